@@ -1,0 +1,55 @@
+"""Peakshift: an exact, repeatable emulator of demand response over MQTT."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from peakshift.model.errors import BrokerError, InputError, PeakshiftError, PolicyError, RunError
+    from peakshift.policies.demand import Demand
+    from peakshift.policies.grid import Grid
+    from peakshift.policies.policy import Policy
+    from peakshift.results.folder import Results, load_results
+    from peakshift.study.run import run, run_async
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BrokerError",
+    "Demand",
+    "Grid",
+    "InputError",
+    "PeakshiftError",
+    "Policy",
+    "PolicyError",
+    "Results",
+    "RunError",
+    "load_results",
+    "run",
+    "run_async",
+]
+
+# Names load on first use, so that `peakshift --help` and a policy file pay for nothing heavy.
+_MODULES = {
+    "BrokerError": "model.errors",
+    "Demand": "policies.demand",
+    "Grid": "policies.grid",
+    "InputError": "model.errors",
+    "PeakshiftError": "model.errors",
+    "Policy": "policies.policy",
+    "PolicyError": "model.errors",
+    "Results": "results.folder",
+    "RunError": "model.errors",
+    "load_results": "results.folder",
+    "run": "study.run",
+    "run_async": "study.run",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'peakshift' has no attribute {name!r}")
+    return getattr(import_module(f"peakshift.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

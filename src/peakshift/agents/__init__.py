@@ -1,0 +1,1 @@
+"""The appliance, smart-device, controller and metrics agents."""

@@ -1,0 +1,69 @@
+"""What the agents say. `demand` is always a demand's id."""
+
+from peakshift.model.demand import Kind
+from peakshift.runtime.message import Body
+
+
+def _wire_name(field: str) -> str:
+    # In lower case, a grid engineer would read megawatts.
+    return field.replace("_mw", "_mW")
+
+
+class GridBody(Body, rename=_wire_name):
+    pass
+
+
+class Request(GridBody):
+    """An appliance asks to run."""
+
+    demand: str
+    home: str
+    appliance: str
+    arrival_us: int
+    power_mw: int
+    latest_start_us: int
+    duration_us: int | None = None  # absent when it is hidden from the controller
+    kind: Kind = "shiftable"
+    min_power_mw: int = 0
+    min_on_us: int = 0
+    min_off_us: int = 0
+
+
+class Schedule(GridBody):
+    """The controller's answer: the planned start or, failing one, the latest."""
+
+    demand: str
+    appliance: str
+    start_us: int
+
+
+class Activation(GridBody):
+    """Draw this power from now on."""
+
+    demand: str
+    appliance: str
+    power_mw: int
+
+
+class Status(GridBody):
+    """What an appliance now draws for one demand."""
+
+    demand: str
+    power_mw: int
+    finished: bool = False
+
+
+class Completion(GridBody):
+    demand: str
+
+
+class Reading(GridBody):
+    """A home's total power after a change, and the status that changed it."""
+
+    load_mw: int
+    demand: str
+    power_mw: int
+    finished: bool = False
+
+
+AnyBody = Request | Schedule | Activation | Status | Completion | Reading

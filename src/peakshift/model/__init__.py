@@ -1,0 +1,1 @@
+"""Demands, costs, units and errors: the words that every other layer uses."""

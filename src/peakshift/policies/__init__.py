@@ -1,0 +1,1 @@
+"""The interface that a policy sees, and the built-in policies."""

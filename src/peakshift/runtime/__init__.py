@@ -1,0 +1,1 @@
+"""The virtual clock, hosts and their messages. Nothing here knows of electricity."""

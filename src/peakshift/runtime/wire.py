@@ -1,0 +1,44 @@
+"""Messages as the bytes and topics that cross a broker."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic
+
+import msgspec
+
+from peakshift.runtime.message import B, Body, Message
+
+VERSION = 1
+ROOT = "peakshift"
+MAX_PAYLOAD_BYTES = 1_000_000  # half of what Mosquitto 2.1 allows
+
+encode = msgspec.json.Encoder().encode
+
+
+class Envelope(Message[B], Generic[B], gc=False):
+    """A message with its place in a link: the stream from one host to another, or to itself."""
+
+    v: int
+    link: str  # drawn afresh for each link of each run, so that leftovers of another run never match
+    seq: int
+
+
+class RunStatus(Body):
+    """Retained on `<prefix>/status` while a run lasts; sent once more, not retained, when it ends."""
+
+    v: int
+    run: str
+    state: str  # running, done, failed or interrupted
+    about: dict[str, Any]  # while it runs, what is being run; at the end, the summary
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What the runtime must know of its agents' language."""
+
+    bodies: Any  # the union of the Body types
+    topic: Callable[[Message[Any]], str]  # below the run's prefix
+
+
+def prefix(run_id: str) -> str:
+    return f"{ROOT}/{run_id}"
