@@ -1,0 +1,162 @@
+"""The agents' conversation, printed through structlog as aligned text or JSON lines."""
+
+import os
+import sys
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any, Literal, TextIO, get_args
+
+import msgspec
+import structlog
+from rich.cells import cell_len
+from structlog.typing import EventDict
+
+from peakshift.agents.addresses import names_in
+from peakshift.agents.messages import Activation, AnyBody, Completion, Reading, Request, Schedule, Status
+from peakshift.model.errors import InputError, suggestion
+from peakshift.model.units import MW_PER_KW, US_PER_H
+from peakshift.runtime.message import Body, Message, type_of
+
+LogFormat = Literal["text", "json"]
+TYPES: tuple[str, ...] = tuple(body.__struct_config__.tag for body in get_args(AnyBody))
+
+_TYPE_WIDTH = max(map(len, TYPES))
+_WIDEST_COLUMN = 36  # one very long name must not push every later line off the screen
+_DIM = "2"
+_COLOURS = {"request": "33", "schedule": "34", "activation": "32", "completion": "35", "reading": "36"}
+
+
+class MessageFilter:
+    """Passes a message that matches each kind of choice given, and any one choice of a kind."""
+
+    def __init__(self, homes: Iterable[str] = (), types: Iterable[str] = (), demands: Iterable[str] = ()):
+        self.homes, self.types, self.demands = _names(homes), _names(types), _names(demands)
+        for unknown in sorted(self.types.difference(TYPES)):
+            raise InputError(f'"{unknown}" is not a type of message. {suggestion(unknown, TYPES)}')
+
+    def __call__(self, message: Message[Any]) -> bool:
+        if self.types and type_of(message.body) not in self.types:
+            return False
+        if self.demands and getattr(message.body, "demand", None) not in self.demands:
+            return False
+        return not self.homes or any(
+            name in self.homes for end in (message.sender, message.receiver) for name in names_in(end)[:1]
+        )
+
+
+class MessageLog:
+    """Call it with a message to print one line, to standard error unless a stream is given."""
+
+    def __init__(
+        self, format: LogFormat = "text", filter: MessageFilter | None = None, stream: TextIO | None = None
+    ) -> None:
+        if format not in get_args(LogFormat):
+            raise InputError(f'"{format}" is not a format of log. {suggestion(format, get_args(LogFormat))}')
+        stream = stream or sys.stderr
+        self.shown = 0
+        self._filter = filter
+        # Every part is named here, so that the host program's own structlog configuration is left alone.
+        self._logger = structlog.BoundLogger(
+            structlog.WriteLogger(stream),
+            processors=[_TextRenderer(stream)]
+            if format == "text"
+            else [_flatten, structlog.processors.JSONRenderer()],
+            context={},
+        )
+
+    def __call__(self, message: Message[Any]) -> None:
+        if self._filter is None or self._filter(message):
+            self.shown += 1
+            self._logger.info(type_of(message.body), message=message)
+
+
+def printable(text: str) -> str:
+    """The text with its control characters escaped, so that a name cannot forge a line or drive a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+
+
+def _names(given: Iterable[str]) -> frozenset[str]:
+    return frozenset([given] if isinstance(given, str) else given)
+
+
+def _flatten(_logger: object, _method: str, event: EventDict) -> EventDict:
+    message = event["message"]
+    return {
+        "time_h": message.time_us / US_PER_H,
+        "time_us": message.time_us,
+        "from": message.sender,
+        "to": message.receiver,
+        **msgspec.to_builtins(message.body),
+    }
+
+
+class _TextRenderer:
+    """Lines in columns. The names to come are unknown, so a column widens when a longer one appears."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._colour = stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+        self._arrow = "→" if (getattr(stream, "encoding", None) or "utf").lower().startswith("utf") else "->"
+        self._widths = {"agent": 16, "demand": 0}
+
+    def __call__(self, _logger: object, _method: str, event: EventDict) -> str:
+        message, kind = event["message"], event["event"]
+        sender, receiver = _agent(message.sender), _agent(message.receiver)
+        self._pad(receiver, "agent")
+        columns = (
+            self._paint(f"{message.time_us / US_PER_H:9.4f} h", _DIM),
+            f"{self._pad(sender, 'agent')} {self._arrow} {self._pad(receiver, 'agent')}",
+            self._paint(kind.ljust(_TYPE_WIDTH), _COLOURS.get(kind)),
+            self._paint(self._pad(printable(getattr(message.body, "demand", "")), "demand"), _DIM),
+            _content(message.body),
+        )
+        return "  ".join(columns)
+
+    def _pad(self, text: str, column: str) -> str:
+        length = cell_len(text)
+        if self._widths[column] < length <= _WIDEST_COLUMN:
+            self._widths[column] = length
+        return text + " " * (self._widths[column] - length)
+
+    def _paint(self, text: str, code: str | None) -> str:
+        return f"\x1b[{code}m{text}\x1b[0m" if self._colour and code else text
+
+
+@lru_cache(maxsize=4096)
+def _agent(address: str) -> str:
+    return printable("/".join(names_in(address)) or address)
+
+
+def _content(body: Body) -> str:
+    match body:
+        case Request():
+            length = "" if body.duration_us is None else f" for {_hours(body.duration_us)}"
+            kind = "" if body.kind == "shiftable" else f", {body.kind}"
+            return f"{_power(body.power_mw)}{length}, start by {_hours(body.latest_start_us)}{kind}"
+        case Schedule():
+            return f"start by {_hours(body.start_us)}"
+        case Activation():
+            return f"draw {_power(body.power_mw)}" if body.power_mw else "pause"
+        case Status():
+            return "finished" if body.finished else f"drawing {_power(body.power_mw)}"
+        case Completion():
+            return "finished"
+        case Reading():
+            return f"home draws {_power(body.load_mw)}"
+    fields = msgspec.structs.asdict(body)
+    return printable(" ".join(f"{name}={value}" for name, value in fields.items() if name != "demand"))
+
+
+def _hours(time_us: int) -> str:
+    hours = time_us / US_PER_H
+    return f"{_trimmed(hours, 4 if hours >= 1e-4 else 10)} h"
+
+
+def _power(power_mw: int) -> str:
+    kw = power_mw / MW_PER_KW
+    return f"{_trimmed(kw, 3 if abs(kw) >= 1e-3 else 6)} kW"
+
+
+def _trimmed(value: float, places: int) -> str:
+    return f"{value:.{places}f}".rstrip("0").rstrip(".")
