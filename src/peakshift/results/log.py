@@ -71,7 +71,7 @@ class MessageLog:
 
 
 def printable(text: str) -> str:
-    """The text with its control characters escaped, so that a name cannot forge a line or drive a terminal."""
+    """The text with control characters escaped, so that no name can forge a line or drive a terminal."""
     if text.isprintable():
         return text
     return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
