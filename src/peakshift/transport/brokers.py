@@ -1,0 +1,110 @@
+"""From the user's choice of broker to one that is running."""
+
+import asyncio
+import os
+import re
+import socket
+import textwrap
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+
+from peakshift.model.errors import BrokerError, InputError, suggestion
+from peakshift.transport import embedded, mosquitto
+from peakshift.transport.address import BrokerAddress, parse_address
+from peakshift.transport.lifeline import Child
+
+_NAMES = ("auto", "embedded", "mosquitto", "memory")
+_LOOPBACK = "127.0.0.1"
+_PORT_ATTEMPTS = 5
+_START_LIMIT_S = 30.0
+_PORT_TAKEN = re.compile("address (already )?in use|only one usage of each socket address", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Broker:
+    address: BrokerAddress
+    kind: str
+    """`mosquitto`, `embedded` or `external`."""
+    private: bool
+    """Whether it was started for this run, and ends with it."""
+
+
+def check_choice(choice: str) -> None:
+    """Raise InputError if `open_broker` would refuse the choice. Nothing is started or contacted."""
+    if "://" in choice or "@" in choice:
+        parse_address(choice)
+    elif choice not in _NAMES:
+        if re.fullmatch(r"localhost|\S+:\d+|[\w-]+(\.[\w-]+)+", choice):
+            advice = f'Did you mean "mqtt://{choice}"?'
+        else:
+            advice = f"{suggestion(choice, _NAMES)} For a broker of your own, write mqtt://host:port."
+        raise InputError(f'"{choice}" is not a broker. {advice}')
+    elif choice == "auto":
+        mosquitto.find_mosquitto()  # refuses a PEAKSHIFT_MOSQUITTO that names no program
+    elif choice == "mosquitto" and not mosquitto.find_mosquitto():
+        if "PEAKSHIFT_MOSQUITTO" in os.environ:
+            cause = "Mosquitto is switched off, because PEAKSHIFT_MOSQUITTO is empty. Unset that variable"
+        else:
+            cause = (
+                "Mosquitto is not installed. Install it (apt install mosquitto, brew install mosquitto), "
+                "name its binary in PEAKSHIFT_MOSQUITTO"
+            )
+        raise InputError(f"{cause}, or use --broker embedded.")
+
+
+@asynccontextmanager
+async def open_broker(choice: str) -> AsyncIterator[Broker | None]:
+    """The chosen broker, or None for `memory`. A private one is listening on entry and gone on exit."""
+    check_choice(choice)
+    if choice == "memory":
+        yield None
+    elif choice not in _NAMES:
+        yield Broker(parse_address(choice), "external", private=False)
+    elif choice != "embedded" and (binary := mosquitto.find_mosquitto()):
+        async with _private(
+            "mosquitto",
+            lambda port: Child([binary, "-c"], config=mosquitto.configuration(port)),
+            ready=mosquitto.READY,
+            alternative="embedded",
+        ) as broker:
+            yield broker
+    else:
+        async with _private(
+            "embedded", lambda port: Child(embedded.command(port)), ready=embedded.READY, alternative="memory"
+        ) as broker:
+            yield broker
+
+
+@asynccontextmanager
+async def _private(
+    kind: str, launch: Callable[[int], Child], *, ready: str, alternative: str
+) -> AsyncIterator[Broker]:
+    for _ in range(_PORT_ATTEMPTS):
+        try:
+            port = _free_port()
+            child = launch(port)
+        except OSError as error:
+            raise BrokerError(f"The {kind} broker could not start: {error}. Try --broker memory.") from error
+        async with child:
+            # Only the broker's own word counts: an open port may belong to whoever won the race for it.
+            try:
+                async with asyncio.timeout(_START_LIMIT_S):
+                    listening = await child.says(ready)
+            except TimeoutError:
+                cause = f"was not ready within {_START_LIMIT_S:g} s"
+                break
+            if listening and child.status is None:
+                yield Broker(BrokerAddress(_LOOPBACK, port), kind, private=True)
+                return
+        cause = f"ended at once with status {child.status}"
+        if not _PORT_TAKEN.search(child.output):
+            break
+    words = f"It said:\n{textwrap.indent(child.output, '  ')}\n" if child.output else "It said nothing. "
+    raise BrokerError(f"The {kind} broker {cause}. {words}Try --broker {alternative}.")
+
+
+def _free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind((_LOOPBACK, 0))
+        return int(probe.getsockname()[1])

@@ -1,0 +1,50 @@
+from pathlib import Path
+
+import pytest
+import tools
+from brokers import Mosquitto
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "peakshift",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.too_slow],  # a busy machine is no fault of the test
+)
+settings.load_profile("peakshift")
+
+
+@pytest.fixture(autouse=True)
+def in_tmp_path(tmp_path, monkeypatch):
+    """A run writes its folder under the working directory, which must not be the checkout."""
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def needs():
+    """`needs("mosquitto_sub")` is that program's path, or skips the test."""
+    return tools.needs
+
+
+@pytest.fixture(scope="session")
+def mosquitto():
+    """The URL of a Mosquitto with the settings of broker/mosquitto.conf."""
+    with Mosquitto("ours") as broker:
+        yield broker.url
+
+
+@pytest.fixture(scope="session")
+def stock_mosquitto():
+    """The URL of a Mosquitto with default settings."""
+    with Mosquitto("stock") as broker:
+        yield broker.url
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the third-party data in ../shared/data is absent")
+    return folder
