@@ -1,0 +1,32 @@
+"""A row, as every format delivers it."""
+
+import msgspec
+
+_MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "\\n", "-", "--", "–", "—"}
+)
+
+
+class Row(msgspec.Struct, gc=False):
+    """`line` is where it starts in the file. With a `fault`, a sentence or two, its cells cannot be trusted."""
+
+    line: int
+    cells: list[str]
+    fault: str = ""
+
+
+class Numeral(str):
+    """A cell that a workbook or JSON stored as a number: its point is a decimal point in any locale."""
+
+    __slots__ = ()
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell says "no value". Do not ask it of a name: a home may be called NA."""
+    return cell.lower() in _MISSING
+
+
+def shown(cell: str) -> str:
+    """A cell in quotes, short and on one line, with nothing in it that a terminal would obey."""
+    short = cell if len(cell) <= 40 else cell[:40] + "…"
+    return '"' + "".join(char if char.isprintable() else repr(char)[1:-1] for char in short) + '"'
