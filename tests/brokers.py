@@ -18,6 +18,11 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 class Mosquitto:
     """`ours` is broker/mosquitto.conf but for its listener; `stock` is Mosquitto's defaults.
 

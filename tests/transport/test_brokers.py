@@ -7,7 +7,7 @@ from pathlib import Path
 import aiomqtt
 import pytest
 import yaml
-from brokers import OUR_CONFIG, Mosquitto, free_port
+from brokers import OUR_CONFIG, Mosquitto, free_port, listens
 from tools import needs
 
 from peakshift.model.errors import BrokerError, InputError
@@ -31,11 +31,6 @@ async def echo(address, count=1):
         for number in range(count):
             await client.publish("test", number)
         return [int((await anext(client.messages)).payload) for _ in range(count)]
-
-
-def listens(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def fake_mosquitto(monkeypatch, script):

@@ -1,0 +1,50 @@
+# Each target sets up .venv with what it needs. To choose the interpreter: make PYTHON=/path/to/python ...
+
+BIN := .venv/bin
+PYTHON ?=
+CANDIDATES := python3 python3.13 python3.12 python3.11 python3.14 python
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+
+.PHONY: help demo test lint
+.NOTPARALLEL:
+
+help:
+	@echo "make demo   run the neighbourhood scenario"
+	@echo "make test   run the tests (ARGS='-k broker' passes options to pytest)"
+	@echo "make lint   check style, types and the layers of imports"
+
+demo: .venv/installed-demo
+	$(BIN)/peakshift run neighbourhood $(ARGS)
+
+test: .venv/installed-test
+	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+
+lint: .venv/installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy src
+	$(BIN)/lint-imports
+
+.venv/installed-demo: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing Peakshift into .venv"
+	@$(INSTALL) .
+	@touch $@
+
+.venv/installed-test .venv/installed-lint: .venv/installed-%: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing Peakshift and its $* tools into .venv"
+	@$(INSTALL) '.[$*]'
+	@touch $@ .venv/installed-demo
+
+$(BIN)/pip:
+	@problem="Peakshift needs Python 3.11 or later, and $(if $(PYTHON),$(PYTHON) is not that,none is on the PATH)."; \
+	for python in $(if $(PYTHON),"$(PYTHON)",$(CANDIDATES)); do \
+		"$$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || continue; \
+		if "$$python" -c 'import ensurepip, venv' 2>/dev/null; then \
+			echo "Creating .venv with $$("$$python" --version)"; \
+			exec "$$python" -m venv .venv; \
+		fi; \
+		problem="$$python cannot create environments: on Debian or Ubuntu it needs the package python3-venv."; \
+	done; \
+	echo "$$problem" >&2; \
+	echo "Install it, or name another interpreter: make PYTHON=/path/to/python $(MAKECMDGOALS)" >&2; \
+	exit 1
