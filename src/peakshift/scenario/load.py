@@ -1,0 +1,238 @@
+"""From what the user gave to a checked Scenario."""
+
+import math
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from peakshift.model.cost import Cost
+from peakshift.model.demand import DemandSpec
+from peakshift.model.errors import InputError, PeakshiftError
+from peakshift.model.plugins import anchor_reference
+from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_H, to_us
+from peakshift.scenario.costs import FunctionForm, concave_at, spell_out_cost
+from peakshift.scenario.document import Bare, Node, Origin, from_python, is_null, shorten
+from peakshift.scenario.draws import id_infix, rate_per_h
+from peakshift.scenario.overrides import apply_overrides, override, spell_out_policy
+from peakshift.scenario.scenario import PolicyChoice, Scenario
+from peakshift.scenario.settings import VERSION, Settings
+from peakshift.scenario.sources import read_source
+from peakshift.scenario.trace import read_trace
+from peakshift.scenario.values import first_fault, found
+
+MAX_EXPECTED_DEMANDS = 1_000_000_000
+
+
+def load_scenario(
+    source: str | os.PathLike[str] | Mapping[str, Any] | Scenario,
+    *,
+    policy: str | Mapping[str, Any] | None = None,
+    overrides: Sequence[str] | Mapping[str, Any] = (),
+    seed: int | None = None,
+) -> Scenario:
+    """Reads and checks a scenario file, a run's folder, a bundled scenario, a trace file or a dict.
+
+    `policy`, such as `cr,threshold=8`, replaces the scenario's policy whole. Then `overrides`, such as
+    `homes[0].count=5`, apply in order, and last `seed`. Raises InputError with the place of the first fault.
+    """
+    if isinstance(source, Scenario) and policy is None and not overrides and seed is None:
+        return source
+    root = _read(source)
+    if policy is not None:
+        root = override(root, "policy", from_python(policy, Origin("--policy", Path.cwd())))
+    root = apply_overrides(_spell_out(root), overrides)
+    if seed is not None:
+        root = override(root, "seed", from_python(seed, Origin("--seed", Path.cwd())))
+    return _build(_spell_out(root))
+
+
+def _read(source: object) -> Node:
+    if isinstance(source, Scenario):
+        return source.document
+    if isinstance(source, Mapping):
+        root, name = from_python(source, Origin("scenario", Path.cwd())), "scenario"
+    elif isinstance(source, str | os.PathLike):
+        root, name = read_source(source)
+    else:
+        raise InputError(f"The scenario {found(source)}. Give a path, a bundled scenario's name or a dict.")
+    if not isinstance(root.value, dict):
+        raise root.error(
+            (), f"{found(root.value)}, but must hold settings, one on each line, as in horizon: 7d."
+        )
+    defaults = {
+        "version": VERSION,
+        "name": name,
+        "seed": 1,
+        "cost": {"kind": "quadratic", "a": 1},
+        "policy": "default",
+    }
+    return root.holding({**from_python(defaults, root.origin).value, **root.value})
+
+
+def _spell_out(root: Node) -> Node:
+    """Short forms in full, so that an override can reach into them."""
+    cost, demands = root.value["cost"], root.value.get("demands")
+    if callable(cost.value):
+        root = override(root, "cost", from_python(spell_out_cost(cost.value), cost.origin))
+    if demands and isinstance(demands.value, str) and not is_null(demands.value):
+        root = override(root, "demands", demands.holding({"file": demands}))
+    return spell_out_policy(root)
+
+
+def _build(root: Node) -> Scenario:
+    try:
+        settings = Settings.model_validate(root.unwrap())
+    except ValidationError as error:
+        raise root.error(*first_fault(error)) from None
+    trace_path, rows = _read_trace(root, settings)
+    horizon_us = to_us(settings.horizon) if settings.horizon else max(row.deadline_us for row in rows)
+    _check_times(root, settings, horizon_us / US_PER_H)
+    trace = tuple(row for row in rows if row.arrival_us < horizon_us)
+    _check_ids(root, settings, trace)
+    notes = []
+    if len(trace) < len(rows):
+        notes.append(
+            f"{len(rows) - len(trace):,} of the trace's {len(rows):,} demands arrive at or after the horizon "
+            f"of {settings.horizon:g} h, and are left out. Remove horizon to run them all."
+        )
+    if settings.resolution and trace:
+        notes.append("resolution rounds drawn times only. The trace's times are used as they are.")
+    written = root.value["policy"]
+    name = written.value["name"]
+    choice = PolicyChoice(
+        anchor_reference(settings.policy.name, name.origin.folder),
+        {key: _typed(node.unwrap()) for key, node in written.value.items() if key != "name"},
+        written,
+    )
+    document = override(root, "policy.name", name.holding(choice.name))
+    return Scenario(
+        name=settings.name,
+        seed=settings.seed,
+        horizon_us=horizon_us,
+        warmup_us=to_us(settings.warmup),
+        cost=_build_cost(root, settings, trace),
+        policy=choice,
+        notes=tuple(notes),
+        settings=settings,
+        trace=trace,
+        trace_path=trace_path,
+        document=document,
+    )
+
+
+def _typed(value: Any) -> Any:
+    """A policy's option: bare text becomes a number, a truth value or None only where JSON would agree."""
+    if isinstance(value, dict):
+        return {key: _typed(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_typed(item) for item in value]
+    if not isinstance(value, Bare):
+        return value
+    if re.fullmatch(r"[-+]?(0|[1-9][0-9]{0,99})", value):
+        return int(value)
+    if re.fullmatch(r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?", value) and math.isfinite(
+        float(value)
+    ):
+        return float(value)
+    words = {"true": True, "True": True, "false": False, "False": False}
+    return None if is_null(value) else words.get(value, str(value))
+
+
+def _read_trace(root: Node, settings: Settings) -> tuple[Path | None, list[DemandSpec]]:
+    if settings.demands is None:
+        return None, []
+    at = ("demands", "file")
+    path = root.nearest(at).origin.folder / os.path.expanduser(settings.demands.file)  # noqa: PTH111
+    if not os.path.isfile(path):  # noqa: PTH113 (unlike pathlib's, these two never raise)
+        raise root.error(at, f"names {path}, which is not a file. Check the path.")
+    shown = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+    rows = read_trace(shown, kind=settings.demands.kind)
+    if not rows and settings.horizon is None:
+        raise root.error(at, f"names {shown}, which holds no demands. Add some, or give a horizon.")
+    return path, rows
+
+
+def _check_times(root: Node, settings: Settings, horizon_h: float) -> None:
+    if to_us(settings.warmup) >= to_us(horizon_h):
+        raise root.error(
+            _blame(root, "warmup"),
+            f"leaves nothing to measure: the warm-up of {settings.warmup:g} h does not end before the horizon "
+            f"of {horizon_h:g} h. Shorten warmup, or lengthen horizon.",
+        )
+    if to_us(settings.resolution or 0) > to_us(horizon_h):
+        raise root.error(("resolution",), f"is longer than the horizon of {horizon_h:g} h. Try 1min.")
+    expected = rate_per_h(settings) * horizon_h
+    if expected > MAX_EXPECTED_DEMANDS:
+        raise root.error(
+            ("horizon",),
+            f"of {horizon_h:g} h gives about {expected:.3g} demands, over the limit of "
+            f"{MAX_EXPECTED_DEMANDS:,}. Shorten it, or lower a rate or a count.",
+        )
+    for home, group in enumerate(settings.homes):
+        for index, appliance in enumerate(group.appliances):
+            if horizon_h + appliance.duration.moments()[0] + appliance.slack.moments()[0] > MAX_HOURS:
+                raise root.error(
+                    ("homes", home, "appliances", index),
+                    f"would have deadlines after the limit of {MAX_HOURS:,} h. "
+                    "Shorten the horizon, its duration or its slack.",
+                )
+
+
+def _blame(root: Node, key: str) -> tuple[str]:
+    """`key`, unless an override has moved the horizon from under it."""
+    moved = root.nearest(("horizon",)).origin != root.origin and root.nearest((key,)).origin == root.origin
+    return ("horizon",) if moved else (key,)
+
+
+def _check_ids(root: Node, settings: Settings, trace: Sequence[DemandSpec]) -> None:
+    if not trace or not settings.homes:
+        return
+    groups = {name: group for group in settings.homes for name in group.names()}
+    for demand in trace:
+        match = re.fullmatch(r"(.+)(/[^/]+/)[1-9][0-9]*", demand.id, re.DOTALL)
+        group = groups.get(match[1]) if match else None
+        if match and group and any(id_infix(each.name) == match[2] for each in group.appliances):
+            raise root.error(
+                ("demands", "file"),
+                f'has the id "{shorten(demand.id)}", which the home "{shorten(match[1])}" gives to a drawn '
+                "demand. Rename the home, or remove homes to replay the trace alone.",
+            )
+
+
+def _build_cost(root: Node, settings: Settings, trace: Sequence[DemandSpec]) -> Cost:
+    if not isinstance(settings.cost, FunctionForm):
+        return settings.cost.build()
+    at = ("cost", "name")
+    try:
+        cost = settings.cost.build(root.nearest(at).origin.folder)
+        load_kw = concave_at(cost, _plausible_peak_kw(settings, trace))
+    except PeakshiftError as error:
+        raise root.error(at, f"cannot be used. {error}") from error
+    if load_kw is not None:
+        raise root.error(
+            at,
+            f"is not convex: its slope falls near {load_kw:.4g} kW. Make each kW cost no less than the last.",
+        )
+    return cost
+
+
+def _plausible_peak_kw(settings: Settings, trace: Sequence[DemandSpec]) -> float:
+    """Six standard deviations over the drawn mean load, plus the trace's peak if all start first or last."""
+    mean = variance = largest = 0.0
+    for group in settings.homes:
+        for appliance in group.appliances:
+            running = group.size * appliance.arrivals.rate * appliance.duration.moments()[0]
+            power, square = appliance.power.moments()
+            mean, variance, largest = mean + running * power, variance + running * square, max(largest, power)
+    duration_us = np.array([demand.duration_us for demand in trace], dtype=np.int64)
+    power_kw = np.array([demand.power_mw / MW_PER_KW for demand in trace])
+    peak = 0.0
+    for starts in ([demand.arrival_us for demand in trace], [demand.latest_start_us for demand in trace]):
+        order = np.argsort(np.concatenate([duration_us + starts, starts]), kind="stable")
+        peak = max(peak, np.concatenate([-power_kw, power_kw])[order].cumsum().max(initial=0.0))
+    return mean + 6 * math.sqrt(variance) + largest + peak

@@ -1,0 +1,79 @@
+"""A scenario that has been checked and is ready to run."""
+
+import heapq
+import shutil
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from operator import attrgetter
+from pathlib import Path
+from typing import Any
+
+from peakshift.model.cost import Cost, FunctionCost
+from peakshift.model.demand import DemandSpec
+from peakshift.model.units import US_PER_H
+from peakshift.scenario.document import Node
+from peakshift.scenario.draws import draw_demands, rate_per_h
+from peakshift.scenario.settings import Settings
+from peakshift.scenario.yaml_text import write_yaml
+
+SAVED_NAME = "scenario.yaml"
+
+
+@dataclass(frozen=True)
+class PolicyChoice:
+    """A policy's name, with any file's path absolute, and its options as written, such as "8kW"."""
+
+    name: str
+    options: dict[str, Any]
+    _written: Node = field(repr=False, compare=False)
+
+    def place(self, option: str | None = None) -> str:
+        """Where an option, or the policy, was given: `street.yaml:7: policy.threshold`, or `--policy`."""
+        node = self._written.nearest((option or "name",))
+        if node.origin.label == "--policy":
+            return f"--policy: {option}" if option else "--policy"
+        return f"{node.where}: policy.{option}" if option else f"{node.where}: policy"
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Made by `load_scenario`. `notes` are things that whoever runs it should be told."""
+
+    name: str
+    seed: int
+    horizon_us: int
+    warmup_us: int
+    cost: Cost
+    policy: PolicyChoice
+    notes: tuple[str, ...]
+    settings: Settings = field(repr=False)
+    trace: tuple[DemandSpec, ...] = field(repr=False)  # the rows that arrive before the horizon
+    trace_path: Path | None = field(repr=False)
+    document: Node = field(repr=False, compare=False)  # as written, with overrides and absolute paths
+
+    def home_names(self) -> list[str]:
+        """The listed homes in their order, then those that only the trace has, as they first appear."""
+        listed = [name for group in self.settings.homes for name in group.names()]
+        return list(dict.fromkeys([*listed, *(demand.home for demand in self.trace)]))
+
+    def expected_demands(self) -> float:
+        return len(self.trace) + rate_per_h(self.settings) * self.horizon_us / US_PER_H
+
+    def demands(self) -> Iterator[DemandSpec]:
+        """Every demand, ordered by arrival and then id. Each call starts again, and gives the same ones."""
+        drawn = draw_demands(self.settings, self.horizon_us)
+        return heapq.merge(self.trace, drawn, key=attrgetter("arrival_us", "id")) if self.trace else drawn
+
+    def save(self, folder: Path) -> None:
+        """Writes scenario.yaml and a copy of its data, so that the folder runs again wherever it is moved."""
+        folder.mkdir(parents=True, exist_ok=True)
+        written = self.document.unwrap()
+        data = {key: written[key] for key in Settings.model_fields if key in written}
+        if isinstance(self.cost, FunctionCost):
+            data["cost"]["name"] = self.cost.name
+        if self.trace_path is not None:
+            copy = folder / f"trace{self.trace_path.suffix.lower()}"
+            if not (copy.exists() and copy.samefile(self.trace_path)):
+                shutil.copyfile(self.trace_path, copy)
+            data["demands"]["file"] = copy.name
+        (folder / SAVED_NAME).write_text(write_yaml(data), encoding="utf-8")

@@ -1,0 +1,217 @@
+"""What a scenario file may say. Times are in hours, powers in kW and rates per hour.
+
+A setting's docstring is what editors show, and what the error says when it is missing.
+"""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, ConfigDict, model_validator
+
+from peakshift.model.demand import KINDS, MAX_NAME_LENGTH, Kind
+from peakshift.scenario.costs import CostForm, QuadraticForm
+from peakshift.scenario.distributions import Constant, DrawnHours, DrawnKw
+from peakshift.scenario.document import shorten
+from peakshift.scenario.values import (
+    QUANTITY_SCHEMA,
+    Fault,
+    Hours,
+    Name,
+    OrShort,
+    PerHour,
+    Reference,
+    Section,
+    Text,
+    listed,
+    one_of,
+    pick_kind,
+    read_amount,
+    read_reference,
+    whole,
+    whole_schema,
+)
+
+VERSION = 1
+MAX_HOMES = 1_000_000
+MAX_APPLIANCES = 10_000_000
+MAX_SEED = 2**64 - 1
+
+
+class Poisson(Section):
+    """Requests at random, at a steady rate."""
+
+    kind: Literal["poisson"]
+    """The kind of arrivals."""
+    rate: PerHour
+    """Give the mean rate of requests from one appliance in one home, such as 0.4/h or 3/day."""
+
+
+def _read_arrivals(value: object) -> object:
+    if isinstance(value, dict):
+        return pick_kind(value, Poisson)
+    return Poisson(kind="poisson", rate=read_amount(value, "rate"))
+
+
+class Appliance(Section):
+    """A source of demands."""
+
+    name: Name
+    """Give it a name that is unique in its home, such as washer."""
+    arrivals: Annotated[Poisson, BeforeValidator(_read_arrivals), OrShort(QUANTITY_SCHEMA)]
+    """Say how often it raises a demand, such as {kind: poisson, rate: 3/day}, or just 3/day."""
+    power: DrawnKw
+    """Give what it draws while it runs, such as 2kW, or a distribution."""
+    duration: DrawnHours
+    """Give how long it runs, such as 90min, or a distribution."""
+    slack: DrawnHours = Constant(kind="constant", value=0)
+    """How long its start may wait, such as 4h, or a distribution. 0 if left out."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key, law in (("power", self.power), ("duration", self.duration)):
+            if (path := law.zero_at()) is not None:
+                raise Fault((key, *path), "is 0. Give more, or turn the appliance off with a rate of 0.")
+        return self
+
+
+class HomeGroup(Section):
+    """One home, or several alike."""
+
+    name: Name
+    """Give it a name, such as flat."""
+    count: Annotated[int, BeforeValidator(whole(0, MAX_HOMES)), whole_schema(0, MAX_HOMES)] | None = None
+    """How many such homes there are. They are called name-1, name-2 and so on."""
+    appliances: Annotated[tuple[Appliance, ...], listed()]
+    """List its appliances, each with a name, arrivals, power and duration."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.count and len(f"{self.name}-{self.count}") > MAX_NAME_LENGTH:
+            raise Fault(("name",), f"has over {MAX_NAME_LENGTH} characters with its number. Shorten it.")
+        seen: dict[str, int] = {}
+        for index, appliance in enumerate(self.appliances):
+            if (first := seen.setdefault(appliance.name, index)) != index:
+                raise Fault(
+                    ("appliances", index, "name"),
+                    f'is "{shorten(appliance.name)}", as is that of appliances[{first}]. Rename one.',
+                )
+        return self
+
+    @property
+    def size(self) -> int:
+        return 1 if self.count is None else self.count
+
+    def names(self) -> list[str]:
+        if self.count is None:
+            return [self.name]
+        return [f"{self.name}-{number}" for number in range(1, self.count + 1)]
+
+
+class TraceFile(Section):
+    """Recorded demands to replay."""
+
+    file: Reference
+    """Give the trace's path, from the scenario file's folder."""
+    kind: Annotated[Kind, one_of(KINDS)] | None = None
+    """The kind of every demand in the trace."""
+
+
+def _read_trace_file(value: object) -> object:
+    return {"file": read_reference(value)} if isinstance(value, str) else value
+
+
+class PolicySettings(Section):
+    """A policy's name, beside its own options."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: Reference
+    """Name a built-in policy (such as default, tp, cr or etp), file.py:Class, module:Class or an entry point."""
+
+
+_TEXT = OrShort({"type": "string"})
+
+
+class Settings(Section):
+    """A Peakshift scenario: homes and their demands, the operator's cost, and its policy."""
+
+    model_config = ConfigDict(
+        title="Peakshift scenario", json_schema_extra={"patternProperties": {"^x-": {}}}
+    )
+
+    version: Annotated[int, BeforeValidator(whole(1, VERSION)), whole_schema(1, VERSION)] = VERSION
+    """The version of this file format."""
+    name: Name = "scenario"
+    """What results call the scenario. The file's name if left out."""
+    description: Text | None = None
+    """A sentence on what the scenario shows."""
+    seed: Annotated[int, BeforeValidator(whole(0, MAX_SEED)), whole_schema(0, MAX_SEED)] = 1
+    """Picks the random demands. The same seed gives the same demands."""
+    horizon: Hours | None = None
+    """Requests arrive before this time, such as 7d; the run then drains. With a trace, its last deadline."""
+    warmup: Hours = 0.0
+    """The time at the start that is left out of the means."""
+    resolution: Hours | None = None
+    """Rounds drawn times to a grid, such as 1min, so that a large fleet shares rounds."""
+    cost: CostForm = QuadraticForm(kind="quadratic")
+    """The operator's cost per hour at each load. P² if left out."""
+    policy: Annotated[PolicySettings, _TEXT] = PolicySettings(name="default")
+    """Decides when demands start, such as {name: cr, threshold: 8kW}."""
+    homes: Annotated[tuple[HomeGroup, ...], listed(may_be_empty=True)] = ()
+    """The homes whose demands are drawn at random."""
+    demands: Annotated[TraceFile, BeforeValidator(_read_trace_file), _TEXT] | None = None
+    """A trace to replay, alone or beside homes, such as {file: trace.csv}."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_version_first(cls, data: dict[str, Any]) -> dict[str, Any]:
+        # A newer file's other faults would only mislead.
+        try:
+            version = whole(1, MAX_SEED)(data.get("version", VERSION))
+        except ValueError:
+            version = VERSION  # the setting's own check says what is wrong
+        if version > VERSION:
+            raise Fault(
+                ("version",), f"is {version}, but this Peakshift reads version {VERSION}. Upgrade it."
+            )
+        return {key: value for key, value in data.items() if not key.startswith("x-")}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.homes and self.demands is None:
+            raise Fault((), "has no demands. List homes, or replay a trace with demands: {file: trace.csv}.")
+        if self.horizon is None and self.demands is None:
+            raise Fault(("horizon",), "is missing. Say how long requests arrive, such as horizon: 7d.")
+        if self.horizon == 0:
+            raise Fault(("horizon",), "is 0. Say how long requests arrive, such as 7d.")
+        if self.resolution == 0:
+            raise Fault(("resolution",), "is 0. Leave it out, or give a step such as 1min.")
+        self._check_homes()
+        return self
+
+    def _check_homes(self) -> None:
+        for what, count, most in (
+            ("homes", sum(group.size for group in self.homes), MAX_HOMES),
+            ("appliances", sum(group.size * len(group.appliances) for group in self.homes), MAX_APPLIANCES),
+        ):
+            if count > most:
+                raise Fault(("homes",), f"has {count:,} {what}, over the limit of {most:,}. Lower a count.")
+        groups: dict[str, int] = {}
+        for index, group in enumerate(self.homes):
+            if (first := groups.setdefault(group.name, index)) != index:
+                raise Fault(
+                    ("homes", index, "name"),
+                    f'is "{shorten(group.name)}", as is that of homes[{first}]. Rename one.',
+                )
+        for index, group in enumerate(self.homes):
+            stem, _, number = group.name.rpartition("-")
+            numbered = number.isascii() and number.isdigit() and number[0] != "0"
+            if (
+                group.count is None
+                and numbered
+                and stem in groups
+                and int(number) <= (self.homes[groups[stem]].count or 0)
+            ):
+                raise Fault(
+                    ("homes", index, "name"),
+                    f'is "{shorten(group.name)}", which is also one of homes[{groups[stem]}]. Rename it.',
+                )
