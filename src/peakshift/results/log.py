@@ -64,10 +64,11 @@ class MessageLog:
             context={},
         )
 
-    def __call__(self, message: Message[Any]) -> None:
+    def __call__(self, message: Message[Any], run: str | None = None) -> None:
+        """`run` labels the line, for a reader who hears several runs at once."""
         if self._filter is None or self._filter(message):
             self.shown += 1
-            self._logger.info(type_of(message.body), message=message)
+            self._logger.info(type_of(message.body), message=message, run=run)
 
 
 def printable(text: str) -> str:
@@ -84,6 +85,7 @@ def _names(given: Iterable[str]) -> frozenset[str]:
 def _flatten(_logger: object, _method: str, event: EventDict) -> EventDict:
     message = event["message"]
     return {
+        **({} if event["run"] is None else {"run": event["run"]}),
         "time_h": message.time_us / US_PER_H,
         "time_us": message.time_us,
         "from": message.sender,
@@ -98,7 +100,7 @@ class _TextRenderer:
     def __init__(self, stream: TextIO) -> None:
         self._colour = stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
         self._arrow = "→" if (getattr(stream, "encoding", None) or "utf").lower().startswith("utf") else "->"
-        self._widths = {"agent": 16, "demand": 0}
+        self._widths = {"agent": 16, "demand": 0, "run": 0}
 
     def __call__(self, _logger: object, _method: str, event: EventDict) -> str:
         message, kind = event["message"], event["event"]
@@ -111,7 +113,8 @@ class _TextRenderer:
             self._paint(self._pad(printable(getattr(message.body, "demand", "")), "demand"), _DIM),
             _content(message.body),
         )
-        return "  ".join(columns)
+        run = "" if event["run"] is None else self._pad(printable(event["run"]), "run") + " "
+        return run + "  ".join(columns)
 
     def _pad(self, text: str, column: str) -> str:
         length = cell_len(text)

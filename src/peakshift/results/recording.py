@@ -32,7 +32,7 @@ class _Line(_Versioned, gc=False, rename={"sender": "from", "receiver": "to"}):
 
 _read_version = msgspec.json.Decoder(_Versioned).decode
 _read_line = msgspec.json.Decoder(_Line).decode
-_UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
+UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 
 
 class Recorder:
@@ -112,7 +112,9 @@ def _message(text: bytes, number: int, file: Path, warn: Callable[[str], None]) 
                 f"{VERSION}. Read it with the version of Peakshift that wrote it."
             )
         line = _read_line(text)
-    except _UNREADABLE as error:
+        message = Message(line.time_us, line.sender, line.receiver, line.body)
+        check_range(message)
+    except UNREADABLE as error:
         unended = not text.endswith(b"\n") and len(text) < MAX_PAYLOAD_BYTES
         ours = b'{"v":'.startswith(text[:5])
         if unended and ours and not isinstance(error, msgspec.ValidationError):
@@ -122,4 +124,11 @@ def _message(text: bytes, number: int, file: Path, warn: Callable[[str], None]) 
             f"{file}:{number}: this is not a recorded message: {error}. "
             f"Name a {FILE_NAME} that a run with --record wrote."
         ) from error
-    return Message(line.time_us, line.sender, line.receiver, line.body)
+    return message
+
+
+def check_range(message: Message[Any]) -> None:
+    """JSON's whole numbers have no limit, but a time or power must survive as a float."""
+    values = (message.time_us, *msgspec.structs.astuple(message.body))
+    if any(isinstance(value, int) and value.bit_length() > 64 for value in values):
+        raise msgspec.ValidationError("a number is out of range")

@@ -1,0 +1,64 @@
+"""The `peakshift` command.
+
+A command is one function in a module of its own. It imports what is heavy inside its body, so that `--help`
+is quick. It raises a PeakshiftError to fail and, if it takes `--json`, returns the object to print.
+"""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+from peakshift import __version__
+from peakshift.cli.check import check
+from peakshift.cli.init import init
+from peakshift.cli.listing import listing
+from peakshift.cli.outcome import conclude
+from peakshift.cli.run import run
+from peakshift.cli.watch import watch
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # Rich's help takes longer to import than all the rest
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Start with: peakshift run neighbourhood",
+)
+app.command("run")(run)
+app.command("watch")(watch)
+app.command("check")(check)
+app.command("list")(listing)
+app.command("init")(init)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"peakshift {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _peakshift(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    """An exact, repeatable emulator of demand response over MQTT."""
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    # Known before parsing, because a command line that does not parse must be answered in JSON too.
+    as_json = "--json" in words and not {"-h", "--help"}.intersection(words)
+    command = typer.main.get_command(app)
+
+    def invoke() -> object:
+        try:
+            with command.make_context("peakshift", words) as context:
+                return command.invoke(context)
+        except typer.Exit as stop:
+            sys.exit(stop.exit_code)
+
+    sys.exit(conclude(invoke, as_json))

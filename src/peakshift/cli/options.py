@@ -1,0 +1,72 @@
+"""Arguments and options that several commands share, so that each is spelt and explained once."""
+
+import math
+from typing import Annotated, Literal
+
+import typer
+
+
+def _positive(value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise typer.BadParameter(f"{value:g} is not a positive number. 3600 plays an hour each second.")
+    return value
+
+
+ScenarioSource = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled scenario's name.")
+]
+PolicyChoice = Annotated[
+    str | None,
+    typer.Option(
+        "--policy",
+        metavar="P",
+        help="Use this policy: a name, file.py:Class or module:Class. Options follow commas: cr,threshold=8.",
+    ),
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, as in horizon=48h. Repeatable."),
+]
+Seed = Annotated[int | None, typer.Option("--seed", metavar="N", help="Use this seed for the demands.")]
+BrokerChoice = Annotated[
+    str,
+    typer.Option(
+        "--broker",
+        metavar="B",
+        help="auto, mosquitto, embedded, memory, mqtt://host:port or mqtts://host:port.",
+    ),
+]
+Speed = Annotated[
+    float | None,
+    typer.Option(
+        "--speed",
+        metavar="X",
+        callback=_positive,
+        help="Play at X times real time: 3600 is an hour a second.",
+    ),
+]
+AsJson = Annotated[
+    bool, typer.Option("--json", help="Print one JSON object, and nothing else, on standard output.")
+]
+
+LogFormat = Annotated[
+    Literal["text", "json"] | None,
+    typer.Option("--log-format", help="Print messages as aligned text (the default) or JSON lines."),
+]
+Homes = Annotated[
+    list[str] | None,
+    typer.Option("--home", metavar="NAME", help="Show messages from or to this home. Repeatable."),
+]
+Types = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--type",
+        metavar="TYPE",
+        help="Show messages of this type: request, schedule, activation, status, completion or reading. "
+        "Repeatable.",
+    ),
+]
+Demands = Annotated[
+    list[str] | None,
+    typer.Option("--demand", metavar="ID", help="Follow this demand from request to completion. Repeatable."),
+]

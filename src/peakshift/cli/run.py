@@ -1,0 +1,86 @@
+"""`peakshift run`."""
+
+from itertools import count
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from peakshift.cli import options
+
+RUNS = Path("runs")
+
+
+def run(
+    source: options.ScenarioSource,
+    policy: options.PolicyChoice = None,
+    overrides: options.Overrides = None,
+    seed: options.Seed = None,
+    broker: options.BrokerChoice = "auto",
+    speed: options.Speed = None,
+    run_id: Annotated[
+        str | None, typer.Option(metavar="ID", help="Name the run in its topics and its default folder.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="A new or empty folder for the results. Default: runs/ID."),
+    ] = None,
+    record: Annotated[bool, typer.Option("--record", help="Save every message in messages.jsonl.")] = False,
+    log: Annotated[
+        bool, typer.Option("--log", help="Print the messages on standard error. The next four imply it.")
+    ] = False,
+    log_format: options.LogFormat = None,
+    homes: options.Homes = None,
+    types: options.Types = None,
+    demands: options.Demands = None,
+    as_json: options.AsJson = False,
+) -> dict[str, Any]:
+    """Run a scenario, and compare it with no scheduling."""
+    from peakshift.cli.commentary import Commentary
+    from peakshift.cli.summary import show_results
+    from peakshift.cli.terminal import warn
+    from peakshift.model.errors import InputError, RunError, suggestion
+    from peakshift.results.log import MessageFilter, MessageLog
+    from peakshift.scenario.load import load_scenario
+    from peakshift.study.run import run as run_scenario
+    from peakshift.study.setup import new_run_id
+
+    chosen = MessageFilter(homes or (), types or (), demands or ())
+    messages = (
+        MessageLog(log_format or "text", chosen) if log or log_format or homes or types or demands else None
+    )
+    scenario = load_scenario(source, policy=policy, overrides=overrides or (), seed=seed)
+    if homes:
+        known = list(scenario.home_names())
+        for home in sorted(set(homes).difference(known)):
+            advice = suggestion(home, known) if len(known) <= 20 else f'The first is "{known[0]}".'
+            raise InputError(f'--home: the scenario has no home "{home}". {advice}')
+    if run_id is None:
+        run_id = new_run_id(scenario.name)
+    try:
+        with Commentary(with_bar=messages is None) as commentary:
+            results = run_scenario(
+                scenario,
+                broker=broker,
+                speed=speed,
+                run_id=run_id,
+                out=out or _free_folder(run_id),
+                log=messages or False,
+                record=record,
+                onlooker=commentary,
+            )
+    except (RunError, KeyboardInterrupt) as error:
+        so_far = getattr(error, "results", None)
+        if so_far is not None and not as_json:
+            show_results(so_far)
+        raise
+    if messages is not None and not messages.shown and (homes or types or demands):
+        warn("No message matched the filters. The run's demands.csv lists its homes and demand ids.")
+    if not as_json:
+        show_results(results)
+    return results.summary
+
+
+def _free_folder(run_id: str) -> Path:
+    names = (run_id if number == 1 else f"{run_id}-{number}" for number in count(1))
+    return next(RUNS / name for name in names if not (RUNS / name).exists())

@@ -1,0 +1,79 @@
+"""Writing to a terminal. Text is never read as markup, because much of it is users' names."""
+
+import shlex
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from shutil import which
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from peakshift.results.log import printable
+
+ACCENT = "cyan"
+
+
+def console(*, stderr: bool = False) -> Console:
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def say(text: str, style: str = "", *, label: str = "", stderr: bool = True) -> None:
+    """Prints lines unbroken, so that a path or command in them can be copied."""
+    body = "\n".join(map(printable, text.split("\n")))
+    line = Text.assemble((label, style), " ", body) if label else Text(body, style)
+    console(stderr=stderr).print(line, soft_wrap=True)
+
+
+def warn(text: str) -> None:
+    say(text, "bold yellow", label="Warning:")
+
+
+def complain(text: str) -> None:
+    say(text, "bold red", label="Error:")
+
+
+def facts(rows: Iterable[tuple[str, str]], style: str = "dim") -> Table:
+    """Labels and their values, in two columns."""
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style=style, overflow="fold")
+    table.add_column(overflow="fold")
+    for label, value in rows:
+        table.add_row(printable(label), printable(value))
+    return table
+
+
+def command_line(*words: object) -> str:
+    """A command for the user to paste, which works even if `peakshift` is not on their PATH."""
+    script = Path(sys.argv[0])
+    if which("peakshift"):
+        program = ["peakshift"]
+    elif script.stem == "peakshift":
+        program = [str(script)]
+    else:
+        program = [sys.executable, "-m", "peakshift"]
+    return shlex.join([*program, *map(str, words)])
+
+
+def short_path(path: Path) -> str:
+    """From the current folder, if it lies inside."""
+    here = Path.cwd()
+    return str(path.relative_to(here) if path.is_relative_to(here) else path)
+
+
+def describe_policy(name: str, options: Mapping[str, object]) -> str:
+    return ", ".join([name, *(f"{key}={value}" for key, value in options.items())])
+
+
+def figure(value: float) -> str:
+    """About four significant digits, with no exponent in the range that people meet."""
+    size = abs(value)
+    if size and not 1e-3 <= size < 1e12:
+        return f"{value:.3g}"
+    places = 0 if size >= 1000 or not size else 1 if size >= 100 else 2 if size >= 1 else 3
+    return f"{value:,.{places}f}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
