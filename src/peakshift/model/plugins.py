@@ -44,7 +44,9 @@ def load_module(source: str) -> ModuleType:
     try:
         return _run_file(Path(source).resolve()) if source.endswith(".py") else _import(source)
     except SyntaxError as error:
-        raise InputError(f"{error.filename}:{error.lineno}: this is not valid Python: {error.msg}.") from error
+        raise InputError(
+            f"{error.filename}:{error.lineno}: this is not valid Python: {error.msg}."
+        ) from error
     except (Exception, SystemExit) as error:
         place = users_line(error) or source
         raise InputError(f"{place}: cannot be loaded: {type(error).__name__}: {error}") from error

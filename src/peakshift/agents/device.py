@@ -1,0 +1,41 @@
+"""A home's smart device relays between its appliances and the controller, and meters the home."""
+
+from typing import Any
+
+from peakshift.agents.addresses import CONTROLLER, METRICS
+from peakshift.agents.messages import Activation, Completion, Reading, Request, Status
+from peakshift.runtime.host import Agent, Host
+from peakshift.runtime.message import Message
+
+
+class SmartDevice(Agent):
+    __slots__ = ("_appliances", "_drawn_mw", "_load_mw")
+
+    def __init__(self, address: str, host: Host) -> None:
+        super().__init__(address, host)
+        self._appliances: dict[str, str] = {}  # the address of each open demand's appliance
+        self._drawn_mw: dict[str, int] = {}
+        self._load_mw = 0
+
+    def on_message(self, message: Message[Any]) -> None:
+        body = message.body
+        kind = type(body)
+        if kind is Status:
+            self._meter(message.time_us, body)
+        elif kind is Request:
+            self._appliances[body.demand] = message.sender
+            self.send(CONTROLLER, body)
+        elif kind is Activation:
+            self.send(self._appliances[body.demand], body)
+        else:
+            self.post(message.time_us, self._appliances[body.demand], body)
+
+    def _meter(self, time_us: int, status: Status) -> None:
+        demand_id = status.demand
+        self._load_mw += status.power_mw - self._drawn_mw.pop(demand_id, 0)
+        self.post(time_us, METRICS, Reading(self._load_mw, demand_id, status.power_mw, status.finished))
+        if status.finished:
+            del self._appliances[demand_id]
+            self.send(CONTROLLER, Completion(demand_id))
+        else:
+            self._drawn_mw[demand_id] = status.power_mw

@@ -1,0 +1,21 @@
+"""Builds the agents that live in homes, and turns demands into their cues."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+from peakshift.agents.addresses import appliance_address
+from peakshift.agents.appliance import Appliance
+from peakshift.agents.device import SmartDevice
+from peakshift.model.demand import DemandSpec
+from peakshift.runtime.clock import Cue
+from peakshift.runtime.host import Agent, Host
+
+
+def build_home_agent(address: str, host: Host) -> Agent:
+    return SmartDevice(address, host) if address.count("/") == 1 else Appliance(address, host)
+
+
+def demand_cues(demands: Iterable[DemandSpec], on_raised: Callable[[DemandSpec], None]) -> Iterator[Cue]:
+    """`on_raised` hears of each demand once it has arrived, not when the clock first looks ahead to it."""
+    for demand in demands:
+        yield demand.arrival_us, appliance_address(demand.home, demand.appliance), demand
+        on_raised(demand)

@@ -1,0 +1,48 @@
+"""The metrics agent integrates the cost from the meters' readings, never from the controller's intentions."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from peakshift.agents.messages import Reading
+from peakshift.model.curve import LoadCurve, Totals
+from peakshift.runtime.host import Agent, Host
+from peakshift.runtime.message import Message
+
+_CHUNK = 4096  # instants
+
+
+class Metrics(Agent):
+    def __init__(
+        self, address: str, host: Host, curve: LoadCurve, on_reading: Callable[[int, Reading], None]
+    ) -> None:
+        super().__init__(address, host)
+        self._curve = curve
+        self._on_reading = on_reading
+        self._homes_mw: dict[str, int] = {}
+        self._time_us = self._load_mw = 0
+        self._times_us: list[int] = []
+        self._loads_mw: list[int] = []
+
+    def on_message(self, message: Message[Any]) -> None:
+        reading, time_us = message.body, message.time_us
+        if time_us != self._time_us:
+            self._times_us.append(self._time_us)
+            self._loads_mw.append(self._load_mw)
+            self._time_us = time_us
+            if len(self._times_us) == _CHUNK:
+                self._flush()
+        self._load_mw += reading.load_mw - self._homes_mw.get(message.sender, 0)
+        self._homes_mw[message.sender] = reading.load_mw
+        self._on_reading(time_us, reading)
+
+    def close(self, end_us: int) -> Totals:
+        self._times_us.append(self._time_us)
+        self._loads_mw.append(self._load_mw)
+        self._flush()
+        return self._curve.close(end_us)
+
+    def _flush(self) -> None:
+        times_us, loads_mw, self._times_us, self._loads_mw = self._times_us, self._loads_mw, [], []
+        self._curve.extend(np.array(times_us, np.int64), np.array(loads_mw, np.int64))

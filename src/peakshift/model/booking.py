@@ -1,0 +1,91 @@
+"""The state of one open demand, and the rules for changing its power.
+
+The deadline is guarded through slack, not through energy left, so it holds when the duration is hidden:
+a demand below its full power spends slack, and must go to full power when none remains.
+"""
+
+from typing import Protocol
+
+from peakshift.model.demand import Kind
+
+_PAUSABLE = ("interruptible", "adjustable", "cycling")
+
+
+class Terms(Protocol):
+    """What a request says about its demand."""
+
+    demand: str
+    home: str
+    appliance: str
+    arrival_us: int
+    power_mw: int
+    latest_start_us: int
+    duration_us: int | None
+    kind: Kind
+    min_power_mw: int
+    min_on_us: int
+    min_off_us: int
+
+
+class Booking:
+    __slots__ = ("_since_us", "_spare", "_switched_us", "planned_us", "power_mw", "started", "terms")
+
+    def __init__(self, terms: Terms) -> None:
+        self.terms = terms
+        self.power_mw = 0
+        self.started = False
+        self.planned_us: int | None = None
+        self._since_us = self._switched_us = terms.arrival_us
+        self._spare = terms.power_mw * (terms.latest_start_us - terms.arrival_us)  # mW·µs, at `_since_us`
+
+    @property
+    def pausable(self) -> bool:
+        return self.terms.kind in _PAUSABLE
+
+    @property
+    def forced_us(self) -> int | None:
+        """When it must go to full power if nothing changes; None if it is there already."""
+        short_mw = self.terms.power_mw - self.power_mw
+        return self._since_us + self._spare // short_mw if short_mw else None
+
+    @property
+    def earliest_on_us(self) -> int:
+        paused = self.started and not self.power_mw
+        return self._switched_us + self.terms.min_off_us if paused else self.terms.arrival_us
+
+    def spare(self, now_us: int) -> int:
+        """The energy, in mW·µs, by which it may yet fall behind."""
+        return self._spare - (self.terms.power_mw - self.power_mw) * (now_us - self._since_us)
+
+    def remaining(self, now_us: int) -> int | None:
+        """The energy, in mW·µs, that it still needs; None if its duration is hidden."""
+        terms = self.terms
+        if terms.duration_us is None:
+            return None
+        time_left_us = terms.latest_start_us + terms.duration_us - now_us
+        return max(0, terms.power_mw * time_left_us - self.spare(now_us))
+
+    def allows(self, now_us: int, power_mw: int) -> bool:
+        """Whether its slack and its minimum on and off times let it change to this power now."""
+        terms = self.terms
+        if power_mw == self.power_mw:
+            return True
+        if power_mw:
+            return now_us >= self.earliest_on_us and (
+                power_mw == terms.power_mw or self.spare(now_us) >= terms.power_mw - power_mw
+            )
+        remaining = self.remaining(now_us)
+        return (
+            now_us >= self._switched_us + terms.min_on_us
+            and self.spare(now_us) >= terms.power_mw * max(1, terms.min_off_us)
+            and (remaining is None or remaining >= terms.power_mw * terms.min_on_us)
+        )
+
+    def set_power(self, now_us: int, power_mw: int) -> None:
+        self._spare = self.spare(now_us)
+        self._since_us = now_us
+        if not (power_mw and self.power_mw):
+            self._switched_us = now_us
+        self.power_mw = power_mw
+        self.started = True
+        self.planned_us = None

@@ -1,0 +1,48 @@
+"""The controller's books: every open demand, and the orders given in this instant."""
+
+from collections import OrderedDict
+
+from peakshift.model.booking import Booking, Terms
+from peakshift.policies.demand import Demand
+
+
+class Books:
+    def __init__(self) -> None:
+        self.now_us = 0
+        self.load_mw = 0
+        self.bookings: dict[str, Booking] = {}
+        # An OrderedDict finds its first item at once, however many have left it; a dict does not.
+        self.waiting: OrderedDict[str, Demand] = OrderedDict()
+        self.running: OrderedDict[str, Demand] = OrderedDict()
+        self.paused: OrderedDict[str, Demand] = OrderedDict()
+        self.changed: dict[str, Booking] = {}
+        self.wakes_us: list[int] = []
+
+    def open(self, terms: Terms) -> Demand:
+        booking = self.bookings[terms.demand] = self.changed[terms.demand] = Booking(terms)
+        demand = self.waiting[terms.demand] = Demand(booking)
+        return demand
+
+    def close(self, demand_id: str) -> Demand:
+        booking = self.bookings.pop(demand_id)
+        self.changed.pop(demand_id, None)
+        self.load_mw -= booking.power_mw
+        return self._shelf(booking).pop(demand_id)
+
+    def set_power(self, booking: Booking, power_mw: int) -> None:
+        if power_mw == booking.power_mw:
+            return
+        demand_id, shelf = booking.terms.demand, self._shelf(booking)
+        new_shelf = self.running if power_mw else self.paused
+        if new_shelf is not shelf:
+            new_shelf[demand_id] = shelf.pop(demand_id)
+        self.load_mw += power_mw - booking.power_mw
+        booking.set_power(self.now_us, power_mw)
+        self.changed[demand_id] = booking
+
+    def plan(self, booking: Booking, time_us: int) -> None:
+        booking.planned_us = time_us
+        self.changed[booking.terms.demand] = booking
+
+    def _shelf(self, booking: Booking) -> OrderedDict[str, Demand]:
+        return self.running if booking.power_mw else self.paused if booking.started else self.waiting

@@ -1,0 +1,137 @@
+"""Turns a policy's name and options into a policy."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from difflib import get_close_matches
+from importlib.metadata import entry_points
+from typing import Any
+
+from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError
+
+from peakshift.model.errors import InputError, suggestion
+from peakshift.model.plugins import load_module, load_object, split_reference, users_line
+from peakshift.model.units import read_quantity
+from peakshift.policies.policy import HOOKS, Policy
+
+ENTRY_POINT_GROUP = "peakshift.policies"
+BUILT_IN = {
+    "default": "peakshift.policies.paper:Default",
+    "tp": "peakshift.policies.paper:ThresholdPostponement",
+    "cr": "peakshift.policies.paper:ControlledRelease",
+    "etp": "peakshift.policies.paper:EnhancedThresholdPostponement",
+}
+
+Place = Callable[[str | None], str]  # where the policy, or one of its options, was written
+
+
+def available_policies() -> dict[str, str]:
+    """Each built-in and installed policy's name, with a line about it."""
+    found = {name: (inspect.getdoc(load_object(at)) or "").split("\n")[0] for name, at in BUILT_IN.items()}
+    for point in entry_points(group=ENTRY_POINT_GROUP):
+        found.setdefault(point.name, f"Installed: {point.value}")
+    return found
+
+
+def find_policy(name: str, place: Place) -> type[Policy]:
+    try:
+        found = _find(name)
+        if not (isinstance(found, type) and issubclass(found, Policy)):
+            raise InputError(f"{name} is not a policy. It must be a subclass of peakshift.Policy.")
+        check_hooks(found)
+    except InputError as error:
+        raise InputError(f"{place(None)}: {error}") from error
+    return found
+
+
+def check_hooks(policy: type[Policy]) -> None:
+    """A misspelt hook would never be called, and the run would look plausible."""
+    for name in dir(policy):
+        near = get_close_matches(name, HOOKS, n=1, cutoff=0.8)
+        if near and name not in HOOKS and getattr(policy, near[0]) is getattr(Policy, near[0]):
+            raise InputError(f'{policy.__name__}.{name} is not a hook. Did you mean "{near[0]}"?')
+
+
+def build_policy(policy: type[Policy], options: Mapping[str, Any], place: Place) -> Policy:
+    parameters = _parameters(policy)
+    named = {key: p for key, p in parameters.items() if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
+    takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+    arguments = {}
+    for key, value in options.items():
+        if key not in named and not takes_any:
+            advice = suggestion(key, named) if named else "It takes no options."
+            raise InputError(f'{place(key)}: "{key}" is not an option of {policy.__name__}. {advice}')
+        arguments[key] = _convert(value, named.get(key), f"{place(key)}: {key}")
+    for key, parameter in named.items():
+        if parameter.default is parameter.empty and key not in arguments:
+            raise InputError(f'{place(None)}: {policy.__name__} needs the option "{key}". Add {key}=… to it.')
+    try:
+        return policy(**arguments)
+    except Exception as error:
+        line = users_line(error)
+        cause = f"{line}: {type(error).__name__}: {error}" if line else str(error)
+        raise InputError(f"{place(None)}: {cause}") from error
+
+
+def _find(name: str) -> object:
+    if name in BUILT_IN:
+        return load_object(BUILT_IN[name])
+    source, member = split_reference(name)
+    if member:
+        return load_object(name)
+    if source.endswith(".py"):
+        return _only_policy(source)
+    for point in entry_points(group=ENTRY_POINT_GROUP, name=name):
+        return load_object(f"{point.module}:{point.attr}")
+    raise InputError(
+        f'"{name}" is not a policy. {suggestion(name, available_policies())} '
+        "Name one of your own as path/file.py:Class or module:Class."
+    )
+
+
+def _only_policy(file: str) -> type[Policy]:
+    module = load_module(file)
+    found = [
+        value
+        for value in vars(module).values()
+        if isinstance(value, type) and issubclass(value, Policy) and value.__module__ == module.__name__
+    ]
+    if len(found) != 1:
+        names = ", ".join(policy.__name__ for policy in found) or "no subclass of peakshift.Policy"
+        raise InputError(f"{file} defines {names}. Name one policy, as in {file}:Class.")
+    return found[0]
+
+
+def _parameters(policy: type[Policy]) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(policy, eval_str=True).parameters
+    except Exception:  # an annotation that only a type checker can resolve
+        return inspect.signature(policy).parameters
+
+
+def _convert(value: Any, parameter: inspect.Parameter | None, name: str) -> Any:
+    """Fit a value to the parameter's annotation. `12kW` and `90min` become numbers unless it takes text."""
+    quantity = read_quantity(value) if isinstance(value, str) else None
+    adapter = None if parameter is None else _adapter(parameter.annotation)
+    if adapter is None:
+        return quantity[0] if quantity else value
+    try:
+        if isinstance(value, bool):  # pydantic would let it pass as the number 1
+            return (
+                adapter.validate_python(value)
+                if "bool" in repr(parameter)
+                else adapter.validate_python(str(value))
+            )
+        return adapter.validate_python(value)
+    except ValidationError as error:
+        if quantity:
+            return _convert(quantity[0], parameter, name)
+        raise InputError(f"{name} is {value!r}. {error.errors()[0]['msg']}.") from None
+
+
+def _adapter(annotation: Any) -> TypeAdapter[Any] | None:
+    if annotation in (inspect.Parameter.empty, Any) or isinstance(annotation, str):
+        return None
+    try:
+        return TypeAdapter(annotation, config=ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False))
+    except PydanticUserError:  # a model or dataclass, which brings its own configuration
+        return TypeAdapter(annotation)

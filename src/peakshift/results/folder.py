@@ -1,0 +1,136 @@
+"""A run's folder: claiming it, and reading it back."""
+
+from __future__ import annotations
+
+import json
+import os
+import shutil
+import tempfile
+import weakref
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from peakshift.model.cells import unguard_cell
+from peakshift.model.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+_NAME_COLUMNS = ("id", "home", "appliance")
+
+
+def check_folder(path: Path) -> None:
+    """Refuse a place that already holds something, since results are never overwritten."""
+    try:
+        taken = path.exists() and (not path.is_dir() or any(path.iterdir()))
+    except OSError as error:
+        raise InputError(f"{path}: cannot write results there: {error.strerror}.") from None
+    if taken:
+        raise InputError(
+            f"{path} is not empty, and results are never overwritten. Remove it, or give another --out."
+        )
+
+
+def claim_folder(path: Path, first_file: str = "summary.json") -> None:
+    """Make the folder ours. Of two runs that race for it, one is refused."""
+    check_folder(path)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        (path / first_file).touch(exist_ok=False)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot write results there: {error.strerror}. Give another --out."
+        ) from None
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    draft = folder / "summary.json.part"
+    draft.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+    draft.replace(folder / "summary.json")
+
+
+class Scratch:
+    """A temporary folder that lasts as long as something refers to this object."""
+
+    def __init__(self) -> None:
+        self.path = Path(tempfile.mkdtemp(prefix="peakshift-"))
+        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+
+
+class Results:
+    """A run's summary, and its tables as pandas data frames, each read on first use."""
+
+    def __init__(self, summary: dict[str, Any], folder: Path, scratch: Scratch | None = None) -> None:
+        self.summary = summary
+        self.folder = folder
+        self._scratch = scratch
+
+    @property
+    def fingerprint(self) -> str:
+        return str(self.summary["fingerprint"])
+
+    @property
+    def complete(self) -> bool:
+        return bool(self.summary["complete"])
+
+    @cached_property
+    def demands(self) -> pd.DataFrame:
+        """A row a demand, with its `start_h` and `finish_h`."""
+        return self._table("demands.csv")
+
+    @cached_property
+    def schedule(self) -> pd.DataFrame:
+        """A row for each stretch of constant power."""
+        return self._table("schedule.csv")
+
+    @cached_property
+    def load(self) -> pd.DataFrame:
+        """The metered load at each change."""
+        return self._table("load.csv")
+
+    @cached_property
+    def baseline(self) -> pd.DataFrame:
+        """The load with no scheduling, at each change."""
+        return self._table("baseline.csv")
+
+    def __getitem__(self, key: str) -> Any:
+        """A summary value by its dotted key, as in `results["cost.mean"]`."""
+        value: Any = self.summary
+        for part in key.split("."):
+            value = value[part]
+        return value
+
+    def __repr__(self) -> str:
+        state = "" if self.complete else ", incomplete"
+        return f"<Results of {self.summary.get('scenario')}: {self.summary.get('fingerprint')}{state}>"
+
+    def _table(self, name: str) -> pd.DataFrame:
+        import pandas as pd
+
+        names = dict.fromkeys(_NAME_COLUMNS, unguard_cell)
+        return pd.read_csv(
+            self.folder / name,
+            converters=names,
+            float_precision="round_trip",
+            na_values=[""],
+            keep_default_na=False,
+        )
+
+
+def load_results(folder: str | os.PathLike[str]) -> Results:
+    """Open the folder of an earlier run."""
+    path = Path(folder) / "summary.json"
+    try:
+        summary = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give the folder that a run wrote.") from None
+    except ValueError as error:
+        raise InputError(f"{path} is not valid JSON: {error}.") from None
+    version = summary.get("format") if isinstance(summary, dict) else None
+    if not isinstance(version, int):
+        raise InputError(f'{path} has no "format", so Peakshift did not write it.')
+    if version > FORMAT:
+        raise InputError(f"{path} has format {version}, and this Peakshift reads up to {FORMAT}. Upgrade it.")
+    return Results(summary, path.parent)

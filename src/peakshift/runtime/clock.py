@@ -1,0 +1,100 @@
+"""The virtual clock: it moves in rounds, and jumps ahead only when nothing is in flight."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Iterator
+from time import monotonic
+from typing import Any
+
+from peakshift.model.errors import RunError
+from peakshift.model.units import US_PER_H
+from peakshift.runtime.host import NEVER, Host
+from peakshift.runtime.message import Message
+from peakshift.runtime.pacer import Pacer
+
+MAX_ROUNDS_PER_INSTANT = 10_000
+_YIELD_EVERY_S = 0.02
+
+Messages = list[Message[Any]]
+Carrier = Callable[[Messages], Awaitable[Messages]]  # takes a round's messages through a broker and back
+Cue = tuple[int, str, Any]  # time, agent's address, note
+_NO_CUE: Cue = (NEVER, "", None)
+
+
+class Clock:
+    """Drives one host. With no carrier, messages go straight from the outbox to their receivers."""
+
+    def __init__(self, host: Host, carrier: Carrier | None = None, pacer: Pacer | None = None) -> None:
+        self.host = host
+        self.rounds = 0
+        self._carrier = carrier
+        self._pacer = pacer
+        # Someone who is watching should see posted messages at their own instant.
+        self._prompt = pacer is not None or bool(host.observers)
+        self._in_flight: Messages = []
+        self._rounds_left = MAX_ROUNDS_PER_INSTANT
+
+    @property
+    def settled_us(self) -> int:
+        """Every message from before this time has been delivered."""
+        waiting = (message.time_us for message in (*self._in_flight, *self.host.outbox))
+        return min(waiting, default=self.host.now_us)
+
+    async def run(self, cues: Iterator[Cue]) -> None:
+        """Play the cues, which come in order of time, and go on until the agents have nothing left to do."""
+        host, pacer = self.host, self._pacer
+        cue_us, address, note = next(cues, _NO_CUE)
+        yield_at = monotonic()
+        while cue_us != NEVER or self._busy():
+            time_us = min(cue_us, self._next_timer_us())
+            if pacer is not None:
+                await pacer.reach(time_us)
+            if time_us != host.now_us:
+                host.now_us = time_us
+                self._rounds_left = MAX_ROUNDS_PER_INSTANT
+            while cue_us == time_us:
+                self._cue(address, note)
+                cue_us, address, note = next(cues, _NO_CUE)
+            await self._step()
+            while host.deciders:
+                self._spend_round(host.deciders)
+                await host.deciders.pop(0)()
+                await self._step()
+            if monotonic() > yield_at:
+                await asyncio.sleep(0)  # lets Ctrl-C and progress through when nothing else awaits
+                yield_at = monotonic() + _YIELD_EVERY_S
+        self._prompt = True
+        await self._step()
+
+    def _busy(self) -> bool:
+        return self.host.live_timers > 0
+
+    def _next_timer_us(self) -> int:
+        return self.host.next_timer_us()
+
+    def _cue(self, address: str, note: Any) -> None:
+        self.host.agents[address].on_cue(note)
+
+    async def _step(self) -> None:
+        """Fire the timers that are due, then run rounds until nothing is in flight."""
+        host, carrier = self.host, self._carrier
+        host.fire_timers()
+        while host.held or (self._prompt and host.outbox):
+            messages, host.outbox, host.held = host.outbox, [], False
+            self.rounds += 1
+            self._spend_round(messages)
+            if carrier is not None:
+                self._in_flight = messages
+                messages = await carrier(messages)
+                self._in_flight = []
+            host.deliver(messages)
+
+    def _spend_round(self, work: list[Any]) -> None:
+        self._rounds_left -= 1
+        if self._rounds_left < 0:
+            names = {item.sender if isinstance(item, Message) else item.__self__.address for item in work}
+            names |= {item.receiver for item in work if isinstance(item, Message)}
+            raise RunError(
+                f"The clock is stuck at {self.host.now_us / US_PER_H:g} h: after {MAX_ROUNDS_PER_INSTANT:,} "
+                f"rounds in one instant, these agents are still at work: {', '.join(sorted(names)[:8])}. "
+                "A policy that keeps asking to be woken at the present time causes this."
+            )

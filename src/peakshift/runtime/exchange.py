@@ -1,0 +1,174 @@
+"""A host's one connection to the broker, and the links that run over it."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+
+from peakshift.runtime.link import WINDOW, Ack, Faults, Inbound, Outbound, Probe, new_token
+from peakshift.runtime.message import Message
+from peakshift.runtime.wire import MAX_PAYLOAD_BYTES, VERSION, Dialect, Envelope, encode, prefix
+from peakshift.transport.address import BrokerAddress
+from peakshift.transport.connection import Connection
+
+# What decoding hostile bytes can raise.
+UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
+
+
+@dataclass(eq=False)
+class Peer:
+    """The two links between this host and another. A host's link to itself is both."""
+
+    name: str
+    outbound: Outbound
+    inbound: Inbound
+    ack_every: int
+    acked: int = 0  # how far we have told it that we have come
+    answers: int = 0  # acknowledgements that it has sent us
+
+
+class Exchange:
+    def __init__(
+        self,
+        address: BrokerAddress,
+        run_id: str,
+        name: str,
+        dialect: Dialect,
+        filters: Sequence[str],
+        clears: str | None = None,
+    ) -> None:
+        """`filters` and `clears` are topics below the run's prefix."""
+        self.prefix = prefix(run_id) + "/"
+        self.name = name
+        self.faults = Faults()
+        self.peers: dict[str, Peer] = {}  # by the token of the link that comes from each
+        self.on_connect: list[Callable[[], None]] = []
+        self.connection = Connection(
+            address,
+            [self.prefix + topic for topic in filters],
+            self._on_payload,
+            clears and self.prefix + clears,
+        )
+        self._topic = dialect.topic
+        self._decode = msgspec.json.Decoder(Envelope[dialect.bodies]).decode  # type: ignore[name-defined]
+        self._handlers: dict[str, Callable[[bytes], None]] = {}
+        self._waiter: asyncio.Future[None] | None = None
+        self.handle(f"link/{name}", Probe | Ack, self._on_frame)
+        token = new_token()
+        self.itself = self.add_peer(name, token, token)
+
+    def add_peer(self, name: str, out_token: str, in_token: str, window: int = WINDOW) -> Peer:
+        outbound = Outbound(out_token, self.connection.publish, window)
+        peer = self.peers[in_token] = Peer(
+            name, outbound, Inbound(in_token, self.faults), max(1, window // 2)
+        )
+        return peer
+
+    def handle(self, topic: str, form: Any, handler: Callable[[Any], bool]) -> None:
+        """Pass what comes on a topic outside any link to a handler, which says whether it made sense."""
+        decode = msgspec.json.Decoder(form).decode
+
+        def on_payload(payload: bytes) -> None:
+            try:
+                content = decode(payload)
+            except UNREADABLE:
+                self.faults.ignored += 1
+            else:
+                self.faults.ignored += not handler(content)
+                self._wake()
+
+        self._handlers[self.prefix + topic] = on_payload
+
+    def publish(self, topic: str, content: Any, retain: bool = False) -> None:
+        """Publish outside any link, so with no promise of arrival. None clears a retained message."""
+        self.connection.publish(self.prefix + topic, b"" if content is None else encode(content), retain)
+
+    def send(self, peer: Peer, messages: list[Message[Any]]) -> None:
+        link, topic, below = peer.outbound, self._topic, self.prefix
+        for m in messages:
+            envelope = Envelope(m.time_us, m.sender, m.receiver, m.body, VERSION, link.token, link.numbered)
+            link.send(below + topic(m), encode(envelope))
+
+    async def carry(self, messages: list[Message[Any]]) -> list[Message[Any]]:
+        """Publish messages between this host's own agents, and return them as the broker delivered them."""
+        self.send(self.itself, messages)
+        outbound, inbound = self.itself.outbound, self.itself.inbound
+        while inbound.expected < outbound.numbered:
+            await self.news()
+        return inbound.take()  # type: ignore[return-value]
+
+    def news(self) -> asyncio.Future[None]:
+        """Done when something has come from the broker. Only one task may wait at a time."""
+        self._waiter = asyncio.get_running_loop().create_future()
+        return self._waiter
+
+    def probe(self, peer: Peer) -> None:
+        self.publish(f"link/{peer.name}", Probe(VERSION, peer.outbound.token, peer.outbound.published))
+
+    async def echo(self) -> None:
+        """Wait until the broker has dealt with all that was published so far."""
+        answers = self.itself.answers
+        self.probe(self.itself)
+        while self.itself.answers == answers:
+            await self.news()
+
+    def _wake(self) -> None:
+        if self._waiter is not None and not self._waiter.done():
+            self._waiter.set_result(None)
+
+    def _on_payload(self, topic: str, payload: bytes) -> None:
+        if len(payload) > MAX_PAYLOAD_BYTES:
+            self.faults.ignored += 1
+        elif topic in self._handlers:
+            if payload:  # an empty one only clears a retained message
+                self._handlers[topic](payload)
+        elif not self._on_envelope(topic, payload):
+            self.faults.ignored += 1
+
+    def _on_envelope(self, topic: str, payload: bytes) -> bool:
+        try:
+            envelope = self._decode(payload)
+        except UNREADABLE:
+            return False
+        peer = self.peers.get(envelope.link)
+        if peer is None or envelope.v != VERSION:
+            return False
+        inbound = peer.inbound
+        if peer is self.itself:
+            # We know these bytes, so no look-alike can take their place.
+            if envelope.seq >= inbound.expected and peer.outbound.find(envelope.seq) != (topic, payload):
+                return False
+            inbound.accept(envelope)
+            peer.outbound.acknowledge(inbound.expected)
+        else:
+            if topic != self.prefix + self._topic(envelope):
+                return False
+            inbound.accept(envelope)
+            if inbound.expected - peer.acked >= peer.ack_every:
+                self._acknowledge(peer, [])
+        self._wake()
+        return True
+
+    def _on_frame(self, frame: Probe | Ack) -> bool:
+        peer = self.peers.get(frame.link)
+        if peer is None or frame.v != VERSION:
+            return False
+        if isinstance(frame, Probe):
+            self._acknowledge(peer, peer.inbound.missing(frame.sent))
+        else:
+            self._on_ack(peer, frame.through, frame.missing)
+        return True
+
+    def _acknowledge(self, peer: Peer, missing: list[int]) -> None:
+        peer.acked = peer.inbound.expected
+        if peer is self.itself:
+            self._on_ack(peer, peer.acked, missing)
+        else:
+            self.publish(f"link/{peer.name}", Ack(VERSION, peer.outbound.token, peer.acked, missing))
+
+    def _on_ack(self, peer: Peer, through: int, missing: list[int]) -> None:
+        peer.answers += 1
+        self.faults.resent += peer.outbound.resend(missing[:WINDOW])
+        peer.outbound.acknowledge(through)

@@ -1,0 +1,111 @@
+"""A host holds agents, their timers, and the messages that they have sent since the last round."""
+
+from __future__ import annotations
+
+from collections.abc import Awaitable, Callable
+from heapq import heappop, heappush
+from typing import Any
+
+from peakshift.runtime.message import Body, Message
+
+NEVER = 2**63 - 1
+
+Timer = list[
+    Any
+]  # time, order of setting, callback (None once spent or cancelled), note, keeps the run going
+
+
+class Agent:
+    """Reacts to messages, timers and cues, by sending messages and setting timers."""
+
+    __slots__ = ("address", "host")
+
+    def __init__(self, address: str, host: Host) -> None:
+        self.address = address
+        self.host = host
+
+    def on_message(self, message: Message[Any]) -> None:
+        raise NotImplementedError
+
+    def on_cue(self, note: Any) -> None:
+        """The world outside the agents acts on this one, as when someone switches an appliance on."""
+        raise NotImplementedError
+
+    def send(self, receiver: str, body: Body) -> None:
+        """Send a message that the clock waits for."""
+        host = self.host
+        host.outbox.append(Message(host.now_us, self.address, receiver, body))
+        host.held = True
+
+    def post(self, time_us: int, receiver: str, body: Body) -> None:
+        """Send a message that may ride along with a later round, which saves a trip through the broker.
+
+        Its receiver must go by the message's time, not the host's, and may react only by posting.
+        """
+        self.host.outbox.append(Message(time_us, self.address, receiver, body))
+
+
+class _Agents(dict[str, Agent]):
+    """Builds each agent when it is first addressed, so an idle home costs nothing."""
+
+    def __init__(self, build: Callable[[str], Agent]) -> None:
+        self._build = build
+
+    def __missing__(self, address: str) -> Agent:
+        agent = self[address] = self._build(address)
+        return agent
+
+
+class Host:
+    def __init__(self, build: Callable[[str, Host], Agent]) -> None:
+        self.agents = _Agents(lambda address: build(address, self))
+        self.now_us = 0
+        self.outbox: list[Message[Any]] = []
+        self.held = False  # the outbox has a message that the clock must wait for
+        self.deciders: list[Callable[[], Awaitable[None]]] = []  # called once nothing is in flight
+        self.observers: list[Callable[[Message[Any]], None]] = []
+        self.live_timers = 0
+        self.delivered = 0
+        self._timers: list[Timer] = []
+        self._timers_set = 0
+
+    def set_timer(self, time_us: int, callback: Callable[[Any], None], note: Any, live: bool = True) -> Timer:
+        """Call back at a time. A timer that is not `live` does not keep a finished run going."""
+        self._timers_set += 1
+        self.live_timers += live
+        timer = [time_us, self._timers_set, callback, note, live]
+        heappush(self._timers, timer)
+        return timer
+
+    def cancel(self, timer: Timer) -> None:
+        if timer[2] is not None:
+            timer[2] = timer[3] = None
+            self.live_timers -= timer[4]
+
+    def next_timer_us(self) -> int:
+        timers = self._timers
+        while timers:
+            first = timers[0]
+            if first[2] is not None:
+                return first[0]  # type: ignore[no-any-return]
+            heappop(timers)
+        return NEVER
+
+    def fire_timers(self) -> None:
+        timers, now_us = self._timers, self.now_us
+        while timers and timers[0][0] <= now_us:
+            timer = heappop(timers)
+            _, _, callback, note, live = timer
+            if callback is not None:
+                timer[2] = timer[3] = None
+                self.live_timers -= live
+                callback(note)
+
+    def deliver(self, messages: list[Message[Any]]) -> None:
+        self.delivered += len(messages)
+        for observer in self.observers:
+            for message in messages:
+                observer(message)
+        agents = self.agents
+        for message in messages:
+            agents[message.receiver].on_message(message)

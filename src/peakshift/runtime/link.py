@@ -1,0 +1,119 @@
+"""A link turns a broker that may lose, repeat and reorder publishes into an exact stream.
+
+Each publish is numbered. The receiver puts them in order; the sender keeps each until it is acknowledged.
+When a link falls idle with some unacknowledged, the sender probes, and resends what is reported missing.
+"""
+
+import secrets
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from peakshift.runtime.message import Body
+from peakshift.runtime.wire import Envelope
+
+# A stock Mosquitto silently drops what exceeds 1,000 queued messages for one client.
+WINDOW = 500
+
+
+class Probe(Body):
+    v: int
+    link: str
+    sent: int
+
+
+class Ack(Body):
+    """Everything numbered below `through` has come, and `missing` has not."""
+
+    v: int
+    link: str
+    through: int
+    missing: list[int]
+
+
+@dataclass
+class Faults:
+    """What went wrong on the wire, and was put right."""
+
+    ignored: int = 0
+    resent: int = 0
+    repeated: int = 0
+    reordered: int = 0
+    reconnects: int = 0
+
+
+def new_token() -> str:
+    return secrets.token_hex(6)
+
+
+class Outbound:
+    def __init__(self, token: str, publish: Callable[[str, bytes], None], window: int = WINDOW) -> None:
+        self.token = token
+        self.numbered = 0
+        self.published = 0
+        self.acknowledged = 0
+        self.kept: deque[tuple[str, bytes]] = deque()  # from `acknowledged` on
+        self._publish = publish
+        self._window = window
+
+    def send(self, topic: str, payload: bytes) -> None:
+        """The payload must carry `numbered` as its sequence number."""
+        self.kept.append((topic, payload))
+        self.numbered += 1
+        self._fill_window()
+
+    def acknowledge(self, through: int) -> None:
+        while self.acknowledged < min(through, self.published):
+            self.kept.popleft()
+            self.acknowledged += 1
+        self._fill_window()
+
+    def find(self, seq: int) -> tuple[str, bytes] | None:
+        """The topic and payload of a publish that is not yet acknowledged."""
+        return self.kept[seq - self.acknowledged] if self.acknowledged <= seq < self.published else None
+
+    def resend(self, missing: list[int]) -> int:
+        found = [publish for publish in map(self.find, missing) if publish is not None]
+        for topic, payload in found:
+            self._publish(topic, payload)
+        return len(found)
+
+    def _fill_window(self) -> None:
+        while self.published < self.numbered and self.published - self.acknowledged < self._window:
+            self._publish(*self.kept[self.published - self.acknowledged])
+            self.published += 1
+
+
+class Inbound:
+    def __init__(self, token: str, faults: Faults) -> None:
+        self.token = token
+        self.expected = 0
+        self.ready: list[Envelope[Any]] = []
+        self._early: dict[int, Envelope[Any]] = {}
+        self._faults = faults
+
+    def accept(self, envelope: Envelope[Any]) -> None:
+        seq = envelope.seq
+        if seq == self.expected:
+            self.ready.append(envelope)
+            self.expected += 1
+            while self._early and self.expected in self._early:
+                self.ready.append(self._early.pop(self.expected))
+                self.expected += 1
+        elif seq < 0 or seq >= self.expected + WINDOW:
+            self._faults.ignored += 1
+        elif seq < self.expected or seq in self._early:
+            self._faults.repeated += 1
+        else:
+            self._faults.reordered += 1
+            self._early[seq] = envelope
+
+    def missing(self, sent: int) -> list[int]:
+        return [
+            seq for seq in range(self.expected, min(sent, self.expected + WINDOW)) if seq not in self._early
+        ]
+
+    def take(self) -> list[Envelope[Any]]:
+        ready, self.ready = self.ready, []
+        return ready

@@ -1,0 +1,52 @@
+"""Runs a piece of work beside the tasks that watch over it."""
+
+import asyncio
+from collections.abc import Callable, Coroutine
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+async def supervised(work: Coroutine[Any, Any, T], *watchers: Coroutine[Any, Any, Any]) -> T:
+    """The work's result, or the first error of any. Unlike a TaskGroup, it raises that error bare."""
+    main = asyncio.create_task(work)
+    tasks = [main, *map(asyncio.create_task, watchers)]
+    try:
+        while not main.done():
+            done, _ = await asyncio.wait(
+                [t for t in tasks if not t.done()], return_when=asyncio.FIRST_COMPLETED
+            )
+            if not main.done():
+                for task in done:
+                    task.result()
+        return main.result()
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+
+def run_to_end(work: Callable[[], Coroutine[Any, Any, T]]) -> T:
+    """Like asyncio.run, but on a selector loop, which paho needs on Windows, and usable in a notebook."""
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        pass
+    else:
+        return _run_in_thread(work)
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        return runner.run(work())
+
+
+def _run_in_thread(work: Callable[[], Coroutine[Any, Any, T]]) -> T:
+    loop = asyncio.SelectorEventLoop()
+    task = loop.create_task(work())
+    try:
+        with ThreadPoolExecutor(1) as thread:
+            try:
+                return thread.submit(loop.run_until_complete, task).result()
+            finally:
+                loop.call_soon_threadsafe(task.cancel)  # after Ctrl-C, the work is still going
+    finally:
+        loop.close()

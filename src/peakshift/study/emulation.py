@@ -1,0 +1,85 @@
+"""One scenario's agents, wired to the books that measure them."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from peakshift.agents.addresses import CONTROLLER, METRICS
+from peakshift.agents.controller import Controller
+from peakshift.agents.homes import build_home_agent, demand_cues
+from peakshift.agents.metrics import Metrics
+from peakshift.model.curve import LoadCurve
+from peakshift.model.units import US_PER_H
+from peakshift.policies.policy import Policy
+from peakshift.results.baseline import Baseline
+from peakshift.results.ledger import Ledger
+from peakshift.results.tables import CurveTable, DemandTables
+from peakshift.runtime.clock import Clock, Cue
+from peakshift.runtime.host import Host
+from peakshift.scenario.scenario import Scenario
+
+
+class Emulation:
+    def __init__(self, scenario: Scenario, policy: Policy, folder: Path | None = None) -> None:
+        """With no folder, only the figures are kept."""
+
+        def curve(file: str) -> LoadCurve:
+            table = None if folder is None else CurveTable(folder / file)
+            return LoadCurve(scenario.cost, scenario.warmup_us, scenario.horizon_us, table)
+
+        self.scenario = scenario
+        self.host = Host(build_home_agent)
+        self._baseline = Baseline(curve("baseline.csv"))
+        tables = None if folder is None else DemandTables(folder, with_rules=False)
+        self.ledger = Ledger(scenario.warmup_us, self._baseline, tables)
+        self._metrics = Metrics(METRICS, self.host, curve("load.csv"), self.ledger.metered)
+        self.host.agents[METRICS] = self._metrics
+        self.host.agents[CONTROLLER] = Controller(CONTROLLER, self.host, policy, scenario.cost, scenario.seed)
+
+    def cues(self) -> Iterator[Cue]:
+        return demand_cues(self.scenario.demands(), self.ledger.raised)
+
+    def close(self, cut_short_us: int | None = None) -> dict[str, Any]:
+        """Finish the tables, and give the measured part of the summary."""
+        scenario, ledger = self.scenario, self.ledger
+        ledger.close()
+        end_us = max(scenario.horizon_us, ledger.last_deadline_us) if cut_short_us is None else cut_short_us
+        metered, baseline = self._metrics.close(end_us), self._baseline.close(end_us)
+        mean_wait_us = ledger.mean_wait_us
+        return {
+            "fingerprint": ledger.fingerprint,
+            "demands": {
+                "requested": ledger.requested,
+                "completed": ledger.completed,
+                "missed_deadline": ledger.missed_deadline,
+            },
+            "energy_kwh": metered.energy_kwh,
+            "load": {"mean_kw": metered.mean_kw, "peak_kw": metered.peak_kw},
+            "wait": {
+                "mean_h": None if mean_wait_us is None else mean_wait_us / US_PER_H,
+                "max_h": ledger.max_wait_us / US_PER_H,
+            },
+            "cost": {
+                "total": metered.cost,
+                "mean": metered.mean_cost,
+                "mean_ci95": metered.mean_cost_ci95,
+                "lower_bound": None if metered.mean_kw is None else scenario.cost(metered.mean_kw),
+            },
+            "baseline": {
+                "cost_total": baseline.cost,
+                "cost_mean": baseline.mean_cost,
+                "peak_kw": baseline.peak_kw,
+            },
+            "time": {
+                "horizon_h": scenario.horizon_us / US_PER_H,
+                "warmup_h": scenario.warmup_us / US_PER_H,
+                "reached_h": end_us / US_PER_H,
+            },
+        }
+
+
+async def measure(scenario: Scenario, policy: Policy) -> dict[str, Any]:
+    """A run's figures alone: in memory, with no files. For tuning and sweeps."""
+    emulation = Emulation(scenario, policy)
+    await Clock(emulation.host).run(emulation.cues())
+    return emulation.close()

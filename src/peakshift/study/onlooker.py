@@ -1,0 +1,27 @@
+"""How a run tells whoever launched it what is going on."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+from peakshift.scenario.scenario import Scenario
+from peakshift.transport.brokers import Broker
+
+
+@dataclass(frozen=True)
+class Start:
+    run_id: str
+    scenario: Scenario
+    broker: Broker | None
+    folder: Path
+
+
+class Onlooker:
+    def started(self, start: Start) -> None:
+        """The broker is up, and the clock is about to move."""
+
+    def progress(self, time_us: int, completed: int) -> None:
+        """Called a few times a second."""
+
+    def warn(self, text: str) -> None:
+        warnings.warn(text, stacklevel=2)

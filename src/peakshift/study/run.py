@@ -1,0 +1,112 @@
+"""Runs a scenario from Python."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypedDict, Unpack
+
+from peakshift.model.errors import InputError, suggestion
+from peakshift.policies.loader import check_hooks
+from peakshift.policies.policy import Policy
+from peakshift.results.folder import Results, check_folder
+from peakshift.runtime.message import Message
+from peakshift.runtime.tasks import run_to_end
+from peakshift.runtime.watchdog import patience_s
+from peakshift.scenario.load import load_scenario
+from peakshift.scenario.scenario import Scenario
+from peakshift.study.onlooker import Onlooker
+from peakshift.study.session import Options, Session
+from peakshift.study.setup import check_run_id, check_speed, describe_policy, make_policy, new_run_id
+from peakshift.transport.brokers import check_choice
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+
+
+class RunOptions(TypedDict, total=False):
+    policy: str | Mapping[str, Any] | Policy | type[Policy] | None
+    set: Sequence[str] | Mapping[str, Any]
+    seed: int | None
+    broker: str
+    speed: float | None
+    run_id: str | None
+    out: str | os.PathLike[str] | None
+    log: bool | Callable[[Message[Any]], None]
+    record: bool
+    onlooker: Onlooker | None
+
+
+def run(scenario: Source, **options: Unpack[RunOptions]) -> Results:
+    """Run a scenario: a file, a bundled scenario's name, or a dict of the same form as a file.
+
+    The options are those of `peakshift run`:
+
+    policy: a name with options such as "cr,threshold=8", a dict, a Policy subclass, or a Policy object.
+    set: overrides, as {"homes.0.count": 50} or ["homes.0.count=50"].
+    seed: replaces the scenario's seed.
+    broker: "auto" (the default), "embedded", "mosquitto", "memory" or a URL.
+    speed: a multiple of real time; by default the clock runs as fast as it can.
+    run_id: names the run's topics.
+    out: the run's folder; by default a temporary one, which lasts as long as the results do.
+    log: print the messages to standard error.
+    record: write them to messages.jsonl.
+
+    Raises InputError before anything runs, and RunError, with `.results` so far, if the run fails.
+    """
+    session = _session(scenario, options)
+    try:
+        return run_to_end(session.run)
+    except KeyboardInterrupt as interrupt:
+        interrupt.results = session.results  # type: ignore[attr-defined]
+        raise
+
+
+async def run_async(scenario: Source, **options: Unpack[RunOptions]) -> Results:
+    """`run`, for an event loop that is already running. Cancelling it saves the results so far."""
+    return await _session(scenario, options).run()
+
+
+def _session(source: Source, given: RunOptions) -> Session:
+    for key in given.keys() - RunOptions.__optional_keys__:
+        raise TypeError(f'"{key}" is not an option of a run. {suggestion(key, RunOptions.__annotations__)}')
+    scenario, policy = _scenario_and_policy(source, given)
+    run_id, out = given.get("run_id"), given.get("out")
+    options = Options(
+        broker=given.get("broker", "auto"),
+        run_id=new_run_id(scenario.name) if run_id is None else run_id,
+        speed=given.get("speed"),
+        out=None if out is None else Path(out),
+        log=_log(given.get("log", False)),
+        record=given.get("record", False),
+        onlooker=given.get("onlooker") or Onlooker(),
+    )
+    check_choice(options.broker)
+    check_run_id(options.run_id)
+    check_speed(options.speed)
+    patience_s()
+    if options.out is not None:
+        check_folder(options.out)
+    return Session(scenario, policy, options)
+
+
+def _scenario_and_policy(source: Source, given: RunOptions) -> tuple[Scenario, Policy]:
+    def load(policy: str | Mapping[str, Any] | None) -> Scenario:
+        return load_scenario(source, policy=policy, overrides=given.get("set", ()), seed=given.get("seed"))
+
+    policy = given.get("policy")
+    if policy is None or isinstance(policy, str | Mapping):
+        scenario = load(policy)
+        return scenario, make_policy(scenario)
+    policy_class = policy if isinstance(policy, type) else type(policy)
+    if not issubclass(policy_class, Policy):
+        raise InputError(f"{policy!r} is not a policy. Give a name, or a subclass of peakshift.Policy.")
+    check_hooks(policy_class)
+    scenario = load(describe_policy(policy))
+    return scenario, policy if isinstance(policy, Policy) else make_policy(scenario, policy_class)
+
+
+def _log(log: bool | Callable[[Message[Any]], None]) -> Callable[[Message[Any]], None] | None:
+    if log is True:
+        from peakshift.results.log import MessageLog
+
+        return MessageLog()
+    return log or None
