@@ -213,15 +213,17 @@ def _with_rounded_window(demand: DemandSpec) -> DemandSpec:
         for us in (demand.arrival_us, demand.duration_us, demand.deadline_us, finish_us)
     )
     raise ValueError(
-        f"the window from arrival_h {arrival} to deadline_h {deadline} is shorter than duration_h {duration}. "
-        f"The deadline is for finishing: make it at least {finish}, or shorten the duration."
+        f"the window from arrival_h {arrival} to deadline_h {deadline} is shorter than "
+        f"duration_h {duration}. The deadline is for finishing: make it at least {finish}."
     )
 
 
 def _name(column: str, cell: str) -> str:
     name = unguard_cell(str(cell))
     if not name:
-        raise ValueError(f"{column} is empty. Give it a name or a number.")
+        raise ValueError(
+            f"{column} is empty. Fill it in, or remove the row if it holds totals, units or notes."
+        )
     if len(name) > MAX_NAME_LENGTH:
         raise ValueError(
             f"{column} has {len(name):,} characters, over the limit of {MAX_NAME_LENGTH}. Shorten it."

@@ -12,7 +12,9 @@ from peakshift.scenario.table.rows import Row
 
 # In order of preference: commas also stand inside numbers and names, so they prove the least.
 SEPARATORS = ("\t", ";", "|", ",")
+# These bound how far a stray quote makes the reader look ahead.
 MAX_LINES_IN_ROW = 1000
+MAX_MULTILINE_CELLS = 10
 
 _DECLARATION = re.compile(rb'"?sep=([^\w\r\n"]|\\t)"?[,;\t ]*(?:\r|\n|\Z)', re.IGNORECASE)
 _BAD_QUOTE = (
@@ -58,6 +60,7 @@ def _quoted_cells(
     later = chain((ahead.popleft() for _ in range(len(ahead))), lines)
     taken: list[tuple[int, str]] = []
     cells: list[str] = []
+    multiline: set[int] = set()
     at = 0
     while True:
         if match := pattern.match(line, at):
@@ -67,7 +70,8 @@ def _quoted_cells(
             at = match.end()
             continue
         before = len(taken)
-        if opened.fullmatch(line, at):
+        multiline.add(at)
+        if len(multiline) <= MAX_MULTILINE_CELLS and opened.fullmatch(line, at):
             while len(taken) < MAX_LINES_IN_ROW and (entry := next(later, None)):
                 taken.append(entry)
                 if '"' in entry[1]:

@@ -14,7 +14,10 @@ from peakshift.scenario.table.rows import Numeral, is_missing, shown
 _VOTES = 101
 _NAMES = {".": "point", ",": "comma"}
 _GAPS = " \u00a0\u202f\u2009'’"
+_TO_ASCII = str.maketrans("−－＋．，０１２３４５６７８９", "--+.,0123456789")
+_TO_PYTHON = {".": str.maketrans("", "", "," + _GAPS), ",": str.maketrans(",", ".", "." + _GAPS)}
 _PARTS = re.compile(rf"([-+]?)([0-9.,](?:[0-9.,]|[{_GAPS}](?=[0-9]))*+)(.*)", re.DOTALL)
+_WITH_COMMA = re.compile(r"[0-9]{1,20},[0-9]+")
 _CLOCK = re.compile(r"([0-9]+):([0-5][0-9]):([0-5][0-9](?:\.[0-9]+)?)")
 
 
@@ -40,14 +43,15 @@ class NumberColumn:
     ) -> None:
         self._table, self._index, self._dimension = table, index, dimension
         self._decimal, self._peers = decimal, peers
-        self._plain = decimal == "."
+        # Once the mark is known, ordinary cells take a short cut.
+        self._points = self._commas = False
 
     def read(self, cell: str) -> float:
         """A finite number, in hours, kW or kWh if the cell has a unit.
 
         Raises ValueError with a phrase that reads on from the column's name.
         """
-        if self._plain or type(cell) is Numeral or cell.isdecimal():
+        if self._points or type(cell) is Numeral or cell.isdecimal():
             try:
                 number = float(cell)
             except ValueError:
@@ -55,6 +59,8 @@ class NumberColumn:
             else:
                 if math.isfinite(number) and "_" not in cell:
                     return number
+        elif self._commas and _WITH_COMMA.fullmatch(cell):
+            return float(cell.replace(",", "."))
         return self._read_carefully(cell)
 
     def _read_carefully(self, cell: str) -> float:
@@ -86,7 +92,7 @@ class NumberColumn:
         if "." in readings and (type(cell) is Numeral or readings["."] == readings.get(",")):
             return readings["."]
         mark = self._mark
-        self._plain = mark == "."
+        self._points, self._commas = mark == ".", mark == ","
         if mark in readings:
             return readings[mark]
         if mark is None:
@@ -97,7 +103,8 @@ class NumberColumn:
         other = _NAMES[next(iter(readings))]
         source = "the option decimal asks for" if self._decimal else "other rows have"
         raise ValueError(
-            f"is {shown(cell)}, with a decimal {other}, but {source} a decimal {_NAMES[mark]}. Use one throughout."
+            f"is {shown(cell)}, with a decimal {other}, but {source} a decimal {_NAMES[mark]}. "
+            "Use one throughout."
         )
 
     @cached_property
@@ -145,7 +152,7 @@ def number_columns(
 
 def _split(cell: str) -> tuple[str, str, str]:
     """The sign, the digits with their marks, and the exponent or unit."""
-    match = _PARTS.fullmatch(cell.replace("−", "-"))
+    match = _PARTS.fullmatch(cell if cell.isascii() else cell.translate(_TO_ASCII))
     return (match[1], match[2], match[3]) if match else ("", "", cell)
 
 
@@ -156,6 +163,3 @@ def _readings(digits: str) -> dict[str, str]:
         for mark, pattern in _SPELLINGS.items()
         if pattern.fullmatch(digits)
     }
-
-
-_TO_PYTHON = {".": str.maketrans("", "", "," + _GAPS), ",": str.maketrans(",", ".", "." + _GAPS)}

@@ -11,6 +11,7 @@ from peakshift.scenario.table.rows import Numeral, Row, shown
 MAX_KEYS = 1000
 
 _START = re.compile(r'\s*(?:\[\s*(?:[{\]]|\Z)|\{\s*["}]|\[\s*\[)')
+_COMMENTS = re.compile(r"(?:\s*+(?://|#)[^\r\n]*+)*+")
 _SPACE = re.compile(r"\s*")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _NOT_OBJECT = 'this is not an object. Write each row like {"name": value, …}.'
@@ -23,12 +24,14 @@ _Item = tuple[int, object]
 
 
 def looks_like_json(text: str) -> bool:
-    return _START.match(text) is not None
+    return _START.match(text, _skip(text, 0, _COMMENTS)) is not None
 
 
 def json_rows(text: str, path: Path) -> tuple[list[str], list[Row]]:
     """The keys in order of first use, and a row for each object, which ends at its last known key."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
+    start = _skip(text, 0, _COMMENTS)
+    text = "\n" * text.count("\n", 0, start) + text[start:]
     keys: dict[str, int] = {}
     rows = []
     try:
@@ -57,7 +60,7 @@ def _invalid(error: json.JSONDecodeError) -> str:
 
 def _is_one_per_line(text: str) -> bool:
     """Whether the first two lines both open an object, as no single document's do."""
-    return re.match(r"\s*\{[^\n]*+(?<!\[)\n\s*\{", text) is not None
+    return re.match(r"\s*+(?=\{)[^\n]*[^\s\[,:][ \t]*+\n\s*+\{", text) is not None
 
 
 def _lines(text: str) -> Iterator[_Item]:
@@ -85,9 +88,7 @@ def _document(text: str, path: Path) -> Iterator[_Item]:
     if not tables:
         return iter([(text.count("\n", 0, start) + 1, whole)])
     if len(tables) > 1:
-        raise InputError(
-            f"{path}: both {shown(tables[0])} and {shown(tables[1])} hold rows. Save the one to read by itself."
-        )
+        raise InputError(f"{path}: both {shown(tables[0])} and {shown(tables[1])} hold rows. Keep only one.")
     del whole
     # The decoder tells no positions, so walk to the array, and through it, to learn each row's line.
     at = start
@@ -109,8 +110,8 @@ def _items(text: str, at: int) -> Iterator[_Item]:
         at = _skip(text, at)
 
 
-def _skip(text: str, at: int) -> int:
-    match = _SPACE.match(text, at)
+def _skip(text: str, at: int, what: re.Pattern[str] = _SPACE) -> int:
+    match = what.match(text, at)
     return match.end() if match else at
 
 

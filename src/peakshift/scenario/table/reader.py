@@ -74,7 +74,7 @@ def read_table(path: Path, *, expected: Collection[str] = (), encoding: str | No
     readings: list[tuple[str | None, _Source]]
     if data.startswith(b"PK\x03\x04"):
         readings = [(None, rows.__iter__) for rows in workbook_sheets(data, path).values()]
-    elif looks_like_json(text := decode(data, path, encoding)):
+    elif looks_like_json(text := _unfenced(decode(data, path, encoding))):
         keys, rows = json_rows(text, path)
         if not keys:
             raise InputError(f'{path}: the JSON holds no rows. Write each row like {{"name": value, …}}.')
@@ -94,6 +94,13 @@ def read_table(path: Path, *, expected: Collection[str] = (), encoding: str | No
     if not tables:
         raise InputError(f"{path}: the file is empty. It needs a header that names the columns, then rows.")
     return max(tables, key=lambda scored: scored[0])[1]
+
+
+def _unfenced(text: str) -> str:
+    """Without the Markdown fence that comes along when a table is copied from a page."""
+    if opening := re.match(r"(\s*)```\w*", text):
+        return opening[1] + text[opening.end() :].rstrip().removesuffix("```")
+    return text
 
 
 def _find_header(head: list[Row], wanted: set[str]) -> tuple[tuple[int, int], int]:

@@ -8,7 +8,7 @@ _MISSING = frozenset(
 
 
 class Row(msgspec.Struct, gc=False):
-    """`line` is where it starts in the file. With a `fault`, a sentence or two, its cells cannot be trusted."""
+    """`line` is where it starts in the file. A `fault` says why its cells cannot be trusted."""
 
     line: int
     cells: list[str]

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from peakshift.model.errors import InputError
@@ -27,9 +28,10 @@ _CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950"]
 # Other code pages, read as Western European, give runs of accents, or signs in the middle of words.
 _NOT_WESTERN = re.compile(
     r"[\ufffdƒˆ˜¤¦¨¬¯¸]|[^\x00-\x7f\xa0]{4}|(?<![A-Za-zÀ-ÿ])[À-ÿ]{3}(?![A-Za-z])"
-    r"|[A-Za-z][‚„†‡‰‹›”¡¢£¥§©±²³¹¶¼½¾¿][a-z]|[£¥¹¼½¾][a-zÀ-ÿ]{2}|[a-z][ŠŒŽŸ]"
+    r"|[A-Za-z][‚„†‡‰‹›”¡¢£¥§©±²³¹¶¼½¾¿][a-zß-ÿ]|[£¥¹¼½¾][a-zÀ-ÿ]{2}|[a-z][ŠŒŽŸ]"
 )
-_SAVE_AS = "Save it as UTF-8, or name a data file's encoding, as in encoding: cp1250."
+_SAVE_AS = "Save it as UTF-8, or name a data file's encoding, as in encoding: {}."
+_CLEAR_LANGUAGE = 0.3  # below this coherence, charset-normalizer often picks the wrong page
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
@@ -76,7 +78,7 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
         if stated or _mostly_utf8(data):
             raise InputError(
                 f"{path}:{line}: the byte 0x{data[error.start]:02X} is not valid {stated or 'utf-8'}, so the "
-                f"file is damaged or in another encoding. {_SAVE_AS}"
+                f"file is damaged or in another encoding. {_SAVE_AS.format('cp1252')}"
             ) from None
         text = _decode_code_page(data, f"{path}:{line}")
     if "\0" in text:
@@ -119,20 +121,18 @@ def _mostly_utf8(data: bytes) -> bool:
 
 def _decode_code_page(data: bytes, place: str) -> str:
     western = data.decode("cp1252", "replace")
-    odd = _NOT_WESTERN.search(western)
     # Statistics on a few names often take Western European text for something rarer, so it goes first.
-    if odd is None:
+    if not _NOT_WESTERN.search(western):
         return western
     from charset_normalizer import from_bytes
 
     # Only the words: a table is mostly digits, which say nothing of its language.
     words = dict.fromkeys(word for word in re.split(rb"[\s,;\"]+", data[: 2**22]) if not word.isascii())
     best = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES).best()
-    if best is not None and best.coherence >= 0.3:
-        try:
+    if best is not None and best.coherence >= _CLEAR_LANGUAGE:
+        with suppress(UnicodeDecodeError):
             return data.decode(best.encoding)
-        except UnicodeDecodeError:
-            pass
     raise InputError(
-        f"{place}: the text is not UTF-8, and does not show which code page it is in. {_SAVE_AS}"
+        f"{place}: the text is not UTF-8, and does not show which code page it is in. "
+        + _SAVE_AS.format(best.encoding if best else "cp850")
     )

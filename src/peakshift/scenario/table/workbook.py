@@ -32,7 +32,7 @@ def workbook_sheets(data: bytes, path: Path) -> dict[str, list[Row]]:
             "Unpack it, or save it again as xlsx or CSV."
         ) from error
     raise InputError(
-        f"{path}: unpacked, the workbook is over the limit of {MAX_FILE_BYTES // 2**20:,} MiB. Save it as CSV."
+        f"{path}: unpacked, it is over the limit of {MAX_FILE_BYTES // 2**20:,} MiB. Save it as CSV."
     )
 
 
