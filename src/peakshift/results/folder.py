@@ -113,7 +113,6 @@ class Results:
         return pd.read_csv(
             self.folder / name,
             converters=names,
-            float_precision="round_trip",
             na_values=[""],
             keep_default_na=False,
         )

@@ -1,0 +1,58 @@
+"""Small scenarios that many tests start from."""
+
+import csv
+import subprocess
+import sys
+from pathlib import Path
+
+import peakshift
+
+ROOT = Path(__file__).resolve().parents[1]
+COLUMNS = ["id", "home", "arrival_h", "duration_h", "power_kw", "deadline_h"]
+
+
+def trace(*rows, extra=(), **settings):
+    """A scenario that replays these rows, written to the working folder."""
+    with Path("trace.csv").open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([[*COLUMNS, *extra], *rows])
+    return {"demands": {"file": str(Path("trace.csv").resolve())}, **settings}
+
+
+def markov(horizon=20, homes=20, **settings):
+    """The paper's model: λ = 8, s = 1, d = 0.5, unit power."""
+    load = {
+        "name": "load",
+        "arrivals": {"kind": "poisson", "rate": 8 / homes},
+        "power": 1,
+        "duration": {"kind": "exponential", "mean": 1},
+        "slack": {"kind": "exponential", "mean": 2},
+    }
+    return {
+        "name": "markov",
+        "seed": 1,
+        "horizon": horizon,
+        "policy": {"name": "cr", "threshold": 8},
+        "homes": [{"name": "home", "count": homes, "appliances": [load]}],
+        **settings,
+    }
+
+
+def run(scenario, **options):
+    return peakshift.run(scenario, **{"broker": "memory", **options})
+
+
+def rows(results, file="demands.csv"):
+    with (results.folder / file).open(newline="", encoding="utf-8") as table:
+        return list(csv.DictReader(table))
+
+
+def starts(results):
+    return {row["id"]: float(row["start_h"]) for row in rows(results)}
+
+
+def command(*words):
+    return [sys.executable, "-m", "peakshift", *map(str, words)]
+
+
+def cli(*words, **options):
+    return subprocess.run(command(*words), capture_output=True, text=True, timeout=120, **options)

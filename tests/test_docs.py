@@ -1,0 +1,55 @@
+"""Runs the examples in the README and the docs.
+
+Each page runs in an empty folder that holds a copy of agents/. A block after `<!-- file: NAME -->` is saved
+under that name. Other Python blocks run, and so do the `peakshift` commands in `sh` blocks. Other YAML
+blocks must be valid scenarios. Commands that need a second terminal or take long are in `text` blocks.
+"""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from cases import ROOT, cli
+
+from peakshift.scenario.load import load_scenario
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n+)?^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+def examples(page):
+    blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
+    return [block for block in blocks if block[0] or block[1] in ("python", "yaml") or commands(*block[1:])]
+
+
+def commands(language, text):
+    lines = text.replace("\\\n", " ").splitlines() if language == "sh" else []
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("peakshift ")]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def test_a_pages_examples_work(page):
+    shutil.copytree(ROOT / "agents", "agents")
+    for name, language, text in examples(page):
+        if name:
+            Path(name).write_text(text, encoding="utf-8")
+        elif language == "yaml":
+            Path("example.yaml").write_text(text, encoding="utf-8")
+            assert load_scenario("example.yaml").horizon_us > 0
+        elif language == "python":
+            done = subprocess.run([sys.executable, "-c", text], capture_output=True, text=True, timeout=120)
+            assert done.returncode == 0, f"{text}\n{done.stderr}"
+        for words in commands(language, text):
+            done = cli(*words)
+            assert done.returncode == 0, f"peakshift {shlex.join(words)}\n{done.stderr}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_links_lead_somewhere(page):
+    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
