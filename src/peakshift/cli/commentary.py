@@ -19,13 +19,13 @@ class Commentary(Onlooker):
         console = terminal.console(stderr=True)
         self._wanted = with_bar and console.is_interactive
         self._bar = Progress(
-            BarColumn(bar_width=None, complete_style=terminal.ACCENT),
+            # Short of the full width, where an echoed ^C would wrap the line and leave it behind.
+            BarColumn(bar_width=max(5, min(40, console.width - 60)), complete_style=terminal.ACCENT),
             TaskProgressColumn(),
             TextColumn("{task.description}", markup=False),
             TimeRemainingColumn(compact=True),
             console=console,
             transient=True,
-            expand=True,
             auto_refresh=False,
             redirect_stdout=sys.stdout.isatty(),
         )

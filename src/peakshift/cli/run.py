@@ -43,7 +43,7 @@ def run(
     from peakshift.results.log import MessageFilter, MessageLog
     from peakshift.scenario.load import load_scenario
     from peakshift.study.run import run as run_scenario
-    from peakshift.study.setup import new_run_id
+    from peakshift.study.setup import check_run_id, new_run_id
 
     chosen = MessageFilter(homes or (), types or (), demands or ())
     messages = (
@@ -55,8 +55,11 @@ def run(
         for home in sorted(set(homes).difference(known)):
             advice = suggestion(home, known) if len(known) <= 20 else f'The first is "{known[0]}".'
             raise InputError(f'--home: the scenario has no home "{home}". {advice}')
+    if messages is not None and not (homes or demands):
+        messages.make_room(scenario.demands())
     if run_id is None:
         run_id = new_run_id(scenario.name)
+    check_run_id(run_id)  # before it becomes part of a path
     try:
         with Commentary(with_bar=messages is None) as commentary:
             results = run_scenario(

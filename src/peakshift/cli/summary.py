@@ -98,7 +98,7 @@ def _table(summary: Summary) -> Table:
         table.add_column(title, justify="right", style=style, overflow="fold")
     for row in _rows(summary):
         if row.value is not None:
-            margin = f" ± {figure(row.margin)}" if row.margin else ""
+            margin = f" ± {figure(row.margin, like=row.value)}" if row.margin else ""
             others = ("" if value is None else figure(value) for value in (row.baseline, row.bound))
             if console().options.ascii_only:
                 margin = margin.replace("±", "+/-")

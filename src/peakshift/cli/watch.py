@@ -2,6 +2,9 @@
 
 import sys
 import time
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -12,6 +15,8 @@ from peakshift.model.errors import InputError
 
 if TYPE_CHECKING:
     from peakshift.results.log import MessageFilter, MessageLog
+
+_SAMPLE_LINES = 5000
 
 
 def watch(
@@ -54,8 +59,7 @@ def watch(
 
 
 def _replay(source: str, speed: float | None, chosen: "MessageFilter", log: "MessageLog") -> None:
-    from pathlib import Path
-
+    from peakshift.agents.messages import Request
     from peakshift.cli.terminal import warn
     from peakshift.results.recording import read_recording
 
@@ -63,6 +67,10 @@ def _replay(source: str, speed: float | None, chosen: "MessageFilter", log: "Mes
         raise InputError(
             f"{source}: there is no such file or folder. Name a recorded run, or a broker as mqtt://host:port."
         )
+    if Path(source).is_dir() or Path(source).is_file():  # a pipe can be read only once
+        with suppress(InputError):  # reported below, after the lines that come before it
+            sample = filter(chosen, islice(read_recording(source, warn=lambda _: None), _SAMPLE_LINES))
+            log.make_room(message.body for message in sample if isinstance(message.body, Request))
     first: tuple[float, int] | None = None
     for message in filter(chosen, read_recording(source, warn)):
         if speed is not None:

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import islice
 from typing import Any, Literal, TextIO, get_args
 
 import msgspec
@@ -11,8 +12,9 @@ import structlog
 from rich.cells import cell_len
 from structlog.typing import EventDict
 
-from peakshift.agents.addresses import names_in
+from peakshift.agents.addresses import CONTROLLER, names_in
 from peakshift.agents.messages import Activation, AnyBody, Completion, Reading, Request, Schedule, Status
+from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import InputError, suggestion
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.runtime.message import Body, Message, type_of
@@ -21,7 +23,8 @@ LogFormat = Literal["text", "json"]
 TYPES: tuple[str, ...] = tuple(body.__struct_config__.tag for body in get_args(AnyBody))
 
 _TYPE_WIDTH = max(map(len, TYPES))
-_WIDEST_COLUMN = 36  # one very long name must not push every later line off the screen
+_WIDEST_COLUMN = 48  # one very long name must not push every later line off the screen
+_SAMPLE = 500
 _DIM = "2"
 _COLOURS = {"request": "33", "schedule": "34", "activation": "32", "completion": "35", "reading": "36"}
 
@@ -55,12 +58,11 @@ class MessageLog:
         stream = stream or sys.stderr
         self.shown = 0
         self._filter = filter
+        self._text = _TextRenderer(stream)
         # Every part is named here, so that the host program's own structlog configuration is left alone.
         self._logger = structlog.BoundLogger(
             structlog.WriteLogger(stream),
-            processors=[_TextRenderer(stream)]
-            if format == "text"
-            else [_flatten, structlog.processors.JSONRenderer()],
+            processors=[self._text] if format == "text" else [_flatten, structlog.processors.JSONRenderer()],
             context={},
         )
 
@@ -69,6 +71,12 @@ class MessageLog:
         if self._filter is None or self._filter(message):
             self.shown += 1
             self._logger.info(type_of(message.body), message=message, run=run)
+
+    def make_room(self, demands: Iterable[DemandSpec | Request]) -> None:
+        """Sizes the columns from the first of the demands to come, so that they need not shift later."""
+        for demand in islice(demands, _SAMPLE):
+            name = demand.demand if isinstance(demand, Request) else demand.id
+            self._text.make_room(demand.home, demand.appliance, name)
 
 
 def printable(text: str) -> str:
@@ -95,26 +103,30 @@ def _flatten(_logger: object, _method: str, event: EventDict) -> EventDict:
 
 
 class _TextRenderer:
-    """Lines in columns. The names to come are unknown, so a column widens when a longer one appears."""
+    """Lines in columns. A column widens when a longer name appears."""
 
     def __init__(self, stream: TextIO) -> None:
         self._colour = stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
         self._arrow = "→" if (getattr(stream, "encoding", None) or "utf").lower().startswith("utf") else "->"
-        self._widths = {"agent": 16, "demand": 0, "run": 0}
+        self._widths = {"route": 24, "demand": 0, "run": 0}
 
     def __call__(self, _logger: object, _method: str, event: EventDict) -> str:
         message, kind = event["message"], event["event"]
         sender, receiver = _agent(message.sender), _agent(message.receiver)
-        self._pad(receiver, "agent")
         columns = (
-            self._paint(f"{message.time_us / US_PER_H:9.4f} h", _DIM),
-            f"{self._pad(sender, 'agent')} {self._arrow} {self._pad(receiver, 'agent')}",
+            self._paint(f"{message.time_us / US_PER_H:8.3f} h", _DIM),
+            self._pad(f"{sender} {self._arrow} {receiver}", "route"),
             self._paint(kind.ljust(_TYPE_WIDTH), _COLOURS.get(kind)),
             self._paint(self._pad(printable(getattr(message.body, "demand", "")), "demand"), _DIM),
             _content(message.body),
         )
         run = "" if event["run"] is None else self._pad(printable(event["run"]), "run") + " "
         return run + "  ".join(columns)
+
+    def make_room(self, home: str, appliance: str, demand: str) -> None:
+        for other in (f"{home}/{appliance}", CONTROLLER):
+            self._pad(printable(f"{home} {self._arrow} {other}"), "route")
+        self._pad(printable(demand), "demand")
 
     def _pad(self, text: str, column: str) -> str:
         length = cell_len(text)
@@ -153,7 +165,7 @@ def _content(body: Body) -> str:
 
 def _hours(time_us: int) -> str:
     hours = time_us / US_PER_H
-    return f"{_trimmed(hours, 4 if hours >= 1e-4 else 10)} h"
+    return f"{_trimmed(hours, 3 if hours >= 1e-3 else 10)} h"
 
 
 def _power(power_mw: int) -> str:
