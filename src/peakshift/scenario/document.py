@@ -41,7 +41,7 @@ class Origin:
 
 @dataclass(frozen=True, slots=True)
 class Node:
-    """`value` is a dict or a list of nodes, or a single value. Aliases share nodes, so none is ever changed."""
+    """`value` is a dict or a list of nodes, or a single value. Aliases share nodes: never change one."""
 
     value: Any
     origin: Origin

@@ -18,7 +18,7 @@ _WINDOW_DEMANDS = 8192
 
 
 def id_infix(appliance: str) -> str:
-    """What stands between the home and the number in an id. Its only slashes are its ends, so ids are unique."""
+    """The part of an id between home and number. Its only slashes are its ends, so ids are unique."""
     return f"/{appliance.replace('%', '%25').replace('/', '%2F')}/"
 
 
@@ -96,7 +96,7 @@ class _Fleet:
         return list(map(DemandSpec, ids, homes, [appliance.name] * len(ids), *columns)), arrival_us
 
     def _arrivals(self, start_us: int, stop_us: int) -> tuple[Integers, Integers, Integers]:
-        """Each arrival's stream, number and time. A rate that varies would thin these, on a lane of its own."""
+        """Each arrival's stream, number and time. A varying rate would thin these, on a lane of its own."""
         expected = (stop_us - start_us) / self._mean_gap_us
         ahead = np.arange(1, int(expected + 2 * math.sqrt(expected)) + 2, dtype=np.int64)
         found = [np.empty((3, 0), dtype=np.int64)]
@@ -120,8 +120,10 @@ class _Fleet:
 
     def _gaps_us(self, lane: Lane) -> Integers:
         # Whole gaps add up exactly, however the windows fall. The cap is beyond every horizon.
-        return np.rint(np.minimum(lane.exponential() * self._mean_gap_us, 4.0 * _MAX_US)).astype(np.int64)
+        gaps_us: Floats = np.minimum(lane.exponential() * self._mean_gap_us, 4.0 * _MAX_US)
+        return np.rint(gaps_us).astype(np.int64)
 
     def _on_grid(self, hours: Floats) -> Integers:
         whole_us = np.rint(np.minimum(hours, 4.0 * MAX_HOURS) * US_PER_H).astype(np.int64)
-        return (whole_us + self._step_us // 2) // self._step_us * self._step_us
+        steps: Integers = (whole_us + self._step_us // 2) // self._step_us
+        return steps * self._step_us

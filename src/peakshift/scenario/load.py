@@ -161,7 +161,7 @@ def _check_times(root: Node, settings: Settings, horizon_h: float) -> None:
     if to_us(settings.warmup) >= to_us(horizon_h):
         raise root.error(
             _blame(root, "warmup"),
-            f"leaves nothing to measure: the warm-up of {settings.warmup:g} h does not end before the horizon "
+            f"leaves nothing to measure: the warm-up of {settings.warmup:g} h lasts to the horizon "
             f"of {horizon_h:g} h. Shorten warmup, or lengthen horizon.",
         )
     if to_us(settings.resolution or 0) > to_us(horizon_h):

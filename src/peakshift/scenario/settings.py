@@ -125,7 +125,7 @@ class PolicySettings(Section):
     model_config = ConfigDict(extra="allow")
 
     name: Reference
-    """Name a built-in policy (such as default, tp, cr or etp), file.py:Class, module:Class or an entry point."""
+    """Name a built-in policy such as cr, or file.py:Class, module:Class or an entry point."""
 
 
 _TEXT = OrShort({"type": "string"})

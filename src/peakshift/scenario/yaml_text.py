@@ -136,6 +136,8 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> tuple[int, str]:
     number = min(mark.line + 1, len(lines)) if mark else 1
     if re.match(r"[ -]*\t", lines[number - 1]):
         return number, "this line is indented with a tab, which YAML forbids. Use spaces."
+    if "nesting depth" in problem:  # the parser looks ahead, and can reach its own limit before ours
+        return number, TOO_DEEP
     if "escape" in problem or "hexdecimal" in problem:
         advice = "Within double quotes a backslash starts an escape. Use single quotes."
     return number, f"this is not valid YAML: {problem}. {advice}"
