@@ -113,3 +113,13 @@ def test_a_folder_with_no_recording_says_how_to_make_one(tmp_path):
     (tmp_path / "summary.json").write_text("{}")
     with pytest.raises(InputError, match="again with --record"):
         list(read_recording(tmp_path))
+
+
+def test_a_recording_saved_again_by_an_editor_is_read_whole_or_refused(recording):
+    text = recording.read_text()
+    recording.write_text(text, encoding="utf-8-sig", newline="\r\n")
+    assert list(read_recording(recording)) == MESSAGES
+    for cause, form in {"UTF-16": {"encoding": "utf-16"}, "carriage return": {"newline": "\r"}}.items():
+        recording.write_text(text, **form)
+        with pytest.raises(InputError, match=cause):
+            list(read_recording(recording))

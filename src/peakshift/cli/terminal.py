@@ -15,8 +15,14 @@ from peakshift.results.log import printable
 ACCENT = "cyan"
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        # Rich would exit on the spot, before a run could save its results.
+        raise BrokenPipeError
+
+
 def console(*, stderr: bool = False) -> Console:
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    return _Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
 def say(text: str, style: str = "", *, label: str = "", stderr: bool = True) -> None:

@@ -56,6 +56,8 @@ def watch(
         return
     if not log.shown and (homes or types or demands):
         warn("No message matched the filters. The run's demands.csv lists its homes and demand ids.")
+    elif not log.shown:
+        warn("There were no messages to show.")
 
 
 def _replay(source: str, speed: float | None, chosen: "MessageFilter", log: "MessageLog") -> None:

@@ -102,6 +102,8 @@ def _message(text: bytes, number: int, file: Path, warn: Callable[[str], None]) 
     """The message on a line; None for a blank line, or a last one that was cut off."""
     if number == 1:
         text = text.removeprefix(b"\xef\xbb\xbf")  # an editor's byte order mark
+        if text.startswith((b"\xff\xfe", b"\xfe\xff")):
+            raise InputError(f"{file}:1: this file was saved as UTF-16. Save it as UTF-8.")
     if not text.strip():
         return None
     try:
@@ -115,6 +117,10 @@ def _message(text: bytes, number: int, file: Path, warn: Callable[[str], None]) 
         message = Message(line.time_us, line.sender, line.receiver, line.body)
         check_range(message)
     except UNREADABLE as error:
+        if b"}\r{" in text:
+            raise InputError(
+                f"{file}:{number}: its lines end in a carriage return alone. Save it with LF line endings."
+            ) from error
         unended = not text.endswith(b"\n") and len(text) < MAX_PAYLOAD_BYTES
         ours = b'{"v":'.startswith(text[:5])
         if unended and ours and not isinstance(error, msgspec.ValidationError):
