@@ -99,10 +99,10 @@ class Session:
         write_summary(folder, self._heading("The run is still going, or was killed."))
         if self._beacon is not None:
             self._beacon.begin(self._heading(None))
-        options.onlooker.started(Start(options.run_id, self._scenario, self._broker, folder))
         began = perf_counter()
         state, problem = "done", None
         try:
+            options.onlooker.started(Start(options.run_id, self._scenario, self._broker, folder))
             await supervised(clock.run(emulation.cues()), *self._watchers(emulation))
         except BaseException as error:
             state = "failed" if isinstance(error, Exception) else "interrupted"
