@@ -5,7 +5,7 @@ description: A week in 30 homes with cars, washers, water heaters and ovens. Mad
 seed: 1
 horizon: 7d
 cost: {kind: quadratic, a: 0.01}    # per hour: 0.01·P², with P in kW
-policy: {name: cr, threshold: 20kW}
+policy: {name: cr, threshold: 14kW}
 homes:
   - name: house
     count: 18

@@ -106,6 +106,13 @@ def test_another_slack_changes_nothing_else():
     ]
 
 
+def test_an_accent_saved_as_two_characters_is_the_same_name():
+    one, two = home(name="caf\u00e9"), home(name="cafe\u0301")
+    assert [d.deadline_us for d in drawn(one)] == [d.deadline_us for d in drawn(two)]
+    with pytest.raises(InputError, match="Rename one"):
+        drawn(one, two)
+
+
 def test_another_seed_shares_no_arrival():
     assert not {d.arrival_us for d in drawn(seed=1)} & {d.arrival_us for d in drawn(seed=2)}
 

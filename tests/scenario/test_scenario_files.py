@@ -88,10 +88,12 @@ def test_units_and_defaults():
         ("name: flat", "name: " + "x" * 201, "4: homes[0].name has 201 characters."),
         ("name: flat", "name: " + "x" * 200, "4: homes[0].name has over 200 characters with its number."),
         ("name: flat", 'name: "\\ud800"', "4: "),
-        ("name: flat", "name: a\0b", ""),
+        ("name: flat", "name: a\x07b", "4: U+0007 is not a character of text."),
         ("name: flat", "name: !!python/name:os.getcwd", "4: the tag !!python/name:os.getcwd is not read."),
         ("name: flat", "name: *flat", "4: *flat names no anchor"),
         ("    count", "\tcount", "5: this line is indented with a tab"),
+        ("horizon: ", "horizon:\xa0", "1: this line has a no-break or wide space"),
+        ("horizon: ", "```yaml\nhorizon: ", "1: this line is a Markdown fence"),
         ("8kW}", "8kW", "2: this is not valid YAML"),
         ("horizon: 2d", "horizon: 2000000h", "1: horizon is '2000000h', over the limit of 1,000,000 h."),
         ("horizon: 2d", "seed: 2", "1: horizon is missing."),
@@ -282,6 +284,13 @@ def test_rows_at_the_horizon_are_left_out_with_a_note():
     scenario = load_scenario("log.csv", overrides=["horizon=5h"])
     assert [demand.id for demand in scenario.demands()] == ["a"]
     assert scenario.notes[0].startswith("1 of the trace's 2 demands")
+
+
+def test_a_trace_takes_an_encoding_and_a_decimal_mark():
+    text = "id;home;arrival_h;duration_h;power_kw;deadline_h\na;дом;0;1;1,500;3\n"
+    Path("log.csv").write_bytes(text.encode("cp1251"))
+    (demand,) = load('demands: {file: log.csv, encoding: cp1251, decimal: ","}').demands()
+    assert (demand.home, demand.power_mw) == ("дом", 1_500_000)
 
 
 def test_a_trace_cannot_take_a_drawn_id():

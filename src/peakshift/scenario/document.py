@@ -96,6 +96,8 @@ def from_python(data: object, origin: Origin) -> Node:
         count += 1
         if depth > MAX_DEPTH or count > MAX_VALUES:
             raise InputError(f"{origin.label}: {TOO_DEEP if depth > MAX_DEPTH else TOO_MANY}")
+        if isinstance(value, int) and value.bit_length() > 1000:
+            raise InputError(f"{origin.label}: a number has more than 300 digits. Check how it was made.")
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
         if isinstance(value, Mapping):

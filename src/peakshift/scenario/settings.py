@@ -11,6 +11,7 @@ from peakshift.model.demand import KINDS, MAX_NAME_LENGTH, Kind
 from peakshift.scenario.costs import CostForm, QuadraticForm
 from peakshift.scenario.distributions import Constant, DrawnHours, DrawnKw
 from peakshift.scenario.document import shorten
+from peakshift.scenario.streams import stream_name
 from peakshift.scenario.values import (
     QUANTITY_SCHEMA,
     Fault,
@@ -89,7 +90,7 @@ class HomeGroup(Section):
             raise Fault(("name",), f"has over {MAX_NAME_LENGTH} characters with its number. Shorten it.")
         seen: dict[str, int] = {}
         for index, appliance in enumerate(self.appliances):
-            if (first := seen.setdefault(appliance.name, index)) != index:
+            if (first := seen.setdefault(stream_name(appliance.name), index)) != index:
                 raise Fault(
                     ("appliances", index, "name"),
                     f'is "{shorten(appliance.name)}", as is that of appliances[{first}]. Rename one.',
@@ -113,6 +114,10 @@ class TraceFile(Section):
     """Give the trace's path, from the scenario file's folder."""
     kind: Annotated[Kind, one_of(KINDS)] | None = None
     """The kind of every demand in the trace."""
+    encoding: Reference | None = None
+    """The file's encoding, such as cp1252, where the file does not show it."""
+    decimal: Annotated[Literal[".", ","], one_of((".", ","))] | None = None
+    """The decimal mark, "." or ",", where the file's numbers do not show it."""
 
 
 def _read_trace_file(value: object) -> object:
@@ -197,13 +202,13 @@ class Settings(Section):
                 raise Fault(("homes",), f"has {count:,} {what}, over the limit of {most:,}. Lower a count.")
         groups: dict[str, int] = {}
         for index, group in enumerate(self.homes):
-            if (first := groups.setdefault(group.name, index)) != index:
+            if (first := groups.setdefault(stream_name(group.name), index)) != index:
                 raise Fault(
                     ("homes", index, "name"),
                     f'is "{shorten(group.name)}", as is that of homes[{first}]. Rename one.',
                 )
         for index, group in enumerate(self.homes):
-            stem, _, number = group.name.rpartition("-")
+            stem, _, number = stream_name(group.name).rpartition("-")
             numbered = number.isascii() and number.isdigit() and number[0] != "0"
             if (
                 group.count is None

@@ -7,6 +7,7 @@ Changing anything here changes every fingerprint.
 from collections.abc import Iterable
 from dataclasses import dataclass
 from hashlib import blake2b
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,8 +21,14 @@ Integers = NDArray[np.int64]
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
+def stream_name(name: str) -> str:
+    """The same for `é` whether an editor saved it as one character or two."""
+    return normalize("NFC", name)
+
+
 def hash_names(names: Iterable[str], scope: str) -> Keys:
-    digests = b"".join([blake2b(f"{scope}:{name}".encode(), digest_size=8).digest() for name in names])
+    texts = (f"{scope}:{stream_name(name)}".encode() for name in names)
+    digests = b"".join([blake2b(text, digest_size=8).digest() for text in texts])
     return np.frombuffer(digests, dtype="<u8").astype(np.uint64)
 
 

@@ -91,8 +91,6 @@ def found(value: object) -> str:
         return "has no value"
     if isinstance(value, dict | list):
         return "is a list" if isinstance(value, list) else "holds settings"
-    if isinstance(value, int) and abs(value) > MAX_NUMBER:
-        return "is huge"
     return f"is {shorten(repr(value))}"
 
 

@@ -136,6 +136,14 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> tuple[int, str]:
     number = min(mark.line + 1, len(lines)) if mark else 1
     if re.match(r"[ -]*\t", lines[number - 1]):
         return number, "this line is indented with a tab, which YAML forbids. Use spaces."
+    if lines[number - 1].startswith("```"):
+        return number, "this line is a Markdown fence, not YAML. Remove it and its partner."
+    for near in range(number, max(number - 2, 0), -1):  # the parser often stumbles one line late
+        if re.search(r"(^[ -]*|:)[\xa0\u2000-\u200b\u202f\u3000]", lines[near - 1]):
+            return (
+                near,
+                "this line has a no-break or wide space where YAML needs a plain one. Retype its spaces.",
+            )
     if "nesting depth" in problem:  # the parser looks ahead, and can reach its own limit before ours
         return number, TOO_DEEP
     if "escape" in problem or "hexdecimal" in problem:
