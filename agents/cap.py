@@ -1,4 +1,4 @@
-"""peakshift run neighbourhood --policy agents/cap.py:Cap,limit=40"""
+"""peakshift run neighbourhood --policy agents/cap.py:Cap,limit=16"""
 
 from peakshift import Demand, Grid, Policy
 

@@ -62,3 +62,11 @@ def test_a_folder_opens_again_unless_its_format_is_newer():
     Path("out/summary.json").write_text(json.dumps(results.summary | {"format": 99}))
     with pytest.raises(peakshift.InputError, match="format 99"):
         peakshift.load_results("out")
+
+
+def test_a_run_with_the_longest_names_replays():
+    scenario = markov(horizon=2, homes=1)
+    scenario["homes"][0]["name"] = "h" * 198
+    scenario["homes"][0]["appliances"][0]["name"] = "/" * 200
+    first = run(scenario, policy="default", out="first")
+    assert run("first/demands.csv").fingerprint == first.fingerprint

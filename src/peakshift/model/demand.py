@@ -7,6 +7,7 @@ import msgspec
 Kind = Literal["fixed", "shiftable", "interruptible", "adjustable", "cycling"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 MAX_NAME_LENGTH = 200
+MAX_ID_LENGTH = 1000  # a drawn id holds two names
 
 
 class DemandSpec(msgspec.Struct, frozen=True, gc=False, omit_defaults=True):

@@ -1,6 +1,7 @@
 """Finds the user's code that a text such as `path/file.py:Name` or `module:Name` names."""
 
 import hashlib
+import os
 import sys
 import traceback
 from importlib import import_module
@@ -21,7 +22,7 @@ def anchor_reference(reference: str, folder: Path) -> str:
     source, name = split_reference(reference)
     if not source.endswith(".py"):
         return reference
-    path = (folder / Path(source).expanduser()).resolve()
+    path = (folder / os.path.expanduser(source)).resolve()  # noqa: PTH111 (pathlib's can raise)
     return f"{path}:{name}" if name else str(path)
 
 

@@ -59,8 +59,8 @@ def build_policy(policy: type[Policy], options: Mapping[str, Any], place: Place)
     for key, value in options.items():
         if key not in named and not takes_any:
             advice = suggestion(key, named) if named else "It takes no options."
-            raise InputError(f'{place(key)}: "{key}" is not an option of {policy.__name__}. {advice}')
-        arguments[key] = _convert(value, named.get(key), f"{place(key)}: {key}")
+            raise InputError(f"{place(key)} is not an option of {policy.__name__}. {advice}")
+        arguments[key] = _convert(value, named.get(key), place(key))
     for key, parameter in named.items():
         if parameter.default is parameter.empty and key not in arguments:
             raise InputError(f'{place(None)}: {policy.__name__} needs the option "{key}". Add {key}=… to it.')

@@ -8,7 +8,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from peakshift.model.cells import csv_cell, unguard_cell
-from peakshift.model.demand import KINDS, MAX_NAME_LENGTH, DemandSpec, Kind
+from peakshift.model.demand import KINDS, MAX_ID_LENGTH, MAX_NAME_LENGTH, DemandSpec, Kind
 from peakshift.model.errors import InputError, suggestion
 from peakshift.model.units import MAX_HOURS, MAX_KW, MW_PER_KW, US_PER_H, Dimension
 from peakshift.scenario.table import NumberColumn, Table, is_missing, number_columns, read_table
@@ -224,10 +224,9 @@ def _name(column: str, cell: str) -> str:
         raise ValueError(
             f"{column} is empty. Fill it in, or remove the row if it holds totals, units or notes."
         )
-    if len(name) > MAX_NAME_LENGTH:
-        raise ValueError(
-            f"{column} has {len(name):,} characters, over the limit of {MAX_NAME_LENGTH}. Shorten it."
-        )
+    limit = MAX_ID_LENGTH if column == "id" else MAX_NAME_LENGTH
+    if len(name) > limit:
+        raise ValueError(f"{column} has {len(name):,} characters, over the limit of {limit:,}. Shorten it.")
     return name
 
 
