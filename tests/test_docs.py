@@ -44,6 +44,7 @@ def test_a_pages_examples_work(page):
             done = subprocess.run([sys.executable, "-c", text], capture_output=True, text=True, timeout=120)
             assert done.returncode == 0, f"{text}\n{done.stderr}"
         for words in commands(language, text):
+            assert "://" not in " ".join(words), "tests talk only to brokers that they start"
             done = cli(*words)
             assert done.returncode == 0, f"peakshift {shlex.join(words)}\n{done.stderr}"
 

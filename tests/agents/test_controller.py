@@ -117,6 +117,7 @@ def test_a_loop_within_one_instant_is_an_error_that_names_the_agent():
         ("grid.start(demand); grid.pause(demand)", "a shiftable demand runs unbroken"),
         ("grid.set_power(demand, 1)", "draws exactly 2 kW"),
         ("demand.power_kw = 0", "AttributeError"),
+        ("import asyncio; raise asyncio.CancelledError", "CancelledError"),
         ("raise SystemExit(0)", "SystemExit"),
     ],
 )

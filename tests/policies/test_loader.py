@@ -61,11 +61,16 @@ def test_a_class_or_an_object_can_be_passed_from_python():
         ("mine.py:Later,delay=soon", "delay is 'soon'"),
         ("broken.py:Cap", "broken.py:2: this is not valid Python"),
         ("typo.py", 'Typo.on_requests is not a hook. Did you mean "on_request"?'),
+        ("mine.py:Later,delay=1_000", "not a number"),
+        ("yielding.py", "yielding.py:9: Later.on_request uses yield"),
+        ("short.py", "short.py:9: Later.on_request must take (self, demand, grid)"),
         ("pathlib:Path", "must be a subclass of peakshift.Policy"),
     ],
 )
 def test_a_wrong_policy_is_refused_with_its_cause(policy, words):
     Path("mine.py").write_text(LATER)
+    Path("yielding.py").write_text(LATER + "        yield\n")
+    Path("short.py").write_text(LATER.replace("demand, grid):", "demand):"))
     Path("broken.py").write_text("\nclass Cap(:\n")
     Path("typo.py").write_text(LATER.replace("Later", "Typo").replace("on_request", "on_requests"))
     with pytest.raises(InputError, match=re.escape(words)):
@@ -79,3 +84,10 @@ def test_each_example_policy_runs_as_its_docstring_says(example, monkeypatch):
     results = run(scenario, policy=policy, set={"horizon": "60h"})
     assert results["demands.completed"] == results["demands.requested"] > 100
     assert results["wait.mean_h"] > 0
+
+
+def test_using_one_policy_object_for_two_runs_gets_a_warning():
+    policy = Policy()
+    run(trace(*TWO), policy=policy)
+    with pytest.warns(UserWarning, match="served an earlier run"):
+        run(trace(*TWO), policy=policy)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 from brokers import Mosquitto, free_port
-from cases import command, markov, rows, run
+from cases import cli, command, markov, rows, run
 from paho.mqtt.publish import multiple
 from proxy import FaultyProxy
 
@@ -139,3 +139,17 @@ def test_ctrl_c_leaves_the_results_so_far_marked_incomplete():
     assert (process.returncode, results.complete) == (130, False)
     assert results["demands.requested"] == len(rows(results)) > 1000
     assert results["cost.mean"] == pytest.approx(66.88, rel=0.2)
+
+
+@pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGTERM])
+def test_one_ctrl_c_breaks_into_a_policy_that_never_returns(sign):
+    Path("spin.py").write_text(
+        "import os, peakshift\n"
+        "class Spin(peakshift.Policy):\n"
+        "    def on_request(self, demand, grid):\n"
+        f"        os.kill(os.getpid(), {int(sign)})\n"
+        "        while True: pass\n"
+    )
+    done = cli("run", "markov", "--policy", "spin.py", "--broker", "memory", "--out", "out")
+    assert (done.returncode, load_results("out")["demands.requested"]) == (130, 1)
+    assert "Traceback" not in done.stderr

@@ -1,5 +1,6 @@
 """The controller keeps the books, asks the policy, and guards every deadline."""
 
+import asyncio
 import sys
 from inspect import isawaitable
 from operator import attrgetter
@@ -105,8 +106,8 @@ class Controller(Agent):
                 hook, demand, self._woken = "on_wake", None, False
                 if (answer := policy.on_wake(grid)) is not None and isawaitable(answer):
                     await answer
-        except (Exception, SystemExit) as error:
-            if isinstance(error, RunError) and not isinstance(error, PolicyError):
+        except (Exception, SystemExit, asyncio.CancelledError) as error:
+            if not _policys_fault(error):
                 raise
             raise self._blame(error, hook, demand) from error
         self._give_orders()
@@ -152,3 +153,10 @@ class Controller(Agent):
             f"{f'{line}: ' if line else ''}{policy.__name__}.{hook} failed{about} at "
             f"{self.host.now_us / US_PER_H:.10g} h: {cause.rstrip('.')}."
         )
+
+
+def _policys_fault(error: BaseException) -> bool:
+    if isinstance(error, asyncio.CancelledError):
+        task = asyncio.current_task()
+        return task is not None and not task.cancelling()
+    return isinstance(error, PolicyError) or not isinstance(error, RunError)

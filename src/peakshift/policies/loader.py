@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from difflib import get_close_matches
 from importlib.metadata import entry_points
 from typing import Any
@@ -44,11 +45,23 @@ def find_policy(name: str, place: Place) -> type[Policy]:
 
 
 def check_hooks(policy: type[Policy]) -> None:
-    """A misspelt hook would never be called, and the run would look plausible."""
+    """A hook that never ran would leave a run that looks plausible."""
     for name in dir(policy):
         near = get_close_matches(name, HOOKS, n=1, cutoff=0.8)
         if near and name not in HOOKS and getattr(policy, near[0]) is getattr(Policy, near[0]):
             raise InputError(f'{policy.__name__}.{name} is not a hook. Did you mean "{near[0]}"?')
+    for name in HOOKS:
+        hook = getattr(policy, name)
+        if not inspect.isfunction(hook) or not inspect.isfunction(inspect.getattr_static(policy, name)):
+            continue
+        where = f"{hook.__code__.co_filename}:{hook.__code__.co_firstlineno}: {policy.__name__}.{name}"
+        if inspect.isgeneratorfunction(hook) or inspect.isasyncgenfunction(hook):
+            raise InputError(f"{where} uses yield, so it would never run. To act later, call grid.wake_at.")
+        wanted = list(inspect.signature(getattr(Policy, name)).parameters)
+        try:
+            inspect.signature(hook).bind(*wanted)
+        except TypeError:
+            raise InputError(f"{where} must take ({', '.join(wanted)}).") from None
 
 
 def build_policy(policy: type[Policy], options: Mapping[str, Any], place: Place) -> Policy:
@@ -114,6 +127,10 @@ def _convert(value: Any, parameter: inspect.Parameter | None, name: str) -> Any:
     adapter = None if parameter is None else _adapter(parameter.annotation)
     if adapter is None:
         return quantity[0] if quantity else value
+    if isinstance(value, str) and "_" in value and read_quantity(value.replace("_", "")):
+        with suppress(ValidationError):  # as in a scenario, 1_000 is text and never a number
+            return adapter.validate_python(value, strict=True)
+        raise InputError(f"{name} is {value!r}, which is not a number. Leave out the underscores.")
     try:
         if isinstance(value, bool):  # pydantic would let it pass as the number 1
             return (

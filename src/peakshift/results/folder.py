@@ -24,7 +24,9 @@ _NAME_COLUMNS = ("id", "home", "appliance")
 def check_folder(path: Path) -> None:
     """Refuse a place that already holds something, since results are never overwritten."""
     try:
-        taken = path.exists() and (not path.is_dir() or any(path.iterdir()))
+        if path.is_file():
+            raise InputError(f"{path} is a file, and results need a folder. Give another --out.")
+        taken = path.exists() and any(path.iterdir())
     except OSError as error:
         raise InputError(f"{path}: cannot write results there: {error.strerror}.") from None
     if taken:

@@ -100,6 +100,8 @@ def _build(root: Node) -> Scenario:
             f"{len(rows) - len(trace):,} of the trace's {len(rows):,} demands arrive at or after the horizon "
             f"of {settings.horizon:g} h, and are left out. Remove horizon to run them all."
         )
+    if not trace and not rate_per_h(settings):
+        notes.append("This scenario raises no demands. Check its counts and rates.")
     if settings.resolution and trace:
         notes.append("resolution rounds drawn times only. The trace's times are used as they are.")
     written = root.value["policy"]

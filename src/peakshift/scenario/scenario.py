@@ -31,7 +31,7 @@ class PolicyChoice:
         """Where an option, or the policy, was given: `street.yaml:7: policy.threshold`, or `--policy`."""
         node = self._written.nearest((option or "name",))
         if node.origin.label == "--policy":
-            return "--policy"
+            return f"--policy: {option}" if option else "--policy"
         return f"{node.where}: policy.{option}" if option else f"{node.where}: policy"
 
 

@@ -1,7 +1,6 @@
 """Listens to the runs on a broker. A listener only subscribes, so it cannot change a result."""
 
 import asyncio
-import os
 import secrets
 from collections import deque
 from collections.abc import AsyncGenerator, Iterator
@@ -17,6 +16,7 @@ from peakshift.model.errors import BrokerError, InputError
 from peakshift.results.recording import UNREADABLE, check_range
 from peakshift.runtime.wire import MAX_PAYLOAD_BYTES, VERSION, Envelope, RunStatus, prefix
 from peakshift.transport.address import BrokerAddress
+from peakshift.transport.security import credentials, refusal, tls_context, tls_failure
 
 CONNECT_TIMEOUT_S = 5.0
 KEEPALIVE_S = 15
@@ -98,13 +98,14 @@ class Listener:
             raise self._failure(error, connected) from error
 
     def _client(self, inbox: asyncio.Queue[aiomqtt.Message]) -> aiomqtt.Client:
+        user, password = credentials()
         return aiomqtt.Client(
             self.address.host,
             self.address.port,
             identifier=f"peakshift-ear-{secrets.token_hex(4)}",
-            username=os.environ.get("PEAKSHIFT_USERNAME") or None,
-            password=os.environ.get("PEAKSHIFT_PASSWORD") or None,
-            tls_params=aiomqtt.TLSParameters() if self.address.tls else None,
+            username=user,
+            password=password,
+            tls_context=tls_context() if self.address.tls else None,
             timeout=CONNECT_TIMEOUT_S,
             keepalive=KEEPALIVE_S,
             queue_type=cast(Any, lambda maxsize: inbox),
@@ -140,11 +141,8 @@ class Listener:
         if connected:
             return BrokerError(f"The broker at {self.address} went away. Watch again when it is back.")
         if isinstance(error, aiomqtt.MqttCodeError):
-            return BrokerError(
-                f"The broker at {self.address} refused the connection: {error}. "
-                "Check PEAKSHIFT_USERNAME and PEAKSHIFT_PASSWORD."
-            )
-        return BrokerError(
+            return refusal(self.address, str(error))
+        return tls_failure(self.address, error.__context__) or BrokerError(
             f"Cannot reach a broker at {self.address}: {error}. Check the URL, and that the broker is "
             "running. A run's private broker ends with the run."
         )

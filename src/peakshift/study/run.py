@@ -1,9 +1,11 @@
 """Runs a scenario from Python."""
 
 import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
+from weakref import WeakValueDictionary
 
 from peakshift.model.errors import InputError, suggestion
 from peakshift.policies.loader import check_hooks
@@ -20,6 +22,8 @@ from peakshift.study.setup import check_run_id, check_speed, describe_policy, ma
 from peakshift.transport.brokers import check_choice
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+
+_USED_POLICIES: WeakValueDictionary[int, Policy] = WeakValueDictionary()
 
 
 class RunOptions(TypedDict, total=False):
@@ -101,7 +105,16 @@ def _scenario_and_policy(source: Source, given: RunOptions) -> tuple[Scenario, P
         raise InputError(f"{policy!r} is not a policy. Give a name, or a subclass of peakshift.Policy.")
     check_hooks(policy_class)
     scenario = load(describe_policy(policy))
-    return scenario, policy if isinstance(policy, Policy) else make_policy(scenario, policy_class)
+    if not isinstance(policy, Policy):
+        return scenario, make_policy(scenario, policy_class)
+    if id(policy) in _USED_POLICIES:
+        warnings.warn(
+            f"This {policy_class.__name__} object has served an earlier run, and what it remembers may "
+            "change this one. Make a new one for each run.",
+            stacklevel=4,
+        )
+    _USED_POLICIES[id(policy)] = policy
+    return scenario, policy
 
 
 def _log(log: bool | Callable[[Message[Any]], None]) -> Callable[[Message[Any]], None] | None:

@@ -30,8 +30,10 @@ def check_run_id(run_id: str) -> None:
 
 
 def check_speed(speed: float | None) -> None:
-    if speed is not None and not (math.isfinite(speed) and speed > 0):
-        raise InputError(f"The speed is {speed:g}. It must be above 0: 3600 plays an hour each second.")
+    if speed is not None and not (isinstance(speed, int | float) and 0 < speed < math.inf):
+        raise InputError(
+            f"The speed is {speed!r}. It must be a number above 0: 3600 plays an hour each second."
+        )
 
 
 def check_policy(scenario: Scenario) -> None:

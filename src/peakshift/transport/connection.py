@@ -7,7 +7,6 @@ its own, and acknowledgements from the broker would only slow each round.
 import asyncio
 import secrets
 import socket
-import ssl
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -17,6 +16,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from peakshift.model.errors import BrokerError
 from peakshift.transport.address import BrokerAddress
+from peakshift.transport.security import credentials, refusal, tls_context, tls_failure
 
 CONNECT_LIMIT_S = 4.0
 _KEEPALIVE_S = 60
@@ -56,7 +56,7 @@ class Connection:
         except BaseException as error:
             self.drop()
             if isinstance(error, OSError | UnicodeError):
-                raise self._explain(error) from None
+                raise tls_failure(self.address, error) or self._explain(error) from None
             raise
         self.connected = True
 
@@ -101,7 +101,8 @@ class Connection:
         client = Client(CallbackAPIVersion.VERSION2, f"peakshift-{secrets.token_hex(6)}")
         client.connect_timeout = CONNECT_LIMIT_S
         if self.address.tls:
-            client.tls_set_context(ssl.create_default_context())
+            client.tls_set_context(tls_context())
+        client.username_pw_set(*credentials())
         if self._clears is not None:
             client.will_set(self._clears, b"", retain=True)
         # paho resolves the name, connects and shakes hands in one blocking call.
@@ -120,7 +121,7 @@ class Connection:
         self._write_rest()
         code = await self._answer
         if code.is_failure:
-            raise BrokerError(f"The broker at {self.address} refused the connection: {code}.")
+            raise refusal(self.address, str(code))
 
     def _explain(self, error: Exception) -> BrokerError:
         if isinstance(error, TimeoutError):
