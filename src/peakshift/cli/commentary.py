@@ -73,3 +73,6 @@ class Commentary(Onlooker):
 
     def warn(self, text: str) -> None:
         terminal.warn(text)
+
+    def busy(self, text: str) -> None:
+        terminal.say(text, "dim")

@@ -12,10 +12,13 @@ import typer
 
 from peakshift import __version__
 from peakshift.cli.check import check
+from peakshift.cli.importing import import_log
 from peakshift.cli.init import init
 from peakshift.cli.listing import listing
 from peakshift.cli.outcome import conclude
+from peakshift.cli.plan import plan
 from peakshift.cli.run import run
+from peakshift.cli.theory import theory
 from peakshift.cli.watch import watch
 
 app = typer.Typer(
@@ -30,6 +33,9 @@ app.command("watch")(watch)
 app.command("check")(check)
 app.command("list")(listing)
 app.command("init")(init)
+app.command("import")(import_log)
+app.command("theory")(theory)
+app.command("plan")(plan)
 
 
 def _show_version(wanted: bool) -> None:

@@ -26,6 +26,9 @@ def run(
         typer.Option(metavar="DIR", help="A new or empty folder for the results. Default: runs/ID."),
     ] = None,
     record: Annotated[bool, typer.Option("--record", help="Save every message in messages.jsonl.")] = False,
+    optimum: Annotated[
+        bool, typer.Option("--optimum", help="Compare the run with the off-line optimum for its demands.")
+    ] = False,
     log: Annotated[
         bool, typer.Option("--log", help="Print the messages on standard error. The next four imply it.")
     ] = False,
@@ -70,6 +73,7 @@ def run(
                 out=out or _free_folder(run_id),
                 log=messages or False,
                 record=record,
+                optimum=optimum,
                 onlooker=commentary,
             )
     except (RunError, KeyboardInterrupt) as error:

@@ -50,9 +50,15 @@ def show_results(results: "Results") -> None:
 def _rows(summary: Summary) -> Iterator[Row]:
     cost, baseline, wait = summary["cost"], summary["baseline"], summary["wait"]
     yield Row("Cost per hour", cost["mean"], baseline["cost_mean"], cost["lower_bound"], cost["mean_ci95"])
-    yield Row("Total cost", cost["total"], baseline["cost_total"])
-    yield Row("Peak load, kW", summary["load"]["peak_kw"], baseline["peak_kw"])
+    theory, optimum = summary.get("theory") or {}, summary.get("optimum") or {}
+    if theory:
+        yield Row(
+            "  exact, long run", theory["mean_cost"], theory["baseline_mean_cost"], theory["lower_bound"]
+        )
+    yield Row("Total cost", cost["total"], baseline["cost_total"], optimum.get("cost_total"))
+    yield Row("Peak load, kW", summary["load"]["peak_kw"], baseline["peak_kw"], optimum.get("peak_kw"))
     yield Row("Mean wait, h", wait["mean_h"], 0)
+    yield Row("  exact, long run", theory.get("mean_wait_h"), 0)
     yield Row("Longest wait, h", wait["max_h"], 0)
 
 
@@ -63,6 +69,13 @@ def _notes(summary: Summary) -> Iterator[Text]:
         yield Text(
             f"Incomplete: stopped at {figure(time['reached_h'])} h of {time['horizon_h']:,g} h.", "yellow"
         )
+    for note in summary["notes"]:
+        yield Text(printable(note))
+    share = (summary.get("optimum") or {}).get("share_of_saving")
+    if share is not None:
+        yield Text(f"The policy won {share:.1%} of the saving that the off-line bound leaves possible.")
+    if demands.get("refused"):
+        yield Text(f"The consumer refused to wait for {counted(demands['refused'], 'demand')}.")
     missed = demands["missed_deadline"]
     yield Text.assemble(
         f"{demands['completed']:,} of {counted(demands['requested'], 'demand')} completed, ",

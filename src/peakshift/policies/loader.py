@@ -20,6 +20,8 @@ BUILT_IN = {
     "tp": "peakshift.policies.paper:ThresholdPostponement",
     "cr": "peakshift.policies.paper:ControlledRelease",
     "etp": "peakshift.policies.paper:EnhancedThresholdPostponement",
+    "optimal": "peakshift.policies.optimal:Optimal",
+    "planned": "peakshift.policies.planned:Planned",
 }
 
 Place = Callable[[str | None], str]  # where the policy, or one of its options, was written

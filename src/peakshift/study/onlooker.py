@@ -17,6 +17,9 @@ class Start:
 
 
 class Onlooker:
+    def busy(self, text: str) -> None:
+        """Something before or after the run is taking time."""
+
     def started(self, start: Start) -> None:
         """The broker is up, and the clock is about to move."""
 

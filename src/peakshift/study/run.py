@@ -1,5 +1,6 @@
 """Runs a scenario from Python."""
 
+import asyncio
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -17,6 +18,7 @@ from peakshift.runtime.watchdog import patience_s
 from peakshift.scenario.load import load_scenario
 from peakshift.scenario.scenario import Scenario
 from peakshift.study.onlooker import Onlooker
+from peakshift.study.prepared import Prepared, prepare
 from peakshift.study.session import Options, Session
 from peakshift.study.setup import check_run_id, check_speed, describe_policy, make_policy, new_run_id
 from peakshift.transport.brokers import check_choice
@@ -36,6 +38,7 @@ class RunOptions(TypedDict, total=False):
     out: str | os.PathLike[str] | None
     log: bool | Callable[[Message[Any]], None]
     record: bool
+    optimum: bool
     onlooker: Onlooker | None
 
 
@@ -53,12 +56,14 @@ def run(scenario: Source, **options: Unpack[RunOptions]) -> Results:
     out: the run's folder; by default a temporary one, which lasts as long as the results do.
     log: print the messages to standard error.
     record: write them to messages.jsonl.
+    optimum: add the off-line bound for this run's demands to the summary.
 
     Raises InputError before anything runs, and RunError, with `.results` so far, if the run fails.
     """
     session = _session(scenario, options)
     try:
-        return run_to_end(session.run)
+        run_to_end(session.run)
+        return session.appraise()
     except KeyboardInterrupt as interrupt:
         interrupt.results = session.results  # type: ignore[attr-defined]
         raise
@@ -66,13 +71,15 @@ def run(scenario: Source, **options: Unpack[RunOptions]) -> Results:
 
 async def run_async(scenario: Source, **options: Unpack[RunOptions]) -> Results:
     """`run`, for an event loop that is already running. Cancelling it saves the results so far."""
-    return await _session(scenario, options).run()
+    session = await asyncio.to_thread(_session, scenario, options)
+    await session.run()
+    return await asyncio.to_thread(session.appraise)
 
 
 def _session(source: Source, given: RunOptions) -> Session:
     for key in given.keys() - RunOptions.__optional_keys__:
         raise TypeError(f'"{key}" is not an option of a run. {suggestion(key, RunOptions.__annotations__)}')
-    scenario, policy = _scenario_and_policy(source, given)
+    scenario, own_policy = _scenario_and_policy(source, given)
     run_id, out = given.get("run_id"), given.get("out")
     options = Options(
         broker=given.get("broker", "auto"),
@@ -81,6 +88,7 @@ def _session(source: Source, given: RunOptions) -> Session:
         out=None if out is None else Path(out),
         log=_log(given.get("log", False)),
         record=given.get("record", False),
+        optimum=given.get("optimum", False),
         onlooker=given.get("onlooker") or Onlooker(),
     )
     check_choice(options.broker)
@@ -89,17 +97,21 @@ def _session(source: Source, given: RunOptions) -> Session:
     patience_s()
     if options.out is not None:
         check_folder(options.out)
-    return Session(scenario, policy, options)
+    prepared = (
+        prepare(scenario, options.onlooker.busy) if own_policy is None else Prepared(scenario, own_policy)
+    )
+    return Session(prepared, options)
 
 
-def _scenario_and_policy(source: Source, given: RunOptions) -> tuple[Scenario, Policy]:
+def _scenario_and_policy(source: Source, given: RunOptions) -> tuple[Scenario, Policy | None]:
+    """The policy is None unless it was given as a class or an object."""
+
     def load(policy: str | Mapping[str, Any] | None) -> Scenario:
         return load_scenario(source, policy=policy, overrides=given.get("set", ()), seed=given.get("seed"))
 
     policy = given.get("policy")
     if policy is None or isinstance(policy, str | Mapping):
-        scenario = load(policy)
-        return scenario, make_policy(scenario)
+        return load(policy), None
     policy_class = policy if isinstance(policy, type) else type(policy)
     if not issubclass(policy_class, Policy):
         raise InputError(f"{policy!r} is not a policy. Give a name, or a subclass of peakshift.Policy.")

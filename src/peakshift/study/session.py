@@ -13,7 +13,6 @@ from typing import Any
 from peakshift import __version__
 from peakshift.agents.addresses import DIALECT
 from peakshift.model.errors import PeakshiftError, RunError
-from peakshift.policies.policy import Policy
 from peakshift.results.folder import FORMAT, Results, Scratch, claim_folder, write_summary
 from peakshift.results.recording import Recorder
 from peakshift.runtime.beacon import STATUS_TOPIC, Beacon
@@ -25,9 +24,10 @@ from peakshift.runtime.pacer import Pacer
 from peakshift.runtime.stalls import StallDetector
 from peakshift.runtime.tasks import supervised
 from peakshift.runtime.watchdog import Watchdog, connect
-from peakshift.scenario.scenario import Scenario
 from peakshift.study.emulation import Emulation
+from peakshift.study.exact import exact_values
 from peakshift.study.onlooker import Onlooker, Start
+from peakshift.study.prepared import Prepared
 from peakshift.transport.brokers import Broker, open_broker
 
 _PROGRESS_EVERY_S = 0.1
@@ -41,14 +41,15 @@ class Options:
     out: Path | None
     log: Callable[[Message[Any]], None] | None
     record: bool
+    optimum: bool
     onlooker: Onlooker
 
 
 class Session:
-    def __init__(self, scenario: Scenario, policy: Policy, options: Options) -> None:
+    def __init__(self, prepared: Prepared, options: Options) -> None:
         self.results: Results | None = None  # set however the run ends, once its clock has started
-        self._scenario = scenario
-        self._policy = policy
+        self._prepared = prepared
+        self._scenario = prepared.scenario
         self._options = options
         self._broker: Broker | None = None
         self._exchange: Exchange | None = None
@@ -67,6 +68,19 @@ class Session:
         except RunError as error:
             error.results = self.results
             raise
+
+    def appraise(self) -> Results:
+        """Add the yardsticks to a finished run. It is saved before, so that they cannot lose it."""
+        assert self.results is not None
+        summary = self.results.summary
+        summary["theory"] = exact_values(self._prepared)
+        if self._options.optimum:
+            from peakshift.study.optimum import optimum_of
+
+            self._options.onlooker.busy("Solving for the off-line optimum.")
+            summary["optimum"] = optimum_of(self._scenario, summary)
+        write_summary(self.results.folder, summary)
+        return self.results
 
     async def _connect(self, stack: AsyncExitStack) -> None:
         options = self._options
@@ -87,7 +101,7 @@ class Session:
             folder = scratch.path
         claim_folder(folder)
         self._scenario.save(folder)
-        emulation = Emulation(self._scenario, self._policy, folder)
+        emulation = Emulation(self._scenario, self._prepared.policy, folder)
         if options.log is not None:
             emulation.host.observers.append(options.log)
         if options.record:
@@ -141,7 +155,12 @@ class Session:
             "run_id": self._options.run_id,
             "scenario": scenario.name,
             "seed": scenario.seed,
-            "policy": {"name": scenario.policy.name, "options": dict(scenario.policy.options)},
+            "policy": {
+                "name": scenario.policy.name,
+                "options": dict(scenario.policy.options),
+                **self._prepared.about,
+            },
+            "notes": list(self._prepared.notes),
             "broker": "memory" if self._broker is None else self._broker.kind,
         }
 

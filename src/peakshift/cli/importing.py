@@ -1,0 +1,6 @@
+"""A command."""
+
+
+def import_log() -> None:
+    """Not built yet."""
+    raise NotImplementedError

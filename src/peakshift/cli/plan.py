@@ -1,0 +1,6 @@
+"""A command."""
+
+
+def plan() -> None:
+    """Not built yet."""
+    raise NotImplementedError

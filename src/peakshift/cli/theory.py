@@ -1,0 +1,6 @@
+"""A command."""
+
+
+def theory() -> None:
+    """Not built yet."""
+    raise NotImplementedError

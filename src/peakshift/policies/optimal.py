@@ -1,0 +1,7 @@
+"""A policy."""
+
+from peakshift.policies.policy import Policy
+
+
+class Optimal(Policy):
+    """Not built yet."""

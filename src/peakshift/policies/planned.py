@@ -1,0 +1,7 @@
+"""A policy."""
+
+from peakshift.policies.policy import Policy
+
+
+class Planned(Policy):
+    """Not built yet."""
