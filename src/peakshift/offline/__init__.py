@@ -1,0 +1,1 @@
+"""Scheduling demands that are all known in advance. Mathematics only: no agents, no files."""

@@ -1,0 +1,134 @@
+"""An off-line problem, a schedule for it, and what the schedule costs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peakshift.model.cost import Cost, Floats, Quadratic
+from peakshift.model.errors import InputError
+from peakshift.model.units import MW_PER_KW, US_PER_H
+
+Ints = NDArray[np.int64]
+Objective = Literal["cost", "peak"]
+
+_MOST_NAMED = 5
+
+
+def _none() -> Ints:
+    return np.zeros(0, dtype=np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Stretches:
+    """A schedule: in each row, the demand at that index draws a constant power from start to end."""
+
+    demand: Ints
+    start_us: Ints
+    end_us: Ints
+    power_mw: Ints
+
+    def __len__(self) -> int:
+        return len(self.demand)
+
+    def merged(self) -> "Stretches":
+        """In order of demand and time, with empty rows dropped and rows that continue each other joined."""
+        order = np.lexsort((self.start_us, self.demand))
+        order = order[((self.end_us > self.start_us) & (self.power_mw > 0))[order]]
+        demand, start, end, power = (
+            column[order] for column in (self.demand, self.start_us, self.end_us, self.power_mw)
+        )
+        first = np.ones(len(order), dtype=np.bool_)
+        first[1:] = (demand[1:] != demand[:-1]) | (start[1:] != end[:-1]) | (power[1:] != power[:-1])
+        return Stretches(demand[first], start[first], end[np.roll(first, -1)], power[first])
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Each demand needs its power for its duration, between its arrival and its deadline.
+
+    The base load is `base_mw[i]` from `base_times_us[i]` to the next time, and 0 before the first.
+    Cost and peak are taken from 0 to `end_us`, which is no earlier than any deadline.
+    """
+
+    arrival_us: Ints
+    duration_us: Ints
+    power_mw: Ints
+    deadline_us: Ints
+    end_us: int
+    cost: Cost = field(default_factory=Quadratic)
+    base_times_us: Ints = field(default_factory=_none)
+    base_mw: Ints = field(default_factory=_none)
+    ids: Sequence[str] = ()  # for messages; without them a demand goes by its index
+
+    def __post_init__(self) -> None:
+        impossible = np.flatnonzero(self.arrival_us + self.duration_us > self.deadline_us).tolist()
+        if impossible:
+            named = "; ".join(self._shortfall(index) for index in impossible[:_MOST_NAMED])
+            more = len(impossible) - _MOST_NAMED
+            raise InputError(
+                f"No schedule can meet every deadline: {named}{f'; and {more:,} more' if more > 0 else ''}. "
+                "Move the deadline, shorten the duration, or leave the demand out."
+            )
+
+    def _shortfall(self, index: int) -> str:
+        window_us = self.deadline_us[index] - self.arrival_us[index]
+        return (
+            f"demand {self.ids[index] if self.ids else index} needs {self.duration_us[index] / US_PER_H:.10g} h, "
+            f"but has {window_us / US_PER_H:.10g} h from arrival to deadline"
+        )
+
+    def __len__(self) -> int:
+        return len(self.arrival_us)
+
+    def unbroken(self, starts_us: Ints) -> Stretches:
+        """Each demand at full power from its start."""
+        return Stretches(np.arange(len(self)), starts_us, starts_us + self.duration_us, self.power_mw)
+
+    def base_at(self, times_us: Ints) -> Ints:
+        steps = np.concatenate((np.zeros(1, dtype=np.int64), self.base_mw))
+        return steps[np.searchsorted(self.base_times_us, times_us, side="right")]
+
+    def load(self, schedule: Stretches) -> tuple[Ints, Ints]:
+        """The total load as steps: distinct times from 0 up to `end_us`, and the mW from each time on."""
+        moments = np.concatenate(([0], self.base_times_us, schedule.start_us, schedule.end_us))
+        changes = np.concatenate(
+            ([0], np.diff(self.base_mw, prepend=0), schedule.power_mw, -schedule.power_mw)
+        )
+        order = np.argsort(moments, kind="stable")
+        times_us, loads_mw = np.maximum(moments[order], 0), np.cumsum(changes[order])
+        last = np.append(times_us[1:] != times_us[:-1], True) & (times_us <= self.end_us)
+        return times_us[last], loads_mw[last]
+
+    def cost_of(self, schedule: Stretches) -> float:
+        times_us, loads_mw = self.load(schedule)
+        return self.integral(np.diff(times_us, append=self.end_us), loads_mw / MW_PER_KW)
+
+    def peak_of(self, schedule: Stretches) -> float:
+        """In kW."""
+        times_us, loads_mw = self.load(schedule)
+        held = loads_mw[times_us < self.end_us]
+        return int(held.max()) / MW_PER_KW if len(held) else 0.0
+
+    def value_of(self, schedule: Stretches, objective: Objective) -> float:
+        return self.cost_of(schedule) if objective == "cost" else self.peak_of(schedule)
+
+    def integral(self, widths_us: Ints, loads_kw: Floats) -> float:
+        """The cost of holding each load for its width."""
+        return float(np.sum(self.cost.of(loads_kw) * widths_us)) / US_PER_H
+
+    def only(self, chosen: Ints, around: Stretches) -> Self:
+        """The problem for some demands, with a schedule for others added to the base load."""
+        times_us, loads_mw = self.load(around)
+        return replace(
+            self,
+            arrival_us=self.arrival_us[chosen],
+            duration_us=self.duration_us[chosen],
+            power_mw=self.power_mw[chosen],
+            deadline_us=self.deadline_us[chosen],
+            base_times_us=times_us,
+            base_mw=loads_mw,
+            ids=[self.ids[index] for index in chosen.tolist()] if self.ids else (),
+        )
