@@ -6,7 +6,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from peakshift.model.demand import DemandSpec
+from peakshift.model.demand import DemandSpec, Kind
 from peakshift.model.errors import InputError
 from peakshift.model.portable import Floats
 from peakshift.model.units import MAX_HOURS, MAX_KW, MW_PER_KW, US_PER_H, to_us
@@ -37,7 +37,8 @@ def draw_demands(settings: Settings, horizon_us: int) -> Iterator[DemandSpec]:
                 owners.setdefault(appliance, []).extend(names)
     if not owners:
         return
-    fleets = [_Fleet(appliance, homes, settings.seed, step_us) for appliance, homes in owners.items()]
+    kind = settings.default_kind or "shiftable"
+    fleets = [_Fleet(appliance, homes, settings.seed, step_us, kind) for appliance, homes in owners.items()]
     # Each window visits every fleet and scans every stream, so it must hold enough demands to pay for that.
     per_window = max(_WINDOW_DEMANDS, 256 * len(fleets), sum(map(len, owners.values())) // 32)
     window_us = math.ceil(per_window / rate_per_h(settings) * US_PER_H / step_us) * step_us
@@ -62,7 +63,8 @@ def _in_order(batches: list[tuple[list[DemandSpec], Integers]]) -> Iterator[Dema
 class _Fleet:
     """One appliance in many homes. Each has its own stream, and all are drawn together."""
 
-    def __init__(self, appliance: Appliance, homes: list[str], seed: int, step_us: int) -> None:
+    def __init__(self, appliance: Appliance, homes: list[str], seed: int, step_us: int, kind: Kind) -> None:
+        self._kind = kind
         self._appliance = appliance
         self._homes = np.array(homes, dtype=object)
         self._step_us = step_us
@@ -93,6 +95,7 @@ class _Fleet:
             )
         power_mw = np.maximum(np.rint(power_kw * MW_PER_KW), 1).astype(np.int64)
         columns = [column.tolist() for column in (arrival_us, duration_us, power_mw, deadline_us)]
+        columns.append([self._kind] * len(ids))
         return list(map(DemandSpec, ids, homes, [appliance.name] * len(ids), *columns)), arrival_us
 
     def _arrivals(self, start_us: int, stop_us: int) -> tuple[Integers, Integers, Integers]:

@@ -154,7 +154,13 @@ def _read_trace(root: Node, settings: Settings) -> tuple[Path | None, list[Deman
         raise root.error(at, f"names {path}, which is not a file. Check the path.")
     shown = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
     trace = settings.demands
-    rows = read_trace(shown, kind=trace.kind, encoding=trace.encoding, decimal=trace.decimal)
+    rows = read_trace(
+        shown,
+        kind=trace.kind,
+        default_kind=settings.default_kind or "shiftable",
+        encoding=trace.encoding,
+        decimal=trace.decimal,
+    )
     if not rows and settings.horizon is None:
         raise root.error(at, f"names {shown}, which holds no demands. Add some, or give a horizon.")
     return path, rows

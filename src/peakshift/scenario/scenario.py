@@ -8,8 +8,11 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from peakshift.model.cost import Cost, FunctionCost
-from peakshift.model.demand import DemandSpec
+from peakshift.model.curve import Ints
+from peakshift.model.demand import DemandSpec, Kind
 from peakshift.model.units import US_PER_H
 from peakshift.scenario.document import Node
 from peakshift.scenario.draws import draw_demands, rate_per_h
@@ -63,6 +66,21 @@ class Scenario:
         """Every demand, ordered by arrival and then id. Each call starts again, and gives the same ones."""
         drawn = draw_demands(self.settings, self.horizon_us)
         return heapq.merge(self.trace, drawn, key=attrgetter("arrival_us", "id")) if self.trace else drawn
+
+    def base_load(self, until_us: int) -> tuple[Ints, Ints]:
+        """The times before `until_us`, from 0, at which base load minus solar changes, and its mW from each on.
+
+        Both are empty if the scenario has neither.
+        """
+        return np.empty(0, np.int64), np.empty(0, np.int64)
+
+    def with_default_kind(self, kind: Kind) -> "Scenario":
+        """The same scenario, with this kind for every demand whose kind the user did not state."""
+        from peakshift.scenario.load import load_scenario  # it imports this module
+
+        if self.settings.default_kind is not None:
+            return self  # the user has stated a kind for them all
+        return load_scenario(self, overrides={"default_kind": kind})
 
     def save(self, folder: Path) -> None:
         """Writes scenario.yaml and a copy of its data, so that the folder runs again wherever it is moved."""

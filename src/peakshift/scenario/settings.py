@@ -165,6 +165,8 @@ class Settings(Section):
     """The homes whose demands are drawn at random."""
     demands: Annotated[TraceFile, BeforeValidator(_read_trace_file), _TEXT] | None = None
     """A trace to replay, alone or beside homes, such as {file: trace.csv}."""
+    default_kind: Annotated[Kind, one_of(KINDS)] | None = None
+    """The kind of every demand, drawn or from a trace, that states none. shiftable if left out."""
 
     @model_validator(mode="before")
     @classmethod

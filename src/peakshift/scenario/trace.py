@@ -37,13 +37,18 @@ _FAULTS_LISTED = 5
 
 
 def read_trace(
-    path: Path, *, kind: Kind | None = None, encoding: str | None = None, decimal: str | None = None
+    path: Path,
+    *,
+    kind: Kind | None = None,
+    default_kind: Kind = "shiftable",
+    encoding: str | None = None,
+    decimal: str | None = None,
 ) -> list[DemandSpec]:
     """The file's demands, in order of arrival and then id. `kind` overrides its column of that name."""
     if kind is not None and kind not in KINDS:
         raise InputError(f"{path}: {shown(kind)} is not a kind of demand. {suggestion(kind, KINDS)}")
     table = read_table(path, expected=_COLUMNS, encoding=encoding)
-    demand_from = _row_reader(table, kind, decimal)
+    demand_from = _row_reader(table, kind, default_kind, decimal)
     demands: list[DemandSpec] = []
     lines: dict[str, int] = {}
     faults: list[str] = []
@@ -129,7 +134,9 @@ def _find_columns(table: Table) -> dict[str, int]:
     raise InputError(f"{table.path}:{table.header_line}: {cause}. {' '.join(advice)}")
 
 
-def _row_reader(table: Table, kind: Kind | None, decimal: str | None) -> Callable[[list[str]], DemandSpec]:
+def _row_reader(
+    table: Table, kind: Kind | None, default_kind: Kind, decimal: str | None
+) -> Callable[[list[str]], DemandSpec]:
     """A function from a row's cells to its demand, which raises ValueError with the cause and what to do."""
     at = _find_columns(table)
     if kind is not None:
@@ -158,7 +165,7 @@ def _row_reader(table: Table, kind: Kind | None, decimal: str | None) -> Callabl
             duration(cells[duration_at]),
             power(cells[power_at]),
             deadline(cells[deadline_at]),
-            kind or ("shiftable" if kind_at is None else _kind(cells[kind_at])),
+            kind or (default_kind if kind_at is None else _kind(cells[kind_at], default_kind)),
         )
         if demand.deadline_us - demand.arrival_us < demand.duration_us:
             demand = _with_rounded_window(demand)
@@ -230,12 +237,12 @@ def _name(column: str, cell: str) -> str:
     return name
 
 
-def _kind(cell: str) -> Kind:
+def _kind(cell: str, default: Kind) -> Kind:
     word = cell.lower()
     if word in KINDS:
         return KINDS[KINDS.index(word)]
     if is_missing(cell):
-        return "shiftable"
+        return default
     raise ValueError(f"kind is {shown(cell)}, which is not a kind of demand. {suggestion(cell, KINDS)}")
 
 
