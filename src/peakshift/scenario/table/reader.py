@@ -13,6 +13,7 @@ from peakshift.scenario.table.delimited import SEPARATORS, declared_separator, d
 from peakshift.scenario.table.objects import json_rows, looks_like_json
 from peakshift.scenario.table.rows import Row, shown
 from peakshift.scenario.table.text import decode, read_bytes
+from peakshift.scenario.table.titles import title_key, title_name
 from peakshift.scenario.table.workbook import workbook_sheets
 
 HEADER_WITHIN_ROWS = 100
@@ -28,16 +29,47 @@ class Table:
     separator: str | None  # None for a workbook or JSON
     _source: _Source
     _rows_above: int
+    sheet: str | None = None
+    other_sheets: tuple[str, ...] = ()
 
     def column(self, name: str) -> int | None:
         """Where a column is. Letter case, spaces and punctuation do not count: `Power (kW)` is `power_kw`."""
-        found = [at for at, title in enumerate(self.header) if _key(title) == _key(name)]
+        found = [at for at, title in enumerate(self.header) if title_key(title) == title_key(name)]
         if len(found) > 1:
             raise InputError(
                 f"{self.path}:{self.header_line}: the column {shown(name)} appears twice, as columns "
                 f"{found[0] + 1} and {found[1] + 1}. Remove or rename one."
             )
         return found[0] if found else None
+
+    def named_column(self, name: str, option: str) -> int:
+        """Where the column is that an option names: by its title, the start of it, or its number from 1."""
+        keys, key = [title_key(title) for title in self.header], title_key(name)
+        for found in (
+            [at for at, title in enumerate(self.header) if title == name],
+            [at for at, one in enumerate(keys) if one == key],
+            [at for at in range(len(keys)) if str(at + 1) == name],
+            [at for at, title in enumerate(self.header) if key and title_name(title) == key],
+            [at for at, one in enumerate(keys) if key and one.startswith(key)],
+        ):
+            if found:
+                break
+        if len(found) == 1:
+            return found[0]
+        cause = f"fits {len(found)} columns" if found else "is not a column"
+        raise InputError(
+            f"{self.path}:{self.header_line}: {option} is {shown(name)}, which {cause}. "
+            f"Give a whole title, or its number from 1: {self.titles(found or None)}."
+        )
+
+    def titles(self, columns: Collection[int] | None = None) -> str:
+        """Some columns' titles, or all of them, for a message."""
+        names = self.header if columns is None else [self.header[at] for at in columns]
+        return ", ".join(map(shown, names[:30])) + ", …" * (len(names) > 30)
+
+    def sample(self, size: int = 200) -> list[list[str]]:
+        """The cells of the first sound rows, from which to judge what the columns hold."""
+        return [row.cells for row in islice((row for row in self.rows() if not row.fault), size)]
 
     def rows(self) -> Iterator[Row]:
         """The rows under the header, from the first each time. Each has one cell for each column."""
@@ -65,15 +97,26 @@ class Table:
         return f"{counts} Put quotes round any name or number that holds a {shown(self.separator)}."
 
 
-def read_table(path: Path, *, expected: Collection[str] = (), encoding: str | None = None) -> Table:
+def read_table(
+    path: Path,
+    *,
+    expected: Collection[str] | Callable[[str], object] = (),
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Table:
     """Opens a table, whose content and not its name tells its format.
 
     The header is the row with the most `expected` names, or else the first that is about as full as the rest.
+    `expected` may also be a test of a title. Of a workbook's sheets, the one with the best header is read.
     """
     data = read_bytes(path)
-    readings: list[tuple[str | None, _Source]]
+    readings: list[tuple[str | None, str | None, _Source]]
+    sheets: dict[str, list[Row]] = {}
     if data.startswith(b"PK\x03\x04"):
-        readings = [(None, rows.__iter__) for rows in workbook_sheets(data, path).values()]
+        sheets = workbook_sheets(data, path)
+        readings = [(None, name, sheets[name].__iter__) for name in _chosen_sheets(sheets, sheet, path)]
+    elif sheet is not None:
+        raise InputError(f"{path}: this is not a workbook, so it has no sheet {shown(sheet)}. Name none.")
     elif looks_like_json(text := _unfenced(decode(data, path, encoding))):
         keys, rows = json_rows(text, path)
         if not keys:
@@ -82,18 +125,33 @@ def read_table(path: Path, *, expected: Collection[str] = (), encoding: str | No
     else:
         data = text.encode("utf-8", "replace")
         declared = declared_separator(data)
-        readings = [(sep, partial(delimited_rows, data, sep)) for sep in declared or SEPARATORS]
+        readings = [(sep, None, partial(delimited_rows, data, sep)) for sep in declared or SEPARATORS]
 
-    wanted = {_key(name) for name in expected}
+    wanted = set() if callable(expected) else {title_key(name) for name in expected}
+    known = expected if callable(expected) else lambda title: title_key(title) in wanted
     tables = []
-    for separator, source in readings:
+    for separator, name, source in readings:
         if head := list(islice(source(), HEADER_WITHIN_ROWS)):
-            score, at = _find_header(head, wanted)
+            score, at = _find_header(head, known, 1 if len(wanted) == 1 else 2)
             header = head[at].cells[: _width(head[at])]
-            tables.append((score, Table(path, header, head[at].line, separator, source, at + 1)))
+            others = tuple(other for other, rows in sheets.items() if rows and other != name)
+            table = Table(path, header, head[at].line, separator, source, at + 1, name, others)
+            tables.append((score, table))
     if not tables:
         raise InputError(f"{path}: the file is empty. It needs a header that names the columns, then rows.")
     return max(tables, key=lambda scored: scored[0])[1]
+
+
+def _chosen_sheets(names: Collection[str], sheet: str | None, path: Path) -> list[str]:
+    if sheet is None:
+        return list(names)
+    if found := [name for name in names if name == sheet] or [
+        name for name in names if title_key(name) == title_key(sheet)
+    ]:
+        return found[:1]
+    raise InputError(
+        f"{path}: there is no sheet {shown(sheet)}. Choose from: {', '.join(map(shown, names))}."
+    )
 
 
 def _unfenced(text: str) -> str:
@@ -103,13 +161,13 @@ def _unfenced(text: str) -> str:
     return text
 
 
-def _find_header(head: list[Row], wanted: set[str]) -> tuple[tuple[int, int], int]:
+def _find_header(head: list[Row], known: Callable[[str], object], enough: int) -> tuple[tuple[int, int], int]:
     """How much these rows look like the table wanted, and which of them is its header."""
     widths = Counter(len(row.cells) for row in head if len(row.cells) > 1 and not row.fault)
     regular = max(widths.values(), default=0)
-    hits = [len(wanted.intersection(map(_key, row.cells))) for row in head]
+    hits = [len({title_key(cell) for cell in row.cells if known(cell)}) for row in head]
     # One hit may be a title row such as "Home: 12".
-    if max(hits) >= min(2, len(wanted) or 1):
+    if max(hits) >= enough:
         return (max(hits), regular), hits.index(max(hits))
     filled = [sum(map(bool, row.cells)) for row in head]
     usual = sorted(filled)[len(filled) // 2]
@@ -118,7 +176,3 @@ def _find_header(head: list[Row], wanted: set[str]) -> tuple[tuple[int, int], in
 
 def _width(row: Row) -> int:
     return max((at + 1 for at, cell in enumerate(row.cells) if cell), default=1)
-
-
-def _key(title: str) -> str:
-    return re.sub(r"[\W_]+", "", title.casefold())
