@@ -40,8 +40,8 @@ class Controller(Agent):
     def __init__(self, address: str, host: Host, policy: Policy, cost: Cost, seed: int) -> None:
         super().__init__(address, host)
         self._policy = policy
-        self._books = Books()
-        self._grid = Grid(self._books, cost, seed)
+        self.books = Books()
+        self._grid = Grid(self.books, cost, seed)
         self._told: dict[str, _Told] = {}
         self._due: list[str] = []
         self._completions: list[str] = []
@@ -75,15 +75,14 @@ class Controller(Agent):
 
     async def _decide(self) -> None:
         """Starts that fall due, then completions, then requests, each in order of id; then a wake-up."""
-        books, grid, policy = self._books, self._grid, self._policy
+        books, grid, policy = self.books, self._grid, self._policy
         books.now_us = now_us = self.host.now_us
         self._has_news = False
         hook, demand = "", None
         try:
             if self._due:
                 for demand_id in sorted(self._due):
-                    booking = books.bookings[demand_id]
-                    books.set_power(booking, booking.terms.power_mw)
+                    books.force(books.bookings[demand_id])
                 self._due.clear()
             if self._completions:
                 hook = "on_completion"
@@ -100,7 +99,7 @@ class Controller(Agent):
                     if (answer := policy.on_request(demand, grid)) is not None and isawaitable(answer):
                         await answer
                     if request.latest_start_us <= now_us:
-                        books.set_power(books.bookings[request.demand], request.power_mw)
+                        books.force(books.bookings[request.demand])
                 self._requests.clear()
             if self._woken:
                 hook, demand, self._woken = "on_wake", None, False
@@ -109,17 +108,17 @@ class Controller(Agent):
         except (Exception, SystemExit, asyncio.CancelledError) as error:
             if not _policys_fault(error):
                 raise
-            raise self._blame(error, hook, demand) from error
+            raise blame(policy, error, hook, demand, now_us / US_PER_H) from error
         self._give_orders()
 
     def _close(self, demand_id: str) -> Demand:
         timer = self._told.pop(demand_id).timer
         if timer is not None:
             self.host.cancel(timer)
-        return self._books.close(demand_id)
+        return self.books.close(demand_id)
 
     def _give_orders(self) -> None:
-        books, host = self._books, self.host
+        books, host = self.books, self.host
         if books.changed:
             for demand_id, booking in books.changed.items():
                 self._tell(demand_id, booking)
@@ -144,15 +143,18 @@ class Controller(Agent):
             told.power_mw = booking.power_mw
             self.send(told.device, Activation(demand_id, appliance, booking.power_mw))
 
-    def _blame(self, error: BaseException, hook: str, demand: Demand | None) -> PolicyError:
-        policy = type(self._policy)
-        line = users_line(error, getattr(sys.modules.get(policy.__module__), "__file__", None))
-        cause = str(error) if isinstance(error, PolicyError) else f"{type(error).__name__}: {error}"
-        about = "" if demand is None else f' for demand "{demand.id}"'
-        return PolicyError(
-            f"{f'{line}: ' if line else ''}{policy.__name__}.{hook} failed{about} at "
-            f"{self.host.now_us / US_PER_H:.10g} h: {cause.rstrip('.')}."
-        )
+
+def blame(
+    policy: Policy, error: BaseException, hook: str, demand: Demand | None, now_h: float
+) -> PolicyError:
+    culprit = type(policy)
+    line = users_line(error, getattr(sys.modules.get(culprit.__module__), "__file__", None))
+    cause = str(error) if isinstance(error, PolicyError) else f"{type(error).__name__}: {error}"
+    about = "" if demand is None else f' for demand "{demand.id}"'
+    return PolicyError(
+        f"{f'{line}: ' if line else ''}{culprit.__name__}.{hook} failed{about} at {now_h:.10g} h: "
+        f"{cause.rstrip('.')}."
+    )
 
 
 def _policys_fault(error: BaseException) -> bool:

@@ -12,6 +12,7 @@ import typer
 
 from peakshift import __version__
 from peakshift.cli.check import check
+from peakshift.cli.host import host, policy
 from peakshift.cli.importing import import_log
 from peakshift.cli.init import init
 from peakshift.cli.listing import listing
@@ -36,6 +37,8 @@ app.command("init")(init)
 app.command("import")(import_log)
 app.command("theory")(theory)
 app.command("plan")(plan)
+app.command("host")(host)
+app.command("policy")(policy)
 
 
 def _show_version(wanted: bool) -> None:

@@ -45,6 +45,11 @@ Speed = Annotated[
         help="Play at X times real time: 3600 is an hour a second.",
     ),
 ]
+WAIT_S = 300.0
+Wait = Annotated[
+    float,
+    typer.Option("--wait", metavar="S", min=0.1, help="Seconds to wait for the other processes of a run."),
+]
 AsJson = Annotated[
     bool, typer.Option("--json", help="Print one JSON object, and nothing else, on standard output.")
 ]

@@ -2,7 +2,7 @@
 
 from itertools import count
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -29,6 +29,17 @@ def run(
     optimum: Annotated[
         bool, typer.Option("--optimum", help="Compare the run with the off-line optimum for its demands.")
     ] = False,
+    hosts: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Spread the homes over N further processes.")
+    ] = 0,
+    remote_hosts: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Wait for N `peakshift host` processes, and use them too.")
+    ] = 0,
+    wait: options.Wait = options.WAIT_S,
+    wire: Annotated[
+        Literal["single", "bundled"],
+        typer.Option(help="Publish each message by itself, or a round's together, which is faster."),
+    ] = "single",
     log: Annotated[
         bool, typer.Option("--log", help="Print the messages on standard error. The next four imply it.")
     ] = False,
@@ -44,9 +55,10 @@ def run(
     from peakshift.cli.terminal import warn
     from peakshift.model.errors import InputError, RunError, suggestion
     from peakshift.results.log import MessageFilter, MessageLog
+    from peakshift.runtime.wire import check_name
     from peakshift.scenario.load import load_scenario
     from peakshift.study.run import run as run_scenario
-    from peakshift.study.setup import check_run_id, new_run_id
+    from peakshift.study.setup import new_run_id
 
     chosen = MessageFilter(homes or (), types or (), demands or ())
     messages = (
@@ -62,7 +74,7 @@ def run(
         messages.make_room(scenario.demands())
     if run_id is None:
         run_id = new_run_id(scenario.name)
-    check_run_id(run_id)  # before it becomes part of a path
+    check_name(run_id, "run id")  # before it becomes part of a path
     try:
         with Commentary(with_bar=messages is None) as commentary:
             results = run_scenario(
@@ -74,6 +86,10 @@ def run(
                 log=messages or False,
                 record=record,
                 optimum=optimum,
+                hosts=hosts,
+                remote_hosts=remote_hosts,
+                wait=wait,
+                wire=wire,
                 onlooker=commentary,
             )
     except (RunError, KeyboardInterrupt) as error:

@@ -9,7 +9,8 @@ from peakshift.policies.demand import Demand
 class Books:
     def __init__(self) -> None:
         self.now_us = 0
-        self.load_mw = 0
+        self.load_mw = 0  # with the base load
+        self.base_mw = 0
         self.bookings: dict[str, Booking] = {}
         # An OrderedDict finds its first item at once, however many have left it; a dict does not.
         self.waiting: OrderedDict[str, Demand] = OrderedDict()
@@ -17,6 +18,7 @@ class Books:
         self.paused: OrderedDict[str, Demand] = OrderedDict()
         self.changed: dict[str, Booking] = {}
         self.wakes_us: list[int] = []
+        self.forced: list[tuple[int, str]] | None = None  # a journal, kept only for a remote policy
 
     def open(self, terms: Terms) -> Demand:
         booking = self.bookings[terms.demand] = self.changed[terms.demand] = Booking(terms)
@@ -39,6 +41,17 @@ class Books:
         self.load_mw += power_mw - booking.power_mw
         booking.set_power(self.now_us, power_mw)
         self.changed[demand_id] = booking
+
+    def force(self, booking: Booking) -> None:
+        """The controller's own start. It changes a demand's power in no other way."""
+        if booking.power_mw != booking.terms.power_mw:
+            self.set_power(booking, booking.terms.power_mw)
+            if self.forced is not None:
+                self.forced.append((self.now_us, booking.terms.demand))
+
+    def set_base(self, base_mw: int) -> None:
+        self.load_mw += base_mw - self.base_mw
+        self.base_mw = base_mw
 
     def plan(self, booking: Booking, time_us: int) -> None:
         booking.planned_us = time_us

@@ -71,6 +71,11 @@ class Grid:
         return self._books.load_mw / MW_PER_KW
 
     @property
+    def base_kw(self) -> float:
+        """The part of the load that no policy controls: the base load, less solar."""
+        return self._books.base_mw / MW_PER_KW
+
+    @property
     def waiting(self) -> Sequence[Demand]:
         """The demands that have not yet started, in order of arrival."""
         return self._waiting

@@ -22,6 +22,7 @@ BUILT_IN = {
     "etp": "peakshift.policies.paper:EnhancedThresholdPostponement",
     "optimal": "peakshift.policies.optimal:Optimal",
     "planned": "peakshift.policies.planned:Planned",
+    "remote": "peakshift.policies.remote:Remote",
 }
 
 Place = Callable[[str | None], str]  # where the policy, or one of its options, was written

@@ -6,9 +6,8 @@ from contextlib import suppress
 from typing import Any
 
 from peakshift.runtime.exchange import Exchange
-from peakshift.runtime.wire import VERSION, RunStatus
+from peakshift.runtime.wire import STATUS_TOPIC, VERSION, RunStatus
 
-STATUS_TOPIC = "status"
 _FAREWELL_LIMIT_S = 1.0
 
 

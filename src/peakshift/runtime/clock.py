@@ -46,11 +46,9 @@ class Clock:
         yield_at = monotonic()
         while cue_us != NEVER or self._busy():
             time_us = min(cue_us, self._next_timer_us())
-            if pacer is not None:
-                await pacer.reach(time_us)
-            if time_us != host.now_us:
-                host.now_us = time_us
-                self._rounds_left = MAX_ROUNDS_PER_INSTANT
+            if pacer is not None and not await pacer.reach(time_us):
+                continue
+            self._begin(time_us)
             while cue_us == time_us:
                 self._cue(address, note)
                 cue_us, address, note = next(cues, _NO_CUE)
@@ -65,6 +63,15 @@ class Clock:
         self._prompt = True
         await self._step()
 
+    def counts(self) -> tuple[int, int]:
+        """The messages delivered so far, and the rounds that carried them."""
+        return self.host.delivered, self.rounds
+
+    def _begin(self, time_us: int) -> None:
+        if time_us != self.host.now_us:
+            self.host.now_us = time_us
+            self._rounds_left = MAX_ROUNDS_PER_INSTANT
+
     def _busy(self) -> bool:
         return self.host.live_timers > 0
 
@@ -76,8 +83,11 @@ class Clock:
 
     async def _step(self) -> None:
         """Fire the timers that are due, then run rounds until nothing is in flight."""
+        self.host.fire_timers()
+        await self._run_rounds()
+
+    async def _run_rounds(self) -> None:
         host, carrier = self.host, self._carrier
-        host.fire_timers()
         while host.held or (self._prompt and host.outbox):
             messages, host.outbox, host.held = host.outbox, [], False
             self.rounds += 1

@@ -7,14 +7,16 @@ from typing import Any
 
 import msgspec
 
+from peakshift.runtime.frames import FRAMES, Bundle, any_body
 from peakshift.runtime.link import WINDOW, Ack, Faults, Inbound, Outbound, Probe, new_token
-from peakshift.runtime.message import Message
-from peakshift.runtime.wire import MAX_PAYLOAD_BYTES, VERSION, Dialect, Envelope, encode, prefix
+from peakshift.runtime.message import Body, Message
+from peakshift.runtime.wire import MAX_PAYLOAD_BYTES, STATUS_TOPIC, VERSION, Dialect, Envelope, encode, prefix
 from peakshift.transport.address import BrokerAddress
-from peakshift.transport.connection import Connection
+from peakshift.transport.connection import Connection, Will
 
 # What decoding hostile bytes can raise.
 UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
+_MESSAGES_PER_BUNDLE = 2000
 
 
 @dataclass(eq=False)
@@ -37,22 +39,24 @@ class Exchange:
         name: str,
         dialect: Dialect,
         filters: Sequence[str],
-        clears: str | None = None,
+        will: Will | None = None,
     ) -> None:
-        """`filters` and `clears` are topics below the run's prefix."""
+        """The filters and the will have topics below the run's prefix."""
         self.prefix = prefix(run_id) + "/"
         self.name = name
         self.faults = Faults()
+        self.bundled = False
+        self.on_stranger: Callable[[str, bytes], bool] = lambda topic, payload: False  # True if it was wanted
         self.peers: dict[str, Peer] = {}  # by the token of the link that comes from each
         self.on_connect: list[Callable[[], None]] = []
         self.connection = Connection(
             address,
             [self.prefix + topic for topic in filters],
             self._on_payload,
-            clears and self.prefix + clears,
+            will and will._replace(topic=self.prefix + will.topic),
         )
         self._topic = dialect.topic
-        self._decode = msgspec.json.Decoder(Envelope[dialect.bodies]).decode  # type: ignore[name-defined]
+        self._decode = msgspec.json.Decoder(Envelope[any_body(dialect.bodies)]).decode  # type: ignore[misc]
         self._handlers: dict[str, Callable[[bytes], None]] = {}
         self._waiter: asyncio.Future[None] | None = None
         self.handle(f"link/{name}", Probe | Ack, self._on_frame)
@@ -85,11 +89,32 @@ class Exchange:
         """Publish outside any link, so with no promise of arrival. None clears a retained message."""
         self.connection.publish(self.prefix + topic, b"" if content is None else encode(content), retain)
 
+    async def listen(self, filters: Sequence[str]) -> None:
+        await self.connection.listen([self.prefix + topic for topic in filters])
+
     def send(self, peer: Peer, messages: list[Message[Any]]) -> None:
+        if self.bundled:
+            for first in range(0, len(messages), _MESSAGES_PER_BUNDLE):
+                self._send_bundle(peer, messages[first : first + _MESSAGES_PER_BUNDLE])
+            return
         link, topic, below = peer.outbound, self._topic, self.prefix
         for m in messages:
             envelope = Envelope(m.time_us, m.sender, m.receiver, m.body, VERSION, link.token, link.numbered)
             link.send(below + topic(m), encode(envelope))
+
+    def tell(self, peer: Peer, frame: Body, time_us: int = 0) -> None:
+        """Send a frame to another host, in its place among the messages."""
+        peer.outbound.send(f"{self.prefix}clock/{peer.name}", self._wrap(peer, frame, time_us))
+
+    def take(self, peer: Peer) -> list[Message[Any]]:
+        """All that has come from a host, in the order of sending."""
+        items: list[Message[Any]] = []
+        for envelope in peer.inbound.take():
+            if type(envelope.body) is Bundle:
+                items += envelope.body.messages
+            else:
+                items.append(envelope)
+        return items
 
     async def carry(self, messages: list[Message[Any]]) -> list[Message[Any]]:
         """Publish messages between this host's own agents, and return them as the broker delivered them."""
@@ -97,7 +122,7 @@ class Exchange:
         outbound, inbound = self.itself.outbound, self.itself.inbound
         while inbound.expected < outbound.numbered:
             await self.news()
-        return inbound.take()  # type: ignore[return-value]
+        return self.take(self.itself)
 
     def news(self) -> asyncio.Future[None]:
         """Done when something has come from the broker. Only one task may wait at a time."""
@@ -118,13 +143,31 @@ class Exchange:
         if self._waiter is not None and not self._waiter.done():
             self._waiter.set_result(None)
 
-    def _on_payload(self, topic: str, payload: bytes) -> None:
-        if len(payload) > MAX_PAYLOAD_BYTES:
+    def _wrap(self, peer: Peer, body: Body, time_us: int) -> bytes:
+        link = peer.outbound
+        return encode(Envelope(time_us, self.name, peer.name, body, VERSION, link.token, link.numbered))
+
+    def _send_bundle(self, peer: Peer, messages: list[Message[Any]]) -> None:
+        payload = self._wrap(peer, Bundle(messages), messages[-1].time_us)
+        if len(payload) > MAX_PAYLOAD_BYTES and len(messages) > 1:
+            self._send_bundle(peer, messages[: len(messages) // 2])
+            self._send_bundle(peer, messages[len(messages) // 2 :])
+        else:
+            peer.outbound.send(f"{self.prefix}bundle/{peer.name}", payload)
+
+    def _topic_for(self, envelope: Envelope[Any]) -> str:
+        if isinstance(envelope.body, FRAMES):
+            return f"clock/{self.name}"
+        return f"bundle/{self.name}" if type(envelope.body) is Bundle else self._topic(envelope)
+
+    def _on_payload(self, topic: str, payload: bytes, retained: bool) -> None:
+        # Of a run's messages only its status is retained, so any other is left from another time.
+        if len(payload) > MAX_PAYLOAD_BYTES or (retained and topic != self.prefix + STATUS_TOPIC):
             self.faults.ignored += 1
         elif topic in self._handlers:
-            if payload:  # an empty one only clears a retained message
+            if payload or topic != self.prefix + STATUS_TOPIC:  # an empty status only clears the topic
                 self._handlers[topic](payload)
-        elif not self._on_envelope(topic, payload):
+        elif not (self._on_envelope(topic, payload) or self.on_stranger(topic[len(self.prefix) :], payload)):
             self.faults.ignored += 1
 
     def _on_envelope(self, topic: str, payload: bytes) -> bool:
@@ -143,11 +186,11 @@ class Exchange:
             inbound.accept(envelope)
             peer.outbound.acknowledge(inbound.expected)
         else:
-            if topic != self.prefix + self._topic(envelope):
+            if topic != self.prefix + self._topic_for(envelope):
                 return False
             inbound.accept(envelope)
             if inbound.expected - peer.acked >= peer.ack_every:
-                self._acknowledge(peer, [])
+                self.acknowledge(peer)
         self._wake()
         return True
 
@@ -156,17 +199,17 @@ class Exchange:
         if peer is None or frame.v != VERSION:
             return False
         if isinstance(frame, Probe):
-            self._acknowledge(peer, peer.inbound.missing(frame.sent))
+            self.acknowledge(peer, peer.inbound.missing(frame.sent))
         else:
             self._on_ack(peer, frame.through, frame.missing)
         return True
 
-    def _acknowledge(self, peer: Peer, missing: list[int]) -> None:
+    def acknowledge(self, peer: Peer, missing: Sequence[int] = ()) -> None:
         peer.acked = peer.inbound.expected
         if peer is self.itself:
-            self._on_ack(peer, peer.acked, missing)
+            self._on_ack(peer, peer.acked, list(missing))
         else:
-            self.publish(f"link/{peer.name}", Ack(VERSION, peer.outbound.token, peer.acked, missing))
+            self.publish(f"link/{peer.name}", Ack(VERSION, peer.outbound.token, peer.acked, list(missing)))
 
     def _on_ack(self, peer: Peer, through: int, missing: list[int]) -> None:
         peer.answers += 1

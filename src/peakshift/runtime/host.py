@@ -101,11 +101,15 @@ class Host:
                 self.live_timers -= live
                 callback(note)
 
-    def deliver(self, messages: list[Message[Any]]) -> None:
-        self.delivered += len(messages)
+    def observe(self, messages: list[Message[Any]]) -> None:
         for observer in self.observers:
             for message in messages:
                 observer(message)
+
+    def deliver(self, messages: list[Message[Any]]) -> None:
+        self.delivered += len(messages)
+        if self.observers:
+            self.observe(messages)
         agents = self.agents
         for message in messages:
             agents[message.receiver].on_message(message)

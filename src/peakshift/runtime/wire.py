@@ -1,15 +1,18 @@
 """Messages as the bytes and topics that cross a broker."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic
 
 import msgspec
 
+from peakshift.model.errors import InputError
 from peakshift.runtime.message import B, Body, Message
 
 VERSION = 1
 ROOT = "peakshift"
+STATUS_TOPIC = "status"
 MAX_PAYLOAD_BYTES = 1_000_000  # half of what Mosquitto 2.1 allows
 
 encode = msgspec.json.Encoder().encode
@@ -42,3 +45,16 @@ class Dialect:
 
 def prefix(run_id: str) -> str:
     return f"{ROOT}/{run_id}"
+
+
+def is_name(text: str) -> bool:
+    """Whether a run or a host may have this name, which goes into topics and paths as it is."""
+    return re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}", text) is not None
+
+
+def check_name(text: str, what: str) -> None:
+    if not is_name(text):
+        raise InputError(
+            f"The {what} {text!r} cannot name a topic and a folder. Use up to 100 letters, digits, "
+            "dots, hyphens and underscores, starting with a letter or digit."
+        )

@@ -34,7 +34,9 @@ class Emulation:
         self.ledger = Ledger(scenario.warmup_us, self._baseline, tables)
         self._metrics = Metrics(METRICS, self.host, curve("load.csv"), self.ledger.metered)
         self.host.agents[METRICS] = self._metrics
-        self.host.agents[CONTROLLER] = Controller(CONTROLLER, self.host, policy, scenario.cost, scenario.seed)
+        controller = Controller(CONTROLLER, self.host, policy, scenario.cost, scenario.seed)
+        self.host.agents[CONTROLLER] = controller
+        self.books = controller.books
 
     def cues(self) -> Iterator[Cue]:
         return demand_cues(self.scenario.demands(), self.ledger.raised)

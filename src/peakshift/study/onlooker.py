@@ -3,7 +3,9 @@
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from peakshift.runtime.pacer import Pacer
 from peakshift.scenario.scenario import Scenario
 from peakshift.transport.brokers import Broker
 
@@ -14,6 +16,7 @@ class Start:
     scenario: Scenario
     broker: Broker | None
     folder: Path
+    pacer: Pacer | None
 
 
 class Onlooker:
@@ -22,6 +25,12 @@ class Onlooker:
 
     def started(self, start: Start) -> None:
         """The broker is up, and the clock is about to move."""
+
+    async def ready(self, start: Start) -> None:
+        """The clock waits for this, as for a subscriber that must not miss the beginning."""
+
+    async def ended(self, summary: dict[str, Any]) -> None:
+        """The run's last words have been published. A private broker stops when this returns."""
 
     def progress(self, time_us: int, completed: int) -> None:
         """Called a few times a second."""

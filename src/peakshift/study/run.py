@@ -11,17 +11,16 @@ from weakref import WeakValueDictionary
 from peakshift.model.errors import InputError, suggestion
 from peakshift.policies.loader import check_hooks
 from peakshift.policies.policy import Policy
-from peakshift.results.folder import Results, check_folder
+from peakshift.results.folder import Results
 from peakshift.runtime.message import Message
 from peakshift.runtime.tasks import run_to_end
-from peakshift.runtime.watchdog import patience_s
 from peakshift.scenario.load import load_scenario
 from peakshift.scenario.scenario import Scenario
 from peakshift.study.onlooker import Onlooker
+from peakshift.study.options import Options
 from peakshift.study.prepared import Prepared, prepare
-from peakshift.study.session import Options, Session
-from peakshift.study.setup import check_run_id, check_speed, describe_policy, make_policy, new_run_id
-from peakshift.transport.brokers import check_choice
+from peakshift.study.session import Session
+from peakshift.study.setup import describe_policy, make_policy, new_run_id
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
@@ -39,6 +38,10 @@ class RunOptions(TypedDict, total=False):
     log: bool | Callable[[Message[Any]], None]
     record: bool
     optimum: bool
+    hosts: int
+    remote_hosts: int
+    wait: float
+    wire: str
     onlooker: Onlooker | None
 
 
@@ -57,6 +60,9 @@ def run(scenario: Source, **options: Unpack[RunOptions]) -> Results:
     log: print the messages to standard error.
     record: write them to messages.jsonl.
     optimum: add the off-line bound for this run's demands to the summary.
+    hosts, remote_hosts: spread the homes over processes that the run starts, or that join from elsewhere.
+    wait: how many seconds to wait for those, or for a remote policy, to join.
+    wire: "single" (the default) for a message a publish, or "bundled" for a round a publish.
 
     Raises InputError before anything runs, and RunError, with `.results` so far, if the run fails.
     """
@@ -81,22 +87,20 @@ def _session(source: Source, given: RunOptions) -> Session:
         raise TypeError(f'"{key}" is not an option of a run. {suggestion(key, RunOptions.__annotations__)}')
     scenario, own_policy = _scenario_and_policy(source, given)
     run_id, out = given.get("run_id"), given.get("out")
-    options = Options(
-        broker=given.get("broker", "auto"),
-        run_id=new_run_id(scenario.name) if run_id is None else run_id,
-        speed=given.get("speed"),
-        out=None if out is None else Path(out),
-        log=_log(given.get("log", False)),
-        record=given.get("record", False),
-        optimum=given.get("optimum", False),
-        onlooker=given.get("onlooker") or Onlooker(),
-    )
-    check_choice(options.broker)
-    check_run_id(options.run_id)
-    check_speed(options.speed)
-    patience_s()
-    if options.out is not None:
-        check_folder(options.out)
+    settled: dict[str, Any] = {
+        "run_id": new_run_id(scenario.name) if run_id is None else run_id,
+        "out": None if out is None else Path(out),
+        "log": _log(given.get("log", False)),
+        "onlooker": given.get("onlooker") or Onlooker(),
+    }
+    plain: dict[str, Any] = {key: value for key, value in given.items() if key in Options.__annotations__}
+    options = Options(**plain | settled)
+    if (
+        options.speed
+        and getattr(scenario, "outside_homes", list)()
+        and (options.wire, options.broker == "memory") != ("single", False)
+    ):
+        raise InputError("Outside devices need a broker, and each message on its own topic (--wire single).")
     prepared = (
         prepare(scenario, options.onlooker.busy) if own_policy is None else Prepared(scenario, own_policy)
     )

@@ -1,4 +1,4 @@
-"""Checks a run's options and builds its policy, before anything is started."""
+"""Names a run and builds its policy."""
 
 import inspect
 import math
@@ -8,32 +8,14 @@ import sys
 from datetime import datetime
 from typing import Any
 
-from peakshift.model.errors import InputError
 from peakshift.policies.loader import build_policy, find_policy
 from peakshift.policies.policy import Policy
 from peakshift.scenario.scenario import Scenario
-
-_RUN_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
 
 
 def new_run_id(name: str) -> str:
     stem = re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")[:40] or "run"
     return f"{stem}-{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
-
-
-def check_run_id(run_id: str) -> None:
-    if not _RUN_ID.fullmatch(run_id):
-        raise InputError(
-            f"The run id {run_id!r} cannot name a topic and a folder. Use up to 100 letters, digits, "
-            "dots, hyphens and underscores, starting with a letter or digit."
-        )
-
-
-def check_speed(speed: float | None) -> None:
-    if speed is not None and not (isinstance(speed, int | float) and 0 < speed < math.inf):
-        raise InputError(
-            f"The speed is {speed!r}. It must be a number above 0: 3600 plays an hour each second."
-        )
 
 
 def check_policy(scenario: Scenario) -> None:

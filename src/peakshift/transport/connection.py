@@ -9,7 +9,7 @@ import secrets
 import socket
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
@@ -24,6 +24,23 @@ _READS_PER_TURN = 1000  # a flood must not starve the event loop
 _QUICKACK: int | None = getattr(socket, "TCP_QUICKACK", None)
 
 
+class Will(NamedTuple):
+    """What the broker publishes if the connection dies."""
+
+    topic: str
+    payload: bytes
+    retain: bool = False
+
+
+def new_client(address: BrokerAddress) -> Client:
+    client = Client(CallbackAPIVersion.VERSION2, f"peakshift-{secrets.token_hex(6)}")
+    client.connect_timeout = CONNECT_LIMIT_S
+    if address.tls:
+        client.tls_set_context(tls_context())
+    client.username_pw_set(*credentials())
+    return client
+
+
 class Connection:
     """Open it again after a drop. While it is down, what is published is lost."""
 
@@ -31,15 +48,15 @@ class Connection:
         self,
         address: BrokerAddress,
         filters: Sequence[str],
-        on_payload: Callable[[str, bytes], None],
-        clears: str | None = None,
+        on_payload: Callable[[str, bytes, bool], None],
+        will: Will | None = None,
     ) -> None:
-        """`clears` is a topic whose retained message the broker removes if this connection dies."""
+        """`on_payload` gets the topic, the payload, and whether the broker had retained it."""
         self.address = address
         self.filters = list(filters)
         self.connected = False
         self._on_payload = on_payload
-        self._clears = clears
+        self._will = will
         self._loop = asyncio.get_running_loop()
         self._client: Client | None = None
         self._socket: Any = None
@@ -52,7 +69,7 @@ class Connection:
         try:
             async with asyncio.timeout(CONNECT_LIMIT_S):
                 await self._connect()
-                await self.subscribe(self.filters)
+            await self._subscribe()
         except BaseException as error:
             self.drop()
             if isinstance(error, OSError | UnicodeError):
@@ -60,15 +77,25 @@ class Connection:
             raise
         self.connected = True
 
-    async def subscribe(self, filters: Sequence[str]) -> None:
-        for first in range(0, len(filters), 1000):
+    async def listen(self, filters: Sequence[str]) -> None:
+        """Add subscriptions. If the connection is down, or drops meanwhile, opening it again makes them."""
+        self.filters += filters
+        if self.connected:
+            try:
+                await self._subscribe(len(self.filters) - len(filters))
+            except OSError:
+                self.drop()
+
+    async def _subscribe(self, done: int = 0) -> None:
+        while some := self.filters[done : done + 100]:  # the list may grow meanwhile
+            done += len(some)
             if self._client is None:
                 raise ConnectionResetError
-            some = filters[first : first + 1000]
             self._answer = self._loop.create_future()
             self._client.subscribe([(topic, 0) for topic in some])
             self._write_rest()
-            for topic, code in zip(some, await self._answer, strict=False):
+            codes = await asyncio.wait_for(self._answer, CONNECT_LIMIT_S)
+            for topic, code in zip(some, codes, strict=False):
                 if code.is_failure:
                     raise BrokerError(
                         f"The broker at {self.address} refused a subscription to {topic}. "
@@ -98,13 +125,9 @@ class Connection:
             self._answer.set_exception(ConnectionResetError())
 
     async def _connect(self) -> None:
-        client = Client(CallbackAPIVersion.VERSION2, f"peakshift-{secrets.token_hex(6)}")
-        client.connect_timeout = CONNECT_LIMIT_S
-        if self.address.tls:
-            client.tls_set_context(tls_context())
-        client.username_pw_set(*credentials())
-        if self._clears is not None:
-            client.will_set(self._clears, b"", retain=True)
+        client = new_client(self.address)
+        if self._will is not None:
+            client.will_set(self._will.topic, self._will.payload, retain=self._will.retain)
         # paho resolves the name, connects and shakes hands in one blocking call.
         await asyncio.to_thread(client.connect, self.address.host, self.address.port, _KEEPALIVE_S)
         self._socket = client.socket()
@@ -141,7 +164,7 @@ class Connection:
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         self._received += 1
-        self._on_payload(message.topic, bytes(message.payload))
+        self._on_payload(message.topic, bytes(message.payload), message.retain)
 
     def _read(self) -> None:
         for _ in range(_READS_PER_TURN):

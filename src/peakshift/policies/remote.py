@@ -1,0 +1,41 @@
+"""A policy whose decisions are made elsewhere."""
+
+from typing import Protocol
+
+from peakshift.model.errors import InputError
+from peakshift.model.units import parse_quantity
+from peakshift.policies.demand import Demand
+from peakshift.policies.grid import Grid
+from peakshift.policies.policy import Policy
+
+
+class Line(Protocol):
+    async def ask(self, hook: str, demand: Demand | None, grid: Grid) -> None: ...
+
+
+class Remote(Policy):
+    """Put each decision to an outside MQTT client, in any language."""
+
+    def __init__(self, timeout: str = "60s") -> None:
+        """`timeout` is real time, so unlike a scenario's times it must carry its unit."""
+        try:
+            self.timeout_s = parse_quantity(timeout, "time") * 3600
+        except ValueError as error:
+            raise ValueError(f"timeout {error}") from None
+        if self.timeout_s <= 0 or not timeout[-1].isalpha():
+            raise ValueError(f"timeout is {timeout}. It must be above 0, and have a unit, as in 90s or 5min.")
+        self.line: Line | None = None
+
+    async def on_request(self, demand: Demand, grid: Grid) -> None:
+        await self._ask("request", demand, grid)
+
+    async def on_completion(self, demand: Demand, grid: Grid) -> None:
+        await self._ask("completion", demand, grid)
+
+    async def on_wake(self, grid: Grid) -> None:
+        await self._ask("wake", None, grid)
+
+    async def _ask(self, hook: str, demand: Demand | None, grid: Grid) -> None:
+        if self.line is None:
+            raise InputError("a remote policy needs a broker, so it can serve only `peakshift run`")
+        await self.line.ask(hook, demand, grid)

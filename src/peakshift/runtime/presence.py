@@ -1,0 +1,53 @@
+"""How the processes of a run find each other, and notice that one has died."""
+
+import asyncio
+from collections.abc import Callable
+
+from peakshift.runtime.exchange import Exchange
+from peakshift.runtime.message import Body
+
+MAIN = "main"
+CALL_TOPIC, JOIN_TOPIC, GONE_TOPIC = "hosts/call", "hosts/join", "hosts/gone"
+_LOOK_EVERY_S = 0.25
+
+
+class Call(Body):
+    """The run's heartbeat, which also invites hosts."""
+
+    v: int
+    session: str
+    version: str
+    window: int
+
+
+class Join(Body):
+    """A host's answer to a call. It names the tokens of its links to and from the run."""
+
+    v: int
+    session: str
+    name: str
+    up: str
+    down: str
+
+
+class Gone(Body):
+    """A host's will."""
+
+    up: str
+
+
+async def silence(exchange: Exchange, signs: Callable[[], object], limit_s: Callable[[], float]) -> None:
+    """Returns once `signs()` has stayed the same for the limit.
+
+    Only time in which our own messages get through counts, so neither an outage of the broker nor a stall of
+    this process is blamed on someone else.
+    """
+    last, silent_s = signs(), 0.0
+    while silent_s < limit_s():
+        echoes = exchange.itself.answers
+        exchange.probe(exchange.itself)
+        await asyncio.sleep(_LOOK_EVERY_S)
+        if signs() != last:
+            last, silent_s = signs(), 0.0
+        elif exchange.itself.answers != echoes:
+            silent_s += _LOOK_EVERY_S

@@ -1,0 +1,1 @@
+"""Policies in other processes and languages: the protocol, and both of its ends."""

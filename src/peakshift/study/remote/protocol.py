@@ -1,0 +1,103 @@
+"""The remote-policy protocol. Unlike the agents' messages it is in hours and kW, as a policy is."""
+
+from typing import Annotated, Any, Literal
+
+import msgspec
+
+from peakshift.model.demand import Kind
+
+QUESTION_TOPIC, ANSWER_TOPIC, PRESENCE_TOPIC = "policy/question", "policy/answer", "policy/presence"
+
+Name = Annotated[str, msgspec.Meta(max_length=200)]
+
+
+class DemandTerms(msgspec.Struct):
+    """A demand. Its duration and deadline are null if they are hidden from the controller."""
+
+    id: str
+    home: str
+    appliance: str
+    kind: Kind
+    arrival_h: float
+    latest_start_h: float
+    duration_h: float | None
+    deadline_h: float | None
+    power_kw: float
+    min_power_kw: float
+    min_on_h: float
+    min_off_h: float
+
+
+class Forced(msgspec.Struct):
+    """The controller put a demand to full power by itself: its plan fell due, or its slack ran out."""
+
+    demand: str
+    time_h: float
+
+
+class Question(msgspec.Struct, omit_defaults=True):
+    """One decision for the policy to make. It is asked again, unchanged, until it is answered."""
+
+    v: Literal[1]
+    session: str
+    seq: int
+    hook: Literal["begin", "request", "completion", "wake", "end"]
+    now_h: float
+    load_kw: float
+    base_kw: float
+    forced: list[Forced]
+    demand: DemandTerms | None = None
+    seed: int | None = None
+    cost: dict[str, Any] | None = None
+    error: str | None = None
+
+
+class Start(msgspec.Struct, tag_field="do", tag="start", forbid_unknown_fields=True):
+    demand: str
+
+
+class StartAt(msgspec.Struct, tag_field="do", tag="start_at", forbid_unknown_fields=True):
+    demand: str
+    time_h: float
+
+
+class Pause(msgspec.Struct, tag_field="do", tag="pause", forbid_unknown_fields=True):
+    demand: str
+
+
+class SetPower(msgspec.Struct, tag_field="do", tag="set_power", forbid_unknown_fields=True):
+    demand: str
+    kw: float
+
+
+class WakeAt(msgspec.Struct, tag_field="do", tag="wake_at", forbid_unknown_fields=True):
+    time_h: float
+
+
+Order = Start | StartAt | Pause | SetPower | WakeAt
+
+
+class Answer(msgspec.Struct, omit_defaults=True):
+    """The policy's orders, which are followed in turn, or an error that ends the run."""
+
+    v: Literal[1]
+    session: str
+    seq: int
+    name: Name
+    orders: list[Order]
+    error: str | None = None
+
+
+class Presence(msgspec.Struct):
+    """Sent as online on each connection, and as offline by the client's will."""
+
+    v: Literal[1]
+    name: Name
+    online: bool
+
+
+def json_schemas() -> dict[str, dict[str, Any]]:
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return {
+        form.__name__.lower(): dialect | msgspec.json.schema(form) for form in (Question, Answer, Presence)
+    }

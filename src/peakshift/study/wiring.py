@@ -1,0 +1,137 @@
+"""A run's side of the broker: its connection, and whoever takes part from other processes."""
+
+from collections.abc import Coroutine, Iterator
+from contextlib import AsyncExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from peakshift import __version__
+from peakshift.agents.addresses import DIALECT, device_address
+from peakshift.policies.remote import Remote
+from peakshift.runtime.beacon import Beacon
+from peakshift.runtime.clock import Carrier, Clock, Cue
+from peakshift.runtime.crew import Crew, CrewClock, window_for
+from peakshift.runtime.exchange import Exchange
+from peakshift.runtime.frames import Welcome
+from peakshift.runtime.link import new_token
+from peakshift.runtime.pacer import Pacer
+from peakshift.runtime.presence import CALL_TOPIC, GONE_TOPIC, JOIN_TOPIC, MAIN, Call
+from peakshift.runtime.stalls import StallDetector
+from peakshift.runtime.tasks import supervised
+from peakshift.runtime.watchdog import Watchdog, connect
+from peakshift.runtime.wire import STATUS_TOPIC, VERSION, encode
+from peakshift.study.emulation import Emulation
+from peakshift.study.hosting import OPERATOR_FILTERS, LocalHosts, home_filters, home_of
+from peakshift.study.options import Options
+from peakshift.study.outside import Gateway
+from peakshift.study.prepared import Prepared
+from peakshift.study.remote.line import RemoteLine
+from peakshift.transport.brokers import Broker
+from peakshift.transport.connection import Will
+from peakshift.transport.heartbeat import Heartbeat
+
+
+class Wiring:
+    def __init__(self, broker: Broker, prepared: Prepared, options: Options) -> None:
+        self._broker = broker
+        self._scenario = prepared.scenario
+        self._options = options
+        self._session = new_token()
+        self._size = options.hosts + options.remote_hosts
+        self._outside: list[str] = (
+            getattr(prepared.scenario, "outside_homes", list)() if options.speed is not None else []
+        )
+        will = Will(STATUS_TOPIC, b"", retain=True)
+        self._exchange = exchange = Exchange(
+            broker.address, options.run_id, MAIN, DIALECT, self._filters(), will
+        )
+        exchange.bundled = options.wire == "bundled"
+        exchange.handle(CALL_TOPIC, Call, lambda echo: bool(echo.session == self._session))
+        self._beacon = Beacon(exchange, options.run_id, options.onlooker.warn)
+        self._crew = Crew(exchange, self._session, self._size) if self._size else None
+        self._local: LocalHosts | None = None
+        self._gateway: Gateway | None = None
+        self._line: RemoteLine | None = None
+        if isinstance(prepared.policy, Remote):
+            self._line = prepared.policy.line = RemoteLine(exchange, self._session, prepared.policy.timeout_s)
+
+    async def open(self, stack: AsyncExitStack) -> None:
+        exchange, options, address = self._exchange, self._options, self._broker.address
+        stack.callback(exchange.connection.close)
+        await connect(exchange)
+        if self._crew is not None or self._line is not None:
+            call = Call(VERSION, self._session, __version__, window_for(self._size))
+            stack.callback(Heartbeat(address, exchange.prefix + CALL_TOPIC, encode(call)).stop)
+        if options.hosts:
+            self._local = LocalHosts(stack, address, options.run_id, options.hosts, options.wait)
+
+    def clock(self, emulation: Emulation, pacer: Pacer | None) -> Clock:
+        carrier: Carrier = self._exchange.carry
+        if not self._broker.private:
+            carrier = StallDetector(carrier, self._options.onlooker.warn)
+        if self._crew is None:
+            return Clock(emulation.host, carrier, pacer)
+        return CrewClock(emulation.host, carrier, pacer, self._crew, home_of)
+
+    def announce(self, about: dict[str, Any]) -> None:
+        self._beacon.begin(about)
+
+    async def play(self, clock: Clock, emulation: Emulation, pacer: Pacer | None) -> None:
+        watchers: list[Coroutine[Any, Any, Any]] = [Watchdog(self._exchange).run()]
+        if self._local is not None:
+            watchers.append(self._local.mind())
+        await supervised(self._play(clock, emulation, pacer), *watchers)
+
+    def report(self, folder: Path) -> tuple[dict[str, int], dict[str, Any]]:
+        """The faults on the wire, and more for the summary. Saves what outside devices asked for."""
+        theirs = {} if self._crew is None else self._crew.faults()
+        faults = {
+            fault: count + theirs.get(fault, 0) for fault, count in asdict(self._exchange.faults).items()
+        }
+        more: dict[str, Any] = {}
+        if self._crew is not None:
+            more["hosts"] = [member.peer.name for member in self._crew.members]
+        if self._gateway is not None:
+            self._gateway.record(folder)
+            more["outside"] = {"accepted": len(self._gateway.demands), "rejected": self._gateway.rejected}
+        return faults, more
+
+    async def end(self, state: str, summary: dict[str, Any]) -> None:
+        if self._exchange.connection.connected or state == "done":
+            await supervised(self._end(state, summary), Watchdog(self._exchange).run())
+
+    async def _play(self, clock: Clock, emulation: Emulation, pacer: Pacer | None) -> None:
+        scenario, wait_s = self._scenario, self._options.wait
+        watchers: list[Coroutine[Any, Any, Any]] = []
+        if self._crew is not None:
+            await self._crew.gather(wait_s)
+            await supervised(self._brief(self._crew, bool(emulation.host.observers)), *self._crew.watchers())
+        if self._line is not None:
+            await self._line.begin(scenario.seed, scenario.cost, wait_s)
+            self._line.attach(emulation.books)
+            watchers.append(self._line.mind())
+        cues: Iterator[Cue] = emulation.cues()
+        if self._outside and pacer is not None:
+            self._gateway = Gateway(self._exchange, emulation, pacer, self._outside)
+            cues = self._gateway.beside(cues)
+        await supervised(clock.run(cues), *watchers, *([] if self._crew is None else self._crew.watchers()))
+
+    async def _brief(self, crew: Crew, copies: bool) -> None:
+        bundled, kept = self._exchange.bundled, set(self._outside)
+        homes = (device_address(home) for home in self._scenario.home_names() if home not in kept)
+        await crew.brief(homes, (lambda _: []) if bundled else home_filters, Welcome({}, bundled, copies))
+
+    async def _end(self, state: str, summary: dict[str, Any]) -> None:
+        if self._crew is not None:
+            await self._crew.dismiss(summary["error"])
+        if self._line is not None:
+            await self._line.end(summary["error"])
+        await self._beacon.end(state, summary)
+
+    def _filters(self) -> list[str]:
+        if not self._size:
+            return ["#"]
+        own = [f"{kind}/{MAIN}" for kind in ("link", "clock", "bundle")]
+        kept = [topic for home in self._outside for topic in home_filters(device_address(home))]
+        return [*own, *OPERATOR_FILTERS, *kept, STATUS_TOPIC, JOIN_TOPIC, GONE_TOPIC, "policy/#"]
