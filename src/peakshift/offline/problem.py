@@ -33,6 +33,20 @@ class Stretches:
     def __len__(self) -> int:
         return len(self.demand)
 
+    def of(self, kept: NDArray[np.bool_]) -> "Stretches":
+        """The rows of the demands that are marked."""
+        rows = kept[self.demand]
+        return Stretches(self.demand[rows], self.start_us[rows], self.end_us[rows], self.power_mw[rows])
+
+    def with_part(self, chosen: Ints, part: "Stretches") -> "Stretches":
+        """These rows, and those of a schedule for `Problem.only(chosen, …)`."""
+        return Stretches(
+            np.concatenate((self.demand, chosen[part.demand])),
+            np.concatenate((self.start_us, part.start_us)),
+            np.concatenate((self.end_us, part.end_us)),
+            np.concatenate((self.power_mw, part.power_mw)),
+        )
+
     def merged(self) -> "Stretches":
         """In order of demand and time, with empty rows dropped and rows that continue each other joined."""
         order = np.lexsort((self.start_us, self.demand))
@@ -75,8 +89,9 @@ class Problem:
 
     def _shortfall(self, index: int) -> str:
         window_us = self.deadline_us[index] - self.arrival_us[index]
+        name = self.ids[index] if self.ids else index
         return (
-            f"demand {self.ids[index] if self.ids else index} needs {self.duration_us[index] / US_PER_H:.10g} h, "
+            f"demand {name} needs {self.duration_us[index] / US_PER_H:.10g} h, "
             f"but has {window_us / US_PER_H:.10g} h from arrival to deadline"
         )
 
