@@ -1,0 +1,28 @@
+"""Non-preemptive scheduling: each demand gets one unbroken run."""
+
+from dataclasses import dataclass
+
+from peakshift.offline.nonpreemptive.record import Record
+from peakshift.offline.problem import Ints, Objective, Problem
+
+__all__ = ["Unbroken", "solve"]
+
+
+@dataclass(frozen=True, eq=False)
+class Unbroken:
+    starts_us: Ints
+    bound: float  # no schedule does better; a total cost, or a peak in kW
+    proven: bool
+
+
+def solve(problem: Problem, objective: Objective, time_limit_s: float | None, known_bound: float) -> Unbroken:
+    """The best schedule found, never worse than starting every demand on arrival.
+
+    `known_bound` is any valid lower bound. Without a time limit the effort is a fixed amount of work.
+    """
+    record = Record(problem, objective, time_limit_s, known_bound)
+    if not record.proven:
+        from peakshift.offline.nonpreemptive.search import Search  # Numba is slow to import
+
+        Search(record).run()
+    return Unbroken(record.starts_us, record.value if record.proven else record.bound, record.proven)
