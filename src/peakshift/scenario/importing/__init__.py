@@ -1,0 +1,1 @@
+"""From a log of charging sessions or appliance runs to a trace, and a scenario that replays it."""
