@@ -11,6 +11,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from peakshift.model.cost import Floats
+from peakshift.offline.compiled import compiled
 from peakshift.offline.problem import Ints
 
 # Overshooting each step spreads load along chains of overlapping windows in far fewer sweeps.
@@ -53,7 +54,7 @@ def balance(
     )
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _iterate(
     widths: Floats,
     base: Floats,
@@ -94,7 +95,7 @@ def _iterate(
             return offsets, load, floor, gap, sweeps
 
 
-@njit(cache=True, inline="always")
+@njit(inline="always")
 def _fill(
     own: Floats, load: Floats, widths: Floats, power: float, energy: float, level: float, step: float
 ) -> float:
@@ -132,7 +133,7 @@ def _fill(
     return level
 
 
-@njit(cache=True)
+@compiled
 def members_of_intervals(first: Ints, last: Ints, intervals: int) -> tuple[Ints, NDArray[np.int32]]:
     """The demands whose windows hold interval k are `members[heads[k] : heads[k + 1]]`."""
     heads = np.zeros(intervals + 2, np.int64)
@@ -149,7 +150,7 @@ def members_of_intervals(first: Ints, last: Ints, intervals: int) -> tuple[Ints,
     return heads[:-1], members
 
 
-@njit(cache=True)
+@compiled
 def _floor(
     widths: Floats,
     base: Floats,

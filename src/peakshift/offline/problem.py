@@ -1,7 +1,8 @@
 """An off-line problem, a schedule for it, and what the schedule costs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Literal, Self
 
 import numpy as np
@@ -57,6 +58,17 @@ class Stretches:
         first = np.ones(len(order), dtype=np.bool_)
         first[1:] = (demand[1:] != demand[:-1]) | (start[1:] != end[:-1]) | (power[1:] != power[:-1])
         return Stretches(demand[first], start[first], end[np.roll(first, -1)], power[first])
+
+    def changes(self, demands: int) -> Iterator[list[int]]:
+        """Of a merged schedule, for each demand: time, power, time, power, … down to the last 0."""
+        heads = np.searchsorted(self.demand, np.arange(demands + 1)).tolist()
+        rows = np.column_stack((self.start_us, self.power_mw, self.end_us, np.zeros_like(self.end_us)))
+        kept = np.ones(rows.shape, np.bool_)
+        kept[:-1, 2:] = ((self.demand[1:] != self.demand[:-1]) | (self.start_us[1:] != self.end_us[:-1]))[
+            :, None
+        ]
+        for begin, stop in pairwise(heads):
+            yield rows[begin:stop][kept[begin:stop]].tolist()
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +142,7 @@ class Problem:
     def value_of(self, schedule: Stretches, objective: Objective) -> float:
         return self.cost_of(schedule) if objective == "cost" else self.peak_of(schedule)
 
-    def integral(self, widths_us: Ints, loads_kw: Floats) -> float:
+    def integral(self, widths_us: Ints | Floats, loads_kw: Floats) -> float:
         """The cost of holding each load for its width."""
         return float(np.sum(self.cost.of(loads_kw) * widths_us)) / US_PER_H
 

@@ -1,7 +1,49 @@
-"""A policy."""
+"""Follows a schedule that was made off-line."""
 
+from collections.abc import Mapping, Sequence
+from heapq import heappop, heappush
+from typing import Literal
+
+from peakshift.model.errors import PolicyError
+from peakshift.model.units import MW_PER_KW, US_PER_H, to_us
+from peakshift.policies.demand import Demand
+from peakshift.policies.grid import Grid
 from peakshift.policies.policy import Policy
 
 
 class Planned(Policy):
-    """Not built yet."""
+    """Run the off-line plan. It knows the future, so it is a yardstick and not a rival."""
+
+    def __init__(
+        self,
+        mode: Literal["kinds", "relaxed", "preemptive", "nonpreemptive"] = "kinds",
+        objective: Literal["cost", "peak"] = "cost",
+    ) -> None:
+        self.mode, self.objective = mode, objective
+        # By demand id: µs, mW, µs, mW, … down to the last 0. Whoever prepares the run puts it here.
+        self.changes: Mapping[str, Sequence[int]] | None = None
+        self._due: list[tuple[int, str, int, Demand, Sequence[int]]] = []
+
+    def on_request(self, demand: Demand, grid: Grid) -> None:
+        if self.changes is None:
+            raise PolicyError('it has no plan. Give the policy to the run itself, by the name "planned"')
+        if demand.id in self.changes:
+            self._follow(demand, self.changes[demand.id], 0, grid)
+        else:
+            grid.start(demand)  # from an outside device
+
+    def on_wake(self, grid: Grid) -> None:
+        while self._due and self._due[0][0] <= to_us(grid.now_h):
+            _, _, at, demand, changes = heappop(self._due)
+            self._follow(demand, changes, at, grid)
+
+    def _follow(self, demand: Demand, changes: Sequence[int], at: int, grid: Grid) -> None:
+        if changes[at] <= to_us(grid.now_h):
+            if not grid.set_power(demand, changes[at + 1] / MW_PER_KW):
+                raise PolicyError(f'the grid refused the planned power for demand "{demand.id}"')
+            at += 2
+        if at < len(changes) - 2:  # the appliance makes the last change by itself
+            if not demand.drawn_kw:
+                grid.start_at(demand, changes[at] / US_PER_H)  # so that its home is told when
+            grid.wake_at(changes[at] / US_PER_H)
+            heappush(self._due, (changes[at], demand.id, at, demand, changes))

@@ -3,8 +3,38 @@
 from collections.abc import Mapping
 from typing import Any
 
+from peakshift.model.errors import InputError
+from peakshift.offline.planner import OPTIMAL_GAP, lower_bounds
 from peakshift.scenario.scenario import Scenario
+from peakshift.study.foresight import Foresight
 
 
 def optimum_of(scenario: Scenario, summary: Mapping[str, Any]) -> dict[str, Any]:
-    raise NotImplementedError
+    """The relaxed optimum of the run's demands, which no policy can beat, whatever their kinds.
+
+    Where there is no bound to give, the figures are None and `note` says why: the run itself is sound.
+    """
+    try:
+        known = Foresight(scenario, "kinds")
+    except InputError as error:
+        return _none(str(error))
+    if len(known.demands) != summary["demands"]["requested"]:
+        return _none("The run had requests from outside devices, which the scenario does not hold.")
+    cost_total, peak_kw = lower_bounds(known.problem, known.rules)
+    unscheduled = summary["baseline"]["cost_total"]
+    possible = unscheduled - cost_total
+    share = (
+        (unscheduled - summary["cost"]["total"]) / possible
+        if possible > OPTIMAL_GAP * abs(unscheduled)
+        else None
+    )
+    return {"cost_total": cost_total, "peak_kw": peak_kw, "share_of_saving": share, "note": None}
+
+
+def _none(reason: str) -> dict[str, Any]:
+    return {
+        "cost_total": None,
+        "peak_kw": None,
+        "share_of_saving": None,
+        "note": f"No off-line bound. {reason}",
+    }

@@ -1,9 +1,32 @@
-"""Prepares a policy."""
+"""Makes the plan that the `planned` policy follows."""
 
+from peakshift.offline.planner import solve
+from peakshift.policies.planned import Planned
 from peakshift.scenario.scenario import Scenario
+from peakshift.study.foresight import Foresight
 from peakshift.study.prepared import Prepared, Tell
 from peakshift.study.setup import make_policy
 
 
 def prepare(scenario: Scenario, tell: Tell) -> Prepared:
-    return Prepared(scenario, make_policy(scenario))
+    policy = make_policy(scenario)
+    assert isinstance(policy, Planned)
+    known = Foresight(scenario, policy.mode)
+    problem = known.problem
+    tell(f"Planning {len(problem):,} demands off-line.")
+    solution = solve(
+        problem, known.rules, policy.objective
+    )  # with no time limit, which would break the promise
+    policy.changes = dict(zip(problem.ids, solution.schedule.changes(len(problem)), strict=True))
+    planned = {
+        "cost_total": problem.cost_of(solution.schedule),
+        "peak_kw": problem.peak_of(solution.schedule),
+        "lower_bound": solution.bound,
+        "gap": solution.gap,
+        "optimal": solution.optimal,
+    }
+    notes = (
+        "This policy knows the future: it follows a plan made from all the run's demands.",
+        *known.notes(),
+    )
+    return Prepared(known.scenario, policy, {"knows_future": True, "plan": planned}, notes)

@@ -1,0 +1,80 @@
+"""Fewer changes of power for the same total load.
+
+An optimal load can be shared among the demands in many ways, and the solvers' own way switches at almost
+every cut. Going forward in time, a demand that is running takes over its neighbours' share of the interval,
+and gives them as much of its own later share.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peakshift.model.cost import Floats
+from peakshift.offline.compiled import compiled
+from peakshift.offline.problem import Ints
+from peakshift.offline.windows import Windows
+
+_DUST = 1e-12
+_WORK_PER_MEMBER = 100  # cells visited in one interval, which keeps the whole linear in cells
+
+
+def gather(windows: Windows, amounts: Floats, rates: Floats) -> None:
+    """Rearrange `amounts`, one for each cell, in place. A cell holds up to its demand's rate × its width.
+
+    Every demand's and every interval's sum is kept, and whole numbers stay whole.
+    """
+    origins = windows.offsets[:-1] - windows.first
+    widths = windows.widths_us.astype(np.float64)
+    _gather(amounts, rates, widths, origins, windows.last, *windows.members)
+
+
+@compiled
+def _gather(
+    amounts: Floats,
+    rates: Floats,
+    widths: Floats,
+    origins: Ints,
+    last: Ints,
+    heads: Ints,
+    members: NDArray[np.int32],
+) -> None:
+    tails = last - 1  # a demand has nothing after this interval
+    claims = np.zeros(len(last), np.int64)  # 2 if it ran through the last interval, 1 if in part of it
+    queue = np.empty(len(last), np.int64)
+    for k in range(len(widths)):
+        count = 0
+        for claim in range(2, -1, -1):
+            for at in range(heads[k], heads[k + 1]):
+                if claims[members[at]] == claim:
+                    queue[count] = members[at]
+                    count += 1
+        work, back = _WORK_PER_MEMBER * count, count - 1
+        for front in range(count):
+            n = queue[front]
+            full = rates[n] * widths[k]
+            while back > front and amounts[origins[queue[back]] + k] <= 0:
+                back -= 1
+            for other in range(back, front, -1):
+                while tails[n] > k and amounts[origins[n] + tails[n]] <= 0:
+                    tails[n] -= 1
+                m = queue[other]
+                wanted = full - amounts[origins[n] + k]
+                if wanted <= _DUST * full or tails[n] <= k or work <= 0:
+                    break
+                wanted = min(wanted, amounts[origins[m] + k])
+                later, moved = min(tails[n], last[m] - 1), 0.0
+                work -= 1
+                while later > k and wanted > 0:
+                    room = rates[m] * widths[later] - amounts[origins[m] + later]
+                    step = min(wanted, min(room, amounts[origins[n] + later]))
+                    if step > 0:
+                        amounts[origins[n] + later] -= step
+                        amounts[origins[m] + later] += step
+                        tails[m] = max(tails[m], later)
+                        wanted -= step
+                        moved += step
+                    later -= 1
+                    work -= 1
+                amounts[origins[n] + k] += moved
+                amounts[origins[m] + k] -= moved
+            share = amounts[origins[n] + k] / full
+            claims[n] = 2 if share > 1 - 1e-9 else 1 if share > 1e-9 else 0

@@ -1,0 +1,74 @@
+"""Time cut into intervals at every arrival, deadline and change of the base load.
+
+The solvers keep one number, a *cell*, for each demand in each interval of its window.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peakshift.model.cost import Floats
+from peakshift.offline.balancing import members_of_intervals
+from peakshift.offline.problem import Ints, Problem, Stretches
+
+MOST_CELLS = 30_000_000
+_CELLS_PER_DEMAND = 100  # overrides that limit, so that a long scenario is not taken for a crowded one
+
+
+class Windows:
+    """Demand n may run in intervals `first[n]` to `last[n] - 1`, and its cells begin at `offsets[n]`.
+
+    Cells grow with the square of the number of demands that overlap. Past a limit only some cuts are kept,
+    and `exact` is false. Windows then shrink to those cuts, so that a schedule stays legal, and a demand that
+    no longer fits starts on arrival, in `settled`. With `widened` they grow instead, which gives a bound.
+    """
+
+    def __init__(self, problem: Problem, *, widened: bool = False) -> None:
+        arrival_us, deadline_us = problem.arrival_us, problem.deadline_us
+        changes_us = problem.base_times_us[np.diff(problem.base_mw, prepend=0) != 0].clip(0, problem.end_us)
+        cuts_us = np.unique(np.concatenate(([0, problem.end_us], arrival_us, deadline_us, changes_us)))
+        cells = int((np.searchsorted(cuts_us, deadline_us) - np.searchsorted(cuts_us, arrival_us)).sum())
+        stride = -(-cells // max(MOST_CELLS, _CELLS_PER_DEMAND * len(problem)))
+        self.exact = stride <= 1
+        if not self.exact:
+            cuts_us = np.append(cuts_us[:-1:stride], problem.end_us)
+        self.cuts_us: Ints = cuts_us
+        self.widths_us = np.diff(cuts_us)
+        if widened:
+            first = np.searchsorted(cuts_us, arrival_us, side="right") - 1
+            last = np.searchsorted(cuts_us, deadline_us)
+        else:
+            first = np.searchsorted(cuts_us, arrival_us)
+            last = np.searchsorted(cuts_us, deadline_us, side="right") - 1
+        fits = cuts_us[last] - cuts_us[first] >= problem.duration_us
+        self.first: Ints = first
+        self.last: Ints = np.where(fits, last, first)
+        self.offsets: Ints = np.append(0, np.cumsum(self.last - first))
+        self.duration_us: Ints = np.where(fits, problem.duration_us, 0)
+        self.settled = problem.unbroken(arrival_us).of(~fits)
+        self.base_mw = self._means(*problem.load(self.settled))
+
+    @property
+    def cells(self) -> int:
+        return int(self.offsets[-1])
+
+    @cached_property
+    def members(self) -> tuple[Ints, NDArray[np.int32]]:
+        """Interval k's demands, earliest deadline first, are `members[heads[k] : heads[k + 1]]`."""
+        order = np.argsort(self.last, kind="stable")
+        heads, ranks = members_of_intervals(self.first[order], self.last[order], len(self.widths_us))
+        return heads, order.astype(np.int32)[ranks]
+
+    def schedule(self, rows: Ints) -> Stretches:
+        """The whole schedule, from rows of demand, start, end and power for the demands that have cells."""
+        return self.settled.with_part(np.arange(len(self.first)), Stretches(*rows.T)).merged()
+
+    def _means(self, times_us: Ints, loads_mw: Ints) -> Floats:
+        if self.exact:
+            return loads_mw[np.searchsorted(times_us, self.cuts_us[:-1], side="right") - 1].astype(np.float64)
+        fine_us = np.union1d(times_us, self.cuts_us)
+        held_mw = loads_mw[np.searchsorted(times_us, fine_us[:-1], side="right") - 1]
+        energy = held_mw * np.diff(fine_us).astype(np.float64)
+        means: Floats = np.add.reduceat(energy, np.searchsorted(fine_us, self.cuts_us[:-1])) / self.widths_us
+        return means
