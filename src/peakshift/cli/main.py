@@ -12,13 +12,16 @@ import typer
 
 from peakshift import __version__
 from peakshift.cli.check import check
+from peakshift.cli.compare import compare
 from peakshift.cli.host import host, policy
 from peakshift.cli.importing import import_log
 from peakshift.cli.init import init
 from peakshift.cli.listing import listing
 from peakshift.cli.outcome import conclude
 from peakshift.cli.plan import plan
+from peakshift.cli.report import report
 from peakshift.cli.run import run
+from peakshift.cli.sweep import sweep
 from peakshift.cli.theory import theory
 from peakshift.cli.watch import watch
 
@@ -37,6 +40,9 @@ app.command("init")(init)
 app.command("import")(import_log)
 app.command("theory")(theory)
 app.command("plan")(plan)
+app.command("compare")(compare)
+app.command("sweep")(sweep)
+app.command("report")(report)
 app.command("host")(host)
 app.command("policy")(policy)
 

@@ -1,9 +1,10 @@
-"""A run's folder: claiming it, and reading it back."""
+"""The folder of a run, a plan, a comparison or a sweep: claiming it, and reading it back."""
 
 from __future__ import annotations
 
 import json
 import os
+import re
 import shutil
 import tempfile
 import weakref
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 _NAME_COLUMNS = ("id", "home", "appliance")
+_BATCHES = ("comparison", "sweep")
 
 
 def check_folder(path: Path) -> None:
@@ -62,12 +64,22 @@ class Scratch:
 
 
 class Results:
-    """A run's summary, and its tables as pandas data frames, each read on first use."""
+    """A summary, and its tables as pandas data frames, each read on first use."""
 
     def __init__(self, summary: dict[str, Any], folder: Path, scratch: Scratch | None = None) -> None:
         self.summary = summary
         self.folder = folder
         self._scratch = scratch
+
+    @property
+    def kind(self) -> str:
+        """One of "run", "plan", "comparison" and "sweep"."""
+        return str(self.summary.get("kind", "run"))
+
+    @property
+    def temporary(self) -> bool:
+        """Whether the folder goes when this object does."""
+        return self._scratch is not None
 
     @property
     def fingerprint(self) -> str:
@@ -97,6 +109,17 @@ class Results:
         """The load with no scheduling, at each change."""
         return self._table("baseline.csv")
 
+    @cached_property
+    def runs(self) -> pd.DataFrame:
+        """A row for each run of a comparison or a sweep."""
+        # A fingerprint may happen to look like a number, and so may a varied name such as 007.
+        varied = self.summary.get("vary", {})
+        text = [key for key, values in varied.items() if not all(map(_is_number, values))]
+        table = self._table("results.csv", names=(), text=("fingerprint", "error", *text))
+        for column in table.select_dtypes("str"):
+            table[column] = table[column].map(unguard_cell, na_action="ignore").astype("str")
+        return table
+
     def __getitem__(self, key: str) -> Any:
         """A summary value by its dotted key, as in `results["cost.mean"]`."""
         value: Any = self.summary
@@ -108,20 +131,36 @@ class Results:
         state = "" if self.complete else ", incomplete"
         return f"<Results of {self.summary.get('scenario')}: {self.summary.get('fingerprint')}{state}>"
 
-    def _table(self, name: str) -> pd.DataFrame:
+    def _table(
+        self, name: str, names: tuple[str, ...] = _NAME_COLUMNS, text: tuple[str, ...] = ()
+    ) -> pd.DataFrame:
         import pandas as pd
 
-        names = dict.fromkeys(_NAME_COLUMNS, unguard_cell)
-        return pd.read_csv(
-            self.folder / name,
-            converters=names,
-            na_values=[""],
-            keep_default_na=False,
-        )
+        path = self.folder / name
+        if (name == "results.csv") != (self.kind in _BATCHES):
+            tables = ".runs" if self.kind in _BATCHES else ".demands, .schedule, .load or .baseline"
+            raise InputError(f"{self.folder} holds a {self.kind}, which has no {name}. Use {tables}.")
+        try:
+            return pd.read_csv(
+                path,
+                converters=dict.fromkeys(names, unguard_cell),
+                dtype=dict.fromkeys(text, "str"),
+                na_values=[""],
+                keep_default_na=False,
+                float_precision="round_trip",
+            )
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}. Give the whole folder, as it was written.") from None
+        except ValueError as error:
+            raise InputError(f"{path} is damaged: {str(error).strip()}. Run it again.") from None
+
+
+def _is_number(text: str) -> bool:
+    return re.fullmatch(r"-?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?", text) is not None
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
-    """Open the folder of an earlier run."""
+    """Open the folder of an earlier run, plan, comparison or sweep."""
     path = Path(folder) / "summary.json"
     try:
         summary = json.loads(path.read_bytes())

@@ -1,0 +1,83 @@
+"""A run's load and waits, cut down to what a figure can show without losing a peak."""
+
+from typing import Any
+
+import numpy as np
+
+from peakshift.model.cost import Floats
+from peakshift.results.folder import Results
+
+BINS = 600
+DURATION_POINTS = 600
+
+
+class Steps:
+    """A load that holds from each time until the next, and from the last until `end_h`."""
+
+    def __init__(self, times_h: Floats, loads_kw: Floats, end_h: float) -> None:
+        edges_h = np.minimum(np.append(times_h, end_h), end_h)
+        held = np.diff(edges_h) > 0  # a load held for no time is not a peak
+        self.edges_h: Floats = np.append(edges_h[:-1][held], end_h)
+        self.loads_kw: Floats = loads_kw[held]
+
+    @classmethod
+    def of(cls, table: Any, end_h: float) -> "Steps":
+        return cls(table.time_h.to_numpy(float), table.load_kw.to_numpy(float), end_h)
+
+    def peak_h(self) -> float:
+        return float(self.edges_h[self.loads_kw.argmax()])
+
+    def between(self, start_h: float, end_h: float) -> "Steps":
+        return Steps(np.maximum(self.edges_h[:-1], start_h), self.loads_kw, min(end_h, self.edges_h[-1]))
+
+    def envelope(self, bins: int = BINS) -> dict[str, list[float]]:
+        """The lowest, mean and highest load in each of `bins` equal spans; the steps themselves if fewer."""
+        edges_h = self.edges_h
+        low = mean = high = self.loads_kw
+        if len(self.loads_kw) > bins:
+            edges_h = np.linspace(self.edges_h[0], self.edges_h[-1], bins + 1)
+            cuts_h = np.union1d(self.edges_h, edges_h)
+            loads_kw = self.loads_kw[np.searchsorted(self.edges_h, cuts_h[:-1], side="right") - 1]
+            firsts = np.searchsorted(cuts_h, edges_h[:-1])
+            low, high = np.minimum.reduceat(loads_kw, firsts), np.maximum.reduceat(loads_kw, firsts)
+            mean = np.add.reduceat(loads_kw * np.diff(cuts_h), firsts) / np.diff(edges_h)
+        arrays = {"edges_h": edges_h, "low_kw": low, "mean_kw": mean, "high_kw": high}
+        return {name: values.tolist() for name, values in arrays.items()}
+
+    def duration_curve(self) -> dict[str, list[float]]:
+        """Loads from the highest down, each with the share of the time spent at or above it."""
+        levels_kw, which = np.unique(-self.loads_kw, return_inverse=True)
+        hours = np.cumsum(np.bincount(which, np.diff(self.edges_h)))
+        shares = hours / hours[-1]
+        keep = np.arange(len(shares))
+        if len(keep) > DURATION_POINTS:
+            # Evenly in both directions, so that the steep ends keep their shape.
+            along = np.linspace(0, 1, DURATION_POINTS // 2)
+            by_load = np.searchsorted(levels_kw, np.linspace(levels_kw[0], levels_kw[-1], len(along)))
+            keep = np.union1d(np.searchsorted(shares, along), by_load)
+        return {"share": shares[keep].tolist(), "load_kw": (0.0 - levels_kw[keep]).tolist()}
+
+    def shape(self) -> dict[str, Any] | None:
+        return {"load": self.envelope(), "duration": self.duration_curve()} if len(self.loads_kw) else None
+
+
+def waits_by(demands: Any, column: str, warmup_h: float) -> list[dict[str, Any]]:
+    """The waits of each home or appliance, the longest mean first. As in a summary, warm-up is left out."""
+    if column not in demands:
+        return []
+    started = demands[demands.start_h.notna() & (demands.arrival_h >= warmup_h)]
+    groups = (started.start_h - started.arrival_h).astype(float).groupby(started[column], sort=False)
+    table = groups.agg(count="count", mean_h="mean", min_h="min", max_h="max")
+    table = table.assign(q1_h=groups.quantile(0.25), q3_h=groups.quantile(0.75))
+    ordered = table.sort_values("mean_h", ascending=False, kind="stable")
+    rows: list[dict[str, Any]] = ordered.rename_axis("name").reset_index().to_dict("records")
+    return rows
+
+
+def profile_of(results: Results, groups: int) -> dict[str, Any]:
+    time = results["time"]
+    waits = {by: waits_by(results.demands, by, time["warmup_h"]) for by in ("appliance", "home")}
+    return {
+        "shape": Steps.of(results.load, time["reached_h"]).shape(),
+        "waits": {by: {row["name"]: row["mean_h"] for row in rows[:groups]} for by, rows in waits.items()},
+    }

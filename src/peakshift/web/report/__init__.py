@@ -1,0 +1,1 @@
+"""`peakshift report`: one HTML file that needs no server and no network."""

@@ -1,0 +1,152 @@
+"""The report of a comparison."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from peakshift.results.folder import Results
+from peakshift.scenario.scenario import SAVED_NAME
+from peakshift.study.batch import charts, wording
+from peakshift.study.batch.charts import Chart
+from peakshift.study.batch.journal import read_journal
+from peakshift.study.batch.wording import percent, policy_name
+from peakshift.web.report.bounds import Mark, bars_chart
+from peakshift.web.report.loads import duration_chart, load_chart
+from peakshift.web.report.markup import join, sentences, table
+from peakshift.web.report.page import Page, Part
+
+Summary = Mapping[str, Any]
+
+_MOST_CURVES = 8
+_MOST_GROUPS = 12
+_VERDICTS = {
+    "lower": "Beyond the noise",
+    "within noise": "Within the noise",
+    "equal": "The same cost",
+    "untested": "No interval",
+}
+
+
+def comparison_page(results: Results) -> Page:
+    summary = results.summary
+    labels = summary["vary"]["policy"]
+    command = ["compare", SAVED_NAME, *(word for label in labels for word in ("--policy", label))]
+    command += ["--seed", str(summary["seeds"][0]), "--seeds", str(len(summary["seeds"]))]
+    subtitle = f"{len(labels)} policies on the same demands · {wording.seeds_in_words(summary['seeds'])}"
+    notes = sentences(wording.comparison_notes(summary))
+    if not summary["policies"]:
+        return Page(results, subtitle, notes, command)
+    ranking = table("Ranking", *wording.comparison_table(summary), names=2)
+    page = Page(
+        results, subtitle, join(ranking, sentences(wording.verdicts(summary), "verdicts"), notes), command
+    )
+    pairs = [
+        [
+            policy_name(pair["first"]),
+            policy_name(pair["second"]),
+            _VERDICTS[pair["verdict"]],
+            wording.gap(pair),
+        ]
+        for pair in summary["pairs"]
+    ]
+    page.sections["Savings and bounds"] = [_savings_chart(summary), _bounds_chart(summary)]
+    if pairs:
+        titles = ["Cheaper on average", "Dearer", "Verdict", "Difference in total cost"]
+        caution = "Each interval stands alone: of many pairs that do not differ, one in twenty will seem to."
+        tested = any(pair["difference"]["ci95"] for pair in summary["pairs"])
+        page.sections["Every pair"] = [table("Pairs", titles, pairs, names=3), sentences([caution] * tested)]
+    outcomes, seeds = read_journal(results.folder), summary["seeds"]
+    firsts = {label: outcomes.get(index * len(seeds)) for index, label in enumerate(labels)}
+    ranked = [(entry["policy"], firsts[entry["policy"]]) for entry in summary["policies"]]
+    profiles = {label: first.profile for label, first in ranked if first and first.profile}
+    baseline = profiles.pop("default", None)
+    caption = f"With seed {seeds[0]}" + (
+        f", for the {_MOST_CURVES} cheapest." if len(profiles) > _MOST_CURVES else "."
+    )
+    profiles = dict(list(profiles.items())[:_MOST_CURVES])
+    page.sections["Load"] = list(_load_charts(profiles, baseline and baseline["shape"], caption))
+    page.sections["Waits"] = [_waits_chart(profiles, by, caption) for by in ("appliance", "home")]
+    return page
+
+
+def _savings_chart(summary: Summary) -> Chart | None:
+    marks = []
+    for entry in summary["policies"]:
+        mean, margin = entry["saving"]["mean"], entry["saving"]["ci95"]
+        if mean is not None and entry["policy"] != "default":
+            marks.append(Mark(entry["policy"], 100 * mean, margin=100 * (margin or 0), text=percent(mean)))
+    default = next((entry for entry in summary["policies"] if entry["policy"] == "default"), None)
+    if marks and default and summary["optimum"]:
+        possible = 1 - summary["optimum"]["cost_total"]["mean"] / default["cost"]["total"]["mean"]
+        marks.insert(0, Mark("off-line optimum", 100 * possible, charts.GREEN, text=percent(possible)))
+    caption = "Against no scheduling, on the same demands."
+    caption += " The whiskers are paired 95% intervals." * any(mark.margin for mark in marks)
+    caption += " The optimum knows the future and may vary any power, so no policy can beat it." * bool(
+        summary["optimum"]
+    )
+    return bars_chart("savings", "Saving", caption, {"Saving in total cost, %": marks})
+
+
+def _bounds_chart(summary: Summary) -> Chart | None:
+    def marks(group: str, name: str, bound: str | None) -> Iterator[Mark]:
+        if bound and summary["optimum"]:
+            best = summary["optimum"][bound]
+            yield Mark("off-line optimum", best["mean"], charts.GREEN, best["ci95"])
+        for entry in summary["policies"]:
+            colour = charts.GREY if entry["policy"] == "default" else charts.BLUE
+            yield Mark(
+                policy_name(entry["policy"]), entry[group][name]["mean"], colour, entry[group][name]["ci95"]
+            )
+
+    panels = {
+        "Peak load, kW": list(marks("load", "peak_kw", "peak_kw")),
+        "Mean wait, h": list(marks("wait", "mean_h", None)),
+    }
+    tested = any(mark.margin for marks in panels.values() for mark in marks)
+    caption = "In order of total cost." + " Means over the seeds, with 95% intervals." * tested
+    return bars_chart("peaks-and-waits", "Peak and wait", caption, panels)
+
+
+def _load_charts(profiles: Mapping[str, Any], baseline: Any, caption: str) -> Iterator[Part]:
+    shapes = {label: profile["shape"] for label, profile in profiles.items() if profile["shape"]}
+    if shapes:
+        loads = {label: shape["load"] for label, shape in shapes.items()}
+        yield load_chart("load", "Load curves", caption, loads, baseline and baseline["load"])
+        durations = {label: shape["duration"] for label, shape in shapes.items()}
+        yield duration_chart(durations, baseline and baseline["duration"], caption)
+
+
+def _waits_chart(profiles: Mapping[str, Any], column: str, caption: str) -> Chart | None:
+    waits_h = {label: profile["waits"][column] for label, profile in profiles.items()}
+    names = list(dict.fromkeys(name for by_name in waits_h.values() for name in by_name))
+    if not names:
+        return None
+    if len(names) > _MOST_GROUPS:
+        caption += f" These {_MOST_GROUPS} {column}s wait longest under the cheapest policy."
+        names = names[:_MOST_GROUPS]
+
+    def draw(figure: Figure) -> None:
+        figure.set_figheight(1.1 + 0.28 * len(names))
+        axes, entries = figure.subplots(), []
+        for index, (label, by_name) in enumerate(waits_h.items()):
+            aside = 0.6 * ((index + 0.5) / len(waits_h) - 0.5)
+            rows = [row + aside for row in range(len(names))]
+            style = charts.series_style(index)
+            style.update(linestyle="none", clip_on=False)
+            (dots,) = axes.plot([by_name.get(name, float("nan")) for name in names], rows, **style)
+            entries.append((dots, charts.short(label)))
+        axes.hlines(
+            [row + 0.5 for row in range(len(names) - 1)],
+            0,
+            1,
+            transform=axes.get_yaxis_transform(),
+            color=charts.RULE,
+            linewidth=0.6,
+        )
+        charts.label_axes(axes, "Mean wait, h", "", "x")
+        charts.name_rows(axes, [charts.short(name, 14 if charts.is_narrow(figure) else 32) for name in names])
+        axes.set_xlim(0, 1.05 * max(max(by_name.values(), default=0) for by_name in waits_h.values()) or 1)
+        charts.legend(figure, entries)
+
+    return Chart(f"waits-by-{column}", f"Waits by {column}", caption, draw)

@@ -1,0 +1,200 @@
+"""The report of a run or a plan."""
+
+from collections.abc import Iterator
+from pathlib import PurePath
+from typing import Any
+
+from peakshift.model.units import read_quantity
+from peakshift.results.folder import Results
+from peakshift.scenario.scenario import SAVED_NAME
+from peakshift.study.batch import charts
+from peakshift.study.batch.axes import label_of
+from peakshift.study.batch.profile import Steps, waits_by
+from peakshift.study.batch.wording import number, percent, with_margin
+from peakshift.web.report.bounds import Mark, bars_chart
+from peakshift.web.report.demands import around, timeline_chart, waits_chart
+from peakshift.web.report.loads import UNSCHEDULED, duration_chart, is_thinned, load_chart
+from peakshift.web.report.markup import cards, join, sentences, table
+from peakshift.web.report.page import Page, Part
+
+
+class _Schedule:
+    """A folder's content, of which a run that was cut short may lack any part."""
+
+    def __init__(self, results: Results) -> None:
+        self.results = results
+        self.is_plan = results.kind == "plan"
+        self.name = "This plan" if self.is_plan else "This run"
+        self.complete = results.summary.get("complete", True)
+        self._killed = not self.complete and self["cost"] is None
+        self.load, self.baseline = self._steps("load"), self._steps("baseline")
+        self.demands = self.table("demands")
+
+    def __getitem__(self, key: str) -> Any:
+        try:
+            return self.results[key]
+        except (KeyError, TypeError):
+            return None
+
+    def table(self, name: str) -> Any:
+        if not self._killed:
+            return getattr(self.results, name)
+        path = self.results.folder / f"{name}.csv"
+        if not path.exists() or path.read_bytes().count(b"\n") < 3:
+            return None
+        return getattr(self.results, name).iloc[:-1]  # the last line may be torn
+
+    def _steps(self, name: str) -> Steps | None:
+        rows = self.table(name)
+        if rows is None or rows.empty:
+            return None
+        steps = Steps.of(rows, self["time.reached_h"] or float(rows.time_h.iloc[-1]))
+        return steps if len(steps.loads_kw) else None
+
+
+def schedule_page(results: Results) -> Page:
+    run = _Schedule(results)
+    if run.is_plan:
+        choices = {key: run[key] for key in ("mode", "objective") if run[key]}
+        subtitle = ", ".join(f"{key} {value}" for key, value in choices.items()).capitalize()
+        command = ["plan", SAVED_NAME, *(word for key in choices for word in (f"--{key}", choices[key]))]
+    else:
+        options = (f"{key}={label_of(value)}" for key, value in (run["policy.options"] or {}).items())
+        subtitle = "Policy " + ",".join([PurePath(run["policy.name"]).name, *options])
+        command = ["run", SAVED_NAME, *["--optimum"] * bool(run["optimum"])]
+    if run["seed"] is not None:
+        subtitle += f" · seed {run['seed']}"
+    if run["time.horizon_h"]:
+        subtitle += f" · horizon {run['time.horizon_h']:,g} h"
+    page = Page(results, subtitle, join(cards(_headlines(run)), sentences(run["notes"] or [])), command)
+    demands, peak = run.demands, run.baseline or run.load
+    shown = None if demands is None else around(demands, peak.peak_h() if peak else 0)
+    page.sections["Load"] = list(_load_charts(run, shown))
+    # Demands still waiting have cost nothing yet, so a run cut short would boast of a saving it has not made.
+    page.sections["Bounds"] = _bounds(run) if run.complete else []
+    if demands is not None:
+        warmup_h = run["time.warmup_h"] or 0
+        page.sections["Waits"] = [
+            waits_chart(by, waits_by(demands, by, warmup_h)) for by in ("appliance", "home")
+        ]
+        if (schedule := run.table("schedule")) is not None:
+            end_h = float(run.load.edges_h[-1]) if run.load else 0.0
+            page.sections["Timeline"] = [timeline_chart(shown, len(demands), schedule, end_h)]
+    return page
+
+
+def _headlines(run: _Schedule) -> Iterator[tuple[str, str, str]]:
+    def against(key: str, baseline: str) -> str:
+        value, before = run[key], run[baseline]
+        if not run.complete:
+            return "so far"
+        if value is None or before is None or before <= 0:
+            return ""
+        change = percent(abs(value - before) / before)
+        return (
+            "as with no scheduling"
+            if change == "0.0%"
+            else f"{change} {'below' if value < before else 'above'} no scheduling"
+        )
+
+    yield "Total cost", number(run["cost.total"]), against("cost.total", "baseline.cost_total")
+    yield "Peak load, kW", number(run["load.peak_kw"]), against("load.peak_kw", "baseline.peak_kw")
+    if run.is_plan:
+        yield (
+            "Gap to the bound",
+            percent(run["gap"]),
+            "proved optimal" if run["optimal"] else "not proved optimal",
+        )
+    longest = run["wait.max_h"]
+    yield "Mean wait, h", number(run["wait.mean_h"]), f"the longest {number(longest)} h" if longest else ""
+    if run["demands.completed"] is not None:
+        missed = run["demands.missed_deadline"]
+        late = f"{missed:,} late" if missed else "none late"
+        yield "Demands completed", f"{run['demands.completed']:,}", f"of {run['demands.requested']:,}, {late}"
+
+
+def _load_charts(run: _Schedule, shown: Any) -> Iterator[Part]:
+    load, baseline = run.load, run.baseline
+    if load is None:
+        return
+    whole, behind = load.envelope(), baseline.envelope() if baseline else None
+    threshold_kw = _threshold_kw(run)
+    caption = "No scheduling is the same demands, each started on arrival. Dots mark the peaks."
+    yield load_chart("load", "Load curve", caption, {run.name: whole}, behind, threshold_kw)
+    if baseline and shown is not None and len(shown) and (is_thinned(whole) or is_thinned(behind)):
+        end_h = min(load.edges_h[-1], baseline.edges_h[-1])
+        # Long enough to show postponed demands coming back.
+        reach_h = max(end_h / 1000, 3 * float((shown.deadline_h - shown.arrival_h).median()))
+        span_h = max(0.0, baseline.peak_h() - reach_h), min(end_h, baseline.peak_h() + 2 * reach_h)
+        if 0 < span_h[1] - span_h[0] < end_h / 2:
+            near, behind = load.between(*span_h).envelope(), baseline.between(*span_h).envelope()
+            caption = (
+                "The hours around the highest load with no scheduling. The peaks are those of these hours."
+            )
+            yield load_chart(
+                "load-detail", "Around the peak", caption, {run.name: near}, behind, threshold_kw
+            )
+    yield duration_chart({run.name: load.duration_curve()}, baseline.duration_curve() if baseline else None)
+
+
+def _threshold_kw(run: _Schedule) -> float | None:
+    """That of a built-in policy, if it is a constant."""
+    if run["policy.name"] not in ("tp", "cr", "etp"):
+        return None
+    settings = (run["policy.threshold_kw"], run["policy.options.threshold"])
+    return next((found[0] for setting in settings if (found := read_quantity(str(setting)))), None)
+
+
+def _bounds(run: _Schedule) -> list[Part]:
+    bounds = {"cost": run["optimum.cost_total"], "peak": run["optimum.peak_kw"]}
+    if run.is_plan:
+        bounds[run["objective"] or "cost"] = run["lower_bound"]
+    measures = {
+        "Total cost": (run["cost.total"], None, run["baseline.cost_total"], bounds["cost"]),
+        "Cost per hour": (
+            run["cost.mean"],
+            run["cost.mean_ci95"],
+            run["baseline.cost_mean"],
+            run["cost.lower_bound"],
+        ),
+        "Peak load, kW": (run["load.peak_kw"], None, run["baseline.peak_kw"], bounds["peak"]),
+    }
+    panels = {
+        measure: [
+            Mark(UNSCHEDULED, before, charts.GREY),
+            Mark(run.name, value),
+            Mark("Lower bound", bound, charts.GREEN),
+        ]
+        for measure, (value, _, before, bound) in measures.items()
+        if bound is not None
+    }
+    if run["theory"]:
+        exact = (run["theory.mean_cost"], None, run["theory.baseline_mean_cost"], run["theory.lower_bound"])
+        measures["Cost per hour, exact in the long run"] = exact
+    rows = [
+        [measure, with_margin({"mean": value, "ci95": margin}), number(before), number(bound)]
+        for measure, (value, margin, before, bound) in measures.items()
+        if value is not None
+    ]
+    notes = []
+    if run["cost.lower_bound"] is not None:
+        notes.append(
+            "The cost per hour is between warm-up and horizon. "
+            "Its bound is the cost of a flat load with the same mean."
+        )
+    if run["cost.mean_ci95"]:
+        notes.append("± is a 95% interval by batch means, which assumes a steady state.")
+    if run["optimum.share_of_saving"] is not None:
+        notes.append(
+            f"The policy won {percent(run['optimum.share_of_saving'])} of the saving "
+            "that the off-line bound leaves possible."
+        )
+    elif not run.is_plan and not run["optimum"]:
+        notes.append("Run with --optimum to add the off-line bounds on the total cost and the peak.")
+    return [
+        bars_chart(
+            "bounds", "Between no scheduling and the bound", "No schedule can go below a lower bound.", panels
+        ),
+        table("Bounds", ["Measure", run.name, UNSCHEDULED, "Lower bound"], rows),
+        sentences(notes),
+    ]

@@ -1,0 +1,75 @@
+"""The report of a sweep."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from peakshift.results.folder import Results
+from peakshift.scenario.scenario import SAVED_NAME
+from peakshift.study.batch import wording
+from peakshift.study.batch.estimates import MEASURES
+from peakshift.study.batch.plot import sweep_chart
+from peakshift.web.report.markup import cards, join, sentences, table
+from peakshift.web.report.page import Page
+
+_MOST_ROWS = 500
+_MOST_FAILURES = 50
+
+
+def sweep_page(results: Results) -> Page:
+    summary = results.summary
+    runs, points = summary["runs"], summary["points"]
+    measured = [point for point in points if point["completed"]]
+    headlines = [
+        ("Runs completed", f"{runs['completed']:,}", f"of {runs['planned']:,}; {runs['failed']:,} failed")
+    ]
+    if measured:
+        best = min(measured, key=lambda point: point["cost"]["total"]["mean"])
+        headlines.append(("Lowest total cost", wording.with_margin(best["cost"]["total"]), _place(best)))
+    varied = f"Varying {', '.join(summary['vary'])} · " if summary["vary"] else ""
+    lead = join(cards(headlines), sentences(summary["notes"]))
+    page = Page(results, varied + wording.seeds_in_words(summary["seeds"]), lead, _command(summary))
+    if measured:
+        page.sections["Plots"] = [
+            sweep_chart(summary, key, key.replace(".", "-").replace("_", "-")) for key in MEASURES
+        ]
+        titles, rows = wording.sweep_table(summary, _MOST_ROWS)
+        notes = ["results.csv has a row for every run."]
+        if len(summary["seeds"]) > 1:
+            notes.append(
+                "± is a 95% interval over the seeds. The points share their seeds, "
+                "so their differences are often surer than these intervals suggest."
+            )
+        if len(rows) < len(points):
+            notes.append(f"These are the {len(rows)} cheapest of {len(points):,} points.")
+        page.sections["Points"] = [
+            table("Points", titles, rows, names=len(summary["vary"])),
+            sentences(notes),
+        ]
+    failures = [[_place(point), point["error"], str(point["failed"])] for point in points if point["error"]]
+    if failures:
+        more = [f"results.csv has the errors of all {len(failures):,} points."] * (
+            len(failures) > _MOST_FAILURES
+        )
+        listed = table("Failures", ["Point", "First error", "Runs"], failures[:_MOST_FAILURES], names=2)
+        page.sections["Failures"] = [listed, sentences(more)]
+    return page
+
+
+def _place(point: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in point["values"].items())
+
+
+def _command(summary: Mapping[str, Any]) -> list[str]:
+    words, seeds = ["sweep", SAVED_NAME], summary["seeds"]
+    for key, labels in summary["vary"].items():
+        whole = [
+            text if "," not in text or text[0] in "[{" else json.dumps(text, ensure_ascii=False)
+            for text in labels
+        ]
+        words += ["--vary", f"{key}={','.join(whole)}"]
+    if seeds == list(range(seeds[0], seeds[0] + len(seeds))):
+        words += ["--seed", str(seeds[0]), "--seeds", str(len(seeds))]
+    else:
+        words += ["--vary", f"seed={','.join(map(str, seeds))}"]
+    return words + ["--optimum"] * summary["optimum"]
