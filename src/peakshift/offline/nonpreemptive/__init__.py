@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from peakshift.offline.nonpreemptive import exact
 from peakshift.offline.nonpreemptive.record import Record
 from peakshift.offline.problem import Ints, Objective, Problem
 
@@ -21,8 +22,15 @@ def solve(problem: Problem, objective: Objective, time_limit_s: float | None, kn
     `known_bound` is any valid lower bound. Without a time limit the effort is a fixed amount of work.
     """
     record = Record(problem, objective, time_limit_s, known_bound)
+    if objective == "peak" and not record.proven:
+        exact.pack(record)
     if not record.proven:
         from peakshift.offline.nonpreemptive.search import Search  # Numba is slow to import
 
-        Search(record).run()
+        search = Search(record)
+        search.begin()
+        if not record.finished:
+            exact.settle(record)
+        if record.timed:
+            search.persist()
     return Unbroken(record.starts_us, record.value if record.proven else record.bound, record.proven)

@@ -30,7 +30,7 @@ def draw(memory: Ints) -> float:
 @njit(cache=True)
 def _extra(prices: Floats, load: int, power: int) -> float:
     """The cost of adding a power to a load. `prices` is a lowest load, knots per mW, and each knot's cost."""
-    low = (load - prices[0]) * prices[1]
+    low = max(load - prices[0], 0.0) * prices[1]  # a step that lasts no time may lie under every true load
     high = low + power * prices[1]
     i, j = min(int(low), len(prices) - 4), min(int(high), len(prices) - 4)
     before = prices[i + 2] + (low - i) * (prices[i + 3] - prices[i + 2])
@@ -142,7 +142,7 @@ def _neighbours(steps: Ints, demands: Ints, taken: Ints, wanted: int, memory: In
     return count
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def rearrange(
     steps: Ints,
     demands: Ints,

@@ -42,6 +42,10 @@ class Record:
     def left_s(self) -> float:
         return self._until - time.monotonic()
 
+    def until(self, share: float) -> float:
+        """When, by `time.monotonic()`, that share of the time left will be gone."""
+        return time.monotonic() + share * self.left_s
+
     @property
     def finished(self) -> bool:
         return self.proven or self.left_s <= 0

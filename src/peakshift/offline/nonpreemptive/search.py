@@ -26,6 +26,7 @@ _RUIN = 8  # the most runs in one move
 _KNOTS = 8_192
 _CROWDED = 400  # steps in the mean window
 _STALLED = 1e-5  # a relative gain that is not worth a longer round
+_GROWTH = 3
 _PEAK_ROUNDS = 12
 
 
@@ -43,25 +44,30 @@ class Search:
         self._movable = np.flatnonzero(slack_us[self._order] > 0)
         self._memory = np.array([19_937, 0], dtype=np.int64)
         self._typical = 0.0
-        self._work = 0
+        self._work, self._round_s = 0, 0.0
         self._lay_out(record.starts_us)
 
-    def run(self) -> None:
-        """One round. With a time limit, ever longer rounds follow until one gains next to nothing."""
-        record, count = self._record, len(self._movable)
-        if not self._work:
-            self._work = max(min(count * _WORK_PER_DEMAND, _WORK_CAP), count * _LEAST_WORK_PER_DEMAND)
-            self._flatten()
-        before = math.inf
+    def begin(self) -> None:
+        """A quick descent, and one round."""
+        count = len(self._movable)
+        self._work = min(count * _WORK_PER_DEMAND, _WORK_CAP)
+        if not self._flatten():
+            self._work = max(self._work, count * _LEAST_WORK_PER_DEMAND)
+        self._round()
+
+    def persist(self) -> None:
+        """Ever longer rounds, while the last one gained something and the next fits easily in the time left."""
+        record, before = self._record, math.inf
         while not record.finished and before - record.value > _STALLED * abs(record.value):
-            before = record.value
-            self._round()
-            if not record.timed:
+            if _GROWTH * self._round_s > record.left_s / 2:
                 break
-            self._work *= 3
+            before = record.value
+            self._work *= _GROWTH
+            self._lay_out(record.starts_us)
+            self._round()
 
     def _round(self) -> None:
-        record = self._record
+        record, began = self._record, time.monotonic()
         if record.objective == "peak":
             self._anneal(self._squares(), self._movable, self._work // 2, share=0.5)
             self._shave()
@@ -70,15 +76,17 @@ class Search:
         else:
             self._anneal(self._squares(), self._movable, self._work // 4, share=0.25)
             self._anneal(self._costs(), self._movable, self._work * 3 // 4, share=1.0)
+        self._round_s = time.monotonic() - began
 
-    def _flatten(self) -> None:
-        """A quick first descent. Its first part runs even if compiling has used up the time."""
+    def _flatten(self) -> bool:
+        """Return whether the problem is crowded. The first step runs even if compiling has used up the time."""
         problem, record = self._problem, self._record
         moments_us = np.sort(self._steps[:, moves.TIME])
         crowding = np.searchsorted(moments_us, problem.deadline_us) - np.searchsorted(
             moments_us, problem.arrival_us
         )
-        if crowding.sum() > _CROWDED * len(problem):
+        crowded = bool(crowding.sum() > _CROWDED * len(problem))
+        if crowded:
             crowd = Crowd(problem, record.starts_us)
             for _ in range(crowd.sweeps):
                 starts_us = crowd.sweep()
@@ -92,6 +100,7 @@ class Search:
                 if record.left_s <= 0:
                     break
         record.offer(self._starts_us())
+        return crowded
 
     def _shave(self) -> None:
         """Aim at a level under the best peak, and move the demands that may be why it is exceeded."""

@@ -1,0 +1,117 @@
+"""Exact bin packing as a flow (Valério de Carvalho's model): a bin is a path, and each arc adds an item.
+
+The nodes are the sums that items can reach, largest item first. Their number depends on the sizes' common
+unit, but no size enters the program, so the solver's tolerances cannot overfill a bin.
+"""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from peakshift.model.cost import Floats
+from peakshift.offline.nonpreemptive.highs import Program
+from peakshift.offline.problem import Ints
+
+_QUICK_ARCS = 5_000
+_MOST_ARCS = 15_000
+_MOST_UNPRUNED = 500_000
+_COARSE = (1_000, 240)  # units in a bin, where the true sizes reach too many sums
+
+
+def pack(
+    sizes: Ints, capacity: int, most: int, enough: int, until: float, thorough: bool
+) -> tuple[Ints | None, int]:
+    """Each item's bin, if a packing into at most `most` is found; and a bound on the number of bins."""
+    # Sizes rounded down still give a true bound, and a packing of them may happen to fit.
+    for unit in (1, *(-(-capacity // units) for units in _COARSE if thorough)):
+        counted = np.flatnonzero(sizes >= unit)
+        kinds, kind_of, counts = np.unique(sizes[counted] // unit, return_inverse=True, return_counts=True)
+        arcs = _arcs(kinds, counts, capacity // unit, most)
+        if arcs is not None and len(arcs[0]) <= (_MOST_ARCS if thorough and unit == 1 else _QUICK_ARCS):
+            break
+    else:
+        return None, 0
+    if not len(counted):
+        return None, 0
+    tails, heads, arc_kinds = arcs
+    if len(np.unique(arc_kinds)) < len(kinds):
+        return None, most + 1
+    outcome = _program(tails, heads, arc_kinds, counts, most, enough).solve(until)
+    bound = most + 1 if outcome.bound > most else math.ceil(max(outcome.bound, 0) - 1e-4)
+    if bound <= enough:  # the program was told that fewer are of no use, so this says nothing
+        bound = 0
+    if outcome.values is None or len(counted) < len(sizes):
+        return None, bound
+    bins = _paths(tails, heads, arc_kinds, outcome.values, kind_of)
+    loads = np.zeros(most, dtype=np.int64)
+    np.add.at(loads, bins, sizes)
+    return bins if loads.max() <= capacity else None, bound
+
+
+def _arcs(kinds: Ints, counts: Ints, capacity: int, most: int) -> tuple[Ints, Ints, Ints] | None:
+    """Tail, head and kind of each arc that can be in a packing into `most` bins. None if they are too many."""
+    if len(kinds) > _QUICK_ARCS:
+        return None
+    nodes, layers, total = np.zeros(1, dtype=np.int64), [], 0
+    for kind in reversed(range(len(kinds))):
+        tails, new = [], nodes
+        for _ in range(counts[kind]):
+            new = new[new + kinds[kind] <= capacity]
+            tails.append(new)
+            total += len(new)
+            if total > _MOST_UNPRUNED:
+                return None
+            new = np.setdiff1d(new + kinds[kind], nodes, assume_unique=True)
+            if not len(new):
+                break
+            nodes = np.union1d(nodes, new)
+        layers.append(tails)
+    # No bin can waste more than all the bins have to spare. Going back, keep what leads to so full a bin.
+    spare = most * capacity - sum(a * b for a, b in zip(kinds.tolist(), counts.tolist(), strict=True))
+    useful, kept = nodes >= max(capacity - spare, 0), [np.zeros((3, 0), dtype=np.int64)]
+    for kind, tails in enumerate(reversed(layers)):
+        every = np.concatenate(tails)
+        at, to = np.searchsorted(nodes, every), np.searchsorted(nodes, every + kinds[kind])
+        for _ in range(min(counts[kind], capacity // kinds[kind])):
+            leading = useful[to]
+            if useful[at[leading]].all():
+                break
+            useful[at[leading]] = True
+        kept.append(np.stack((at[leading], to[leading], np.full(leading.sum(), kind))))
+    arcs = np.concatenate(kept, axis=1)
+    return arcs[0], arcs[1], arcs[2]
+
+
+def _program(tails: Ints, heads: Ints, kinds: Ints, counts: Ints, most: int, enough: int) -> Program:
+    """Rows: each kind is packed; no more paths leave a node than reach it. The last column counts bins."""
+    columns, nodes = np.arange(len(tails)), np.union1d(tails, heads)
+    source = len(counts)
+    return Program(
+        costs=np.append(np.zeros(len(tails)), 1.0),
+        most=np.append(counts[kinds], most) * 1.0,
+        whole=len(tails) + 1,
+        lower=np.concatenate((counts, np.zeros(len(nodes)), [enough])),
+        upper=np.concatenate((counts, np.full(len(nodes) + 1, np.inf))),
+        entries=[
+            (kinds, columns, 1),
+            (source + np.searchsorted(nodes, heads), columns, 1),
+            (source + np.searchsorted(nodes, tails), columns, -1),
+            ([source, source + len(nodes)], len(tails), 1),
+        ],
+    )
+
+
+def _paths(tails: Ints, heads: Ints, kinds: Ints, flows: Floats, kind_of: Ints) -> Ints:
+    leaving, waiting = defaultdict(list), defaultdict(list)
+    for arc in np.repeat(np.arange(len(tails)), np.rint(flows[:-1]).astype(np.int64)).tolist():
+        leaving[int(tails[arc])].append(arc)
+    for item, kind in enumerate(kind_of.tolist()):
+        waiting[kind].append(item)
+    bins = np.empty(len(kind_of), dtype=np.int64)
+    for own in range(len(leaving[0])):
+        node = 0
+        while leaving[node]:
+            arc = leaving[node].pop()
+            bins[waiting[int(kinds[arc])].pop()], node = own, int(heads[arc])
+    return bins

@@ -1,0 +1,78 @@
+"""Integer programs, as HiGHS takes them."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from peakshift.model.cost import Floats
+from peakshift.offline.problem import Ints
+
+_MOST_NODES = 200  # the effort where there is no time limit
+
+
+class Outcome(NamedTuple):
+    values: Floats | None  # of the best solution found
+    bound: float  # infinite if there is certainly no solution, and minus infinity if nothing is known
+    optimal: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise `costs · x`, with 0 ≤ x ≤ `most` and `lower` ≤ Ax ≤ `upper`. The first `whole` are integers."""
+
+    costs: Floats
+    most: Floats
+    whole: int
+    lower: Floats
+    upper: Floats
+    entries: list[tuple[ArrayLike, ArrayLike, ArrayLike]]  # of A: rows, columns and values, which broadcast
+
+    def solve(self, until: float, start: Floats | None = None) -> Outcome:
+        """Stop when `time.monotonic()` reaches `until` or, if that is infinite, after a fixed effort."""
+        import highspy
+
+        solver = highspy.Highs()  # type: ignore[no-untyped-call]
+        solver.setOptionValue("output_flag", False)
+        solver.setOptionValue("parallel", "off")
+        solver.setOptionValue("mip_rel_gap", 0.0)
+        # Strong branching costs these programs more than it saves, and a limit on nodes does not count it.
+        solver.setOptionValue("mip_pscost_minreliable", 0)
+        count, none = len(self.costs), np.zeros(0, dtype=np.int32)
+        solver.addRows(len(self.lower), self.lower, self.upper, 0, none, none, np.zeros(0))
+        heads, rows, values = self._by_column()
+        solver.addCols(count, self.costs, np.zeros(count), self.most, len(rows), heads, rows, values)
+        whole = np.arange(self.whole, dtype=np.int32)
+        solver.changeColsIntegrality(self.whole, whole, np.ones(self.whole, dtype=np.uint8))
+        if start is not None:
+            for heuristic in ("rins", "rens", "root_reduced_cost", "feasibility_jump"):
+                solver.setOptionValue(f"mip_heuristic_run_{heuristic}", False)  # the start is hard to beat
+            solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        if math.isinf(until):
+            solver.setOptionValue("mip_max_nodes", _MOST_NODES)
+        else:
+            solver.setOptionValue("time_limit", max(until - time.monotonic(), 0.0))
+        solver.cbMipInterrupt.subscribe(lambda _: None)  # Ctrl-C is noticed only while Python runs
+        solver.run()
+
+        status, info, statuses = solver.getModelStatus(), solver.getInfo(), highspy.HighsModelStatus
+        if status == statuses.kInfeasible:
+            return Outcome(None, math.inf, False)
+        if status not in (statuses.kOptimal, statuses.kTimeLimit, statuses.kSolutionLimit):
+            return Outcome(None, -math.inf, False)
+        found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        optimal = status == statuses.kOptimal
+        return Outcome(
+            np.array(solver.getSolution().col_value) if found else None,
+            info.mip_dual_bound if optimal or math.isfinite(info.mip_dual_bound) else -math.inf,
+            optimal,
+        )
+
+    def _by_column(self) -> tuple[Ints, Ints, Floats]:
+        blocks = [np.broadcast_arrays(*block) for block in self.entries]
+        rows, columns, values = (np.concatenate(side) for side in zip(*blocks, strict=True))
+        order = np.lexsort((rows, columns))
+        return np.searchsorted(columns[order], np.arange(len(self.costs))), rows[order], values[order] * 1.0
