@@ -2,7 +2,7 @@
 
 import sys
 import time
-from typing import Self
+from typing import TYPE_CHECKING, Any, Self
 
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
@@ -10,12 +10,16 @@ from peakshift.cli import terminal
 from peakshift.model.units import US_PER_H
 from peakshift.study.onlooker import Onlooker, Start
 
+if TYPE_CHECKING:
+    from peakshift.web.dashboard.feeds import RunFeed
+
 BAR_AFTER_S = 1.0
 _PRIVATE = {"mosquitto": "a private Mosquitto", "embedded": "the embedded broker"}
 
 
 class Commentary(Onlooker):
-    def __init__(self, with_bar: bool) -> None:
+    def __init__(self, with_bar: bool, feed: "RunFeed | None" = None) -> None:
+        self._feed = feed
         console = terminal.console(stderr=True)
         self._wanted = with_bar and console.is_interactive
         self._bar = Progress(
@@ -57,6 +61,14 @@ class Commentary(Onlooker):
             )
         for note in scenario.notes:
             terminal.say(note, "bold", label="Note:")
+
+    async def ready(self, start: Start) -> None:
+        if self._feed is not None:
+            await self._feed.ready(start)
+
+    async def ended(self, summary: dict[str, Any]) -> None:
+        if self._feed is not None:
+            await self._feed.ended(summary)
 
     def progress(self, time_us: int, completed: int) -> None:
         if not self._wanted or time.monotonic() - self._began < BAR_AFTER_S:

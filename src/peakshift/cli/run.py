@@ -1,5 +1,7 @@
 """`peakshift run`."""
 
+from collections.abc import Callable
+from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -7,8 +9,11 @@ from typing import Annotated, Any, Literal
 import typer
 
 from peakshift.cli import options
+from peakshift.cli.dashboard import Web, WebPort, dashboard
 
 RUNS = Path("runs")
+
+Observer = Callable[[Any], None]  # takes each message
 
 
 def run(
@@ -18,6 +23,8 @@ def run(
     seed: options.Seed = None,
     broker: options.BrokerChoice = "auto",
     speed: options.Speed = None,
+    web: Web = False,
+    web_port: WebPort = None,
     run_id: Annotated[
         str | None, typer.Option(metavar="ID", help="Name the run in its topics and its default folder.")
     ] = None,
@@ -54,6 +61,7 @@ def run(
     from peakshift.cli.summary import show_results
     from peakshift.cli.terminal import warn
     from peakshift.model.errors import InputError, RunError, suggestion
+    from peakshift.model.units import US_PER_H
     from peakshift.results.log import MessageFilter, MessageLog
     from peakshift.runtime.wire import check_name
     from peakshift.scenario.load import load_scenario
@@ -75,33 +83,54 @@ def run(
     if run_id is None:
         run_id = new_run_id(scenario.name)
     check_name(run_id, "run id")  # before it becomes part of a path
-    try:
-        with Commentary(with_bar=messages is None) as commentary:
-            results = run_scenario(
-                scenario,
-                broker=broker,
-                speed=speed,
-                run_id=run_id,
-                out=out or _free_folder(run_id),
-                log=messages or False,
-                record=record,
-                optimum=optimum,
-                hosts=hosts,
-                remote_hosts=remote_hosts,
-                wait=wait,
-                wire=wire,
-                onlooker=commentary,
+    with ExitStack() as stack:
+        feed = None
+        observer: Observer | None = messages
+        if web or web_port is not None:
+            from peakshift.web.dashboard.feeds import RunFeed
+            from peakshift.web.dashboard.pace import easy_speed
+
+            speed = speed or easy_speed(scenario.horizon_us / US_PER_H, scenario.expected_demands())
+            feed = RunFeed(
+                stack.enter_context(dashboard(web_port, cost=scenario.cost, for_script=as_json)), warn
             )
-    except (RunError, KeyboardInterrupt) as error:
-        so_far = getattr(error, "results", None)
-        if so_far is not None and not as_json:
-            show_results(so_far)
-        raise
-    if messages is not None and not messages.shown and (homes or types or demands):
-        warn("No message matched the filters. The run's demands.csv lists its homes and demand ids.")
-    if not as_json:
-        show_results(results)
+            if broker == "memory":
+                observer = feed.hear if messages is None else _both(messages, feed.hear)
+        try:
+            with Commentary(with_bar=messages is None, feed=feed) as commentary:
+                results = run_scenario(
+                    scenario,
+                    broker=broker,
+                    speed=speed,
+                    run_id=run_id,
+                    out=out or _free_folder(run_id),
+                    log=observer or False,
+                    record=record,
+                    optimum=optimum,
+                    hosts=hosts,
+                    remote_hosts=remote_hosts,
+                    wait=wait,
+                    wire=wire,
+                    onlooker=commentary,
+                )
+        except (RunError, KeyboardInterrupt) as error:
+            so_far = getattr(error, "results", None)
+            if so_far is not None and not as_json:
+                show_results(so_far)
+            raise
+        if messages is not None and not messages.shown and (homes or types or demands):
+            warn("No message matched the filters. The run's demands.csv lists its homes and demand ids.")
+        if not as_json:
+            show_results(results)
     return results.summary
+
+
+def _both(first: Observer, second: Observer) -> Observer:
+    def observe(message: Any) -> None:
+        first(message)
+        second(message)
+
+    return observe
 
 
 def _free_folder(run_id: str) -> Path:

@@ -4,7 +4,9 @@ import asyncio
 import secrets
 from collections import deque
 from collections.abc import AsyncGenerator, Iterator
+from contextlib import aclosing
 from dataclasses import dataclass
+from time import monotonic
 from typing import Any, cast
 
 import aiomqtt
@@ -14,28 +16,48 @@ from peakshift.agents.addresses import topic as topic_of
 from peakshift.agents.messages import AnyBody
 from peakshift.model.errors import BrokerError, InputError
 from peakshift.results.recording import UNREADABLE, check_range
+from peakshift.runtime.frames import Bundle
+from peakshift.runtime.message import Message
 from peakshift.runtime.wire import MAX_PAYLOAD_BYTES, VERSION, Envelope, RunStatus, prefix
 from peakshift.transport.address import BrokerAddress
 from peakshift.transport.security import credentials, refusal, tls_context, tls_failure
 
 CONNECT_TIMEOUT_S = 5.0
 KEEPALIVE_S = 15
-# A run resends only what has not come back yet, which is far fewer messages than this.
+COMEBACK_S = 30.0
+RETRY_EVERY_S = 0.2
+# A run resends only what has not come back yet, which is far fewer publishes than this.
 REMEMBERED = 50_000
+# The run's other topics carry what its processes say to each other, and no agent's message.
+TOPICS = ("status", "home/#", "grid/#", "bundle/+")
 
+_read_bundle = msgspec.json.Decoder(Envelope[Bundle[AnyBody]]).decode
+_read_object = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
 _read_envelope = msgspec.json.Decoder(Envelope[AnyBody]).decode
 _read_status = msgspec.json.Decoder(RunStatus).decode
 
 
 @dataclass(frozen=True)
 class Subscribed:
-    """The first event: whatever is published from now on will be heard."""
+    """Whatever is published from now on will be heard. It comes first, and after each `Lost`."""
+
+
+@dataclass(frozen=True)
+class Lost:
+    """The broker has gone, and the listener is trying to reach it again."""
+
+
+@dataclass(frozen=True)
+class Underway:
+    """The run whose status came just before this was on before the subscription."""
+
+    run: str
 
 
 @dataclass(frozen=True, slots=True)
 class Heard:
     run: str
-    message: Envelope[Any]
+    message: Message[Any]
 
 
 @dataclass(frozen=True)
@@ -45,25 +67,49 @@ class Cleared:
     run: str
 
 
-Event = Subscribed | Heard | RunStatus | Cleared
+Event = Subscribed | Lost | Underway | Heard | RunStatus | Cleared
+Place = tuple[str, str, int]  # run, link and sequence number: a resend has the same
 
 
-def decode(topic: str, payload: bytes) -> list[Event]:
-    """The events in one publish; none if it is junk."""
+def decode(topic: str, payload: bytes) -> tuple[Place | None, list[Event]] | None:
+    """A publish's place, if it is in a link, and its events. None if it is junk."""
     try:
         _, run, rest = topic.split("/", 2)
         if len(payload) > MAX_PAYLOAD_BYTES:
-            return []
+            return None
         if rest == "status":
             if not payload:
-                return [Cleared(run)]
+                return None, [Cleared(run)]
             status = _read_status(payload)
-            return [status] if (status.v, status.run) == (VERSION, run) else []
-        message = _read_envelope(payload)
-        check_range(message)
+            return (None, [status]) if (status.v, status.run) == (VERSION, run) else None
+        envelope: Envelope[Any]
+        if rest.startswith("bundle/"):
+            envelope = _read_bundle(payload)
+            messages = envelope.body.messages
+        else:
+            try:
+                envelope = _read_envelope(payload)
+            except msgspec.ValidationError:
+                return (None, []) if _is_outside_talk(rest, payload) else None
+            if topic_of(envelope) != rest:
+                return None
+            messages = [Message(envelope.time_us, envelope.sender, envelope.receiver, envelope.body)]
+        for message in messages:
+            check_range(message)
     except (ValueError, *UNREADABLE):
-        return []
-    return [Heard(run, message)] if message.v == VERSION and topic_of(message) == rest else []
+        return None
+    if envelope.v != VERSION:
+        return None
+    return (run, envelope.link, envelope.seq), [Heard(run, message) for message in messages]
+
+
+def _is_outside_talk(topic: str, payload: bytes) -> bool:
+    """An outside device's plain request, or its rejection. If accepted, it returns as an agent's message."""
+    levels = topic.split("/")
+    if len(levels) != 3 or levels[0] != "grid":
+        return False
+    telltale = {"request": "id", "rejection": "reason"}.get(levels[2])
+    return telltale in _read_object(payload)
 
 
 class Listener:
@@ -75,27 +121,46 @@ class Listener:
         self.address = address
         self.junk = 0
         self._prefix = prefix(run_id or "+")
-        self._seen: set[tuple[str, str, int]] = set()
-        self._oldest_first: deque[tuple[str, str, int]] = deque()
+        self._seen: set[Place] = set()
+        self._oldest_first: deque[Place] = deque()
 
     async def events(self) -> AsyncGenerator[Event, None]:
-        """Goes on until it is closed, or raises BrokerError."""
+        """Goes on until it is closed. Raises BrokerError if the broker is not there, or stays away."""
+        subscribed, give_up_at = False, None
+        while True:
+            try:
+                async with aclosing(self._one_connection()) as events:
+                    async for event in events:
+                        subscribed = True
+                        yield event
+            except aiomqtt.MqttError as error:
+                if subscribed:
+                    subscribed, give_up_at = False, monotonic() + COMEBACK_S
+                    yield Lost()
+                elif give_up_at is None:
+                    raise self._failure(error) from error
+                elif monotonic() > give_up_at:
+                    raise BrokerError(
+                        f"The broker at {self.address} went away, and did not come back within "
+                        f"{COMEBACK_S:g} s. Watch again when it is back."
+                    ) from error
+            await asyncio.sleep(RETRY_EVERY_S)
+
+    async def _one_connection(self) -> AsyncGenerator[Event, None]:
         inbox: asyncio.Queue[aiomqtt.Message] = asyncio.Queue()
-        connected = False
         try:
             async with self._client(inbox) as client:
                 await self._subscribe(client)
-                connected = True
                 yield Subscribed()
                 async for first in client.messages:
                     # aiomqtt reads faster than it hands over, so its queue would grow without this.
                     for event in self._sift([first, *_emptied(inbox)]):
                         yield event
-        except aiomqtt.MqttError as error:
+        except aiomqtt.MqttError:
             # A private broker stops right after its run's last words.
             for event in self._sift(_emptied(inbox)):
                 yield event
-            raise self._failure(error, connected) from error
+            raise
 
     def _client(self, inbox: asyncio.Queue[aiomqtt.Message]) -> aiomqtt.Client:
         user, password = credentials()
@@ -112,9 +177,7 @@ class Listener:
         )
 
     async def _subscribe(self, client: aiomqtt.Client) -> None:
-        codes = await client.subscribe(
-            [(f"{self._prefix}/{end}", 0) for end in ("status", "home/#", "grid/#")]
-        )
+        codes = await client.subscribe([(f"{self._prefix}/{end}", 0) for end in TOPICS])
         if any(getattr(code, "value", code) not in (0, 1, 2) for code in codes):
             raise BrokerError(
                 f"The broker at {self.address} refused a subscription to {self._prefix}/#. "
@@ -123,23 +186,26 @@ class Listener:
 
     def _sift(self, publishes: list[aiomqtt.Message]) -> Iterator[Event]:
         for publish in publishes:
-            events = decode(publish.topic.value, publish.payload)
-            self.junk += not events
-            yield from (event for event in events if not isinstance(event, Heard) or self._is_new(event))
+            decoded = decode(publish.topic.value, publish.payload)
+            if decoded is None:
+                self.junk += 1
+                continue
+            place, events = decoded
+            if place is None or self._is_new(place):
+                yield from events
+            if publish.retain:
+                yield from (Underway(event.run) for event in events if isinstance(event, RunStatus))
 
-    def _is_new(self, heard: Heard) -> bool:
-        key = (heard.run, heard.message.link, heard.message.seq)
-        if key in self._seen:
+    def _is_new(self, place: Place) -> bool:
+        if place in self._seen:
             return False
-        self._seen.add(key)
-        self._oldest_first.append(key)
+        self._seen.add(place)
+        self._oldest_first.append(place)
         if len(self._oldest_first) > REMEMBERED:
             self._seen.remove(self._oldest_first.popleft())
         return True
 
-    def _failure(self, error: aiomqtt.MqttError, connected: bool) -> BrokerError:
-        if connected:
-            return BrokerError(f"The broker at {self.address} went away. Watch again when it is back.")
+    def _failure(self, error: aiomqtt.MqttError) -> BrokerError:
         if isinstance(error, aiomqtt.MqttCodeError):
             return refusal(self.address, str(error))
         return tls_failure(self.address, error.__context__) or BrokerError(

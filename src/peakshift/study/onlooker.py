@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from peakshift.model.cost import FunctionCost
+from peakshift.model.units import US_PER_H
 from peakshift.runtime.pacer import Pacer
+from peakshift.scenario.costs import spell_out_cost
 from peakshift.scenario.scenario import Scenario
 from peakshift.transport.brokers import Broker
 
@@ -17,6 +20,15 @@ class Start:
     broker: Broker | None
     folder: Path
     pacer: Pacer | None
+
+
+def outline(scenario: Scenario) -> dict[str, Any]:
+    """What a watcher needs beside the summary's heading, to draw and price a run while it lasts."""
+    return {
+        "time": {"horizon_h": scenario.horizon_us / US_PER_H, "warmup_h": scenario.warmup_us / US_PER_H},
+        "homes": len(scenario.home_names()),
+        "cost_form": None if isinstance(scenario.cost, FunctionCost) else spell_out_cost(scenario.cost),
+    }
 
 
 class Onlooker:

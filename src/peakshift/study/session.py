@@ -20,7 +20,7 @@ from peakshift.runtime.pacer import Pacer
 from peakshift.runtime.tasks import supervised
 from peakshift.study.emulation import Emulation
 from peakshift.study.exact import exact_values
-from peakshift.study.onlooker import Start
+from peakshift.study.onlooker import Start, outline
 from peakshift.study.options import Options
 from peakshift.study.prepared import Prepared
 from peakshift.study.wiring import Wiring
@@ -93,7 +93,7 @@ class Session:
         state, problem = "done", None
         try:
             if wiring is not None:
-                wiring.announce(self._heading(None))
+                wiring.announce(self._heading(None) | outline(self._scenario))
             start = Start(options.run_id, self._scenario, self._broker, folder, pacer)
             options.onlooker.started(start)
             await options.onlooker.ready(start)

@@ -1,0 +1,129 @@
+"""What the page shows: one run at a time. Any thread may post to it or read it."""
+
+import secrets
+import threading
+from collections.abc import Mapping
+from dataclasses import replace
+from time import monotonic
+from typing import Any
+
+from peakshift.model.cost import Cost
+from peakshift.model.units import to_us
+from peakshift.runtime.wire import RunStatus
+from peakshift.study.listen import Cleared, Event, Heard, Lost, Subscribed, Underway
+from peakshift.web.dashboard.heading import Heading, hours, read_heading, section
+from peakshift.web.dashboard.pace import FLAT_OUT, SPEEDS, Controls
+from peakshift.web.dashboard.picture import Picture
+
+_CAUGHT_UP_AFTER_S = 0.02
+_ENDINGS = ("done", "failed", "interrupted")
+
+
+class Board:
+    def __init__(self, source: str = "", cost: Cost | None = None) -> None:
+        """`source` says where the messages come from. `cost` is for a run whose status cannot spell it."""
+        self.source = source
+        self.controls: Controls | None = None
+        self.heard_at_s = 0.0
+        self._cost = cost
+        self._lock = threading.Lock()
+        self._connected = True
+        self._summary: Mapping[str, Any] | None = None
+        self._begin(None, Heading())
+        self.state = "waiting"  # then running, missing, or one of the endings
+
+    def post(self, event: Event) -> None:
+        with self._lock:
+            match event:
+                case Heard(run, message) if run == self._run and self.state not in _ENDINGS:
+                    self._picture.hear(message)
+                    self.heard_at_s = monotonic()
+                case RunStatus(state="running"):
+                    self._on_running(event)
+                case RunStatus() if event.run == self._run and self.state not in _ENDINGS:
+                    self.state = event.state if event.state in _ENDINGS else "failed"
+                    self._summary, self.controls = event.about, None
+                case Underway(run) if run == self._run:
+                    self._late = True
+                case Cleared(run) if run == self._run and self.state == "running":
+                    self.state = "missing"
+                case Lost():
+                    self._connected = False
+                    if self.state == "running":
+                        self.state = "missing"
+                case Subscribed():
+                    self._connected = True
+
+    @property
+    def ended(self) -> bool:
+        return self.state in _ENDINGS
+
+    def view(self, showing: str = "", heard: int = 0) -> dict[str, Any]:
+        """All that a page draws. One that is showing this run already gets only the messages it lacks."""
+        with self._lock:
+            picture, heading = self._picture, self._picture.heading
+            pace = self.controls and self.controls.pace
+            now_us = max(picture.now_us, to_us(hours(self._summary or {}, "reached_h") or 0))
+            # The pacer is ahead of messages that are still on their way here.
+            if pace and monotonic() - self.heard_at_s > _CAUGHT_UP_AFTER_S:
+                now_us = max(now_us, pace.now_us)
+            return {
+                "showing": self._showing,
+                "run": self._run,
+                "state": self.state,
+                "source": self.source,
+                "scenario": heading.scenario,
+                "seed": None if heading.seed is None else str(heading.seed),  # JavaScript would round it
+                "policy": heading.policy,
+                "horizon_h": heading.horizon_h,
+                "home_count": heading.homes,
+                "now_us": now_us,
+                "pace": pace
+                and {"speed": pace.speed, "paused": pace.paused, "speeds": SPEEDS, "flat_out": FLAT_OUT},
+                "notes": self._notes(),
+                "summary": self._summary,
+                "heard": picture.transcript.count,
+                "messages": picture.transcript.after(heard if showing == self._showing else 0),
+                **picture.view(now_us),
+            }
+
+    def conversation(self, demand_id: str) -> dict[str, Any]:
+        with self._lock:
+            picture = self._picture
+            return {"messages": picture.transcript.of(demand_id), "request": picture.request_of(demand_id)}
+
+    def _on_running(self, status: RunStatus) -> None:
+        if status.run == self._run and self.state not in _ENDINGS:
+            self.state = "running"
+        elif self.state == "running":
+            self._others = True
+        else:
+            heading = read_heading(status.about)
+            self._begin(status.run, replace(heading, cost=heading.cost or self._cost))
+
+    def _begin(self, run: str | None, heading: Heading) -> None:
+        self.state = "running"
+        self._run = run
+        self._showing = secrets.token_hex(4)
+        self._picture = Picture(heading)
+        self._summary = None
+        self._late = self._others = False
+
+    def _notes(self) -> list[str]:
+        notes = []
+        heard, sent = self._picture.transcript.count, section(self._summary or {}, "messages").get("sent")
+        if self.state == "missing":
+            lost = (
+                "The run has lost its broker, or was killed." if self._connected else "The broker has gone."
+            )
+            notes.append(f"{lost} Waiting for it to come back.")
+        if isinstance(sent, int) and heard < sent:
+            notes.append(
+                f"The charts rest on {heard:,} of the run's {sent:,} messages. "
+                "The figures are the run's own, and are whole."
+            )
+        elif self._late and not self.ended:
+            notes.append("Part of this run went by unheard, so the charts and figures cover only the rest.")
+        if self._others:
+            notes.append("Other runs have been heard on this broker. Choose one with --run-id.")
+        return notes

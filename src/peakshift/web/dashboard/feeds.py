@@ -1,0 +1,110 @@
+"""Feeds a board from a run in this process, or from a recording."""
+
+import asyncio
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future
+from contextlib import aclosing
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+from peakshift.model.errors import BrokerError
+from peakshift.runtime.message import Message
+from peakshift.runtime.pacer import Pacer
+from peakshift.runtime.wire import VERSION, RunStatus
+from peakshift.study.listen import Heard, Listener, Subscribed, Underway
+from peakshift.study.onlooker import Start, outline
+from peakshift.web.dashboard.board import Board
+from peakshift.web.dashboard.heading import hours, read_folder, section
+from peakshift.web.dashboard.pace import Controls, easy_speed
+from peakshift.web.dashboard.server import Server
+
+_LAST_WORDS_WITHIN_S = 2.0
+_YIELD_EVERY = 500  # messages
+
+
+class RunFeed:
+    """Subscribes to the run's broker like any watcher. With no broker, pass each message to `hear`."""
+
+    def __init__(self, server: Server, warn: Callable[[str], None]) -> None:
+        self._server = server
+        self._board = server.board
+        self._warn = warn
+        self._run = ""
+        self._listening: Future[None] | None = None
+
+    async def ready(self, start: Start) -> None:
+        """Returns once the first message cannot be missed."""
+        self._run = start.run_id
+        self._board.source = "in memory" if start.broker is None else str(start.broker.address)
+        _, heading = read_folder(start.folder)
+        self._board.post(RunStatus(VERSION, start.run_id, "running", heading | outline(start.scenario)))
+        if start.pacer is not None:
+            self._board.controls = Controls(start.pacer)
+        if start.broker is not None:
+            subscribed: Future[None] = Future()
+            listener = Listener(start.broker.address, start.run_id)
+            self._listening = self._server.submit(self._listen(listener, subscribed))
+            await asyncio.shield(asyncio.wrap_future(subscribed))
+
+    def hear(self, message: Message[Any]) -> None:
+        self._board.post(Heard(self._run, message))
+
+    async def ended(self, summary: dict[str, Any]) -> None:
+        """Holds a private broker open for as long as the last messages keep coming."""
+        began_s, board = monotonic(), self._board
+        try:
+            while self._listening is not None and not self._listening.done() and summary["complete"]:
+                if monotonic() - max(began_s, board.heard_at_s) > _LAST_WORDS_WITHIN_S:
+                    break
+                await asyncio.sleep(0.01)
+        finally:
+            if self._listening is not None:
+                self._listening.cancel()
+            board.post(_last_words(self._run, summary))
+
+    async def _listen(self, listener: Listener, subscribed: Future[None]) -> None:
+        rejoined = False
+        try:
+            async with aclosing(listener.events()) as events:
+                async for event in events:
+                    if isinstance(event, Subscribed):
+                        rejoined = subscribed.done()
+                        if not rejoined:
+                            subscribed.set_result(None)
+                    if rejoined or not isinstance(event, Underway):  # the clock waited for us at first
+                        self._board.post(event)
+                    if self._board.ended:
+                        return
+        except BrokerError as error:
+            self._warn(f"The dashboard cannot hear the run, which goes on without it. {error}")
+        finally:
+            if not subscribed.done():
+                subscribed.set_result(None)
+
+
+async def play_recording(
+    board: Board, folder: Path | None, messages: Iterable[Message[Any]], speed: float | None
+) -> None:
+    """`folder` is the run's, if the recording is still in it."""
+    about, summary = ({}, {}) if folder is None else read_folder(folder)
+    run = str(summary.get("run_id", "recording"))
+    demands = section(summary, "demands").get("requested")
+    pacer = Pacer(speed or easy_speed(hours(summary, "horizon_h"), demands if type(demands) is int else 0))
+    board.post(RunStatus(VERSION, run, "running", about))
+    board.controls = Controls(pacer)
+    now_us = -1
+    for count, message in enumerate(messages):
+        while message.time_us > now_us and not await pacer.reach(message.time_us):
+            pass
+        now_us = max(now_us, message.time_us)
+        board.post(Heard(run, message))
+        if not count % _YIELD_EVERY:
+            await asyncio.sleep(0)  # lets the controls through when the pacer has nothing to wait for
+    board.post(_last_words(run, summary))
+
+
+def _last_words(run: str, summary: dict[str, Any]) -> RunStatus:
+    error = summary.get("error")
+    state = "done" if not error else "interrupted" if error == "Interrupted." else "failed"
+    return RunStatus(VERSION, run, state, summary)

@@ -1,0 +1,92 @@
+"""What is being run, read from a run's status or from its folder. Either may be anyone's writing."""
+
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import TypeAdapter
+
+from peakshift.model.cost import Cost, Quadratic
+from peakshift.policies.threshold import Threshold
+from peakshift.scenario.costs import CostForm, FunctionForm
+from peakshift.scenario.scenario import SAVED_NAME
+
+_MAX_HOURS = 1e9
+
+
+@dataclass(frozen=True)
+class Heading:
+    scenario: str | None = None
+    seed: int | None = None
+    policy: str | None = None
+    horizon_h: float | None = None
+    warmup_h: float = 0.0
+    homes: int | None = None
+    cost: Cost | None = None
+    threshold: Threshold | None = None
+
+
+def read_heading(about: Mapping[str, Any]) -> Heading:
+    policy = section(about, "policy")
+    options = section(policy, "options")
+    name = _only(str, policy.get("name"))
+    settings = [f"{key}={value}" for key, value in options.items()]
+    return Heading(
+        scenario=_only(str, about.get("scenario")),
+        seed=_only(int, about.get("seed")),
+        policy=name and ", ".join([Path(name).name, *settings]),
+        horizon_h=hours(about, "horizon_h"),
+        warmup_h=hours(about, "warmup_h") or 0.0,
+        homes=_only(int, about.get("homes")),
+        cost=_cost(about.get("cost_form")),
+        threshold=_threshold(policy.get("threshold_kw", options.get("threshold"))),
+    )
+
+
+def read_folder(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    """What a recorded run would have said as it began, and its summary. Each is empty if it is missing."""
+    summary: dict[str, Any] = {}
+    about: dict[str, Any] = {}
+    with suppress(OSError, ValueError, RecursionError):
+        summary = _only(dict, json.loads((folder / "summary.json").read_bytes())) or {}
+    # Not load_scenario, which would run the Python that a scenario may name.
+    with suppress(OSError, ValueError, RecursionError, yaml.YAMLError, AttributeError):
+        about["cost_form"] = yaml.safe_load((folder / SAVED_NAME).read_bytes()).get("cost", Quadratic())
+    return summary | about, summary
+
+
+def section(about: Mapping[str, Any], key: str) -> dict[str, Any]:
+    return _only(dict, about.get(key)) or {}
+
+
+def hours(about: Mapping[str, Any], key: str) -> float | None:
+    value = section(about, "time").get(key)
+    return value if isinstance(value, int | float) and 0 <= value < _MAX_HOURS else None
+
+
+def _only(kind: type, value: object) -> Any:
+    return value if isinstance(value, kind) else None
+
+
+def _cost(form: object) -> Cost | None:
+    """None for a Python function: a name that came over a broker must never be loaded."""
+    if isinstance(form, Cost):
+        return form
+    with suppress(ValueError, OverflowError):
+        checked: Any = TypeAdapter(CostForm).validate_python(form)
+        if not isinstance(checked, FunctionForm):
+            cost: Cost = checked.build()
+            return cost
+    return None
+
+
+def _threshold(setting: Any) -> Threshold | None:
+    with suppress(ValueError, TypeError, OverflowError):
+        if isinstance(setting, dict):  # JSON has made its keys text
+            setting = {int(queue): level for queue, level in setting.items()}
+        return Threshold(setting)
+    return None

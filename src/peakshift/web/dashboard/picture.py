@@ -1,0 +1,152 @@
+"""One run, as far as it can be told from its messages."""
+
+import math
+from collections import Counter, OrderedDict
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import islice
+from typing import Any
+
+from peakshift.agents.addresses import names_in
+from peakshift.agents.messages import Reading, Request
+from peakshift.model.errors import RunError
+from peakshift.model.units import MW_PER_KW, US_PER_H
+from peakshift.runtime.message import Message
+from peakshift.web.dashboard.heading import Heading
+from peakshift.web.dashboard.trail import Trail
+from peakshift.web.dashboard.transcript import Transcript
+from peakshift.web.dashboard.unscheduled import Unscheduled
+
+_HOMES_SHOWN = 60
+_APPLIANCES_SHOWN = 6
+_APPLIANCES_COUNTED = 200
+_WAITING_SHOWN = 8
+_FINISHED_REMEMBERED = 50_000
+
+
+@dataclass(slots=True)
+class _Open:
+    request: Request
+    power_mw: int = 0
+    since_us: int | None = None  # None until it first draws power
+    energy_mw_us: int = 0
+
+
+class Picture:
+    def __init__(self, heading: Heading) -> None:
+        self.heading = heading
+        self.now_us = 0
+        self.transcript = Transcript()
+        cost_per_h = lru_cache(maxsize=4096)(self._cost_per_h)
+        self._load = Trail(cost_per_h)
+        self._unscheduled = Unscheduled(Trail(cost_per_h))
+        self._queue = Trail()
+        self._meters_mw: dict[str, int] = {}
+        self._open: dict[str, _Open] = {}
+        self._waiting: OrderedDict[str, Request] = OrderedDict()  # paused demands too
+        self._finished: OrderedDict[str, None] = OrderedDict()
+        self._open_by_appliance: Counter[str] = Counter()
+        self._waiting_by_appliance: Counter[str] = Counter()
+        self._requested = self._completed = self._waits = self._waited_us = 0
+
+    def hear(self, message: Message[Any]) -> None:
+        body = message.body
+        if message.time_us > self.now_us:
+            self._unscheduled.settle(self.now_us)
+            self.now_us = message.time_us
+        of_a_home = message.sender.startswith("home/") or message.receiver.startswith("home/")
+        self.transcript.add(message, of_a_home)
+        if type(body) is Request:
+            self._on_request(message.sender, body)
+        elif type(body) is Reading:
+            change_mw = body.load_mw - self._meters_mw.get(message.sender, 0)
+            self._meters_mw[message.sender] = body.load_mw
+            self._load.add(message.time_us, change_mw)
+            if not of_a_home:  # the base load, which is the same with no scheduling
+                self._unscheduled.change(message.time_us, change_mw)
+            elif body.demand in self._open:
+                self._on_reading(message.time_us, body, self._open[body.demand])
+
+    def request_of(self, demand_id: str) -> Request | None:
+        return self._open[demand_id].request if demand_id in self._open else None
+
+    def view(self, now_us: int) -> dict[str, Any]:
+        """What the page draws, in the wire's units. It shares nothing that a later message can change."""
+        load, unscheduled = self._load.until(now_us), self._unscheduled.until(now_us)
+        queue, threshold = self._queue.until(now_us).points, self.heading.threshold
+        homes = (meter for meter in self._meters_mw.items() if meter[0].startswith("home/"))
+        return {
+            "load": self._curve(load),
+            "baseline": self._curve(unscheduled),
+            "queue": queue,
+            "threshold_kw": threshold and {n: threshold.at(n) for n in {point[1] for point in queue}},
+            "requested": self._requested,
+            "completed": self._completed,
+            "running": len(self._open) - len(self._waiting),
+            "mean_wait_h": self._waited_us / self._waits / US_PER_H if self._waits else None,
+            "waiting": list(islice(self._waiting.values(), _WAITING_SHOWN)),
+            "homes": [(names_in(home)[0], load_mw) for home, load_mw in islice(homes, _HOMES_SHOWN)],
+            "appliances": [
+                (name, count - self._waiting_by_appliance[name], self._waiting_by_appliance[name])
+                for name, count in islice(self._open_by_appliance.items(), _APPLIANCES_SHOWN)
+            ],
+            "traffic": {
+                f"{'home' if in_home else 'grid'}/{kind}": count
+                for (in_home, kind), count in self.transcript.traffic.items()
+            },
+        }
+
+    def _curve(self, trail: Trail) -> dict[str, Any]:
+        cost = trail.cost if self.heading.cost is not None and math.isfinite(trail.cost) else None
+        return {"points": trail.points, "peak_mW": trail.peak, "cost": cost}
+
+    def _cost_per_h(self, load_mw: int) -> float:
+        try:
+            return math.nan if self.heading.cost is None else self.heading.cost(load_mw / MW_PER_KW)
+        except RunError:
+            return math.nan  # the run meets the same failure, and reports it
+
+    def _on_request(self, sender: str, request: Request) -> None:
+        if request.demand in self._open or request.demand in self._finished:
+            return  # relayed, or asked again
+        self._requested += 1
+        self._open[request.demand] = _Open(request)
+        self._meters_mw.setdefault("/".join(sender.split("/")[:2]), 0)
+        counts = self._open_by_appliance
+        if request.appliance in counts or len(counts) < _APPLIANCES_COUNTED:
+            counts[request.appliance] += 1
+        self._unscheduled.requested(request)
+        self._set_waiting(request.arrival_us, request, True)
+
+    def _on_reading(self, time_us: int, reading: Reading, demand: _Open) -> None:
+        request = demand.request
+        if demand.since_us is not None:
+            demand.energy_mw_us += demand.power_mw * (time_us - demand.since_us)
+        elif not reading.power_mw and not reading.finished:
+            return
+        elif request.arrival_us >= self.heading.warmup_h * US_PER_H:
+            self._waits += 1
+            self._waited_us += time_us - request.arrival_us
+        demand.power_mw, demand.since_us = reading.power_mw, time_us
+        self._set_waiting(time_us, request, not reading.power_mw and not reading.finished)
+        if reading.finished:
+            self._completed += 1
+            del self._open[request.demand]
+            self._finished[request.demand] = None
+            if len(self._finished) > _FINISHED_REMEMBERED:
+                self._finished.popitem(last=False)
+            if request.appliance in self._open_by_appliance:
+                self._open_by_appliance[request.appliance] -= 1
+            self._unscheduled.finished(request, demand.energy_mw_us)
+
+    def _set_waiting(self, time_us: int, request: Request, waiting: bool) -> None:
+        change = waiting - (request.demand in self._waiting)
+        if not change:
+            return
+        if waiting:
+            self._waiting[request.demand] = request
+        else:
+            del self._waiting[request.demand]
+        self._queue.add(time_us, change)
+        if request.appliance in self._open_by_appliance:
+            self._waiting_by_appliance[request.appliance] += change

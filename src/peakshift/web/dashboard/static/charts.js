@@ -1,0 +1,138 @@
+// The load, the queue and the cost over time, drawn by uPlot on one shared time axis.
+
+import { byId, element, setText } from "./dom.js";
+import { MW_PER_KW, US_PER_H, count, decimal, figure } from "./words.js";
+
+const FONT = `12px ${getComputedStyle(document.body).fontFamily}`;
+const LONG_RUN_H = 200;
+const colour = (name) => () => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+const steps = uPlot.paths.stepped({ align: 1 });
+const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
+
+const OURS = { label: "This run", look: "run", stroke: colour("run"), width: 2 };
+const UNSCHEDULED = { label: "No scheduling", look: "baseline", stroke: colour("baseline"), width: 1 };
+const THRESHOLD = { label: "Threshold", look: "threshold", stroke: colour("threshold"), width: 1.5, dash: [6, 4] };
+
+let current = null;
+
+class Chart {
+  /** Later series are drawn on top. */
+  constructor(name, unit, series, readout, ticks = {}) {
+    this.box = byId(`${name}-chart`);
+    this.readout = readout;
+    this.keys = series.map(({ label, look }) => element("li", look, label, element("b")));
+    byId(`${name}-key`).append(...[...this.keys].sort((a, b) => b.matches(".run") - a.matches(".run")));
+    const axis = { stroke: colour("quiet"), font: FONT, labelFont: FONT, labelSize: 16, ticks: { show: false }, gap: 6 };
+    const grid = { stroke: colour("grid"), width: 1 };
+    const values = (_, splits) => splits.map((value) => (Math.abs(value) >= 1e4 ? compact.format(value) : decimal(value, 0, 4)));
+    const options = {
+      ...this.size(),
+      padding: [8, 14, 0, 0],
+      legend: { show: false },
+      cursor: { y: false, sync: { key: "time" }, drag: { x: false }, points: { show: false } },
+      scales: { x: { time: false, range: timeRange }, y: { range: valueRange } },
+      axes: [
+        { ...axis, label: "Time, h", size: 22, space: 64, grid: { show: false }, values: (_, splits) => splits.map((h) => decimal(h, 0, 4)) },
+        { ...axis, label: unit, size: 42, space: 26, grid, values, ...ticks },
+      ],
+      series: [{}, ...series.map((line) => ({ ...line, points: { show: false } }))],
+      hooks: { setCursor: [() => this.showReadout()] },
+    };
+    this.plot = new uPlot(options, [[0], ...series.map(() => [null])], this.box);
+    new ResizeObserver(() => this.box.clientWidth && this.plot.setSize(this.size())).observe(this.box);
+  }
+
+  size() {
+    return { width: this.box.clientWidth, height: this.box.clientHeight };
+  }
+
+  show(columns) {
+    this.plot.setData(columns);
+    this.keys.forEach((key, index) => (key.hidden = columns[index + 1].every((value) => value === null)));
+    this.box.dataset.points = columns[0].length;
+  }
+
+  /** The key gives the values under the pointer. */
+  showReadout() {
+    if (!this.plot) return;
+    const { cursor, data } = this.plot;
+    const time_h = this.plot.posToVal(cursor.left, "x");
+    const at = cursor.left >= 0 && time_h <= data[0].at(-1) ? data[0].findLastIndex((h) => h <= time_h) : -1;
+    this.keys.forEach((key, index) => {
+      const value = data[index + 1][at] ?? null;
+      setText(key.lastChild, value === null ? "" : this.readout(value));
+    });
+  }
+}
+
+function timeRange() {
+  const now_h = (current?.now_us ?? 0) / US_PER_H;
+  const span_h = Number(byId("span").value);
+  const whole_h = Math.max(now_h, current?.summary ? 0 : current?.horizon_h ?? 0) || 1;
+  if (!span_h || span_h >= whole_h) return [0, whole_h];
+  return [Math.max(0, now_h - span_h), Math.max(now_h, span_h)];
+}
+
+function valueRange(_, least, most) {
+  const [low, high] = [Math.min(0, least ?? 0), Math.max(0, most ?? 0)];
+  return low === high ? [0, 1] : [low * 1.06, high * 1.06];
+}
+
+/** Puts lines of [time, value] on common times. Between its points, a line is level or, if `sloped`, straight. */
+function align(lines, sloped = false) {
+  const times = [...new Set(lines.flatMap((line) => line.map(([time]) => time)))].sort((a, b) => a - b);
+  const columns = lines.map((line) => {
+    let index = 0;
+    return times.map((time) => {
+      while (line[index + 1]?.[0] <= time) index += 1;
+      const [here, next] = [line[index], line[index + 1]];
+      if (!here || (!next && time > here[0])) return null;
+      if (!sloped || !next) return here[1];
+      return here[1] + ((next[1] - here[1]) * (time - here[0])) / (next[0] - here[0]);
+    });
+  });
+  return [times.map((time) => time / US_PER_H), ...columns];
+}
+
+const charts = {
+  load: new Chart(
+    "load",
+    "Load, kW",
+    [{ ...UNSCHEDULED, fill: colour("baseline-fill") }, { ...OURS, fill: colour("run-fill") }, THRESHOLD].map((line) => ({ ...line, paths: steps })),
+    (kw) => `${figure(kw)} kW`,
+  ),
+  queue: new Chart(
+    "queue",
+    "Demands",
+    [{ label: "Waiting or paused", look: "queue", stroke: colour("queue"), fill: colour("queue-fill"), width: 1.5, paths: steps }],
+    count,
+    { incrs: [1, 10, 100, 1e3, 1e4, 1e5, 1e6].flatMap((size) => [size, 2 * size, 5 * size]) },
+  ),
+  cost: new Chart("cost", "Cost so far", [{ ...UNSCHEDULED, width: 1.5 }, OURS], figure),
+};
+
+export function showCharts(view, isNew) {
+  const menu = byId("span");
+  if (isNew) menu.value = view.horizon_h > LONG_RUN_H && !view.summary ? "48" : "0";
+  else if (view.summary && !current.summary && !menu.dataset.chosen) menu.value = "0";
+  current = view;
+  const { load, baseline, queue, threshold_kw } = view;
+  const kw = ({ points }) => points.map(([time, mW]) => [time, mW / MW_PER_KW]);
+  const costs = ({ points, cost }) => (cost === null ? [] : points.map(([time, , soFar]) => [time, soFar]));
+  const threshold = threshold_kw ? queue.map(([time, waiting]) => [time, threshold_kw[waiting]]) : [];
+  charts.load.show(align([kw(baseline), kw(load), threshold]));
+  charts.queue.show(align([queue]));
+  const unpriced = load.cost === null && view.run !== null;
+  byId("unpriced").hidden = !unpriced;
+  charts.cost.box.hidden = unpriced;
+  charts.cost.show(align([costs(baseline), costs(load)], true));
+}
+
+export function redrawCharts() {
+  if (current) showCharts(current, false);
+}
+
+byId("span").addEventListener("change", (event) => {
+  event.target.dataset.chosen = "yes";
+  redrawCharts();
+});

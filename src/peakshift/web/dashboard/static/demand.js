@@ -1,0 +1,89 @@
+// One demand: its window and its whole conversation. With none chosen, those that are waiting.
+
+import { byId, element, setText, syncChildren } from "./dom.js";
+import { demandButton, keptMessagesOf, typeBadge } from "./log.js";
+import { hours, power, route, says, stamp } from "./words.js";
+import { drawWindow, storyOf } from "./window.js";
+
+let current = null;
+let chosen = null; // { id, messages, request, opener }
+
+export function showDemand(view, isNew) {
+  current = view;
+  if (isNew) choose(null);
+  const makeItem = (request) => {
+    const terms = `${power(request.power_mW)}, start by ${hours(request.latest_start_us)}`;
+    return element("li", "", demandButton(request.demand), element("span", "quiet", terms));
+  };
+  syncChildren(byId("waiting-list"), view.waiting, (request) => request.demand, makeItem);
+  if (chosen) refresh(chosen);
+}
+
+function choose(id, opener) {
+  const before = chosen;
+  chosen = id === null ? null : { id, messages: [], request: null, opener };
+  byId("waiting").hidden = chosen !== null;
+  byId("trace").hidden = byId("demand-close").hidden = chosen === null;
+  setText(byId("demand-title"), id ?? "Waiting now");
+  byId("trace").replaceChildren(element("p", "quiet"), element("div"), element("dl", "terms"), element("ol", "conversation"));
+  if (chosen) {
+    refresh(chosen);
+    byId("demand").focus({ preventScroll: true });
+    byId("demand").scrollIntoView({ block: "nearest" });
+  } else {
+    before?.opener.focus();
+  }
+}
+
+async function refresh(demand) {
+  const told = current.closing ? null : await ask(demand.id);
+  if (demand !== chosen) return;
+  // The server remembers more than the page, until it stops or has let this demand go.
+  const sources = [told?.messages ?? [], demand.messages, keptMessagesOf(demand.id)];
+  demand.messages = sources.reduce((best, messages) => (messages.length > best.length ? messages : best));
+  demand.request ??= told?.request ?? demand.messages.find(({ body }) => body.type === "request")?.body ?? null;
+  draw(demand);
+}
+
+async function ask(id) {
+  try {
+    return await (await fetch(`api/demand?${new URLSearchParams({ id })}`)).json();
+  } catch {
+    return null;
+  }
+}
+
+function draw({ messages, request }) {
+  const [about, picture, terms, conversation] = byId("trace").children;
+  const whole = messages[0]?.body.type === "request";
+  const facts = request ? [request.home, request.appliance, request.kind ?? "shiftable"].join(" · ") : "";
+  setText(about, [facts, whole ? "" : "Its first messages were not heard, or are no longer kept."].filter(Boolean).join(". "));
+  if (request) {
+    const story = storyOf(request, messages, current.now_us);
+    picture.replaceChildren(drawWindow(story));
+    const makeTerm = ([label]) => element("div", "", element("dt", "", label), element("dd"));
+    syncChildren(terms, termsOf(story), ([label]) => label, makeTerm, (node, [, text]) => setText(node.lastChild, text));
+  }
+  const makeLine = ([index, message]) => {
+    const when = message.time_us === messages[index - 1]?.time_us ? "" : stamp(message.time_us);
+    const what = element("span", "", element("span", "quiet", route(message)), " ", says(message));
+    return element("li", when && "instant", element("time", "", when), typeBadge(message.body.type), what);
+  };
+  syncChildren(conversation, [...messages.entries()], ([index, { time_us, body }]) => `${index}/${time_us}/${body.type}`, makeLine);
+}
+
+function termsOf({ arrival_us, latest_start_us, deadline_us, start_us, finish_us }) {
+  const at = (us, otherwise) => (us === null ? otherwise : hours(us));
+  return [
+    ["Arrival", hours(arrival_us)],
+    ["Latest start", hours(latest_start_us)],
+    ["Deadline", at(deadline_us, "hidden")],
+    ["Start", at(start_us, "not yet")],
+    ["Wait", start_us === null ? "–" : hours(start_us - arrival_us)],
+    ["Finish", at(finish_us, "not yet")],
+  ];
+}
+
+document.addEventListener("click", ({ target }) => target.matches("button.demand") && choose(target.dataset.demand, target));
+document.addEventListener("keydown", ({ key, target }) => key === "Escape" && chosen && !target.matches("input") && choose(null));
+byId("demand-close").addEventListener("click", () => choose(null));

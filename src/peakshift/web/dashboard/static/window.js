@@ -1,0 +1,40 @@
+// A demand's window, from arrival to deadline, with the power that was metered inside it.
+
+import { element } from "./dom.js";
+import { hours, power } from "./words.js";
+
+export function storyOf(request, messages, now_us) {
+  const readings = messages.filter(({ body }) => body.type === "reading");
+  const finish_us = readings.find(({ body }) => body.finished)?.time_us ?? null;
+  const spells = readings
+    .map(({ time_us, body }, index) => ({ from_us: time_us, to_us: readings[index + 1]?.time_us ?? now_us, power_mW: body.power_mW }))
+    .filter((spell) => spell.power_mW > 0);
+  const deadline_us = request.duration_us === undefined ? null : request.latest_start_us + request.duration_us;
+  return { ...request, deadline_us, spells, start_us: spells[0]?.from_us ?? null, finish_us, until_us: finish_us ?? now_us };
+}
+
+export function drawWindow({ arrival_us, latest_start_us, deadline_us, until_us, spells, power_mW }) {
+  const end_us = Math.max(deadline_us ?? latest_start_us, until_us, arrival_us + 1);
+  const percent = (us) => `${(100 * us) / (end_us - arrival_us)}%`;
+  const span = (className, from_us, to_us) => {
+    const made = element("div", className);
+    made.style.left = percent(from_us - arrival_us);
+    made.style.width = percent(Math.max(to_us - from_us, 0));
+    return made;
+  };
+  const bars = spells.map((spell) => {
+    const bar = span("drawing", spell.from_us, spell.to_us);
+    bar.style.height = `${Math.min(100, (100 * spell.power_mW) / power_mW)}%`;
+    return bar;
+  });
+  const track = element("div", "track", span("held", arrival_us, until_us), ...bars, span("latest", latest_start_us, latest_start_us));
+  const ends = element("div", "ends quiet", element("span", "", hours(arrival_us)), element("span", "", hours(end_us)));
+  const key = element(
+    "ul",
+    "key",
+    element("li", "held", "Waiting"),
+    element("li", "drawing", `Drawing up to ${power(power_mW)}`),
+    element("li", "latest", "Latest start"),
+  );
+  return element("div", "window", key, track, ends);
+}

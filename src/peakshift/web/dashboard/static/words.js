@@ -1,0 +1,70 @@
+// Numbers and messages in words. The wire has microseconds and milliwatts; people see hours and kW.
+
+export const US_PER_H = 3.6e9;
+export const MW_PER_KW = 1e6;
+export const TYPES = ["request", "schedule", "activation", "status", "completion", "reading"];
+
+const formats = new Map();
+
+export function decimal(value, least, most = least) {
+  const key = `${least}/${most}`;
+  if (!formats.has(key)) {
+    formats.set(key, new Intl.NumberFormat("en", { minimumFractionDigits: least, maximumFractionDigits: most }));
+  }
+  return formats.get(key).format(value + 0); // adding zero turns -0 into 0
+}
+
+/** About four significant digits, as on the command line. */
+export function figure(value) {
+  if (!Number.isFinite(value)) return "–";
+  const size = Math.abs(value);
+  if (size && (size < 1e-3 || size >= 1e12)) return value.toPrecision(3);
+  return decimal(value, size >= 1000 || !size ? 0 : size >= 100 ? 1 : size >= 1 ? 2 : 3);
+}
+
+export const count = (value) => (Number.isFinite(value) ? decimal(value, 0) : "–");
+export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
+export const hours = (us) => `${decimal(us / US_PER_H, 0, us && Math.abs(us) < US_PER_H / 10 ? 4 : 2)} h`;
+export const stamp = (us) => `${decimal(us / US_PER_H, 3)} h`;
+export const power = (mW) => `${decimal(mW / MW_PER_KW, 0, Math.abs(mW) < 1000 ? 6 : 3)} kW`;
+
+/** The home and appliance in an address: none for the operator's agents. */
+function namesIn(address) {
+  if (!address.startsWith("home/")) return [];
+  return address.split("/").slice(1).map((level) => {
+    try {
+      return decodeURIComponent(level);
+    } catch {
+      return level;
+    }
+  });
+}
+
+export const homeOf = (message) => namesIn(message.from)[0] ?? namesIn(message.to)[0] ?? "";
+
+export function route(message) {
+  const name = (address) => namesIn(address).at(-1) ?? address;
+  // The marks keep a right-to-left name from turning the arrow round.
+  return `\u2068${name(message.from)}\u2069 → \u2068${name(message.to)}\u2069`;
+}
+
+export function says({ body, from }) {
+  switch (body.type) {
+    case "request": {
+      const length = body.duration_us === undefined ? "" : ` for ${hours(body.duration_us)}`;
+      return `${power(body.power_mW)}${length}, start by ${hours(body.latest_start_us)}`;
+    }
+    case "schedule":
+      return `start by ${hours(body.start_us)}`;
+    case "activation":
+      return body.power_mW ? `draw ${power(body.power_mW)}` : "pause";
+    case "status":
+      return body.finished ? "finished" : body.power_mW ? `drawing ${power(body.power_mW)}` : "paused";
+    case "completion":
+      return "finished";
+    case "reading":
+      return `${from.startsWith("home/") ? "home draws" : "base load is"} ${power(body.load_mW)}`;
+    default:
+      return "";
+  }
+}

@@ -1,0 +1,61 @@
+"""A value that changes in steps, with its history held in bounded memory."""
+
+from collections.abc import Callable
+from copy import copy
+from itertools import groupby
+from operator import itemgetter
+
+from peakshift.model.units import US_PER_H
+
+EXACT_POINTS = 1500  # the latest ones are never thinned
+_MAX_POINTS = 4000
+_BUCKETS = 600
+
+Point = tuple[int, int, float]  # time, the value from then on, and the cost up to then
+
+
+class Trail:
+    """Starts at zero. A change stamped before the latest one counts from the latest."""
+
+    def __init__(self, cost_per_h: Callable[[int], float] = lambda _: 0.0) -> None:
+        self.points: list[Point] = [(0, 0, 0.0)]
+        self.peak: int | None = None  # of the values that were held for some time
+        self._cost_per_h = cost_per_h
+
+    @property
+    def value(self) -> int:
+        return self.points[-1][1]
+
+    @property
+    def cost(self) -> float:
+        return self.points[-1][2]
+
+    def add(self, time_us: int, change: int) -> None:
+        since_us, value, cost = self.points[-1]
+        if time_us <= since_us:
+            self.points[-1] = since_us, value + change, cost
+            return
+        self.peak = value if self.peak is None else max(self.peak, value)
+        cost += self._cost_per_h(value) * (time_us - since_us) / US_PER_H
+        self.points.append((time_us, value + change, cost))
+        if len(self.points) > _MAX_POINTS:
+            self.points[:-EXACT_POINTS] = _thinned(self.points[:-EXACT_POINTS])
+
+    def until(self, time_us: int, changes: list[tuple[int, int]] | None = None) -> "Trail":
+        """A copy that goes on to a later time. The original can still take what is heard late."""
+        ahead = copy(self)
+        ahead.points = self.points.copy()
+        for change in [*(changes or ()), (time_us, 0)]:
+            ahead.add(*change)
+        return ahead
+
+
+def _thinned(points: list[Point]) -> list[Point]:
+    """The lowest, highest and last point of each bucket, so that no peak is lost."""
+    # A power of two, so that a later, wider bucket holds whole earlier ones.
+    width_us = 1 << (points[-1][0] // _BUCKETS).bit_length()
+    kept = {points[0]}
+    for _, group in groupby(points, lambda point: point[0] // width_us):
+        bucket = list(group)
+        kept.update((min(bucket, key=itemgetter(1)), max(bucket, key=itemgetter(1)), bucket[-1]))
+    return sorted(kept)
