@@ -50,7 +50,11 @@ class FaultyProxy:
         with suppress(OSError):
             while True:
                 client, _ = self.listener.accept()
-                broker = socket.create_connection(("127.0.0.1", self.broker_port))
+                try:
+                    broker = socket.create_connection(("127.0.0.1", self.broker_port))
+                except OSError:  # it is being restarted
+                    client.close()
+                    continue
                 for end in client, broker:
                     end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 self.sockets += client, broker
@@ -62,6 +66,7 @@ class FaultyProxy:
         with suppress(OSError):
             while data := source.recv(65536):
                 sink.sendall(data)
+        with suppress(OSError):
             sink.shutdown(socket.SHUT_RDWR)
 
     def _spoil(self, source, sink, chance):

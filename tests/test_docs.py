@@ -33,7 +33,7 @@ def commands(language, text):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_a_pages_examples_work(page):
-    shutil.copytree(ROOT / "agents", "agents")
+    shutil.copytree(ROOT / "agents", "agents", ignore=shutil.ignore_patterns("node_modules"))
     for name, language, text in examples(page):
         if name:
             Path(name).write_text(text, encoding="utf-8")

@@ -12,25 +12,11 @@ import pytest
 from brokers import Mosquitto, free_port
 from cases import cli, command, markov, rows, run
 from paho.mqtt.publish import multiple
+from processes import Meddler
 from proxy import FaultyProxy
 
 from peakshift import BrokerError, load_results
-from peakshift.policies.paper import ControlledRelease
 from peakshift.runtime.stalls import StallDetector
-
-
-class Meddler(ControlledRelease):
-    """Controlled release that does something to the broker at the given requests."""
-
-    def __init__(self, meddle, at):
-        super().__init__(8)
-        self._meddle, self._at, self._requests = meddle, at, 0
-
-    def on_request(self, demand, grid):
-        self._requests += 1
-        if self._requests in self._at:
-            self._meddle()
-        super().on_request(demand, grid)
 
 
 @pytest.fixture

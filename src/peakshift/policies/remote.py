@@ -16,13 +16,13 @@ class Line(Protocol):
 class Remote(Policy):
     """Put each decision to an outside MQTT client, in any language."""
 
-    def __init__(self, timeout: str = "60s") -> None:
+    def __init__(self, timeout: str | float = "60s") -> None:
         """`timeout` is real time, so unlike a scenario's times it must carry its unit."""
         try:
             self.timeout_s = parse_quantity(timeout, "time") * 3600
         except ValueError as error:
             raise ValueError(f"timeout {error}") from None
-        if self.timeout_s <= 0 or not timeout[-1].isalpha():
+        if self.timeout_s <= 0 or not str(timeout).strip()[-1].isalpha():
             raise ValueError(f"timeout is {timeout}. It must be above 0, and have a unit, as in 90s or 5min.")
         self.line: Line | None = None
 

@@ -167,6 +167,8 @@ class Exchange:
         elif topic in self._handlers:
             if payload or topic != self.prefix + STATUS_TOPIC:  # an empty status only clears the topic
                 self._handlers[topic](payload)
+        elif retained:
+            pass  # amqtt hands the status to clients that did not ask for it
         elif not (self._on_envelope(topic, payload) or self.on_stranger(topic[len(self.prefix) :], payload)):
             self.faults.ignored += 1
 

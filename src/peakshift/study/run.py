@@ -4,6 +4,7 @@ import asyncio
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 from weakref import WeakValueDictionary
@@ -95,15 +96,15 @@ def _session(source: Source, given: RunOptions) -> Session:
     }
     plain: dict[str, Any] = {key: value for key, value in given.items() if key in Options.__annotations__}
     options = Options(**plain | settled)
-    if (
-        options.speed
-        and getattr(scenario, "outside_homes", list)()
-        and (options.wire, options.broker == "memory") != ("single", False)
-    ):
+    has_outside = bool(scenario.outside_homes())
+    if has_outside and options.speed and (options.broker == "memory" or options.wire != "single"):
         raise InputError("Outside devices need a broker, and each message on its own topic (--wire single).")
     prepared = (
         prepare(scenario, options.onlooker.busy) if own_policy is None else Prepared(scenario, own_policy)
     )
+    if has_outside and not options.speed:
+        note = "Outside homes could make no requests: only a run with --speed listens for them."
+        prepared = replace(prepared, notes=(*prepared.notes, note))
     return Session(prepared, options)
 
 

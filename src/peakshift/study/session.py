@@ -98,7 +98,7 @@ class Session:
             options.onlooker.started(start)
             await options.onlooker.ready(start)
             began = perf_counter()
-            work = clock.run(emulation.cues()) if wiring is None else wiring.play(clock, emulation, pacer)
+            work = clock.run(emulation.cues()) if wiring is None else wiring.play(clock, emulation)
             await supervised(work, self._report_progress(emulation))
         except BaseException as error:
             state = "failed" if isinstance(error, Exception) else "interrupted"

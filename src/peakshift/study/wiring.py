@@ -39,9 +39,7 @@ class Wiring:
         self._options = options
         self._session = new_token()
         self._size = options.hosts + options.remote_hosts
-        self._outside: list[str] = (
-            getattr(prepared.scenario, "outside_homes", list)() if options.speed is not None else []
-        )
+        self._outside = [] if options.speed is None else prepared.scenario.outside_homes()
         will = Will(STATUS_TOPIC, b"", retain=True)
         self._exchange = exchange = Exchange(
             broker.address, options.run_id, MAIN, DIALECT, self._filters(), will
@@ -67,6 +65,8 @@ class Wiring:
             self._local = LocalHosts(stack, address, options.run_id, options.hosts, options.wait)
 
     def clock(self, emulation: Emulation, pacer: Pacer | None) -> Clock:
+        if self._outside and pacer is not None:  # before any wait for hosts, so that no request is missed
+            self._gateway = Gateway(self._exchange, emulation, pacer, self._outside)
         carrier: Carrier = self._exchange.carry
         if not self._broker.private:
             carrier = StallDetector(carrier, self._options.onlooker.warn)
@@ -77,11 +77,11 @@ class Wiring:
     def announce(self, about: dict[str, Any]) -> None:
         self._beacon.begin(about)
 
-    async def play(self, clock: Clock, emulation: Emulation, pacer: Pacer | None) -> None:
+    async def play(self, clock: Clock, emulation: Emulation) -> None:
         watchers: list[Coroutine[Any, Any, Any]] = [Watchdog(self._exchange).run()]
         if self._local is not None:
             watchers.append(self._local.mind())
-        await supervised(self._play(clock, emulation, pacer), *watchers)
+        await supervised(self._play(clock, emulation), *watchers)
 
     def report(self, folder: Path) -> tuple[dict[str, int], dict[str, Any]]:
         """The faults on the wire, and more for the summary. Saves what outside devices asked for."""
@@ -101,7 +101,7 @@ class Wiring:
         if self._exchange.connection.connected or state == "done":
             await supervised(self._end(state, summary), Watchdog(self._exchange).run())
 
-    async def _play(self, clock: Clock, emulation: Emulation, pacer: Pacer | None) -> None:
+    async def _play(self, clock: Clock, emulation: Emulation) -> None:
         scenario, wait_s = self._scenario, self._options.wait
         watchers: list[Coroutine[Any, Any, Any]] = []
         if self._crew is not None:
@@ -112,8 +112,7 @@ class Wiring:
             self._line.attach(emulation.books)
             watchers.append(self._line.mind())
         cues: Iterator[Cue] = emulation.cues()
-        if self._outside and pacer is not None:
-            self._gateway = Gateway(self._exchange, emulation, pacer, self._outside)
+        if self._gateway is not None:
             cues = self._gateway.beside(cues)
         await supervised(clock.run(cues), *watchers, *([] if self._crew is None else self._crew.watchers()))
 
@@ -134,4 +133,4 @@ class Wiring:
             return ["#"]
         own = [f"{kind}/{MAIN}" for kind in ("link", "clock", "bundle")]
         kept = [topic for home in self._outside for topic in home_filters(device_address(home))]
-        return [*own, *OPERATOR_FILTERS, *kept, STATUS_TOPIC, JOIN_TOPIC, GONE_TOPIC, "policy/#"]
+        return [*own, *OPERATOR_FILTERS, *kept, "base/#", STATUS_TOPIC, JOIN_TOPIC, GONE_TOPIC, "policy/#"]

@@ -94,10 +94,3 @@ class Presence(msgspec.Struct):
     v: Literal[1]
     name: Name
     online: bool
-
-
-def json_schemas() -> dict[str, dict[str, Any]]:
-    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    return {
-        form.__name__.lower(): dialect | msgspec.json.schema(form) for form in (Question, Answer, Presence)
-    }
