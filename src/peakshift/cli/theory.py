@@ -1,6 +1,21 @@
-"""A command."""
+"""`peakshift theory`."""
+
+from typing import Any
+
+from peakshift.cli import options
 
 
-def theory() -> None:
-    """Not built yet."""
-    raise NotImplementedError
+def theory(
+    source: options.ScenarioSource,
+    policy: options.PolicyChoice = None,
+    overrides: options.Overrides = None,
+    as_json: options.AsJson = False,
+) -> dict[str, Any]:
+    """Give exact costs, bounds and the best thresholds, without running."""
+    from peakshift.cli.theory_report import show_theory
+    from peakshift.study.theory import theory as work_out
+
+    found = work_out(source, policy=policy, set=overrides or ())
+    if not as_json:
+        show_theory(found)
+    return found

@@ -1,12 +1,13 @@
 """The online policies of Koutsopoulos and Tassiulas.
 
 On a request, Q is the queue that the new demand finds. On a completion, Q counts the demand that would leave.
+The paper has no base load. Here a change in it wakes the policy, and the queue asks again.
 """
 
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 from peakshift.policies.policy import Policy
-from peakshift.policies.threshold import Order, Queue, Threshold, ThresholdSetting
+from peakshift.policies.threshold import AUTO, Order, Queue, Threshold, ThresholdSetting
 
 
 class Default(Policy):
@@ -19,7 +20,7 @@ class Default(Policy):
 class ThresholdPostponement(Policy):
     """Start a demand if the load is under a threshold; else leave it until its latest start."""
 
-    def __init__(self, threshold: ThresholdSetting) -> None:
+    def __init__(self, threshold: ThresholdSetting = AUTO) -> None:
         self.threshold = Threshold(threshold)
 
     def on_request(self, demand: Demand, grid: Grid) -> None:
@@ -30,7 +31,7 @@ class ThresholdPostponement(Policy):
 class ControlledRelease(Policy):
     """Serve demands while the load is under a threshold; queue the rest."""
 
-    def __init__(self, threshold: ThresholdSetting, order: Order = "arrival") -> None:
+    def __init__(self, threshold: ThresholdSetting = AUTO, order: Order = "arrival") -> None:
         self.threshold = Threshold(threshold)
         self.queue = Queue(order)
 
@@ -41,6 +42,9 @@ class ControlledRelease(Policy):
             self.queue.join(demand, grid)
 
     def on_completion(self, demand: Demand, grid: Grid) -> None:
+        self.on_wake(grid)
+
+    def on_wake(self, grid: Grid) -> None:
         while grid.waiting and grid.load_kw < self.threshold.at(len(grid.waiting)):
             grid.start(self.queue.first(grid))
 
@@ -48,7 +52,7 @@ class ControlledRelease(Policy):
 class EnhancedThresholdPostponement(Policy):
     """Start a demand if the load is at most a threshold; a completion at such a load lets one more in."""
 
-    def __init__(self, threshold: ThresholdSetting, order: Order = "arrival") -> None:
+    def __init__(self, threshold: ThresholdSetting = AUTO, order: Order = "arrival") -> None:
         self.threshold = Threshold(threshold)
         self.queue = Queue(order)
 
@@ -61,4 +65,8 @@ class EnhancedThresholdPostponement(Policy):
     def on_completion(self, demand: Demand, grid: Grid) -> None:
         before_kw = round(grid.load_kw + demand.drawn_kw, 6)  # to the milliwatt, so that a tie stays one
         if grid.waiting and before_kw <= self.threshold.at(len(grid.waiting)):
+            grid.start(self.queue.first(grid))
+
+    def on_wake(self, grid: Grid) -> None:
+        while grid.waiting and grid.load_kw <= self.threshold.at(len(grid.waiting)):
             grid.start(self.queue.first(grid))

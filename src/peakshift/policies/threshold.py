@@ -5,12 +5,14 @@ from collections.abc import Mapping, Sequence
 from heapq import heapify, heappop, heappush
 from typing import Literal
 
+from peakshift.model.errors import PolicyError
 from peakshift.model.units import parse_quantity
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 
 Order = Literal["arrival", "latest_start"]
 ThresholdSetting = float | str | Sequence[float | str] | Mapping[int, float | str]
+AUTO = "auto"
 
 
 class Threshold:
@@ -18,9 +20,14 @@ class Threshold:
 
     A list gives the threshold for Q = 0, 1, 2, …; a mapping gives the Q at which each step begins.
     Either way the last value holds for every longer queue.
+    `auto` has no steps: a run puts a value in its place before it starts.
     """
 
     def __init__(self, setting: ThresholdSetting) -> None:
+        self._queues: list[int] = []
+        self._levels_kw: list[float] = []
+        if isinstance(setting, str) and setting.strip().lower() == AUTO:
+            return
         if isinstance(setting, Mapping):
             steps = dict(setting)
         else:
@@ -33,12 +40,22 @@ class Threshold:
         try:
             self._levels_kw = [round(parse_quantity(steps[queue], "power"), 6) for queue in self._queues]
         except ValueError as error:
-            raise ValueError(f"threshold {error}") from None
+            raise ValueError(f"threshold {error} Or leave it out, to have it chosen.") from None
         if min(self._levels_kw) < 0:
             raise ValueError(f"threshold is {min(self._levels_kw):g} kW. It cannot be negative.")
 
+    @property
+    def steps(self) -> list[tuple[int, float]]:
+        """The Q at which each step begins, and its kW."""
+        return list(zip(self._queues, self._levels_kw, strict=True))
+
     def at(self, queue: int) -> float:
         """The threshold in kW while this many demands wait."""
+        if not self._queues:
+            raise PolicyError(
+                "its threshold is auto, which is worked out only when a run names the policy as tp, cr, etp "
+                "or optimal. Give one, as in threshold=8kW"
+            )
         return self._levels_kw[bisect_right(self._queues, queue) - 1]
 
 

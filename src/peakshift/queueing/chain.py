@@ -16,7 +16,8 @@ from peakshift.queueing.poisson import likely_range
 Ints = NDArray[np.int64]
 Choices = NDArray[np.bool_]  # whether to start a demand, by [waiting, running - low]
 
-EDGE_MASS = 1e-11
+_EDGE_MASS = 1e-11
+_EDGE_COST = 1e-9  # the top edge's share of the cost, which a steep cost makes the stricter test
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,11 @@ class Solution:
         return float(self.chances.sum(axis=1) @ np.arange(self.box.queue + 1))
 
     @property
+    def load(self) -> tuple[Ints, Floats]:
+        """Each number running, and its share of the time."""
+        return self.box.running, self.chances.sum(axis=0)
+
+    @property
     def edges(self) -> tuple[float, float, float]:
         """The share of time at the box's low, high and queue edges, where the cut bends the dynamics."""
         low = float(self.chances[:, 0].sum()) if self.box.low else 0.0
@@ -65,8 +71,11 @@ class Chain:
         self._max_states = max_states
         # No queue is longer than if every demand waited to the end, and that one is Poisson.
         all_waiting = model.rate_per_h * model.slack_h
-        self._longest = likely_range(all_waiting, all_waiting)[1]
-        low, high = likely_range(model.mean_running, model.mean_running)
+        self._longest = likely_range(all_waiting, 28)[1]
+        # A good threshold narrows the load, so the box starts narrower than no scheduling would need.
+        low, high = likely_range(model.mean_running, 14)
+        if (least := (high - low) * math.ceil(all_waiting / 2)) > max_states:
+            raise TooLargeError(least)  # about half of all demands wait under tp, so spare the growing
         self._resize(Box(low, high, min(self._longest, 30 + math.ceil(8 * math.sqrt(all_waiting)))))
 
     def solve(self, rule: Rule) -> Solution:
@@ -90,12 +99,16 @@ class Chain:
     def grow(self, solution: Solution) -> bool:
         """Moves out each edge that holds too much, and says whether any did."""
         box = self.box
-        low, high, queue = (mass > EDGE_MASS for mass in solution.edges)
-        more = box.shape[1] // 4
+        low, high, queue = (mass > _EDGE_MASS for mass in solution.edges)
+        sizes = np.abs(self._costs()) * solution.chances.sum(axis=0)
+        high = high or bool(sizes[-1] > _EDGE_COST * sizes.sum())
+        more = box.shape[1] // 6 + 1
         longer = box.queue * 3 // 2
         if box.queue < self._longest:
             longer = min(longer, self._longest)
-        self._resize(Box(max(0, box.low - low * more), box.high + high * more, longer if queue else box.queue))
+        self._resize(
+            Box(max(0, box.low - low * more), box.high + high * more, longer if queue else box.queue)
+        )
         return low or high or queue
 
     def _resize(self, box: Box) -> None:
@@ -104,7 +117,7 @@ class Chain:
         self.box = box
 
     def _costs(self) -> Floats:
-        return self.model.cost.of(self.box.running * self.model.power_kw)
+        return self.model.cost.of(self.box.running.astype(np.float64) * self.model.power_kw)
 
     def _solution(self, chances: Floats) -> Solution:
         chances = chances.reshape(self.box.shape)

@@ -8,6 +8,7 @@ import numpy as np
 from peakshift.model.cost import Floats
 from peakshift.queueing.chain import Box, Chain, Choices, Solution
 from peakshift.queueing.model import NEVER, Family, Model, Rule, Steps, enhanced_rule, family_rule
+from peakshift.queueing.poisson import compound_poisson, likely_range
 
 _TIE = 1e-8  # of the cost's spread: far above rounding and truncation, so that machines choose alike
 _RARE = 1e-6  # a curve stops at queues this rare, well before the box's edge can bend it
@@ -30,7 +31,6 @@ def best_constant(chain: Chain, family: Family) -> Best:
             solved[limit] = chain.solve(family_rule(family, ((0, limit),)))
         return solved[limit].mean_cost
 
-    never_waits = chain.box.high
     best = math.ceil(chain.model.mean_running)
     stride, direction = max(1, math.isqrt(best) // 4), 1
     while stride:
@@ -40,8 +40,10 @@ def best_constant(chain: Chain, family: Family) -> Best:
                 break
         else:
             stride //= 2
-    if cost(never_waits) <= cost(best) + tie:  # as with a linear cost: waiting gains nothing
+    never_waits = likely_range(chain.model.mean_running, 28)[1]
+    if _unscheduled_cost(chain.model) <= cost(best) + tie:  # as with a linear cost: waiting gains nothing
         best = never_waits
+        cost(best)
     return Best(((0, best),), solved[best])
 
 
@@ -98,6 +100,11 @@ def _read_curve(solution: Solution, starts: Choices) -> Steps:
         if limits[queue] != steps[-1][1]:
             steps.append((queue, int(limits[queue])))
     return tuple(steps)
+
+
+def _unscheduled_cost(model: Model) -> float:
+    found = compound_poisson({1: model.mean_running})
+    return math.inf if found is None else float(model.cost.of(found[0] * model.power_kw) @ found[1])
 
 
 def _tie(model: Model) -> float:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from peakshift.model.cost import Cost
+from peakshift.model.units import MW_PER_KW
 
 Steps = tuple[tuple[int, int], ...]  # from each queue length on, a limit; the first is for an empty queue
 Family = Literal["tp", "cr", "etp"]
@@ -26,8 +27,12 @@ class Model:
     rate_per_h: float
     duration_h: float
     slack_h: float
-    power_kw: float
+    power_mw: int
     cost: Cost
+
+    @property
+    def power_kw(self) -> float:
+        return self.power_mw / MW_PER_KW
 
     @property
     def mean_running(self) -> float:

@@ -1,9 +1,76 @@
-"""Prepares a policy."""
+"""Chooses the threshold of tp, cr, etp and optimal, where the user has left it as `auto`."""
 
+from contextlib import suppress
+from typing import Any
+
+from peakshift.model.errors import InputError
+from peakshift.queueing.model import Model, TooLargeError
+from peakshift.scenario.load import load_scenario
 from peakshift.scenario.scenario import Scenario
+from peakshift.study.assumptions import examine
+from peakshift.study.exact import policy_outside_chain, threshold_of
 from peakshift.study.prepared import Prepared, Tell
 from peakshift.study.setup import make_policy
+from peakshift.study.tuning import tune
+
+_QUICK_QUEUE = 100  # a chain in which fewer could wait is solved before a message could be read
+_SHORT_CURVE = 10
 
 
 def prepare(scenario: Scenario, tell: Tell) -> Prepared:
-    return Prepared(scenario, make_policy(scenario))
+    policy = make_policy(scenario)
+    if threshold_of(policy).steps:
+        return Prepared(scenario, policy)
+    assumptions, name = examine(scenario), scenario.policy.name
+    model = None if policy_outside_chain(scenario) else assumptions.model
+    if name == "optimal":
+        return _optimal(scenario, model, [failure.reason for failure in assumptions.failures], tell)
+    if model is not None:
+        with suppress(TooLargeError):
+            [kw] = _from_chain(model, name, tell)
+            return _settled(
+                scenario, kw, "chain", f"The threshold, {kw:,.10g} kW, is the Markov chain's best."
+            )
+    tuned = tune(scenario, tell)
+    seeds = "another seed" if tuned.seeds == 1 else f"{tuned.seeds} other seeds"
+    note = f"The threshold, {tuned.threshold_kw:,.10g} kW, was tuned "
+    if scenario.trace:
+        note += (
+            f"in hindsight, on {'a sample of ' * tuned.on_sample}this same trace. That flatters the saving."
+        )
+    else:
+        note += f"on {'a sample from ' * tuned.on_sample}{seeds}."
+        note += " The Markov chain is too large to solve for a run." * (model is not None)
+    return _settled(scenario, tuned.threshold_kw, "hindsight" if scenario.trace else "tuned", note)
+
+
+def _optimal(scenario: Scenario, model: Model | None, failures: list[str], tell: Tell) -> Prepared:
+    place, advice = scenario.policy.place(), "Use cr, which tunes its threshold on any scenario."
+    if model is None:
+        raise InputError(f"{place}: optimal needs the paper's Markov model, but {failures[0]}. {advice}")
+    try:
+        curve = _from_chain(model, "optimal", tell)
+    except TooLargeError as error:
+        raise InputError(f"{place}: optimal cannot find its curve. {error} {advice}") from None
+    rise = f"{curve[0]:,.10g} kW"
+    if len(curve) > 1:
+        rise += f" with no queue and {curve[-1]:,.10g} kW once {len(curve) - 1} others wait"
+    return _settled(scenario, curve, "chain", f"The Markov chain's optimal threshold is {rise}.")
+
+
+def _from_chain(model: Model, name: str, tell: Tell) -> list[float]:
+    from peakshift.study.solving import best_for_run, curve_kw
+
+    if model.rate_per_h * model.slack_h > _QUICK_QUEUE:
+        tell(f"Solving the Markov chain for the threshold of {name}.")
+    return curve_kw(model, best_for_run(model, name))
+
+
+def _settled(scenario: Scenario, threshold: float | list[float], method: str, note: str) -> Prepared:
+    """The value goes into the scenario, so that the saved one repeats the run without choosing again."""
+    written: Any = threshold
+    if isinstance(threshold, list) and len(threshold) > _SHORT_CURVE:
+        written = {queue: kw for queue, kw in enumerate(threshold) if not queue or kw != threshold[queue - 1]}
+    scenario = load_scenario(scenario, overrides={"policy.threshold": written})
+    about = {"threshold": threshold, "threshold_method": method}
+    return Prepared(scenario, make_policy(scenario), about, (note,))
