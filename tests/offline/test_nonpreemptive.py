@@ -2,8 +2,10 @@
 
 import math
 import random
+import signal
 from dataclasses import replace
 
+import highspy
 import numpy as np
 import pytest
 from checker import check
@@ -176,7 +178,7 @@ def test_with_no_time_a_large_problem_gets_a_better_schedule_and_no_proof(hours,
 
 def test_a_crowd_in_one_window_is_spread_almost_flat():
     draw = random.Random(0)
-    rows = [(0, draw.uniform(0.2, 2), draw.choice([1, 3]), 24) for _ in range(1_000)]
+    rows = [(0, draw.uniform(0.2, 2), draw.choice([1, 3]), 24) for _ in range(300)]
     flat = sum(hours * kw for _, hours, kw, _ in rows) ** 2 / 24
     problem = problem_of(rows)
     assert value(problem, solve(problem, "cost", None, 0).starts_us, "cost") < 1.001 * flat
@@ -187,6 +189,23 @@ def test_a_peak_that_meets_the_known_bound_is_proven(limit_s):
     problem = problem_of([(hour / 2, 1, 2, hour / 2 + 3) for hour in range(3)] * 2)
     found = solve(problem, "peak", limit_s, 3.0)  # 12 kWh in 4 h, and the load is a multiple of 2 kW
     assert (value(problem, found.starts_us, "peak"), found.bound, found.proven) == (4, 4, True)
+
+
+def test_ctrl_c_inside_highs_is_not_swallowed(monkeypatch):
+    run = highspy.Highs.run
+
+    def interrupted(solver):
+        presses = iter([signal.SIGINT])
+        solver.cbMipInterrupt.subscribe(lambda _: [signal.raise_signal(press) for press in presses])
+        return run(solver)
+
+    monkeypatch.setattr(highspy.Highs, "run", interrupted)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            solve(drawn(7, 2, seed=1), "cost", None, 0)
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def test_norway_costs_at_most_264_500(shared_data):

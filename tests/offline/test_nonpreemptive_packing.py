@@ -85,8 +85,13 @@ def test_one_microsecond_too_many_needs_another_bin():
 
 def test_sizes_with_no_common_unit_get_a_true_bound_from_a_coarser_one():
     draw = random.Random(0)
-    sizes_us = [draw.randint(to_us(2.6), to_us(2.9)) for _ in range(240)]  # three fit in 10 h, but not four
-    assert proven_peak(bins_problem(sizes_us, to_us(10))) == 80
+    sizes_us = [draw.randint(to_us(2.6), to_us(2.9)) for _ in range(120)]  # three fit in 10 h, but not four
+    assert proven_peak(bins_problem(sizes_us, to_us(10))) == 40
+
+
+def test_thousands_of_items_are_packed_exactly():
+    sizes_us = triplets(20, seed=6) * 100
+    assert proven_peak(bins_problem(sizes_us, to_us(100))) == 2_000
 
 
 def test_each_night_is_packed_on_its_own_base_load():

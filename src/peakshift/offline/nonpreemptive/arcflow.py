@@ -6,16 +6,20 @@ unit, but no size enters the program, so the solver's tolerances cannot overfill
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
 from peakshift.model.cost import Floats
-from peakshift.offline.nonpreemptive.highs import Program
+from peakshift.offline.nonpreemptive.highs import Outcome, Program
 from peakshift.offline.problem import Ints
 
 _QUICK_ARCS = 5_000
 _MOST_ARCS = 15_000
 _MOST_UNPRUNED = 500_000
+_MOST_NODES = 50_000
+_MANY_BINS = 200  # beyond this, flows range so widely that HiGHS is slow and overruns its time
+_LEEWAY = 3
 _COARSE = (1_000, 240)  # units in a bin, where the true sizes reach too many sums
 
 
@@ -37,7 +41,8 @@ def pack(
     tails, heads, arc_kinds = arcs
     if len(np.unique(arc_kinds)) < len(kinds):
         return None, most + 1
-    outcome = _program(tails, heads, arc_kinds, counts, most, enough).solve(until)
+    program = _program(tails, heads, arc_kinds, counts, most, enough)
+    outcome = program.solve(until) if most <= _MANY_BINS else _near_relaxation(program, until)
     bound = most + 1 if outcome.bound > most else math.ceil(max(outcome.bound, 0) - 1e-4)
     if bound <= enough:  # the program was told that fewer are of no use, so this says nothing
         bound = 0
@@ -49,8 +54,18 @@ def pack(
     return bins if loads.max() <= capacity else None, bound
 
 
+def _near_relaxation(program: Program, until: float) -> Outcome:
+    """The bound of the linear relaxation, and the best whole flow close to its solution."""
+    relaxed = replace(program, whole=0).solve(until)
+    if relaxed.values is None:
+        return relaxed
+    flows = np.rint(relaxed.values)
+    least, most = np.maximum(flows - _LEEWAY, 0), np.minimum(flows + _LEEWAY, program.most)
+    return Outcome(replace(program, least=least, most=most).solve(until).values, relaxed.bound)
+
+
 def _arcs(kinds: Ints, counts: Ints, capacity: int, most: int) -> tuple[Ints, Ints, Ints] | None:
-    """Tail, head and kind of each arc that can be in a packing into `most` bins. None if they are too many."""
+    """Tail, head and kind of each arc that can be in a packing into `most` bins. None if too many."""
     if len(kinds) > _QUICK_ARCS:
         return None
     nodes, layers, total = np.zeros(1, dtype=np.int64), [], 0
@@ -60,12 +75,14 @@ def _arcs(kinds: Ints, counts: Ints, capacity: int, most: int) -> tuple[Ints, In
             new = new[new + kinds[kind] <= capacity]
             tails.append(new)
             total += len(new)
-            if total > _MOST_UNPRUNED:
+            new = new + kinds[kind]
+            places = np.searchsorted(nodes, new)
+            unseen = nodes.take(places, mode="clip") != new
+            nodes, new = np.insert(nodes, places[unseen], new[unseen]), new[unseen]
+            if total > _MOST_UNPRUNED or len(nodes) > _MOST_NODES:
                 return None
-            new = np.setdiff1d(new + kinds[kind], nodes, assume_unique=True)
             if not len(new):
                 break
-            nodes = np.union1d(nodes, new)
         layers.append(tails)
     # No bin can waste more than all the bins have to spare. Going back, keep what leads to so full a bin.
     spare = most * capacity - sum(a * b for a, b in zip(kinds.tolist(), counts.tolist(), strict=True))

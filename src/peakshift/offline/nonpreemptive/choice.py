@@ -44,7 +44,7 @@ class Choice:
             room = levels[np.searchsorted(levels, room, side="right") - 1]
         slot, demand, column, sign = self._running(times_us)
         entries: _Entries = [(slot, column, sign * powers[demand])]
-        outcome = self._solve(np.zeros(0), np.full(len(room), -np.inf), room * 1.0, entries, until)
+        outcome = self._solve(np.zeros(0), np.full(len(room), -np.inf), room.astype(float), entries, until)
         return None if outcome.values is None else self._chosen(outcome.values), outcome.bound == math.inf
 
     def cheapest(self, starts_us: Ints, most_mixes: int, until: float) -> tuple[Ints, float]:
@@ -83,7 +83,7 @@ class Choice:
         ]
         sides = np.append(np.ones(len(times_us)), np.zeros(len(times_us) * len(powers_mw)))
         scale, tolerance = _SCALE / (value - floor), max(_TOLERANCE * (value - floor), rounding)
-        known = (self._start_us >= starts_us[self._owner]) * 1.0
+        known = (self._start_us >= starts_us[self._owner]).astype(float)
         outcome = self._solve(costs * scale, sides, sides, entries, until, known)
         if outcome.values is not None:
             found_us = self._chosen(outcome.values)

@@ -48,7 +48,7 @@ def _lower_peak(record: Record, lowering: _Lowering, until: float) -> None:
         part = parts[index]
         own_us, bound_mw = lowering(part.problem, starts_us[part.chosen] - part.origin_us, enough_mw, until)
         starts_us[part.chosen] = own_us + part.origin_us
-        record.raise_bound(bound_mw / MW_PER_KW)
+        record.raise_peak_bound(bound_mw)
         enough_mw = max(enough_mw, _peak_mw(part.problem, own_us))
     record.offer(starts_us)
 

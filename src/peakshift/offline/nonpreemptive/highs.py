@@ -2,8 +2,9 @@
 
 import math
 import time
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,12 +18,11 @@ _MOST_NODES = 200  # the effort where there is no time limit
 class Outcome(NamedTuple):
     values: Floats | None  # of the best solution found
     bound: float  # infinite if there is certainly no solution, and minus infinity if nothing is known
-    optimal: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Minimise `costs · x`, with 0 ≤ x ≤ `most` and `lower` ≤ Ax ≤ `upper`. The first `whole` are integers."""
+    """Minimise `costs · x`, with x ≤ `most` and `lower` ≤ Ax ≤ `upper`. The first `whole` are integers."""
 
     costs: Floats
     most: Floats
@@ -30,6 +30,7 @@ class Program:
     lower: Floats
     upper: Floats
     entries: list[tuple[ArrayLike, ArrayLike, ArrayLike]]  # of A: rows, columns and values, which broadcast
+    least: Floats | None = None  # of x, if not 0
 
     def solve(self, until: float, start: Floats | None = None) -> Outcome:
         """Stop when `time.monotonic()` reaches `until` or, if that is infinite, after a fixed effort."""
@@ -44,7 +45,8 @@ class Program:
         count, none = len(self.costs), np.zeros(0, dtype=np.int32)
         solver.addRows(len(self.lower), self.lower, self.upper, 0, none, none, np.zeros(0))
         heads, rows, values = self._by_column()
-        solver.addCols(count, self.costs, np.zeros(count), self.most, len(rows), heads, rows, values)
+        least = np.zeros(count) if self.least is None else self.least
+        solver.addCols(count, self.costs, least, self.most, len(rows), heads, rows, values)
         whole = np.arange(self.whole, dtype=np.int32)
         solver.changeColsIntegrality(self.whole, whole, np.ones(self.whole, dtype=np.uint8))
         if start is not None:
@@ -55,24 +57,35 @@ class Program:
             solver.setOptionValue("mip_max_nodes", _MOST_NODES)
         else:
             solver.setOptionValue("time_limit", max(until - time.monotonic(), 0.0))
-        solver.cbMipInterrupt.subscribe(lambda _: None)  # Ctrl-C is noticed only while Python runs
-        solver.run()
+        _run(solver)
 
         status, info, statuses = solver.getModelStatus(), solver.getInfo(), highspy.HighsModelStatus
         if status == statuses.kInfeasible:
-            return Outcome(None, math.inf, False)
+            return Outcome(None, math.inf)
         if status not in (statuses.kOptimal, statuses.kTimeLimit, statuses.kSolutionLimit):
-            return Outcome(None, -math.inf, False)
+            return Outcome(None, -math.inf)
         found = info.primal_solution_status == highspy.kSolutionStatusFeasible
-        optimal = status == statuses.kOptimal
-        return Outcome(
-            np.array(solver.getSolution().col_value) if found else None,
-            info.mip_dual_bound if optimal or math.isfinite(info.mip_dual_bound) else -math.inf,
-            optimal,
-        )
+        if self.whole:
+            bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else -math.inf
+        else:
+            bound = info.objective_function_value if status == statuses.kOptimal else -math.inf
+        return Outcome(np.array(solver.getSolution().col_value) if found else None, bound)
 
     def _by_column(self) -> tuple[Ints, Ints, Floats]:
         blocks = [np.broadcast_arrays(*block) for block in self.entries]
         rows, columns, values = (np.concatenate(side) for side in zip(*blocks, strict=True))
         order = np.lexsort((rows, columns))
         return np.searchsorted(columns[order], np.arange(len(self.costs))), rows[order], values[order] * 1.0
+
+
+def _run(solver: Any) -> None:
+    """In a thread, because HiGHS would hold back Ctrl-C, or swallow it in a callback."""
+    solver.HandleUserInterrupt = True
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            running = pool.submit(solver.run)
+            while wait([running], timeout=0.1).not_done:  # on Windows, an endless wait is deaf too
+                pass
+            running.result()
+        finally:
+            solver.cancelSolve()

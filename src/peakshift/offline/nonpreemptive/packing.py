@@ -22,7 +22,7 @@ def applies(problem: Problem) -> bool:
 def lower(
     problem: Problem, starts_us: Ints, enough_mw: int, until: float, *, thorough: bool
 ) -> tuple[Ints, float]:
-    """Starts for a part that are no worse, and a bound on its peak in mW. Other kinds of part stay as they are."""
+    """Starts that are no worse, and a bound on the peak in mW. Other kinds of part stay as they are."""
     if not applies(problem):
         return starts_us, -math.inf
     sizes, capacity = problem.duration_us, problem.end_us

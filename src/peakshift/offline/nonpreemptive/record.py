@@ -31,7 +31,7 @@ class Record:
         if np.array_equal(problem.arrival_us + problem.duration_us, problem.deadline_us):
             self.prove()
         elif objective == "peak":
-            self.raise_bound(self._unavoidable_mw() / MW_PER_KW)
+            self.raise_peak_bound(self._unavoidable_mw())
 
     @property
     def proven(self) -> bool:
@@ -61,11 +61,17 @@ class Record:
         self.bound = self.value
 
     def raise_bound(self, bound: float) -> None:
-        if self.objective == "peak" and math.isfinite(bound) and len(self.base_mw):
-            # A peak is some base load plus whole units of power, so the bound rises to the next such level.
-            least_mw = math.ceil(bound * MW_PER_KW - 1e-9 * abs(bound * MW_PER_KW))
-            bound = (least_mw + int(((self.base_mw - least_mw) % self.unit_mw).min())) / MW_PER_KW
-        self.bound = max(self.bound, bound)
+        if self.objective == "cost":
+            self.bound = max(self.bound, bound)
+        else:
+            self.raise_peak_bound(bound * MW_PER_KW - 1e-9 * abs(bound * MW_PER_KW))
+
+    def raise_peak_bound(self, bound_mw: float) -> None:
+        """A peak is some base load plus whole units of power, so the bound rises to the next such level."""
+        if math.isfinite(bound_mw) and len(self.base_mw):
+            least_mw = math.ceil(bound_mw)
+            least_mw += int(((self.base_mw - least_mw) % self.unit_mw).min())
+            self.bound = max(self.bound, least_mw / MW_PER_KW)
 
     def _unavoidable_mw(self) -> int:
         """The peak of what runs wherever each demand starts, or of one demand on the lowest base load."""

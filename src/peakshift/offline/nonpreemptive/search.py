@@ -56,7 +56,7 @@ class Search:
         self._round()
 
     def persist(self) -> None:
-        """Ever longer rounds, while the last one gained something and the next fits easily in the time left."""
+        """Ever longer rounds, while the last one gained and the next fits easily in the time left."""
         record, before = self._record, math.inf
         while not record.finished and before - record.value > _STALLED * abs(record.value):
             if _GROWTH * self._round_s > record.left_s / 2:
@@ -79,7 +79,7 @@ class Search:
         self._round_s = time.monotonic() - began
 
     def _flatten(self) -> bool:
-        """Return whether the problem is crowded. The first step runs even if compiling has used up the time."""
+        """Return whether windows are crowded. The first step runs even if compiling used up the time."""
         problem, record = self._problem, self._record
         moments_us = np.sort(self._steps[:, moves.TIME])
         crowding = np.searchsorted(moments_us, problem.deadline_us) - np.searchsorted(
