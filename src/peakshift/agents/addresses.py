@@ -14,6 +14,8 @@ from peakshift.runtime.wire import Dialect
 
 CONTROLLER = "controller"
 METRICS = "metrics"
+METER = "meter"  # of the base load
+BASE_TOPIC = "base/reading"
 _HOME = "home/"
 
 
@@ -39,7 +41,7 @@ def names_in(address: str) -> list[str]:
 def topic(message: Message[Any]) -> str:
     sender, receiver, kind = message.sender, message.receiver, type_of(message.body)
     if not sender.startswith(_HOME):
-        return f"grid/{receiver[len(_HOME) :]}/{kind}"
+        return BASE_TOPIC if sender == METER else f"grid/{receiver[len(_HOME) :]}/{kind}"
     if not receiver.startswith(_HOME):
         return f"grid/{sender[len(_HOME) :]}/{kind}"
     return f"{max(sender, receiver, key=len)}/{kind}"

@@ -6,7 +6,7 @@ from inspect import isawaitable
 from operator import attrgetter
 from typing import Any
 
-from peakshift.agents.messages import Activation, Request, Schedule
+from peakshift.agents.messages import Activation, Completion, Request, Schedule
 from peakshift.model.booking import Booking
 from peakshift.model.cost import Cost
 from peakshift.model.errors import PolicyError, RunError
@@ -55,8 +55,11 @@ class Controller(Agent):
         if type(body) is Request:
             self._told[body.demand] = _Told(message.sender)
             self._requests.append(body)
-        else:
+        elif type(body) is Completion:
             self._completions.append(body.demand)
+        else:
+            self.books.set_base(body.load_mw)  # no hook runs before the instant's decision
+            self._woken = True
         self._note_news()
 
     def _on_due(self, demand_id: str) -> None:

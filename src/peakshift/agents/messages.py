@@ -66,4 +66,10 @@ class Reading(GridBody):
     finished: bool = False
 
 
-AnyBody = Request | Schedule | Activation | Status | Completion | Reading
+class Base(GridBody):
+    """The base load less solar, from now on. It may be negative."""
+
+    load_mw: int
+
+
+AnyBody = Request | Schedule | Activation | Status | Completion | Reading | Base

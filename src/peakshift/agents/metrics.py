@@ -20,7 +20,7 @@ class Metrics(Agent):
         super().__init__(address, host)
         self._curve = curve
         self._on_reading = on_reading
-        self._homes_mw: dict[str, int] = {}
+        self._meters_mw: dict[str, int] = {}
         self._time_us = self._load_mw = 0
         self._times_us: list[int] = []
         self._loads_mw: list[int] = []
@@ -33,9 +33,10 @@ class Metrics(Agent):
             self._time_us = time_us
             if len(self._times_us) == _CHUNK:
                 self._flush()
-        self._load_mw += reading.load_mw - self._homes_mw.get(message.sender, 0)
-        self._homes_mw[message.sender] = reading.load_mw
-        self._on_reading(time_us, reading)
+        self._load_mw += reading.load_mw - self._meters_mw.get(message.sender, 0)
+        self._meters_mw[message.sender] = reading.load_mw
+        if type(reading) is Reading:  # the base load belongs to no demand
+            self._on_reading(time_us, reading)
 
     def close(self, end_us: int) -> Totals:
         self._times_us.append(self._time_us)

@@ -6,9 +6,7 @@ a demand below its full power spends slack, and must go to full power when none 
 
 from typing import Protocol
 
-from peakshift.model.demand import Kind
-
-_PAUSABLE = ("interruptible", "adjustable", "cycling")
+from peakshift.model.demand import PAUSABLE, Kind
 
 
 class Terms(Protocol):
@@ -40,7 +38,7 @@ class Booking:
 
     @property
     def pausable(self) -> bool:
-        return self.terms.kind in _PAUSABLE
+        return self.terms.kind in PAUSABLE
 
     @property
     def forced_us(self) -> int | None:

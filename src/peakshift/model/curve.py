@@ -10,7 +10,8 @@ from peakshift.model.cost import Cost
 from peakshift.model.units import MW_PER_KW, US_PER_H
 
 Ints = NDArray[np.int64]
-CurveSink = Callable[[Ints, Ints], None]  # times in µs, and the load in mW from each on
+Steps = tuple[Ints, Ints]  # times in µs, and the load in mW from each on
+CurveSink = Callable[[Ints, Ints], None]
 
 BATCHES = 20
 _STUDENT_T_95 = 2.093024054408  # two-sided, with BATCHES - 1 degrees of freedom

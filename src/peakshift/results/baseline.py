@@ -1,14 +1,19 @@
-"""The load with no scheduling: the same demands, each started on arrival."""
+"""The load with no scheduling: the same demands, each started on arrival, on top of the base load."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from peakshift.model.curve import Ints, LoadCurve, Totals
+from peakshift.model.curve import Ints, LoadCurve, Steps, Totals
 
 
 class Baseline:
     """Takes demands in order of arrival, and keeps only the changes that are still ahead."""
 
-    def __init__(self, curve: LoadCurve) -> None:
+    def __init__(self, curve: LoadCurve, base: Iterator[Steps]) -> None:
+        self._base = base
+        self._base_us = -1  # the last change of the base load that has been taken in
+        self._base_mw = 0
         self._curve = curve
         self._load_mw = 0
         self._times_us: Ints = np.empty(0, np.int64)
@@ -24,6 +29,15 @@ class Baseline:
         return self._curve.close(end_us)
 
     def _settle(self, before_us: int) -> None:
+        while self._base_us < before_us and (chunk := next(self._base, None)) is not None:
+            self._release(self._base_us)  # so that a long lull between demands piles up no chunks
+            times_us, loads_mw = chunk
+            self._times_us = np.concatenate([self._times_us, times_us])
+            self._steps_mw = np.concatenate([self._steps_mw, np.diff(loads_mw, prepend=self._base_mw)])
+            self._base_us, self._base_mw = int(times_us[-1]), int(loads_mw[-1])
+        self._release(before_us)
+
+    def _release(self, before_us: int) -> None:
         past = self._times_us < before_us
         if not past.any():
             return

@@ -27,7 +27,7 @@ class Ledger:
         self, warmup_us: int, baseline: Baseline, sink: Callable[[list[Entry]], None] | None
     ) -> None:
         self.requested = self.completed = self.missed_deadline = self.refused = 0
-        self.last_deadline_us = self.max_wait_us = 0
+        self._last_deadline_us = self.max_wait_us = 0
         self._waits = self._waited_us = 0
         self._warmup_us = warmup_us
         self._baseline = baseline
@@ -43,6 +43,11 @@ class Ledger:
     @property
     def mean_wait_us(self) -> float | None:
         return self._waited_us / self._waits if self._waits else None
+
+    @property
+    def last_deadline_us(self) -> int:
+        """Of the demands raised so far."""
+        return max([self._last_deadline_us, *(entry.demand.deadline_us for entry in self._queue)])
 
     def raised(self, demand: DemandSpec) -> None:
         entry = self._open[demand.id] = Entry(demand, [])
@@ -84,7 +89,7 @@ class Ledger:
         self.max_wait_us = max(self.max_wait_us, max(waits, default=(0,))[0])
         self.missed_deadline += sum(e.finished and e.changes[-2] > e.demand.deadline_us for e in entries)
         self.refused += sum(demand.refused for demand in demands)
-        self.last_deadline_us = max(self.last_deadline_us, *[demand.deadline_us for demand in demands])
+        self._last_deadline_us = max(self._last_deadline_us, *[demand.deadline_us for demand in demands])
         self._baseline.add(
             np.array([demand.arrival_us for demand in demands], np.int64),
             np.array([demand.duration_us for demand in demands], np.int64),

@@ -13,7 +13,16 @@ from rich.cells import cell_len
 from structlog.typing import EventDict
 
 from peakshift.agents.addresses import CONTROLLER, names_in
-from peakshift.agents.messages import Activation, AnyBody, Completion, Reading, Request, Schedule, Status
+from peakshift.agents.messages import (
+    Activation,
+    AnyBody,
+    Base,
+    Completion,
+    Reading,
+    Request,
+    Schedule,
+    Status,
+)
 from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import InputError, suggestion
 from peakshift.model.units import MW_PER_KW, US_PER_H
@@ -26,7 +35,14 @@ _TYPE_WIDTH = max(map(len, TYPES))
 _WIDEST_COLUMN = 48  # one very long name must not push every later line off the screen
 _SAMPLE = 500
 _DIM = "2"
-_COLOURS = {"request": "33", "schedule": "34", "activation": "32", "completion": "35", "reading": "36"}
+_COLOURS = {
+    "request": "33",
+    "schedule": "34",
+    "activation": "32",
+    "completion": "35",
+    "reading": "36",
+    "base": "36",
+}
 
 
 class MessageFilter:
@@ -159,6 +175,8 @@ def _content(body: Body) -> str:
             return "finished"
         case Reading():
             return f"home draws {_power(body.load_mw)}"
+        case Base():
+            return f"base load is {_power(body.load_mw)}"
     fields = msgspec.structs.asdict(body)
     return printable(" ".join(f"{name}={value}" for name, value in fields.items() if name != "demand"))
 

@@ -1,6 +1,6 @@
 """Writes a run's CSV files as it goes. Numbers keep full precision."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 import msgspec
@@ -31,12 +31,13 @@ _TRACE_COLUMNS: dict[str, Column] = {
     "appliance": lambda demands: [csv_cell(d.appliance) for d in demands],
     "kind": lambda demands: [d.kind for d in demands],
 }
-_RULE_COLUMNS: dict[str, Column] = {
-    "min_power_kw": lambda demands: _numbers([d.min_power_mw for d in demands], MW_PER_KW),
-    "min_on_h": lambda demands: _numbers([d.min_on_us for d in demands], US_PER_H),
-    "min_off_h": lambda demands: _numbers([d.min_off_us for d in demands], US_PER_H),
-    "hidden": lambda demands: ["true" if d.hidden else "false" for d in demands],
-    "refused": lambda demands: ["true" if d.refused else "false" for d in demands],
+# By the field of DemandSpec that each shows.
+_RULE_COLUMNS: dict[str, tuple[str, Column]] = {
+    "min_power_mw": ("min_power_kw", lambda demands: _numbers([d.min_power_mw for d in demands], MW_PER_KW)),
+    "min_on_us": ("min_on_h", lambda demands: _numbers([d.min_on_us for d in demands], US_PER_H)),
+    "min_off_us": ("min_off_h", lambda demands: _numbers([d.min_off_us for d in demands], US_PER_H)),
+    "hidden": ("hidden", lambda demands: ["true" if d.hidden else "false" for d in demands]),
+    "refused": ("refused", lambda demands: ["true" if d.refused else "false" for d in demands]),
 }
 
 
@@ -63,8 +64,10 @@ class CurveTable:
 class DemandTables:
     """demands.csv and schedule.csv. A time that the run did not reach is an empty cell."""
 
-    def __init__(self, folder: Path, with_rules: bool) -> None:
-        self._columns = _TRACE_COLUMNS | (_RULE_COLUMNS if with_rules else {})
+    def __init__(self, folder: Path, rules: Collection[str] = ()) -> None:
+        self._columns = _TRACE_COLUMNS | dict(
+            column for rule, column in _RULE_COLUMNS.items() if rule in rules
+        )
         self._demands = _Table(folder / "demands.csv", [*self._columns, "start_h", "finish_h"])
         self._schedule = _Table(folder / "schedule.csv", ["id", "start_h", "end_h", "power_kw"])
 

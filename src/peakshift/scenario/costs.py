@@ -137,11 +137,11 @@ def spell_out_cost(cost: object) -> object:
     return {"kind": "function", "name": cost}
 
 
-def concave_at(cost: Cost, top_kw: float) -> float | None:
-    """A load up to `top_kw` at which the cost lies above a chord, if one is found."""
+def concave_at(cost: Cost, top_kw: float, bottom_kw: float = 0.0) -> float | None:
+    """A load between the two at which the cost lies above a chord, if one is found."""
     # Narrower ranges find a kink at a small load; wider chords find a bend too gentle for neighbours to show.
-    for top in (top_kw, top_kw / 32, top_kw / 1024):
-        loads = np.linspace(0, top, 513)
+    for narrowing in (1, 32, 1024):
+        loads = np.linspace(bottom_kw / narrowing, top_kw / narrowing, 513)
         costs = cost.of(loads)
         for step in (1, 16, 256):
             left, middle, right = costs[: -2 * step], costs[step:-step], costs[2 * step :]

@@ -1,4 +1,4 @@
-"""How a power, a duration or a slack is drawn. Values are in kW or hours."""
+"""How a power, an energy, a duration or a slack is drawn. Values are in kW, kWh or hours."""
 
 import math
 from abc import abstractmethod
@@ -179,3 +179,4 @@ def _drawn(dimension: Dimension) -> BeforeValidator:
 
 DrawnHours = Annotated[Distribution, _drawn("time"), OrShort(QUANTITY_SCHEMA)]
 DrawnKw = Annotated[Distribution, _drawn("power"), OrShort(QUANTITY_SCHEMA)]
+DrawnKwh = Annotated[Distribution, _drawn("energy"), OrShort(QUANTITY_SCHEMA)]

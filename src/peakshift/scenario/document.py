@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date, time
 from pathlib import Path
 from typing import Any
 
@@ -81,6 +82,14 @@ class Node:
     def error(self, path: KeyPath, phrase: str) -> InputError:
         return InputError(f"{self.place(path)} {phrase}")
 
+    def file_at(self, at: KeyPath) -> tuple[Path, Path]:
+        """The file that a setting names: its full path, and a short one for messages."""
+        node = self.nearest(at)
+        path = node.origin.folder / os.path.expanduser(str(node.value))  # noqa: PTH111
+        if not os.path.isfile(path):  # noqa: PTH113 (unlike pathlib's, these two never raise)
+            raise self.error(at, f"names {path}, which is not a file. Check the path.")
+        return path, path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
 
 def shorten(text: str) -> str:
     """Text that is safe to show in one line of an error."""
@@ -106,6 +115,8 @@ def from_python(data: object, origin: Origin) -> Node:
             value = [wrap(item, depth + 1) for item in value]
         elif isinstance(value, os.PathLike):
             value = os.fspath(value)
+        elif isinstance(value, date | time):
+            value = value.isoformat()
         return Node(value, origin)
 
     return wrap(data, 0)

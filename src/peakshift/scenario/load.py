@@ -15,14 +15,17 @@ from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import InputError, PeakshiftError
 from peakshift.model.plugins import anchor_reference
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_H, to_us
+from peakshift.scenario.base_form import spell_out_base
+from peakshift.scenario.base_load import BaseLoad
+from peakshift.scenario.base_reader import BaseReader
 from peakshift.scenario.costs import FunctionForm, concave_at, spell_out_cost
-from peakshift.scenario.document import Bare, Node, Origin, from_python, is_null, shorten
-from peakshift.scenario.draws import id_infix, rate_per_h
+from peakshift.scenario.document import Bare, Node, Origin, from_python, is_null
+from peakshift.scenario.draws import rate_per_h
 from peakshift.scenario.overrides import apply_overrides, override, spell_out_policy
+from peakshift.scenario.replay import check_ids, read_replay
 from peakshift.scenario.scenario import PolicyChoice, Scenario
 from peakshift.scenario.settings import VERSION, Settings
 from peakshift.scenario.sources import read_source
-from peakshift.scenario.trace import read_trace
 from peakshift.scenario.values import first_fault, found
 
 MAX_EXPECTED_DEMANDS = 1_000_000_000
@@ -81,6 +84,10 @@ def _spell_out(root: Node) -> Node:
         root = override(root, "cost", from_python(spell_out_cost(cost.value), cost.origin))
     if demands and isinstance(demands.value, str) and not is_null(demands.value):
         root = override(root, "demands", demands.holding({"file": demands}))
+    for key in ("base_load", "solar"):
+        node = root.value.get(key)
+        if node and not is_null(node.value) and (setting := spell_out_base(node.value)):
+            root = override(root, key, node.holding({setting: node}))
     return spell_out_policy(root)
 
 
@@ -89,18 +96,19 @@ def _build(root: Node) -> Scenario:
         settings = Settings.model_validate(root.unwrap())
     except ValidationError as error:
         raise root.error(*first_fault(error)) from None
-    trace_path, rows = _read_trace(root, settings)
+    trace_path, rows = read_replay(root, settings)
     horizon_us = to_us(settings.horizon) if settings.horizon else max(row.deadline_us for row in rows)
     _check_times(root, settings, horizon_us / US_PER_H)
     trace = tuple(row for row in rows if row.arrival_us < horizon_us)
-    _check_ids(root, settings, trace)
-    notes = []
+    check_ids(root, settings, trace)
+    reader = BaseReader(root, settings, horizon_us, _reach_us(settings, trace, horizon_us))
+    base, notes = reader.read(), reader.notes
     if len(trace) < len(rows):
         notes.append(
             f"{len(rows) - len(trace):,} of the trace's {len(rows):,} demands arrive at or after the horizon "
             f"of {settings.horizon:g} h, and are left out. Remove horizon to run them all."
         )
-    if not trace and not rate_per_h(settings):
+    if not trace and not rate_per_h(settings) and not any(group.outside for group in settings.homes):
         notes.append("This scenario raises no demands. Check its counts and rates.")
     if settings.resolution and trace:
         notes.append("resolution rounds drawn times only. The trace's times are used as they are.")
@@ -117,12 +125,14 @@ def _build(root: Node) -> Scenario:
         seed=settings.seed,
         horizon_us=horizon_us,
         warmup_us=to_us(settings.warmup),
-        cost=_build_cost(root, settings, trace),
+        cost=_build_cost(root, settings, trace, base),
         policy=choice,
         notes=tuple(notes),
         settings=settings,
         trace=trace,
-        trace_path=trace_path,
+        calendar=reader.calendar,
+        base=base,
+        files=reader.files | ({} if trace_path is None else {"demands": trace_path}),
         document=document,
     )
 
@@ -145,27 +155,6 @@ def _typed(value: Any) -> Any:
     return None if is_null(value) else words.get(value, str(value))
 
 
-def _read_trace(root: Node, settings: Settings) -> tuple[Path | None, list[DemandSpec]]:
-    if settings.demands is None:
-        return None, []
-    at = ("demands", "file")
-    path = root.nearest(at).origin.folder / os.path.expanduser(settings.demands.file)  # noqa: PTH111
-    if not os.path.isfile(path):  # noqa: PTH113 (unlike pathlib's, these two never raise)
-        raise root.error(at, f"names {path}, which is not a file. Check the path.")
-    shown = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
-    trace = settings.demands
-    rows = read_trace(
-        shown,
-        kind=trace.kind,
-        default_kind=settings.default_kind or "shiftable",
-        encoding=trace.encoding,
-        decimal=trace.decimal,
-    )
-    if not rows and settings.horizon is None:
-        raise root.error(at, f"names {shown}, which holds no demands. Add some, or give a horizon.")
-    return path, rows
-
-
 def _check_times(root: Node, settings: Settings, horizon_h: float) -> None:
     if to_us(settings.warmup) >= to_us(horizon_h):
         raise root.error(
@@ -184,12 +173,18 @@ def _check_times(root: Node, settings: Settings, horizon_h: float) -> None:
         )
     for home, group in enumerate(settings.homes):
         for index, appliance in enumerate(group.appliances):
-            if horizon_h + appliance.duration.moments()[0] + appliance.slack.moments()[0] > MAX_HOURS:
+            if horizon_h + appliance.mean_window_h > MAX_HOURS:
                 raise root.error(
                     ("homes", home, "appliances", index),
                     f"would have deadlines after the limit of {MAX_HOURS:,} h. "
                     "Shorten the horizon, its duration or its slack.",
                 )
+
+
+def _reach_us(settings: Settings, trace: Sequence[DemandSpec], horizon_us: int) -> int:
+    """About when the run will end."""
+    windows_h = [appliance.mean_window_h for group in settings.homes for appliance in group.appliances]
+    return max(horizon_us + to_us(max(windows_h, default=0)), max((d.deadline_us for d in trace), default=0))
 
 
 def _blame(root: Node, key: str) -> tuple[str]:
@@ -198,28 +193,14 @@ def _blame(root: Node, key: str) -> tuple[str]:
     return ("horizon",) if moved else (key,)
 
 
-def _check_ids(root: Node, settings: Settings, trace: Sequence[DemandSpec]) -> None:
-    if not trace or not settings.homes:
-        return
-    groups = {name: group for group in settings.homes for name in group.names()}
-    for demand in trace:
-        match = re.fullmatch(r"(.+)(/[^/]+/)[1-9][0-9]*", demand.id, re.DOTALL)
-        group = groups.get(match[1]) if match else None
-        if match and group and any(id_infix(each.name) == match[2] for each in group.appliances):
-            raise root.error(
-                ("demands", "file"),
-                f'has the id "{shorten(demand.id)}", which the home "{shorten(match[1])}" gives to a drawn '
-                "demand. Rename the home, or remove homes to replay the trace alone.",
-            )
-
-
-def _build_cost(root: Node, settings: Settings, trace: Sequence[DemandSpec]) -> Cost:
+def _build_cost(root: Node, settings: Settings, trace: Sequence[DemandSpec], base: BaseLoad) -> Cost:
     if not isinstance(settings.cost, FunctionForm):
         return settings.cost.build()
     at = ("cost", "name")
     try:
         cost = settings.cost.build(root.nearest(at).origin.folder)
-        load_kw = concave_at(cost, _plausible_peak_kw(settings, trace))
+        least_kw, most_kw = base.range_kw
+        load_kw = concave_at(cost, _plausible_peak_kw(settings, trace) + max(most_kw, 0), min(least_kw, 0))
     except PeakshiftError as error:
         raise root.error(at, f"cannot be used. {error}") from error
     if load_kw is not None:
@@ -231,11 +212,13 @@ def _build_cost(root: Node, settings: Settings, trace: Sequence[DemandSpec]) -> 
 
 
 def _plausible_peak_kw(settings: Settings, trace: Sequence[DemandSpec]) -> float:
-    """Six standard deviations over the drawn mean load, plus the trace's peak if all start first or last."""
+    """Six standard deviations over the busiest load, plus the trace's peak if all start first or last."""
     mean = variance = largest = 0.0
     for group in settings.homes:
         for appliance in group.appliances:
-            running = group.size * appliance.arrivals.rate * appliance.duration.moments()[0]
+            running = float(group.size)
+            if (law := appliance.arrivals) is not None:
+                running *= law.peak_rate * appliance.mean_duration_h
             power, square = appliance.power.moments()
             mean, variance, largest = mean + running * power, variance + running * square, max(largest, power)
     duration_us = np.array([demand.duration_us for demand in trace], dtype=np.int64)

@@ -2,7 +2,7 @@
 
 import heapq
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from operator import attrgetter
 from pathlib import Path
@@ -11,15 +11,24 @@ from typing import Any
 import numpy as np
 
 from peakshift.model.cost import Cost, FunctionCost
-from peakshift.model.curve import Ints
+from peakshift.model.curve import Steps
 from peakshift.model.demand import DemandSpec, Kind
 from peakshift.model.units import US_PER_H
+from peakshift.scenario.base_load import BaseLoad
+from peakshift.scenario.calendar import Calendar
 from peakshift.scenario.document import Node
 from peakshift.scenario.draws import draw_demands, rate_per_h
 from peakshift.scenario.settings import Settings
 from peakshift.scenario.yaml_text import write_yaml
 
 SAVED_NAME = "scenario.yaml"
+_RULES = {
+    "min_power_mw": "min_power",
+    "min_on_us": "min_on",
+    "min_off_us": "min_off",
+    "hidden": "hidden",
+    "refused": "refusal",
+}
 
 
 @dataclass(frozen=True)
@@ -51,7 +60,9 @@ class Scenario:
     notes: tuple[str, ...]
     settings: Settings = field(repr=False)
     trace: tuple[DemandSpec, ...] = field(repr=False)  # the rows that arrive before the horizon
-    trace_path: Path | None = field(repr=False)
+    calendar: Calendar = field(repr=False)
+    base: BaseLoad = field(repr=False, compare=False)
+    files: Mapping[str, Path] = field(repr=False)  # the data files, by the setting that names each
     document: Node = field(repr=False, compare=False)  # as written, with overrides and absolute paths
 
     def home_names(self) -> list[str]:
@@ -59,20 +70,35 @@ class Scenario:
         listed = [name for group in self.settings.homes for name in group.names()]
         return list(dict.fromkeys([*listed, *(demand.home for demand in self.trace)]))
 
+    def outside_homes(self) -> list[str]:
+        """The homes for which other MQTT clients may make requests."""
+        return [name for group in self.settings.homes if group.outside for name in group.names()]
+
+    def rules(self) -> set[str]:
+        """The fields of DemandSpec, beyond `kind`, that some demand may set."""
+        appliances = [appliance for group in self.settings.homes for appliance in group.appliances]
+        return {
+            rule
+            for rule, setting in _RULES.items()
+            if any(map(attrgetter(setting), appliances)) or any(map(attrgetter(rule), self.trace))
+        }
+
     def expected_demands(self) -> float:
         return len(self.trace) + rate_per_h(self.settings) * self.horizon_us / US_PER_H
 
     def demands(self) -> Iterator[DemandSpec]:
         """Every demand, ordered by arrival and then id. Each call starts again, and gives the same ones."""
-        drawn = draw_demands(self.settings, self.horizon_us)
+        drawn = draw_demands(self.settings, self.calendar, self.horizon_us)
         return heapq.merge(self.trace, drawn, key=attrgetter("arrival_us", "id")) if self.trace else drawn
 
-    def base_load(self, until_us: int) -> tuple[Ints, Ints]:
-        """The times before `until_us`, from 0, at which base load minus solar changes, and its mW from each on.
+    def base_load(self, until_us: int) -> Steps:
+        """The times before `until_us`, from 0, at which base load less solar changes, and its mW from each.
 
         Both are empty if the scenario has neither.
         """
-        return np.empty(0, np.int64), np.empty(0, np.int64)
+        chunks = [np.empty((2, 0), np.int64), *map(np.stack, self.base.steps(until_us))]
+        times_us, loads_mw = np.concatenate(chunks, axis=1)
+        return times_us, loads_mw
 
     def with_default_kind(self, kind: Kind) -> "Scenario":
         """The same scenario, with this kind for every demand whose kind the user did not state."""
@@ -89,9 +115,9 @@ class Scenario:
         data = {key: written[key] for key in Settings.model_fields if key in written}
         if isinstance(self.cost, FunctionCost):
             data["cost"]["name"] = self.cost.name
-        if self.trace_path is not None:
-            copy = folder / f"trace{self.trace_path.suffix.lower()}"
-            if not (copy.exists() and copy.samefile(self.trace_path)):
-                shutil.copyfile(self.trace_path, copy)
-            data["demands"]["file"] = copy.name
+        for key, path in self.files.items():
+            copy = folder / f"{'trace' if key == 'demands' else key}{path.suffix.lower()}"
+            if not (copy.exists() and copy.samefile(path)):
+                shutil.copyfile(path, copy)
+            data[key]["file"] = copy.name
         (folder / SAVED_NAME).write_text(write_yaml(data), encoding="utf-8")

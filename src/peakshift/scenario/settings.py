@@ -8,24 +8,23 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, model_validator
 
 from peakshift.model.demand import KINDS, MAX_NAME_LENGTH, Kind
+from peakshift.scenario.appliance import Appliance, Rules
+from peakshift.scenario.base_form import BaseForm
+from peakshift.scenario.calendar import Moment, Zone, is_skipped
 from peakshift.scenario.costs import CostForm, QuadraticForm
-from peakshift.scenario.distributions import Constant, DrawnHours, DrawnKw
 from peakshift.scenario.document import shorten
 from peakshift.scenario.streams import stream_name
 from peakshift.scenario.values import (
-    QUANTITY_SCHEMA,
     Fault,
+    Flag,
     Hours,
     Name,
     OrShort,
-    PerHour,
     Reference,
     Section,
     Text,
     listed,
     one_of,
-    pick_kind,
-    read_amount,
     read_reference,
     whole,
     whole_schema,
@@ -37,43 +36,6 @@ MAX_APPLIANCES = 10_000_000
 MAX_SEED = 2**64 - 1
 
 
-class Poisson(Section):
-    """Requests at random, at a steady rate."""
-
-    kind: Literal["poisson"]
-    """The kind of arrivals."""
-    rate: PerHour
-    """Give the mean rate of requests from one appliance in one home, such as 0.4/h or 3/day."""
-
-
-def _read_arrivals(value: object) -> object:
-    if isinstance(value, dict):
-        return pick_kind(value, Poisson)
-    return Poisson(kind="poisson", rate=read_amount(value, "rate"))
-
-
-class Appliance(Section):
-    """A source of demands."""
-
-    name: Name
-    """Give it a name that is unique in its home, such as washer."""
-    arrivals: Annotated[Poisson, BeforeValidator(_read_arrivals), OrShort(QUANTITY_SCHEMA)]
-    """Say how often it raises a demand, such as {kind: poisson, rate: 3/day}, or just 3/day."""
-    power: DrawnKw
-    """Give what it draws while it runs, such as 2kW, or a distribution."""
-    duration: DrawnHours
-    """Give how long it runs, such as 90min, or a distribution."""
-    slack: DrawnHours = Constant(kind="constant", value=0)
-    """How long its start may wait, such as 4h, or a distribution. 0 if left out."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        for key, law in (("power", self.power), ("duration", self.duration)):
-            if (path := law.zero_at()) is not None:
-                raise Fault((key, *path), "is 0. Give more, or turn the appliance off with a rate of 0.")
-        return self
-
-
 class HomeGroup(Section):
     """One home, or several alike."""
 
@@ -81,11 +43,18 @@ class HomeGroup(Section):
     """Give it a name, such as flat."""
     count: Annotated[int, BeforeValidator(whole(0, MAX_HOMES)), whole_schema(0, MAX_HOMES)] | None = None
     """How many such homes there are. They are called name-1, name-2 and so on."""
-    appliances: Annotated[tuple[Appliance, ...], listed()]
-    """List its appliances, each with a name, arrivals, power and duration."""
+    appliances: Annotated[tuple[Appliance, ...], listed(may_be_empty=True)] = ()
+    """Its appliances, each with a name, arrivals, power and duration."""
+    outside: Flag = False
+    """Whether other MQTT clients may make requests for it. It then needs no appliances."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if not self.appliances and not self.outside:
+            state = "empty" if "appliances" in self.model_fields_set else "missing"
+            raise Fault(
+                ("appliances",), f"is {state}. List them, each with a name, arrivals, power and duration."
+            )
         if self.count and len(f"{self.name}-{self.count}") > MAX_NAME_LENGTH:
             raise Fault(("name",), f"has over {MAX_NAME_LENGTH} characters with its number. Shorten it.")
         seen: dict[str, int] = {}
@@ -107,13 +76,11 @@ class HomeGroup(Section):
         return [f"{self.name}-{number}" for number in range(1, self.count + 1)]
 
 
-class TraceFile(Section):
+class TraceFile(Rules):
     """Recorded demands to replay."""
 
     file: Reference
     """Give the trace's path, from the scenario file's folder."""
-    kind: Annotated[Kind, one_of(KINDS)] | None = None
-    """The kind of every demand in the trace."""
     encoding: Reference | None = None
     """The file's encoding, such as cp1252, where the file does not show it."""
     decimal: Annotated[Literal[".", ","], one_of((".", ","))] | None = None
@@ -134,6 +101,7 @@ class PolicySettings(Section):
 
 
 _TEXT = OrShort({"type": "string"})
+_BASE = OrShort({"type": ["string", "number", "array"]})
 
 
 class Settings(Section):
@@ -153,6 +121,10 @@ class Settings(Section):
     """Picks the random demands. The same seed gives the same demands."""
     horizon: Hours | None = None
     """Requests arrive before this time, such as 7d; the run then drains. With a trace, its last deadline."""
+    start: Moment | None = None
+    """The date and time at which the run begins, such as 2025-01-06 18:00. A Monday at 00:00 if left out."""
+    timezone: Zone | None = None
+    """The zone whose clocks the homes follow, such as Europe/Oslo. If left out, the clocks never change."""
     warmup: Hours = 0.0
     """The time at the start that is left out of the means."""
     resolution: Hours | None = None
@@ -165,6 +137,10 @@ class Settings(Section):
     """The homes whose demands are drawn at random."""
     demands: Annotated[TraceFile, BeforeValidator(_read_trace_file), _TEXT] | None = None
     """A trace to replay, alone or beside homes, such as {file: trace.csv}."""
+    base_load: Annotated[BaseForm, _BASE] | None = None
+    """A load that no policy controls, such as 12kW, {daily: [...]} or {file: load.csv, peak: 40kW}."""
+    solar: Annotated[BaseForm, _BASE] | None = None
+    """Generation, which is taken off the load. It has the same forms as base_load."""
     default_kind: Annotated[Kind, one_of(KINDS)] | None = None
     """The kind of every demand, drawn or from a trace, that states none. shiftable if left out."""
 
@@ -192,8 +168,19 @@ class Settings(Section):
             raise Fault(("horizon",), "is 0. Say how long requests arrive, such as 7d.")
         if self.resolution == 0:
             raise Fault(("resolution",), "is 0. Leave it out, or give a step such as 1min.")
+        if self.start and self.timezone and is_skipped(self.start, self.timezone):
+            raise Fault(("start",), f"is a time that the clocks skip in {self.timezone}. Move it by an hour.")
         self._check_homes()
+        self._check_kinds()
         return self
+
+    def _check_kinds(self) -> None:
+        for home, group in enumerate(self.homes):
+            for index, appliance in enumerate(group.appliances):
+                try:
+                    appliance.check_against({appliance.kind or self.default_kind or "shiftable"})
+                except Fault as fault:
+                    raise Fault(("homes", home, "appliances", index, *fault.path), str(fault)) from None
 
     def _check_homes(self) -> None:
         for what, count, most in (

@@ -11,6 +11,7 @@ from peakshift.model.cells import csv_cell, unguard_cell
 from peakshift.model.demand import KINDS, MAX_ID_LENGTH, MAX_NAME_LENGTH, DemandSpec, Kind
 from peakshift.model.errors import InputError, suggestion
 from peakshift.model.units import MAX_HOURS, MAX_KW, MW_PER_KW, US_PER_H, Dimension
+from peakshift.scenario.periods import split_periods
 from peakshift.scenario.table import NumberColumn, Table, is_missing, number_columns, read_table
 from peakshift.scenario.table.rows import shown
 
@@ -27,7 +28,7 @@ _OPTIONAL: dict[str, tuple[str, object]] = {
     "hidden": ("hidden", False),
     "refused": ("refused", False),
 }
-_COLUMNS = (*_REQUIRED, *_OPTIONAL)
+_COLUMNS = (*_REQUIRED, *_OPTIONAL, "period_h")
 _FLAGS = {
     **dict.fromkeys(("true", "yes", "y", "t", "1", "1.0"), True),
     **dict.fromkeys(("false", "no", "n", "f", "0", "0.0"), False),
@@ -41,14 +42,18 @@ def read_trace(
     *,
     kind: Kind | None = None,
     default_kind: Kind = "shiftable",
+    period_us: int = 0,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> list[DemandSpec]:
-    """The file's demands, in order of arrival and then id. `kind` overrides its column of that name."""
+    """The file's demands, in order of arrival and then id. `kind` overrides its column of that name.
+
+    A cycling row gives a demand for each period: that in its `period_h`, or else `period_us`.
+    """
     if kind is not None and kind not in KINDS:
         raise InputError(f"{path}: {shown(kind)} is not a kind of demand. {suggestion(kind, KINDS)}")
     table = read_table(path, expected=_COLUMNS, encoding=encoding)
-    demand_from = _row_reader(table, kind, default_kind, decimal)
+    demand_from, period_from = _row_reader(table, kind, default_kind, decimal)
     demands: list[DemandSpec] = []
     lines: dict[str, int] = {}
     faults: list[str] = []
@@ -62,20 +67,24 @@ def read_trace(
             if row.fault:
                 raise ValueError(row.fault)
             demand = demand_from(row.cells)
-            if demand.id in lines:
-                raise ValueError(
-                    f"the id {shown(demand.id)} is already used on line {lines[demand.id]}. "
-                    "Give each demand an id of its own."
-                )
+            parts = [demand]
+            if demand.kind == "cycling" and (each_us := period_from(row.cells) or period_us):
+                parts = split_periods(demand, each_us, MAX_TRACE_ROWS - len(demands))
+            for part in parts:
+                if part.id in lines:
+                    raise ValueError(
+                        f"the id {shown(part.id)} is already used on line {lines[part.id]}. "
+                        "Give each demand an id of its own."
+                    )
+                lines[part.id] = row.line
         except ValueError as error:
             bad += 1
             if bad <= _FAULTS_LISTED:
                 faults.append(f"{path}:{row.line}: {error}")
         else:
-            lines[demand.id] = row.line
-            demands.append(demand)
+            demands += parts
     if bad > _FAULTS_LISTED:
-        faults.append(f"{path}: {bad:,} of {bad + len(demands):,} rows are wrong; these are the first.")
+        faults.append(f"{path}: {bad:,} of {count:,} rows are wrong; these are the first.")
     if faults:
         raise InputError("\n".join(faults))
     if not demands:
@@ -136,8 +145,8 @@ def _find_columns(table: Table) -> dict[str, int]:
 
 def _row_reader(
     table: Table, kind: Kind | None, default_kind: Kind, decimal: str | None
-) -> Callable[[list[str]], DemandSpec]:
-    """A function from a row's cells to its demand, which raises ValueError with the cause and what to do."""
+) -> tuple[Callable[[list[str]], DemandSpec], Callable[[list[str]], int]]:
+    """Functions from a row's cells to its demand and its period. They raise ValueError with what to do."""
     at = _find_columns(table)
     if kind is not None:
         at.pop("kind", None)
@@ -180,7 +189,11 @@ def _row_reader(
             )
         return demand
 
-    return demand_from
+    def period_from(cells: list[str]) -> int:
+        cell = cells[at["period_h"]] if "period_h" in at else ""
+        return 0 if is_missing(cell) else amounts["period_h"](cell)
+
+    return demand_from, period_from
 
 
 def _amount_reader(name: str, column: NumberColumn) -> Callable[[str], int]:

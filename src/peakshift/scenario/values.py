@@ -33,9 +33,11 @@ _DECIMAL = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,4})?"
 _RANGES: dict[Dimension, tuple[float, int, str]] = {
     "time": (1 / US_PER_H, MAX_HOURS, "h"),
     "power": (1 / MW_PER_KW, MAX_KW, "kW"),
+    "energy": (1e-12, MAX_KW * MAX_HOURS, "kWh"),
     "rate": (1e-12, MAX_RATE_PER_H, "per hour"),
 }
-_OTHER_WORDS = {"min": "low", "max": "high", "std": "sd", "sigma": "sd", "type": "kind", "deadline": "slack"}
+_OTHER_WORDS = {"min": "low", "max": "high", "std": "sd", "sigma": "sd", "type": "kind", "by": "deadline"}
+_FLAGS = {"true": True, "yes": True, "false": False, "no": False}
 QUANTITY_SCHEMA = {"type": ["number", "string"], "minimum": 0, "pattern": r"^\s*[-+]?\.?[0-9]"}
 
 
@@ -139,7 +141,7 @@ def listed(*, may_be_empty: bool = False) -> BeforeValidator:
 
 
 def read_amount(value: object, dimension: Dimension) -> float:
-    """Hours, kW or a rate per hour: zero, or within the limits."""
+    """Hours, kW, kWh or a rate per hour: zero, or within the limits."""
     if value is None or isinstance(value, dict | list) or (isinstance(value, str) and len(value) > 80):
         raise ValueError(f"{found(value)}, but must be one {dimension}. Write a number and its unit.")
     number = parse_quantity(value, dimension)
@@ -161,7 +163,7 @@ def _decimal(value: object) -> Decimal:
     raise ValueError(f"{found(value)}, but must be a finite number. Write it like 20 or 1.5, with no unit.")
 
 
-def _read_number(value: object) -> float:
+def read_number(value: object) -> float:
     number = float(_decimal(value))
     if abs(number) > MAX_NUMBER:
         raise ValueError(f"{found(value)}, beyond the limit of ±{MAX_NUMBER:g}. Scale it down.")
@@ -182,6 +184,12 @@ def whole_schema(least: int, most: int) -> WithJsonSchema:
     return WithJsonSchema(
         {**QUANTITY_SCHEMA, "type": ["integer", "string"], "minimum": least, "maximum": most}
     )
+
+
+def _read_flag(value: object) -> bool:
+    if (word := str(value).strip().lower()) not in _FLAGS:
+        raise ValueError(f"{found(value)}, which is neither true nor false. Write one of those.")
+    return _FLAGS[word]
 
 
 def _read_text(value: object) -> str:
@@ -220,8 +228,10 @@ Name = Annotated[
 Reference = Annotated[str, BeforeValidator(read_reference)]
 Number = Annotated[
     float,
-    BeforeValidator(_read_number),
+    BeforeValidator(read_number),
     WithJsonSchema({"type": ["number", "string"], "pattern": rf"^\s*{_DECIMAL}\s*$"}),
 ]
 Hours = Annotated[float, BeforeValidator(lambda v: read_amount(v, "time")), WithJsonSchema(QUANTITY_SCHEMA)]
 PerHour = Annotated[float, BeforeValidator(lambda v: read_amount(v, "rate")), WithJsonSchema(QUANTITY_SCHEMA)]
+Kw = Annotated[float, BeforeValidator(lambda v: read_amount(v, "power")), WithJsonSchema(QUANTITY_SCHEMA)]
+Flag = Annotated[bool, BeforeValidator(_read_flag), WithJsonSchema({"type": ["boolean", "string"]})]

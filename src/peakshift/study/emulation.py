@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from peakshift.agents.addresses import CONTROLLER, METRICS
+from peakshift.agents.addresses import CONTROLLER, METER, METRICS
 from peakshift.agents.controller import Controller
 from peakshift.agents.homes import build_home_agent, demand_cues
+from peakshift.agents.meter import BaseMeter
 from peakshift.agents.metrics import Metrics
 from peakshift.model.curve import LoadCurve
 from peakshift.model.units import US_PER_H
@@ -29,14 +30,23 @@ class Emulation:
 
         self.scenario = scenario
         self.host = Host(build_home_agent)
-        self._baseline = Baseline(curve("baseline.csv"))
-        tables = None if folder is None else DemandTables(folder, with_rules=False)
+        self._baseline = Baseline(curve("baseline.csv"), scenario.base.steps())
+        tables = None if folder is None else DemandTables(folder, scenario.rules())
         self.ledger = Ledger(scenario.warmup_us, self._baseline, tables)
         self._metrics = Metrics(METRICS, self.host, curve("load.csv"), self.ledger.metered)
         self.host.agents[METRICS] = self._metrics
         controller = Controller(CONTROLLER, self.host, policy, scenario.cost, scenario.seed)
         self.host.agents[CONTROLLER] = controller
         self.books = controller.books
+        self._meter: BaseMeter | None = None
+        if scenario.base:
+            self._meter = BaseMeter(
+                METER, self.host, scenario.base.steps(), scenario.horizon_us, self._end_us
+            )
+            self.host.agents[METER] = self._meter
+
+    def _end_us(self) -> int:
+        return max(self.scenario.horizon_us, self.ledger.last_deadline_us)
 
     def cues(self) -> Iterator[Cue]:
         return demand_cues(self.scenario.demands(), self.ledger.raised)
@@ -45,7 +55,7 @@ class Emulation:
         """Finish the tables, and give the measured part of the summary."""
         scenario, ledger = self.scenario, self.ledger
         ledger.close()
-        end_us = max(scenario.horizon_us, ledger.last_deadline_us) if cut_short_us is None else cut_short_us
+        end_us = self._end_us() if cut_short_us is None else cut_short_us
         metered, baseline = self._metrics.close(end_us), self._baseline.close(end_us)
         mean_wait_us = ledger.mean_wait_us
         return {
@@ -54,8 +64,10 @@ class Emulation:
                 "requested": ledger.requested,
                 "completed": ledger.completed,
                 "missed_deadline": ledger.missed_deadline,
+                "refused": ledger.refused,
             },
             "energy_kwh": metered.energy_kwh,
+            "base_energy_kwh": 0.0 if self._meter is None else self._meter.energy_kwh(end_us),
             "load": {"mean_kw": metered.mean_kw, "peak_kw": metered.peak_kw},
             "wait": {
                 "mean_h": None if mean_wait_us is None else mean_wait_us / US_PER_H,

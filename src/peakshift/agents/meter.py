@@ -1,0 +1,53 @@
+"""The meter of the load that no policy controls: the base load, less solar."""
+
+from collections.abc import Callable, Iterator
+
+from peakshift.agents.addresses import CONTROLLER, METRICS
+from peakshift.agents.messages import Base
+from peakshift.model.curve import Steps
+from peakshift.model.units import MW_PER_KW, US_PER_H
+from peakshift.runtime.host import NEVER, Agent, Host
+
+
+class BaseMeter(Agent):
+    """Reports each change until the run's end, which is known only once the horizon has come."""
+
+    def __init__(
+        self, address: str, host: Host, steps: Iterator[Steps], horizon_us: int, end_us: Callable[[], int]
+    ) -> None:
+        super().__init__(address, host)
+        self._steps = (
+            step for times, loads in steps for step in zip(times.tolist(), loads.tolist(), strict=True)
+        )
+        self._until_us = self._horizon_us = horizon_us
+        self._end_us = end_us
+        self._since_us = self._load_mw = 0
+        self._energy = 0  # mW·µs, at `_since_us`
+        self._await(next(self._steps))
+
+    def energy_kwh(self, end_us: int) -> float:
+        return (self._energy + self._load_mw * (end_us - self._since_us)) / (MW_PER_KW * US_PER_H)
+
+    def _await(self, step: tuple[int, int]) -> None:
+        time_us, load_mw = step
+        if time_us == NEVER:
+            return
+        if time_us > self._until_us:
+            self._until_us = self._end_us()
+        if time_us <= self._until_us:
+            self.host.set_timer(time_us, self._change, load_mw)
+        elif self.host.now_us < self._horizon_us:
+            self.host.set_timer(self._horizon_us, self._await, step)  # a later demand may move the end
+
+    def _change(self, load_mw: int) -> None:
+        host = self.host
+        self._energy += self._load_mw * (host.now_us - self._since_us)
+        self._since_us, self._load_mw = host.now_us, load_mw
+        self.send(CONTROLLER, Base(load_mw))
+        host.deciders.append(self._report)
+        self._await(next(self._steps, (NEVER, 0)))
+
+    async def _report(self) -> None:
+        # A home's posted status needs two rounds to become a reading. Sent with the first, this would reach
+        # the metrics agent ahead of a reading from an earlier time.
+        self.post(self.host.now_us, METRICS, Base(self._load_mw))
