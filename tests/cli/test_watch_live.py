@@ -5,12 +5,14 @@ from contextlib import aclosing
 
 import aiomqtt
 import pytest
+from brokers import Mosquitto
 
 from peakshift.cli import live
-from peakshift.model.errors import RunError
+from peakshift.model.errors import BrokerError, RunError
 from peakshift.results.log import MessageLog
 from peakshift.study import listen
-from peakshift.study.listen import Cleared, Listener, decode
+from peakshift.study.listen import Cleared, Listener, Lost, Subscribed, decode
+from peakshift.transport.address import parse_address
 from peakshift.transport.brokers import open_broker
 
 TOPIC = "peakshift/r/grid/a/completion"
@@ -23,12 +25,17 @@ def completion(seq=0, **changes):
         "v": 1,
         "link": "l",
         "seq": seq,
-        "time_us": 0,
+        "time_us": seq,
         "from": "home/a",
         "to": "controller",
         "body": body,
     }
     return json.dumps(fields | changes).encode()
+
+
+def gist(line):
+    fields = json.loads(line)
+    return fields["time_us"], fields["from"], fields["to"], fields.get("body", fields)["type"]
 
 
 @pytest.fixture
@@ -51,8 +58,21 @@ async def address():
     ids=range(7),
 )
 def test_junk_decodes_to_nothing(payload):
-    assert len(decode(TOPIC, completion())) == 1
-    assert decode(TOPIC, payload) == []
+    assert len(decode(TOPIC, completion())[1]) == 1
+    assert decode(TOPIC, payload) is None
+    assert decode("peakshift/r/bundle/main", payload) is None
+
+
+@pytest.mark.parametrize(
+    ("kind", "content"),
+    [
+        ("request", {"id": "ev-1", "power_kw": 7, "duration_h": 2}),
+        ("rejection", {"type": "rejection", "v": 1, "reason": "The run has passed its horizon."}),
+    ],
+)
+def test_what_an_outside_device_says_and_is_told_is_neither_a_message_nor_junk(kind, content):
+    assert decode(f"peakshift/r/grid/a/{kind}", json.dumps(content).encode()) == (None, [])
+    assert decode(f"peakshift/r/grid/a/{kind}", b"{}") is None
 
 
 async def test_a_resend_is_heard_once_within_a_bounded_memory_and_junk_is_counted(address, monkeypatch):
@@ -66,18 +86,58 @@ async def test_a_resend_is_heard_once_within_a_bounded_memory_and_junk_is_counte
                 await client.publish(TOPIC, payload, qos=1)
             await client.publish("peakshift/r/status", b"")
             while (event := await anext(events)) != Cleared("r"):
-                heard.append(event.message.seq)
+                heard.append(event.message.time_us)
     assert (heard, listener.junk) == ([0, 1, 2, 0], 1)
 
 
-async def test_watch_waits_for_a_run_shows_all_of_it_and_ends_with_it(address, launch, folder):
+async def test_a_resent_bundle_is_heard_once(address):
+    inner = [json.loads(completion(time_us)) for time_us in (5, 6)]
+    bundle = completion(body={"type": "bundle", "messages": inner})
+    listener, heard = Listener(address, "r"), []
+    async with asyncio.timeout(30), aclosing(listener.events()) as events:
+        await anext(events)
+        async with aiomqtt.Client(address.host, address.port) as client:
+            for _ in range(2):
+                await client.publish("peakshift/r/bundle/main", bundle, qos=1)
+            await client.publish("peakshift/r/status", b"")
+            while (event := await anext(events)) != Cleared("r"):
+                heard.append(event.message.time_us)
+    assert (heard, listener.junk) == ([5, 6], 0)
+
+
+async def test_a_listener_outlasts_a_restart_of_the_broker_but_not_its_end(monkeypatch):
+    with Mosquitto() as broker:
+        address = parse_address(broker.url)
+        async with asyncio.timeout(30), aclosing(Listener(address).events()) as events:
+            assert await anext(events) == Subscribed()
+            broker.kill()
+            assert await anext(events) == Lost()
+            broker.start()
+            assert await anext(events) == Subscribed()
+            async with aiomqtt.Client(address.host, address.port) as client:
+                await client.publish(TOPIC, completion(7), qos=1)
+            assert (await anext(events)).message.time_us == 7
+            monkeypatch.setattr(listen, "COMEBACK_S", 0.01)
+            broker.kill()
+            assert await anext(events) == Lost()
+            with pytest.raises(BrokerError, match="did not come back"):
+                await anext(events)
+
+
+@pytest.mark.parametrize("how", ["", "--hosts 2", "--hosts 2 --wire bundled"])
+async def test_watch_waits_for_a_run_shows_all_of_it_and_ends_with_it(address, launch, folder, how):
     watcher = launch(f"watch {address} --run-id r --log-format json")
     assert "Run r is not running" in await asyncio.to_thread(watcher.stderr.readline)
-    await asyncio.to_thread(launch(f"run pair.yaml --broker {address} --run-id r").communicate, timeout=60)
+    await asyncio.to_thread(
+        launch(f"run pair.yaml --broker {address} --run-id r --record {how}").communicate, timeout=60
+    )
     out, err = await asyncio.to_thread(watcher.communicate, timeout=60)
     summary = json.loads((folder / "runs/r/summary.json").read_text())
     assert watcher.returncode == 0
     assert len([json.loads(line) for line in out.splitlines()]) == summary["messages"]["sent"] == 22
+    recorded = (folder / "runs/r/messages.jsonl").read_text().splitlines()
+    assert sorted(map(gist, out.splitlines())) == sorted(map(gist, recorded))
+    assert "stray" not in err
     assert f"is done. Fingerprint {summary['fingerprint']}" in err
 
 

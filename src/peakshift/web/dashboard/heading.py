@@ -43,7 +43,7 @@ def read_heading(about: Mapping[str, Any]) -> Heading:
         warmup_h=hours(about, "warmup_h") or 0.0,
         homes=_only(int, about.get("homes")),
         cost=_cost(about.get("cost_form")),
-        threshold=_threshold(policy.get("threshold_kw", options.get("threshold"))),
+        threshold=_threshold(policy.get("threshold", options.get("threshold"))),
     )
 
 

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any
 
 from peakshift.agents.addresses import names_in
-from peakshift.agents.messages import Reading, Request
+from peakshift.agents.messages import Base, Reading, Request
 from peakshift.model.errors import RunError
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.runtime.message import Message
@@ -41,7 +41,8 @@ class Picture:
         self._load = Trail(cost_per_h)
         self._unscheduled = Unscheduled(Trail(cost_per_h))
         self._queue = Trail()
-        self._meters_mw: dict[str, int] = {}
+        self._homes_mw: dict[str, int] = {}
+        self._base_mw: int | None = None
         self._open: dict[str, _Open] = {}
         self._waiting: OrderedDict[str, Request] = OrderedDict()  # paused demands too
         self._finished: OrderedDict[str, None] = OrderedDict()
@@ -54,18 +55,18 @@ class Picture:
         if message.time_us > self.now_us:
             self._unscheduled.settle(self.now_us)
             self.now_us = message.time_us
-        of_a_home = message.sender.startswith("home/") or message.receiver.startswith("home/")
-        self.transcript.add(message, of_a_home)
+        self.transcript.add(message)
         if type(body) is Request:
             self._on_request(message.sender, body)
         elif type(body) is Reading:
-            change_mw = body.load_mw - self._meters_mw.get(message.sender, 0)
-            self._meters_mw[message.sender] = body.load_mw
-            self._load.add(message.time_us, change_mw)
-            if not of_a_home:  # the base load, which is the same with no scheduling
-                self._unscheduled.change(message.time_us, change_mw)
-            elif body.demand in self._open:
+            self._load.add(message.time_us, body.load_mw - self._homes_mw.get(message.sender, 0))
+            self._homes_mw[message.sender] = body.load_mw
+            if body.demand in self._open:
                 self._on_reading(message.time_us, body, self._open[body.demand])
+        elif type(body) is Base:
+            change_mw, self._base_mw = body.load_mw - (self._base_mw or 0), body.load_mw
+            self._load.add(message.time_us, change_mw)
+            self._unscheduled.change(message.time_us, change_mw)
 
     def request_of(self, demand_id: str) -> Request | None:
         return self._open[demand_id].request if demand_id in self._open else None
@@ -74,10 +75,11 @@ class Picture:
         """What the page draws, in the wire's units. It shares nothing that a later message can change."""
         load, unscheduled = self._load.until(now_us), self._unscheduled.until(now_us)
         queue, threshold = self._queue.until(now_us).points, self.heading.threshold
-        homes = (meter for meter in self._meters_mw.items() if meter[0].startswith("home/"))
+        homes = (meter for meter in self._homes_mw.items() if meter[0].startswith("home/"))
         return {
             "load": self._curve(load),
             "baseline": self._curve(unscheduled),
+            "base_mW": self._base_mw,
             "queue": queue,
             "threshold_kw": threshold and {n: threshold.at(n) for n in {point[1] for point in queue}},
             "requested": self._requested,
@@ -111,7 +113,7 @@ class Picture:
             return  # relayed, or asked again
         self._requested += 1
         self._open[request.demand] = _Open(request)
-        self._meters_mw.setdefault("/".join(sender.split("/")[:2]), 0)
+        self._homes_mw.setdefault("/".join(sender.split("/")[:2]), 0)
         counts = self._open_by_appliance
         if request.appliance in counts or len(counts) < _APPLIANCES_COUNTED:
             counts[request.appliance] += 1

@@ -19,12 +19,12 @@ class Transcript:
         self._latest: deque[Message[Any]] = deque(maxlen=LATEST)
         self._by_demand: OrderedDict[str, list[Message[Any]]] = OrderedDict()
 
-    def add(self, message: Message[Any], of_a_demand: bool) -> None:
+    def add(self, message: Message[Any]) -> None:
         self.count += 1
         self._latest.append(message)
         in_home = message.sender.startswith("home/") and message.receiver.startswith("home/")
         self.traffic[in_home, type_of(message.body)] += 1
-        if not of_a_demand:
+        if not hasattr(message.body, "demand"):
             return
         conversation = self._by_demand.setdefault(message.body.demand, [])
         self._by_demand.move_to_end(message.body.demand)

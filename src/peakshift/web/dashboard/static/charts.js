@@ -4,13 +4,13 @@ import { byId, element, setText } from "./dom.js";
 import { MW_PER_KW, US_PER_H, count, decimal, figure } from "./words.js";
 
 const FONT = `12px ${getComputedStyle(document.body).fontFamily}`;
-const LONG_RUN_H = 200;
+const LONG_RUN_H = 72;
 const colour = (name) => () => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 const steps = uPlot.paths.stepped({ align: 1 });
 const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
 
-const OURS = { label: "This run", look: "run", stroke: colour("run"), width: 2 };
-const UNSCHEDULED = { label: "No scheduling", look: "baseline", stroke: colour("baseline"), width: 1 };
+const OURS = { label: "This run", look: "run", stroke: colour("run"), width: 1.75 };
+const UNSCHEDULED = { label: "No scheduling", look: "baseline", stroke: colour("baseline"), width: 1.5 };
 const THRESHOLD = { label: "Threshold", look: "threshold", stroke: colour("threshold"), width: 1.5, dash: [6, 4] };
 
 let current = null;
@@ -33,7 +33,7 @@ class Chart {
       scales: { x: { time: false, range: timeRange }, y: { range: valueRange } },
       axes: [
         { ...axis, label: "Time, h", size: 22, space: 64, grid: { show: false }, values: (_, splits) => splits.map((h) => decimal(h, 0, 4)) },
-        { ...axis, label: unit, size: 42, space: 26, grid, values, ...ticks },
+        { ...axis, label: unit, size: 42, space: 22, grid, values, ...ticks },
       ],
       series: [{}, ...series.map((line) => ({ ...line, points: { show: false } }))],
       hooks: { setCursor: [() => this.showReadout()] },
@@ -98,7 +98,7 @@ const charts = {
   load: new Chart(
     "load",
     "Load, kW",
-    [{ ...UNSCHEDULED, fill: colour("baseline-fill") }, { ...OURS, fill: colour("run-fill") }, THRESHOLD].map((line) => ({ ...line, paths: steps })),
+    [{ ...UNSCHEDULED, width: 0, fill: colour("baseline-fill") }, OURS, THRESHOLD].map((line) => ({ ...line, paths: steps })),
     (kw) => `${figure(kw)} kW`,
   ),
   queue: new Chart(
@@ -108,7 +108,7 @@ const charts = {
     count,
     { incrs: [1, 10, 100, 1e3, 1e4, 1e5, 1e6].flatMap((size) => [size, 2 * size, 5 * size]) },
   ),
-  cost: new Chart("cost", "Cost so far", [{ ...UNSCHEDULED, width: 1.5 }, OURS], figure),
+  cost: new Chart("cost", "Cost so far", [UNSCHEDULED, OURS], figure),
 };
 
 export function showCharts(view, isNew) {

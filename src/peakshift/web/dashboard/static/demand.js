@@ -66,7 +66,7 @@ function draw({ messages, request }) {
   }
   const makeLine = ([index, message]) => {
     const when = message.time_us === messages[index - 1]?.time_us ? "" : stamp(message.time_us);
-    const what = element("span", "", element("span", "quiet", route(message)), " ", says(message));
+    const what = element("span", "", element("span", "quiet", route(message)), " ", element("span", "says", says(message)));
     return element("li", when && "instant", element("time", "", when), typeBadge(message.body.type), what);
   };
   syncChildren(conversation, [...messages.entries()], ([index, { time_us, body }]) => `${index}/${time_us}/${body.type}`, makeLine);

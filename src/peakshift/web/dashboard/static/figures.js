@@ -3,6 +3,8 @@
 import { byId, element, setText, syncChildren } from "./dom.js";
 import { MW_PER_KW, count, decimal, figure, hours } from "./words.js";
 
+const KW = "\u00a0kW";
+
 export function showFigures(view) {
   const tiles = view.summary?.demands ? final(view.summary) : live(view);
   syncChildren(byId("figures"), tiles, (tile) => tile.key, makeTile, (node, tile) => {
@@ -29,8 +31,8 @@ function live({ load, baseline, queue, now_us, ...view }) {
   const lag = known_us < now_us ? ` at ${hours(known_us)}` : "";
   const beside = (value, unit) => `No scheduling: ${figure(value)}${unit}${lag}`;
   return [
-    { key: "load", label: "Load now", value: kw(load.points.at(-1)[1]), unit: "kW", remark: beside(kw(baseline_mW), " kW") },
-    { key: "peak", label: "Peak so far", value: kw(load.peak_mW), unit: "kW", remark: beside(kw(baseline.peak_mW), " kW") },
+    { key: "load", label: "Load now", value: kw(load.points.at(-1)[1]), unit: "kW", remark: beside(kw(baseline_mW), KW) },
+    { key: "peak", label: "Peak so far", value: kw(load.peak_mW), unit: "kW", remark: beside(kw(baseline.peak_mW), KW) },
     { key: "cost", label: "Cost so far", value: load.cost, remark: load.cost === null ? "Known at the end" : beside(baseline.cost, "") },
     { key: "wait", label: "Mean wait", value: view.mean_wait_h, unit: "h", remark: `${count(queue.at(-1)[1])} waiting now` },
     { key: "demands", label: "Completed", value: view.completed, format: count, remark: `of ${count(view.requested)} requested` },
@@ -48,7 +50,7 @@ function final({ load, cost, baseline, wait, demands, energy_kwh, complete }) {
   const late = demands.missed_deadline ? `${count(demands.missed_deadline)} late` : "none late";
   return [
     { key: "load", label: "Mean load", value: load?.mean_kw, unit: "kW", remark: `${figure(energy_kwh)} kWh in all` },
-    { key: "peak", label: "Peak load", unit: "kW", ...beside(load?.peak_kw, baseline?.peak_kw, " kW") },
+    { key: "peak", label: "Peak load", unit: "kW", ...beside(load?.peak_kw, baseline?.peak_kw, KW) },
     { key: "cost", label: "Total cost", ...beside(cost?.total, baseline?.cost_total, "") },
     { key: "wait", label: "Mean wait", value: wait?.mean_h, unit: "h", remark: `Longest: ${figure(wait?.max_h)} h` },
     { key: "demands", label: "Completed", value: demands.completed, format: count, remark: `of ${count(demands.requested)}, ${late}` },

@@ -72,7 +72,7 @@ function matcher(text, messages, nameOf) {
 
 function makeRow(message) {
   const { type, demand } = message.body;
-  const cells = [stamp(message.time_us), typeBadge(type), route(message), message.home && demand ? demandButton(demand) : "", says(message)];
+  const cells = [stamp(message.time_us), typeBadge(type), route(message), demand === undefined ? "" : demandButton(demand), says(message)];
   return element("tr", "", ...cells.map((content) => {
     const cell = element("td", "", content);
     if (typeof content === "string") cell.title = content;

@@ -2,7 +2,7 @@
 
 export const US_PER_H = 3.6e9;
 export const MW_PER_KW = 1e6;
-export const TYPES = ["request", "schedule", "activation", "status", "completion", "reading"];
+export const TYPES = ["request", "schedule", "activation", "status", "completion", "reading", "base"];
 
 const formats = new Map();
 
@@ -48,7 +48,7 @@ export function route(message) {
   return `\u2068${name(message.from)}\u2069 → \u2068${name(message.to)}\u2069`;
 }
 
-export function says({ body, from }) {
+export function says({ body }) {
   switch (body.type) {
     case "request": {
       const length = body.duration_us === undefined ? "" : ` for ${hours(body.duration_us)}`;
@@ -63,7 +63,9 @@ export function says({ body, from }) {
     case "completion":
       return "finished";
     case "reading":
-      return `${from.startsWith("home/") ? "home draws" : "base load is"} ${power(body.load_mW)}`;
+      return `home draws ${power(body.load_mW)}`;
+    case "base":
+      return `base load is ${power(body.load_mW)}`;
     default:
       return "";
   }

@@ -1,0 +1,48 @@
+import os
+import re
+import subprocess
+
+import pytest
+from cases import command
+
+
+@pytest.fixture
+def tab(needs):
+    """A page in headless Chromium. The test fails if it logs an error or opens a dialog."""
+    # Not kept for the session: while Playwright runs, no other test could run an event loop.
+    playwright = pytest.importorskip("playwright.sync_api")
+    playwright.expect.set_options(timeout=30_000)
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=needs("chromium"))
+        page = browser.new_page(viewport={"width": 1360, "height": 1500}, reduced_motion="reduce")
+        problems = []
+        page.on("console", lambda entry: entry.type in ("error", "warning") and problems.append(entry.text))
+        page.on("pageerror", lambda error: problems.append(str(error)))
+        page.on("dialog", lambda dialog: (problems.append(f"dialog: {dialog.message}"), dialog.dismiss()))
+        yield page
+        browser.close()
+    assert problems == []
+
+
+@pytest.fixture
+def serve():
+    """Starts `peakshift WORDS` with its page on a free port, and gives the process and the URL."""
+    started = []
+
+    def start(*words):
+        process = subprocess.Popen(
+            command(*words, "--web-port", 0),
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            encoding="utf-8",
+            env={**os.environ, "COLUMNS": "100"},
+        )
+        started.append(process)
+        line = process.stderr.readline()
+        assert line.startswith("Dashboard:"), line + process.stderr.read()
+        return process, re.search(r"http://\S+", line)[0]
+
+    yield start
+    for process in started:
+        with process:
+            process.kill()

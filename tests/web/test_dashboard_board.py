@@ -1,0 +1,153 @@
+import json
+import random
+from pathlib import Path
+
+import pytest
+from cases import markov, run
+
+from peakshift.agents.messages import Base, Reading, Request
+from peakshift.results.recording import read_recording
+from peakshift.runtime.message import Message
+from peakshift.runtime.wire import RunStatus
+from peakshift.study.listen import Cleared, Heard, Underway
+from peakshift.web.dashboard import transcript
+from peakshift.web.dashboard.board import Board
+from peakshift.web.dashboard.heading import Heading, read_folder, read_heading
+from peakshift.web.dashboard.pace import easy_speed
+from peakshift.web.dashboard.trail import EXACT_POINTS, Trail
+
+H, KW = 3_600_000_000, 1_000_000
+SQUARE = {"cost_form": {"kind": "quadratic", "a": 1}}
+
+
+def board_after(messages, about=SQUARE, ending=None):
+    board = Board()
+    board.post(RunStatus(1, "r", "running", about))
+    for message in messages:
+        board.post(Heard("r", message))
+    if ending is not None:
+        board.post(RunStatus(1, "r", "done", ending))
+    return board
+
+
+def request(time_h, duration_h, name="d"):
+    body = Request(name, "a", "car", 0, 2 * KW, 9 * H, duration_h and duration_h * H)
+    return Message(time_h * H, "home/a", "controller", body)
+
+
+def reading(time_h, kw, finished=False):
+    return Message(time_h * H, "home/a", "metrics", Reading(kw * KW, "d", kw * KW, finished))
+
+
+def steps(points, unit=KW):
+    return [(time_us / H, value / unit) for time_us, value, _ in points]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"cost": {"kind": "power", "exponent": 3}},
+        {"cost": {"kind": "piecewise", "lines": [{"slope": 1, "intercept": 2}]}},
+        {"solar": {"daily": [0, 20, 5]}},
+    ],
+    ids=["power", "piecewise", "solar"],
+)
+def test_figures_worked_out_from_the_messages_agree_with_the_runs_own(settings):
+    results = run(markov(horizon=300, warmup=20, **settings), record=True)
+    about, summary = read_folder(results.folder)
+    view = board_after(read_recording(results.folder), about, summary).view()
+    assert view["load"]["cost"] == pytest.approx(summary["cost"]["total"], rel=1e-9)
+    assert view["baseline"]["cost"] == pytest.approx(summary["baseline"]["cost_total"], rel=1e-9)
+    assert view["load"]["peak_mW"] == summary["load"]["peak_kw"] * KW
+    assert view["baseline"]["peak_mW"] == summary["baseline"]["peak_kw"] * KW
+    assert view["mean_wait_h"] == pytest.approx(summary["wait"]["mean_h"])
+    assert view["completed"] == view["requested"] == summary["demands"]["requested"]
+    assert view["notes"] == []
+
+
+def test_a_paused_demand_queues_again_and_its_hidden_duration_is_found_from_its_energy():
+    # 2 kW for an hour, a pause, then 1 kW for two: 4 kWh, which is two hours at full power.
+    messages = [request(0, None), reading(1, 2), reading(2, 0), reading(3, 1), reading(5, 0, finished=True)]
+    assert steps(board_after(messages[:-1]).view()["baseline"]["points"]) == [(0, 2)]
+    view = board_after(messages).view()
+    assert steps(view["baseline"]["points"]) == [(0, 2), (2, 0), (5, 0)]
+    assert steps(view["queue"], 1) == [(0, 1), (1, 0), (2, 1), (3, 0), (5, 0)]
+    assert (view["load"]["cost"], view["baseline"]["cost"], view["mean_wait_h"]) == (6, 8, 1)
+
+
+def test_a_repeated_request_counts_once_even_after_its_demand_has_finished():
+    messages = [request(0, 1), request(1, 1), reading(1, 2), reading(2, 0, finished=True), request(3, 1)]
+    view = board_after(messages).view()
+    assert (view["requested"], view["waiting"], view["baseline"]["cost"]) == (1, [], 4)
+
+
+def test_a_base_load_counts_in_both_curves_and_may_be_negative():
+    solar = Message(0, "meter", "metrics", Base(-3 * KW))
+    view = board_after([solar, request(0, 1), reading(1, 2), reading(2, 0, finished=True)]).view()
+    assert steps(view["load"]["points"]) == [(0, -3), (1, -1), (2, -3)]
+    assert steps(view["baseline"]["points"]) == [(0, -1), (1, -3), (2, -3)]
+    assert (view["load"]["peak_mW"], view["homes"]) == (-KW, [("a", 0)])
+
+
+def test_a_long_trail_stays_small_and_keeps_its_extremes_and_its_latest_points():
+    draw, trail, truth = random.Random(1), Trail(), []
+    for time_us in range(1, 50_000):
+        value = {1234: 900, 23_456: -900}.get(time_us, draw.randrange(100))
+        trail.add(time_us, value - trail.value)
+        truth.append((time_us, value, 0.0))
+    assert len(trail.points) <= 4000
+    assert {(1234, 900, 0.0), (23_456, -900, 0.0)} <= set(trail.points)
+    assert trail.points[-EXACT_POINTS:] == truth[-EXACT_POINTS:]
+
+
+def test_old_messages_are_let_go_but_an_open_demands_request_is_not(monkeypatch):
+    monkeypatch.setattr(transcript, "LATEST", 3)
+    monkeypatch.setattr(transcript, "DEMANDS", 2)
+    board = board_after(request(0, 1, name) for name in "abcde")
+    view = board.view()
+    assert [message.body.demand for message in view["messages"]] == ["c", "d", "e"]
+    assert [message.body.demand for message in board.view(view["showing"], 4)["messages"]] == ["e"]
+    assert board.conversation("a") == {"messages": [], "request": request(0, 1, "a").body}
+
+
+def test_the_page_says_when_it_has_not_heard_everything():
+    board = board_after([request(0, 1)])
+    board.post(Underway("r"))
+    assert "went by unheard" in board.view()["notes"][0]
+    board.post(Cleared("r"))
+    assert board.view()["state"] == "missing"
+    board.post(RunStatus(1, "r", "done", {"messages": {"sent": 11}}))
+    assert "1 of the run's 11 messages" in board.view()["notes"][0]
+
+
+def test_a_second_run_does_not_displace_one_that_is_on():
+    board = board_after([request(0, 1)])
+    board.post(RunStatus(1, "other", "running", {}))
+    board.post(Heard("other", request(0, 1, "theirs")))
+    view = board.view()
+    assert (view["run"], view["requested"]) == ("r", 1)
+    assert "--run-id" in view["notes"][0]
+
+
+def test_a_switching_threshold_follows_the_queue():
+    about = json.loads(json.dumps({"policy": {"name": "cr", "options": {"threshold": {0: "7kW", 2: 9}}}}))
+    view = board_after([request(0, 1, "a"), request(1, 1, "b")], about).view()
+    assert view["threshold_kw"] == {2: 9}
+
+
+@pytest.mark.parametrize("odd", [None, [], [[]], {"x": {}}, -1e400, {"kind": []}], ids=repr)
+def test_a_status_of_the_wrong_shape_gives_an_empty_heading(odd):
+    about = dict.fromkeys(("scenario", "seed", "homes", "cost_form"), odd)
+    assert read_heading(about | {"time": odd, "policy": odd}) == Heading()
+    assert read_heading({"time": {"horizon_h": odd}, "policy": {"threshold": odd}}) == Heading()
+
+
+def test_a_cost_function_named_by_a_status_is_not_loaded():
+    Path("tariff.py").write_text("open('loaded', 'w').close()\ndef cost(kw): return kw\n")
+    assert read_heading({"cost_form": {"kind": "function", "name": "tariff.py:cost"}}).cost is None
+    assert not Path("loaded").exists()
+
+
+@pytest.mark.parametrize(("horizon_h", "demands"), [(4, 2), (168, 700), (2000, 16_000), (24, 300_000)])
+def test_the_default_pace_takes_between_a_quarter_of_a_minute_and_a_quarter_of_an_hour(horizon_h, demands):
+    assert 15 <= horizon_h * 3600 / easy_speed(horizon_h, demands) <= 900
