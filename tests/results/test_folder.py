@@ -70,3 +70,21 @@ def test_a_run_with_the_longest_names_replays():
     scenario["homes"][0]["appliances"][0]["name"] = "/" * 200
     first = run(scenario, policy="default", out="first")
     assert run("first/demands.csv").fingerprint == first.fingerprint
+
+
+def test_a_table_reads_back_to_the_last_bit():
+    results = run(markov(horizon=50))
+    assert list(results.demands.start_h) == [float(row["start_h"]) for row in rows(results)]
+
+
+def test_a_sweeps_table_keeps_text_as_text_and_numbers_as_numbers():
+    vary = {"name": ["007", "1e3"], "cost.b": ["-1", "2"], "x": ["=A1", "NA"]}
+    Path("summary.json").write_text(json.dumps({"format": 1, "kind": "sweep", "vary": vary}))
+    Path("results.csv").write_text("name,cost.b,x,fingerprint,error\n007,-1,'=A1,12e3,\n1e3,2,NA,,'--vary\n")
+    assert peakshift.load_results(".").runs.fillna("").to_dict("list") == {
+        "name": ["007", "1e3"],
+        "cost.b": [-1, 2],
+        "x": ["=A1", "NA"],
+        "fingerprint": ["12e3", ""],
+        "error": ["", "--vary"],
+    }

@@ -147,7 +147,6 @@ class Results:
                 dtype=dict.fromkeys(text, "str"),
                 na_values=[""],
                 keep_default_na=False,
-                float_precision="round_trip",
             )
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}. Give the whole folder, as it was written.") from None

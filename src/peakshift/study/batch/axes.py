@@ -6,13 +6,15 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from peakshift.model.errors import InputError
 from peakshift.model.units import read_quantity
-from peakshift.scenario.document import shorten
+from peakshift.scenario.document import Origin, shorten
+from peakshift.scenario.yaml_text import read_yaml
 
 Vary = str | Sequence[str] | Mapping[str, Iterable[Any]]
 
@@ -46,6 +48,16 @@ def read_axes(vary: Vary) -> list[Axis]:
         if (twice := repeated(axis.labels)) is not None:
             raise InputError(f'{place} has the value "{shorten(twice)}" twice. Keep one of them.')
     return axes
+
+
+def as_typed(key: str, labels: Iterable[str]) -> str:
+    """The argument of --vary that gives these values."""
+
+    def typed(label: str) -> str:
+        whole = re.fullmatch(r"\[.*]|\{.*}|[^,\[\]{}\"']+", label, re.DOTALL) and label == label.strip()
+        return label if whole else json.dumps(label, ensure_ascii=False)
+
+    return f"{key}={','.join(map(typed, labels))}"
 
 
 def depth(key: str) -> int:
@@ -144,4 +156,6 @@ def _check_numbers(values: list[str], place: str) -> None:
 
 
 def _unquoted(text: str) -> str:
-    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'" else text
+    if text.startswith(("'", '"')):
+        return str(read_yaml(text, Origin(f"--vary {shorten(text)}", Path.cwd()), numbered=False).value)
+    return text

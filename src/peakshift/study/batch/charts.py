@@ -12,7 +12,7 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from peakshift.results.log import printable
 
@@ -122,9 +122,11 @@ def label_axes(axes: Axes, x: str, y: str, numbers: str = "xy") -> None:
     for name in numbers:
         axis: Axis = getattr(axes, f"{name}axis")
         axis.set_major_formatter(FuncFormatter(_tick))
+        narrow = axes.figure.bbox.width < WIDE_IN * axes.figure.dpi
+        axis.set_major_locator(
+            MaxNLocator("auto" if name == "y" else 5 if narrow else 9, steps=[1, 2, 5, 10])
+        )
     axis.grid(True)
-    if "x" in numbers:
-        axes.locator_params(axis="x", nbins=4 if axes.figure.bbox.width < WIDE_IN * axes.figure.dpi else 8)
 
 
 def legend(figure: Figure, entries: Sequence[tuple[Any, str]], title: str | None = None) -> None:
@@ -149,7 +151,7 @@ def name_rows(axes: Axes, names: Sequence[str]) -> None:
     """For a chart with a row for each name, the first on top."""
     axes.set_yticks(range(len(names)), names, color=INK)
     axes.set_ylim(len(names) - 0.4, -0.6)
-    axes.tick_params(axis="y", length=0)
+    axes.tick_params(axis="y", length=0, pad=6)
     axes.spines["left"].set_visible(False)
 
 

@@ -1,13 +1,12 @@
 """Runs several policies on the same demands."""
 
-import inspect
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from peakshift.model.errors import InputError, PeakshiftError, RunError
-from peakshift.policies.loader import BUILT_IN, find_policy
+from peakshift.policies.loader import BUILT_IN
 from peakshift.results.folder import Results
 from peakshift.scenario.load import load_scenario
 from peakshift.scenario.scenario import Scenario
@@ -16,6 +15,7 @@ from peakshift.study.batch.batch import Batch, Case, Outcomes, choose_seeds
 from peakshift.study.batch.execution import Venue, execute
 from peakshift.study.batch.parcel import Blobs, PolicyGiven, Variant, pack, policy_setting
 from peakshift.study.batch.ranking import RANKED_BY, rank
+from peakshift.study.rehearsals import draws_demands
 from peakshift.study.run import Source
 
 DEFAULT_SEEDS = 10
@@ -71,12 +71,12 @@ def plan_comparison(
     scenario = load_scenario(source, policy=NO_SCHEDULING, overrides=overrides, seed=seed)
     several = isinstance(policies, Iterable) and not isinstance(policies, str | Mapping)
     named: list[Any] = list(policies) if several else [policies]  # type: ignore[arg-type]
-    chosen = named or _built_in()
+    chosen = named or [name for name in BUILT_IN if name not in _ONLY_BY_NAME]
     if (twice := repeated(map(_label, chosen))) is not None:
         raise InputError(f'--policy: "{twice}" is given twice. Keep one of them.')
     chosen = [NO_SCHEDULING, *(policy for policy in chosen if _label(policy) != NO_SCHEDULING)]
     if seeds is None:
-        seeds = DEFAULT_SEEDS if scenario.settings.homes else 1
+        seeds = DEFAULT_SEEDS if draws_demands(scenario) else 1
     blobs: Blobs = {}
     cases: list[Case] = []
     left_out = {}
@@ -104,14 +104,6 @@ def run_comparison(comparison: Comparison, venue: Venue) -> Results:
     return results
 
 
-def _built_in() -> list[str]:
-    def takes_threshold(name: str) -> bool:
-        return "threshold" in inspect.signature(find_policy(name, lambda _: name)).parameters
-
-    names = [name for name in BUILT_IN if name not in _ONLY_BY_NAME]
-    return [f"{name},threshold=auto" if takes_threshold(name) else name for name in names]
-
-
 def _label(policy: PolicyGiven) -> str:
     if isinstance(policy, Mapping):
         options = (f"{key}={label_of(value)}" for key, value in policy.items() if key != "name")
@@ -137,12 +129,15 @@ def _findings(comparison: Comparison, outcomes: Outcomes) -> dict[str, Any]:
             by_seed[name] = done
         else:
             refused, error = done[seed].refused, done[seed].error
-            reason = error if refused else f"It failed with seed {seed}: {error}"
+            reason = (
+                str(error).removeprefix("policy: ") if refused else f"It failed with seed {seed}: {error}"
+            )
             left_out.append({"policy": name, "reason": reason, "failed": not refused})
-        notes += [f"There is no off-line optimum: {o.no_optimum}" for o in done.values() if o.no_optimum][:1]
+        notes += [f"{name}: {note}" for outcome in done.values() for note in outcome.notes]
+        notes += [outcome.no_optimum for outcome in done.values() if outcome.no_optimum][:1]
     shared = [seed for seed in batch.seeds if by_seed and all(seed in done for done in by_seed.values())]
     runs = {name: [done[seed].figures for seed in shared] for name, done in by_seed.items() if shared}
-    drawn = bool(batch.scenario.settings.homes)
+    drawn = draws_demands(batch.scenario)
     if all(len({run[RANKED_BY] for run in each}) == 1 for each in runs.values()):
         # Copies of one run are no more evidence than the run, and would give an interval of no width.
         runs = {name: each[:1] for name, each in runs.items()}
@@ -154,7 +149,7 @@ def _findings(comparison: Comparison, outcomes: Outcomes) -> dict[str, Any]:
         "paired_seeds": shared,
         **rank(runs),
         "left_out": left_out,
-        "notes": notes,
+        "notes": list(dict.fromkeys(notes)),
     }
 
 

@@ -46,7 +46,7 @@ def sweep_chart(summary: Mapping[str, Any], measure: str, name: str) -> Chart:
     panels: dict[str, dict[str, list[Point]]] = {}
     for point in summary["points"]:
         values = point["values"]
-        panel = "\n".join(f"{short(key, 22)} = {short(values[key], 16)}" for key in rest)
+        panel = "\n".join(f"{short(key, 22)} = {short(values[key], max(14, 36 - len(key)))}" for key in rest)
         whole = "\0".join([panel, *(values[key] for key in rest)])  # two panels' short titles may be alike
         panels.setdefault(whole, {}).setdefault(values[lines[0]] if lines else "", []).append(point)
     seeds = len(summary["seeds"])
@@ -112,7 +112,11 @@ def _draw_panel(
         if numbers is None:  # nothing lies between two names
             style["linestyle"], aside = "none", 0.5 * ((index + 0.5) / len(series) - 0.5)
         means, margins = column(points, measure, "mean"), np.nan_to_num(column(points, measure, "ci95"))
-        bars = margins if margins.any() else None
+        banded = numbers is not None and np.isfinite(means).all() and len(means) > 1  # bars would overlap
+        if banded and margins.any():
+            low, high = means - margins, means + margins
+            axes.fill_between(places[order], low, high, color=style["color"], alpha=0.14, linewidth=0)
+        bars = margins if margins.any() and not banded else None
         drawn = axes.errorbar(places[order] + aside, means, bars, elinewidth=0.8, capsize=2, **style)
         entries[label or "\0With scheduling"] = drawn.lines[0]
     if measure in _BASELINES:

@@ -7,7 +7,8 @@ import numpy as np
 from peakshift.model.cost import Floats
 from peakshift.results.folder import Results
 
-BINS = 600
+MOST_STEPS = 2000  # a load with no more is drawn as it is
+BINS = 400
 DURATION_POINTS = 600
 
 
@@ -30,12 +31,12 @@ class Steps:
     def between(self, start_h: float, end_h: float) -> "Steps":
         return Steps(np.maximum(self.edges_h[:-1], start_h), self.loads_kw, min(end_h, self.edges_h[-1]))
 
-    def envelope(self, bins: int = BINS) -> dict[str, list[float]]:
-        """The lowest, mean and highest load in each of `bins` equal spans; the steps themselves if fewer."""
+    def envelope(self, most_steps: int = MOST_STEPS) -> dict[str, list[float]]:
+        """The lowest, mean and highest load in each of some equal spans; or, if few, the steps themselves."""
         edges_h = self.edges_h
         low = mean = high = self.loads_kw
-        if len(self.loads_kw) > bins:
-            edges_h = np.linspace(self.edges_h[0], self.edges_h[-1], bins + 1)
+        if len(self.loads_kw) > most_steps:
+            edges_h = np.linspace(self.edges_h[0], self.edges_h[-1], min(BINS, most_steps) + 1)
             cuts_h = np.union1d(self.edges_h, edges_h)
             loads_kw = self.loads_kw[np.searchsorted(self.edges_h, cuts_h[:-1], side="right") - 1]
             firsts = np.searchsorted(cuts_h, edges_h[:-1])

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
-from math import isclose
+from math import fsum, isclose
 from typing import Any
 
-from peakshift.study.batch.estimates import Estimate, estimate, estimates
+from peakshift.study.batch.estimates import estimate, estimates
 
 # Unlike the mean up to the horizon, it gives no credit for work that was only pushed past the horizon.
 RANKED_BY = "cost.total"
@@ -48,23 +48,28 @@ def _pair(first: str, second: str, runs: Mapping[str, Runs]) -> dict[str, Any]:
     return {"first": first, "second": second, "difference": difference, "verdict": verdict}
 
 
-def _optimum(runs: Mapping[str, Runs]) -> dict[str, Estimate] | None:
+def _optimum(runs: Mapping[str, Runs]) -> dict[str, Any] | None:
     for each in runs.values():
         if all(run.get("optimum.cost_total") is not None for run in each):
-            found: dict[str, Estimate] = estimates(each, ["optimum.cost_total", "optimum.peak_kw"])["optimum"]
-            return found
+            found = estimates(each, ["optimum.cost_total", "optimum.peak_kw"])["optimum"]
+            baseline = _baseline(each)
+            return {**found, "saving": 1 - found["cost_total"]["mean"] / baseline if baseline > 0 else None}
     return None
 
 
-def _saving(runs: Runs, optimum: Mapping[str, Estimate] | None) -> dict[str, Any]:
-    baseline = sum(run["baseline.cost_total"] for run in runs) / len(runs)
+def _baseline(runs: Runs) -> float:
+    return fsum(run["baseline.cost_total"] for run in runs) / len(runs)
+
+
+def _saving(runs: Runs, optimum: Mapping[str, Any] | None) -> dict[str, Any]:
+    baseline = _baseline(runs)
     # Rounded, so that no scheduling saves nothing, rather than the last bits of two sums.
     saved = [
         0.0 if isclose(run["baseline.cost_total"], run[RANKED_BY], rel_tol=1e-12)
         else run["baseline.cost_total"] - run[RANKED_BY]
         for run in runs
     ]  # fmt: skip
-    possible = baseline - (optimum["cost_total"]["mean"] or 0) if optimum else 0
+    possible = baseline - optimum["cost_total"]["mean"] if optimum else 0
     return {
         "saving": estimate(each / baseline for each in saved if baseline > 0),
         "share_of_saving": sum(saved) / len(saved) / possible if possible > 1e-9 * abs(baseline) else None,

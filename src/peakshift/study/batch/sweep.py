@@ -138,7 +138,9 @@ def _findings(batch: Batch, outcomes: Outcomes) -> dict[str, Any]:
                 "baseline": estimates(good, _BASELINE)["baseline"],
             }
         )
-        notes += [f"There is no off-line optimum: {each.no_optimum}" for each in done if each.no_optimum]
+        if any(figures.get("policy.threshold_method") == "hindsight" for figures in good):
+            notes.append("An automatic threshold is tuned in hindsight, on this trace. That flatters it.")
+        notes += [outcome.no_optimum for outcome in done if outcome.no_optimum][:1]
     vary = {
         key: list(dict.fromkeys(case.labels[key] for case in batch.cases)) for key in batch.cases[0].labels
     }

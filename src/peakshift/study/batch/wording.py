@@ -5,7 +5,6 @@ from itertools import pairwise
 from math import floor, inf, log10
 from typing import Any
 
-from peakshift.study.batch.axes import label_of
 from peakshift.study.batch.estimates import MEASURES, estimate_at
 
 Summary = Mapping[str, Any]
@@ -79,21 +78,29 @@ def comparison_table(summary: Summary, brief: bool = False) -> Table:
         [
             f"{entry['rank']}{'=' * (ranks.count(entry['rank']) > 1)}",
             policy_name(entry["policy"]),
-            cell(entry["cost"]["total"]),
             percent(entry["saving"]["mean"], entry["saving"]["ci95"]),
             percent(entry["share_of_saving"]),
-            *(cell(estimate_at(entry, key)) for key in list(MEASURES)[1:]),
+            *(cell(estimate_at(entry, key)) for key in MEASURES),
         ]
         for entry in summary["policies"]
     ]
-    titles = ["#", "Policy", "Total cost", "Saving", "Of the possible", *list(MEASURES.values())[1:]]
+    titles = ["#", "Policy", "Saving", "Share won", *MEASURES.values()]
     if optimum := summary["optimum"]:
         rows.append(
-            ["", "off-line optimum", cell(optimum["cost_total"]), "", "", "", cell(optimum["peak_kw"]), ""]
+            [
+                "",
+                "off-line optimum",
+                percent(optimum["saving"]),
+                "",
+                cell(optimum["cost_total"]),
+                "",
+                cell(optimum["peak_kw"]),
+                "",
+            ]
         )
     kept = [index for index, title in enumerate(titles) if any(row[index] for row in rows)]
     if brief and optimum:
-        kept = [index for index in kept if titles[index] != "Of the possible"]
+        kept = [index for index in kept if titles[index] != "Share won"]
     return [titles[index] for index in kept], [[row[index] for index in kept] for row in rows]
 
 
@@ -111,8 +118,6 @@ def comparison_notes(summary: Summary) -> list[str]:
             "Savings and differences are paired by seed."
         )
     for entry in summary["policies"]:
-        if thresholds := entry["settled"].get("threshold_kw"):
-            notes.append(f"{entry['policy']} used {' or '.join(map(label_of, thresholds))} kW.")
         if entry["missed_deadline"]:
             notes.append(f"{entry['policy']} missed {entry['missed_deadline']:,} deadlines.")
     notes += [f"{entry['policy']} is left out. {entry['reason']}" for entry in summary["left_out"]]

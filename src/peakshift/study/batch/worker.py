@@ -80,10 +80,11 @@ def _run(job: Job, prepared: Prepared, tables: Path) -> Outcome:
 
         try:
             summary["optimum"] = optimum_of(scenario, summary)
+            no_optimum = summary["optimum"].pop("note", None)
         except Exception as error:  # the run itself stands
-            no_optimum = _in_words(error)
+            no_optimum = f"No off-line bound. {_in_words(error)}"
     figures = dict(_flat(summary | {"policy": prepared.about}))
-    return Outcome(figures, no_optimum=no_optimum, profile=profile)
+    return Outcome(figures, notes=list(prepared.notes), no_optimum=no_optimum, profile=profile)
 
 
 def _flat(summary: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -41,7 +41,7 @@ def bars_chart(name: str, title: str, caption: str, panels: Mapping[str, Sequenc
             axes.margins(x=0.1)
             axes.axvline(0, color=charts.MUTED, linewidth=0.7)
             charts.label_axes(axes, measure, "", "x")
-            axes.locator_params(axis="x", nbins=3 if narrow else 6)
+            axes.locator_params(axis="x", nbins=4 if narrow else 6)
             charts.name_rows(axes, [charts.folded(mark.label, 16 if narrow else 30) for mark in marks])
 
     return Chart(name, title, caption, draw)

@@ -21,7 +21,7 @@ Summary = Mapping[str, Any]
 _MOST_CURVES = 8
 _MOST_GROUPS = 12
 _VERDICTS = {
-    "lower": "Beyond the noise",
+    "lower": "Clear",
     "within noise": "Within the noise",
     "equal": "The same cost",
     "untested": "No interval",
@@ -31,10 +31,13 @@ _VERDICTS = {
 def comparison_page(results: Results) -> Page:
     summary = results.summary
     labels = summary["vary"]["policy"]
-    command = ["compare", SAVED_NAME, *(word for label in labels for word in ("--policy", label))]
+    refused = [entry["policy"] for entry in summary["left_out"] if not entry["failed"]]
+    ran = [label for label in labels if label not in refused]
+    command = ["compare", SAVED_NAME, *(word for label in ran for word in ("--policy", label))]
     command += ["--seed", str(summary["seeds"][0]), "--seeds", str(len(summary["seeds"]))]
-    subtitle = f"{len(labels)} policies on the same demands · {wording.seeds_in_words(summary['seeds'])}"
-    notes = sentences(wording.comparison_notes(summary))
+    subtitle = f"Policies on the same demands · {wording.seeds_in_words(summary['seeds'])}"
+    share = ["The share won is of the saving that the off-line optimum makes."] * bool(summary["optimum"])
+    notes = sentences([*share, *wording.comparison_notes(summary)])
     if not summary["policies"]:
         return Page(results, subtitle, notes, command)
     ranking = table("Ranking", *wording.comparison_table(summary), names=2)
@@ -52,7 +55,7 @@ def comparison_page(results: Results) -> Page:
     ]
     page.sections["Savings and bounds"] = [_savings_chart(summary), _bounds_chart(summary)]
     if pairs:
-        titles = ["Cheaper on average", "Dearer", "Verdict", "Difference in total cost"]
+        titles = ["Cheaper", "Dearer", "Verdict", "Difference"]
         caution = "Each interval stands alone: of many pairs that do not differ, one in twenty will seem to."
         tested = any(pair["difference"]["ci95"] for pair in summary["pairs"])
         page.sections["Every pair"] = [table("Pairs", titles, pairs, names=3), sentences([caution] * tested)]
@@ -76,9 +79,8 @@ def _savings_chart(summary: Summary) -> Chart | None:
         mean, margin = entry["saving"]["mean"], entry["saving"]["ci95"]
         if mean is not None and entry["policy"] != "default":
             marks.append(Mark(entry["policy"], 100 * mean, margin=100 * (margin or 0), text=percent(mean)))
-    default = next((entry for entry in summary["policies"] if entry["policy"] == "default"), None)
-    if marks and default and summary["optimum"]:
-        possible = 1 - summary["optimum"]["cost_total"]["mean"] / default["cost"]["total"]["mean"]
+    if marks and summary["optimum"]:
+        possible = summary["optimum"]["saving"]
         marks.insert(0, Mark("off-line optimum", 100 * possible, charts.GREEN, text=percent(possible)))
     caption = "Against no scheduling, on the same demands."
     caption += " The whiskers are paired 95% intervals." * any(mark.margin for mark in marks)

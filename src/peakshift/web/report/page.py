@@ -90,7 +90,7 @@ class Page:
             text = f"{text[:_MOST_SCENARIO_CHARACTERS]}\n# Cut short here. The folder has the whole file."
         versions = ", ".join(f"{name} {number}" for name, number in summary.get("versions", {}).items())
         return join(
-            tag("p", f"In the results' folder, which holds {SAVED_NAME} and its data files:"),
+            tag("p", f"The results' folder holds {SAVED_NAME} and its data files, but none of your Python."),
             tag("pre", shlex.join(["peakshift", *self.command]), class_="command"),
             facts(
                 [
@@ -135,7 +135,7 @@ def _inline(svg: bytes) -> Html:
 def _recolouring() -> str:
     """The figures keep their colours for paper, and the page paints over them in the dark."""
     return "".join(
-        f'svg [style*="{paint}: {light}"]{{{paint}:light-dark({light},{dark})!important}}\n'
+        f'[style*="{paint}: {light}"]{{{paint}:light-dark({light},{dark})!important}}\n'
         for light, dark in IN_THE_DARK.items()
         for paint in ("fill", "stroke")
     )

@@ -58,6 +58,7 @@ def schedule_page(results: Results) -> Page:
         choices = {key: run[key] for key in ("mode", "objective") if run[key]}
         subtitle = ", ".join(f"{key} {value}" for key, value in choices.items()).capitalize()
         command = ["plan", SAVED_NAME, *(word for key in choices for word in (f"--{key}", choices[key]))]
+        command += ["--time-limit", f"{run['time_limit_s']:g}"] if run["time_limit_s"] else []
     else:
         options = (f"{key}={label_of(value)}" for key, value in (run["policy.options"] or {}).items())
         subtitle = "Policy " + ",".join([PurePath(run["policy.name"]).name, *options])
@@ -99,10 +100,11 @@ def _headlines(run: _Schedule) -> Iterator[tuple[str, str, str]]:
 
     yield "Total cost", number(run["cost.total"]), against("cost.total", "baseline.cost_total")
     yield "Peak load, kW", number(run["load.peak_kw"]), against("load.peak_kw", "baseline.peak_kw")
-    if run.is_plan:
+    if run["gap"] is not None:
+        gap = f"{number(100 * run['gap'])}%"
         yield (
             "Gap to the bound",
-            percent(run["gap"]),
+            gap,
             "proved optimal" if run["optimal"] else "not proved optimal",
         )
     longest = run["wait.max_h"]
@@ -110,7 +112,7 @@ def _headlines(run: _Schedule) -> Iterator[tuple[str, str, str]]:
     if run["demands.completed"] is not None:
         missed = run["demands.missed_deadline"]
         late = f"{missed:,} late" if missed else "none late"
-        yield "Demands completed", f"{run['demands.completed']:,}", f"of {run['demands.requested']:,}, {late}"
+        yield "Demands done", f"{run['demands.completed']:,}", f"of {run['demands.requested']:,}, {late}"
 
 
 def _load_charts(run: _Schedule, shown: Any) -> Iterator[Part]:
@@ -141,7 +143,7 @@ def _threshold_kw(run: _Schedule) -> float | None:
     """That of a built-in policy, if it is a constant."""
     if run["policy.name"] not in ("tp", "cr", "etp"):
         return None
-    settings = (run["policy.threshold_kw"], run["policy.options.threshold"])
+    settings = (run["policy.threshold"], run["policy.options.threshold"])
     return next((found[0] for setting in settings if (found := read_quantity(str(setting)))), None)
 
 
@@ -184,6 +186,8 @@ def _bounds(run: _Schedule) -> list[Part]:
         )
     if run["cost.mean_ci95"]:
         notes.append("± is a 95% interval by batch means, which assumes a steady state.")
+    if run["optimum.note"]:
+        notes.append(run["optimum.note"])
     if run["optimum.share_of_saving"] is not None:
         notes.append(
             f"The policy won {percent(run['optimum.share_of_saving'])} of the saving "
@@ -193,7 +197,10 @@ def _bounds(run: _Schedule) -> list[Part]:
         notes.append("Run with --optimum to add the off-line bounds on the total cost and the peak.")
     return [
         bars_chart(
-            "bounds", "Between no scheduling and the bound", "No schedule can go below a lower bound.", panels
+            "bounds",
+            "Distance from the bound",
+            "No schedule of this kind goes below the bound." if run.is_plan else "The bars start at zero.",
+            panels,
         ),
         table("Bounds", ["Measure", run.name, UNSCHEDULED, "Lower bound"], rows),
         sentences(notes),

@@ -1,12 +1,12 @@
 """The report of a sweep."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
 from peakshift.results.folder import Results
 from peakshift.scenario.scenario import SAVED_NAME
 from peakshift.study.batch import wording
+from peakshift.study.batch.axes import as_typed
 from peakshift.study.batch.estimates import MEASURES
 from peakshift.study.batch.plot import sweep_chart
 from peakshift.web.report.markup import cards, join, sentences, table
@@ -63,11 +63,7 @@ def _place(point: Mapping[str, Any]) -> str:
 def _command(summary: Mapping[str, Any]) -> list[str]:
     words, seeds = ["sweep", SAVED_NAME], summary["seeds"]
     for key, labels in summary["vary"].items():
-        whole = [
-            text if "," not in text or text[0] in "[{" else json.dumps(text, ensure_ascii=False)
-            for text in labels
-        ]
-        words += ["--vary", f"{key}={','.join(whole)}"]
+        words += ["--vary", as_typed(key, labels)]
     if seeds == list(range(seeds[0], seeds[0] + len(seeds))):
         words += ["--seed", str(seeds[0]), "--seeds", str(len(seeds))]
     else:
