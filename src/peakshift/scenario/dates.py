@@ -245,7 +245,7 @@ def _plain(cell: str) -> str:
         raise ValueError
     if not cell.isascii():
         cell = " ".join(cell.replace("−", "-").split())
-    if ":" in cell[9:] or "-" in cell[:5]:
+    if ":" in cell[9:]:
         return cell
     if match := _COMPACT.fullmatch(cell):
         year, month, day, hour, minute, second, zone = match.groups("")

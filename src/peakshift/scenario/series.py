@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from peakshift.model.errors import InputError, suggestion
 from peakshift.model.units import MAX_HOURS, US_PER_H, Dimension
 from peakshift.scenario.dates import Dates, Stamp, joined
-from peakshift.scenario.series_columns import SeriesColumns, is_series_title, series_columns
+from peakshift.scenario.series_columns import SeriesColumns, interval_start, is_series_title, series_columns
 from peakshift.scenario.table import Table, is_missing, number_columns, read_table
 from peakshift.scenario.table.rows import shown
 from peakshift.scenario.table.titles import UNITS, named_unit
@@ -105,9 +105,8 @@ def _read_rows(
 
     def stamp(cells: list[str]) -> Stamp:
         if columns.elapsed is None:
-            # An interval may stand in one cell, as "from - to".
             cell = joined(cells[at], cells[columns.times[1]]) if columns.times[1:] else cells[at]
-            return dates.read(cell.partition(" - ")[0] if cell.count(":") > 1 else cell)
+            return dates.read(interval_start(cell))
         hours = numbers[at].read(cells[at]) * UNITS["time"][columns.elapsed]
         if abs(hours) > MAX_HOURS:
             raise ValueError(f"is over the limit of {MAX_HOURS:,} hours. Count from the start of the run.")

@@ -31,6 +31,11 @@ def is_series_title(title: str) -> bool:
     return bool(_TIME.search(words) or _LOAD.search(words) or title_unit(title, "power", "energy"))
 
 
+def interval_start(cell: str) -> str:
+    """An interval may stand in one cell, as "from - to"."""
+    return cell.partition(" - ")[0] if cell.count(":") > 1 and " - " in cell[14:] else cell
+
+
 def series_columns(
     table: Table, column: str | None, time_column: str | None, unit: str | None
 ) -> SeriesColumns:
@@ -42,7 +47,7 @@ def series_columns(
         fault = next((f"{table.path}:{row.line}: {row.fault}" for row in table.rows()), None)
         raise InputError(fault or f"{place}: there are no rows under the header. Add one for each time.")
     cells = [[row[at] for row in sample if not is_missing(row[at])] for at in range(len(table.header))]
-    forms = [column_form(one[:30]) for one in cells]
+    forms = [column_form(map(interval_start, one[:30])) for one in cells]
     times, elapsed = _time_columns(table, forms, time_column)
     if column is None:
         spare = [at for at, form in enumerate(forms) if at not in times and form in (None, "number")]

@@ -17,8 +17,9 @@ from peakshift.scenario.table.titles import named_unit, title_unit, title_words
 _SAMPLE_FROM_ROWS = 10_000
 _SAMPLE_ROWS = 200
 _SIDES = ("run_end", "end", "start")  # in the order of testing: "disconnect" also holds "connect"
-_AMOUNT = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?\s*([^\W\d]*)")
+_AMOUNT = re.compile(r"[-+−]?[.,]?\d[\d.,．，'’\s]*(?:[eE][-+]?\d+)?\s*([^\W\d]*)")
 _LENGTH = re.compile(r"[.,]?\d|PT?\d")
+_DOTTED_CLOCK = re.compile(r"(?:[01]?\d|2[0-3])(?:\.[0-5]\d){1,2}")
 _MIDNIGHT = re.compile(r"[ T]00?:00(?::00(?:\.0+)?)?$")
 
 
@@ -40,6 +41,7 @@ class Columns:
             role: table.named_column(title, f"--column {role}") for role, title in named.items() if title
         }
         self.notes: list[str] = []
+        self._find_dotted_clocks()
         self._find_names()
         self._find_moments()
         self._find_amounts()
@@ -91,6 +93,15 @@ class Columns:
     def _ranked(self, role: str, choices: Iterable[int]) -> list[int]:
         ranks = {at: found for at in choices if (found := rank(role, self.words[at])) is not None}
         return sorted(ranks, key=ranks.__getitem__)
+
+    def _find_dotted_clocks(self) -> None:
+        for at, cells in enumerate(self.cells):
+            titled = self._side(at) or vocabulary.DATE_OR_TIME.search(self.words[at])
+            if not (cells and titled and "day" in self.forms) or self._names_a_length(at):
+                continue
+            if all(map(_DOTTED_CLOCK.fullmatch, cells)):
+                self.forms[at] = "clock"
+                self.notes.append(f"In {self.table.titles([at])}, {cells[0]} is read as hours and minutes.")
 
     def _find_names(self) -> None:
         for role in NAMES:

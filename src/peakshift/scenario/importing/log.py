@@ -56,7 +56,7 @@ def import_log(
         raise InputError(f"--kind is {shown(kind)}, which is not a kind of demand. {suggestion(kind, KINDS)}")
     outputs = free_outputs(Path(out), log, force)
     try:
-        table = read_table(log, expected=is_log_title, encoding=encoding, sheet=sheet)
+        table = read_table(log, expected=is_log_title, encoding=encoding, sheet=sheet, spare_sound_rows=True)
         layout = Layout(Columns(table, request.columns), request, date_order, decimal)
         sessions = Sessions(layout, request)
         sessions.read()

@@ -215,7 +215,7 @@ def _as_summary(row: Row, rejection: Rejection) -> Rejection:
     if rejection.reason in ("malformed", "no_start", "bad_time"):
         if any(_TOTAL.match(cell) for cell in row.cells):
             return Rejection("not_a_session", "it holds totals.")
-        if not any(char.isdigit() for cell in row.cells for char in cell):
+        if any(row.cells) and not any(char.isdigit() for cell in row.cells for char in cell):
             units = any(named_unit(cell, "energy", "power") for cell in row.cells)
             return Rejection("not_a_session", f"it holds {'units' if units else 'only text'}.")
     return rejection

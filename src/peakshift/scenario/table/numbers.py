@@ -95,6 +95,8 @@ class NumberColumn:
         self._points, self._commas = mark == ".", mark == ","
         if mark in readings:
             return readings[mark]
+        if mark is None and len(readings) == 1:
+            return next(iter(readings.values()))
         if mark is None:
             raise ValueError(
                 f"is {shown(cell)}, which is {readings['.']} with a decimal point and {readings[',']} with a "
@@ -127,7 +129,7 @@ class NumberColumn:
         votes: Counter[str] = Counter()
         for row in self._table.rows():
             cell = row.cells[self._index]
-            if row.fault or type(cell) is Numeral or ("." not in cell and "," not in cell):
+            if row.fault or type(cell) is Numeral or cell.isdecimal():
                 continue
             readings = _readings(_split(cell)[1])
             if len(readings) == 1:

@@ -12,7 +12,7 @@ from peakshift.model.errors import InputError
 from peakshift.scenario.table.delimited import SEPARATORS, declared_separator, delimited_rows
 from peakshift.scenario.table.objects import json_rows, looks_like_json
 from peakshift.scenario.table.rows import Row, shown
-from peakshift.scenario.table.text import decode, read_bytes
+from peakshift.scenario.table.text import LOST, DamagedTextError, decode, read_bytes
 from peakshift.scenario.table.titles import title_key, title_name
 from peakshift.scenario.table.workbook import workbook_sheets
 
@@ -31,6 +31,7 @@ class Table:
     _rows_above: int
     sheet: str | None = None
     other_sheets: tuple[str, ...] = ()
+    _damaged: bool = False
 
     def column(self, name: str) -> int | None:
         """Where a column is. Letter case, spaces and punctuation do not count: `Power (kW)` is `power_kw`."""
@@ -77,6 +78,8 @@ class Table:
         last = header[-1]
         for row in islice(self._source(), self._rows_above, None):
             cells = row.cells
+            if self._damaged and any(LOST in cell for cell in cells):
+                row.fault = "the row holds a byte that is no character. Correct it, or name the encoding."
             if len(cells) != width:
                 if len(cells) == 1 and cells[0].startswith("#"):
                     continue
@@ -103,26 +106,30 @@ def read_table(
     expected: Collection[str] | Callable[[str], object] = (),
     encoding: str | None = None,
     sheet: str | None = None,
+    spare_sound_rows: bool = False,
 ) -> Table:
     """Opens a table, whose content and not its name tells its format.
 
     The header is the row with the most `expected` names, or else the first that is about as full as the rest.
     `expected` may also be a test of a title. Of a workbook's sheets, the one with the best header is read.
+    With `spare_sound_rows`, a few damaged bytes are faults of their rows, and not of the file.
     """
     data = read_bytes(path)
     readings: list[tuple[str | None, str | None, _Source]]
     sheets: dict[str, list[Row]] = {}
+    damaged = False
     if data.startswith(b"PK\x03\x04"):
         sheets = workbook_sheets(data, path)
         readings = [(None, name, sheets[name].__iter__) for name in _chosen_sheets(sheets, sheet, path)]
     elif sheet is not None:
         raise InputError(f"{path}: this is not a workbook, so it has no sheet {shown(sheet)}. Name none.")
-    elif looks_like_json(text := _unfenced(decode(data, path, encoding))):
-        keys, rows = json_rows(text, path)
-        if not keys:
-            raise InputError(f'{path}: the JSON holds no rows. Write each row like {{"name": value, …}}.')
-        return Table(path, keys, rows[0].line, None, rows.__iter__, 0)
     else:
+        text, damaged = _text(data, path, encoding, spare_sound_rows)
+        if looks_like_json(text):
+            keys, rows = json_rows(text, path)
+            if not keys:
+                raise InputError(f'{path}: the JSON holds no rows. Write each row like {{"name": value, …}}.')
+            return Table(path, keys, rows[0].line, None, rows.__iter__, 0, _damaged=damaged)
         data = text.encode("utf-8", "replace")
         declared = declared_separator(data)
         readings = [(sep, None, partial(delimited_rows, data, sep)) for sep in declared or SEPARATORS]
@@ -135,7 +142,7 @@ def read_table(
             score, at = _find_header(head, known, 1 if len(wanted) == 1 else 2)
             header = head[at].cells[: _width(head[at])]
             others = tuple(other for other, rows in sheets.items() if rows and other != name)
-            table = Table(path, header, head[at].line, separator, source, at + 1, name, others)
+            table = Table(path, header, head[at].line, separator, source, at + 1, name, others, damaged)
             tables.append((score, table))
     if not tables:
         raise InputError(f"{path}: the file is empty. It needs a header that names the columns, then rows.")
@@ -152,6 +159,17 @@ def _chosen_sheets(names: Collection[str], sheet: str | None, path: Path) -> lis
     raise InputError(
         f"{path}: there is no sheet {shown(sheet)}. Choose from: {', '.join(map(shown, names))}."
     )
+
+
+def _text(data: bytes, path: Path, encoding: str | None, spare_sound_rows: bool) -> tuple[str, bool]:
+    """The text, and whether some of its characters are LOST."""
+    try:
+        return _unfenced(decode(data, path, encoding)), False
+    except DamagedTextError as error:
+        spoilt = [LOST in line for line in error.text.splitlines()] if spare_sound_rows else []
+        if not spoilt or spoilt[0] or sum(spoilt) > max(1, len(spoilt) // 20):
+            raise
+        return _unfenced(error.text), True
 
 
 def _unfenced(text: str) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 from peakshift.model.errors import InputError
 
 MAX_FILE_BYTES = 2**30
+LOST = "\ufffd"
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
@@ -32,6 +33,14 @@ _NOT_WESTERN = re.compile(
 )
 _SAVE_AS = "Save it as UTF-8, or name a data file's encoding, as in encoding: {}."
 _CLEAR_LANGUAGE = 0.3  # below this coherence, charset-normalizer often picks the wrong page
+
+
+class DamagedTextError(InputError):
+    """Some bytes are no characters. `text` has LOST in their place."""
+
+    def __init__(self, message: str, text: str = "") -> None:
+        super().__init__(message)
+        self.text = text.lstrip("\ufeff").replace("\0", LOST)
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
@@ -76,13 +85,14 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
             raise _binary(path) from None
         line = _last_line(data[: error.start].decode(stated or "utf-8", "replace"))
         if stated or _mostly_utf8(data):
-            raise InputError(
+            raise DamagedTextError(
                 f"{path}:{line}: the byte 0x{data[error.start]:02X} is not valid {stated or 'utf-8'}, so the "
-                f"file is damaged or in another encoding. {_SAVE_AS.format('cp1252')}"
+                f"file is damaged or in another encoding. {_SAVE_AS.format('cp1252')}",
+                data.decode(stated or "utf-8", "replace"),
             ) from None
         text = _decode_code_page(data, f"{path}:{line}")
     if "\0" in text:
-        raise _binary(f"{path}:{_last_line(text[: text.index(chr(0))])}")
+        raise DamagedTextError(str(_binary(f"{path}:{_last_line(text[: text.index(chr(0))])}")), text)
     # DOS programs end a file with Ctrl-Z.
     return text.lstrip("\ufeff").removesuffix("\x1a")
 
