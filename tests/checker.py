@@ -25,6 +25,27 @@ def check(problem, schedule, mode):
     return _price(problem, rows)
 
 
+def check_rules(problem, schedule, rules):
+    """`check`, with each demand held to its own freedom, minimum power and minimum times."""
+    limits = _table(rules.freedom, rules.min_power_mw, rules.min_on_us, rules.min_off_us)
+    modes = ["nonpreemptive", "nonpreemptive", "preemptive", "relaxed"]
+    priced = check(problem, schedule, [modes[freedom] for freedom, *_ in limits])
+    spells = defaultdict(list)
+    for n, start, end, drawn in sorted(
+        _table(schedule.demand, schedule.start_us, schedule.end_us, schedule.power_mw)
+    ):
+        assert drawn >= limits[n][1], f"demand {n} is below its minimum power"
+        if spells[n] and spells[n][-1][1] == start:
+            start = spells[n].pop()[0]
+        spells[n].append((start, end))
+    for n, (freedom, _, min_on, min_off) in enumerate(limits):
+        assert freedom or spells[n][0][0] == problem.arrival_us[n], f"demand {n} may not wait"
+        for before, after in pairwise(spells[n]):
+            assert after[0] - before[1] >= min_off, f"demand {n} rests too briefly"
+            assert min(before[1] - before[0], after[1] - after[0]) >= min_on, f"demand {n} runs too briefly"
+    return priced
+
+
 def _table(*columns):
     assert all(value == int(value) for column in columns for value in column), "whole µs and mW"
     return [tuple(map(int, row)) for row in zip(*columns, strict=True)]

@@ -38,6 +38,7 @@ def _gather(
     members: NDArray[np.int32],
 ) -> None:
     tails = last - 1  # a demand has nothing after this interval
+    rooms = last - 1  # and is full after this one
     claims = np.zeros(len(last), np.int64)  # 2 if it ran through the last interval, 1 if in part of it
     queue = np.empty(len(last), np.int64)
     for k in range(len(widths)):
@@ -61,15 +62,19 @@ def _gather(
                 if wanted <= _DUST * full or tails[n] <= k or work <= 0:
                     break
                 wanted = min(wanted, amounts[origins[m] + k])
-                later, moved = min(tails[n], last[m] - 1), 0.0
                 work -= 1
+                if wanted <= 0:
+                    continue
+                while rooms[m] > k and amounts[origins[m] + rooms[m]] >= rates[m] * widths[rooms[m]]:
+                    rooms[m] -= 1
+                later, moved = min(tails[n], rooms[m]), 0.0
                 while later > k and wanted > 0:
                     room = rates[m] * widths[later] - amounts[origins[m] + later]
                     step = min(wanted, min(room, amounts[origins[n] + later]))
                     if step > 0:
                         amounts[origins[n] + later] -= step
                         amounts[origins[m] + later] += step
-                        tails[m] = max(tails[m], later)
+                        tails[m], rooms[n] = max(tails[m], later), max(rooms[n], later)
                         wanted -= step
                         moved += step
                     later -= 1

@@ -30,7 +30,7 @@ def fill_layers(windows: Windows, power_mw: int, allowance: Allowance) -> Floats
     origins = windows.offsets[:-1] - windows.first
     network = (windows.widths_us.astype(np.float64), *windows.members, windows.first, windows.last, origins)
     on_us, heights_mw = np.zeros(windows.cells), windows.base_mw.copy()
-    left_us = np.append(np.zeros(intervals), windows.duration_us)
+    left_us = np.append(np.zeros(intervals), windows.duration_us.astype(np.float64))
     distances, cursors = np.zeros((2, intervals + demands), np.int64)
     while not _fill(network, float(power_mw), on_us, left_us, heights_mw, distances, cursors):
         if allowance.spent:

@@ -28,11 +28,10 @@ class Windows:
         arrival_us, deadline_us = problem.arrival_us, problem.deadline_us
         changes_us = problem.base_times_us[np.diff(problem.base_mw, prepend=0) != 0].clip(0, problem.end_us)
         cuts_us = np.unique(np.concatenate(([0, problem.end_us], arrival_us, deadline_us, changes_us)))
-        cells = int((np.searchsorted(cuts_us, deadline_us) - np.searchsorted(cuts_us, arrival_us)).sum())
-        stride = -(-cells // max(MOST_CELLS, _CELLS_PER_DEMAND * len(problem)))
-        self.exact = stride <= 1
-        if not self.exact:
-            cuts_us = np.append(cuts_us[:-1:stride], problem.end_us)
+        self.exact = True
+        most = max(MOST_CELLS, _CELLS_PER_DEMAND * len(problem))
+        while (cells := _cells(cuts_us, problem)) > most:
+            self.exact, cuts_us = False, _thinned(cuts_us, 0.5 * most / cells)
         self.cuts_us: Ints = cuts_us
         self.widths_us = np.diff(cuts_us)
         if widened:
@@ -72,3 +71,17 @@ class Windows:
         energy = held_mw * np.diff(fine_us).astype(np.float64)
         means: Floats = np.add.reduceat(energy, np.searchsorted(fine_us, self.cuts_us[:-1])) / self.widths_us
         return means
+
+
+def _cells(cuts_us: Ints, problem: Problem) -> int:
+    return int(
+        (np.searchsorted(cuts_us, problem.deadline_us) - np.searchsorted(cuts_us, problem.arrival_us)).sum()
+    )
+
+
+def _thinned(cuts_us: Ints, share: float) -> Ints:
+    """About that share of the cuts, so that no interval is long either in time or in the cuts that it spans."""
+    places = (np.linspace(0, 1, len(cuts_us)) + cuts_us / cuts_us[-1]) / 2
+    kept = np.diff(np.floor(places * share * len(cuts_us)), prepend=-1) > 0
+    kept[-1] = True
+    return cuts_us[kept]
