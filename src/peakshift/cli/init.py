@@ -22,6 +22,10 @@ policy:
   name: policy.py:Cap
   limit: 12
 
+# A load that no policy controls: one value, a daily shape, or {file: load.csv, peak: 40kW}.
+base_load:
+  daily: {"07:00": 3kW, "17:00": 5kW, "23:00": 2kW}
+
 homes:
   - name: house
     count: 12
@@ -32,17 +36,23 @@ homes:
         duration: 90min
         slack: {kind: uniform, low: 2h, high: 8h} # how long the start may wait
       - name: car
-        arrivals: {kind: poisson, rate: 0.8/day}
+        kind: adjustable      # a policy may pause it, or lower its power
+        arrivals:
+          kind: poisson
+          rate: 0.8/day
+          daily: {"08:00": 1, "16:00": 6, "22:00": 0} # proportions, from each time on
         power: {kind: choice, values: [3.7kW, 7.2kW], weights: [3, 1]}
-        duration: {kind: exponential, mean: 3h}
-        slack: {kind: uniform, low: 4h, high: 12h}
+        energy: {kind: lognormal, mean: 12kWh, sd: 4kWh}
+        deadline: "07:00"
+        one_at_a_time: true
 """
 
 POLICY = '''\
-"""A policy to edit. Every hook is optional; `on_wake(grid)` answers `grid.wake_at(time_h)`.
+"""A policy to edit. Every hook is optional; `on_wake` follows `grid.wake_at` or a change of base load.
 
-grid:   now_h, load_kw, waiting, running, cost(kw), start(demand), start_at(demand, time_h)
-demand: id, home, appliance, arrival_h, duration_h, power_kw, deadline_h, latest_start_h
+grid:   now_h, load_kw, base_kw, waiting, running, paused, cost(kw), start(demand), start_at(demand, time_h),
+        pause(demand), set_power(demand, kw), wake_at(time_h)
+demand: id, home, appliance, kind, arrival_h, duration_h, power_kw, deadline_h, latest_start_h
 
 The controller starts any demand that reaches its latest start, so no policy can miss a deadline.
 """
@@ -61,6 +71,9 @@ class Cap(Policy):
             grid.start(demand)
 
     def on_completion(self, demand: Demand, grid: Grid) -> None:
+        self.on_wake(grid)
+
+    def on_wake(self, grid: Grid) -> None:
         for waiting in sorted(grid.waiting, key=lambda one: one.latest_start_h):
             if self.fits(waiting, grid):
                 grid.start(waiting)

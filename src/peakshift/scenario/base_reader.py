@@ -52,6 +52,10 @@ class BaseReader:
         self.files[key], shown = self.root.file_at((key, "file"))
         zone, start = form.timezone or self.settings.timezone, form.start or self._start()
         series = read_series(shown, start=start, timezone=zone, **form.model_dump(include=_TABLE_OPTIONS))
+        if form.start is not None and series.first is None:
+            raise self.root.error(
+                (key, "start"), "needs a file with dates, but this one has hours. Remove it."
+            )
         notes = list(series.notes)
         if self.calendar.start is None and series.first is not None:
             self.calendar = Calendar(form.start or series.first, self.settings.timezone or zone)

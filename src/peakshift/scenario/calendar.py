@@ -32,6 +32,12 @@ class Calendar:
     start: datetime | None = None  # with no offset, it is a time on the wall
     zone: str | None = None
 
+    def __str__(self) -> str:
+        if self.start is None:
+            return "a Monday at 00:00"
+        start = self.start.astimezone(ZoneInfo(self.zone)) if self.zone and self.start.tzinfo else self.start
+        return f"{start:%A %Y-%m-%d %H:%M} {self.zone or start.tzname() or ''}".strip()
+
     @cached_property
     def stretches(self) -> tuple[Ints, Ints]:
         """The times from 0 at which the clocks change, and what to add to a time from each on."""
