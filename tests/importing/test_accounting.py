@@ -134,6 +134,7 @@ def test_zones_may_stand_in_titles_or_in_columns(imported):
         (f"start,end,kWh\n{WINDOW},7\n{WINDOW},7", {"power": 3}, "check for repeats"),
         (f"start,end,kWh\n{WINDOW},7\n{WINDOW.replace('2024', '2042')},7", {"power": 3}, "Over a year"),
         (f"start,end,kWh,kW\n{WINDOW},7,7\n{WINDOW},8,7\n{WINDOW},7,7000", {}, "7,000 kW"),
+        (f"start,end,units\n{WINDOW},7", {"power": 3}, "--column energy="),
         ("date,kWh\n2024-03-25,7", {"power": 3, "slack": 1}, "no times of day"),
     ],
 )

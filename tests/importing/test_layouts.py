@@ -47,6 +47,8 @@ def test_usual_titles_are_recognised(imported, header):
         ("Energy (Wh),Max power (W)", "14400,7200", "3600,7200"),
         ("Energy K Wh,Power K W", "１４．４,７．２", "3.6,7.2"),
         ("Energy (W h),Power (k W)", "14400,7.2", "3600,7.2"),
+        ("kiloWattHours,kiloWatts", "14.4,7.2", "3.6,7.2"),
+        ("Kilowattstunden,Watt", "14.4,7200", "3.6,7200"),
         ("energy_mwh,power_mw", "0.0144,0.0072", "0.0036,0.0072"),
         ("energy,power", "14.4 kWh,7200 W", "3600Wh,7.2kW"),
         ("energy,power", "14400,7200", "3600,7200"),
@@ -125,6 +127,17 @@ def test_a_log_of_runs_gets_its_deadlines_from_the_slack(imported, titles, cells
     assert report["numbers"] == [(18, 1.5, 2, 23.5)]
     assert (report["table"][0]["home"], report["table"][0]["appliance"]) == ("north", "washer")
     assert report["warnings"] == []
+
+
+def test_a_column_of_slack_outranks_the_option(imported):
+    log = f"time,power_kw,duration_h,slack_min\n{A0},2,1.5,180\n{B0},2,1,\n"
+    assert imported(log)["rejected"] == {"no_end": 1}
+    assert imported(log, slack=1)["numbers"] == [(18, 1.5, 2, 22.5), (19.5, 1, 2, 21.5)]
+
+
+def test_bad_rows_do_not_make_a_stay_look_like_a_charging_time(imported):
+    log = f"start,end,kWh,Duration (h)\n{A},14.4,13\n{B},3.6,4\n{B0},{A0},1,2\n{B},0,1\n"
+    assert imported(log, power=7.2)["numbers"] == TWO
 
 
 def test_a_deadline_outranks_the_end_of_the_run(imported):

@@ -34,8 +34,8 @@ def import_log(
             "--column",
             "ROLE=TITLE",
             "Give a role to a column, or with no title to none: id, home, appliance, start, end, start_date, "
-            "end_date, start_zone, end_zone, stay, duration, run_start, run_end, energy, meter_start, "
-            "meter_end or power. Repeatable.",
+            "end_date, start_zone, end_zone, stay, duration, slack, run_start, run_end, energy, "
+            "meter_start, meter_end or power. Repeatable.",
         ),
     ] = None,
     units: Annotated[

@@ -117,7 +117,7 @@ def unit_by_windows(amount: Amount, sample: list[list[str]], windows_h: list[flo
     shares = sorted(
         number / window
         for cells, window in zip(sample, windows_h, strict=True)
-        if window and (number := amount.bare(cells))
+        if window and window > 0 and (number := amount.bare(cells))
     )
     for unit in ("h", "min", "s", "ms") if shares else ():
         if 0.05 <= median(shares) * UNITS["time"][unit] <= 1.25:

@@ -113,7 +113,7 @@ class Columns:
         words = self.words[at]
         if vocabulary.NOT_AN_AMOUNT.search(words) or title_unit(self.table.header[at], "energy", "power"):
             return False
-        if rank("duration", words) is not None:
+        if rank("duration", words) is not None or rank("slack", words) is not None:
             return True
         # "Connection time" is a length if it holds numbers, but a moment if it holds times of day.
         timed = title_unit(self.table.header[at], "time") or re.search("time|zeit|stay|dwell", words)

@@ -25,10 +25,11 @@ def about_options(layout: Layout, request: Request, account: Account) -> Iterato
             "--power is not used, because every row shows its own power. To use it for all, add "
             + " ".join(f"--column {role}=" for role in sources)
         )
-    if request.slack_us is not None and layout.has_window and not account.adjusted["default_slack"]:
+    sources = [role for role in ("end", "stay", "slack") if role in at]
+    if request.slack_us is not None and sources and not account.adjusted["default_slack"]:
         yield (
             "--slack is not used, because every row has a deadline. To use it for all, add "
-            + " ".join(f"--column {role}=" for role in ("end", "stay") if role in at)
+            + " ".join(f"--column {role}=" for role in sources)
         )
     used = {"stay", "duration"} if {"stay", "duration"} & set(at) else set()
     for role in request.units:

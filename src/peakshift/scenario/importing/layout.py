@@ -27,7 +27,12 @@ class Layout:
         self.moments = Moments(columns, request.zone, date_order)
         self._amounts = amount_columns(columns, decimal)
         self._order_untitled_moments()
-        for role in ("energy", "meter_start", "meter_end", "power"):
+        self._windows_h: list[float | None] = [None] * len(columns.sample)
+        for at in columns.lengths():
+            if rank("slack", columns.words[at]) is not None and columns.is_open("slack"):
+                self._at["slack"] = at
+        self._has_slack = "slack" in self._at or request.slack_us is not None
+        for role in ("energy", "meter_start", "meter_end", "power", "slack"):
             self._settle_unit(role)
         if ("meter_start" in self._at) != ("meter_end" in self._at):
             raise InputError(
@@ -35,7 +40,7 @@ class Layout:
             )
         self.has_energy = "energy" in self._at or "meter_end" in self._at
         self._has_power = "power" in self._at or request.power_kw is not None
-        if self.has_energy and self._has_power and request.slack_us is None and "run_start" not in self._at:
+        if self.has_energy and self._has_power and not self._has_slack and "run_start" not in self._at:
             self._move("run_end", "end")
         self._windows_h = self._sampled_windows("end")
         self._assign_lengths()
@@ -111,7 +116,8 @@ class Layout:
 
     def _assign_lengths(self) -> None:
         columns, units = self.columns, self._request.units
-        ranks = {at: rank("duration", columns.words[at]) for at in columns.lengths()}
+        lengths = [at for at in columns.lengths() if rank("slack", columns.words[at]) is None]
+        ranks = {at: rank("duration", columns.words[at]) for at in lengths}
         for at in sorted(ranks, key=lambda at: ranks[at] != 0):
             amount = self._amounts[at]
             stated, only = amount.unit, len(ranks) == 1
@@ -139,22 +145,22 @@ class Layout:
             pairs = zip(map(amount.sampled, self.columns.sample), self._windows_h, strict=True)
             # A time of day with no date cannot show whole days.
             undated = self.columns.forms[self._at["end"]] == "clock" and "end_date" not in self._at
-            gaps = [abs(length - window) for length, window in pairs if length and window]
-            same = _nearly_all((min(gap % 24, -gap % 24) if undated else gap) <= _SAME_H for gap in gaps)
-            return "stay" if same else "duration"
+            gaps = [abs(length - window) for length, window in pairs if length and window and window > 0]
+            same = ((min(gap % 24, -gap % 24) if undated else gap) <= _SAME_H for gap in gaps)
+            return "stay" if _nearly_all(same, 0.85 if titled_as_run else 0.6) else "duration"
         if "duration" in self._at or "run_end" in self._at:
             return "stay"
-        is_stay = not titled_as_run and self.has_energy and self._request.slack_us is None
+        is_stay = not titled_as_run and self.has_energy and not self._has_slack
         return "stay" if is_stay else "duration"
 
     def _window_is_the_run(self) -> bool:
-        if "duration" in self._at and "end" in self._at and self._request.slack_us is not None:
+        if "duration" in self._at and "end" in self._at and self._has_slack:
             lengths_h = map(self._amounts[self._at["duration"]].sampled, self.columns.sample)
             return self._fill_their_windows(lengths_h)
         if self.has_run:
             return False
         if not self.has_energy or not self._has_power:
-            return not self.has_energy or self._request.slack_us is not None
+            return not self.has_energy or self._has_slack
         if "power" not in self._at or "energy" not in self._at or "power" in self.columns.named:
             return False
         energy, power = (self._amounts[self._at[role]] for role in ("energy", "power"))
@@ -172,7 +178,9 @@ class Layout:
         if "end" not in self._at and "stay" in self._at:
             windows_h = list(map(self._amounts[self._at["stay"]].sampled, self.columns.sample))
         pairs = zip(lengths_h, windows_h, strict=True)
-        return _nearly_all(abs(length / window - 1) < 0.02 for length, window in pairs if length and window)
+        return _nearly_all(
+            abs(length / window - 1) < 0.02 for length, window in pairs if length and window and window > 0
+        )
 
     def _check(self) -> None:
         columns = self.columns
@@ -193,10 +201,15 @@ class Layout:
                 "the chargers' power, as in --power 7.2kW. If each row ran from its start to its end, give "
                 "instead how long it could have waited, as in --slack 4h."
             )
-        if not self.has_window and "run_end" not in self._at and self._request.slack_us is None:
+        if not self.has_window and "run_end" not in self._at and not self._has_slack:
             raise InputError(
                 f"{columns.place}: no column is clearly a deadline. Say how long a start may wait, as in "
                 f"--slack 4h, or name the column with --column end=TITLE; {there}"
+            )
+        if not self.has_energy and "power" not in self._at:
+            self.warnings.append(
+                "No column is clearly the energy, so each row draws --power for the whole of its run. "
+                f"If one is, name it with --column energy=TITLE; {there}"
             )
         for role in ("start", "end"):
             if role in self._at and columns.forms[self._at[role]] == "day":
@@ -206,6 +219,6 @@ class Layout:
                 )
 
 
-def _nearly_all(findings: Iterable[bool]) -> bool:
+def _nearly_all(findings: Iterable[bool], share: float = 0.85) -> bool:
     found = list(findings)
-    return any(found) and sum(found) >= 0.85 * len(found)
+    return any(found) and sum(found) >= share * len(found)

@@ -17,6 +17,7 @@ MOMENTS = ("start", "end", "run_start", "run_end")
 AMOUNTS: dict[str, Dimension] = {
     "stay": "time",
     "duration": "time",
+    "slack": "time",
     "energy": "energy",
     "meter_start": "energy",
     "meter_end": "energy",

@@ -79,7 +79,7 @@ class Sessions:
         duration_us, power_kw, measured = self._run(cells, start, energy_kwh)
         finish = start + duration_us
         if end is None:
-            end = finish + (self._request.slack_us or 0)
+            end = finish + self._slack_us(cells)
         elif finish > end:
             self._check_overrun(duration_us, end - start, power_kw, measured)
             end = finish
@@ -102,11 +102,20 @@ class Sessions:
         end = self._moments.read("end", cells, start, start + stay_us if stay_us else 0)
         if end is None and stay_us is not None:
             end = start + stay_us
-        if end is None:
-            if self._request.slack_us is None:
-                raise Rejection("no_end", f"{self._title('end', 'stay')} has no value.")
-            self._adjusted.append("default_slack")
+        if end is None and self._request.slack_us is None and "slack" not in self._at:
+            raise Rejection("no_end", f"{self._title('end', 'stay')} has no value.")
         return end
+
+    def _slack_us(self, cells: list[str]) -> int:
+        if (slack_us := self._length_us("slack", cells)) is not None:
+            if slack_us < 0:
+                raise Rejection("impossible", f"{self._title('slack')} is negative.")
+            return slack_us
+        if self._layout.has_window or "slack" in self._at:
+            if self._request.slack_us is None:
+                raise Rejection("no_end", f"{self._title('slack')} has no value.")
+            self._adjusted.append("default_slack")
+        return self._request.slack_us or 0
 
     def _run(self, cells: list[str], start: int, energy_kwh: float | None) -> tuple[int, float, bool]:
         """The duration and the power, and whether the log measured that duration. The energy is kept."""

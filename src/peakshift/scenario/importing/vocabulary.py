@@ -26,7 +26,7 @@ TITLES = {
     "home": _any(
         rf"^(home|house(hold)?|dwelling|flat|apartment|haus(halt)?|wohnung|foyer|logement|hogar|vivienda"
         rf"|woning|bolig|husstand){_LABEL}",
-        rf"^({_CHARGE} )?(station|charger|charge (point|box)|cp|evse|wallbox|ladepunkt|ladesaule|laadpaal"
+        rf"^({_CHARGE} )?(station|charger|point|charge (point|box)|cp|evse|wallbox|ladepunkt|ladesaule|laadpaal"
         rf"|laadpunt|borne|cargador|estacion|colonnina|lader|laddare|ladestasjon){_LABEL}",
         rf"^(user|customer|driver|account|member|client|participant|kunden?|(be)?nutzer|utilisateur|usuario"
         rf"|utente|gebruiker|klant|bruker|anvandare){_LABEL}",
@@ -49,7 +49,7 @@ TITLES = {
         r"|llegada|tilkobl|check in",
         r"start|begin|debut|inicio|inizio|anfang|poczatek|\b(from|von|van|fra|desde)\b|^(switched )?(on|in)$"
         r"|time (on|in)$|开始|開始|начал",
-        r"created",
+        r"created|erstellt",
     ),
     "stay": _any(
         r"stay|dwell|sojourn|park|connect|plug|occup|stand(zeit|dauer)|verweil|aufenthalt|steck|window"
@@ -62,6 +62,7 @@ TITLES = {
         r"duration|dauer|duree|duracion|duracao|durata|duur|varighe[td]|varaktighet|length|elapsed"
         r"|^(minutes|seconds|hours)$",
     ),
+    "slack": _any(r"slack|flexibility|(max(imum)?|allowed) (delay|wait)"),
     "meter_start": _any(r"(meter|zahler).*(start|begin|anfang)|(start|begin|anfang).*(meter|zahler)"),
     "meter_end": _any(r"(meter|zahler).*(stop|end)|(stop|end).*(meter|zahler)"),
     "energy": _any(
