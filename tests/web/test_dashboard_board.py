@@ -12,7 +12,7 @@ from peakshift.runtime.wire import RunStatus
 from peakshift.study.listen import Cleared, Heard, Underway
 from peakshift.web.dashboard import transcript
 from peakshift.web.dashboard.board import Board
-from peakshift.web.dashboard.heading import Heading, read_folder, read_heading
+from peakshift.web.dashboard.heading import Heading, read_cost_form, read_heading
 from peakshift.web.dashboard.pace import easy_speed
 from peakshift.web.dashboard.trail import EXACT_POINTS, Trail
 
@@ -46,7 +46,7 @@ def steps(points, unit=KW):
 @pytest.mark.parametrize(
     "settings",
     [
-        {"cost": {"kind": "power", "exponent": 3}},
+        {"cost": {"kind": "power", "exponent": 3, "scale": 1e-7}},
         {"cost": {"kind": "piecewise", "lines": [{"slope": 1, "intercept": 2}]}},
         {"solar": {"daily": [0, 20, 5]}},
     ],
@@ -54,7 +54,8 @@ def steps(points, unit=KW):
 )
 def test_figures_worked_out_from_the_messages_agree_with_the_runs_own(settings):
     results = run(markov(horizon=300, warmup=20, **settings), record=True)
-    about, summary = read_folder(results.folder)
+    summary = results.summary
+    about = summary | {"cost_form": read_cost_form(results.folder)}
     view = board_after(read_recording(results.folder), about, summary).view()
     assert view["load"]["cost"] == pytest.approx(summary["cost"]["total"], rel=1e-9)
     assert view["baseline"]["cost"] == pytest.approx(summary["baseline"]["cost_total"], rel=1e-9)
@@ -111,8 +112,9 @@ def test_old_messages_are_let_go_but_an_open_demands_request_is_not(monkeypatch)
 
 
 def test_the_page_says_when_it_has_not_heard_everything():
-    board = board_after([request(0, 1)])
+    board = board_after([request(3, 1)])
     board.post(Underway("r"))
+    assert board.view()["from_us"] == 3 * H
     assert "went by unheard" in board.view()["notes"][0]
     board.post(Cleared("r"))
     assert board.view()["state"] == "missing"

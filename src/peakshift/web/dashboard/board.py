@@ -28,6 +28,7 @@ class Board:
         self._cost = cost
         self._lock = threading.Lock()
         self._connected = True
+        self._late = False
         self._summary: Mapping[str, Any] | None = None
         self._begin(None, Heading())
         self.state = "waiting"  # then running, missing, or one of the endings
@@ -50,7 +51,7 @@ class Board:
                 case Lost():
                     self._connected = False
                     if self.state == "running":
-                        self.state = "missing"
+                        self.state, self._late = "missing", True
                 case Subscribed():
                     self._connected = True
 
@@ -77,6 +78,7 @@ class Board:
                 "policy": heading.policy,
                 "horizon_h": heading.horizon_h,
                 "home_count": heading.homes,
+                "from_us": picture.first_us if self._late else 0,
                 "now_us": now_us,
                 "pace": pace
                 and {"speed": pace.speed, "paused": pace.paused, "speeds": SPEEDS, "flat_out": FLAT_OUT},
@@ -119,8 +121,7 @@ class Board:
             notes.append(f"{lost} Waiting for it to come back.")
         if isinstance(sent, int) and heard < sent:
             notes.append(
-                f"The charts rest on {heard:,} of the run's {sent:,} messages. "
-                "The figures are the run's own, and are whole."
+                f"The charts rest on {heard:,} of the run's {sent:,} messages. The figures are the run's own."
             )
         elif self._late and not self.ended:
             notes.append("Part of this run went by unheard, so the charts and figures cover only the rest.")

@@ -15,7 +15,7 @@ from peakshift.runtime.wire import VERSION, RunStatus
 from peakshift.study.listen import Heard, Listener, Subscribed, Underway
 from peakshift.study.onlooker import Start, outline
 from peakshift.web.dashboard.board import Board
-from peakshift.web.dashboard.heading import hours, read_folder, section
+from peakshift.web.dashboard.heading import hours, read_cost_form, read_summary, section
 from peakshift.web.dashboard.pace import Controls, easy_speed
 from peakshift.web.dashboard.server import Server
 
@@ -37,7 +37,7 @@ class RunFeed:
         """Returns once the first message cannot be missed."""
         self._run = start.run_id
         self._board.source = "in memory" if start.broker is None else str(start.broker.address)
-        _, heading = read_folder(start.folder)
+        heading = read_summary(start.folder)
         self._board.post(RunStatus(VERSION, start.run_id, "running", heading | outline(start.scenario)))
         if start.pacer is not None:
             self._board.controls = Controls(start.pacer)
@@ -64,15 +64,12 @@ class RunFeed:
             board.post(_last_words(self._run, summary))
 
     async def _listen(self, listener: Listener, subscribed: Future[None]) -> None:
-        rejoined = False
         try:
             async with aclosing(listener.events()) as events:
                 async for event in events:
-                    if isinstance(event, Subscribed):
-                        rejoined = subscribed.done()
-                        if not rejoined:
-                            subscribed.set_result(None)
-                    if rejoined or not isinstance(event, Underway):  # the clock waited for us at first
+                    if isinstance(event, Subscribed) and not subscribed.done():
+                        subscribed.set_result(None)
+                    if not isinstance(event, Underway):  # its clock has waited for us
                         self._board.post(event)
                     if self._board.ended:
                         return
@@ -87,7 +84,8 @@ async def play_recording(
     board: Board, folder: Path | None, messages: Iterable[Message[Any]], speed: float | None
 ) -> None:
     """`folder` is the run's, if the recording is still in it."""
-    about, summary = ({}, {}) if folder is None else read_folder(folder)
+    summary = {} if folder is None else read_summary(folder)
+    about = summary | {"cost_form": folder and read_cost_form(folder)}
     run = str(summary.get("run_id", "recording"))
     demands = section(summary, "demands").get("requested")
     pacer = Pacer(speed or easy_speed(hours(summary, "horizon_h"), demands if type(demands) is int else 0))

@@ -47,16 +47,18 @@ def read_heading(about: Mapping[str, Any]) -> Heading:
     )
 
 
-def read_folder(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
-    """What a recorded run would have said as it began, and its summary. Each is empty if it is missing."""
-    summary: dict[str, Any] = {}
-    about: dict[str, Any] = {}
+def read_summary(folder: Path) -> dict[str, Any]:
+    """Empty if it is missing: a recording can be played without it."""
     with suppress(OSError, ValueError, RecursionError):
-        summary = _only(dict, json.loads((folder / "summary.json").read_bytes())) or {}
+        return _only(dict, json.loads((folder / "summary.json").read_bytes())) or {}
+    return {}
+
+
+def read_cost_form(folder: Path) -> object:
     # Not load_scenario, which would run the Python that a scenario may name.
     with suppress(OSError, ValueError, RecursionError, yaml.YAMLError, AttributeError):
-        about["cost_form"] = yaml.safe_load((folder / SAVED_NAME).read_bytes()).get("cost", Quadratic())
-    return summary | about, summary
+        return yaml.safe_load((folder / SAVED_NAME).read_bytes()).get("cost", Quadratic())
+    return None
 
 
 def section(about: Mapping[str, Any], key: str) -> dict[str, Any]:

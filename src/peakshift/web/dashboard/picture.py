@@ -36,6 +36,7 @@ class Picture:
     def __init__(self, heading: Heading) -> None:
         self.heading = heading
         self.now_us = 0
+        self.first_us = 0  # of the first message heard
         self.transcript = Transcript()
         cost_per_h = lru_cache(maxsize=4096)(self._cost_per_h)
         self._load = Trail(cost_per_h)
@@ -55,6 +56,8 @@ class Picture:
         if message.time_us > self.now_us:
             self._unscheduled.settle(self.now_us)
             self.now_us = message.time_us
+        if not self.transcript.count:
+            self.first_us = message.time_us
         self.transcript.add(message)
         if type(body) is Request:
             self._on_request(message.sender, body)

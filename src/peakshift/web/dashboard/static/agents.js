@@ -29,8 +29,8 @@ export function showAgents(view, before) {
   }
   setText(byId("heard"), `${counted(view.heard, "message")} heard`);
   setText(byId("controller"), `${count(view.queue.at(-1)[1])} waiting, ${count(view.running)} running`);
-  const base = view.base_mW === null ? "" : `, with a base load of ${power(view.base_mW)}`;
-  setText(byId("metrics"), `${power(view.load.points.at(-1)[1])} metered${base}`);
+  const base = view.base_mW === null ? "" : `\nBase: ${power(view.base_mW)}`;
+  setText(byId("metrics"), `Load: ${power(view.load.points.at(-1)[1])}${base}`);
   const makeRow = ([name]) => element("tr", "", element("th", "", name), element("td"), element("td"));
   syncChildren(byId("appliances"), view.appliances, ([name]) => name, makeRow, (row, [, running, waiting]) => {
     setText(row.cells[1], count(running));

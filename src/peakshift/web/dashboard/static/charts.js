@@ -20,8 +20,8 @@ class Chart {
   constructor(name, unit, series, readout, ticks = {}) {
     this.box = byId(`${name}-chart`);
     this.readout = readout;
-    this.keys = series.map(({ label, look }) => element("li", look, label, element("b")));
-    byId(`${name}-key`).append(...[...this.keys].sort((a, b) => b.matches(".run") - a.matches(".run")));
+    this.keys = series.map(({ label, look }) => element("li", look, element("span", "", label), element("b")));
+    byId(`${name}-key`).append(...this.keys);
     const axis = { stroke: colour("quiet"), font: FONT, labelFont: FONT, labelSize: 16, ticks: { show: false }, gap: 6 };
     const grid = { stroke: colour("grid"), width: 1 };
     const values = (_, splits) => splits.map((value) => (Math.abs(value) >= 1e4 ? compact.format(value) : decimal(value, 0, 4)));
@@ -58,9 +58,11 @@ class Chart {
     const { cursor, data } = this.plot;
     const time_h = this.plot.posToVal(cursor.left, "x");
     const at = cursor.left >= 0 && time_h <= data[0].at(-1) ? data[0].findLastIndex((h) => h <= time_h) : -1;
+    setText(byId("pointer"), at < 0 ? "" : `at ${decimal(time_h, 2)} h`);
     this.keys.forEach((key, index) => {
       const value = data[index + 1][at] ?? null;
       setText(key.lastChild, value === null ? "" : this.readout(value));
+      key.classList.toggle("read", value !== null);
     });
   }
 }
@@ -80,7 +82,8 @@ function valueRange(_, least, most) {
 
 /** Puts lines of [time, value] on common times. Between its points, a line is level or, if `sloped`, straight. */
 function align(lines, sloped = false) {
-  const times = [...new Set(lines.flatMap((line) => line.map(([time]) => time)))].sort((a, b) => a - b);
+  const heard = lines.flatMap((line) => line.map(([time]) => time)).filter((time) => time >= current.from_us);
+  const times = [...new Set(heard)].sort((a, b) => a - b);
   const columns = lines.map((line) => {
     let index = 0;
     return times.map((time) => {
@@ -98,7 +101,7 @@ const charts = {
   load: new Chart(
     "load",
     "Load, kW",
-    [{ ...UNSCHEDULED, width: 0, fill: colour("baseline-fill") }, OURS, THRESHOLD].map((line) => ({ ...line, paths: steps })),
+    [{ ...UNSCHEDULED, width: 0.75, stroke: colour("baseline-fill"), fill: colour("baseline-fill") }, OURS, THRESHOLD].map((line) => ({ ...line, paths: steps })),
     (kw) => `${figure(kw)} kW`,
   ),
   queue: new Chart(

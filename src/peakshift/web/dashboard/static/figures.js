@@ -51,7 +51,7 @@ function final({ load, cost, baseline, wait, demands, energy_kwh, complete }) {
   return [
     { key: "load", label: "Mean load", value: load?.mean_kw, unit: "kW", remark: `${figure(energy_kwh)} kWh in all` },
     { key: "peak", label: "Peak load", unit: "kW", ...beside(load?.peak_kw, baseline?.peak_kw, KW) },
-    { key: "cost", label: "Total cost", ...beside(cost?.total, baseline?.cost_total, "") },
+    { key: "cost", label: complete ? "Total cost" : "Cost so far", ...beside(cost?.total, baseline?.cost_total, "") },
     { key: "wait", label: "Mean wait", value: wait?.mean_h, unit: "h", remark: `Longest: ${figure(wait?.max_h)} h` },
     { key: "demands", label: "Completed", value: demands.completed, format: count, remark: `of ${count(demands.requested)}, ${late}` },
   ];
