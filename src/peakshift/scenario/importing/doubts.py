@@ -18,7 +18,7 @@ _LARGEST_CHARGER_MW = 1000 * MW_PER_KW
 
 def about_options(layout: Layout, request: Request, account: Account) -> Iterator[str]:
     at = layout.columns.at
-    sources = [role for role in ("power", "duration", "run_end") if role in at]
+    sources: list[str] = [role for role in ("power", "duration", "run_end") if role in at]
     sources = sources if layout.has_energy else [role for role in sources if role == "power"]
     if request.power_kw is not None and sources and not account.adjusted["default_power"]:
         yield (

@@ -26,8 +26,8 @@ TITLES = {
     "home": _any(
         rf"^(home|house(hold)?|dwelling|flat|apartment|haus(halt)?|wohnung|foyer|logement|hogar|vivienda"
         rf"|woning|bolig|husstand){_LABEL}",
-        rf"^({_CHARGE} )?(station|charger|point|charge (point|box)|cp|evse|wallbox|ladepunkt|ladesaule|laadpaal"
-        rf"|laadpunt|borne|cargador|estacion|colonnina|lader|laddare|ladestasjon){_LABEL}",
+        rf"^({_CHARGE} )?(station|charger|point|charge (point|box)|cp|evse|wallbox|ladepunkt|ladesaule"
+        rf"|laadpaal|laadpunt|borne|cargador|estacion|colonnina|lader|laddare|ladestasjon){_LABEL}",
         rf"^(user|customer|driver|account|member|client|participant|kunden?|(be)?nutzer|utilisateur|usuario"
         rf"|utente|gebruiker|klant|bruker|anvandare){_LABEL}",
         rf"^(vehicle|car|ev|fahrzeug|vehicule|vehiculo|rfid|card|id tag|tag){_LABEL}",
