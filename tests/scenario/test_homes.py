@@ -181,7 +181,8 @@ def test_a_fault_in_an_appliance_is_named(appliance, message):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"start": "01/02/2025"}, "Write the year first"),
+        ({"start": "01/02/2025"}, "the day or the month first"),
+        ({"start": "45000"}, "is not a full date"),
         ({"timezone": "Oslo"}, "Europe/Oslo"),
         ({"start": "2025-03-30 02:30", "timezone": "Europe/Oslo"}, "the clocks skip"),
     ],
@@ -189,6 +190,17 @@ def test_a_fault_in_an_appliance_is_named(appliance, message):
 def test_a_fault_in_the_calendar_is_named(settings, message):
     with pytest.raises(InputError, match=message):
         drawn(JOB, **settings)
+
+
+@pytest.mark.parametrize(
+    "start", ["28.03.2025 18:00", "3/28/2025 6:00 PM", "28 Mar 2025 18:00", "2025/03/28 18:00"]
+)
+def test_a_start_may_have_any_plain_spelling_and_a_kind_any_letter_case(start):
+    scenario = load_scenario(street({**JOB, "kind": "Adjustable"}, start=start))
+    assert (scenario.calendar.start, next(scenario.demands()).kind) == (
+        datetime(2025, 3, 28, 18),
+        "adjustable",
+    )
 
 
 def test_a_start_given_as_a_python_object_survives_saving():

@@ -13,6 +13,7 @@ from peakshift.scenario.base_form import BaseForm
 from peakshift.scenario.base_load import BaseLoad, Recorded, Repeating
 from peakshift.scenario.calendar import Calendar
 from peakshift.scenario.document import Node
+from peakshift.scenario.series import read_series
 from peakshift.scenario.settings import Settings
 from peakshift.scenario.shapes import Week
 
@@ -47,8 +48,6 @@ class BaseReader:
         return Repeating(week, self._factor(key, form, week.peak, week.mean, week.peak), self.calendar)
 
     def _recorded(self, key: str, form: BaseForm) -> Recorded:
-        from peakshift.scenario.series import read_series  # most scenarios need no reader of dates
-
         self.files[key], shown = self.root.file_at((key, "file"))
         zone, start = form.timezone or self.settings.timezone, form.start or self._start()
         series = read_series(shown, start=start, timezone=zone, **form.model_dump(include=_TABLE_OPTIONS))

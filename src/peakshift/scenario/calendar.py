@@ -4,6 +4,7 @@ Wall time is in microseconds from the midnight that began the first week's Monda
 """
 
 from bisect import bisect_left
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
@@ -15,8 +16,9 @@ from pydantic import PlainValidator, WithJsonSchema
 
 from peakshift.model.curve import Ints
 from peakshift.model.units import MAX_HOURS, US_PER_H
+from peakshift.scenario.dates import Dates
 from peakshift.scenario.values import found, read_reference
-from peakshift.scenario.zones import zone_named
+from peakshift.scenario.zones import fixed_zone, zone_named
 
 DAY_US = 24 * US_PER_H
 WEEK_US = 7 * DAY_US
@@ -97,12 +99,27 @@ def _read_moment(value: object) -> datetime:
     try:
         moment = datetime.fromisoformat(str(value).strip())
     except ValueError:
-        raise ValueError(
-            f"{found(value)}, which is not a date. Write the year first, as in 2025-01-06 18:00."
-        ) from None
+        moment = _read_spelling(value)
     if not 1 < moment.year <= _LAST_YEAR:
         raise ValueError(f"{found(value)}. Give a year from 2 to {_LAST_YEAR}.")
     return moment
+
+
+def _read_spelling(value: object) -> datetime:
+    """A date as a table could spell it, if that takes no guess."""
+    stamps = set()
+    for order in ("dmy", "mdy"):
+        dates = Dates("", tuple, order)
+        with suppress(ValueError):
+            stamp = dates.read(str(value)[:80])
+            if not dates.notes:
+                stamps.add(stamp)
+    if len(stamps) != 1:
+        cause = "could have the day or the month first" if stamps else "is not a full date"
+        raise ValueError(f"{found(value)}, which {cause}. Write the year first, as in 2025-01-06 18:00.")
+    reading_us, offset_us = stamps.pop()
+    zone = None if offset_us is None else fixed_zone(offset_us)
+    return datetime(1970, 1, 1, tzinfo=zone) + reading_us * _US
 
 
 def _read_zone(value: object) -> str:

@@ -113,16 +113,16 @@ def pick_kind(data: dict[str, Any], union: Any, context: object = None) -> Any:
     if "kind" not in data:
         raise Fault(("kind",), f"is missing. Choose from: {', '.join(kinds)}.")
     kind = data["kind"]
-    if not isinstance(kind, str) or kind not in kinds:
+    if (word := str(kind).lower()) not in kinds:
         raise Fault(("kind",), f"{found(kind)}, which is not known. {suggestion(str(kind)[:80], kinds)}")
-    return kinds[kind].model_validate({**data, "kind": str(kind)}, context=context)
+    return kinds[word].model_validate({**data, "kind": word}, context=context)
 
 
 def one_of(words: tuple[str, ...]) -> BeforeValidator:
     def read(value: object) -> str:
-        if value not in words:
+        if (word := str(value).lower()) not in words:
             raise ValueError(f"{found(value)}, which is not known. {suggestion(str(value)[:80], words)}")
-        return str(value)
+        return word
 
     return BeforeValidator(read)
 
