@@ -46,7 +46,7 @@ def poisson_load():
         unit.plot(load["kw"], load["probability"], color=COLOURS[policy], label=label)
         unit.plot(*measured_shares(policy, {}), "o", color=COLOURS[policy])
     constant = measured_shares("default", {f"{LOAD}.duration": "1h"})
-    unit.plot(*constant, "x", color="black", markersize=8, label="default, every duration 1 h")
+    unit.plot(*constant, "x", color="black", markersize=8, label="default, 1 h each")
     unit.set(title="One power, 1 kW", xlim=(0, 18), xticks=range(0, 19, 2), ylabel="Share of time")
 
     powers = {f"{LOAD}.power": {"kind": "choice", "values": [1, 3]}}
@@ -59,7 +59,7 @@ def poisson_load():
     mixed.set(title="Mixed powers, 1 or 3 kW, with no scheduling", xlim=(0, 45))
     for axes in (unit, mixed):
         axes.set(xlabel="Load, kW", ylim=(0, axes.get_ylim()[1] * 1.2))
-        axes.legend()
+        axes.legend(loc="upper right")
     return figure
 
 

@@ -1,14 +1,14 @@
 """Exact values to show beside a run's measured ones."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 from peakshift.model.cost import Cost, Floats, Quadratic
-from peakshift.model.errors import PeakshiftError
 from peakshift.model.units import MW_PER_KW
 from peakshift.policies.policy import Policy
 from peakshift.policies.threshold import Threshold
-from peakshift.queueing.model import FAMILIES, TooLargeError
+from peakshift.queueing.model import FAMILIES
 from peakshift.queueing.poisson import compound_poisson
 from peakshift.scenario.scenario import Scenario
 from peakshift.study.assumptions import Assumptions, Holds, examine
@@ -27,7 +27,7 @@ def exact_values(prepared: Prepared) -> dict[str, Any] | None:
     """None where there are none, or none to be had quickly."""
     try:
         return _exact_values(prepared.scenario, prepared.policy)
-    except (TooLargeError, PeakshiftError):  # such as a cost function that fails at loads no run reaches
+    except Exception:  # nothing here may fail a finished run: not a large chain, nor a cost's far reaches
         return None
 
 
@@ -73,7 +73,7 @@ def _exact_values(scenario: Scenario, policy: Policy) -> dict[str, Any] | None:
         mean_wait_h = mean_queue / model.rate_per_h  # Little's law
     else:
         return None
-    if mean_cost is None:
+    if mean_cost is None or not math.isfinite(mean_cost):
         return None
     return {
         "mean_cost": mean_cost,
