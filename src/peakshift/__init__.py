@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from peakshift.policies.grid import Grid
     from peakshift.policies.policy import Policy
     from peakshift.results.folder import Results, load_results
+    from peakshift.scenario.importing.log import import_log
     from peakshift.study.run import run, run_async
 
 __version__ = "0.1.0"
@@ -23,6 +24,7 @@ __all__ = [
     "PolicyError",
     "Results",
     "RunError",
+    "import_log",
     "load_results",
     "run",
     "run_async",
@@ -39,6 +41,7 @@ _MODULES = {
     "PolicyError": "model.errors",
     "Results": "results.folder",
     "RunError": "model.errors",
+    "import_log": "scenario.importing.log",
     "load_results": "results.folder",
     "run": "study.run",
     "run_async": "study.run",

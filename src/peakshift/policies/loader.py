@@ -21,6 +21,7 @@ BUILT_IN = {
     "cr": "peakshift.policies.paper:ControlledRelease",
     "etp": "peakshift.policies.paper:EnhancedThresholdPostponement",
     "optimal": "peakshift.policies.optimal:Optimal",
+    "balance": "peakshift.policies.balance:Balance",
     "planned": "peakshift.policies.planned:Planned",
     "remote": "peakshift.policies.remote:Remote",
 }

@@ -1,0 +1,55 @@
+"""What each half hour of the day has brought so far: which demands, and how much base load."""
+
+from bisect import bisect
+
+import numpy as np
+
+from peakshift.policies.demand import Demand
+
+SLOT_H = 0.5
+SLOTS = 48
+
+# Demands that arrive in one slot, and are alike in these two ways, are remembered as one.
+_WINDOWS_H = (0.75, 1.5, 2.5, 4, 6, 9, 12, 15, 19, 25, 40)
+_BUSY_SHARES = (0.3, 0.7)  # of its window, for which a demand must run at full power
+ENERGY, ROOM, WINDOW = range(3)  # sums of kWh, of the kWh that windows hold, and of kWh times window
+
+
+class Experience:
+    """Sums in which each day counts for a little less than the next."""
+
+    def __init__(self, memory_h: float) -> None:
+        self.now_h = 0.0
+        self.base_kw = 0.0
+        self.watched_h = np.zeros(SLOTS)
+        self.base_kwh = np.zeros(SLOTS)
+        self.demands = np.zeros((SLOTS, (len(_WINDOWS_H) + 1) * (len(_BUSY_SHARES) + 1), 3))
+        self._learns = memory_h > 0
+        self._fading = memory_h / (memory_h + 24)
+        self._slot = 0  # counted from the start of the run
+
+    def pass_time(self, now_h: float, base_kw: float) -> None:
+        """The base load has kept its last value until now."""
+        while self._learns and self.now_h < now_h:
+            slot, end_h = self._slot % SLOTS, (self._slot + 1) * SLOT_H
+            span_h = min(now_h, end_h) - self.now_h
+            self.watched_h[slot] += span_h
+            self.base_kwh[slot] += span_h * self.base_kw
+            self.now_h = min(now_h, end_h)
+            if self.now_h == end_h:
+                self._slot += 1
+                for sums in (self.watched_h, self.base_kwh, self.demands):
+                    sums[self._slot % SLOTS] *= self._fading
+        self.now_h, self.base_kw = now_h, base_kw
+
+    def note(self, demand: Demand, duration_h: float) -> None:
+        window_h = demand.latest_start_h - demand.arrival_h + duration_h
+        energy_kwh = demand.power_kw * duration_h
+        group = bisect(_WINDOWS_H, window_h) * (len(_BUSY_SHARES) + 1) + bisect(
+            _BUSY_SHARES, duration_h / window_h
+        )
+        self.demands[self._slot % SLOTS, group] += (
+            energy_kwh,
+            demand.power_kw * window_h,
+            energy_kwh * window_h,
+        )

@@ -1,0 +1,96 @@
+"""The policy that plans ahead."""
+
+import random
+
+import pytest
+from cases import markov, rows, run, starts, trace
+
+
+def evenings(days, seed=0):
+    """Each day a car arrives at noon with all day to spare, and four more at 18:00 with little."""
+    chance = random.Random(seed)
+    demands = []
+    for day in range(days):
+        demands.append((f"{day}-early", "h0", 24 * day + 12, 4, 6, 24 * day + 24))
+        for n in range(1, 5):
+            arrival = round(24 * day + 18 + chance.random(), 3)
+            demands.append((f"{day}-late-{n}", f"h{n}", arrival, 1, 6, 24 * day + 24))
+    return demands
+
+
+def orders(scenario):
+    heard = []
+    run(scenario, policy="balance", log=heard.append)
+    return [(m.time_us, m.body) for m in heard if m.sender == "controller"]
+
+
+def test_known_adjustable_demands_get_the_flattest_load():
+    scenario = trace(("a", "h", 0, 1, 8, 4), ("b", "h", 0, 1, 8, 2), default_kind="adjustable")
+    results = run(scenario, policy="balance")
+    assert results["load.peak_kw"] == pytest.approx(4, rel=0.01)  # 16 kWh in 4 h
+    assert results["cost.total"] == pytest.approx(64, rel=0.01)
+
+
+def test_unbroken_demands_take_turns():
+    results = run(trace(*[(name, "h", 0, 1, 2, 3) for name in "abc"]), policy="balance")
+    assert sorted(starts(results).values()) == [0, 1, 2]
+
+
+def test_it_learns_to_make_room_for_the_evening():
+    """Blind, the load is 2 kW until 18:00 and then 6: a mean cost of 10. A flat 4 kW would cost 8."""
+    scenario = trace(*evenings(8), default_kind="adjustable", warmup="48h")
+    learning, blind = (
+        run(scenario, policy=policy)["cost.mean"] for policy in ("balance", "balance,memory=0")
+    )
+    assert blind == pytest.approx(10, rel=0.05)
+    assert (10 - learning) / (10 - 8) > 0.8
+
+
+def test_it_learns_the_valley_of_the_base_load():
+    base = {"daily": {"00:00": "10kW", "13:00": "2kW", "15:00": "10kW"}}
+    results = run(trace(("wash", "h", 32, 2, 2, 46), base_load=base), policy="balance")
+    assert starts(results) == {"wash": 37}
+
+
+@pytest.mark.parametrize("kind", ["adjustable", "interruptible", "shiftable"])
+def test_changing_later_arrivals_changes_no_earlier_decision(kind):
+    cut_h = 24 * 3 + 17
+    past = [demand for demand in evenings(6) if demand[2] < cut_h]
+    futures = [[], evenings(6), [(f"rush-{n}", "h9", cut_h, 2, 9, cut_h + 3) for n in range(9)]]
+    heard = [
+        orders(trace(*past, *(demand for demand in future if demand[2] >= cut_h), default_kind=kind))
+        for future in futures
+    ]
+    earlier = [[order for order in each if order[0] < cut_h * 3_600_000_000] for each in heard]
+    assert earlier[0] == earlier[1] == earlier[2] != []
+    assert heard[0] != heard[1] != heard[2]
+
+
+@pytest.mark.parametrize("name", ["neighbourhood", "evening-charging", "solar-street", "heat-wave"])
+def test_it_saves_with_every_kind_and_misses_no_deadline(name):
+    results = run(name, policy="balance")
+    assert results["demands.missed_deadline"] == 0
+    assert results["cost.total"] < 0.8 * results["baseline.cost_total"]
+
+
+def test_it_saves_when_durations_are_hidden():
+    scenario = markov(100)
+    scenario["homes"][0]["appliances"][0]["hidden"] = True
+    results = run(scenario, policy="balance")
+    assert all(float(row["finish_h"]) <= float(row["deadline_h"]) for row in rows(results))
+    assert results["cost.total"] < 0.97 * results["baseline.cost_total"]
+
+
+def test_it_gives_one_schedule_on_a_broker_and_with_hosts(mosquitto):
+    fingerprints = {
+        run("evening-charging", policy="balance", **options).fingerprint
+        for options in ({}, {"broker": mosquitto, "hosts": 2})
+    }
+    assert len(fingerprints) == 1
+
+
+def test_it_wins_94_percent_of_the_saving_on_the_norway_trace(shared_data):
+    scenario = {"demands": {"file": str(shared_data / "norway-november-2019.csv"), "kind": "adjustable"}}
+    results = run(scenario, policy="balance")
+    assert (results["demands.completed"], results["demands.missed_deadline"]) == (1083, 0)
+    assert 256_257 < results["cost.total"] <= 271_960
