@@ -10,7 +10,13 @@ if TYPE_CHECKING:
     from peakshift.policies.policy import Policy
     from peakshift.results.folder import Results, load_results
     from peakshift.scenario.importing.log import import_log
+    from peakshift.study.batch.compare import compare
+    from peakshift.study.batch.sweep import sweep
+    from peakshift.study.plan import plan
+    from peakshift.study.plan_arrays import plan_arrays
     from peakshift.study.run import run, run_async
+    from peakshift.study.theory import theory
+    from peakshift.web.report.writer import report
 
 __version__ = "0.1.0"
 
@@ -24,10 +30,16 @@ __all__ = [
     "PolicyError",
     "Results",
     "RunError",
+    "compare",
     "import_log",
     "load_results",
+    "plan",
+    "plan_arrays",
+    "report",
     "run",
     "run_async",
+    "sweep",
+    "theory",
 ]
 
 # Names load on first use, so that `peakshift --help` and a policy file pay for nothing heavy.
@@ -41,10 +53,16 @@ _MODULES = {
     "PolicyError": "model.errors",
     "Results": "results.folder",
     "RunError": "model.errors",
+    "compare": "study.batch.compare",
     "import_log": "scenario.importing.log",
     "load_results": "results.folder",
+    "plan": "study.plan",
+    "plan_arrays": "study.plan_arrays",
+    "report": "web.report.writer",
     "run": "study.run",
     "run_async": "study.run",
+    "sweep": "study.batch.sweep",
+    "theory": "study.theory",
 }
 
 

@@ -95,16 +95,28 @@ demand = st.tuples(
     *(st.sampled_from(KINDS), st.sampled_from([0, 0.3, 1]), short, short, rarely, rarely),
 )
 shape = st.lists(st.sampled_from([0, 2, 9.5]), min_size=12, max_size=12)
+networks = st.none() | st.fixed_dictionaries(
+    {
+        "delay": st.sampled_from([0, 0.25, {"kind": "exponential", "mean": 0.3}]),
+        "loss": st.sampled_from([0, 0.2, 0.7]),
+        "retry": st.sampled_from([0.1, 0.25]),
+        "outages": st.lists(st.fixed_dictionaries({"start": quarters, "duration": quarters}), max_size=2),
+    }
+)
 
 
-@settings(max_examples=100, suppress_health_check=list(HealthCheck))
-@given(st.lists(demand, min_size=1, max_size=15), shape, shape, st.integers(0, 999))
-def test_rules_deadlines_energy_and_cost_hold_for_any_mix_of_kinds(drawn, base, solar, seed):
+@settings(max_examples=200, suppress_health_check=list(HealthCheck))
+@given(st.lists(demand, min_size=1, max_size=15), shape, shape, networks, st.integers(0, 999))
+def test_rules_deadlines_energy_and_cost_hold_for_any_mix_of_kinds_on_any_network(
+    drawn, base, solar, network, seed
+):
     asked = [
         (f"d{n}", home, at, time, kw, at + time + slack, *rules)
         for n, (home, at, time, kw, slack, *rules) in enumerate(drawn)
     ]
-    results = run(trace(*asked, extra=RULES, base_load=base, solar=solar), policy=Meddler, seed=seed)
+    results = run(
+        trace(*asked, extra=RULES, base_load=base, solar=solar, network=network), policy=Meddler, seed=seed
+    )
     ran = stretches_by_id(results)
     assert len(ran) == len(asked) == results["demands.completed"]
     for row in asked:

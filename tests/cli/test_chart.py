@@ -22,3 +22,9 @@ def test_the_chart_fits_its_width_and_shows_what_moved(width, hours, kw):
     assert all(line.isascii() and len(line) <= width for line in lines)
     assert set(cells[0]) == {"."}
     assert abs(cells[-1].count("#") - cells[-1].count("+")) <= 2
+
+
+def test_a_negative_load_hangs_from_zero():
+    steps = np.array([[0, 4], [1, -4], [2, 0]], float)
+    lines = [line[4:] for line in draw_load(steps, steps, 24).plain.splitlines()[1:9]]
+    assert lines == ["█" * 10] * 4 + [" " * 10 + "█" * 10] * 4

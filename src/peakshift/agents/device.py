@@ -24,7 +24,7 @@ class SmartDevice(Agent):
             self._meter(message.time_us, body)
         elif kind is Request:
             self._appliances[body.demand] = message.sender
-            self.send(CONTROLLER, body)
+            self._tell_controller(body)
         elif kind is Activation:
             self.send(self._appliances[body.demand], body)
         else:
@@ -36,6 +36,9 @@ class SmartDevice(Agent):
         self.post(time_us, METRICS, Reading(self._load_mw, demand_id, status.power_mw, status.finished))
         if status.finished:
             del self._appliances[demand_id]
-            self.send(CONTROLLER, Completion(demand_id))
+            self._tell_controller(Completion(demand_id))
         else:
             self._drawn_mw[demand_id] = status.power_mw
+
+    def _tell_controller(self, body: Request | Completion) -> None:
+        self.send(CONTROLLER, body)

@@ -5,13 +5,20 @@ from collections.abc import Callable, Iterable, Iterator
 from peakshift.agents.addresses import appliance_address
 from peakshift.agents.appliance import Appliance
 from peakshift.agents.device import SmartDevice
+from peakshift.agents.network.device import WaryDevice
+from peakshift.agents.network.line import Network
 from peakshift.model.demand import DemandSpec
 from peakshift.runtime.clock import Cue
 from peakshift.runtime.host import Agent, Host
 
 
-def build_home_agent(address: str, host: Host) -> Agent:
-    return SmartDevice(address, host) if address.count("/") == 1 else Appliance(address, host)
+def home_builder(network: Network | None) -> Callable[[str, Host], Agent]:
+    def build(address: str, host: Host) -> Agent:
+        if address.count("/") == 2:
+            return Appliance(address, host)
+        return SmartDevice(address, host) if network is None else WaryDevice(address, host, network)
+
+    return build
 
 
 def demand_cues(demands: Iterable[DemandSpec], on_raised: Callable[[DemandSpec], None]) -> Iterator[Cue]:

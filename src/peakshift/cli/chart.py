@@ -59,7 +59,7 @@ def draw_load(load: Floats, baseline: Floats, width: int, ascii_only: bool = Fal
     for row in rows:
         line = Text.assemble((f"{labels.get(row, ''):>{margin}} {'┤' if row in labels else '│'}", "dim"))
         for our, their in zip(ours, theirs, strict=True):
-            line.append(*_CELLS[our >= row, their >= row])
+            line.append(*_CELLS[_fills(our, row), _fills(their, row)])
         line.rstrip()
         lines.append(line)
     rule, ticks = _time_axis(end_h, columns)
@@ -76,12 +76,17 @@ def _rows_up_to(kw: float, row_kw: float) -> int:
     return math.ceil(kw / row_kw - 1e-9)
 
 
+def _fills(rows: int, row: int) -> bool:
+    """A bar stands on zero, or hangs from it."""
+    return rows >= row if row > 0 else rows < row
+
+
 def _legend(indent: int, width: int) -> list[Text]:
     keys = [
         Text.assemble(_CELLS[cell], f" {meaning}")
         for cell, meaning in (
             ((True, True), "both"),
-            ((True, False), "this run only"),
+            ((True, False), "scheduled only"),
             ((False, True), "no scheduling only"),
         )
     ]

@@ -116,12 +116,12 @@ def run(
         except (RunError, KeyboardInterrupt) as error:
             so_far = getattr(error, "results", None)
             if so_far is not None and not as_json:
-                show_results(so_far)
+                show_results(so_far, scenario.notes)
             raise
         if messages is not None and not messages.shown and (homes or types or demands):
             warn("No message matched the filters. The run's demands.csv lists its homes and demand ids.")
         if not as_json:
-            show_results(results)
+            show_results(results, scenario.notes)
     return results.summary
 
 

@@ -1,6 +1,6 @@
 """A run's results on a terminal. To show more, add to `_rows` or `_notes`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rich import box
@@ -25,7 +25,8 @@ class Row(NamedTuple):
     margin: float | None = None  # the half-width of the value's 95% interval
 
 
-def show_results(results: "Results") -> None:
+def show_results(results: "Results", said: Collection[str] = ()) -> None:
+    """`said` are notes that the terminal has shown already."""
     summary, folder, screen = results.summary, results.folder, console()
     screen.print()
     screen.print(_heading(summary))
@@ -38,7 +39,7 @@ def show_results(results: "Results") -> None:
             load, baseline = read_steps(folder / "load.csv"), read_steps(folder / "baseline.csv")
             screen.print(draw_load(load, baseline, screen.width, screen.options.ascii_only), soft_wrap=True)
             screen.print()
-    for note in _notes(summary):
+    for note in _notes(summary, said):
         screen.print(note)
     if summary["complete"]:
         say(results.fingerprint, "dim", label="Fingerprint", stderr=False)
@@ -62,7 +63,7 @@ def _rows(summary: Summary) -> Iterator[Row]:
     yield Row("Longest wait, h", wait["max_h"], 0)
 
 
-def _notes(summary: Summary) -> Iterator[Text]:
+def _notes(summary: Summary, said: Collection[str]) -> Iterator[Text]:
     demands, messages = summary["demands"], summary["messages"]
     if not summary["complete"]:
         time = summary["time"]
@@ -70,12 +71,18 @@ def _notes(summary: Summary) -> Iterator[Text]:
             f"Incomplete: stopped at {figure(time['reached_h'])} h of {time['horizon_h']:,g} h.", "yellow"
         )
     for note in summary["notes"]:
-        yield Text(printable(note))
+        if note not in said:
+            yield Text(printable(note))
     share = (summary.get("optimum") or {}).get("share_of_saving")
     if share is not None:
         yield Text(f"The policy won {share:.1%} of the saving that the off-line bound leaves possible.")
     if demands.get("refused"):
         yield Text(f"The consumer refused to wait for {counted(demands['refused'], 'demand')}.")
+    if network := summary.get("network"):
+        yield Text(_about_network(network))
+    if outside := summary.get("outside"):
+        accepted = counted(outside["accepted"], "request")
+        yield Text(f"Outside devices: {accepted} accepted, {outside['rejected']:,} rejected.")
     missed = demands["missed_deadline"]
     yield Text.assemble(
         f"{demands['completed']:,} of {counted(demands['requested'], 'demand')} completed, ",
@@ -90,6 +97,22 @@ def _notes(summary: Summary) -> Iterator[Text]:
             f"{counted(messages['reconnects'], 'time')}. Neither changes the schedule.",
             "yellow",
         )
+
+
+def _about_network(network: Summary) -> str:
+    text = (
+        f"The network lost {network['lost']:,} of {counted(network['sent'], 'message')}, and homes started "
+        f"{counted(network['self_started'], 'demand')} unanswered."
+    )
+    if "extra_cost" not in network:
+        return text
+    extra, ideal = network["extra_cost"], network["ideal_cost_total"]
+    share = f" ({extra / ideal:+.1%})" if ideal > 0 else ""
+    verb = "added" if extra >= 0 else "took off"
+    return (
+        f"{text} It {verb} {figure(abs(extra))}{share}: on a perfect one the total cost is {figure(ideal)} "
+        f"and the peak {figure(network['ideal_peak_kw'])} kW."
+    )
 
 
 def _heading(summary: Summary) -> Text:

@@ -35,7 +35,7 @@ def window_for(hosts: int) -> int:
 @dataclass(eq=False)
 class Member:
     peer: Peer
-    done: Done = field(default_factory=lambda: Done(None, False, 0, 0, {}))
+    done: Done = field(default_factory=lambda: Done(None, False, 0, 0, {}, {}))
     mail: Messages = field(default_factory=list)
     cues: list[tuple[str, Any]] = field(default_factory=list)
     gone_at: tuple[int, int] | None = None  # its signs of life when its will came
@@ -198,6 +198,7 @@ class CrewClock(Clock):
         await self._run_rounds()
         for member in working:
             messages, copies = await crew.report(member)
+            host.tally.update(member.done.tally)
             host.observe(copies)
             host.deliver(messages)
         if host.outbox:

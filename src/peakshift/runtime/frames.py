@@ -46,13 +46,14 @@ class Tick(Body):
 
 
 class Done(Body):
-    """A host's answer to a welcome or a tick. The counts are totals."""
+    """A host's answer to a welcome or a tick. The tally is new since the last; the rest are totals."""
 
     next_us: int | None
     live: bool
     delivered: int
     rounds: int
     faults: dict[str, int]
+    tally: dict[str, int]
 
 
 class Dismiss(Body):

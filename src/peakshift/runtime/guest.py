@@ -154,8 +154,10 @@ class Guest:
         copies.clear()
         next_us = host.next_timer_us()
         faults = {fault: count for fault, count in asdict(exchange.faults).items() if count}
-        done = Done(None if next_us == NEVER else next_us, host.live_timers > 0, *clock.counts(), faults)
+        timer_us = None if next_us == NEVER else next_us
+        done = Done(timer_us, host.live_timers > 0, *clock.counts(), faults, host.tally)
         exchange.tell(main, done, host.now_us)
+        host.tally.clear()
 
     async def _leave(self, main: Peer, error: str | None) -> None:
         self._exchange.acknowledge(main)

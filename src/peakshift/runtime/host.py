@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Awaitable, Callable
 from heapq import heappop, heappush
 from typing import Any
@@ -66,6 +67,7 @@ class Host:
         self.observers: list[Callable[[Message[Any]], None]] = []
         self.live_timers = 0
         self.delivered = 0
+        self.tally: Counter[str] = Counter()  # what agents count; a further host's joins the run's
         self._timers: list[Timer] = []
         self._timers_set = 0
 

@@ -13,6 +13,7 @@ from peakshift.scenario.base_form import BaseForm
 from peakshift.scenario.calendar import Moment, Zone, is_skipped
 from peakshift.scenario.costs import CostForm, QuadraticForm
 from peakshift.scenario.document import shorten
+from peakshift.scenario.network import NetworkSettings
 from peakshift.scenario.streams import stream_name
 from peakshift.scenario.values import (
     Fault,
@@ -141,6 +142,8 @@ class Settings(Section):
     """A load that no policy controls, such as 12kW, {daily: [...]} or {file: load.csv, peak: 40kW}."""
     solar: Annotated[BaseForm, _BASE] | None = None
     """Generation, which is taken off the load. It has the same forms as base_load."""
+    network: NetworkSettings | None = None
+    """Delay, loss and outages between the homes and the operator. A perfect network if left out."""
     default_kind: Annotated[Kind, one_of(KINDS)] | None = None
     """The kind of every demand, drawn or from a trace, that states none. shiftable if left out."""
 

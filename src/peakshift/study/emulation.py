@@ -6,9 +6,11 @@ from typing import Any
 
 from peakshift.agents.addresses import CONTROLLER, METER, METRICS
 from peakshift.agents.controller import Controller
-from peakshift.agents.homes import build_home_agent, demand_cues
+from peakshift.agents.homes import demand_cues, home_builder
 from peakshift.agents.meter import BaseMeter
 from peakshift.agents.metrics import Metrics
+from peakshift.agents.network.controller import WaryController
+from peakshift.agents.network.line import COUNTS
 from peakshift.model.curve import LoadCurve
 from peakshift.model.units import US_PER_H
 from peakshift.policies.policy import Policy
@@ -29,13 +31,18 @@ class Emulation:
             return LoadCurve(scenario.cost, scenario.warmup_us, scenario.horizon_us, table)
 
         self.scenario = scenario
-        self.host = Host(build_home_agent)
+        modelled = scenario.settings.network
+        self.network = None if modelled is None else modelled.seeded(scenario.seed)
+        self.host = Host(home_builder(self.network))
         self._baseline = Baseline(curve("baseline.csv"), scenario.base.steps())
         tables = None if folder is None else DemandTables(folder, scenario.rules())
         self.ledger = Ledger(scenario.warmup_us, self._baseline, tables)
         self._metrics = Metrics(METRICS, self.host, curve("load.csv"), self.ledger.metered)
         self.host.agents[METRICS] = self._metrics
-        controller = Controller(CONTROLLER, self.host, policy, scenario.cost, scenario.seed)
+        if self.network is None:
+            controller = Controller(CONTROLLER, self.host, policy, scenario.cost, scenario.seed)
+        else:
+            controller = WaryController(CONTROLLER, self.host, policy, scenario.cost, self.network)
         self.host.agents[CONTROLLER] = controller
         self.books = controller.books
         self._meter: BaseMeter | None = None
@@ -84,6 +91,7 @@ class Emulation:
                 "cost_mean": baseline.mean_cost,
                 "peak_kw": baseline.peak_kw,
             },
+            "network": None if self.network is None else {count: self.host.tally[count] for count in COUNTS},
             "time": {
                 "horizon_h": scenario.horizon_us / US_PER_H,
                 "warmup_h": scenario.warmup_us / US_PER_H,

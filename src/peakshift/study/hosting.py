@@ -6,9 +6,12 @@ from collections.abc import Callable
 from contextlib import AsyncExitStack
 from typing import NoReturn
 
+import msgspec
+
 from peakshift import __version__
 from peakshift.agents.addresses import DIALECT
-from peakshift.agents.homes import build_home_agent
+from peakshift.agents.homes import home_builder
+from peakshift.agents.network.line import Network
 from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import RunError
 from peakshift.runtime.guest import Guest
@@ -37,7 +40,10 @@ async def serve_homes(
     """Be one of a run's hosts until it ends. Gives the number of messages delivered here."""
     guest = Guest(address, run_id, name, __version__, DIALECT, DemandSpec)
     return await guest.serve(
-        lambda setup: build_home_agent, lambda to: to.startswith("home/"), wait_s, joined
+        lambda setup: home_builder(msgspec.convert(setup["network"], Network | None)),
+        lambda to: to.startswith("home/"),
+        wait_s,
+        joined,
     )
 
 

@@ -18,8 +18,11 @@ from peakshift.runtime.clock import Clock
 from peakshift.runtime.link import Faults
 from peakshift.runtime.pacer import Pacer
 from peakshift.runtime.tasks import supervised
+from peakshift.scenario.load import load_scenario
+from peakshift.scenario.scenario import SAVED_NAME
 from peakshift.study.emulation import Emulation
 from peakshift.study.exact import exact_values
+from peakshift.study.ideal import network_cost, twin_of
 from peakshift.study.onlooker import Start, outline
 from peakshift.study.options import Options
 from peakshift.study.prepared import Prepared
@@ -39,6 +42,7 @@ class Session:
         self._prepared = prepared
         self._scenario = prepared.scenario
         self._options = options
+        self._twin = None if self._scenario.settings.network is None else twin_of(prepared.policy)
         self._broker: Broker | None = None
         self._wiring: Wiring | None = None
 
@@ -64,11 +68,17 @@ class Session:
         assert self.results is not None
         summary = self.results.summary
         summary["theory"] = exact_values(self._prepared)
+        # Outside devices' demands are in the saved scenario, not in this one.
+        drawn_only = not summary.get("outside", {}).get("accepted")
+        if self._twin is not None and drawn_only:
+            self._options.onlooker.busy("Running again on a perfect network, to see what this one cost.")
+            summary["network"] |= network_cost(self._scenario, self._twin, summary)
         if self._options.optimum:
             from peakshift.study.optimum import optimum_of
 
+            scenario = self._scenario if drawn_only else load_scenario(self.results.folder / SAVED_NAME)
             self._options.onlooker.busy("Solving for the off-line optimum.")
-            summary["optimum"] = optimum_of(self._scenario, summary)
+            summary["optimum"] = optimum_of(scenario, summary)
         write_summary(self.results.folder, summary)
         return self.results
 
@@ -132,7 +142,7 @@ class Session:
                 "options": dict(scenario.policy.options),
                 **prepared.about,
             },
-            "notes": list(prepared.notes),
+            "notes": [*scenario.notes, *prepared.notes],
             "broker": "memory" if self._broker is None else self._broker.kind,
         }
 

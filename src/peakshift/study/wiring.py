@@ -106,7 +106,7 @@ class Wiring:
         watchers: list[Coroutine[Any, Any, Any]] = []
         if self._crew is not None:
             await self._crew.gather(wait_s)
-            await supervised(self._brief(self._crew, bool(emulation.host.observers)), *self._crew.watchers())
+            await supervised(self._brief(self._crew, emulation), *self._crew.watchers())
         if self._line is not None:
             await self._line.begin(scenario.seed, scenario.cost, wait_s)
             self._line.attach(emulation.books)
@@ -116,10 +116,11 @@ class Wiring:
             cues = self._gateway.beside(cues)
         await supervised(clock.run(cues), *watchers, *([] if self._crew is None else self._crew.watchers()))
 
-    async def _brief(self, crew: Crew, copies: bool) -> None:
+    async def _brief(self, crew: Crew, emulation: Emulation) -> None:
         bundled, kept = self._exchange.bundled, set(self._outside)
         homes = (device_address(home) for home in self._scenario.home_names() if home not in kept)
-        await crew.brief(homes, (lambda _: []) if bundled else home_filters, Welcome({}, bundled, copies))
+        welcome = Welcome({"network": emulation.network}, bundled, copies=bool(emulation.host.observers))
+        await crew.brief(homes, (lambda _: []) if bundled else home_filters, welcome)
 
     async def _end(self, state: str, summary: dict[str, Any]) -> None:
         if self._crew is not None:

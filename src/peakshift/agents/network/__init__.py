@@ -1,0 +1,1 @@
+"""The smart device and the controller for a network that delays and loses messages, in virtual time."""

@@ -1,0 +1,38 @@
+"""A controller whose orders may be late or lost, and whose news may come twice or never."""
+
+from typing import Any
+
+from peakshift.agents.controller import Controller
+from peakshift.agents.messages import Completion, Request
+from peakshift.agents.network.line import Line, Network
+from peakshift.model.cost import Cost
+from peakshift.policies.policy import Policy
+from peakshift.runtime.host import Host
+from peakshift.runtime.message import Message
+
+
+class WaryController(Controller):
+    """Its books hold what it has ordered. Only the meters know what the homes drew."""
+
+    def __init__(self, address: str, host: Host, policy: Policy, cost: Cost, network: Network) -> None:
+        super().__init__(address, host, policy, cost, network.seed)
+        self._network = network
+        self._lines: dict[str, Line] = {}
+
+    def on_message(self, message: Message[Any]) -> None:
+        body = message.body
+        if type(body) is Request:
+            if body.demand in self._lines:
+                return
+            self._lines[body.demand] = Line(self._network, self, message.sender, body.demand, gap_us=0)
+        elif type(body) is Completion:
+            if body.demand not in self._lines:
+                return
+            self._lines.pop(body.demand).give_up()
+        super().on_message(message)
+
+    def send(self, receiver: str, body: Any) -> None:
+        self._lines[body.demand].insist(body)
+
+    def post(self, time_us: int, receiver: str, body: Any) -> None:
+        self.send(receiver, body)
