@@ -114,6 +114,8 @@ async def test_a_notebook_can_sweep_listed_seeds():
         ({"seeds": 10**9}, "over the limit"),
         ({"seeds": 2, "jobs": 0}, "--jobs"),
         ({"seeds": 2, "jobs": 2, "scheduler": "x"}, "Leave one out"),
+        ({"seeds": 2, "scheduler": ""}, "not an address|needs Dask"),
+        ({"seeds": 2, "scheduler": "no such thing"}, "not an address|needs Dask"),
         ({"seeds": 2, "policy": "remote"}, "needs a broker"),
     ],
 )

@@ -16,6 +16,7 @@ from peakshift.study.batch.compare import compare
 from peakshift.study.batch.sweep import sweep
 from peakshift.study.plan import plan
 from peakshift.web.report.schedule_page import schedule_page
+from peakshift.web.report.sweep_page import sweep_page
 from peakshift.web.report.writer import report
 
 NAMES = ["<img src=x onerror=alert(1)>", r"$\frac{$", "_under", "</svg>&amp;"]
@@ -135,6 +136,8 @@ def test_a_sweeps_page_shows_its_failures_and_a_command_that_repeats_it(monkeypa
     results = sweep(markov(horizon=3), vary, seeds=[5, 2], out="out", jobs=1)
     text = text_of(report(results))
     assert "It cannot be negative" in text and NAMES[1] in text and "policy.threshold, kW" in text
+    results.summary["points"][0]["completed"] = 1  # as in a sweep cut short
+    assert sweep_page(results).charts[0].caption.startswith("Means over 1 to 2 seeds")
     monkeypatch.chdir("out")
     words = shlex.split(
         html.unescape(re.search(r'"command">(.*?)<', Path("report.html").read_text("utf-8"))[1])

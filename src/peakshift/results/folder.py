@@ -141,7 +141,7 @@ class Results:
             tables = ".runs" if self.kind in _BATCHES else ".demands, .schedule, .load or .baseline"
             raise InputError(f"{self.folder} holds a {self.kind}, which has no {name}. Use {tables}.")
         try:
-            return pd.read_csv(
+            table = pd.read_csv(
                 path,
                 converters=dict.fromkeys(names, unguard_cell),
                 dtype=dict.fromkeys(text, "str"),
@@ -152,6 +152,9 @@ class Results:
             raise InputError(f"{path}: {error.strerror}. Give the whole folder, as it was written.") from None
         except ValueError as error:
             raise InputError(f"{path} is damaged: {str(error).strip()}. Run it again.") from None
+        if len(table.columns) < 2 or not isinstance(table.index, pd.RangeIndex):
+            raise InputError(f"{path} is not as Peakshift wrote it. Was it saved again by a spreadsheet?")
+        return table
 
 
 def _is_number(text: str) -> bool:

@@ -5,6 +5,7 @@ that crashes takes no Dask worker with it.
 """
 
 import logging
+import re
 import secrets
 import threading
 import warnings
@@ -23,6 +24,7 @@ from peakshift.study.batch.pool import Finished, Pool
 
 CONNECT_S = 10
 _REST_AFTER_S = 30.0
+_ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[0-9a-fA-F:]+]):(?P<port>[0-9]{1,5})")
 
 _pools: dict[str, Pool] = {}  # on a Dask worker, by batch
 _timers: dict[str, threading.Timer] = {}
@@ -36,19 +38,22 @@ def connect(address: str) -> Iterator[Any]:
     except ImportError:
         raise InputError("--scheduler needs Dask. Install it with: pip install 'peakshift[dask]'") from None
     advice = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
-    if not address.strip():  # Dask would take it as an order to start a cluster of its own
-        raise InputError(f"--scheduler is empty. {advice}")
-    try:
-        client = distributed.Client(address.strip(), timeout=CONNECT_S, set_as_default=False)
-    except OSError as error:
-        raise RunError(f"No Dask scheduler answered at {address} within {CONNECT_S} s. {advice}") from error
-    except (ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"--scheduler {address}: {str(error).rstrip('.')}. {advice}") from error
-    try:
-        yield client
-    finally:
-        with _quiet("distributed"):
-            client.close(timeout=CONNECT_S)
+    # Checked here, as Dask hangs on some wrong addresses, and starts a cluster of its own for others.
+    found = _ADDRESS.fullmatch(str(address).strip())
+    if not found or not 0 < int(found["port"]) < 65536:
+        raise InputError(f'--scheduler "{address}" is not an address. {advice}')
+    with _quiet():
+        try:
+            client = distributed.Client(found[0], timeout=CONNECT_S, set_as_default=False)
+        except OSError as error:
+            raise RunError(f"No Dask scheduler answered at {address} in {CONNECT_S} s. {advice}") from error
+        except (ValueError, TypeError, RuntimeError) as error:
+            raise InputError(f"--scheduler {address}: {str(error).rstrip('.')}. {advice}") from error
+        try:
+            yield client
+        finally:
+            with suppress(TimeoutError):
+                client.close(timeout=CONNECT_S)
 
 
 def run_on_cluster(
@@ -92,14 +97,20 @@ def run_on_cluster(
 
 
 @contextmanager
-def _quiet(name: str) -> Iterator[None]:
-    logger = logging.getLogger(name)
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+def _quiet() -> Iterator[None]:
+    """Dask logs a page of tracebacks for a fault that we report in a sentence."""
+
+    def drop(_record: logging.LogRecord) -> bool:
+        return False
+
+    handlers = logging.getLogger("distributed").handlers.copy()
+    for handler in handlers:
+        handler.addFilter(drop)
     try:
         yield
     finally:
-        logger.setLevel(level)
+        for handler in handlers:
+            handler.removeFilter(drop)
 
 
 def _run(batch: str, version: str, job: bytes, blobs: Mapping[str, bytes]) -> bytes:

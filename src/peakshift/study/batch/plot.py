@@ -49,8 +49,11 @@ def sweep_chart(summary: Mapping[str, Any], measure: str, name: str) -> Chart:
         panel = "\n".join(f"{short(key, 22)} = {short(values[key], max(14, 36 - len(key)))}" for key in rest)
         whole = "\0".join([panel, *(values[key] for key in rest)])  # two panels' short titles may be alike
         panels.setdefault(whole, {}).setdefault(values[lines[0]] if lines else "", []).append(point)
-    seeds = len(summary["seeds"])
-    caption = f"Means over {seeds} seeds, with 95% intervals." if seeds > 1 else "One seed, so no intervals."
+    counts = {point["completed"] for point in summary["points"]} - {0}
+    seeds = " to ".join(map(str, sorted({min(counts), max(counts)})))
+    caption = (
+        "One seed, so no intervals." if seeds == "1" else f"Means over {seeds} seeds, with 95% intervals."
+    )
     if len(panels) > MAX_PANELS or (lines and len(vary[lines[0]]) > MAX_LINES):
         caption += f" At most {MAX_PANELS} panels of {MAX_LINES} lines are drawn; results.csv has every run."
 

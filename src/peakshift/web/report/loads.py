@@ -15,7 +15,7 @@ Curve = Mapping[str, Sequence[float]]  # an envelope or a duration curve of stud
 
 UNSCHEDULED = "No scheduling"
 THINNED = (
-    "There are too many changes to draw each, so a band spans the lowest and highest load at each place. "
+    "There are too many changes to draw each, so a band spans the lowest and highest load around the mean. "
     "No peak is lost."
 )
 

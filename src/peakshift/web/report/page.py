@@ -90,7 +90,7 @@ class Page:
             text = f"{text[:_MOST_SCENARIO_CHARACTERS]}\n# Cut short here. The folder has the whole file."
         versions = ", ".join(f"{name} {number}" for name, number in summary.get("versions", {}).items())
         return join(
-            tag("p", f"The results' folder holds {SAVED_NAME} and its data files, but none of your Python."),
+            tag("p", f"The results' folder holds {SAVED_NAME} and its data files, but no Python files."),
             tag("pre", shlex.join(["peakshift", *self.command]), class_="command"),
             facts(
                 [

@@ -199,7 +199,9 @@ def _bounds(run: _Schedule) -> list[Part]:
         bars_chart(
             "bounds",
             "Distance from the bound",
-            "No schedule of this kind goes below the bound." if run.is_plan else "The bars start at zero.",
+            "No schedule of this kind goes below the bound."
+            if run.is_plan
+            else "The nearer the bound, the less is left to win.",
             panels,
         ),
         table("Bounds", ["Measure", run.name, UNSCHEDULED, "Lower bound"], rows),

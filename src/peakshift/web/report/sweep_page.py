@@ -25,7 +25,7 @@ def sweep_page(results: Results) -> Page:
     ]
     if measured:
         best = min(measured, key=lambda point: point["cost"]["total"]["mean"])
-        headlines.append(("Lowest total cost", wording.with_margin(best["cost"]["total"]), _place(best)))
+        headlines.append(("Lowest total cost", wording.number(best["cost"]["total"]["mean"]), _place(best)))
     varied = f"Varying {', '.join(summary['vary'])} · " if summary["vary"] else ""
     lead = join(cards(headlines), sentences(summary["notes"]))
     page = Page(results, varied + wording.seeds_in_words(summary["seeds"]), lead, _command(summary))
