@@ -139,6 +139,13 @@ def test_a_gap_is_not_called_optimal():
     assert (solution.value, solution.bound, solution.optimal) == (29, pytest.approx(25), False)
 
 
+@pytest.mark.parametrize("objective", ["cost", "peak"])
+def test_a_small_load_is_optimal_to_the_milliwatt(objective):
+    solution = solved(by_hand((0, 1, 1, 3)), "relaxed", objective)
+    assert (solution.schedule.power_mw.tolist(), solution.optimal) == ([333_334], True)
+    assert solution.bound == pytest.approx(1 / 3, rel=1e-12)
+
+
 def test_demands_that_can_take_turns_do_so_without_pausing():
     problem = by_hand(*[(0.1 * n, 1, 2, 6 + 0.1 * n) for n in range(6)])
     solution = solved(problem, "preemptive")

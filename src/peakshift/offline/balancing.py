@@ -17,6 +17,9 @@ from peakshift.offline.problem import Ints
 # Overshooting each step spreads load along chains of overlapping windows in far fewer sweeps.
 _OVERSHOOT = 1.6
 _SWEEPS_PER_CHECK = 4
+# Most of a long problem settles early. A demand that moves by less than this share of the tolerance is passed
+# over until the next check.
+_SETTLED = 0.03
 
 
 class Balanced(NamedTuple):
@@ -76,14 +79,19 @@ def _iterate(
         for k in range(first[n], last[n]):
             load[k] += drawn[offsets[n] + k - first[n]]
     heads, members = members_of_intervals(first, last, len(widths))
-    levels = np.zeros(count)
+    levels, moves, trial = np.zeros(count), np.empty(count), np.empty(len(widths))
     sweeps = 0
     while True:
-        for _ in range(min(max(_SWEEPS_PER_CHECK, sweeps // 4), most_sweeps - sweeps)):
+        moves[:] = np.inf
+        for _ in range(min(max(_SWEEPS_PER_CHECK, sweeps // 2), most_sweeps - sweeps)):
             step = _OVERSHOOT if sweeps > 1 else 1.0
             for n in range(count):
+                if moves[n] < _SETTLED * tolerance * power[n] * energy[n]:
+                    continue
                 own, a, b = drawn[offsets[n] : offsets[n + 1]], first[n], last[n]
-                levels[n] = _fill(own, load[a:b], widths[a:b], power[n], energy[n], levels[n], step)
+                levels[n], moves[n] = _fill(
+                    own, load[a:b], widths[a:b], power[n], energy[n], levels[n], step, trial
+                )
             sweeps += 1
         floor = _floor(widths, base, load, power, energy, heads, members)
         excess = scale = 0.0
@@ -97,15 +105,24 @@ def _iterate(
 
 @njit(inline="always")
 def _fill(
-    own: Floats, load: Floats, widths: Floats, power: float, energy: float, level: float, step: float
-) -> float:
-    """Find the water level that gives one demand its energy, by Newton's method inside a bracket."""
+    own: Floats,
+    load: Floats,
+    widths: Floats,
+    power: float,
+    energy: float,
+    level: float,
+    step: float,
+    trial: Floats,
+) -> tuple[float, float]:
+    """Give one demand its energy, by Newton's method inside a bracket. The water level, and ∫ change²."""
     low, high = -np.inf, np.inf
     for _ in range(200):
-        missing, slope = energy, 0.0
+        missing, slope, moved = energy, 0.0, 0.0
         for k in range(len(own)):
             wanted = own[k] + step * (level - load[k])
-            missing -= widths[k] * min(max(wanted, 0.0), power)
+            trial[k] = given = min(max(wanted, 0.0), power)
+            missing -= widths[k] * given
+            moved += widths[k] * (given - own[k]) * (given - own[k])
             slope += widths[k] if 0.0 < wanted < power else 0.0
         if abs(missing) <= 1e-13 * energy:
             break
@@ -127,10 +144,9 @@ def _fill(
                 break
         level = guess
     for k in range(len(own)):
-        wanted = min(max(own[k] + step * (level - load[k]), 0.0), power)
-        load[k] += wanted - own[k]
-        own[k] = wanted
-    return level
+        load[k] += trial[k] - own[k]
+        own[k] = trial[k]
+    return level, moved
 
 
 @compiled
@@ -173,7 +189,8 @@ def _floor(
         k = order[rank]
         span = widths[k]
         amount = base[k] * span
-        for n in members[heads[k] : heads[k + 1]]:
+        for at in range(heads[k], heads[k + 1]):
+            n = members[at]
             taken = min(left[n], power[n] * span)
             left[n] -= taken
             amount += taken

@@ -14,6 +14,6 @@ def compiled(function: Function) -> Function:
     It notices changes only in a function's own file, so compiled functions do not call across files.
     """
     try:
-        return cast(Function, njit(cache=True, nogil=True)(function))
+        return cast(Function, njit(cache=True, nogil=True, error_model="numpy")(function))
     except RuntimeError:  # neither place can be written
-        return cast(Function, njit(nogil=True)(function))
+        return cast(Function, njit(nogil=True, error_model="numpy")(function))

@@ -4,13 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline import nonpreemptive, preemptive
 from peakshift.offline.allowance import Allowance
 from peakshift.offline.problem import Ints, Objective, Problem, Stretches
 from peakshift.offline.relaxed import Relaxation
 from peakshift.offline.rules import Freedom, Rules, pieces, with_min_power
 
-OPTIMAL_GAP = 1e-6  # whole milliwatts cannot follow the relaxed optimum much more closely
+OPTIMAL_GAP = 1e-6
+_ROUNDING_MW = 2  # how closely whole milliwatts follow the relaxed optimum
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,10 +23,7 @@ class Solution:
     value: float
     bound: float
     gap: float  # relative
-
-    @property
-    def optimal(self) -> bool:
-        return self.gap <= OPTIMAL_GAP
+    optimal: bool
 
 
 def solve(
@@ -43,7 +42,19 @@ def solve(
     bound = min(bound, value)
     # Where solar cancels the load, the value is next to nothing and no scale for a gap.
     scale = max(abs(value), abs(bound), 1e-6 * abs(unscheduled))
-    return Solution(schedule, value, bound, (value - bound) / scale if scale else 0.0)
+    gap = (value - bound) / scale if scale else 0.0
+    rounded = bool((schedule.power_mw < problem.power_mw[schedule.demand]).any())
+    optimal = gap <= OPTIMAL_GAP or (rounded and value - bound <= _rounding(problem, schedule, objective))
+    return Solution(schedule, value, bound, gap, optimal)
+
+
+def _rounding(problem: Problem, schedule: Stretches, objective: Objective) -> float:
+    """The most that whole milliwatts add to the objective. It passes the optimal gap only for small loads."""
+    if objective == "peak":
+        return _ROUNDING_MW / MW_PER_KW
+    times_us, loads_mw = problem.load(schedule)
+    rise = problem.cost.of((loads_mw + _ROUNDING_MW) / MW_PER_KW) - problem.cost.of(loads_mw / MW_PER_KW)
+    return float(np.sum(np.abs(rise) * np.diff(times_us, append=problem.end_us))) / US_PER_H
 
 
 def lower_bounds(problem: Problem, rules: Rules) -> tuple[float, float]:

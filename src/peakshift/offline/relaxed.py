@@ -15,7 +15,7 @@ from peakshift.offline.windows import Windows
 
 _TOLERANCE = 1e-8
 _FINEST = 1e-15  # the gap in ∫P² is rounding below this
-_CELLS_PER_CALL = 50_000_000  # visited between looks at the clock, and chances for Ctrl-C
+_CELLS_PER_CALL = 200_000_000  # visited between looks at the clock, and chances for Ctrl-C
 _MOST_SWEEPS = 20_000
 
 

@@ -80,8 +80,8 @@ def _cells(cuts_us: Ints, problem: Problem) -> int:
 
 
 def _thinned(cuts_us: Ints, share: float) -> Ints:
-    """About that share of the cuts, so that no interval is long either in time or in the cuts that it spans."""
+    """About that share of the cuts, so that no interval is long in time or in the cuts that it spans."""
     places = (np.linspace(0, 1, len(cuts_us)) + cuts_us / cuts_us[-1]) / 2
     kept = np.diff(np.floor(places * share * len(cuts_us)), prepend=-1) > 0
     kept[-1] = True
-    return cuts_us[kept]
+    return np.compress(kept, cuts_us)
