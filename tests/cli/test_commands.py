@@ -3,10 +3,12 @@ import shlex
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import jsonschema
 import pytest
 import yaml
+from cases import cli
 
 RUN = "run pair.yaml --broker memory"
 STORY = [
@@ -170,3 +172,10 @@ def test_init_writes_nothing_beside_a_file_that_it_would_overwrite(folder, peaks
     assert peakshift("init .")[0] == 2
     assert (folder / "policy.py").read_text() == "mine"
     assert not (folder / "scenario.yaml").exists()
+
+
+def test_a_large_run_on_a_broker_suggests_the_bundled_wire():
+    Path("stop.py").write_text("import peakshift\nclass Stop(peakshift.Policy):\n    on_request = None\n")
+    words = ["run", "markov", "--set", "horizon=10000h", "--policy", "stop.py"]
+    assert "--wire bundled" in cli(*words).stderr
+    assert "--wire bundled" not in cli(*words, "--broker", "memory").stderr

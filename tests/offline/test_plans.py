@@ -10,7 +10,6 @@ from checker import check
 
 from peakshift import InputError, load_results
 from peakshift.offline.problem import Problem, Stretches
-from peakshift.study.optimum import optimum_of
 from peakshift.study.plan import plan
 from peakshift.study.plan_arrays import plan_arrays
 
@@ -131,12 +130,11 @@ def test_the_optimum_leaves_fixed_demands_where_they_are():
     assert (optimum["cost_total"], optimum["share_of_saving"]) == (16, None)
 
 
-def test_the_optimum_is_withheld_for_demands_that_the_scenario_does_not_hold():
-    from peakshift.scenario.load import load_scenario
-
-    optimum = optimum_of(load_scenario(trace(*PAIR)), {"demands": {"requested": 3}})
-    assert optimum["cost_total"] is None
-    assert "outside devices" in optimum["note"]
+def test_a_run_too_large_to_plan_keeps_its_results_and_says_why_it_has_no_bound(monkeypatch):
+    monkeypatch.setattr("peakshift.study.foresight.MAX_DEMANDS", 1)
+    results = run(trace(*PAIR), optimum=True)
+    assert (results.complete, results["optimum.cost_total"]) == (True, None)
+    assert results["optimum.note"].startswith("No off-line bound")
 
 
 def test_the_command_prints_its_figures_and_never_overwrites():

@@ -112,3 +112,12 @@ def test_an_unpaced_run_says_that_it_took_no_outside_requests():
 def test_outside_devices_need_a_broker():
     with pytest.raises(InputError, match="need a broker"):
         run(street(), speed=3600)
+
+
+def test_the_off_line_bound_counts_the_outside_requests(mosquitto):
+    results = visited(mosquitto, [json.dumps(WASH)], optimum=True)
+    assert (
+        run(street(), optimum=True)["optimum.cost_total"]
+        < results["optimum.cost_total"]
+        < results["cost.total"]
+    )

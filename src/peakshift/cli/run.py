@@ -12,6 +12,7 @@ from peakshift.cli import options
 from peakshift.cli.dashboard import Web, WebPort, dashboard
 
 RUNS = Path("runs")
+_LARGE_RUN = 50_000  # demands
 
 Observer = Callable[[Any], None]  # takes each message
 
@@ -59,7 +60,7 @@ def run(
     """Run a scenario, and compare it with no scheduling."""
     from peakshift.cli.commentary import Commentary
     from peakshift.cli.summary import show_results
-    from peakshift.cli.terminal import warn
+    from peakshift.cli.terminal import say, warn
     from peakshift.model.errors import InputError, RunError, suggestion
     from peakshift.model.units import US_PER_H
     from peakshift.results.log import MessageFilter, MessageLog
@@ -82,6 +83,8 @@ def run(
         messages.make_room(scenario.demands())
     if run_id is None:
         run_id = new_run_id(scenario.name)
+    if wire == "single" and broker != "memory" and scenario.expected_demands() > _LARGE_RUN:
+        say("For a run this large, --wire bundled is much faster, and gives the same result.", label="Tip:")
     check_name(run_id, "run id")  # before it becomes part of a path
     with ExitStack() as stack:
         feed = None

@@ -73,8 +73,10 @@ def _notes(summary: Summary, said: Collection[str]) -> Iterator[Text]:
     for note in summary["notes"]:
         if note not in said:
             yield Text(printable(note))
-    share = (summary.get("optimum") or {}).get("share_of_saving")
-    if share is not None:
+    optimum = summary.get("optimum") or {}
+    if optimum.get("note"):
+        yield Text(printable(optimum["note"]))
+    if (share := optimum.get("share_of_saving")) is not None:
         yield Text(f"The policy won {share:.1%} of the saving that the off-line bound leaves possible.")
     if demands.get("refused"):
         yield Text(f"The consumer refused to wait for {counted(demands['refused'], 'demand')}.")

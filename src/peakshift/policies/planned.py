@@ -22,6 +22,7 @@ class Planned(Policy):
         self.mode, self.objective = mode, objective
         # By demand id: µs, mW, µs, mW, … down to the last 0. Whoever prepares the run puts it here.
         self.changes: Mapping[str, Sequence[int]] | None = None
+        self.hears_late = False  # then a demand may fall behind its plan, and an order be refused
         self._due: list[tuple[int, str, int, Demand, Sequence[int]]] = []
 
     def on_request(self, demand: Demand, grid: Grid) -> None:
@@ -35,14 +36,19 @@ class Planned(Policy):
     def on_wake(self, grid: Grid) -> None:
         while self._due and self._due[0][0] <= to_us(grid.now_h):
             _, _, at, demand, changes = heappop(self._due)
-            self._follow(demand, changes, at, grid)
+            if any(demand in shelf for shelf in (grid.running, grid.paused, grid.waiting)):
+                self._follow(demand, changes, at, grid)
 
     def _follow(self, demand: Demand, changes: Sequence[int], at: int, grid: Grid) -> None:
-        if changes[at] <= to_us(grid.now_h):
-            if not grid.set_power(demand, changes[at + 1] / MW_PER_KW):
+        last = len(changes) - 2  # the appliance makes that change by itself
+        now_us = to_us(grid.now_h)
+        while at + 2 < last and changes[at + 2] <= now_us:
+            at += 2  # the request came too late for this one
+        if changes[at] <= now_us:
+            if not (grid.set_power(demand, changes[at + 1] / MW_PER_KW) or self.hears_late):
                 raise PolicyError(f'the grid refused the planned power for demand "{demand.id}"')
             at += 2
-        if at < len(changes) - 2:  # the appliance makes the last change by itself
+        if at < last:
             if not demand.drawn_kw:
                 grid.start_at(demand, changes[at] / US_PER_H)  # so that its home is told when
             grid.wake_at(changes[at] / US_PER_H)

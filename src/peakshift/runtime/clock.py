@@ -1,7 +1,9 @@
 """The virtual clock: it moves in rounds, and jumps ahead only when nothing is in flight."""
 
 import asyncio
+import gc
 from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager
 from time import monotonic
 from typing import Any
 
@@ -13,6 +15,7 @@ from peakshift.runtime.pacer import Pacer
 
 MAX_ROUNDS_PER_INSTANT = 10_000
 _YIELD_EVERY_S = 0.02
+_OBJECTS_PER_COLLECTION = 200_000
 
 Messages = list[Message[Any]]
 Carrier = Callable[[Messages], Awaitable[Messages]]  # takes a round's messages through a broker and back
@@ -41,6 +44,10 @@ class Clock:
 
     async def run(self, cues: Iterator[Cue]) -> None:
         """Play the cues, which come in order of time, and go on until the agents have nothing left to do."""
+        with _rare_collections():
+            await self._run(cues)
+
+    async def _run(self, cues: Iterator[Cue]) -> None:
         host, pacer = self.host, self._pacer
         cue_us, address, note = next(cues, _NO_CUE)
         yield_at = monotonic()
@@ -54,7 +61,9 @@ class Clock:
                 cue_us, address, note = next(cues, _NO_CUE)
             await self._step()
             while host.deciders:
-                self._spend_round(host.deciders)
+                self._rounds_left -= 1
+                if self._rounds_left < 0:
+                    raise self._stuck({decide.__self__.address for decide in host.deciders})  # type: ignore[attr-defined]
                 await host.deciders.pop(0)()
                 await self._step()
             if monotonic() > yield_at:
@@ -83,28 +92,37 @@ class Clock:
 
     async def _step(self) -> None:
         """Fire the timers that are due, then run rounds until nothing is in flight."""
-        self.host.fire_timers()
-        await self._run_rounds()
-
-    async def _run_rounds(self) -> None:
         host, carrier = self.host, self._carrier
+        host.fire_timers()
         while host.held or (self._prompt and host.outbox):
             messages, host.outbox, host.held = host.outbox, [], False
             self.rounds += 1
-            self._spend_round(messages)
+            self._rounds_left -= 1
+            if self._rounds_left < 0:
+                raise self._stuck({name for m in messages for name in (m.sender, m.receiver)})
             if carrier is not None:
                 self._in_flight = messages
                 messages = await carrier(messages)
                 self._in_flight = []
             host.deliver(messages)
 
-    def _spend_round(self, work: list[Any]) -> None:
-        self._rounds_left -= 1
-        if self._rounds_left < 0:
-            names = {item.sender if isinstance(item, Message) else item.__self__.address for item in work}
-            names |= {item.receiver for item in work if isinstance(item, Message)}
-            raise RunError(
-                f"The clock is stuck at {self.host.now_us / US_PER_H:g} h: after {MAX_ROUNDS_PER_INSTANT:,} "
-                f"rounds in one instant, these agents are still at work: {', '.join(sorted(names)[:8])}. "
-                "A policy that keeps asking to be woken at the present time causes this."
-            )
+    def _stuck(self, names: set[str]) -> RunError:
+        return RunError(
+            f"The clock is stuck at {self.host.now_us / US_PER_H:g} h: after {MAX_ROUNDS_PER_INSTANT:,} "
+            f"rounds in one instant, these agents are still at work: {', '.join(sorted(names)[:8])}. "
+            "A policy that keeps asking to be woken at the present time causes this."
+        )
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """By default, Python's collector takes a third of a large run in going over agents that all live on."""
+    before = gc.get_threshold()
+    if not 0 < before[0] < _OBJECTS_PER_COLLECTION:  # turned off, or raised by another run
+        yield
+        return
+    gc.set_threshold(_OBJECTS_PER_COLLECTION, *before[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)

@@ -195,7 +195,7 @@ class CrewClock(Clock):
         working = [m for m in crew.members if m.mail or m.cues or m.next_us <= host.now_us]
         for member in working:
             crew.tick(member, host.now_us)
-        await self._run_rounds()
+        await super()._step()
         for member in working:
             messages, copies = await crew.report(member)
             host.tally.update(member.done.tally)

@@ -11,9 +11,7 @@ from peakshift.runtime.message import Body, Message
 
 NEVER = 2**63 - 1
 
-Timer = list[
-    Any
-]  # time, order of setting, callback (None once spent or cancelled), note, keeps the run going
+Timer = list[Any]  # callback (None once spent or cancelled), note, whether it keeps the run going
 
 
 class Agent:
@@ -68,40 +66,45 @@ class Host:
         self.live_timers = 0
         self.delivered = 0
         self.tally: Counter[str] = Counter()  # what agents count; a further host's joins the run's
-        self._timers: list[Timer] = []
-        self._timers_set = 0
+        self._times_us: list[int] = []  # a heap
+        self._timers: dict[int, list[Timer]] = {}  # for each of those times, in order of setting
 
     def set_timer(self, time_us: int, callback: Callable[[Any], None], note: Any, live: bool = True) -> Timer:
         """Call back at a time. A timer that is not `live` does not keep a finished run going."""
-        self._timers_set += 1
         self.live_timers += live
-        timer = [time_us, self._timers_set, callback, note, live]
-        heappush(self._timers, timer)
+        timer = [callback, note, live]
+        if time_us in self._timers:
+            self._timers[time_us].append(timer)
+        else:
+            self._timers[time_us] = [timer]
+            heappush(self._times_us, time_us)
         return timer
 
     def cancel(self, timer: Timer) -> None:
-        if timer[2] is not None:
-            timer[2] = timer[3] = None
-            self.live_timers -= timer[4]
+        if timer[0] is not None:
+            timer[0] = timer[1] = None
+            self.live_timers -= timer[2]
 
     def next_timer_us(self) -> int:
-        timers = self._timers
-        while timers:
-            first = timers[0]
-            if first[2] is not None:
-                return first[0]  # type: ignore[no-any-return]
-            heappop(timers)
+        times_us = self._times_us
+        while times_us:
+            timers = self._timers[times_us[0]]
+            while timers:
+                if timers[-1][0] is not None:
+                    return times_us[0]
+                timers.pop()
+            del self._timers[heappop(times_us)]
         return NEVER
 
     def fire_timers(self) -> None:
-        timers, now_us = self._timers, self.now_us
-        while timers and timers[0][0] <= now_us:
-            timer = heappop(timers)
-            _, _, callback, note, live = timer
-            if callback is not None:
-                timer[2] = timer[3] = None
-                self.live_timers -= live
-                callback(note)
+        times_us, now_us = self._times_us, self.now_us
+        while times_us and times_us[0] <= now_us:
+            for timer in self._timers.pop(heappop(times_us)):
+                callback, note, live = timer
+                if callback is not None:
+                    timer[0] = timer[1] = None
+                    self.live_timers -= live
+                    callback(note)
 
     def observe(self, messages: list[Message[Any]]) -> None:
         for observer in self.observers:

@@ -234,7 +234,8 @@ def _with_rounded_window(demand: DemandSpec) -> DemandSpec:
     )
     raise ValueError(
         f"the window from arrival_h {arrival} to deadline_h {deadline} is shorter than "
-        f"duration_h {duration}. The deadline is for finishing: make it at least {finish}."
+        f"duration_h {duration}, so demand {shown(demand.id)} is impossible. The deadline is for finishing: "
+        f"make it at least {finish}."
     )
 
 

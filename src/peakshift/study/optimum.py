@@ -18,8 +18,6 @@ def optimum_of(scenario: Scenario, summary: Mapping[str, Any]) -> dict[str, Any]
         known = Foresight(scenario, "kinds")
     except InputError as error:
         return _none(str(error))
-    if len(known.demands) != summary["demands"]["requested"]:
-        return _none("The run had requests from outside devices, which the scenario does not hold.")
     cost_total, peak_kw = lower_bounds(known.problem, known.rules)
     unscheduled = summary["baseline"]["cost_total"]
     possible = unscheduled - cost_total

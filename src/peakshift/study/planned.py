@@ -14,9 +14,9 @@ def prepare(scenario: Scenario, tell: Tell) -> Prepared:
     known = Foresight(scenario, policy.mode)
     problem = known.problem
     tell(f"Planning {len(problem):,} demands off-line.")
-    solution = solve(
-        problem, known.rules, policy.objective
-    )  # with no time limit, which would break the promise
+    # With no time limit, which would break the promise.
+    solution = solve(problem, known.rules, policy.objective)
+    policy.hears_late = scenario.settings.network is not None
     policy.changes = dict(zip(problem.ids, solution.schedule.changes(len(problem)), strict=True))
     planned = {
         "cost_total": problem.cost_of(solution.schedule),

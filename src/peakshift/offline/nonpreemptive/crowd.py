@@ -5,9 +5,9 @@ flattens the load, which suits every convex cost and the peak alike, at a fixed 
 """
 
 import numpy as np
-from numba import njit
 
 from peakshift.model.cost import Floats
+from peakshift.offline.compiled import compiled
 from peakshift.offline.nonpreemptive.moves import draw
 from peakshift.offline.problem import Ints, Problem
 
@@ -56,13 +56,13 @@ class Crowd:
         return self._starts_us + self._origin_us
 
 
-@njit(cache=True)
+@compiled
 def _add(cells: Floats, width: int, start: int, end: int, power: float) -> None:
     for cell in range(start // width, end // width + 1):
         cells[cell] += power * (min(end, (cell + 1) * width) - max(start, cell * width))
 
 
-@njit(cache=True)
+@compiled
 def _sweep(
     cells: Floats,
     sums: Floats,

@@ -6,9 +6,9 @@ and a guard at either end. Only +, −, × and ÷ are used, so every machine mak
 """
 
 import numpy as np
-from numba import njit
 
 from peakshift.model.cost import Floats
+from peakshift.offline.compiled import compiled
 from peakshift.offline.problem import Ints
 
 TIME, LOAD, NEXT, PREVIOUS = range(4)  # columns of `steps`; LOAD holds from TIME until the next step
@@ -20,14 +20,14 @@ _OVERLOOK = 0.03  # the chance of passing over a good start, so that one ruin ha
 _REACH = 40  # how many steps to search for neighbours
 
 
-@njit(cache=True)
+@compiled
 def draw(memory: Ints) -> float:
     """Uniform in [0, 1), by Lehmer's generator."""
     memory[RANDOM] = memory[RANDOM] * 48_271 % 2_147_483_647
     return float(memory[RANDOM] * (1 / 2_147_483_647))
 
 
-@njit(cache=True)
+@compiled
 def _extra(prices: Floats, load: int, power: int) -> float:
     """The cost of adding a power to a load. `prices` is a lowest load, knots per mW, and each knot's cost."""
     low = max(load - prices[0], 0.0) * prices[1]  # a step that lasts no time may lie under every true load
@@ -37,7 +37,7 @@ def _extra(prices: Floats, load: int, power: int) -> float:
     return float(prices[j + 2] + (high - j) * (prices[j + 3] - prices[j + 2]) - before)
 
 
-@njit(cache=True)
+@compiled
 def _lift(steps: Ints, demands: Ints, prices: Floats, n: int) -> float:
     """Take a run out, and return what that saves."""
     saved, power, at = 0.0, demands[n, POWER], 2 * n
@@ -52,7 +52,7 @@ def _lift(steps: Ints, demands: Ints, prices: Floats, n: int) -> float:
     return saved
 
 
-@njit(cache=True)
+@compiled
 def _place(steps: Ints, demands: Ints, n: int, start: int) -> None:
     at, power = demands[n, ANCHOR], demands[n, POWER]
     for is_end in range(2):
@@ -69,7 +69,7 @@ def _place(steps: Ints, demands: Ints, n: int, start: int) -> None:
         at = new
 
 
-@njit(cache=True)
+@compiled
 def _cheapest(
     steps: Ints, demands: Ints, prices: Floats, n: int, ends: Ints, rates: Floats, memory: Ints, noise: float
 ) -> tuple[int, float, int]:
@@ -114,7 +114,7 @@ def _cheapest(
     return best, best_cost, visited
 
 
-@njit(cache=True)
+@compiled
 def _neighbours(steps: Ints, demands: Ints, taken: Ints, wanted: int, memory: Ints) -> int:
     """Add to `taken[0]` some runs near it, or near a place where it could go. Return how many are taken."""
     n, count = taken[0], 1
@@ -142,7 +142,7 @@ def _neighbours(steps: Ints, demands: Ints, taken: Ints, wanted: int, memory: In
     return count
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def rearrange(
     steps: Ints,
     demands: Ints,

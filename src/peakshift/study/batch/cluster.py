@@ -36,7 +36,7 @@ def connect(address: str) -> Iterator[Any]:
     try:
         distributed = import_module("distributed")
     except ImportError:
-        raise InputError("--scheduler needs Dask. Install it with: pip install 'peakshift[dask]'") from None
+        raise InputError("--scheduler needs Dask. Install it with: pip install 'dask[distributed]'") from None
     advice = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
     # Checked here, as Dask hangs on some wrong addresses, and starts a cluster of its own for others.
     found = _ADDRESS.fullmatch(str(address).strip())
