@@ -5,13 +5,14 @@ PYTHON ?=
 CANDIDATES := python3 python3.13 python3.12 python3.11 python3.14 python
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: help demo test lint
+.PHONY: help demo test lint bench
 .NOTPARALLEL:
 
 help:
 	@echo "make demo   run the neighbourhood scenario"
 	@echo "make test   run the tests (ARGS='-k broker' passes options to pytest)"
 	@echo "make lint   check style, types and the layers of imports"
+	@echo "make bench  measure speed beside other simulators, and at scale (needs Mosquitto)"
 
 demo: .venv/installed-demo
 	$(BIN)/peakshift run neighbourhood $(ARGS)
@@ -25,12 +26,16 @@ lint: .venv/installed-lint
 	$(BIN)/mypy src
 	$(BIN)/lint-imports
 
+bench: .venv/installed-bench
+	$(BIN)/python benchmarks/peers $(ARGS)
+	$(BIN)/python benchmarks/scale.py
+
 .venv/installed-demo: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing Peakshift into .venv"
 	@$(INSTALL) .
 	@touch $@
 
-.venv/installed-test .venv/installed-lint: .venv/installed-%: pyproject.toml constraints.txt | $(BIN)/pip
+.venv/installed-test .venv/installed-lint .venv/installed-bench: .venv/installed-%: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing Peakshift and its $* tools into .venv"
 	@$(INSTALL) '.[$*]'
 	@touch $@ .venv/installed-demo
