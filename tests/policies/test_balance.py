@@ -5,6 +5,8 @@ import random
 import pytest
 from cases import markov, rows, run, starts, trace
 
+from peakshift.policies.balance.experience import Experience
+
 
 def evenings(days, seed=0):
     """Each day a car arrives at noon with all day to spare, and four more at 18:00 with little."""
@@ -94,3 +96,16 @@ def test_it_wins_94_percent_of_the_saving_on_the_norway_trace(shared_data):
     results = run(scenario, policy="balance")
     assert (results["demands.completed"], results["demands.missed_deadline"]) == (1083, 0)
     assert 256_257 < results["cost.total"] <= 271_960
+
+
+def test_a_long_idle_gap_teaches_what_its_half_hours_would_one_by_one():
+    at_once, stepwise = Experience(48), Experience(48)
+    for experience in (at_once, stepwise):
+        experience.demands += 1
+        experience.pass_time(3.25, 2.5)
+    at_once.pass_time(130.75, 0)
+    for slot in range(7, 262):
+        stepwise.pass_time(slot / 2, 2.5)
+    stepwise.pass_time(130.75, 0)
+    for sums in ("watched_h", "base_kwh", "demands"):
+        assert getattr(at_once, sums).tolist() == getattr(stepwise, sums).tolist()

@@ -40,7 +40,18 @@ class Experience:
                 self._slot += 1
                 for sums in (self.watched_h, self.base_kwh, self.demands):
                     sums[self._slot % SLOTS] *= self._fading
+                while self.now_h + 24 <= now_h:
+                    self._pass_day()
         self.now_h, self.base_kw = now_h, base_kw
+
+    def _pass_day(self) -> None:
+        """All the slots at once, for long idle gaps. The present one has already faded as it began."""
+        present = np.arange(SLOTS) == self._slot % SLOTS
+        for sums, amount in ((self.watched_h, SLOT_H), (self.base_kwh, SLOT_H * self.base_kw)):
+            sums[:] = np.where(present, (sums + amount) * self._fading, sums * self._fading + amount)
+        self.demands *= self._fading
+        self._slot += SLOTS
+        self.now_h = self._slot * SLOT_H
 
     def note(self, demand: Demand, duration_h: float) -> None:
         window_h = demand.latest_start_h - demand.arrival_h + duration_h
