@@ -18,6 +18,7 @@ _TO_ASCII = str.maketrans("−－＋．，０１２３４５６７８９", "--+.
 _TO_PYTHON = {".": str.maketrans("", "", "," + _GAPS), ",": str.maketrans(",", ".", "." + _GAPS)}
 _PARTS = re.compile(rf"([-+]?)([0-9.,](?:[0-9.,]|[{_GAPS}](?=[0-9]))*+)(.*)", re.DOTALL)
 _WITH_COMMA = re.compile(r"[0-9]{1,20},[0-9]+")
+_EXPONENT = re.compile(r"[eE][-+]?[0-9]")
 _CLOCK = re.compile(r"([0-9]+):([0-5][0-9]):([0-5][0-9](?:\.[0-9]+)?)")
 
 
@@ -71,7 +72,7 @@ class NumberColumn:
         if self._dimension == "time" and (clock := _CLOCK.fullmatch(cell)) and len(cell) < 40:
             return int(clock[1]) + int(clock[2]) / 60 + float(clock[3]) / 3600
         sign, digits, rest = _split(cell)
-        readings = _readings(digits)
+        readings = _readings(digits, rest)
         text = sign + self._choose(cell, readings) + rest if readings else cell
         try:
             number = float(text.replace("_", "?"))
@@ -131,7 +132,7 @@ class NumberColumn:
             cell = row.cells[self._index]
             if row.fault or type(cell) is Numeral or cell.isdecimal():
                 continue
-            readings = _readings(_split(cell)[1])
+            readings = _readings(*_split(cell)[1:])
             if len(readings) == 1:
                 votes.update(readings.keys())
                 if votes.total() == _VOTES:
@@ -158,10 +159,11 @@ def _split(cell: str) -> tuple[str, str, str]:
     return (match[1], match[2], match[3]) if match else ("", "", cell)
 
 
-def _readings(digits: str) -> dict[str, str]:
+def _readings(digits: str, rest: str) -> dict[str, str]:
     """The digits in Python's spelling, for each decimal mark with which they make a number."""
+    scientific = _EXPONENT.match(rest)  # 1.025E+01 has no thousands to separate
     return {
         mark: digits.translate(_TO_PYTHON[mark])
         for mark, pattern in _SPELLINGS.items()
-        if pattern.fullmatch(digits)
+        if pattern.fullmatch(digits) and not (scientific and set(digits) & ({*_NAMES} - {mark}))
     }
