@@ -88,3 +88,16 @@ def test_the_german_load_reads_with_its_clock_change_and_its_gap(shared_data):
     notes = " ".join(found.notes)
     assert "last 1,823 rows are missing" in notes and "forward on 2025-03-30" in notes
     assert f"3 gaps with {(cells.count('-') - 1823) / 4} h missing" in notes
+
+
+@pytest.mark.parametrize(
+    ("derived", "measured"),
+    [
+        ("Day-ahead Total Load Forecast [kW]", "Actual Total Load [kW]"),
+        ("Residuallast [kW]", "Netzlast [kW]"),
+        ("Netzlast inkl. Pumpspeicher [kW]", "Netzlast [kW]"),
+    ],
+)
+def test_the_measured_load_is_chosen_wherever_its_column_stands(derived, measured):
+    for text in (f"time_h,{derived},{measured}\n0,9,2\n", f"time_h,{measured},{derived}\n0,2,9\n"):
+        assert steps(series(text)) == [(0, 2)]

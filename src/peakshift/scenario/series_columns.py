@@ -11,6 +11,7 @@ from peakshift.scenario.table.titles import UNITS, named_unit, title_name, title
 
 _TIME = re.compile(r"time|date|datum|zeit|tid|heure|fecha|stamp|start|period|interval|utc|epoch|^ts?$|^mtu")
 _LOAD = re.compile(r"load|demand|last\b|consum|consom|verbrauch|verbruik|forbruk|usage")
+_DERIVED = re.compile(r"forecast|ahead|predict|progno|pr[eé]vision|residual|\bin[ck]l")
 _SOLAR = re.compile(r"solar|\bpv|photovolt|generation|erzeugung|production")
 _END = re.compile(r"\b(?:end|ending|bis|to|until|fin)\b|end$|^end")
 _AMOUNT = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?\s*([kKMG]?[wW][hH]?)?")
@@ -116,6 +117,7 @@ def _value_column(table: Table, cells: list[list[str]], spare: list[int]) -> tup
     ]
     numeric = [at for at in numeric if title_unit(header[at], "power", "energy")] or numeric
     loads = [at for at in numeric if _LOAD.search(title_words(header[at]))]
+    loads.sort(key=lambda at: _DERIVED.search(title_words(header[at])) is not None)
     if len(numeric) == 1:
         return numeric[0], []
     # With a column of solar beside one of load, only the scenario knows which it is after.
