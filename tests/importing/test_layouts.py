@@ -249,3 +249,7 @@ def test_a_doubt_names_what_settles_it_and_writes_nothing(imported, log, options
         imported(log, **options)
     assert advice in str(error.value)
     assert [path.name for path in Path().iterdir()] == ["log.csv"]
+
+
+def test_a_power_option_in_watts_with_no_unit_is_doubted(imported):
+    assert "--power has a unit" in imported(f"start,end,kWh\n{A},14", power="7200")["said"]

@@ -47,7 +47,10 @@ def about_demands(demands: list[DemandSpec]) -> Iterator[str]:
     usual_mw = median_low(one.power_mw for one in demands)
     largest = max(demands, key=lambda one: one.power_mw)
     if usual_mw > _LARGEST_CHARGER_MW:
-        yield f"The usual power is {usual_mw / MW_PER_KW:,.0f} kW. If that is too much, check --unit."
+        yield (
+            f"The usual power is {usual_mw / MW_PER_KW:,.0f} kW. If that is too much, check --unit, "
+            "and that --power has a unit, as in 7200W."
+        )
     elif largest.power_mw > max(30 * usual_mw, 50 * MW_PER_KW):
         yield (
             f"The demand {shown(largest.id)} draws {largest.power_mw / MW_PER_KW:,.0f} kW, where the usual "
