@@ -15,13 +15,12 @@ import numpy as np
 from pydantic import PlainValidator, WithJsonSchema
 
 from peakshift.model.curve import Ints
-from peakshift.model.units import MAX_HOURS, US_PER_H
+from peakshift.model.units import MAX_HOURS
 from peakshift.scenario.dates import Dates
 from peakshift.scenario.values import found, read_reference
-from peakshift.scenario.zones import fixed_zone, zone_named
+from peakshift.scenario.zones import US_PER_DAY, WallClock, fixed_zone, reading_of, zone_named
 
-DAY_US = 24 * US_PER_H
-WEEK_US = 7 * DAY_US
+WEEK_US = 7 * US_PER_DAY
 _US = timedelta(microseconds=1)
 _WEEK_S = 7 * 24 * 3600
 _LAST_YEAR = 9000  # leaves room for the longest run
@@ -52,7 +51,7 @@ class Calendar:
             start = start.astimezone(zone) if start.tzinfo else start.replace(tzinfo=zone)
             changes_us, shifts_us = _clock_changes(start, zone)
         midnight = start.replace(hour=0, minute=0, second=0, microsecond=0)
-        first_us = start.weekday() * DAY_US + (start - midnight) // _US
+        first_us = start.weekday() * US_PER_DAY + (start - midnight) // _US
         return np.array(changes_us, np.int64), np.array(shifts_us, np.int64) + first_us
 
     def wall_us(self, times_us: Ints) -> Ints:
@@ -64,7 +63,7 @@ class Calendar:
         changes_us, shifts_us = self.stretches
         now = np.searchsorted(changes_us, times_us, "right") - 1
         wall_us = times_us + shifts_us[now]
-        target_us = wall_us + DAY_US - (wall_us - of_day_us) % DAY_US
+        target_us = wall_us + US_PER_DAY - (wall_us - of_day_us) % US_PER_DAY
         then = np.searchsorted(changes_us, target_us - shifts_us[now], "right") - 1
         moments_us: Ints = np.maximum(target_us - shifts_us[then], changes_us[then])
         return moments_us
@@ -91,8 +90,8 @@ def is_skipped(start: datetime, zone: str) -> bool:
     """Whether the clocks jump over this time on the wall."""
     if start.tzinfo is not None:
         return False
-    local = start.replace(tzinfo=ZoneInfo(zone))
-    return local.astimezone(UTC).astimezone(local.tzinfo).replace(tzinfo=None) != start
+    first_us, second_us = WallClock(ZoneInfo(zone)).moments(reading_of(start))
+    return first_us > second_us
 
 
 def _read_moment(value: object) -> datetime:

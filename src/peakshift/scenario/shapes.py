@@ -12,8 +12,9 @@ from pydantic import BeforeValidator, WithJsonSchema
 from peakshift.model.curve import Ints
 from peakshift.model.errors import suggestion
 from peakshift.model.portable import Floats
-from peakshift.scenario.calendar import DAY_US, WEEK_US, Calendar
+from peakshift.scenario.calendar import WEEK_US, Calendar
 from peakshift.scenario.values import Fault, found, read_amount, read_number
+from peakshift.scenario.zones import US_PER_DAY
 
 Day = tuple[tuple[int, float], ...]  # times of day in µs, from 0, and the value from each on
 FLAT: Day = ((0, 1.0),)
@@ -36,7 +37,7 @@ class Week:
         self, daily: Day | None, weekend: Day | None = None, weekly: tuple[float, ...] | None = None
     ) -> None:
         steps = [
-            (day * DAY_US + time_us, value * factor)
+            (day * US_PER_DAY + time_us, value * factor)
             for day, factor in enumerate(weekly or (1.0,) * 7)
             for time_us, value in (weekend if day >= 5 and weekend else daily or FLAT)
         ]
@@ -74,7 +75,7 @@ def time_of_day_us(text: object) -> int | None:
             return None
         hour = hour % 12 + 12 * (match[4].lower() == "pm")
     time_us = (hour * 3600 + minute * 60 + second) * 1_000_000
-    return time_us % DAY_US if time_us <= DAY_US else None
+    return time_us % US_PER_DAY if time_us <= US_PER_DAY else None
 
 
 def _read_deadline(value: object) -> int:
@@ -106,7 +107,7 @@ def read_day(value: object, read: Callable[[object], float]) -> Day:
                 f"lists {len(value)} values, which do not divide a day into whole minutes. Give 24, one for "
                 'each hour, or write times, as in {"07:00": 2, "17:00": 5}.'
             )
-        return tuple((n * DAY_US // len(value), _entry(n, item, read)) for n, item in enumerate(value))
+        return tuple((n * US_PER_DAY // len(value), _entry(n, item, read)) for n, item in enumerate(value))
     steps: dict[int, float] = {}
     for key, item in value.items():
         time_us = time_of_day_us(key)
