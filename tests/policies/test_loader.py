@@ -51,7 +51,7 @@ def test_a_class_or_an_object_can_be_passed_from_python():
         ("ect", 'Did you mean "etp"?'),
         ("cr,treshold=8", 'Did you mean "threshold"?'),
         ("cr,threshold=8h", "is a time, not a power"),
-        ("cr,threshold=-1", "cannot be negative"),
+        ("cr,threshold=-1e30", "under any load"),
         ("cr,threshold=nan", "not a power"),
         ("cr,threshold=true", "not a power"),
         ("cr,threshold=8,order=random", "'arrival' or 'latest_start'"),

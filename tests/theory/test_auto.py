@@ -4,6 +4,7 @@ from cases import markov, run, trace
 import peakshift
 from peakshift.policies.paper import ControlledRelease
 from peakshift.scenario.load import load_scenario
+from peakshift.study import planned, thresholds
 from peakshift.study.prepared import prepare
 from peakshift.study.rehearsals import rehearsals
 
@@ -47,6 +48,31 @@ def test_a_trace_is_tuned_in_hindsight_and_says_so():
     assert run(trace(*rows), policy="cr", set={"base_load": 100})["policy.threshold"] == 104
     # The file has the same name, but its demands have changed.
     assert run(trace(*((name, "h", 0, 1, 2, 4) for name in "abcd")), policy="cr")["policy.threshold"] == 2
+
+
+@pytest.mark.parametrize("policy", ["cr", "etp"])
+def test_tuning_chooses_a_negative_threshold_under_solar(policy):
+    # Two at a time keep the export level, at 6 kW for the two hours.
+    rows = [(name, "h", 0, 1, 2, 2) for name in "abcd"]
+    results = run(trace(*rows, solar=10), policy=policy)
+    assert -8 <= results["policy.threshold"] <= -6
+    assert results["cost.total"] == 2 * 6**2
+    assert run(results.folder).fingerprint == results.fingerprint
+
+
+def test_a_threshold_that_no_load_meets_only_delays_the_poisson_load():
+    for policy in ("tp", "cr", "etp", "optimal"):
+        found = peakshift.theory(markov(), policy=f"{policy},threshold=-2kW")
+        assert (found["policy.mean_cost"], found["policy.mean_wait_h"]) == pytest.approx((72, 2))
+
+
+def test_checking_refuses_what_preparing_would():
+    thresholds.check(load_scenario(markov(), policy="optimal"))
+    thresholds.check(load_scenario(markov(base_load=3), policy="optimal,threshold=8"))
+    with pytest.raises(peakshift.InputError, match="optimal needs the paper's Markov model, but base_load"):
+        thresholds.check(load_scenario(markov(base_load=3), policy="optimal"))
+    with pytest.raises(peakshift.InputError, match="holds at most 2,000,000"):
+        planned.check(load_scenario(markov(horizon=300_000), policy="planned"))
 
 
 def test_tuning_makes_nothing_wait_for_no_gain():

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from cases import cli, markov, run, trace
 from matplotlib.figure import Figure
-from matplotlib.patches import StepPatch
+from matplotlib.patches import Rectangle, StepPatch
 
 import peakshift
 from peakshift.study.batch.compare import compare
@@ -132,10 +132,10 @@ def test_a_comparison_shows_its_verdicts_and_curves():
 
 
 def test_a_sweeps_page_shows_its_failures_and_a_command_that_repeats_it(monkeypatch):
-    vary = {"policy.threshold": [2, -1], "name": [NAMES[1], "a,b"]}
+    vary = {"policy.threshold": [2, -(10**9)], "name": [NAMES[1], "a,b"]}
     results = sweep(markov(horizon=3), vary, seeds=[5, 2], out="out", jobs=1)
     text = text_of(report(results))
-    assert "It cannot be negative" in text and NAMES[1] in text and "policy.threshold, kW" in text
+    assert "under any load" in text and NAMES[1] in text and "policy.threshold, kW" in text
     results.summary["points"][0]["completed"] = 1  # as in a sweep cut short
     assert sweep_page(results).charts[0].caption.startswith("Means over 1 to 2 seeds")
     monkeypatch.chdir("out")
@@ -150,6 +150,7 @@ def test_a_run_cut_short_says_so_and_claims_no_saving():
         run(markov(), policy=Quitter, out="out")
     page = schedule_page(peakshift.load_results("out"))
     text = html.unescape(page.render())
+    assert "stopped at 2." in page.subtitle
     assert "Incomplete." in text and "<b>enough</b>" in text and "below no scheduling" not in text
     assert [chart.name for chart in page.charts if chart.name in ("load", "bounds")] == ["load"]
 
@@ -191,3 +192,37 @@ def test_a_damaged_folder_is_bad_input(name, content, words):
     Path("out", name).unlink() if content is None else Path("out", name).write_text(content)
     with pytest.raises(peakshift.InputError, match=words):
         report("out")
+
+
+def drawn(chart):
+    figure = Figure()
+    chart.draw(figure)
+    return figure.axes[0]
+
+
+def test_a_run_over_a_network_shows_its_outages_and_what_they_cost():
+    # Apart they cost 2² + 2² = 8. The outage holds both until their latest start, and together they cost 16.
+    rows = ("a", "north", 1, 1, 2, 5), ("b", "south", 2, 1, 2, 5)
+    outages = [{"start": "30min", "duration": 5}]
+    results = run(trace(*rows, policy="default", network={"outages": outages}), out="out")
+    words = " ".join(text_of(report(results)).split())
+    assert "Started unanswered 2 " in words and "Difference Total cost 16.00 8.000 8.000" in words
+    (band,) = [each for each in drawn(schedule_page(results).charts[0]).patches if type(each) is Rectangle]
+    assert (band.get_x(), band.get_width()) == (0.5, 5)
+
+
+def test_the_load_curve_says_what_the_clock_shows_at_hour_0():
+    results = run(markov(horizon=1, start="2025-01-13 06:00", timezone="Europe/Oslo"), out="out")
+    assert "Hour 0 is 2025-01-13 06:00, Europe/Oslo." in schedule_page(results).charts[0].caption
+
+
+def test_a_sweep_of_percentages_has_them_to_scale_along_its_axis():
+    vary = ["network.loss=0%,0.1,50%", "policy.threshold=2,3"]
+    axes = drawn(sweep_page(sweep(markov(horizon=1), vary, jobs=1)).charts[0])
+    assert (axes.get_xlabel(), list(axes.lines[0].get_xdata())) == ("network.loss, %", [0, 10, 50])
+
+
+def test_a_file_given_for_a_folder_is_named_as_it_was_typed():
+    Path("street.yaml").touch()
+    with pytest.raises(peakshift.InputError, match=r"^street\.yaml is not a folder of results"):
+        report("street.yaml")

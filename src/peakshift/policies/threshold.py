@@ -6,7 +6,7 @@ from heapq import heapify, heappop, heappush
 from typing import Literal
 
 from peakshift.model.errors import PolicyError
-from peakshift.model.units import parse_quantity
+from peakshift.model.units import MAX_KW, parse_quantity
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 
@@ -19,7 +19,7 @@ class Threshold:
     """A constant, or a switching curve in the number of demands waiting, Q.
 
     A list gives the threshold for Q = 0, 1, 2, …; a mapping gives the Q at which each step begins.
-    Either way the last value holds for every longer queue.
+    Either way the last value holds for every longer queue. A value may be negative, as solar makes the load.
     `auto` has no steps: a run puts a value in its place before it starts.
     """
 
@@ -41,8 +41,8 @@ class Threshold:
             self._levels_kw = [round(parse_quantity(steps[queue], "power"), 6) for queue in self._queues]
         except ValueError as error:
             raise ValueError(f"threshold {error} Or leave it out, to have it chosen.") from None
-        if min(self._levels_kw) < 0:
-            raise ValueError(f"threshold is {min(self._levels_kw):g} kW. It cannot be negative.")
+        if (least_kw := min(self._levels_kw)) < -MAX_KW:
+            raise ValueError(f"threshold is {least_kw:g} kW, under any load. Give -{MAX_KW:,} kW or more.")
 
     @property
     def steps(self) -> list[tuple[int, float]]:

@@ -34,15 +34,19 @@ def check_request(mode: object, objective: object, time_limit: object) -> None:
         )
 
 
+def check_size(scenario: Scenario) -> None:
+    if (expected := scenario.expected_demands()) > MAX_DEMANDS:
+        raise InputError(
+            f"{scenario.name} has about {expected:,.0f} demands, and an off-line problem holds at most "
+            f"{MAX_DEMANDS:,}. Shorten the horizon, as in --set horizon=7d."
+        )
+
+
 class Foresight:
     """`scenario` is the one given, with the mode's assumption written in."""
 
     def __init__(self, scenario: Scenario, mode: str) -> None:
-        if (expected := scenario.expected_demands()) > MAX_DEMANDS:
-            raise InputError(
-                f"{scenario.name} has about {expected:,.0f} demands, and an off-line problem holds at most "
-                f"{MAX_DEMANDS:,}. Shorten the horizon, as in --set horizon=7d."
-            )
+        check_size(scenario)
         self._assumed, most = MODES[mode]
         self._mode = mode
         self.scenario = scenario if self._assumed is None else scenario.with_default_kind(self._assumed)

@@ -3,9 +3,14 @@
 from peakshift.offline.planner import solve
 from peakshift.policies.planned import Planned
 from peakshift.scenario.scenario import Scenario
-from peakshift.study.foresight import Foresight
+from peakshift.study.foresight import Foresight, check_size
 from peakshift.study.prepared import Prepared, Tell
 from peakshift.study.setup import make_policy
+
+
+def check(scenario: Scenario) -> None:
+    """Refuse what `prepare` would, without planning."""
+    check_size(scenario)
 
 
 def prepare(scenario: Scenario, tell: Tell) -> Prepared:

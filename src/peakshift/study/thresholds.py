@@ -21,10 +21,10 @@ def prepare(scenario: Scenario, tell: Tell) -> Prepared:
     policy = make_policy(scenario)
     if threshold_of(policy).steps:
         return Prepared(scenario, policy)
-    assumptions, name = examine(scenario), scenario.policy.name
-    model = None if policy_outside_chain(scenario) else assumptions.model
+    name = scenario.policy.name
     if name == "optimal":
-        return _optimal(scenario, model, [failure.reason for failure in assumptions.failures], tell)
+        return _optimal(scenario, tell)
+    model = None if policy_outside_chain(scenario) else examine(scenario).model
     if model is not None:
         with suppress(TooLargeError):
             [kw] = _from_chain(model, name, tell)
@@ -44,12 +44,20 @@ def prepare(scenario: Scenario, tell: Tell) -> Prepared:
     return _settled(scenario, tuned.threshold_kw, "hindsight" if scenario.trace else "tuned", note)
 
 
-def _optimal(scenario: Scenario, model: Model | None, failures: list[str], tell: Tell) -> Prepared:
+def check(scenario: Scenario) -> None:
+    """Refuse what `prepare` would. Only `optimal` has no trial to fall back on, so only it is solved."""
+    if scenario.policy.name == "optimal":
+        prepare(scenario, lambda _: None)
+
+
+def _optimal(scenario: Scenario, tell: Tell) -> Prepared:
     place, advice = scenario.policy.place(), "Use cr, which tunes its threshold on any scenario."
-    if model is None:
-        raise InputError(f"{place}: optimal needs the paper's Markov model, but {failures[0]}. {advice}")
+    assumptions = examine(scenario)
+    if assumptions.model is None:
+        reason = assumptions.failures[0].reason
+        raise InputError(f"{place}: optimal needs the paper's Markov model, but {reason}. {advice}")
     try:
-        curve = _from_chain(model, "optimal", tell)
+        curve = _from_chain(assumptions.model, "optimal", tell)
     except TooLargeError as error:
         raise InputError(f"{place}: optimal cannot find its curve. {error} {advice}") from None
     rise = f"{curve[0]:,.10g} kW"

@@ -25,6 +25,7 @@ from peakshift.study.rehearsals import STEPS_PER_DEMAND, Rehearsal, draws_demand
 
 _DEMANDS_IN_ALL = 60_000  # played over all trials, unless the fewest trials need more
 _FEWEST_TRIALS, _MOST_TRIALS = 12, 48
+_EXPORT_LOOKS = 3  # thresholds below zero, tried where solar takes the load there
 _TIE = 1e-9  # of the cost: far above rounding, far below anything that matters
 
 _TUNED_MW: dict[bytes, int] = {}  # a comparison asks again for each of its seeds
@@ -78,6 +79,25 @@ async def _search(stand_ins: Sequence[Rehearsal]) -> int:
     wanted = {max(level, least_mw) // step_mw for level in (least_mw, *quantiles)} | {most_mw // step_mw + 1}
 
     costs: dict[int, float] = {}
+    best = await _narrow(stand_ins, step_mw, wanted, costs, trials)
+    if (lowest_mw := int(base_mw.min(initial=0))) < 0:
+        # Requests may all come at night, so the loads that they meet say nothing of the hollow at noon.
+        wanted = {lowest_mw * part // _EXPORT_LOOKS // step_mw for part in range(1, _EXPORT_LOOKS + 1)}
+        most = len(costs) + _EXPORT_LOOKS + trials // 2
+        best = await _narrow(stand_ins, step_mw, wanted, costs, most, unless=best or None)
+    # Scaled powers have an odd divisor, whose digits would mean nothing.
+    return best * step_mw // round_mw * round_mw if stand_ins[0].is_scaled else best * step_mw
+
+
+async def _narrow(
+    stand_ins: Sequence[Rehearsal],
+    step_mw: int,
+    wanted: set[int],
+    costs: dict[int, float],
+    trials: int,
+    unless: int | None = None,
+) -> int:
+    """Add the wanted thresholds to `costs`, in steps, and close in on the best unless it is that one."""
     while True:
         for steps in sorted(wanted):
             costs[steps] = math.fsum([await _cost(each, steps * step_mw) for each in stand_ins])
@@ -87,9 +107,8 @@ async def _search(stand_ins: Sequence[Rehearsal]) -> int:
         below = max((steps for steps in costs if steps < best), default=best)
         above = min((steps for steps in costs if steps > best), default=best)
         far = below if best - below > above - best else above
-        if abs(far - best) <= 1 or len(costs) >= trials:
-            # Scaled powers have an odd divisor, whose digits would mean nothing.
-            return best * step_mw // round_mw * round_mw if stand_ins[0].is_scaled else best * step_mw
+        if abs(far - best) <= 1 or len(costs) >= trials or best == unless:
+            return best
         wanted = {(best + far) // 2}
 
 
