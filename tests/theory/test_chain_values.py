@@ -42,6 +42,12 @@ def test_the_optimal_curves_and_the_bounds_have_the_reference_values(square):
     assert square["chain.neglected_mass"] < 1e-10
 
 
+def test_the_bimodal_optimum_can_fall_with_the_queue():
+    # Against claim 4. The values are from a separate relative value iteration on 41 × 71 states.
+    found = theory(markov(cost=PIECEWISE))["optimal.bimodal"]
+    assert (found["curve"], found["mean_cost"]) == ([10, 10, 10, 10, 10, 9], close(10.466223))
+
+
 def test_a_piecewise_cost_has_the_reference_values():
     found = theory(markov(cost=PIECEWISE))
     assert (found["lower_bound"], found["default.mean_cost"]) == (8, close(13.214432))
