@@ -9,7 +9,7 @@ import peakshift
 from peakshift.policies.loader import BUILT_IN
 from peakshift.study.batch.compare import compare
 from peakshift.study.batch.ranking import rank
-from peakshift.study.batch.wording import verdicts
+from peakshift.study.batch.wording import comparison_table, verdicts
 
 # The Markov chain's mean costs, at each policy's best threshold.
 EXACT = {
@@ -103,3 +103,16 @@ def test_bad_input_is_refused_before_anything_is_written(options, words):
     with pytest.raises(peakshift.InputError, match=words):
         compare(markov(), out="out", **options)
     assert not Path("out").exists()
+
+
+def test_over_a_modelled_network_default_is_not_passed_off_as_no_scheduling():
+    # Apart they cost 2² + 2² = 8. The outage holds both until their latest start, and together they cost 16.
+    rows = ("a", "north", 0, 1, 2, 4), ("b", "south", 1, 1, 2, 4)
+    scenario = trace(*rows, network={"outages": [{"start": 0, "duration": 5}]})
+    results = compare(scenario, "default", optimum=False, jobs=1)
+    assert [row[1:4] for row in comparison_table(results.summary)[1]] == [
+        ["default", "-100.0%", "16.00"],
+        ["no scheduling", "0.0%", "8.000"],
+    ]
+    page = peakshift.report(results, "a.html").read_text(encoding="utf-8")
+    assert "No scheduling, peak 2.000 kW" in page and "default, peak 4.000 kW" in page

@@ -148,3 +148,18 @@ def test_a_page_on_a_broker_waits_for_a_run_and_moves_on_to_the_next(tab, serve,
         expect(tab.locator("#notes")).to_have_text(f"The run is done. Fingerprint {summary['fingerprint']}")
         assert heard(tab) == summary["messages"]["sent"]
     expect(tab.locator("#controls")).to_be_hidden()
+
+
+def test_a_modelled_networks_repeats_are_marked_and_its_cost_is_told(tab, serve):
+    # An answer takes 3 min to come back, so the request is sent twice: at 0 and at 2 min.
+    scenario = trace(("a", "north", 0, 1, 2, 4), policy="default", network={"delay": "90s", "retry": "2min"})
+    Path("slow.json").write_text(json.dumps(scenario))
+    process, url = serve("run", "slow.json", "--broker", "memory", "--speed", 1, "--json")
+    tab.goto(url)
+    tab.select_option("#speed", label="Flat out")
+    expect(tab.locator("#notes")).to_contain_text("On a perfect one the total cost is 4.00 and the peak 2.00")
+    tab.locator("#rows button").first.click()
+    requests = tab.locator(".conversation li", has_text="request").locator(".says")
+    asked = "2 kW for 1 h, start by 3 h"
+    expect(requests).to_have_text([asked, asked, f"{asked} (repeat)"])
+    assert process.wait(30) == 0

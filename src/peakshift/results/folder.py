@@ -166,6 +166,8 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     path = Path(folder) / "summary.json"
     try:
         summary = json.loads(path.read_bytes())
+    except NotADirectoryError:
+        raise InputError(f"{folder} is not a folder of results. Give the folder that a run wrote.") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give the folder that a run wrote.") from None
     except ValueError as error:

@@ -147,6 +147,7 @@ def _findings(comparison: Comparison, outcomes: Outcomes) -> dict[str, Any]:
     return {
         "vary": {"policy": [case.labels["policy"] for case in batch.cases]},
         "paired_seeds": shared,
+        "modelled_network": batch.scenario.settings.network is not None,
         **rank(runs),
         "left_out": left_out,
         "notes": list(dict.fromkeys(notes)),

@@ -12,6 +12,12 @@ MEASURES = {
     "load.peak_kw": "Peak load, kW",
     "wait.mean_h": "Mean wait, h",
 }
+# The same with no scheduling, under which nothing waits.
+BASELINES = {
+    "cost.total": "baseline.cost_total",
+    "cost.mean": "baseline.cost_mean",
+    "load.peak_kw": "baseline.peak_kw",
+}
 
 
 class Estimate(TypedDict):

@@ -11,26 +11,21 @@ from matplotlib.figure import Figure
 from peakshift.model.units import read_quantity
 from peakshift.study.batch import charts
 from peakshift.study.batch.charts import Chart, short
-from peakshift.study.batch.estimates import MEASURES, estimate_at
+from peakshift.study.batch.estimates import BASELINES, MEASURES, estimate_at
 
 MAX_PANELS = 12
 MAX_LINES = 14
 
 Point = Mapping[str, Any]
 
-_UNITS = {"time": "h", "power": "kW", "rate": "per hour", "energy": "kWh"}
+_UNITS = {"time": "h", "power": "kW", "rate": "per hour", "energy": "kWh", "share": "%"}
 # What a bare number means, by a word in the setting's path.
 _BARE_UNITS = {
     **dict.fromkeys(("threshold", "power"), "kW"),
-    **dict.fromkeys(("horizon", "warmup", "resolution", "duration", "slack"), "h"),
+    **dict.fromkeys(("horizon", "warmup", "resolution", "duration", "slack", "delay", "retry"), "h"),
     **dict.fromkeys(("rate", "arrivals"), "per hour"),
 }
 _PARAMETERS = ("mean", "sd", "low", "high", "value")
-_BASELINES = {
-    "cost.total": "baseline.cost_total",
-    "cost.mean": "baseline.cost_mean",
-    "load.peak_kw": "baseline.peak_kw",
-}
 
 
 def save_plot(summary: Mapping[str, Any], folder: Path) -> None:
@@ -122,8 +117,8 @@ def _draw_panel(
         bars = margins if margins.any() and not banded else None
         drawn = axes.errorbar(places[order] + aside, means, bars, elinewidth=0.8, capsize=2, **style)
         entries[label or "\0With scheduling"] = drawn.lines[0]
-    if measure in _BASELINES:
-        baselines = np.array([column(points, _BASELINES[measure], "mean") for points in series.values()])
+    if measure in BASELINES:
+        baselines = np.array([column(points, BASELINES[measure], "mean") for points in series.values()])
         highest = np.fmax.reduce(baselines)
         if np.allclose(highest, np.fmin.reduce(baselines), equal_nan=True):  # the lines share their demands
             style = {"linestyle": "none", "markersize": 18} if numbers is None else {"linestyle": "--"}
@@ -133,15 +128,23 @@ def _draw_panel(
     return entries
 
 
+def _quantities(labels: list[str]) -> list[tuple[float, str | None]]:
+    """Each label that is a quantity, with its dimension. Beside a percentage, 0.2 is 20%."""
+    if not any(label.endswith("%") for label in labels):
+        return [quantity for quantity in map(read_quantity, labels) if quantity]
+    found = [(read_quantity(label.removesuffix("%")), label.endswith("%")) for label in labels]
+    return [(read[0] * (1 if marked else 100), "share") for read, marked in found if read and not read[1]]
+
+
 def _numbers(labels: list[str]) -> Any:
     """The values in hours, kW and so on; None unless all are different numbers."""
-    found = [quantity[0] for quantity in map(read_quantity, labels) if quantity]
+    found = [quantity[0] for quantity in _quantities(labels)]
     return np.array(found) if len(set(found)) == len(labels) and np.isfinite(found).all() else None
 
 
 def _titled(key: str, labels: list[str], bare_only: bool = False) -> str:
     """A setting's name, with its unit where that is known."""
-    found = [quantity for quantity in map(read_quantity, labels) if quantity]
+    found = _quantities(labels)
     given = next((_UNITS[dimension] for _, dimension in found if dimension), None)
     *_, before, last = ["", *key.replace("]", "").replace("[", ".").split(".")]
     unit = given or _BARE_UNITS.get(before if last in _PARAMETERS else last)

@@ -78,7 +78,10 @@ def waits_by(demands: Any, column: str, warmup_h: float) -> list[dict[str, Any]]
 def profile_of(results: Results, groups: int) -> dict[str, Any]:
     time = results["time"]
     waits = {by: waits_by(results.demands, by, time["warmup_h"]) for by in ("appliance", "home")}
+    # With no modelled network, the load of `default` is the baseline.
+    baseline = Steps.of(results.baseline, time["reached_h"]).shape() if results["network"] else None
     return {
         "shape": Steps.of(results.load, time["reached_h"]).shape(),
+        "baseline": baseline,
         "waits": {by: {row["name"]: row["mean_h"] for row in rows[:groups]} for by, rows in waits.items()},
     }

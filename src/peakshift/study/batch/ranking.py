@@ -5,7 +5,7 @@ from itertools import combinations
 from math import fsum, isclose
 from typing import Any
 
-from peakshift.study.batch.estimates import estimate, estimates
+from peakshift.study.batch.estimates import BASELINES, estimate, estimates
 
 # Unlike the mean up to the horizon, it gives no credit for work that was only pushed past the horizon.
 RANKED_BY = "cost.total"
@@ -31,7 +31,13 @@ def rank(runs: Mapping[str, Runs]) -> dict[str, Any]:
                 "missed_deadline": sum(run["demands.missed_deadline"] for run in runs[policy]),
             }
         )
-    return {"ranked_by": RANKED_BY, "policies": policies, "pairs": pairs, "optimum": optimum}
+    return {
+        "ranked_by": RANKED_BY,
+        "policies": policies,
+        "pairs": pairs,
+        "optimum": optimum,
+        **estimates(next(iter(runs.values()), ()), BASELINES.values()),
+    }
 
 
 def _pair(first: str, second: str, runs: Mapping[str, Runs]) -> dict[str, Any]:

@@ -12,12 +12,10 @@ from peakshift.results.folder import Results
 from peakshift.scenario.load import load_scenario
 from peakshift.study.batch.axes import Axis, Vary, depth, read_axes
 from peakshift.study.batch.batch import Batch, Case, Outcomes, choose_seeds
-from peakshift.study.batch.estimates import estimates
+from peakshift.study.batch.estimates import BASELINES, estimates
 from peakshift.study.batch.execution import Venue, execute
 from peakshift.study.batch.parcel import Blobs, PolicyGiven, Variant, pack, policy_setting
 from peakshift.study.run import Source
-
-_BASELINE = ("baseline.cost_total", "baseline.cost_mean", "baseline.peak_kw")
 
 
 def sweep(
@@ -135,7 +133,7 @@ def _findings(batch: Batch, outcomes: Outcomes) -> dict[str, Any]:
                 "failed": len(done) - len(good),
                 "error": next((outcome.error for outcome in done if outcome.error), None),
                 **estimates(good),
-                "baseline": estimates(good, _BASELINE)["baseline"],
+                "baseline": estimates(good, BASELINES.values())["baseline"],
             }
         )
         if any(figures.get("policy.threshold_method") == "hindsight" for figures in good):

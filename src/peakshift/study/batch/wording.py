@@ -5,7 +5,7 @@ from itertools import pairwise
 from math import floor, inf, log10
 from typing import Any
 
-from peakshift.study.batch.estimates import MEASURES, estimate_at
+from peakshift.study.batch.estimates import BASELINES, MEASURES, estimate_at
 
 Summary = Mapping[str, Any]
 Table = tuple[list[str], list[list[str]]]  # titles and rows
@@ -37,8 +37,13 @@ def percent(share: float | None, margin: float | None = None) -> str:
     return f"{shown:.1f} ± {100 * margin:.1f}%" if margin else f"{shown:.1f}%"
 
 
-def policy_name(label: str) -> str:
-    return "no scheduling" if label == "default" else label
+def is_unscheduled(summary: Summary, label: str) -> bool:
+    """Over a modelled network, even `default` makes a demand wait for the controller's answer."""
+    return label == "default" and not summary.get("modelled_network")
+
+
+def policy_name(summary: Summary, label: str) -> str:
+    return "no scheduling" if is_unscheduled(summary, label) else label
 
 
 def seeds_in_words(seeds: list[int]) -> str:
@@ -77,7 +82,7 @@ def comparison_table(summary: Summary, brief: bool = False) -> Table:
     rows = [
         [
             f"{entry['rank']}{'=' * (ranks.count(entry['rank']) > 1)}",
-            policy_name(entry["policy"]),
+            policy_name(summary, entry["policy"]),
             percent(entry["saving"]["mean"], entry["saving"]["ci95"]),
             percent(entry["share_of_saving"]),
             *(cell(estimate_at(entry, key)) for key in MEASURES),
@@ -85,6 +90,9 @@ def comparison_table(summary: Summary, brief: bool = False) -> Table:
         for entry in summary["policies"]
     ]
     titles = ["#", "Policy", "Saving", "Share won", *MEASURES.values()]
+    if summary.get("modelled_network"):
+        figures = [cell(estimate_at(summary, key)) for key in BASELINES.values()]
+        rows.append(["", "no scheduling", percent(0), "", *figures, number(0)])
     if optimum := summary["optimum"]:
         rows.append(
             [
@@ -107,7 +115,8 @@ def comparison_table(summary: Summary, brief: bool = False) -> Table:
 def verdicts(summary: Summary) -> list[str]:
     """Each policy against the next in the ranking."""
     pairs = {(pair["first"], pair["second"]): pair for pair in summary["pairs"]}
-    return [_verdict(pairs[names]) for names in pairwise(entry["policy"] for entry in summary["policies"])]
+    order = [entry["policy"] for entry in summary["policies"]]
+    return [_verdict(summary, pairs[names]) for names in pairwise(order)]
 
 
 def comparison_notes(summary: Summary) -> list[str]:
@@ -116,6 +125,11 @@ def comparison_notes(summary: Summary) -> list[str]:
         notes.append(
             f"± is a 95% interval over {len(summary['paired_seeds'])} seeds. "
             "Savings and differences are paired by seed."
+        )
+    if summary.get("modelled_network"):
+        notes.append(
+            "Every policy ran over the modelled network, where even default waits for an answer. "
+            "Savings are against no scheduling, which needs no network."
         )
     for entry in summary["policies"]:
         if entry["missed_deadline"]:
@@ -129,8 +143,8 @@ def gap(pair: Summary) -> str:
     return with_margin({**pair["difference"], "mean": -pair["difference"]["mean"]})
 
 
-def _verdict(pair: Summary) -> str:
-    first, second = policy_name(pair["first"]), policy_name(pair["second"])
+def _verdict(summary: Summary, pair: Summary) -> str:
+    first, second = policy_name(summary, pair["first"]), policy_name(summary, pair["second"])
     return {
         "lower": f"{first} costs {gap(pair)} less than {second}.",
         "untested": f"{first} costs {gap(pair)} less than {second} on these demands.",

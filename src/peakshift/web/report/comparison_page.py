@@ -1,6 +1,7 @@
 """The report of a comparison."""
 
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -10,11 +11,12 @@ from peakshift.scenario.scenario import SAVED_NAME
 from peakshift.study.batch import charts, wording
 from peakshift.study.batch.charts import Chart
 from peakshift.study.batch.journal import read_journal
-from peakshift.study.batch.wording import percent, policy_name
+from peakshift.study.batch.wording import is_unscheduled, percent, policy_name
 from peakshift.web.report.bounds import Mark, bars_chart
 from peakshift.web.report.loads import duration_chart, load_chart
 from peakshift.web.report.markup import join, sentences, table
 from peakshift.web.report.page import Page, Part
+from peakshift.web.report.setting import hour_zero, outages_h
 
 Summary = Mapping[str, Any]
 
@@ -46,8 +48,8 @@ def comparison_page(results: Results) -> Page:
     )
     pairs = [
         [
-            policy_name(pair["first"]),
-            policy_name(pair["second"]),
+            policy_name(summary, pair["first"]),
+            policy_name(summary, pair["second"]),
             _VERDICTS[pair["verdict"]],
             wording.gap(pair),
         ]
@@ -63,12 +65,15 @@ def comparison_page(results: Results) -> Page:
     firsts = {label: outcomes.get(index * len(seeds)) for index, label in enumerate(labels)}
     ranked = [(entry["policy"], firsts[entry["policy"]]) for entry in summary["policies"]]
     profiles = {label: first.profile for label, first in ranked if first and first.profile}
-    baseline = profiles.pop("default", None)
+    if summary.get("modelled_network"):
+        baseline = next((profile["baseline"] for profile in profiles.values()), None)
+    else:
+        baseline = profiles.pop("default", {}).get("shape")
     caption = f"With seed {seeds[0]}" + (
         f", for the {_MOST_CURVES} cheapest." if len(profiles) > _MOST_CURVES else "."
     )
     profiles = dict(list(profiles.items())[:_MOST_CURVES])
-    page.sections["Load"] = list(_load_charts(profiles, baseline and baseline["shape"], caption))
+    page.sections["Load"] = list(_load_charts(profiles, baseline, caption, results.folder))
     page.sections["Waits"] = [_waits_chart(profiles, by, caption) for by in ("appliance", "home")]
     return page
 
@@ -77,7 +82,7 @@ def _savings_chart(summary: Summary) -> Chart | None:
     marks = []
     for entry in summary["policies"]:
         mean, margin = entry["saving"]["mean"], entry["saving"]["ci95"]
-        if mean is not None and entry["policy"] != "default":
+        if mean is not None and not is_unscheduled(summary, entry["policy"]):
             marks.append(Mark(entry["policy"], 100 * mean, margin=100 * (margin or 0), text=percent(mean)))
     if marks and summary["optimum"]:
         possible = summary["optimum"]["saving"]
@@ -96,25 +101,34 @@ def _bounds_chart(summary: Summary) -> Chart | None:
             best = summary["optimum"][bound]
             yield Mark("off-line optimum", best["mean"], charts.GREEN, best["ci95"])
         for entry in summary["policies"]:
-            colour = charts.GREY if entry["policy"] == "default" else charts.BLUE
+            colour = charts.GREY if is_unscheduled(summary, entry["policy"]) else charts.BLUE
             yield Mark(
-                policy_name(entry["policy"]), entry[group][name]["mean"], colour, entry[group][name]["ci95"]
+                policy_name(summary, entry["policy"]),
+                entry[group][name]["mean"],
+                colour,
+                entry[group][name]["ci95"],
             )
 
     panels = {
         "Peak load, kW": list(marks("load", "peak_kw", "peak_kw")),
         "Mean wait, h": list(marks("wait", "mean_h", None)),
     }
+    if summary.get("modelled_network"):
+        peak = summary["baseline"]["peak_kw"]
+        panels["Peak load, kW"].append(Mark("no scheduling", peak["mean"], charts.GREY, peak["ci95"]))
     tested = any(mark.margin for marks in panels.values() for mark in marks)
-    caption = "In order of total cost." + " Means over the seeds, with 95% intervals." * tested
+    caption = (
+        "The policies are in order of total cost." + " Means over the seeds, with 95% intervals." * tested
+    )
     return bars_chart("peaks-and-waits", "Peak and wait", caption, panels)
 
 
-def _load_charts(profiles: Mapping[str, Any], baseline: Any, caption: str) -> Iterator[Part]:
+def _load_charts(profiles: Mapping[str, Any], baseline: Any, caption: str, folder: Path) -> Iterator[Part]:
     shapes = {label: profile["shape"] for label, profile in profiles.items() if profile["shape"]}
     if shapes:
         loads = {label: shape["load"] for label, shape in shapes.items()}
-        yield load_chart("load", "Load curves", caption, loads, baseline and baseline["load"])
+        behind, words = baseline and baseline["load"], caption + hour_zero(folder)
+        yield load_chart("load", "Load curves", words, loads, behind, outages_h=outages_h(folder))
         durations = {label: shape["duration"] for label, shape in shapes.items()}
         yield duration_chart(durations, baseline and baseline["duration"], caption)
 

@@ -31,6 +31,7 @@ def load_chart(
     panels: Mapping[str, Curve],
     baseline: Curve | None,
     threshold_kw: float | None = None,
+    outages_h: Sequence[tuple[float, float]] = (),
 ) -> Chart:
     """A panel for each schedule, with no scheduling behind it."""
 
@@ -53,6 +54,12 @@ def load_chart(
                     threshold_kw, color=charts.VERMILION, linestyle="--", linewidth=1.1, zorder=4
                 )
                 entries.append((line, f"Threshold, {threshold_kw:,g} kW"))
+            spans = [
+                axes.axvspan(start_h, end_h, color=charts.ORANGE, alpha=0.2, linewidth=0)
+                for start_h, end_h in outages_h
+                if start_h < envelope["edges_h"][-1] and end_h > envelope["edges_h"][0]
+            ]
+            entries += [(span, "Network outage") for span in spans[:1]]
             charts.label_axes(axes, "Time, h" if axes is grid[-1] else "", "Load, kW")
             axes.set_xlim(envelope["edges_h"][0], envelope["edges_h"][-1])
         _from_zero(grid[0], [curve["low_kw"] for curve in (*panels.values(), baseline) if curve])

@@ -16,6 +16,7 @@ from peakshift.web.report.demands import around, timeline_chart, waits_chart
 from peakshift.web.report.loads import UNSCHEDULED, duration_chart, is_thinned, load_chart
 from peakshift.web.report.markup import cards, join, sentences, table
 from peakshift.web.report.page import Page, Part
+from peakshift.web.report.setting import hour_zero, outages_h
 
 
 class _Schedule:
@@ -67,12 +68,15 @@ def schedule_page(results: Results) -> Page:
         subtitle += f" · seed {run['seed']}"
     if run["time.horizon_h"]:
         subtitle += f" · horizon {run['time.horizon_h']:,g} h"
+    if not run.complete and run["time.reached_h"] is not None:
+        subtitle += f" · stopped at {number(run['time.reached_h'])} h"
     page = Page(results, subtitle, join(cards(_headlines(run)), sentences(run["notes"] or [])), command)
     demands, peak = run.demands, run.baseline or run.load
     shown = None if demands is None else around(demands, peak.peak_h() if peak else 0)
     page.sections["Load"] = list(_load_charts(run, shown))
     # Demands still waiting have cost nothing yet, so a run cut short would boast of a saving it has not made.
     page.sections["Bounds"] = _bounds(run) if run.complete else []
+    page.sections["Network"] = _network(run) if run["network"] else []
     if demands is not None:
         warmup_h = run["time.warmup_h"] or 0
         page.sections["Waits"] = [
@@ -120,9 +124,10 @@ def _load_charts(run: _Schedule, shown: Any) -> Iterator[Part]:
     if load is None:
         return
     whole, behind = load.envelope(), baseline.envelope() if baseline else None
-    threshold_kw = _threshold_kw(run)
+    marks = _threshold_kw(run), [] if run.is_plan else outages_h(run.results.folder)
     caption = "No scheduling is the same demands, each started on arrival. Dots mark the peaks."
-    yield load_chart("load", "Load curve", caption, {run.name: whole}, behind, threshold_kw)
+    caption += hour_zero(run.results.folder)
+    yield load_chart("load", "Load curve", caption, {run.name: whole}, behind, *marks)
     if baseline and shown is not None and len(shown) and (is_thinned(whole) or is_thinned(behind)):
         end_h = min(load.edges_h[-1], baseline.edges_h[-1])
         # Long enough to show postponed demands coming back.
@@ -133,9 +138,7 @@ def _load_charts(run: _Schedule, shown: Any) -> Iterator[Part]:
             caption = (
                 "The hours around the highest load with no scheduling. The peaks are those of these hours."
             )
-            yield load_chart(
-                "load-detail", "Around the peak", caption, {run.name: near}, behind, threshold_kw
-            )
+            yield load_chart("load-detail", "Around the peak", caption, {run.name: near}, behind, *marks)
     yield duration_chart({run.name: load.duration_curve()}, baseline.duration_curve() if baseline else None)
 
 
@@ -145,6 +148,27 @@ def _threshold_kw(run: _Schedule) -> float | None:
         return None
     settings = (run["policy.threshold"], run["policy.options.threshold"])
     return next((found[0] for setting in settings if (found := read_quantity(str(setting)))), None)
+
+
+def _network(run: _Schedule) -> list[Part]:
+    network = run["network"]
+    counts = cards(
+        [
+            ("Messages lost", f"{network['lost']:,}", f"of {network['sent']:,} sent"),
+            ("Repeats", f"{network['retries']:,}", "sent for want of an answer"),
+            ("Started unanswered", f"{network['self_started']:,}", "demands, at their latest start"),
+        ]
+    )
+    if "extra_cost" not in network:
+        return [counts]
+    rows = [
+        [measure, number(value), number(ideal), number(value - ideal)]
+        for measure, value, ideal in [
+            ("Total cost", run["cost.total"], network["ideal_cost_total"]),
+            ("Peak load, kW", run["load.peak_kw"], network["ideal_peak_kw"]),
+        ]
+    ]
+    return [counts, table("Network", ["Measure", run.name, "On a perfect network", "Difference"], rows)]
 
 
 def _bounds(run: _Schedule) -> list[Part]:

@@ -66,10 +66,19 @@ function draw({ messages, request }) {
   }
   const makeLine = ([index, message]) => {
     const when = message.time_us === messages[index - 1]?.time_us ? "" : stamp(message.time_us);
-    const what = element("span", "", element("span", "quiet", route(message)), " ", element("span", "says", says(message)));
+    const words = says(message) + (isRepeat(messages, index) ? " (repeat)" : "");
+    const what = element("span", "", element("span", "quiet", route(message)), " ", element("span", "says", words));
     return element("li", when && "instant", element("time", "", when), typeBadge(message.body.type), what);
   };
   syncChildren(conversation, [...messages.entries()], ([index, { time_us, body }]) => `${index}/${time_us}/${body.type}`, makeLine);
+}
+
+/** Over a modelled network, an agent says the same again until it is acknowledged. */
+function isRepeat(messages, index) {
+  const { from, to, body } = messages[index];
+  if (body.type === "reading") return false; // its words are about the whole home
+  const before = messages.findLast((other, at) => at < index && other.from === from && other.to === to && other.body.type === body.type);
+  return before !== undefined && JSON.stringify(before.body) === JSON.stringify(body);
 }
 
 function termsOf({ arrival_us, latest_start_us, deadline_us, start_us, finish_us }) {

@@ -1,7 +1,7 @@
 // What is running, its clock, the controls of its pace, and notes on how it went.
 
 import { byId, element, setText, syncChildren } from "./dom.js";
-import { US_PER_H, decimal } from "./words.js";
+import { US_PER_H, count, counted, decimal, figure } from "./words.js";
 
 const STATES = {
   waiting: "Waiting",
@@ -59,9 +59,16 @@ function notes({ summary, state, source, closing, notes }) {
   const all = notes.map((text) => ["", text]);
   if (summary?.error) all.unshift(["bad", `${summary.error} The figures are those of the run so far.`]);
   else if (summary?.fingerprint) all.unshift(["good", `The run is done. Fingerprint ${summary.fingerprint}`]);
+  if (summary?.network) all.push(["", aboutNetwork(summary.network)]);
   if (closing && !summary) return [["bad", "Peakshift has stopped. This is the last that the page heard."]];
   if (state === "waiting") all.push(["", `Waiting for a run to begin${source ? ` on ${source}` : ""}.`]);
   return all;
+}
+
+function aboutNetwork({ lost, sent, self_started, ideal_cost_total, ideal_peak_kw }) {
+  const faults = `The modelled network lost ${count(lost)} of ${counted(sent, "message")}, and homes started ${counted(self_started, "demand")} unanswered.`;
+  if (ideal_cost_total === undefined) return faults;
+  return `${faults} On a perfect one the total cost is ${figure(ideal_cost_total)} and the peak ${figure(ideal_peak_kw)} kW.`;
 }
 
 function command(body) {
