@@ -3,7 +3,9 @@
     python benchmarks/offline.py [--trace FILE] [--against 5000] [--sizes 10000 100000]
 
 Times are CPU seconds. Both solvers get the same intervals, and each error is the distance from the proven
-bound. Peakshift's time includes making the schedule in whole µs and mW; CVXPY's includes building its model.
+optimum. Clarabel keeps its default tolerance, and Peakshift's is tightened until it lands at least as close.
+Each time includes cutting the intervals, and CVXPY's includes building its model. "A whole plan" is what
+`plan` does: its usual tolerance, and then a schedule with few changes, in whole µs and mW.
 """
 
 import argparse
@@ -12,6 +14,7 @@ import resource
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 from time import process_time
 
@@ -19,15 +22,16 @@ import numpy as np
 
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.allowance import Allowance
+from peakshift.offline.balancing import balance
 from peakshift.offline.planner import solve
 from peakshift.offline.problem import Problem
-from peakshift.offline.relaxed import Relaxation
 from peakshift.offline.rules import Freedom, Rules
 from peakshift.offline.windows import Windows
 from peakshift.scenario.load import load_scenario
 from peakshift.study.foresight import Foresight
 
 NORWAY = Path(__file__).resolve().parents[2] / "shared" / "data" / "norway-november-2019.csv"
+TOLERANCES = [10.0**-digits for digits in range(8, 15)]
 
 
 def drawn(count):
@@ -54,7 +58,7 @@ def theirs(problem):
     import cvxpy as cp
     from scipy.sparse import csr_array
 
-    windows = Windows(problem)
+    windows = Windows(problem, Allowance(None))
     cells = np.arange(windows.cells)
     owners = np.repeat(np.arange(len(problem)), np.diff(windows.offsets))
     intervals = cells + (windows.first - windows.offsets[:-1])[owners]
@@ -66,15 +70,36 @@ def theirs(problem):
     return cp.Problem(cp.Minimize(hours @ cp.square(load)), needs).solve(cp.CLARABEL)
 
 
+def balanced(problem, tolerance):
+    """What CVXPY gives too: each demand's share of each interval. Returns its cost, and the proven bound."""
+    windows, power = Windows(problem, Allowance(None)), problem.power_mw.astype(float)
+    given = (windows.widths_us.astype(float), windows.base_mw, windows.first, windows.last, power)
+    found = balance(*given, power * windows.duration_us, tolerance)
+    return [problem.integral(windows.widths_us, mw / MW_PER_KW) for mw in (found.load, found.floor)]
+
+
+def fastest(work, tries):
+    return min((timed(work) for _ in range(tries)), key=lambda pair: pair[1])
+
+
 def compare(name, problem):
-    solution, our_s = min((timed(lambda: ours(problem)) for _ in range(3)), key=lambda pair: pair[1])
-    value, their_s = min((timed(lambda: theirs(problem)) for _ in range(2)), key=lambda pair: pair[1])
-    unrounded = Relaxation(problem, "cost", Allowance(None)).value
-    print(f"{name}, {len(problem):,} demands: {their_s / our_s:.0f} times faster")
+    optimum = balanced(problem, TOLERANCES[-1])[1]
+    value, their_s = fastest(lambda: theirs(problem), 2)
+    their_error = abs(value / optimum - 1)
+    for tolerance in TOLERANCES:
+        (value, _), our_s = fastest(partial(balanced, problem, tolerance), 3)
+        if (our_error := abs(value / optimum - 1)) <= their_error:
+            break
+    solution, whole_s = fastest(lambda: ours(problem), 3)
+    verdict = "at least as accurate" if our_error <= their_error else "LESS ACCURATE"
+    print(f"{name}, {len(problem):,} demands: {their_s / our_s:.0f} times faster, and {verdict}")
+    print(f"  CVXPY        {their_s:8.3f} s, error {their_error:.1e}")
+    print(f"  Peakshift    {our_s:8.3f} s, error {our_error:.1e}")
     print(
-        f"  Peakshift {our_s:8.3f} s, error {unrounded / solution.bound - 1:.1e} ({solution.gap:.1e} rounded)"
+        f"  A whole plan {whole_s:8.3f} s, error {solution.value / optimum - 1:.1e}, "
+        f"{their_s / whole_s:.0f} times faster",
+        flush=True,
     )
-    print(f"  CVXPY     {their_s:8.3f} s, error {value / solution.bound - 1:.1e}", flush=True)
 
 
 def alone(count):

@@ -79,7 +79,8 @@ def _iterate(
         for k in range(first[n], last[n]):
             load[k] += drawn[offsets[n] + k - first[n]]
     heads, members = members_of_intervals(first, last, len(widths))
-    levels, moves, trial = np.zeros(count), np.empty(count), np.empty(len(widths))
+    levels, moves = np.zeros(count), np.empty(count)
+    trial, free = np.empty(len(widths)), np.empty(len(widths))
     sweeps = 0
     while True:
         moves[:] = np.inf
@@ -90,7 +91,7 @@ def _iterate(
                     continue
                 own, a, b = drawn[offsets[n] : offsets[n + 1]], first[n], last[n]
                 levels[n], moves[n] = _fill(
-                    own, load[a:b], widths[a:b], power[n], energy[n], levels[n], step, trial
+                    own, load[a:b], widths[a:b], power[n], energy[n], levels[n], step, trial, free
                 )
             sweeps += 1
         floor = _floor(widths, base, load, power, energy, heads, members)
@@ -113,17 +114,21 @@ def _fill(
     level: float,
     step: float,
     trial: Floats,
+    free: Floats,
 ) -> tuple[float, float]:
     """Give one demand its energy, by Newton's method inside a bracket. The water level, and ∫ change²."""
     low, high = -np.inf, np.inf
     for _ in range(200):
-        missing, slope, moved = energy, 0.0, 0.0
+        missing, slope = energy, 0.0
+        # Sums must keep their order. Apart from them, and with no branch, the rest is done several at a time.
         for k in range(len(own)):
             wanted = own[k] + step * (level - load[k])
-            trial[k] = given = min(max(wanted, 0.0), power)
-            missing -= widths[k] * given
-            moved += widths[k] * (given - own[k]) * (given - own[k])
-            slope += widths[k] if 0.0 < wanted < power else 0.0
+            given = wanted if wanted > 0.0 else 0.0
+            trial[k] = given if given < power else power
+            free[k] = widths[k] * ((wanted > 0.0) & (wanted < power))
+        for k in range(len(own)):
+            missing -= widths[k] * trial[k]
+            slope += free[k]
         if abs(missing) <= 1e-13 * energy:
             break
         if missing > 0:
@@ -143,7 +148,9 @@ def _fill(
             if not low < guess < high:
                 break
         level = guess
+    moved = 0.0
     for k in range(len(own)):
+        moved += widths[k] * (trial[k] - own[k]) * (trial[k] - own[k])
         load[k] += trial[k] - own[k]
         own[k] = trial[k]
     return level, moved

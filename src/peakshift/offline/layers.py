@@ -8,6 +8,7 @@ the layers from the lowest up, and fill each as far as a maximum flow allows. Al
 from heapq import heapify, heappop, heappush
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 from peakshift.model.cost import Floats
@@ -17,7 +18,8 @@ from peakshift.offline.problem import Ints
 from peakshift.offline.windows import Windows
 
 _CUT_OFF = 1 << 60  # the distance of a node that no time left to place can reach
-_WORK_PER_CALL = 30_000_000  # between looks at the clock, and chances for Ctrl-C
+_WORK_PER_CALL = 1_000_000  # between looks at the clock, and chances for Ctrl-C
+_WORK_PER_NODE = 10  # overrides that, because each call builds its heap again
 
 # The nodes are the intervals, then the demands. In order: each interval's width, the heads and members of
 # `Windows`, and each demand's first interval, last interval and the place of its cell for interval 0.
@@ -32,7 +34,11 @@ def fill_layers(windows: Windows, power_mw: int, allowance: Allowance) -> Floats
     on_us, heights_mw = np.zeros(windows.cells), windows.base_mw.copy()
     left_us = np.append(np.zeros(intervals), windows.duration_us.astype(np.float64))
     distances, cursors = np.zeros((2, intervals + demands), np.int64)
-    while not _fill(network, float(power_mw), on_us, left_us, heights_mw, distances, cursors):
+    paused = np.full(4, -1, np.int64)
+    most_work = max(_WORK_PER_CALL, _WORK_PER_NODE * len(left_us))
+    while not _fill(
+        network, float(power_mw), on_us, left_us, heights_mw, distances, cursors, paused, most_work
+    ):
         if allowance.spent:
             return None
     return on_us
@@ -40,20 +46,37 @@ def fill_layers(windows: Windows, power_mw: int, allowance: Allowance) -> Floats
 
 @compiled
 def _fill(
-    network: Network, power: float, on: Floats, left: Floats, heights: Floats, distances: Ints, cursors: Ints
+    network: Network,
+    power: float,
+    on: Floats,
+    left: Floats,
+    heights: Floats,
+    distances: Ints,
+    cursors: Ints,
+    paused: Ints,
+    most_work: int,
 ) -> bool:
-    """Shortest augmenting paths, from a layer back to a demand with time left. True once all are done."""
+    """Shortest augmenting paths, from a layer back to a demand with time left. True once all are done.
+
+    One layer of a crowd can take long, so `paused` keeps its interval, time wanted, work and patience for the
+    next call. The cursors lead back along the same path, so a pause changes nothing.
+    """
     widths, intervals = network[0], len(heights)
     layers = [(heights[k], k) for k in range(intervals)]
     heapify(layers)
     path, cells = np.empty(len(left) + 1, np.int64), np.empty(len(left) + 1, np.int64)
     seen, queue = np.zeros(len(left), np.bool_), np.empty(len(left), np.int64)
     work = 0
-    while len(layers) and work < _WORK_PER_CALL:
+    while len(layers):
         k = heappop(layers)[1]
         wanted, depth, path[0] = widths[k], 0, k
         began, patience = work, 256
+        if k == paused[0]:
+            paused[0], wanted, began, patience = -1, float(paused[1]), work - paused[2], paused[3]
         while wanted > 0 and distances[k] < _CUT_OFF:
+            if work >= most_work:
+                paused[0], paused[1], paused[2], paused[3] = k, int(wanted), work - began, patience
+                return False
             node = path[depth]
             if left[node] > 0:
                 step = min(wanted, left[node])
@@ -92,14 +115,14 @@ def _fill(
     return len(layers) == 0
 
 
-@compiled
+@njit(inline="always")
 def _degree(network: Network, node: int) -> int:
     widths, heads, _, first, last, _ = network
     n = node - len(widths)
     return int(heads[node + 1] - heads[node] if n < 0 else last[n] - first[n])
 
 
-@compiled
+@njit(inline="always")
 def _arc(network: Network, on: Floats, node: int, index: int) -> tuple[int, int]:
     """A neighbour that can pass time to this node, or -1; and the cell between them."""
     widths, heads, members, first, _, origins = network

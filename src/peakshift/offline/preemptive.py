@@ -20,7 +20,7 @@ def solve(problem: Problem, objective: Objective, allowance: Allowance) -> tuple
     """A schedule and a lower bound. They meet if the powers are equal."""
     layered, powers_mw = None, np.unique(problem.power_mw)
     if len(powers_mw) == 1:
-        windows = Windows(problem)
+        windows = Windows(problem, allowance)
         layered = _equal_powers(problem, windows, allowance.share(0.6))
         if layered is not None and windows.exact:
             return layered, problem.value_of(layered, objective)
@@ -40,6 +40,8 @@ def solve(problem: Problem, objective: Objective, allowance: Allowance) -> tuple
 
 
 def _equal_powers(problem: Problem, windows: Windows, allowance: Allowance) -> Stretches | None:
+    if allowance.left_s is not None and not windows.exact:
+        return None  # on coarse cuts it proves nothing, and the other methods gain more from the time
     on_us = fill_layers(windows, int(problem.power_mw[0]), allowance)
     if on_us is None:
         return None
@@ -53,7 +55,7 @@ def _power_by_power(problem: Problem, schedule: Stretches, allowance: Allowance)
         group = problem.power_mw == power_mw
         chosen, others = np.flatnonzero(group), schedule.of(~group)
         part = problem.only(chosen, others)
-        planned = None if allowance.spent else _equal_powers(part, Windows(part), allowance)
+        planned = None if allowance.spent else _equal_powers(part, Windows(part, allowance), allowance)
         if planned is None:
             return None
         schedule = others.with_part(chosen, planned)

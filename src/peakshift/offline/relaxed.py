@@ -16,6 +16,7 @@ from peakshift.offline.windows import Windows
 _TOLERANCE = 1e-8
 _FINEST = 1e-15  # the gap in ∫P² is rounding below this
 _CELLS_PER_CALL = 200_000_000  # visited between looks at the clock, and chances for Ctrl-C
+_CELLS_PER_S = 30_000_000  # a slow machine's pace
 _MOST_SWEEPS = 20_000
 
 
@@ -24,11 +25,12 @@ class Relaxation:
 
     def __init__(self, problem: Problem, objective: Objective, allowance: Allowance) -> None:
         self._problem, self._objective = problem, objective
-        self._windows = windows = Windows(problem)
-        found = self._balance(windows, allowance if windows.exact else allowance.share(0.5))
+        self._windows = windows = Windows(problem, allowance)
+        widened = None if windows.exact else Windows(problem, allowance, widened=True)
+        found = self._balance(windows, allowance if widened is None else allowance.share(0.5))
         self._drawn_mw, self.value = found.drawn, self._worth(windows, found.load, objective)
-        if not windows.exact:
-            windows = Windows(problem, widened=True)
+        if widened is not None:
+            windows = widened
             found = self._balance(windows, allowance)
         self._floor_widths_us, self._floor_mw = windows.widths_us, found.floor
         self.bound = self._worth(windows, found.floor, objective)
@@ -78,10 +80,9 @@ class Relaxation:
         """A peak or a kinked cost needs a finer load than ∫P² does, so the objective's own gap decides."""
         power = self._problem.power_mw.astype(np.float64)
         given = (windows.widths_us.astype(np.float64), windows.base_mw, windows.first, windows.last, power)
-        sweeps_per_call = min(max(8, _CELLS_PER_CALL // max(1, windows.cells)), _MOST_SWEEPS)
         tolerance, sweeps, drawn = _TOLERANCE if windows.exact else 1e-5, 0, None
         while True:
-            most_sweeps = 1 if allowance.spent else sweeps_per_call
+            most_sweeps = _sweeps_per_call(windows.cells, allowance)
             found = balance(*given, power * windows.duration_us, tolerance, most_sweeps, drawn)
             drawn, sweeps = found.drawn, sweeps + found.sweeps
             if allowance.spent or sweeps >= _MOST_SWEEPS:
@@ -96,3 +97,9 @@ class Relaxation:
         if objective == "peak":
             return float(load_mw.max()) / MW_PER_KW
         return self._problem.integral(windows.widths_us, load_mw / MW_PER_KW)
+
+
+def _sweeps_per_call(cells: int, allowance: Allowance) -> int:
+    cells, left_s = max(1, cells), allowance.left_s
+    sweeps = min(max(8, _CELLS_PER_CALL // cells), _MOST_SWEEPS)
+    return sweeps if left_s is None else max(1, int(min(sweeps, _CELLS_PER_S * left_s / cells)))
