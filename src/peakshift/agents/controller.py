@@ -6,6 +6,8 @@ from inspect import isawaitable
 from operator import attrgetter
 from typing import Any
 
+from msgspec import Struct
+
 from peakshift.agents.messages import Activation, Completion, Request, Schedule
 from peakshift.model.booking import Booking
 from peakshift.model.cost import Cost
@@ -22,16 +24,13 @@ from peakshift.runtime.message import Message
 _BY_DEMAND = attrgetter("demand")
 
 
-class _Told:
+class _Told(Struct):
     """What a demand's home has been told so far."""
 
-    __slots__ = ("device", "power_mw", "start_us", "timer")
-
-    def __init__(self, device: str) -> None:
-        self.device = device
-        self.power_mw = 0
-        self.start_us: int | None = None
-        self.timer: Timer | None = None
+    device: str
+    power_mw: int = 0
+    start_us: int | None = None
+    timer: Timer | None = None
 
 
 class Controller(Agent):
@@ -84,19 +83,22 @@ class Controller(Agent):
         hook, demand = "", None
         try:
             if self._due:
-                for demand_id in sorted(self._due):
+                self._due.sort()
+                for demand_id in self._due:
                     books.force(books.bookings[demand_id])
                 self._due.clear()
             if self._completions:
                 hook = "on_completion"
-                for demand_id in sorted(self._completions):
+                self._completions.sort()
+                for demand_id in self._completions:
                     demand = self._close(demand_id)
                     if (answer := policy.on_completion(demand, grid)) is not None and isawaitable(answer):
                         await answer
                 self._completions.clear()
             if self._requests:
                 hook = "on_request"
-                self._requests.sort(key=_BY_DEMAND)
+                if len(self._requests) > 1:
+                    self._requests.sort(key=_BY_DEMAND)
                 for request in self._requests:
                     demand = books.open(request)
                     if (answer := policy.on_request(demand, grid)) is not None and isawaitable(answer):
@@ -112,7 +114,12 @@ class Controller(Agent):
             if not _policys_fault(error):
                 raise
             raise blame(policy, error, hook, demand, now_us / US_PER_H) from error
-        self._give_orders()
+        if books.changed:
+            for demand_id, booking in books.changed.items():
+                self._tell(demand_id, booking)
+            books.changed.clear()
+        if books.wakes_us:
+            self._set_alarms()
 
     def _close(self, demand_id: str) -> Demand:
         timer = self._told.pop(demand_id).timer
@@ -120,12 +127,8 @@ class Controller(Agent):
             self.host.cancel(timer)
         return self.books.close(demand_id)
 
-    def _give_orders(self) -> None:
+    def _set_alarms(self) -> None:
         books, host = self.books, self.host
-        if books.changed:
-            for demand_id, booking in books.changed.items():
-                self._tell(demand_id, booking)
-            books.changed.clear()
         while books.wakes_us:
             time_us = books.wakes_us.pop()
             if time_us not in self._wakes_us:

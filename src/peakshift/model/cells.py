@@ -8,6 +8,7 @@ import re
 
 _RISKY_START = re.compile(r"'*[=+\-@\s＝＋－＠]")
 _ORDINARY = re.compile(r"\w[\w.:/#-]*")
+_ALL_ORDINARY = re.compile(r"\w[\w.:/#-]*+(?:\n\w[\w.:/#-]*+)*+", re.ASCII)
 # Also the separators of other locales, whose spreadsheets would begin a new cell inside the name.
 _NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]')
 
@@ -33,6 +34,14 @@ def csv_cell(text: str) -> str:
         return text
     text = guard_cell(text)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def csv_cells(texts: list[str]) -> list[str]:
+    """Many at once. Nearly always all are ordinary, which one look can tell."""
+    joined = "\n".join(texts)
+    if joined.count("\n") == len(texts) - 1 and _ALL_ORDINARY.fullmatch(joined):
+        return texts
+    return [csv_cell(text) for text in texts]
 
 
 def _ends_with_space(text: str) -> bool:

@@ -40,7 +40,7 @@ class _Demands(Sequence[Demand]):
     def __getitem__(self, index: slice) -> list[Demand]: ...
     def __getitem__(self, index: int | slice) -> Demand | list[Demand]:
         demands = self._demands.values()
-        if index in (0, -1) and demands:
+        if index in (0, -1) and self._demands:
             return next(reversed(demands) if index else iter(demands))
         return list(demands)[index]
 
@@ -104,8 +104,11 @@ class Grid:
 
     def start(self, demand: Demand) -> bool:
         """Start or resume a demand at full power. False if its minimum off time has not passed."""
-        booking = self._stopped(demand)
-        return self._change(booking, booking.terms.power_mw)
+        booking, books = self._stopped(demand), self._books
+        if booking.started and books.now_us < booking.earliest_on_us:
+            return False
+        books.set_power(booking, booking.terms.power_mw)
+        return True
 
     def start_at(self, demand: Demand, time_h: float) -> None:
         """Plan a start, in place of any earlier plan. A time past the latest start means the latest start."""
@@ -134,17 +137,14 @@ class Grid:
                 f'it set demand "{demand.id}" to {kw:g} kW, but this {terms.kind} demand draws '
                 f"{span}{demand.power_kw:g} kW"
             )
-        return self._change(booking, power_mw)
-
-    def wake_at(self, time_h: float) -> None:
-        """Ask for `on_wake` at a time, if the run is still going then."""
-        self._books.wakes_us.append(self._time_us(time_h, self._books.now_us))
-
-    def _change(self, booking: Booking, power_mw: int) -> bool:
         allowed = booking.allows(self._books.now_us, power_mw)
         if allowed:
             self._books.set_power(booking, power_mw)
         return allowed
+
+    def wake_at(self, time_h: float) -> None:
+        """Ask for `on_wake` at a time, if the run is still going then."""
+        self._books.wakes_us.append(self._time_us(time_h, self._books.now_us))
 
     def _booking(self, demand: Demand, verb: str) -> Booking:
         if not isinstance(demand, Demand):

@@ -45,7 +45,7 @@ class ControlledRelease(Policy):
         self.on_wake(grid)
 
     def on_wake(self, grid: Grid) -> None:
-        while grid.waiting and grid.load_kw < self.threshold.at(len(grid.waiting)):
+        while (queue := len(grid.waiting)) and grid.load_kw < self.threshold.at(queue):
             grid.start(self.queue.first(grid))
 
 

@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from peakshift.agents.messages import Reading
+from peakshift.model.curve import Ints
 from peakshift.model.demand import DemandSpec
 from peakshift.results.baseline import Baseline
 
@@ -82,18 +83,22 @@ class Ledger:
         # Every demand's part ends in a comma, so the hash does not depend on where the batches fall.
         schedule = [(entry.demand.id, entry.demand.home, entry.changes) for entry in entries]
         self._hash.update(msgspec.json.encode(schedule)[1:-1] + b",")
-        waits = [(e.changes[0] - e.demand.arrival_us, e.demand.arrival_us) for e in entries if e.changes]
-        counted = [wait_us for wait_us, arrival_us in waits if arrival_us >= self._warmup_us]
+        arrivals_us = _ints([demand.arrival_us for demand in demands])
+        waits_us = _ints([entry.changes[0] if entry.changes else -1 for entry in entries]) - arrivals_us
+        counted = waits_us[(waits_us >= 0) & (arrivals_us >= self._warmup_us)].tolist()
         self._waits += len(counted)
         self._waited_us += sum(counted)
-        self.max_wait_us = max(self.max_wait_us, max(waits, default=(0,))[0])
-        self.missed_deadline += sum(e.finished and e.changes[-2] > e.demand.deadline_us for e in entries)
-        self.refused += sum(demand.refused for demand in demands)
-        self._last_deadline_us = max(self._last_deadline_us, *[demand.deadline_us for demand in demands])
-        self._baseline.add(
-            np.array([demand.arrival_us for demand in demands], np.int64),
-            np.array([demand.duration_us for demand in demands], np.int64),
-            np.array([demand.power_mw for demand in demands], np.int64),
+        self.max_wait_us = max(self.max_wait_us, int(waits_us.max()))
+        self.missed_deadline += len(
+            [e for e in entries if e.finished and e.changes[-2] > e.demand.deadline_us]
         )
+        self.refused += len([demand for demand in demands if demand.refused])
+        self._last_deadline_us = max(self._last_deadline_us, *[demand.deadline_us for demand in demands])
+        durations_us = _ints([demand.duration_us for demand in demands])
+        self._baseline.add(arrivals_us, durations_us, _ints([demand.power_mw for demand in demands]))
         if self._sink is not None:
             self._sink(entries)
+
+
+def _ints(values: list[int]) -> Ints:
+    return np.fromiter(values, np.int64, len(values))

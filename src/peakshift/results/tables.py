@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from peakshift.model.cells import csv_cell
+from peakshift.model.cells import csv_cells
 from peakshift.model.curve import Ints
 from peakshift.model.demand import DemandSpec
 from peakshift.model.units import MW_PER_KW, US_PER_H
@@ -15,20 +15,20 @@ from peakshift.results.ledger import Entry
 Column = Callable[[list[DemandSpec]], list[str]]
 
 
-def _numbers(values: Sequence[int] | Ints, unit: int) -> list[str]:
+def _numbers(values: Sequence[int], unit: int) -> list[str]:
     # msgspec prints the shortest text that reads back as the same float, as repr does, but much faster.
-    text = msgspec.json.encode((np.asarray(values, np.int64) / unit).tolist())[1:-1].decode()
+    text = msgspec.json.encode((np.fromiter(values, np.int64, len(values)) / unit).tolist())[1:-1].decode()
     return text.split(",") if text else []
 
 
 _TRACE_COLUMNS: dict[str, Column] = {
-    "id": lambda demands: [csv_cell(d.id) for d in demands],
-    "home": lambda demands: [csv_cell(d.home) for d in demands],
+    "id": lambda demands: csv_cells([d.id for d in demands]),
+    "home": lambda demands: csv_cells([d.home for d in demands]),
     "arrival_h": lambda demands: _numbers([d.arrival_us for d in demands], US_PER_H),
     "duration_h": lambda demands: _numbers([d.duration_us for d in demands], US_PER_H),
     "power_kw": lambda demands: _numbers([d.power_mw for d in demands], MW_PER_KW),
     "deadline_h": lambda demands: _numbers([d.deadline_us for d in demands], US_PER_H),
-    "appliance": lambda demands: [csv_cell(d.appliance) for d in demands],
+    "appliance": lambda demands: csv_cells([d.appliance for d in demands]),
     "kind": lambda demands: [d.kind for d in demands],
 }
 # By the field of DemandSpec that each shows.
@@ -48,9 +48,11 @@ class _Table:
 
     def add(self, *columns: list[str]) -> None:
         if columns[0]:
-            rows = "\n".join(map(",".join, zip(*columns, strict=True)))
-            with self._path.open("ab") as file:
-                file.write(rows.encode() + b"\n")
+            self.write("\n".join(map(",".join, zip(*columns, strict=True))).encode() + b"\n")
+
+    def write(self, rows: bytes) -> None:
+        with self._path.open("ab") as file:
+            file.write(rows)
 
 
 class CurveTable:
@@ -58,7 +60,10 @@ class CurveTable:
         self._table = _Table(path, ["time_h", "load_kw"])
 
     def __call__(self, times_us: Ints, loads_mw: Ints) -> None:
-        self._table.add(_numbers(times_us, US_PER_H), _numbers(loads_mw, MW_PER_KW))
+        pairs = np.column_stack((times_us / US_PER_H, loads_mw / MW_PER_KW))
+        text = np.frombuffer(msgspec.json.encode(pairs.ravel().tolist()), np.uint8)[1:].copy()
+        text[np.flatnonzero(text == ord(","))[1::2]] = text[-1] = ord("\n")
+        self._table.write(text.tobytes())
 
 
 class DemandTables:

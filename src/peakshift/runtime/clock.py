@@ -34,7 +34,8 @@ class Clock:
         # Someone who is watching should see posted messages at their own instant.
         self._prompt = pacer is not None or bool(host.observers)
         self._in_flight: Messages = []
-        self._rounds_left = MAX_ROUNDS_PER_INSTANT
+        self._stuck_at = MAX_ROUNDS_PER_INSTANT  # in rounds
+        self._next_timer_us: Callable[[], int] = host.next_timer_us
 
     @property
     def settled_us(self) -> int:
@@ -48,24 +49,32 @@ class Clock:
             await self._run(cues)
 
     async def _run(self, cues: Iterator[Cue]) -> None:
-        host, pacer = self.host, self._pacer
+        host, pacer, deciders = self.host, self._pacer, self.host.deciders
+        direct = self._carrier is None and not self._prompt
         cue_us, address, note = next(cues, _NO_CUE)
         yield_at = monotonic()
         while cue_us != NEVER or self._busy():
-            time_us = min(cue_us, self._next_timer_us())
+            time_us = self._next_timer_us()
+            if cue_us < time_us:
+                time_us = cue_us
             if pacer is not None and not await pacer.reach(time_us):
                 continue
-            self._begin(time_us)
+            if time_us != host.now_us:
+                host.now_us, self._stuck_at = time_us, self.rounds + MAX_ROUNDS_PER_INSTANT
             while cue_us == time_us:
                 self._cue(address, note)
                 cue_us, address, note = next(cues, _NO_CUE)
-            await self._step()
-            while host.deciders:
-                self._rounds_left -= 1
-                if self._rounds_left < 0:
-                    raise self._stuck({decide.__self__.address for decide in host.deciders})  # type: ignore[attr-defined]
-                await host.deciders.pop(0)()
-                await self._step()
+            while True:
+                if direct:
+                    self.rounds += host.step(MAX_ROUNDS_PER_INSTANT)
+                if not direct or host.held:
+                    await self._step()
+                if not deciders:
+                    break
+                self._stuck_at -= 1  # a decision that sends nothing can loop too
+                if self.rounds > self._stuck_at:
+                    raise self._stuck({decide.__self__.address for decide in deciders})  # type: ignore[attr-defined]
+                await deciders.pop(0)()
             if monotonic() > yield_at:
                 await asyncio.sleep(0)  # lets Ctrl-C and progress through when nothing else awaits
                 yield_at = monotonic() + _YIELD_EVERY_S
@@ -76,16 +85,8 @@ class Clock:
         """The messages delivered so far, and the rounds that carried them."""
         return self.host.delivered, self.rounds
 
-    def _begin(self, time_us: int) -> None:
-        if time_us != self.host.now_us:
-            self.host.now_us = time_us
-            self._rounds_left = MAX_ROUNDS_PER_INSTANT
-
     def _busy(self) -> bool:
         return self.host.live_timers > 0
-
-    def _next_timer_us(self) -> int:
-        return self.host.next_timer_us()
 
     def _cue(self, address: str, note: Any) -> None:
         self.host.agents[address].on_cue(note)
@@ -97,8 +98,7 @@ class Clock:
         while host.held or (self._prompt and host.outbox):
             messages, host.outbox, host.held = host.outbox, [], False
             self.rounds += 1
-            self._rounds_left -= 1
-            if self._rounds_left < 0:
+            if self.rounds > self._stuck_at:
                 raise self._stuck({name for m in messages for name in (m.sender, m.receiver)})
             if carrier is not None:
                 self._in_flight = messages

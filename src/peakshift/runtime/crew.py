@@ -163,6 +163,7 @@ class CrewClock(Clock):
         super().__init__(host, carrier, pacer)
         self._crew = crew
         self._group_of = group_of
+        self._next_timer_us = self._next_timer_anywhere_us
         self._prompt = True  # a posted message of ours must not fall behind another host's
 
     def counts(self) -> tuple[int, int]:
@@ -175,8 +176,8 @@ class CrewClock(Clock):
     def _busy(self) -> bool:
         return super()._busy() or any(member.done.live for member in self._crew.members)
 
-    def _next_timer_us(self) -> int:
-        return min(super()._next_timer_us(), *(member.next_us for member in self._crew.members))
+    def _next_timer_anywhere_us(self) -> int:
+        return min(self.host.next_timer_us(), *(member.next_us for member in self._crew.members))
 
     def _cue(self, address: str, note: Any) -> None:
         member = self._crew.holder(self._group_of(address))

@@ -17,6 +17,7 @@ from peakshift.transport.connection import Connection, Will
 # What decoding hostile bytes can raise.
 UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 _MESSAGES_PER_BUNDLE = 2000
+_READS_WITHOUT_THE_LOOP = 20  # a flood must not starve it
 
 
 @dataclass(eq=False)
@@ -64,7 +65,7 @@ class Exchange:
         self.itself = self.add_peer(name, token, token)
 
     def add_peer(self, name: str, out_token: str, in_token: str, window: int = WINDOW) -> Peer:
-        outbound = Outbound(out_token, self.connection.publish, window)
+        outbound = Outbound(out_token, self.connection.queue, window)
         peer = self.peers[in_token] = Peer(
             name, outbound, Inbound(in_token, self.faults), max(1, window // 2)
         )
@@ -93,6 +94,7 @@ class Exchange:
         await self.connection.listen([self.prefix + topic for topic in filters])
 
     def send(self, peer: Peer, messages: list[Message[Any]]) -> None:
+        """They leave with the next frame that is told."""
         if self.bundled:
             for first in range(0, len(messages), _MESSAGES_PER_BUNDLE):
                 self._send_bundle(peer, messages[first : first + _MESSAGES_PER_BUNDLE])
@@ -105,6 +107,7 @@ class Exchange:
     def tell(self, peer: Peer, frame: Body, time_us: int = 0) -> None:
         """Send a frame to another host, in its place among the messages."""
         peer.outbound.send(f"{self.prefix}clock/{peer.name}", self._wrap(peer, frame, time_us))
+        self.connection.flush()
 
     def take(self, peer: Peer) -> list[Message[Any]]:
         """All that has come from a host, in the order of sending."""
@@ -120,8 +123,12 @@ class Exchange:
         """Publish messages between this host's own agents, and return them as the broker delivered them."""
         self.send(self.itself, messages)
         outbound, inbound = self.itself.outbound, self.itself.inbound
+        self.connection.flush()
+        reads = _READS_WITHOUT_THE_LOOP
         while inbound.expected < outbound.numbered:
-            await self.news()
+            reads -= 1
+            if reads < 0 or not self.connection.read_soon():
+                await self.news()
         return self.take(self.itself)
 
     def news(self) -> asyncio.Future[None]:

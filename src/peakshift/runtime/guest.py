@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import msgspec
 
 from peakshift.model.errors import RunError
-from peakshift.runtime.clock import Clock, Messages
+from peakshift.runtime.clock import MAX_ROUNDS_PER_INSTANT, Clock, Messages
 from peakshift.runtime.exchange import Exchange, Peer
 from peakshift.runtime.frames import Admit, Copies, Cues, Dismiss, Done, Listen, Tick, Welcome
 from peakshift.runtime.host import NEVER, Agent, Host
@@ -40,7 +40,7 @@ class _GuestClock(Clock):
 
     async def play(self, time_us: int, cues: list[tuple[str, Any]], mail: Messages) -> Messages:
         """Gives what the agents sent to the run's own."""
-        self._begin(time_us)
+        self.host.now_us, self._stuck_at = time_us, self.rounds + MAX_ROUNDS_PER_INSTANT
         self._mail, self._outgoing = mail, []
         for address, note in cues:
             self._cue(address, note)

@@ -6,22 +6,26 @@ its own, and acknowledgements from the broker would only slow each round.
 
 import asyncio
 import secrets
+import select
 import socket
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
 from peakshift.model.errors import BrokerError
 from peakshift.transport.address import BrokerAddress
+from peakshift.transport.buffered import BufferedClient
 from peakshift.transport.security import credentials, refusal, tls_context, tls_failure
 
 CONNECT_LIMIT_S = 4.0
 _KEEPALIVE_S = 60
-_READS_PER_TURN = 1000  # a flood must not starve the event loop
+_BRIEF_MS = 1
 _QUICKACK: int | None = getattr(socket, "TCP_QUICKACK", None)
+
+AnyClient = TypeVar("AnyClient", bound=Client)
 
 
 class Will(NamedTuple):
@@ -32,8 +36,8 @@ class Will(NamedTuple):
     retain: bool = False
 
 
-def new_client(address: BrokerAddress) -> Client:
-    client = Client(CallbackAPIVersion.VERSION2, f"peakshift-{secrets.token_hex(6)}")
+def new_client(address: BrokerAddress, kind: type[AnyClient]) -> AnyClient:
+    client = kind(CallbackAPIVersion.VERSION2, f"peakshift-{secrets.token_hex(6)}")
     client.connect_timeout = CONNECT_LIMIT_S
     if address.tls:
         client.tls_set_context(tls_context())
@@ -58,11 +62,11 @@ class Connection:
         self._on_payload = on_payload
         self._will = will
         self._loop = asyncio.get_running_loop()
-        self._client: Client | None = None
+        self._client: BufferedClient | None = None
         self._socket: Any = None
         self._descriptor = -1
         self._writing = False
-        self._received = 0
+        self._poll: select.poll | None = None
         self._answer: asyncio.Future[Any] | None = None
 
     async def open(self) -> None:
@@ -93,7 +97,7 @@ class Connection:
                 raise ConnectionResetError
             self._answer = self._loop.create_future()
             self._client.subscribe([(topic, 0) for topic in some])
-            self._write_rest()
+            self.flush()
             codes = await asyncio.wait_for(self._answer, CONNECT_LIMIT_S)
             for topic, code in zip(some, codes, strict=False):
                 if code.is_failure:
@@ -103,9 +107,34 @@ class Connection:
                     )
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
+        self.queue(topic, payload, retain)
+        self.flush()
+
+    def queue(self, topic: str, payload: bytes, retain: bool = False) -> None:
+        """Publish at the next `flush`."""
         if self._client is not None:
             self._client.publish(topic, payload, retain=retain)
-            self._write_rest()
+
+    def flush(self) -> None:
+        """Write at once what the socket will take; the event loop sees to the rest."""
+        if self._client is None:
+            return
+        try:
+            wanted = self._client.flush(self._socket)
+        except OSError:
+            return self.drop()
+        if wanted and not self._writing:
+            self._loop.add_writer(self._descriptor, self.flush)
+        elif self._writing and not wanted:
+            self._loop.remove_writer(self._descriptor)
+        self._writing = wanted
+
+    def read_soon(self) -> bool:
+        """Block briefly, and read what comes. A near broker answers sooner than the event loop turns."""
+        if self._poll is None or self._writing or not self._poll.poll(_BRIEF_MS):
+            return False
+        self._read()
+        return True
 
     def close(self) -> None:
         if self._client is not None:
@@ -115,7 +144,7 @@ class Connection:
     def drop(self) -> None:
         """Let go of the socket without a word to the broker."""
         self.connected = self._writing = False
-        self._client = None
+        self._client = self._poll = None
         if self._socket is not None:
             self._loop.remove_reader(self._descriptor)
             self._loop.remove_writer(self._descriptor)
@@ -125,7 +154,7 @@ class Connection:
             self._answer.set_exception(ConnectionResetError())
 
     async def _connect(self) -> None:
-        client = new_client(self.address)
+        client = new_client(self.address, BufferedClient)
         if self._will is not None:
             client.will_set(self._will.topic, self._will.payload, retain=self._will.retain)
         # paho resolves the name, connects and shakes hands in one blocking call.
@@ -138,10 +167,13 @@ class Connection:
         self._answer = self._loop.create_future()
         client.on_connect = lambda _client, _data, _flags, code, _properties: self._answered(code)
         client.on_subscribe = lambda _client, _data, _id, codes, _properties: self._answered(codes)
-        client.on_socket_close = lambda closing, *_: self.drop() if closing is self._client else None
+        client.on_socket_close = self._on_close
         client.on_message = self._on_message
         self._loop.add_reader(self._descriptor, self._read)
-        self._write_rest()
+        if hasattr(select, "poll"):  # Windows lacks it
+            self._poll = select.poll()
+            self._poll.register(self._descriptor, select.POLLIN)
+        self.flush()
         code = await self._answer
         if code.is_failure:
             raise refusal(self.address, str(code))
@@ -162,37 +194,21 @@ class Connection:
         if self._answer is not None and not self._answer.done():
             self._answer.set_result(answer)
 
+    def _on_close(self, client: Client, *_: Any) -> None:
+        if client is self._client:
+            self.flush()  # our farewell, without which the broker would publish the will
+            self.drop()
+
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
-        self._received += 1
         self._on_payload(message.topic, bytes(message.payload), message.retain)
 
     def _read(self) -> None:
-        for _ in range(_READS_PER_TURN):
-            if self._client is None:
-                return
-            before = self._received
+        while self._client is not None:
             self._client.loop_read()
-            if self._received == before and not (
-                self.address.tls and self._socket and self._socket.pending()
-            ):
+            if self._client is None or not self._client.unread:
                 break
-        else:
-            self._loop.call_soon(self._read)  # TLS may hold bytes that the selector cannot see
         if _QUICKACK is not None and self._socket is not None:
             # A broker with Nagle's algorithm on holds its next packet until we acknowledge this one.
             with suppress(OSError):
                 self._socket.setsockopt(socket.IPPROTO_TCP, _QUICKACK, 1)
-
-    def _write_rest(self) -> None:
-        """paho writes at once what the socket will take; the event loop must see to the rest."""
-        wanted = self._client is not None and self._client.want_write()
-        if wanted and not self._writing:
-            self._loop.add_writer(self._descriptor, self._write)
-        elif self._writing and not wanted:
-            self._loop.remove_writer(self._descriptor)
-        self._writing = wanted
-
-    def _write(self) -> None:
-        if self._client is not None:
-            self._client.loop_write()
-            self._write_rest()
+        self.flush()  # what we answered, and paho's own replies

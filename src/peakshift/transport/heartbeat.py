@@ -3,6 +3,7 @@
 import threading
 from contextlib import suppress
 
+from paho.mqtt.client import Client
 from paho.mqtt.enums import MQTTErrorCode
 
 from peakshift.transport.address import BrokerAddress
@@ -29,7 +30,7 @@ class Heartbeat:
             self._stopped.wait(_BEAT_EVERY_S)
 
     def _beat_while_connected(self) -> None:
-        client = new_client(self._address)
+        client = new_client(self._address, Client)
         client.connect(self._address.host, self._address.port)
         try:
             while client.loop_read() == MQTTErrorCode.MQTT_ERR_SUCCESS:
