@@ -29,7 +29,7 @@ def test_a_network_with_no_faults_changes_nothing(name, policy):
 
 
 def test_a_start_is_late_by_the_way_there_and_back():
-    results = run(trace(("a", "h", 1, 1, 2, 5), network={"delay": "15min", "retry": "1h"}))
+    results = run(trace(("a", "h", 1, 1, 2, 5), network={"delay": "15min"}))
     assert starts(results) == {"a": 1.5}
     assert (results["network.sent"], results["network.retries"]) == (4, 0)
 
@@ -97,7 +97,7 @@ def test_the_summary_says_what_the_network_cost():
         ({"loss": 1}, "network.loss is over 99%"),
         ({"loss": 20}, "network.loss"),
         ({"retry": 0}, "network.retry is 0"),
-        ({"delay": 200}, "network.delay .* bare number is hours"),
+        ({"delay": 200, "retry": "1min"}, "network.delay .* bare number is hours"),
         ({"outages": [{"start": 1}]}, r"network.outages\[0\].duration is missing"),
     ],
 )

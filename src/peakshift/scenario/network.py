@@ -35,8 +35,8 @@ class NetworkSettings(Section):
     """The share of messages that are lost, such as 20%."""
     outages: Annotated[tuple[Outage, ...], listed(may_be_empty=True)] = ()
     """Times in which no message gets through, such as [{start: 18h, duration: 2h}]."""
-    retry: Hours = 1 / 60
-    """How long an agent waits for an acknowledgement before it sends again. 1min if left out."""
+    retry: Hours | None = None
+    """How long to wait for an acknowledgement. If left out, three mean delays, and at least 1min."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -46,7 +46,7 @@ class NetworkSettings(Section):
             )
         if self.retry == 0:
             raise Fault(("retry",), "is 0. Give the time between tries, such as 30s.")
-        if self.delay.moments()[0] > MAX_TRIES_IN_FLIGHT * self.retry:
+        if self.retry and self.delay.moments()[0] > MAX_TRIES_IN_FLIGHT * self.retry:
             raise Fault(
                 ("delay",),
                 f"is over {MAX_TRIES_IN_FLIGHT:,} times retry, so every message would be sent that often. "
@@ -64,4 +64,5 @@ class NetworkSettings(Section):
             else:
                 edges_us += start_us, end_us
         delays_us = [to_us(min(hours, MAX_HOURS)) for hours in delays_h.tolist()]
-        return Network(seed, delays_us, self.loss, edges_us, to_us(self.retry))
+        retry_h = self.retry or max(3 * self.delay.moments()[0], 1 / 60)
+        return Network(seed, delays_us, self.loss, edges_us, to_us(retry_h))

@@ -100,8 +100,8 @@ class Emulation:
         }
 
 
-async def measure(scenario: Scenario, policy: Policy) -> dict[str, Any]:
-    """A run's figures alone: in memory, with no files. For tuning and sweeps."""
-    emulation = Emulation(scenario, policy)
+async def measure(scenario: Scenario, policy: Policy, folder: Path | None = None) -> dict[str, Any]:
+    """A run's figures, in memory, and its tables if there is a folder. For tuning and sweeps."""
+    emulation = Emulation(scenario, policy, folder)
     await Clock(emulation.host).run(emulation.cues())
     return emulation.close()

@@ -22,14 +22,13 @@ import msgspec
 from peakshift.model.errors import InputError, PeakshiftError
 from peakshift.policies.policy import Policy
 from peakshift.results.folder import Results
-from peakshift.runtime.clock import Clock
 from peakshift.runtime.tasks import run_to_end
 from peakshift.scenario.load import load_scenario
 from peakshift.scenario.scenario import SAVED_NAME
 from peakshift.study.batch.job import Job, Outcome
 from peakshift.study.batch.parcel import OBJECTS_NAME, Parcel, root_of
 from peakshift.study.batch.profile import profile_of
-from peakshift.study.emulation import Emulation, measure
+from peakshift.study.emulation import measure
 from peakshift.study.prepared import Prepared, prepare
 from peakshift.study.setup import make_policy
 
@@ -69,9 +68,7 @@ def _run(job: Job, prepared: Prepared, tables: Path) -> Outcome:
     scenario, profile, no_optimum = prepared.scenario, None, None
     if job.profile:
         tables.mkdir()
-        emulation = Emulation(scenario, prepared.policy, tables)
-        run_to_end(lambda: Clock(emulation.host).run(emulation.cues()))
-        summary = emulation.close()
+        summary = run_to_end(lambda: measure(scenario, prepared.policy, tables))
         profile = profile_of(Results(summary, tables), _PROFILED_GROUPS)
     else:
         summary = run_to_end(lambda: measure(scenario, prepared.policy))
