@@ -60,6 +60,15 @@ def test_hosts_may_start_before_and_after_their_run(mosquitto, expected):
     assert (summary["fingerprint"], summary["hosts"]) == (expected["fingerprint"], ["early", "late"])
 
 
+def test_a_waiting_host_does_not_take_the_place_of_a_local_one(mosquitto):
+    with beside(command("host", "--broker", mosquitto, "--run-id", "full", "--name", "spare")) as spare:
+        assert "Waiting" in spare.stderr.readline()
+        results = run(markov(5), broker=mosquitto, run_id="full", hosts=2)
+        assert results["hosts"] == ["local-1", "local-2"]
+        results = run(markov(5), broker=mosquitto, run_id="full", hosts=1, remote_hosts=1)
+        assert (results["hosts"], spare.wait(60)) == (["local-1", "spare"], 0)
+
+
 def test_a_host_with_no_work_takes_no_part(mosquitto):
     one, three = (run(markov(homes=1), broker=mosquitto, hosts=hosts) for hosts in (1, 3))
     assert one["messages.rounds"] == three["messages.rounds"]

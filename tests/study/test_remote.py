@@ -11,7 +11,7 @@ import pytest
 from brokers import Mosquitto
 from cases import ROOT, cli, command, markov, run, starts, trace
 from paho.mqtt.client import CallbackAPIVersion, Client
-from processes import beside
+from processes import beside, until
 from proxy import FaultyProxy
 
 from peakshift import InputError, PolicyError, RunError
@@ -43,8 +43,8 @@ def javascript(needs):
     if not (ROOT / "agents" / "node_modules").is_dir():
         install = [needs("npm"), "install", "--no-package-lock", "--no-audit", "--no-fund", "--silent"]
         subprocess.run(install, cwd=ROOT / "agents", check=True, timeout=300)
-    return lambda broker, run_id: beside(
-        [node, ROOT / "agents" / "controlled_release.js", broker, run_id, "8"]
+    return lambda broker, run_id, threshold="8": beside(
+        [node, ROOT / "agents" / "controlled_release.js", broker, run_id, threshold]
     )
 
 
@@ -74,6 +74,24 @@ def client(broker, run_id, answer):
     mqtt.loop_start()
     try:
         yield questions
+    finally:
+        mqtt.disconnect()
+        mqtt.loop_stop()
+
+
+@contextmanager
+def listening(broker, run_id):
+    """Gives a client, and the presences and answers that it has heard since it was subscribed."""
+    heard, subscribed = [], []
+    mqtt = Client(CallbackAPIVersion.VERSION2)
+    mqtt.on_message = lambda _, __, message: heard.append(json.loads(message.payload))
+    mqtt.on_subscribe = lambda *_: subscribed.append(True)
+    mqtt.connect("127.0.0.1", int(broker.rpartition(":")[2]))
+    mqtt.subscribe([(f"peakshift/{run_id}/policy/{end}", 0) for end in ("presence", "answer")])
+    mqtt.loop_start()
+    try:
+        until(lambda: subscribed)
+        yield mqtt, heard
     finally:
         mqtt.disconnect()
         mqtt.loop_stop()
@@ -144,7 +162,7 @@ def test_questions_and_answers_follow_the_published_schemas(mosquitto):
 
     with client(mosquitto, "mine", later) as questions:
         results = run(trace(("a", "h", 1, 1, 2, 5)), broker=mosquitto, run_id="mine", policy="remote")
-    assert starts(results) == {"a": 1.5}
+    assert (starts(results), results["remote_policy"]) == ({"a": 1.5}, "mine")
     asked = list({question["seq"]: question for question in questions}.values())
     assert [question["hook"] for question in asked] == ["begin", "request", "completion", "end"]
     assert asked[2]["forced"] == [{"demand": "a", "time_h": 1.5}]
@@ -195,3 +213,59 @@ def test_a_remote_policy_that_cannot_work_is_refused(policy, error):
 def test_a_policy_that_needs_the_scenario_cannot_be_served(mosquitto, policy):
     done = cli("policy", policy, "--broker", mosquitto, "--run-id", "none")
     assert (done.returncode, "scenario" in done.stderr) == (2, True)
+
+
+def test_a_run_says_how_to_join_it(mosquitto):
+    where = f"--broker {mosquitto} --run-id asks"
+    for option, words in [("--policy=remote", "policy cr,threshold=8"), ("--remote-hosts=1", "host")]:
+        done = cli("run", "markov", option, *where.split(), "--wait", 0.2, "--out", words[:4])
+        assert f"peakshift {words} {where}\n" in done.stderr
+
+
+def ask(mqtt, run_id, **question):
+    """Publish a question of a run that does not exist."""
+    blank = {"v": 1, "session": "old", "now_h": 0, "load_kw": 0, "base_kw": 0, "forced": []}
+    mqtt.publish(f"peakshift/{run_id}/policy/question", json.dumps(blank | question))
+
+
+def greet(mqtt, run_id, heard):
+    until(lambda: ask(mqtt, run_id, seq=0, hook="begin") or any("orders" in each for each in heard))
+
+
+def test_a_policy_that_is_passed_over_says_so(mosquitto):
+    words = command("policy", "cr,threshold=8", "--broker", mosquitto, "--run-id", "two", "--wait", 2)
+    with listening(mosquitto, "two") as (mqtt, heard), beside(words) as server:
+        assert until(lambda: heard)[0]["online"]
+        greet(mqtt, "two", heard)
+        ask(mqtt, "two", seq=1, hook="wake", name="rival")
+        said = server.communicate(timeout=60)[1]
+    assert (server.returncode, 'chose "rival". This policy decided nothing' in said) == (1, True)
+
+
+@pytest.mark.parametrize("language", ["python", "javascript"])
+def test_questions_left_from_an_earlier_run_do_not_capture_a_policy(mosquitto, javascript, language):
+    run_id = f"stale-{language}"
+    policy = (
+        serve("cr,threshold=8", mosquitto, run_id) if language == "python" else javascript(mosquitto, run_id)
+    )
+    with listening(mosquitto, run_id) as (mqtt, heard), policy as process:
+        greet(mqtt, run_id, heard)
+        ask(mqtt, run_id, seq=1, hook="wake", name="earlier")
+        ask(mqtt, run_id, seq=2, hook="end", name="earlier")
+        results = run(markov(5), broker=mosquitto, run_id=run_id, policy="remote", wait=20)
+        assert process.wait(60) == 0
+    assert results.fingerprint == run(markov(5)).fingerprint
+
+
+def test_a_served_policy_outwaits_its_limit_for_a_paced_run_that_has_greeted_it(mosquitto):
+    Path("late.json").write_text(json.dumps(trace(("a", "h", 3, 0.1, 2, 5))))
+    where = ["--broker", mosquitto, "--run-id", "slow"]
+    with beside(command("run", "late.json", *where, "--policy", "remote", "--speed", 3600)) as main:
+        assert any("Waiting" in line for line in main.stderr)
+        assert "made 2 decisions" in cli("policy", "cr,threshold=8", *where, "--wait", 2).stderr
+        assert main.wait(60) == 0
+
+
+def test_the_javascript_policy_refuses_a_threshold_that_is_no_number(mosquitto, javascript):
+    with javascript(mosquitto, "unit", "8kW") as node:
+        assert "a number of kW" in node.communicate(timeout=60)[1]

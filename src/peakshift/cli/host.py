@@ -68,5 +68,5 @@ def policy(
     check_name(run_id, "run id")
     served = load_policy(choice)
     say(f"Waiting for the run {run_id} on {address}.")
-    answered = run_to_end(lambda: PolicyServer(address, run_id, served).serve(wait))
+    answered = run_to_end(lambda: PolicyServer(address, run_id, served, say).serve(wait))
     say(f"The run is done. This policy made {counted(answered, 'decision')}.")

@@ -14,7 +14,10 @@ from peakshift.agents.homes import home_builder
 from peakshift.agents.network.line import Network
 from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import RunError
+from peakshift.runtime.crew import Crew
+from peakshift.runtime.exchange import Exchange
 from peakshift.runtime.guest import Guest
+from peakshift.runtime.presence import Join
 from peakshift.transport.address import BrokerAddress
 from peakshift.transport.lifeline import Child
 
@@ -47,20 +50,35 @@ async def serve_homes(
     )
 
 
+def local_names(count: int) -> list[str]:
+    return [f"local-{number}" for number in range(1, count + 1)]
+
+
+class MixedCrew(Crew):
+    """Keeps a place for each local host. One that found its place taken would give up, and end the run."""
+
+    def __init__(self, exchange: Exchange, session: str, local: int, remote: int) -> None:
+        super().__init__(exchange, session, local + remote)
+        self._local_names = set(local_names(local))
+        self._remote_places = remote
+
+    def _on_join(self, join: Join) -> bool:
+        remote = sum(member.peer.name not in self._local_names for member in self.members)
+        if join.name not in self._local_names and remote == self._remote_places:
+            return join.session == self._session
+        return super()._on_join(join)
+
+
 class LocalHosts:
     """Child processes that join like any other host, and end with the stack or with this process."""
 
     def __init__(self, stack: AsyncExitStack, address: BrokerAddress, run_id: str, count: int, wait_s: float):
         self._children: dict[str, Child] = {}
         stack.push_async_callback(self._stop)
-        for name in (f"local-{number}" for number in range(1, count + 1)):
+        for name in local_names(count):
             options = ["--broker", str(address), "--run-id", run_id, "--name", name, "--wait", str(wait_s)]
             # -P keeps a stray peakshift.py or random.py in the user's folder from being imported.
             self._children[name] = Child([sys.executable, "-P", "-m", "peakshift", "host", *options])
-
-    @property
-    def names(self) -> list[str]:
-        return list(self._children)
 
     async def mind(self) -> NoReturn:
         while True:

@@ -22,7 +22,7 @@ from peakshift.runtime.tasks import supervised
 from peakshift.runtime.watchdog import Watchdog, connect
 from peakshift.runtime.wire import STATUS_TOPIC, VERSION, encode
 from peakshift.study.emulation import Emulation
-from peakshift.study.hosting import OPERATOR_FILTERS, LocalHosts, home_filters, home_of
+from peakshift.study.hosting import OPERATOR_FILTERS, LocalHosts, MixedCrew, home_filters, home_of
 from peakshift.study.options import Options
 from peakshift.study.outside import Gateway
 from peakshift.study.prepared import Prepared
@@ -47,7 +47,9 @@ class Wiring:
         exchange.bundled = options.wire == "bundled"
         exchange.handle(CALL_TOPIC, Call, lambda echo: bool(echo.session == self._session))
         self._beacon = Beacon(exchange, options.run_id, options.onlooker.warn)
-        self._crew = Crew(exchange, self._session, self._size) if self._size else None
+        self._crew = (
+            MixedCrew(exchange, self._session, options.hosts, options.remote_hosts) if self._size else None
+        )
         self._local: LocalHosts | None = None
         self._gateway: Gateway | None = None
         self._line: RemoteLine | None = None
@@ -92,6 +94,8 @@ class Wiring:
         more: dict[str, Any] = {}
         if self._crew is not None:
             more["hosts"] = [member.peer.name for member in self._crew.members]
+        if self._line is not None:
+            more["remote_policy"] = self._line.name
         if self._gateway is not None:
             self._gateway.record(folder)
             more["outside"] = {"accepted": len(self._gateway.demands), "rejected": self._gateway.rejected}
@@ -105,16 +109,27 @@ class Wiring:
         scenario, wait_s = self._scenario, self._options.wait
         watchers: list[Coroutine[Any, Any, Any]] = []
         if self._crew is not None:
+            if self._options.remote_hosts:
+                self._invite(f"{self._options.remote_hosts} of these to join", "host")
             await self._crew.gather(wait_s)
             await supervised(self._brief(self._crew, emulation), *self._crew.watchers())
         if self._line is not None:
+            self._invite("a remote policy, such as", "policy cr,threshold=8")
             await self._line.begin(scenario.seed, scenario.cost, wait_s)
+            self._options.onlooker.busy(f'The remote policy "{self._line.name}" decides.')
             self._line.attach(emulation.books)
             watchers.append(self._line.mind())
         cues: Iterator[Cue] = emulation.cues()
         if self._gateway is not None:
             cues = self._gateway.beside(cues)
         await supervised(clock.run(cues), *watchers, *([] if self._crew is None else self._crew.watchers()))
+
+    def _invite(self, whom: str, command: str) -> None:
+        options = self._options
+        options.onlooker.busy(
+            f"Waiting up to {options.wait:g} s for {whom}:\n"
+            f"  peakshift {command} --broker {self._broker.address} --run-id {options.run_id}"
+        )
 
     async def _brief(self, crew: Crew, emulation: Emulation) -> None:
         bundled, kept = self._exchange.bundled, set(self._outside)

@@ -32,13 +32,13 @@ class _Reply(msgspec.Struct):
 
 class RemoteLine:
     def __init__(self, exchange: Exchange, session: str, timeout_s: float) -> None:
+        self.name: str | None = None  # of the client that was chosen
         self._exchange = exchange
         self._session = session
         self._timeout_s = timeout_s
         self._books = Books()
         self._seq = -1
         self._answer: Answer | str | None = None  # or what is wrong with it
-        self._name: str | None = None
         self._offline = False
         exchange.handle(protocol.QUESTION_TOPIC, _Reply, lambda echo: bool(echo.session == session))
         exchange.handle(protocol.ANSWER_TOPIC, dict[str, Any], self._on_answer)
@@ -50,7 +50,7 @@ class RemoteLine:
         if is_dataclass(cost) and not isinstance(cost, FunctionCost):
             form = {"kind": type(cost).__name__.lower(), **asdict(cost)}
         try:
-            self._name = (await self._put(self._question("begin", seed=seed, cost=form), wait_s)).name
+            self.name = (await self._put(self._question("begin", seed=seed, cost=form), wait_s)).name
         except TimeoutError:
             raise RunError(
                 f"No remote policy answered within {wait_s:g} s. Start one with the same broker and run id, "
@@ -67,21 +67,21 @@ class RemoteLine:
             answer = await self._put(self._question(hook, grid, demand=terms), self._timeout_s)
         except TimeoutError:
             raise PolicyError(
-                f'the remote policy "{self._name}" gave no answer within {self._timeout_s:g} s. '
+                f'the remote policy "{self.name}" gave no answer within {self._timeout_s:g} s. '
                 "If it needs longer, use --policy remote,timeout=10min"
             ) from None
         for order in answer.orders:
             self._follow(order, grid)
 
     async def end(self, error: str | None) -> None:
-        if self._name is not None and not self._offline:
+        if self.name is not None and not self._offline:
             with suppress(TimeoutError, PolicyError):
                 await self._put(self._question("end", error=error), _FAREWELL_LIMIT_S)
 
     async def mind(self) -> NoReturn:
         # A will may only mean a dropped connection, so the client has some time to come back.
         await silence(self._exchange, lambda: self._offline or object(), lambda: patience_s() / 3)
-        raise PolicyError(f'The remote policy "{self._name}" has gone. It died, or lost the broker.')
+        raise PolicyError(f'The remote policy "{self.name}" has gone. It died, or lost the broker.')
 
     def _question(self, hook: Any, grid: Grid | None = None, **more: Any) -> Question:
         books, self._seq = self._books, self._seq + 1
@@ -89,9 +89,8 @@ class RemoteLine:
         if forced:
             books.forced = []
         load_kw, base_kw = (0.0, 0.0) if grid is None else (grid.load_kw, grid.base_kw)
-        return Question(
-            1, self._session, self._seq, hook, books.now_us / US_PER_H, load_kw, base_kw, forced, **more
-        )
+        now_h = books.now_us / US_PER_H
+        return Question(1, self._session, self._seq, hook, now_h, load_kw, base_kw, forced, self.name, **more)
 
     async def _put(self, question: Question, limit_s: float) -> Answer:
         self._answer = None
@@ -131,7 +130,7 @@ class RemoteLine:
             grid.set_power(demand, order.kw if isinstance(order, protocol.SetPower) else 0)
 
     def _on_answer(self, fields: dict[str, Any]) -> bool:
-        if fields.get("session") != self._session or self._name not in (None, fields.get("name")):
+        if fields.get("session") != self._session or self.name not in (None, fields.get("name")):
             return False
         if fields.get("seq") != self._seq or self._answer is not None:
             self._exchange.faults.repeated += 1
@@ -144,6 +143,6 @@ class RemoteLine:
         return True
 
     def _on_presence(self, presence: Presence) -> bool:
-        if presence.name == self._name:
+        if presence.name == self.name:
             self._offline = not presence.online
-        return self._name in (None, presence.name)
+        return self.name in (None, presence.name)

@@ -36,7 +36,10 @@ class Forced(msgspec.Struct):
 
 
 class Question(msgspec.Struct, omit_defaults=True):
-    """One decision for the policy to make. It is asked again, unchanged, until it is answered."""
+    """One decision for the policy to make. It is asked again, unchanged, until it is answered.
+
+    After `begin`, `name` says which client makes the run's decisions.
+    """
 
     v: Literal[1]
     session: str
@@ -46,6 +49,7 @@ class Question(msgspec.Struct, omit_defaults=True):
     load_kw: float
     base_kw: float
     forced: list[Forced]
+    name: Name | None = None
     demand: DemandTerms | None = None
     seed: int | None = None
     cost: dict[str, Any] | None = None

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+from collections.abc import Callable
 from inspect import isawaitable, iscoroutinefunction
 from typing import NoReturn
 
@@ -46,7 +47,10 @@ def load_policy(choice: str) -> Policy:
 
 
 class PolicyServer:
-    def __init__(self, address: BrokerAddress, run_id: str, policy: Policy) -> None:
+    def __init__(
+        self, address: BrokerAddress, run_id: str, policy: Policy, say: Callable[[str], None]
+    ) -> None:
+        self._say = say
         self._policy = policy
         self._run_id = run_id
         self._name = f"{type(policy).__name__[:100]}-{os.getpid()}-{new_token()[:4]}"
@@ -56,6 +60,8 @@ class PolicyServer:
             address, run_id, link, DIALECT, [QUESTION_TOPIC, CALL_TOPIC, f"link/{link}"], will
         )
         self._questions: asyncio.Queue[Question] = asyncio.Queue()
+        self._greetings: dict[str, Question] = {}  # by session, of runs that may yet choose us
+        self._rival: str | None = None
         self._last: Question | None = None
         self._answer: Answer | None = None
         self._calls = 0
@@ -67,6 +73,7 @@ class PolicyServer:
         """Answer until the run ends. Gives the number of decisions."""
         try:
             await connect(self._exchange)
+            self._announce(True)
             return await supervised(self._serve(wait_s), Watchdog(self._exchange).run())
         finally:
             self._announce(False)
@@ -74,21 +81,27 @@ class PolicyServer:
 
     async def _serve(self, wait_s: float) -> int:
         try:
-            begin = await asyncio.wait_for(self._questions.get(), wait_s)
+            first = await asyncio.wait_for(self._questions.get(), wait_s)
         except TimeoutError:
-            raise RunError(
-                f'The run "{self._run_id}" asked nothing within {wait_s:g} s. Start it with --policy remote '
-                "on the same broker, or allow longer with --wait."
-            ) from None
-        return await supervised(self._answer_all(begin), self._mind_run())
+            if not self._greetings:
+                raise self._unasked(wait_s) from None
+            # A paced run may have chosen us, and have nothing to ask for a long time.
+            first = await supervised(self._questions.get(), self._mind_run(self._unasked(wait_s)))
+        silent = RunError(f'The run "{self._run_id}" has fallen silent. It was killed, or lost the broker.')
+        return await supervised(self._answer_all(first), self._mind_run(silent))
+
+    def _unasked(self, wait_s: float) -> RunError:
+        if self._rival is not None:
+            return RunError(f'The run "{self._run_id}" chose "{self._rival}". This policy decided nothing.')
+        return RunError(
+            f'The run "{self._run_id}" asked nothing within {wait_s:g} s. Start it with --policy remote '
+            "on the same broker, or allow longer with --wait."
+        )
 
     async def _answer_all(self, question: Question) -> int:
-        grid, failure = MirrorGrid(question), None
+        grid, failure = MirrorGrid(self._greetings[question.session]), None
         while question.hook != "end":
-            if question.hook == "begin":
-                grid = MirrorGrid(question)
-            else:
-                failure = await self._decide(question, grid)
+            failure = await self._decide(question, grid)
             self._reply(question, grid, None if failure is None else str(failure))
             question = await self._questions.get()
         grid.orders = []
@@ -120,25 +133,46 @@ class PolicyServer:
     def _announce(self, online: bool) -> None:
         self._exchange.publish(PRESENCE_TOPIC, Presence(1, self._name, online))
 
-    async def _mind_run(self) -> NoReturn:
+    async def _mind_run(self, error: RunError) -> NoReturn:
         await silence(self._exchange, lambda: self._calls, patience_s)
-        raise RunError(f'The run "{self._run_id}" has fallen silent. It was killed, or lost the broker.')
+        raise error
 
     def _on_question(self, question: Question) -> bool:
         last, answer = self._last, self._answer
-        if answer is not None and (question.session, question.seq) == (answer.session, answer.seq):
+        if last is None:
+            return self._before_being_chosen(question)
+        if question.session != last.session:
+            return False
+        if answer is not None and question.seq == answer.seq:
             self._exchange.publish(ANSWER_TOPIC, answer)
             return True
-        if last is not None and question.session == last.session:
-            is_next = question.seq == last.seq + 1 or (question.hook == "end" and question.seq > last.seq)
-        else:  # until a run asks for a decision, its greeting may have been a stale one
-            is_next = question.hook == "begin" and (last is None or last.hook == "begin")
+        is_next = question.seq == last.seq + 1 or (question.hook == "end" and question.seq > last.seq)
         if is_next:
-            self._last = question
-            self._questions.put_nowait(question)
+            self._take(question)
         return is_next
 
+    def _before_being_chosen(self, question: Question) -> bool:
+        """Any greeting may be stale. Only a live run can know our name, which is new for each process."""
+        if question.hook == "begin":
+            self._greetings[question.session] = question
+            self._exchange.publish(ANSWER_TOPIC, Answer(1, question.session, question.seq, self._name, []))
+        elif question.session not in self._greetings:
+            return False
+        elif question.name == self._name:
+            self._greetings = {question.session: self._greetings[question.session]}
+            self._take(question)
+        else:
+            del self._greetings[question.session]
+            if question.name != self._rival:
+                self._rival = question.name
+                self._say(f'"{self._rival}" was chosen to decide. Waiting for another run of this id.')
+        return True
+
+    def _take(self, question: Question) -> None:
+        self._last = question
+        self._questions.put_nowait(question)
+
     def _on_call(self, call: Call) -> bool:
-        ours = self._last is not None and call.session == self._last.session
+        ours = call.session in self._greetings
         self._calls += ours
         return ours
