@@ -179,3 +179,8 @@ def test_a_large_run_on_a_broker_suggests_the_bundled_wire():
     words = ["run", "markov", "--set", "horizon=10000h", "--policy", "stop.py"]
     assert "--wire bundled" in cli(*words).stderr
     assert "--wire bundled" not in cli(*words, "--broker", "memory").stderr
+
+
+def test_check_refuses_a_policy_that_a_run_would_refuse():
+    assert cli("check", "neighbourhood", "--policy", "optimal").returncode == 2
+    assert cli("check", "markov", "--policy", "optimal").returncode == 0

@@ -16,7 +16,7 @@ def check(
     from peakshift.cli.terminal import console, describe_policy, facts, say
     from peakshift.model.units import MW_PER_KW, US_PER_H
     from peakshift.scenario.load import load_scenario
-    from peakshift.study.setup import check_policy
+    from peakshift.study.prepared import check_policy
 
     scenario = load_scenario(source, policy=policy, overrides=overrides or (), seed=seed)
     check_policy(scenario)

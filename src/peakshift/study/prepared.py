@@ -11,7 +11,7 @@ from peakshift.study.setup import make_policy
 
 Tell = Callable[[str], None]  # says what is taking time
 
-# Each of these modules has `prepare(scenario, tell)`. They are imported late, as they bring SciPy or Numba.
+# Each of these modules has `prepare` and `check`. They are imported late, as they bring SciPy or Numba.
 _PREPARERS = {
     **dict.fromkeys(("tp", "cr", "etp", "optimal"), "peakshift.study.thresholds"),
     "planned": "peakshift.study.planned",
@@ -32,3 +32,10 @@ def prepare(scenario: Scenario, tell: Tell = lambda _: None) -> Prepared:
         return Prepared(scenario, make_policy(scenario))
     prepared: Prepared = import_module(module).prepare(scenario, tell)
     return prepared
+
+
+def check_policy(scenario: Scenario) -> None:
+    """Refuse what `prepare` would refuse, without its work."""
+    make_policy(scenario)
+    if module := _PREPARERS.get(scenario.policy.name):
+        import_module(module).check(scenario)

@@ -18,10 +18,6 @@ def new_run_id(name: str) -> str:
     return f"{stem}-{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
 
 
-def check_policy(scenario: Scenario) -> None:
-    make_policy(scenario)
-
-
 def make_policy(scenario: Scenario, policy_class: type[Policy] | None = None) -> Policy:
     choice = scenario.policy
     return build_policy(policy_class or find_policy(choice.name, choice.place), choice.options, choice.place)

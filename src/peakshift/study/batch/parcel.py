@@ -20,7 +20,7 @@ from peakshift.policies.loader import check_hooks
 from peakshift.policies.policy import Policy
 from peakshift.scenario.scenario import SAVED_NAME, Scenario
 from peakshift.study.batch.code import files_behind, users_file
-from peakshift.study.setup import check_policy, describe_policy, make_policy
+from peakshift.study.setup import describe_policy, make_policy
 
 PolicyGiven = str | Mapping[str, Any] | Policy | type[Policy]
 Blobs = dict[str, bytes]  # files' contents by their digests, so that a trace that many runs share goes once
@@ -89,7 +89,7 @@ def pack(variant: Variant, blobs: Blobs) -> Parcel:
     objects: dict[str, object] = {}
     references = {}
     if variant.policy is None:
-        check_policy(scenario)
+        make_policy(scenario)
         references["policy"] = scenario.policy.name
     else:
         objects["policy"] = variant.policy
