@@ -191,3 +191,17 @@ def test_no_child_is_left_however_the_run_ends(needs, ending, status):
         assert "Traceback" not in main.communicate(timeout=60)[1]
     assert main.returncode == status
     until(lambda: not any(map(alive, children)), limit_s=10)
+
+
+@pytest.mark.parametrize("successor", ["a", "c"])
+def test_a_host_that_dies_before_the_run_begins_gives_up_its_place(mosquitto, expected, successor):
+    Path("markov.json").write_text(json.dumps(markov()))
+    where = ["--broker", mosquitto, "--run-id", f"again-{successor}"]
+    with beside(command("run", "markov.json", *where, "--remote-hosts", 2, "--json")) as main:
+        with beside(command("host", *where, "--name", "a")) as doomed:
+            until(lambda: "Joined" in doomed.stderr.readline())
+        with beside(command("host", *where, "--name", "b")) as second:
+            until(lambda: "Joined" in second.stderr.readline())
+            assert cli("host", *where, "--name", successor).returncode == 0
+        summary = json.loads(main.communicate(timeout=60)[0])
+    assert (summary["fingerprint"], summary["hosts"]) == (expected["fingerprint"], sorted(["b", successor]))

@@ -148,3 +148,8 @@ def test_a_home_can_neither_read_nor_command_another(secured, url, needs):
     assert results["messages.ignored"] == 1  # the mark
     assert "peakshift/acl/grid/flat-1/activation" in heard
     assert all(topic.startswith("peakshift/acl/grid/flat-1/") for topic in heard)
+
+
+def test_plain_mqtt_on_the_secured_port_is_told_of_mqtts(url):
+    with pytest.raises(BrokerError, match="wants mqtts://"):
+        run(markov(), broker=url.replace("mqtts", "mqtt"))

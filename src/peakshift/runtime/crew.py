@@ -6,7 +6,7 @@ A host can therefore play an instant by itself until it is quiet, and only hosts
 
 import asyncio
 from collections import Counter
-from collections.abc import Callable, Coroutine, Iterable, Mapping
+from collections.abc import Callable, Collection, Coroutine, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
@@ -25,6 +25,7 @@ from peakshift.runtime.wire import VERSION, is_name
 MAX_HOSTS = 64
 _ITEMS_PER_FRAME = 64  # of the longest names, this many fit in a publish
 _FAREWELL_LIMIT_S = 1.0
+_LOOK_EVERY_S = 0.02
 
 
 def window_for(hosts: int) -> int:
@@ -45,16 +46,24 @@ class Member:
         return self.peer.answers, self.peer.inbound.expected
 
     @property
+    def is_gone(self) -> bool:
+        return self.gone_at == self.signs
+
+    @property
     def next_us(self) -> int:
         return NEVER if self.done.next_us is None else self.done.next_us
 
 
 class Crew:
-    def __init__(self, exchange: Exchange, session: str, size: int) -> None:
+    def __init__(self, exchange: Exchange, session: str, expected: Collection[str], others: int) -> None:
+        """It has a place for each host of an expected name, and for some others of any name."""
         self.members: list[Member] = []
         self.exchange = exchange
         self._session = session
-        self._size = size
+        self._expected = expected
+        self._others = others
+        self._size = len(expected) + others
+        self._gathered = False
         self._places: dict[str, Member] = {}
         exchange.handle(JOIN_TOPIC, Join, self._on_join)
         exchange.handle(GONE_TOPIC, Gone, self._on_gone)
@@ -62,13 +71,17 @@ class Crew:
     async def gather(self, limit_s: float) -> None:
         try:
             async with asyncio.timeout(limit_s):
-                while len(self.members) < self._size:
-                    await self.exchange.news()
+                while len(self._present()) < self._size:
+                    for member in self.members:
+                        if member.is_gone:  # it may have lost only its connection
+                            self.exchange.probe(member.peer)
+                    await asyncio.sleep(_LOOK_EVERY_S)
         except TimeoutError:
             raise RunError(
-                f"Only {len(self.members)} of {self._size} hosts joined within {limit_s:g} s. Check that "
+                f"Only {len(self._present())} of {self._size} hosts joined within {limit_s:g} s. Check that "
                 "each has the same --broker and --run-id, or allow longer with --wait."
             ) from None
+        self._gathered = True
         self.members.sort(key=lambda member: member.peer.name)
 
     async def brief(
@@ -113,7 +126,7 @@ class Crew:
         return [self._mind(member) for member in self.members]
 
     async def dismiss(self, error: str | None) -> None:
-        links = [member.peer.outbound for member in self.members if member.gone_at != member.signs]
+        links = [member.peer.outbound for member in self.members if not member.is_gone]
         with suppress(TimeoutError):
             async with asyncio.timeout(_FAREWELL_LIMIT_S):
                 for member in self.members:
@@ -129,23 +142,35 @@ class Crew:
             return member.signs
 
         # A will may only mean a dropped connection, so even then the host has some time to come back.
-        await silence(
-            self.exchange, signs, lambda: patience / 3 if member.gone_at == member.signs else patience
-        )
+        await silence(self.exchange, signs, lambda: patience / 3 if member.is_gone else patience)
         member.gone_at = member.signs
         raise RunError(f'The host "{member.peer.name}" has stopped answering. It died, or lost the broker.')
 
     def _on_join(self, join: Join) -> bool:
         if join.up in self.exchange.peers:
             return True  # it answered a second call before our first word reached it
-        taken = {self.exchange.name, *(member.peer.name for member in self.members)}
-        if (join.v, join.session) != (VERSION, self._session) or not is_name(join.name) or join.name in taken:
+        if (join.v, join.session) != (VERSION, self._session) or not is_name(join.name):
             return False
-        if len(self.members) < self._size:
+        names = {member.peer.name for member in self._present()}
+        has_place = join.name in self._expected or len(names.difference(self._expected)) < self._others
+        if has_place and not self._gathered and join.name not in (self.exchange.name, *names):
+            self._make_room(join.name)
             peer = self.exchange.add_peer(join.name, join.down, join.up, window_for(self._size))
             self.members.append(Member(peer))
             self.exchange.tell(peer, Admit(self._session))
         return True
+
+    def _present(self) -> list[Member]:
+        return [member for member in self.members if not member.is_gone]
+
+    def _make_room(self, name: str) -> None:
+        """A host that died before the run began loses its place, once that or its name is wanted."""
+        others = [member for member in self.members if member.peer.name not in self._expected]
+        full = name not in self._expected and len(others) == self._others
+        namesakes = [member for member in self.members if member.peer.name == name]
+        for member in (namesakes or [member for member in others if full and member.is_gone])[:1]:
+            self.members.remove(member)
+            del self.exchange.peers[member.peer.inbound.token]
 
     def _on_gone(self, gone: Gone) -> bool:
         members = [member for member in self.members if member.peer.inbound.token == gone.up]

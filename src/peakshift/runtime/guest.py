@@ -100,10 +100,14 @@ class Guest:
                         )
                     await self._exchange.news()
         except TimeoutError:
-            cause = "has no place left for a host of this name" if self._calls else "did not call for hosts"
+            if self._calls:
+                raise RunError(
+                    f'The run "{self._run_id}" did not take this host. It has all that --remote-hosts asked '
+                    "for, or one of the same name."
+                ) from None
             raise RunError(
-                f'The run "{self._run_id}" {cause} within {wait_s:g} s. Start it with --remote-hosts on the '
-                "same broker, or allow longer with --wait."
+                f'The run "{self._run_id}" did not call for hosts within {wait_s:g} s. Start it with '
+                "--remote-hosts on the same broker, or allow longer with --wait."
             ) from None
         joined()
         return await supervised(self._follow(self._main, builder, is_ours), self._mind_run())

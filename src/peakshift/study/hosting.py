@@ -14,10 +14,7 @@ from peakshift.agents.homes import home_builder
 from peakshift.agents.network.line import Network
 from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import RunError
-from peakshift.runtime.crew import Crew
-from peakshift.runtime.exchange import Exchange
 from peakshift.runtime.guest import Guest
-from peakshift.runtime.presence import Join
 from peakshift.transport.address import BrokerAddress
 from peakshift.transport.lifeline import Child
 
@@ -52,21 +49,6 @@ async def serve_homes(
 
 def local_names(count: int) -> list[str]:
     return [f"local-{number}" for number in range(1, count + 1)]
-
-
-class MixedCrew(Crew):
-    """Keeps a place for each local host. One that found its place taken would give up, and end the run."""
-
-    def __init__(self, exchange: Exchange, session: str, local: int, remote: int) -> None:
-        super().__init__(exchange, session, local + remote)
-        self._local_names = set(local_names(local))
-        self._remote_places = remote
-
-    def _on_join(self, join: Join) -> bool:
-        remote = sum(member.peer.name not in self._local_names for member in self.members)
-        if join.name not in self._local_names and remote == self._remote_places:
-            return join.session == self._session
-        return super()._on_join(join)
 
 
 class LocalHosts:

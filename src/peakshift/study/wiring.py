@@ -22,7 +22,7 @@ from peakshift.runtime.tasks import supervised
 from peakshift.runtime.watchdog import Watchdog, connect
 from peakshift.runtime.wire import STATUS_TOPIC, VERSION, encode
 from peakshift.study.emulation import Emulation
-from peakshift.study.hosting import OPERATOR_FILTERS, LocalHosts, MixedCrew, home_filters, home_of
+from peakshift.study.hosting import OPERATOR_FILTERS, LocalHosts, home_filters, home_of, local_names
 from peakshift.study.options import Options
 from peakshift.study.outside import Gateway
 from peakshift.study.prepared import Prepared
@@ -47,9 +47,8 @@ class Wiring:
         exchange.bundled = options.wire == "bundled"
         exchange.handle(CALL_TOPIC, Call, lambda echo: bool(echo.session == self._session))
         self._beacon = Beacon(exchange, options.run_id, options.onlooker.warn)
-        self._crew = (
-            MixedCrew(exchange, self._session, options.hosts, options.remote_hosts) if self._size else None
-        )
+        local = local_names(options.hosts)
+        self._crew = Crew(exchange, self._session, local, options.remote_hosts) if self._size else None
         self._local: LocalHosts | None = None
         self._gateway: Gateway | None = None
         self._line: RemoteLine | None = None

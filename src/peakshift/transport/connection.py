@@ -182,7 +182,7 @@ class Connection:
         if isinstance(error, TimeoutError):
             cause = f"it gave no answer within {CONNECT_LIMIT_S:g} s"
         elif isinstance(error, ConnectionResetError):
-            cause = "it closed the connection"
+            cause = "it closed the connection, as one does that wants mqtts://"
         else:
             cause = (getattr(error, "strerror", None) or str(error)).lower()
         return BrokerError(
