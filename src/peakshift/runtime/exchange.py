@@ -17,7 +17,6 @@ from peakshift.transport.connection import Connection, Will
 # What decoding hostile bytes can raise.
 UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 _MESSAGES_PER_BUNDLE = 2000
-_READS_WITHOUT_THE_LOOP = 20  # a flood must not starve it
 
 
 @dataclass(eq=False)
@@ -124,11 +123,10 @@ class Exchange:
         self.send(self.itself, messages)
         outbound, inbound = self.itself.outbound, self.itself.inbound
         self.connection.flush()
-        reads = _READS_WITHOUT_THE_LOOP
+        if messages:
+            self.connection.read_until(lambda: inbound.expected == outbound.numbered)
         while inbound.expected < outbound.numbered:
-            reads -= 1
-            if reads < 0 or not self.connection.read_soon():
-                await self.news()
+            await self.news()
         return self.take(self.itself)
 
     def news(self) -> asyncio.Future[None]:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from peakshift.model.errors import BrokerError
@@ -23,6 +23,7 @@ from peakshift.transport.security import credentials, refusal, tls_context, tls_
 CONNECT_LIMIT_S = 4.0
 _KEEPALIVE_S = 60
 _BRIEF_MS = 1
+_READS_WITHOUT_THE_LOOP = 20  # a flood must not starve it
 _QUICKACK: int | None = getattr(socket, "TCP_QUICKACK", None)
 
 AnyClient = TypeVar("AnyClient", bound=Client)
@@ -113,7 +114,7 @@ class Connection:
     def queue(self, topic: str, payload: bytes, retain: bool = False) -> None:
         """Publish at the next `flush`."""
         if self._client is not None:
-            self._client.publish(topic, payload, retain=retain)
+            self._client.queue(topic, payload, retain)
 
     def flush(self) -> None:
         """Write at once what the socket will take; the event loop sees to the rest."""
@@ -129,12 +130,15 @@ class Connection:
             self._loop.remove_writer(self._descriptor)
         self._writing = wanted
 
-    def read_soon(self) -> bool:
-        """Block briefly, and read what comes. A near broker answers sooner than the event loop turns."""
-        if self._poll is None or self._writing or not self._poll.poll(_BRIEF_MS):
-            return False
-        self._read()
-        return True
+    def read_until(self, done: Callable[[], bool]) -> None:
+        """Read while more comes at once. A near broker answers sooner than the event loop turns."""
+        for _ in range(_READS_WITHOUT_THE_LOOP):
+            if self._poll is None or self._writing or not self._poll.poll(_BRIEF_MS):
+                return
+            self._read()
+            if done():
+                return
+            self._acknowledge()
 
     def close(self) -> None:
         if self._client is not None:
@@ -168,8 +172,7 @@ class Connection:
         client.on_connect = lambda _client, _data, _flags, code, _properties: self._answered(code)
         client.on_subscribe = lambda _client, _data, _id, codes, _properties: self._answered(codes)
         client.on_socket_close = self._on_close
-        client.on_message = self._on_message
-        self._loop.add_reader(self._descriptor, self._read)
+        self._loop.add_reader(self._descriptor, self._on_readable)
         if hasattr(select, "poll"):  # Windows lacks it
             self._poll = select.poll()
             self._poll.register(self._descriptor, select.POLLIN)
@@ -199,16 +202,23 @@ class Connection:
             self.flush()  # our farewell, without which the broker would publish the will
             self.drop()
 
-    def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
-        self._on_payload(message.topic, bytes(message.payload), message.retain)
-
     def _read(self) -> None:
-        while self._client is not None:
-            self._client.loop_read()
-            if self._client is None or not self._client.unread:
-                break
+        if self._client is None:
+            return
+        try:
+            publishes = self._client.receive(self._socket)
+        except OSError:
+            return self.drop()
+        for publish in publishes:
+            self._on_payload(*publish)
+        self.flush()  # what we answered
+
+    def _on_readable(self) -> None:
+        self._read()
+        self._acknowledge()
+
+    def _acknowledge(self) -> None:
+        """A broker with Nagle's algorithm on holds its next packet until TCP acknowledges the last."""
         if _QUICKACK is not None and self._socket is not None:
-            # A broker with Nagle's algorithm on holds its next packet until we acknowledge this one.
             with suppress(OSError):
                 self._socket.setsockopt(socket.IPPROTO_TCP, _QUICKACK, 1)
-        self.flush()  # what we answered, and paho's own replies
