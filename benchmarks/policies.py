@@ -21,9 +21,8 @@ CASES = [
 
 
 def main(trace: str) -> None:
-    print(
-        "| Policy | Demands | Total cost | Peak, kW | Share of the saving | Seconds |\n|---|---|--:|--:|--:|--:|"
-    )
+    print("| Policy | Demands | Total cost | Peak, kW | Share of the saving | Seconds |")
+    print("|---|---|--:|--:|--:|--:|")
     for policy, kind in CASES:
         began = perf_counter()
         results = peakshift.run(
