@@ -2,7 +2,7 @@
 
     python tests/soak.py [SEEDS]
 
-Every run has two hosts and a stock Mosquitto. One loses its broker to SIGKILL three times; one goes through a
+Every run has two hosts and Mosquitto. One loses its broker to SIGKILL three times; one goes through a
 proxy that drops, repeats and reorders 1% of publishes each; one suffers both.
 """
 
@@ -33,7 +33,8 @@ def rough_run(scenario, seed, restarts, share):
         outages.append(threading.Timer(chance.uniform(0, 0.01), restart))
         outages[-1].start()
 
-    with Mosquitto("stock") as broker, FaultyProxy(broker.port, share, seed) as proxy:
+    # Behind the proxy, a stock broker's Nagle algorithm would stall most rounds for 40 ms.
+    with Mosquitto("ours" if share else "stock") as broker, FaultyProxy(broker.port, share, seed) as proxy:
         policy = Meddler(restart_soon, {chance.randrange(20, 60) + 80 * n for n in range(restarts)})
         wire = "bundled" if seed % 4 == 0 else "single"
         return run(scenario, broker=proxy.url if share else broker.url, hosts=2, wire=wire, policy=policy)
