@@ -30,7 +30,6 @@ from peakshift.offline.windows import Windows
 from peakshift.scenario.load import load_scenario
 from peakshift.study.foresight import Foresight
 
-NORWAY = Path(__file__).resolve().parents[2] / "shared" / "data" / "norway-november-2019.csv"
 TOLERANCES = [10.0**-digits for digits in range(8, 15)]
 
 
@@ -122,7 +121,7 @@ def peak_mb():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--trace", type=Path, default=NORWAY)
+    parser.add_argument("--trace", type=Path, help="a trace to compare on, beside drawn demands")
     parser.add_argument("--against", type=int, default=5_000, help="drawn demands to give both solvers")
     parser.add_argument("--sizes", type=int, nargs="*", default=[10_000, 100_000])
     parser.add_argument("--alone", type=int, help=argparse.SUPPRESS)
@@ -137,10 +136,8 @@ def main():
             subprocess.run(command, env={**os.environ, "NUMBA_CACHE_DIR": cache}, check=True)
     for warm_up in (ours, theirs):
         warm_up(drawn(20))
-    if given.trace.exists():
+    if given.trace:
         compare(given.trace.name, Foresight(load_scenario(given.trace), "relaxed").problem)
-    else:
-        print(f"{given.trace} is absent, so only drawn demands are compared.")
     compare("Drawn", drawn(given.against))
 
 

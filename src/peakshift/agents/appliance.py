@@ -22,7 +22,7 @@ class Appliance(Agent):
 
     def __init__(self, address: str, host: Host) -> None:
         super().__init__(address, host)
-        self._device = address.rpartition("/")[0]
+        self._device = host.agents[address.rpartition("/")[0]].address  # one string for the home
         self._jobs: dict[str, _Job] = {}
 
     def on_cue(self, note: DemandSpec) -> None:

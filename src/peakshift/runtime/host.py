@@ -5,13 +5,11 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Awaitable, Callable
 from heapq import heappop, heappush
-from typing import Any, TypeVar
+from typing import Any
 
 from peakshift.runtime.message import Body, Message
 
 NEVER = 2**63 - 1
-
-T = TypeVar("T")
 
 Timer = list[Any]  # callback (None once spent or cancelled), note, whether it keeps the run going
 
@@ -46,21 +44,20 @@ class Agent:
         self.host.outbox.append(Message(time_us, self.address, receiver, body))
 
 
-class _Lazy(dict[str, T]):
-    """Builds each value when its address is first used, so an idle home costs nothing."""
+class _Agents(dict[str, Agent]):
+    """Builds each agent when it is first addressed, so an idle home costs nothing."""
 
-    def __init__(self, build: Callable[[str], T]) -> None:
+    def __init__(self, build: Callable[[str], Agent]) -> None:
         self._build = build
 
-    def __missing__(self, address: str) -> T:
-        value = self[address] = self._build(address)
-        return value
+    def __missing__(self, address: str) -> Agent:
+        agent = self[address] = self._build(address)
+        return agent
 
 
 class Host:
     def __init__(self, build: Callable[[str, Host], Agent]) -> None:
-        self.agents = _Lazy(lambda address: build(address, self))
-        self._ears = _Lazy(lambda address: self.agents[address].on_message)
+        self.agents = _Agents(lambda address: build(address, self))
         self.now_us = 0
         self.outbox: list[Message[Any]] = []
         self.held = False  # the outbox has a message that the clock must wait for
@@ -118,9 +115,9 @@ class Host:
         self.delivered += len(messages)
         if self.observers:
             self.observe(messages)
-        ears = self._ears
+        agents = self.agents
         for message in messages:
-            ears[message.receiver](message)
+            agents[message.receiver].on_message(message)
 
     def step(self, most_rounds: int) -> int:
         """Fire timers and run rounds with no broker and no observer, which is most of what a sweep does.
@@ -129,7 +126,7 @@ class Host:
         """
         if self._times_us and self._times_us[0] <= self.now_us:
             self.fire_timers()
-        ears, rounds = self._ears, 0
+        agents, rounds = self.agents, 0
         while self.held and rounds < most_rounds:
             messages = self.outbox
             self.outbox = []
@@ -137,5 +134,5 @@ class Host:
             self.delivered += len(messages)
             rounds += 1
             for message in messages:
-                ears[message.receiver](message)
+                agents[message.receiver].on_message(message)
         return rounds
