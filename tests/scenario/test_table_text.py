@@ -41,7 +41,7 @@ def test_an_unclear_code_page_asks_for_the_option_that_settles_it(file, name, en
     [
         (bytes(range(256)), None, "binary data"),
         (b"some text\nand then\0", None, "a.txt:2: this is binary data"),
-        (gzip.compress(b"text"), None, "gzip"),
+        (gzip.compress(b"text", mtime=0), None, "gzip"),
         ("Sørli\nCafé\n".encode() + b"Zo\xeb!", None, "a.txt:3: the byte 0xEB is not valid utf-8"),
         (b"a\n\xe9", "ascii", "a.txt:2: the byte 0xE9 is not valid ascii"),
         (b"a", "klingon", '"klingon" is not an encoding'),
