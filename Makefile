@@ -3,16 +3,19 @@
 BIN := .venv/bin
 PYTHON ?=
 CANDIDATES := python3 python3.13 python3.12 python3.11 python3.14 python
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+INSTALL := $(PIP) --constraint constraints.txt --editable
+COMPILED_TESTS := $(addprefix tests/,compiled.py agents policies results runtime study)
 
-.PHONY: help demo test lint bench
+.PHONY: help demo test test-compiled lint bench
 .NOTPARALLEL:
 
 help:
-	@echo "make demo   run the neighbourhood scenario"
-	@echo "make test   run the tests (ARGS='-k broker' passes options to pytest)"
-	@echo "make lint   check style, types and the layers of imports"
-	@echo "make bench  measure speed beside other simulators, and at scale (needs Mosquitto)"
+	@echo "make demo           run the neighbourhood scenario"
+	@echo "make test           run the tests (ARGS='-k broker' passes options to pytest)"
+	@echo "make test-compiled  test the compiled build (needs a C compiler)"
+	@echo "make lint           check style, types and the layers of imports"
+	@echo "make bench          measure speed beside other simulators, and at scale (needs Mosquitto and a C compiler)"
 
 demo: .venv/installed-demo
 	$(BIN)/peakshift run neighbourhood $(ARGS)
@@ -20,15 +23,23 @@ demo: .venv/installed-demo
 test: .venv/installed-test
 	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
 
+test-compiled: .venv/installed-test build/compiled
+	PYTHONPATH="$(CURDIR)/build/compiled" $(BIN)/pytest -n auto --maxprocesses 4 $(COMPILED_TESTS) $(ARGS)
+
 lint: .venv/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy src
 	$(BIN)/lint-imports
 
-bench: .venv/installed-bench
+bench: .venv/installed-bench build/compiled
 	$(BIN)/python benchmarks/peers $(ARGS)
 	$(BIN)/python benchmarks/scale.py
+
+build/compiled: pyproject.toml hatch_build.py $(shell find src scenarios -type f ! -path '*/__pycache__/*') | $(BIN)/pip
+	@echo "Compiling Peakshift into $@, which takes about a minute"
+	@rm -rf $@
+	@PEAKSHIFT_COMPILE=1 $(PIP) --no-deps --target $@ .
 
 .venv/installed-demo: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing Peakshift into .venv"

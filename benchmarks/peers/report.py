@@ -75,8 +75,9 @@ def print_targets(results: dict[str, Runs]) -> None:
     fastest = mangos[-1] if len(mangos) == len(MANGOS) else None
     for name in mangos:
         compare("single", name, TIMES_MANGO if name == fastest else None)
-    compare("memory", "simpy", TIMES_SIMPY)
-    compare("memory", "mosaik", TIMES_MOSAIK)
+    for name in ("memory", "compiled"):
+        compare(name, "simpy", TIMES_SIMPY)
+        compare(name, "mosaik", TIMES_MOSAIK)
     if bare := done.get("socket"):
         print(f"- A bare socket makes {bare.rate:,.0f} round trips a second ({_range(bare)}).")
         for runs in (done[name] for name in ("single", "bundled") if name in done):

@@ -1,7 +1,10 @@
 import asyncio
+import copy
+import pickle
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from cases import rows, run, starts, trace
 
@@ -71,6 +74,17 @@ def test_a_plan_can_be_replaced_and_never_passes_the_latest_start():
 
     scenario = trace(*[(name, "h", 0, 1, 1, 6) for name in "abc"])
     assert starts(run(scenario, policy=Planner)) == {"a": 2, "b": 5, "c": 2.5}
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda things: pickle.loads(pickle.dumps(things))])
+def test_a_policy_can_try_an_order_on_a_copy_of_the_grid(duplicate):
+    class Careful(Policy):
+        def on_request(self, demand, grid):
+            other_demand, other_grid = duplicate((demand, grid))
+            other_grid.start(other_demand)
+            grid.start_at(demand, np.float32(other_grid.load_kw - grid.load_kw))
+
+    assert starts(run(trace(("a", "h", 0, 1, 3, 9)), policy=Careful())) == {"a": 3}
 
 
 def test_the_clock_waits_for_an_async_hook():

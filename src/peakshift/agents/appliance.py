@@ -2,19 +2,19 @@
 
 from typing import Any
 
-from msgspec import Struct
-
 from peakshift.agents.messages import Activation, Request, Status
 from peakshift.model.demand import DemandSpec
 from peakshift.runtime.host import Agent, Host, Timer
 from peakshift.runtime.message import Message
 
 
-class _Job(Struct):
-    remaining: int  # mW·µs, at `since_us`
-    power_mw: int = 0
-    since_us: int = 0
-    finish: Timer | None = None
+class _Job:
+    __slots__ = ("finish", "power_mw", "remaining", "since_us")
+
+    def __init__(self, remaining: int) -> None:
+        self.remaining = remaining  # mW·µs, at `since_us`
+        self.power_mw = self.since_us = 0
+        self.finish: Timer | None = None
 
 
 class Appliance(Agent):

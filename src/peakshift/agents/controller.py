@@ -6,8 +6,6 @@ from inspect import isawaitable
 from operator import attrgetter
 from typing import Any
 
-from msgspec import Struct
-
 from peakshift.agents.messages import Activation, Completion, Request, Schedule
 from peakshift.model.booking import Booking
 from peakshift.model.cost import Cost
@@ -24,13 +22,16 @@ from peakshift.runtime.message import Message
 _BY_DEMAND = attrgetter("demand")
 
 
-class _Told(Struct):
+class _Told:
     """What a demand's home has been told so far."""
 
-    device: str
-    power_mw: int = 0
-    start_us: int | None = None
-    timer: Timer | None = None
+    __slots__ = ("device", "power_mw", "start_us", "timer")
+
+    def __init__(self, device: str) -> None:
+        self.device = device
+        self.power_mw = 0
+        self.start_us: int | None = None
+        self.timer: Timer | None = None
 
 
 class Controller(Agent):

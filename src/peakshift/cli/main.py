@@ -6,6 +6,7 @@ is quick. It raises a PeakshiftError to fail and, if it takes `--json`, returns 
 
 import sys
 from collections.abc import Sequence
+from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
@@ -49,7 +50,8 @@ app.command("policy")(policy)
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"peakshift {__version__}")
+        build = " (compiled)" if find_spec("peakshift.core__mypyc") else ""
+        print(f"peakshift {__version__}{build}")
         raise typer.Exit
 
 

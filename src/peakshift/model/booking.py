@@ -6,6 +6,8 @@ a demand below its full power spends slack, and must go to full power when none 
 
 from typing import Protocol
 
+from mypy_extensions import mypyc_attr
+
 from peakshift.model.demand import PAUSABLE, Kind
 
 
@@ -25,6 +27,7 @@ class Terms(Protocol):
     min_off_us: int
 
 
+@mypyc_attr(serializable=True)  # a policy may copy its demands
 class Booking:
     __slots__ = ("_since_us", "_spare", "_switched_us", "planned_us", "power_mw", "started", "terms")
 

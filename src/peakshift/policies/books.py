@@ -2,10 +2,13 @@
 
 from collections import OrderedDict
 
+from mypy_extensions import mypyc_attr
+
 from peakshift.model.booking import Booking, Terms
 from peakshift.policies.demand import Demand
 
 
+@mypyc_attr(serializable=True)  # a policy may copy its grid
 class Books:
     def __init__(self) -> None:
         self.now_us = 0

@@ -15,10 +15,13 @@ from peakshift.results.baseline import Baseline
 _BATCH = 2048
 
 
-class Entry(msgspec.Struct, gc=False):
-    demand: DemandSpec
-    changes: list[int]  # time, power, time, power, …
-    finished: bool = False
+class Entry:
+    __slots__ = ("changes", "demand", "finished")
+
+    def __init__(self, demand: DemandSpec, changes: list[int]) -> None:
+        self.demand = demand
+        self.changes = changes  # time, power, time, power, …
+        self.finished = False
 
 
 class Ledger:

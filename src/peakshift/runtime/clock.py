@@ -5,7 +5,9 @@ import gc
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from time import monotonic
-from typing import Any
+from typing import Any, Final
+
+from mypy_extensions import mypyc_attr
 
 from peakshift.model.errors import RunError
 from peakshift.model.units import US_PER_H
@@ -13,7 +15,7 @@ from peakshift.runtime.host import NEVER, Host
 from peakshift.runtime.message import Message
 from peakshift.runtime.pacer import Pacer
 
-MAX_ROUNDS_PER_INSTANT = 10_000
+MAX_ROUNDS_PER_INSTANT: Final = 10_000
 _YIELD_EVERY_S = 0.02
 _OBJECTS_PER_COLLECTION = 200_000
 
@@ -23,6 +25,7 @@ Cue = tuple[int, str, Any]  # time, agent's address, note
 _NO_CUE: Cue = (NEVER, "", None)
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Clock:
     """Drives one host. With no carrier, messages go straight from the outbox to their receivers."""
 

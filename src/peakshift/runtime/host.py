@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Awaitable, Callable
 from heapq import heappop, heappush
-from typing import Any
+from typing import Any, Final
 
 from peakshift.runtime.message import Body, Message
 
-NEVER = 2**63 - 1
+NEVER: Final = 2**63 - 1
 
 Timer = list[Any]  # callback (None once spent or cancelled), note, whether it keeps the run going
 
