@@ -56,10 +56,16 @@ class CompileHook(BuildHookInterface):
         shutil.copytree(Path(self.root, "src", "peakshift"), folder / "peakshift")
         setup = _SETUP.format(files=[f"peakshift/{module}.py" for module in MODULES])
         command = [sys.executable, "-c", setup, "--quiet", "build_ext", "--build-lib", "built"]
-        if subprocess.run(command, cwd=folder, check=False).returncode:
+        done = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, text=True, check=False)
+        print(done.stdout, end="", flush=True)
+        if done.returncode:
             sys.exit(
                 "Peakshift could not be compiled: see above. It needs a C compiler and Python's headers (on "
                 "Debian, gcc and python3-dev). Without PEAKSHIFT_COMPILE=1 it needs neither."
+            )
+        if "Treating generator comprehension as list" in done.stdout:
+            sys.exit(
+                "Compiled, that generator would no longer be lazy. Write a generator function, or a list."
             )
         built = folder / "built"
         for file in built.rglob(f"*{EXTENSION_SUFFIXES[0]}"):

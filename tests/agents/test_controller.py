@@ -154,3 +154,11 @@ def test_a_faulty_policy_is_named_by_line_demand_and_time_and_the_results_so_far
     assert not results.complete
     assert (results["cost.total"], results["demands.requested"], results["demands.completed"]) == (9, 2, 1)
     assert [(row["id"], row["finish_h"]) for row in rows(results)] == [("early", "1.0"), ("late", "")]
+
+
+def test_a_policys_fault_is_never_put_at_a_line_of_ours():
+    class Hookless(Policy):
+        on_request = None
+
+    with pytest.raises(PolicyError, match=r"^Hookless\.on_request failed"):
+        run(trace(("a", "h", 0, 1, 3, 9)), policy=Hookless)

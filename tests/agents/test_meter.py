@@ -1,8 +1,11 @@
+import numpy as np
 import pytest
 from cases import rows, run, trace
 
 from peakshift import Policy
 from peakshift.agents.addresses import topic
+from peakshift.agents.meter import BaseMeter
+from peakshift.runtime.host import Host
 
 
 def steps(results, file="load.csv"):
@@ -21,6 +24,12 @@ def test_every_hook_sees_a_change_of_base_load_and_the_policy_is_then_woken():
 
     run(trace(("a", "h", 6, 1, 1, 7), base_load=3, solar=[0, 5, 5, 0]), policy=Diary)
     assert seen == [("wake", 0, 3, 3), ("request", 6, -2, -2), ("wake", 6, -2, -1)]
+
+
+def test_the_meter_reads_the_base_load_only_as_far_as_it_needs():
+    chunks = iter([(np.array([time_us]), np.array([5])) for time_us in range(10)])
+    BaseMeter("meter", Host(None), chunks, 10, lambda: 10)
+    assert len(list(chunks)) == 9
 
 
 def test_a_threshold_counts_the_base_load():

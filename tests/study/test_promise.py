@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 
+import numpy as np
 import pytest
 from cases import cli, markov, run, trace
 
@@ -26,6 +27,11 @@ def measured(results):
 def test_every_broker_and_speed_gives_the_result_of_memory(broker, speed):
     scenario = markov(horizon=10, resolution="5min")
     assert measured(run(scenario, broker=broker, speed=speed)) == measured(run(scenario))
+
+
+def test_a_runs_options_may_be_numpy_numbers(mosquitto):
+    options = {"speed": np.float32(1e9), "hosts": np.int64(1), "wait": np.int64(60)}
+    assert measured(run(markov(), broker=mosquitto, **options)) == measured(run(markov()))
 
 
 def test_five_thousand_requests_in_one_instant_get_through(broker):

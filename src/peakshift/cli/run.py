@@ -84,7 +84,8 @@ def run(
     if run_id is None:
         run_id = new_run_id(scenario.name)
     if wire == "single" and broker != "memory" and scenario.expected_demands() > _LARGE_RUN:
-        say("For a run this large, --wire bundled is much faster, and gives the same result.", label="Tip:")
+        tip = "--wire bundled gives the same result, and is much faster if many demands share an instant."
+        say(tip, label="Tip:")
     check_name(run_id, "run id")  # before it becomes part of a path
     with ExitStack() as stack:
         feed = None

@@ -54,11 +54,11 @@ def load_module(source: str) -> ModuleType:
 
 
 def users_line(error: BaseException, file: str | None = None) -> str | None:
-    """`file:line` of the last frame in `file`, or else in any file that is not ours or the importer's."""
-    ours = str(Path(__file__).parent.parent)
-    frames = traceback.extract_tb(error.__traceback__)
+    """`file:line` of the last frame in `file`, or else in any file. Never one of ours or the importer's."""
+    ours = (f"{Path(__file__).parent.parent}{os.sep}", "peakshift/")  # a compiled module's path is relative
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(ours)]
     theirs = [frame for frame in frames if frame.filename == file] or [
-        frame for frame in frames if not frame.filename.startswith(ours) and "importlib" not in frame.filename
+        frame for frame in frames if "importlib" not in frame.filename
     ]
     return f"{theirs[-1].filename}:{theirs[-1].lineno}" if theirs else None
 

@@ -51,7 +51,7 @@ class Ledger:
     @property
     def last_deadline_us(self) -> int:
         """Of the demands raised so far."""
-        return max([self._last_deadline_us, *(entry.demand.deadline_us for entry in self._queue)])
+        return max([self._last_deadline_us, *[entry.demand.deadline_us for entry in self._queue]])
 
     def raised(self, demand: DemandSpec) -> None:
         entry = self._open[demand.id] = Entry(demand, [])

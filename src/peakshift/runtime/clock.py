@@ -43,7 +43,7 @@ class Clock:
     @property
     def settled_us(self) -> int:
         """Every message from before this time has been delivered."""
-        waiting = (message.time_us for message in (*self._in_flight, *self.host.outbox))
+        waiting = [message.time_us for message in (*self._in_flight, *self.host.outbox)]
         return min(waiting, default=self.host.now_us)
 
     async def run(self, cues: Iterator[Cue]) -> None:

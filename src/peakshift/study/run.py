@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any, TypedDict, Unpack
 from weakref import WeakValueDictionary
 
+import numpy as np
+
 from peakshift.model.errors import InputError, suggestion
 from peakshift.policies.loader import check_hooks
 from peakshift.policies.policy import Policy
@@ -94,7 +96,11 @@ def _session(source: Source, given: RunOptions) -> Session:
         "log": _log(given.get("log", False)),
         "onlooker": given.get("onlooker") or Onlooker(),
     }
-    plain: dict[str, Any] = {key: value for key, value in given.items() if key in Options.__annotations__}
+    plain: dict[str, Any] = {
+        key: value.item() if isinstance(value, np.generic) else value
+        for key, value in given.items()
+        if key in Options.__annotations__
+    }
     options = Options(**plain | settled)
     has_outside = bool(scenario.outside_homes())
     if has_outside and options.speed and (options.broker == "memory" or options.wire != "single"):
