@@ -14,9 +14,8 @@ from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
-# What a policy calls stays Python, and so does all arithmetic in floats: mypyc checks arguments in its own
-# words, and may round a quotient of large integers otherwise. A subclass of a class here belongs here too,
-# unless that class allows interpreted ones.
+# What a policy calls stays Python, since mypyc checks arguments in its own words. A subclass of a class here
+# belongs here too, unless that class allows interpreted ones.
 MODULES = [
     "agents/appliance",
     "agents/controller",

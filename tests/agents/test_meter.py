@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from cases import rows, run, trace
@@ -73,3 +75,11 @@ def test_the_baseline_follows_the_base_load_through_a_long_lull():
 def test_each_form_of_cost_prices_export(cost, per_hour):
     results = run(trace(("a", "h", 0, 2, 1, 2), solar=5, cost=cost))
     assert (results["cost.total"], results["load.peak_kw"]) == (2 * per_hour, -4)
+
+
+def test_a_large_base_energy_is_rounded_once():
+    load_mw, end_us = 30002001, 86_400_000_001
+    host = Host(None)
+    meter = BaseMeter("meter", host, iter([(np.array([0]), np.array([load_mw]))]), end_us, lambda: end_us)
+    host.fire_timers()
+    assert meter.energy_kwh(end_us) == float(Fraction(load_mw * end_us, 3_600_000_000_000_000))

@@ -1,6 +1,7 @@
 """The meter of the load that no policy controls: the base load, less solar."""
 
 from collections.abc import Callable, Iterator
+from operator import truediv
 
 from peakshift.agents.addresses import CONTROLLER, METRICS
 from peakshift.agents.messages import Base
@@ -24,7 +25,8 @@ class BaseMeter(Agent):
         self._await(next(self._steps))
 
     def energy_kwh(self, end_us: int) -> float:
-        return (self._energy + self._load_mw * (end_us - self._since_us)) / (MW_PER_KW * US_PER_H)
+        energy = self._energy + self._load_mw * (end_us - self._since_us)
+        return float(truediv(energy, MW_PER_KW * US_PER_H))  # compiled, `/` would round twice
 
     def _await(self, step: tuple[int, int]) -> None:
         time_us, load_mw = step

@@ -3,6 +3,7 @@
 import hashlib
 from collections import deque
 from collections.abc import Callable
+from operator import truediv
 
 import msgspec
 import numpy as np
@@ -46,7 +47,8 @@ class Ledger:
 
     @property
     def mean_wait_us(self) -> float | None:
-        return self._waited_us / self._waits if self._waits else None
+        # Compiled, `/` would round twice.
+        return truediv(self._waited_us, self._waits) if self._waits else None
 
     @property
     def last_deadline_us(self) -> int:
