@@ -5,7 +5,7 @@ PYTHON ?=
 CANDIDATES := python3 python3.13 python3.12 python3.11 python3.14 python
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 INSTALL := $(PIP) --constraint constraints.txt --editable
-COMPILED_TESTS := $(addprefix tests/,compiled.py agents policies results runtime study)
+COMPILED_TESTS := $(addprefix tests/,compiled.py agents policies results runtime emulation bridges)
 
 .PHONY: help demo test test-compiled lint bench
 .NOTPARALLEL:

@@ -20,15 +20,15 @@ from time import process_time
 
 import numpy as np
 
+from peakshift.analysis.planning.known_demands import KnownDemands
 from peakshift.model.units import MW_PER_KW, US_PER_H
-from peakshift.offline.allowance import Allowance
 from peakshift.offline.balancing import balance
-from peakshift.offline.planner import solve
 from peakshift.offline.problem import Problem
 from peakshift.offline.rules import Freedom, Rules
+from peakshift.offline.solver import solve
+from peakshift.offline.time_limit import Allowance
 from peakshift.offline.windows import Windows
 from peakshift.scenario.load import load_scenario
-from peakshift.study.foresight import Foresight
 
 TOLERANCES = [10.0**-digits for digits in range(8, 15)]
 
@@ -137,7 +137,7 @@ def main():
     for warm_up in (ours, theirs):
         warm_up(drawn(20))
     if given.trace:
-        compare(given.trace.name, Foresight(load_scenario(given.trace), "relaxed").problem)
+        compare(given.trace.name, KnownDemands(load_scenario(given.trace), "relaxed").problem)
     compare("Drawn", drawn(given.against))
 
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from time import perf_counter
 
 import peakshift
-from peakshift.study.batch.pool import usable_cores
-from peakshift.study.batch.sweep import sweep
+from peakshift.studies.sweep import sweep
+from peakshift.studies.workers.pool import usable_cores
 from peakshift.web.report.writer import report
 
 DEMANDS_PER_H = 8  # in the markov scenario

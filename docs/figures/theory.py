@@ -7,8 +7,8 @@ import numpy as np
 from scipy.stats import poisson
 
 import peakshift
+from peakshift.analysis.theory import theory
 from peakshift.policies.optimal import Optimal
-from peakshift.study.theory import theory
 
 LOAD = "homes.0.appliances.0"
 LONG = {"horizon": "6000h", "warmup": "500h"}

@@ -4,21 +4,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from peakshift.analysis.planning.from_arrays import plan_arrays
+    from peakshift.analysis.planning.from_scenario import plan
+    from peakshift.analysis.theory import theory
+    from peakshift.emulation.run import run, run_async
+    from peakshift.importing.log import import_log
     from peakshift.model.errors import BrokerError, InputError, PeakshiftError, PolicyError, RunError
     from peakshift.policies.demand import Demand
     from peakshift.policies.grid import Grid
     from peakshift.policies.policy import Policy
     from peakshift.results.folder import Results, load_results
-    from peakshift.scenario.importing.log import import_log
-    from peakshift.study.batch.compare import compare
-    from peakshift.study.batch.sweep import sweep
-    from peakshift.study.plan import plan
-    from peakshift.study.plan_arrays import plan_arrays
-    from peakshift.study.run import run, run_async
-    from peakshift.study.theory import theory
+    from peakshift.studies.compare import compare
+    from peakshift.studies.sweep import sweep
     from peakshift.web.report.writer import report
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BrokerError",
@@ -53,16 +53,16 @@ _MODULES = {
     "PolicyError": "model.errors",
     "Results": "results.folder",
     "RunError": "model.errors",
-    "compare": "study.batch.compare",
-    "import_log": "scenario.importing.log",
+    "compare": "studies.compare",
+    "import_log": "importing.log",
     "load_results": "results.folder",
-    "plan": "study.plan",
-    "plan_arrays": "study.plan_arrays",
+    "plan": "analysis.planning.from_scenario",
+    "plan_arrays": "analysis.planning.from_arrays",
     "report": "web.report.writer",
-    "run": "study.run",
-    "run_async": "study.run",
-    "sweep": "study.batch.sweep",
-    "theory": "study.theory",
+    "run": "emulation.run",
+    "run_async": "emulation.run",
+    "sweep": "studies.sweep",
+    "theory": "analysis.theory",
 }
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from peakshift.cli.chart import column_peaks, draw_load
+from peakshift.cli.output.chart import column_peaks, draw_load
 
 
 def test_a_column_keeps_a_brief_peak_and_a_load_carried_into_it():

@@ -7,11 +7,10 @@ import aiomqtt
 import pytest
 from brokers import Mosquitto
 
-from peakshift.cli import live
+from peakshift.bridges.listener import Cleared, Listener, Lost, Subscribed, decode
+from peakshift.cli.output import live_log
 from peakshift.model.errors import BrokerError, RunError
 from peakshift.results.log import MessageLog
-from peakshift.study import listen
-from peakshift.study.listen import Cleared, Listener, Lost, Subscribed, decode
 from peakshift.transport.address import parse_address
 from peakshift.transport.brokers import open_broker
 
@@ -76,7 +75,7 @@ def test_what_an_outside_device_says_and_is_told_is_neither_a_message_nor_junk(k
 
 
 async def test_a_resend_is_heard_once_within_a_bounded_memory_and_junk_is_counted(address, monkeypatch):
-    monkeypatch.setattr(listen, "REMEMBERED", 2)
+    monkeypatch.setattr("peakshift.bridges.listener.REMEMBERED", 2)
     listener, heard = Listener(address, "r"), []
     async with asyncio.timeout(30), aclosing(listener.events()) as events:
         await anext(events)
@@ -117,7 +116,7 @@ async def test_a_listener_outlasts_a_restart_of_the_broker_but_not_its_end(monke
             async with aiomqtt.Client(address.host, address.port) as client:
                 await client.publish(TOPIC, completion(7), qos=1)
             assert (await anext(events)).message.time_us == 7
-            monkeypatch.setattr(listen, "COMEBACK_S", 0.01)
+            monkeypatch.setattr("peakshift.bridges.listener.COMEBACK_S", 0.01)
             broker.kill()
             assert await anext(events) == Lost()
             with pytest.raises(BrokerError, match="did not come back"):
@@ -142,9 +141,9 @@ async def test_watch_waits_for_a_run_shows_all_of_it_and_ends_with_it(address, l
 
 
 async def test_watch_gives_up_on_a_run_that_vanishes(address, monkeypatch):
-    monkeypatch.setattr(live, "COMEBACK_S", 0.01)
+    monkeypatch.setattr(live_log, "COMEBACK_S", 0.01)
     watcher = asyncio.create_task(
-        asyncio.to_thread(live.watch_broker, str(address), "r", MessageLog(), False)
+        asyncio.to_thread(live_log.watch_broker, str(address), "r", MessageLog(), False)
     )
     async with asyncio.timeout(30), aiomqtt.Client(address.host, address.port) as client:
         while not watcher.done():

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from peakshift.scenario.importing.log import import_log
+from peakshift.importing.log import import_log
 
 
 def _table(path):

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from peakshift.scenario.trace import read_trace
+from peakshift.scenario.demands.trace import read_trace
 
 HEADER = "id,user,start,end,kWh\n"
 WINDOW = "2024-03-25 18:00,2024-03-25 22:00"

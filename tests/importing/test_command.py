@@ -8,7 +8,7 @@ import pytest
 from cases import cli, run
 
 from peakshift import InputError
-from peakshift.scenario.importing.log import import_log
+from peakshift.importing.log import import_log
 
 LOG = "user,start,end,kWh\na,2024-03-25 18:00,2024-03-26 07:00,14.4\nb,2024-03-25 18:00,,3\n"
 

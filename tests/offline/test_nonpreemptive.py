@@ -12,7 +12,7 @@ from checker import check
 
 from peakshift.model.cost import FunctionCost, Piecewise, PowerLaw, Quadratic
 from peakshift.model.units import US_PER_H, to_mw, to_us
-from peakshift.offline.nonpreemptive import exact, solve
+from peakshift.offline.nonpreemptive import proofs, solve
 from peakshift.offline.nonpreemptive.record import Record
 from peakshift.offline.nonpreemptive.search import Search
 from peakshift.offline.problem import Problem
@@ -102,7 +102,7 @@ def test_the_exact_solver_alone_agrees_with_brute_force(seed, objective):
     problem = tiny(seed)
     record = Record(problem, objective, None, NO_BOUND)
     if not record.proven:
-        exact.settle(record)
+        proofs.settle(record)
     assert record.proven
     assert value(problem, record.starts_us, objective) == pytest.approx(brute_force(problem, objective))
 
@@ -122,7 +122,7 @@ def test_the_search_alone_agrees_with_brute_force(seed, objective):
 def test_off_any_grid_the_search_never_beats_a_proof(seed, objective):
     problem = drawn(4, 1, seed, base=[(0, 2), (1.2345678, -1), (2.7182818, 3)], cost=COSTS[seed % 5])
     proof, search = (Record(problem, objective, None, NO_BOUND) for _ in range(2))
-    exact.settle(proof)
+    proofs.settle(proof)
     Search(search).begin()
     assert proof.proven
     assert value(problem, proof.starts_us, objective) <= value(problem, search.starts_us, objective) + 1e-7

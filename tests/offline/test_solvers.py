@@ -12,10 +12,10 @@ from checker import check, check_rules
 
 from peakshift.model.cost import Piecewise, PowerLaw, Quadratic
 from peakshift.offline import layers, windows
-from peakshift.offline.allowance import Allowance
-from peakshift.offline.planner import solve
 from peakshift.offline.problem import Problem, Stretches
 from peakshift.offline.rules import Freedom, Rules
+from peakshift.offline.solver import solve
+from peakshift.offline.time_limit import Allowance
 
 H, KW = 3_600_000_000, 1_000_000
 MODES = {"relaxed": Freedom.ADJUSTABLE, "preemptive": Freedom.SWITCHED, "nonpreemptive": Freedom.UNBROKEN}

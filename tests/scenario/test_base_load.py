@@ -18,7 +18,7 @@ def load(horizon=4, **settings):
 
 
 def steps(scenario, until_h):
-    times_us, loads_mw = scenario.base_load(until_h * HOUR)
+    times_us, loads_mw = scenario.base.before(until_h * HOUR)
     return list(zip((times_us / HOUR).tolist(), (loads_mw / 1e6).tolist(), strict=True))
 
 

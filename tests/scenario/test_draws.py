@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from peakshift.model.errors import InputError
-from peakshift.scenario import draws
+from peakshift.scenario.demands import draws
 from peakshift.scenario.load import load_scenario
 
 HOUR = 3_600_000_000

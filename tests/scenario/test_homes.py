@@ -8,7 +8,7 @@ import pytest
 from cases import run, trace
 
 from peakshift.model.errors import InputError
-from peakshift.scenario import draws
+from peakshift.scenario.demands import draws
 from peakshift.scenario.load import load_scenario
 
 HOUR = 3_600_000_000

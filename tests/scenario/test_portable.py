@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from peakshift.model import portable
-from peakshift.scenario.streams import splitmix
+from peakshift.scenario.random import portable
+from peakshift.scenario.random.streams import splitmix
 
 
 def test_log_agrees_with_the_c_library():

@@ -9,9 +9,9 @@ import yaml
 
 from peakshift.model.cost import Piecewise
 from peakshift.model.errors import InputError
-from peakshift.scenario.bundled import bundled_scenarios, describe
 from peakshift.scenario.load import load_scenario
-from peakshift.scenario.schema import json_schema
+from peakshift.scenario.settings.schema import json_schema
+from peakshift.scenario.text.bundled import bundled_scenarios, describe
 
 HOUR = 3_600_000_000
 STREET = """\

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from peakshift.model.cells import csv_cell, guard_cell, unguard_cell
 from peakshift.model.demand import KINDS, DemandSpec
 from peakshift.model.errors import InputError
-from peakshift.scenario.trace import read_trace, write_trace
+from peakshift.scenario.demands.trace import read_trace, write_trace
+from peakshift.tables.cells import csv_cell, guard_cell, unguard_cell
 
 ROOT = Path(__file__).parents[2]
 NORWAY = ROOT.parent / "shared/data/norway-november-2019.csv"
@@ -114,7 +114,7 @@ def test_many_bad_rows_are_counted_and_the_first_listed(trace):
 
 
 def test_too_many_rows_are_refused(trace, monkeypatch):
-    monkeypatch.setattr("peakshift.scenario.trace.MAX_TRACE_ROWS", 1)
+    monkeypatch.setattr("peakshift.scenario.demands.trace.MAX_TRACE_ROWS", 1)
     with pytest.raises(InputError, match=r"t\.csv:3: a trace may have at most 1 rows"):
         trace(f"{HEADER}\na,h,0,1,1,2\nb,h,0,1,1,2")
 

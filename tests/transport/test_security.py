@@ -13,7 +13,7 @@ from cases import ROOT, cli, markov, rows, run
 from processes import Meddler, beside, descendants
 
 from peakshift import BrokerError
-from peakshift.study.onlooker import Onlooker
+from peakshift.emulation.observer import RunObserver
 
 SECURE = ROOT / "broker" / "secure"
 PASSWORD = "open-sesame-4711"
@@ -119,7 +119,7 @@ def test_a_home_can_neither_read_nor_command_another(secured, url, needs):
         words = "-q", "1", "-t", f"peakshift/acl/{topic}", "-m", json.dumps(payload), *more
         subprocess.run(program("mosquitto_pub", user, *words), check=True)
 
-    class Homes(Onlooker):
+    class Homes(RunObserver):
         async def ready(self, start):
             start.pacer.adjust(speed=3600)
 

@@ -6,10 +6,10 @@ import pytest
 from cases import markov, run
 
 from peakshift.agents.messages import Base, Reading, Request
+from peakshift.bridges.listener import Cleared, Heard, Underway
 from peakshift.results.recording import read_recording
 from peakshift.runtime.message import Message
 from peakshift.runtime.wire import RunStatus
-from peakshift.study.listen import Cleared, Heard, Underway
 from peakshift.web.dashboard import transcript
 from peakshift.web.dashboard.board import Board
 from peakshift.web.dashboard.heading import Heading, read_cost_form, read_heading

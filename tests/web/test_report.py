@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle, StepPatch
 
 import peakshift
-from peakshift.study.batch.compare import compare
-from peakshift.study.batch.sweep import sweep
-from peakshift.study.plan import plan
+from peakshift.analysis.planning.from_scenario import plan
+from peakshift.studies.compare import compare
+from peakshift.studies.sweep import sweep
 from peakshift.web.report.schedule_page import schedule_page
 from peakshift.web.report.sweep_page import sweep_page
 from peakshift.web.report.writer import report

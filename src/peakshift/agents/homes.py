@@ -6,8 +6,8 @@ from peakshift.agents.addresses import appliance_address
 from peakshift.agents.appliance import Appliance
 from peakshift.agents.device import SmartDevice
 from peakshift.agents.network.device import WaryDevice
-from peakshift.agents.network.line import Network
 from peakshift.model.demand import DemandSpec
+from peakshift.model.network import Network
 from peakshift.runtime.clock import Cue
 from peakshift.runtime.host import Agent, Host
 

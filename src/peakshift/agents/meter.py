@@ -6,8 +6,8 @@ from operator import truediv
 from peakshift.agents.addresses import CONTROLLER, METRICS
 from peakshift.agents.messages import Base
 from peakshift.model.curve import Steps
-from peakshift.model.units import MW_PER_KW, US_PER_H
-from peakshift.runtime.host import NEVER, Agent, Host
+from peakshift.model.units import MW_PER_KW, NEVER, US_PER_H
+from peakshift.runtime.host import Agent, Host
 
 
 class BaseMeter(Agent):

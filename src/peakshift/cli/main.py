@@ -12,19 +12,19 @@ from typing import Annotated, NoReturn
 import typer
 
 from peakshift import __version__
-from peakshift.cli.check import check
-from peakshift.cli.compare import compare
-from peakshift.cli.host import host, policy
-from peakshift.cli.importing import import_log
-from peakshift.cli.init import init
-from peakshift.cli.listing import listing
+from peakshift.cli.commands.check import check
+from peakshift.cli.commands.compare import compare
+from peakshift.cli.commands.host import host, policy
+from peakshift.cli.commands.importing import import_log
+from peakshift.cli.commands.init import init
+from peakshift.cli.commands.listing import listing
+from peakshift.cli.commands.plan import plan
+from peakshift.cli.commands.report import report
+from peakshift.cli.commands.run import run
+from peakshift.cli.commands.sweep import sweep
+from peakshift.cli.commands.theory import theory
+from peakshift.cli.commands.watch import watch
 from peakshift.cli.outcome import conclude
-from peakshift.cli.plan import plan
-from peakshift.cli.report import report
-from peakshift.cli.run import run
-from peakshift.cli.sweep import sweep
-from peakshift.cli.theory import theory
-from peakshift.cli.watch import watch
 
 app = typer.Typer(
     add_completion=False,

@@ -60,7 +60,7 @@ def _attempt(command: Callable[[], object]) -> tuple[int, object]:
 
 
 def _failed(error: BaseException, text: str) -> object:
-    from peakshift.cli.terminal import complain
+    from peakshift.cli.output.terminal import complain
 
     complain(text)
     return _answer(error, text)

@@ -5,10 +5,12 @@ People see hours and kW. Up to `MAX_HOURS`, a time survives the trip through a f
 
 import math
 import re
-from typing import Literal
+from typing import Final, Literal
 
 US_PER_H = 3_600_000_000
+US_PER_DAY = 24 * US_PER_H
 MW_PER_KW = 1_000_000
+NEVER: Final = 2**63 - 1  # a time, in µs
 MAX_HOURS = 1_000_000
 MAX_KW = 100_000_000
 

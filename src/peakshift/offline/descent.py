@@ -5,9 +5,9 @@ Such a move raises neither the peak nor any convex cost.
 
 import numpy as np
 
-from peakshift.offline.allowance import Allowance
 from peakshift.offline.compiled import compiled
 from peakshift.offline.problem import Ints, Problem, Stretches
+from peakshift.offline.time_limit import Allowance
 
 _MOST_SWEEPS = 30
 _MOST_WORK = 100_000_000  # steps of the load visited

@@ -12,9 +12,9 @@ from numba import njit
 from numpy.typing import NDArray
 
 from peakshift.model.cost import Floats
-from peakshift.offline.allowance import Allowance
 from peakshift.offline.compiled import compiled
 from peakshift.offline.problem import Ints
+from peakshift.offline.time_limit import Allowance
 from peakshift.offline.windows import Windows
 
 _CUT_OFF = 1 << 60  # the distance of a node that no time left to place can reach

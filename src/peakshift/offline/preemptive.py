@@ -3,13 +3,13 @@
 import numpy as np
 
 from peakshift.offline import nonpreemptive
-from peakshift.offline.allowance import Allowance
 from peakshift.offline.descent import descend
 from peakshift.offline.gathering import gather
 from peakshift.offline.layers import fill_layers
 from peakshift.offline.problem import Objective, Problem, Stretches
 from peakshift.offline.relaxed import Relaxation
 from peakshift.offline.rounding import switched
+from peakshift.offline.time_limit import Allowance
 from peakshift.offline.windows import Windows
 
 _MOST_POWERS = 16  # with more, too few demands share a power to gain by being planned together

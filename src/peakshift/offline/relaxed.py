@@ -6,11 +6,11 @@ import numpy as np
 
 from peakshift.model.cost import Floats
 from peakshift.model.units import MW_PER_KW
-from peakshift.offline.allowance import Allowance
 from peakshift.offline.balancing import Balanced, balance
 from peakshift.offline.gathering import gather
 from peakshift.offline.problem import Objective, Problem, Stretches
 from peakshift.offline.rounding import steady, switched
+from peakshift.offline.time_limit import Allowance
 from peakshift.offline.windows import Windows
 
 _TOLERANCE = 1e-8

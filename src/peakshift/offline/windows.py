@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peakshift.model.cost import Floats
-from peakshift.offline.allowance import Allowance
 from peakshift.offline.balancing import members_of_intervals
 from peakshift.offline.problem import Ints, Problem, Stretches
+from peakshift.offline.time_limit import Allowance
 
 MOST_CELLS = 30_000_000
 _CELLS_PER_DEMAND = 100  # overrides that limit, so that a long scenario is not taken for a crowded one

@@ -9,7 +9,7 @@ from peakshift.policies.grid import Grid
 from peakshift.policies.policy import Policy
 
 
-class Line(Protocol):
+class Client(Protocol):
     async def ask(self, hook: str, demand: Demand | None, grid: Grid) -> None: ...
 
 
@@ -24,7 +24,7 @@ class Remote(Policy):
             raise ValueError(f"timeout {error}") from None
         if self.timeout_s <= 0 or not str(timeout).strip()[-1].isalpha():
             raise ValueError(f"timeout is {timeout}. It must be above 0, and have a unit, as in 90s or 5min.")
-        self.line: Line | None = None
+        self.client: Client | None = None
 
     async def on_request(self, demand: Demand, grid: Grid) -> None:
         await self._ask("request", demand, grid)
@@ -36,6 +36,6 @@ class Remote(Policy):
         await self._ask("wake", None, grid)
 
     async def _ask(self, hook: str, demand: Demand | None, grid: Grid) -> None:
-        if self.line is None:
+        if self.client is None:
             raise InputError("a remote policy needs a broker, so it can serve only `peakshift run`")
-        await self.line.ask(hook, demand, grid)
+        await self.client.ask(hook, demand, grid)

@@ -1,1 +1,1 @@
-"""Files out: the run folder."""
+"""What a run leaves: its figures, tables, messages and charts."""

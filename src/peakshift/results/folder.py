@@ -12,8 +12,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from peakshift.model.cells import unguard_cell
 from peakshift.model.errors import InputError
+from peakshift.tables.cells import unguard_cell
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,11 +6,11 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from peakshift.model.cells import csv_cells
 from peakshift.model.curve import Ints
 from peakshift.model.demand import DemandSpec
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.ledger import Entry
+from peakshift.tables.cells import csv_cells
 
 Column = Callable[[list[DemandSpec]], list[str]]
 

@@ -10,8 +10,8 @@ from typing import Any, Final
 from mypy_extensions import mypyc_attr
 
 from peakshift.model.errors import RunError
-from peakshift.model.units import US_PER_H
-from peakshift.runtime.host import NEVER, Host
+from peakshift.model.units import NEVER, US_PER_H
+from peakshift.runtime.host import Host
 from peakshift.runtime.message import Message
 from peakshift.runtime.pacer import Pacer
 

@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Awaitable, Callable
 from heapq import heappop, heappush
-from typing import Any, Final
+from typing import Any
 
+from peakshift.model.units import NEVER
 from peakshift.runtime.message import Body, Message
-
-NEVER: Final = 2**63 - 1
 
 Timer = list[Any]  # callback (None once spent or cancelled), note, whether it keeps the run going
 

@@ -1,1 +1,1 @@
-"""Files in: scenarios and traces."""
+"""What a run is given: text, then checked settings, then resolved inputs."""

@@ -14,19 +14,19 @@ from peakshift.model.cost import Cost
 from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import InputError, PeakshiftError
 from peakshift.model.plugins import anchor_reference
+from peakshift.model.series import StepSeries
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_H, to_us
-from peakshift.scenario.base_form import spell_out_base
-from peakshift.scenario.base_load import BaseLoad
-from peakshift.scenario.base_reader import BaseReader
-from peakshift.scenario.costs import FunctionForm, concave_at, spell_out_cost
-from peakshift.scenario.document import Bare, Node, Origin, from_python, is_null
-from peakshift.scenario.draws import rate_per_h
-from peakshift.scenario.overrides import apply_overrides, override, spell_out_policy
-from peakshift.scenario.replay import check_ids, read_replay
+from peakshift.scenario.demands.draws import rate_per_h
+from peakshift.scenario.demands.replay import check_ids, read_replay
 from peakshift.scenario.scenario import PolicyChoice, Scenario
-from peakshift.scenario.settings import VERSION, Settings
-from peakshift.scenario.sources import read_source
-from peakshift.scenario.values import first_fault, found
+from peakshift.scenario.series import SeriesReader
+from peakshift.scenario.settings.costs import FunctionForm, concave_at, spell_out_cost
+from peakshift.scenario.settings.root import VERSION, Settings
+from peakshift.scenario.settings.series import spell_out_base
+from peakshift.scenario.settings.values import first_fault, found
+from peakshift.scenario.text.document import Bare, Node, Origin, from_python, is_null
+from peakshift.scenario.text.overrides import apply_overrides, override, spell_out_policy
+from peakshift.scenario.text.sources import read_source
 
 MAX_EXPECTED_DEMANDS = 1_000_000_000
 
@@ -101,7 +101,7 @@ def _build(root: Node) -> Scenario:
     _check_times(root, settings, horizon_us / US_PER_H)
     trace = tuple(row for row in rows if row.arrival_us < horizon_us)
     check_ids(root, settings, trace)
-    reader = BaseReader(root, settings, horizon_us, _reach_us(settings, trace, horizon_us))
+    reader = SeriesReader(root, settings, horizon_us, _reach_us(settings, trace, horizon_us))
     base, notes = reader.read(), reader.notes
     if len(trace) < len(rows):
         notes.append(
@@ -193,13 +193,13 @@ def _blame(root: Node, key: str) -> tuple[str]:
     return ("horizon",) if moved else (key,)
 
 
-def _build_cost(root: Node, settings: Settings, trace: Sequence[DemandSpec], base: BaseLoad) -> Cost:
+def _build_cost(root: Node, settings: Settings, trace: Sequence[DemandSpec], base: StepSeries) -> Cost:
     if not isinstance(settings.cost, FunctionForm):
         return settings.cost.build()
     at = ("cost", "name")
     try:
         cost = settings.cost.build(root.nearest(at).origin.folder)
-        least_kw, most_kw = base.range_kw
+        least_kw, most_kw = base.span
         load_kw = concave_at(cost, _plausible_peak_kw(settings, trace) + max(most_kw, 0), min(least_kw, 0))
     except PeakshiftError as error:
         raise root.error(at, f"cannot be used. {error}") from error

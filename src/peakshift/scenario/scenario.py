@@ -10,18 +10,18 @@ from typing import Any
 
 import numpy as np
 
+from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Cost, FunctionCost
 from peakshift.model.curve import Steps
 from peakshift.model.demand import DemandSpec, Kind
+from peakshift.model.series import StepSeries
 from peakshift.model.units import US_PER_H
-from peakshift.scenario.base_load import BaseLoad
-from peakshift.scenario.calendar import Calendar
-from peakshift.scenario.document import Node
-from peakshift.scenario.draws import draw_demands, rate_per_h
-from peakshift.scenario.settings import Settings
-from peakshift.scenario.yaml_text import write_yaml
+from peakshift.scenario.demands.draws import draw_demands, rate_per_h
+from peakshift.scenario.settings.root import Settings
+from peakshift.scenario.text.document import Node
+from peakshift.scenario.text.sources import SAVED_NAME
+from peakshift.scenario.text.yaml_text import write_yaml
 
-SAVED_NAME = "scenario.yaml"
 _RULES = {
     "min_power_mw": "min_power",
     "min_on_us": "min_on",
@@ -61,7 +61,7 @@ class Scenario:
     settings: Settings = field(repr=False)
     trace: tuple[DemandSpec, ...] = field(repr=False)  # the rows that arrive before the horizon
     calendar: Calendar = field(repr=False)
-    base: BaseLoad = field(repr=False, compare=False)
+    base: StepSeries = field(repr=False, compare=False)
     files: Mapping[str, Path] = field(repr=False)  # the data files, by the setting that names each
     document: Node = field(repr=False, compare=False)  # as written, with overrides and absolute paths
 

@@ -1,262 +1,122 @@
-"""Time series: a load or a solar curve from a table."""
+"""From the settings base_load and solar to a StepSeries, with a note of all that was assumed."""
 
 import math
-from dataclasses import dataclass
-from datetime import datetime, timedelta
-from itertools import pairwise
+from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
-from peakshift.model.errors import InputError, suggestion
-from peakshift.model.units import MAX_HOURS, US_PER_H, Dimension
-from peakshift.scenario.dates import Dates, Stamp, joined
-from peakshift.scenario.series_columns import SeriesColumns, interval_start, is_series_title, series_columns
-from peakshift.scenario.table import Table, is_missing, number_columns, read_table
-from peakshift.scenario.table.rows import shown
-from peakshift.scenario.table.titles import UNITS, named_unit
-from peakshift.scenario.zones import WallClock, fixed_zone, zone_named
+from peakshift.model.calendar import Calendar
+from peakshift.model.series import Recorded, Repeating, StepSeries, Week
+from peakshift.model.units import MAX_KW, US_PER_H
+from peakshift.scenario.settings.root import Settings
+from peakshift.scenario.settings.series import SeriesForm
+from peakshift.scenario.text.document import Node
+from peakshift.tables.series import read_series
 
-GAPS = ("hold", "zero", "interpolate", "error")
-_STEADY_ROWS = 4  # so many equal steps in a row are a new resolution, and not rows that are missing
-
-_Times = NDArray[np.int64]
-_Row = tuple[int, Stamp, float]  # the line, the time, and the value or NaN
+_SIGNS = {"base_load": 1, "solar": -1}
+_TABLE_OPTIONS = {"column", "time_column", "unit", "date_order", "decimal", "encoding", "gaps", "sheet"}
 
 
-@dataclass(frozen=True)
-class Series:
-    """`loads_kw[i]` holds from `times_us[i]` to the next time, and the last of them to `end_us`.
+@dataclass
+class SeriesReader:
+    """With no start in the scenario, the first dated file sets `calendar`."""
 
-    Times rise strictly, and are negative before the start. `first` is the date of `times_us[0]`.
-    """
+    root: Node
+    settings: Settings
+    horizon_us: int
+    reach_us: int  # about when the last demand is due
+    notes: list[str] = field(default_factory=list)
+    files: dict[str, Path] = field(default_factory=dict)
 
-    times_us: _Times
-    loads_kw: NDArray[np.float64]
-    end_us: int
-    first: datetime | None
-    notes: tuple[str, ...]
+    def __post_init__(self) -> None:
+        self.calendar = Calendar(self.settings.start, self.settings.timezone)
 
+    def read(self) -> StepSeries:
+        forms = {key: form for key in _SIGNS if (form := getattr(self.settings, key)) is not None}
+        recorded = [self._recorded(key, form) for key, form in forms.items() if form.file]
+        repeating = [self._repeating(key, form) for key, form in forms.items() if not form.file]
+        if self.calendar.zone is not None and self.calendar.start is None:
+            self.notes.append("timezone has no effect without a start, such as start: 2025-01-06.")
+        return StepSeries((*recorded, *repeating))
 
-def read_series(
-    path: Path,
-    *,
-    column: str | None = None,
-    time_column: str | None = None,
-    unit: str | None = None,
-    start: datetime | None = None,
-    timezone: str | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    gaps: str = "hold",
-    sheet: str | None = None,
-) -> Series:
-    """Times count from `start`, or else from the first value. Those in a `time_h` column stay as they are.
+    def _repeating(self, key: str, form: SeriesForm) -> Repeating:
+        week = Week(form.daily, form.weekend, form.weekly)
+        return Repeating(week, self._factor(key, form, week.peak, week.mean, week.peak), self.calendar)
 
-    `gaps` is one of GAPS, and fills what is missing between the first value and the last.
-    """
-    if gaps not in GAPS:
-        raise InputError(f"{path}: gaps is {shown(gaps)}. {suggestion(gaps, GAPS)}")
-    try:
-        zone = zone_named(timezone) if timezone is not None else start.tzinfo if start else None
-    except ValueError as error:
-        raise InputError(f"{path}: timezone {error}") from None
-    table = read_table(path, expected=is_series_title, encoding=encoding, sheet=sheet)
-    columns = series_columns(table, column, time_column, unit)
-    notes = [columns.note]
-    if table.other_sheets and sheet is None:
-        notes.append(f"Read the sheet {shown(str(table.sheet))}, of {len(table.other_sheets) + 1}.")
-    rows = _read_rows(table, columns, date_order, decimal, notes)
-    if all(math.isnan(value) for _, _, value in rows):
-        raise InputError(f"{path}: {table.titles([columns.value])} has no values. Name another column.")
-    if zone is None and (offset := rows[0][1][1]) is not None:
-        zone = fixed_zone(offset)
-    clock = None if columns.elapsed else WallClock(zone)
-    times, values = _in_order(path, rows, clock, notes)
-    lengths = _lengths(times, clock is not None or columns.unit in UNITS["energy"])
-    if columns.marks_end:
-        lengths = _lengths(-times[::-1], True)[::-1]
-        times = times - lengths
-        notes.append("Each time is taken as the end of its interval, as the column's title says.")
-    if columns.unit in UNITS["energy"]:
-        if len(values) > 24 and (np.diff(values) >= 0).all() and len(np.unique(values)) > 12:
-            notes.append("The values only ever rise. If they are a meter's totals, give their differences.")
-        values = values / (lengths / US_PER_H)
-    times, values, end = _without_gaps(path, times, values, lengths, gaps, clock, notes)
-    if clock is None:
-        return Series(times, values, end, None, tuple(notes))
-    notes += _clock_changes(clock, int(times[0]), end)
-    origin = int(times[0]) if start is None else clock.moment(start)
-    return Series(times - origin, values, end - origin, clock.calendar(int(times[0])), tuple(notes))
-
-
-def _read_rows(
-    table: Table, columns: SeriesColumns, date_order: str | None, decimal: str | None, notes: list[str]
-) -> list[_Row]:
-    at, value_at = columns.times[0], columns.value
-    dimension: Dimension = "power" if columns.unit in UNITS["power"] else "energy"
-    dimensions: dict[int, Dimension | None] = {value_at: dimension}
-    if columns.elapsed:
-        dimensions[at] = None
-    numbers = number_columns(table, dimensions, decimal)
-    dates = Dates(table.path, lambda: (row.cells[at] for row in table.rows()), date_order)
-
-    def stamp(cells: list[str]) -> Stamp:
-        if columns.elapsed is None:
-            cell = joined(cells[at], cells[columns.times[1]]) if columns.times[1:] else cells[at]
-            return dates.read(interval_start(cell))
-        hours = numbers[at].read(cells[at]) * UNITS["time"][columns.elapsed]
-        if abs(hours) > MAX_HOURS:
-            raise ValueError(f"is over the limit of {MAX_HOURS:,} hours. Count from the start of the run.")
-        return round(hours * US_PER_H), None
-
-    rows: list[_Row] = []
-    for row in table.rows():
-        cell, reading = row.cells[value_at], at
-        if not rows and named_unit(cell, dimension):
-            continue
-        if row.fault and sum(map(bool, row.cells)) > 1:
-            raise InputError(f"{table.path}:{row.line}: {row.fault}")
-        try:
-            when, reading = stamp(row.cells), value_at
-            value = math.nan if is_missing(cell) else numbers[value_at].read(cell)
-        except InputError:
-            raise
-        except ValueError as error:
-            label = row.cells[at]
-            if is_missing(cell) or (label[:1].isalpha() and not any(map(str.isdigit, label))):
-                notes.append(f"Line {row.line} ({shown(label)}) has no time, and is left out.")
-                if len(notes) < 10:
-                    continue
-            raise InputError(f"{table.path}:{row.line}: {table.titles([reading])} {error}") from None
-        own_unit = cell[-1:].isalpha()
-        rows.append((row.line, when, value if own_unit else value * UNITS[dimension][columns.unit]))
-    notes += dates.notes.values()
-    return rows
-
-
-def _in_order(
-    path: Path, rows: list[_Row], clock: WallClock | None, notes: list[str]
-) -> tuple[_Times, NDArray[np.float64]]:
-    """The rows' moments and values. A reading that the clock shows twice is first the earlier moment."""
-    if rows[0][1][0] > rows[-1][1][0]:
-        rows = rows[::-1]
-    seen: dict[int, tuple[int, float]] = {}
-    skipped: list[int] = []
-    repeats: list[int] = []
-    for line, (reading, offset), value in rows:
-        moment = later = reading - (offset or 0)
-        if clock is not None and offset is None:
-            moment, later = clock.moments(reading)
-        if moment > later:
-            skipped += [] if math.isnan(value) else [line]
-            continue
-        if moment in seen:
-            moment = later
-        if moment not in seen or math.isnan(seen[moment][1]):
-            seen[moment] = line, value
-        elif value == seen[moment][1] or math.isnan(value):
-            repeats.append(line)
-        else:
-            unzoned = clock is not None and clock.zone is None
-            raise InputError(
-                f"{path}:{line}: line {seen[moment][0]} has the same time and another value. "
-                + "If the clocks went back then, give the zone, as in timezone: Europe/Berlin. " * unzoned
-                + "Keep one row for each time."
+    def _recorded(self, key: str, form: SeriesForm) -> Recorded:
+        self.files[key], shown = self.root.file_at((key, "file"))
+        zone, start = form.timezone or self.settings.timezone, form.start or self._start()
+        series = read_series(shown, start=start, timezone=zone, **form.model_dump(include=_TABLE_OPTIONS))
+        if form.start is not None and series.first is None:
+            raise self.root.error(
+                (key, "start"), "needs a file with dates, but this one has hours. Remove it."
             )
-    if skipped:
-        notes.append(
-            f"Left out {len(skipped):,} of the rows, from line {skipped[0]}: the clocks skipped their times. "
-            "If the file keeps one offset all year, give a timezone such as UTC or Etc/GMT-1."
-        )
-    if repeats:
-        notes.append(f"Left out {len(repeats):,} of the rows, from line {repeats[0]}: they repeat others.")
-    if all(math.isnan(value) for _, value in seen.values()):
-        raise InputError(f"{path}: the clocks skipped every time that has a value. Check the timezone.")
-    times = sorted(seen)
-    return np.array(times, np.int64), np.array([seen[time][1] for time in times])
+        notes = list(series.notes)
+        if self.calendar.start is None and series.first is not None:
+            self.calendar = Calendar(form.start or series.first, self.settings.timezone or zone)
+            notes.append(f"The scenario has no start, so it begins at {self.calendar.start:%Y-%m-%d %H:%M}.")
+        times_us, loads_kw = series.times_us, series.loads_kw
+        lengths_us = np.diff(times_us, append=series.end_us)
+        mean_kw = math.fsum(loads_kw * lengths_us) / int(lengths_us.sum())
+        factor = self._factor(key, form, float(loads_kw.max()), mean_kw, float(np.abs(loads_kw).max()))
+        if form.peak is not None or form.mean is not None:
+            size = factor * _SIGNS[key]
+            notes.append(
+                f"Scaled by {size:.4g}, to a peak of {loads_kw.max() * size:,.4g} kW "
+                f"and a mean of {mean_kw * size:,.4g} kW over the whole file."
+            )
+        if key == "solar" and mean_kw * factor > 0:
+            notes.append("Its values are mostly negative, so it adds load. If it generates, write scale: -1.")
+        notes += self._cover(key, form, int(times_us[0]), series.end_us, series.first)
+        self.notes += [f"{key}: {note}" for note in notes]
+        if form.gaps == "zero":
+            times_us = np.concatenate([times_us[:1] - 1, times_us, [series.end_us]])
+            loads_kw = np.pad(loads_kw, 1)
+        return Recorded(times_us, loads_kw * factor)
 
+    def _start(self) -> datetime | None:
+        start, zone = self.calendar.start, self.calendar.zone
+        return start.replace(tzinfo=ZoneInfo(zone)) if start and zone and not start.tzinfo else start
 
-def _lengths(times: _Times, regular: bool) -> _Times:
-    """How long each row's interval lasts. In a regular series, a rare long step holds missing rows."""
-    steps = np.diff(times)
-    if not len(steps):
-        return np.array([US_PER_H], np.int64)
-    distinct, counts = np.unique(steps, return_counts=True)
-    usual = distinct[counts.argmax()]
-    run = np.cumsum(np.diff(steps, prepend=-1) != 0)
-    steady = (np.bincount(run)[run] >= _STEADY_ROWS) | (steps == usual)
-    if not regular or steady.mean() < 0.5:
-        return np.append(steps, steps[-1])
-    latest = np.maximum.accumulate(np.where(steady, np.arange(len(steps)), steady.argmax()))
-    expected = steps[latest]
-    return np.append(np.where(steps * 2 < expected * 3, steps, expected), expected[-1])
+    def _factor(self, key: str, form: SeriesForm, peak_kw: float, mean_kw: float, largest_kw: float) -> float:
+        factor = 1.0 if form.scale is None else form.scale
+        for name, wanted_kw, found_kw in (("peak", form.peak, peak_kw), ("mean", form.mean, mean_kw)):
+            if wanted_kw is not None:
+                if found_kw <= 0:
+                    raise self.root.error(
+                        (key, name), f"cannot be reached: the values' own {name} is {found_kw:g}. Use scale."
+                    )
+                factor = wanted_kw / found_kw
+        if not abs(factor) * largest_kw <= MAX_KW:
+            raise self.root.error(
+                (key,),
+                f"reaches {abs(factor) * largest_kw:.3g} kW, over the limit of {MAX_KW:,} kW. "
+                "Check its unit, or scale it, as in peak: 40kW.",
+            )
+        return factor * _SIGNS[key]
 
-
-def _without_gaps(
-    path: Path,
-    times: _Times,
-    values: NDArray[np.float64],
-    lengths: _Times,
-    gaps: str,
-    clock: WallClock | None,
-    notes: list[str],
-) -> tuple[_Times, NDArray[np.float64], int]:
-    def span(begin: int, end: int) -> str:
-        first, last = (clock.label(int(us)) if clock else f"{us / US_PER_H:g} h" for us in (begin, end))
-        return f"{first} to {last}"
-
-    known = ~np.isnan(values)
-    begins, ends, loads = times[known], (times + lengths)[known], values[known]
-    for side, count, where in (
-        ("first", known.argmax(), span(times[0], begins[0])),
-        ("last", known[::-1].argmax(), span(ends[-1], times[-1] + lengths[-1])),
-    ):
-        if count:
-            rows = f"{count:,} rows are" if count > 1 else "row is"
-            notes.append(f"The {side} {rows} missing a value ({where}), so the series leaves out that gap.")
-    holes = np.flatnonzero(ends[:-1] < begins[1:])
-    if not len(holes):
-        return begins, loads, int(ends[-1])
-    sizes = begins[holes + 1] - ends[holes]
-    longest = holes[sizes.argmax()]
-    found = (
-        f"{len(holes):,} gap{'s' * (len(holes) > 1)} with {sizes.sum() / US_PER_H:,.6g} h missing"
-        f"{' in all, the longest' * (len(holes) > 1)} from {span(ends[longest], begins[longest + 1])}"
-    )
-    hint = ""
-    if clock is not None and clock.zone is None:
-        for hole in holes[sizes == US_PER_H]:
-            if (when := clock.calendar(int(ends[hole]))).weekday() == 6 and when.hour <= 3:
-                hint = f" The hour missing at {when:%Y-%m-%d %H:%M} may be a clock change: give the timezone."
-    if gaps == "error":
-        raise InputError(f"{path}: {found}. Fill them in, or write gaps: hold, zero or interpolate.{hint}")
-    how = {"hold": "the value before is held", "zero": "the load is 0", "interpolate": "it is interpolated"}
-    notes.append(f"{found}; there {how[gaps]}.{hint}")
-    if gaps == "hold":
-        return begins, loads, int(ends[-1])
-    added = ends[holes]
-    filled = np.zeros(len(added))
-    if gaps == "interpolate":
-        steps = np.maximum(ends[holes] - begins[holes], sizes // 1000)
-        added = np.concatenate(list(map(np.arange, ends[holes], begins[holes + 1], steps)))
-        # Not np.interp, whose compiled code may round differently from one machine to the next.
-        left = np.searchsorted(begins, added) - 1
-        share = (added - begins[left]) / (begins[left + 1] - begins[left])
-        filled = loads[left] + share * (loads[left + 1] - loads[left])
-    at = np.searchsorted(begins, added)
-    return np.insert(begins, at, added), np.insert(loads, at, filled), int(ends[-1])
-
-
-def _clock_changes(clock: WallClock, begin_us: int, end_us: int) -> list[str]:
-    days = [clock.calendar(us) for us in (*range(begin_us, end_us, 24 * US_PER_H), end_us)]
-    changes = []
-    for before, after in pairwise(days):
-        if shift := (after.utcoffset() or timedelta()) - (before.utcoffset() or timedelta()):
-            hours = (clock.calendar(clock.moment(before) + hour * US_PER_H) for hour in range(25))
-            day = next((when for when in hours if when.utcoffset() == after.utcoffset()), after)
-            changes.append(f"{'forward' if shift > timedelta() else 'back'} on {day:%Y-%m-%d}")
-    listed = ", ".join(changes[:4]) + ", …" * (len(changes) > 4)
-    return [f"Allowed for the clock changes in {clock.zone}: {listed}."] if changes else []
+    def _cover(
+        self, key: str, form: SeriesForm, begin_us: int, end_us: int, first: datetime | None
+    ) -> list[str]:
+        """What to say if the file does not span the run."""
+        if begin_us <= 0 and end_us >= self.reach_us:
+            return []
+        dated = "" if first is None else f", from {first:%Y-%m-%d %H:%M}"
+        span = f"covers {begin_us / US_PER_H:,.6g} h to {end_us / US_PER_H:,.6g} h of the run{dated}"
+        if begin_us >= self.horizon_us or end_us <= 0:
+            advice = "Count its hours from the start of the run."
+            if first is not None:
+                advice = f"Move the scenario's start, or give {key} its own, as in start: {first:%Y-%m-%d}."
+            raise self.root.error((key, "file"), f"has no values before the horizon: it {span}. {advice}")
+        if form.gaps == "error" and (begin_us > 0 or end_us < self.horizon_us):
+            raise self.root.error(
+                (key, "file"),
+                f"only {span}. Shorten the horizon, move the start, or write gaps: hold or zero.",
+            )
+        return [
+            f"The file {span}. In the gap beyond that, "
+            + ("the load is 0." if form.gaps == "zero" else "its nearest value is held.")
+        ]

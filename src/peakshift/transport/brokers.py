@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from peakshift.model.errors import BrokerError, InputError, suggestion
 from peakshift.transport import embedded, mosquitto
 from peakshift.transport.address import BrokerAddress, parse_address
-from peakshift.transport.lifeline import Child
+from peakshift.transport.child_process import Child
 
 _NAMES = ("auto", "embedded", "mosquitto", "memory")
 _LOOPBACK = "127.0.0.1"

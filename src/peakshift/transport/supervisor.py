@@ -1,4 +1,4 @@
-"""A program that runs one command until its own parent lets go or dies. `lifeline` starts it.
+"""A program that runs one command until its own parent lets go or dies. `child_process` starts it.
 
 It is a process of its own because nothing inside a parent survives SIGKILL, and because Linux's
 parent-death signal is cleared when Mosquitto drops root. It runs without site-packages, to start quickly.

@@ -4,8 +4,9 @@ from typing import Any
 
 from peakshift.agents.controller import Controller
 from peakshift.agents.messages import Completion, Request
-from peakshift.agents.network.line import Line, Network
+from peakshift.agents.network.channel import Channel
 from peakshift.model.cost import Cost
+from peakshift.model.network import Network
 from peakshift.policies.policy import Policy
 from peakshift.runtime.host import Host
 from peakshift.runtime.message import Message
@@ -17,22 +18,22 @@ class WaryController(Controller):
     def __init__(self, address: str, host: Host, policy: Policy, cost: Cost, network: Network) -> None:
         super().__init__(address, host, policy, cost, network.seed)
         self._network = network
-        self._lines: dict[str, Line] = {}
+        self._channels: dict[str, Channel] = {}
 
     def on_message(self, message: Message[Any]) -> None:
         body = message.body
         if type(body) is Request:
-            if body.demand in self._lines:
+            if body.demand in self._channels:
                 return
-            self._lines[body.demand] = Line(self._network, self, message.sender, body.demand, gap_us=0)
+            self._channels[body.demand] = Channel(self._network, self, message.sender, body.demand, gap_us=0)
         elif type(body) is Completion:
-            if body.demand not in self._lines:
+            if body.demand not in self._channels:
                 return
-            self._lines.pop(body.demand).give_up()
+            self._channels.pop(body.demand).give_up()
         super().on_message(message)
 
     def send(self, receiver: str, body: Any) -> None:
-        self._lines[body.demand].insist(body)
+        self._channels[body.demand].insist(body)
 
     def post(self, time_us: int, receiver: str, body: Any) -> None:
         self.send(receiver, body)

@@ -6,8 +6,9 @@ from typing import Any
 from peakshift.agents.addresses import CONTROLLER
 from peakshift.agents.device import SmartDevice
 from peakshift.agents.messages import Activation, Completion, Request, Status
-from peakshift.agents.network.line import Line, Network
+from peakshift.agents.network.channel import Channel
 from peakshift.model.booking import Booking
+from peakshift.model.network import Network
 from peakshift.runtime.host import Host, Timer
 from peakshift.runtime.message import Message
 
@@ -15,7 +16,7 @@ from peakshift.runtime.message import Message
 @dataclass(slots=True)
 class _Charge:
     booking: Booking  # as things are, which the controller's may not be
-    line: Line
+    channel: Channel
     answered: bool = False
     ordered_mw: int = 0
     timer: Timer | None = None
@@ -42,15 +43,15 @@ class WaryDevice(SmartDevice):
     def _tell_controller(self, body: Request | Completion) -> None:
         if isinstance(body, Request):
             # With the gap, the controller never learns of a request and its completion in one instant.
-            line = Line(self._network, self, CONTROLLER, body.demand, gap_us=1)
-            charge = self._charges[body.demand] = _Charge(Booking(body), line)
+            channel = Channel(self._network, self, CONTROLLER, body.demand, gap_us=1)
+            charge = self._charges[body.demand] = _Charge(Booking(body), channel)
             self._obey(charge)
         else:
             charge = self._charges.pop(body.demand)
-            charge.line.give_up()
+            charge.channel.give_up()
             if charge.timer is not None:
                 self.host.cancel(charge.timer)
-        charge.line.insist(body)
+        charge.channel.insist(body)
 
     def _obey(self, charge: _Charge) -> None:
         """Follow the last order if the demand's rules still allow it, and go to full power when they must."""

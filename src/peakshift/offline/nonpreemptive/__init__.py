@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from peakshift.offline.nonpreemptive import exact
+from peakshift.offline.nonpreemptive import proofs
 from peakshift.offline.nonpreemptive.record import Record
 from peakshift.offline.problem import Ints, Objective, Problem
 
@@ -23,14 +23,14 @@ def solve(problem: Problem, objective: Objective, time_limit_s: float | None, kn
     """
     record = Record(problem, objective, time_limit_s, known_bound)
     if objective == "peak" and not record.proven:
-        exact.pack(record)
+        proofs.pack(record)
     if not record.proven:
         from peakshift.offline.nonpreemptive.search import Search  # Numba is slow to import
 
         search = Search(record)
         search.begin()
         if not record.finished:
-            exact.settle(record)
+            proofs.settle(record)
         if record.timed:
             search.persist()
     return Unbroken(record.starts_us, record.value if record.proven else record.bound, record.proven)

@@ -7,10 +7,10 @@ from dataclasses import replace
 from time import monotonic
 from typing import Any
 
+from peakshift.bridges.listener import Cleared, Event, Heard, Lost, Subscribed, Underway
 from peakshift.model.cost import Cost
 from peakshift.model.units import to_us
 from peakshift.runtime.wire import RunStatus
-from peakshift.study.listen import Cleared, Event, Heard, Lost, Subscribed, Underway
 from peakshift.web.dashboard.heading import Heading, hours, read_heading, section
 from peakshift.web.dashboard.pace import FLAT_OUT, SPEEDS, Controls
 from peakshift.web.dashboard.picture import Picture

@@ -8,12 +8,12 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
+from peakshift.bridges.listener import Heard, Listener, Subscribed, Underway
+from peakshift.emulation.observer import Start, outline
 from peakshift.model.errors import BrokerError
 from peakshift.runtime.message import Message
 from peakshift.runtime.pacer import Pacer
 from peakshift.runtime.wire import VERSION, RunStatus
-from peakshift.study.listen import Heard, Listener, Subscribed, Underway
-from peakshift.study.onlooker import Start, outline
 from peakshift.web.dashboard.board import Board
 from peakshift.web.dashboard.heading import hours, read_cost_form, read_summary, section
 from peakshift.web.dashboard.pace import Controls, easy_speed

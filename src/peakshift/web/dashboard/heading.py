@@ -12,8 +12,8 @@ from pydantic import TypeAdapter
 
 from peakshift.model.cost import Cost, Quadratic
 from peakshift.policies.threshold import Threshold
-from peakshift.scenario.costs import CostForm, FunctionForm
-from peakshift.scenario.scenario import SAVED_NAME
+from peakshift.scenario.settings.costs import CostForm, FunctionForm
+from peakshift.scenario.text.sources import SAVED_NAME
 
 _MAX_HOURS = 1e9
 

@@ -6,14 +6,15 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from peakshift.results import wording
+from peakshift.results.charts import drawing
+from peakshift.results.charts.bounds import Mark, bars_chart
+from peakshift.results.charts.drawing import Chart
+from peakshift.results.charts.loads import duration_chart, load_chart
 from peakshift.results.folder import Results
-from peakshift.scenario.scenario import SAVED_NAME
-from peakshift.study.batch import charts, wording
-from peakshift.study.batch.charts import Chart
-from peakshift.study.batch.journal import read_journal
-from peakshift.study.batch.wording import is_unscheduled, percent, policy_name
-from peakshift.web.report.bounds import Mark, bars_chart
-from peakshift.web.report.loads import duration_chart, load_chart
+from peakshift.results.wording import is_unscheduled, percent, policy_name
+from peakshift.scenario.text.sources import SAVED_NAME
+from peakshift.studies.journal import read_journal
 from peakshift.web.report.markup import join, sentences, table
 from peakshift.web.report.page import Page, Part
 from peakshift.web.report.setting import hour_zero, outages_h
@@ -86,7 +87,7 @@ def _savings_chart(summary: Summary) -> Chart | None:
             marks.append(Mark(entry["policy"], 100 * mean, margin=100 * (margin or 0), text=percent(mean)))
     if marks and summary["optimum"]:
         possible = summary["optimum"]["saving"]
-        marks.insert(0, Mark("off-line optimum", 100 * possible, charts.GREEN, text=percent(possible)))
+        marks.insert(0, Mark("off-line optimum", 100 * possible, drawing.GREEN, text=percent(possible)))
     caption = "Against no scheduling, on the same demands."
     caption += " The whiskers are paired 95% intervals." * any(mark.margin for mark in marks)
     caption += " The optimum knows the future and may vary any power, so no policy can beat it." * bool(
@@ -99,9 +100,9 @@ def _bounds_chart(summary: Summary) -> Chart | None:
     def marks(group: str, name: str, bound: str | None) -> Iterator[Mark]:
         if bound and summary["optimum"]:
             best = summary["optimum"][bound]
-            yield Mark("off-line optimum", best["mean"], charts.GREEN, best["ci95"])
+            yield Mark("off-line optimum", best["mean"], drawing.GREEN, best["ci95"])
         for entry in summary["policies"]:
-            colour = charts.GREY if is_unscheduled(summary, entry["policy"]) else charts.BLUE
+            colour = drawing.GREY if is_unscheduled(summary, entry["policy"]) else drawing.BLUE
             yield Mark(
                 policy_name(summary, entry["policy"]),
                 entry[group][name]["mean"],
@@ -115,7 +116,7 @@ def _bounds_chart(summary: Summary) -> Chart | None:
     }
     if summary.get("modelled_network"):
         peak = summary["baseline"]["peak_kw"]
-        panels["Peak load, kW"].append(Mark("no scheduling", peak["mean"], charts.GREY, peak["ci95"]))
+        panels["Peak load, kW"].append(Mark("no scheduling", peak["mean"], drawing.GREY, peak["ci95"]))
     tested = any(mark.margin for marks in panels.values() for mark in marks)
     caption = (
         "The policies are in order of total cost." + " Means over the seeds, with 95% intervals." * tested
@@ -148,21 +149,23 @@ def _waits_chart(profiles: Mapping[str, Any], column: str, caption: str) -> Char
         for index, (label, by_name) in enumerate(waits_h.items()):
             aside = 0.6 * ((index + 0.5) / len(waits_h) - 0.5)
             rows = [row + aside for row in range(len(names))]
-            style = charts.series_style(index)
+            style = drawing.series_style(index)
             style.update(linestyle="none", clip_on=False)
             (dots,) = axes.plot([by_name.get(name, float("nan")) for name in names], rows, **style)
-            entries.append((dots, charts.short(label)))
+            entries.append((dots, drawing.short(label)))
         axes.hlines(
             [row + 0.5 for row in range(len(names) - 1)],
             0,
             1,
             transform=axes.get_yaxis_transform(),
-            color=charts.RULE,
+            color=drawing.RULE,
             linewidth=0.6,
         )
-        charts.label_axes(axes, "Mean wait, h", "", "x")
-        charts.name_rows(axes, [charts.short(name, 14 if charts.is_narrow(figure) else 32) for name in names])
+        drawing.label_axes(axes, "Mean wait, h", "", "x")
+        drawing.name_rows(
+            axes, [drawing.short(name, 14 if drawing.is_narrow(figure) else 32) for name in names]
+        )
         axes.set_xlim(0, 1.05 * max(max(by_name.values(), default=0) for by_name in waits_h.values()) or 1)
-        charts.legend(figure, entries)
+        drawing.legend(figure, entries)
 
     return Chart(f"waits-by-{column}", f"Waits by {column}", caption, draw)

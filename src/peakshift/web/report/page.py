@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from importlib.resources import files
 
 from peakshift import __version__
+from peakshift.results.charts.drawing import IN_THE_DARK, NARROW_IN, WIDE_IN, Chart
 from peakshift.results.folder import Results
-from peakshift.scenario.scenario import SAVED_NAME
-from peakshift.study.batch.charts import IN_THE_DARK, NARROW_IN, WIDE_IN, Chart
+from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.web.report.markup import Html, facts, join, tag
 
 SIGNATURE = '<meta name="generator" content="Peakshift'

@@ -5,15 +5,15 @@ from pathlib import PurePath
 from typing import Any
 
 from peakshift.model.units import read_quantity
+from peakshift.results.charts import drawing
+from peakshift.results.charts.bounds import Mark, bars_chart
+from peakshift.results.charts.demands import around, timeline_chart, waits_chart
+from peakshift.results.charts.loads import UNSCHEDULED, duration_chart, is_thinned, load_chart
 from peakshift.results.folder import Results
-from peakshift.scenario.scenario import SAVED_NAME
-from peakshift.study.batch import charts
-from peakshift.study.batch.axes import label_of
-from peakshift.study.batch.profile import Steps, waits_by
-from peakshift.study.batch.wording import number, percent, with_margin
-from peakshift.web.report.bounds import Mark, bars_chart
-from peakshift.web.report.demands import around, timeline_chart, waits_chart
-from peakshift.web.report.loads import UNSCHEDULED, duration_chart, is_thinned, load_chart
+from peakshift.results.profile import Steps, waits_by
+from peakshift.results.wording import number, percent, with_margin
+from peakshift.scenario.text.sources import SAVED_NAME
+from peakshift.studies.axes import label_of
 from peakshift.web.report.markup import cards, join, sentences, table
 from peakshift.web.report.page import Page, Part
 from peakshift.web.report.setting import hour_zero, outages_h
@@ -187,9 +187,9 @@ def _bounds(run: _Schedule) -> list[Part]:
     }
     panels = {
         measure: [
-            Mark(UNSCHEDULED, before, charts.GREY),
+            Mark(UNSCHEDULED, before, drawing.GREY),
             Mark(run.name, value),
-            Mark("Lower bound", bound, charts.GREEN),
+            Mark("Lower bound", bound, drawing.GREEN),
         ]
         for measure, (value, _, before, bound) in measures.items()
         if bound is not None

@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from peakshift.model.units import parse_quantity
-from peakshift.scenario.scenario import SAVED_NAME
+from peakshift.scenario.text.sources import SAVED_NAME
 
 
 def hour_zero(folder: Path) -> str:

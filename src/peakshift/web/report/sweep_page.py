@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+from peakshift.results import wording
+from peakshift.results.charts.sweep import sweep_chart
+from peakshift.results.estimates import MEASURES
 from peakshift.results.folder import Results
-from peakshift.scenario.scenario import SAVED_NAME
-from peakshift.study.batch import wording
-from peakshift.study.batch.axes import as_typed
-from peakshift.study.batch.estimates import MEASURES
-from peakshift.study.batch.plot import sweep_chart
+from peakshift.scenario.text.sources import SAVED_NAME
+from peakshift.studies.axes import as_typed
 from peakshift.web.report.markup import cards, join, sentences, table
 from peakshift.web.report.page import Page
 

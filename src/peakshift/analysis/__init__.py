@@ -1,0 +1,1 @@
+"""A scenario's theory, best threshold and plan."""

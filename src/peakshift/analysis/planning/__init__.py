@@ -1,0 +1,1 @@
+"""Plans made with all demands known in advance."""

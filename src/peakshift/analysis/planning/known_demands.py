@@ -1,0 +1,94 @@
+"""A scenario as an off-line problem: all its demands, known in advance, and what their kinds allow."""
+
+import math
+from collections import Counter
+from numbers import Real
+
+import numpy as np
+
+from peakshift.model.demand import PAUSABLE, DemandSpec, Kind
+from peakshift.model.errors import InputError, suggestion
+from peakshift.offline.problem import Ints, Problem
+from peakshift.offline.rules import Freedom, Rules
+from peakshift.scenario.scenario import Scenario
+
+MAX_DEMANDS = 2_000_000
+
+# The kind that a mode assumes where none is stated, and the most freedom that it uses.
+MODES: dict[str, tuple[Kind | None, Freedom]] = {
+    "kinds": (None, Freedom.ADJUSTABLE),
+    "relaxed": ("adjustable", Freedom.ADJUSTABLE),
+    "preemptive": ("interruptible", Freedom.SWITCHED),
+    "nonpreemptive": (None, Freedom.UNBROKEN),
+}
+
+
+def check_request(mode: object, objective: object, time_limit: object) -> None:
+    for name, value, known in (("mode", mode, list(MODES)), ("objective", objective, ["cost", "peak"])):
+        if not isinstance(value, str) or value not in known:
+            raise InputError(f'The {name} "{value}" is unknown. {suggestion(str(value), known)}')
+    is_number = isinstance(time_limit, Real) and not isinstance(time_limit, bool)
+    if time_limit is not None and not (is_number and 0 < time_limit < math.inf):  # type: ignore[operator]
+        raise InputError(
+            f"The time limit is {time_limit!r}. Give a positive number of seconds, or leave it out."
+        )
+
+
+def check_size(scenario: Scenario) -> None:
+    if (expected := scenario.expected_demands()) > MAX_DEMANDS:
+        raise InputError(
+            f"{scenario.name} has about {expected:,.0f} demands, and an off-line problem holds at most "
+            f"{MAX_DEMANDS:,}. Shorten the horizon, as in --set horizon=7d."
+        )
+
+
+class KnownDemands:
+    """`scenario` is the one given, with the mode's assumption written in."""
+
+    def __init__(self, scenario: Scenario, mode: str) -> None:
+        check_size(scenario)
+        self._assumed, most = MODES[mode]
+        self._mode = mode
+        self.scenario = scenario if self._assumed is None else scenario.with_default_kind(self._assumed)
+        self._assumes = self.scenario is not scenario
+        self.demands = list(self.scenario.demands())
+        arrival_us, duration_us, power_mw, deadline_us = map(
+            self._column, ("arrival_us", "duration_us", "power_mw", "deadline_us")
+        )
+        end_us = int(deadline_us.max(initial=scenario.horizon_us))
+        base, ids = scenario.base_load(end_us), [demand.id for demand in self.demands]
+        self.problem = Problem(
+            arrival_us, duration_us, power_mw, deadline_us, end_us, scenario.cost, *base, ids
+        )
+        freedom = np.array([min(_freedom(demand), most) for demand in self.demands], np.int64)
+        self.rules = Rules(freedom, *map(self._column, ("min_power_mw", "min_on_us", "min_off_us")))
+
+    def notes(self) -> list[str]:
+        """What the plan assumes, and where the demands' kinds kept it from the mode's freedom."""
+        notes, most = [], MODES[self._mode][1]
+        if self._assumes and any(demand.kind == self._assumed for demand in self.demands):
+            notes.append(f"The {self._mode} mode takes every demand with no stated kind as {self._assumed}.")
+        held = Counter(
+            "refused" if demand.refused else demand.kind for demand in self.demands if _freedom(demand) < most
+        )
+        if held and self._mode != "kinds":
+            counts = ", ".join(f"{count:,} {kind}" for kind, count in sorted(held.items()))
+            notes.append(
+                f"Some demands allow less than the {self._mode} mode, and keep their rules: {counts}."
+            )
+        if any(demand.hidden for demand in self.demands):
+            notes.append("The plan uses durations that are hidden from the controller.")
+        if self.scenario.outside_homes():
+            notes.append("Requests from outside devices cannot be foreseen, and are not in the plan.")
+        return notes
+
+    def _column(self, field: str) -> Ints:
+        return np.array([getattr(demand, field) for demand in self.demands], np.int64)
+
+
+def _freedom(demand: DemandSpec) -> Freedom:
+    if demand.refused or demand.kind == "fixed":
+        return Freedom.PINNED
+    if demand.kind == "adjustable":
+        return Freedom.ADJUSTABLE if demand.min_power_mw < demand.power_mw else Freedom.SWITCHED
+    return Freedom.SWITCHED if demand.kind in PAUSABLE else Freedom.UNBROKEN

@@ -1,0 +1,119 @@
+"""Short stand-ins for a scenario, on which a threshold can be tried many times.
+
+However large the scenario, they hold a bounded number of demands.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from itertools import islice
+from typing import Any
+
+from msgspec.structs import replace as replace_in
+
+from peakshift.model.demand import DemandSpec
+from peakshift.model.units import US_PER_H
+from peakshift.scenario.scenario import Scenario
+from peakshift.scenario.settings.root import MAX_SEED
+
+STEPS_PER_DEMAND = 3  # changes of the base load that take as long to play as one demand
+_ENOUGH_DEMANDS = 5_000  # a scenario with fewer is drawn with several seeds
+_MOST_DEMANDS = 20_000
+_SAMPLE_DEMANDS = 15_000  # what more than the most are cut down to
+_MOST_DRAWN = 200_000
+_MOST_SEEDS = 24
+_ENOUGH_HOMES = 1_000
+_WEEK_US = 168 * US_PER_H
+
+
+@dataclass(frozen=True)
+class Sample(Scenario):
+    """A scenario with these demands in place of its own. Its cost and base load are untouched."""
+
+    chosen: tuple[DemandSpec, ...] = ()
+    is_sample: bool = False
+    is_scaled: bool = False  # each demand stands for several, and has their power
+
+    def demands(self) -> Iterator[DemandSpec]:
+        return iter(self.chosen)
+
+
+def draws_demands(scenario: Scenario) -> bool:
+    return scenario.expected_demands() > len(scenario.trace)
+
+
+def samples(scenario: Scenario) -> list[Sample]:
+    """They are the same for every seed of the scenario, and never use that seed itself."""
+    work = scenario.expected_demands() + len(scenario.base_load(scenario.horizon_us)[0]) / STEPS_PER_DEMAND
+    wanted = math.ceil(_ENOUGH_DEMANDS / max(work, 1))
+    seeds = (seed for seed in range(MAX_SEED, 0, -1) if seed != scenario.seed)
+    count = min(wanted, _MOST_SEEDS) if draws_demands(scenario) else 1
+    return [_sample(scenario, seed) for seed in islice(seeds, count)]
+
+
+def _sample(scenario: Scenario, seed: int) -> Sample:
+    scenario = replace(scenario, seed=seed, settings=scenario.settings.model_copy(update={"seed": seed}))
+    fewer, weights = _fewer_homes(scenario)
+    drawn = list(islice(fewer.demands(), _MOST_DRAWN))
+    horizon_us = drawn[-1].arrival_us + 1 if len(drawn) == _MOST_DRAWN else scenario.horizon_us
+    chosen = _some_weeks(drawn)
+    if weights:
+        traced = {demand.id for demand in scenario.trace}
+        chosen = [each if each.id in traced else _scaled(each, weights[each.home]) for each in chosen]
+    is_scaled = bool(weights) or len(chosen) > _MOST_DEMANDS
+    chosen = _thinned(chosen)
+    kept: dict[str, Any] = {field.name: getattr(scenario, field.name) for field in fields(Scenario)}
+    kept.update(horizon_us=horizon_us, warmup_us=0)
+    return Sample(
+        **kept,
+        chosen=tuple(chosen),
+        is_sample=is_scaled or len(chosen) < len(drawn),
+        is_scaled=is_scaled,
+    )
+
+
+def _fewer_homes(scenario: Scenario) -> tuple[Scenario, dict[str, float]]:
+    """Few enough homes to draw quickly, and how many each stands for; no weights if all are kept."""
+    groups = scenario.settings.homes
+    homes = sum(group.size for group in groups)
+    share = max(_MOST_DRAWN / 2 / max(scenario.expected_demands(), 1), _ENOUGH_HOMES / max(homes, 1))
+    if share >= 1:
+        return scenario, {}
+    fewer = tuple(
+        group.model_copy(update={"count": math.ceil(group.size * share)}) if group.size > 1 else group
+        for group in groups
+    )
+    weights = {
+        name: group.size / few.size for group, few in zip(groups, fewer, strict=True) for name in few.names()
+    }
+    return replace(scenario, settings=scenario.settings.model_copy(update={"homes": fewer})), weights
+
+
+def _some_weeks(demands: list[DemandSpec]) -> list[DemandSpec]:
+    """Evenly spaced stretches, which take in the seasons. Each is a week or more, and many windows long."""
+    if len(demands) <= _MOST_DEMANDS:
+        return demands
+    first_us = demands[0].arrival_us
+    span_us = demands[-1].arrival_us - first_us + 1
+    window_us = sum(demand.deadline_us - demand.arrival_us for demand in demands) // len(demands)
+    stretches = max(1, span_us // max(_WEEK_US, 50 * window_us))
+    count = max(1, stretches * _SAMPLE_DEMANDS // len(demands))
+    kept = {(2 * index + 1) * stretches // (2 * count) for index in range(count)}
+    return [
+        each for each in demands if (each.arrival_us - first_us) * stretches // span_us in kept
+    ] or demands
+
+
+def _thinned(demands: list[DemandSpec]) -> list[DemandSpec]:
+    """Fewer and larger demands with the same energy. Steps of the golden ratio fall in with no pattern."""
+    if len(demands) <= _MOST_DEMANDS:
+        return demands
+    limit = 2**32 * _SAMPLE_DEMANDS // len(demands)
+    kept = [each for index, each in enumerate(demands) if index * 0x9E3779B9 % 2**32 < limit]
+    before, after = (sum(each.power_mw * each.duration_us for each in some) for some in (demands, kept))
+    return [_scaled(each, before / after) for each in kept]
+
+
+def _scaled(demand: DemandSpec, factor: float) -> DemandSpec:
+    power_mw = max(1, round(demand.power_mw * factor))
+    return replace_in(demand, power_mw=power_mw, min_power_mw=min(demand.min_power_mw, power_mw))

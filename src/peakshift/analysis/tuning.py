@@ -1,0 +1,136 @@
+"""Finds a constant threshold by trial, in memory.
+
+The work is fixed by counts, the thresholds are whole milliwatts, and near-ties are settled by rule.
+So every machine finds the same one.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from hashlib import blake2b
+
+import msgspec
+import numpy as np
+
+from peakshift.analysis.prepared import Tell
+from peakshift.analysis.samples import STEPS_PER_DEMAND, Sample, draws_demands, samples
+from peakshift.analysis.trial import measure
+from peakshift.model.cost import FunctionCost
+from peakshift.model.curve import Ints
+from peakshift.model.units import MW_PER_KW
+from peakshift.policies.loader import build_policy, find_policy
+from peakshift.runtime.tasks import run_to_end
+from peakshift.scenario.scenario import Scenario
+
+_DEMANDS_IN_ALL = 60_000  # played over all trials, unless the fewest trials need more
+_FEWEST_TRIALS, _MOST_TRIALS = 12, 48
+_EXPORT_LOOKS = 3  # thresholds below zero, tried where solar takes the load there
+_TIE = 1e-9  # of the cost: far above rounding, far below anything that matters
+
+_TUNED_MW: dict[bytes, int] = {}  # a comparison asks again for each of its seeds
+
+
+@dataclass(frozen=True)
+class Tuned:
+    threshold_kw: float
+    seeds: int  # how many other seeds it was tried on; 0 if nothing is drawn
+    on_sample: bool
+
+
+def tune(scenario: Scenario, tell: Tell) -> Tuned:
+    """The threshold with the least total cost. The mean would reward waiting until after the horizon."""
+    stand_ins = samples(scenario)
+    key = _key(stand_ins)
+    # A user's function can change its answers between two runs.
+    if key not in _TUNED_MW or isinstance(scenario.cost, FunctionCost):
+        tell(f"Tuning the threshold of {scenario.policy.name}.")
+        _TUNED_MW[key] = run_to_end(partial(_search, stand_ins))
+    seeds = len(stand_ins) if draws_demands(scenario) else 0
+    return Tuned(_TUNED_MW[key] / MW_PER_KW, seeds, stand_ins[0].is_sample)
+
+
+def _key(stand_ins: Sequence[Sample]) -> bytes:
+    """From the demands and base load themselves, as the files that they come from may have changed."""
+    digest = blake2b()
+    for each in stand_ins:
+        digest.update(repr(each.settings).encode(errors="backslashreplace"))
+        digest.update(msgspec.json.encode((each.horizon_us, each.chosen)))
+        digest.update(np.concatenate(each.base_load(_end_us(each))).tobytes())
+    return digest.digest()
+
+
+async def _search(stand_ins: Sequence[Sample]) -> int:
+    """A coarse look over the loads that requests meet, then halving of the gaps beside the best."""
+    met_mw = np.sort(np.concatenate([_loads_met_mw(each) for each in stand_ins]))
+    if not met_mw.size:
+        return 0
+    base_mw = np.concatenate([each.base_load(_end_us(each))[1] for each in stand_ins])
+    work = met_mw.size + base_mw.size // STEPS_PER_DEMAND
+    trials = min(max(_DEMANDS_IN_ALL // work, _FEWEST_TRIALS), _MOST_TRIALS)
+    least_mw = max(0, int(base_mw.min())) if base_mw.size else 0
+    most_mw = max(int(met_mw[-1]), least_mw)
+    powers_mw = {demand.power_mw for each in stand_ins for demand in each.chosen}
+    # Loads are multiples of the powers' common divisor, so thresholds in between act alike.
+    round_mw = 10 ** max(0, len(str((most_mw - least_mw) // 200)) - 1)
+    step_mw = max(math.gcd(*powers_mw, *base_mw.tolist()), round_mw)
+    coarse = trials // 2 - 2
+    quantiles = (int(met_mw[(2 * index + 1) * met_mw.size // (2 * coarse)]) for index in range(coarse))
+    wanted = {max(level, least_mw) // step_mw for level in (least_mw, *quantiles)} | {most_mw // step_mw + 1}
+
+    costs: dict[int, float] = {}
+    best = await _narrow(stand_ins, step_mw, wanted, costs, trials)
+    if (lowest_mw := int(base_mw.min(initial=0))) < 0:
+        # Requests may all come at night, so the loads that they meet say nothing of the hollow at noon.
+        wanted = {lowest_mw * part // _EXPORT_LOOKS // step_mw for part in range(1, _EXPORT_LOOKS + 1)}
+        most = len(costs) + _EXPORT_LOOKS + trials // 2
+        best = await _narrow(stand_ins, step_mw, wanted, costs, most, unless=best or None)
+    # Scaled powers have an odd divisor, whose digits would mean nothing.
+    return best * step_mw // round_mw * round_mw if stand_ins[0].is_scaled else best * step_mw
+
+
+async def _narrow(
+    stand_ins: Sequence[Sample],
+    step_mw: int,
+    wanted: set[int],
+    costs: dict[int, float],
+    trials: int,
+    unless: int | None = None,
+) -> int:
+    """Add the wanted thresholds to `costs`, in steps, and close in on the best unless it is that one."""
+    while True:
+        for steps in sorted(wanted):
+            costs[steps] = math.fsum([await _cost(each, steps * step_mw) for each in stand_ins])
+        least = min(costs.values())
+        # Of equals, the highest makes demands wait least.
+        best = max(steps for steps, cost in costs.items() if cost <= least + _TIE * abs(least))
+        below = max((steps for steps in costs if steps < best), default=best)
+        above = min((steps for steps in costs if steps > best), default=best)
+        far = below if best - below > above - best else above
+        if abs(far - best) <= 1 or len(costs) >= trials or best == unless:
+            return best
+        wanted = {(best + far) // 2}
+
+
+async def _cost(sample: Sample, threshold_mw: int) -> float:
+    choice = sample.policy
+    options = {**choice.options, "threshold": threshold_mw / MW_PER_KW}
+    policy = build_policy(find_policy(choice.name, choice.place), options, choice.place)
+    return float((await measure(sample, policy))["cost"]["total"])
+
+
+def _loads_met_mw(sample: Sample) -> Ints:
+    """The load that each request finds with no scheduling."""
+    rows = [(each.arrival_us, each.duration_us, each.power_mw) for each in sample.chosen]
+    arrival_us, duration_us, power_mw = np.array(rows, np.int64).reshape(-1, 3).T
+    finish_us = arrival_us + duration_us
+    order = np.argsort(finish_us)
+    finished_mw = np.append(0, power_mw[order].cumsum())[finish_us[order].searchsorted(arrival_us, "right")]
+    times_us, base_mw = sample.base_load(_end_us(sample))
+    base_met_mw = np.append(0, base_mw)[times_us.searchsorted(arrival_us, "right")]
+    loads_mw: Ints = power_mw.cumsum() - power_mw - finished_mw + base_met_mw
+    return loads_mw
+
+
+def _end_us(sample: Sample) -> int:
+    return max([sample.horizon_us, *(demand.deadline_us for demand in sample.chosen)])

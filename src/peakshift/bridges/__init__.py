@@ -1,0 +1,1 @@
+"""Outside programs on the broker: listeners, devices and policies."""

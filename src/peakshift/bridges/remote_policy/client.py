@@ -1,0 +1,148 @@
+"""The run's end of the remote-policy protocol."""
+
+import asyncio
+from contextlib import suppress
+from dataclasses import asdict, is_dataclass
+from typing import Any, NoReturn
+
+import msgspec
+
+from peakshift.bridges.remote_policy import protocol
+from peakshift.bridges.remote_policy.protocol import Answer, DemandTerms, Forced, Order, Presence, Question
+from peakshift.model.cost import Cost, FunctionCost
+from peakshift.model.errors import PolicyError, RunError
+from peakshift.model.units import US_PER_H
+from peakshift.policies.books import Books
+from peakshift.policies.demand import Demand
+from peakshift.policies.grid import Grid
+from peakshift.runtime.exchange import Exchange
+from peakshift.runtime.presence import silence
+from peakshift.runtime.watchdog import patience_s
+
+_ASK_AGAIN_S = 0.25
+_FAREWELL_LIMIT_S = 1.0
+
+
+class _Reply(msgspec.Struct):
+    """Enough of an answer to tell whose it is, so that bad orders get an error and are not taken for junk."""
+
+    session: str
+    seq: int
+
+
+class RemoteClient:
+    def __init__(self, exchange: Exchange, session: str, timeout_s: float) -> None:
+        self.name: str | None = None  # of the client that was chosen
+        self._exchange = exchange
+        self._session = session
+        self._timeout_s = timeout_s
+        self._books = Books()
+        self._seq = -1
+        self._answer: Answer | str | None = None  # or what is wrong with it
+        self._offline = False
+        exchange.handle(protocol.QUESTION_TOPIC, _Reply, lambda echo: bool(echo.session == session))
+        exchange.handle(protocol.ANSWER_TOPIC, dict[str, Any], self._on_answer)
+        exchange.handle(protocol.PRESENCE_TOPIC, Presence, self._on_presence)
+
+    async def begin(self, seed: int, cost: Cost, wait_s: float) -> None:
+        """The first client to answer makes every decision of the run."""
+        form = None
+        if is_dataclass(cost) and not isinstance(cost, FunctionCost):
+            form = {"kind": type(cost).__name__.lower(), **asdict(cost)}
+        try:
+            self.name = (await self._put(self._question("begin", seed=seed, cost=form), wait_s)).name
+        except TimeoutError:
+            raise RunError(
+                f"No remote policy answered within {wait_s:g} s. Start one with the same broker and run id, "
+                "or allow longer with --wait."
+            ) from None
+
+    def attach(self, books: Books) -> None:
+        self._books = books
+        books.forced = []
+
+    async def ask(self, hook: str, demand: Demand | None, grid: Grid) -> None:
+        terms = demand and DemandTerms(*(getattr(demand, field) for field in DemandTerms.__struct_fields__))
+        try:
+            answer = await self._put(self._question(hook, grid, demand=terms), self._timeout_s)
+        except TimeoutError:
+            raise PolicyError(
+                f'the remote policy "{self.name}" gave no answer within {self._timeout_s:g} s. '
+                "If it needs longer, use --policy remote,timeout=10min"
+            ) from None
+        for order in answer.orders:
+            self._follow(order, grid)
+
+    async def end(self, error: str | None) -> None:
+        if self.name is not None and not self._offline:
+            with suppress(TimeoutError, PolicyError):
+                await self._put(self._question("end", error=error), _FAREWELL_LIMIT_S)
+
+    async def mind(self) -> NoReturn:
+        # A will may only mean a dropped connection, so the client has some time to come back.
+        await silence(self._exchange, lambda: self._offline or object(), lambda: patience_s() / 3)
+        raise PolicyError(f'The remote policy "{self.name}" has gone. It died, or lost the broker.')
+
+    def _question(self, hook: Any, grid: Grid | None = None, **more: Any) -> Question:
+        books, self._seq = self._books, self._seq + 1
+        forced = [Forced(demand_id, time_us / US_PER_H) for time_us, demand_id in books.forced or ()]
+        if forced:
+            books.forced = []
+        load_kw, base_kw = (0.0, 0.0) if grid is None else (grid.load_kw, grid.base_kw)
+        now_h = books.now_us / US_PER_H
+        return Question(1, self._session, self._seq, hook, now_h, load_kw, base_kw, forced, self.name, **more)
+
+    async def _put(self, question: Question, limit_s: float) -> Answer:
+        self._answer = None
+        async with asyncio.timeout(limit_s):
+            while (answer := await self._ask_once(question)) is None:
+                self._exchange.faults.resent += question.hook not in ("begin", "end")
+        if isinstance(answer, str):
+            raise PolicyError(f"the remote policy's answer is not valid: {answer}")
+        if answer.error is not None:
+            raise PolicyError(f'the remote policy "{answer.name}" reports: {answer.error[:2000]}')
+        return answer
+
+    async def _ask_once(self, question: Question) -> Answer | str | None:
+        self._exchange.publish(protocol.QUESTION_TOPIC, question)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_ASK_AGAIN_S):
+                while self._answer is None:
+                    await self._exchange.news()
+        return self._answer
+
+    def _follow(self, order: Order, grid: Grid) -> None:
+        if isinstance(order, protocol.WakeAt):
+            return grid.wake_at(order.time_h)
+        books = self._books
+        demand = (
+            books.waiting.get(order.demand)
+            or books.running.get(order.demand)
+            or books.paused.get(order.demand)
+        )
+        if demand is None:
+            raise PolicyError(f'it gave an order for "{order.demand[:200]}", which is not an open demand')
+        if isinstance(order, protocol.Start):
+            grid.start(demand)
+        elif isinstance(order, protocol.StartAt):
+            grid.start_at(demand, order.time_h)
+        else:
+            grid.set_power(demand, order.kw if isinstance(order, protocol.SetPower) else 0)
+
+    def _on_answer(self, fields: dict[str, Any]) -> bool:
+        if fields.get("session") != self._session or self.name not in (None, fields.get("name")):
+            return False
+        if fields.get("seq") != self._seq or self._answer is not None:
+            self._exchange.faults.repeated += 1
+            return True
+        self._offline = False
+        try:
+            self._answer = msgspec.convert(fields, Answer)
+        except msgspec.ValidationError as error:
+            self._answer = str(error)
+        return True
+
+    def _on_presence(self, presence: Presence) -> bool:
+        if presence.name == self.name:
+            self._offline = not presence.online
+        return self.name in (None, presence.name)

@@ -1,0 +1,91 @@
+"""A copy of the controller's books, kept from its questions, so that a Python policy runs unchanged."""
+
+from typing import Any
+
+from peakshift.agents.messages import Request
+from peakshift.bridges.remote_policy.protocol import (
+    DemandTerms,
+    Order,
+    Question,
+    SetPower,
+    Start,
+    StartAt,
+    WakeAt,
+)
+from peakshift.model.cost import Cost, FunctionCost, Piecewise, PowerLaw, Quadratic
+from peakshift.model.units import to_mw, to_us
+from peakshift.policies.books import Books
+from peakshift.policies.demand import Demand
+from peakshift.policies.grid import Grid
+
+_COSTS: dict[str, type[Cost]] = {form.__name__.lower(): form for form in (Quadratic, Piecewise, PowerLaw)}
+
+
+class MirrorGrid(Grid):
+    """Follows each order at once, as the controller will, and notes it for the answer."""
+
+    def __init__(self, begin: Question) -> None:
+        super().__init__(Books(), _cost(begin.cost), begin.seed or 0)
+        self.orders: list[Order] = []
+
+    def catch_up(self, question: Question) -> Demand | None:
+        """Bring the books to the moment of a question. Gives the demand that it is about."""
+        books, self.orders = self._books, []
+        for forced in question.forced:
+            books.now_us = to_us(forced.time_h)
+            books.force(books.bookings[forced.demand])
+        books.now_us = to_us(question.now_h)
+        books.set_base(to_mw(question.base_kw))
+        books.changed.clear()
+        books.wakes_us.clear()
+        if question.demand is None:
+            return None
+        return (
+            books.open(_request(question.demand))
+            if question.hook == "request"
+            else books.close(question.demand.id)
+        )
+
+    def start(self, demand: Demand) -> bool:
+        allowed = super().start(demand)
+        self.orders.append(Start(demand.id))
+        return allowed
+
+    def start_at(self, demand: Demand, time_h: float) -> None:
+        super().start_at(demand, time_h)
+        self.orders.append(StartAt(demand.id, float(time_h)))
+
+    def set_power(self, demand: Demand, kw: float) -> bool:
+        allowed = super().set_power(demand, kw)
+        self.orders.append(SetPower(demand.id, float(kw)))
+        return allowed
+
+    def wake_at(self, time_h: float) -> None:
+        super().wake_at(time_h)
+        self.orders.append(WakeAt(float(time_h)))
+
+
+def _request(terms: DemandTerms) -> Request:
+    return Request(
+        terms.id,
+        terms.home,
+        terms.appliance,
+        to_us(terms.arrival_h),
+        to_mw(terms.power_kw),
+        to_us(terms.latest_start_h),
+        None if terms.duration_h is None else to_us(terms.duration_h),
+        terms.kind,
+        to_mw(terms.min_power_kw),
+        to_us(terms.min_on_h),
+        to_us(terms.min_off_h),
+    )
+
+
+def _cost(form: dict[str, Any] | None) -> Cost:
+    if form is None:
+        return FunctionCost(_out_of_reach, "of the scenario")
+    return _COSTS[form["kind"]](**{key: value for key, value in form.items() if key != "kind"})
+
+
+def _out_of_reach(kw: float) -> float:
+    raise ValueError("it is Python code, which never crosses the broker")

@@ -1,0 +1,60 @@
+"""`peakshift check`."""
+
+from typing import Any
+
+from peakshift.cli import options
+
+
+def check(
+    source: options.ScenarioSource,
+    policy: options.PolicyChoice = None,
+    overrides: options.Overrides = None,
+    seed: options.Seed = None,
+    as_json: options.AsJson = False,
+) -> dict[str, Any]:
+    """Check a scenario, its trace and its policy, without running."""
+    from peakshift.analysis.prepared import check_policy
+    from peakshift.cli.output.terminal import console, describe_policy, facts, say
+    from peakshift.model.units import MW_PER_KW, US_PER_H
+    from peakshift.scenario.load import load_scenario
+
+    scenario = load_scenario(source, policy=policy, overrides=overrides or (), seed=seed)
+    check_policy(scenario)
+    homes = list(scenario.home_names())
+    start = scenario.calendar.start
+    ends_mw = [end for _, mw in scenario.base.steps(scenario.horizon_us) for end in (mw.min(), mw.max())]
+    base_kw = [int(pick(ends_mw)) / MW_PER_KW for pick in (min, max) if ends_mw]
+    understood: dict[str, Any] = {
+        "format": 1,
+        "valid": True,
+        "scenario": scenario.name,
+        "seed": scenario.seed,
+        "horizon_h": scenario.horizon_us / US_PER_H,
+        "warmup_h": scenario.warmup_us / US_PER_H,
+        "start": None if start is None else start.isoformat(),
+        "timezone": scenario.calendar.zone,
+        "base_load": {"min_kw": base_kw[0], "max_kw": base_kw[1]} if base_kw else None,
+        "policy": {"name": scenario.policy.name, "options": dict(scenario.policy.options)},
+        "homes": len(homes),
+        "expected_demands": scenario.expected_demands(),
+        "notes": list(scenario.notes),
+    }
+    if not as_json:
+        warmup = f", of which {understood['warmup_h']:,g} h is warm-up" if scenario.warmup_us else ""
+        solar = ", with solar taken off" if scenario.settings.solar else ""
+        shown = homes if len(homes) <= 4 else [*homes[:2], "...", homes[-1]]
+        rows = {
+            "Name": scenario.name,
+            "Seed": str(scenario.seed),
+            "Start": str(scenario.calendar),
+            "Horizon": f"{understood['horizon_h']:,g} h{warmup}",
+            "Homes": f"{len(homes):,} ({', '.join(shown)})",
+            "Demands": f"{understood['expected_demands']:,.0f} expected",
+            "Base load": " to ".join(f"{kw:,.6g} kW" for kw in dict.fromkeys(base_kw)) + solar,
+            "Policy": describe_policy(**understood["policy"]),
+        }
+        say(f"{source} is valid.", "bold green", stderr=False)
+        console().print(facts((f"  {label}", value) for label, value in rows.items() if value))
+        for note in scenario.notes:
+            say(note, "bold", label="Note:", stderr=False)
+    return understood

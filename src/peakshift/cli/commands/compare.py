@@ -1,0 +1,56 @@
+"""`peakshift compare`."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import typer
+
+from peakshift.cli import options
+from peakshift.cli.commands.sweep import FirstSeed, Jobs, Out, Scheduler
+
+
+def compare(
+    source: options.ScenarioSource,
+    policies: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--policy",
+            metavar="P",
+            help="A policy and its options, as in cr,threshold=8. Repeatable. Default: the built-in ones.",
+        ),
+    ] = None,
+    seeds: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Run each policy with N seeds. Default: 10, or 1 for a trace."),
+    ] = None,
+    overrides: options.Overrides = None,
+    seed: FirstSeed = None,
+    optimum: Annotated[bool, typer.Option(help="Solve for the off-line optimum too.")] = True,
+    out: Out = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    as_json: options.AsJson = False,
+) -> dict[str, Any]:
+    """Rank policies on the same demands, with paired confidence intervals."""
+    from peakshift.cli.output.batches import conduct
+    from peakshift.studies.compare import plan_comparison, run_comparison
+
+    plan = plan_comparison(source, policies or (), seeds, overrides or (), seed, optimum)
+    return conduct(
+        lambda placement: run_comparison(plan, placement), None if as_json else _show, out, jobs, scheduler
+    )
+
+
+def _show(summary: Mapping[str, Any]) -> None:
+    from peakshift.cli.output.batches import plain, show_table
+    from peakshift.cli.output.terminal import console, say
+    from peakshift.results.wording import comparison_notes, comparison_table, heading, verdicts
+
+    say(f"\n{heading(summary)}\n", "bold", stderr=False)
+    if summary["policies"]:
+        show_table(*comparison_table(summary, brief=True), names=2)
+    for group in (verdicts(summary), comparison_notes(summary)):
+        for sentence in group:
+            console().print(plain(sentence))
+        if group:
+            console().print()

@@ -1,0 +1,78 @@
+"""`peakshift sweep`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from peakshift.cli import options
+
+_MOST_ROWS = 40
+
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="A new folder for the results, or one to resume. Default: under runs/."),
+]
+Jobs = Annotated[
+    int | None,
+    typer.Option("--jobs", metavar="N", min=1, help="Use N processes. Default: one for each core."),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster whose scheduler is at ADDRESS.")
+]
+FirstSeed = Annotated[
+    int | None,
+    typer.Option("--seed", metavar="N", help="Count the seeds from N. Default: the scenario's seed."),
+]
+
+
+def sweep(
+    source: options.ScenarioSource,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=A,B,…", help="A setting and its values: policy.threshold=6,7,8. Repeatable."
+        ),
+    ] = None,
+    seeds: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Run each combination with N seeds. Default: 1.")
+    ] = None,
+    policy: options.PolicyChoice = None,
+    overrides: options.Overrides = None,
+    seed: FirstSeed = None,
+    optimum: Annotated[bool, typer.Option("--optimum", help="Add the off-line optimum to each run.")] = False,
+    out: Out = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    as_json: options.AsJson = False,
+) -> dict[str, Any]:
+    """Run every combination of some settings, for a table and a plot."""
+    from peakshift.cli.output.batches import conduct
+    from peakshift.cli.output.terminal import warn
+    from peakshift.studies.sweep import plan_sweep, run_sweep
+
+    batch = plan_sweep(source, vary or (), seeds, policy, overrides or (), seed, optimum)
+    summary = conduct(
+        lambda placement: run_sweep(batch, placement), None if as_json else _show, out, jobs, scheduler
+    )
+    if failed := summary["runs"]["failed"]:
+        first = next(point["error"] for point in summary["points"] if point["error"])
+        warn(f"{failed:,} of {batch.size:,} runs failed; results.csv has each error. The first: {first}")
+    return summary
+
+
+def _show(summary: Mapping[str, Any]) -> None:
+    from peakshift.cli.output.batches import show_table
+    from peakshift.cli.output.terminal import say
+    from peakshift.results.wording import heading, sweep_table
+
+    if not summary["runs"]["completed"]:
+        return
+    titles, rows = sweep_table(summary, _MOST_ROWS, margins=("cost.total",))
+    say(f"\n{heading(summary)}\n", "bold", stderr=False)
+    show_table(titles, rows, names=len(summary["vary"]))
+    if len(rows) < len(summary["points"]):
+        say(f"These are the {len(rows)} cheapest of {len(summary['points']):,} points.", stderr=False)
+    for note in summary["notes"]:
+        say(note, stderr=False)

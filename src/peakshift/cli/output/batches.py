@@ -1,0 +1,93 @@
+"""What `compare` and `sweep` share on a terminal: their progress, and how they end."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+from rich.table import Table
+
+from peakshift.cli.commands.run import RUNS
+from peakshift.cli.output import terminal
+from peakshift.model.errors import PeakshiftError
+from peakshift.results.folder import Results
+from peakshift.results.log import printable
+from peakshift.studies.execution import Placement, Watcher
+
+
+class _BatchProgress(Watcher):
+    def __init__(self) -> None:
+        console = terminal.console(stderr=True)
+        self.bar = Progress(
+            BarColumn(bar_width=max(5, min(40, console.width - 40)), complete_style=terminal.ACCENT),
+            MofNCompleteColumn(),
+            TimeRemainingColumn(compact=True),
+            console=console,
+            transient=True,
+            disable=not console.is_interactive,
+        )
+        self._task = self.bar.add_task("", visible=False)
+
+    def tell(self, text: str) -> None:
+        terminal.say(text)
+
+    def progress(self, done: int, total: int) -> None:
+        self.bar.update(self._task, completed=done, total=total, visible=True)
+
+
+def conduct(
+    work: Callable[[Placement], Results],
+    show: Callable[[Mapping[str, Any]], None] | None,
+    out: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+) -> dict[str, Any]:
+    """Does the work, and shows its results or how to resume. `show` is None with --json."""
+    progress = _BatchProgress()
+    results = None
+    try:
+        with progress.bar:
+            results = work(Placement(out, jobs, scheduler, progress, under=RUNS))
+    except (PeakshiftError, KeyboardInterrupt) as error:
+        results = getattr(error, "results", None)
+        raise
+    finally:
+        if results is not None:
+            _conclude(results, show)
+    return results.summary
+
+
+def _conclude(results: Results, show: Callable[[Mapping[str, Any]], None] | None) -> None:
+    folder, runs, aside = terminal.short_path(results.folder), results["runs"], show is None
+    if not results.complete:
+        done = runs["completed"] + runs["failed"]
+        terminal.say(f"{done:,} of {runs['planned']:,} runs are in {folder}. Repeat the command to resume.")
+        return
+    if show is not None:
+        show(results.summary)
+    terminal.say(folder, "dim", label="Results", stderr=aside)
+    terminal.say(terminal.command_line("report", folder), "dim", label="Report ", stderr=aside)
+
+
+def show_table(titles: list[str], rows: list[list[str]], names: int) -> None:
+    """The first `names` columns hold text, and the rest figures."""
+    screen = terminal.console()
+    table = Table(
+        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, border_style="dim"
+    )
+    for index, title in enumerate(titles):
+        widest = max(len(row[index]) for row in rows)
+        if index < names:
+            table.add_column(title, overflow="fold")
+        else:  # a title may wrap, but never a figure
+            table.add_column(title, justify="right", width=max(widest, *map(len, title.split())))
+    for row in rows:
+        table.add_row(*map(plain, row))
+    screen.print(table)
+    screen.print()
+
+
+def plain(text: str) -> str:
+    text = printable(text)
+    return text.replace(" ± ", "+/-") if terminal.console().options.ascii_only else text

@@ -1,0 +1,123 @@
+"""The load against no scheduling, drawn in characters.
+
+A column shows the highest load in its span of time, so no peak is averaged away.
+"""
+
+import math
+from pathlib import Path
+
+import numpy as np
+from rich.text import Text
+
+from peakshift.cli.output.terminal import ACCENT, figure
+from peakshift.model.cost import Floats
+
+MOST_ROWS = 12
+MOST_COLUMNS = 120
+_ASCII = str.maketrans("█▓░│┤└┬─", "#+.||++-")
+# By whether this run's load, and the unscheduled load, reach the cell.
+_CELLS = {
+    (True, True): ("█", ACCENT),
+    (True, False): ("▓", "green"),
+    (False, True): ("░", "red"),
+    (False, False): (" ", ""),
+}
+
+
+def read_steps(path: Path) -> Floats:
+    """Rows of time_h and load_kw."""
+    return np.loadtxt(path, delimiter=",", skiprows=1, usecols=(0, 1), ndmin=2, encoding="utf-8")
+
+
+def column_peaks(steps: Floats, end_h: float, columns: int) -> Floats:
+    """The highest load held for any time in each of the equal spans from 0 to `end_h`."""
+    times, loads = np.append(0.0, steps[:, 0]), np.append(0.0, steps[:, 1])
+    held = np.diff(times, append=np.inf) > 0
+    times, loads = times[held], loads[held]
+    edges = np.linspace(0, end_h, columns + 1)
+    firsts = np.searchsorted(times, edges[:-1], side="right") - 1
+    stops = np.searchsorted(times, edges[1:], side="left")
+    return np.array([loads[first:stop].max() for first, stop in zip(firsts, stops, strict=True)])
+
+
+def draw_load(load: Floats, baseline: Floats, width: int, ascii_only: bool = False) -> Text:
+    both = np.concatenate([load, baseline])
+    end_h = float(both[:, 0].max()) or 1.0
+    low, high = min(float(both[:, 1].min()), 0.0), float(both[:, 1].max()) or 1.0
+    # A label on every second row.
+    row_kw = _round_step((high - low) / (MOST_ROWS / 2)) / 2
+    rows = range(_rows_up_to(high, row_kw), math.floor(low / row_kw), -1)
+    labels = {row: _tick(row * row_kw) for row in [*rows, rows.stop] if row % 2 == 0}
+    margin = max(2, *map(len, labels.values()))
+    columns = max(10, min(width - margin - 2, MOST_COLUMNS))
+    ours, theirs = (
+        [_rows_up_to(peak, row_kw) for peak in column_peaks(steps, end_h, columns)]
+        for steps in (load, baseline)
+    )
+
+    lines = [Text(f"{'kW':>{margin}}  Highest load in each {_span(end_h / columns)}", "dim")]
+    for row in rows:
+        line = Text.assemble((f"{labels.get(row, ''):>{margin}} {'┤' if row in labels else '│'}", "dim"))
+        for our, their in zip(ours, theirs, strict=True):
+            line.append(*_CELLS[_fills(our, row), _fills(their, row)])
+        line.rstrip()
+        lines.append(line)
+    rule, ticks = _time_axis(end_h, columns)
+    lines.append(Text(f"{labels.get(rows.stop, ''):>{margin}} {rule}", "dim"))
+    lines.append(Text(" " * (margin + 1) + ticks, "dim"))
+    lines += _legend(margin + 2, columns)
+    chart = Text("\n").join(lines)
+    if ascii_only:
+        chart.plain = chart.plain.translate(_ASCII)
+    return chart
+
+
+def _rows_up_to(kw: float, row_kw: float) -> int:
+    return math.ceil(kw / row_kw - 1e-9)
+
+
+def _fills(rows: int, row: int) -> bool:
+    """A bar stands on zero, or hangs from it."""
+    return rows >= row if row > 0 else rows < row
+
+
+def _legend(indent: int, width: int) -> list[Text]:
+    keys = [
+        Text.assemble(_CELLS[cell], f" {meaning}")
+        for cell, meaning in (
+            ((True, True), "both"),
+            ((True, False), "scheduled only"),
+            ((False, True), "no scheduling only"),
+        )
+    ]
+    in_line = Text("   ").join(keys)
+    return [Text(" " * indent) + line for line in ([in_line] if len(in_line) <= width else keys)]
+
+
+def _time_axis(end_h: float, columns: int) -> tuple[str, str]:
+    least_h = end_h / columns * (len(f"{end_h:,.0f}") + 7)
+    by_the_clock = (step for step in (1, 2, 3, 6, 12, 24, 48) if 0.5 < least_h <= step)
+    step_h = next(by_the_clock, None) or _round_step(least_h)
+    rule, ticks = ["└", *"─" * columns], "0"
+    for number in range(1, int(end_h / step_h) + 1):
+        place, label = round(number * step_h / end_h * columns), f"{_tick(number * step_h)} h"
+        start = min(place - (len(label) - 2) // 2, columns + 1 - len(label))
+        if start > len(ticks):
+            rule[place] = "┬"
+            ticks = ticks.ljust(start) + label
+    return "".join(rule), ticks
+
+
+def _round_step(least: float) -> float:
+    scale = 10.0 ** math.floor(math.log10(least))
+    return next(step * scale for step in (1, 2, 3, 4, 5, 8, 10) if step * scale >= least * (1 - 1e-9))
+
+
+def _tick(value: float) -> str:
+    return f"{value:,.10g}"
+
+
+def _span(hours: float) -> str:
+    if hours >= 1:
+        return f"{hours:.1f} h" if hours < 100 else f"{figure(hours)} h"
+    return f"{hours * 60:.2g} min" if hours >= 1 / 60 else f"{hours * 3600:.2g} s"

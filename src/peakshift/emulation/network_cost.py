@@ -1,0 +1,30 @@
+"""What a modelled network cost: the same run again, in memory, on a perfect one."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any
+
+from peakshift.analysis.trial import measure
+from peakshift.policies.policy import Policy
+from peakshift.policies.remote import Remote
+from peakshift.runtime.tasks import run_to_end
+from peakshift.scenario.scenario import Scenario
+
+
+def twin_of(policy: Policy) -> Policy | None:
+    """A copy to keep for the second run. It must be taken before the first."""
+    try:
+        return None if isinstance(policy, Remote) else deepcopy(policy)
+    except Exception:  # it holds an open file, a lock or the like
+        return None
+
+
+def network_cost(scenario: Scenario, twin: Policy, summary: Mapping[str, Any]) -> dict[str, float]:
+    perfect = replace(scenario, settings=scenario.settings.model_copy(update={"network": None}))
+    ideal = run_to_end(lambda: measure(perfect, twin))
+    return {
+        "ideal_cost_total": ideal["cost"]["total"],
+        "ideal_peak_kw": ideal["load"]["peak_kw"],
+        "extra_cost": summary["cost"]["total"] - ideal["cost"]["total"],
+    }

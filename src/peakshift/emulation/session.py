@@ -1,0 +1,167 @@
+"""One run from launch to summary, and what it leaves behind however it ends."""
+
+import asyncio
+import platform
+from contextlib import AsyncExitStack, closing
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from time import perf_counter
+from typing import Any, NoReturn
+
+from peakshift import __version__
+from peakshift.analysis.long_run import exact_values
+from peakshift.analysis.prepared import Prepared
+from peakshift.analysis.trial import Emulation
+from peakshift.emulation.broker_session import BrokerSession
+from peakshift.emulation.network_cost import network_cost, twin_of
+from peakshift.emulation.observer import Start, outline
+from peakshift.emulation.options import Options
+from peakshift.model.errors import InputError, PeakshiftError, RunError
+from peakshift.policies.remote import Remote
+from peakshift.results.folder import FORMAT, Results, Scratch, claim_folder, write_summary
+from peakshift.results.recording import Recorder
+from peakshift.runtime.clock import Clock
+from peakshift.runtime.link import Faults
+from peakshift.runtime.pacer import Pacer
+from peakshift.runtime.tasks import supervised
+from peakshift.scenario.load import load_scenario
+from peakshift.scenario.text.sources import SAVED_NAME
+from peakshift.transport.brokers import Broker, open_broker
+
+_PROGRESS_EVERY_S = 0.1
+
+
+class Session:
+    def __init__(self, prepared: Prepared, options: Options) -> None:
+        if isinstance(prepared.policy, Remote) and options.broker == "memory":
+            raise InputError(
+                "A remote policy needs a broker, and memory has none. Leave out --broker memory."
+            )
+        self.results: Results | None = None  # set however the run ends, once it has a folder
+        self._prepared = prepared
+        self._scenario = prepared.scenario
+        self._options = options
+        self._twin = None if self._scenario.settings.network is None else twin_of(prepared.policy)
+        self._broker: Broker | None = None
+        self._connection: BrokerSession | None = None
+
+    async def run(self) -> None:
+        try:
+            async with AsyncExitStack() as stack:
+                # The broker comes first, so that an unreachable one leaves no folder behind.
+                self._broker = await stack.enter_async_context(open_broker(self._options.broker))
+                if self._broker is not None:
+                    self._connection = BrokerSession(self._broker, self._prepared, self._options)
+                    await self._connection.open(stack)
+                await self._play(stack)
+        except OSError as error:
+            failure = RunError(f"The run stopped on an error from the system: {error}.")
+            failure.results = self.results
+            raise failure from error
+        except RunError as error:
+            error.results = self.results
+            raise
+
+    def appraise(self) -> Results:
+        """Add the yardsticks to a finished run. It is saved before, so that they cannot lose it."""
+        assert self.results is not None
+        summary = self.results.summary
+        summary["theory"] = exact_values(self._prepared)
+        # Outside devices' demands are in the saved scenario, not in this one.
+        drawn_only = not summary.get("outside", {}).get("accepted")
+        if self._twin is not None and drawn_only:
+            self._options.onlooker.busy("Running again on a perfect network, to see what this one cost.")
+            summary["network"] |= network_cost(self._scenario, self._twin, summary)
+        if self._options.optimum:
+            from peakshift.analysis.planning.optimum import optimum_of
+
+            scenario = self._scenario if drawn_only else load_scenario(self.results.folder / SAVED_NAME)
+            self._options.onlooker.busy("Solving for the off-line optimum.")
+            summary["optimum"] = optimum_of(scenario, summary)
+        write_summary(self.results.folder, summary)
+        return self.results
+
+    async def _play(self, stack: AsyncExitStack) -> None:
+        options, connection = self._options, self._connection
+        scratch = None
+        if (folder := options.out) is None:
+            scratch = Scratch()
+            folder = scratch.path
+        claim_folder(folder)
+        # Stands until the end, for a run that is killed outright.
+        write_summary(folder, self._heading("The run is still going, or was killed."))
+        self._scenario.save(folder)
+        emulation = Emulation(self._scenario, self._prepared.policy, folder)
+        if options.log is not None:
+            emulation.host.observers.append(options.log)
+        if options.record:
+            emulation.host.observers.append(stack.enter_context(closing(Recorder(folder / "messages.jsonl"))))
+        pacer = None if options.speed is None else Pacer(options.speed)
+        clock = (
+            Clock(emulation.host, None, pacer) if connection is None else connection.clock(emulation, pacer)
+        )
+        began = perf_counter()
+        state, problem = "done", None
+        try:
+            if connection is not None:
+                connection.announce(self._heading(None) | outline(self._scenario))
+            start = Start(options.run_id, self._scenario, self._broker, folder, pacer)
+            options.onlooker.started(start)
+            await options.onlooker.ready(start)
+            began = perf_counter()
+            work = clock.run(emulation.cues()) if connection is None else connection.play(clock, emulation)
+            await supervised(work, self._report_progress(emulation))
+        except BaseException as error:
+            state = "failed" if isinstance(error, Exception) else "interrupted"
+            problem = "Interrupted." if state == "interrupted" else _in_words(error)
+            raise
+        finally:
+            summary = self._heading(problem) | emulation.close(clock.settled_us if problem else None)
+            summary |= self._record(clock, folder, perf_counter() - began) | {"complete": problem is None}
+            write_summary(folder, summary)
+            self.results = Results(summary, folder, scratch)
+            if connection is not None:
+                await connection.end(state, summary)
+            await options.onlooker.ended(summary)
+
+    async def _report_progress(self, emulation: Emulation) -> NoReturn:
+        while True:
+            await asyncio.sleep(_PROGRESS_EVERY_S)
+            self._options.onlooker.progress(emulation.host.now_us, emulation.ledger.completed)
+
+    def _heading(self, problem: str | None) -> dict[str, Any]:
+        scenario, prepared = self._scenario, self._prepared
+        return {
+            "format": FORMAT,
+            "complete": False,
+            "error": problem,
+            "run_id": self._options.run_id,
+            "scenario": scenario.name,
+            "seed": scenario.seed,
+            "policy": {
+                "name": scenario.policy.name,
+                "options": dict(scenario.policy.options),
+                **prepared.about,
+            },
+            "notes": [*scenario.notes, *prepared.notes],
+            "broker": "memory" if self._broker is None else self._broker.kind,
+        }
+
+    def _record(self, clock: Clock, folder: Path, wall_s: float) -> dict[str, Any]:
+        faults, more = (asdict(Faults()), {}) if self._connection is None else self._connection.report(folder)
+        sent, rounds = clock.counts()
+        return {
+            **more,
+            "messages": {"sent": sent, "rounds": rounds, **faults},
+            "timing": {"wall_s": wall_s},
+            "versions": {
+                "peakshift": __version__,
+                "python": platform.python_version(),
+                **{library: version(library) for library in ("numpy", "paho-mqtt")},
+            },
+        }
+
+
+def _in_words(error: BaseException) -> str:
+    return str(error) if isinstance(error, PeakshiftError) else f"{type(error).__name__}: {error}"

@@ -1,0 +1,138 @@
+"""Puts an import together."""
+
+import os
+from collections.abc import Mapping
+from datetime import date, datetime
+from operator import attrgetter
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from msgspec.structs import replace
+
+from peakshift.importing.account import Account
+from peakshift.importing.columns import Columns
+from peakshift.importing.files import free_outputs, scenario_text
+from peakshift.importing.layout import Layout
+from peakshift.importing.options import Request, checked_request, with_options
+from peakshift.importing.sessions import Sessions
+from peakshift.importing.vocabulary import is_log_title
+from peakshift.importing.warnings import about_demands, about_options
+from peakshift.model.demand import KINDS, DemandSpec
+from peakshift.model.errors import InputError, suggestion
+from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_H
+from peakshift.tables import read_table
+from peakshift.tables.rows import shown
+from peakshift.tables.zones import WallClock
+
+FORMAT = 1
+
+
+def import_log(
+    file: str | os.PathLike[str],
+    out: str | os.PathLike[str] = "trace.csv",
+    *,
+    power: str | float | None = None,
+    timezone: str | None = None,
+    slack: str | float | None = None,
+    from_date: str | date | None = None,
+    to_date: str | date | None = None,
+    kind: str | None = None,
+    columns: Mapping[str, str | int | None] | None = None,
+    units: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    force: bool = False,
+) -> dict[str, Any]:
+    """Turns a log of charging sessions or appliance runs into a trace, a scenario and the rejected rows.
+
+    The options are those of `peakshift import`, and the result is what its `--json` prints.
+    """
+    log = Path(file)
+    request = checked_request(columns or {}, units or {}, power, slack, timezone, from_date, to_date)
+    if kind is not None and kind not in KINDS:
+        raise InputError(f"--kind is {shown(kind)}, which is not a kind of demand. {suggestion(kind, KINDS)}")
+    outputs = free_outputs(Path(out), log, force)
+    try:
+        table = read_table(log, expected=is_log_title, encoding=encoding, sheet=sheet, spare_sound_rows=True)
+        layout = Layout(Columns(table, request.columns), request, date_order, decimal)
+        sessions = Sessions(layout, request)
+        sessions.read()
+    except InputError as error:
+        raise InputError(with_options(str(error))) from None
+    account = sessions.account
+    if not sessions.demands:
+        raise _nothing_kept(log, account)
+    demands = sorted(sessions.demands.values(), key=attrgetter("arrival_us", "home"))
+    sessions.demands.clear()
+    start = _count_from_start(demands, layout.moments.clock, sessions.since_us)
+    warnings = [*layout.warnings, *account.warnings(), *about_options(layout, request, account)]
+    warnings += about_demands(demands)
+    if table.other_sheets and sheet is None:
+        others = ", ".join(map(shown, table.other_sheets))
+        warnings.append(f"Only the sheet {shown(str(table.sheet))} is read. --sheet chooses from: {others}.")
+    notes = [*layout.notes, *layout.moments.dates.notes.values(), *_zone_notes(start), *account.notes()]
+    outputs.write(demands, scenario_text(log, outputs.trace, start, kind), table.header, account.lines)
+    return {
+        "format": FORMAT,
+        "file": str(log),
+        "sheet": table.sheet,
+        "header_line": table.header_line,
+        "columns": layout.mapping(),
+        "units": layout.units(),
+        "power_from": _power_source(layout, request),
+        "rows": account.rows,
+        "kept": len(demands),
+        "rejected": dict(account.rejected.most_common()),
+        "adjusted": dict(account.adjusted.most_common()),
+        "homes": len({demand.home for demand in demands}),
+        "energy_kwh": sum(demand.power_mw * demand.duration_us for demand in demands)
+        / (MW_PER_KW * US_PER_H),
+        "start": start.isoformat(),
+        "timezone": None if start.tzinfo is None else str(start.tzinfo),
+        "horizon_h": max(demand.deadline_us for demand in demands) / US_PER_H,
+        "notes": list(map(with_options, notes)),
+        "warnings": warnings,
+        "trace": str(outputs.trace),
+        "scenario": str(outputs.scenario),
+        "rejected_file": str(outputs.rejected),
+    }
+
+
+def _nothing_kept(log: Path, account: Account) -> InputError:
+    counts = ", ".join(f"{count:,} {reason}" for reason, count in account.rejected.most_common())
+    advice = account.warnings() or [f"First, {detail}" for detail in account.first_rejected.values()]
+    if account.rejected["outside_range"] == account.rows:
+        advice = ["Check --from and --to."]
+    return InputError("\n".join([f"{log}: no row can be kept ({counts}), so nothing was written.", *advice]))
+
+
+def _count_from_start(demands: list[DemandSpec], clock: WallClock, since_us: int | None) -> datetime:
+    """Moves the demands so that time 0 is `--from`, or else the midnight before the first. Returns it."""
+    first_us = demands[0].arrival_us
+    if since_us is None:
+        midnight = clock.calendar(first_us).replace(hour=0, minute=0, second=0, microsecond=0, tzinfo=None)
+        since_us = min(clock.moment(midnight.replace(fold=0)), first_us)
+    if max(demand.deadline_us for demand in demands) - since_us > MAX_HOURS * US_PER_H:
+        raise InputError(f"The trace would last over {MAX_HOURS:,} hours. Give a later --from.")
+    for at, demand in enumerate(demands):
+        demands[at] = replace(
+            demand, arrival_us=demand.arrival_us - since_us, deadline_us=demand.deadline_us - since_us
+        )
+    return clock.calendar(since_us)
+
+
+def _zone_notes(start: datetime) -> list[str]:
+    if start.tzinfo is None:
+        return ["With no --timezone, the times are read as if the clocks never changed."]
+    if not isinstance(start.tzinfo, ZoneInfo):
+        return [f"The calendar keeps to {start.tzinfo}. --timezone gives it the local time of day."]
+    return []
+
+
+def _power_source(layout: Layout, request: Request) -> str:
+    if "power" in layout.amounts:
+        return "column"
+    return "energy and duration" if layout.has_energy and layout.has_run else f"{request.power_kw:g} kW"

@@ -1,0 +1,79 @@
+"""The clock on the wall: what day and time it is at each moment of a run, clock changes included.
+
+Wall time is in microseconds from the midnight that began the first week's Monday.
+"""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from peakshift.model.curve import Ints
+from peakshift.model.units import MAX_HOURS, US_PER_DAY
+
+WEEK_US = 7 * US_PER_DAY
+_US = timedelta(microseconds=1)
+_WEEK_S = 7 * 24 * 3600
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """With no start, time 0 is a Monday at 00:00. With no zone, the clocks never change."""
+
+    start: datetime | None = None  # with no offset, it is a time on the wall
+    zone: str | None = None
+
+    def __str__(self) -> str:
+        if self.start is None:
+            return "a Monday at 00:00"
+        start = self.start.astimezone(ZoneInfo(self.zone)) if self.zone and self.start.tzinfo else self.start
+        return f"{start:%A %Y-%m-%d %H:%M} {self.zone or start.tzname() or ''}".strip()
+
+    @cached_property
+    def stretches(self) -> tuple[Ints, Ints]:
+        """The times from 0 at which the clocks change, and what to add to a time from each on."""
+        start = self.start
+        if start is None:
+            return np.zeros(1, np.int64), np.zeros(1, np.int64)
+        changes_us, shifts_us = [0], [0]
+        if self.zone is not None:
+            zone = ZoneInfo(self.zone)
+            start = start.astimezone(zone) if start.tzinfo else start.replace(tzinfo=zone)
+            changes_us, shifts_us = _clock_changes(start, zone)
+        midnight = start.replace(hour=0, minute=0, second=0, microsecond=0)
+        first_us = start.weekday() * US_PER_DAY + (start - midnight) // _US
+        return np.array(changes_us, np.int64), np.array(shifts_us, np.int64) + first_us
+
+    def wall_us(self, times_us: Ints) -> Ints:
+        changes_us, shifts_us = self.stretches
+        return times_us + shifts_us[np.searchsorted(changes_us, times_us, "right") - 1]
+
+    def next_us(self, times_us: Ints, of_day_us: int) -> Ints:
+        """When, after each time, the clock next shows a time of day, or jumps over it."""
+        changes_us, shifts_us = self.stretches
+        now = np.searchsorted(changes_us, times_us, "right") - 1
+        wall_us = times_us + shifts_us[now]
+        target_us = wall_us + US_PER_DAY - (wall_us - of_day_us) % US_PER_DAY
+        then = np.searchsorted(changes_us, target_us - shifts_us[now], "right") - 1
+        moments_us: Ints = np.maximum(target_us - shifts_us[then], changes_us[then])
+        return moments_us
+
+
+def _clock_changes(start: datetime, zone: ZoneInfo) -> tuple[list[int], list[int]]:
+    whole_second = start.astimezone(UTC).replace(microsecond=0)
+
+    def offset_us(seconds: int) -> int:
+        local = (whole_second + timedelta(seconds=seconds)).astimezone(zone)
+        return (local.utcoffset() or timedelta()) // _US
+
+    changes_us, offsets_us = [0], [offset_us(0)]
+    for week_s in range(0, MAX_HOURS * 3600, _WEEK_S):
+        if offset_us(week_s + _WEEK_S) != offsets_us[-1]:
+            seconds = range(week_s, week_s + _WEEK_S + 1)
+            second = seconds[bisect_left(seconds, True, key=lambda s: offset_us(s) != offsets_us[-1])]
+            changes_us.append(second * 1_000_000 - start.microsecond)
+            offsets_us.append(offset_us(second))
+    return changes_us, [offset - offsets_us[0] for offset in offsets_us]

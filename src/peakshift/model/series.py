@@ -1,0 +1,127 @@
+"""Values that change in steps over a run, such as the base load and solar."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from peakshift.model.calendar import WEEK_US, Calendar
+from peakshift.model.cost import Floats
+from peakshift.model.curve import Ints, Steps
+from peakshift.model.units import MAX_HOURS, US_PER_DAY, US_PER_H
+
+Day = tuple[tuple[int, float], ...]  # times of day in µs, from 0, and the value from each on
+FLAT: Day = ((0, 1.0),)
+_WINDOW_US = 8 * WEEK_US
+
+
+class Week:
+    """A week of steps on the wall clock, which repeats."""
+
+    def __init__(
+        self, daily: Day | None, weekend: Day | None = None, weekly: tuple[float, ...] | None = None
+    ) -> None:
+        steps = [
+            (day * US_PER_DAY + time_us, value * factor)
+            for day, factor in enumerate(weekly or (1.0,) * 7)
+            for time_us, value in (weekend if day >= 5 and weekend else daily or FLAT)
+        ]
+        self._edges_us: Ints = np.array([time_us for time_us, _ in steps], np.int64)
+        self._values: Floats = np.array([value for _, value in steps])
+        self.least, self.peak = float(self._values.min()), float(self._values.max())
+        self.mean = math.fsum(self._values * np.diff(self._edges_us, append=WEEK_US)) / WEEK_US
+
+    def at(self, wall_us: Ints) -> Floats:
+        return self._values[np.searchsorted(self._edges_us, wall_us % WEEK_US, "right") - 1]
+
+    def changes(self, calendar: Calendar, from_us: int, until_us: int) -> Ints:
+        """The times in a stretch of the run at which it may change."""
+        changes_us, shifts_us = calendar.stretches
+        first, stop = np.searchsorted(changes_us, from_us, "right"), np.searchsorted(changes_us, until_us)
+        bounds_us = [from_us, *changes_us[first:stop].tolist(), until_us]
+        parts = []
+        for (begin_us, end_us), shift_us in zip(
+            pairwise(bounds_us), shifts_us[first - 1 : stop], strict=True
+        ):
+            weeks = np.arange((begin_us + shift_us) // WEEK_US, (end_us + shift_us) // WEEK_US + 1)
+            edges_us = (weeks[:, None] * WEEK_US + self._edges_us).ravel() - shift_us
+            parts.append(np.append(begin_us, edges_us[(edges_us > begin_us) & (edges_us < end_us)]))
+        return np.concatenate(parts)
+
+
+def _millionths(values: Floats) -> Ints:
+    return np.rint(values * 1_000_000).astype(np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Repeating:
+    week: Week
+    factor: float
+    calendar: Calendar
+
+    def changes(self, from_us: int, until_us: int) -> Ints:
+        return self.week.changes(self.calendar, from_us, until_us)
+
+    def at(self, times_us: Ints) -> Ints:
+        return _millionths(self.week.at(self.calendar.wall_us(times_us)) * self.factor)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        ends = (self.week.least * self.factor, self.week.peak * self.factor)
+        return min(ends), max(ends)
+
+
+@dataclass(frozen=True, eq=False)
+class Recorded:
+    """Its first value also holds before its first time, and its last for ever."""
+
+    times_us: Ints
+    values: Floats
+
+    def changes(self, from_us: int, until_us: int) -> Ints:
+        first, stop = np.searchsorted(self.times_us, [from_us, until_us])
+        return self.times_us[first:stop]
+
+    def at(self, times_us: Ints) -> Ints:
+        return _millionths(self.values[np.maximum(np.searchsorted(self.times_us, times_us, "right") - 1, 0)])
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return float(self.values.min()), float(self.values.max())
+
+
+@dataclass(frozen=True, eq=False)
+class StepSeries:
+    """The sum of its parts, in whole millionths of their unit, so mW for kW. False if it has none."""
+
+    parts: tuple[Repeating | Recorded, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.parts)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """It never leaves this range, though it may not reach the ends."""
+        return sum(part.span[0] for part in self.parts), sum(part.span[1] for part in self.parts)
+
+    def steps(self, until_us: int = MAX_HOURS * US_PER_H) -> Iterator[Steps]:
+        """Its value at time 0 and then its changes, some weeks at once. No chunk is empty."""
+        last = None
+        for from_us in range(0, until_us if self.parts else 0, _WINDOW_US):
+            stop_us = min(from_us + _WINDOW_US, until_us)
+            changes = [part.changes(from_us, stop_us) for part in self.parts]
+            times_us = np.unique(np.concatenate([[from_us], *changes]))
+            values = np.sum([part.at(times_us) for part in self.parts], axis=0)
+            new = np.append(values[0] != last, np.diff(values) != 0)
+            last = int(values[-1])
+            if new.any():
+                yield times_us[new], values[new]
+
+    def before(self, until_us: int) -> Steps:
+        """All of `steps` at once. Both arrays are empty if it has no parts."""
+        times_us, values = np.concatenate(
+            [np.empty((2, 0), np.int64), *map(np.stack, self.steps(until_us))], 1
+        )
+        return times_us, values

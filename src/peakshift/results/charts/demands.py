@@ -1,0 +1,95 @@
+"""Figures of demands: how long they waited, and when each ran."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from peakshift.results.charts import drawing
+from peakshift.results.charts.drawing import Chart
+from peakshift.results.profile import Steps
+
+MOST_GROUPS = 20
+MOST_DEMANDS = 36
+_STRETCHES = 150
+
+
+def waits_chart(column: str, groups: list[dict[str, Any]]) -> Chart | None:
+    if not groups:
+        return None
+    shown = groups[:MOST_GROUPS]
+
+    def draw(figure: Figure) -> None:
+        figure.set_figheight(0.95 + 0.2 * len(shown))
+        axes, rows = figure.subplots(), range(len(shown))
+        hours = {key: np.array([group[key] for group in shown]) for key in shown[0] if key.endswith("_h")}
+        whole = axes.hlines(rows, hours["min_h"], hours["max_h"], color=drawing.GREY, linewidth=0.9)
+        widths_h = hours["q3_h"] - hours["q1_h"]
+        half = axes.barh(rows, widths_h, 0.5, hours["q1_h"], color=drawing.BLUE, zorder=2)
+        mean: dict[str, Any] = {
+            "color": drawing.VERMILION,
+            "markeredgecolor": drawing.PAPER,
+            "markeredgewidth": 0.6,
+            "markersize": 5,
+        }
+        (means,) = axes.plot(hours["mean_h"], rows, "D", clip_on=False, zorder=3, **mean)
+        drawing.label_axes(axes, "Wait from arrival to start, h", "", "x")
+        most = 14 if drawing.is_narrow(figure) else 32
+        drawing.name_rows(axes, [drawing.short(group["name"], most) for group in shown])
+        axes.set_xlim(0, 1.03 * hours["max_h"].max() or 1)
+        drawing.legend(figure, [(means, "Mean"), (half, "Middle half"), (whole, "Range")])
+
+    caption = f"Over {sum(group['count'] for group in groups):,} demands, leaving out any warm-up."
+    if len(shown) < len(groups):
+        caption += f" Of {len(groups):,} {column}s, these {len(shown)} have the longest mean wait."
+    return Chart(f"waits-by-{column}", f"Waits by {column}", caption, draw)
+
+
+def around(demands: Any, time_h: float) -> Any:
+    """The demands that arrive about then, most of them before."""
+    ordered = demands.sort_values("arrival_h", kind="stable")
+    before = int(np.searchsorted(ordered.arrival_h.to_numpy(), time_h, side="right"))
+    first = max(0, min(before - 2 * MOST_DEMANDS // 3, len(ordered) - MOST_DEMANDS))
+    return ordered.iloc[first : first + MOST_DEMANDS]
+
+
+def timeline_chart(shown: Any, total: int, schedule: Any, end_h: float) -> Chart | None:
+    if shown.empty:
+        return None
+    stretches = dict(list(schedule[schedule.id.isin(shown.id)].fillna({"end_h": end_h}).groupby("id")))
+
+    def draw(figure: Figure) -> None:
+        figure.set_figheight(1.0 + 0.135 * len(shown))
+        axes, rows = figure.subplots(), np.arange(len(shown))
+        axes.hlines(rows, shown.arrival_h, shown.deadline_h, color=drawing.GREY, linewidth=0.6)
+        (window,) = axes.plot(shown.deadline_h, rows, "|", color=drawing.GREY)
+        waited_h = shown.start_h.fillna(end_h).clip(lower=shown.arrival_h)
+        wait = axes.hlines(rows, shown.arrival_h, waited_h, color=drawing.ORANGE, linewidth=2.2)
+        for row, demand in zip(rows, shown.itertuples(), strict=True):
+            if demand.id in stretches and (power := _power(stretches[demand.id])):
+                half = 0.36 * np.array(power["high_kw"]) / max(demand.power_kw, *power["high_kw"])
+                bar: dict[str, Any] = {"fill": True, "color": drawing.BLUE, "linewidth": 0, "zorder": 3}
+                axes.stairs(row + half, power["edges_h"], baseline=row - half, **bar)
+        axes.use_sticky_edges = False
+        axes.margins(x=0.02)
+        drawing.label_axes(axes, "Time, h", "Demand", "x")
+        drawing.name_rows(
+            axes, [drawing.short(name, 15 if drawing.is_narrow(figure) else 30) for name in shown.id]
+        )
+        axes.tick_params(axis="y", labelsize=7)
+        running = Patch(color=drawing.BLUE, linewidth=0)
+        drawing.legend(figure, [(wait, "Waiting"), (running, "Running"), (window, "Deadline")])
+
+    caption = "Each row runs from a demand's arrival to its deadline. A thinner bar is less than full power."
+    if len(shown) < total:
+        caption += f" Of {total:,} demands, these {len(shown)} arrive around the peak with no scheduling."
+    return Chart("timeline", "Timeline of demands", caption, draw)
+
+
+def _power(stretches: Any) -> dict[str, list[float]] | None:
+    ordered = stretches.sort_values("start_h")
+    times_h = ordered[["start_h", "end_h"]].to_numpy(float).ravel()
+    powers_kw = np.column_stack([ordered.power_kw, np.zeros(len(ordered))]).ravel()
+    steps = Steps(times_h, powers_kw, times_h[-1])
+    return steps.envelope(_STRETCHES) if len(steps.loads_kw) else None

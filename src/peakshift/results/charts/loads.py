@@ -1,0 +1,130 @@
+"""Figures of load: against time, and against the share of the time."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from peakshift.results.charts import drawing
+from peakshift.results.charts.drawing import Chart
+from peakshift.results.wording import number
+
+Curve = Mapping[str, Sequence[float]]  # an envelope or a duration curve of study.batch.profile
+
+UNSCHEDULED = "No scheduling"
+THINNED = (
+    "There are too many changes to draw each, so a band spans the lowest and highest load around the mean. "
+    "No peak is lost."
+)
+
+
+def is_thinned(envelope: Curve | None) -> bool:
+    return envelope is not None and envelope["low_kw"] != envelope["high_kw"]
+
+
+def load_chart(
+    name: str,
+    title: str,
+    caption: str,
+    panels: Mapping[str, Curve],
+    baseline: Curve | None,
+    threshold_kw: float | None = None,
+    outages_h: Sequence[tuple[float, float]] = (),
+) -> Chart:
+    """A panel for each schedule, with no scheduling behind it."""
+
+    def draw(figure: Figure) -> None:
+        several = len(panels) > 1
+        figure.set_figheight(0.7 + 1.45 * len(panels) if several else 3.0)
+        grid = figure.subplots(len(panels), squeeze=False, sharex=True, sharey=True).ravel()
+        for axes, (label, envelope) in zip(grid, panels.items(), strict=True):
+            entries = [(_draw_load(axes, envelope, drawing.BLUE, 3), "With scheduling")]
+            if several:
+                axes.set_title(f"{drawing.short(label, 30)}: peak {_peak(envelope)}")
+            else:
+                entries = [(entries[0][0], f"{drawing.short(label)}, peak {_peak(envelope)}")]
+            if baseline is not None:
+                entries.append(
+                    (_draw_load(axes, baseline, drawing.GREY, 2), f"{UNSCHEDULED}, peak {_peak(baseline)}")
+                )
+            if threshold_kw is not None:
+                line = axes.axhline(
+                    threshold_kw, color=drawing.VERMILION, linestyle="--", linewidth=1.1, zorder=4
+                )
+                entries.append((line, f"Threshold, {threshold_kw:,g} kW"))
+            spans = [
+                axes.axvspan(start_h, end_h, color=drawing.ORANGE, alpha=0.2, linewidth=0)
+                for start_h, end_h in outages_h
+                if start_h < envelope["edges_h"][-1] and end_h > envelope["edges_h"][0]
+            ]
+            entries += [(span, "Network outage") for span in spans[:1]]
+            drawing.label_axes(axes, "Time, h" if axes is grid[-1] else "", "Load, kW")
+            axes.set_xlim(envelope["edges_h"][0], envelope["edges_h"][-1])
+        _from_zero(grid[0], [curve["low_kw"] for curve in (*panels.values(), baseline) if curve])
+        drawing.legend(figure, entries)
+
+    thinned = any(map(is_thinned, [*panels.values(), baseline]))
+    return Chart(name, title, f"{caption} {THINNED}" if thinned else caption, draw)
+
+
+def duration_chart(curves: Mapping[str, Curve], baseline: Curve | None, caption: str = "") -> Chart:
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        series = [
+            (label, curve, drawing.series_style(index)) for index, (label, curve) in enumerate(curves.items())
+        ]
+        if baseline is not None:
+            series.append(
+                (
+                    UNSCHEDULED,
+                    baseline,
+                    {"color": drawing.GREY, "linestyle": "--", "marker": "o", "zorder": 1.9},
+                )
+            )
+        entries = []
+        for label, curve, style in series:
+            shares, loads_kw = 100 * np.append(0, curve["share"]), [curve["load_kw"][0], *curve["load_kw"]]
+            (line,) = axes.plot(shares, loads_kw, drawstyle="steps-pre", markevery=[0], **style)
+            entries.append((line, drawing.short(label)))
+        drawing.label_axes(axes, "Time at or above this load, %", "Load, kW")
+        axes.set_xlim(-1.5, 100)
+        _from_zero(axes, [curve["load_kw"] for _, curve, _ in series])
+        drawing.legend(figure, entries)
+
+    words = f"{caption} The loads sorted from the highest down, with a mark at the peak. Flatter is cheaper."
+    return Chart("load-duration", "Load-duration curve", words.strip(), draw)
+
+
+def _draw_load(axes: Axes, envelope: Curve, colour: str, layer: int) -> Any:
+    edges_h, high_kw = np.array(envelope["edges_h"]), np.array(envelope["high_kw"])
+    style: dict[str, Any] = {"color": colour, "zorder": layer}
+    behind = colour == drawing.GREY
+    top = int(high_kw.argmax())
+    axes.plot(edges_h[top : top + 2].mean(), high_kw[top], marker="o", markersize=3.5, clip_on=False, **style)
+    if is_thinned(envelope):
+        band: dict[str, Any] = {
+            "fill": True,
+            "linewidth": 0,
+            "alpha": 0.4 if behind else 0.6,
+            "baseline": envelope["low_kw"],
+        }
+        drawn = axes.stairs(high_kw, edges_h, **band, **style)
+        # Where the load holds still, the band has no height.
+        axes.stairs(
+            envelope["mean_kw"], edges_h, baseline=None, linewidth=0.5, alpha=0.5 if behind else 1, **style
+        )
+        return drawn
+    return axes.stairs(high_kw, edges_h, baseline=None, linewidth=0.9 if behind else 1.3, **style)
+
+
+def _peak(envelope: Curve) -> str:
+    return f"{number(max(envelope['high_kw']))} kW"
+
+
+def _from_zero(axes: Axes, loads_kw: list[Sequence[float]]) -> None:
+    """Solar can take the net load below zero."""
+    lowest_kw = min(map(min, loads_kw))
+    top_kw = max(axes.get_ylim()[1], 0.0)
+    axes.set_ylim(lowest_kw - 0.04 * (top_kw - lowest_kw) if lowest_kw < 0 else 0, top_kw)

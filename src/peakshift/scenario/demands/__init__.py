@@ -1,0 +1,1 @@
+"""Demands, drawn from the settings or replayed from a trace."""

@@ -1,0 +1,205 @@
+"""What a scenario may say about an appliance, and about the rules of its demands."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from peakshift.model.demand import KINDS, PAUSABLE, Kind
+from peakshift.model.series import Week
+from peakshift.scenario.settings.distributions import Constant, DrawnHours, DrawnKw, DrawnKwh
+from peakshift.scenario.settings.shapes import DailyShare, DailyWeights, Fraction, TimeOfDay, Weekly
+from peakshift.scenario.settings.values import (
+    MAX_RATE_PER_H,
+    QUANTITY_SCHEMA,
+    Fault,
+    Flag,
+    Hours,
+    Kw,
+    Name,
+    OrShort,
+    PerHour,
+    Section,
+    one_of,
+    pick_kind,
+    read_amount,
+)
+
+_TYPICAL_DEADLINE_H = 12  # from an arrival to the next time that the clock shows a given hour
+
+
+class Poisson(Section):
+    """Requests at random, at a rate that may follow the clock."""
+
+    kind: Literal["poisson"]
+    """The kind of arrivals."""
+    rate: PerHour
+    """Give the mean rate of requests from one appliance in one home, such as 0.4/h or 3/day."""
+    daily: DailyWeights | None = None
+    """The rate's proportions over a day: 24 values, or values by time, as in {"07:00": 1, "17:00": 4}."""
+    weekend: DailyWeights | None = None
+    """Takes the place of daily on Saturday and Sunday."""
+    weekly: Weekly | None = None
+    """A factor for each day: seven from Monday, or by name, as in {sat: 2, sun: 2}."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (profile := self.profile()) is not None:
+            key = "weekly" if self.weekly and not any(self.weekly) else "daily" if self.daily else "weekend"
+            if not profile.mean:
+                raise Fault(
+                    (key,), "leaves no time for requests. Make a value positive, or give a rate of 0."
+                )
+            if self.peak_rate > MAX_RATE_PER_H:
+                raise Fault(("rate",), f"peaks over the limit of {MAX_RATE_PER_H:,} per hour. Lower it.")
+        return self
+
+    @property
+    def peak_rate(self) -> float:
+        profile = self.profile()
+        return self.rate if profile is None else self.rate * (profile.peak / profile.mean)
+
+    def profile(self) -> Week | None:
+        """None if the rate is steady."""
+        varies = self.daily or self.weekend or self.weekly
+        return Week(self.daily, self.weekend, self.weekly) if varies else None
+
+
+def _read_arrivals(value: object) -> object:
+    if isinstance(value, dict):
+        return pick_kind(value, Poisson)
+    return Poisson(kind="poisson", rate=read_amount(value, "rate"))
+
+
+class Rules(Section):
+    """What an appliance and a trace can both say about their demands."""
+
+    kind: Annotated[Kind, one_of(KINDS)] | None = None
+    """What a policy may do with the demands: fixed, shiftable, interruptible, adjustable or cycling."""
+    min_power: Kw = 0.0
+    """The least that an adjustable demand draws while on, such as 1.4kW."""
+    min_on: Hours = 0.0
+    """The shortest time on before a pause, such as 15min."""
+    min_off: Hours = 0.0
+    """The shortest pause, such as 10min."""
+    period: Hours | None = None
+    """The time in which a cycling demand needs its share, such as 1h."""
+    hidden: Flag = False
+    """Whether the controller is told only the latest start, and not the duration."""
+    refusal: Fraction = 0.0
+    """The chance that the consumer refuses to let a demand wait, such as 10%."""
+
+    @property
+    def has_rules(self) -> bool:
+        return bool(self.min_power or self.min_on or self.min_off or self.hidden or self.refusal)
+
+    def check_against(self, kinds: set[Kind]) -> None:
+        """Raises a Fault for a setting that none of these kinds would heed."""
+        needs = {
+            "min_power": ("adjustable",),
+            "min_on": PAUSABLE,
+            "min_off": PAUSABLE,
+            "period": ("cycling",),
+        }
+        for key, heeding in needs.items():
+            if getattr(self, key) and kinds.isdisjoint(heeding):
+                raise Fault(
+                    (key,),
+                    f"means nothing to a {' or '.join(sorted(kinds))} demand. "
+                    f"Write kind: {' or '.join(heeding)}, or remove it.",
+                )
+        if self.period == 0:
+            raise Fault(("period",), "is 0. Give the time in which the share is needed, such as 1h.")
+
+
+class Appliance(Rules):
+    """A source of demands."""
+
+    name: Name
+    """Give it a name that is unique in its home, such as washer."""
+    arrivals: Annotated[Poisson, BeforeValidator(_read_arrivals), OrShort(QUANTITY_SCHEMA)] | None = None
+    """How often it raises a demand, such as {kind: poisson, rate: 3/day}, or just 3/day."""
+    power: DrawnKw
+    """Give what it draws while it runs, such as 2kW, or a distribution."""
+    duration: DrawnHours | None = None
+    """How long it runs at full power, such as 90min, or a distribution."""
+    energy: DrawnKwh | None = None
+    """What it needs, such as 12kWh, or a distribution, in place of duration."""
+    slack: DrawnHours = Constant(kind="constant", value=0)
+    """How long its start may wait, such as 4h, or a distribution. 0 if left out."""
+    deadline: TimeOfDay | None = None
+    """The time of day by which it must have finished, such as "07:00", in place of slack."""
+    share: DailyShare | None = None
+    """The part of each period for which a cycling appliance is on, such as 40%, or a daily shape."""
+    one_at_a_time: Flag = False
+    """Whether it ignores an arrival that comes before the deadline of its last demand."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key, law in (("power", self.power), ("duration", self.duration), ("energy", self.energy)):
+            if law is not None and (path := law.zero_at()) is not None:
+                raise Fault((key, *path), "is 0. Give more, or turn the appliance off with a rate of 0.")
+        if isinstance(self.power, Constant) and self.min_power > self.power.value:
+            raise Fault(("min_power",), "is above power. Lower it: power is the most that it draws.")
+        if self.kind == "cycling":
+            self._check_cycling()
+        else:
+            self._check_jobs()
+        return self
+
+    def _check_jobs(self) -> None:
+        if self.share is not None or self.period is not None:
+            raise Fault(
+                ("share" if self.share else "period",), "needs kind: cycling. Add that, or remove it."
+            )
+        if self.arrivals is None:
+            raise Fault(("arrivals",), "is missing. Say how often it raises a demand, such as 3/day.")
+        if self.duration is None and self.energy is None:
+            raise Fault(("duration",), "is missing. Give how long it runs, such as 90min, or its energy.")
+        if self.duration is not None and self.energy is not None:
+            raise Fault(("energy",), "and duration are both given, but each settles the other. Keep one.")
+        if self.deadline is not None and self.slack.moments()[0]:
+            raise Fault(("deadline",), "and slack are both given, but each settles the other. Keep one.")
+
+    def _check_cycling(self) -> None:
+        for key in ("period", "share"):
+            if getattr(self, key) is None:
+                raise Fault((key,), "is missing. A cycling appliance needs both period: 1h and share: 40%.")
+        given = {"energy": self.energy, "deadline": self.deadline, "slack": self.slack.moments()[0] or None}
+        for key in (key for key, value in given.items() if value is not None):
+            raise Fault(
+                (key,), "does not go with kind: cycling, where period and share settle it. Remove it."
+            )
+        if (self.arrivals is None) != (self.duration is None):
+            raise Fault(
+                ("duration" if self.arrivals else "arrivals",),
+                "is missing. Give arrivals and duration for spells of use, or neither for constant use.",
+            )
+
+    @property
+    def mean_duration_h(self) -> float:
+        """Roughly, where it follows from an energy. For a cycling appliance, that of a spell."""
+        if self.energy is not None:
+            return self.energy.moments()[0] / self.power.moments()[0]
+        return (self.period or 0.0) if self.duration is None else self.duration.moments()[0]
+
+    @property
+    def mean_window_h(self) -> float:
+        """Roughly, from arrival to deadline."""
+        if self.deadline is not None:
+            return max(self.mean_duration_h, _TYPICAL_DEADLINE_H)
+        return self.mean_duration_h + self.slack.moments()[0]
+
+    @property
+    def demands_per_h(self) -> float:
+        """In one home: exact for independent jobs over whole weeks, and otherwise an estimate."""
+        rate = 0.0 if self.arrivals is None else self.arrivals.rate
+        if self.one_at_a_time:
+            rate /= 1 + rate * self.mean_window_h  # Erlang's loss formula for one server
+        if self.period is None or self.share is None:
+            return rate
+        in_use = Week(tuple((time_us, float(share > 0)) for time_us, share in self.share)).mean
+        return in_use * (1 / self.period if self.arrivals is None else rate * self.periods_per_job)
+
+    @property
+    def periods_per_job(self) -> float:
+        return max(1.0, self.mean_duration_h / self.period) if self.period else 1.0

@@ -1,0 +1,214 @@
+"""What a scenario file may say. Times are in hours, powers in kW and rates per hour.
+
+A setting's docstring is what editors show, and what the error says when it is missing.
+"""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, ConfigDict, model_validator
+
+from peakshift.model.demand import KINDS, MAX_NAME_LENGTH, Kind
+from peakshift.scenario.random.streams import stream_name
+from peakshift.scenario.settings.appliance import Appliance, Rules
+from peakshift.scenario.settings.costs import CostForm, QuadraticForm
+from peakshift.scenario.settings.dates import Moment, Zone, is_skipped
+from peakshift.scenario.settings.network import NetworkSettings
+from peakshift.scenario.settings.series import SeriesForm
+from peakshift.scenario.settings.values import (
+    Fault,
+    Flag,
+    Hours,
+    Name,
+    OrShort,
+    Reference,
+    Section,
+    Text,
+    listed,
+    one_of,
+    read_reference,
+    whole,
+    whole_schema,
+)
+from peakshift.scenario.text.document import shorten
+
+VERSION = 1
+MAX_HOMES = 1_000_000
+MAX_APPLIANCES = 10_000_000
+MAX_SEED = 2**64 - 1
+
+
+class HomeGroup(Section):
+    """One home, or several alike."""
+
+    name: Name
+    """Give it a name, such as flat."""
+    count: Annotated[int, BeforeValidator(whole(0, MAX_HOMES)), whole_schema(0, MAX_HOMES)] | None = None
+    """How many such homes there are. They are called name-1, name-2 and so on."""
+    appliances: Annotated[tuple[Appliance, ...], listed(may_be_empty=True)] = ()
+    """Its appliances, each with a name, arrivals, power and duration."""
+    outside: Flag = False
+    """Whether other MQTT clients may make requests for it. It then needs no appliances."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.appliances and not self.outside:
+            state = "empty" if "appliances" in self.model_fields_set else "missing"
+            raise Fault(
+                ("appliances",), f"is {state}. List them, each with a name, arrivals, power and duration."
+            )
+        if self.count and len(f"{self.name}-{self.count}") > MAX_NAME_LENGTH:
+            raise Fault(("name",), f"has over {MAX_NAME_LENGTH} characters with its number. Shorten it.")
+        seen: dict[str, int] = {}
+        for index, appliance in enumerate(self.appliances):
+            if (first := seen.setdefault(stream_name(appliance.name), index)) != index:
+                raise Fault(
+                    ("appliances", index, "name"),
+                    f'is "{shorten(appliance.name)}", as is that of appliances[{first}]. Rename one.',
+                )
+        return self
+
+    @property
+    def size(self) -> int:
+        return 1 if self.count is None else self.count
+
+    def names(self) -> list[str]:
+        if self.count is None:
+            return [self.name]
+        return [f"{self.name}-{number}" for number in range(1, self.count + 1)]
+
+
+class TraceFile(Rules):
+    """Recorded demands to replay."""
+
+    file: Reference
+    """Give the trace's path, from the scenario file's folder."""
+    encoding: Reference | None = None
+    """The file's encoding, such as cp1252, where the file does not show it."""
+    decimal: Annotated[Literal[".", ","], one_of((".", ","))] | None = None
+    """The decimal mark, "." or ",", where the file's numbers do not show it."""
+
+
+def _read_trace_file(value: object) -> object:
+    return {"file": read_reference(value)} if isinstance(value, str) else value
+
+
+class PolicySettings(Section):
+    """A policy's name, beside its own options."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: Reference
+    """Name a built-in policy such as cr, or file.py:Class, module:Class or an entry point."""
+
+
+_TEXT = OrShort({"type": "string"})
+_BASE = OrShort({"type": ["string", "number", "array"]})
+
+
+class Settings(Section):
+    """A Peakshift scenario: homes and their demands, the operator's cost, and its policy."""
+
+    model_config = ConfigDict(
+        title="Peakshift scenario", json_schema_extra={"patternProperties": {"^x-": {}}}
+    )
+
+    version: Annotated[int, BeforeValidator(whole(1, VERSION)), whole_schema(1, VERSION)] = VERSION
+    """The version of this file format."""
+    name: Name = "scenario"
+    """What results call the scenario. The file's name if left out."""
+    description: Text | None = None
+    """A sentence on what the scenario shows."""
+    seed: Annotated[int, BeforeValidator(whole(0, MAX_SEED)), whole_schema(0, MAX_SEED)] = 1
+    """Picks the random demands. The same seed gives the same demands."""
+    horizon: Hours | None = None
+    """Requests arrive before this time, such as 7d; the run then drains. With a trace, its last deadline."""
+    start: Moment | None = None
+    """The date and time at which the run begins, such as 2025-01-06 18:00. A Monday at 00:00 if left out."""
+    timezone: Zone | None = None
+    """The zone whose clocks the homes follow, such as Europe/Oslo. If left out, the clocks never change."""
+    warmup: Hours = 0.0
+    """The time at the start that is left out of the means."""
+    resolution: Hours | None = None
+    """Rounds drawn times to a grid, such as 1min, so that a large fleet shares rounds."""
+    cost: CostForm = QuadraticForm(kind="quadratic")
+    """The operator's cost per hour at each load. P² if left out."""
+    policy: Annotated[PolicySettings, _TEXT] = PolicySettings(name="default")
+    """Decides when demands start, such as {name: cr, threshold: 8kW}."""
+    homes: Annotated[tuple[HomeGroup, ...], listed(may_be_empty=True)] = ()
+    """The homes whose demands are drawn at random."""
+    demands: Annotated[TraceFile, BeforeValidator(_read_trace_file), _TEXT] | None = None
+    """A trace to replay, alone or beside homes, such as {file: trace.csv}."""
+    base_load: Annotated[SeriesForm, _BASE] | None = None
+    """A load that no policy controls, such as 12kW, {daily: [...]} or {file: load.csv, peak: 40kW}."""
+    solar: Annotated[SeriesForm, _BASE] | None = None
+    """Generation, which is taken off the load. It has the same forms as base_load."""
+    network: NetworkSettings | None = None
+    """Delay, loss and outages between the homes and the operator. A perfect network if left out."""
+    default_kind: Annotated[Kind, one_of(KINDS)] | None = None
+    """The kind of every demand, drawn or from a trace, that states none. shiftable if left out."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_version_first(cls, data: dict[str, Any]) -> dict[str, Any]:
+        # A newer file's other faults would only mislead.
+        try:
+            version = whole(1, MAX_SEED)(data.get("version", VERSION))
+        except ValueError:
+            version = VERSION  # the setting's own check says what is wrong
+        if version > VERSION:
+            raise Fault(
+                ("version",), f"is {version}, but this Peakshift reads version {VERSION}. Upgrade it."
+            )
+        return {key: value for key, value in data.items() if not key.startswith("x-")}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.homes and self.demands is None:
+            raise Fault((), "has no demands. List homes, or replay a trace with demands: {file: trace.csv}.")
+        if self.horizon is None and self.demands is None:
+            raise Fault(("horizon",), "is missing. Say how long requests arrive, such as horizon: 7d.")
+        if self.horizon == 0:
+            raise Fault(("horizon",), "is 0. Say how long requests arrive, such as 7d.")
+        if self.resolution == 0:
+            raise Fault(("resolution",), "is 0. Leave it out, or give a step such as 1min.")
+        if self.start and self.timezone and is_skipped(self.start, self.timezone):
+            raise Fault(("start",), f"is a time that the clocks skip in {self.timezone}. Move it by an hour.")
+        self._check_homes()
+        self._check_kinds()
+        return self
+
+    def _check_kinds(self) -> None:
+        for home, group in enumerate(self.homes):
+            for index, appliance in enumerate(group.appliances):
+                try:
+                    appliance.check_against({appliance.kind or self.default_kind or "shiftable"})
+                except Fault as fault:
+                    raise Fault(("homes", home, "appliances", index, *fault.path), str(fault)) from None
+
+    def _check_homes(self) -> None:
+        for what, count, most in (
+            ("homes", sum(group.size for group in self.homes), MAX_HOMES),
+            ("appliances", sum(group.size * len(group.appliances) for group in self.homes), MAX_APPLIANCES),
+        ):
+            if count > most:
+                raise Fault(("homes",), f"has {count:,} {what}, over the limit of {most:,}. Lower a count.")
+        groups: dict[str, int] = {}
+        for index, group in enumerate(self.homes):
+            if (first := groups.setdefault(stream_name(group.name), index)) != index:
+                raise Fault(
+                    ("homes", index, "name"),
+                    f'is "{shorten(group.name)}", as is that of homes[{first}]. Rename one.',
+                )
+        for index, group in enumerate(self.homes):
+            stem, _, number = stream_name(group.name).rpartition("-")
+            numbered = number.isascii() and number.isdigit() and number[0] != "0"
+            if (
+                group.count is None
+                and numbered
+                and stem in groups
+                and int(number) <= (self.homes[groups[stem]].count or 0)
+            ):
+                raise Fault(
+                    ("homes", index, "name"),
+                    f'is "{shorten(group.name)}", which is also one of homes[{groups[stem]}]. Rename it.',
+                )

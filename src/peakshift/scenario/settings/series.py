@@ -1,0 +1,75 @@
+"""The forms in which a scenario gives its base load and its solar."""
+
+from typing import Annotated, Literal, Self, get_args
+
+from pydantic import model_validator
+
+from peakshift.model.units import read_quantity
+from peakshift.scenario.settings.dates import Moment, Zone
+from peakshift.scenario.settings.shapes import DailyKw, Weekly
+from peakshift.scenario.settings.values import Fault, Kw, Number, Reference, Section, one_of
+
+_Gaps = Literal["hold", "zero", "interpolate", "error"]
+_SCALINGS = ("scale", "peak", "mean")
+_OF_SHAPES = ("daily", "weekend", "weekly")
+
+
+class SeriesForm(Section):
+    """A load that no policy controls, from a daily shape or from a time series."""
+
+    daily: DailyKw | None = None
+    """The power over a day: one value, 24 of them, or values by time, as in {"07:00": 9kW, "23:00": 4kW}."""
+    weekend: DailyKw | None = None
+    """Takes the place of daily on Saturday and Sunday."""
+    weekly: Weekly | None = None
+    """A factor for each day: seven from Monday, or by name, as in {sat: 1.2, sun: 1.2}."""
+    file: Reference | None = None
+    """The path of a time series, from the scenario file's folder."""
+    scale: Number | None = None
+    """Multiplies every value."""
+    peak: Kw | None = None
+    """Scales the whole shape or file to this highest value, such as 40kW."""
+    mean: Kw | None = None
+    """Scales the whole shape or file to this mean, such as 15kW."""
+    start: Moment | None = None
+    """The date and time in the file at which the run begins, if that is not the scenario's start."""
+    timezone: Zone | None = None
+    """The zone of the file's times, if that is not the scenario's."""
+    column: Reference | None = None
+    """The title of the column that holds the values."""
+    time_column: Reference | None = None
+    """The title of the column that holds the times."""
+    unit: Reference | None = None
+    """The values' unit, where the title does not name it: a power such as kW, or an energy such as kWh."""
+    gaps: Annotated[_Gaps, one_of(get_args(_Gaps))] = "hold"
+    """What stands in for missing values: hold, zero, interpolate or error."""
+    date_order: Reference | None = None
+    """The order of day, month and year, such as dmy, where the file's dates do not show it."""
+    decimal: Annotated[Literal[".", ","], one_of((".", ","))] | None = None
+    """The decimal mark, "." or ",", where the file's numbers do not show it."""
+    encoding: Reference | None = None
+    """The file's encoding, such as cp1252, where the file does not show it."""
+    sheet: Reference | None = None
+    """The workbook's sheet."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.daily is None) == (self.file is None):
+            raise Fault((), "needs either daily or file, as in {daily: 12kW} or {file: load.csv}. Give one.")
+        given = [key for key in type(self).model_fields if key in self.model_fields_set]
+        for key in given:
+            if key not in _SCALINGS and (key in _OF_SHAPES) != (self.file is None):
+                raise Fault((key,), f"goes only with {'daily' if self.file else 'file'}. Remove it.")
+        if len(scalings := [key for key in given if key in _SCALINGS]) > 1:
+            raise Fault((scalings[1],), f"and {scalings[0]} both set the size. Keep one of them.")
+        return self
+
+
+def spell_out_base(value: object) -> Literal["file", "daily"] | None:
+    """The setting that a short form stands for: `load.csv`, `12kW` or a list."""
+    if isinstance(value, dict) or value is None:
+        return None
+    if not isinstance(value, str) or read_quantity(value) is not None:
+        return "daily"
+    # A mistyped power, such as 1,5kW, should not be looked for as a file.
+    return "daily" if value[:1].isdigit() and value.lower().endswith("w") else "file"

@@ -1,0 +1,163 @@
+"""Runs several policies on the same demands."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from peakshift.analysis.samples import draws_demands
+from peakshift.emulation.run import Source
+from peakshift.model.errors import InputError, PeakshiftError, RunError
+from peakshift.policies.loader import BUILT_IN
+from peakshift.results.folder import Results
+from peakshift.scenario.load import load_scenario
+from peakshift.scenario.scenario import Scenario
+from peakshift.studies.axes import label_of, repeated
+from peakshift.studies.batch import Batch, Case, Outcomes, choose_seeds
+from peakshift.studies.execution import Placement, execute
+from peakshift.studies.ranking import RANKED_BY, rank
+from peakshift.studies.workers.package import Blobs, PolicyGiven, Variant, pack, policy_setting
+
+DEFAULT_SEEDS = 10
+NO_SCHEDULING = "default"
+_ONLY_BY_NAME = ("remote", "planned")  # one needs a broker, and the other knows the future
+
+
+@dataclass(frozen=True)
+class Comparison:
+    batch: Batch
+    named: bool  # the user chose the policies
+    left_out: dict[str, str]  # built-in policies that cannot apply, and why
+
+
+def compare(
+    scenario: Source,
+    policies: PolicyGiven | Sequence[PolicyGiven] = (),
+    *,
+    seeds: int | Sequence[int] | None = None,
+    set: Sequence[str] | Mapping[str, Any] = (),
+    seed: int | None = None,
+    optimum: bool = True,
+    out: str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Results:
+    """Run policies on the same demands, in memory, and rank them by total cost with paired 95% intervals.
+
+    policies: each as for `run`; by default the built-in ones. No scheduling is always among them.
+    seeds: how many, counting up from the scenario's seed, or a list. 10 by default, or 1 for a trace alone.
+    optimum: whether to solve for the off-line optimum too.
+    set, seed: as for `run`.
+    out, jobs, scheduler: as for `sweep`.
+
+    The summary holds `policies` and `pairs`, and `.runs` is a data frame with a row a run. Raises InputError
+    for bad input, and RunError, with the others' `.results`, if a policy fails.
+    """
+    placement = Placement(out, jobs, scheduler)
+    return run_comparison(plan_comparison(scenario, policies, seeds, set, seed, optimum), placement)
+
+
+def plan_comparison(
+    source: Source,
+    policies: PolicyGiven | Sequence[PolicyGiven],
+    seeds: int | Sequence[int] | None,
+    overrides: Sequence[str] | Mapping[str, Any],
+    seed: int | None,
+    optimum: bool,
+) -> Comparison:
+    for key in [overrides] if isinstance(overrides, str) else overrides:
+        if key.replace("=", ".").split(".")[0].strip() == "policy":
+            raise InputError(f"--set {key}: give each policy its own options, as in --policy cr,threshold=8.")
+    scenario = load_scenario(source, policy=NO_SCHEDULING, overrides=overrides, seed=seed)
+    several = isinstance(policies, Iterable) and not isinstance(policies, str | Mapping)
+    named: list[Any] = list(policies) if several else [policies]  # type: ignore[arg-type]
+    chosen = named or [name for name in BUILT_IN if name not in _ONLY_BY_NAME]
+    if (twice := repeated(map(_label, chosen))) is not None:
+        raise InputError(f'--policy: "{twice}" is given twice. Keep one of them.')
+    chosen = [NO_SCHEDULING, *(policy for policy in chosen if _label(policy) != NO_SCHEDULING)]
+    if seeds is None:
+        seeds = DEFAULT_SEEDS if draws_demands(scenario) else 1
+    blobs: Blobs = {}
+    cases: list[Case] = []
+    left_out = {}
+    for policy in chosen:
+        try:
+            package = pack(_variant(scenario, policy), blobs)
+        except InputError as error:
+            if named or not cases:
+                raise
+            left_out[_label(policy)] = str(error).removeprefix("--policy: ")
+        else:
+            cases.append(Case({"policy": _label(policy)}, package, optimum=optimum and not cases))
+    batch = Batch("comparison", scenario, cases, choose_seeds(scenario.seed, seeds, len(cases)), blobs)
+    return Comparison(batch, bool(named), left_out)
+
+
+def run_comparison(comparison: Comparison, placement: Placement) -> Results:
+    results = execute(comparison.batch, placement, lambda outcomes: _findings(comparison, outcomes))
+    for entry in results["left_out"]:
+        if entry["failed"] or comparison.named:
+            kind: type[PeakshiftError] = RunError if entry["failed"] else InputError
+            failure = kind(f"{entry['policy']} is left out. {entry['reason']}")
+            failure.results = results  # type: ignore[attr-defined]
+            raise failure
+    return results
+
+
+def _label(policy: PolicyGiven) -> str:
+    if isinstance(policy, Mapping):
+        options = (f"{key}={label_of(value)}" for key, value in policy.items() if key != "name")
+        return ",".join([str(policy.get("name")), *options])
+    return label_of(policy).strip()
+
+
+def _variant(scenario: Scenario, policy: PolicyGiven) -> Variant:
+    own = None if isinstance(policy, str | Mapping) else policy
+    return Variant(load_scenario(scenario, policy=policy_setting(policy)), own)
+
+
+def _findings(comparison: Comparison, outcomes: Outcomes) -> dict[str, Any]:
+    batch = comparison.batch
+    left_out = [{"policy": name, "reason": why, "failed": False} for name, why in comparison.left_out.items()]
+    by_seed, notes = {}, list(batch.scenario.notes)
+    for index, case in enumerate(batch.cases):
+        numbers = zip(batch.seeds, batch.runs_of(index), strict=True)
+        done = {seed: outcomes[number] for seed, number in numbers if number in outcomes}
+        name = case.labels["policy"]
+        seed = next((seed for seed, outcome in done.items() if outcome.error), None)
+        if seed is None:
+            by_seed[name] = done
+        else:
+            refused, error = done[seed].refused, done[seed].error
+            reason = (
+                str(error).removeprefix("policy: ") if refused else f"It failed with seed {seed}: {error}"
+            )
+            left_out.append({"policy": name, "reason": reason, "failed": not refused})
+        notes += [f"{name}: {note}" for outcome in done.values() for note in outcome.notes]
+        notes += [outcome.no_optimum for outcome in done.values() if outcome.no_optimum][:1]
+    shared = [seed for seed in batch.seeds if by_seed and all(seed in done for done in by_seed.values())]
+    runs = {name: [done[seed].figures for seed in shared] for name, done in by_seed.items() if shared}
+    drawn = draws_demands(batch.scenario)
+    if all(len({run[RANKED_BY] for run in each}) == 1 for each in runs.values()):
+        # Copies of one run are no more evidence than the run, and would give an interval of no width.
+        runs = {name: each[:1] for name, each in runs.items()}
+        notes += [_no_noise(drawn, len(shared))] if runs else []
+    elif not drawn:
+        notes.append("Every seed has the trace's demands, so the intervals do not cover other demands.")
+    return {
+        "vary": {"policy": [case.labels["policy"] for case in batch.cases]},
+        "paired_seeds": shared,
+        "modelled_network": batch.scenario.settings.network is not None,
+        **rank(runs),
+        "left_out": left_out,
+        "notes": list(dict.fromkeys(notes)),
+    }
+
+
+def _no_noise(drawn: bool, seeds: int) -> str:
+    if drawn and seeds == 1:
+        return "One seed gives no measure of the noise, so the ranking is untested. Use --seeds 10."
+    return (
+        "The demands do not change with the seed. The differences are exact for these demands, "
+        "and there is no interval to say how they would hold for others."
+    )

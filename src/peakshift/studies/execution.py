@@ -1,0 +1,204 @@
+"""Takes a batch from wherever it stands to its end, and keeps its folder true however it stops."""
+
+import os
+import platform
+import re
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from importlib.metadata import version
+from itertools import count
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+from peakshift import __version__
+from peakshift.model.errors import InputError, PeakshiftError, RunError
+from peakshift.results.folder import FORMAT, Results, Scratch, claim_folder, load_results, write_summary
+from peakshift.studies.batch import Batch, Outcomes
+from peakshift.studies.journal import Journal, read_journal
+from peakshift.studies.workers.cluster import connect, run_on_cluster
+from peakshift.studies.workers.job import Job, Outcome
+from peakshift.studies.workers.package import digest
+from peakshift.studies.workers.pool import Finished, run_here, usable_cores
+
+Findings = Callable[[Outcomes], dict[str, Any]]  # the part of the summary that depends on the batch's kind
+
+_SAVE_EVERY_S = 2.0
+_UNFINISHED = "It is still going, or was killed."
+_CHANGED = {
+    "runs": "other values, policies or seeds",
+    "scenario": "a different scenario",
+    "data": "a different trace or data file",
+    "code": "a different policy or cost file",
+    "version": "another version of Peakshift",
+}
+
+
+class Watcher:
+    """Hears how a batch is getting on. This one does nothing."""
+
+    def tell(self, text: str) -> None: ...
+
+    def progress(self, done: int, total: int) -> None: ...
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where a batch runs, and where its results go."""
+
+    out: str | os.PathLike[str] | None = None
+    jobs: int | None = None
+    scheduler: str | None = None
+    watcher: Watcher = Watcher()  # noqa: RUF009 (it has no state)
+    under: Path | None = None  # with no `out`, a folder in here; with neither, a temporary one
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and (not isinstance(self.jobs, int) or self.jobs < 1):
+            raise InputError(f"--jobs is {self.jobs!r}. Give a whole number of processes, 1 or more.")
+        if self.jobs is not None and self.scheduler is not None:
+            raise InputError("--jobs is for this machine, and --scheduler for a cluster. Leave one out.")
+
+
+def execute(batch: Batch, placement: Placement, findings: Findings) -> Results:
+    with ExitStack() as stack:
+        client = None if placement.scheduler is None else stack.enter_context(connect(placement.scheduler))
+        record = stack.enter_context(closing(_Record(batch, placement, findings)))
+        jobs = {number: job for number, job in batch.jobs().items() if number not in record.outcomes}
+        if not jobs and record.finished_before:
+            placement.watcher.tell(f"All {batch.size:,} runs in {record.folder} are done already.")
+            return record.save(None, keep_table=True)
+        try:
+            record.save(_UNFINISHED)
+            with closing(_start(batch, jobs, placement, client)) as finished:
+                record.follow(finished)
+        except (KeyboardInterrupt, PeakshiftError) as error:
+            error.results = record.save(str(error) or "Interrupted.")  # type: ignore[union-attr]
+            raise
+        return record.save(None)
+
+
+def _start(batch: Batch, jobs: Mapping[int, Job], placement: Placement, client: Any) -> Finished:
+    processes = max(1, min(placement.jobs or usable_cores(), len(jobs)))
+    place = (
+        f"in {processes} process{'es' * (processes > 1)}" if client is None else f"on {placement.scheduler}"
+    )
+    earlier = len(batch.jobs()) - len(jobs)
+    runs = f"{len(jobs):,} run{'s' * (len(jobs) != 1)} of {batch.scenario.name} {place}."
+    placement.watcher.tell(f"Resuming, with {earlier:,} done: {runs}" if earlier else f"Starting {runs}")
+    if client is None:
+        return run_here(jobs, batch.blobs, processes)
+    return run_on_cluster(jobs, batch.blobs, client, placement.watcher.tell)
+
+
+class _Record:
+    """A batch's folder, new or resumed."""
+
+    def __init__(self, batch: Batch, placement: Placement, findings: Findings) -> None:
+        self._batch, self._findings, self._watcher = batch, findings, placement.watcher
+        self._inputs = batch.inputs()
+        self._began = monotonic()
+        self._scratch = None
+        if placement.out is not None:
+            self.folder = Path(placement.out)
+        elif placement.under is not None:
+            self.folder = self._default_folder(placement.under)
+        else:
+            self._scratch = Scratch()
+            self.folder = self._scratch.path
+        self.outcomes = {n: Outcome(error=case.error) for n, case, _ in batch.runs() if case.package is None}
+        earlier = _summary_in(self.folder)
+        self.finished_before = bool(earlier and earlier.get("complete"))
+        self._earlier_s = earlier.get("timing", {}).get("wall_s", 0.0) if earlier else 0.0
+        if earlier is None:
+            claim_folder(self.folder)
+            write_summary(self.folder, self._summary(_UNFINISHED))
+        else:
+            self._check_same(earlier)
+        self._journal = Journal(self.folder)
+        if not self.finished_before:
+            batch.scenario.save(self.folder)
+        # A failed run is tried again, as its cause may have passed.
+        self.outcomes |= {
+            number: outcome
+            for number, outcome in read_journal(self.folder).items()
+            if 0 <= number < batch.size and (outcome.error is None or outcome.refused)
+        }
+
+    def follow(self, finished: Finished) -> None:
+        due = 0.0
+        self._watcher.progress(len(self.outcomes), self._batch.size)
+        for number, outcome in finished:
+            self._journal.add(number, outcome)
+            self.outcomes[number] = outcome
+            if (now := monotonic()) > due:
+                self.save(_UNFINISHED)
+                due = now + max(_SAVE_EVERY_S, 20 * (monotonic() - now))
+            self._watcher.progress(len(self.outcomes), self._batch.size)
+
+    def save(self, problem: str | None, keep_table: bool = False) -> Results:
+        summary = self._summary(problem)
+        try:
+            if not (keep_table and (self.folder / "results.csv").exists()):
+                self._batch.write_table(self.folder, self.outcomes)
+            write_summary(self.folder, summary)
+        except OSError as error:
+            raise RunError(
+                f"{error.filename or self.folder}: cannot be written: {error.strerror}. "
+                "Free the file or some space, and repeat the command to resume."
+            ) from error
+        return Results(summary, self.folder, self._scratch)
+
+    def close(self) -> None:
+        self._journal.close()
+
+    def _summary(self, problem: str | None) -> dict[str, Any]:
+        batch, outcomes = self._batch, self.outcomes
+        failed = sum(outcome.error is not None for outcome in outcomes.values())
+        marks = [(number, outcomes[number].figures.get("fingerprint")) for number in sorted(outcomes)]
+        return {
+            "format": FORMAT,
+            "kind": batch.kind,
+            "complete": problem is None,
+            "error": problem,
+            "scenario": batch.scenario.name,
+            "seeds": batch.seeds,
+            "runs": {"planned": batch.size, "completed": len(outcomes) - failed, "failed": failed},
+            **self._findings(outcomes),
+            "fingerprint": digest(repr(marks).encode()),
+            "inputs": self._inputs,
+            "timing": {"wall_s": self._earlier_s + monotonic() - self._began},
+            "versions": {
+                "peakshift": __version__,
+                "python": platform.python_version(),
+                "numpy": version("numpy"),
+            },
+        }
+
+    def _check_same(self, earlier: Mapping[str, Any]) -> None:
+        for part, change in _CHANGED.items():
+            if earlier["inputs"].get(part) != self._inputs[part]:
+                raise InputError(
+                    f"{self.folder} holds a {earlier['kind']} made with {change}, and results are never "
+                    "mixed or overwritten. Undo the change to resume it, or give another --out."
+                )
+
+    def _default_folder(self, parent: Path) -> Path:
+        """Named after the inputs, so that the same command finds an unfinished batch again."""
+        name = re.sub(r"[^A-Za-z0-9]+", "-", self._batch.scenario.name).strip("-")[:40] or "scenario"
+        stem = f"{name}-{self._batch.kind}-{digest(repr(self._inputs).encode())[:6]}"
+        folders = (parent / (stem if number == 1 else f"{stem}-{number}") for number in count(1))
+        return next(
+            folder
+            for folder in folders
+            if not folder.exists() or not (_summary_in(folder) or {}).get("complete", True)
+        )
+
+
+def _summary_in(folder: Path) -> dict[str, Any] | None:
+    """That of an earlier batch, if the folder holds one."""
+    try:
+        summary = load_results(folder).summary
+    except InputError:
+        return None
+    return summary if isinstance(summary.get("inputs"), dict) and "kind" in summary else None

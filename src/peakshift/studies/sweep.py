@@ -1,0 +1,150 @@
+"""Runs a scenario at every combination of some settings."""
+
+import os
+from collections.abc import Mapping, Sequence
+from itertools import product
+from math import prod
+from typing import Any
+
+from peakshift.emulation.run import Source
+from peakshift.model.errors import InputError, RunError
+from peakshift.policies.policy import Policy
+from peakshift.results.estimates import BASELINES, estimates
+from peakshift.results.folder import Results
+from peakshift.scenario.load import load_scenario
+from peakshift.studies.axes import Axis, Vary, depth, read_axes
+from peakshift.studies.batch import Batch, Case, Outcomes, choose_seeds
+from peakshift.studies.execution import Placement, execute
+from peakshift.studies.workers.package import Blobs, PolicyGiven, Variant, pack, policy_setting
+
+
+def sweep(
+    scenario: Source,
+    vary: Vary = (),
+    *,
+    seeds: int | Sequence[int] | None = None,
+    policy: PolicyGiven | None = None,
+    set: Sequence[str] | Mapping[str, Any] = (),
+    seed: int | None = None,
+    optimum: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Results:
+    """Run a scenario at every combination of values, in memory. `.runs` is a data frame with a row a run.
+
+    vary: the values of each setting, as {"policy.threshold": [6, 7, 8]} or ["policy.threshold=6,7,8"].
+    seeds: how many, counting up from the scenario's seed, or a list of them. One by default.
+    policy, set, seed, optimum: as for `run`.
+    out: the sweep's folder, by default a temporary one. An unfinished sweep in it resumes.
+    jobs: how many processes; by default one a core.
+    scheduler: the address of a Dask scheduler to run on instead.
+
+    A failed run is a row with its error. Raises InputError before anything runs, and RunError, with
+    `.results` so far, if every run fails or the cluster does.
+    """
+    placement = Placement(out, jobs, scheduler)
+    return run_sweep(plan_sweep(scenario, vary, seeds, policy, set, seed, optimum), placement)
+
+
+def plan_sweep(
+    source: Source,
+    vary: Vary,
+    seeds: int | Sequence[int] | None,
+    policy: PolicyGiven | None,
+    overrides: Sequence[str] | Mapping[str, Any],
+    seed: int | None,
+    optimum: bool,
+) -> Batch:
+    axes = read_axes(vary)
+    if not axes and seeds is None:
+        raise InputError("There is nothing to sweep. Add --vary, as in policy.threshold=6,7,8, or --seeds.")
+    for axis in [axis for axis in axes if axis.key == "seed"]:
+        if seeds is not None or seed is not None:
+            raise InputError("--vary seed lists the seeds itself. Leave out --seeds and --seed.")
+        axes.remove(axis)
+        seeds = [int(text) if text.isdecimal() else text for text in axis.labels]  # type: ignore[misc]
+    setting = None if policy is None else policy_setting(policy)
+    scenario = load_scenario(source, policy=setting, overrides=overrides, seed=seed)
+    base = Variant(scenario, None if isinstance(policy, str | Mapping) else policy)
+    chosen = choose_seeds(scenario.seed, 1 if seeds is None else seeds, prod(len(a.values) for a in axes))
+    blobs: Blobs = {}
+    cases = []
+    for point in product(*(zip(axis.labels, axis.values, strict=True) for axis in axes)):
+        labels = {axis.key: label for axis, (label, _) in zip(axes, point, strict=True)}
+        try:
+            variant = _variant(base, [(axis, value) for axis, (_, value) in zip(axes, point, strict=True)])
+            cases.append(Case(labels, pack(variant, blobs), optimum=optimum))
+        except InputError as error:
+            cases.append(Case(labels, None, _blaming_vary(str(error), axes)))
+    if not any(case.package for case in cases):
+        raise InputError(str(cases[0].error))
+    return Batch("sweep", scenario, cases, chosen, blobs)
+
+
+def run_sweep(batch: Batch, placement: Placement) -> Results:
+    from peakshift.results.charts.sweep import save_plot
+
+    if wrong := [case for case in batch.cases if case.package is None]:
+        placement.watcher.tell(f"{len(wrong):,} of {len(batch.cases):,} points cannot run. {wrong[0].error}")
+    results = execute(batch, placement, lambda outcomes: _findings(batch, outcomes))
+    if not results["runs.completed"]:
+        failure = RunError(f"Every run failed. The first: {results['points'][0]['error']}")
+        failure.results = results
+        raise failure
+    save_plot(results.summary, results.folder)
+    return results
+
+
+def _variant(variant: Variant, point: list[tuple[Axis, Any]]) -> Variant:
+    # A whole is set before its parts, or `policy` would undo `policy.threshold`.
+    settings = sorted(point, key=lambda pair: depth(pair[0].key))
+    texts, values, own_policy = [], {}, variant.policy
+    for axis, value in settings:
+        if axis.key == "policy":
+            own_policy = None if isinstance(value, str | Mapping) else value
+            value = policy_setting(value)
+        elif axis.key.startswith("policy.") and isinstance(own_policy, Policy):
+            raise InputError(f"{axis.key} cannot be set in a policy that is already made. Give its class.")
+        if axis.typed:
+            texts.append(f"{axis.key}={value}")
+        else:
+            values[axis.key] = value
+    return Variant(load_scenario(variant.scenario, overrides=texts or values), own_policy)
+
+
+def _blaming_vary(error: str, axes: list[Axis]) -> str:
+    """The values were applied as overrides, which is what their errors call them."""
+    for axis in axes:
+        error = error.replace(f"--set {axis.key}=", f"--vary {axis.key}=")
+        error = error.replace(f"override {axis.key}:", f"vary {axis.key}:")
+    return error
+
+
+def _findings(batch: Batch, outcomes: Outcomes) -> dict[str, Any]:
+    points, notes = [], list(batch.scenario.notes)
+    for index, case in enumerate(batch.cases):
+        done = [outcomes[number] for number in batch.runs_of(index) if number in outcomes]
+        good = [outcome.figures for outcome in done if outcome.error is None]
+        points.append(
+            {
+                "values": case.labels,
+                "completed": len(good),
+                "failed": len(done) - len(good),
+                "error": next((outcome.error for outcome in done if outcome.error), None),
+                **estimates(good),
+                "baseline": estimates(good, BASELINES.values())["baseline"],
+            }
+        )
+        if any(figures.get("policy.threshold_method") == "hindsight" for figures in good):
+            notes.append("An automatic threshold is tuned in hindsight, on this trace. That flatters it.")
+        notes += [outcome.no_optimum for outcome in done if outcome.no_optimum][:1]
+    vary = {
+        key: list(dict.fromkeys(case.labels[key] for case in batch.cases)) for key in batch.cases[0].labels
+    }
+    return {
+        "vary": vary,
+        "optimum": any(case.optimum for case in batch.cases),
+        "points": points,
+        "notes": list(dict.fromkeys(notes)),
+    }

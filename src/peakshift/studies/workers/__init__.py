@@ -1,0 +1,1 @@
+"""The processes that do a study's runs, here or on a Dask cluster."""

@@ -1,0 +1,136 @@
+"""Worker processes on this machine. One that dies costs its own run at most, and none outlives its parent."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Generator, Mapping
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+
+from peakshift.model.errors import RunError
+from peakshift.studies.workers.job import Job, Outcome
+from peakshift.studies.workers.package import unpack
+
+Finished = Generator[tuple[int, Outcome], None, None]
+
+_ATTEMPTS = 2  # the first death may be no fault of the run
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+if sys.platform == "win32":
+    _OWN_CONSOLE_GROUP = subprocess.CREATE_NEW_PROCESS_GROUP
+else:
+    _OWN_CONSOLE_GROUP = 0
+
+
+class _Worker:
+    def __init__(self) -> None:
+        self._scratch = Path(tempfile.mkdtemp(prefix="peakshift-")).resolve()
+        self._jobs = 0
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "peakshift.studies.workers.worker", str(self._scratch)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env={**_ONE_THREAD, **os.environ, "PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+            start_new_session=True,  # out of reach of the terminal's Ctrl-C
+            creationflags=_OWN_CONSOLE_GROUP,
+        )
+
+    def run(self, job: Job, blobs: Mapping[str, bytes]) -> Outcome | None:
+        """None if the process ended first."""
+        orders, answers = self._process.stdin, self._process.stdout
+        assert orders is not None and answers is not None
+        self._jobs += 1
+        folder = self._scratch / str(self._jobs)
+        unpack(job.package, blobs, folder)
+        with suppress(BrokenPipeError):
+            orders.write(msgspec.json.encode((folder.name, job)) + b"\n")
+            orders.flush()
+        line = answers.readline()
+        shutil.rmtree(folder, ignore_errors=True)
+        return msgspec.json.decode(line, type=Outcome) if line.endswith(b"\n") else None
+
+    def kill(self) -> None:
+        """Also ends whatever a policy has started."""
+        if sys.platform != "win32" and self._process.returncode is None:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.kill()
+
+    def close(self, grace_s: float = 0.0) -> int:
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(grace_s)
+        self.kill()
+        with suppress(BrokenPipeError), self._process:
+            pass
+        shutil.rmtree(self._scratch, ignore_errors=True)
+        return self._process.wait()
+
+
+class Pool:
+    """Starts a process whenever a thread asks for a run and none is free."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._free: list[_Worker] = []
+        self._busy: set[_Worker] = set()
+        self._closed = False
+
+    def run(self, job: Job, blobs: Mapping[str, bytes]) -> Outcome:
+        for _ in range(_ATTEMPTS):
+            with self._lock:
+                if self._closed:
+                    raise RunError("The batch has stopped.")
+                worker = self._free.pop() if self._free else _Worker()
+                self._busy.add(worker)
+            outcome = None
+            try:
+                outcome = worker.run(job, blobs)
+            finally:
+                with self._lock:
+                    self._busy.remove(worker)
+                    kept = outcome is not None and not self._closed
+                    if kept:
+                        self._free.append(worker)
+                # One that is on its way out gets a moment, so that the status is its own.
+                status = 0 if kept else worker.close(grace_s=0 if self._closed else 1)
+            if outcome is not None:
+                return outcome
+        how = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
+        return Outcome(error=f"The run's process {how}, twice. It may have crashed or run out of memory.")
+
+    def rest(self) -> None:
+        """Ends the processes that have nothing to do."""
+        with self._lock:
+            free, self._free = self._free, []
+        for worker in free:
+            worker.close()
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            for worker in self._busy:
+                worker.kill()
+        self.rest()
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_here(jobs: Mapping[int, Job], blobs: Mapping[str, bytes], processes: int) -> Finished:
+    """Each job's number and outcome, as it finishes. Closing the generator ends the processes."""
+    pool, threads = Pool(), ThreadPoolExecutor(processes)
+    try:
+        numbers = {threads.submit(pool.run, job, blobs): number for number, job in jobs.items()}
+        for future in as_completed(numbers):
+            yield numbers[future], future.result()
+    finally:
+        pool.close()
+        threads.shutdown(cancel_futures=True)

@@ -1,0 +1,91 @@
+"""Rows of text with a separator between the cells."""
+
+import csv
+import io
+import re
+from collections import deque
+from collections.abc import Iterator
+from functools import cache
+from itertools import chain
+
+from peakshift.tables.rows import Row
+
+# In order of preference: commas also stand inside numbers and names, so they prove the least.
+SEPARATORS = ("\t", ";", "|", ",")
+# These bound how far a stray quote makes the reader look ahead.
+MAX_LINES_IN_ROW = 1000
+MAX_MULTILINE_CELLS = 10
+
+_DECLARATION = re.compile(rb'"?sep=([^\w\r\n"]|\\t)"?[,;\t ]*(?:\r|\n|\Z)', re.IGNORECASE)
+_BAD_QUOTE = (
+    "a quote (\") opens a cell, but none closes it at the cell's end. "
+    'Close it, and write a quote inside a cell twice ("").'
+)
+
+
+def declared_separator(utf8: bytes) -> str | None:
+    """The separator that a first line such as `sep=;` names."""
+    match = _DECLARATION.match(utf8)
+    return match[1].decode("latin-1").replace("\\t", "\t") if match else None
+
+
+def delimited_rows(utf8: bytes, separator: str) -> Iterator[Row]:
+    """Every row that is not blank, with its cells trimmed.
+
+    The csv module alone would let one stray quote swallow the rest of the file. Here it costs one row.
+    """
+    lines = enumerate(io.TextIOWrapper(io.BytesIO(utf8), encoding="utf-8", newline=""), 1)
+    if declared_separator(utf8):
+        next(lines)
+    ahead: deque[tuple[int, str]] = deque()
+    strip = str.strip
+    while entry := ahead.popleft() if ahead else next(lines, None):
+        number, line = entry
+        cells = _quoted_cells(line, separator, ahead, lines) if '"' in line else line.split(separator)
+        if cells is None:
+            yield Row(number, list(map(strip, line.split(separator))), _BAD_QUOTE)
+        elif any(cells := list(map(strip, cells))):
+            yield Row(number, cells)
+
+
+def _quoted_cells(
+    line: str, separator: str, ahead: deque[tuple[int, str]], lines: Iterator[tuple[int, str]]
+) -> list[str] | None:
+    """A row's cells, which may run on into later lines. If it is malformed, those go back into `ahead`."""
+    try:
+        return next(csv.reader((line,), delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        pass
+    pattern, opened = _patterns(separator)
+    later = chain((ahead.popleft() for _ in range(len(ahead))), lines)
+    taken: list[tuple[int, str]] = []
+    cells: list[str] = []
+    multiline: set[int] = set()
+    at = 0
+    while True:
+        if match := pattern.match(line, at):
+            cells.append(match[2] if match[1] is None else match[1].replace('""', '"'))
+            if not match[3]:
+                return cells
+            at = match.end()
+            continue
+        before = len(taken)
+        multiline.add(at)
+        if len(multiline) <= MAX_MULTILINE_CELLS and opened.fullmatch(line, at):
+            while len(taken) < MAX_LINES_IN_ROW and (entry := next(later, None)):
+                taken.append(entry)
+                if '"' in entry[1]:
+                    break
+        if len(taken) == before:
+            ahead.extendleft(reversed(taken))
+            return None
+        line += "".join(text for _, text in taken[before:])
+
+
+@cache
+def _patterns(separator: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
+    """A whole cell with what ends it, and a quoted cell that is still open."""
+    between = re.escape(separator)
+    inside = r'(?:[^"]++|"")*+'
+    cell = rf' *+(?:"({inside})"[^\S{between}]*+|(?!")([^{between}]*+))(?:({between})|\Z)'
+    return re.compile(cell), re.compile(rf' *+"{inside}')

@@ -1,0 +1,196 @@
+"""Tells a file's format, finds its header, and lines its rows up under it."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+from peakshift.model.errors import InputError
+from peakshift.tables.delimited import SEPARATORS, declared_separator, delimited_rows
+from peakshift.tables.json_rows import json_rows, looks_like_json
+from peakshift.tables.rows import Row, shown
+from peakshift.tables.text import LOST, DamagedTextError, decode, read_bytes
+from peakshift.tables.titles import title_key, title_name
+from peakshift.tables.workbook import workbook_sheets
+
+HEADER_WITHIN_ROWS = 100
+
+_Source = Callable[[], Iterator[Row]]
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    header: list[str]
+    header_line: int
+    separator: str | None  # None for a workbook or JSON
+    _source: _Source
+    _rows_above: int
+    sheet: str | None = None
+    other_sheets: tuple[str, ...] = ()
+    _damaged: bool = False
+
+    def column(self, name: str) -> int | None:
+        """Where a column is. Letter case, spaces and punctuation do not count: `Power (kW)` is `power_kw`."""
+        found = [at for at, title in enumerate(self.header) if title_key(title) == title_key(name)]
+        if len(found) > 1:
+            raise InputError(
+                f"{self.path}:{self.header_line}: the column {shown(name)} appears twice, as columns "
+                f"{found[0] + 1} and {found[1] + 1}. Remove or rename one."
+            )
+        return found[0] if found else None
+
+    def named_column(self, name: str, option: str) -> int:
+        """Where the column is that an option names: by its title, the start of it, or its number from 1."""
+        keys, key = [title_key(title) for title in self.header], title_key(name)
+        for found in (
+            [at for at, title in enumerate(self.header) if title == name],
+            [at for at, one in enumerate(keys) if one == key],
+            [at for at in range(len(keys)) if str(at + 1) == name],
+            [at for at, title in enumerate(self.header) if key and title_name(title) == key],
+            [at for at, one in enumerate(keys) if key and one.startswith(key)],
+        ):
+            if found:
+                break
+        if len(found) == 1:
+            return found[0]
+        cause = f"fits {len(found)} columns" if found else "is not a column"
+        raise InputError(
+            f"{self.path}:{self.header_line}: {option} is {shown(name)}, which {cause}. "
+            f"Give a whole title, or its number from 1: {self.titles(found or None)}."
+        )
+
+    def titles(self, columns: Collection[int] | None = None) -> str:
+        """Some columns' titles, or all of them, for a message."""
+        names = self.header if columns is None else [self.header[at] for at in columns]
+        return ", ".join(map(shown, names[:30])) + ", …" * (len(names) > 30)
+
+    def sample(self, size: int = 200) -> list[list[str]]:
+        """The cells of the first sound rows, from which to judge what the columns hold."""
+        return [row.cells for row in islice((row for row in self.rows() if not row.fault), size)]
+
+    def rows(self) -> Iterator[Row]:
+        """The rows under the header, from the first each time. Each has one cell for each column."""
+        header, width = self.header, len(self.header)
+        last = header[-1]
+        for row in islice(self._source(), self._rows_above, None):
+            cells = row.cells
+            if self._damaged and any(LOST in cell for cell in cells):
+                row.fault = "the row holds a byte that is no character. Correct it, or name the encoding."
+            if len(cells) != width:
+                if len(cells) == 1 and cells[0].startswith("#"):
+                    continue
+                row.fault = row.fault or self._misfit(cells)
+                row.cells = cells = cells[:width] + [""] * (width - len(cells))
+            # Files that were joined end to end repeat their header.
+            if cells[-1] != last or [cell.lstrip("\ufeff") for cell in cells] != header:
+                yield row
+
+    def _misfit(self, cells: list[str]) -> str:
+        width = len(self.header)
+        # Only a separator too many or too few can push values into the wrong columns.
+        if self.separator is None or (len(cells) > width and not any(cells[width:])):
+            return ""
+        counts = f"the row has {len(cells)} cell{'s' * (len(cells) != 1)}, but the header has {width}."
+        if len(cells) < width:
+            return f"{counts} Give every column a cell, even an empty one, or remove the row."
+        return f"{counts} Put quotes round any name or number that holds a {shown(self.separator)}."
+
+
+def read_table(
+    path: Path,
+    *,
+    expected: Collection[str] | Callable[[str], object] = (),
+    encoding: str | None = None,
+    sheet: str | None = None,
+    spare_sound_rows: bool = False,
+) -> Table:
+    """Opens a table, whose content and not its name tells its format.
+
+    The header is the row with the most `expected` names, or else the first that is about as full as the rest.
+    `expected` may also be a test of a title. Of a workbook's sheets, the one with the best header is read.
+    With `spare_sound_rows`, a few damaged bytes are faults of their rows, and not of the file.
+    """
+    data = read_bytes(path)
+    readings: list[tuple[str | None, str | None, _Source]]
+    sheets: dict[str, list[Row]] = {}
+    damaged = False
+    if data.startswith(b"PK\x03\x04"):
+        sheets = workbook_sheets(data, path)
+        readings = [(None, name, sheets[name].__iter__) for name in _chosen_sheets(sheets, sheet, path)]
+    elif sheet is not None:
+        raise InputError(f"{path}: this is not a workbook, so it has no sheet {shown(sheet)}. Name none.")
+    else:
+        text, damaged = _text(data, path, encoding, spare_sound_rows)
+        if looks_like_json(text):
+            keys, rows = json_rows(text, path)
+            if not keys:
+                raise InputError(f'{path}: the JSON holds no rows. Write each row like {{"name": value, …}}.')
+            return Table(path, keys, rows[0].line, None, rows.__iter__, 0, _damaged=damaged)
+        data = text.encode("utf-8", "replace")
+        declared = declared_separator(data)
+        readings = [(sep, None, partial(delimited_rows, data, sep)) for sep in declared or SEPARATORS]
+
+    wanted = set() if callable(expected) else {title_key(name) for name in expected}
+    known = expected if callable(expected) else lambda title: title_key(title) in wanted
+    tables = []
+    for separator, name, source in readings:
+        if head := list(islice(source(), HEADER_WITHIN_ROWS)):
+            score, at = _find_header(head, known, 1 if len(wanted) == 1 else 2)
+            header = head[at].cells[: _width(head[at])]
+            others = tuple(other for other, rows in sheets.items() if rows and other != name)
+            table = Table(path, header, head[at].line, separator, source, at + 1, name, others, damaged)
+            tables.append((score, table))
+    if not tables:
+        raise InputError(f"{path}: the file is empty. It needs a header that names the columns, then rows.")
+    return max(tables, key=lambda scored: scored[0])[1]
+
+
+def _chosen_sheets(names: Collection[str], sheet: str | None, path: Path) -> list[str]:
+    if sheet is None:
+        return list(names)
+    if found := [name for name in names if name == sheet] or [
+        name for name in names if title_key(name) == title_key(sheet)
+    ]:
+        return found[:1]
+    raise InputError(
+        f"{path}: there is no sheet {shown(sheet)}. Choose from: {', '.join(map(shown, names))}."
+    )
+
+
+def _text(data: bytes, path: Path, encoding: str | None, spare_sound_rows: bool) -> tuple[str, bool]:
+    """The text, and whether some of its characters are LOST."""
+    try:
+        return _unfenced(decode(data, path, encoding)), False
+    except DamagedTextError as error:
+        spoilt = [LOST in line for line in error.text.splitlines()] if spare_sound_rows else []
+        if not spoilt or spoilt[0] or sum(spoilt) > max(1, len(spoilt) // 20):
+            raise
+        return _unfenced(error.text), True
+
+
+def _unfenced(text: str) -> str:
+    """Without the Markdown fence that comes along when a table is copied from a page."""
+    if opening := re.match(r"(\s*)```\w*", text):
+        return opening[1] + text[opening.end() :].rstrip().removesuffix("```")
+    return text
+
+
+def _find_header(head: list[Row], known: Callable[[str], object], enough: int) -> tuple[tuple[int, int], int]:
+    """How much these rows look like the table wanted, and which of them is its header."""
+    widths = Counter(len(row.cells) for row in head if len(row.cells) > 1 and not row.fault)
+    regular = max(widths.values(), default=0)
+    hits = [len({title_key(cell) for cell in row.cells if known(cell)}) for row in head]
+    # One hit may be a title row such as "Home: 12".
+    if max(hits) >= enough:
+        return (max(hits), regular), hits.index(max(hits))
+    filled = [sum(map(bool, row.cells)) for row in head]
+    usual = sorted(filled)[len(filled) // 2]
+    return (0, regular), next(at for at, count in enumerate(filled) if count * 3 >= usual * 2)
+
+
+def _width(row: Row) -> int:
+    return max((at + 1 for at, cell in enumerate(row.cells) if cell), default=1)

@@ -1,0 +1,123 @@
+"""Any MQTT client can make requests for a home that is declared outside."""
+
+import json
+import subprocess
+
+import pytest
+from cases import markov, rows, run
+from paho.mqtt.publish import multiple
+from processes import beside
+
+from peakshift import InputError
+from peakshift.emulation.observer import RunObserver
+
+WASH = {"id": "wash", "power_kw": 2, "duration_h": 1, "slack_h": 3}
+
+
+def street(**settings):
+    scenario = markov(horizon=10, **settings)
+    scenario["homes"].append({"name": "lab", "outside": True})
+    return scenario
+
+
+class Visitor(RunObserver):
+    """Does something once the clock runs, and then lets the run hurry on."""
+
+    def __init__(self, visit):
+        self._steps = iter([visit, None, None, lambda: self._pacer.adjust(speed=1e6)])
+
+    def started(self, start):
+        self._pacer = start.pacer
+
+    def progress(self, time_us, completed):
+        if step := next(self._steps, None):
+            step()
+
+
+def visited(mosquitto, payloads, home="lab", **options):
+    publishes = [(f"peakshift/visit/grid/{home}/request", payload, 1) for payload in payloads]
+    visitor = Visitor(lambda: multiple(publishes, "127.0.0.1", int(mosquitto.rpartition(":")[2])))
+    return run(street(), broker=mosquitto, run_id="visit", speed=3600, onlooker=visitor, **options)
+
+
+def test_mosquitto_pub_and_sub_are_enough_to_be_a_smart_device(mosquitto, needs):
+    where = ["-h", "127.0.0.1", "-p", mosquitto.rpartition(":")[2]]
+
+    def publish(end, payload, *more):
+        topic = f"peakshift/plain/grid/lab/{end}"
+        subprocess.run(
+            [needs("mosquitto_pub"), *where, "-q", "1", "-t", topic, "-m", payload, *more], check=True
+        )
+
+    def visit():
+        publish("request", '{"id": "wash", "power_kw": -2, "duration_h": 1}')
+        publish("request", json.dumps(WASH))
+
+    publish("mark", "listening", "-r")
+    ends = ("mark", "rejection", "schedule", "activation")
+    topics = [word for end in ends for word in ("-t", f"peakshift/plain/grid/lab/{end}")]
+    with beside([needs("mosquitto_sub"), *where, *topics, "-C", "4", "-W", "60"]) as listener:
+        listener.stdout.readline()
+        results = run(street(), broker=mosquitto, run_id="plain", speed=3600, onlooker=Visitor(visit))
+        rejection, schedule, activation = map(json.loads, listener.stdout)
+    (row,) = rows(results, "outside.csv")
+    (metered,) = (each for each in rows(results) if each["id"] == "lab/wash")
+    assert "power_kw" in rejection["reason"]
+    assert schedule["time_us"] == round(float(row["arrival_h"]) * 3600e6) > 0
+    assert activation["body"] == {
+        "type": "activation",
+        "demand": "lab/wash",
+        "appliance": "load",
+        "power_mW": 2e6,
+    }
+    assert activation["time_us"] == round(float(metered["start_h"]) * 3600e6)
+
+
+@pytest.mark.parametrize("hosts", [0, 2])
+def test_the_saved_scenario_replays_the_outside_requests_exactly(mosquitto, hosts):
+    results = visited(mosquitto, [json.dumps(WASH | {"id": f"wash-{n}"}) for n in range(5)], hosts=hosts)
+    assert results["outside"] == {"accepted": 5, "rejected": 0}
+    assert (
+        results.fingerprint == run(results.folder / "scenario.yaml").fingerprint != run(street()).fingerprint
+    )
+
+
+def test_bad_requests_are_rejected_and_change_nothing(mosquitto):
+    wrong = [{"id": "a/b"}, {"power_kw": 0}, {"duration_h": 1e9}, {"slack_h": -1}, {"slak_h": 1}, {"v": 2}]
+    payloads = [b"", b"\xff", b"[" * 1500, b" " * 3000, *(json.dumps(WASH | change) for change in wrong)]
+    results = visited(mosquitto, payloads)
+    assert results["outside"] == {"accepted": 0, "rejected": len(payloads)}
+    assert results.fingerprint == run(street()).fingerprint
+
+
+def test_a_repeated_request_runs_once(mosquitto):
+    assert visited(mosquitto, [json.dumps(WASH)] * 2)["outside"] == {"accepted": 1, "rejected": 1}
+
+
+def test_a_flood_is_cut_to_the_rate_limit(mosquitto, monkeypatch):
+    monkeypatch.setattr("peakshift.bridges.outside_devices.REQUESTS_PER_S", 1e-6)
+    results = visited(mosquitto, [json.dumps(WASH | {"id": str(n)}) for n in range(60)])
+    assert results["outside"] == {"accepted": 20, "rejected": 40}
+
+
+def test_a_home_that_is_not_declared_outside_takes_no_requests(mosquitto):
+    results = visited(mosquitto, [json.dumps(WASH)], home="home-1")
+    assert (results.fingerprint, results["messages.ignored"]) == (run(street()).fingerprint, 1)
+
+
+def test_an_unpaced_run_says_that_it_took_no_outside_requests():
+    assert any("--speed" in note for note in run(street())["notes"])
+
+
+def test_outside_devices_need_a_broker():
+    with pytest.raises(InputError, match="need a broker"):
+        run(street(), speed=3600)
+
+
+def test_the_off_line_bound_counts_the_outside_requests(mosquitto):
+    results = visited(mosquitto, [json.dumps(WASH)], optimum=True)
+    assert (
+        run(street(), optimum=True)["optimum.cost_total"]
+        < results["optimum.cost_total"]
+        < results["cost.total"]
+    )
