@@ -5,14 +5,16 @@ PYTHON ?=
 CANDIDATES := python3 python3.13 python3.12 python3.11 python3.14 python
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 INSTALL := $(PIP) --constraint constraints.txt --editable
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4
 COMPILED_TESTS := $(addprefix tests/,compiled.py agents policies results runtime emulation bridges)
 
-.PHONY: help demo test test-compiled lint bench
+.PHONY: help demo test test-slow test-compiled lint bench
 .NOTPARALLEL:
 
 help:
 	@echo "make demo           run the neighbourhood scenario"
-	@echo "make test           run the tests (ARGS='-k broker' passes options to pytest)"
+	@echo "make test           run the quick tests (ARGS='-k broker' passes options to pytest)"
+	@echo "make test-slow      run the other tests"
 	@echo "make test-compiled  test the compiled build (needs a C compiler)"
 	@echo "make lint           check style, types and the layers of imports"
 	@echo "make bench          measure speed beside other simulators, and at scale (needs Mosquitto and a C compiler)"
@@ -21,10 +23,13 @@ demo: .venv/installed-demo
 	$(BIN)/peakshift run neighbourhood $(ARGS)
 
 test: .venv/installed-test
-	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: .venv/installed-test
+	$(PYTEST) -m slow $(ARGS)
 
 test-compiled: .venv/installed-test build/compiled
-	PYTHONPATH="$(CURDIR)/build/compiled" $(BIN)/pytest -n auto --maxprocesses 4 $(COMPILED_TESTS) $(ARGS)
+	PYTHONPATH="$(CURDIR)/build/compiled" $(PYTEST) $(COMPILED_TESTS) $(ARGS)
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .
