@@ -8,7 +8,7 @@ INSTALL := $(PIP) --constraint constraints.txt --editable
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4
 COMPILED_TESTS := $(addprefix tests/,compiled.py agents policies results runtime emulation bridges)
 
-.PHONY: help demo test test-slow test-compiled lint bench
+.PHONY: help demo test test-slow test-compiled lint docs bench
 .NOTPARALLEL:
 
 help:
@@ -17,6 +17,7 @@ help:
 	@echo "make test-slow      run the other tests"
 	@echo "make test-compiled  test the compiled build (needs a C compiler)"
 	@echo "make lint           check style, types and the layers of imports"
+	@echo "make docs           build the manual as a site, in build/site"
 	@echo "make bench          measure speed beside other simulators, and at scale (needs Mosquitto and a C compiler)"
 
 demo: .venv/installed-demo
@@ -37,6 +38,10 @@ lint: .venv/installed-lint
 	$(BIN)/mypy src
 	$(BIN)/lint-imports
 
+docs: .venv/installed-docs
+	$(BIN)/mkdocs build
+	@echo "Open build/site/index.html. To search it too: $(BIN)/mkdocs serve"
+
 bench: .venv/installed-bench build/compiled
 	$(BIN)/python benchmarks/peers $(ARGS)
 	$(BIN)/python benchmarks/scale.py
@@ -51,7 +56,7 @@ build/compiled: pyproject.toml hatch_build.py $(shell find src scenarios -type f
 	@$(INSTALL) .
 	@touch $@
 
-.venv/installed-test .venv/installed-lint .venv/installed-bench: .venv/installed-%: pyproject.toml constraints.txt | $(BIN)/pip
+.venv/installed-test .venv/installed-lint .venv/installed-docs .venv/installed-bench: .venv/installed-%: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing Peakshift and its $* tools into .venv"
 	@$(INSTALL) '.[$*]'
 	@touch $@ .venv/installed-demo

@@ -13,12 +13,18 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 from cases import ROOT, cli
 
+import peakshift
 from peakshift.scenario.load import load_scenario
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n+)?^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def examples(page):
@@ -31,7 +37,8 @@ def commands(language, text):
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("peakshift ")]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=name_of)
 def test_a_pages_examples_work(page):
     shutil.copytree(ROOT / "agents", "agents", ignore=shutil.ignore_patterns("node_modules"))
     for name, language, text in examples(page):
@@ -49,8 +56,24 @@ def test_a_pages_examples_work(page):
             assert done.returncode == 0, f"peakshift {shlex.join(words)}\n{done.stderr}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_a_pages_links_lead_somewhere(page):
     prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_index_lists_every_page():
+    docs = ROOT / "docs"
+    listed = re.findall(r"\]\(([^)#]+\.md)", (docs / "index.md").read_text(encoding="utf-8"))
+    assert {docs / name for name in listed} == set(docs.glob("*/**/*.md"))
+
+
+def test_the_api_reference_has_every_exported_name():
+    page = (ROOT / "docs/reference/python.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"^::: peakshift\.(\w+)", page, re.MULTILINE)) == sorted(peakshift.__all__)
+
+
+def test_the_citation_names_this_version():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    assert citation["version"] == peakshift.__version__

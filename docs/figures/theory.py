@@ -1,4 +1,4 @@
-"""Draws the figures of docs/theory.md, beside this file. Lines are exact, and marks are measured in runs."""
+"""Draws the figures of docs/explanation/paper.md, beside this file. Lines are exact; marks are from runs."""
 
 from pathlib import Path
 

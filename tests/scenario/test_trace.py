@@ -160,7 +160,12 @@ def test_only_the_optional_columns_in_use_are_written(tmp_path):
 
 
 def test_the_example_in_the_docs_reads(trace):
-    example = (ROOT / "docs/traces.md").read_text(encoding="utf-8").split("```csv\n")[1].split("```")[0]
+    example = (
+        (ROOT / "docs/reference/formats/traces.md")
+        .read_text(encoding="utf-8")
+        .split("```csv\n")[1]
+        .split("```")[0]
+    )
     assert [demand.duration_us / H for demand in trace(example)] == [3.5, 1.5, 1.25]
 
 

@@ -1,0 +1,75 @@
+site_name: Peakshift
+site_description: An exact, repeatable emulator of demand response over MQTT
+site_dir: build/site
+strict: true
+use_directory_urls: false # so that the site opens from disk
+exclude_docs: "*.py"
+validation: {omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn}
+
+theme:
+  name: material
+  font: false # the site asks the internet for nothing
+  features: [navigation.sections, navigation.footer, content.code.copy]
+  palette:
+    - {media: "(prefers-color-scheme: light)", scheme: default}
+    - {media: "(prefers-color-scheme: dark)", scheme: slate}
+
+markdown_extensions:
+  - pymdownx.superfences
+  - toc: {permalink: true, toc_depth: 3}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_source: false
+            show_if_no_docstring: true
+            separate_signature: true
+            members_order: source
+            filters: ["!^_"]
+            docstring_section_style: list
+
+nav:
+  - Home: index.md
+  - Tutorial:
+      - tutorial/first-run.md
+  - How-to:
+      - how-to/import.md
+      - how-to/write-a-policy.md
+      - how-to/plan.md
+      - how-to/studies.md
+      - how-to/dashboard.md
+      - how-to/reports.md
+      - how-to/compiled.md
+      - Brokers and networks:
+          - how-to/mqtt/brokers.md
+          - how-to/mqtt/security.md
+          - how-to/mqtt/hosts.md
+          - how-to/mqtt/outside-devices.md
+          - how-to/mqtt/remote-policies.md
+          - how-to/mqtt/modelled-network.md
+  - Reference:
+      - reference/cli.md
+      - reference/python.md
+      - reference/scenarios.md
+      - reference/homes.md
+      - reference/policies.md
+      - reference/theory.md
+      - reference/results.md
+      - Formats:
+          - reference/formats/traces.md
+          - reference/formats/logs.md
+          - reference/formats/protocol.md
+          - reference/formats/remote-protocol.md
+  - Explanation:
+      - explanation/design.md
+      - explanation/layout.md
+      - explanation/paper.md
+      - explanation/planning.md
+      - explanation/balance.md
+      - explanation/benchmarks.md
