@@ -11,7 +11,7 @@ import pytest
 from brokers import listens
 from tools import needs
 
-from peakshift.transport.child_process import Child
+from peakshift.transport.child_process import Child, exit_in_words
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
@@ -127,3 +127,16 @@ time.sleep(60)
         os.kill(supervisor, number)
         await child.wait()
     assert eventually(lambda: not listens(port))
+
+
+@pytest.mark.parametrize(
+    ("status", "words"),
+    [
+        (3, "ended with status 3"),
+        (-9, "was killed by signal 9"),
+        (137, "was killed by signal 9"),
+        (0xC0000005, "ended with status 3221225477"),  # a crash on Windows
+    ],
+)
+def test_an_exit_status_is_put_in_words(status, words):
+    assert exit_in_words(status) == words

@@ -16,8 +16,7 @@ import numpy as np
 from peakshift.analysis.prepared import Tell
 from peakshift.analysis.samples import STEPS_PER_DEMAND, Sample, draws_demands, samples
 from peakshift.analysis.trial import measure
-from peakshift.model.cost import FunctionCost
-from peakshift.model.curve import Ints
+from peakshift.model.cost import FunctionCost, Ints
 from peakshift.model.units import MW_PER_KW
 from peakshift.policies.loader import build_policy, find_policy
 from peakshift.runtime.tasks import run_to_end

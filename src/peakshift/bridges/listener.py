@@ -15,10 +15,10 @@ import msgspec
 from peakshift.agents.addresses import topic as topic_of
 from peakshift.agents.messages import AnyBody
 from peakshift.model.errors import BrokerError, InputError
-from peakshift.results.recording import UNREADABLE, check_range
+from peakshift.results.recording import check_range
 from peakshift.runtime.frames import Bundle
 from peakshift.runtime.message import Message
-from peakshift.runtime.wire import MAX_PAYLOAD_BYTES, VERSION, Envelope, RunStatus, prefix
+from peakshift.runtime.wire import MAX_PAYLOAD_BYTES, UNREADABLE, VERSION, Envelope, RunStatus, prefix
 from peakshift.transport.address import BrokerAddress
 from peakshift.transport.security import credentials, refusal, tls_context, tls_failure
 

@@ -17,8 +17,9 @@ from peakshift.analysis.trial import Emulation
 from peakshift.model.demand import DemandSpec
 from peakshift.model.units import to_mw, to_us
 from peakshift.runtime.clock import Cue
-from peakshift.runtime.exchange import UNREADABLE, Exchange
+from peakshift.runtime.exchange import Exchange
 from peakshift.runtime.pacer import Pacer
+from peakshift.runtime.wire import UNREADABLE
 from peakshift.scenario.demands.trace import write_trace
 from peakshift.scenario.load import load_scenario
 from peakshift.scenario.scenario import Scenario

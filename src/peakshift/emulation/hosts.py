@@ -16,7 +16,7 @@ from peakshift.model.errors import RunError
 from peakshift.model.network import Network
 from peakshift.runtime.remote_host import RemoteHost
 from peakshift.transport.address import BrokerAddress
-from peakshift.transport.child_process import Child
+from peakshift.transport.child_process import Child, exit_in_words
 
 _UPWARD = ("request", "completion", "reading")
 _DOWNWARD = ("schedule", "activation")
@@ -67,13 +67,8 @@ class LocalHosts:
             await asyncio.sleep(0.1)
             for name, child in self._children.items():
                 if (status := child.status) is not None:
-                    how = (
-                        f"was killed by signal {status - 128}"
-                        if status > 128
-                        else f"ended with status {status}"
-                    )
                     last_words = child.output.rpartition("\n")[2] if status <= 128 else ""
-                    raise RunError(f'The host "{name}" {how}. {last_words}'.strip())
+                    raise RunError(f'The host "{name}" {exit_in_words(status)}. {last_words}'.strip())
 
     async def _stop(self) -> None:
         await asyncio.gather(*(child.stop() for child in self._children.values()))

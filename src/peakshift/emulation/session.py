@@ -17,7 +17,7 @@ from peakshift.emulation.broker_session import BrokerSession
 from peakshift.emulation.network_cost import network_cost, twin_of
 from peakshift.emulation.observer import Start, outline
 from peakshift.emulation.options import Options
-from peakshift.model.errors import InputError, PeakshiftError, RunError
+from peakshift.model.errors import InputError, RunError, in_words
 from peakshift.policies.remote import Remote
 from peakshift.results.folder import FORMAT, Results, Scratch, claim_folder, write_summary
 from peakshift.results.recording import Recorder
@@ -114,7 +114,7 @@ class Session:
             await supervised(work, self._report_progress(emulation))
         except BaseException as error:
             state = "failed" if isinstance(error, Exception) else "interrupted"
-            problem = "Interrupted." if state == "interrupted" else _in_words(error)
+            problem = "Interrupted." if state == "interrupted" else in_words(error)
             raise
         finally:
             summary = self._heading(problem) | emulation.close(clock.settled_us if problem else None)
@@ -161,7 +161,3 @@ class Session:
                 **{library: version(library) for library in ("numpy", "paho-mqtt")},
             },
         }
-
-
-def _in_words(error: BaseException) -> str:
-    return str(error) if isinstance(error, PeakshiftError) else f"{type(error).__name__}: {error}"

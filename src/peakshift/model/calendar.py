@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from peakshift.model.curve import Ints
+from peakshift.model.cost import Ints
 from peakshift.model.units import MAX_HOURS, US_PER_DAY
 
 WEEK_US = 7 * US_PER_DAY

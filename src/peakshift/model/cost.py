@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from peakshift.model.errors import RunError
 
 Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
 
 
 class Cost(ABC):

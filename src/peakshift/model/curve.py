@@ -4,12 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from peakshift.model.cost import Cost
+from peakshift.model.cost import Cost, Ints
 from peakshift.model.units import MW_PER_KW, US_PER_H
 
-Ints = NDArray[np.int64]
 Steps = tuple[Ints, Ints]  # times in µs, and the load in mW from each on
 CurveSink = Callable[[Ints, Ints], None]
 

@@ -38,3 +38,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if near:
         return f'Did you mean "{near[0]}"?'
     return f"Choose from: {', '.join(choices)}." if choices else "There are none to choose from."
+
+
+def in_words(error: BaseException) -> str:
+    """Our own errors explain themselves. Any other needs its type, as a KeyError says only its key."""
+    return str(error) if isinstance(error, PeakshiftError) else f"{type(error).__name__}: {error}"

@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from peakshift.model.calendar import WEEK_US, Calendar
-from peakshift.model.cost import Floats
-from peakshift.model.curve import Ints, Steps
+from peakshift.model.cost import Floats, Ints
+from peakshift.model.curve import Steps
 from peakshift.model.units import MAX_HOURS, US_PER_DAY, US_PER_H
 
 Day = tuple[tuple[int, float], ...]  # times of day in µs, from 0, and the value from each on

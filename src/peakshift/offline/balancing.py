@@ -10,9 +10,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from peakshift.model.cost import Floats
+from peakshift.model.cost import Floats, Ints
 from peakshift.offline.compiled import compiled
-from peakshift.offline.problem import Ints
 
 # Overshooting each step spreads load along chains of overlapping windows in far fewer sweeps.
 _OVERSHOOT = 1.6

@@ -5,8 +5,9 @@ Such a move raises neither the peak nor any convex cost.
 
 import numpy as np
 
+from peakshift.model.cost import Ints
 from peakshift.offline.compiled import compiled
-from peakshift.offline.problem import Ints, Problem, Stretches
+from peakshift.offline.problem import Problem, Stretches
 from peakshift.offline.time_limit import Allowance
 
 _MOST_SWEEPS = 30

@@ -8,9 +8,8 @@ and gives them as much of its own later share.
 import numpy as np
 from numpy.typing import NDArray
 
-from peakshift.model.cost import Floats
+from peakshift.model.cost import Floats, Ints
 from peakshift.offline.compiled import compiled
-from peakshift.offline.problem import Ints
 from peakshift.offline.windows import Windows
 
 _DUST = 1e-12

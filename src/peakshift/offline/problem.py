@@ -8,11 +8,10 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from peakshift.model.cost import Cost, Floats, Quadratic
+from peakshift.model.cost import Cost, Floats, Ints, Quadratic
 from peakshift.model.errors import InputError
 from peakshift.model.units import MW_PER_KW, US_PER_H
 
-Ints = NDArray[np.int64]
 Objective = Literal["cost", "peak"]
 
 _MOST_NAMED = 5

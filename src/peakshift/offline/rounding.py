@@ -7,9 +7,9 @@ moment at full power.
 import numpy as np
 from numpy.typing import NDArray
 
-from peakshift.model.cost import Floats
+from peakshift.model.cost import Floats, Ints
 from peakshift.offline.compiled import compiled
-from peakshift.offline.problem import Ints, Stretches
+from peakshift.offline.problem import Stretches
 from peakshift.offline.windows import Windows
 
 

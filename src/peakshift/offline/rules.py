@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from peakshift.offline.problem import Ints, Problem, Stretches
+from peakshift.model.cost import Ints
+from peakshift.offline.problem import Problem, Stretches
 
 
 class Freedom(IntEnum):

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from peakshift.model.cost import Ints
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline import nonpreemptive, preemptive
-from peakshift.offline.problem import Ints, Objective, Problem, Stretches
+from peakshift.offline.problem import Objective, Problem, Stretches
 from peakshift.offline.relaxed import Relaxation
 from peakshift.offline.rules import Freedom, Rules, pieces, with_min_power
 from peakshift.offline.time_limit import Allowance

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from peakshift.model.cost import Floats
+from peakshift.model.cost import Floats, Ints
 from peakshift.offline.balancing import members_of_intervals
-from peakshift.offline.problem import Ints, Problem, Stretches
+from peakshift.offline.problem import Problem, Stretches
 from peakshift.offline.time_limit import Allowance
 
 MOST_CELLS = 30_000_000

@@ -9,11 +9,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import splu
 
-from peakshift.model.cost import Floats
+from peakshift.model.cost import Floats, Ints
 from peakshift.queueing.model import Model, Rule, Steps, TooLargeError
 from peakshift.queueing.poisson import likely_range
 
-Ints = NDArray[np.int64]
 Choices = NDArray[np.bool_]  # whether to start a demand, by [waiting, running - low]
 
 _EDGE_MASS = 1e-11

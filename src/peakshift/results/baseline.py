@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from peakshift.model.curve import Ints, LoadCurve, Steps, Totals
+from peakshift.model.cost import Ints
+from peakshift.model.curve import LoadCurve, Steps, Totals
 
 
 class Baseline:

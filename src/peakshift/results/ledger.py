@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from peakshift.agents.messages import Reading
-from peakshift.model.curve import Ints
+from peakshift.model.cost import Ints
 from peakshift.model.demand import DemandSpec
 from peakshift.results.baseline import Baseline
 

@@ -25,6 +25,7 @@ from peakshift.agents.messages import (
 )
 from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import InputError, suggestion
+from peakshift.model.text import printable
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.runtime.message import Body, Message, type_of
 
@@ -93,13 +94,6 @@ class MessageLog:
         for demand in islice(demands, _SAMPLE):
             name = demand.demand if isinstance(demand, Request) else demand.id
             self._text.make_room(demand.home, demand.appliance, name)
-
-
-def printable(text: str) -> str:
-    """The text with control characters escaped, so that no name can forge a line or drive a terminal."""
-    if text.isprintable():
-        return text
-    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
 
 
 def _names(given: Iterable[str]) -> frozenset[str]:

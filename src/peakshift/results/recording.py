@@ -11,7 +11,7 @@ from peakshift.agents.addresses import topic
 from peakshift.agents.messages import AnyBody
 from peakshift.model.errors import InputError, RunError
 from peakshift.runtime.message import Message
-from peakshift.runtime.wire import MAX_PAYLOAD_BYTES, encode
+from peakshift.runtime.wire import MAX_PAYLOAD_BYTES, UNREADABLE, encode
 
 FILE_NAME = "messages.jsonl"
 VERSION = 1
@@ -32,7 +32,6 @@ class _Line(_Versioned, gc=False, rename={"sender": "from", "receiver": "to"}):
 
 _read_version = msgspec.json.Decoder(_Versioned).decode
 _read_line = msgspec.json.Decoder(_Line).decode
-UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 
 
 class Recorder:

@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from peakshift.model.curve import Ints
+from peakshift.model.cost import Ints
 from peakshift.model.demand import DemandSpec
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.ledger import Entry

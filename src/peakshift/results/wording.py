@@ -2,24 +2,14 @@
 
 from collections.abc import Collection, Mapping
 from itertools import pairwise
-from math import floor, inf, log10
+from math import inf
 from typing import Any
 
+from peakshift.model.text import number, percent
 from peakshift.results.estimates import BASELINES, MEASURES, estimate_at
 
 Summary = Mapping[str, Any]
 Table = tuple[list[str], list[list[str]]]  # titles and rows
-
-
-def number(value: float | None, like: float | None = None) -> str:
-    """Four significant digits or all the whole ones; or as many decimal places as `like` would have."""
-    if value is None:
-        return ""
-    size = abs(like or value)
-    if size and not 1e-3 <= size < 1e12:
-        return f"{value:.4g}"
-    places = min(3, max(0, 3 - floor(log10(size)))) if size else 0
-    return f"{round(value, places) + 0.0:,.{places}f}"
 
 
 def with_margin(estimate: Mapping[str, Any]) -> str:
@@ -28,13 +18,6 @@ def with_margin(estimate: Mapping[str, Any]) -> str:
         return number(mean)
     like = max(abs(mean), margin)
     return f"{number(mean, like)} ± {number(margin, like)}"
-
-
-def percent(share: float | None, margin: float | None = None) -> str:
-    if share is None:
-        return ""
-    shown = round(100 * share, 1) + 0.0  # adding zero turns -0.0 into 0.0
-    return f"{shown:.1f} ± {100 * margin:.1f}%" if margin else f"{shown:.1f}%"
 
 
 def is_unscheduled(summary: Summary, label: str) -> bool:

@@ -10,12 +10,19 @@ import msgspec
 from peakshift.runtime.frames import FRAMES, Bundle, any_body
 from peakshift.runtime.link import WINDOW, Ack, Faults, Inbound, Outbound, Probe, new_token
 from peakshift.runtime.message import Body, Message
-from peakshift.runtime.wire import MAX_PAYLOAD_BYTES, STATUS_TOPIC, VERSION, Dialect, Envelope, encode, prefix
+from peakshift.runtime.wire import (
+    MAX_PAYLOAD_BYTES,
+    STATUS_TOPIC,
+    UNREADABLE,
+    VERSION,
+    Dialect,
+    Envelope,
+    encode,
+    prefix,
+)
 from peakshift.transport.address import BrokerAddress
 from peakshift.transport.connection import Connection, Will
 
-# What decoding hostile bytes can raise.
-UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 _MESSAGES_PER_BUNDLE = 2000
 
 

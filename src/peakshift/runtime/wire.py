@@ -14,6 +14,8 @@ VERSION = 1
 ROOT = "peakshift"
 STATUS_TOPIC = "status"
 MAX_PAYLOAD_BYTES = 1_000_000  # half of what Mosquitto 2.1 allows
+# What decoding hostile bytes can raise.
+UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 
 encode = msgspec.json.Encoder().encode
 

@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 
 from peakshift.model.errors import InputError
+from peakshift.model.text import shorten
 from peakshift.model.units import read_quantity
-from peakshift.scenario.text.document import Origin, shorten
+from peakshift.scenario.text.document import Origin
+from peakshift.scenario.text.overrides import split_on_commas
 from peakshift.scenario.text.yaml_text import read_yaml
 
 Vary = str | Sequence[str] | Mapping[str, Iterable[Any]]
 
-_PIECE = re.compile(r"""(?:^|(?<=[=\[{,:\s]))(?:"(?:[^"\\]|\\.)*"|'[^']*')|.""", re.DOTALL)
 _OPTION = re.compile(r"\w+\s*=")
 
 
@@ -106,26 +107,16 @@ def _typed_axis(text: str) -> Axis:
     place = f"--vary {shorten(text)}"
     if not (key and equals and rest):
         raise InputError(f"{place}: give a setting and its values, as in policy.threshold=6,7,8.")
-    values = _split(rest, place)
+    pieces, open_brackets = split_on_commas(rest)
+    if open_brackets:
+        raise InputError(f"{place}: the brackets do not match. Close each, or put the value in quotes.")
+    values = [piece.strip() for piece in pieces]
     if "" in values:
         raise InputError(f'{place}: one of the values is empty. Remove the stray comma, or write "null".')
     if key == "policy":
         values = _with_their_options(values)
     _check_numbers(values, place)
     return Axis(key, tuple(values), typed=True)
-
-
-def _split(text: str, place: str) -> list[str]:
-    parts, open_brackets = [""], 0
-    for piece in _PIECE.findall(text):
-        open_brackets += (piece in ("[", "{")) - (piece in ("]", "}"))
-        if piece == "," and open_brackets <= 0:
-            parts.append("")
-        else:
-            parts[-1] += piece
-    if open_brackets:
-        raise InputError(f"{place}: the brackets do not match. Close each, or put the value in quotes.")
-    return [part.strip() for part in parts]
 
 
 def _with_their_options(pieces: list[str]) -> list[str]:

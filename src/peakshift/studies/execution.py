@@ -14,6 +14,7 @@ from typing import Any
 
 from peakshift import __version__
 from peakshift.model.errors import InputError, PeakshiftError, RunError
+from peakshift.model.text import counted
 from peakshift.results.folder import FORMAT, Results, Scratch, claim_folder, load_results, write_summary
 from peakshift.studies.batch import Batch, Outcomes
 from peakshift.studies.journal import Journal, read_journal
@@ -80,11 +81,9 @@ def execute(batch: Batch, placement: Placement, findings: Findings) -> Results:
 
 def _start(batch: Batch, jobs: Mapping[int, Job], placement: Placement, client: Any) -> Finished:
     processes = max(1, min(placement.jobs or usable_cores(), len(jobs)))
-    place = (
-        f"in {processes} process{'es' * (processes > 1)}" if client is None else f"on {placement.scheduler}"
-    )
+    place = f"in {counted(processes, 'process', 'es')}" if client is None else f"on {placement.scheduler}"
     earlier = len(batch.jobs()) - len(jobs)
-    runs = f"{len(jobs):,} run{'s' * (len(jobs) != 1)} of {batch.scenario.name} {place}."
+    runs = f"{counted(len(jobs), 'run')} of {batch.scenario.name} {place}."
     placement.watcher.tell(f"Resuming, with {earlier:,} done: {runs}" if earlier else f"Starting {runs}")
     if client is None:
         return run_here(jobs, batch.blobs, processes)

@@ -12,16 +12,30 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 _SUPERVISOR = Path(__file__).with_name("supervisor.py")
 _KEPT_LINES = 40
 _POLL_S = 0.005
 
-if sys.platform == "win32":
-    _OWN_CONSOLE_GROUP = subprocess.CREATE_NEW_PROCESS_GROUP
-else:
-    _OWN_CONSOLE_GROUP = 0
+# Popen's arguments for a process that leads a group of its own, out of reach of the terminal's Ctrl-C.
+OWN_GROUP: dict[str, Any] = {
+    "start_new_session": True,
+    "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # on Windows
+}
+
+
+def kill_group(leader: int) -> None:
+    """Kills a process started with OWN_GROUP, and all that it started. On Windows it does nothing."""
+    if sys.platform != "win32":
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(leader, signal.SIGKILL)
+
+
+def exit_in_words(status: int) -> str:
+    """After signal N, a status is -N from Popen and 128 + N from `Child`."""
+    number = -status if status < 0 else status - 128
+    return f"was killed by signal {number}" if 0 < number < signal.NSIG else f"ended with status {status}"
 
 
 class Child:
@@ -44,8 +58,7 @@ class Child:
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             env={**os.environ, **(env or {})},
-            start_new_session=True,
-            creationflags=_OWN_CONSOLE_GROUP,
+            **OWN_GROUP,
         )
         self._lines: deque[str] = deque(maxlen=_KEPT_LINES)
         self._reader = threading.Thread(target=self._drain, daemon=True)
@@ -66,10 +79,8 @@ class Child:
     def status(self) -> int | None:
         """The exit status (128 + N after signal N) once the child has ended and `output` is whole."""
         status = self._supervisor.poll()
-        if status is not None and status < 0 and self._reader.is_alive() and sys.platform != "win32":
-            # Someone killed the supervisor, so its duty falls to us.
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._supervisor.pid, signal.SIGKILL)
+        if status is not None and status < 0 and self._reader.is_alive():
+            kill_group(self._supervisor.pid)  # someone killed the supervisor, so its duty falls to us
         if status is not None:
             # Bounded, because a grandchild may hold the pipe open.
             self._reader.join(1.0)

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
 from peakshift.analysis.planning.known_demands import MODES, check_request
-from peakshift.model.cost import Cost, Floats, Quadratic
+from peakshift.model.cost import Cost, Floats, Ints, Quadratic
 from peakshift.model.errors import InputError
 from peakshift.model.units import MAX_HOURS, MAX_KW, MW_PER_KW, US_PER_H
-from peakshift.offline.problem import Ints, Objective, Problem
+from peakshift.offline.problem import Objective, Problem
 from peakshift.offline.rules import Rules
 from peakshift.offline.solver import solve
 from peakshift.scenario.settings.costs import CostForm, FunctionForm, concave_at, spell_out_cost

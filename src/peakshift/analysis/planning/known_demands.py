@@ -6,9 +6,10 @@ from numbers import Real
 
 import numpy as np
 
+from peakshift.model.cost import Ints
 from peakshift.model.demand import PAUSABLE, DemandSpec, Kind
 from peakshift.model.errors import InputError, suggestion
-from peakshift.offline.problem import Ints, Problem
+from peakshift.offline.problem import Problem
 from peakshift.offline.rules import Freedom, Rules
 from peakshift.scenario.scenario import Scenario
 

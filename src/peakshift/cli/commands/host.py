@@ -27,9 +27,10 @@ def host(
     import re
     import socket
 
-    from peakshift.cli.output.terminal import counted, say
+    from peakshift.cli.output.terminal import say
     from peakshift.emulation.hosts import serve_homes
     from peakshift.model.errors import InputError
+    from peakshift.model.text import counted
     from peakshift.runtime.presence import MAIN
     from peakshift.runtime.tasks import run_to_end
     from peakshift.runtime.wire import check_name
@@ -59,7 +60,8 @@ def policy(
 ) -> None:
     """Make the decisions of a run started with --policy remote."""
     from peakshift.bridges.remote_policy.server import PolicyServer, load_policy
-    from peakshift.cli.output.terminal import counted, say
+    from peakshift.cli.output.terminal import say
+    from peakshift.model.text import counted
     from peakshift.runtime.tasks import run_to_end
     from peakshift.runtime.wire import check_name
     from peakshift.transport.address import parse_address

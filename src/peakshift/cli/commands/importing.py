@@ -90,7 +90,8 @@ def _pairs(option: str, words: list[str] | None, example: str) -> dict[str, str]
 
 
 def _show(report: dict[str, Any]) -> None:
-    from peakshift.cli.output.terminal import ACCENT, console, counted, facts, say
+    from peakshift.cli.output.terminal import ACCENT, console, facts, say
+    from peakshift.model.text import counted
 
     def section(heading: str, rows: dict[str, str]) -> None:
         say(heading, "bold", stderr=False)

@@ -63,8 +63,8 @@ def _show(results: "Results") -> None:
     from rich.text import Text
 
     from peakshift.cli.output.chart import draw_load, read_steps
-    from peakshift.cli.output.terminal import ACCENT, console, counted, say, short_path
-    from peakshift.results.log import printable
+    from peakshift.cli.output.terminal import ACCENT, console, say, short_path
+    from peakshift.model.text import counted, printable
 
     summary, folder, screen = results.summary, results.folder, console()
     table = Table("", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, border_style="dim")

@@ -21,7 +21,8 @@ def report(
     as_json: options.AsJson = False,
 ) -> dict[str, Any]:
     """Write one self-contained HTML page about some results."""
-    from peakshift.cli.output.terminal import counted, say, short_path
+    from peakshift.cli.output.terminal import say, short_path
+    from peakshift.model.text import counted
     from peakshift.web.report.writer import write_report
 
     page, files = write_report(folder, out, figures)

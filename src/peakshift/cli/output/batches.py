@@ -11,8 +11,8 @@ from rich.table import Table
 from peakshift.cli.commands.run import RUNS
 from peakshift.cli.output import terminal
 from peakshift.model.errors import PeakshiftError
+from peakshift.model.text import printable
 from peakshift.results.folder import Results
-from peakshift.results.log import printable
 from peakshift.studies.execution import Placement, Watcher
 
 

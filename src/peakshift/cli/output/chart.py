@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 from rich.text import Text
 
-from peakshift.cli.output.terminal import ACCENT, figure
+from peakshift.cli.output.terminal import ACCENT
 from peakshift.model.cost import Floats
+from peakshift.model.text import number
 
 MOST_ROWS = 12
 MOST_COLUMNS = 120
@@ -99,8 +100,8 @@ def _time_axis(end_h: float, columns: int) -> tuple[str, str]:
     by_the_clock = (step for step in (1, 2, 3, 6, 12, 24, 48) if 0.5 < least_h <= step)
     step_h = next(by_the_clock, None) or _round_step(least_h)
     rule, ticks = ["└", *"─" * columns], "0"
-    for number in range(1, int(end_h / step_h) + 1):
-        place, label = round(number * step_h / end_h * columns), f"{_tick(number * step_h)} h"
+    for count in range(1, int(end_h / step_h) + 1):
+        place, label = round(count * step_h / end_h * columns), f"{_tick(count * step_h)} h"
         start = min(place - (len(label) - 2) // 2, columns + 1 - len(label))
         if start > len(ticks):
             rule[place] = "┬"
@@ -119,5 +120,5 @@ def _tick(value: float) -> str:
 
 def _span(hours: float) -> str:
     if hours >= 1:
-        return f"{hours:.1f} h" if hours < 100 else f"{figure(hours)} h"
+        return f"{hours:.1f} h" if hours < 100 else f"{number(hours)} h"
     return f"{hours * 60:.2g} min" if hours >= 1 / 60 else f"{hours * 3600:.2g} s"

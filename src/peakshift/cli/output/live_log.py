@@ -6,9 +6,10 @@ from collections.abc import Callable
 from contextlib import aclosing
 
 from peakshift.bridges.listener import COMEBACK_S, Cleared, Event, Heard, Listener, Lost, Subscribed
-from peakshift.cli.output.terminal import counted, say, warn
+from peakshift.cli.output.terminal import say, warn
 from peakshift.model.errors import BrokerError, RunError
-from peakshift.results.log import MessageLog, printable
+from peakshift.model.text import counted, printable
+from peakshift.results.log import MessageLog
 from peakshift.runtime.wire import RunStatus
 from peakshift.transport.address import parse_address
 

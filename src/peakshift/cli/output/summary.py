@@ -8,8 +8,8 @@ from rich.table import Table
 from rich.text import Text
 
 from peakshift.cli.output.chart import draw_load, read_steps
-from peakshift.cli.output.terminal import ACCENT, console, counted, describe_policy, figure, say, short_path
-from peakshift.results.log import printable
+from peakshift.cli.output.terminal import ACCENT, console, describe_policy, say, short_path
+from peakshift.model.text import counted, number, printable
 
 if TYPE_CHECKING:
     from peakshift.results.folder import Results
@@ -68,7 +68,7 @@ def _notes(summary: Summary, said: Collection[str]) -> Iterator[Text]:
     if not summary["complete"]:
         time = summary["time"]
         yield Text(
-            f"Incomplete: stopped at {figure(time['reached_h'])} h of {time['horizon_h']:,g} h.", "yellow"
+            f"Incomplete: stopped at {number(time['reached_h'])} h of {time['horizon_h']:,g} h.", "yellow"
         )
     for note in summary["notes"]:
         if note not in said:
@@ -112,8 +112,8 @@ def _about_network(network: Summary) -> str:
     share = f" ({extra / ideal:+.1%})" if ideal > 0 else ""
     verb = "added" if extra >= 0 else "took off"
     return (
-        f"{text} It {verb} {figure(abs(extra))}{share}: on a perfect one the total cost is {figure(ideal)} "
-        f"and the peak {figure(network['ideal_peak_kw'])} kW."
+        f"{text} It {verb} {number(abs(extra))}{share}: on a perfect one the total cost is {number(ideal)} "
+        f"and the peak {number(network['ideal_peak_kw'])} kW."
     )
 
 
@@ -136,11 +136,11 @@ def _table(summary: Summary) -> Table:
         table.add_column(title, justify="right", style=style, overflow="fold")
     for row in _rows(summary):
         if row.value is not None:
-            margin = f" ± {figure(row.margin, like=row.value)}" if row.margin else ""
-            others = ("" if value is None else figure(value) for value in (row.baseline, row.bound))
+            margin = f" ± {number(row.margin, like=row.value)}" if row.margin else ""
+            others = ("" if value is None else number(value) for value in (row.baseline, row.bound))
             if console().options.ascii_only:
                 margin = margin.replace("±", "+/-")
-            table.add_row(row.label, figure(row.value) + margin, *others, _saving(row.value, row.baseline))
+            table.add_row(row.label, number(row.value) + margin, *others, _saving(row.value, row.baseline))
     return table
 
 

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from peakshift.results.log import printable
+from peakshift.model.text import printable
 
 ACCENT = "cyan"
 
@@ -71,16 +71,3 @@ def short_path(path: Path) -> str:
 def describe_policy(name: str, options: Mapping[str, object]) -> str:
     shown = short_path(Path(name))  # a policy's file is held by its absolute path
     return ", ".join([shown, *(f"{key}={value}" for key, value in options.items())])
-
-
-def figure(value: float, like: float = 0.0) -> str:
-    """About four significant digits, or the decimal places of `like`; an exponent only at the extremes."""
-    size = abs(like or value)
-    if size and not 1e-3 <= size < 1e12:
-        return f"{value:.3g}"
-    places = 0 if size >= 1000 or not size else 1 if size >= 100 else 2 if size >= 1 else 3
-    return f"{value:,.{places}f}"
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

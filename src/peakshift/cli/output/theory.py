@@ -7,8 +7,8 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from peakshift.cli.output.terminal import ACCENT, console, describe_policy, figure, say
-from peakshift.results.log import printable
+from peakshift.cli.output.terminal import ACCENT, console, describe_policy, say
+from peakshift.model.text import number, printable
 
 Found = Mapping[str, Any]
 
@@ -25,7 +25,7 @@ def show_theory(found: Found) -> None:
             f"duration of {chain['duration_h']:,.6g} h and slack of {chain['slack_h']:,.6g} h."
         )
     elif found["mean_load_kw"] is not None:
-        screen.print(f"The mean load is {figure(found['mean_load_kw'])} kW under any policy.")
+        screen.print(f"The mean load is {number(found['mean_load_kw'])} kW under any policy.")
     if found["lower_bound"] is not None:
         screen.print()
         screen.print(_table(found))
@@ -60,7 +60,7 @@ def _table(found: Found) -> Table:
         cells = [f"{row['mean_cost']:,.8g}"]
         if found["chain"]:
             means = (
-                figure(round(row[key], 6)) if key in row else "" for key in ("mean_queue", "mean_wait_h")
+                number(round(row[key], 6)) if key in row else "" for key in ("mean_queue", "mean_wait_h")
             )
             cells = [_threshold(row.get("threshold", row.get("curve"))), *cells, *means]
         table.add_row(label, *cells, style=f"bold {ACCENT}" if row is found["policy"] else "")

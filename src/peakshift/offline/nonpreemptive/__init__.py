@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
+from peakshift.model.cost import Ints
 from peakshift.offline.nonpreemptive import proofs
 from peakshift.offline.nonpreemptive.record import Record
-from peakshift.offline.problem import Ints, Objective, Problem
+from peakshift.offline.problem import Objective, Problem
 
 __all__ = ["Unbroken", "solve"]
 

@@ -10,9 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from peakshift.model.cost import Floats
+from peakshift.model.cost import Floats, Ints
 from peakshift.offline.nonpreemptive.highs import Outcome, Program
-from peakshift.offline.problem import Ints
 
 _QUICK_ARCS = 5_000
 _MOST_ARCS = 15_000

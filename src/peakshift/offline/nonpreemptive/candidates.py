@@ -14,7 +14,8 @@ So every start follows from such a fixed point by a chain of links through disti
 
 import numpy as np
 
-from peakshift.offline.problem import Ints, Objective, Problem
+from peakshift.model.cost import Ints
+from peakshift.offline.problem import Objective, Problem
 
 _DROP, _RISE = 0, 1  # a run may start at a drop, or end at a rise
 

@@ -9,10 +9,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from peakshift.model.cost import Floats
+from peakshift.model.cost import Floats, Ints
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.nonpreemptive.highs import Outcome, Program
-from peakshift.offline.problem import Ints, Problem
+from peakshift.offline.problem import Problem
 
 _MOST_LEVELS = 4_096
 _SCALE = 1e4  # of the objective; HiGHS closes its gap to 1e-6

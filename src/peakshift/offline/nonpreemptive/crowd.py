@@ -6,10 +6,10 @@ flattens the load, which suits every convex cost and the peak alike, at a fixed 
 
 import numpy as np
 
-from peakshift.model.cost import Floats
+from peakshift.model.cost import Floats, Ints
 from peakshift.offline.compiled import compiled
 from peakshift.offline.nonpreemptive.moves import draw
-from peakshift.offline.problem import Ints, Problem
+from peakshift.offline.problem import Problem
 
 _CELLS_PER_WINDOW = 400
 _CELLS_PER_DEMAND = 50

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from peakshift.model.cost import Floats
-from peakshift.offline.problem import Ints
+from peakshift.model.cost import Floats, Ints
 
 _MOST_NODES = 200  # the effort where there is no time limit
 

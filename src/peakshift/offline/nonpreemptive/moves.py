@@ -7,9 +7,8 @@ and a guard at either end. Only +, −, × and ÷ are used, so every machine mak
 
 import numpy as np
 
-from peakshift.model.cost import Floats
+from peakshift.model.cost import Floats, Ints
 from peakshift.offline.compiled import compiled
-from peakshift.offline.problem import Ints
 
 TIME, LOAD, NEXT, PREVIOUS = range(4)  # columns of `steps`; LOAD holds from TIME until the next step
 ARRIVAL, DURATION, POWER, DEADLINE, ANCHOR = range(5)  # columns of `demands`; ANCHOR is the arrival's step

@@ -10,8 +10,9 @@ import time
 
 import numpy as np
 
+from peakshift.model.cost import Ints
 from peakshift.offline.nonpreemptive import arcflow
-from peakshift.offline.problem import Ints, Problem
+from peakshift.offline.problem import Problem
 
 
 def applies(problem: Problem) -> bool:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peakshift.offline.problem import Ints, Problem
+from peakshift.model.cost import Ints
+from peakshift.offline.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)

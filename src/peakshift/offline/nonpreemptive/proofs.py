@@ -7,13 +7,14 @@ from functools import partial
 
 import numpy as np
 
+from peakshift.model.cost import Ints
 from peakshift.model.units import MW_PER_KW
 from peakshift.offline.nonpreemptive import packing
 from peakshift.offline.nonpreemptive.candidates import candidate_starts
 from peakshift.offline.nonpreemptive.choice import Choice
 from peakshift.offline.nonpreemptive.parts import Parts
 from peakshift.offline.nonpreemptive.record import Record
-from peakshift.offline.problem import Ints, Problem
+from peakshift.offline.problem import Problem
 
 _MOST_DEMANDS = 200  # in a part
 _MOST_PARTS = 200  # for a cost, where each one needs its proof

@@ -5,8 +5,9 @@ import time
 
 import numpy as np
 
+from peakshift.model.cost import Ints
 from peakshift.model.units import MW_PER_KW
-from peakshift.offline.problem import Ints, Objective, Problem, Stretches
+from peakshift.offline.problem import Objective, Problem, Stretches
 
 _ROUNDING = 1e-10
 

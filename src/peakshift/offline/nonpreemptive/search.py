@@ -10,12 +10,11 @@ import time
 
 import numpy as np
 
-from peakshift.model.cost import Floats, Quadratic
+from peakshift.model.cost import Floats, Ints, Quadratic
 from peakshift.model.units import MW_PER_KW
 from peakshift.offline.nonpreemptive import moves
 from peakshift.offline.nonpreemptive.crowd import Crowd
 from peakshift.offline.nonpreemptive.record import Record
-from peakshift.offline.problem import Ints
 
 _WORK_PER_DEMAND = 200_000
 _WORK_CAP = 200_000_000

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from peakshift.model.cost import Floats
+from peakshift.model.cost import Floats, Ints
 from peakshift.offline.compiled import compiled
-from peakshift.offline.problem import Ints
 from peakshift.policies.balance.experience import ENERGY, ROOM, SLOT_H, SLOTS, WINDOW
 
 _SURPRISE_LASTS_H = 6.0

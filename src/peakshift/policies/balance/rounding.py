@@ -7,9 +7,8 @@ instead costs more, as it chases dips that are only noise in the forecast.
 
 import numpy as np
 
-from peakshift.model.cost import Floats
+from peakshift.model.cost import Floats, Ints
 from peakshift.offline.compiled import compiled
-from peakshift.offline.problem import Ints
 
 _PASSES = 3
 _LOYALTY = 0.25  # the share of its power by which the load must be lower later, for a demand to stop now

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
+from peakshift.model.text import number
 from peakshift.results.charts import drawing
 from peakshift.results.charts.drawing import Chart
-from peakshift.results.wording import number
 
 
 class Mark(NamedTuple):

@@ -14,7 +14,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from peakshift.results.log import printable
+from peakshift.model.text import printable
 
 PAPER, INK, MUTED, RULE, GREY = "#ffffff", "#1c2128", "#57606a", "#e1e4e8", "#8b929b"
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from peakshift.model.text import number
 from peakshift.results.charts import drawing
 from peakshift.results.charts.drawing import Chart
-from peakshift.results.wording import number
 
 Curve = Mapping[str, Sequence[float]]  # an envelope or a duration curve of study.batch.profile
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from peakshift.model.calendar import Calendar
-from peakshift.model.cost import Floats
+from peakshift.model.cost import Floats, Ints
 from peakshift.model.units import MAX_HOURS, US_PER_H
-from peakshift.scenario.random.streams import Integers, Keys, Lane
+from peakshift.scenario.random.streams import Keys, Lane
 from peakshift.scenario.settings.appliance import Poisson
 
 
@@ -23,7 +23,7 @@ class Arrivals:
         self._next_number = np.ones(len(keys), dtype=np.int64)
         self._next_us = self._gaps_us(Lane("arrival", keys, self._next_number))
 
-    def between(self, start_us: int, stop_us: int) -> Integers:
+    def between(self, start_us: int, stop_us: int) -> Ints:
         """Three rows: each arrival's stream, its number there, and its time. Windows must follow one another.
 
         A stream's arrivals come in order, though other streams' may lie between them.
@@ -35,7 +35,7 @@ class Arrivals:
         draws = Lane("thinning", self._keys[streams], numbers).uniform()
         return found[:, draws * self._profile.peak < self._profile.at(self._calendar.wall_us(times_us))]
 
-    def _candidates(self, start_us: int, stop_us: int) -> Integers:
+    def _candidates(self, start_us: int, stop_us: int) -> Ints:
         expected = (stop_us - start_us) / self._mean_gap_us
         ahead = np.arange(1, int(expected + 2 * math.sqrt(expected)) + 2, dtype=np.int64)
         found = [np.empty((3, 0), dtype=np.int64)]
@@ -56,7 +56,7 @@ class Arrivals:
             due = due[self._next_us[due] < stop_us]
         return np.concatenate(found, axis=1)
 
-    def _gaps_us(self, lane: Lane) -> Integers:
+    def _gaps_us(self, lane: Lane) -> Ints:
         # Whole gaps add up exactly, however the windows fall. The cap is beyond every horizon.
         gaps_us: Floats = np.minimum(lane.exponential() * self._mean_gap_us, 4.0 * MAX_HOURS * US_PER_H)
         return np.rint(gaps_us).astype(np.int64)

@@ -7,10 +7,10 @@ from operator import attrgetter
 import numpy as np
 
 from peakshift.model.calendar import Calendar
+from peakshift.model.cost import Ints
 from peakshift.model.demand import DemandSpec
 from peakshift.model.units import US_PER_H, to_us
 from peakshift.scenario.demands.fleet import Fleet
-from peakshift.scenario.random.streams import Integers
 from peakshift.scenario.settings.appliance import Appliance
 from peakshift.scenario.settings.root import Settings
 
@@ -47,7 +47,7 @@ def draw_demands(settings: Settings, calendar: Calendar, horizon_us: int) -> Ite
         yield from _in_order([fleet.demands(start_us, stop_us) for fleet in fleets])
 
 
-def _in_order(batches: list[tuple[list[DemandSpec], Integers]]) -> Iterator[DemandSpec]:
+def _in_order(batches: list[tuple[list[DemandSpec], Ints]]) -> Iterator[DemandSpec]:
     demands = [demand for batch, _ in batches for demand in batch]
     arrivals_us = np.concatenate([times for _, times in batches])
     order = np.argsort(arrivals_us)

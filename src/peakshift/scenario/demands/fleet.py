@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from peakshift.model.calendar import Calendar
-from peakshift.model.cost import Floats
+from peakshift.model.cost import Floats, Ints
 from peakshift.model.demand import DemandSpec, Kind
 from peakshift.model.errors import InputError
 from peakshift.model.series import Week
 from peakshift.model.units import MAX_HOURS, MAX_KW, MW_PER_KW, US_PER_H, to_mw, to_us
 from peakshift.scenario.demands.arrivals import Arrivals
-from peakshift.scenario.random.streams import Integers, Lane, branch, hash_names, splitmix
+from peakshift.scenario.random.streams import Lane, branch, hash_names, splitmix
 from peakshift.scenario.settings.appliance import Appliance
 
 _MAX_US = MAX_HOURS * US_PER_H
@@ -24,15 +24,15 @@ def id_infix(appliance: str) -> str:
 
 
 class _Jobs(NamedTuple):
-    streams: Integers
-    numbers: Integers  # in the stream, counting dropped arrivals: they address the random draws
-    labels: Integers  # in the id, counting only those kept
-    arrival_us: Integers
-    duration_us: Integers
-    power_mw: Integers
-    deadline_us: Integers
+    streams: Ints
+    numbers: Ints  # in the stream, counting dropped arrivals: they address the random draws
+    labels: Ints  # in the id, counting only those kept
+    arrival_us: Ints
+    duration_us: Ints
+    power_mw: Ints
+    deadline_us: Ints
 
-    def pick(self, which: Integers) -> "_Jobs":
+    def pick(self, which: Ints) -> "_Jobs":
         return _Jobs(*(column[which] for column in self))
 
 
@@ -65,7 +65,7 @@ class Fleet:
             return len(self._homes) * US_PER_H / self._period_us
         return len(self._homes) * self._arrivals.peak_rate * self._appliance.periods_per_job
 
-    def demands(self, start_us: int, stop_us: int) -> tuple[list[DemandSpec], Integers]:
+    def demands(self, start_us: int, stop_us: int) -> tuple[list[DemandSpec], Ints]:
         """The window's demands and their arrivals, in no order. Windows must follow one another."""
         appliance, jobs, periods = self._appliance, self._jobs(start_us, stop_us), None
         if self._share is not None:
@@ -123,7 +123,7 @@ class Fleet:
             jobs = jobs.pick(self._when_idle(jobs))
         return jobs._replace(labels=self._count(jobs.streams)) if self._drops else jobs
 
-    def _when_idle(self, jobs: _Jobs) -> Integers:
+    def _when_idle(self, jobs: _Jobs) -> Ints:
         # By the deadline, not the finish: the finish depends on the policy, and the demands must not.
         busy_until_us, kept = self._busy_until_us, []
         columns = (jobs.streams.tolist(), jobs.arrival_us.tolist(), jobs.deadline_us.tolist())
@@ -133,7 +133,7 @@ class Fleet:
                 kept.append(index)
         return np.array(kept, np.int64)
 
-    def _count(self, streams: Integers) -> Integers:
+    def _count(self, streams: Ints) -> Ints:
         """Each job's number among those that its stream has kept."""
         order = np.argsort(streams, kind="stable")
         grouped, labels = streams[order], np.empty_like(streams)
@@ -149,7 +149,7 @@ class Fleet:
         power_mw = self._power_mw(Lane("power", self._keys, ones))
         return _Jobs(np.arange(len(ones)), ones, ones, begin_us, endless_us, power_mw, endless_us)
 
-    def _periods(self, new: _Jobs, share: Week, start_us: int, stop_us: int) -> tuple[_Jobs, Integers]:
+    def _periods(self, new: _Jobs, share: Week, start_us: int, stop_us: int) -> tuple[_Jobs, Ints]:
         """A job for each period that begins in the window, and the period's number in its spell."""
         spells, period_us = self._spells, self._period_us
         if self._arrivals is not None:
@@ -170,12 +170,12 @@ class Fleet:
         needed = np.flatnonzero(shares)
         return jobs.pick(needed), before[needed] + 1
 
-    def _power_mw(self, lane: Lane) -> Integers:
+    def _power_mw(self, lane: Lane) -> Ints:
         power_kw = np.minimum(self._appliance.power.draw(lane), 4.0 * MAX_KW)
-        power_mw: Integers = np.maximum(np.rint(power_kw * MW_PER_KW), 1).astype(np.int64)
+        power_mw: Ints = np.maximum(np.rint(power_kw * MW_PER_KW), 1).astype(np.int64)
         return power_mw
 
-    def _on_grid(self, hours: Floats) -> Integers:
+    def _on_grid(self, hours: Floats) -> Ints:
         whole_us = np.rint(np.minimum(hours, 4.0 * MAX_HOURS) * US_PER_H).astype(np.int64)
-        steps: Integers = (whole_us + self._step_us // 2) // self._step_us
+        steps: Ints = (whole_us + self._step_us // 2) // self._step_us
         return steps * self._step_us

@@ -8,6 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from peakshift.model.demand import PAUSABLE, DemandSpec
+from peakshift.model.text import shorten
 from peakshift.model.units import to_mw, to_us
 from peakshift.scenario.demands.fleet import id_infix
 from peakshift.scenario.demands.trace import read_trace
@@ -15,7 +16,7 @@ from peakshift.scenario.random.streams import Lane, hash_names
 from peakshift.scenario.settings.appliance import Rules
 from peakshift.scenario.settings.root import Settings
 from peakshift.scenario.settings.values import Fault
-from peakshift.scenario.text.document import Node, shorten
+from peakshift.scenario.text.document import Node
 
 
 def read_replay(root: Node, settings: Settings) -> tuple[Path | None, list[DemandSpec]]:

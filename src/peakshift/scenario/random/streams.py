@@ -12,11 +12,10 @@ from unicodedata import normalize
 import numpy as np
 from numpy.typing import NDArray
 
-from peakshift.model.cost import Floats
+from peakshift.model.cost import Floats, Ints
 from peakshift.scenario.random import portable
 
 Keys = NDArray[np.uint64]
-Integers = NDArray[np.int64]
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -37,7 +36,7 @@ def branch(keys: Keys, name: str) -> Keys:
     return _mix(keys ^ hash_names([name], "branch"))
 
 
-def splitmix(keys: Keys, numbers: Integers) -> Keys:
+def splitmix(keys: Keys, numbers: Ints) -> Keys:
     """Output `numbers`, counted from 1, of the generators whose states are `keys`."""
     return _mix(keys + numbers.astype(np.uint64) * _GOLDEN)
 
@@ -54,7 +53,7 @@ class Lane:
 
     name: str
     keys: Keys
-    numbers: Integers
+    numbers: Ints
 
     def uniform(self) -> Floats:
         """Strictly between 0 and 1."""

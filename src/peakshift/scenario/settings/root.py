@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, model_validator
 
 from peakshift.model.demand import KINDS, MAX_NAME_LENGTH, Kind
+from peakshift.model.text import shorten
 from peakshift.scenario.random.streams import stream_name
 from peakshift.scenario.settings.appliance import Appliance, Rules
 from peakshift.scenario.settings.costs import CostForm, QuadraticForm
@@ -29,7 +30,6 @@ from peakshift.scenario.settings.values import (
     whole,
     whole_schema,
 )
-from peakshift.scenario.text.document import shorten
 
 VERSION = 1
 MAX_HOMES = 1_000_000

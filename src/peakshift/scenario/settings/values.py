@@ -23,8 +23,9 @@ from pydantic_core import CoreSchema
 
 from peakshift.model.demand import MAX_NAME_LENGTH
 from peakshift.model.errors import suggestion
+from peakshift.model.text import shorten
 from peakshift.model.units import MAX_HOURS, MAX_KW, MW_PER_KW, US_PER_H, Dimension, parse_quantity
-from peakshift.scenario.text.document import KeyPath, is_null, shorten
+from peakshift.scenario.text.document import KeyPath, is_null
 
 MAX_RATE_PER_H = 1_000_000
 MAX_NUMBER = 1e30

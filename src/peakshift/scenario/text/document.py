@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from peakshift.model.errors import InputError
+from peakshift.model.text import shorten
 
 MAX_DEPTH = 32
 MAX_VALUES = 1_000_000
@@ -89,12 +90,6 @@ class Node:
         if not os.path.isfile(path):  # noqa: PTH113 (unlike pathlib's, these two never raise)
             raise self.error(at, f"names {path}, which is not a file. Check the path.")
         return path, path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
-
-
-def shorten(text: str) -> str:
-    """Text that is safe to show in one line of an error."""
-    shown = text if len(text) <= 80 else f"{text[:77]}..."
-    return shown if shown.isprintable() else repr(shown)[1:-1]
 
 
 def from_python(data: object, origin: Origin) -> Node:

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from peakshift.model.errors import InputError, suggestion
-from peakshift.scenario.text.document import MAX_DEPTH, TOO_DEEP, Bare, Node, Origin, from_python, shorten
+from peakshift.model.text import shorten
+from peakshift.scenario.text.document import MAX_DEPTH, TOO_DEEP, Bare, Node, Origin, from_python
 from peakshift.scenario.text.yaml_text import read_yaml
 
 _STEP = r"\[[^\[\]]+\]|[^.\[\]]+"
 _PATH = re.compile(r"[^.\[\]]+(?:\.[^.\[\]]+|\[[^\[\]]+\])*")
-_PIECE = re.compile(r"""(?<=[=\[{,:\s])(?:"(?:[^"\\]|\\.)*"|'[^']*')|.""", re.DOTALL)
+_PIECE = re.compile(r"""(?:^|(?<=[=\[{,:\s]))(?:"(?:[^"\\]|\\.)*"|'[^']*')|.""", re.DOTALL)
 
 
 def apply_overrides(root: Node, overrides: Sequence[str] | Mapping[str, Any]) -> Node:
@@ -43,7 +44,7 @@ def spell_out_policy(root: Node) -> Node:
     policy = root.value.get("policy")
     if policy is None or not isinstance(policy.value, str):
         return root
-    name, *options = _split_on_commas(policy.value)
+    (name, *options), _ = split_on_commas(policy.value)
     entries = {"name": policy.holding(name.strip())}
     for option in options:
         key, equals, text = (part.strip() for part in option.partition("="))
@@ -58,7 +59,8 @@ def spell_out_policy(root: Node) -> Node:
     return root.holding({**root.value, "policy": policy.holding(entries)})
 
 
-def _split_on_commas(text: str) -> list[str]:
+def split_on_commas(text: str) -> tuple[list[str], int]:
+    """The parts between commas outside brackets and quotes, and how many brackets are left open."""
     parts, depth = [""], 0
     for piece in _PIECE.findall(text):
         depth += (piece in ("[", "{")) - (piece in ("]", "}"))
@@ -66,7 +68,7 @@ def _split_on_commas(text: str) -> list[str]:
             parts.append("")
         else:
             parts[-1] += piece
-    return parts
+    return parts, depth
 
 
 def _read_value(text: str, origin: Origin) -> Node:

@@ -4,8 +4,9 @@ import os
 from pathlib import Path
 
 from peakshift.model.errors import InputError, suggestion
+from peakshift.model.text import shorten
 from peakshift.scenario.text.bundled import bundled_scenarios
-from peakshift.scenario.text.document import Node, Origin, from_python, shorten
+from peakshift.scenario.text.document import Node, Origin, from_python
 from peakshift.scenario.text.yaml_text import read_yaml
 from peakshift.tables.text import read_text
 

@@ -7,16 +7,8 @@ from typing import Any
 import yaml
 
 from peakshift.model.errors import InputError, suggestion
-from peakshift.scenario.text.document import (
-    MAX_DEPTH,
-    MAX_VALUES,
-    TOO_DEEP,
-    TOO_MANY,
-    Bare,
-    Node,
-    Origin,
-    shorten,
-)
+from peakshift.model.text import shorten
+from peakshift.scenario.text.document import MAX_DEPTH, MAX_VALUES, TOO_DEEP, TOO_MANY, Bare, Node, Origin
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ud800-\udfff\ufffe\uffff]")

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
@@ -17,16 +16,12 @@ import msgspec
 from peakshift.model.errors import RunError
 from peakshift.studies.workers.job import Job, Outcome
 from peakshift.studies.workers.package import unpack
+from peakshift.transport.child_process import OWN_GROUP, exit_in_words, kill_group
 
 Finished = Generator[tuple[int, Outcome], None, None]
 
 _ATTEMPTS = 2  # the first death may be no fault of the run
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
-if sys.platform == "win32":
-    _OWN_CONSOLE_GROUP = subprocess.CREATE_NEW_PROCESS_GROUP
-else:
-    _OWN_CONSOLE_GROUP = 0
 
 
 class _Worker:
@@ -38,8 +33,7 @@ class _Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**_ONE_THREAD, **os.environ, "PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            start_new_session=True,  # out of reach of the terminal's Ctrl-C
-            creationflags=_OWN_CONSOLE_GROUP,
+            **OWN_GROUP,
         )
 
     def run(self, job: Job, blobs: Mapping[str, bytes]) -> Outcome | None:
@@ -49,7 +43,7 @@ class _Worker:
         self._jobs += 1
         folder = self._scratch / str(self._jobs)
         unpack(job.package, blobs, folder)
-        with suppress(BrokenPipeError):
+        with suppress(OSError):  # a dead worker's pipe gives EPIPE, or EINVAL on Windows
             orders.write(msgspec.json.encode((folder.name, job)) + b"\n")
             orders.flush()
         line = answers.readline()
@@ -58,16 +52,15 @@ class _Worker:
 
     def kill(self) -> None:
         """Also ends whatever a policy has started."""
-        if sys.platform != "win32" and self._process.returncode is None:
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._process.pid, signal.SIGKILL)
+        if self._process.returncode is None:
+            kill_group(self._process.pid)
         self._process.kill()
 
     def close(self, grace_s: float = 0.0) -> int:
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(grace_s)
         self.kill()
-        with suppress(BrokenPipeError), self._process:
+        with suppress(OSError), self._process:
             pass
         shutil.rmtree(self._scratch, ignore_errors=True)
         return self._process.wait()
@@ -102,7 +95,7 @@ class Pool:
                 status = 0 if kept else worker.close(grace_s=0 if self._closed else 1)
             if outcome is not None:
                 return outcome
-        how = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
+        how = exit_in_words(status)
         return Outcome(error=f"The run's process {how}, twice. It may have crashed or run out of memory.")
 
     def rest(self) -> None:

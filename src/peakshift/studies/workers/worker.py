@@ -8,7 +8,6 @@ import pickle
 import queue
 import re
 import shutil
-import signal
 import sys
 import threading
 from collections.abc import Iterator, Mapping
@@ -21,7 +20,7 @@ import msgspec
 
 from peakshift.analysis.prepared import Prepared, prepare
 from peakshift.analysis.trial import measure
-from peakshift.model.errors import InputError, PeakshiftError
+from peakshift.model.errors import InputError, in_words
 from peakshift.policies.policy import Policy
 from peakshift.results.folder import Results
 from peakshift.results.profile import profile_of
@@ -31,6 +30,7 @@ from peakshift.scenario.policy import make_policy
 from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.studies.workers.job import Job, Outcome
 from peakshift.studies.workers.package import OBJECTS_NAME, Package, root_of
+from peakshift.transport.child_process import kill_group
 
 _PROFILED_GROUPS = 200
 
@@ -44,7 +44,7 @@ def perform(job: Job, folder: Path) -> Outcome:
             prepared = _prepare(job, folder, roots)
             return _run(job, prepared, folder / "results")
         except (Exception, SystemExit) as error:
-            text = _without_scratch_paths(_in_words(error), job.package, folder)
+            text = _without_scratch_paths(in_words(error), job.package, folder)
             return Outcome(error=text, refused=prepared is None and isinstance(error, InputError))
 
 
@@ -79,7 +79,7 @@ def _run(job: Job, prepared: Prepared, tables: Path) -> Outcome:
             summary["optimum"] = optimum_of(scenario, summary)
             no_optimum = summary["optimum"].pop("note", None)
         except Exception as error:  # the run itself stands
-            no_optimum = f"No off-line bound. {_in_words(error)}"
+            no_optimum = f"No off-line bound. {in_words(error)}"
     figures = dict(_flat(summary | {"policy": prepared.about}))
     return Outcome(figures, notes=list(prepared.notes), no_optimum=no_optimum, profile=profile)
 
@@ -90,10 +90,6 @@ def _flat(summary: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
             yield from _flat(value, f"{prefix}{key}.")
         else:
             yield prefix + key, value
-
-
-def _in_words(error: BaseException) -> str:
-    return str(error) if isinstance(error, PeakshiftError) else f"{type(error).__name__}: {error}"
 
 
 def _without_scratch_paths(text: str, package: Package, folder: Path) -> str:
@@ -128,8 +124,7 @@ def _listen(orders: BinaryIO, lines: "queue.Queue[bytes]", scratch: Path) -> Non
     for line in orders:
         lines.put(line)
     shutil.rmtree(scratch, ignore_errors=True)
-    if sys.platform != "win32":
-        os.killpg(os.getpid(), signal.SIGKILL)
+    kill_group(os.getpid())
     os._exit(0)
 
 

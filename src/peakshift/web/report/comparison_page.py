@@ -6,13 +6,14 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from peakshift.model.text import percent
 from peakshift.results import wording
 from peakshift.results.charts import drawing
 from peakshift.results.charts.bounds import Mark, bars_chart
 from peakshift.results.charts.drawing import Chart
 from peakshift.results.charts.loads import duration_chart, load_chart
 from peakshift.results.folder import Results
-from peakshift.results.wording import is_unscheduled, percent, policy_name
+from peakshift.results.wording import is_unscheduled, policy_name
 from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.studies.journal import read_journal
 from peakshift.web.report.markup import join, sentences, table

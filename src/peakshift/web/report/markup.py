@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from peakshift.results.log import printable
+from peakshift.model.text import printable
 
 
 class Html(str):

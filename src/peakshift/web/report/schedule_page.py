@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import PurePath
 from typing import Any
 
+from peakshift.model.text import number, percent
 from peakshift.model.units import read_quantity
 from peakshift.results.charts import drawing
 from peakshift.results.charts.bounds import Mark, bars_chart
@@ -11,7 +12,7 @@ from peakshift.results.charts.demands import around, timeline_chart, waits_chart
 from peakshift.results.charts.loads import UNSCHEDULED, duration_chart, is_thinned, load_chart
 from peakshift.results.folder import Results
 from peakshift.results.profile import Steps, waits_by
-from peakshift.results.wording import number, percent, with_margin
+from peakshift.results.wording import with_margin
 from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.studies.axes import label_of
 from peakshift.web.report.markup import cards, join, sentences, table

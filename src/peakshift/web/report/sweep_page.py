@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from peakshift.model.text import number
 from peakshift.results import wording
 from peakshift.results.charts.sweep import sweep_chart
 from peakshift.results.estimates import MEASURES
@@ -25,7 +26,7 @@ def sweep_page(results: Results) -> Page:
     ]
     if measured:
         best = min(measured, key=lambda point: point["cost"]["total"]["mean"])
-        headlines.append(("Lowest total cost", wording.number(best["cost"]["total"]["mean"]), _place(best)))
+        headlines.append(("Lowest total cost", number(best["cost"]["total"]["mean"]), _place(best)))
     varied = f"Varying {', '.join(summary['vary'])} · " if summary["vary"] else ""
     lead = join(cards(headlines), sentences(summary["notes"]))
     page = Page(results, varied + wording.seeds_in_words(summary["seeds"]), lead, _command(summary))

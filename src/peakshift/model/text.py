@@ -1,0 +1,37 @@
+"""Names and figures as people read them, the same in an error, on a terminal and on a page."""
+
+from math import floor, log10
+
+
+def printable(text: str) -> str:
+    """The text with control characters escaped, so that no name can forge a line or drive a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+
+
+def shorten(text: str) -> str:
+    """Text that is safe to show in one line of an error."""
+    return printable(text if len(text) <= 80 else f"{text[:77]}...")
+
+
+def number(value: float | None, like: float | None = None) -> str:
+    """Four significant digits or all the whole ones; or as many decimal places as `like` would have."""
+    if value is None:
+        return ""
+    size = abs(like or value)
+    if size and not 1e-3 <= size < 1e12:
+        return f"{value:.4g}"
+    places = min(3, max(0, 3 - floor(log10(size)))) if size else 0
+    return f"{round(value, places) + 0.0:,.{places}f}"
+
+
+def percent(share: float | None, margin: float | None = None) -> str:
+    if share is None:
+        return ""
+    shown = round(100 * share, 1) + 0.0  # adding zero turns -0.0 into 0.0
+    return f"{shown:.1f} ± {100 * margin:.1f}%" if margin else f"{shown:.1f}%"
+
+
+def counted(count: int, noun: str, ending: str = "s") -> str:
+    return f"{count:,} {noun}{'' if count == 1 else ending}"
