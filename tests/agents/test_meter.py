@@ -79,7 +79,5 @@ def test_each_form_of_cost_prices_export(cost, per_hour):
 
 def test_a_large_base_energy_is_rounded_once():
     load_mw, end_us = 30002001, 86_400_000_001
-    host = Host(None)
-    meter = BaseMeter("meter", host, iter([(np.array([0]), np.array([load_mw]))]), end_us, lambda: end_us)
-    host.fire_timers()
-    assert meter.energy_kwh(end_us) == float(Fraction(load_mw * end_us, 3_600_000_000_000_000))
+    results = run(trace(("a", "h", 0, 1, 1, 1), base_load=load_mw / 1e6, horizon=f"{end_us}us"))
+    assert results["base_energy_kwh"] == float(Fraction(load_mw * end_us, 3_600_000_000_000_000))

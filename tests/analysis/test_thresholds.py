@@ -3,8 +3,7 @@ from cases import markov, run, trace
 
 import peakshift
 from peakshift.analysis import thresholds
-from peakshift.analysis.planning import for_policy
-from peakshift.analysis.prepared import prepare
+from peakshift.analysis.policy_setup import check_policy, prepare
 from peakshift.analysis.samples import samples
 from peakshift.policies.paper import ControlledRelease
 from peakshift.scenario.load import load_scenario
@@ -73,7 +72,7 @@ def test_checking_refuses_what_preparing_would():
     with pytest.raises(peakshift.InputError, match="optimal needs the paper's Markov model, but base_load"):
         thresholds.check(load_scenario(markov(base_load=3), policy="optimal"))
     with pytest.raises(peakshift.InputError, match="holds at most 2,000,000"):
-        for_policy.check(load_scenario(markov(horizon=300_000), policy="planned"))
+        check_policy(load_scenario(markov(horizon=300_000), policy="planned"))
 
 
 def test_tuning_makes_nothing_wait_for_no_gain():

@@ -9,7 +9,7 @@ from peakshift.results.ledger import Ledger
 
 def test_the_mean_of_very_long_waits_is_rounded_once():
     waits_us = [2**52, 2**52, 1]  # no float holds their sum
-    ledger = Ledger(0, Mock(Baseline), None)
+    ledger = Ledger(0, 1, Mock(Baseline), None)
     for name, wait_us in zip("abc", waits_us, strict=True):
         ledger.raised(DemandSpec(name, "h", "load", 0, 1, 1, 2**53))
         ledger.metered(wait_us, Reading(1, name, 1))

@@ -1,12 +1,11 @@
 """The meter of the load that no policy controls: the base load, less solar."""
 
 from collections.abc import Callable, Iterator
-from operator import truediv
 
 from peakshift.agents.addresses import CONTROLLER, METRICS
 from peakshift.agents.messages import Base
 from peakshift.model.curve import Steps
-from peakshift.model.units import MW_PER_KW, NEVER, US_PER_H
+from peakshift.model.units import NEVER
 from peakshift.runtime.host import Agent, Host
 
 
@@ -20,13 +19,8 @@ class BaseMeter(Agent):
         self._steps = _one_by_one(steps)
         self._until_us = self._horizon_us = horizon_us
         self._end_us = end_us
-        self._since_us = self._load_mw = 0
-        self._energy = 0  # mW·µs, at `_since_us`
+        self._load_mw = 0
         self._await(next(self._steps))
-
-    def energy_kwh(self, end_us: int) -> float:
-        energy = self._energy + self._load_mw * (end_us - self._since_us)
-        return float(truediv(energy, MW_PER_KW * US_PER_H))  # compiled, `/` would round twice
 
     def _await(self, step: tuple[int, int]) -> None:
         time_us, load_mw = step
@@ -40,11 +34,9 @@ class BaseMeter(Agent):
             self.host.set_timer(self._horizon_us, self._await, step)  # a later demand may move the end
 
     def _change(self, load_mw: int) -> None:
-        host = self.host
-        self._energy += self._load_mw * (host.now_us - self._since_us)
-        self._since_us, self._load_mw = host.now_us, load_mw
+        self._load_mw = load_mw
         self.send(CONTROLLER, Base(load_mw))
-        host.deciders.append(self._report)
+        self.host.deciders.append(self._report)
         self._await(next(self._steps, (NEVER, 0)))
 
     async def _report(self) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from peakshift.agents.messages import Reading
-from peakshift.model.curve import LoadCurve, Totals
+from peakshift.model.curve import LoadCurve
 from peakshift.runtime.host import Agent, Host
 from peakshift.runtime.message import Message
 
@@ -38,11 +38,10 @@ class Metrics(Agent):
         if type(reading) is Reading:  # the base load belongs to no demand
             self._on_reading(time_us, reading)
 
-    def close(self, end_us: int) -> Totals:
+    def close(self) -> None:
         self._times_us.append(self._time_us)
         self._loads_mw.append(self._load_mw)
         self._flush()
-        return self._curve.close(end_us)
 
     def _flush(self) -> None:
         times_us, loads_mw, self._times_us, self._loads_mw = self._times_us, self._loads_mw, [], []

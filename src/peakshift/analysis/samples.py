@@ -4,14 +4,13 @@ However large the scenario, they hold a bounded number of demands.
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any
 
 from msgspec.structs import replace as replace_in
 
 from peakshift.model.demand import DemandSpec
+from peakshift.model.inputs import Inputs
 from peakshift.model.units import US_PER_H
 from peakshift.scenario.scenario import Scenario
 from peakshift.scenario.settings.root import MAX_SEED
@@ -27,15 +26,12 @@ _WEEK_US = 168 * US_PER_H
 
 
 @dataclass(frozen=True)
-class Sample(Scenario):
-    """A scenario with these demands in place of its own. Its cost and base load are untouched."""
+class Sample(Inputs):
+    """A scenario's inputs, with these demands in place of its own."""
 
-    chosen: tuple[DemandSpec, ...] = ()
-    is_sample: bool = False
-    is_scaled: bool = False  # each demand stands for several, and has their power
-
-    def demands(self) -> Iterator[DemandSpec]:
-        return iter(self.chosen)
+    chosen: list[DemandSpec]
+    is_partial: bool
+    is_scaled: bool  # each demand stands for several, and has their power
 
 
 def draws_demands(scenario: Scenario) -> bool:
@@ -44,7 +40,7 @@ def draws_demands(scenario: Scenario) -> bool:
 
 def samples(scenario: Scenario) -> list[Sample]:
     """They are the same for every seed of the scenario, and never use that seed itself."""
-    work = scenario.expected_demands() + len(scenario.base_load(scenario.horizon_us)[0]) / STEPS_PER_DEMAND
+    work = scenario.expected_demands() + len(scenario.base.before(scenario.horizon_us)[0]) / STEPS_PER_DEMAND
     wanted = math.ceil(_ENOUGH_DEMANDS / max(work, 1))
     seeds = (seed for seed in range(MAX_SEED, 0, -1) if seed != scenario.seed)
     count = min(wanted, _MOST_SEEDS) if draws_demands(scenario) else 1
@@ -62,14 +58,9 @@ def _sample(scenario: Scenario, seed: int) -> Sample:
         chosen = [each if each.id in traced else _scaled(each, weights[each.home]) for each in chosen]
     is_scaled = bool(weights) or len(chosen) > _MOST_DEMANDS
     chosen = _thinned(chosen)
-    kept: dict[str, Any] = {field.name: getattr(scenario, field.name) for field in fields(Scenario)}
-    kept.update(horizon_us=horizon_us, warmup_us=0)
-    return Sample(
-        **kept,
-        chosen=tuple(chosen),
-        is_sample=is_scaled or len(chosen) < len(drawn),
-        is_scaled=is_scaled,
-    )
+    inputs = replace(scenario.inputs(), horizon_us=horizon_us, warmup_us=0, demands=chosen.__iter__)
+    is_partial = is_scaled or len(chosen) < len(drawn)
+    return Sample(chosen, is_partial, is_scaled, **vars(inputs))
 
 
 def _fewer_homes(scenario: Scenario) -> tuple[Scenario, dict[str, float]]:

@@ -1,7 +1,6 @@
 """What the mathematics says of a scenario, without running it."""
 
 import math
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -16,8 +15,7 @@ from peakshift.queueing.chain import Chain, Solution
 from peakshift.queueing.control import best_constant, best_curve
 from peakshift.queueing.model import FAMILIES, Model, TooLargeError
 from peakshift.queueing.poisson import whole_load_bound
-from peakshift.scenario.load import load_scenario
-from peakshift.scenario.policy import make_policy
+from peakshift.scenario.load import Source, load_scenario
 from peakshift.scenario.scenario import Scenario
 
 FORMAT = 1
@@ -39,7 +37,7 @@ class Theory(dict[str, Any]):
 
 
 def theory(
-    scenario: str | os.PathLike[str] | Mapping[str, Any] | Scenario,
+    scenario: Source,
     *,
     policy: str | Mapping[str, Any] | None = None,
     set: Sequence[str] | Mapping[str, Any] = (),
@@ -50,7 +48,7 @@ def theory(
     Raises InputError for a chain too large to solve.
     """
     loaded = load_scenario(scenario, policy=policy, overrides=set)
-    built, assumptions = make_policy(loaded), examine(loaded)
+    built, assumptions = loaded.policy.build(), examine(loaded)
     failures = [failure.reason for failure in assumptions.failures]
     if outside := policy_outside_chain(loaded):
         failures.append(outside)

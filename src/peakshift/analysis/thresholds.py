@@ -9,16 +9,15 @@ from peakshift.analysis.prepared import Prepared, Tell
 from peakshift.analysis.tuning import tune
 from peakshift.model.errors import InputError
 from peakshift.queueing.model import Model, TooLargeError
-from peakshift.scenario.load import load_scenario
-from peakshift.scenario.policy import make_policy
 from peakshift.scenario.scenario import Scenario
 
+POLICIES = ("tp", "cr", "etp", "optimal")
 _QUICK_QUEUE = 100  # a chain in which fewer could wait is solved before a message could be read
 _SHORT_CURVE = 10
 
 
 def prepare(scenario: Scenario, tell: Tell) -> Prepared:
-    policy = make_policy(scenario)
+    policy = scenario.policy.build()
     if threshold_of(policy).steps:
         return Prepared(scenario, policy)
     name = scenario.policy.name
@@ -79,6 +78,6 @@ def _settled(scenario: Scenario, threshold: float | list[float], method: str, no
     written: Any = threshold
     if isinstance(threshold, list) and len(threshold) > _SHORT_CURVE:
         written = {queue: kw for queue, kw in enumerate(threshold) if not queue or kw != threshold[queue - 1]}
-    scenario = load_scenario(scenario, overrides={"policy.threshold": written})
+    scenario = scenario.with_policy({"policy.threshold": written})
     about = {"threshold": threshold, "threshold_method": method}
-    return Prepared(scenario, make_policy(scenario), about, (note,))
+    return Prepared(scenario, scenario.policy.build(), about, (note,), ("scipy",) * (method == "chain"))

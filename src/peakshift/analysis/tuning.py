@@ -18,8 +18,8 @@ from peakshift.analysis.samples import STEPS_PER_DEMAND, Sample, draws_demands, 
 from peakshift.analysis.trial import measure
 from peakshift.model.cost import FunctionCost, Ints
 from peakshift.model.units import MW_PER_KW
-from peakshift.policies.loader import build_policy, find_policy
 from peakshift.runtime.tasks import run_to_end
+from peakshift.scenario.policy import PolicyChoice
 from peakshift.scenario.scenario import Scenario
 
 _DEMANDS_IN_ALL = 60_000  # played over all trials, unless the fewest trials need more
@@ -40,31 +40,30 @@ class Tuned:
 def tune(scenario: Scenario, tell: Tell) -> Tuned:
     """The threshold with the least total cost. The mean would reward waiting until after the horizon."""
     stand_ins = samples(scenario)
-    key = _key(stand_ins)
+    key = _key(scenario, stand_ins)
     # A user's function can change its answers between two runs.
     if key not in _TUNED_MW or isinstance(scenario.cost, FunctionCost):
         tell(f"Tuning the threshold of {scenario.policy.name}.")
-        _TUNED_MW[key] = run_to_end(partial(_search, stand_ins))
+        _TUNED_MW[key] = run_to_end(partial(_search, scenario.policy, stand_ins))
     seeds = len(stand_ins) if draws_demands(scenario) else 0
-    return Tuned(_TUNED_MW[key] / MW_PER_KW, seeds, stand_ins[0].is_sample)
+    return Tuned(_TUNED_MW[key] / MW_PER_KW, seeds, stand_ins[0].is_partial)
 
 
-def _key(stand_ins: Sequence[Sample]) -> bytes:
+def _key(scenario: Scenario, stand_ins: Sequence[Sample]) -> bytes:
     """From the demands and base load themselves, as the files that they come from may have changed."""
-    digest = blake2b()
+    digest = blake2b(repr((scenario.policy, scenario.cost)).encode(errors="backslashreplace"))
     for each in stand_ins:
-        digest.update(repr(each.settings).encode(errors="backslashreplace"))
-        digest.update(msgspec.json.encode((each.horizon_us, each.chosen)))
-        digest.update(np.concatenate(each.base_load(_end_us(each))).tobytes())
+        digest.update(msgspec.json.encode((each.horizon_us, each.network, each.chosen)))
+        digest.update(np.concatenate(each.base.before(_end_us(each))).tobytes())
     return digest.digest()
 
 
-async def _search(stand_ins: Sequence[Sample]) -> int:
+async def _search(choice: PolicyChoice, stand_ins: Sequence[Sample]) -> int:
     """A coarse look over the loads that requests meet, then halving of the gaps beside the best."""
     met_mw = np.sort(np.concatenate([_loads_met_mw(each) for each in stand_ins]))
     if not met_mw.size:
         return 0
-    base_mw = np.concatenate([each.base_load(_end_us(each))[1] for each in stand_ins])
+    base_mw = np.concatenate([each.base.before(_end_us(each))[1] for each in stand_ins])
     work = met_mw.size + base_mw.size // STEPS_PER_DEMAND
     trials = min(max(_DEMANDS_IN_ALL // work, _FEWEST_TRIALS), _MOST_TRIALS)
     least_mw = max(0, int(base_mw.min())) if base_mw.size else 0
@@ -78,17 +77,18 @@ async def _search(stand_ins: Sequence[Sample]) -> int:
     wanted = {max(level, least_mw) // step_mw for level in (least_mw, *quantiles)} | {most_mw // step_mw + 1}
 
     costs: dict[int, float] = {}
-    best = await _narrow(stand_ins, step_mw, wanted, costs, trials)
+    best = await _narrow(choice, stand_ins, step_mw, wanted, costs, trials)
     if (lowest_mw := int(base_mw.min(initial=0))) < 0:
         # Requests may all come at night, so the loads that they meet say nothing of the hollow at noon.
         wanted = {lowest_mw * part // _EXPORT_LOOKS // step_mw for part in range(1, _EXPORT_LOOKS + 1)}
         most = len(costs) + _EXPORT_LOOKS + trials // 2
-        best = await _narrow(stand_ins, step_mw, wanted, costs, most, unless=best or None)
+        best = await _narrow(choice, stand_ins, step_mw, wanted, costs, most, unless=best or None)
     # Scaled powers have an odd divisor, whose digits would mean nothing.
     return best * step_mw // round_mw * round_mw if stand_ins[0].is_scaled else best * step_mw
 
 
 async def _narrow(
+    choice: PolicyChoice,
     stand_ins: Sequence[Sample],
     step_mw: int,
     wanted: set[int],
@@ -99,7 +99,7 @@ async def _narrow(
     """Add the wanted thresholds to `costs`, in steps, and close in on the best unless it is that one."""
     while True:
         for steps in sorted(wanted):
-            costs[steps] = math.fsum([await _cost(each, steps * step_mw) for each in stand_ins])
+            costs[steps] = math.fsum([await _cost(choice, each, steps * step_mw) for each in stand_ins])
         least = min(costs.values())
         # Of equals, the highest makes demands wait least.
         best = max(steps for steps, cost in costs.items() if cost <= least + _TIE * abs(least))
@@ -111,11 +111,8 @@ async def _narrow(
         wanted = {(best + far) // 2}
 
 
-async def _cost(sample: Sample, threshold_mw: int) -> float:
-    choice = sample.policy
-    options = {**choice.options, "threshold": threshold_mw / MW_PER_KW}
-    policy = build_policy(find_policy(choice.name, choice.place), options, choice.place)
-    return float((await measure(sample, policy))["cost"]["total"])
+async def _cost(choice: PolicyChoice, sample: Sample, threshold_mw: int) -> float:
+    return float((await measure(sample, choice.build(threshold=threshold_mw / MW_PER_KW)))["cost"]["total"])
 
 
 def _loads_met_mw(sample: Sample) -> Ints:
@@ -125,7 +122,7 @@ def _loads_met_mw(sample: Sample) -> Ints:
     finish_us = arrival_us + duration_us
     order = np.argsort(finish_us)
     finished_mw = np.append(0, power_mw[order].cumsum())[finish_us[order].searchsorted(arrival_us, "right")]
-    times_us, base_mw = sample.base_load(_end_us(sample))
+    times_us, base_mw = sample.base.before(_end_us(sample))
     base_met_mw = np.append(0, base_mw)[times_us.searchsorted(arrival_us, "right")]
     loads_mw: Ints = power_mw.cumsum() - power_mw - finished_mw + base_met_mw
     return loads_mw

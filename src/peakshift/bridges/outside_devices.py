@@ -6,23 +6,19 @@ the same schedules and activations as the stand-in.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 from time import monotonic
 from typing import Annotated, Any
 
 import msgspec
 
 from peakshift.agents.addresses import appliance_address, level
-from peakshift.analysis.trial import Emulation
+from peakshift.agents.site import Site
 from peakshift.model.demand import DemandSpec
 from peakshift.model.units import to_mw, to_us
 from peakshift.runtime.clock import Cue
 from peakshift.runtime.exchange import Exchange
 from peakshift.runtime.pacer import Pacer
 from peakshift.runtime.wire import UNREADABLE
-from peakshift.scenario.demands.trace import write_trace
-from peakshift.scenario.load import load_scenario
-from peakshift.scenario.scenario import Scenario
 
 REQUESTS_PER_S = 10
 BURST = 20
@@ -63,36 +59,24 @@ class _Allowance:
 
 
 class Gateway:
-    def __init__(self, exchange: Exchange, emulation: Emulation, pacer: Pacer, homes: list[str]) -> None:
+    def __init__(self, exchange: Exchange, site: Site, pacer: Pacer, homes: list[str], ids: set[str]) -> None:
         self.demands: list[DemandSpec] = []
         self.rejected = 0
         self._exchange = exchange
-        self._emulation = emulation
+        self._site = site
         self._pacer = pacer
         self._homes = {f"grid/{level(home)}/request": (home, _Allowance()) for home in homes}
         self._rejections = {f"grid/{level(home)}/rejection" for home in homes}
-        self._ids = {demand.id for demand in emulation.scenario.trace}
+        self._ids = ids  # those that are taken
         self._last_cue_us = self._last_stamp_us = -1
         exchange.on_stranger = self._on_stranger
         # The door stays open until the horizon, however early the other demands end.
-        emulation.host.set_timer(emulation.scenario.horizon_us, lambda _: None, None)
+        site.host.set_timer(site.inputs.horizon_us, lambda _: None, None)
 
     def beside(self, cues: Iterator[Cue]) -> Iterator[Cue]:
         for cue in cues:
             yield cue
             self._last_cue_us = cue[0]
-
-    def record(self, folder: Path) -> None:
-        """Save the scenario with the outside demands in its trace, so that it replays this run exactly."""
-        scenario: Scenario = self._emulation.scenario
-        if self.demands:
-            write_trace(folder / "outside.csv", self.demands)
-            write_trace(folder / "trace.csv", [*scenario.trace, *self.demands])
-            changes = {
-                "demands": {"file": str((folder / "trace.csv").resolve())},
-                "horizon": f"{scenario.horizon_us}us",
-            }
-            load_scenario(scenario, overrides=changes).save(folder)
 
     def _on_stranger(self, topic: str, payload: bytes) -> bool:
         if topic not in self._homes:
@@ -120,10 +104,10 @@ class Gateway:
         demand_id = f"{level(home)}/{request.id}"  # a drawn id has more slashes
         if demand_id in self._ids:
             return f'The id "{request.id}" has been used.'
-        host = self._emulation.host
+        host = self._site.host
         # An instant of its own: in a replay, it could not come after others of the same instant.
         stamp_us = max(self._pacer.now_us, host.now_us + 1, self._last_stamp_us + 1)
-        if stamp_us >= self._emulation.scenario.horizon_us - 1:
+        if stamp_us >= self._site.inputs.horizon_us - 1:
             return "The run has passed its horizon."
         self._ids.add(demand_id)
         self._last_stamp_us = stamp_us
@@ -132,7 +116,7 @@ class Gateway:
         return None
 
     def _raise(self, note: Any) -> None:
-        host = self._emulation.host
+        host = self._site.host
         now_us = host.now_us
         if now_us == self._last_cue_us or (self.demands and self.demands[-1].arrival_us == now_us):
             host.set_timer(now_us + 1, self._raise, note)
@@ -144,5 +128,5 @@ class Gateway:
             demand_id, home, request.appliance, now_us, duration_us, to_mw(request.power_kw), deadline_us
         )
         self.demands.append(demand)
-        self._emulation.ledger.raised(demand)
+        self._site.ledger.raised(demand)
         host.agents[appliance_address(home, request.appliance)].on_cue(demand)

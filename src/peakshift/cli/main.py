@@ -6,7 +6,6 @@ is quick. It raises a PeakshiftError to fail and, if it takes `--json`, returns 
 
 import sys
 from collections.abc import Sequence
-from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
@@ -50,7 +49,9 @@ app.command("policy")(policy)
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        build = " (compiled)" if find_spec("peakshift.core__mypyc") else ""
+        from peakshift.results.versions import is_compiled
+
+        build = " (compiled)" if is_compiled() else ""
         print(f"peakshift {__version__}{build}")
         raise typer.Exit
 

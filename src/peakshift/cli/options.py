@@ -1,6 +1,7 @@
 """Arguments and options that several commands share, so that each is spelt and explained once."""
 
 import math
+from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
@@ -45,6 +46,7 @@ Speed = Annotated[
         help="Play at X times real time: 3600 is an hour a second.",
     ),
 ]
+RUNS = Path("runs")  # where results go without --out
 WAIT_S = 300.0
 Wait = Annotated[
     float,

@@ -3,17 +3,17 @@
 from collections.abc import Coroutine, Iterator
 from contextlib import AsyncExitStack
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 from peakshift import __version__
 from peakshift.agents.addresses import DIALECT, device_address
+from peakshift.agents.site import Site
 from peakshift.analysis.prepared import Prepared
-from peakshift.analysis.trial import Emulation
 from peakshift.bridges.outside_devices import Gateway
 from peakshift.bridges.remote_policy.client import RemoteClient
 from peakshift.emulation.hosts import OPERATOR_FILTERS, LocalHosts, home_filters, home_of, local_names
 from peakshift.emulation.options import Options
+from peakshift.model.demand import DemandSpec
 from peakshift.policies.remote import Remote
 from peakshift.runtime.clock import Carrier, Clock, Cue
 from peakshift.runtime.coordinator import CoordinatedClock, Coordinator, window_for
@@ -69,27 +69,32 @@ class BrokerSession:
         if options.hosts:
             self._local = LocalHosts(stack, address, options.run_id, options.hosts, options.wait)
 
-    def clock(self, emulation: Emulation, pacer: Pacer | None) -> Clock:
+    def clock(self, site: Site, pacer: Pacer | None) -> Clock:
         if self._outside and pacer is not None:  # before any wait for hosts, so that no request is missed
-            self._gateway = Gateway(self._exchange, emulation, pacer, self._outside)
+            ids = {demand.id for demand in self._scenario.trace}
+            self._gateway = Gateway(self._exchange, site, pacer, self._outside, ids)
         carrier: Carrier = self._exchange.carry
         if not self._broker.private:
             carrier = StallDetector(carrier, self._options.onlooker.warn)
         if self._coordinator is None:
-            return Clock(emulation.host, carrier, pacer)
-        return CoordinatedClock(emulation.host, carrier, pacer, self._coordinator, home_of)
+            return Clock(site.host, carrier, pacer)
+        return CoordinatedClock(site.host, carrier, pacer, self._coordinator, home_of)
 
     def announce(self, about: dict[str, Any]) -> None:
         self._status.begin(about)
 
-    async def play(self, clock: Clock, emulation: Emulation) -> None:
+    async def play(self, clock: Clock, site: Site) -> None:
         watchers: list[Coroutine[Any, Any, Any]] = [Watchdog(self._exchange).run()]
         if self._local is not None:
             watchers.append(self._local.mind())
-        await supervised(self._play(clock, emulation), *watchers)
+        await supervised(self._play(clock, site), *watchers)
 
-    def report(self, folder: Path) -> tuple[dict[str, int], dict[str, Any]]:
-        """The faults on the wire, and more for the summary. Saves what outside devices asked for."""
+    @property
+    def outside_demands(self) -> list[DemandSpec]:
+        return [] if self._gateway is None else self._gateway.demands
+
+    def report(self) -> tuple[dict[str, int], dict[str, Any]]:
+        """The faults on the wire, and more for the summary."""
         theirs = {} if self._coordinator is None else self._coordinator.faults()
         faults = {
             fault: count + theirs.get(fault, 0) for fault, count in asdict(self._exchange.faults).items()
@@ -100,7 +105,6 @@ class BrokerSession:
         if self._remote is not None:
             more["remote_policy"] = self._remote.name
         if self._gateway is not None:
-            self._gateway.record(folder)
             more["outside"] = {"accepted": len(self._gateway.demands), "rejected": self._gateway.rejected}
         return faults, more
 
@@ -108,21 +112,21 @@ class BrokerSession:
         if self._exchange.connection.connected or state == "done":
             await supervised(self._end(state, summary), Watchdog(self._exchange).run())
 
-    async def _play(self, clock: Clock, emulation: Emulation) -> None:
+    async def _play(self, clock: Clock, site: Site) -> None:
         scenario, wait_s = self._scenario, self._options.wait
         watchers: list[Coroutine[Any, Any, Any]] = []
         if self._coordinator is not None:
             if self._options.remote_hosts:
                 self._invite(f"{self._options.remote_hosts} of these to join", "host")
             await self._coordinator.gather(wait_s)
-            await supervised(self._brief(self._coordinator, emulation), *self._coordinator.watchers())
+            await supervised(self._brief(self._coordinator, site), *self._coordinator.watchers())
         if self._remote is not None:
             self._invite("a remote policy, such as", "policy cr,threshold=8")
             await self._remote.begin(scenario.seed, scenario.cost, wait_s)
             self._options.onlooker.busy(f'The remote policy "{self._remote.name}" decides.')
-            self._remote.attach(emulation.books)
+            self._remote.attach(site.books)
             watchers.append(self._remote.mind())
-        cues: Iterator[Cue] = emulation.cues()
+        cues: Iterator[Cue] = site.cues()
         if self._gateway is not None:
             cues = self._gateway.beside(cues)
         await supervised(
@@ -136,10 +140,10 @@ class BrokerSession:
             f"  peakshift {command} --broker {self._broker.address} --run-id {options.run_id}"
         )
 
-    async def _brief(self, coordinator: Coordinator, emulation: Emulation) -> None:
+    async def _brief(self, coordinator: Coordinator, site: Site) -> None:
         bundled, kept = self._exchange.bundled, set(self._outside)
         homes = (device_address(home) for home in self._scenario.home_names() if home not in kept)
-        welcome = Welcome({"network": emulation.network}, bundled, copies=bool(emulation.host.observers))
+        welcome = Welcome({"network": site.inputs.network}, bundled, copies=bool(site.host.observers))
         await coordinator.brief(homes, (lambda _: []) if bundled else home_filters, welcome)
 
     async def _end(self, state: str, summary: dict[str, Any]) -> None:

@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from peakshift.analysis.trial import measure
+from peakshift.model.inputs import Inputs
 from peakshift.policies.policy import Policy
 from peakshift.policies.remote import Remote
 from peakshift.runtime.tasks import run_to_end
-from peakshift.scenario.scenario import Scenario
 
 
 def twin_of(policy: Policy) -> Policy | None:
@@ -20,9 +20,8 @@ def twin_of(policy: Policy) -> Policy | None:
         return None
 
 
-def network_cost(scenario: Scenario, twin: Policy, summary: Mapping[str, Any]) -> dict[str, float]:
-    perfect = replace(scenario, settings=scenario.settings.model_copy(update={"network": None}))
-    ideal = run_to_end(lambda: measure(perfect, twin))
+def network_cost(inputs: Inputs, twin: Policy, summary: Mapping[str, Any]) -> dict[str, float]:
+    ideal = run_to_end(lambda: measure(replace(inputs, network=None), twin))
     return {
         "ideal_cost_total": ideal["cost"]["total"],
         "ideal_peak_kw": ideal["load"]["peak_kw"],

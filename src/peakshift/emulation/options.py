@@ -1,7 +1,10 @@
 """How a run is carried out. None of this changes its schedule."""
 
+import re
+import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -57,3 +60,8 @@ class Options:
 
 def _is_positive(value: object) -> bool:
     return isinstance(value, int | float) and 0 < value < float("inf")
+
+
+def new_run_id(name: str) -> str:
+    stem = re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")[:40] or "run"
+    return f"{stem}-{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"

@@ -11,9 +11,10 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from peakshift.analysis.prepared import Prepared, prepare
+from peakshift.analysis.policy_setup import prepare
+from peakshift.analysis.prepared import Prepared
 from peakshift.emulation.observer import RunObserver
-from peakshift.emulation.options import Options
+from peakshift.emulation.options import Options, new_run_id
 from peakshift.emulation.session import Session
 from peakshift.model.errors import InputError, suggestion
 from peakshift.policies.loader import check_hooks
@@ -21,11 +22,9 @@ from peakshift.policies.policy import Policy
 from peakshift.results.folder import Results
 from peakshift.runtime.message import Message
 from peakshift.runtime.tasks import run_to_end
-from peakshift.scenario.load import load_scenario
-from peakshift.scenario.policy import describe_policy, make_policy, new_run_id
+from peakshift.scenario.load import Source, load_scenario
+from peakshift.scenario.policy import describe_policy
 from peakshift.scenario.scenario import Scenario
-
-Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
 _USED_POLICIES: WeakValueDictionary[int, Policy] = WeakValueDictionary()
 
@@ -129,7 +128,7 @@ def _scenario_and_policy(source: Source, given: RunOptions) -> tuple[Scenario, P
     check_hooks(policy_class)
     scenario = load(describe_policy(policy))
     if not isinstance(policy, Policy):
-        return scenario, make_policy(scenario, policy_class)
+        return scenario, scenario.policy.build(policy_class)
     if id(policy) in _USED_POLICIES:
         warnings.warn(
             f"This {policy_class.__name__} object has served an earlier run, and what it remembers may "

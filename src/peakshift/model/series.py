@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from operator import mul
 
 import numpy as np
 
@@ -125,3 +126,9 @@ class StepSeries:
             [np.empty((2, 0), np.int64), *map(np.stack, self.steps(until_us))], 1
         )
         return times_us, values
+
+    def integral(self, until_us: int) -> float:
+        """In its unit times hours. It is summed in whole numbers, and so rounded once."""
+        times_us, values = self.before(until_us)
+        whole: int = sum(map(mul, np.diff(times_us, append=until_us).tolist(), values.tolist()))
+        return whole / (1_000_000 * US_PER_H)

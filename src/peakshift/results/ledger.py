@@ -29,10 +29,11 @@ class Ledger:
     """Entries leave in order of arrival, so the files and the fingerprint never depend on the transport."""
 
     def __init__(
-        self, warmup_us: int, baseline: Baseline, sink: Callable[[list[Entry]], None] | None
+        self, warmup_us: int, horizon_us: int, baseline: Baseline, sink: Callable[[list[Entry]], None] | None
     ) -> None:
         self.requested = self.completed = self.missed_deadline = self.refused = 0
-        self._last_deadline_us = self.max_wait_us = 0
+        self.max_wait_us = 0
+        self._end_us = horizon_us
         self._waits = self._waited_us = 0
         self._warmup_us = warmup_us
         self._baseline = baseline
@@ -50,10 +51,9 @@ class Ledger:
         # Compiled, `/` would round twice.
         return truediv(self._waited_us, self._waits) if self._waits else None
 
-    @property
-    def last_deadline_us(self) -> int:
-        """Of the demands raised so far."""
-        return max([self._last_deadline_us, *[entry.demand.deadline_us for entry in self._queue]])
+    def end_us(self) -> int:
+        """The horizon, or the last deadline of the demands raised so far if that is later."""
+        return max([self._end_us, *[entry.demand.deadline_us for entry in self._queue]])
 
     def raised(self, demand: DemandSpec) -> None:
         entry = self._open[demand.id] = Entry(demand, [])
@@ -98,7 +98,7 @@ class Ledger:
             [e for e in entries if e.finished and e.changes[-2] > e.demand.deadline_us]
         )
         self.refused += len([demand for demand in demands if demand.refused])
-        self._last_deadline_us = max(self._last_deadline_us, *[demand.deadline_us for demand in demands])
+        self._end_us = max(self._end_us, *[demand.deadline_us for demand in demands])
         durations_us = _ints([demand.duration_us for demand in demands])
         self._baseline.add(arrivals_us, durations_us, _ints([demand.power_mw for demand in demands]))
         if self._sink is not None:

@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,28 +10,30 @@ import numpy as np
 from pydantic import ValidationError
 
 from peakshift.model.cost import Cost
-from peakshift.model.demand import DemandSpec
+from peakshift.model.demand import DemandSpec, Kind
 from peakshift.model.errors import InputError, PeakshiftError
-from peakshift.model.plugins import anchor_reference
 from peakshift.model.series import StepSeries
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_H, to_us
 from peakshift.scenario.demands.draws import rate_per_h
 from peakshift.scenario.demands.replay import check_ids, read_replay
-from peakshift.scenario.scenario import PolicyChoice, Scenario
+from peakshift.scenario.policy import PolicyChoice
+from peakshift.scenario.scenario import Scenario
 from peakshift.scenario.series import SeriesReader
 from peakshift.scenario.settings.costs import FunctionForm, concave_at, spell_out_cost
 from peakshift.scenario.settings.root import VERSION, Settings
 from peakshift.scenario.settings.series import spell_out_base
 from peakshift.scenario.settings.values import first_fault, found
-from peakshift.scenario.text.document import Bare, Node, Origin, from_python, is_null
+from peakshift.scenario.text.document import Node, Origin, from_python, is_null
 from peakshift.scenario.text.overrides import apply_overrides, override, spell_out_policy
 from peakshift.scenario.text.sources import read_source
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
 MAX_EXPECTED_DEMANDS = 1_000_000_000
 
 
 def load_scenario(
-    source: str | os.PathLike[str] | Mapping[str, Any] | Scenario,
+    source: Source,
     *,
     policy: str | Mapping[str, Any] | None = None,
     overrides: Sequence[str] | Mapping[str, Any] = (),
@@ -52,6 +53,12 @@ def load_scenario(
     if seed is not None:
         root = override(root, "seed", from_python(seed, Origin("--seed", Path.cwd())))
     return _build(_spell_out(root))
+
+
+def with_default_kind(scenario: Scenario, kind: Kind | None) -> Scenario:
+    """The same scenario, with this kind for every demand whose kind the user did not state."""
+    stated = kind is None or scenario.settings.default_kind is not None
+    return scenario if stated else load_scenario(scenario, overrides={"default_kind": kind})
 
 
 def _read(source: object) -> Node:
@@ -112,14 +119,8 @@ def _build(root: Node) -> Scenario:
         notes.append("This scenario raises no demands. Check its counts and rates.")
     if settings.resolution and trace:
         notes.append("resolution rounds drawn times only. The trace's times are used as they are.")
-    written = root.value["policy"]
-    name = written.value["name"]
-    choice = PolicyChoice(
-        anchor_reference(settings.policy.name, name.origin.folder),
-        {key: _typed(node.unwrap()) for key, node in written.value.items() if key != "name"},
-        written,
-    )
-    document = override(root, "policy.name", name.holding(choice.name))
+    choice = PolicyChoice.read(root.value["policy"])
+    document = override(root, "policy.name", root.nearest(("policy", "name")).holding(choice.name))
     return Scenario(
         name=settings.name,
         seed=settings.seed,
@@ -135,24 +136,6 @@ def _build(root: Node) -> Scenario:
         files=reader.files | ({} if trace_path is None else {"demands": trace_path}),
         document=document,
     )
-
-
-def _typed(value: Any) -> Any:
-    """A policy's option: bare text becomes a number, a truth value or None only where JSON would agree."""
-    if isinstance(value, dict):
-        return {key: _typed(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_typed(item) for item in value]
-    if not isinstance(value, Bare):
-        return value
-    if re.fullmatch(r"[-+]?(0|[1-9][0-9]{0,99})", value):
-        return int(value)
-    if re.fullmatch(r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?", value) and math.isfinite(
-        float(value)
-    ):
-        return float(value)
-    words = {"true": True, "True": True, "false": False, "False": False}
-    return None if is_null(value) else words.get(value, str(value))
 
 
 def _check_times(root: Node, settings: Settings, horizon_h: float) -> None:

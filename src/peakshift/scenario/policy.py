@@ -1,26 +1,44 @@
-"""Names a run and builds its policy."""
+"""The policy that a scenario chooses, and its options."""
 
 import inspect
 import math
 import re
-import secrets
 import sys
-from datetime import datetime
+from dataclasses import dataclass, field
 from typing import Any
 
+from peakshift.model.plugins import anchor_reference
 from peakshift.policies.loader import build_policy, find_policy
 from peakshift.policies.policy import Policy
-from peakshift.scenario.scenario import Scenario
+from peakshift.scenario.text.document import Bare, Node, is_null
 
 
-def new_run_id(name: str) -> str:
-    stem = re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")[:40] or "run"
-    return f"{stem}-{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
+@dataclass(frozen=True)
+class PolicyChoice:
+    """A policy's name, with any file's path absolute, and its options as written, such as "8kW"."""
 
+    name: str
+    options: dict[str, Any]
+    _written: Node = field(repr=False, compare=False)
 
-def make_policy(scenario: Scenario, policy_class: type[Policy] | None = None) -> Policy:
-    choice = scenario.policy
-    return build_policy(policy_class or find_policy(choice.name, choice.place), choice.options, choice.place)
+    def place(self, option: str | None = None) -> str:
+        """Where an option, or the policy, was given: `street.yaml:7: policy.threshold`, or `--policy`."""
+        node = self._written.nearest((option or "name",))
+        if node.origin.label == "--policy":
+            return f"--policy: {option}" if option else "--policy"
+        return f"{node.where}: policy.{option}" if option else f"{node.where}: policy"
+
+    @classmethod
+    def read(cls, written: Node) -> "PolicyChoice":
+        name = written.value["name"]
+        options = {key: _typed(node.unwrap()) for key, node in written.value.items() if key != "name"}
+        return cls(anchor_reference(str(name.value), name.origin.folder), options, written)
+
+    def build(self, policy_class: type[Policy] | None = None, **options: Any) -> Policy:
+        """A new policy. The class and the options, if given, take the place of those written."""
+        return build_policy(
+            policy_class or find_policy(self.name, self.place), self.options | options, self.place
+        )
 
 
 def describe_policy(policy: Policy | type[Policy]) -> dict[str, Any]:
@@ -36,3 +54,21 @@ def describe_policy(policy: Policy | type[Policy]) -> dict[str, Any]:
         if isinstance(kept.get(key), str | int | float) and kept[key] not in (math.inf, -math.inf)
     }
     return options | {"name": f"{source}:{policy_class.__name__}"}
+
+
+def _typed(value: Any) -> Any:
+    """A policy's option: bare text becomes a number, a truth value or None only where JSON would agree."""
+    if isinstance(value, dict):
+        return {key: _typed(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_typed(item) for item in value]
+    if not isinstance(value, Bare):
+        return value
+    if re.fullmatch(r"[-+]?(0|[1-9][0-9]{0,99})", value):
+        return int(value)
+    if re.fullmatch(r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?", value) and math.isfinite(
+        float(value)
+    ):
+        return float(value)
+    words = {"true": True, "True": True, "false": False, "False": False}
+    return None if is_null(value) else words.get(value, str(value))

@@ -3,25 +3,27 @@
 import heapq
 import shutil
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Cost, FunctionCost
-from peakshift.model.curve import Steps
-from peakshift.model.demand import DemandSpec, Kind
+from peakshift.model.demand import DemandSpec
+from peakshift.model.inputs import Inputs
 from peakshift.model.series import StepSeries
 from peakshift.model.units import US_PER_H
 from peakshift.scenario.demands.draws import draw_demands, rate_per_h
+from peakshift.scenario.demands.trace import write_trace
+from peakshift.scenario.policy import PolicyChoice
 from peakshift.scenario.settings.root import Settings
 from peakshift.scenario.text.document import Node
+from peakshift.scenario.text.overrides import apply_overrides
 from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.scenario.text.yaml_text import write_yaml
 
+_IN_ORDER = attrgetter("arrival_us", "id")
 _RULES = {
     "min_power_mw": "min_power",
     "min_on_us": "min_on",
@@ -29,22 +31,6 @@ _RULES = {
     "hidden": "hidden",
     "refused": "refusal",
 }
-
-
-@dataclass(frozen=True)
-class PolicyChoice:
-    """A policy's name, with any file's path absolute, and its options as written, such as "8kW"."""
-
-    name: str
-    options: dict[str, Any]
-    _written: Node = field(repr=False, compare=False)
-
-    def place(self, option: str | None = None) -> str:
-        """Where an option, or the policy, was given: `street.yaml:7: policy.threshold`, or `--policy`."""
-        node = self._written.nearest((option or "name",))
-        if node.origin.label == "--policy":
-            return f"--policy: {option}" if option else "--policy"
-        return f"{node.where}: policy.{option}" if option else f"{node.where}: policy"
 
 
 @dataclass(frozen=True)
@@ -89,24 +75,36 @@ class Scenario:
     def demands(self) -> Iterator[DemandSpec]:
         """Every demand, ordered by arrival and then id. Each call starts again, and gives the same ones."""
         drawn = draw_demands(self.settings, self.calendar, self.horizon_us)
-        return heapq.merge(self.trace, drawn, key=attrgetter("arrival_us", "id")) if self.trace else drawn
+        return heapq.merge(self.trace, drawn, key=_IN_ORDER) if self.trace else drawn
 
-    def base_load(self, until_us: int) -> Steps:
-        """The times before `until_us`, from 0, at which base load less solar changes, and its mW from each.
+    def inputs(self) -> Inputs:
+        network = self.settings.network
+        return Inputs(
+            seed=self.seed,
+            horizon_us=self.horizon_us,
+            warmup_us=self.warmup_us,
+            cost=self.cost,
+            demands=self.demands,
+            rules=self.rules(),
+            base=self.base,
+            network=None if network is None else network.seeded(self.seed),
+        )
 
-        Both are empty if the scenario has neither.
-        """
-        chunks = [np.empty((2, 0), np.int64), *map(np.stack, self.base.steps(until_us))]
-        times_us, loads_mw = np.concatenate(chunks, axis=1)
-        return times_us, loads_mw
+    def with_policy(self, changes: Mapping[str, Any]) -> "Scenario":
+        """The changes are overrides of `policy`, or of its options."""
+        document = apply_overrides(self.document, changes)
+        return replace(self, document=document, policy=PolicyChoice.read(document.value["policy"]))
 
-    def with_default_kind(self, kind: Kind) -> "Scenario":
-        """The same scenario, with this kind for every demand whose kind the user did not state."""
-        from peakshift.scenario.load import load_scenario  # it imports this module
-
-        if self.settings.default_kind is not None:
-            return self  # the user has stated a kind for them all
-        return load_scenario(self, overrides={"default_kind": kind})
+    def with_more_demands(self, demands: list[DemandSpec], file: Path) -> "Scenario":
+        """Its trace gains these, and is written to the file."""
+        write_trace(file, [*self.trace, *demands])
+        changes = {"demands": {"file": file.resolve()}, "horizon": f"{self.horizon_us}us"}
+        return replace(
+            self,
+            trace=tuple(sorted([*self.trace, *demands], key=_IN_ORDER)),
+            files={**self.files, "demands": file},
+            document=apply_overrides(self.document, changes),
+        )
 
     def save(self, folder: Path) -> None:
         """Writes scenario.yaml and a copy of its data, so that the folder runs again wherever it is moved."""

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from peakshift.analysis.samples import draws_demands
-from peakshift.emulation.run import Source
 from peakshift.model.errors import InputError, PeakshiftError, RunError
 from peakshift.policies.loader import BUILT_IN
 from peakshift.results.folder import Results
-from peakshift.scenario.load import load_scenario
+from peakshift.scenario.load import Source, load_scenario
 from peakshift.scenario.scenario import Scenario
 from peakshift.studies.axes import label_of, repeated
 from peakshift.studies.batch import Batch, Case, Outcomes, choose_seeds

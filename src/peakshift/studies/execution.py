@@ -1,21 +1,19 @@
 """Takes a batch from wherever it stands to its end, and keeps its folder true however it stops."""
 
 import os
-import platform
 import re
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from importlib.metadata import version
 from itertools import count
 from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from peakshift import __version__
 from peakshift.model.errors import InputError, PeakshiftError, RunError
 from peakshift.model.text import counted
 from peakshift.results.folder import FORMAT, Results, Scratch, claim_folder, load_results, write_summary
+from peakshift.results.versions import versions
 from peakshift.studies.batch import Batch, Outcomes
 from peakshift.studies.journal import Journal, read_journal
 from peakshift.studies.workers.cluster import connect, run_on_cluster
@@ -167,11 +165,7 @@ class _Record:
             "fingerprint": digest(repr(marks).encode()),
             "inputs": self._inputs,
             "timing": {"wall_s": self._earlier_s + monotonic() - self._began},
-            "versions": {
-                "peakshift": __version__,
-                "python": platform.python_version(),
-                "numpy": version("numpy"),
-            },
+            "versions": versions(*sorted({name for each in outcomes.values() for name in each.solvers})),
         }
 
     def _check_same(self, earlier: Mapping[str, Any]) -> None:

@@ -6,12 +6,11 @@ from itertools import product
 from math import prod
 from typing import Any
 
-from peakshift.emulation.run import Source
 from peakshift.model.errors import InputError, RunError
 from peakshift.policies.policy import Policy
 from peakshift.results.estimates import BASELINES, estimates
 from peakshift.results.folder import Results
-from peakshift.scenario.load import load_scenario
+from peakshift.scenario.load import Source, load_scenario
 from peakshift.studies.axes import Axis, Vary, depth, read_axes
 from peakshift.studies.batch import Batch, Case, Outcomes, choose_seeds
 from peakshift.studies.execution import Placement, execute

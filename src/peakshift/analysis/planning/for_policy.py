@@ -1,20 +1,14 @@
 """Makes the plan that the `planned` policy follows."""
 
-from peakshift.analysis.planning.known_demands import KnownDemands, check_size
+from peakshift.analysis.planning.known_demands import SOLVERS, KnownDemands
 from peakshift.analysis.prepared import Prepared, Tell
 from peakshift.offline.solver import solve
 from peakshift.policies.planned import Planned
-from peakshift.scenario.policy import make_policy
 from peakshift.scenario.scenario import Scenario
 
 
-def check(scenario: Scenario) -> None:
-    """Refuse what `prepare` would, without planning."""
-    check_size(scenario)
-
-
 def prepare(scenario: Scenario, tell: Tell) -> Prepared:
-    policy = make_policy(scenario)
+    policy = scenario.policy.build()
     assert isinstance(policy, Planned)
     known = KnownDemands(scenario, policy.mode)
     problem = known.problem
@@ -34,4 +28,4 @@ def prepare(scenario: Scenario, tell: Tell) -> Prepared:
         "This policy knows the future: it follows a plan made from all the run's demands.",
         *known.notes(),
     )
-    return Prepared(known.scenario, policy, {"knows_future": True, "plan": planned}, notes)
+    return Prepared(known.scenario, policy, {"knows_future": True, "plan": planned}, notes, SOLVERS)

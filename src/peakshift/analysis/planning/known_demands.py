@@ -11,9 +11,11 @@ from peakshift.model.demand import PAUSABLE, DemandSpec, Kind
 from peakshift.model.errors import InputError, suggestion
 from peakshift.offline.problem import Problem
 from peakshift.offline.rules import Freedom, Rules
+from peakshift.scenario.load import with_default_kind
 from peakshift.scenario.scenario import Scenario
 
 MAX_DEMANDS = 2_000_000
+SOLVERS = ("numba", "highspy")
 
 # The kind that a mode assumes where none is stated, and the most freedom that it uses.
 MODES: dict[str, tuple[Kind | None, Freedom]] = {
@@ -50,14 +52,14 @@ class KnownDemands:
         check_size(scenario)
         self._assumed, most = MODES[mode]
         self._mode = mode
-        self.scenario = scenario if self._assumed is None else scenario.with_default_kind(self._assumed)
+        self.scenario = with_default_kind(scenario, self._assumed)
         self._assumes = self.scenario is not scenario
         self.demands = list(self.scenario.demands())
         arrival_us, duration_us, power_mw, deadline_us = map(
             self._column, ("arrival_us", "duration_us", "power_mw", "deadline_us")
         )
         end_us = int(deadline_us.max(initial=scenario.horizon_us))
-        base, ids = scenario.base_load(end_us), [demand.id for demand in self.demands]
+        base, ids = scenario.base.before(end_us), [demand.id for demand in self.demands]
         self.problem = Problem(
             arrival_us, duration_us, power_mw, deadline_us, end_us, scenario.cost, *base, ids
         )

@@ -26,7 +26,6 @@ from peakshift.runtime.tasks import supervised
 from peakshift.runtime.watchdog import Watchdog, connect, patience_s
 from peakshift.runtime.wire import encode
 from peakshift.scenario.load import load_scenario
-from peakshift.scenario.policy import make_policy
 from peakshift.transport.address import BrokerAddress
 from peakshift.transport.connection import Will
 
@@ -43,7 +42,7 @@ def load_policy(choice: str) -> Policy:
         raise InputError(
             f"A served policy cannot see the scenario to choose a threshold. Use {name},threshold=8."
         )
-    return make_policy(scenario)
+    return scenario.policy.build()
 
 
 class PolicyServer:

@@ -13,7 +13,7 @@ def check(
     as_json: options.AsJson = False,
 ) -> dict[str, Any]:
     """Check a scenario, its trace and its policy, without running."""
-    from peakshift.analysis.prepared import check_policy
+    from peakshift.analysis.policy_setup import check_policy
     from peakshift.cli.output.terminal import console, describe_policy, facts, say
     from peakshift.model.units import MW_PER_KW, US_PER_H
     from peakshift.scenario.load import load_scenario

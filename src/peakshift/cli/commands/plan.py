@@ -40,11 +40,11 @@ def plan(
     """Find the best schedule for demands known in advance."""
     from peakshift.analysis.planning.from_scenario import plan as plan_scenario
     from peakshift.analysis.planning.known_demands import check_request
-    from peakshift.cli.commands.run import RUNS
+    from peakshift.cli.options import RUNS
     from peakshift.cli.output.terminal import say
+    from peakshift.emulation.options import new_run_id
     from peakshift.results.folder import check_folder
     from peakshift.scenario.load import load_scenario
-    from peakshift.scenario.policy import new_run_id
 
     check_request(mode, objective, time_limit)
     scenario = load_scenario(source, overrides=overrides or (), seed=seed)

@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal
 import typer
 
 from peakshift.cli import options
+from peakshift.cli.options import RUNS
 from peakshift.cli.output.dashboard import Web, WebPort, dashboard
 
-RUNS = Path("runs")
 _LARGE_RUN = 50_000  # demands
 
 Observer = Callable[[Any], None]  # takes each message
@@ -61,13 +61,13 @@ def run(
     from peakshift.cli.output.progress import RunProgress
     from peakshift.cli.output.summary import show_results
     from peakshift.cli.output.terminal import say, warn
+    from peakshift.emulation.options import new_run_id
     from peakshift.emulation.run import run as run_scenario
     from peakshift.model.errors import InputError, RunError, suggestion
     from peakshift.model.units import US_PER_H
     from peakshift.results.log import MessageFilter, MessageLog
     from peakshift.runtime.wire import check_name
     from peakshift.scenario.load import load_scenario
-    from peakshift.scenario.policy import new_run_id
 
     chosen = MessageFilter(homes or (), types or (), demands or ())
     messages = (

@@ -8,7 +8,7 @@ from rich import box
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 from rich.table import Table
 
-from peakshift.cli.commands.run import RUNS
+from peakshift.cli.options import RUNS
 from peakshift.cli.output import terminal
 from peakshift.model.errors import PeakshiftError
 from peakshift.model.text import printable

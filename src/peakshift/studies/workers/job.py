@@ -21,3 +21,4 @@ class Outcome(msgspec.Struct, frozen=True, omit_defaults=True):
     notes: list[str] = []  # on the policy, such as how its threshold was chosen
     no_optimum: str | None = None  # why there is none
     profile: dict[str, Any] | None = None
+    solvers: list[str] = []

@@ -18,7 +18,7 @@ from peakshift.model.errors import InputError
 from peakshift.model.plugins import split_reference
 from peakshift.policies.loader import check_hooks
 from peakshift.policies.policy import Policy
-from peakshift.scenario.policy import describe_policy, make_policy
+from peakshift.scenario.policy import describe_policy
 from peakshift.scenario.scenario import Scenario
 from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.studies.workers.user_code import files_behind, users_file
@@ -90,12 +90,12 @@ def pack(variant: Variant, blobs: Blobs) -> Package:
     objects: dict[str, object] = {}
     references = {}
     if variant.policy is None:
-        make_policy(scenario)
+        scenario.policy.build()
         references["policy"] = scenario.policy.name
     else:
         objects["policy"] = variant.policy
         if isinstance(variant.policy, type):
-            make_policy(scenario, variant.policy)
+            scenario.policy.build(variant.policy)
     if isinstance(scenario.cost, FunctionCost):
         if scenario.cost.name.startswith("<"):
             objects["cost"] = scenario.cost.function

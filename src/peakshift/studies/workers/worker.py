@@ -18,7 +18,8 @@ from typing import Any, BinaryIO
 
 import msgspec
 
-from peakshift.analysis.prepared import Prepared, prepare
+from peakshift.analysis.policy_setup import prepare
+from peakshift.analysis.prepared import Prepared
 from peakshift.analysis.trial import measure
 from peakshift.model.errors import InputError, in_words
 from peakshift.policies.policy import Policy
@@ -26,7 +27,6 @@ from peakshift.results.folder import Results
 from peakshift.results.profile import profile_of
 from peakshift.runtime.tasks import run_to_end
 from peakshift.scenario.load import load_scenario
-from peakshift.scenario.policy import make_policy
 from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.studies.workers.job import Job, Outcome
 from peakshift.studies.workers.package import OBJECTS_NAME, Package, root_of
@@ -61,17 +61,17 @@ def _prepare(job: Job, folder: Path, roots: Mapping[str, Path]) -> Prepared:
     policy = objects.get("policy")
     if policy is None:
         return prepare(scenario)
-    return Prepared(scenario, policy if isinstance(policy, Policy) else make_policy(scenario, policy))
+    return Prepared(scenario, policy if isinstance(policy, Policy) else scenario.policy.build(policy))
 
 
 def _run(job: Job, prepared: Prepared, tables: Path) -> Outcome:
     scenario, profile, no_optimum = prepared.scenario, None, None
     if job.profile:
         tables.mkdir()
-        summary = run_to_end(lambda: measure(scenario, prepared.policy, tables))
+        summary = run_to_end(lambda: measure(scenario.inputs(), prepared.policy, tables))
         profile = profile_of(Results(summary, tables), _PROFILED_GROUPS)
     else:
-        summary = run_to_end(lambda: measure(scenario, prepared.policy))
+        summary = run_to_end(lambda: measure(scenario.inputs(), prepared.policy))
     if job.optimum:
         from peakshift.analysis.planning.optimum import optimum_of
 
@@ -80,8 +80,11 @@ def _run(job: Job, prepared: Prepared, tables: Path) -> Outcome:
             no_optimum = summary["optimum"].pop("note", None)
         except Exception as error:  # the run itself stands
             no_optimum = f"No off-line bound. {in_words(error)}"
+    solvers = [*prepared.solvers, *["numba"] * job.optimum]
     figures = dict(_flat(summary | {"policy": prepared.about}))
-    return Outcome(figures, notes=list(prepared.notes), no_optimum=no_optimum, profile=profile)
+    return Outcome(
+        figures, notes=list(prepared.notes), no_optimum=no_optimum, profile=profile, solvers=solvers
+    )
 
 
 def _flat(summary: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

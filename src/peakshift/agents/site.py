@@ -1,0 +1,44 @@
+"""The agents of one run, on the run's own host."""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+from peakshift.agents.addresses import CONTROLLER, METER, METRICS
+from peakshift.agents.controller import Controller
+from peakshift.agents.homes import demand_cues, home_builder
+from peakshift.agents.messages import Reading
+from peakshift.agents.meter import BaseMeter
+from peakshift.agents.metrics import Metrics
+from peakshift.agents.network.controller import WaryController
+from peakshift.model.curve import LoadCurve
+from peakshift.model.demand import DemandSpec
+from peakshift.model.inputs import Inputs
+from peakshift.policies.policy import Policy
+from peakshift.runtime.clock import Cue
+from peakshift.runtime.host import Host
+
+
+class Ledger(Protocol):
+    """Hears of each demand, and of what its meter saw."""
+
+    def raised(self, demand: DemandSpec) -> None: ...
+    def metered(self, time_us: int, reading: Reading) -> None: ...
+    def end_us(self) -> int: ...
+
+
+class Site:
+    def __init__(self, inputs: Inputs, policy: Policy, ledger: Ledger, curve: LoadCurve) -> None:
+        self.inputs, self.ledger = inputs, ledger
+        self.host = host = Host(home_builder(inputs.network))
+        self.metrics = host.agents[METRICS] = Metrics(METRICS, host, curve, ledger.metered)
+        if inputs.network is None:
+            controller = Controller(CONTROLLER, host, policy, inputs.cost, inputs.seed)
+        else:
+            controller = WaryController(CONTROLLER, host, policy, inputs.cost, inputs.network)
+        host.agents[CONTROLLER] = controller
+        self.books = controller.books
+        if inputs.base:
+            host.agents[METER] = BaseMeter(METER, host, inputs.base.steps(), inputs.horizon_us, ledger.end_us)
+
+    def cues(self) -> Iterator[Cue]:
+        return demand_cues(self.inputs.demands(), self.ledger.raised)
