@@ -107,6 +107,7 @@ networks = st.none() | st.fixed_dictionaries(
 
 @settings(max_examples=200, suppress_health_check=list(HealthCheck))
 @given(st.lists(demand, min_size=1, max_size=15), shape, shape, networks, st.integers(0, 999))
+@pytest.mark.slow
 def test_rules_deadlines_energy_and_cost_hold_for_any_mix_of_kinds_on_any_network(
     drawn, base, solar, network, seed
 ):
@@ -170,6 +171,7 @@ def test_drawn_demands_keep_their_rules_and_replay_from_the_runs_own_table():
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_mixed_kinds_on_a_base_load_give_one_result_on_every_transport(options, request):
     if options["broker"] == "mosquitto":
         options = {**options, "broker": request.getfixturevalue("mosquitto")}

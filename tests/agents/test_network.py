@@ -70,6 +70,7 @@ def test_with_loss_and_an_outage_every_demand_runs_once_and_on_time():
 
 
 @pytest.mark.parametrize(("name", "policy"), [("markov", "cr,threshold=8"), ("heat-wave", "balance")])
+@pytest.mark.slow
 def test_a_rough_network_repeats_exactly_on_a_broker_and_with_hosts(mosquitto, name, policy):
     options = {"policy": policy, "set": {"horizon": "20h", "warmup": 0, "network": ROUGH}}
     ways = [{}, {}, {"broker": mosquitto}, {"broker": mosquitto, "hosts": 2}]

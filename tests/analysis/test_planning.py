@@ -48,6 +48,7 @@ def assert_runs_as_planned(planned, metered):
 
 
 @pytest.mark.parametrize(("mode", "cost"), [("relaxed", 256_257.41), ("preemptive", 262_973.02)])
+@pytest.mark.slow
 def test_norway_reaches_its_optimum_and_meters_the_same_through_mosquitto(mode, cost, shared_data, mosquitto):
     source = shared_data / "norway-november-2019.csv"
     planned = plan(source, mode=mode)

@@ -51,6 +51,7 @@ def test_a_trace_is_tuned_in_hindsight_and_says_so():
 
 
 @pytest.mark.parametrize("policy", ["cr", "etp"])
+@pytest.mark.slow
 def test_tuning_chooses_a_negative_threshold_under_solar(policy):
     # Two at a time keep the export level, at 6 kW for the two hours.
     rows = [(name, "h", 0, 1, 2, 2) for name in "abcd"]

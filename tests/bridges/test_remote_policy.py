@@ -98,6 +98,7 @@ def listening(broker, run_id):
 
 
 @pytest.mark.parametrize("hosts", [0, 2])
+@pytest.mark.slow
 def test_the_javascript_policy_gives_the_schedule_of_the_built_in_one(mosquitto, javascript, hosts):
     with javascript(mosquitto, f"js-{hosts}") as node:
         results = run(markov(), broker=mosquitto, run_id=f"js-{hosts}", policy="remote", hosts=hosts)
@@ -105,6 +106,7 @@ def test_the_javascript_policy_gives_the_schedule_of_the_built_in_one(mosquitto,
     assert results.fingerprint == run(markov()).fingerprint
 
 
+@pytest.mark.slow
 def test_faults_on_the_way_to_a_remote_policy_change_nothing(javascript):
     asked = []
 
@@ -143,6 +145,7 @@ def test_a_served_policy_that_raises_is_named_on_both_sides(mosquitto):
     assert server.returncode == 1
 
 
+@pytest.mark.slow
 def test_a_dead_remote_policy_ends_the_run_by_name_with_the_results_so_far(mosquitto, monkeypatch):
     def kill(message):
         if message.time_us > 5 * 3_600_000_000:
@@ -186,6 +189,7 @@ def test_questions_and_answers_follow_the_published_schemas(mosquitto):
         ([{"do": "start", "demand": "a"}] * 2, 'started demand "a" twice'),
     ],
 )
+@pytest.mark.slow
 def test_a_wrong_or_missing_answer_names_the_demand_and_the_time(mosquitto, orders, error):
     with (
         client(mosquitto, "wrong", lambda _: orders),
@@ -213,6 +217,7 @@ def test_a_policy_that_needs_the_scenario_cannot_be_served(mosquitto, policy):
     assert (done.returncode, "scenario" in done.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_run_says_how_to_join_it(mosquitto):
     where = f"--broker {mosquitto} --run-id asks"
     for option, words in [("--policy=remote", "policy cr,threshold=8"), ("--remote-hosts=1", "host")]:
@@ -230,6 +235,7 @@ def greet(mqtt, run_id, heard):
     until(lambda: ask(mqtt, run_id, seq=0, hook="begin") or any("orders" in each for each in heard))
 
 
+@pytest.mark.slow
 def test_a_policy_that_is_passed_over_says_so(mosquitto):
     words = command("policy", "cr,threshold=8", "--broker", mosquitto, "--run-id", "two", "--wait", 2)
     with listening(mosquitto, "two") as (mqtt, heard), beside(words) as server:
@@ -255,6 +261,7 @@ def test_questions_left_from_an_earlier_run_do_not_capture_a_policy(mosquitto, j
     assert results.fingerprint == run(markov(5)).fingerprint
 
 
+@pytest.mark.slow
 def test_a_served_policy_outwaits_its_limit_for_a_paced_run_that_has_greeted_it(mosquitto):
     Path("late.json").write_text(json.dumps(trace(("a", "h", 3, 0.1, 2, 5))))
     where = ["--broker", mosquitto, "--run-id", "slow"]

@@ -174,6 +174,7 @@ def test_init_writes_nothing_beside_a_file_that_it_would_overwrite(folder, peaks
     assert not (folder / "scenario.yaml").exists()
 
 
+@pytest.mark.slow
 def test_a_large_run_on_a_broker_suggests_the_bundled_wire():
     Path("stop.py").write_text("import peakshift\nclass Stop(peakshift.Policy):\n    on_request = None\n")
     words = ["run", "markov", "--set", "horizon=10000h", "--policy", "stop.py"]

@@ -124,6 +124,7 @@ async def test_a_listener_outlasts_a_restart_of_the_broker_but_not_its_end(monke
 
 
 @pytest.mark.parametrize("how", ["", "--hosts 2", "--hosts 2 --wire bundled"])
+@pytest.mark.slow
 async def test_watch_waits_for_a_run_shows_all_of_it_and_ends_with_it(address, launch, folder, how):
     watcher = launch(f"watch {address} --run-id r --log-format json")
     assert "Run r is not running" in await asyncio.to_thread(watcher.stderr.readline)

@@ -36,6 +36,7 @@ def test_any_number_of_hosts_gives_the_result_of_memory(mosquitto, hosts, wire):
     assert results["messages.ignored"] == 0
 
 
+@pytest.mark.slow
 def test_a_recording_holds_the_messages_of_every_host():
     spread, alone = run(markov(5), broker="embedded", hosts=2, record=True), run(markov(5), record=True)
 
@@ -47,6 +48,7 @@ def test_a_recording_holds_the_messages_of_every_host():
     assert spread["messages.ignored"] == 0
 
 
+@pytest.mark.slow
 def test_hosts_may_start_before_and_after_their_run(mosquitto, expected):
     Path("markov.json").write_text(json.dumps(markov()))
     where = ["--broker", mosquitto, "--run-id", "any-order"]
@@ -60,6 +62,7 @@ def test_hosts_may_start_before_and_after_their_run(mosquitto, expected):
     assert (summary["fingerprint"], summary["hosts"]) == (expected["fingerprint"], ["early", "late"])
 
 
+@pytest.mark.slow
 def test_a_waiting_host_does_not_take_the_place_of_a_local_one(mosquitto):
     with beside(command("host", "--broker", mosquitto, "--run-id", "full", "--name", "spare")) as spare:
         assert "Waiting" in spare.stderr.readline()
@@ -69,6 +72,7 @@ def test_a_waiting_host_does_not_take_the_place_of_a_local_one(mosquitto):
         assert (results["hosts"], spare.wait(60)) == (["local-1", "spare"], 0)
 
 
+@pytest.mark.slow
 def test_a_host_with_no_work_takes_no_part(mosquitto):
     one, three = (run(markov(homes=1), broker=mosquitto, hosts=hosts) for hosts in (1, 3))
     assert one["messages.rounds"] == three["messages.rounds"]
@@ -93,6 +97,7 @@ def test_three_broker_restarts_change_nothing(expected):
 
 
 @pytest.mark.parametrize(("seed", "wire"), [(1, "single"), (2, "bundled")])
+@pytest.mark.slow
 def test_lost_repeated_and_reordered_publishes_and_dropped_connections_change_nothing(expected, seed, wire):
     with Mosquitto() as broker, FaultyProxy(broker.port, seed=seed) as proxy:
         results = run(markov(), broker=proxy.url, hosts=2, wire=wire, policy=Meddler(proxy.cut, {80}))
@@ -102,6 +107,7 @@ def test_lost_repeated_and_reordered_publishes_and_dropped_connections_change_no
     )
 
 
+@pytest.mark.slow
 def test_a_policy_that_thinks_for_longer_than_the_keepalive_does_no_harm(mosquitto, monkeypatch, expected):
     monkeypatch.setattr("peakshift.transport.connection._KEEPALIVE_S", 1)
     monkeypatch.setenv("PEAKSHIFT_PATIENCE", "3")
@@ -149,6 +155,7 @@ def test_a_dead_local_host_ends_the_run_by_name_with_the_results_so_far(mosquitt
 
 
 @pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGSTOP])
+@pytest.mark.slow
 def test_a_dead_remote_host_ends_the_run_by_name(mosquitto, monkeypatch, fate):
     where = {"broker": mosquitto, "run_id": f"dead-{fate:d}"}
     with beside(command("host", "--broker", mosquitto, "--run-id", where["run_id"], "--name", "far")) as host:
@@ -160,6 +167,7 @@ def test_a_dead_remote_host_ends_the_run_by_name(mosquitto, monkeypatch, fate):
 
 @linux_only
 @pytest.mark.parametrize(("ending", "status"), [("done", 0), ("fail", 1), ("SIGINT", 130), ("SIGKILL", -9)])
+@pytest.mark.slow
 def test_no_child_is_left_however_the_run_ends(needs, ending, status):
     needs("mosquitto")
     Path("gate.py").write_text(
@@ -194,6 +202,7 @@ def test_no_child_is_left_however_the_run_ends(needs, ending, status):
 
 
 @pytest.mark.parametrize("successor", ["a", "c"])
+@pytest.mark.slow
 def test_a_host_that_dies_before_the_run_begins_gives_up_its_place(mosquitto, expected, successor):
     Path("markov.json").write_text(json.dumps(markov()))
     where = ["--broker", mosquitto, "--run-id", f"again-{successor}"]

@@ -34,6 +34,7 @@ def test_a_runs_options_may_be_numpy_numbers(mosquitto):
     assert measured(run(markov(), broker=mosquitto, **options)) == measured(run(markov()))
 
 
+@pytest.mark.slow
 def test_five_thousand_requests_in_one_instant_get_through(broker):
     scenario = trace(*[(f"d{n}", f"h{n % 700}", 0, 1 + n % 2, 1, 3 + n % 3) for n in range(5000)])
     results = run(scenario, policy="cr,threshold=2000", broker=broker)
@@ -41,6 +42,7 @@ def test_five_thousand_requests_in_one_instant_get_through(broker):
     assert (results["demands.completed"], results["messages.resent"]) == (5000, 0)
 
 
+@pytest.mark.slow
 def test_the_hash_seed_changes_nothing():
     words = ["run", "markov", "--set", "horizon=100h", "--broker", "memory", "--json"]
     outputs = [cli(*words, env=os.environ | {"PYTHONHASHSEED": seed}).stdout for seed in ("1", "2")]

@@ -83,6 +83,7 @@ def test_a_bad_place_to_write_is_named(log, out, cause):
         ("epfl-fast-charging.xlsx", {"timezone": "Europe/Zurich"}, 1878, {}, 60_441.936),
     ],
 )
+@pytest.mark.slow
 def test_the_published_logs_import_and_run(shared_data, name, options, rows, rejected, energy_kwh):
     report = import_log(shared_data / "as-published" / name, **options)
     assert (report["rows"], report["rejected"]) == (rows, rejected)

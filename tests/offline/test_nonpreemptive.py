@@ -208,6 +208,7 @@ def test_ctrl_c_inside_highs_is_not_swallowed(monkeypatch):
         signal.signal(signal.SIGINT, before)
 
 
+@pytest.mark.slow
 def test_norway_costs_at_most_264_500(shared_data):
     rows = np.loadtxt(
         shared_data / "norway-november-2019.csv", delimiter=",", skiprows=1, usecols=range(2, 6)

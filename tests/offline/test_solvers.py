@@ -52,7 +52,7 @@ def solved(problem, mode, objective="cost", time_limit_s=None):
 
 
 def convex_optimum(problem, form):
-    import cvxpy as cp
+    cp = pytest.importorskip("cvxpy")
 
     cuts = np.unique([0, *problem.arrival_us, *problem.deadline_us, *problem.base_times_us])
     cuts = cuts[cuts <= problem.end_us]
@@ -236,6 +236,7 @@ def test_the_checker_catches_each_fault(rows, mode, fault):
         check(by_hand((1, 2, 1, 5)), Stretches(np.zeros(len(rows), np.int64), *columns), mode)
 
 
+@pytest.mark.slow
 def test_a_kernel_in_a_read_only_package_is_cached_elsewhere_or_not_at_all(tmp_path):
     # A file where a cache folder should be cannot be written into, even by root.
     for blocked in ("__pycache__", "blocked"):

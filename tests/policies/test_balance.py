@@ -91,6 +91,7 @@ def test_it_gives_one_schedule_on_a_broker_and_with_hosts(mosquitto):
     assert len(fingerprints) == 1
 
 
+@pytest.mark.slow
 def test_it_wins_94_percent_of_the_saving_on_the_norway_trace(shared_data):
     scenario = {"demands": {"file": str(shared_data / "norway-november-2019.csv"), "kind": "adjustable"}}
     results = run(scenario, policy="balance")

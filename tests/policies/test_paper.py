@@ -44,6 +44,7 @@ def test_etp_sees_a_tie_that_floats_would_miss():
         ("etp,threshold=7", 66.920601),
     ],
 )
+@pytest.mark.slow
 def test_a_long_run_agrees_with_the_markov_chain(policy, exact):
     results = run(markov(horizon=5000, warmup=50), policy=policy)
     assert abs(results["cost.mean"] - exact) <= results["cost.mean_ci95"] < 2.5
@@ -51,6 +52,7 @@ def test_a_long_run_agrees_with_the_markov_chain(policy, exact):
     assert results["cost.mean"] - results["cost.lower_bound"] == pytest.approx(exact - 64, rel=0.08)
 
 
+@pytest.mark.slow
 def test_optimal_agrees_with_its_chain_and_beats_the_best_constant_on_the_same_demands():
     optimal, constant = (run(markov(horizon=10_000, warmup=50), policy=name) for name in ("optimal", "cr"))
     assert abs(optimal["cost.mean"] - 66.736517) <= optimal["cost.mean_ci95"] < 1.5
@@ -66,6 +68,7 @@ def test_optimal_agrees_with_its_chain_and_beats_the_best_constant_on_the_same_d
         ("etp,threshold=15", 313_589.517, 79.2),
     ],
 )
+@pytest.mark.slow
 def test_norwegian_charging_through_mosquitto_costs_what_it_should(
     shared_data, mosquitto, policy, cost, peak_kw
 ):

@@ -121,6 +121,7 @@ def value_iteration(rate, d, cost, releases):
 
 
 @pytest.mark.parametrize(("rate", "d", "exponent"), [(2.5, 0.2, 2), (3.3, 0.5, 3), (0.6, 1, 1.5)])
+@pytest.mark.slow
 def test_the_curves_are_as_good_as_any_rule_and_never_fall(rate, d, exponent):
     changes = {f"{LOAD}.arrivals.rate": rate / 20, f"{LOAD}.slack.mean": 1 / d}
     found = theory(markov(cost={"kind": "power", "exponent": exponent}), set=changes)

@@ -42,6 +42,7 @@ def test_a_broker_that_refuses_us_is_an_error():
 
 
 @pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGSTOP])
+@pytest.mark.slow
 def test_a_broker_that_vanishes_ends_the_run_with_the_results_so_far(monkeypatch, fate):
     monkeypatch.setenv("PEAKSHIFT_PATIENCE", "1")
     with Mosquitto() as broker, pytest.raises(BrokerError, match="has gone") as failure:
@@ -63,6 +64,7 @@ def test_a_broker_that_drops_large_messages_is_an_error_that_names_the_topic(mon
         run(markov(), broker=broker.url)
 
 
+@pytest.mark.slow
 def test_three_broker_restarts_change_nothing(expected):
     with Mosquitto() as broker:
         results = run(
@@ -128,6 +130,7 @@ def test_ctrl_c_leaves_the_results_so_far_marked_incomplete():
 
 
 @pytest.mark.parametrize("sign", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_one_ctrl_c_breaks_into_a_policy_that_never_returns(sign):
     Path("spin.py").write_text(
         "import os, peakshift\n"

@@ -31,6 +31,7 @@ def figures(*costs):
     return [{"cost.total": cost, "baseline.cost_total": 400, "demands.missed_deadline": 0} for cost in costs]
 
 
+@pytest.mark.slow
 def test_the_papers_policies_rank_as_the_chain_says_wherever_the_interval_separates_them():
     results = compare(markov(horizon=250), list(EXACT)[:3], seeds=6, optimum=False)
     costs = results.runs.pivot(index="seed", columns="policy", values="cost.total")
@@ -66,6 +67,7 @@ def test_a_trace_gives_exact_figures_and_no_interval_however_many_seeds():
     assert "do not change with the seed" in results["notes"][-1]
 
 
+@pytest.mark.slow
 def test_the_built_in_policies_are_the_default_and_one_that_cannot_apply_says_why():
     trace(*PAIR)
     done = cli("compare", "trace.csv", "--no-optimum", "--jobs", 1, "--out", "out")
@@ -105,6 +107,7 @@ def test_bad_input_is_refused_before_anything_is_written(options, words):
     assert not Path("out").exists()
 
 
+@pytest.mark.slow
 def test_over_a_modelled_network_default_is_not_passed_off_as_no_scheduling():
     # Apart they cost 2² + 2² = 8. The outage holds both until their latest start, and together they cost 16.
     rows = ("a", "north", 0, 1, 2, 4), ("b", "south", 1, 1, 2, 4)

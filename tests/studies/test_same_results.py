@@ -121,11 +121,13 @@ def gone(pid):
         return True
 
 
+@pytest.mark.slow
 def test_all_cores_give_the_same(scenario, wanted):
     sweep(scenario, VARY, seeds=2, out="out")
     assert Path("out/results.csv").read_bytes() == wanted
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_no_child_and_the_same_command_resumes(scenario, wanted, start):
     process = start(sweeping(scenario, "--jobs", 1, "--json"), stdout=subprocess.PIPE)
     [child] = until(held)
@@ -144,6 +146,7 @@ def test_ctrl_c_leaves_no_child_and_the_same_command_resumes(scenario, wanted, s
     assert (folder / "results.csv").read_bytes() == wanted
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_past_a_torn_line_but_not_past_a_change(scenario, wanted, start):
     process = start(sweeping(scenario, "--jobs", 1, "--out", "out"))
     [child] = until(held)
@@ -174,6 +177,7 @@ def test_a_killed_sweep_resumes_past_a_torn_line_but_not_past_a_change(scenario,
     assert len(journal.read_bytes().splitlines()) == 2 + 9  # the first run was not done again
 
 
+@pytest.mark.slow
 def test_dask_workers_without_the_files_give_the_same_even_if_one_is_killed(scenario, wanted, start):
     pytest.importorskip("distributed")
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}

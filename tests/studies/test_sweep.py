@@ -71,6 +71,7 @@ def test_each_row_is_the_run_that_its_values_and_seed_give():
         _ = results.demands
 
 
+@pytest.mark.slow
 def test_a_failed_run_is_a_row_with_its_error():
     Path("fickle.py").write_text(FICKLE)
     Path("one.yaml").write_text(json.dumps(trace(("a", "h", 0, 1, 2, 4))))
@@ -89,6 +90,7 @@ def test_a_failed_run_is_a_row_with_its_error():
         assert not [cell for row in csv.reader(file) for cell in row if cell.startswith(tuple("=+-@"))]
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard_and_may_define_its_policy_and_cost():
     Path("script.py").write_text(f"import sys; sys.path.append({str(Path(__file__).parents[1])!r})\n{SCRIPT}")
     wanted = [run(markov(horizon=5), policy=f"tp,threshold={kw}").fingerprint for kw in (2, 4)]

@@ -106,6 +106,7 @@ async def test_a_missing_program_is_reported():
     assert "absent" in child.output
 
 
+@pytest.mark.slow
 async def test_a_child_that_ignores_sigterm_is_killed():
     code = "import signal, time; signal.signal(signal.SIGTERM, signal.SIG_IGN); print('deaf'); time.sleep(60)"
     async with python(code) as child:

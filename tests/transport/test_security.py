@@ -50,6 +50,7 @@ def url(secured, monkeypatch):
     return f"mqtts://127.0.0.1:{secured.port}"
 
 
+@pytest.mark.slow
 def test_a_run_with_hosts_works_and_shows_its_login_nowhere(url):
     Path("markov.json").write_text(json.dumps(markov()))
     done = cli(

@@ -5,6 +5,7 @@ import pytest
 from cases import cli, markov, rows, run, trace
 
 expect = pytest.importorskip("playwright.sync_api").expect
+pytestmark = pytest.mark.slow
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 

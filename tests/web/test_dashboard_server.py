@@ -88,6 +88,7 @@ def test_a_busy_port_is_passed_over_unless_it_was_asked_for(monkeypatch, small):
     assert not Path("runs").exists()
 
 
+@pytest.mark.slow
 def test_at_a_terminal_the_page_stays_up_until_ctrl_c(small):
     ours, theirs = pytest.importorskip("pty").openpty()
     headless = {k: v for k, v in os.environ.items() if k not in ("DISPLAY", "WAYLAND_DISPLAY")}

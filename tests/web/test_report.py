@@ -42,6 +42,7 @@ def figures_of(path):
     return re.findall(r'<figure data-name="([^"]+)"', Path(path).read_text(encoding="utf-8"))
 
 
+@pytest.mark.slow
 def test_a_page_works_offline_in_a_browser_with_names_as_text(needs):
     api = pytest.importorskip("playwright.sync_api")
     path = report(run(awkward(), out="out"))
@@ -81,6 +82,7 @@ def test_a_page_works_offline_in_a_browser_with_names_as_text(needs):
         browser.close()
 
 
+@pytest.mark.slow
 def test_a_report_of_100_000_demands_is_small_and_keeps_the_true_peaks():
     rng, count = np.random.default_rng(1), 100_000
     results = run(markov(horizon=1), out="out")
@@ -111,6 +113,7 @@ def test_a_report_of_100_000_demands_is_small_and_keeps_the_true_peaks():
     assert [line.get_ydata()[0] for line in drawn["load-duration"].axes[0].lines] == [31.25, 47.5]
 
 
+@pytest.mark.slow
 def test_a_plan_under_solar_has_its_bound_and_its_figures_as_files():
     plan(awkward() | {"solar": 3}, mode="relaxed", out="out")
     done = cli("report", "out", "--figures", "figures", "--json")
@@ -124,6 +127,7 @@ def test_a_plan_under_solar_has_its_bound_and_its_figures_as_files():
     assert "peakshift plan scenario.yaml --mode relaxed" in text_of("out/report.html")
 
 
+@pytest.mark.slow
 def test_a_comparison_shows_its_verdicts_and_curves():
     path = report(compare(awkward(), ["cr,threshold=1", "tp,threshold=1"], optimum=False, jobs=1), "a.html")
     assert {"savings", "load", "load-duration", "waits-by-home"} <= set(figures_of(path))
@@ -131,6 +135,7 @@ def test_a_comparison_shows_its_verdicts_and_curves():
     assert "cr,threshold=1 costs" in text_of(path) and "42.9%" in text_of(path)
 
 
+@pytest.mark.slow
 def test_a_sweeps_page_shows_its_failures_and_a_command_that_repeats_it(monkeypatch):
     vary = {"policy.threshold": [2, -(10**9)], "name": [NAMES[1], "a,b"]}
     results = sweep(markov(horizon=3), vary, seeds=[5, 2], out="out", jobs=1)
@@ -165,6 +170,7 @@ def test_a_killed_run_shows_what_reached_its_files():
     assert figures_of(report("out")) == ["load", "load-duration"]
 
 
+@pytest.mark.slow
 def test_only_a_report_is_ever_replaced():
     results = run(markov(horizon=0.001), out="out")
     assert results["demands.requested"] == 0
