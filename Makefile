@@ -5,10 +5,11 @@ PYTHON ?=
 CANDIDATES := python3 python3.13 python3.12 python3.11 python3.14 python
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 INSTALL := $(PIP) --constraint constraints.txt --editable
-PYTEST := $(BIN)/pytest -n auto --maxprocesses 4
+CORES := -n auto --maxprocesses 4
+PYTEST := $(BIN)/pytest $(CORES)
 COMPILED_TESTS := $(addprefix tests/,compiled.py agents policies results runtime emulation bridges)
 
-.PHONY: help demo test test-slow test-compiled lint docs bench
+.PHONY: help demo test test-slow test-compiled test-floors lint docs bench
 .NOTPARALLEL:
 
 help:
@@ -16,6 +17,7 @@ help:
 	@echo "make test           run the quick tests (ARGS='-k broker' passes options to pytest)"
 	@echo "make test-slow      run the other tests"
 	@echo "make test-compiled  test the compiled build (needs a C compiler)"
+	@echo "make test-floors    test with the oldest dependencies that are allowed (needs Python 3.11 or 3.12)"
 	@echo "make lint           check style, types and the layers of imports"
 	@echo "make docs           build the manual as a site, in build/site"
 	@echo "make bench          measure speed beside other simulators, and at scale (needs Mosquitto and a C compiler)"
@@ -31,6 +33,9 @@ test-slow: .venv/installed-test
 
 test-compiled: .venv/installed-test build/compiled
 	PYTHONPATH="$(CURDIR)/build/compiled" $(PYTEST) $(COMPILED_TESTS) $(ARGS)
+
+test-floors: build/floors/installed
+	build/floors/bin/pytest $(CORES) -m "not slow and not pinned" $(ARGS)
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .
@@ -50,6 +55,13 @@ build/compiled: pyproject.toml hatch_build.py $(shell find src scenarios -type f
 	@echo "Compiling Peakshift into $@, which takes about a minute"
 	@rm -rf $@
 	@PEAKSHIFT_COMPILE=1 $(PIP) --no-deps --target $@ .
+
+build/floors/installed: pyproject.toml constraints.txt tests/floors.py | $(BIN)/pip
+	@echo "Installing Peakshift into $(@D), with each dependency at its floor"
+	@$(BIN)/python -m venv --clear $(@D)
+	@$(BIN)/python tests/floors.py > $(@D)/requirements.txt
+	@$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --requirement $(@D)/requirements.txt --editable .
+	@touch $@
 
 .venv/installed-demo: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing Peakshift into .venv"

@@ -158,7 +158,17 @@ def test_a_dead_remote_policy_ends_the_run_by_name_with_the_results_so_far(mosqu
     assert failure.value.results["demands.completed"] > 20
 
 
-def test_questions_and_answers_follow_the_published_schemas(mosquitto):
+@pytest.fixture
+def published():
+    return {path.stem: json.loads(path.read_text()) for path in (ROOT / "docs" / "schemas").glob("*.json")}
+
+
+@pytest.mark.pinned
+def test_the_published_schemas_are_up_to_date(published):
+    assert published == json_schemas(), "write them again: python -m peakshift.bridges.schemas docs/schemas"
+
+
+def test_questions_and_answers_follow_the_published_schemas(mosquitto, published):
     def later(question):
         about = question["demand"]["id"]
         return [{"do": "start_at", "demand": about, "time_h": 1.5}] if question["hook"] == "request" else []
@@ -169,10 +179,6 @@ def test_questions_and_answers_follow_the_published_schemas(mosquitto):
     asked = list({question["seq"]: question for question in questions}.values())
     assert [question["hook"] for question in asked] == ["begin", "request", "completion", "end"]
     assert asked[2]["forced"] == [{"demand": "a", "time_h": 1.5}]
-    published = {
-        path.stem: json.loads(path.read_text()) for path in (ROOT / "docs" / "schemas").glob("*.json")
-    }
-    assert published == json_schemas(), "write them again: python -m peakshift.bridges.schemas docs/schemas"
     for question in asked:
         jsonschema.validate(question, published["question"])
     jsonschema.validate(

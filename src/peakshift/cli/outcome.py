@@ -14,6 +14,8 @@ import typer
 from peakshift.model.errors import InputError, PeakshiftError
 
 INTERRUPTED = 130
+# Typer does not export this class, which is Click's in older releases and its own in newer ones.
+_UsageError: type[typer.BadParameter] = typer.BadParameter.__mro__[1]
 
 
 def conclude(command: Callable[[], object], as_json: bool) -> int:
@@ -50,7 +52,7 @@ def _attempt(command: Callable[[], object]) -> tuple[int, object]:
         return INTERRUPTED, _answer(interrupt, "Interrupted.")
     except PeakshiftError as error:
         return error.exit_status, _failed(error, str(error))
-    except typer.TyperException as error:
+    except _UsageError as error:
         context = getattr(error, "ctx", None)
         advice = f"See {context.command_path if context else 'peakshift'} --help."
         return InputError.exit_status, _failed(error, f"{error.format_message()}\n{advice}")

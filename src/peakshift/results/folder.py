@@ -116,8 +116,9 @@ class Results:
         varied = self.summary.get("vary", {})
         text = [key for key, values in varied.items() if not all(map(_is_number, values))]
         table = self._table("results.csv", names=(), text=("fingerprint", "error", *text))
-        for column in table.select_dtypes("str"):
-            table[column] = table[column].map(unguard_cell, na_action="ignore").astype("str")
+        for name, column in table.select_dtypes(exclude=["number", "bool"]).items():
+            cells = column.map(lambda cell: unguard_cell(cell) if isinstance(cell, str) else cell)
+            table[name] = cells.astype(column.dtype)
         return table
 
     def __getitem__(self, key: str) -> Any:
