@@ -26,7 +26,7 @@ from peakshift.offline.balancing import balance
 from peakshift.offline.problem import Problem
 from peakshift.offline.rules import Freedom, Rules
 from peakshift.offline.solver import solve
-from peakshift.offline.time_limit import Allowance
+from peakshift.offline.time_limit import TimeLimit
 from peakshift.offline.windows import Windows
 from peakshift.scenario.load import load_scenario
 
@@ -57,7 +57,7 @@ def theirs(problem):
     import cvxpy as cp
     from scipy.sparse import csr_array
 
-    windows = Windows(problem, Allowance(None))
+    windows = Windows(problem, TimeLimit(None))
     cells = np.arange(windows.cells)
     owners = np.repeat(np.arange(len(problem)), np.diff(windows.offsets))
     intervals = cells + (windows.first - windows.offsets[:-1])[owners]
@@ -71,7 +71,7 @@ def theirs(problem):
 
 def balanced(problem, tolerance):
     """What CVXPY gives too: each demand's share of each interval. Returns its cost, and the proven bound."""
-    windows, power = Windows(problem, Allowance(None)), problem.power_mw.astype(float)
+    windows, power = Windows(problem, TimeLimit(None)), problem.power_mw.astype(float)
     given = (windows.widths_us.astype(float), windows.base_mw, windows.first, windows.last, power)
     found = balance(*given, power * windows.duration_us, tolerance)
     return [problem.integral(windows.widths_us, mw / MW_PER_KW) for mw in (found.load, found.floor)]

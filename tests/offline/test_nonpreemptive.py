@@ -13,7 +13,7 @@ from checker import check
 from peakshift.model.cost import FunctionCost, Piecewise, PowerLaw, Quadratic
 from peakshift.model.units import US_PER_H, to_mw, to_us
 from peakshift.offline.nonpreemptive import proofs, solve
-from peakshift.offline.nonpreemptive.record import Record
+from peakshift.offline.nonpreemptive.best_so_far import BestSoFar
 from peakshift.offline.nonpreemptive.search import Search
 from peakshift.offline.problem import Problem
 
@@ -100,7 +100,7 @@ def test_a_tiny_problem_is_proven_at_the_optimum_of_brute_force(seed, objective)
 @pytest.mark.parametrize("seed", range(100, 160))
 def test_the_exact_solver_alone_agrees_with_brute_force(seed, objective):
     problem = tiny(seed)
-    record = Record(problem, objective, None, NO_BOUND)
+    record = BestSoFar(problem, objective, None, NO_BOUND)
     if not record.proven:
         proofs.settle(record)
     assert record.proven
@@ -111,7 +111,7 @@ def test_the_exact_solver_alone_agrees_with_brute_force(seed, objective):
 @pytest.mark.parametrize("seed", range(200, 220))
 def test_the_search_alone_agrees_with_brute_force(seed, objective):
     problem = tiny(seed)
-    record = Record(problem, objective, None, NO_BOUND)
+    record = BestSoFar(problem, objective, None, NO_BOUND)
     if not record.proven:
         Search(record).begin()
     assert value(problem, record.starts_us, objective) == pytest.approx(brute_force(problem, objective))
@@ -121,7 +121,7 @@ def test_the_search_alone_agrees_with_brute_force(seed, objective):
 @pytest.mark.parametrize("seed", range(6))
 def test_off_any_grid_the_search_never_beats_a_proof(seed, objective):
     problem = drawn(4, 1, seed, base=[(0, 2), (1.2345678, -1), (2.7182818, 3)], cost=COSTS[seed % 5])
-    proof, search = (Record(problem, objective, None, NO_BOUND) for _ in range(2))
+    proof, search = (BestSoFar(problem, objective, None, NO_BOUND) for _ in range(2))
     proofs.settle(proof)
     Search(search).begin()
     assert proof.proven

@@ -15,7 +15,7 @@ from peakshift.offline import layers, windows
 from peakshift.offline.problem import Problem, Stretches
 from peakshift.offline.rules import Freedom, Rules
 from peakshift.offline.solver import solve
-from peakshift.offline.time_limit import Allowance
+from peakshift.offline.time_limit import TimeLimit
 
 H, KW = 3_600_000_000, 1_000_000
 MODES = {"relaxed": Freedom.ADJUSTABLE, "preemptive": Freedom.SWITCHED, "nonpreemptive": Freedom.UNBROKEN}
@@ -193,18 +193,18 @@ def test_a_crowd_too_large_to_cut_exactly_gets_a_legal_schedule_and_a_true_bound
 
 
 def test_looking_at_the_clock_inside_a_layer_changes_no_schedule(monkeypatch):
-    cut = windows.Windows(drawn(3, 120, (2,)), Allowance(None))
-    at_once = layers.fill_layers(cut, 2 * KW, Allowance(None))
+    cut = windows.Windows(drawn(3, 120, (2,)), TimeLimit(None))
+    at_once = layers.fill_layers(cut, 2 * KW, TimeLimit(None))
     monkeypatch.setattr(layers, "_WORK_PER_CALL", 50)
     monkeypatch.setattr(layers, "_WORK_PER_NODE", 0)
-    assert np.array_equal(layers.fill_layers(cut, 2 * KW, Allowance(None)), at_once)
-    assert layers.fill_layers(cut, 2 * KW, Allowance(1e-9)) is None
+    assert np.array_equal(layers.fill_layers(cut, 2 * KW, TimeLimit(None)), at_once)
+    assert layers.fill_layers(cut, 2 * KW, TimeLimit(1e-9)) is None
 
 
 def test_a_short_time_limit_cuts_a_crowd_more_coarsely():
     problem = drawn(1, 2_000, span_h=1)
-    assert windows.Windows(problem, Allowance(None)).exact and windows.Windows(problem, Allowance(600)).exact
-    assert windows.Windows(problem, Allowance(0.1)).cells <= 1_000_000
+    assert windows.Windows(problem, TimeLimit(None)).exact and windows.Windows(problem, TimeLimit(600)).exact
+    assert windows.Windows(problem, TimeLimit(0.1)).cells <= 1_000_000
     hurried = solved(problem, "relaxed", time_limit_s=0.1)
     assert hurried.bound < hurried.value < 1.1 * hurried.bound
 

@@ -13,8 +13,8 @@ from peakshift.runtime.wire import RunStatus
 from peakshift.web.dashboard import transcript
 from peakshift.web.dashboard.board import Board
 from peakshift.web.dashboard.heading import Heading, read_cost_form, read_heading
+from peakshift.web.dashboard.history import EXACT_POINTS, History
 from peakshift.web.dashboard.pace import easy_speed
-from peakshift.web.dashboard.trail import EXACT_POINTS, Trail
 
 H, KW = 3_600_000_000, 1_000_000
 SQUARE = {"cost_form": {"kind": "quadratic", "a": 1}}
@@ -90,15 +90,15 @@ def test_a_base_load_counts_in_both_curves_and_may_be_negative():
     assert (view["load"]["peak_mW"], view["homes"]) == (-KW, [("a", 0)])
 
 
-def test_a_long_trail_stays_small_and_keeps_its_extremes_and_its_latest_points():
-    draw, trail, truth = random.Random(1), Trail(), []
+def test_a_long_history_stays_small_and_keeps_its_extremes_and_its_latest_points():
+    draw, history, truth = random.Random(1), History(), []
     for time_us in range(1, 50_000):
         value = {1234: 900, 23_456: -900}.get(time_us, draw.randrange(100))
-        trail.add(time_us, value - trail.value)
+        history.add(time_us, value - history.value)
         truth.append((time_us, value, 0.0))
-    assert len(trail.points) <= 4000
-    assert {(1234, 900, 0.0), (23_456, -900, 0.0)} <= set(trail.points)
-    assert trail.points[-EXACT_POINTS:] == truth[-EXACT_POINTS:]
+    assert len(history.points) <= 4000
+    assert {(1234, 900, 0.0), (23_456, -900, 0.0)} <= set(history.points)
+    assert history.points[-EXACT_POINTS:] == truth[-EXACT_POINTS:]
 
 
 def test_old_messages_are_let_go_but_an_open_demands_request_is_not(monkeypatch):

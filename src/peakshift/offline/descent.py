@@ -8,7 +8,7 @@ import numpy as np
 from peakshift.model.cost import Ints
 from peakshift.offline.compiled import compiled
 from peakshift.offline.problem import Problem, Stretches
-from peakshift.offline.time_limit import Allowance
+from peakshift.offline.time_limit import TimeLimit
 
 _MOST_SWEEPS = 30
 _MOST_WORK = 100_000_000  # steps of the load visited
@@ -16,7 +16,7 @@ _MOST_WORK = 100_000_000  # steps of the load visited
 _PRICE_OF_PAUSE = 0.002
 
 
-def descend(problem: Problem, schedule: Stretches, allowance: Allowance) -> Stretches:
+def descend(problem: Problem, schedule: Stretches, limit: TimeLimit) -> Stretches:
     demands = np.column_stack(
         (problem.arrival_us, problem.duration_us, problem.power_mw, problem.deadline_us)
     )
@@ -26,7 +26,7 @@ def descend(problem: Problem, schedule: Stretches, allowance: Allowance) -> Stre
         times_us = np.unique(np.concatenate((changes_us, problem.arrival_us, problem.deadline_us)))
         anchors = np.searchsorted(times_us, problem.arrival_us)
         work -= int((np.searchsorted(times_us, problem.deadline_us) - anchors).sum())
-        if work < 0 or allowance.spent:
+        if work < 0 or limit.spent:
             break
         steps = np.zeros((len(times_us) + len(problem), 3), np.int64)  # with room for a new step a demand
         held_mw = loads_mw[np.searchsorted(changes_us, times_us, side="right") - 1]

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from peakshift.model.cost import Floats, Ints
 from peakshift.offline.compiled import compiled
-from peakshift.offline.time_limit import Allowance
+from peakshift.offline.time_limit import TimeLimit
 from peakshift.offline.windows import Windows
 
 _CUT_OFF = 1 << 60  # the distance of a node that no time left to place can reach
@@ -25,8 +25,8 @@ _WORK_PER_NODE = 10  # overrides that, because each call builds its heap again
 Network = tuple[Floats, Ints, NDArray[np.int32], Ints, Ints, Ints]
 
 
-def fill_layers(windows: Windows, power_mw: int, allowance: Allowance) -> Floats | None:
-    """The time on in each cell, or None if the allowance ran out."""
+def fill_layers(windows: Windows, power_mw: int, limit: TimeLimit) -> Floats | None:
+    """The time on in each cell, or None if the time ran out."""
     intervals, demands = len(windows.widths_us), len(windows.first)
     origins = windows.offsets[:-1] - windows.first
     network = (windows.widths_us.astype(np.float64), *windows.members, windows.first, windows.last, origins)
@@ -38,7 +38,7 @@ def fill_layers(windows: Windows, power_mw: int, allowance: Allowance) -> Floats
     while not _fill(
         network, float(power_mw), on_us, left_us, heights_mw, distances, cursors, paused, most_work
     ):
-        if allowance.spent:
+        if limit.spent:
             return None
     return on_us
 

@@ -9,29 +9,29 @@ from peakshift.offline.layers import fill_layers
 from peakshift.offline.problem import Objective, Problem, Stretches
 from peakshift.offline.relaxed import Relaxation
 from peakshift.offline.rounding import switched
-from peakshift.offline.time_limit import Allowance
+from peakshift.offline.time_limit import TimeLimit
 from peakshift.offline.windows import Windows
 
 _MOST_POWERS = 16  # with more, too few demands share a power to gain by being planned together
 _WORTH_SWITCHING = 0.002  # of the possible saving
 
 
-def solve(problem: Problem, objective: Objective, allowance: Allowance) -> tuple[Stretches, float]:
+def solve(problem: Problem, objective: Objective, limit: TimeLimit) -> tuple[Stretches, float]:
     """A schedule and a lower bound. They meet if the powers are equal."""
     layered, powers_mw = None, np.unique(problem.power_mw)
     if len(powers_mw) == 1:
-        windows = Windows(problem, allowance)
-        layered = _equal_powers(problem, windows, allowance.share(0.6))
+        windows = Windows(problem, limit)
+        layered = _equal_powers(problem, windows, limit.share(0.6))
         if layered is not None and windows.exact:
             return layered, problem.value_of(layered, objective)
-    relaxation = Relaxation(problem, objective, allowance.share(0.3))
+    relaxation = Relaxation(problem, objective, limit.share(0.3))
     bound = relaxation.on_off_bound()
     if 1 < len(powers_mw) <= _MOST_POWERS:
-        layered = _power_by_power(problem, relaxation.spread(), allowance.share(0.4))
-    shared = descend(problem, relaxation.time_shared() if layered is None else layered, allowance.share(0.2))
+        layered = _power_by_power(problem, relaxation.spread(), limit.share(0.4))
+    shared = descend(problem, relaxation.time_shared() if layered is None else layered, limit.share(0.2))
     # Unbroken runs switch far less. Beginning from them also means that leave to pause never does harm.
-    unbroken = nonpreemptive.solve(problem, objective, allowance.share(0.8).left_s, bound)
-    calm = descend(problem, problem.unbroken(unbroken.starts_us), allowance)
+    unbroken = nonpreemptive.solve(problem, objective, limit.share(0.8).left_s, bound)
+    calm = descend(problem, problem.unbroken(unbroken.starts_us), limit)
     unscheduled = problem.value_of(problem.unbroken(problem.arrival_us), objective)
     gain = problem.value_of(calm, objective) - problem.value_of(shared, objective)
     return shared if gain > _WORTH_SWITCHING * (unscheduled - bound) * (
@@ -39,23 +39,23 @@ def solve(problem: Problem, objective: Objective, allowance: Allowance) -> tuple
     ) else calm, bound
 
 
-def _equal_powers(problem: Problem, windows: Windows, allowance: Allowance) -> Stretches | None:
-    if allowance.left_s is not None and not windows.exact:
+def _equal_powers(problem: Problem, windows: Windows, limit: TimeLimit) -> Stretches | None:
+    if limit.timed and not windows.exact:
         return None  # on coarse cuts it proves nothing, and the other methods gain more from the time
-    on_us = fill_layers(windows, int(problem.power_mw[0]), allowance)
+    on_us = fill_layers(windows, int(problem.power_mw[0]), limit)
     if on_us is None:
         return None
     gather(windows, on_us, np.ones(len(problem)))
     return switched(windows, problem.power_mw, on_us)
 
 
-def _power_by_power(problem: Problem, schedule: Stretches, allowance: Allowance) -> Stretches | None:
+def _power_by_power(problem: Problem, schedule: Stretches, limit: TimeLimit) -> Stretches | None:
     """The demands of each power, largest first, take their optimum against the rest of the schedule."""
     for power_mw in np.unique(problem.power_mw)[::-1]:
         group = problem.power_mw == power_mw
         chosen, others = np.flatnonzero(group), schedule.of(~group)
         part = problem.only(chosen, others)
-        planned = None if allowance.spent else _equal_powers(part, Windows(part, allowance), allowance)
+        planned = None if limit.spent else _equal_powers(part, Windows(part, limit), limit)
         if planned is None:
             return None
         schedule = others.with_part(chosen, planned)

@@ -10,7 +10,7 @@ from peakshift.offline.balancing import Balanced, balance
 from peakshift.offline.gathering import gather
 from peakshift.offline.problem import Objective, Problem, Stretches
 from peakshift.offline.rounding import steady, switched
-from peakshift.offline.time_limit import Allowance
+from peakshift.offline.time_limit import TimeLimit
 from peakshift.offline.windows import Windows
 
 _TOLERANCE = 1e-8
@@ -23,15 +23,15 @@ _MOST_SWEEPS = 20_000
 class Relaxation:
     """Solves on construction. `value` is the objective of the load found, and `bound` is proven."""
 
-    def __init__(self, problem: Problem, objective: Objective, allowance: Allowance) -> None:
+    def __init__(self, problem: Problem, objective: Objective, limit: TimeLimit) -> None:
         self._problem, self._objective = problem, objective
-        self._windows = windows = Windows(problem, allowance)
-        widened = None if windows.exact else Windows(problem, allowance, widened=True)
-        found = self._balance(windows, allowance if widened is None else allowance.share(0.5))
+        self._windows = windows = Windows(problem, limit)
+        widened = None if windows.exact else Windows(problem, limit, widened=True)
+        found = self._balance(windows, limit if widened is None else limit.share(0.5))
         self._drawn_mw, self.value = found.drawn, self._worth(windows, found.load, objective)
         if widened is not None:
             windows = widened
-            found = self._balance(windows, allowance)
+            found = self._balance(windows, limit)
         self._floor_widths_us, self._floor_mw = windows.widths_us, found.floor
         self.bound = self._worth(windows, found.floor, objective)
         self.peak_bound_kw = self._worth(windows, found.floor, "peak")
@@ -76,16 +76,16 @@ class Relaxation:
         intervals += np.arange(windows.cells)
         return windows.widths_us.astype(np.float64)[intervals]
 
-    def _balance(self, windows: Windows, allowance: Allowance) -> Balanced:
+    def _balance(self, windows: Windows, limit: TimeLimit) -> Balanced:
         """A peak or a kinked cost needs a finer load than ∫P² does, so the objective's own gap decides."""
         power = self._problem.power_mw.astype(np.float64)
         given = (windows.widths_us.astype(np.float64), windows.base_mw, windows.first, windows.last, power)
         tolerance, sweeps, drawn = _TOLERANCE if windows.exact else 1e-5, 0, None
         while True:
-            most_sweeps = _sweeps_per_call(windows.cells, allowance)
+            most_sweeps = _sweeps_per_call(windows.cells, limit)
             found = balance(*given, power * windows.duration_us, tolerance, most_sweeps, drawn)
             drawn, sweeps = found.drawn, sweeps + found.sweeps
-            if allowance.spent or sweeps >= _MOST_SWEEPS:
+            if limit.spent or sweeps >= _MOST_SWEEPS:
                 return found
             if found.gap <= tolerance:
                 value, bound = (self._worth(windows, mw, self._objective) for mw in (found.load, found.floor))
@@ -99,7 +99,7 @@ class Relaxation:
         return self._problem.integral(windows.widths_us, load_mw / MW_PER_KW)
 
 
-def _sweeps_per_call(cells: int, allowance: Allowance) -> int:
-    cells, left_s = max(1, cells), allowance.left_s
+def _sweeps_per_call(cells: int, limit: TimeLimit) -> int:
+    cells = max(1, cells)
     sweeps = min(max(8, _CELLS_PER_CALL // cells), _MOST_SWEEPS)
-    return sweeps if left_s is None else max(1, int(min(sweeps, _CELLS_PER_S * left_s / cells)))
+    return max(1, int(min(sweeps, _CELLS_PER_S * limit.left_s / cells)))

@@ -10,7 +10,7 @@ from peakshift.offline import nonpreemptive, preemptive
 from peakshift.offline.problem import Objective, Problem, Stretches
 from peakshift.offline.relaxed import Relaxation
 from peakshift.offline.rules import Freedom, Rules, pieces, with_min_power
-from peakshift.offline.time_limit import Allowance
+from peakshift.offline.time_limit import TimeLimit
 
 OPTIMAL_GAP = 1e-6
 _ROUNDING_MW = 2  # how closely whole milliwatts follow the relaxed optimum
@@ -31,12 +31,12 @@ def solve(
     problem: Problem, rules: Rules, objective: Objective, time_limit_s: float | None = None
 ) -> Solution:
     """Never worse than starting every demand on arrival. With no time limit, one input gives one schedule."""
-    allowance = Allowance(time_limit_s)
+    limit = TimeLimit(time_limit_s)
     schedule = problem.unbroken(problem.arrival_us)
     value = bound = unscheduled = problem.value_of(schedule, objective)
     free, pinned = _movable(problem, rules)
     if len(free):
-        part, bound = _solve_movable(problem.only(free, pinned), rules.only(free), objective, allowance)
+        part, bound = _solve_movable(problem.only(free, pinned), rules.only(free), objective, limit)
         found = pinned.with_part(free, part).merged()
         if (worth := problem.value_of(found, objective)) <= unscheduled:
             schedule, value = found, worth
@@ -63,7 +63,7 @@ def lower_bounds(problem: Problem, rules: Rules) -> tuple[float, float]:
     free, pinned = _movable(problem, rules)
     if not len(free):
         return problem.cost_of(pinned), problem.peak_of(pinned)
-    relaxation = Relaxation(problem.only(free, pinned), "cost", Allowance(None))
+    relaxation = Relaxation(problem.only(free, pinned), "cost", TimeLimit(None))
     return relaxation.bound, relaxation.peak_bound_kw
 
 
@@ -76,20 +76,20 @@ def _movable(problem: Problem, rules: Rules) -> tuple[Ints, Stretches]:
 
 
 def _solve_movable(
-    problem: Problem, rules: Rules, objective: Objective, allowance: Allowance
+    problem: Problem, rules: Rules, objective: Objective, limit: TimeLimit
 ) -> tuple[Stretches, float]:
     timed = (rules.freedom >= Freedom.SWITCHED) & ((rules.min_on_us > 0) | (rules.min_off_us > 0))
     unbroken = (rules.freedom == Freedom.UNBROKEN) | timed
     switched = (rules.freedom == Freedom.SWITCHED) & ~timed
     adjustable = (rules.freedom == Freedom.ADJUSTABLE) & ~timed
     if switched.all():
-        return preemptive.solve(problem, objective, allowance)
-    relaxation = Relaxation(problem, objective, allowance.share(0.8 if adjustable.all() else 0.25))
+        return preemptive.solve(problem, objective, limit)
+    relaxation = Relaxation(problem, objective, limit.share(0.8 if adjustable.all() else 0.25))
     if adjustable.all():
         return with_min_power(problem, rules, relaxation.schedule()), relaxation.bound
     bound = relaxation.bound if Freedom.ADJUSTABLE in rules.freedom else relaxation.on_off_bound()
     if unbroken.all() and not timed.any():
-        found = nonpreemptive.solve(problem, objective, allowance.left_s, bound)
+        found = nonpreemptive.solve(problem, objective, limit.left_s, bound)
         return problem.unbroken(found.starts_us), max(bound, found.bound)
 
     # Mixed freedoms. The relaxed schedule holds everyone's place, and each group in turn is planned against
@@ -100,7 +100,7 @@ def _solve_movable(
     for index, group in enumerate(groups):
         chosen, others = np.flatnonzero(group), schedule.of(~group)
         part, own = problem.only(chosen, others), rules.only(chosen)
-        share = allowance.share(1 if index == len(groups) - 1 else 0.6)
+        share = limit.share(1 if index == len(groups) - 1 else 0.6)
         if group is unbroken:
             places = guide.of(group)
             places = replace(places, demand=np.searchsorted(chosen, places.demand))

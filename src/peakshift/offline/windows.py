@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from peakshift.model.cost import Floats, Ints
 from peakshift.offline.balancing import members_of_intervals
 from peakshift.offline.problem import Problem, Stretches
-from peakshift.offline.time_limit import Allowance
+from peakshift.offline.time_limit import TimeLimit
 
 MOST_CELLS = 30_000_000
 _CELLS_PER_DEMAND = 100  # overrides that limit, so that a long scenario is not taken for a crowded one
@@ -23,19 +23,19 @@ _SCHEDULE_CELLS_PER_S, _BOUND_CELLS_PER_S, _LEAST_CELLS = 4_000_000, 25_000_000,
 class Windows:
     """Demand n may run in intervals `first[n]` to `last[n] - 1`, and its cells begin at `offsets[n]`.
 
-    Cells grow with the square of the number of demands that overlap. Past a limit, which a short allowance
+    Cells grow with the square of the number of demands that overlap. Past a limit, which a short limit
     lowers, only some cuts are kept, and `exact` is false. Windows then shrink to those cuts, so that a
     schedule stays legal, and a demand that no longer fits starts on arrival, in `settled`. With `widened`
     they grow instead, which gives a bound.
     """
 
-    def __init__(self, problem: Problem, allowance: Allowance, *, widened: bool = False) -> None:
+    def __init__(self, problem: Problem, limit: TimeLimit, *, widened: bool = False) -> None:
         arrival_us, deadline_us = problem.arrival_us, problem.deadline_us
         changes_us = problem.base_times_us[np.diff(problem.base_mw, prepend=0) != 0].clip(0, problem.end_us)
         cuts_us = np.unique(np.concatenate(([0, problem.end_us], arrival_us, deadline_us, changes_us)))
         self.exact = True
-        left_s, per_s = allowance.left_s, _BOUND_CELLS_PER_S if widened else _SCHEDULE_CELLS_PER_S
-        affordable = MOST_CELLS if left_s is None else max(_LEAST_CELLS, per_s * left_s)
+        per_s = _BOUND_CELLS_PER_S if widened else _SCHEDULE_CELLS_PER_S
+        affordable = max(_LEAST_CELLS, per_s * limit.left_s) if limit.timed else MOST_CELLS
         most = max(min(MOST_CELLS, affordable), _CELLS_PER_DEMAND * len(problem))
         while (cells := _cells(cuts_us, problem)) > most:
             self.exact, cuts_us = False, _thinned(cuts_us, 0.5 * most / cells)

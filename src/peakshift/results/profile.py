@@ -33,17 +33,19 @@ class Steps:
 
     def envelope(self, most_steps: int = MOST_STEPS) -> dict[str, list[float]]:
         """The lowest, mean and highest load in each of some equal spans; or, if few, the steps themselves."""
-        edges_h = self.edges_h
-        low = mean = high = self.loads_kw
-        if len(self.loads_kw) > most_steps:
-            edges_h = np.linspace(self.edges_h[0], self.edges_h[-1], min(BINS, most_steps) + 1)
-            cuts_h = np.union1d(self.edges_h, edges_h)
-            loads_kw = self.loads_kw[np.searchsorted(self.edges_h, cuts_h[:-1], side="right") - 1]
-            firsts = np.searchsorted(cuts_h, edges_h[:-1])
-            low, high = np.minimum.reduceat(loads_kw, firsts), np.maximum.reduceat(loads_kw, firsts)
-            mean = np.add.reduceat(loads_kw * np.diff(cuts_h), firsts) / np.diff(edges_h)
-        arrays = {"edges_h": edges_h, "low_kw": low, "mean_kw": mean, "high_kw": high}
-        return {name: values.tolist() for name, values in arrays.items()}
+        few = len(self.loads_kw) <= most_steps
+        arrays = (self.edges_h, *[self.loads_kw] * 3) if few else self.in_spans(min(BINS, most_steps))
+        names = ("edges_h", "low_kw", "mean_kw", "high_kw")
+        return {name: values.tolist() for name, values in zip(names, arrays, strict=True)}
+
+    def in_spans(self, count: int) -> tuple[Floats, Floats, Floats, Floats]:
+        """The edges of so many equal spans, and the lowest, mean and highest load in each."""
+        edges_h = np.linspace(self.edges_h[0], self.edges_h[-1], count + 1)
+        cuts_h = np.union1d(self.edges_h, edges_h)
+        loads_kw = self.loads_kw[np.searchsorted(self.edges_h, cuts_h[:-1], side="right") - 1]
+        firsts = np.searchsorted(cuts_h, edges_h[:-1])
+        mean = np.add.reduceat(loads_kw * np.diff(cuts_h), firsts) / np.diff(edges_h)
+        return edges_h, np.minimum.reduceat(loads_kw, firsts), mean, np.maximum.reduceat(loads_kw, firsts)
 
     def duration_curve(self) -> dict[str, list[float]]:
         """Loads from the highest down, each with the share of the time spent at or above it."""

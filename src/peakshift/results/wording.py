@@ -1,4 +1,4 @@
-"""A comparison or a sweep in words and table cells, the same on a terminal and on a page."""
+"""Results in words and table cells, the same on a terminal and on a page."""
 
 from collections.abc import Collection, Mapping
 from itertools import pairwise
@@ -18,6 +18,16 @@ def with_margin(estimate: Mapping[str, Any]) -> str:
         return number(mean)
     like = max(abs(mean), margin)
     return f"{number(mean, like)} ± {number(margin, like)}"
+
+
+def optimum_notes(summary: Summary) -> list[str]:
+    optimum = summary.get("optimum") or {}
+    notes = [optimum["note"]] if optimum.get("note") else []
+    if (share := optimum.get("share_of_saving")) is not None:
+        notes.append(
+            f"The policy won {percent(share)} of the saving that the off-line bound leaves possible."
+        )
+    return notes
 
 
 def is_unscheduled(summary: Summary, label: str) -> bool:

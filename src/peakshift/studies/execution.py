@@ -34,7 +34,7 @@ _CHANGED = {
 }
 
 
-class Watcher:
+class BatchObserver:
     """Hears how a batch is getting on. This one does nothing."""
 
     def tell(self, text: str) -> None: ...
@@ -49,7 +49,7 @@ class Placement:
     out: str | os.PathLike[str] | None = None
     jobs: int | None = None
     scheduler: str | None = None
-    watcher: Watcher = Watcher()  # noqa: RUF009 (it has no state)
+    observer: BatchObserver = BatchObserver()  # noqa: RUF009 (it has no state)
     under: Path | None = None  # with no `out`, a folder in here; with neither, a temporary one
 
     def __post_init__(self) -> None:
@@ -62,10 +62,10 @@ class Placement:
 def execute(batch: Batch, placement: Placement, findings: Findings) -> Results:
     with ExitStack() as stack:
         client = None if placement.scheduler is None else stack.enter_context(connect(placement.scheduler))
-        record = stack.enter_context(closing(_Record(batch, placement, findings)))
+        record = stack.enter_context(closing(_BatchFolder(batch, placement, findings)))
         jobs = {number: job for number, job in batch.jobs().items() if number not in record.outcomes}
         if not jobs and record.finished_before:
-            placement.watcher.tell(f"All {batch.size:,} runs in {record.folder} are done already.")
+            placement.observer.tell(f"All {batch.size:,} runs in {record.folder} are done already.")
             return record.save(None, keep_table=True)
         try:
             record.save(_UNFINISHED)
@@ -82,17 +82,17 @@ def _start(batch: Batch, jobs: Mapping[int, Job], placement: Placement, client: 
     place = f"in {counted(processes, 'process', 'es')}" if client is None else f"on {placement.scheduler}"
     earlier = len(batch.jobs()) - len(jobs)
     runs = f"{counted(len(jobs), 'run')} of {batch.scenario.name} {place}."
-    placement.watcher.tell(f"Resuming, with {earlier:,} done: {runs}" if earlier else f"Starting {runs}")
+    placement.observer.tell(f"Resuming, with {earlier:,} done: {runs}" if earlier else f"Starting {runs}")
     if client is None:
         return run_here(jobs, batch.blobs, processes)
-    return run_on_cluster(jobs, batch.blobs, client, placement.watcher.tell)
+    return run_on_cluster(jobs, batch.blobs, client, placement.observer.tell)
 
 
-class _Record:
+class _BatchFolder:
     """A batch's folder, new or resumed."""
 
     def __init__(self, batch: Batch, placement: Placement, findings: Findings) -> None:
-        self._batch, self._findings, self._watcher = batch, findings, placement.watcher
+        self._batch, self._findings, self._observer = batch, findings, placement.observer
         self._inputs = batch.inputs()
         self._began = monotonic()
         self._scratch = None
@@ -124,14 +124,14 @@ class _Record:
 
     def follow(self, finished: Finished) -> None:
         due = 0.0
-        self._watcher.progress(len(self.outcomes), self._batch.size)
+        self._observer.progress(len(self.outcomes), self._batch.size)
         for number, outcome in finished:
             self._journal.add(number, outcome)
             self.outcomes[number] = outcome
             if (now := monotonic()) > due:
                 self.save(_UNFINISHED)
                 due = now + max(_SAVE_EVERY_S, 20 * (monotonic() - now))
-            self._watcher.progress(len(self.outcomes), self._batch.size)
+            self._observer.progress(len(self.outcomes), self._batch.size)
 
     def save(self, problem: str | None, keep_table: bool = False) -> Results:
         summary = self._summary(problem)

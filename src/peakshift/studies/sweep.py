@@ -85,7 +85,7 @@ def run_sweep(batch: Batch, placement: Placement) -> Results:
     from peakshift.results.charts.sweep import save_plot
 
     if wrong := [case for case in batch.cases if case.package is None]:
-        placement.watcher.tell(f"{len(wrong):,} of {len(batch.cases):,} points cannot run. {wrong[0].error}")
+        placement.observer.tell(f"{len(wrong):,} of {len(batch.cases):,} points cannot run. {wrong[0].error}")
     results = execute(batch, placement, lambda outcomes: _findings(batch, outcomes))
     if not results["runs.completed"]:
         failure = RunError(f"Every run failed. The first: {results['points'][0]['error']}")

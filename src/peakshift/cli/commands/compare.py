@@ -32,18 +32,18 @@ def compare(
     as_json: options.AsJson = False,
 ) -> dict[str, Any]:
     """Rank policies on the same demands, with paired confidence intervals."""
-    from peakshift.cli.output.batches import conduct
+    from peakshift.cli.output.batches import run_and_show
     from peakshift.studies.compare import plan_comparison, run_comparison
 
     plan = plan_comparison(source, policies or (), seeds, overrides or (), seed, optimum)
-    return conduct(
+    return run_and_show(
         lambda placement: run_comparison(plan, placement), None if as_json else _show, out, jobs, scheduler
     )
 
 
 def _show(summary: Mapping[str, Any]) -> None:
-    from peakshift.cli.output.batches import plain, show_table
-    from peakshift.cli.output.terminal import console, say
+    from peakshift.cli.output.batches import show_table
+    from peakshift.cli.output.terminal import console, plain, say
     from peakshift.results.wording import comparison_notes, comparison_table, heading, verdicts
 
     say(f"\n{heading(summary)}\n", "bold", stderr=False)

@@ -48,12 +48,12 @@ def sweep(
     as_json: options.AsJson = False,
 ) -> dict[str, Any]:
     """Run every combination of some settings, for a table and a plot."""
-    from peakshift.cli.output.batches import conduct
+    from peakshift.cli.output.batches import run_and_show
     from peakshift.cli.output.terminal import warn
     from peakshift.studies.sweep import plan_sweep, run_sweep
 
     batch = plan_sweep(source, vary or (), seeds, policy, overrides or (), seed, optimum)
-    summary = conduct(
+    summary = run_and_show(
         lambda placement: run_sweep(batch, placement), None if as_json else _show, out, jobs, scheduler
     )
     if failed := summary["runs"]["failed"]:

@@ -11,12 +11,11 @@ from rich.table import Table
 from peakshift.cli.options import RUNS
 from peakshift.cli.output import terminal
 from peakshift.model.errors import PeakshiftError
-from peakshift.model.text import printable
 from peakshift.results.folder import Results
-from peakshift.studies.execution import Placement, Watcher
+from peakshift.studies.execution import BatchObserver, Placement
 
 
-class _BatchProgress(Watcher):
+class _BatchProgress(BatchObserver):
     def __init__(self) -> None:
         console = terminal.console(stderr=True)
         self.bar = Progress(
@@ -36,7 +35,7 @@ class _BatchProgress(Watcher):
         self.bar.update(self._task, completed=done, total=total, visible=True)
 
 
-def conduct(
+def run_and_show(
     work: Callable[[Placement], Results],
     show: Callable[[Mapping[str, Any]], None] | None,
     out: Path | None,
@@ -83,11 +82,6 @@ def show_table(titles: list[str], rows: list[list[str]], names: int) -> None:
         else:  # a title may wrap, but never a figure
             table.add_column(title, justify="right", width=max(widest, *map(len, title.split())))
     for row in rows:
-        table.add_row(*map(plain, row))
+        table.add_row(*map(terminal.plain, row))
     screen.print(table)
     screen.print()
-
-
-def plain(text: str) -> str:
-    text = printable(text)
-    return text.replace(" ± ", "+/-") if terminal.console().options.ascii_only else text

@@ -12,6 +12,7 @@ from rich.text import Text
 from peakshift.cli.output.terminal import ACCENT
 from peakshift.model.cost import Floats
 from peakshift.model.text import number
+from peakshift.results.profile import Steps
 
 MOST_ROWS = 12
 MOST_COLUMNS = 120
@@ -32,13 +33,7 @@ def read_steps(path: Path) -> Floats:
 
 def column_peaks(steps: Floats, end_h: float, columns: int) -> Floats:
     """The highest load held for any time in each of the equal spans from 0 to `end_h`."""
-    times, loads = np.append(0.0, steps[:, 0]), np.append(0.0, steps[:, 1])
-    held = np.diff(times, append=np.inf) > 0
-    times, loads = times[held], loads[held]
-    edges = np.linspace(0, end_h, columns + 1)
-    firsts = np.searchsorted(times, edges[:-1], side="right") - 1
-    stops = np.searchsorted(times, edges[1:], side="left")
-    return np.array([loads[first:stop].max() for first, stop in zip(firsts, stops, strict=True)])
+    return Steps(np.append(0.0, steps[:, 0]), np.append(0.0, steps[:, 1]), end_h).in_spans(columns)[-1]
 
 
 def draw_load(load: Floats, baseline: Floats, width: int, ascii_only: bool = False) -> Text:

@@ -1,7 +1,6 @@
 """`watch` on a broker: passes on what it hears, and tells on standard error of runs that come and go."""
 
 import asyncio
-import sys
 from collections.abc import Callable
 from contextlib import aclosing
 
@@ -10,6 +9,7 @@ from peakshift.cli.output.terminal import say, warn
 from peakshift.model.errors import BrokerError, RunError
 from peakshift.model.text import counted, printable
 from peakshift.results.log import MessageLog
+from peakshift.runtime.tasks import run_to_end
 from peakshift.runtime.wire import RunStatus
 from peakshift.transport.address import parse_address
 
@@ -25,11 +25,8 @@ def watch_broker(
     on_event: Callable[[Event], None] = lambda _: None,
 ) -> None:
     listener = Listener(parse_address(url), run_id)
-    # aiomqtt needs add_reader, which the default loop on Windows lacks.
-    loop = asyncio.SelectorEventLoop if sys.platform == "win32" else None
     try:
-        with asyncio.Runner(loop_factory=loop) as runner:
-            runner.run(_Watch(listener, run_id, log, always_label).follow(on_event))
+        run_to_end(lambda: _Watch(listener, run_id, log, always_label).follow(on_event))
     finally:
         if listener.junk:
             warn(f"Ignored {counted(listener.junk, 'stray message')} on the watched topics.")

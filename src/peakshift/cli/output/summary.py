@@ -1,66 +1,90 @@
-"""A run's results on a terminal. To show more, add to `_rows` or `_notes`."""
+"""A run or a plan on a terminal. To show more of a run, add to `_table` or `_notes`."""
 
-from collections.abc import Collection, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Collection, Iterable, Iterator
 
-from rich import box
 from rich.table import Table
 from rich.text import Text
 
 from peakshift.cli.output.chart import draw_load, read_steps
-from peakshift.cli.output.terminal import ACCENT, console, describe_policy, say, short_path
-from peakshift.model.text import counted, number, printable
-
-if TYPE_CHECKING:
-    from peakshift.results.folder import Results
-
-Summary = Mapping[str, Any]
+from peakshift.cli.output.terminal import ACCENT, console, describe_policy, heading, say, short_path, table
+from peakshift.model.text import counted, number, percent, printable
+from peakshift.results.folder import Results
+from peakshift.results.wording import Summary, optimum_notes
 
 
-class Row(NamedTuple):
-    label: str
-    value: float | None
-    baseline: float | None = None
-    bound: float | None = None
-    margin: float | None = None  # the half-width of the value's 95% interval
-
-
-def show_results(results: "Results", said: Collection[str] = ()) -> None:
+def show_results(results: Results, said: Collection[str] = ()) -> None:
     """`said` are notes that the terminal has shown already."""
-    summary, folder, screen = results.summary, results.folder, console()
-    screen.print()
-    screen.print(_heading(summary))
-    screen.print()
+    summary = results.summary
+    policy = describe_policy(summary["policy"]["name"], summary["policy"]["options"])
     # Demands still waiting have cost nothing yet, so a run cut short would boast of a saving it has not made.
-    if summary["complete"]:
-        screen.print(_table(summary))
+    figures = _table(summary) if results.complete else None
+    drawn = results.complete and summary["demands"]["completed"]
+    _show(results, {"policy": policy}, figures, drawn, _notes(summary, said))
+
+
+def show_plan(results: Results) -> None:
+    summary, objective = results.summary, results["objective"]
+    figures = table("This plan", "No scheduling", "Lower bound", "Gap")
+    for aim, label, value, unscheduled in (
+        ("cost", "Total cost", results["cost.total"], results["baseline.cost_total"]),
+        ("peak", "Peak load, kW", results["load.peak_kw"], results["baseline.peak_kw"]),
+    ):
+        bound = (_fine(summary["lower_bound"]), f"{summary['gap']:.4%}") if aim == objective else ()
+        figures.add_row(label, Text(_fine(value), f"bold {ACCENT}"), _fine(unscheduled), *bound)
+    verdict = (
+        Text(f"Optimal: the {objective} meets its lower bound.", "bold green")
+        if summary["optimal"]
+        else f"Best found: no schedule lowers the {objective} by more than the gap."
+    )
+    demands = counted(results["demands.requested"], "demand")
+    stretches = counted(summary["stretches"], "stretch", "es")
+    effort = f"{demands} in {stretches} of constant power, planned in {results['timing.wall_s']:.1f} s."
+    notes = [*map(printable, summary["notes"]), verdict, effort]
+    _show(results, {"mode": summary["mode"], "objective": objective}, figures, summary["stretches"], notes)
+
+
+def _show(
+    results: Results, settings: Summary, figures: Table | None, drawn: bool, notes: Iterable[Text | str]
+) -> None:
+    screen, folder = console(), results.folder
+    screen.print("", heading(results["scenario"], seed=results["seed"], **settings), "", sep="\n")
+    if figures is not None:
+        screen.print(figures, "", sep="\n")
+    if drawn:
+        load, baseline = read_steps(folder / "load.csv"), read_steps(folder / "baseline.csv")
+        screen.print(draw_load(load, baseline, screen.width, screen.options.ascii_only), soft_wrap=True)
         screen.print()
-        if folder is not None and summary["demands"]["completed"]:
-            load, baseline = read_steps(folder / "load.csv"), read_steps(folder / "baseline.csv")
-            screen.print(draw_load(load, baseline, screen.width, screen.options.ascii_only), soft_wrap=True)
-            screen.print()
-    for note in _notes(summary, said):
+    for note in notes:
         screen.print(note)
-    if summary["complete"]:
+    if results.complete:
         say(results.fingerprint, "dim", label="Fingerprint", stderr=False)
-    if folder is not None:
-        label = "Results    " if summary["complete"] else "Results so far"
-        say(short_path(folder), "dim", label=label, stderr=False)
+    say(
+        short_path(folder), "dim", label="Results    " if results.complete else "Results so far", stderr=False
+    )
 
 
-def _rows(summary: Summary) -> Iterator[Row]:
+def _table(summary: Summary) -> Table:
+    figures = table("This run", "No scheduling", "Lower bound", "Saving")
+    figures.columns[1].style = f"bold {ACCENT}"
+
+    def add(label: str, value: float | None, *others: float | None, margin: float | None = None) -> None:
+        """`others` are the figure with no scheduling, and the lower bound."""
+        if value is not None:
+            spread = f" ± {number(margin, like=value)}" if margin else ""
+            if console().options.ascii_only:
+                spread = spread.replace("±", "+/-")
+            figures.add_row(label, number(value) + spread, *map(number, others), _saving(value, others[0]))
+
     cost, baseline, wait = summary["cost"], summary["baseline"], summary["wait"]
-    yield Row("Cost per hour", cost["mean"], baseline["cost_mean"], cost["lower_bound"], cost["mean_ci95"])
     theory, optimum = summary.get("theory") or {}, summary.get("optimum") or {}
-    if theory:
-        yield Row(
-            "  exact, long run", theory["mean_cost"], theory["baseline_mean_cost"], theory["lower_bound"]
-        )
-    yield Row("Total cost", cost["total"], baseline["cost_total"], optimum.get("cost_total"))
-    yield Row("Peak load, kW", summary["load"]["peak_kw"], baseline["peak_kw"], optimum.get("peak_kw"))
-    yield Row("Mean wait, h", wait["mean_h"], 0)
-    yield Row("  exact, long run", theory.get("mean_wait_h"), 0)
-    yield Row("Longest wait, h", wait["max_h"], 0)
+    add("Cost per hour", cost["mean"], baseline["cost_mean"], cost["lower_bound"], margin=cost["mean_ci95"])
+    add("  exact, long run", *map(theory.get, ("mean_cost", "baseline_mean_cost", "lower_bound")))
+    add("Total cost", cost["total"], baseline["cost_total"], optimum.get("cost_total"))
+    add("Peak load, kW", summary["load"]["peak_kw"], baseline["peak_kw"], optimum.get("peak_kw"))
+    add("Mean wait, h", wait["mean_h"], 0, None)
+    add("  exact, long run", theory.get("mean_wait_h"), 0, None)
+    add("Longest wait, h", wait["max_h"], 0, None)
+    return figures
 
 
 def _notes(summary: Summary, said: Collection[str]) -> Iterator[Text]:
@@ -70,14 +94,8 @@ def _notes(summary: Summary, said: Collection[str]) -> Iterator[Text]:
         yield Text(
             f"Incomplete: stopped at {number(time['reached_h'])} h of {time['horizon_h']:,g} h.", "yellow"
         )
-    for note in summary["notes"]:
-        if note not in said:
-            yield Text(printable(note))
-    optimum = summary.get("optimum") or {}
-    if optimum.get("note"):
-        yield Text(printable(optimum["note"]))
-    if (share := optimum.get("share_of_saving")) is not None:
-        yield Text(f"The policy won {share:.1%} of the saving that the off-line bound leaves possible.")
+    yield from (Text(printable(note)) for note in summary["notes"] if note not in said)
+    yield from (Text(printable(note)) for note in optimum_notes(summary))
     if demands.get("refused"):
         yield Text(f"The consumer refused to wait for {counted(demands['refused'], 'demand')}.")
     if network := summary.get("network"):
@@ -117,35 +135,15 @@ def _about_network(network: Summary) -> str:
     )
 
 
-def _heading(summary: Summary) -> Text:
-    policy = describe_policy(summary["policy"]["name"], summary["policy"]["options"])
-    return Text.assemble(
-        (printable(summary["scenario"]), "bold"), f"  seed {summary['seed']}  policy ", printable(policy)
-    )
-
-
-def _table(summary: Summary) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, border_style="dim")
-    table.add_column(overflow="fold")
-    for title, style in (
-        ("This run", f"bold {ACCENT}"),
-        ("No scheduling", ""),
-        ("Lower bound", ""),
-        ("Saving", ""),
-    ):
-        table.add_column(title, justify="right", style=style, overflow="fold")
-    for row in _rows(summary):
-        if row.value is not None:
-            margin = f" ± {number(row.margin, like=row.value)}" if row.margin else ""
-            others = ("" if value is None else number(value) for value in (row.baseline, row.bound))
-            if console().options.ascii_only:
-                margin = margin.replace("±", "+/-")
-            table.add_row(row.label, number(row.value) + margin, *others, _saving(row.value, row.baseline))
-    return table
-
-
 def _saving(value: float, baseline: float | None) -> Text:
     if baseline is None or baseline <= 0:
         return Text()
-    percent = round(100 * (baseline - value) / baseline, 1) + 0.0  # adding zero turns -0.0 into 0.0
-    return Text(f"{percent:.1f}%", "bold green" if percent > 0 else "red" if percent < 0 else "")
+    share = round((baseline - value) / baseline, 3)
+    return Text(percent(share), "bold green" if share > 0 else "red" if share < 0 else "")
+
+
+def _fine(value: float) -> str:
+    """With digits enough to tell a plan from its bound."""
+    if value and not 1e-2 <= abs(value) < 1e12:
+        return f"{value:.6g}"
+    return f"{value:,.{2 if abs(value) >= 1000 else 4}f}"

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from shutil import which
 
+from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -48,6 +49,26 @@ def facts(rows: Iterable[tuple[str, str]], style: str = "dim") -> Table:
     for label, value in rows:
         table.add_row(printable(label), printable(value))
     return table
+
+
+def table(*titles: str) -> Table:
+    """A column of labels, and one of figures under each title."""
+    made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, border_style="dim")
+    made.add_column(overflow="fold")
+    for title in titles:
+        made.add_column(title, justify="right", overflow="fold")
+    return made
+
+
+def heading(scenario: str, **settings: object) -> Text:
+    rest = "".join(f"  {name} {value}" for name, value in settings.items())
+    return Text.assemble((printable(scenario), "bold"), printable(rest))
+
+
+def plain(text: str) -> str:
+    """Safe to print, also where only ASCII can be."""
+    text = printable(text)
+    return text.replace(" ± ", "+/-") if console().options.ascii_only else text
 
 
 def command_line(*words: object) -> str:

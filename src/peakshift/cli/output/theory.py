@@ -3,11 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from rich import box
 from rich.table import Table
-from rich.text import Text
 
-from peakshift.cli.output.terminal import ACCENT, console, describe_policy, say
+from peakshift.cli.output.terminal import ACCENT, console, describe_policy, heading, say, table
 from peakshift.model.text import number, printable
 
 Found = Mapping[str, Any]
@@ -17,8 +15,7 @@ _MOST_REASONS = 6
 
 def show_theory(found: Found) -> None:
     screen, chain, policy = console(), found["chain"], found["policy"]
-    described = printable(describe_policy(policy["name"], policy["options"]))
-    screen.print(Text.assemble((printable(found["scenario"]), "bold"), "  policy ", described))
+    screen.print(heading(found["scenario"], policy=describe_policy(policy["name"], policy["options"])))
     if chain:
         screen.print(
             f"{chain['rate_per_h']:,.6g} requests an hour of {chain['power_kw']:,.6g} kW, with a mean "
@@ -49,11 +46,8 @@ def show_theory(found: Found) -> None:
 
 
 def _table(found: Found) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, border_style="dim")
-    table.add_column(overflow="fold")
-    for title in ("Threshold, kW", "Cost per hour", "Mean queue", "Mean wait, h"):
-        if found["chain"] or title == "Cost per hour":
-            table.add_column(title, justify="right", overflow="fold")
+    titles = ("Threshold, kW", "Cost per hour", "Mean queue", "Mean wait, h")
+    costs = table(*titles) if found["chain"] else table("Cost per hour")
     for label, row in _rows(found):
         if row["mean_cost"] is None:
             continue
@@ -63,8 +57,8 @@ def _table(found: Found) -> Table:
                 number(round(row[key], 6)) if key in row else "" for key in ("mean_queue", "mean_wait_h")
             )
             cells = [_threshold(row.get("threshold", row.get("curve"))), *cells, *means]
-        table.add_row(label, *cells, style=f"bold {ACCENT}" if row is found["policy"] else "")
-    return table
+        costs.add_row(label, *cells, style=f"bold {ACCENT}" if row is found["policy"] else "")
+    return costs
 
 
 def _rows(found: Found) -> Iterator[tuple[str, Found]]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from peakshift.model.cost import Ints
 from peakshift.offline.nonpreemptive import proofs
-from peakshift.offline.nonpreemptive.record import Record
+from peakshift.offline.nonpreemptive.best_so_far import BestSoFar
 from peakshift.offline.problem import Objective, Problem
 
 __all__ = ["Unbroken", "solve"]
@@ -22,7 +22,7 @@ def solve(problem: Problem, objective: Objective, time_limit_s: float | None, kn
 
     `known_bound` is any valid lower bound. Without a time limit the effort is a fixed amount of work.
     """
-    record = Record(problem, objective, time_limit_s, known_bound)
+    record = BestSoFar(problem, objective, time_limit_s, known_bound)
     if objective == "peak" and not record.proven:
         proofs.pack(record)
     if not record.proven:
@@ -32,6 +32,6 @@ def solve(problem: Problem, objective: Objective, time_limit_s: float | None, kn
         search.begin()
         if not record.finished:
             proofs.settle(record)
-        if record.timed:
+        if record.limit.timed:
             search.persist()
     return Unbroken(record.starts_us, record.value if record.proven else record.bound, record.proven)

@@ -10,10 +10,10 @@ import numpy as np
 from peakshift.model.cost import Ints
 from peakshift.model.units import MW_PER_KW
 from peakshift.offline.nonpreemptive import packing
+from peakshift.offline.nonpreemptive.best_so_far import BestSoFar
 from peakshift.offline.nonpreemptive.candidates import candidate_starts
 from peakshift.offline.nonpreemptive.choice import Choice
 from peakshift.offline.nonpreemptive.parts import Parts
-from peakshift.offline.nonpreemptive.record import Record
 from peakshift.offline.problem import Problem
 
 _MOST_DEMANDS = 200  # in a part
@@ -26,20 +26,20 @@ _TIMED_GROWTH = 4  # a time limit makes it safe to try larger programs
 _Lowering = Callable[[Problem, Ints, int, float], tuple[Ints, float]]
 
 
-def pack(record: Record) -> None:
+def pack(record: BestSoFar) -> None:
     """Lower the peak in the parts that are bin packing."""
-    _lower_peak(record, partial(packing.lower, thorough=False), record.until(share=0.7))
+    _lower_peak(record, partial(packing.lower, thorough=False), record.limit.share(0.7).until)
 
 
-def settle(record: Record) -> None:
+def settle(record: BestSoFar) -> None:
     """Prove the best schedule optimal, or find the one that is, if the problem is small enough."""
     if record.objective == "peak":
-        _lower_peak(record, _descend, record.until(share=0.8))
+        _lower_peak(record, _descend, record.limit.share(0.8).until)
     else:
-        _lower_cost(record, record.until(share=0.8))
+        _lower_cost(record, record.limit.share(0.8).until)
 
 
-def _lower_peak(record: Record, lowering: _Lowering, until: float) -> None:
+def _lower_peak(record: BestSoFar, lowering: _Lowering, until: float) -> None:
     """Highest part first. A bound on any one holds for the whole, and the lower parts need no work."""
     parts, starts_us = Parts(record.problem), record.starts_us.copy()
     peaks_mw, enough_mw = parts.peaks_mw(starts_us), round(record.bound * MW_PER_KW)
@@ -70,7 +70,7 @@ def _descend(problem: Problem, starts_us: Ints, enough_mw: int, until: float) ->
     return starts_us, -math.inf
 
 
-def _lower_cost(record: Record, until: float) -> None:
+def _lower_cost(record: BestSoFar, until: float) -> None:
     parts, left, choices = Parts(record.problem), _most_starts(until), []
     if len(parts) > _MOST_PARTS:
         return

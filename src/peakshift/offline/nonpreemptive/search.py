@@ -13,8 +13,8 @@ import numpy as np
 from peakshift.model.cost import Floats, Ints, Quadratic
 from peakshift.model.units import MW_PER_KW
 from peakshift.offline.nonpreemptive import moves
-from peakshift.offline.nonpreemptive.crowd import Crowd
-from peakshift.offline.nonpreemptive.record import Record
+from peakshift.offline.nonpreemptive.best_so_far import BestSoFar
+from peakshift.offline.nonpreemptive.coarse_start import CoarseStart
 
 _WORK_PER_DEMAND = 200_000
 _WORK_CAP = 200_000_000
@@ -30,7 +30,7 @@ _PEAK_ROUNDS = 12
 
 
 class Search:
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: BestSoFar) -> None:
         self._record = record
         problem = self._problem = record.problem
         # In order of arrival, neighbours in time are neighbours in memory.
@@ -58,7 +58,7 @@ class Search:
         """Ever longer rounds, while the last one gained and the next fits easily in the time left."""
         record, before = self._record, math.inf
         while not record.finished and before - record.value > _STALLED * abs(record.value):
-            if _GROWTH * self._round_s > record.left_s / 2:
+            if _GROWTH * self._round_s > record.limit.left_s / 2:
                 break
             before = record.value
             self._work *= _GROWTH
@@ -86,17 +86,17 @@ class Search:
         )
         crowded = bool(crowding.sum() > _CROWDED * len(problem))
         if crowded:
-            crowd = Crowd(problem, record.starts_us)
+            crowd = CoarseStart(problem, record.starts_us)
             for _ in range(crowd.sweeps):
                 starts_us = crowd.sweep()
-                if record.left_s <= 0:
+                if record.limit.spent:
                     break
             self._lay_out(starts_us)
         else:
             work, prices = 3 * (int(crowding.sum()) + 20 * len(problem)), self._squares()
             while work > 0:
                 work -= self._move(prices, self._movable, 1, 0.0, min(work, 5 * _SLICE))
-                if record.left_s <= 0:
+                if record.limit.spent:
                     break
         record.offer(self._starts_us())
         return crowded
@@ -145,7 +145,7 @@ class Search:
         record = self._record
         if record.finished or not len(focus):
             return
-        began, allowed_s = time.monotonic(), max(share * record.left_s, 1e-9)
+        began, allowed_s = time.monotonic(), max(share * record.limit.left_s, 1e-9)
         self._typical, done, judged, progress = 0.0, 0, 0, 0.0
         # With few moves for each demand there is no time to recover from much heat.
         heat = _HEAT * min(1.0, work / (len(focus) * 50_000))

@@ -1,8 +1,10 @@
 """Figures of demands: how long they waited, and when each ran."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
@@ -12,6 +14,7 @@ from peakshift.results.profile import Steps
 
 MOST_GROUPS = 20
 MOST_DEMANDS = 36
+_MOST_COMPARED = 12
 _STRETCHES = 150
 
 
@@ -35,8 +38,7 @@ def waits_chart(column: str, groups: list[dict[str, Any]]) -> Chart | None:
         }
         (means,) = axes.plot(hours["mean_h"], rows, "D", clip_on=False, zorder=3, **mean)
         drawing.label_axes(axes, "Wait from arrival to start, h", "", "x")
-        most = 14 if drawing.is_narrow(figure) else 32
-        drawing.name_rows(axes, [drawing.short(group["name"], most) for group in shown])
+        _name_groups(figure, axes, [group["name"] for group in shown])
         axes.set_xlim(0, 1.03 * hours["max_h"].max() or 1)
         drawing.legend(figure, [(means, "Mean"), (half, "Middle half"), (whole, "Range")])
 
@@ -44,6 +46,40 @@ def waits_chart(column: str, groups: list[dict[str, Any]]) -> Chart | None:
     if len(shown) < len(groups):
         caption += f" Of {len(groups):,} {column}s, these {len(shown)} have the longest mean wait."
     return Chart(f"waits-by-{column}", f"Waits by {column}", caption, draw)
+
+
+def mean_waits_chart(profiles: Mapping[str, Any], column: str, caption: str) -> Chart | None:
+    """Several policies side by side."""
+    waits_h = {label: profile["waits"][column] for label, profile in profiles.items()}
+    names = list(dict.fromkeys(name for by_name in waits_h.values() for name in by_name))
+    if not names:
+        return None
+    if len(names) > _MOST_COMPARED:
+        caption += f" These {_MOST_COMPARED} {column}s wait longest under the cheapest policy."
+        names = names[:_MOST_COMPARED]
+
+    def draw(figure: Figure) -> None:
+        figure.set_figheight(1.1 + 0.28 * len(names))
+        axes, entries = figure.subplots(), []
+        for index, (label, by_name) in enumerate(waits_h.items()):
+            aside = 0.6 * ((index + 0.5) / len(waits_h) - 0.5)
+            rows = [row + aside for row in range(len(names))]
+            style = drawing.series_style(index)
+            style.update(linestyle="none", clip_on=False)
+            (dots,) = axes.plot([by_name.get(name, float("nan")) for name in names], rows, **style)
+            entries.append((dots, drawing.short(label)))
+        for row in range(len(names) - 1):
+            axes.axhline(row + 0.5, color=drawing.RULE, linewidth=0.6)
+        drawing.label_axes(axes, "Mean wait, h", "", "x")
+        _name_groups(figure, axes, names)
+        axes.set_xlim(0, 1.05 * max(max(by_name.values(), default=0) for by_name in waits_h.values()) or 1)
+        drawing.legend(figure, entries)
+
+    return Chart(f"waits-by-{column}", f"Waits by {column}", caption, draw)
+
+
+def _name_groups(figure: Figure, axes: Axes, names: list[str]) -> None:
+    drawing.name_rows(axes, [drawing.short(name, 14 if drawing.is_narrow(figure) else 32) for name in names])
 
 
 def around(demands: Any, time_h: float) -> Any:

@@ -11,7 +11,7 @@ from peakshift.model.text import number
 from peakshift.results.charts import drawing
 from peakshift.results.charts.drawing import Chart
 
-Curve = Mapping[str, Sequence[float]]  # an envelope or a duration curve of study.batch.profile
+Curve = Mapping[str, Sequence[float]]  # an envelope or a duration curve of results.profile.Steps
 
 UNSCHEDULED = "No scheduling"
 THINNED = (

@@ -13,7 +13,7 @@ from peakshift.model.units import to_us
 from peakshift.runtime.wire import RunStatus
 from peakshift.web.dashboard.heading import Heading, hours, read_heading, section
 from peakshift.web.dashboard.pace import FLAT_OUT, SPEEDS, Controls
-from peakshift.web.dashboard.picture import Picture
+from peakshift.web.dashboard.run_state import RunState
 
 _CAUGHT_UP_AFTER_S = 0.02
 _ENDINGS = ("done", "failed", "interrupted")
@@ -37,7 +37,7 @@ class Board:
         with self._lock:
             match event:
                 case Heard(run, message) if run == self._run and self.state not in _ENDINGS:
-                    self._picture.hear(message)
+                    self._run_state.hear(message)
                     self.heard_at_s = monotonic()
                 case RunStatus(state="running"):
                     self._on_running(event)
@@ -62,9 +62,9 @@ class Board:
     def view(self, showing: str = "", heard: int = 0) -> dict[str, Any]:
         """All that a page draws. One that is showing this run already gets only the messages it lacks."""
         with self._lock:
-            picture, heading = self._picture, self._picture.heading
+            run_state, heading = self._run_state, self._run_state.heading
             pace = self.controls and self.controls.pace
-            now_us = max(picture.now_us, to_us(hours(self._summary or {}, "reached_h") or 0))
+            now_us = max(run_state.now_us, to_us(hours(self._summary or {}, "reached_h") or 0))
             # The pacer is ahead of messages that are still on their way here.
             if pace and monotonic() - self.heard_at_s > _CAUGHT_UP_AFTER_S:
                 now_us = max(now_us, pace.now_us)
@@ -78,21 +78,24 @@ class Board:
                 "policy": heading.policy,
                 "horizon_h": heading.horizon_h,
                 "home_count": heading.homes,
-                "from_us": picture.first_us if self._late else 0,
+                "from_us": run_state.first_us if self._late else 0,
                 "now_us": now_us,
                 "pace": pace
                 and {"speed": pace.speed, "paused": pace.paused, "speeds": SPEEDS, "flat_out": FLAT_OUT},
                 "notes": self._notes(),
                 "summary": self._summary,
-                "heard": picture.transcript.count,
-                "messages": picture.transcript.after(heard if showing == self._showing else 0),
-                **picture.view(now_us),
+                "heard": run_state.transcript.count,
+                "messages": run_state.transcript.after(heard if showing == self._showing else 0),
+                **run_state.view(now_us),
             }
 
     def conversation(self, demand_id: str) -> dict[str, Any]:
         with self._lock:
-            picture = self._picture
-            return {"messages": picture.transcript.of(demand_id), "request": picture.request_of(demand_id)}
+            run_state = self._run_state
+            return {
+                "messages": run_state.transcript.of(demand_id),
+                "request": run_state.request_of(demand_id),
+            }
 
     def _on_running(self, status: RunStatus) -> None:
         if status.run == self._run and self.state not in _ENDINGS:
@@ -107,13 +110,13 @@ class Board:
         self.state = "running"
         self._run = run
         self._showing = secrets.token_hex(4)
-        self._picture = Picture(heading)
+        self._run_state = RunState(heading)
         self._summary = None
         self._late = self._others = False
 
     def _notes(self) -> list[str]:
         notes = []
-        heard, sent = self._picture.transcript.count, section(self._summary or {}, "messages").get("sent")
+        heard, sent = self._run_state.transcript.count, section(self._summary or {}, "messages").get("sent")
         if self.state == "missing":
             lost = (
                 "The run has lost its broker, or was killed." if self._connected else "The broker has gone."

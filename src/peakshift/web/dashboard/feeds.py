@@ -19,7 +19,7 @@ from peakshift.web.dashboard.heading import hours, read_cost_form, read_summary,
 from peakshift.web.dashboard.pace import Controls, easy_speed
 from peakshift.web.dashboard.server import Server
 
-_LAST_WORDS_WITHIN_S = 2.0
+_LAST_MESSAGES_WITHIN_S = 2.0
 _YIELD_EVERY = 500  # messages
 
 
@@ -55,13 +55,13 @@ class RunFeed:
         began_s, board = monotonic(), self._board
         try:
             while self._listening is not None and not self._listening.done() and summary["complete"]:
-                if monotonic() - max(began_s, board.heard_at_s) > _LAST_WORDS_WITHIN_S:
+                if monotonic() - max(began_s, board.heard_at_s) > _LAST_MESSAGES_WITHIN_S:
                     break
                 await asyncio.sleep(0.01)
         finally:
             if self._listening is not None:
                 self._listening.cancel()
-            board.post(_last_words(self._run, summary))
+            board.post(_final_status(self._run, summary))
 
     async def _listen(self, listener: Listener, subscribed: Future[None]) -> None:
         try:
@@ -99,10 +99,10 @@ async def play_recording(
         board.post(Heard(run, message))
         if not count % _YIELD_EVERY:
             await asyncio.sleep(0)  # lets the controls through when the pacer has nothing to wait for
-    board.post(_last_words(run, summary))
+    board.post(_final_status(run, summary))
 
 
-def _last_words(run: str, summary: dict[str, Any]) -> RunStatus:
+def _final_status(run: str, summary: dict[str, Any]) -> RunStatus:
     error = summary.get("error")
     state = "done" if not error else "interrupted" if error == "Interrupted." else "failed"
     return RunStatus(VERSION, run, state, summary)

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import yaml
 from pydantic import TypeAdapter
 
 from peakshift.model.cost import Cost, Quadratic
 from peakshift.policies.threshold import Threshold
 from peakshift.scenario.settings.costs import CostForm, FunctionForm
-from peakshift.scenario.text.sources import SAVED_NAME
+from peakshift.web.saved_scenario import read_settings
 
 _MAX_HOURS = 1e9
 
@@ -55,10 +54,8 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 
 def read_cost_form(folder: Path) -> object:
-    # Not load_scenario, which would run the Python that a scenario may name.
-    with suppress(OSError, ValueError, RecursionError, yaml.YAMLError, AttributeError):
-        return yaml.safe_load((folder / SAVED_NAME).read_bytes()).get("cost", Quadratic())
-    return None
+    settings = read_settings(folder)
+    return settings.get("cost", Quadratic()) if settings else None
 
 
 def section(about: Mapping[str, Any], key: str) -> dict[str, Any]:

@@ -4,14 +4,14 @@ from collections import OrderedDict
 from heapq import heappop, heappush
 
 from peakshift.agents.messages import Request
-from peakshift.web.dashboard.trail import Trail
+from peakshift.web.dashboard.history import History
 
 
 class Unscheduled:
-    """A hidden duration is known only once its demand ends, so the trail waits at that demand's arrival."""
+    """A hidden duration is known only once its demand ends, so the history waits at that demand's arrival."""
 
-    def __init__(self, trail: Trail) -> None:
-        self._trail = trail
+    def __init__(self, history: History) -> None:
+        self._history = history
         self._ahead: list[tuple[int, int]] = []  # a heap of times and changes
         self._hidden: OrderedDict[str, int] = OrderedDict()  # arrivals, oldest first
 
@@ -31,13 +31,13 @@ class Unscheduled:
 
     def settle(self, now_us: int) -> None:
         for change in self._take_due(now_us):
-            self._trail.add(*change)
+            self._history.add(*change)
 
-    def until(self, now_us: int) -> Trail:
+    def until(self, now_us: int) -> History:
         due = self._take_due(now_us)
         for change in due:
             heappush(self._ahead, change)
-        return self._trail.until(self._known_us(now_us), due)
+        return self._history.until(self._known_us(now_us), due)
 
     def _known_us(self, now_us: int) -> int:
         return min(now_us, next(iter(self._hidden.values()), now_us))

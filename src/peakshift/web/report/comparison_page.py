@@ -4,26 +4,19 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from matplotlib.figure import Figure
-
-from peakshift.model.text import percent
 from peakshift.results import wording
-from peakshift.results.charts import drawing
-from peakshift.results.charts.bounds import Mark, bars_chart
-from peakshift.results.charts.drawing import Chart
+from peakshift.results.charts.bounds import peaks_and_waits_chart, savings_chart
+from peakshift.results.charts.demands import mean_waits_chart
 from peakshift.results.charts.loads import duration_chart, load_chart
 from peakshift.results.folder import Results
-from peakshift.results.wording import is_unscheduled, policy_name
+from peakshift.results.wording import policy_name
 from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.studies.journal import read_journal
 from peakshift.web.report.markup import join, sentences, table
 from peakshift.web.report.page import Page, Part
-from peakshift.web.report.setting import hour_zero, outages_h
-
-Summary = Mapping[str, Any]
+from peakshift.web.saved_scenario import hour_zero, outages_h
 
 _MOST_CURVES = 8
-_MOST_GROUPS = 12
 _VERDICTS = {
     "lower": "Clear",
     "within noise": "Within the noise",
@@ -57,7 +50,7 @@ def comparison_page(results: Results) -> Page:
         ]
         for pair in summary["pairs"]
     ]
-    page.sections["Savings and bounds"] = [_savings_chart(summary), _bounds_chart(summary)]
+    page.sections["Savings and bounds"] = [savings_chart(summary), peaks_and_waits_chart(summary)]
     if pairs:
         titles = ["Cheaper", "Dearer", "Verdict", "Difference"]
         caution = "Each interval stands alone: of many pairs that do not differ, one in twenty will seem to."
@@ -76,53 +69,8 @@ def comparison_page(results: Results) -> Page:
     )
     profiles = dict(list(profiles.items())[:_MOST_CURVES])
     page.sections["Load"] = list(_load_charts(profiles, baseline, caption, results.folder))
-    page.sections["Waits"] = [_waits_chart(profiles, by, caption) for by in ("appliance", "home")]
+    page.sections["Waits"] = [mean_waits_chart(profiles, by, caption) for by in ("appliance", "home")]
     return page
-
-
-def _savings_chart(summary: Summary) -> Chart | None:
-    marks = []
-    for entry in summary["policies"]:
-        mean, margin = entry["saving"]["mean"], entry["saving"]["ci95"]
-        if mean is not None and not is_unscheduled(summary, entry["policy"]):
-            marks.append(Mark(entry["policy"], 100 * mean, margin=100 * (margin or 0), text=percent(mean)))
-    if marks and summary["optimum"]:
-        possible = summary["optimum"]["saving"]
-        marks.insert(0, Mark("off-line optimum", 100 * possible, drawing.GREEN, text=percent(possible)))
-    caption = "Against no scheduling, on the same demands."
-    caption += " The whiskers are paired 95% intervals." * any(mark.margin for mark in marks)
-    caption += " The optimum knows the future and may vary any power, so no policy can beat it." * bool(
-        summary["optimum"]
-    )
-    return bars_chart("savings", "Saving", caption, {"Saving in total cost, %": marks})
-
-
-def _bounds_chart(summary: Summary) -> Chart | None:
-    def marks(group: str, name: str, bound: str | None) -> Iterator[Mark]:
-        if bound and summary["optimum"]:
-            best = summary["optimum"][bound]
-            yield Mark("off-line optimum", best["mean"], drawing.GREEN, best["ci95"])
-        for entry in summary["policies"]:
-            colour = drawing.GREY if is_unscheduled(summary, entry["policy"]) else drawing.BLUE
-            yield Mark(
-                policy_name(summary, entry["policy"]),
-                entry[group][name]["mean"],
-                colour,
-                entry[group][name]["ci95"],
-            )
-
-    panels = {
-        "Peak load, kW": list(marks("load", "peak_kw", "peak_kw")),
-        "Mean wait, h": list(marks("wait", "mean_h", None)),
-    }
-    if summary.get("modelled_network"):
-        peak = summary["baseline"]["peak_kw"]
-        panels["Peak load, kW"].append(Mark("no scheduling", peak["mean"], drawing.GREY, peak["ci95"]))
-    tested = any(mark.margin for marks in panels.values() for mark in marks)
-    caption = (
-        "The policies are in order of total cost." + " Means over the seeds, with 95% intervals." * tested
-    )
-    return bars_chart("peaks-and-waits", "Peak and wait", caption, panels)
 
 
 def _load_charts(profiles: Mapping[str, Any], baseline: Any, caption: str, folder: Path) -> Iterator[Part]:
@@ -133,40 +81,3 @@ def _load_charts(profiles: Mapping[str, Any], baseline: Any, caption: str, folde
         yield load_chart("load", "Load curves", words, loads, behind, outages_h=outages_h(folder))
         durations = {label: shape["duration"] for label, shape in shapes.items()}
         yield duration_chart(durations, baseline and baseline["duration"], caption)
-
-
-def _waits_chart(profiles: Mapping[str, Any], column: str, caption: str) -> Chart | None:
-    waits_h = {label: profile["waits"][column] for label, profile in profiles.items()}
-    names = list(dict.fromkeys(name for by_name in waits_h.values() for name in by_name))
-    if not names:
-        return None
-    if len(names) > _MOST_GROUPS:
-        caption += f" These {_MOST_GROUPS} {column}s wait longest under the cheapest policy."
-        names = names[:_MOST_GROUPS]
-
-    def draw(figure: Figure) -> None:
-        figure.set_figheight(1.1 + 0.28 * len(names))
-        axes, entries = figure.subplots(), []
-        for index, (label, by_name) in enumerate(waits_h.items()):
-            aside = 0.6 * ((index + 0.5) / len(waits_h) - 0.5)
-            rows = [row + aside for row in range(len(names))]
-            style = drawing.series_style(index)
-            style.update(linestyle="none", clip_on=False)
-            (dots,) = axes.plot([by_name.get(name, float("nan")) for name in names], rows, **style)
-            entries.append((dots, drawing.short(label)))
-        axes.hlines(
-            [row + 0.5 for row in range(len(names) - 1)],
-            0,
-            1,
-            transform=axes.get_yaxis_transform(),
-            color=drawing.RULE,
-            linewidth=0.6,
-        )
-        drawing.label_axes(axes, "Mean wait, h", "", "x")
-        drawing.name_rows(
-            axes, [drawing.short(name, 14 if drawing.is_narrow(figure) else 32) for name in names]
-        )
-        axes.set_xlim(0, 1.05 * max(max(by_name.values(), default=0) for by_name in waits_h.values()) or 1)
-        drawing.legend(figure, entries)
-
-    return Chart(f"waits-by-{column}", f"Waits by {column}", caption, draw)

@@ -12,12 +12,12 @@ from peakshift.results.charts.demands import around, timeline_chart, waits_chart
 from peakshift.results.charts.loads import UNSCHEDULED, duration_chart, is_thinned, load_chart
 from peakshift.results.folder import Results
 from peakshift.results.profile import Steps, waits_by
-from peakshift.results.wording import with_margin
+from peakshift.results.wording import optimum_notes, with_margin
 from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.studies.axes import label_of
 from peakshift.web.report.markup import cards, join, sentences, table
 from peakshift.web.report.page import Page, Part
-from peakshift.web.report.setting import hour_zero, outages_h
+from peakshift.web.saved_scenario import hour_zero, outages_h
 
 
 class _Schedule:
@@ -106,12 +106,8 @@ def _headlines(run: _Schedule) -> Iterator[tuple[str, str, str]]:
     yield "Total cost", number(run["cost.total"]), against("cost.total", "baseline.cost_total")
     yield "Peak load, kW", number(run["load.peak_kw"]), against("load.peak_kw", "baseline.peak_kw")
     if run["gap"] is not None:
-        gap = f"{number(100 * run['gap'])}%"
-        yield (
-            "Gap to the bound",
-            gap,
-            "proved optimal" if run["optimal"] else "not proved optimal",
-        )
+        proof = "proved optimal" if run["optimal"] else "not proved optimal"
+        yield "Gap to the bound", f"{number(100 * run['gap'])}%", proof
     longest = run["wait.max_h"]
     yield "Mean wait, h", number(run["wait.mean_h"]), f"the longest {number(longest)} h" if longest else ""
     if run["demands.completed"] is not None:
@@ -211,14 +207,8 @@ def _bounds(run: _Schedule) -> list[Part]:
         )
     if run["cost.mean_ci95"]:
         notes.append("± is a 95% interval by batch means, which assumes a steady state.")
-    if run["optimum.note"]:
-        notes.append(run["optimum.note"])
-    if run["optimum.share_of_saving"] is not None:
-        notes.append(
-            f"The policy won {percent(run['optimum.share_of_saving'])} of the saving "
-            "that the off-line bound leaves possible."
-        )
-    elif not run.is_plan and not run["optimum"]:
+    notes += optimum_notes(run.results.summary)
+    if not run.is_plan and not run["optimum"]:
         notes.append("Run with --optimum to add the off-line bounds on the total cost and the peak.")
     return [
         bars_chart(

@@ -16,7 +16,7 @@ _CELLS_PER_DEMAND = 50
 _SWEEPS = 12
 
 
-class Crowd:
+class CoarseStart:
     sweeps = _SWEEPS
 
     def __init__(self, problem: Problem, starts_us: Ints) -> None:

@@ -13,7 +13,7 @@ from peakshift.model.errors import RunError
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.runtime.message import Message
 from peakshift.web.dashboard.heading import Heading
-from peakshift.web.dashboard.trail import Trail
+from peakshift.web.dashboard.history import History
 from peakshift.web.dashboard.transcript import Transcript
 from peakshift.web.dashboard.unscheduled import Unscheduled
 
@@ -32,16 +32,16 @@ class _Open:
     energy_mw_us: int = 0
 
 
-class Picture:
+class RunState:
     def __init__(self, heading: Heading) -> None:
         self.heading = heading
         self.now_us = 0
         self.first_us = 0  # of the first message heard
         self.transcript = Transcript()
         cost_per_h = lru_cache(maxsize=4096)(self._cost_per_h)
-        self._load = Trail(cost_per_h)
-        self._unscheduled = Unscheduled(Trail(cost_per_h))
-        self._queue = Trail()
+        self._load = History(cost_per_h)
+        self._unscheduled = Unscheduled(History(cost_per_h))
+        self._queue = History()
         self._homes_mw: dict[str, int] = {}
         self._base_mw: int | None = None
         self._open: dict[str, _Open] = {}
@@ -101,9 +101,9 @@ class Picture:
             },
         }
 
-    def _curve(self, trail: Trail) -> dict[str, Any]:
-        cost = trail.cost if self.heading.cost is not None and math.isfinite(trail.cost) else None
-        return {"points": trail.points, "peak_mW": trail.peak, "cost": cost}
+    def _curve(self, history: History) -> dict[str, Any]:
+        cost = history.cost if self.heading.cost is not None and math.isfinite(history.cost) else None
+        return {"points": history.points, "peak_mW": history.peak, "cost": cost}
 
     def _cost_per_h(self, load_mw: int) -> float:
         try:

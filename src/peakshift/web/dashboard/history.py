@@ -14,7 +14,7 @@ _BUCKETS = 600
 Point = tuple[int, int, float]  # time, the value from then on, and the cost up to then
 
 
-class Trail:
+class History:
     """Starts at zero. A change stamped before the latest one counts from the latest."""
 
     def __init__(self, cost_per_h: Callable[[int], float] = lambda _: 0.0) -> None:
@@ -41,7 +41,7 @@ class Trail:
         if len(self.points) > _MAX_POINTS:
             self.points[:-EXACT_POINTS] = _thinned(self.points[:-EXACT_POINTS])
 
-    def until(self, time_us: int, changes: list[tuple[int, int]] | None = None) -> "Trail":
+    def until(self, time_us: int, changes: list[tuple[int, int]] | None = None) -> "History":
         """A copy that goes on to a later time. The original can still take what is heard late."""
         ahead = copy(self)
         ahead.points = self.points.copy()

@@ -1,4 +1,4 @@
-"""What a saved scenario tells about a figure's time axis."""
+"""What a page takes from the scenario that is saved in a folder of results."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -12,14 +12,14 @@ from peakshift.scenario.text.sources import SAVED_NAME
 
 def hour_zero(folder: Path) -> str:
     """A sentence, led by a space, if the scenario has a start: its hour 13 is then seldom 13:00."""
-    settings = _read(folder)
+    settings = read_settings(folder)
     zone = f", {settings['timezone']}" if settings.get("timezone") else ""
     return f" Hour 0 is {settings['start']}{zone}." if settings.get("start") else ""
 
 
 def outages_h(folder: Path) -> list[tuple[float, float]]:
     """The start and end of each outage of the modelled network."""
-    listed = (_read(folder).get("network") or {}).get("outages") or []
+    listed = (read_settings(folder).get("network") or {}).get("outages") or []
     spans = []
     for outage in listed:
         start_h, duration_h = (parse_quantity(outage[key], "time") for key in ("start", "duration"))
@@ -27,8 +27,8 @@ def outages_h(folder: Path) -> list[tuple[float, float]]:
     return spans
 
 
-def _read(folder: Path) -> dict[str, Any]:
-    # Not load_scenario, which would run the Python that a scenario may name.
-    with suppress(OSError, ValueError, TypeError, yaml.YAMLError):
+def read_settings(folder: Path) -> dict[str, Any]:
+    """Empty if it cannot be read. Not load_scenario, which would run the Python that it may name."""
+    with suppress(OSError, ValueError, TypeError, RecursionError, yaml.YAMLError):
         return dict(yaml.safe_load((folder / SAVED_NAME).read_bytes()))
     return {}

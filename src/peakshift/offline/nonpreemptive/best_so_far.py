@@ -1,26 +1,25 @@
 """The best schedule and bound so far, and the time left. Every method reports here."""
 
 import math
-import time
 
 import numpy as np
 
 from peakshift.model.cost import Ints
 from peakshift.model.units import MW_PER_KW
 from peakshift.offline.problem import Objective, Problem, Stretches
+from peakshift.offline.time_limit import TimeLimit
 
 _ROUNDING = 1e-10
 
 
-class Record:
+class BestSoFar:
     """It begins with every demand started on arrival, and only ever improves."""
 
     def __init__(
         self, problem: Problem, objective: Objective, time_limit_s: float | None, known_bound: float
     ) -> None:
         self.problem, self.objective = problem, objective
-        self.timed = time_limit_s is not None
-        self._until = math.inf if time_limit_s is None else time.monotonic() + time_limit_s
+        self.limit = TimeLimit(time_limit_s)
         self.starts_us = problem.arrival_us.copy()
         self.value = problem.value_of(problem.unbroken(self.starts_us), objective)
         self.bound = -math.inf
@@ -40,16 +39,8 @@ class Record:
         return self.value - self.bound <= rounding
 
     @property
-    def left_s(self) -> float:
-        return self._until - time.monotonic()
-
-    def until(self, share: float) -> float:
-        """When, by `time.monotonic()`, that share of the time left will be gone."""
-        return time.monotonic() + share * self.left_s
-
-    @property
     def finished(self) -> bool:
-        return self.proven or self.left_s <= 0
+        return self.proven or self.limit.spent
 
     def offer(self, starts_us: Ints) -> float:
         """Keep the schedule if it is no worse than the best, and return its value."""
