@@ -48,23 +48,21 @@ class RunOptions(TypedDict, total=False):
 
 
 def run(scenario: Source, **options: Unpack[RunOptions]) -> Results:
-    """Run a scenario: a file, a bundled scenario's name, or a dict of the same form as a file.
+    """Run a scenario: a file, a bundled name, or a dict of a file's form. The options are `peakshift run`'s:
 
-    The options are those of `peakshift run`:
-
-    policy: a name with options such as "cr,threshold=8", a dict, a Policy subclass, or a Policy object.
-    set: overrides, as {"homes.0.count": 50} or ["homes.0.count=50"].
-    seed: replaces the scenario's seed.
-    broker: "auto" (the default), "embedded", "mosquitto", "memory" or a URL.
-    speed: a multiple of real time; by default the clock runs as fast as it can.
-    run_id: names the run's topics.
-    out: the run's folder; by default a temporary one, which lasts as long as the results do.
-    log: print the messages to standard error.
-    record: write them to messages.jsonl.
-    optimum: add the off-line bound for this run's demands to the summary.
-    hosts, remote_hosts: spread the homes over processes that the run starts, or that join from elsewhere.
-    wait: how many seconds to wait for those, or for a remote policy, to join.
-    wire: "single" (the default) for a message a publish, or "bundled" for a round a publish.
+    - `policy`: a name with options such as "cr,threshold=8", a dict, a Policy subclass, or a Policy object.
+    - `set`: overrides, as {"homes.0.count": 50} or ["homes.0.count=50"].
+    - `seed`: replaces the scenario's seed.
+    - `broker`: "auto" (the default), "embedded", "mosquitto", "memory" or a URL.
+    - `speed`: a multiple of real time; by default the clock runs as fast as it can.
+    - `run_id`: names the run's topics.
+    - `out`: the run's folder; by default a temporary one, which lasts as long as the results do.
+    - `log`: print the messages to standard error.
+    - `record`: write them to messages.jsonl.
+    - `optimum`: add the off-line bound for this run's demands to the summary.
+    - `hosts`, `remote_hosts`: spread the homes over processes that the run starts, or that join it.
+    - `wait`: how many seconds to wait for those, or for a remote policy, to join.
+    - `wire`: "single" (the default) for a message a publish, or "bundled" for a round a publish.
 
     Raises InputError before anything runs, and RunError, with `.results` so far, if the run fails.
     """

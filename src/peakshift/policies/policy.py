@@ -23,5 +23,5 @@ class Policy:
         return None
 
     def on_wake(self, grid: Grid) -> Awaitable[None] | None:
-        """A time asked for with `grid.wake_at` has come."""
+        """A time asked for with `grid.wake_at` has come, or the base load has changed."""
         return None

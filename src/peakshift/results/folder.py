@@ -64,7 +64,7 @@ class Scratch:
 
 
 class Results:
-    """A summary, and its tables as pandas data frames, each read on first use."""
+    """A summary, indexed as in `results["cost.mean"]`, and its tables as data frames, read on first use."""
 
     def __init__(self, summary: dict[str, Any], folder: Path, scratch: Scratch | None = None) -> None:
         self.summary = summary

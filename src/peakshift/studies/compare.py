@@ -43,11 +43,11 @@ def compare(
 ) -> Results:
     """Run policies on the same demands, in memory, and rank them by total cost with paired 95% intervals.
 
-    policies: each as for `run`; by default the built-in ones. No scheduling is always among them.
-    seeds: how many, counting up from the scenario's seed, or a list. 10 by default, or 1 for a trace alone.
-    optimum: whether to solve for the off-line optimum too.
-    set, seed: as for `run`.
-    out, jobs, scheduler: as for `sweep`.
+    - `policies`: each as for `run`; by default the built-in ones. No scheduling is always among them.
+    - `seeds`: how many from the scenario's seed up, or a list. 10 by default, or 1 for a trace alone.
+    - `optimum`: whether to solve for the off-line optimum too.
+    - `set`, `seed`: as for `run`.
+    - `out`, `jobs`, `scheduler`: as for `sweep`.
 
     The summary holds `policies` and `pairs`, and `.runs` is a data frame with a row a run. Raises InputError
     for bad input, and RunError, with the others' `.results`, if a policy fails.

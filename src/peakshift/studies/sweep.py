@@ -32,12 +32,12 @@ def sweep(
 ) -> Results:
     """Run a scenario at every combination of values, in memory. `.runs` is a data frame with a row a run.
 
-    vary: the values of each setting, as {"policy.threshold": [6, 7, 8]} or ["policy.threshold=6,7,8"].
-    seeds: how many, counting up from the scenario's seed, or a list of them. One by default.
-    policy, set, seed, optimum: as for `run`.
-    out: the sweep's folder, by default a temporary one. An unfinished sweep in it resumes.
-    jobs: how many processes; by default one a core.
-    scheduler: the address of a Dask scheduler to run on instead.
+    - `vary`: the values of each setting, as {"policy.threshold": [6, 7, 8]} or ["policy.threshold=6,7,8"].
+    - `seeds`: how many, counting up from the scenario's seed, or a list of them. One by default.
+    - `policy`, `set`, `seed`, `optimum`: as for `run`.
+    - `out`: the sweep's folder, by default a temporary one. An unfinished sweep in it resumes.
+    - `jobs`: how many processes; by default one a core.
+    - `scheduler`: the address of a Dask scheduler to run on instead.
 
     A failed run is a row with its error. Raises InputError before anything runs, and RunError, with
     `.results` so far, if every run fails or the cluster does.

@@ -58,11 +58,11 @@ def plan_arrays(
 
     A single number stands for every demand. Cost and peak are taken from 0 to the last deadline.
 
-    mode: "relaxed", "preemptive" or "nonpreemptive".
-    objective: "cost" or "peak".
-    cost: a convex function from kW to cost per hour, or a scenario's `cost` as a dict. By default P².
-    base_load: rising times in hours, and the kW from each on, which may be negative.
-    time_limit: seconds for the solver. Without it the effort is fixed, and so is the plan.
+    - `mode`: "relaxed", "preemptive" or "nonpreemptive".
+    - `objective`: "cost" or "peak".
+    - `cost`: a convex function from kW to cost per hour, or a scenario's `cost` as a dict. By default P².
+    - `base_load`: rising times in hours, and the kW from each on, which may be negative.
+    - `time_limit`: seconds for the solver. Without it the effort is fixed, and so is the plan.
 
     Raises InputError, naming any demand that cannot meet its deadline by its index.
     """

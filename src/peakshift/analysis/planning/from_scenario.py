@@ -29,10 +29,10 @@ def plan(
 ) -> Results:
     """Schedule a scenario's demands with all of them known in advance. The options are `peakshift plan`'s:
 
-    mode: "relaxed", "preemptive" or "nonpreemptive"; or "kinds", for each demand as its kind allows.
-    objective: "cost" or "peak".
-    time_limit: seconds for the solver. Without it the effort is fixed, and so is the plan.
-    set, seed, out: as in `run`.
+    - `mode`: "relaxed", "preemptive" or "nonpreemptive"; or "kinds", for each demand as its kind allows.
+    - `objective`: "cost" or "peak".
+    - `time_limit`: seconds for the solver. Without it the effort is fixed, and so is the plan.
+    - `set`, `seed`, `out`: as in `run`.
 
     Raises InputError before anything is solved.
     """

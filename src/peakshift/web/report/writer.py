@@ -21,9 +21,9 @@ def report(
 ) -> Path:
     """Write one self-contained HTML page about a run, a plan, a comparison or a sweep, and give its path.
 
-    results: what `run`, `compare` or `sweep` returned, or a folder of results.
-    out: the page; by default report.html in that folder. It may replace only an earlier report.
-    figures: a folder in which to save each figure too, as SVG and PNG.
+    - `results`: what `run`, `compare` or `sweep` returned, or a folder of results.
+    - `out`: the page; by default report.html in that folder. It may replace only an earlier report.
+    - `figures`: a folder in which to save each figure too, as SVG and PNG.
     """
     return write_report(results, out, figures)[0]
 
