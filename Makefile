@@ -44,8 +44,8 @@ lint: .venv/installed-lint
 	$(BIN)/lint-imports
 
 docs: .venv/installed-docs
-	$(BIN)/mkdocs build
-	@echo "Open build/site/index.html. To search it too: $(BIN)/mkdocs serve"
+	$(BIN)/zensical build --clean --strict
+	@echo "Open build/site/index.html. To search it too: $(BIN)/zensical serve"
 
 bench: .venv/installed-bench build/compiled
 	$(BIN)/python benchmarks/peers $(ARGS)

@@ -1,13 +1,10 @@
+# Read by Zensical: see `make docs`.
 site_name: Peakshift
 site_description: An exact, repeatable emulator of demand response over MQTT
 site_dir: build/site
-strict: true
 use_directory_urls: false # so that the site opens from disk
-exclude_docs: "*.py"
-validation: {omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn}
 
 theme:
-  name: material
   font: false # the site asks the internet for nothing
   features: [navigation.sections, navigation.footer, content.code.copy]
   palette:
@@ -30,9 +27,9 @@ plugins:
             show_source: false
             show_if_no_docstring: true
             separate_signature: true
+            show_signature_annotations: true
             members_order: source
             filters: ["!^_"]
-            docstring_section_style: list
 
 nav:
   - Home: index.md

@@ -63,10 +63,13 @@ def test_a_pages_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_index_lists_every_page():
+def test_the_index_and_the_sites_menu_list_every_page():
     docs = ROOT / "docs"
     listed = re.findall(r"\]\(([^)#]+\.md)", (docs / "index.md").read_text(encoding="utf-8"))
-    assert {docs / name for name in listed} == set(docs.glob("*/**/*.md"))
+    in_menu = re.findall(r"- (\S+\.md)", (ROOT / "mkdocs.yml").read_text(encoding="utf-8"))
+    pages = {page.relative_to(docs).as_posix() for page in docs.glob("*/**/*.md")}
+    assert set(listed) == pages
+    assert set(in_menu) == pages
 
 
 def test_the_api_reference_has_every_exported_name():

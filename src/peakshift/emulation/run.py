@@ -48,7 +48,7 @@ class RunOptions(TypedDict, total=False):
 
 
 def run(scenario: Source, **options: Unpack[RunOptions]) -> Results:
-    """Run a scenario: a file, a bundled name, or a dict of a file's form. The options are `peakshift run`'s:
+    """Run a scenario: a file, a bundled name, or a dict of a file's form, with the options of the command:
 
     - `policy`: a name with options such as "cr,threshold=8", a dict, a Policy subclass, or a Policy object.
     - `set`: overrides, as {"homes.0.count": 50} or ["homes.0.count=50"].
