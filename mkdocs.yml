@@ -3,6 +3,7 @@ site_name: Peakshift
 site_description: An exact, repeatable emulator of demand response over MQTT
 site_dir: build/site
 use_directory_urls: false # so that the site opens from disk
+extra_css: [site.css]
 
 theme:
   font: false # the site asks the internet for nothing
