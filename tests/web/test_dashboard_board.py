@@ -94,7 +94,7 @@ def test_a_long_history_stays_small_and_keeps_its_extremes_and_its_latest_points
     draw, history, truth = random.Random(1), History(), []
     for time_us in range(1, 50_000):
         value = {1234: 900, 23_456: -900}.get(time_us, draw.randrange(100))
-        history.add(time_us, value - history.value)
+        history.add(time_us, value - history.points[-1][1])
         truth.append((time_us, value, 0.0))
     assert len(history.points) <= 4000
     assert {(1234, 900, 0.0), (23_456, -900, 0.0)} <= set(history.points)

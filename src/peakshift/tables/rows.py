@@ -2,6 +2,8 @@
 
 import msgspec
 
+from peakshift.model.text import printable
+
 _MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "\\n", "-", "--", "–", "—"}
 )
@@ -28,5 +30,4 @@ def is_missing(cell: str) -> bool:
 
 def shown(cell: str) -> str:
     """A cell in quotes, short and on one line, with nothing in it that a terminal would obey."""
-    short = cell if len(cell) <= 40 else cell[:40] + "…"
-    return '"' + "".join(char if char.isprintable() else repr(char)[1:-1] for char in short) + '"'
+    return '"' + printable(cell if len(cell) <= 40 else cell[:40] + "…") + '"'

@@ -23,10 +23,6 @@ class History:
         self._cost_per_h = cost_per_h
 
     @property
-    def value(self) -> int:
-        return self.points[-1][1]
-
-    @property
     def cost(self) -> float:
         return self.points[-1][2]
 
