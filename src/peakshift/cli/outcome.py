@@ -62,9 +62,9 @@ def _attempt(command: Callable[[], object]) -> tuple[int, object]:
 
 
 def _failed(error: BaseException, text: str) -> object:
-    from peakshift.cli.output.terminal import complain
+    from peakshift.cli.output.terminal import say
 
-    complain(text)
+    say(text, "bold red", label="Error:")
     return _answer(error, text)
 
 

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -66,12 +67,7 @@ def depth(key: str) -> int:
 
 
 def repeated(labels: Iterable[str]) -> str | None:
-    seen = set()
-    for label in labels:
-        if label in seen:
-            return label
-        seen.add(label)
-    return None
+    return next((label for label, count in Counter(labels).items() if count > 1), None)
 
 
 def label_of(value: object) -> str:

@@ -1,6 +1,6 @@
 """`peakshift compare`."""
 
-from collections.abc import Mapping
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -32,25 +32,10 @@ def compare(
     as_json: options.AsJson = False,
 ) -> dict[str, Any]:
     """Rank policies on the same demands, with paired confidence intervals."""
-    from peakshift.cli.output.batches import run_and_show
+    from peakshift.cli.output.batches import run_and_show, show_comparison
     from peakshift.studies.compare import plan_comparison, run_comparison
 
     plan = plan_comparison(source, policies or (), seeds, overrides or (), seed, optimum)
     return run_and_show(
-        lambda placement: run_comparison(plan, placement), None if as_json else _show, out, jobs, scheduler
+        partial(run_comparison, plan), None if as_json else show_comparison, out, jobs, scheduler
     )
-
-
-def _show(summary: Mapping[str, Any]) -> None:
-    from peakshift.cli.output.batches import show_table
-    from peakshift.cli.output.terminal import console, plain, say
-    from peakshift.results.wording import comparison_notes, comparison_table, heading, verdicts
-
-    say(f"\n{heading(summary)}\n", "bold", stderr=False)
-    if summary["policies"]:
-        show_table(*comparison_table(summary, brief=True), names=2)
-    for group in (verdicts(summary), comparison_notes(summary)):
-        for sentence in group:
-            console().print(plain(sentence))
-        if group:
-            console().print()

@@ -1,14 +1,12 @@
 """`peakshift sweep`."""
 
-from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from peakshift.cli import options
-
-_MOST_ROWS = 40
 
 Out = Annotated[
     Path | None,
@@ -48,31 +46,13 @@ def sweep(
     as_json: options.AsJson = False,
 ) -> dict[str, Any]:
     """Run every combination of some settings, for a table and a plot."""
-    from peakshift.cli.output.batches import run_and_show
+    from peakshift.cli.output.batches import run_and_show, show_sweep
     from peakshift.cli.output.terminal import warn
     from peakshift.studies.sweep import plan_sweep, run_sweep
 
     batch = plan_sweep(source, vary or (), seeds, policy, overrides or (), seed, optimum)
-    summary = run_and_show(
-        lambda placement: run_sweep(batch, placement), None if as_json else _show, out, jobs, scheduler
-    )
+    summary = run_and_show(partial(run_sweep, batch), None if as_json else show_sweep, out, jobs, scheduler)
     if failed := summary["runs"]["failed"]:
         first = next(point["error"] for point in summary["points"] if point["error"])
         warn(f"{failed:,} of {batch.size:,} runs failed; results.csv has each error. The first: {first}")
     return summary
-
-
-def _show(summary: Mapping[str, Any]) -> None:
-    from peakshift.cli.output.batches import show_table
-    from peakshift.cli.output.terminal import say
-    from peakshift.results.wording import heading, sweep_table
-
-    if not summary["runs"]["completed"]:
-        return
-    titles, rows = sweep_table(summary, _MOST_ROWS, margins=("cost.total",))
-    say(f"\n{heading(summary)}\n", "bold", stderr=False)
-    show_table(titles, rows, names=len(summary["vary"]))
-    if len(rows) < len(summary["points"]):
-        say(f"These are the {len(rows)} cheapest of {len(summary['points']):,} points.", stderr=False)
-    for note in summary["notes"]:
-        say(note, stderr=False)

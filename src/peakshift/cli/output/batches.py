@@ -1,6 +1,6 @@
-"""What `compare` and `sweep` share on a terminal: their progress, and how they end."""
+"""`compare` and `sweep` on a terminal: their progress, their tables, and how they end."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,17 @@ from peakshift.cli.options import RUNS
 from peakshift.cli.output import terminal
 from peakshift.model.errors import PeakshiftError
 from peakshift.results.folder import Results
+from peakshift.results.wording import (
+    Summary,
+    comparison_notes,
+    comparison_table,
+    heading,
+    sweep_table,
+    verdicts,
+)
 from peakshift.studies.execution import BatchObserver, Placement
+
+_MOST_ROWS = 40
 
 
 class _BatchProgress(BatchObserver):
@@ -37,7 +47,7 @@ class _BatchProgress(BatchObserver):
 
 def run_and_show(
     work: Callable[[Placement], Results],
-    show: Callable[[Mapping[str, Any]], None] | None,
+    show: Callable[[Summary], None] | None,
     out: Path | None,
     jobs: int | None,
     scheduler: str | None,
@@ -57,7 +67,7 @@ def run_and_show(
     return results.summary
 
 
-def _conclude(results: Results, show: Callable[[Mapping[str, Any]], None] | None) -> None:
+def _conclude(results: Results, show: Callable[[Summary], None] | None) -> None:
     folder, runs, aside = terminal.short_path(results.folder), results["runs"], show is None
     if not results.complete:
         done = runs["completed"] + runs["failed"]
@@ -69,7 +79,7 @@ def _conclude(results: Results, show: Callable[[Mapping[str, Any]], None] | None
     terminal.say(terminal.command_line("report", folder), "dim", label="Report ", stderr=aside)
 
 
-def show_table(titles: list[str], rows: list[list[str]], names: int) -> None:
+def _show_table(titles: list[str], rows: list[list[str]], names: int) -> None:
     """The first `names` columns hold text, and the rest figures."""
     screen = terminal.console()
     table = Table(
@@ -85,3 +95,28 @@ def show_table(titles: list[str], rows: list[list[str]], names: int) -> None:
         table.add_row(*map(terminal.plain, row))
     screen.print(table)
     screen.print()
+
+
+def show_comparison(summary: Summary) -> None:
+    terminal.say(f"\n{heading(summary)}\n", "bold", stderr=False)
+    if summary["policies"]:
+        _show_table(*comparison_table(summary, brief=True), names=2)
+    for group in (verdicts(summary), comparison_notes(summary)):
+        for sentence in group:
+            terminal.console().print(terminal.plain(sentence))
+        if group:
+            terminal.console().print()
+
+
+def show_sweep(summary: Summary) -> None:
+    if not summary["runs"]["completed"]:
+        return
+    titles, rows = sweep_table(summary, _MOST_ROWS, margins=("cost.total",))
+    terminal.say(f"\n{heading(summary)}\n", "bold", stderr=False)
+    _show_table(titles, rows, names=len(summary["vary"]))
+    if len(rows) < len(summary["points"]):
+        terminal.say(
+            f"These are the {len(rows)} cheapest of {len(summary['points']):,} points.", stderr=False
+        )
+    for note in summary["notes"]:
+        terminal.say(note, stderr=False)

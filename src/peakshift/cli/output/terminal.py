@@ -37,10 +37,6 @@ def warn(text: str) -> None:
     say(text, "bold yellow", label="Warning:")
 
 
-def complain(text: str) -> None:
-    say(text, "bold red", label="Error:")
-
-
 def facts(rows: Iterable[tuple[str, str]], style: str = "dim") -> Table:
     """Labels and their values, in two columns."""
     table = Table.grid(padding=(0, 2))

@@ -22,7 +22,7 @@ class BestSoFar:
         self.limit = TimeLimit(time_limit_s)
         self.starts_us = problem.arrival_us.copy()
         self.value = problem.value_of(problem.unbroken(self.starts_us), objective)
-        self.bound = -math.inf
+        self.bound = -math.inf  # no schedule does better; a total cost, or a peak in kW
         self.unit_mw = max(1, int(np.gcd.reduce(problem.power_mw)))
         times_us, loads_mw = problem.load(Stretches(*[np.zeros(0, dtype=np.int64)] * 4))
         held = times_us < problem.end_us
