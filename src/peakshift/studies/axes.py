@@ -43,7 +43,7 @@ def read_axes(vary: Vary) -> list[Axis]:
         axes = [_typed_axis(text) for text in ([vary] if isinstance(vary, str) else vary)]
     for index, axis in enumerate(axes):
         place = f"--vary {shorten(axis.key)}"
-        if any(_steps(axis.key) == _steps(earlier.key) for earlier in axes[:index]):
+        if any(steps_of(axis.key) == steps_of(earlier.key) for earlier in axes[:index]):
             raise InputError(f"{place} is given twice. List all its values once, as in {axis.key}=1,2,3.")
         if not axis.values:
             raise InputError(f"{place} has no values. Give at least one.")
@@ -60,10 +60,6 @@ def as_typed(key: str, labels: Iterable[str]) -> str:
         return label if whole else json.dumps(label, ensure_ascii=False)
 
     return f"{key}={','.join(map(typed, labels))}"
-
-
-def depth(key: str) -> int:
-    return len(_steps(key))
 
 
 def repeated(labels: Iterable[str]) -> str | None:
@@ -88,7 +84,7 @@ def label_of(value: object) -> str:
     return ",".join([type(value).__name__, *(f"{key}={item}" for key, item in plain.items())])
 
 
-def _steps(key: str) -> list[str]:
+def steps_of(key: str) -> list[str]:
     return re.findall(r"[^.\[\]]+", key)
 
 

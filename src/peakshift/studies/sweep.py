@@ -11,7 +11,7 @@ from peakshift.policies.policy import Policy
 from peakshift.results.estimates import BASELINES, estimates
 from peakshift.results.folder import Results
 from peakshift.scenario.load import Source, load_scenario
-from peakshift.studies.axes import Axis, Vary, depth, read_axes
+from peakshift.studies.axes import Axis, Vary, read_axes, steps_of
 from peakshift.studies.batch import Batch, Case, Outcomes, choose_seeds
 from peakshift.studies.execution import Placement, execute
 from peakshift.studies.workers.package import Blobs, PolicyGiven, Variant, pack, policy_setting
@@ -97,7 +97,7 @@ def run_sweep(batch: Batch, placement: Placement) -> Results:
 
 def _variant(variant: Variant, point: list[tuple[Axis, Any]]) -> Variant:
     # A whole is set before its parts, or `policy` would undo `policy.threshold`.
-    settings = sorted(point, key=lambda pair: depth(pair[0].key))
+    settings = sorted(point, key=lambda pair: len(steps_of(pair[0].key)))
     texts, values, own_policy = [], {}, variant.policy
     for axis, value in settings:
         if axis.key == "policy":

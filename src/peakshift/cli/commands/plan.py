@@ -37,7 +37,6 @@ def plan(
     """Find the best schedule for demands known in advance."""
     from peakshift.analysis.planning.from_scenario import plan as plan_scenario
     from peakshift.analysis.planning.known_demands import check_request
-    from peakshift.cli.options import RUNS
     from peakshift.cli.output.summary import show_plan
     from peakshift.cli.output.terminal import say
     from peakshift.emulation.options import new_run_id
@@ -46,7 +45,7 @@ def plan(
 
     check_request(mode, objective, time_limit)
     scenario = load_scenario(source, overrides=overrides or (), seed=seed)
-    folder = out or RUNS / new_run_id(f"{scenario.name}-plan")
+    folder = out or options.RUNS / new_run_id(f"{scenario.name}-plan")
     check_folder(folder)
     say(f"Planning {scenario.name}.")
     results = plan_scenario(scenario, mode=mode, objective=objective, time_limit=time_limit, out=folder)
