@@ -87,18 +87,8 @@ def comparison_table(summary: Summary, brief: bool = False) -> Table:
         figures = [cell(estimate_at(summary, key)) for key in BASELINES.values()]
         rows.append(["", "no scheduling", percent(0), "", *figures, number(0)])
     if optimum := summary["optimum"]:
-        rows.append(
-            [
-                "",
-                "off-line optimum",
-                percent(optimum["saving"]),
-                "",
-                cell(optimum["cost_total"]),
-                "",
-                cell(optimum["peak_kw"]),
-                "",
-            ]
-        )
+        cost, peak = cell(optimum["cost_total"]), cell(optimum["peak_kw"])
+        rows.append(["", "off-line optimum", percent(optimum["saving"]), "", cost, "", peak, ""])
     kept = [index for index, title in enumerate(titles) if any(row[index] for row in rows)]
     if brief and optimum:
         kept = [index for index in kept if titles[index] != "Share won"]

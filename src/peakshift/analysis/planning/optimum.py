@@ -17,22 +17,12 @@ def optimum_of(scenario: Scenario, summary: Mapping[str, Any]) -> dict[str, Any]
     try:
         known = KnownDemands(scenario, "kinds")
     except InputError as error:
-        return _none(str(error))
+        return dict.fromkeys(("cost_total", "peak_kw", "share_of_saving")) | {
+            "note": f"No off-line bound. {error}"
+        }
     cost_total, peak_kw = lower_bounds(known.problem, known.rules)
     unscheduled = summary["baseline"]["cost_total"]
     possible = unscheduled - cost_total
-    share = (
-        (unscheduled - summary["cost"]["total"]) / possible
-        if possible > OPTIMAL_GAP * abs(unscheduled)
-        else None
-    )
+    saved = unscheduled - summary["cost"]["total"]
+    share = saved / possible if possible > OPTIMAL_GAP * abs(unscheduled) else None
     return {"cost_total": cost_total, "peak_kw": peak_kw, "share_of_saving": share, "note": None}
-
-
-def _none(reason: str) -> dict[str, Any]:
-    return {
-        "cost_total": None,
-        "peak_kw": None,
-        "share_of_saving": None,
-        "note": f"No off-line bound. {reason}",
-    }
