@@ -19,7 +19,9 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 MODULES = [
     "agents/appliance",
     "agents/controller",
+    "agents/decider",
     "agents/device",
+    "agents/direct",
     "agents/homes",
     "agents/meter",
     "agents/metrics",
@@ -27,8 +29,6 @@ MODULES = [
     "agents/network/device",
     "model/booking",
     "policies/books",
-    "results/ledger",
-    "results/tables",
     "runtime/clock",
     "runtime/host",
 ]

@@ -56,3 +56,10 @@ def command(*words):
 
 def cli(*words, **options):
     return subprocess.run(command(*words), capture_output=True, text=True, timeout=120, **options)
+
+
+def outcome(results):
+    """All of a run that may not depend on how it was carried out: its figures, and its tables' bytes."""
+    own = ("run_id", "broker", "messages", "timing", "hosts")
+    tables = {path.name: path.read_bytes() for path in results.folder.glob("*.csv")}
+    return {key: value for key, value in results.summary.items() if key not in own} | tables

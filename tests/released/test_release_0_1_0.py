@@ -52,6 +52,18 @@ def test_a_command_gives_its_released_fingerprint_and_cost(command, pinned):
     assert summary["cost"]["total"] == pytest.approx(pinned["cost_total"], rel=1e-12)
 
 
+@pytest.mark.parametrize("pinned", PINNED, ids=lambda pinned: " ".join(pinned["command"][1:-4]))
+def test_the_direct_path_gives_them_too_or_refuses_the_network(command, pinned):
+    words = [*pinned["command"][:-1], "direct", "--json"]
+    if any(word.startswith("network=") for word in words):
+        with pytest.raises(AssertionError, match=r"A modelled network .* needs messages"):
+            command(*words)
+        return
+    summary = json.loads(command(*words))
+    assert (summary["broker"], summary["fingerprint"]) == ("direct", pinned["fingerprint"])
+    assert summary["cost"]["total"] == pytest.approx(pinned["cost_total"], rel=1e-12)
+
+
 @pytest.mark.parametrize("kind", TABLES)
 def test_a_released_folder_opens_with_every_cell(kind):
     summary = stored(kind)

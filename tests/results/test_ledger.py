@@ -1,17 +1,17 @@
 from fractions import Fraction
-from unittest.mock import Mock
 
 from peakshift.agents.messages import Reading
 from peakshift.model.demand import DemandSpec
-from peakshift.results.baseline import Baseline
+from peakshift.results.demand_figures import DemandFigures
 from peakshift.results.ledger import Ledger
 
 
 def test_the_mean_of_very_long_waits_is_rounded_once():
     waits_us = [2**52, 2**52, 1]  # no float holds their sum
-    ledger = Ledger(0, 1, Mock(Baseline), None)
+    figures = DemandFigures(0)
+    ledger = Ledger(1, [figures])
     for name, wait_us in zip("abc", waits_us, strict=True):
         ledger.raised(DemandSpec(name, "h", "load", 0, 1, 1, 2**53))
         ledger.metered(wait_us, Reading(1, name, 1))
     ledger.close()
-    assert ledger.mean_wait_us == float(Fraction(sum(waits_us), 3))
+    assert figures.mean_wait_us == float(Fraction(sum(waits_us), 3))

@@ -2,8 +2,13 @@ import csv
 import random
 import re
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
+from cases import COLUMNS
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from strategies import RULES, demand_rows
 
 from peakshift.model.demand import KINDS, DemandSpec
 from peakshift.model.errors import InputError
@@ -174,3 +179,14 @@ def test_the_norway_trace_has_its_published_count_and_energy():
     demands = read_trace(NORWAY)
     assert len(demands) == 1083
     assert sum(demand.duration_us * demand.power_mw for demand in demands) == 135_293_004 * H * 100
+
+
+@settings(max_examples=30, suppress_health_check=list(HealthCheck))
+@given(demand_rows(), st.sampled_from([None, "adjustable"]), st.sampled_from(["\n", "\r\n"]))
+def test_a_plain_file_read_by_columns_gives_what_its_rows_give(drawn, kind, ending):
+    lines = [",".join(map(str, row)) for row in [[*COLUMNS, *RULES], *drawn]]
+    Path("plain.csv").write_text(ending.join(lines), newline="")
+    Path("spaced.csv").write_text(ending.join(lines).replace(",", ", "), newline="")
+    by_rows = read_trace(Path("spaced.csv"), kind=kind)
+    with patch("peakshift.scenario.demands.trace._row_reader", None):
+        assert read_trace(Path("plain.csv"), kind=kind) == by_rows

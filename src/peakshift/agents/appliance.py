@@ -2,19 +2,11 @@
 
 from typing import Any
 
-from peakshift.agents.messages import Activation, Request, Status
+from peakshift.agents.messages import Activation, Status, request_for
 from peakshift.model.demand import DemandSpec
-from peakshift.runtime.host import Agent, Host, Timer
+from peakshift.model.job import Job
+from peakshift.runtime.host import Agent, Host
 from peakshift.runtime.message import Message
-
-
-class _Job:
-    __slots__ = ("finish", "power_mw", "remaining", "since_us")
-
-    def __init__(self, remaining: int) -> None:
-        self.remaining = remaining  # mW·µs, at `since_us`
-        self.power_mw = self.since_us = 0
-        self.finish: Timer | None = None
 
 
 class Appliance(Agent):
@@ -23,24 +15,11 @@ class Appliance(Agent):
     def __init__(self, address: str, host: Host) -> None:
         super().__init__(address, host)
         self._device = host.agents[address.rpartition("/")[0]].address  # one string for the home
-        self._jobs: dict[str, _Job] = {}
+        self._jobs: dict[str, Job] = {}
 
     def on_cue(self, note: DemandSpec) -> None:
-        self._jobs[note.id] = _Job(note.power_mw * note.duration_us)
-        request = Request(
-            note.id,
-            note.home,
-            note.appliance,
-            note.arrival_us,
-            note.power_mw,
-            note.latest_start_us,
-            None if note.hidden else note.duration_us,
-            "fixed" if note.refused else note.kind,
-            note.min_power_mw,
-            note.min_on_us,
-            note.min_off_us,
-        )
-        self.send(self._device, request)
+        self._jobs[note.id] = Job(note)
+        self.send(self._device, request_for(note))
 
     def on_message(self, message: Message[Any]) -> None:
         order = message.body
@@ -51,12 +30,10 @@ class Appliance(Agent):
             return  # it finished as the order was on its way
         host, power_mw = self.host, order.power_mw
         now_us = host.now_us
-        if job.finish is not None:
-            host.cancel(job.finish)
-            job.remaining -= job.power_mw * (now_us - job.since_us)
-        job.power_mw, job.since_us, job.finish = power_mw, now_us, None
-        if power_mw:
-            job.finish = host.set_timer(now_us - -job.remaining // power_mw, self._finish, order.demand)
+        if job.timer is not None:
+            host.cancel(job.timer)
+        job.draw(now_us, power_mw)
+        job.timer = host.set_timer(job.finish_us, self._finish, order.demand) if power_mw else None
         self.post(now_us, self._device, Status(order.demand, power_mw))
 
     def _finish(self, demand_id: str) -> None:

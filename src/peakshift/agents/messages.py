@@ -1,6 +1,6 @@
 """What the agents say. `demand` is always a demand's id."""
 
-from peakshift.model.demand import Kind
+from peakshift.model.demand import DemandSpec, Kind
 from peakshift.runtime.message import Body
 
 
@@ -27,6 +27,23 @@ class Request(GridBody):
     min_power_mw: int = 0
     min_on_us: int = 0
     min_off_us: int = 0
+
+
+def request_for(demand: DemandSpec) -> Request:
+    """What the controller may know of a demand."""
+    return Request(
+        demand.id,
+        demand.home,
+        demand.appliance,
+        demand.arrival_us,
+        demand.power_mw,
+        demand.latest_start_us,
+        None if demand.hidden else demand.duration_us,
+        "fixed" if demand.refused else demand.kind,
+        demand.min_power_mw,
+        demand.min_on_us,
+        demand.min_off_us,
+    )
 
 
 class Schedule(GridBody):

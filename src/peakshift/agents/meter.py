@@ -16,7 +16,7 @@ class BaseMeter(Agent):
         self, address: str, host: Host, steps: Iterator[Steps], horizon_us: int, end_us: Callable[[], int]
     ) -> None:
         super().__init__(address, host)
-        self._steps = _one_by_one(steps)
+        self._steps = one_by_one(steps)
         self._until_us = self._horizon_us = horizon_us
         self._end_us = end_us
         self._load_mw = 0
@@ -45,6 +45,6 @@ class BaseMeter(Agent):
         self.post(self.host.now_us, METRICS, Base(self._load_mw))
 
 
-def _one_by_one(chunks: Iterator[Steps]) -> Iterator[tuple[int, int]]:
+def one_by_one(chunks: Iterator[Steps]) -> Iterator[tuple[int, int]]:
     for times_us, loads_mw in chunks:
         yield from zip(times_us.tolist(), loads_mw.tolist(), strict=True)

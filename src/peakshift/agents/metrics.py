@@ -18,6 +18,7 @@ class Metrics(Agent):
         self, address: str, host: Host, curve: LoadCurve, on_reading: Callable[[int, Reading], None]
     ) -> None:
         super().__init__(address, host)
+        self.completed = 0
         self._curve = curve
         self._on_reading = on_reading
         self._meters_mw: dict[str, int] = {}
@@ -37,6 +38,7 @@ class Metrics(Agent):
         self._meters_mw[message.sender] = reading.load_mw
         if type(reading) is Reading:  # the base load belongs to no demand
             self._on_reading(time_us, reading)
+            self.completed += reading.finished
 
     def close(self) -> None:
         self._times_us.append(self._time_us)

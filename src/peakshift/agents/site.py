@@ -1,6 +1,6 @@
 """The agents of one run, on the run's own host."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Protocol
 
 from peakshift.agents.addresses import CONTROLLER, METER, METRICS
@@ -13,6 +13,7 @@ from peakshift.agents.network.controller import WaryController
 from peakshift.model.curve import LoadCurve
 from peakshift.model.demand import DemandSpec
 from peakshift.model.inputs import Inputs
+from peakshift.model.job import Job
 from peakshift.policies.policy import Policy
 from peakshift.runtime.clock import Cue
 from peakshift.runtime.host import Host
@@ -23,6 +24,7 @@ class Ledger(Protocol):
 
     def raised(self, demand: DemandSpec) -> None: ...
     def metered(self, time_us: int, reading: Reading) -> None: ...
+    def add(self, jobs: list[Job]) -> None: ...
     def end_us(self) -> int: ...
 
 
@@ -30,11 +32,11 @@ class Site:
     def __init__(self, inputs: Inputs, policy: Policy, ledger: Ledger, curve: LoadCurve) -> None:
         self.inputs, self.ledger = inputs, ledger
         self.host = host = Host(home_builder(inputs.network))
-        self.metrics = host.agents[METRICS] = Metrics(METRICS, host, curve, ledger.metered)
+        self._metrics = host.agents[METRICS] = Metrics(METRICS, host, curve, ledger.metered)
         if inputs.network is None:
-            controller = Controller(CONTROLLER, host, policy, inputs.cost, inputs.seed)
+            controller = Controller(CONTROLLER, host, policy, inputs)
         else:
-            controller = WaryController(CONTROLLER, host, policy, inputs.cost, inputs.network)
+            controller = WaryController(CONTROLLER, host, policy, inputs, inputs.network)
         host.agents[CONTROLLER] = controller
         self.books = controller.books
         if inputs.base:
@@ -42,3 +44,16 @@ class Site:
 
     def cues(self) -> Iterator[Cue]:
         return demand_cues(self.inputs.demands(), self.ledger.raised)
+
+    @property
+    def now_us(self) -> int:
+        return self.host.now_us
+
+    @property
+    def completed(self) -> int:
+        return self._metrics.completed
+
+    def close(self) -> Mapping[str, int]:
+        """Pass on the last readings. Gives what the agents counted."""
+        self._metrics.close()
+        return self.host.tally

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from peakshift.agents.direct import DirectSite
 from peakshift.agents.site import Site
 from peakshift.model.inputs import Inputs
 from peakshift.policies.policy import Policy
@@ -12,8 +13,12 @@ from peakshift.runtime.clock import Clock
 
 async def measure(inputs: Inputs, policy: Policy, folder: Path | None = None) -> dict[str, Any]:
     """It writes the tables too, if there is a folder."""
-    metering = Metering(inputs, folder)
-    site = Site(inputs, policy, metering.ledger, metering.curve)
-    await Clock(site.host).run(site.cues())
-    site.metrics.close()
-    return metering.close(site.host.tally)
+    metering = Metering(inputs, folder, has_meters=inputs.network is not None)
+    site: Site | DirectSite
+    if inputs.network is None:
+        site = DirectSite(inputs, policy, metering.ledger)
+        await site.run()
+    else:  # only messages can be late or lost
+        site = Site(inputs, policy, metering.ledger, metering.curve)
+        await Clock(site.host).run(site.cues())
+    return metering.close(site.close())

@@ -1,4 +1,4 @@
-"""Finds a constant threshold by trial, in memory.
+"""Finds a constant threshold by trial.
 
 The work is fixed by counts, the thresholds are whole milliwatts, and near-ties are settled by rule.
 So every machine finds the same one.

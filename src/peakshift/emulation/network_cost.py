@@ -1,4 +1,4 @@
-"""What a modelled network cost: the same run again, in memory, on a perfect one."""
+"""What a modelled network cost: the same run again on a perfect one."""
 
 from collections.abc import Mapping
 from copy import deepcopy

@@ -20,6 +20,7 @@ class Start:
     broker: Broker | None
     folder: Path
     pacer: Pacer | None
+    direct: bool = False
 
 
 def outline(scenario: Scenario) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from peakshift.runtime.coordinator import MAX_HOSTS
 from peakshift.runtime.message import Message
 from peakshift.runtime.watchdog import patience_s
 from peakshift.runtime.wire import check_name
-from peakshift.transport.brokers import check_choice
+from peakshift.transport.brokers import NO_BROKER, check_choice
 
 WIRES = ("single", "bundled")
 
@@ -50,12 +50,24 @@ class Options:
         counts = self.hosts, self.remote_hosts
         if not all(isinstance(count, int) and count >= 0 for count in counts) or sum(counts) > MAX_HOSTS:
             raise InputError(f"A run takes a whole number of hosts, from 0 to {MAX_HOSTS} in all.")
-        if sum(counts) and self.broker == "memory":
-            raise InputError(
-                "Hosts talk only through a broker, and memory has none. Leave out --broker memory."
-            )
+        self.refuse_without_broker("Hosts talk only through a broker", sum(counts))
+        self.refuse_without_messages("A log (--log)", self.log)
+        self.refuse_without_messages("A recording (--record)", self.record)
+        self.refuse_without_messages("--wire bundled", self.wire != "single")
         if self.out is not None:
             check_folder(self.out)
+
+    def refuse_without_broker(self, need: str, wanted: object) -> None:
+        if wanted and self.broker in NO_BROKER:
+            raise InputError(f"{need}, and {self.broker} has none. Leave out --broker {self.broker}.")
+
+    def refuse_without_messages(self, feature: str, wanted: object) -> None:
+        if wanted and self.broker == "direct":
+            raise InputError(needs_messages(feature))
+
+
+def needs_messages(feature: str) -> str:
+    return f"{feature} needs messages, and --broker direct sends none. Use --broker memory, or leave it out."
 
 
 def _is_positive(value: object) -> bool:

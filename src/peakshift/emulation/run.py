@@ -19,12 +19,14 @@ from peakshift.emulation.session import Session
 from peakshift.model.errors import InputError, suggestion
 from peakshift.policies.loader import check_hooks
 from peakshift.policies.policy import Policy
+from peakshift.policies.remote import Remote
 from peakshift.results.folder import Results
 from peakshift.runtime.message import Message
 from peakshift.runtime.tasks import run_to_end
 from peakshift.scenario.load import Source, load_scenario
 from peakshift.scenario.policy import describe_policy
 from peakshift.scenario.scenario import Scenario
+from peakshift.transport.brokers import NO_BROKER
 
 _USED_POLICIES: WeakValueDictionary[int, Policy] = WeakValueDictionary()
 
@@ -53,7 +55,7 @@ def run(scenario: Source, **options: Unpack[RunOptions]) -> Results:
     - `policy`: a name with options such as "cr,threshold=8", a dict, a Policy subclass, or a Policy object.
     - `set`: overrides, as {"homes.0.count": 50} or ["homes.0.count=50"].
     - `seed`: replaces the scenario's seed.
-    - `broker`: "auto" (the default), "embedded", "mosquitto", "memory" or a URL.
+    - `broker`: "auto" (the default), "embedded", "mosquitto", "memory", a URL, or "direct" for no messages.
     - `speed`: a multiple of real time; by default the clock runs as fast as it can.
     - `run_id`: names the run's topics.
     - `out`: the run's folder; by default a temporary one, which lasts as long as the results do.
@@ -99,8 +101,12 @@ def _session(source: Source, given: RunOptions) -> Session:
         if key in Options.__annotations__
     }
     options = Options(**plain | settled)
+    options.refuse_without_broker(
+        "A remote policy needs a broker", scenario.policy.name == "remote" or isinstance(own_policy, Remote)
+    )
+    options.refuse_without_messages("A modelled network (the setting network)", scenario.settings.network)
     has_outside = bool(scenario.outside_homes())
-    if has_outside and options.speed and (options.broker == "memory" or options.wire != "single"):
+    if has_outside and options.speed and (options.broker in NO_BROKER or options.wire != "single"):
         raise InputError("Outside devices need a broker, and each message on its own topic (--wire single).")
     prepared = (
         prepare(scenario, options.onlooker.busy) if own_policy is None else Prepared(scenario, own_policy)

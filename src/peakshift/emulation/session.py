@@ -1,12 +1,14 @@
 """One run from launch to summary, and what it leaves behind however it ends."""
 
 import asyncio
+from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack, closing
 from dataclasses import asdict
 from pathlib import Path
 from time import perf_counter
 from typing import Any, NoReturn
 
+from peakshift.agents.direct import DirectSite
 from peakshift.agents.site import Site
 from peakshift.analysis.long_run import exact_values
 from peakshift.analysis.prepared import Prepared
@@ -14,12 +16,12 @@ from peakshift.emulation.broker_session import BrokerSession
 from peakshift.emulation.network_cost import network_cost, twin_of
 from peakshift.emulation.observer import Start, outline
 from peakshift.emulation.options import Options
-from peakshift.model.errors import InputError, RunError, in_words
-from peakshift.policies.remote import Remote
+from peakshift.model.errors import RunError, in_words
 from peakshift.results.folder import FORMAT, Results, Scratch, claim_folder, write_summary
 from peakshift.results.metering import Metering
 from peakshift.results.recording import Recorder
 from peakshift.results.versions import versions
+from peakshift.results.wording import higher_peak
 from peakshift.runtime.clock import Clock
 from peakshift.runtime.link import Faults
 from peakshift.runtime.pacer import Pacer
@@ -32,10 +34,6 @@ _PROGRESS_EVERY_S = 0.1
 
 class Session:
     def __init__(self, prepared: Prepared, options: Options) -> None:
-        if isinstance(prepared.policy, Remote) and options.broker == "memory":
-            raise InputError(
-                "A remote policy needs a broker, and memory has none. Leave out --broker memory."
-            )
         self.results: Results | None = None  # set however the run ends, once it has a folder
         self._prepared = prepared
         self._scenario = prepared.scenario
@@ -91,33 +89,28 @@ class Session:
         # Stands until the end, for a run that is killed outright.
         write_summary(folder, self._heading("The run is still going, or was killed."))
         self._scenario.save(folder)
-        metering = Metering(self._inputs, folder)
-        site = Site(self._inputs, self._prepared.policy, metering.ledger, metering.curve)
-        if options.log is not None:
-            site.host.observers.append(options.log)
-        if options.record:
-            site.host.observers.append(stack.enter_context(closing(Recorder(folder / "messages.jsonl"))))
+        metering = Metering(self._inputs, folder, has_meters=options.broker != "direct")
         pacer = None if options.speed is None else Pacer(options.speed)
-        clock = Clock(site.host, None, pacer) if connection is None else connection.clock(site, pacer)
+        site, clock, work = self._assemble(stack, folder, metering, pacer)
         began = perf_counter()
         state, problem = "done", None
         try:
             if connection is not None:
                 connection.announce(self._heading(None) | outline(self._scenario))
-            start = Start(options.run_id, self._scenario, self._broker, folder, pacer)
+            start = Start(options.run_id, self._scenario, self._broker, folder, pacer, site is clock)
             options.onlooker.started(start)
             await options.onlooker.ready(start)
             began = perf_counter()
-            work = clock.run(site.cues()) if connection is None else connection.play(clock, site)
-            await supervised(work, self._report_progress(site, metering))
+            await supervised(work(), self._report_progress(site))
         except BaseException as error:
             state = "failed" if isinstance(error, Exception) else "interrupted"
             problem = "Interrupted." if state == "interrupted" else in_words(error)
             raise
         finally:
-            site.metrics.close()
             cut_short_us = clock.settled_us if problem else None
-            summary = self._heading(problem) | metering.close(site.host.tally, cut_short_us)
+            summary = self._heading(problem) | metering.close(site.close(), cut_short_us)
+            if problem is None:
+                summary["notes"] += higher_peak(summary["load"]["peak_kw"], summary["baseline"]["peak_kw"])
             summary |= self._record(clock, folder, perf_counter() - began) | {"complete": problem is None}
             write_summary(folder, summary)
             self.results = Results(summary, folder, scratch)
@@ -125,10 +118,29 @@ class Session:
                 await connection.end(state, summary)
             await options.onlooker.ended(summary)
 
-    async def _report_progress(self, site: Site, metering: Metering) -> NoReturn:
+    def _assemble(
+        self, stack: AsyncExitStack, folder: Path, metering: Metering, pacer: Pacer | None
+    ) -> tuple[Site | DirectSite, Clock | DirectSite, Callable[[], Coroutine[Any, Any, None]]]:
+        """The agents, their clock, and what plays the run."""
+        options, connection, policy = self._options, self._connection, self._prepared.policy
+        if options.broker == "direct":
+            direct = DirectSite(self._inputs, policy, metering.ledger, pacer)
+            return direct, direct, direct.run
+        site = Site(self._inputs, policy, metering.ledger, metering.curve)
+        if options.log is not None:
+            site.host.observers.append(options.log)
+        if options.record:
+            site.host.observers.append(stack.enter_context(closing(Recorder(folder / "messages.jsonl"))))
+        if connection is None:
+            clock = Clock(site.host, None, pacer)
+            return site, clock, lambda: clock.run(site.cues())
+        clock = connection.clock(site, pacer)
+        return site, clock, lambda: connection.play(clock, site)
+
+    async def _report_progress(self, site: Site | DirectSite) -> NoReturn:
         while True:
             await asyncio.sleep(_PROGRESS_EVERY_S)
-            self._options.onlooker.progress(site.host.now_us, metering.ledger.completed)
+            self._options.onlooker.progress(site.now_us, site.completed)
 
     def _heading(self, problem: str | None) -> dict[str, Any]:
         scenario, prepared = self._scenario, self._prepared
@@ -145,10 +157,10 @@ class Session:
                 **prepared.about,
             },
             "notes": [*scenario.notes, *prepared.notes],
-            "broker": "memory" if self._broker is None else self._broker.kind,
+            "broker": self._options.broker if self._broker is None else self._broker.kind,
         }
 
-    def _record(self, clock: Clock, folder: Path, wall_s: float) -> dict[str, Any]:
+    def _record(self, clock: Clock | DirectSite, folder: Path, wall_s: float) -> dict[str, Any]:
         faults, more = (asdict(Faults()), {}) if self._connection is None else self._connection.report()
         if self._connection is not None and (outside := self._connection.outside_demands):
             # With them in its trace, the saved scenario replays this run exactly.

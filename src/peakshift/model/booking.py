@@ -29,25 +29,21 @@ class Terms(Protocol):
 
 @mypyc_attr(serializable=True)  # a policy may copy its demands
 class Booking:
-    __slots__ = ("_since_us", "_spare", "_switched_us", "planned_us", "power_mw", "started", "terms")
+    __slots__ = ("_since_us", "_spare", "_switched_us", "due_us", "forced_us", "power_mw", "started", "terms")
 
     def __init__(self, terms: Terms) -> None:
         self.terms = terms
         self.power_mw = 0
         self.started = False
-        self.planned_us: int | None = None
+        # When it must go to full power if nothing changes, and when it will: then, or sooner by a plan.
+        self.forced_us: int | None = terms.latest_start_us
+        self.due_us: int | None = terms.latest_start_us
         self._since_us = self._switched_us = terms.arrival_us
         self._spare = terms.power_mw * (terms.latest_start_us - terms.arrival_us)  # mW·µs, at `_since_us`
 
     @property
     def pausable(self) -> bool:
         return self.terms.kind in PAUSABLE
-
-    @property
-    def forced_us(self) -> int | None:
-        """When it must go to full power if nothing changes; None if it is there already."""
-        short_mw = self.terms.power_mw - self.power_mw
-        return self._since_us + self._spare // short_mw if short_mw else None
 
     @property
     def earliest_on_us(self) -> int:
@@ -83,10 +79,13 @@ class Booking:
         )
 
     def set_power(self, now_us: int, power_mw: int) -> None:
-        self._spare = self.spare(now_us)
+        full_mw = self.terms.power_mw
+        self._spare -= (full_mw - self.power_mw) * (now_us - self._since_us)
         self._since_us = now_us
         if not (power_mw and self.power_mw):
             self._switched_us = now_us
         self.power_mw = power_mw
         self.started = True
-        self.planned_us = None
+        self.due_us = self.forced_us = (
+            None if power_mw == full_mw else now_us + self._spare // (full_mw - power_mw)
+        )

@@ -81,9 +81,10 @@ class LoadCurve:
         peak_mw = int(held_mw[hours > 0].max())
         self._peak_mw = peak_mw if self._peak_mw is None else max(self._peak_mw, peak_mw)
         held_kw = held_mw / MW_PER_KW
-        cost = np.append(0.0, np.cumsum(self._cost.of(held_kw) * hours))
-        energy = np.append(0.0, np.cumsum(held_kw * hours))
-        self._total_cost += float(cost[-1])
-        self._energy_kwh += float(energy[-1])
-        self._cost_at_edges += np.interp(self._edges_us, steps_us, cost)
-        self._energy_at_edges += np.interp(self._edges_us, steps_us, energy)
+        # One running sum, so that the last bits do not depend on where the chunks fall.
+        cost = np.cumsum(np.append(self._total_cost, self._cost.of(held_kw) * hours))
+        energy = np.cumsum(np.append(self._energy_kwh, held_kw * hours))
+        self._total_cost, self._energy_kwh = float(cost[-1]), float(energy[-1])
+        ahead = self._edges_us >= steps_us[0]
+        self._cost_at_edges[ahead] = np.interp(self._edges_us[ahead], steps_us, cost)
+        self._energy_at_edges[ahead] = np.interp(self._edges_us[ahead], steps_us, energy)

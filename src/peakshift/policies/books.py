@@ -32,15 +32,18 @@ class Books:
         booking = self.bookings.pop(demand_id)
         self.changed.pop(demand_id, None)
         self.load_mw -= booking.power_mw
-        return self._shelf(booking).pop(demand_id)
+        return (self.running if booking.power_mw else self.paused if booking.started else self.waiting).pop(
+            demand_id
+        )
 
     def set_power(self, booking: Booking, power_mw: int) -> None:
         if power_mw == booking.power_mw:
             return
-        demand_id, shelf = booking.terms.demand, self._shelf(booking)
-        new_shelf = self.running if power_mw else self.paused
-        if new_shelf is not shelf:
-            new_shelf[demand_id] = shelf.pop(demand_id)
+        demand_id = booking.terms.demand
+        if not booking.power_mw:
+            self.running[demand_id] = (self.paused if booking.started else self.waiting).pop(demand_id)
+        elif not power_mw:
+            self.paused[demand_id] = self.running.pop(demand_id)
         self.load_mw += power_mw - booking.power_mw
         booking.set_power(self.now_us, power_mw)
         self.changed[demand_id] = booking
@@ -57,8 +60,5 @@ class Books:
         self.base_mw = base_mw
 
     def plan(self, booking: Booking, time_us: int) -> None:
-        booking.planned_us = time_us
+        booking.due_us = time_us
         self.changed[booking.terms.demand] = booking
-
-    def _shelf(self, booking: Booking) -> OrderedDict[str, Demand]:
-        return self.running if booking.power_mw else self.paused if booking.started else self.waiting

@@ -32,7 +32,7 @@ class _Demands(Sequence[Demand]):
         return reversed(list(self._demands.values()))
 
     def __contains__(self, demand: object) -> bool:
-        return isinstance(demand, Demand) and demand.id in self._demands
+        return isinstance(demand, Demand) and demand._terms.demand in self._demands
 
     @overload
     def __getitem__(self, index: int) -> Demand: ...
@@ -40,8 +40,9 @@ class _Demands(Sequence[Demand]):
     def __getitem__(self, index: slice) -> list[Demand]: ...
     def __getitem__(self, index: int | slice) -> Demand | list[Demand]:
         demands = self._demands.values()
-        if index in (0, -1) and self._demands:
-            return next(reversed(demands) if index else iter(demands))
+        if index == 0 or index == -1:
+            for demand in reversed(demands) if index else demands:
+                return demand
         return list(demands)[index]
 
     def __repr__(self) -> str:
@@ -51,15 +52,18 @@ class _Demands(Sequence[Demand]):
 class Grid:
     """The present state of the grid, and the orders that change it. Hours and kW throughout."""
 
-    __slots__ = ("_books", "_cost", "_paused", "_random", "_running", "_waiting")
+    __slots__ = ("_books", "_cost", "_random", "paused", "running", "waiting")
 
     def __init__(self, books: Books, cost: Cost, seed: int) -> None:
         self._books = books
         self._cost = cost
         self._random = Random(f"policy {seed}")
-        self._waiting = _Demands(books.waiting)
-        self._running = _Demands(books.running)
-        self._paused = _Demands(books.paused)
+        self.waiting: Sequence[Demand] = _Demands(books.waiting)
+        """The demands that have not yet started, in order of arrival."""
+        self.running: Sequence[Demand] = _Demands(books.running)
+        """Those that are on."""
+        self.paused: Sequence[Demand] = _Demands(books.paused)
+        """Those that have started, and are off for now."""
 
     @property
     def now_h(self) -> float:
@@ -74,19 +78,6 @@ class Grid:
     def base_kw(self) -> float:
         """The part of the load that no policy controls: the base load, less solar."""
         return self._books.base_mw / MW_PER_KW
-
-    @property
-    def waiting(self) -> Sequence[Demand]:
-        """The demands that have not yet started, in order of arrival."""
-        return self._waiting
-
-    @property
-    def running(self) -> Sequence[Demand]:
-        return self._running
-
-    @property
-    def paused(self) -> Sequence[Demand]:
-        return self._paused
 
     @property
     def random(self) -> Random:
@@ -149,7 +140,7 @@ class Grid:
     def _booking(self, demand: Demand, verb: str) -> Booking:
         if not isinstance(demand, Demand):
             raise PolicyError(f"it passed {demand!r} where the grid expects a Demand")
-        booking = self._books.bookings.get(demand.id)
+        booking = self._books.bookings.get(demand._terms.demand)
         if booking is None:
             raise PolicyError(f'it tried to {verb} demand "{demand.id}", which has already run and finished')
         return booking

@@ -1,109 +1,116 @@
-"""Joins each demand with what the meters saw of it, and lets it go once it has finished."""
+"""Joins each demand with what it drew, and passes the finished ones on in batches."""
 
-import hashlib
+import struct
 from collections import deque
-from collections.abc import Callable
-from operator import truediv
+from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import attrgetter, iconcat
 
-import msgspec
 import numpy as np
 
 from peakshift.agents.messages import Reading
 from peakshift.model.cost import Ints
 from peakshift.model.demand import DemandSpec
-from peakshift.results.baseline import Baseline
+from peakshift.model.job import Job
 
 _BATCH = 2048
 
 
-class Entry:
-    __slots__ = ("changes", "demand", "finished")
+class Batch:
+    """Jobs in order of arrival, as columns. A time that the run did not reach is −1."""
 
-    def __init__(self, demand: DemandSpec, changes: list[int]) -> None:
-        self.demand = demand
-        self.changes = changes  # time, power, time, power, …
-        self.finished = False
+    def __init__(self, jobs: list[Job]) -> None:
+        self.demands = demands = [job.demand for job in jobs]
+        self.changes = [job.changes for job in jobs]
+        self.ids, self.homes = [each.id for each in demands], [each.home for each in demands]
+        self.arrival_us = _ints([each.arrival_us for each in demands])
+        self.duration_us = _ints([each.duration_us for each in demands])
+        self.power_mw = _ints([each.power_mw for each in demands])
+        self.deadline_us = _ints([each.deadline_us for each in demands])
+        self.finished = np.frombuffer(bytes([job.finished for job in jobs]), np.bool_)
+
+        # Each change of power: whose it is, when, and the mW from then on.
+        self.counts = _ints(list(map(len, self.changes))) // 2
+        flat = _ints(reduce(iconcat, self.changes, []))
+        self.owners = np.repeat(np.arange(len(jobs)), self.counts)
+        self.times_us, self.drawn_mw = flat[::2], flat[1::2]
+
+        stops, padded_us = self.counts.cumsum(), np.append(self.times_us, -1)
+        self.start_us = np.where(self.counts, padded_us[stops - self.counts], -1)
+        self.finish_us = np.where(self.finished, padded_us[stops - 1], -1)
+
+    def column(self, field: str) -> Ints:
+        return _ints(list(map(attrgetter(field), self.demands)))
+
+    def firsts(self) -> Ints:
+        """Where each job's changes begin, for those that have any."""
+        return np.flatnonzero(np.diff(self.owners, prepend=-1))
+
+    def scheduled(self) -> tuple[Ints, Ints]:
+        """The times at which the load changes, in no order, and by how many mW."""
+        steps_mw, firsts = np.diff(self.drawn_mw, prepend=0), self.firsts()
+        steps_mw[firsts] = self.drawn_mw[firsts]
+        return self.times_us, steps_mw
+
+    def unscheduled(self) -> tuple[Ints, Ints]:
+        """The same, had each started on arrival."""
+        times_us = np.concatenate([self.arrival_us, self.arrival_us + self.duration_us])
+        return times_us, np.concatenate([self.power_mw, -self.power_mw])
 
 
 class Ledger:
-    """Entries leave in order of arrival, so the files and the fingerprint never depend on the transport."""
+    """Jobs leave in order of arrival, so the files and the fingerprint never depend on the transport."""
 
-    def __init__(
-        self, warmup_us: int, horizon_us: int, baseline: Baseline, sink: Callable[[list[Entry]], None] | None
-    ) -> None:
-        self.requested = self.completed = self.missed_deadline = self.refused = 0
-        self.max_wait_us = 0
+    def __init__(self, horizon_us: int, readers: Sequence[Callable[[Batch], None]]) -> None:
         self._end_us = horizon_us
-        self._waits = self._waited_us = 0
-        self._warmup_us = warmup_us
-        self._baseline = baseline
-        self._sink = sink
-        self._open: dict[str, Entry] = {}
-        self._queue: deque[Entry] = deque()
-        self._hash = hashlib.sha256()
-
-    @property
-    def fingerprint(self) -> str:
-        return self._hash.hexdigest()[:32]
-
-    @property
-    def mean_wait_us(self) -> float | None:
-        # Compiled, `/` would round twice.
-        return truediv(self._waited_us, self._waits) if self._waits else None
+        self._readers = readers
+        self._open: dict[str, Job] = {}
+        self._queue: deque[Job] = deque()
+        self._done: list[Job] = []
 
     def end_us(self) -> int:
         """The horizon, or the last deadline of the demands raised so far if that is later."""
-        return max([self._end_us, *[entry.demand.deadline_us for entry in self._queue]])
+        return self._end_us
 
     def raised(self, demand: DemandSpec) -> None:
-        entry = self._open[demand.id] = Entry(demand, [])
-        self._queue.append(entry)
-        self.requested += 1
-        if not self.requested % _BATCH:
-            queue, done = self._queue, []
-            while queue and queue[0].finished:
-                done.append(queue.popleft())
-            self._book(done)
+        """A demand whose changes will come as readings."""
+        job = self._open[demand.id] = Job(demand)
+        self._queue.append(job)
+        if demand.deadline_us > self._end_us:
+            self._end_us = demand.deadline_us
+        if self._queue[0].finished:
+            self._release()
 
     def metered(self, time_us: int, reading: Reading) -> None:
-        entry = self._open[reading.demand]
-        changes = entry.changes
-        if changes and changes[-2] == time_us:
-            del changes[-2:]  # a power held for no time is not part of the schedule
-        if reading.power_mw != (changes[-1] if changes else 0):
-            changes += time_us, reading.power_mw
         if reading.finished:
-            entry.finished = True
-            self.completed += 1
-            del self._open[reading.demand]
+            self._open.pop(reading.demand).finish(time_us)
+        else:
+            self._open[reading.demand].draw(time_us, reading.power_mw)
+
+    def add(self, jobs: list[Job]) -> None:
+        """Jobs that the caller keeps up to date itself."""
+        self._queue += jobs
+        self._end_us = max([self._end_us, *[job.demand.deadline_us for job in jobs]])
+        self._release()
 
     def close(self) -> None:
-        while self._queue:
-            self._book([self._queue.popleft() for _ in range(min(_BATCH, len(self._queue)))])
+        self._release(unfinished_too=True)
+        if self._done:
+            self._pass_on()
 
-    def _book(self, entries: list[Entry]) -> None:
-        if not entries:
-            return
-        demands = [entry.demand for entry in entries]
-        # Every demand's part ends in a comma, so the hash does not depend on where the batches fall.
-        schedule = [(entry.demand.id, entry.demand.home, entry.changes) for entry in entries]
-        self._hash.update(msgspec.json.encode(schedule)[1:-1] + b",")
-        arrivals_us = _ints([demand.arrival_us for demand in demands])
-        waits_us = _ints([entry.changes[0] if entry.changes else -1 for entry in entries]) - arrivals_us
-        counted = waits_us[(waits_us >= 0) & (arrivals_us >= self._warmup_us)].tolist()
-        self._waits += len(counted)
-        self._waited_us += sum(counted)
-        self.max_wait_us = max(self.max_wait_us, int(waits_us.max()))
-        self.missed_deadline += len(
-            [e for e in entries if e.finished and e.changes[-2] > e.demand.deadline_us]
-        )
-        self.refused += len([demand for demand in demands if demand.refused])
-        self._end_us = max(self._end_us, *[demand.deadline_us for demand in demands])
-        durations_us = _ints([demand.duration_us for demand in demands])
-        self._baseline.add(arrivals_us, durations_us, _ints([demand.power_mw for demand in demands]))
-        if self._sink is not None:
-            self._sink(entries)
+    def _release(self, unfinished_too: bool = False) -> None:
+        queue, done = self._queue, self._done
+        while queue and (queue[0].finished or unfinished_too):
+            done.append(queue.popleft())
+            if len(done) == _BATCH:
+                self._pass_on()
+
+    def _pass_on(self) -> None:
+        batch = Batch(self._done)
+        self._done.clear()
+        for reader in self._readers:
+            reader(batch)
 
 
 def _ints(values: list[int]) -> Ints:
-    return np.fromiter(values, np.int64, len(values))
+    return np.frombuffer(struct.pack(f"{len(values)}q", *values), np.int64)  # twice as fast as np.array

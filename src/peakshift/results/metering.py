@@ -8,14 +8,15 @@ from peakshift.agents.network.channel import COUNTS
 from peakshift.model.curve import LoadCurve
 from peakshift.model.inputs import Inputs
 from peakshift.model.units import US_PER_H
-from peakshift.results.baseline import Baseline
-from peakshift.results.ledger import Ledger
+from peakshift.results.demand_figures import DemandFigures
+from peakshift.results.ledger import Batch, Ledger
+from peakshift.results.load_sum import LoadSum
 from peakshift.results.tables import CurveTable, DemandTables
 
 
 class Metering:
-    def __init__(self, inputs: Inputs, folder: Path | None = None) -> None:
-        """With no folder, only the figures are kept."""
+    def __init__(self, inputs: Inputs, folder: Path | None = None, *, has_meters: bool) -> None:
+        """With no folder, only the figures are kept. With no meters to feed `curve`, the ledger does."""
 
         def curve(file: str) -> LoadCurve:
             table = None if folder is None else CurveTable(folder / file)
@@ -23,34 +24,31 @@ class Metering:
 
         self._inputs = inputs
         self.curve = curve("load.csv")
-        self._baseline = Baseline(curve("baseline.csv"), inputs.base.steps())
-        tables = None if folder is None else DemandTables(folder, inputs.rules)
-        self.ledger = Ledger(inputs.warmup_us, inputs.horizon_us, self._baseline, tables)
+        self._load = None if has_meters else LoadSum(self.curve, inputs.base.steps())
+        self._baseline = LoadSum(curve("baseline.csv"), inputs.base.steps())
+        self._demands = DemandFigures(inputs.warmup_us)
+        tables = [] if folder is None else [DemandTables(folder, inputs.rules)]
+        self.ledger = Ledger(inputs.horizon_us, [self._demands, self._add_loads, *tables])
+
+    def _add_loads(self, batch: Batch) -> None:
+        last_arrival_us = int(batch.arrival_us[-1])
+        self._baseline.add(*batch.unscheduled(), last_arrival_us)
+        if self._load is not None:
+            self._load.add(*batch.scheduled(), last_arrival_us)
 
     def close(
         self, tally: Mapping[str, int] | None = None, cut_short_us: int | None = None
     ) -> dict[str, Any]:
         """`tally` is what the agents counted."""
-        inputs, ledger = self._inputs, self.ledger
-        ledger.close()
-        end_us = ledger.end_us() if cut_short_us is None else cut_short_us
-        metered, baseline = self.curve.close(end_us), self._baseline.close(end_us)
-        mean_wait_us = ledger.mean_wait_us
+        inputs = self._inputs
+        self.ledger.close()
+        end_us = self.ledger.end_us() if cut_short_us is None else cut_short_us
+        metered, baseline = (self._load or self.curve).close(end_us), self._baseline.close(end_us)
         return {
-            "fingerprint": ledger.fingerprint,
-            "demands": {
-                "requested": ledger.requested,
-                "completed": ledger.completed,
-                "missed_deadline": ledger.missed_deadline,
-                "refused": ledger.refused,
-            },
+            **self._demands.summary(),
             "energy_kwh": metered.energy_kwh,
             "base_energy_kwh": inputs.base.integral(end_us),
             "load": {"mean_kw": metered.mean_kw, "peak_kw": metered.peak_kw},
-            "wait": {
-                "mean_h": None if mean_wait_us is None else mean_wait_us / US_PER_H,
-                "max_h": ledger.max_wait_us / US_PER_H,
-            },
             "cost": {
                 "total": metered.cost,
                 "mean": metered.mean_cost,

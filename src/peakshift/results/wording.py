@@ -1,11 +1,11 @@
 """Results in words and table cells, the same on a terminal and on a page."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
 from math import inf
 from typing import Any
 
-from peakshift.model.text import number, percent
+from peakshift.model.text import counted, number, percent
 from peakshift.results.estimates import BASELINES, MEASURES, estimate_at
 
 Summary = Mapping[str, Any]
@@ -134,3 +134,27 @@ def _verdict(summary: Summary, pair: Summary) -> str:
         "within noise": f"{first} and {second} differ by {gap(pair)}, which is within the noise.",
         "equal": f"{first} and {second} cost the same.",
     }[pair["verdict"]]
+
+
+def higher_peak(peak_kw: float, unscheduled_kw: float, subject: str = "This schedule") -> list[str]:
+    """A note, if scheduling has raised the peak. A lower cost does not rule that out."""
+    if peak_kw <= unscheduled_kw:
+        return []
+    before, after = number(unscheduled_kw), number(peak_kw)
+    if before == after:
+        return [f"{subject} raises the peak by {peak_kw - unscheduled_kw:.2g} kW, from {before} kW."]
+    return [f"{subject} raises the peak, from {before} kW with no scheduling to {after} kW."]
+
+
+def raised_peaks(subject: str, runs: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The same for many runs, given their figures."""
+    peaks_kw = [(run["load.peak_kw"], run["baseline.peak_kw"]) for run in runs]
+    raised = [(after, before) for after, before in peaks_kw if after > before]
+    if not raised:
+        return []
+    after, before = max(raised, key=lambda pair: pair[0] - pair[1])
+    subject = f"In {len(raised):,} of {counted(len(runs), 'run')}, {subject}"
+    return [
+        note + " That is the largest rise." * (len(set(raised)) > 1)
+        for note in higher_peak(after, before, subject)
+    ]

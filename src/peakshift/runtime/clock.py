@@ -16,7 +16,7 @@ from peakshift.runtime.message import Message
 from peakshift.runtime.pacer import Pacer
 
 MAX_ROUNDS_PER_INSTANT: Final = 10_000
-_YIELD_EVERY_S = 0.02
+YIELD_EVERY_S = 0.02
 _OBJECTS_PER_COLLECTION = 200_000
 
 Messages = list[Message[Any]]
@@ -48,7 +48,7 @@ class Clock:
 
     async def run(self, cues: Iterator[Cue]) -> None:
         """Play the cues, which come in order of time, and go on until the agents have nothing left to do."""
-        with _rare_collections():
+        with rare_collections():
             await self._run(cues)
 
     async def _run(self, cues: Iterator[Cue]) -> None:
@@ -76,11 +76,11 @@ class Clock:
                     break
                 self._stuck_at -= 1  # a decision that sends nothing can loop too
                 if self.rounds > self._stuck_at:
-                    raise self._stuck({decide.__self__.address for decide in deciders})  # type: ignore[attr-defined]
+                    raise stuck(host.now_us, {decide.__self__.address for decide in deciders})  # type: ignore[attr-defined]
                 await deciders.pop(0)()
             if monotonic() > yield_at:
                 await asyncio.sleep(0)  # lets Ctrl-C and progress through when nothing else awaits
-                yield_at = monotonic() + _YIELD_EVERY_S
+                yield_at = monotonic() + YIELD_EVERY_S
         self._prompt = True
         await self._step()
 
@@ -102,23 +102,16 @@ class Clock:
             messages, host.outbox, host.held = host.outbox, [], False
             self.rounds += 1
             if self.rounds > self._stuck_at:
-                raise self._stuck({name for m in messages for name in (m.sender, m.receiver)})
+                raise stuck(host.now_us, {name for m in messages for name in (m.sender, m.receiver)})
             if carrier is not None:
                 self._in_flight = messages
                 messages = await carrier(messages)
                 self._in_flight = []
             host.deliver(messages)
 
-    def _stuck(self, names: set[str]) -> RunError:
-        return RunError(
-            f"The clock is stuck at {self.host.now_us / US_PER_H:g} h: after {MAX_ROUNDS_PER_INSTANT:,} "
-            f"rounds in one instant, these agents are still at work: {', '.join(sorted(names)[:8])}. "
-            "A policy that keeps asking to be woken at the present time causes this."
-        )
-
 
 @contextmanager
-def _rare_collections() -> Iterator[None]:
+def rare_collections() -> Iterator[None]:
     """By default, Python's collector takes a third of a large run in going over agents that all live on."""
     before = gc.get_threshold()
     if not 0 < before[0] < _OBJECTS_PER_COLLECTION:  # turned off, or raised by another run
@@ -129,3 +122,11 @@ def _rare_collections() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(*before)
+
+
+def stuck(now_us: int, names: set[str]) -> RunError:
+    return RunError(
+        f"The clock is stuck at {now_us / US_PER_H:g} h: after {MAX_ROUNDS_PER_INSTANT:,} "
+        f"rounds in one instant, these agents are still at work: {', '.join(sorted(names)[:8])}. "
+        "A policy that keeps asking to be woken at the present time causes this."
+    )

@@ -2,7 +2,9 @@
 
 import math
 import os
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +32,7 @@ from peakshift.scenario.text.sources import read_source
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
 MAX_EXPECTED_DEMANDS = 1_000_000_000
+_DEADLINE = attrgetter("deadline_us")
 
 
 def load_scenario(
@@ -104,9 +107,9 @@ def _build(root: Node) -> Scenario:
     except ValidationError as error:
         raise root.error(*first_fault(error)) from None
     trace_path, rows = read_replay(root, settings)
-    horizon_us = to_us(settings.horizon) if settings.horizon else max(row.deadline_us for row in rows)
+    horizon_us = to_us(settings.horizon) if settings.horizon else max(map(_DEADLINE, rows))
     _check_times(root, settings, horizon_us / US_PER_H)
-    trace = tuple(row for row in rows if row.arrival_us < horizon_us)
+    trace = tuple(rows[: bisect_left(rows, horizon_us, key=attrgetter("arrival_us"))])
     check_ids(root, settings, trace)
     reader = SeriesReader(root, settings, horizon_us, _reach_us(settings, trace, horizon_us))
     base, notes = reader.read(), reader.notes
@@ -167,7 +170,7 @@ def _check_times(root: Node, settings: Settings, horizon_h: float) -> None:
 def _reach_us(settings: Settings, trace: Sequence[DemandSpec], horizon_us: int) -> int:
     """About when the run will end."""
     windows_h = [appliance.mean_window_h for group in settings.homes for appliance in group.appliances]
-    return max(horizon_us + to_us(max(windows_h, default=0)), max((d.deadline_us for d in trace), default=0))
+    return max(horizon_us + to_us(max(windows_h, default=0)), max(map(_DEADLINE, trace), default=0))
 
 
 def _blame(root: Node, key: str) -> tuple[str]:

@@ -63,10 +63,13 @@ class Scenario:
     def rules(self) -> set[str]:
         """The fields of DemandSpec, beyond `kind`, that some demand may set."""
         appliances = [appliance for group in self.settings.homes for appliance in group.appliances]
+        ruled = [
+            d for d in self.trace if d.min_power_mw or d.min_on_us or d.min_off_us or d.hidden or d.refused
+        ]
         return {
             rule
             for rule, setting in _RULES.items()
-            if any(map(attrgetter(setting), appliances)) or any(map(attrgetter(rule), self.trace))
+            if any(map(attrgetter(setting), appliances)) or any(map(attrgetter(rule), ruled))
         }
 
     def expected_demands(self) -> float:
@@ -75,6 +78,8 @@ class Scenario:
     def demands(self) -> Iterator[DemandSpec]:
         """Every demand, ordered by arrival and then id. Each call starts again, and gives the same ones."""
         drawn = draw_demands(self.settings, self.calendar, self.horizon_us)
+        if not self.settings.homes:
+            return iter(self.trace)
         return heapq.merge(self.trace, drawn, key=_IN_ORDER) if self.trace else drawn
 
     def inputs(self) -> Inputs:

@@ -9,6 +9,7 @@ from peakshift.analysis.samples import draws_demands
 from peakshift.model.errors import InputError, PeakshiftError, RunError
 from peakshift.policies.loader import BUILT_IN
 from peakshift.results.folder import Results
+from peakshift.results.wording import raised_peaks
 from peakshift.scenario.load import Source, load_scenario
 from peakshift.scenario.scenario import Scenario
 from peakshift.studies.axes import label_of, repeated
@@ -41,7 +42,7 @@ def compare(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Results:
-    """Run policies on the same demands, in memory, and rank them by total cost with paired 95% intervals.
+    """Run policies on the same demands, and rank them by total cost with paired 95% intervals.
 
     - `policies`: each as for `run`; by default the built-in ones. No scheduling is always among them.
     - `seeds`: how many from the scenario's seed up, or a list. 10 by default, or 1 for a trace alone.
@@ -133,6 +134,7 @@ def _findings(comparison: Comparison, outcomes: Outcomes) -> dict[str, Any]:
             )
             left_out.append({"policy": name, "reason": reason, "failed": not refused})
         notes += [f"{name}: {note}" for outcome in done.values() for note in outcome.notes]
+        notes += raised_peaks(name, [outcome.figures for outcome in done.values() if not outcome.error])
         notes += [outcome.no_optimum for outcome in done.values() if outcome.no_optimum][:1]
     shared = [seed for seed in batch.seeds if by_seed and all(seed in done for done in by_seed.values())]
     runs = {name: [done[seed].figures for seed in shared] for name, done in by_seed.items() if shared}

@@ -10,6 +10,7 @@ from peakshift.model.errors import InputError, RunError
 from peakshift.policies.policy import Policy
 from peakshift.results.estimates import BASELINES, estimates
 from peakshift.results.folder import Results
+from peakshift.results.wording import raised_peaks
 from peakshift.scenario.load import Source, load_scenario
 from peakshift.studies.axes import Axis, Vary, read_axes, steps_of
 from peakshift.studies.batch import Batch, Case, Outcomes, choose_seeds
@@ -30,7 +31,7 @@ def sweep(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Results:
-    """Run a scenario at every combination of values, in memory. `.runs` is a data frame with a row a run.
+    """Run a scenario at every combination of values. `.runs` is a data frame with a row a run.
 
     - `vary`: the values of each setting, as {"policy.threshold": [6, 7, 8]} or ["policy.threshold=6,7,8"].
     - `seeds`: how many, counting up from the scenario's seed, or a list of them. One by default.
@@ -138,6 +139,9 @@ def _findings(batch: Batch, outcomes: Outcomes) -> dict[str, Any]:
         if any(figures.get("policy.threshold_method") == "hindsight" for figures in good):
             notes.append("An automatic threshold is tuned in hindsight, on this trace. That flatters it.")
         notes += [outcome.no_optimum for outcome in done if outcome.no_optimum][:1]
+    notes += raised_peaks(
+        "the schedule", [each.figures for _, each in sorted(outcomes.items()) if not each.error]
+    )
     vary = {
         key: list(dict.fromkeys(case.labels[key] for case in batch.cases)) for key in batch.cases[0].labels
     }

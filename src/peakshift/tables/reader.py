@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -32,6 +32,7 @@ class Table:
     sheet: str | None = None
     other_sheets: tuple[str, ...] = ()
     _damaged: bool = False
+    text: bytes = field(default=b"", repr=False)  # in UTF-8, if it has a separator
 
     def column(self, name: str) -> int | None:
         """Where a column is. Letter case, spaces and punctuation do not count: `Power (kW)` is `power_kw`."""
@@ -142,7 +143,7 @@ def read_table(
             score, at = _find_header(head, known, 1 if len(wanted) == 1 else 2)
             header = head[at].cells[: _width(head[at])]
             others = tuple(other for other, rows in sheets.items() if rows and other != name)
-            table = Table(path, header, head[at].line, separator, source, at + 1, name, others, damaged)
+            table = Table(path, header, head[at].line, separator, source, at + 1, name, others, damaged, data)
             tables.append((score, table))
     if not tables:
         raise InputError(f"{path}: the file is empty. It needs a header that names the columns, then rows.")

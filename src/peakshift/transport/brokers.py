@@ -14,7 +14,8 @@ from peakshift.transport import embedded, mosquitto
 from peakshift.transport.address import BrokerAddress, parse_address
 from peakshift.transport.child_process import Child
 
-_NAMES = ("auto", "embedded", "mosquitto", "memory")
+NO_BROKER = ("memory", "direct")
+_NAMES = ("auto", "embedded", "mosquitto", *NO_BROKER)
 _LOOPBACK = "127.0.0.1"
 _PORT_ATTEMPTS = 5
 _START_LIMIT_S = 30.0
@@ -55,9 +56,9 @@ def check_choice(choice: str) -> None:
 
 @asynccontextmanager
 async def open_broker(choice: str) -> AsyncIterator[Broker | None]:
-    """The chosen broker, or None for `memory`. A private one is listening on entry and gone on exit."""
+    """The chosen broker, or None if there is none. A private one is listening on entry and gone on exit."""
     check_choice(choice)
-    if choice == "memory":
+    if choice in NO_BROKER:
         yield None
     elif choice not in _NAMES:
         yield Broker(parse_address(choice), "external", private=False)

@@ -5,7 +5,7 @@ from typing import Any
 from peakshift.agents.controller import Controller
 from peakshift.agents.messages import Completion, Request
 from peakshift.agents.network.channel import Channel
-from peakshift.model.cost import Cost
+from peakshift.model.inputs import Inputs
 from peakshift.model.network import Network
 from peakshift.policies.policy import Policy
 from peakshift.runtime.host import Host
@@ -15,8 +15,8 @@ from peakshift.runtime.message import Message
 class WaryController(Controller):
     """Its books hold what it has ordered. Only the meters know what the homes drew."""
 
-    def __init__(self, address: str, host: Host, policy: Policy, cost: Cost, network: Network) -> None:
-        super().__init__(address, host, policy, cost, network.seed)
+    def __init__(self, address: str, host: Host, policy: Policy, inputs: Inputs, network: Network) -> None:
+        super().__init__(address, host, policy, inputs)
         self._network = network
         self._channels: dict[str, Channel] = {}
 

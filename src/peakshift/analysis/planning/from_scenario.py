@@ -6,14 +6,15 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from peakshift.agents.messages import Reading
 from peakshift.analysis.planning.known_demands import SOLVERS, KnownDemands, check_request
 from peakshift.model.errors import RunError
+from peakshift.model.job import Job
 from peakshift.offline.problem import Objective, Stretches
 from peakshift.offline.solver import solve
 from peakshift.results.folder import FORMAT, Results, Scratch, check_folder, claim_folder, write_summary
 from peakshift.results.metering import Metering
 from peakshift.results.versions import versions
+from peakshift.results.wording import higher_peak
 from peakshift.scenario.load import Source, load_scenario
 
 
@@ -67,6 +68,7 @@ def plan(
         runnable = {"name": "planned", "mode": mode, "objective": objective}
         known.scenario.with_policy({"policy": runnable}).save(folder)
         summary |= _write_tables(known, solution.schedule, folder)
+        summary["notes"] += higher_peak(summary["load"]["peak_kw"], summary["baseline"]["peak_kw"])
         value = summary["cost"]["total"] if objective == "cost" else summary["load"]["peak_kw"]
         summary |= {
             "complete": True,
@@ -85,10 +87,7 @@ def plan(
 
 def _write_tables(known: KnownDemands, schedule: Stretches, folder: Path) -> dict[str, Any]:
     """Through a run's own books, so that a plan and its run have one fingerprint and one set of figures."""
-    metering = Metering(known.scenario.inputs(), folder)
+    metering = Metering(known.scenario.inputs(), folder, has_meters=False)
     for demand, changes in zip(known.demands, schedule.changes(len(known.problem)), strict=True):
-        metering.ledger.raised(demand)
-        for time_us, power_mw in zip(changes[::2], changes[1::2], strict=True):
-            metering.ledger.metered(time_us, Reading(0, demand.id, power_mw, finished=time_us == changes[-2]))
-    metering.curve.extend(*known.problem.load(schedule))
+        metering.ledger.add([Job(demand, changes, finished=True)])
     return metering.close() | {"stretches": len(schedule)}

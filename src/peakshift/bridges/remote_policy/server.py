@@ -7,7 +7,7 @@ from inspect import isawaitable, iscoroutinefunction
 from typing import NoReturn
 
 from peakshift.agents.addresses import DIALECT
-from peakshift.agents.controller import blame
+from peakshift.agents.decider import blame
 from peakshift.bridges.remote_policy.mirror import MirrorGrid
 from peakshift.bridges.remote_policy.protocol import (
     ANSWER_TOPIC,

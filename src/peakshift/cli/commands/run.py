@@ -61,14 +61,17 @@ def run(
     from peakshift.cli.output.progress import RunProgress
     from peakshift.cli.output.summary import show_results
     from peakshift.cli.output.terminal import say, warn
-    from peakshift.emulation.options import new_run_id
+    from peakshift.emulation.options import needs_messages, new_run_id
     from peakshift.emulation.run import run as run_scenario
     from peakshift.model.errors import InputError, RunError, suggestion
     from peakshift.model.units import US_PER_H
     from peakshift.results.log import MessageFilter, MessageLog
     from peakshift.runtime.wire import check_name
     from peakshift.scenario.load import load_scenario
+    from peakshift.transport.brokers import NO_BROKER
 
+    if broker == "direct" and (web or web_port is not None):
+        raise InputError(needs_messages("The dashboard (--web)"))
     chosen = MessageFilter(homes or (), types or (), demands or ())
     messages = (
         MessageLog(log_format or "text", chosen) if log or log_format or homes or types or demands else None
@@ -83,7 +86,7 @@ def run(
         messages.make_room(scenario.demands())
     if run_id is None:
         run_id = new_run_id(scenario.name)
-    if wire == "single" and broker != "memory" and scenario.expected_demands() > _LARGE_RUN:
+    if wire == "single" and broker not in NO_BROKER and scenario.expected_demands() > _LARGE_RUN:
         tip = "--wire bundled gives the same result, and is much faster if many demands share an instant."
         say(tip, label="Tip:")
     check_name(run_id, "run id")  # before it becomes part of a path

@@ -49,7 +49,7 @@ class RunProgress(RunObserver):
         self._horizon_us = max(scenario.horizon_us, 1)
         self._began = time.monotonic()
         if broker is None:
-            place = "in memory, with no broker"
+            place = "directly, with no messages" if start.direct else "in memory, with no broker"
         else:
             name = _PRIVATE.get(broker.kind, "a private broker") if broker.private else "the broker"
             place = f"on {name} at {broker.address}"

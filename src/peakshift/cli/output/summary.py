@@ -107,7 +107,8 @@ def _notes(summary: Summary, said: Collection[str]) -> Iterator[Text]:
     yield Text.assemble(
         f"{demands['completed']:,} of {counted(demands['requested'], 'demand')} completed, ",
         (f"{missed:,} late", "bold red") if missed else "none late",
-        f"; {counted(messages['sent'], 'message')} in {summary['timing']['wall_s']:.1f} s.",
+        "," if summary["broker"] == "direct" else f"; {counted(messages['sent'], 'message')}",
+        f" in {summary['timing']['wall_s']:.1f} s.",
     )
     if messages["ignored"]:
         yield Text(f"Ignored {counted(messages['ignored'], 'stray message')} on the run's topics.", "yellow")

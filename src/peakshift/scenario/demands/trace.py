@@ -1,10 +1,14 @@
 """Traces: tables of demands to replay."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from difflib import get_close_matches
+from itertools import repeat
 from operator import attrgetter
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from msgspec.structs import replace
 
 from peakshift.model.demand import KINDS, MAX_ID_LENGTH, MAX_NAME_LENGTH, DemandSpec, Kind
@@ -13,6 +17,7 @@ from peakshift.model.units import MAX_HOURS, MAX_KW, MW_PER_KW, US_PER_H, Dimens
 from peakshift.scenario.demands.periods import split_periods
 from peakshift.tables import NumberColumn, Table, is_missing, number_columns, read_table
 from peakshift.tables.cells import csv_cell, unguard_cell
+from peakshift.tables.columns import plain_columns, plain_numbers
 from peakshift.tables.rows import shown
 
 MAX_TRACE_ROWS = 10_000_000
@@ -29,6 +34,7 @@ _OPTIONAL: dict[str, tuple[str, object]] = {
     "refused": ("refused", False),
 }
 _COLUMNS = (*_REQUIRED, *_OPTIONAL, "period_h")
+_IN_FIELD_ORDER = ("id", "home", "appliance", *_REQUIRED[2:], *list(_OPTIONAL)[1:])
 _FLAGS = {
     **dict.fromkeys(("true", "yes", "y", "t", "1", "1.0"), True),
     **dict.fromkeys(("false", "no", "n", "f", "0", "0.0"), False),
@@ -53,6 +59,9 @@ def read_trace(
     if kind is not None and kind not in KINDS:
         raise InputError(f"{path}: {shown(kind)} is not a kind of demand. {suggestion(kind, KINDS)}")
     table = read_table(path, expected=_COLUMNS, encoding=encoding)
+    if decimal in (None, ".") and not period_us:
+        with suppress(ValueError):  # row by row, a fault gets its line and its cure
+            return _read_at_once(table, kind, default_kind)
     demand_from, period_from = _row_reader(table, kind, default_kind, decimal)
     demands: list[DemandSpec] = []
     lines: dict[str, int] = {}
@@ -143,6 +152,51 @@ def _find_columns(table: Table) -> dict[str, int]:
     raise InputError(f"{table.path}:{table.header_line}: {cause}. {' '.join(advice)}")
 
 
+def _read_at_once(table: Table, kind: Kind | None, default_kind: Kind) -> list[DemandSpec]:
+    """Several times as fast as by rows. Raises ValueError unless the table is plain and sound."""
+    at = _find_columns(table)
+    if "period_h" in at:
+        raise ValueError("periods")
+    names: dict[str, str] = {}
+
+    def each_once(cells: list[str], read: Callable[[str], Any]) -> Iterator[Any]:
+        return map({cell: read(cell) for cell in set(cells)}.__getitem__, cells)
+
+    def column(name: str, cells: list[str]) -> Any:
+        if name.endswith(("_h", "_kw")):
+            scale, limit, least = _range(name)
+            values = plain_numbers(cells)
+            if values.min() < 0 or values.max() > limit or round(values.min() * scale) < least:
+                raise ValueError(name)
+            return np.rint(values * scale).astype(np.int64)
+        if name in ("home", "appliance"):
+            return each_once(cells, lambda cell: names.setdefault(cell, _name(name, cell)))
+        if name == "kind":
+            return each_once(cells, lambda cell: kind or _kind(cell, default_kind))
+        return cells if name == "id" else each_once(cells, lambda cell: _flag(name, cell))
+
+    demands: list[DemandSpec] = []
+    ids: set[str] = set()
+    arrivals_us = []
+    for cells in plain_columns(table):
+        found = {name: column(name, cells[index]) for name, index in at.items()}
+        ids.update(found["id"])
+        arrivals_us.append(found["arrival_h"])
+        impossible = found["arrival_h"] + found["duration_h"] > found["deadline_h"]
+        if (impossible | (found.get("min_power_kw", 0) > found["power_kw"])).any():
+            raise ValueError("impossible")
+        found.setdefault("kind", repeat(kind or default_kind))
+        fields = [found[name] if name in found else repeat(_OPTIONAL[name][1]) for name in _IN_FIELD_ORDER]
+        demands += map(
+            DemandSpec, *(each.tolist() if isinstance(each, np.ndarray) else each for each in fields)
+        )
+    if not 0 < len(demands) == len(ids) <= MAX_TRACE_ROWS or "" in ids or max(map(len, ids)) > MAX_ID_LENGTH:
+        raise ValueError("ids")
+    if np.diff(np.concatenate(arrivals_us)).min(initial=1) <= 0:
+        demands.sort(key=attrgetter("arrival_us", "id"))
+    return demands
+
+
 def _row_reader(
     table: Table, kind: Kind | None, default_kind: Kind, decimal: str | None
 ) -> tuple[Callable[[list[str]], DemandSpec], Callable[[list[str]], int]]:
@@ -196,12 +250,16 @@ def _row_reader(
     return demand_from, period_from
 
 
+def _range(name: str) -> tuple[int, int, int]:
+    """Microseconds or milliwatts to the column's unit, the most in that unit, and the least in them."""
+    scale, limit = (US_PER_H, MAX_HOURS) if name.endswith("_h") else (MW_PER_KW, MAX_KW)
+    return scale, limit, int(name in ("duration_h", "power_kw"))
+
+
 def _amount_reader(name: str, column: NumberColumn) -> Callable[[str], int]:
     """A function from a cell to whole microseconds or milliwatts."""
-    scale, limit, unit, step = (
-        (US_PER_H, MAX_HOURS, "hours", "1 µs") if name.endswith("_h") else (MW_PER_KW, MAX_KW, "kW", "1 mW")
-    )
-    least = 1 if name in ("duration_h", "power_kw") else 0
+    scale, limit, least = _range(name)
+    unit, step = ("hours", "1 µs") if name.endswith("_h") else ("kW", "1 mW")
     read = column.read
 
     def amount(cell: str) -> int:

@@ -84,7 +84,7 @@ def pack(variant: Variant, blobs: Blobs) -> Package:
     scenario = variant.scenario
     if scenario.policy.name == "remote":
         raise InputError(
-            f"{scenario.policy.place()}: a remote policy needs a broker, and these runs are in memory. "
+            f"{scenario.policy.place()}: a remote policy needs a broker, and these runs have none. "
             "Use peakshift run for it."
         )
     objects: dict[str, object] = {}

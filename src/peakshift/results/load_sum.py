@@ -1,4 +1,4 @@
-"""The load with no scheduling: the same demands, each started on arrival, on top of the base load."""
+"""A load worked out from the demands' changes of power, on top of the base load."""
 
 from collections.abc import Iterator
 
@@ -8,8 +8,8 @@ from peakshift.model.cost import Ints
 from peakshift.model.curve import LoadCurve, Steps, Totals
 
 
-class Baseline:
-    """Takes demands in order of arrival, and keeps only the changes that are still ahead."""
+class LoadSum:
+    """It feeds a curve, and keeps only the changes that are still ahead."""
 
     def __init__(self, curve: LoadCurve, base: Iterator[Steps]) -> None:
         self._base = base
@@ -19,17 +19,25 @@ class Baseline:
         self._load_mw = 0
         self._times_us: Ints = np.empty(0, np.int64)
         self._steps_mw: Ints = np.empty(0, np.int64)
+        self._new: list[tuple[Ints, Ints]] = []
+        self._new_count = 0
 
-    def add(self, arrivals_us: Ints, durations_us: Ints, powers_mw: Ints) -> None:
-        self._times_us = np.concatenate([self._times_us, arrivals_us, arrivals_us + durations_us])
-        self._steps_mw = np.concatenate([self._steps_mw, powers_mw, -powers_mw])
-        self._settle(int(arrivals_us[-1]))
+    def add(self, times_us: Ints, steps_mw: Ints, before_us: int) -> None:
+        """Changes in any order. All that come later are at or after `before_us`."""
+        self._new.append((times_us, steps_mw))
+        self._new_count += len(times_us)
+        if self._new_count >= len(self._times_us):  # or many changes far ahead would make the work quadratic
+            self._settle(before_us)
 
     def close(self, end_us: int) -> Totals:
         self._settle(end_us + 1)
         return self._curve.close(end_us)
 
     def _settle(self, before_us: int) -> None:
+        self._times_us, self._steps_mw = np.concatenate(
+            [(self._times_us, self._steps_mw), *self._new], axis=1
+        )
+        self._new, self._new_count = [], 0
         while self._base_us < before_us and (chunk := next(self._base, None)) is not None:
             self._release(self._base_us)  # so that a long lull between demands piles up no chunks
             times_us, loads_mw = chunk

@@ -1,0 +1,143 @@
+"""A run with no messages: the homes' part is folded into the controller's loop.
+
+It holds no rule of its own. `Decider` has those of an instant, `Booking` those of a demand's power and `Job`
+those of its finish, and the agents call the same three.
+"""
+
+import asyncio
+from collections.abc import Mapping
+from heapq import heappop, heappush
+from itertools import islice
+from time import monotonic
+from typing import Final
+
+from peakshift.agents.addresses import CONTROLLER
+from peakshift.agents.decider import Decider
+from peakshift.agents.messages import request_for
+from peakshift.agents.meter import one_by_one
+from peakshift.agents.site import Ledger
+from peakshift.model.inputs import Inputs
+from peakshift.model.job import Job
+from peakshift.model.units import NEVER
+from peakshift.policies.policy import Policy
+from peakshift.runtime.clock import MAX_ROUNDS_PER_INSTANT, YIELD_EVERY_S, rare_collections, stuck
+from peakshift.runtime.pacer import Pacer
+
+_AT_ONCE: Final = 1024  # demands
+_LOOK_AT_TIME_EVERY: Final = 8  # decisions
+
+
+class DirectSite:
+    """It is its own clock. A job's `timer` is the time at which it falls due."""
+
+    def __init__(self, inputs: Inputs, policy: Policy, ledger: Ledger, pacer: Pacer | None = None) -> None:
+        self.now_us = self.completed = 0
+        self._inputs, self._ledger, self._pacer = inputs, ledger, pacer
+        self._decider = Decider(policy, inputs)
+        self._demands = inputs.demands()
+        self._read: list[Job] = []  # and not yet in the ledger
+        self._coming: list[Job] = []  # those of them that have not arrived, the next one last
+        self._times_us: list[int] = [NEVER]  # a heap
+        self._jobs_at: dict[int, list[Job]] = {NEVER: []}  # those that may finish or fall due at each
+        self._base = one_by_one(inputs.base.steps())
+
+    @property
+    def settled_us(self) -> int:
+        return self.now_us
+
+    def counts(self) -> tuple[int, int]:
+        """Messages and rounds."""
+        return 0, 0
+
+    async def run(self) -> None:
+        with rare_collections():
+            await self._run()
+
+    def close(self) -> Mapping[str, int]:
+        self._ledger.add(self._read[: len(self._read) - len(self._coming)])
+        return {}
+
+    async def _run(self) -> None:
+        decider, pacer, coming = self._decider, self._pacer, self._coming
+        times_us, jobs_at, wakes_us = self._times_us, self._jobs_at, set[int]()
+        books, requests, completions, due = decider.books, decider.requests, decider.completions, decider.due
+        changed, open_jobs = books.changed, dict[str, Job]()
+        arrival_us, base_us, base_mw = self._read_ahead(), *next(self._base, (NEVER, 0))
+        self._at(base_us)
+        decisions, repeats, yield_at = 0, 0, monotonic()
+        while open_jobs or arrival_us != NEVER or self._goes_on(base_us):
+            now_us = times_us[0] if times_us[0] < arrival_us else arrival_us
+            if pacer is not None and not await pacer.reach(now_us):
+                continue
+            if now_us != self.now_us:
+                self.now_us, repeats = now_us, 0
+            elif (repeats := repeats + 1) > MAX_ROUNDS_PER_INSTANT:
+                raise stuck(now_us, {CONTROLLER})
+
+            while arrival_us == now_us:
+                job = coming.pop()
+                open_jobs[job.demand.id] = job
+                requests.append(request_for(job.demand))
+                arrival_us = coming[-1].demand.arrival_us if coming else self._read_ahead()
+            if times_us[0] == now_us:
+                for job in jobs_at.pop(heappop(times_us)):
+                    if job.timer == now_us:
+                        job.timer = None
+                        due.append(job.demand.id)
+                    if job.finish_us == now_us:
+                        job.timer = None
+                        job.finish(now_us)
+                        completions.append(job.demand.id)
+                        del open_jobs[job.demand.id]
+                        self.completed += 1
+                if now_us in wakes_us:
+                    wakes_us.remove(now_us)
+                    decider.woken = True
+                if base_us == now_us:
+                    decider.set_base(base_mw)
+                    base_us, base_mw = next(self._base, (NEVER, 0))
+                    self._at(base_us)
+                if not (completions or requests or due or decider.woken):
+                    continue
+
+            while (hook := decider.decide(now_us)) is not None:
+                await hook
+            while changed:
+                demand_id, booking = changed.popitem()
+                job = open_jobs[demand_id]
+                if booking.power_mw != job.power_mw:
+                    job.draw(now_us, booking.power_mw)
+                    if job.power_mw:
+                        self._at(job.finish_us).append(job)
+                job.timer = booking.due_us
+                if job.timer is not None:
+                    self._at(job.timer).append(job)
+            while books.wakes_us:
+                wakes_us.add(time_us := books.wakes_us.pop())
+                self._at(time_us)
+            decisions += 1
+            if not decisions % _LOOK_AT_TIME_EVERY and monotonic() > yield_at:
+                await asyncio.sleep(0)  # lets Ctrl-C and progress through
+                yield_at = monotonic() + YIELD_EVERY_S
+
+    def _at(self, time_us: int) -> list[Job]:
+        jobs = self._jobs_at.get(time_us)
+        if jobs is None:
+            jobs = self._jobs_at[time_us] = []
+            heappush(self._times_us, time_us)
+        return jobs
+
+    def _read_ahead(self) -> int:
+        """Gives the time of the next arrival."""
+        self._ledger.add(self._read)
+        self._read = []  # in case drawing more fails
+        self._read = list(map(Job, islice(self._demands, _AT_ONCE)))
+        self._coming += self._read[::-1]
+        return self._coming[-1].demand.arrival_us if self._coming else NEVER
+
+    def _goes_on(self, base_us: int) -> bool:
+        """Whether anything is left once every demand has finished. A wake-up alone keeps no run going."""
+        if base_us <= self._ledger.end_us():
+            return True
+        until_us = self.now_us if base_us == NEVER else max(self.now_us, self._inputs.horizon_us)
+        return self._times_us[0] <= until_us
