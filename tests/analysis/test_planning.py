@@ -138,6 +138,7 @@ def test_a_run_too_large_to_plan_keeps_its_results_and_says_why_it_has_no_bound(
     assert results["optimum.note"].startswith("No off-line bound")
 
 
+@pytest.mark.slow
 def test_the_command_prints_its_figures_and_never_overwrites():
     trace(*PAIR)
     shown = cli("plan", "trace.csv", "--mode", "preemptive", "--out", "plan")

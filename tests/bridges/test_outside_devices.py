@@ -74,6 +74,7 @@ def test_mosquitto_pub_and_sub_are_enough_to_be_a_smart_device(mosquitto, needs)
 
 
 @pytest.mark.parametrize("hosts", [0, 2])
+@pytest.mark.slow
 def test_the_saved_scenario_replays_the_outside_requests_exactly(mosquitto, hosts):
     results = visited(mosquitto, [json.dumps(WASH | {"id": f"wash-{n}"}) for n in range(5)], hosts=hosts)
     assert results["outside"] == {"accepted": 5, "rejected": 0}

@@ -253,6 +253,7 @@ def test_a_policy_that_is_passed_over_says_so(mosquitto):
 
 
 @pytest.mark.parametrize("language", ["python", "javascript"])
+@pytest.mark.slow
 def test_questions_left_from_an_earlier_run_do_not_capture_a_policy(mosquitto, javascript, language):
     run_id = f"stale-{language}"
     policy = (

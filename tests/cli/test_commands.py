@@ -110,6 +110,7 @@ def test_bad_input_gives_status_2_and_its_cause_in_json(folder, peakshift, words
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_a_signal_gives_status_130_and_keeps_the_results_so_far(folder, launch, number):
     process = launch(f"{RUN} --speed 1 --type reading --json --out o")
     assert any("reading" in line for line in process.stderr)
@@ -182,6 +183,7 @@ def test_a_large_run_on_a_broker_suggests_the_bundled_wire():
     assert "--wire bundled" not in cli(*words, "--broker", "memory").stderr
 
 
+@pytest.mark.slow
 def test_check_refuses_a_policy_that_a_run_would_refuse():
     assert cli("check", "neighbourhood", "--policy", "optimal").returncode == 2
     assert cli("check", "markov", "--policy", "optimal").returncode == 0

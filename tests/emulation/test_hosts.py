@@ -115,6 +115,7 @@ def test_a_policy_that_thinks_for_longer_than_the_keepalive_does_no_harm(mosquit
     assert measured(results) == expected
 
 
+@pytest.mark.slow
 def test_junk_on_every_subscribed_topic_is_counted_and_changes_nothing(expected):
     stale = {"time_us": 0, "from": "main", "to": "local-1", "v": 1, "link": "0" * 12, "seq": 0}
     payloads = [

@@ -171,6 +171,7 @@ _CELLS = st.sampled_from(
 
 @settings(max_examples=60, suppress_health_check=list(HealthCheck))
 @given(st.lists(st.tuples(st.integers(0, 6), _CELLS), min_size=1, max_size=6))
+@pytest.mark.slow
 def test_any_damage_leaves_the_sound_rows_and_a_valid_trace(imported, damage):
     rows = [[f"s{n}", "u", *WINDOW.split(","), "7.5", "" if n % 2 else "5", "1:30:00"] for n in range(26)]
     for row, (at, cell) in zip(rows[3:], damage, strict=False):

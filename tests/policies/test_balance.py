@@ -75,6 +75,7 @@ def test_it_saves_with_every_kind_and_misses_no_deadline(name):
     assert results["cost.total"] < 0.8 * results["baseline.cost_total"]
 
 
+@pytest.mark.slow
 def test_it_saves_when_durations_are_hidden():
     scenario = markov(100)
     scenario["homes"][0]["appliances"][0]["hidden"] = True

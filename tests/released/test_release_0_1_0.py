@@ -106,6 +106,7 @@ def test_the_released_run_is_repeated(command):
     assert json.loads(command("run", "run", "--json"))["fingerprint"] == summary["fingerprint"]
 
 
+@pytest.mark.slow
 def test_the_released_plan_runs_at_its_cost(command):
     summary = stored("plan")
     again = json.loads(command("run", "plan", "--json"))

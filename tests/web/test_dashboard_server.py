@@ -36,6 +36,7 @@ def small():
     return run("small.json").fingerprint
 
 
+@pytest.mark.slow
 def test_only_the_pages_own_requests_steer_a_run_and_a_stalled_reader_does_not_hold_it(serve, small):
     process, url = serve("run", "small.json", "--broker", "memory", "--speed", 1, "--json")
     while not (seen := view(url))["pace"]:
@@ -76,6 +77,7 @@ def test_the_page_is_served_under_a_strict_policy_and_nothing_else_is_served():
     assert "unsafe" not in policy
 
 
+@pytest.mark.slow
 def test_a_busy_port_is_passed_over_unless_it_was_asked_for(monkeypatch, small):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from cases import cli, markov, run, trace
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle, StepPatch
+from matplotlib.patches import Polygon, Rectangle, StepPatch
 
 import peakshift
 from peakshift.analysis.planning.from_scenario import plan
@@ -213,8 +213,9 @@ def test_a_run_over_a_network_shows_its_outages_and_what_they_cost():
     results = run(trace(*rows, policy="default", network={"outages": outages}), out="out")
     words = " ".join(text_of(report(results)).split())
     assert "Started unanswered 2 " in words and "Difference Total cost 16.00 8.000 8.000" in words
-    (band,) = [each for each in drawn(schedule_page(results).charts[0]).patches if type(each) is Rectangle]
-    assert (band.get_x(), band.get_width()) == (0.5, 5)
+    patches = drawn(schedule_page(results).charts[0]).patches
+    (band,) = [each for each in patches if type(each) in (Rectangle, Polygon)]  # by Matplotlib's version
+    assert tuple(band.get_path().get_extents(band.get_patch_transform()).intervalx) == (0.5, 5.5)
 
 
 def test_the_load_curve_says_what_the_clock_shows_at_hour_0():

@@ -141,6 +141,8 @@ class Results:
         if (name == "results.csv") != (self.kind in _BATCHES):
             tables = ".runs" if self.kind in _BATCHES else ".demands, .schedule, .load or .baseline"
             raise InputError(f"{self.folder} holds a {self.kind}, which has no {name}. Use {tables}.")
+        # Before 3.1, pandas may misread a number's last bit unless asked. Since then, asking is deprecated.
+        inexact = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
         try:
             table = pd.read_csv(
                 path,
@@ -148,6 +150,7 @@ class Results:
                 dtype=dict.fromkeys(text, "str"),
                 na_values=[""],
                 keep_default_na=False,
+                **({"float_precision": "round_trip"} if inexact else {}),
             )
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}. Give the whole folder, as it was written.") from None
