@@ -17,7 +17,10 @@ from peakshift.scenario.text.document import Node
 from peakshift.tables.series import read_series
 
 _SIGNS = {"base_load": 1, "solar": -1}
-_TABLE_OPTIONS = {"column", "time_column", "unit", "date_order", "decimal", "encoding", "gaps", "sheet"}
+_TABLE_OPTIONS = {
+    *("column", "time_column", "where", "sheet", "unit", "time_marks", "running_total", "gaps"),
+    *("date_order", "swapped_dates", "decimal", "encoding"),
+}
 
 
 @dataclass
@@ -58,7 +61,7 @@ class SeriesReader:
         if self.calendar.start is None and series.first is not None:
             self.calendar = Calendar(form.start or series.first, self.settings.timezone or zone)
             notes.append(f"The scenario has no start, so it begins at {self.calendar.start:%Y-%m-%d %H:%M}.")
-        times_us, loads_kw = series.times_us, series.loads_kw
+        times_us, loads_kw = series.times_us, series.values
         lengths_us = np.diff(times_us, append=series.end_us)
         mean_kw = math.fsum(loads_kw * lengths_us) / int(lengths_us.sum())
         factor = self._factor(key, form, float(loads_kw.max()), mean_kw, float(np.abs(loads_kw).max()))

@@ -10,31 +10,13 @@ from typing import Any
 from peakshift.model.errors import InputError
 from peakshift.model.units import US_PER_DAY, US_PER_H
 from peakshift.tables.rows import shown
+from peakshift.tables.swapped import SWAPPED_DATES, look_swapped, swapped_day
+from peakshift.tables.zones import ZONE_HOURS
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 # A clock reading in microseconds from 1970, and its offset from UTC if the cell gives one.
 Stamp = tuple[int, int | None]
 
-_ZONE_NAMES = {
-    -10: "HST",
-    -9: "AKST",
-    -8: "PST AKDT",
-    -7: "MST PDT",
-    -6: "CST MDT",
-    -5: "EST CDT",
-    -4: "EDT",
-    0: "UTC UT GMT WET Z",
-    1: "CET MEZ BST WEST",
-    2: "EET CEST MESZ",
-    3: "EEST",
-    8: "AWST",
-    9: "JST KST",
-    10: "AEST",
-    11: "AEDT",
-    12: "NZST",
-    13: "NZDT",
-}
-ZONE_HOURS = {name: hours for hours, names in _ZONE_NAMES.items() for name in names.split()}
 _MONTHS = (
     "jan january januar janvier janv januari enero ene gennaio",
     "feb february februar février févr februari febrero febbraio",
@@ -63,6 +45,7 @@ _NUMERIC_DAY = re.compile(
     r"(?:[^\W\d]{2,10}\.?,? )?(\d{1,4}) ?([-./ 年]) ?(\d\d?) ?[-./ 月] ?(\d{1,4})[.日]?,?"
 )
 _NUMBER = re.compile(r"(\d{5,19})(?:[.,](\d+))?")
+_DAY_END = re.compile(r"[ T]24:00")
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 _EXCEL_1970 = 25_569
 _VOTES = 500
@@ -76,8 +59,18 @@ class Dates:
     """
 
     def __init__(
-        self, place: object, evidence: Callable[[], Iterable[str]], order: str | None = None
+        self,
+        place: object,
+        evidence: Callable[[], Iterable[str]],
+        order: str | None = None,
+        swapped: str | None = None,
     ) -> None:
+        if swapped is not None and swapped.lower() not in SWAPPED_DATES:
+            raise InputError(
+                f"{place}: {shown(swapped)} is not a way to treat swapped dates. "
+                "Write swapped_dates: mend or keep."
+            )
+        self._swapped = swapped and swapped.lower()
         if order is not None and order.lower() not in DATE_ORDERS:
             raise InputError(
                 f"{place}: {shown(order)} is not an order of day, month and year. "
@@ -106,6 +99,38 @@ class Dates:
             cause = error.args[0] if isinstance(error, _Unreal) else "is not a date and time"
             raise ValueError(f"is {shown(cell)}, which {cause}. Write it like 2024-03-25 16:30.") from None
 
+    def refuse_swapped(self, rows: Iterable[tuple[int, list[str]]]) -> None:
+        """Stops if a spreadsheet seems to have swapped days and months. A row is its line and its dates."""
+        if self._swapped:
+            return
+        lines, days = [], []
+        for line, cells in rows:
+            try:
+                found = [self.read(cell)[0] // US_PER_DAY - bool(_DAY_END.search(cell)) for cell in cells]
+            except InputError:
+                raise
+            except ValueError:
+                continue
+            lines.append((line, cells))
+            days.append((found[0], found[-1]))
+        if look_swapped(days):
+            at, side = next(
+                (at, s) for at, row in enumerate(days) for s in (0, -1) if swapped_day(row[s]) != row[s]
+            )
+            meant = date.fromordinal(swapped_day(days[at][side]) + _EPOCH_DAY)
+            raise InputError(
+                f"{self._place}:{lines[at][0]}: day and month seem swapped wherever the day is 12 or less, "
+                f"as a spreadsheet does to dates of another country: the rows make more sense if "
+                f"{shown(lines[at][1][side])} is {meant.day} {meant:%B %Y}. Swap them back with "
+                "swapped_dates: mend, or read them as they stand with swapped_dates: keep."
+            )
+
+    def _mended(self, days: int) -> int:
+        if self._swapped != "mend":
+            return days
+        self.notes["swapped"] = "Day and month are swapped back wherever the day is 12 or less."
+        return swapped_day(days)
+
     def _read_carefully(self, cell: str) -> Stamp:
         text = _plain(cell)
         if number := _NUMBER.fullmatch(text):
@@ -124,7 +149,8 @@ class Dates:
     def _from_number(self, whole: str, fraction: str) -> Stamp:
         if len(whole) == 5 and 20_000 <= int(whole) < 80_000:
             self.notes.setdefault("serial", f"Numbers such as {whole} are read as a spreadsheet's dates.")
-            return round((float(f"{whole}.{fraction}") - _EXCEL_1970) * 86_400) * 1_000_000, None
+            days = self._mended(int(whole) - _EXCEL_1970)
+            return days * US_PER_DAY + round(float(f"0.{fraction}") * 86_400) * 1_000_000, None
         for digits, unit in ((0, "seconds"), (3, "milliseconds"), (6, "microseconds"), (9, "nanoseconds")):
             if 3 * 10**8 <= int(whole) // 10**digits < 5 * 10**9:
                 if unit not in self.notes:
@@ -156,7 +182,7 @@ class Dates:
             self.notes.setdefault(
                 "year", f"Years written like {year}, as in {shown(text)}, are read as {full}."
             )
-        return days * US_PER_DAY
+        return self._mended(days) * US_PER_DAY
 
     @cached_property
     def _order(self) -> str:

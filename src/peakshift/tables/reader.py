@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -11,14 +11,19 @@ from pathlib import Path
 from peakshift.model.errors import InputError
 from peakshift.tables.delimited import SEPARATORS, declared_separator, delimited_rows
 from peakshift.tables.json_rows import json_rows, looks_like_json
-from peakshift.tables.rows import Row, shown
+from peakshift.tables.rows import Row, listing, shown
 from peakshift.tables.text import LOST, DamagedTextError, decode, read_bytes
 from peakshift.tables.titles import title_key, title_name
 from peakshift.tables.workbook import workbook_sheets
 
 HEADER_WITHIN_ROWS = 100
 
+ALL_SHEETS = "all"
+SHEET_TITLE = "Sheet"
+
+Where = Mapping[str, str | Collection[str]]
 _Source = Callable[[], Iterator[Row]]
+_DATE = re.compile(r"\d{1,4}([-./])\d\d?\1\d{2,4}\b")
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,8 @@ class Table:
     other_sheets: tuple[str, ...] = ()
     _damaged: bool = False
     text: bytes = field(default=b"", repr=False)  # in UTF-8, if it has a separator
+    _blank_titles: int = 0  # after the last title
+    _kept: tuple[tuple[int, frozenset[str]], ...] = ()
 
     def column(self, name: str) -> int | None:
         """Where a column is. Letter case, spaces and punctuation do not count: `Power (kW)` is `power_kw`."""
@@ -67,11 +74,36 @@ class Table:
     def titles(self, columns: Collection[int] | None = None) -> str:
         """Some columns' titles, or all of them, for a message."""
         names = self.header if columns is None else [self.header[at] for at in columns]
-        return ", ".join(map(shown, names[:30])) + ", …" * (len(names) > 30)
+        return listing(names)
 
     def sample(self, size: int = 200) -> list[list[str]]:
         """The cells of the first sound rows, from which to judge what the columns hold."""
         return [row.cells for row in islice((row for row in self.rows() if not row.fault), size)]
+
+    def above(self) -> list[list[str]]:
+        """The cells of the title rows above the header."""
+        return [row.cells for row in islice(self._source(), max(self._rows_above - 1, 0))]
+
+    def distinct(self, at: int) -> list[str]:
+        """What a column holds, each value once."""
+        return list(dict.fromkeys(row.cells[at] for row in self.rows() if row.cells[at] and not row.fault))
+
+    def where(self, wanted: Where | None, option: str = "where") -> "Table":
+        """Only the rows that have, in each of these columns, the value given or one of the values."""
+        table = self
+        for title, given in (wanted or {}).items():
+            at = table.named_column(title, f"a title in {option}")
+            values = [given] if isinstance(given, str) else list(given)
+            found = table.distinct(at)
+            for value in values:
+                if value.strip().casefold() not in map(str.casefold, found):
+                    raise InputError(
+                        f"{self.path}: {option} asks for {shown(value)} in {self.titles([at])}, but no row "
+                        f"{'that is left ' * bool(table._kept)}has it. Choose from: {listing(found)}."
+                    )
+            keys = frozenset(value.strip().casefold() for value in values)
+            table = replace(table, _kept=(*table._kept, (at, keys)))
+        return table
 
     def rows(self) -> Iterator[Row]:
         """The rows under the header, from the first each time. Each has one cell for each column."""
@@ -86,6 +118,8 @@ class Table:
                     continue
                 row.fault = row.fault or self._misfit(cells)
                 row.cells = cells = cells[:width] + [""] * (width - len(cells))
+            if self._kept and not row.fault and any(cells[at].casefold() not in k for at, k in self._kept):
+                continue
             # Files that were joined end to end repeat their header.
             if cells[-1] != last or [cell.lstrip("\ufeff") for cell in cells] != header:
                 yield row
@@ -94,6 +128,11 @@ class Table:
         width = len(self.header)
         # Only a separator too many or too few can push values into the wrong columns.
         if self.separator is None or (len(cells) > width and not any(cells[width:])):
+            return ""
+        # Remarks may stand under blank titles. But 14,4 without quotes is a number cut in two.
+        if width < len(cells) <= width + self._blank_titles and not (
+            self.separator == "," and cells[width].isdecimal() and cells[width - 1].lstrip("-").isdecimal()
+        ):
             return ""
         counts = f"the row has {len(cells)} cell{'s' * (len(cells) != 1)}, but the header has {width}."
         if len(cells) < width:
@@ -112,7 +151,8 @@ def read_table(
     """Opens a table, whose content and not its name tells its format.
 
     The header is the row with the most `expected` names, or else the first that is about as full as the rest.
-    `expected` may also be a test of a title. Of a workbook's sheets, the one with the best header is read.
+    `expected` may also be a test of a title. Of a workbook's sheets, the one with the best header is read;
+    `sheet="all"` adds the rows of those that have its columns, and a last column that names each row's sheet.
     With `spare_sound_rows`, a few damaged bytes are faults of their rows, and not of the file.
     """
     data = read_bytes(path)
@@ -122,7 +162,7 @@ def read_table(
     if data.startswith(b"PK\x03\x04"):
         sheets = workbook_sheets(data, path)
         readings = [(None, name, sheets[name].__iter__) for name in _chosen_sheets(sheets, sheet, path)]
-    elif sheet is not None:
+    elif sheet is not None and sheet.lower() != ALL_SHEETS:
         raise InputError(f"{path}: this is not a workbook, so it has no sheet {shown(sheet)}. Name none.")
     else:
         text, damaged = _text(data, path, encoding, spare_sound_rows)
@@ -144,10 +184,46 @@ def read_table(
             header = head[at].cells[: _width(head[at])]
             others = tuple(other for other, rows in sheets.items() if rows and other != name)
             table = Table(path, header, head[at].line, separator, source, at + 1, name, others, damaged, data)
-            tables.append((score, table))
+            tables.append((score, replace(table, _blank_titles=len(head[at].cells) - len(header))))
     if not tables:
         raise InputError(f"{path}: the file is empty. It needs a header that names the columns, then rows.")
-    return max(tables, key=lambda scored: scored[0])[1]
+    best = max(tables, key=lambda scored: scored[0])[1]
+    return (
+        _joined(best, [table for _, table in tables]) if sheet is not None and sheets and tables[1:] else best
+    )
+
+
+def _joined(best: Table, sheets: list[Table]) -> Table:
+    """One table from the sheets that share most of the best one's titles, in whichever order."""
+
+    def keys(table: Table) -> list[tuple[str, int]]:
+        plain = [title_key(title) for title in table.header]
+        return [(key, plain[:at].count(key)) for at, key in enumerate(plain)]
+
+    wanted, rows, names = keys(best), [], []
+    for table in sheets:
+        own = keys(table)
+        if len(set(own) & set(wanted)) * 2 <= len(wanted):
+            continue
+        renamed = [at for at, key in enumerate(wanted) if key[0] and key not in own]
+        if renamed and (others := [at for at, key in enumerate(own) if key[0] and key not in wanted]):
+            raise InputError(
+                f"{best.path}: the sheet {shown(str(table.sheet))} has {table.titles(others)}, where "
+                f"{shown(str(best.sheet))} has {best.titles(renamed)}. Give them the same titles and units, "
+                "or read one sheet at a time."
+            )
+        places = [own.index(key) if key in own else None for key in wanted]
+        names.append(str(table.sheet))
+        for row in table.rows():
+            rows.append(Row(row.line, [*("" if at is None else row.cells[at] for at in places), names[-1]]))
+    above = list(islice(best._source(), best._rows_above))
+    return replace(
+        best,
+        header=[*best.header, SHEET_TITLE],
+        _source=(above + rows).__iter__,
+        sheet=", ".join(names),
+        other_sheets=tuple(name for name in best.other_sheets if name not in names),
+    )
 
 
 def _chosen_sheets(names: Collection[str], sheet: str | None, path: Path) -> list[str]:
@@ -157,8 +233,10 @@ def _chosen_sheets(names: Collection[str], sheet: str | None, path: Path) -> lis
         name for name in names if title_key(name) == title_key(sheet)
     ]:
         return found[:1]
+    if sheet.lower() == ALL_SHEETS:
+        return list(names)
     raise InputError(
-        f"{path}: there is no sheet {shown(sheet)}. Choose from: {', '.join(map(shown, names))}."
+        f"{path}: there is no sheet {shown(sheet)}. Choose from: {listing(list(names))}, or {ALL_SHEETS}."
     )
 
 
@@ -185,6 +263,8 @@ def _find_header(head: list[Row], known: Callable[[str], object], enough: int) -
     widths = Counter(len(row.cells) for row in head if len(row.cells) > 1 and not row.fault)
     regular = max(widths.values(), default=0)
     hits = [len({title_key(cell) for cell in row.cells if known(cell)}) for row in head]
+    # A row with a date is a value, or a title such as "From, 2024-03-01, to, 2024-03-31".
+    hits = [0 if any(map(_DATE.match, row.cells)) else count for count, row in zip(hits, head, strict=True)]
     # One hit may be a title row such as "Home: 12".
     if max(hits) >= enough:
         return (max(hits), regular), hits.index(max(hits))

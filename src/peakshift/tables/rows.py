@@ -5,7 +5,7 @@ import msgspec
 from peakshift.model.text import printable
 
 _MISSING = frozenset(
-    {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "\\n", "-", "--", "–", "—"}
+    {"", "na", "n/a", "n/e", "n.a.", "#n/a", "<na>", "nan", "null", "none", "\\n", "-", "--", "–", "—"}
 )
 
 
@@ -31,3 +31,8 @@ def is_missing(cell: str) -> bool:
 def shown(cell: str) -> str:
     """A cell in quotes, short and on one line, with nothing in it that a terminal would obey."""
     return '"' + printable(cell if len(cell) <= 40 else cell[:40] + "…") + '"'
+
+
+def listing(cells: list[str]) -> str:
+    """Some cells or titles, for a message."""
+    return ", ".join(map(shown, cells[:30])) + ", …" * (len(cells) > 30)

@@ -3,7 +3,7 @@
 import io
 import warnings
 import zipfile
-from datetime import timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +52,12 @@ def _cell(value: object) -> str:
         return str(value).lower()
     if isinstance(value, int | float):
         return Numeral(repr(value).removesuffix(".0"))
+    if isinstance(value, datetime) and value.year in (1900, 1904):
+        # From 24 hours on, a cell in the format h:mm comes as a date just after the workbook's day 0.
+        value -= datetime(1904, 1, 1) if value.year == 1904 else datetime(1899, 12, 30 + (value.month < 3))
     if isinstance(value, timedelta):
+        if value >= timedelta() and not value.microseconds:
+            minutes, seconds = divmod(int(value.total_seconds()), 60)
+            return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
         return f"{value.total_seconds():f}".rstrip("0").rstrip(".") + "s"
     return str(value).strip()  # dates and times come out in ISO form

@@ -7,7 +7,7 @@ from pydantic import model_validator
 from peakshift.model.units import read_quantity
 from peakshift.scenario.settings.dates import Moment, Zone
 from peakshift.scenario.settings.shapes import DailyKw, Weekly
-from peakshift.scenario.settings.values import Fault, Kw, Number, Reference, Section, one_of
+from peakshift.scenario.settings.values import Fault, Flag, Kw, Number, Reference, Section, one_of
 
 _Gaps = Literal["hold", "zero", "interpolate", "error"]
 _SCALINGS = ("scale", "peak", "mean")
@@ -39,18 +39,26 @@ class SeriesForm(Section):
     """The title of the column that holds the values."""
     time_column: Reference | None = None
     """The title of the column that holds the times."""
+    where: dict[Reference, Reference] | None = None
+    """Reads only the rows with these values, as in {PriceArea: DK2}, of a table that holds several series."""
+    time_marks: Annotated[Literal["start", "end"], one_of(("start", "end"))] | None = None
+    """Whether a time marks the start or the end of its interval. By default, its title tells."""
+    running_total: Flag | None = None
+    """Whether the values are a meter's running total, where the title and the values do not show it."""
     unit: Reference | None = None
     """The values' unit, where the title does not name it: a power such as kW, or an energy such as kWh."""
     gaps: Annotated[_Gaps, one_of(get_args(_Gaps))] = "hold"
     """What stands in for missing values: hold, zero, interpolate or error."""
     date_order: Reference | None = None
     """The order of day, month and year, such as dmy, where the file's dates do not show it."""
+    swapped_dates: Annotated[Literal["mend", "keep"], one_of(("mend", "keep"))] | None = None
+    """What to do if a spreadsheet seems to have swapped days and months: mend or keep."""
     decimal: Annotated[Literal[".", ","], one_of((".", ","))] | None = None
     """The decimal mark, "." or ",", where the file's numbers do not show it."""
     encoding: Reference | None = None
     """The file's encoding, such as cp1252, where the file does not show it."""
     sheet: Reference | None = None
-    """The workbook's sheet."""
+    """The workbook's sheet, or all."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

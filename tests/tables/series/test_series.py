@@ -15,7 +15,7 @@ def series(text, **options):
 
 
 def steps(found):
-    return list(zip((found.times_us / HOUR_US).tolist(), found.loads_kw.round(9).tolist(), strict=True))
+    return list(zip((found.times_us / HOUR_US).tolist(), found.values.round(9).tolist(), strict=True))
 
 
 def hourly(*values, day="2024-03-25", hours=None):
@@ -83,7 +83,7 @@ def test_the_german_load_reads_with_its_clock_change_and_its_gap(shared_data):
     cells = [line.split(";")[2] for line in path.read_text("utf-8-sig").splitlines()[1:]]
     known = [float(cell.replace(".", "").replace(",", ".")) for cell in cells if cell != "-"]
     found = read_series(path, timezone="Europe/Berlin")
-    assert found.loads_kw.tolist() == pytest.approx([mwh * 4000 for mwh in known])
+    assert found.values.tolist() == pytest.approx([mwh * 4000 for mwh in known])
     assert found.times_us.tolist() == [row * HOUR_US // 4 for row, cell in enumerate(cells) if cell != "-"]
     notes = " ".join(found.notes)
     assert "last 1,823 rows are missing" in notes and "forward on 2025-03-30" in notes

@@ -1,0 +1,117 @@
+"""Which column of a time series holds its values, and whether the table holds more than one series."""
+
+import re
+from itertools import groupby
+
+from peakshift.model.errors import InputError
+from peakshift.tables import Table, is_missing
+from peakshift.tables.dates import cell_form
+from peakshift.tables.rows import listing
+from peakshift.tables.series.money import price_unit
+from peakshift.tables.series.time_columns import HOUR, TIME, TimeColumns
+from peakshift.tables.series.units import AMOUNT, is_price
+from peakshift.tables.titles import title_name, title_unit, title_words
+
+_LOAD = re.compile(r"load|demand|last\b|consum|consom|verbrauch|verbruik|forbruk|usage")
+_DERIVED = re.compile(r"forecast|ahead|predict|progno|pr[eé]vision|residual|\bin[ck]l")
+_SOLAR = re.compile(r"solar|\bpv|photovolt|generation|erzeugung|production")
+_PRICE = re.compile(r"price|preis|pri[sx]|prijs|precio|prezzo|preco|hinta|\bcena|tarif|\brate|\brrp|\blb?mp")
+_SERIES = re.compile(
+    r"(?:area|zone|region|country|node|meter|mpan|mprn|nmi|ean|zahler|zahlpunkt|household|customer|site"
+    r"|sensor|entity|channel|obis)(?: ?(?:id|name|no|nr|number|code|point))?$"
+)
+
+
+def is_series_title(title: str) -> bool:
+    words = title_words(title)
+    found = any(pattern.search(words) for pattern in (TIME, HOUR, _LOAD, _PRICE))
+    return found or bool(title_unit(title, "power", "energy"))
+
+
+def sampled_columns(table: Table) -> list[list[str]]:
+    """The first cells of each column that are not missing."""
+    place = f"{table.path}:{table.header_line}"
+    if any(cell_form(title) in ("stamp", "day") for title in table.header[:2]):
+        raise InputError(f"{place}: the file has no header. Add a first line such as time,load_kw.")
+    sample = table.sample()
+    if not sample:
+        fault = next((f"{table.path}:{row.line}: {row.fault}" for row in table.rows()), None)
+        raise InputError(fault or f"{place}: there are no rows under the header. Add one for each time.")
+    return [[row[at] for row in sample if not is_missing(row[at])] for at in range(len(table.header))]
+
+
+def value_column(
+    table: Table, cells: list[list[str]], times: TimeColumns, prices: bool, currencies: tuple[str, ...]
+) -> tuple[int, list[int]]:
+    """The column of values, and the others that could have been meant."""
+    header = table.header
+    numeric = [
+        at
+        for at in range(len(header))
+        if at not in times.used
+        and not any(cell_form(cell) in ("stamp", "day", "clock") for cell in cells[at][:2])
+        if title_name(header[at]) not in ("", "id", "index", "row")
+        or title_unit(header[at], "power", "energy")
+        if sum(bool(AMOUNT.fullmatch(cell)) for cell in cells[at]) * 2 >= len(cells[at])
+    ]
+    numeric = _narrowed(numeric, [at for at in numeric if not _SERIES.search(title_words(header[at]))])
+    if prices:
+        units = {at: price_unit(header[at]) for at in numeric}
+        titled = [at for at in numeric if units[at].currencies or _PRICE.search(title_words(header[at]))]
+        numeric = _narrowed(numeric, titled)
+        numeric = _narrowed(numeric, [at for at in numeric if set(currencies) & set(units[at].currencies)])
+    else:
+        numeric = _narrowed(numeric, [at for at in numeric if not is_price(header[at])])
+        numeric = _narrowed(numeric, [at for at in numeric if title_unit(header[at], "power", "energy")])
+    if len(numeric) > 1:
+        filled = [at for at in numeric if cells[at] or not all(map(is_missing, table.distinct(at)))]
+        numeric = _narrowed(numeric, filled)
+    if len(numeric) == 1:
+        return numeric[0], []
+    loads = [at for at in numeric if not prices and _LOAD.search(title_words(header[at]))]
+    loads.sort(key=lambda at: _DERIVED.search(title_words(header[at])) is not None)
+    # With a column of solar beside one of load, only the scenario knows which it is after.
+    if loads and not any(_SOLAR.search(title_words(header[at])) for at in numeric):
+        return loads[0], [at for at in numeric if at != loads[0]]
+    cause = "several columns could be the values" if numeric else "no column beside the times holds numbers"
+    raise InputError(
+        f"{table.path}:{table.header_line}: {cause}. "
+        f"Name one with the setting column: {table.titles(numeric or None)}."
+    )
+
+
+def refuse_mixed_series(table: Table, cells: list[list[str]], used: set[int | None]) -> None:
+    """Stops if the rows go back and forth between areas or meters, even if no two have the same time."""
+    for at, title in enumerate(table.header):
+        if at not in used and _SERIES.search(title_words(title)) and not title_unit(title, "power", "energy"):
+            names = set(cells[at])
+            if 1 < len(names) <= len(cells[at]) // 2 and len(list(groupby(cells[at]))) >= 2 * len(names):
+                raise InputError(f"{table.path}:{table.header_line}: {_several(table, at)}")
+
+
+def same_time_advice(table: Table, lines: tuple[int, ...], used: set[int | None]) -> str | None:
+    """How to choose between two lines with one time, if a column tells them apart."""
+    rows = [row.cells for row in table.rows() if row.line in lines]
+    total = sum(1 for _ in table.rows())
+    choices = [
+        at
+        for at in range(len(table.header))
+        if at not in used and len({row[at] for row in rows}) > 1
+        if not any(cell_form(row[at]) in ("stamp", "day", "clock") for row in rows)
+        if len(table.distinct(at)) <= max(2, total // 2)
+    ]
+    choices = _narrowed(choices, [at for at in choices if _SERIES.search(title_words(table.header[at]))])
+    choices = _narrowed(choices, [at for at in choices if not AMOUNT.fullmatch(rows[0][at])])
+    return _several(table, choices[0]) if choices else None
+
+
+def _several(table: Table, at: int) -> str:
+    names = table.distinct(at)
+    return (
+        f"The table holds a series for each {table.titles([at])}: {listing(names)}. "
+        f"Choose one, as in where: {{{table.header[at]}: {names[0]}}}."
+    )
+
+
+def _narrowed(columns: list[int], better: list[int]) -> list[int]:
+    return better or columns

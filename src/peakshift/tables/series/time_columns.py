@@ -1,0 +1,168 @@
+"""Which columns of a time series hold its times, and in which form."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+from peakshift.model.errors import InputError
+from peakshift.model.units import US_PER_DAY
+from peakshift.tables import Table, is_missing
+from peakshift.tables.dates import column_form
+from peakshift.tables.series.slots import Slot, clock_slot, numbered_slot, period_length, split_range
+from peakshift.tables.titles import title_name, title_unit, title_words
+from peakshift.tables.zones import ZONE_TITLE, zone_in_title
+
+TIME = re.compile(
+    r"time|date|datum|dato\b|^data$|zeit|tid|tijd|heure|fecha|aika|stamp|start|period|interval|utc|epoch"
+    r"|^ts?$|^mtu|^(?:day|tag|dag|jour|dia)$"
+)
+END = re.compile(
+    r"\b(?:ending|ende|bis|to|until|fin|fine|till?|tot|hasta|slutt?|he)\b|end$|^end|\bend\b|ending$|^eind"
+    r"|^slutt?(?:tid|dato)"
+)
+HOUR = re.compile(
+    r"^(?:(?:delivery|trade|trading|opr|market|local) ?)?(?:hours?|hr|he|h|stunde|heures?|hora|ora|uur|timer?"
+    r"|timme|tunti|godzina|godz|hodina)(?: ?(?:of day|ending|beginning|starting|end|start|utc|cet|local))?$"
+)
+PERIOD = re.compile(r"period|interval|^(?:sp|slot|ptu|isp|block|quarter|half hour|hh)$")
+_PARTS = (
+    r"year|yr|jahr|annee|ano|anno|jaar|ar",
+    r"month|mo|monat|mois|mes|mese|maand|maned|manad",
+    r"day|dy|tag|jour|dia|giorno|dag",
+)
+_NOT_THE_TIME = re.compile(r"updat|creat|modif|publi|export|issued")
+_MIDNIGHT = re.compile(r"[ T]00?:00(?::00(?:\.0+)?)?$")
+
+
+@dataclass
+class TimeColumns:
+    dated: tuple[int, ...]  # a date that may have a time; or a year, a month and a day
+    elapsed: str | None = None  # the unit, if the times count from the start of the run
+    clock: int | None = None  # times of day, or ranges of them
+    numbered: int | None = None  # hours or periods of the day, by number
+    minute: int | None = None
+    until: int | None = None  # the other end of each interval
+    zone: int | None = None
+    slots: dict[int, Slot] = field(default_factory=dict)  # where each part of the day has a column
+    slots_end: bool = False
+
+    @property
+    def shown(self) -> list[int]:
+        return [*self.dated, *(at for at in (self.clock, self.numbered, self.minute) if at is not None)]
+
+    @property
+    def used(self) -> set[int | None]:
+        return {*self.shown, self.until, self.zone, *self.slots}
+
+
+def time_columns(table: Table, cells: list[list[str]], name: str | None, has_zone: bool) -> TimeColumns:
+    """`cells` is a sample of each column. With `has_zone`, times that name their own zone are preferred."""
+    words = [title_words(title) for title in table.header]
+    forms = [_form(one[:: len(one) // 30 + 1], title) for one, title in zip(cells, words, strict=True)]
+    if name is not None:
+        choices = [table.named_column(name, "time_column")]
+    else:
+        choices = sorted(
+            range(len(words)),
+            key=lambda at: (
+                bool(_NOT_THE_TIME.search(words[at])),
+                bool(END.search(words[at])),
+                has_zone and zone_in_title(table.header[at]) is None,
+            ),
+        )
+    days = [
+        at for at, form in enumerate(forms) if form == "day" or (form == "number" and TIME.search(words[at]))
+    ]
+    parts = tuple(at for part in _PARTS for at, title in enumerate(words) if re.fullmatch(part, title))
+    for at in choices:
+        if name is not None and forms[at] in ("clock", "numbered") and (days or len(parts) == 3):
+            found = _with_time_of_day(tuple(days[:1]) or parts, [at], forms, words)
+        elif forms[at] == "stamp":
+            found = TimeColumns((at,))
+            if all(map(_MIDNIGHT.search, cells[at])) or forms[at + 1 : at + 2] == ["clock"]:
+                found = _with_time_of_day((at,), _after(at, words), forms, words)
+        elif at in days or (name is not None and forms[at] == "number"):
+            whole_days = forms[at] == "day" or all(len(cell) == 5 for cell in cells[at])
+            found = _with_time_of_day((at,), _after(at, words) if whole_days else [], forms, words)
+        else:
+            continue
+        return _completed(found, table, forms, words)
+    if name is None and len(parts) == 3:
+        return _completed(_with_time_of_day(parts, _after(0, words), forms, words), table, forms, words)
+    for at in choices:
+        unit = title_unit(table.header[at], "time")
+        if unit and (name or title_name(table.header[at]) in ("", "t", "time", "elapsed", "elapsedtime")):
+            return TimeColumns((at,), unit)
+    cause = f"{table.titles(choices[:1])} holds no" if name else "no column holds"
+    raise InputError(
+        f"{table.path}:{table.header_line}: {cause} dates such as 2024-03-25 16:30, or hours from the start "
+        f"under the title time_h. Name the right one with time_column; there are {table.titles()}."
+    )
+
+
+def _form(cells: list[str], words: str) -> str | None:
+    """See `cell_form`. Ranges count as their start, and `numbered` is for hours or periods by number."""
+
+    def mostly(found: list[object]) -> bool:
+        return sum(map(bool, found)) * 2 > len(found)
+
+    if form := column_form(split_range(cell)[0] for cell in cells):
+        return form
+    titled = HOUR.search(words) or PERIOD.search(words)
+    # 12.30 is a time of day only under a title that says so.
+    plain = [cell for cell in cells if titled or TIME.search(words) or not re.fullmatch(r"[\d.]+", cell)]
+    if plain and mostly([clock_slot(cell) for cell in cells if not is_missing(cell)]):
+        return "clock"
+    if titled and mostly([numbered_slot(cell) for cell in cells]):
+        return "numbered"
+    return None
+
+
+def _after(at: int, words: list[str]) -> list[int]:
+    """The columns in which to look for a date's time of day, the likeliest first."""
+    own_end = bool(END.search(words[at]))
+    return sorted(range(len(words)), key=lambda one: (bool(END.search(words[one])) != own_end, one < at))
+
+
+def _with_time_of_day(
+    dated: tuple[int, ...], choices: list[int], forms: list[str | None], words: list[str]
+) -> TimeColumns:
+    if clocks := [at for at in choices if forms[at] == "clock"]:
+        return TimeColumns(dated, clock=clocks[0])
+    if numbered := [at for at in choices if forms[at] == "numbered"]:
+        minutes = (at for at, title in enumerate(words) if re.fullmatch(r"min(?:ut[eo]?s?)?", title))
+        return TimeColumns(dated, numbered=numbered[0], minute=next(minutes, None))
+    return TimeColumns(dated)
+
+
+def _completed(found: TimeColumns, table: Table, forms: list[str | None], words: list[str]) -> TimeColumns:
+    found.zone = next((at for at, title in enumerate(words) if ZONE_TITLE.search(title)), None)
+    last = found.shown[-1]
+    if found.clock is None and found.numbered is None:
+        _find_slots(found, table.header)
+    if forms[last] in ("clock", "stamp") and not found.slots and not END.search(words[last]):
+        zone = zone_in_title(table.header[last])
+        ends = [at for at, title in enumerate(words) if forms[at] == forms[last] and END.search(title)]
+        found.until = next((at for at in ends if at > last and zone_in_title(table.header[at]) == zone), None)
+        if found.until is not None and forms[last : found.until].count(forms[last]) > 1:
+            found.until = None  # it may belong to the start between, in another zone
+    return found
+
+
+def _find_slots(found: TimeColumns, header: list[str]) -> None:
+    """A row for each day, and a column for each of its hours."""
+    slots = {at: slot for at, title in enumerate(header) if (slot := clock_slot(title))}
+    if len(slots) >= 3:
+        first, *_, last = slots
+        # 00:30 … 24:00 can only be ends, and some write the last as 0:00.
+        if not slots[last].length_us and slots[last].start_us % US_PER_DAY == 0 < slots[first].start_us:
+            slots[last], found.slots_end = Slot(US_PER_DAY), True
+        found.slots = slots
+        return
+    numbers = {at: pair for at, title in enumerate(header) if (pair := numbered_slot(title))}
+    for word, count in Counter(word for word, _ in numbers.values()).most_common(1):
+        own = {at: number for at, (other, number) in numbers.items() if other == word}
+        low, high = min(own.values()), max(own.values())
+        if low <= 1 and high - low + 1 in (24, 25, 48, 50, 96, 100, 144, 288) and count > high - low:
+            length = period_length(high - low + 1)
+            found.slots = {at: Slot((number - low) * length, length) for at, number in own.items()}
