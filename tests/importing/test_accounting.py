@@ -34,7 +34,7 @@ GOOD = "".join(f"g{n},u{n},{WINDOW},7.5\n" for n in range(8))
         (f"x,u,{WINDOW},0", "no_energy"),
         (f"x,u,{WINDOW},-2", "no_energy"),
         (f"x,u,{WINDOW},", "no_energy"),
-        (f"x,u,{WINDOW},28.81", "impossible"),
+        (f"x,u,{WINDOW},28.93", "impossible"),
         (f"x,u,{WINDOW},1e300", "out_of_bounds"),
         (f"x,{'u' * 201},{WINDOW},7", "out_of_bounds"),
         (f"g1,u1,{WINDOW},7.5", "duplicate"),

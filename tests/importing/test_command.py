@@ -75,8 +75,8 @@ def test_a_bad_place_to_write_is_named(log, out, cause):
             "norway-ev-charging.csv",
             {"power": "7.2kW", "timezone": "Europe/Oslo"},
             6878,
-            {"no_end": 34, "empty_window": 17, "impossible": 91},
-            85_156.98,
+            {"no_end": 34, "empty_window": 17, "impossible": 91 - 29},  # 29 are short by a minute at most
+            85_524.38,
         ),
         ("workplace-ev-charging.csv", {"power": "50kW"}, 3395, {"no_energy": 55}, 19_723.69),
         ("boulder-ev-charging.csv", {}, 3000, {"no_energy": 214, "empty_window": 1}, 20_368.830),
@@ -100,7 +100,14 @@ def test_november_of_the_norway_log_is_the_published_trace(shared_data, imported
         expected = {row["id"]: row for row in csv.DictReader(file)}
     rows = {f"s{row['id']}": row for row in report["table"]}
     # That trace lacks one session that just fits: 6.6 kWh at 7.2 kW in 55 minutes.
-    assert set(rows) == {*expected, "s3572"}
+    # It also lacks those that fit only to the minute, and have no slack.
+    gained = set(rows) - {*expected, "s3572"}
+    assert len(gained) == report["adjusted"]["rounded_window"] == len(rows) - len(expected) - 1
+    assert all(
+        float(rows[key]["arrival_h"]) + float(rows[key]["duration_h"])
+        == pytest.approx(float(rows[key]["deadline_h"]))
+        for key in gained
+    )
     for key, other in expected.items():
         row = rows[key]
         assert row["home"] == other["home"]

@@ -93,6 +93,7 @@ def test_the_log_gives_its_own_power(imported, titles, first, second):
             "25 Mar 2024,18:00,26 Mar 2024,07:00",
             "25 Mar 2024,19:30,25 Mar 2024,23:30",
         ),
+        ("Start date,Start,End date,End", "45376,18:00,45377,07:00", "45376,19:30,45376,23:30"),
         ("Date,Time,Duration (min)", "2024-03-25,18:00,780", "2024-03-25,19:30,240"),
         ("start,Parking time", f"{A0},13:00", f"{B0},4:00"),
         ("start,end", "1711389600,1711436400", "1711395000,1711409400"),

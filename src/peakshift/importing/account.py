@@ -21,6 +21,7 @@ REASONS = {
     "bad_number": "The file may have another decimal mark (--decimal), or the column be wrong (--column).",
     "no_energy": "These are likely sessions that never drew power. If not, check --column energy=TITLE.",
     "no_power": "--power gives a power to the rows that show none.",
+    "absurd_power": "A unit (--unit) or a column (--column) may be wrong. --power stands in for such rows.",
     "impossible": "A unit may be wrong (--unit), or the end is not a deadline (--column run_end=TITLE).",
     "out_of_bounds": "A unit may be wrong: see --unit.",
     "duplicate": "The file may join exports that overlap.",
@@ -29,7 +30,7 @@ ADJUSTMENTS = {
     "next_day": "a time of day falls before the start, so it is taken on a later day",
     "repeated_hour": "a time came twice as the clocks went back; the first that fits is taken",
     "assumed_offset": "a time has no offset from UTC, and is given that of the others",
-    "rounded_window": "the run outlasts its window by a minute at most, so the deadline is put off to fit",
+    "rounded_window": "the run outlasts its window only by the log's rounding, so the deadline is put off",
     "default_slack": "there is no end, so the deadline follows from --slack",
     "default_power": "the row shows no power, so --power is used",
     "no_home": 'there is no home, so it is "unknown"',
@@ -48,6 +49,7 @@ class Rejection(Exception):
 @dataclass
 class Account:
     rows: int = 0
+    too_fast: int = 0  # rows whose energy came in no time, or at an absurd power
     rejected: Counter[str] = field(default_factory=Counter)
     adjusted: Counter[str] = field(default_factory=Counter)
     first_rejected: dict[str, str] = field(default_factory=dict)

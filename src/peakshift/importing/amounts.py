@@ -63,6 +63,12 @@ class Amount:
             raise Rejection("bad_number", f"{self.title} is {cell}, with no unit. Give one with --unit.")
         return number * scale
 
+    def rounding(self, sample: list[list[str]]) -> float:
+        """Half a last digit, in hours, kW or kWh. Whole numbers are taken as exact."""
+        numbers = [number for cells in sample if (number := self.bare(cells))]
+        digits = next((n for n in range(4) if all(round(number, n) == number for number in numbers)), 0)
+        return 0.5 / 10**digits * UNITS[self.dimension].get(self.unit or "", 0) if digits else 0
+
     def bare(self, cells: list[str]) -> float | None:
         """The cell's number, if it is above 0 and leaves its unit unsaid."""
         cell = cells[self.at]

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from itertools import islice
 
 from peakshift.importing import vocabulary
@@ -13,6 +13,7 @@ from peakshift.model.units import Dimension
 from peakshift.tables import Table, is_missing
 from peakshift.tables.dates import cell_form
 from peakshift.tables.titles import named_unit, title_unit, title_words
+from peakshift.tables.zones import ZONE_TITLE
 
 _SAMPLE_FROM_ROWS = 10_000
 _SAMPLE_ROWS = 200
@@ -24,13 +25,17 @@ _MIDNIGHT = re.compile(r"[ T]00?:00(?::00(?:\.0+)?)?$")
 
 
 class Columns:
-    """`at` maps roles to columns: first those that the user named, then those that are recognised."""
+    """`at` maps roles to columns: first those that the user named, then those that are recognised.
 
-    def __init__(self, table: Table, named: dict[str, str]) -> None:
-        self.table, self.named = table, named
+    The columns in `barred` get no role.
+    """
+
+    def __init__(self, table: Table, named: dict[str, str], barred: Collection[int] = ()) -> None:
+        self.table, self.named, self._barred = table, named, barred
         self.place = f"{table.path}:{table.header_line}"
-        rows = [row.cells for row in islice(table.rows(), _SAMPLE_FROM_ROWS) if not row.fault]
-        self.sample = rows[:: len(rows) // _SAMPLE_ROWS + 1]
+        self.head = [row for row in islice(table.rows(), _SAMPLE_FROM_ROWS) if not row.fault]
+        self.sampled_rows = self.head[:: len(self.head) // _SAMPLE_ROWS + 1]
+        self.sample = [row.cells for row in self.sampled_rows]
         self._refuse_other_tables()
         self.words = [title_words(title) for title in table.header]
         self.cells = [
@@ -41,6 +46,7 @@ class Columns:
             role: table.named_column(title, f"--column {role}") for role, title in named.items() if title
         }
         self.notes: list[str] = []
+        self._find_serial_days()
         self._find_dotted_clocks()
         self._find_names()
         self._find_moments()
@@ -53,7 +59,7 @@ class Columns:
         return role not in self.at and role not in self.named
 
     def spare(self) -> list[int]:
-        return [at for at in range(len(self.words)) if at not in self.at.values()]
+        return [at for at in range(len(self.words)) if at not in self.at.values() and at not in self._barred]
 
     def lengths(self) -> list[int]:
         """The spare columns that hold a length of time. Whether it is the stay or the run is still open."""
@@ -94,6 +100,12 @@ class Columns:
         ranks = {at: found for at in choices if (found := rank(role, self.words[at])) is not None}
         return sorted(ranks, key=ranks.__getitem__)
 
+    def _find_serial_days(self) -> None:
+        for at, cells in enumerate(self.cells):
+            whole = self.forms[at] == "number" and all(len(cell) == 5 for cell in cells)
+            if whole and vocabulary.DATE_OR_TIME.search(self.words[at]) and self._holds_moments(at):
+                self.forms[at] = "day"
+
     def _find_dotted_clocks(self) -> None:
         for at, cells in enumerate(self.cells):
             titled = self._side(at) or vocabulary.DATE_OR_TIME.search(self.words[at])
@@ -113,19 +125,26 @@ class Columns:
         words = self.words[at]
         if vocabulary.NOT_AN_AMOUNT.search(words) or title_unit(self.table.header[at], "energy", "power"):
             return False
+        if self._is_idle(at):
+            return not vocabulary.NOT_AN_IDLE_TIME.search(self.table.header[at])
         if rank("duration", words) is not None or rank("slack", words) is not None:
             return True
         # "Connection time" is a length if it holds numbers, but a moment if it holds times of day.
-        timed = title_unit(self.table.header[at], "time") or re.search("time|zeit|stay|dwell", words)
+        timed = title_unit(self.table.header[at], "time") or re.search(
+            "time|zeit|stay|dwell|temp[so]|tiempo|tid|tijd|czas|aika", words
+        )
         moment = self._side(at) and (self.forms[at] or re.search(r"hour\b|start|end", words))
         return rank("stay", words) is not None and bool(timed) and not moment
+
+    def _is_idle(self, at: int) -> bool:
+        return rank("idle", self.words[at]) is not None
 
     def _side(self, at: int) -> str | None:
         return next((role for role in _SIDES if self._ranked(role, [at])), None)
 
     def _holds_moments(self, at: int) -> bool:
         words, form = self.words[at], self.forms[at]
-        if form is None or vocabulary.NOT_A_MOMENT.search(words):
+        if form is None or vocabulary.NOT_A_MOMENT.search(words) or self._is_idle(at):
             return False
         if form in ("stamp", "day"):
             return True
@@ -153,7 +172,10 @@ class Columns:
                     self._take(f"{role}_date", [self.at[role] - 1])
         if "start" in self.at:
             self._take("end", [at for at in days if self._side(at) == "end"])
-        zones = [at for at in self.spare() if vocabulary.ZONE.search(self.words[at]) and self.cells[at]]
+        if "end" in self.at:  # where the idle time begins, the run ends
+            idle = [at for at in self.spare() if self._is_idle(at) and self.forms[at] == "stamp"]
+            self._take("run_end", [at for at in idle if self._side(at) != "end"])
+        zones = [at for at in self.spare() if ZONE_TITLE.search(self.words[at]) and self.cells[at]]
         self._take("end_zone", [at for at in zones if self._side(at) == "end"])
         self._take("start_zone", zones)
 
@@ -177,7 +199,7 @@ class Columns:
         numeric = [
             at
             for at in self.spare()
-            if not vocabulary.NOT_AN_AMOUNT.search(self.words[at])
+            if not vocabulary.NOT_AN_AMOUNT.search(self.words[at]) and not self._is_idle(at)
             if _mostly(
                 _AMOUNT.fullmatch(cell) or named_unit(cell, "energy", "power") for cell in self.cells[at]
             )

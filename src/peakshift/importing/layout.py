@@ -12,7 +12,7 @@ from peakshift.importing.amounts import Amount, amount_columns, unit_by_size, un
 from peakshift.importing.columns import Columns
 from peakshift.importing.options import AMOUNTS, ROLES, Request
 from peakshift.importing.times import Moments
-from peakshift.importing.vocabulary import rank
+from peakshift.importing.vocabulary import PARKED, rank
 from peakshift.model.errors import InputError
 from peakshift.model.units import US_PER_H
 
@@ -20,12 +20,12 @@ _SAME_H = 200 / 3600  # hours are often rounded to one decimal
 
 
 class Layout:
-    def __init__(self, columns: Columns, request: Request, date_order: str | None, decimal: str | None):
+    def __init__(self, columns: Columns, request: Request):
         self.columns, self._at, self._request = columns, columns.at, request
         self.notes = columns.notes
         self.warnings: list[str] = []
-        self.moments = Moments(columns, request.zone, date_order)
-        self._amounts = amount_columns(columns, decimal)
+        self.moments = Moments(columns, request.zone, request.date_order, request.swapped_dates)
+        self._amounts = amount_columns(columns, request.decimal)
         self._order_untitled_moments()
         self._windows_h: list[float | None] = [None] * len(columns.sample)
         for at in columns.lengths():
@@ -47,6 +47,8 @@ class Layout:
         if self._window_is_the_run():
             self._move("end", "run_end")
             self._move("stay", "duration")
+        if self.has_window and {"duration", "run_end"} & set(self._at) and "idle" not in columns.named:
+            self._at.pop("idle", None)
         self._check()
         self.amounts = {role: self._amounts[at] for role, at in self._at.items() if role in AMOUNTS}
 
@@ -56,7 +58,12 @@ class Layout:
 
     @property
     def has_run(self) -> bool:
-        return "run_end" in self._at or "duration" in self._at
+        return "run_end" in self._at or "duration" in self._at or ("idle" in self._at and self.has_window)
+
+    @property
+    def has_stay_in_parts(self) -> bool:
+        """Whether only the run and the idle time after it show the deadline."""
+        return "idle" in self._at and not self.has_window
 
     def mapping(self) -> dict[str, str]:
         return {role: self.columns.table.header[self._at[role]] for role in ROLES if role in self._at}
@@ -118,16 +125,24 @@ class Layout:
         columns, units = self.columns, self._request.units
         lengths = [at for at in columns.lengths() if rank("slack", columns.words[at]) is None]
         ranks = {at: rank("duration", columns.words[at]) for at in lengths}
-        for at in sorted(ranks, key=lambda at: ranks[at] != 0):
+        idle = [at for at in lengths if rank("idle", columns.words[at]) is not None]
+        # The idle time first, which tells what a plain "duration" is. "Parking" may be either, so it is last.
+        for at in sorted(
+            ranks, key=lambda at: (at not in idle, bool(PARKED.search(columns.words[at])), ranks[at] != 0)
+        ):
             amount = self._amounts[at]
             stated, only = amount.unit, len(ranks) == 1
             # The user cannot know which of the two roles a lone "Duration" will get.
             given = (units.get("duration") or units.get("stay")) if only else None
             amount.unit = given or stated or unit_by_windows(amount, columns.sample, self._windows_h)
-            role = self._role_of_length(amount, ranks[at] == 0)
+            role = "idle" if at in idle else self._role_of_length(amount, ranks[at] == 0)
+            if role == "idle" and self._has_power and not any(map(_shows_time, columns.cells[at])):
+                continue  # a column that the operator does not fill in
             amount.unit = given or stated
             if columns.is_open(role):
                 self._at[role] = at
+        if "idle" in self._at:
+            self._settle_idle_unit()
         for role in ("stay", "duration"):
             try:
                 self._settle_unit(role)
@@ -136,9 +151,33 @@ class Layout:
                     raise
                 del self._at[role]
 
+    def _settle_idle_unit(self) -> None:
+        try:
+            self._settle_unit("idle")
+        except InputError:
+            if "idle" in self.columns.named or not (
+                self._has_power or {"duration", "run_end"} & set(self._at)
+            ):
+                raise
+            del self._at["idle"]
+
+    def _is_shorter_than_the_stay(self, amount: Amount) -> bool:
+        """Whether a time spent parked leaves out the time spent charging."""
+        stays_h, share = self._windows_h, 0.5
+        if "end" not in self._at:
+            role = "stay" if "stay" in self._at else "duration"
+            if role not in self._at:
+                return False
+            # No stay is shorter than its own run.
+            stays_h = list(map(self._amounts[self._at[role]].sampled, self.columns.sample))
+            share = 0.5 if role == "stay" else 0.1
+        pairs = zip(map(amount.sampled, self.columns.sample), stays_h, strict=True)
+        return _nearly_all((own < stay - _SAME_H for own, stay in pairs if own is not None and stay), share)
+
     def _role_of_length(self, amount: Amount, titled_as_run: bool) -> str:
-        if not titled_as_run and rank("stay", self.columns.words[amount.at]) is not None:
-            return "stay"
+        words = self.columns.words[amount.at]
+        if not titled_as_run and rank("stay", words) is not None:
+            return "idle" if PARKED.search(words) and self._is_shorter_than_the_stay(amount) else "stay"
         if titled_as_run and not (self.has_energy and self._has_power):
             return "duration"
         if "end" in self._at:
@@ -150,10 +189,12 @@ class Layout:
             return "stay" if _nearly_all(same, 0.85 if titled_as_run else 0.6) else "duration"
         if "duration" in self._at or "run_end" in self._at:
             return "stay"
-        is_stay = not titled_as_run and self.has_energy and not self._has_slack
+        is_stay = not titled_as_run and ("idle" in self._at or (self.has_energy and not self._has_slack))
         return "stay" if is_stay else "duration"
 
     def _window_is_the_run(self) -> bool:
+        if "idle" in self._at:
+            return False
         if "duration" in self._at and "end" in self._at and self._has_slack:
             lengths_h = map(self._amounts[self._at["duration"]].sampled, self.columns.sample)
             return self._fill_their_windows(lengths_h)
@@ -201,7 +242,7 @@ class Layout:
                 "the chargers' power, as in --power 7.2kW. If each row ran from its start to its end, give "
                 "instead how long it could have waited, as in --slack 4h."
             )
-        if not self.has_window and "run_end" not in self._at and not self._has_slack:
+        if not self.has_window and not {"run_end", "idle"} & set(self._at) and not self._has_slack:
             raise InputError(
                 f"{columns.place}: no column is clearly a deadline. Say how long a start may wait, as in "
                 f"--slack 4h, or name the column with --column end=TITLE; {there}"
@@ -217,6 +258,10 @@ class Layout:
                     f"{columns.title(role)} holds no times of day, so each {role} is at midnight. "
                     f"If they are in another column, name it with --column {role}=TITLE."
                 )
+
+
+def _shows_time(cell: str) -> bool:
+    return any(digit in cell for digit in "123456789")
 
 
 def _nearly_all(findings: Iterable[bool], share: float = 0.85) -> bool:

@@ -1,7 +1,8 @@
 """Puts an import together."""
 
+import dataclasses
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date, datetime
 from operator import attrgetter
 from pathlib import Path
@@ -11,18 +12,19 @@ from zoneinfo import ZoneInfo
 from msgspec.structs import replace
 
 from peakshift.importing.account import Account
-from peakshift.importing.columns import Columns
 from peakshift.importing.files import free_outputs, scenario_text
 from peakshift.importing.layout import Layout
 from peakshift.importing.options import Request, checked_request, with_options
 from peakshift.importing.sessions import Sessions
+from peakshift.importing.trial import tried_layout
 from peakshift.importing.vocabulary import is_log_title
 from peakshift.importing.warnings import about_demands, about_options
 from peakshift.model.demand import KINDS, DemandSpec
 from peakshift.model.errors import InputError, suggestion
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_H
 from peakshift.tables import read_table
-from peakshift.tables.rows import shown
+from peakshift.tables.reader import SHEET_TITLE
+from peakshift.tables.rows import listing, shown
 from peakshift.tables.zones import WallClock
 
 FORMAT = 1
@@ -40,8 +42,10 @@ def import_log(
     kind: str | None = None,
     columns: Mapping[str, str | int | None] | None = None,
     units: Mapping[str, str] | None = None,
+    where: Mapping[str, str | Collection[str]] | None = None,
     sheet: str | None = None,
     date_order: str | None = None,
+    swapped_dates: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     force: bool = False,
@@ -52,14 +56,18 @@ def import_log(
     """
     log = Path(file)
     request = checked_request(columns or {}, units or {}, power, slack, timezone, from_date, to_date)
+    request = dataclasses.replace(
+        request, date_order=date_order, swapped_dates=swapped_dates, decimal=decimal
+    )
     if kind is not None and kind not in KINDS:
         raise InputError(f"--kind is {shown(kind)}, which is not a kind of demand. {suggestion(kind, KINDS)}")
     outputs = free_outputs(Path(out), log, force)
     try:
         table = read_table(log, expected=is_log_title, encoding=encoding, sheet=sheet, spare_sound_rows=True)
-        layout = Layout(Columns(table, request.columns), request, date_order, decimal)
-        sessions = Sessions(layout, request)
-        sessions.read()
+        table = table.where(where, "--where")
+        layout, most_kw = tried_layout(table, request)
+        sessions = Sessions(layout, request, most_kw)
+        sessions.read(table.rows())
     except InputError as error:
         raise InputError(with_options(str(error))) from None
     account = sessions.account
@@ -71,8 +79,14 @@ def import_log(
     warnings = [*layout.warnings, *account.warnings(), *about_options(layout, request, account)]
     warnings += about_demands(demands)
     if table.other_sheets and sheet is None:
-        others = ", ".join(map(shown, table.other_sheets))
-        warnings.append(f"Only the sheet {shown(str(table.sheet))} is read. --sheet chooses from: {others}.")
+        others = listing(list(table.other_sheets))
+        warnings.append(
+            f"Only the sheet {shown(str(table.sheet))} is read. --sheet chooses from: {others}, or all."
+        )
+    elif table.other_sheets and table.header[-1] == SHEET_TITLE:
+        warnings.append(
+            f"These sheets have other columns, and are not read: {listing(list(table.other_sheets))}."
+        )
     notes = [*layout.notes, *layout.moments.dates.notes.values(), *_zone_notes(start), *account.notes()]
     outputs.write(demands, scenario_text(log, outputs.trace, start, kind), table.header, account.lines)
     return {

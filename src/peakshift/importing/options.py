@@ -17,6 +17,7 @@ MOMENTS = ("start", "end", "run_start", "run_end")
 AMOUNTS: dict[str, Dimension] = {
     "stay": "time",
     "duration": "time",
+    "idle": "time",
     "slack": "time",
     "energy": "energy",
     "meter_start": "energy",
@@ -26,7 +27,7 @@ AMOUNTS: dict[str, Dimension] = {
 ROLES = (*NAMES, *MOMENTS, "start_date", "end_date", "start_zone", "end_zone", *AMOUNTS)
 # What the trace calls them, which people try first.
 _ALIASES = {"arrival": "start", "deadline": "end", "departure": "end", "date": "start_date"}
-_SETTING = re.compile(r"(?:the option )?\b(date_order|decimal|encoding): |the option (decimal)")
+_SETTING = re.compile(r"(?:the option )?\b(date_order|swapped_dates|decimal|encoding): |the option (decimal)")
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,9 @@ class Request:
     zone: ZoneInfo | None
     since: datetime | None
     before: datetime | None
+    date_order: str | None = None
+    swapped_dates: str | None = None
+    decimal: str | None = None
 
 
 def checked_request(

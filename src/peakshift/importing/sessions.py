@@ -1,6 +1,8 @@
 """From each row of a log to a demand, or to the reason why it cannot be one."""
 
+import math
 import re
+from collections.abc import Iterable
 
 from peakshift.importing.account import Account, Rejection
 from peakshift.importing.layout import Layout
@@ -23,9 +25,12 @@ _ROUNDING_US = 2
 
 
 class Sessions:
-    """Reads the rows. The demands' times count from 1970 until the first of them is known."""
+    """Reads the rows. The demands' times count from 1970 until the first of them is known.
 
-    def __init__(self, layout: Layout, request: Request) -> None:
+    A power over `most_kw` is not believed, if it only follows from an energy and a length of time.
+    """
+
+    def __init__(self, layout: Layout, request: Request, most_kw: float = math.inf) -> None:
         self._layout, self._request = layout, request
         self._at, self._moments = layout.columns.at, layout.moments
         self._adjusted = layout.moments.adjusted
@@ -36,12 +41,15 @@ class Sessions:
             raise InputError("--from is not before --to, so the range is empty. Swap them.")
         self._shows_power = "power" in self._at or (layout.has_run and layout.has_energy)
         self._names: dict[str, str] = {}
+        sample = layout.columns.sample
+        self._rounding = {role: amount.rounding(sample) for role, amount in layout.amounts.items()}
+        self._most_kw = most_kw
         self.account = Account()
         self.demands: dict[str, DemandSpec] = {}
 
-    def read(self) -> None:
+    def read(self, rows: Iterable[Row]) -> None:
         account, table = self.account, self._layout.columns.table
-        for row in table.rows():
+        for row in rows:
             account.rows += 1
             self._adjusted.clear()
             try:
@@ -76,7 +84,7 @@ class Sessions:
         if end is not None and end <= start:
             when = "as it starts" if end == start else f"{(start - end) / US_PER_H:.4g} h before it starts"
             raise Rejection("empty_window", f"it ends {when}.")
-        duration_us, power_kw, measured = self._run(cells, start, energy_kwh)
+        duration_us, power_kw, measured = self._run(cells, start, end, energy_kwh)
         finish = start + duration_us
         if end is None:
             end = finish + self._slack_us(cells)
@@ -93,12 +101,7 @@ class Sessions:
         """The deadline, if the row has one."""
         if not self._layout.has_window:
             return None
-        try:
-            stay_us = self._length_us("stay", cells)
-        except Rejection:
-            if "end" not in self._at:
-                raise
-            stay_us = None
+        stay_us = self._stay_us(cells)
         end = self._moments.read("end", cells, start, start + stay_us if stay_us else 0)
         if end is None and stay_us is not None:
             end = start + stay_us
@@ -106,7 +109,17 @@ class Sessions:
             raise Rejection("no_end", f"{self._title('end', 'stay')} has no value.")
         return end
 
+    def _stay_us(self, cells: list[str]) -> int | None:
+        try:
+            return self._length_us("stay", cells)
+        except Rejection:
+            if "end" not in self._at:
+                raise
+            return None
+
     def _slack_us(self, cells: list[str]) -> int:
+        if self._layout.has_stay_in_parts and (idle_us := self._length_us("idle", cells)) is not None:
+            return max(idle_us, 0)
         if (slack_us := self._length_us("slack", cells)) is not None:
             if slack_us < 0:
                 raise Rejection("impossible", f"{self._title('slack')} is negative.")
@@ -117,20 +130,35 @@ class Sessions:
             self._adjusted.append("default_slack")
         return self._request.slack_us or 0
 
-    def _run(self, cells: list[str], start: int, energy_kwh: float | None) -> tuple[int, float, bool]:
+    def _run(
+        self, cells: list[str], start: int, end: int | None, energy_kwh: float | None
+    ) -> tuple[int, float, bool]:
         """The duration and the power, and whether the log measured that duration. The energy is kept."""
         power_kw = self._amount("power", cells)
         if power_kw is not None and power_kw < 0:
             raise Rejection("no_power", f"the power is {power_kw:g} kW.")
-        run_us = None if energy_kwh and power_kw else self._run_us(cells, start)
+        run_us = None if energy_kwh and power_kw else self._run_us(cells, start, end)
+        if (
+            energy_kwh
+            and run_us is not None
+            and (not run_us or energy_kwh / run_us * US_PER_H > self._most_kw)
+        ):
+            self.account.too_fast += 1
+            if run_us > 0 and self._request.power_kw is None:
+                raise Rejection(
+                    "absurd_power",
+                    f"{energy_kwh:g} kWh in {run_us / US_PER_H:.3g} h would be "
+                    f"{energy_kwh / run_us * US_PER_H:,.0f} kW.",
+                )
+            run_us = None
         if energy_kwh is None and not (run_us and (power_kw or not self._layout.has_energy)):
-            title = self._title("energy", "meter_end", "duration", "run_end")
+            title = self._title("energy", "meter_end", "duration", "run_end", "idle")
             raise Rejection("no_energy", f"{title} shows no use.")
         if energy_kwh and run_us:
             power_kw = energy_kwh / run_us * US_PER_H
         elif not power_kw:
             if (power_kw := self._request.power_kw) is None:
-                title = self._title("power", "duration", "run_end")
+                title = self._title("power", "duration", "run_end", "idle")
                 raise Rejection("no_power", f"{title} has no usable value, so the power is unknown.")
             if self._shows_power:
                 self._adjusted.append("default_power")
@@ -141,22 +169,28 @@ class Sessions:
             )
         return round(duration_us), power_kw, bool(run_us)
 
-    def _run_us(self, cells: list[str], start: int) -> int | None:
+    def _run_us(self, cells: list[str], start: int, end: int | None) -> int | None:
+        """None if the row does not say, and 0 if it says that there was no run."""
         run_us = self._length_us("duration", cells)
         if run_us is None and "run_end" in self._at:
             began = self._moments.read("run_start", cells, start) or start
             if (ended := self._moments.read("run_end", cells, began)) is not None:
                 run_us = ended - began
+        if run_us is None and end is not None and (idle_us := self._length_us("idle", cells)) is not None:
+            # A logged stay is often finer than the start and the end.
+            stay_us = self._stay_us(cells)
+            if stay_us is None or abs(stay_us - (end - start)) > _MINUTE_US or stay_us % _MINUTE_US == 0:
+                stay_us = end - start
+            run_us = stay_us - max(idle_us, 0)
         if run_us is not None and run_us <= 0 and not self._layout.has_window:
             raise Rejection("empty_window", f"its run lasts {run_us / US_PER_H:.4g} h.")
-        return run_us if run_us and run_us > 0 else None
+        return None if run_us is None else max(run_us, 0)
 
     def _check_overrun(self, duration_us: int, window_us: int, power_kw: float, measured: bool) -> None:
         over_us = duration_us - window_us
         if over_us <= _ROUNDING_US:
             return
-        # Logs give their times to the minute, and the time spent charging to the second.
-        if measured and over_us <= _MINUTE_US:
+        if over_us <= self._rounding_us(power_kw, measured):
             self._adjusted.append("rounded_window")
             return
         if not measured:
@@ -166,6 +200,14 @@ class Sessions:
             f"{power_kw * duration_us / US_PER_H:.6g} kWh at {power_kw:.6g} kW takes "
             f"{duration_us / US_PER_H:.5g} h, but the window is {window_us / US_PER_H:.5g} h.",
         )
+
+    def _rounding_us(self, power_kw: float, measured: bool) -> float:
+        """By how much a run can seem to outlast its window, only because the log rounds its figures."""
+        rounding = self._rounding
+        window_us = self._moments.grain_us if "end" in self._at else rounding["stay"] * US_PER_H or _MINUTE_US
+        if measured:
+            return max(window_us, _MINUTE_US, rounding.get("duration", 0) * US_PER_H)
+        return max(window_us, rounding.get("energy", 0) / power_kw * US_PER_H)
 
     def _energy_kwh(self, cells: list[str]) -> float | None:
         if "meter_end" not in self._at:

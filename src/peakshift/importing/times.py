@@ -1,51 +1,61 @@
 """A row's start and end, from dates, times of day and zones that may stand in several columns."""
 
-import re
 from contextlib import suppress
 from datetime import tzinfo
 from functools import cache
 from statistics import median_low
 
-from peakshift.importing import vocabulary
 from peakshift.importing.account import Rejection
 from peakshift.importing.columns import Columns
 from peakshift.importing.options import MOMENTS
 from peakshift.model.errors import InputError
 from peakshift.model.units import MAX_HOURS, US_PER_DAY, US_PER_H
 from peakshift.tables import is_missing
-from peakshift.tables.dates import ZONE_HOURS, Dates, Stamp, joined
+from peakshift.tables.dates import Dates, Stamp, joined
 from peakshift.tables.rows import shown
-from peakshift.tables.zones import WallClock, fixed_zone, zone_named
+from peakshift.tables.zones import WallClock, fixed_zone, zone_in_cell, zone_in_title
 
 # From the middle of the log, so that the first and the last row fit into one run.
 REACH_US = MAX_HOURS * 3 // 10 * US_PER_H
-_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?")
+_MINUTE_US = 60_000_000
 
 
 class Moments:
-    """`clock` is the calendar's. `adjusted` collects what had to be assumed; its reader empties it."""
+    """`clock` is the calendar's. `grain_us` is what the log rounds its times to.
 
-    def __init__(self, columns: Columns, zone: tzinfo | None, date_order: str | None) -> None:
+    `adjusted` collects what had to be assumed; its reader empties it.
+    """
+
+    def __init__(
+        self, columns: Columns, zone: tzinfo | None, date_order: str | None, swapped_dates: str | None
+    ) -> None:
         self._columns, self._at = columns, columns.at
         self._check()
         table = columns.table
         dated = [at for role, at in self._at.items() if role in MOMENTS or role.endswith("_date")]
         self.dates = Dates(
-            table.path, lambda: (row.cells[at] for row in table.rows() for at in dated), date_order
+            table.path,
+            lambda: (row.cells[at] for row in table.rows() for at in dated),
+            date_order,
+            swapped_dates,
         )
-        self._in_utc = {at for at in dated if vocabulary.UTC.search(columns.words[at])}
+        zones = {at: zone_in_title(table.header[at]) for at in dated}
+        self._titled = {at: WallClock(zone) for at, zone in zones.items() if zone is not None}
         self.adjusted: list[str] = []
         stamps = []
         for cells in columns.sample:
             with suppress(Rejection):
                 if not is_missing(cells[self._at["start"]]):
                     stamps.append(self._stamp("start", cells)[0])
+        self.grain_us = _MINUTE_US if all(reading % _MINUTE_US == 0 for reading, _ in stamps) else 1_000_000
         self._middle = median_low(reading for reading, _ in stamps) if stamps else None
         offsets = [offset for _, offset in sorted(stamps, key=lambda stamp: stamp[0]) if offset is not None]
         self._borrows_offset = False
         if zone is None and "start_zone" in self._at:
             clocks = [_clock_named(cell) for cell in columns.cells[self._at["start_zone"]]]
             zone = next((clock.zone for clock in clocks if clock), None)
+        if zone is None and (titled := self._titled_clock("start")):
+            zone = titled.zone
         if zone is None and offsets:
             zone, self._borrows_offset = fixed_zone(offsets[0]), True
         self.clock = WallClock(zone)
@@ -61,7 +71,7 @@ class Moments:
         clock = self.clock
         if offset is None:
             zone_at = self._at.get("end_zone" if "end" in role else "start_zone", self._at.get("start_zone"))
-            if zone_at is not None and (own := _clock_named(cells[zone_at])):
+            if own := self._titled_clock(role) or (zone_at is not None and _clock_named(cells[zone_at])):
                 clock = own
             elif self._borrows_offset:
                 self.adjusted.append("assumed_offset")
@@ -81,6 +91,12 @@ class Moments:
         later = role != "start" and (first <= start_us or expected_us * 2 > first + second)
         return second if later else first
 
+    def refuse_swapped(self) -> None:
+        columns = self._columns
+        dated = [self._at.get(f"{role}_date", self._at.get(role)) for role in ("start", "end")]
+        days = [at for at in dated if at is not None and columns.forms[at] != "clock"]
+        self.dates.refuse_swapped((row.line, [row.cells[at] for at in days]) for row in columns.head)
+
     def _stamp(self, role: str, cells: list[str]) -> tuple[Stamp, bool]:
         """The stamp, and whether it had to take the start's date."""
         at = self._at[role]
@@ -96,7 +112,10 @@ class Moments:
             raise
         except ValueError as error:
             raise self._bad(role, str(error)) from None
-        return (stamp[0], 0) if stamp[1] is None and at in self._in_utc else stamp, undated
+        return stamp, undated
+
+    def _titled_clock(self, role: str) -> WallClock | None:
+        return self._titled.get(self._at[role]) or self._titled.get(self._at.get(f"{role}_date", -1))
 
     def _bad(self, role: str, phrase: str) -> Rejection:
         return Rejection("bad_time", f"{self._columns.title(role)} {phrase}")
@@ -117,13 +136,4 @@ class Moments:
 
 @cache
 def _clock_named(cell: str) -> WallClock | None:
-    """The clock of a zone such as Europe/Oslo, MST or +01:00."""
-    if cell.upper() in ZONE_HOURS and cell.upper() not in ("CET", "EET", "WET"):  # those are zones too
-        return WallClock(fixed_zone(ZONE_HOURS[cell.upper()] * US_PER_H))
-    if match := _OFFSET.fullmatch(cell):
-        minutes = int(match[2]) * 60 + int(match[3] or 0)
-        return WallClock(fixed_zone(int(f"{match[1]}1") * minutes * 60_000_000))
-    try:
-        return WallClock(zone_named(cell))
-    except ValueError:
-        return None
+    return None if (zone := zone_in_cell(cell)) is None else WallClock(zone)

@@ -7,18 +7,18 @@ from statistics import median_low
 from peakshift.importing.account import Account
 from peakshift.importing.layout import Layout
 from peakshift.importing.options import Request
+from peakshift.importing.trial import LARGEST_CHARGER_KW
 from peakshift.model.demand import DemandSpec
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.tables.rows import shown
 
 _YEAR_US = 366 * 24 * US_PER_H
 _LITTLE_SLACK_US = 60_000_000
-_LARGEST_CHARGER_MW = 1000 * MW_PER_KW
 
 
 def about_options(layout: Layout, request: Request, account: Account) -> Iterator[str]:
     at = layout.columns.at
-    sources: list[str] = [role for role in ("power", "duration", "run_end") if role in at]
+    sources: list[str] = [role for role in ("power", "duration", "run_end", "idle") if role in at]
     sources = sources if layout.has_energy else [role for role in sources if role == "power"]
     if request.power_kw is not None and sources and not account.adjusted["default_power"]:
         yield (
@@ -46,7 +46,7 @@ def about_demands(demands: list[DemandSpec]) -> Iterator[str]:
         )
     usual_mw = median_low(one.power_mw for one in demands)
     largest = max(demands, key=lambda one: one.power_mw)
-    if usual_mw > _LARGEST_CHARGER_MW:
+    if usual_mw > LARGEST_CHARGER_KW * MW_PER_KW:
         yield (
             f"The usual power is {usual_mw / MW_PER_KW:,.0f} kW. If that is too much, check --unit, "
             "and that --power has a unit, as in 7200W."

@@ -93,7 +93,7 @@ class Table:
         table = self
         for title, given in (wanted or {}).items():
             at = table.named_column(title, f"a title in {option}")
-            values = [given] if isinstance(given, str) else list(given)
+            values = [str(given)] if isinstance(given, str | int) else list(map(str, given))
             found = table.distinct(at)
             for value in values:
                 if value.strip().casefold() not in map(str.casefold, found):

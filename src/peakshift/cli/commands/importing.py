@@ -34,15 +34,23 @@ def import_log(
             "--column",
             "ROLE=TITLE",
             "Give a role to a column, or with no title to none: id, home, appliance, start, end, start_date, "
-            "end_date, start_zone, end_zone, stay, duration, slack, run_start, run_end, energy, "
+            "end_date, start_zone, end_zone, stay, duration, idle, slack, run_start, run_end, energy, "
             "meter_start, meter_end or power. Repeatable.",
         ),
     ] = None,
     units: Annotated[
         list[str] | None, _text("--unit", "ROLE=UNIT", "A column's unit, as in energy=Wh. Repeatable.")
     ] = None,
-    sheet: Annotated[str | None, _text("--sheet", "NAME", "The workbook's sheet to read.")] = None,
+    where: Annotated[
+        list[str] | None,
+        _text("--where", "TITLE=VALUE", "Read only the rows with this value, as in Site=North. Repeatable."),
+    ] = None,
+    sheet: Annotated[str | None, _text("--sheet", "NAME", "The workbook's sheet to read, or all.")] = None,
     date_order: Annotated[str | None, _text("--date-order", "ORDER", "dmy, mdy or ymd.")] = None,
+    swapped_dates: Annotated[
+        str | None,
+        _text("--swapped-dates", "HOW", "mend or keep dates whose day and month a spreadsheet swapped."),
+    ] = None,
     decimal: Annotated[str | None, _text("--decimal", "MARK", 'The decimal mark, "." or ",".')] = None,
     encoding: Annotated[str | None, _text("--encoding", "NAME", "The encoding, such as cp1250.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the files of an earlier import.")] = False,
@@ -63,8 +71,10 @@ def import_log(
         kind=kind,
         columns=_pairs("--column", columns, "start=Arrival"),
         units=_pairs("--unit", units, "energy=Wh"),
+        where=_wanted(where),
         sheet=sheet,
         date_order=date_order,
+        swapped_dates=swapped_dates,
         decimal=decimal,
         encoding=encoding,
         force=force,
@@ -87,6 +97,16 @@ def _pairs(option: str, words: list[str] | None, example: str) -> dict[str, str]
         if pairs.setdefault(role, value) != value:
             raise InputError(f"{option} gives {role} twice. Keep one.")
     return pairs
+
+
+def _wanted(words: list[str] | None) -> dict[str, list[str]]:
+    wanted: dict[str, list[str]] = {}
+    for word in words or ():
+        title, equals, value = word.partition("=")
+        if not equals:
+            raise InputError(f'--where is "{word}", with no value. Write it like --where Site=North.')
+        wanted.setdefault(title, []).append(value)
+    return wanted
 
 
 def _show(report: dict[str, Any]) -> None:
