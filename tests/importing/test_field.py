@@ -174,6 +174,11 @@ def test_a_title_may_name_any_zone(imported):
     assert imported(log, power=1, timezone="Europe/London")["numbers"] == [(9, 1, 1, 11)]
 
 
+def test_a_duration_over_a_day_may_be_saved_as_a_date(imported):
+    log = "Start,Stay,kWh\n2024-03-25 18:00,1900-01-01 02:00:00,7\n2024-03-25 19:00,02:00:00,7\n"
+    assert imported(log, power=7)["numbers"] == [(18, 1, 7, 44), (19, 1, 7, 21)]
+
+
 def test_where_keeps_some_rows(imported):
     log = "Site,start,end,kWh\n" + "".join(f"{site},{WINDOW},7\n" for site in "ABC")
     assert [row["home"] for row in imported(log, power=7, where={"site": ["a", "C"]})["table"]] == ["A", "C"]

@@ -47,6 +47,8 @@ class Amount:
         cell = cells[self.at]
         if is_missing(cell):
             return None
+        if self.dimension == "time" and cell.startswith("1900-01-"):
+            cell = f"{cell[8:10]}d {cell[11:]}"  # a spreadsheet's cell of 24 hours or more, saved as a date
         own_unit = cell[-1].isalpha()
         spelt = self.dimension == "time" and (own_unit or ":" in cell)
         if spelt and (match := _CLOCK.fullmatch(cell) or _WORDS.fullmatch(cell)):

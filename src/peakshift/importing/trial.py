@@ -41,6 +41,7 @@ class Trial:
         self.account = account = sessions.account
         lost, demands = account.rejected, sessions.demands.values()
         self.powers_kw = sorted(demand.power_mw / MW_PER_KW for demand in demands)
+        self.has_slack = any(one.deadline_us - one.arrival_us > 1.1 * one.duration_us for one in demands)
         self.rows = account.rows - lost["not_a_session"] - lost["duplicate"]
         # Watts under a title in kW make every run a flash.
         flashes = sum(one.power_mw > most_kw * MW_PER_KW and one.duration_us < _FLASH_US for one in demands)
@@ -94,10 +95,12 @@ def tried_layout(table: Table, request: Request) -> tuple[Layout, float]:
     for role, other in chain(
         _as_idle_time(table, request, first), _with_other_columns(table, request, first)
     ):
-        instead = other.layout.columns.title(role) if role in other.at else "no column"
+        instead = f"if {other.layout.columns.title(role)} is" if role in other.at else "without it"
+        if other.at.get("idle") == first.at[role]:
+            instead = "if it is the idle time"
         other.layout.warnings.append(
             f"{first.layout.columns.title(role)} is titled like the {role}, but the rows make far more sense "
-            f"if {instead} is. To insist, use --column {role}=TITLE."
+            f"{instead}. To insist, use --column {role}=TITLE."
         )
         return other.layout, other.most_kw
     if (roles := first.suspects(first.faults)) and (first.spoilt >= _FEW_ROWS or first.absurd):
@@ -115,8 +118,8 @@ def _as_idle_time(table: Table, request: Request, first: Trial) -> Iterator[tupl
     with suppress(InputError):
         other = Trial(table, replace(request, columns=columns, units=units))
         tighter = other.spread * 2 < first.spread and first.rows >= 10
-        clustered = spoilt and other.spread < math.log(10)
-        if other.layout.has_window and other.lost <= first.lost and (tighter or clustered):
+        clustered = spoilt and other.spread < math.log(10) and first.rows >= _FEW_ROWS
+        if other.layout.has_window and other.has_slack and other.lost <= first.lost and (tighter or clustered):
             yield "duration", other
 
 

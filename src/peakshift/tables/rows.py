@@ -5,7 +5,7 @@ import msgspec
 from peakshift.model.text import printable
 
 _MISSING = frozenset(
-    {"", "na", "n/a", "n/e", "n.a.", "#n/a", "<na>", "nan", "null", "none", "\\n", "-", "--", "–", "—"}
+    {"", "na", "n/a", "n/e", "n.a.", "#n/a", "<na>", "nan", "null", "none", "unavailable", "\\n", "-", "--", "–", "—"}
 )
 
 

@@ -44,6 +44,8 @@ def table(header, row, values=(5, 10, 20, 30)):
         ("Date,Hour Ending,kW", "09/14/2021,{n},{v}"),
         ("Date,Hour Ending,kW", "09/14/2021,{n:02}:00,{v}"),
         ("Date,HE,kW", "09/14/2021,HE{n:02},{v}"),
+        ("Date,Time,kW", "2021-09-14,{h:02}00,{v}"),
+        ("Identifiant PRM;Horodate;Valeur;Unité", "123;2021-09-14T{h:02}:00+02:00;{v}000;W"),
         ("Data;Ora;kW", "20210914;{h};{v}"),
         ("Year,Month,Day,Hour,Minute,kW", "2021,9,14,{h},0,{v}"),
         ("TYPE,DATE,START TIME,END TIME,USAGE,UNITS", "Electric usage,2021-09-14,{h}:00,{h}:59,{v},kWh"),

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self, get_args
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, WithJsonSchema, model_validator
 
 from peakshift.model.units import read_quantity
 from peakshift.scenario.settings.dates import Moment, Zone
@@ -10,6 +10,11 @@ from peakshift.scenario.settings.shapes import DailyKw, Weekly
 from peakshift.scenario.settings.values import Fault, Flag, Kw, Number, Reference, Section, one_of
 
 _Gaps = Literal["hold", "zero", "interpolate", "error"]
+_Wanted = Annotated[
+    list[Reference],
+    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
+    WithJsonSchema({"type": ["string", "number", "array"]}),
+]
 _SCALINGS = ("scale", "peak", "mean")
 _OF_SHAPES = ("daily", "weekend", "weekly")
 
@@ -39,7 +44,7 @@ class SeriesForm(Section):
     """The title of the column that holds the values."""
     time_column: Reference | None = None
     """The title of the column that holds the times."""
-    where: dict[Reference, Reference] | None = None
+    where: dict[Reference, _Wanted] | None = None
     """Reads only the rows with these values, as in {PriceArea: DK2}, of a table that holds several series."""
     time_marks: Annotated[Literal["start", "end"], one_of(("start", "end"))] | None = None
     """Whether a time marks the start or the end of its interval. By default, its title tells."""

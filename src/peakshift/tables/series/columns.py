@@ -16,6 +16,7 @@ _LOAD = re.compile(r"load|demand|last\b|consum|consom|verbrauch|verbruik|forbruk
 _DERIVED = re.compile(r"forecast|ahead|predict|progno|pr[eé]vision|residual|\bin[ck]l")
 _SOLAR = re.compile(r"solar|\bpv|photovolt|generation|erzeugung|production")
 _PRICE = re.compile(r"price|preis|pri[sx]|prijs|precio|prezzo|preco|hinta|\bcena|tarif|\brate|\brrp|\blb?mp")
+_LABEL = re.compile(r"\b(?:id|no|nr|number|serial|code)\b|nummer|numero|^identifi")
 _SERIES = re.compile(
     r"(?:area|zone|region|country|node|meter|mpan|mprn|nmi|ean|zahler|zahlpunkt|household|customer|site"
     r"|sensor|entity|channel|obis)(?: ?(?:id|name|no|nr|number|code|point))?$"
@@ -54,7 +55,7 @@ def value_column(
         or title_unit(header[at], "power", "energy")
         if sum(bool(AMOUNT.fullmatch(cell)) for cell in cells[at]) * 2 >= len(cells[at])
     ]
-    numeric = _narrowed(numeric, [at for at in numeric if not _SERIES.search(title_words(header[at]))])
+    numeric = _narrowed(numeric, [at for at in numeric if not _names_something(header[at])])
     if prices:
         units = {at: price_unit(header[at]) for at in numeric}
         titled = [at for at in numeric if units[at].currencies or _PRICE.search(title_words(header[at]))]
@@ -103,6 +104,12 @@ def same_time_advice(table: Table, lines: tuple[int, ...], used: set[int | None]
     choices = _narrowed(choices, [at for at in choices if _SERIES.search(title_words(table.header[at]))])
     choices = _narrowed(choices, [at for at in choices if not AMOUNT.fullmatch(rows[0][at])])
     return _several(table, choices[0]) if choices else None
+
+
+def _names_something(title: str) -> bool:
+    words = title_words(title)
+    named = _SERIES.search(words) or _LABEL.search(words)
+    return bool(named) and not title_unit(title, "power", "energy") and not _PRICE.search(words)
 
 
 def _several(table: Table, at: int) -> str:

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from peakshift.model.errors import InputError, suggestion
-from peakshift.model.units import US_PER_H
+from peakshift.model.units import US_PER_DAY, US_PER_H
 from peakshift.tables import Table, read_table
 from peakshift.tables.reader import Where
 from peakshift.tables.rows import listing, shown
@@ -206,6 +206,8 @@ def _ordered(
         other, line = error.args
         zoning = "If the clocks went back then, give the zone, as in timezone: Europe/Berlin. "
         advice = choose.same_time_advice(table, error.args, used)
+        if not any(point.reading_us % US_PER_DAY for point in points):
+            advice = f"{advice or ''} If a column holds the time of day, name it with time_column.".strip()
         advice = advice or zoning * (clock.zone is None) + "Keep one row for each time."
         raise InputError(
             f"{table.path}:{line}: line {other} has the same time and another value. {advice}"

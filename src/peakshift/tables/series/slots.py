@@ -11,7 +11,7 @@ _MINUTE_US = 60_000_000
 _TIME = r"(\d\d?)(?:[:.h](\d\d)(?::00)?)? ?(?:([ap])\.?m\.?|h|uhr)?"
 _RANGE = re.compile(rf"(?:kl\.? )?{_TIME} ?(?:[-–—]|to|bis|à) ?{_TIME}", re.IGNORECASE)
 _DOTTED = re.compile(r"([01]?\d|2[0-4])\.([0-5]\d)")
-_NUMBERED = re.compile(r"([^\W\d]*(?:[ _][^\W\d]+)?)[ _.]?(\d{1,3})(?:\.0)? ?([abh*]?)", re.IGNORECASE)
+_NUMBERED = re.compile(r"([^\W\d]*(?:[ _][^\W\d]+)?)[ _.]?(\d{1,4})(?:\.0)? ?([abh*]?)", re.IGNORECASE)
 _IN_BRACKETS = re.compile(r" ?[(\[][^\d]*[)\]]$| [kMG]?Wh?$")
 _DASH = re.compile(
     r"\s+(?:[-–—]|to|bis)\s+|\s*[–—]\s*|(?<=:\d\d)/(?=\d{4}-)|(?<=Z)/|(?<= \d\d:\d\d)-(?=\d\d:\d\d$)"

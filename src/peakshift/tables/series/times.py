@@ -44,7 +44,7 @@ class RowTimes:
         words = title_words(titles[0])
         titled_as_end = columns.slots_end or (not columns.elapsed and END.search(words) is not None)
         self.marks_end = time_marks == "end" if time_marks else titled_as_end
-        self._first, self._period_us = 0, US_PER_H
+        self._first, self._period_us = 0, US_PER_H  # a period of 0 is for times written 1630
         if columns.numbered is not None:
             self._count_periods(columns.numbered, time_marks)
         self.marks_end = self.marks_end and not self.are_periods
@@ -105,10 +105,13 @@ class RowTimes:
     def _count_periods(self, at: int, time_marks: str | None) -> None:
         numbers = [slot[1] for cell in self._table.distinct(at) if (slot := numbered_slot(cell))]
         hours = HOUR.search(title_words(self._table.header[at])) is not None
+        if max(numbers) >= 100 and all(number % 5 == 0 and number % 100 < 60 for number in numbers):
+            self._period_us = 0
+            return
         if not hours:
             half_hours = "settlement" in self._table.header[at].lower() and max(numbers) <= 50
             self._period_us = US_PER_H // 2 if half_hours else period_length(max(numbers))
-        elif max(numbers) > 25:
+        elif max(numbers) > 25 and len(set(numbers)) >= max(numbers):
             self._period_us = period_length(max(numbers))
         from_one = self.marks_end or (min(numbers) == 1 and time_marks is None)
         if min(numbers) > 0 and (not hours or max(numbers) >= 24 or from_one):
@@ -116,6 +119,8 @@ class RowTimes:
 
     def _numbered_us(self, cells: list[str], at: int) -> int:
         slot = numbered_slot(cells[at])
+        if slot is not None and not self._period_us:
+            return (slot[1] // 100 * 60 + slot[1] % 100) * 60_000_000
         if slot is None or (time_us := (slot[1] - self._first) * self._period_us) >= 25 * US_PER_H:
             raise ValueError(f"has {shown(cells[at])}, which is no hour or period of a day.")
         minute = "" if self._columns.minute is None else cells[self._columns.minute]
