@@ -62,6 +62,7 @@ nav:
       - Formats:
           - reference/formats/traces.md
           - reference/formats/logs.md
+          - reference/formats/time-series.md
           - reference/formats/protocol.md
           - reference/formats/remote-protocol.md
   - Explanation:

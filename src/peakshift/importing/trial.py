@@ -119,7 +119,12 @@ def _as_idle_time(table: Table, request: Request, first: Trial) -> Iterator[tupl
         other = Trial(table, replace(request, columns=columns, units=units))
         tighter = other.spread * 2 < first.spread and first.rows >= 10
         clustered = spoilt and other.spread < math.log(10) and first.rows >= _FEW_ROWS
-        if other.layout.has_window and other.has_slack and other.lost <= first.lost and (tighter or clustered):
+        if (
+            other.layout.has_window
+            and other.has_slack
+            and other.lost <= first.lost
+            and (tighter or clustered)
+        ):
             yield "duration", other
 
 

@@ -5,7 +5,24 @@ import msgspec
 from peakshift.model.text import printable
 
 _MISSING = frozenset(
-    {"", "na", "n/a", "n/e", "n.a.", "#n/a", "<na>", "nan", "null", "none", "unavailable", "\\n", "-", "--", "–", "—"}
+    {
+        "",
+        "na",
+        "n/a",
+        "n/e",
+        "n.a.",
+        "#n/a",
+        "<na>",
+        "nan",
+        "null",
+        "none",
+        "unavailable",
+        "\\n",
+        "-",
+        "--",
+        "–",
+        "—",
+    }
 )
 
 
