@@ -39,8 +39,8 @@ class Moments:
             date_order,
             swapped_dates,
         )
-        zones = {at: zone_in_title(table.header[at]) for at in dated}
-        self._titled = {at: WallClock(zone) for at, zone in zones.items() if zone is not None}
+        zones = {at: zone_in_title(table.header[at], zone) for at in dated}
+        self._titled = {at: WallClock(own) for at, own in zones.items() if own is not None}
         self.adjusted: list[str] = []
         stamps = []
         for cells in columns.sample:

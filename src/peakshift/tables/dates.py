@@ -10,7 +10,7 @@ from typing import Any
 from peakshift.model.errors import InputError
 from peakshift.model.units import US_PER_DAY, US_PER_H
 from peakshift.tables.rows import shown
-from peakshift.tables.swapped import SWAPPED_DATES, look_swapped, swapped_day
+from peakshift.tables.swapped import SWAPPED_DATES, refuse_swapped, swapped_day
 from peakshift.tables.zones import ZONE_HOURS
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -101,29 +101,11 @@ class Dates:
 
     def refuse_swapped(self, rows: Iterable[tuple[int, list[str]]]) -> None:
         """Stops if a spreadsheet seems to have swapped days and months. A row is its line and its dates."""
-        if self._swapped:
-            return
-        lines, days = [], []
-        for line, cells in rows:
-            try:
-                found = [self.read(cell)[0] // US_PER_DAY - bool(_DAY_END.search(cell)) for cell in cells]
-            except InputError:
-                raise
-            except ValueError:
-                continue
-            lines.append((line, cells))
-            days.append((found[0], found[-1]))
-        if look_swapped(days):
-            at, side = next(
-                (at, s) for at, row in enumerate(days) for s in (0, -1) if swapped_day(row[s]) != row[s]
-            )
-            meant = date.fromordinal(swapped_day(days[at][side]) + _EPOCH_DAY)
-            raise InputError(
-                f"{self._place}:{lines[at][0]}: day and month seem swapped wherever the day is 12 or less, "
-                f"as a spreadsheet does to dates of another country: the rows make more sense if "
-                f"{shown(lines[at][1][side])} is {meant.day} {meant:%B %Y}. Swap them back with "
-                "swapped_dates: mend, or read them as they stand with swapped_dates: keep."
-            )
+        if not self._swapped:
+            refuse_swapped(self._place, rows, self._day_of)
+
+    def _day_of(self, cell: str) -> int:
+        return self.read(cell)[0] // US_PER_DAY - bool(_DAY_END.search(cell))
 
     def _mended(self, days: int) -> int:
         if self._swapped != "mend":

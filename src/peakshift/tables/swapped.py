@@ -4,9 +4,13 @@ Given 01/04/2021 from a country that puts the day first, it may store 4 January.
 13/04/2021, so only days up to 12 move, and the file it saves looks sound.
 """
 
+from collections.abc import Callable, Iterable
 from datetime import date, timedelta
 from functools import cache
 from itertools import pairwise
+
+from peakshift.model.errors import InputError
+from peakshift.tables.rows import shown
 
 SWAPPED_DATES = ("mend", "keep")
 _EPOCH = date(1970, 1, 1)
@@ -20,7 +24,33 @@ def swapped_day(day: int) -> int:
     return day if when.day > 12 else (date(when.year, when.day, when.month) - _EPOCH).days
 
 
-def look_swapped(rows: list[tuple[int, int]]) -> bool:
+def refuse_swapped(
+    place: object, rows: Iterable[tuple[int, list[str]]], day_of: Callable[[str], int]
+) -> None:
+    """A row is its line and the cells of its dates."""
+    read = []
+    for line, cells in rows:
+        try:
+            read.append((line, cells, list(map(day_of, cells))))
+        except InputError:
+            raise
+        except ValueError:
+            continue
+    if not _look_swapped([(days[0], days[-1]) for _, _, days in read]):
+        return
+    for line, cells, days in read:
+        for cell, day in zip(cells, days, strict=True):
+            if swapped_day(day) != day:
+                meant = _EPOCH + timedelta(swapped_day(day))
+                raise InputError(
+                    f"{place}:{line}: day and month seem swapped wherever the day is 12 or less, as a "
+                    "spreadsheet does to dates of another country: the rows make more sense if "
+                    f"{shown(cell)} is {meant.day} {meant:%B %Y}. Swap them back with swapped_dates: mend, "
+                    "or read them as they stand with swapped_dates: keep."
+                )
+
+
+def _look_swapped(rows: list[tuple[int, int]]) -> bool:
     """Whether rows, each with its first and last day, make far more sense with day and month swapped."""
     mended = [(swapped_day(first), swapped_day(last)) for first, last in rows]
     moved = {day for row in rows for day in row if swapped_day(day) != day}

@@ -82,8 +82,11 @@ def zone_in_cell(cell: str) -> tzinfo | None:
         return None
 
 
-def zone_in_title(title: str) -> tzinfo | None:
-    """The zone that a title names, as in HourUTC, `MTU (CET/CEST)` or `Start (UTC+1)`."""
+def zone_in_title(title: str, local: tzinfo | None = None) -> tzinfo | None:
+    """The zone that a title names, as in HourUTC, `MTU (CET/CEST)` or `Start (UTC+1)`.
+
+    People write EST for New York's time all year, so a short name of the `local` zone stands for that zone.
+    """
     words = title_words(title).upper().split()
     names = _IN_TITLE.findall(title) + [
         word
@@ -92,7 +95,8 @@ def zone_in_title(title: str) -> tzinfo | None:
         if word not in _ALSO_WORDS or re.search(rf"(?<![A-Z]){word}\b|(?i:[(\[_]{word}(?![a-z]))", title)
     ]
     names += re.findall("UTC|GMT", "".join(words))
-    return next(filter(None, map(zone_in_cell, names)), None)
+    own = {local.tzname(datetime(2020, month, 1)) for month in (1, 7)} - {"UTC", "GMT"} if local else set()
+    return next(filter(None, (local if name in own else zone_in_cell(name) for name in names)), None)
 
 
 def fixed_zone(offset_us: int) -> tzinfo:

@@ -109,6 +109,11 @@ def test_a_day_with_a_clock_change_reads_whole(read, title, day, labels):
     assert found.end_us == hours * HOUR_US
 
 
+@pytest.mark.parametrize(("zone", "hour"), [("America/New_York", 12), ("America/Chicago", 12), ("UTC", 17)])
+def test_est_is_new_yorks_own_time_and_elsewhere_a_fixed_offset(read, zone, hour):
+    assert read("Time (EST),kW\n2021-07-01 12:00,1", timezone=zone).first.hour == hour
+
+
 def test_a_title_of_cet_has_no_summer_time_if_the_skipped_hour_has_a_value(read):
     found = read(table("Time (CET),kW", SPRING + " {h:02}:00,{v}"), timezone="Europe/Oslo")
     assert steps(found) == [(0, 5), (1, 10), (2, 20), (3, 30)]

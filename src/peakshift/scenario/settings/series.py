@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, WithJsonSchema, model_validator
 from peakshift.model.units import read_quantity
 from peakshift.scenario.settings.dates import Moment, Zone
 from peakshift.scenario.settings.shapes import DailyKw, Weekly
-from peakshift.scenario.settings.values import Fault, Flag, Kw, Number, Reference, Section, one_of
+from peakshift.scenario.settings.values import Fault, Flag, Kw, Number, Reference, Section, found, one_of
 
 _Gaps = Literal["hold", "zero", "interpolate", "error"]
 _Wanted = Annotated[
@@ -17,6 +17,14 @@ _Wanted = Annotated[
 ]
 _SCALINGS = ("scale", "peak", "mean")
 _OF_SHAPES = ("daily", "weekend", "weekly")
+
+
+def _read_where(value: object) -> object:
+    if not isinstance(value, dict):
+        raise ValueError(
+            f"{found(value)}, but needs a column's title and its value, as in {{PriceArea: DK2}}."
+        )
+    return value
 
 
 class SeriesForm(Section):
@@ -44,7 +52,7 @@ class SeriesForm(Section):
     """The title of the column that holds the values."""
     time_column: Reference | None = None
     """The title of the column that holds the times."""
-    where: dict[Reference, _Wanted] | None = None
+    where: Annotated[dict[Reference, _Wanted], BeforeValidator(_read_where)] | None = None
     """Reads only the rows with these values, as in {PriceArea: DK2}, of a table that holds several series."""
     time_marks: Annotated[Literal["start", "end"], one_of(("start", "end"))] | None = None
     """Whether a time marks the start or the end of its interval. By default, its title tells."""

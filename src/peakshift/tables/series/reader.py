@@ -108,7 +108,7 @@ def read_series(
         raise InputError(f"{path}: running_total needs energies, but {shown(title)} is in {own_unit}.")
 
     notes = _sheet_notes(table, sheet)
-    row_times = RowTimes(table, columns, date_order, swapped_dates, time_marks)
+    row_times = RowTimes(table, columns, date_order, swapped_dates, time_marks, zone)
     row_times.refuse_swapped()
     own_clock = WallClock(None if columns.elapsed else row_times.zone or zone)
     points = read_points(table, columns, row_times, values_at, own_unit, decimal, own_clock, notes)

@@ -27,6 +27,7 @@ class RowTimes:
         date_order: str | None,
         swapped_dates: str | None,
         time_marks: str | None,
+        local: tzinfo | None,
     ) -> None:
         self._table, self._columns = table, columns
         self.dates = Dates(
@@ -38,7 +39,7 @@ class RowTimes:
         ]
         self.zone: tzinfo | None = None
         if not columns.elapsed:
-            self.zone = next(filter(None, map(zone_in_title, titles)), None)
+            self.zone = next(filter(None, (zone_in_title(title, local) for title in titles)), None)
         if columns.zone is not None and len(names := table.distinct(columns.zone)) == 1:
             self.zone = self.zone or zone_in_cell(names[0])
         words = title_words(titles[0])
