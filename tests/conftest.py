@@ -1,9 +1,12 @@
+import subprocess
 from pathlib import Path
 
 import pytest
 import tools
 from brokers import Mosquitto
+from cases import ROOT
 from hypothesis import HealthCheck, settings
+from processes import beside
 
 settings.register_profile(
     "peakshift",
@@ -40,6 +43,18 @@ def stock_mosquitto():
     """The URL of a Mosquitto with default settings."""
     with Mosquitto("stock") as broker:
         yield broker.url
+
+
+@pytest.fixture(scope="session")
+def javascript(needs):
+    """Starts agents/controlled_release.js beside a test."""
+    node = needs("node")
+    if not (ROOT / "agents" / "node_sessions").is_dir():
+        install = [needs("npm"), "install", "--no-package-lock", "--no-audit", "--no-fund", "--silent"]
+        subprocess.run(install, cwd=ROOT / "agents", check=True, timeout=300)
+    return lambda broker, run_id, threshold="8": beside(
+        [node, ROOT / "agents" / "controlled_release.js", broker, run_id, threshold]
+    )
 
 
 @pytest.fixture(scope="session")

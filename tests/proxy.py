@@ -1,11 +1,11 @@
-"""A loopback proxy that loses, repeats and reorders the publishes that clients send to a broker."""
+"""Loopback proxies: one loses, repeats and reorders publishes, and one enforces a broker's limits."""
 
 import random
 import socket
 import threading
 from contextlib import suppress
 
-PUBLISH = 3
+CONNECT, PUBLISH, SUBSCRIBE = 1, 3, 8
 
 
 def read_packet(stream):
@@ -79,4 +79,29 @@ class FaultyProxy:
                 elif draw >= 2:
                     sink.sendall(packet * (2 if draw < 3 else 1) + held)
                     held = b""
+            sink.shutdown(socket.SHUT_RDWR)
+
+
+class StrictProxy(FaultyProxy):
+    """Makes a broker into one of MQTT 3.1.1 that states no limit, and closes on whoever breaks one."""
+
+    def __init__(self, broker_port, packet_bytes=2**28, retains=True, to_v5="refuse"):
+        """It takes one filter in a subscription. `to_v5` is "refuse", "close" or "ignore"."""
+        super().__init__(broker_port)
+        self.packet_bytes, self.retains, self.to_v5 = packet_bytes, retains, to_v5
+
+    def _spoil(self, source, sink, _):
+        with suppress(OSError), source.makefile("rb") as stream:
+            while (packet := read_packet(stream)) and len(packet) <= self.packet_bytes:
+                kind, body = packet[0] >> 4, packet[2 + (packet[1] > 127) :]
+                if kind == CONNECT and body[6] == 5:
+                    if self.to_v5 == "ignore":
+                        stream.read()
+                    source.sendall(b"\x20\x02\x00\x01" * (self.to_v5 == "refuse"))
+                    break
+                retained = (kind == CONNECT and body[7] & 0x20) or (kind == PUBLISH and packet[0] & 1)
+                several = kind == SUBSCRIBE and len(body) > 5 + int.from_bytes(body[2:4])
+                if several or (retained and not self.retains):
+                    break
+                sink.sendall(packet)
             sink.shutdown(socket.SHUT_RDWR)

@@ -16,6 +16,8 @@ def needs(tool):
         path = find_mosquitto()
     elif tool.startswith("mosquitto_") and os.environ.get("PEAKSHIFT_MOSQUITTO") == "":
         path = None
+    elif tool == "nats-server":
+        path = shutil.which(tool) or shutil.which(tool, path="/usr/sbin")
     else:
         path = next(filter(None, map(shutil.which, [tool, *_OTHER_NAMES.get(tool, [])])), None)
     if path:

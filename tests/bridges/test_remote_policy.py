@@ -2,7 +2,6 @@
 
 import json
 import signal
-import subprocess
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -35,17 +34,6 @@ class Dice(peakshift.Policy):
 
 def serve(policy, broker, run_id):
     return beside(command("policy", policy, "--broker", broker, "--run-id", run_id))
-
-
-@pytest.fixture(scope="module")
-def javascript(needs):
-    node = needs("node")
-    if not (ROOT / "agents" / "node_modules").is_dir():
-        install = [needs("npm"), "install", "--no-package-lock", "--no-audit", "--no-fund", "--silent"]
-        subprocess.run(install, cwd=ROOT / "agents", check=True, timeout=300)
-    return lambda broker, run_id, threshold="8": beside(
-        [node, ROOT / "agents" / "controlled_release.js", broker, run_id, threshold]
-    )
 
 
 @contextmanager

@@ -160,4 +160,4 @@ def test_an_unreachable_broker_is_a_clear_error(peakshift):
         closed.bind(("127.0.0.1", 0))
         status, _, err = peakshift(f"watch mqtt://127.0.0.1:{closed.getsockname()[1]}")
     assert status == 1
-    assert "Cannot reach a broker" in err
+    assert "Cannot reach the broker" in err

@@ -8,6 +8,7 @@ import aiomqtt
 import pytest
 import yaml
 from brokers import OUR_CONFIG, Mosquitto, free_port, listens
+from cases import markov, run
 from tools import needs
 
 from peakshift.model.errors import BrokerError, InputError
@@ -155,6 +156,38 @@ async def test_a_broker_that_cannot_start_is_quoted(monkeypatch):
     with pytest.raises(BrokerError, match=r"(?s)status 3.*Error: no luck today.*--broker embedded"):
         async with open_broker("auto"):
             pass
+
+
+@pytest.mark.parametrize("delay_s", [0.2, pytest.param(1, marks=pytest.mark.slow)])
+def test_a_broker_that_says_running_before_it_listens_starts_every_run(monkeypatch, delay_s):
+    line = "Info: running mosquitto as user: mosquitto."
+    fake_mosquitto(
+        monkeypatch, f'echo {line} >&2; sleep {delay_s}; exec {needs("mosquitto")} "$@" 2>/dev/null'
+    )
+    fingerprints = {run(markov(2), broker="auto").fingerprint for _ in range(3)}
+    assert fingerprints == {run(markov(2)).fingerprint}
+
+
+async def test_a_port_lost_to_another_runs_broker_is_replaced(monkeypatch):
+    with Mosquitto(extra="auto_id_prefix peakshift-of-0-") as rival:
+        ports = iter([rival.port, free_port(), free_port()])
+        monkeypatch.setattr(brokers, "_free_port", lambda: next(ports))
+        async with open_broker("mosquitto") as broker:
+            assert broker.address.port != rival.port
+
+
+@pytest.mark.parametrize(
+    ("url", "port", "tls", "path"),
+    [
+        ("ws://127.0.0.1", 80, False, "/mqtt"),
+        ("wss://127.0.0.1", 443, True, "/mqtt"),
+        ("WS://127.0.0.1:9001/", 9001, False, "/"),
+        ("wss://127.0.0.1:8084/a b/mqtt?x=1%2F2", 8084, True, "/a%20b/mqtt?x=1%2F2"),
+    ],
+)
+def test_a_websockets_url_keeps_its_path_on_the_way_to_a_host(url, port, tls, path):
+    address = parse_address(url)
+    assert address == parse_address(str(address)) == BrokerAddress("127.0.0.1", port, tls, path)
 
 
 async def test_a_broker_that_never_gets_ready_is_given_up(monkeypatch):

@@ -1,15 +1,12 @@
 """Listens to the runs on a broker. A listener only subscribes, so it cannot change a result."""
 
 import asyncio
-import secrets
 from collections import deque
 from collections.abc import AsyncGenerator, Iterator
-from contextlib import aclosing
 from dataclasses import dataclass
 from time import monotonic
-from typing import Any, cast
+from typing import Any
 
-import aiomqtt
 import msgspec
 
 from peakshift.agents.addresses import topic as topic_of
@@ -20,10 +17,9 @@ from peakshift.runtime.frames import Bundle
 from peakshift.runtime.message import Message
 from peakshift.runtime.wire import MAX_PAYLOAD_BYTES, UNREADABLE, VERSION, Envelope, RunStatus, prefix
 from peakshift.transport.address import BrokerAddress
-from peakshift.transport.security import credentials, refusal, tls_context, tls_failure
+from peakshift.transport.connection import Connection
+from peakshift.transport.packets import Publish
 
-CONNECT_TIMEOUT_S = 5.0
-KEEPALIVE_S = 15
 COMEBACK_S = 30.0
 RETRY_EVERY_S = 0.2
 # A run resends only what has not come back yet, which is far fewer publishes than this.
@@ -123,78 +119,70 @@ class Listener:
         self._prefix = prefix(run_id or "+")
         self._seen: set[Place] = set()
         self._oldest_first: deque[Place] = deque()
+        self._announced: set[str] = set()  # runs that have said on this connection that they are on
 
     async def events(self) -> AsyncGenerator[Event, None]:
         """Goes on until it is closed. Raises BrokerError if the broker is not there, or stays away."""
-        subscribed, give_up_at = False, None
-        while True:
-            try:
-                async with aclosing(self._one_connection()) as events:
-                    async for event in events:
-                        subscribed = True
+        inbox: list[Publish] = []
+        news = asyncio.Event()
+
+        def on_payload(topic: str, payload: bytes, retained: bool) -> None:
+            inbox.append((topic, payload, retained))
+            news.set()
+
+        connection = Connection(self.address, [f"{self._prefix}/{end}" for end in TOPICS], on_payload)
+        connection.on_drop = news.set
+        try:
+            await connection.open()
+            while True:
+                self._announced.clear()
+                yield Subscribed()
+                while inbox or connection.connected:  # a private broker stops at its run's last words
+                    await news.wait()
+                    news.clear()
+                    publishes, inbox[:] = inbox[:], []
+                    for event in self._sift(publishes):
                         yield event
-            except aiomqtt.MqttError as error:
-                if subscribed:
-                    subscribed, give_up_at = False, monotonic() + COMEBACK_S
-                    yield Lost()
-                elif give_up_at is None:
-                    raise self._failure(error) from error
-                elif monotonic() > give_up_at:
+                yield Lost()
+                await self._come_back(connection)
+        finally:
+            connection.close()
+
+    async def _come_back(self, connection: Connection) -> None:
+        give_up_at = monotonic() + COMEBACK_S
+        while not connection.connected:
+            await asyncio.sleep(RETRY_EVERY_S)
+            try:
+                await connection.open()
+            except BrokerError as error:
+                if monotonic() > give_up_at:
+                    said = connection.last_words and f" It said: {connection.last_words}."
                     raise BrokerError(
                         f"The broker at {self.address} went away, and did not come back within "
-                        f"{COMEBACK_S:g} s. Watch again when it is back."
+                        f"{COMEBACK_S:g} s.{said} Watch again when it is back."
                     ) from error
-            await asyncio.sleep(RETRY_EVERY_S)
 
-    async def _one_connection(self) -> AsyncGenerator[Event, None]:
-        inbox: asyncio.Queue[aiomqtt.Message] = asyncio.Queue()
-        try:
-            async with self._client(inbox) as client:
-                await self._subscribe(client)
-                yield Subscribed()
-                async for first in client.messages:
-                    # aiomqtt reads faster than it hands over, so its queue would grow without this.
-                    for event in self._sift([first, *_emptied(inbox)]):
-                        yield event
-        except aiomqtt.MqttError:
-            # A private broker stops right after its run's last words.
-            for event in self._sift(_emptied(inbox)):
-                yield event
-            raise
-
-    def _client(self, inbox: asyncio.Queue[aiomqtt.Message]) -> aiomqtt.Client:
-        user, password = credentials()
-        return aiomqtt.Client(
-            self.address.host,
-            self.address.port,
-            identifier=f"peakshift-ear-{secrets.token_hex(4)}",
-            username=user,
-            password=password,
-            tls_context=tls_context() if self.address.tls else None,
-            timeout=CONNECT_TIMEOUT_S,
-            keepalive=KEEPALIVE_S,
-            queue_type=cast(Any, lambda maxsize: inbox),
-        )
-
-    async def _subscribe(self, client: aiomqtt.Client) -> None:
-        codes = await client.subscribe([(f"{self._prefix}/{end}", 0) for end in TOPICS])
-        if any(getattr(code, "value", code) not in (0, 1, 2) for code in codes):
-            raise BrokerError(
-                f"The broker at {self.address} refused a subscription to {self._prefix}/#. "
-                "Ask its operator for the right to read it."
-            )
-
-    def _sift(self, publishes: list[aiomqtt.Message]) -> Iterator[Event]:
-        for publish in publishes:
-            decoded = decode(publish.topic.value, publish.payload)
+    def _sift(self, publishes: list[Publish]) -> Iterator[Event]:
+        for topic, payload, retained in publishes:
+            decoded = decode(topic, payload)
             if decoded is None:
                 self.junk += 1
                 continue
             place, events = decoded
-            if place is None or self._is_new(place):
+            if place is None:
+                yield from self._with_lateness(events, retained)
+            elif self._is_new(place):
                 yield from events
-            if publish.retain:
-                yield from (Underway(event.run) for event in events if isinstance(event, RunStatus))
+
+    def _with_lateness(self, events: list[Event], retained: bool) -> Iterator[Event]:
+        for event in events:
+            yield event
+            if isinstance(event, RunStatus) and event.state != "running":
+                self._announced.discard(event.run)
+            elif isinstance(event, RunStatus):
+                if retained or (event.again and event.run not in self._announced):
+                    yield Underway(event.run)
+                self._announced.add(event.run)
 
     def _is_new(self, place: Place) -> bool:
         if place in self._seen:
@@ -204,15 +192,3 @@ class Listener:
         if len(self._oldest_first) > REMEMBERED:
             self._seen.remove(self._oldest_first.popleft())
         return True
-
-    def _failure(self, error: aiomqtt.MqttError) -> BrokerError:
-        if isinstance(error, aiomqtt.MqttCodeError):
-            return refusal(self.address, str(error))
-        return tls_failure(self.address, error.__context__) or BrokerError(
-            f"Cannot reach a broker at {self.address}: {error}. Check the URL, and that the broker is "
-            "running. A run's private broker ends with the run."
-        )
-
-
-def _emptied(inbox: asyncio.Queue[aiomqtt.Message]) -> list[aiomqtt.Message]:
-    return [inbox.get_nowait() for _ in range(inbox.qsize())]

@@ -34,7 +34,7 @@ BrokerChoice = Annotated[
     typer.Option(
         "--broker",
         metavar="B",
-        help="auto, mosquitto, embedded, memory, direct, mqtt://host:port or mqtts://host:port.",
+        help="auto, mosquitto, embedded, memory, direct, or a URL: mqtt://host:port, mqtts, ws or wss.",
     ),
 ]
 Speed = Annotated[

@@ -64,7 +64,7 @@ class BrokerSession:
         stack.callback(exchange.connection.close)
         await connect(exchange)
         if self._coordinator is not None or self._remote is not None:
-            call = Call(VERSION, self._session, __version__, window_for(self._size))
+            call = Call(VERSION, self._session, __version__, window_for(self._size), self._size > 0)
             stack.callback(Heartbeat(address, exchange.prefix + CALL_TOPIC, encode(call)).stop)
         if options.hosts:
             self._local = LocalHosts(stack, address, options.run_id, options.hosts, options.wait)

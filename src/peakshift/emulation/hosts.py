@@ -35,7 +35,7 @@ def home_filters(device: str) -> list[str]:
 
 
 async def serve_homes(
-    address: BrokerAddress, run_id: str, name: str, wait_s: float, joined: Callable[[], None]
+    address: BrokerAddress, run_id: str, name: str, wait_s: float, say: Callable[[str], None]
 ) -> int:
     """Be one of a run's hosts until it ends. Gives the number of messages delivered here."""
     host = RemoteHost(address, run_id, name, __version__, DIALECT, DemandSpec)
@@ -43,7 +43,7 @@ async def serve_homes(
         lambda setup: home_builder(msgspec.convert(setup["network"], Network | None)),
         lambda to: to.startswith("home/"),
         wait_s,
-        joined,
+        say,
     )
 
 

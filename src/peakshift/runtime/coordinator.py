@@ -19,12 +19,11 @@ from peakshift.runtime.frames import Admit, Copies, Cues, Dismiss, Done, Listen,
 from peakshift.runtime.host import Host
 from peakshift.runtime.link import WINDOW
 from peakshift.runtime.pacer import Pacer
-from peakshift.runtime.presence import GONE_TOPIC, JOIN_TOPIC, Gone, Join, silence
+from peakshift.runtime.presence import GONE_TOPIC, JOIN_TOPIC, SPARE_TOPIC, Gone, Join, Spare, silence
 from peakshift.runtime.watchdog import patience_s
 from peakshift.runtime.wire import VERSION, is_name
 
 MAX_HOSTS = 64
-_ITEMS_PER_FRAME = 64  # of the longest names, this many fit in a publish
 _FAREWELL_LIMIT_S = 1.0
 _LOOK_EVERY_S = 0.02
 
@@ -94,8 +93,7 @@ class Coordinator:
             member = self._places[group] = self.members[number % self._size]
             topics[member] += filters(group)
         for member in self.members:
-            for first in range(0, len(topics[member]), _ITEMS_PER_FRAME):
-                self.exchange.tell(member.peer, Listen(topics[member][first : first + _ITEMS_PER_FRAME]))
+            self.exchange.tell_all(member.peer, Listen, topics[member])
             self.exchange.tell(member.peer, welcome)
         for member in self.members:
             await self.report(member)
@@ -105,8 +103,7 @@ class Coordinator:
 
     def tick(self, member: Member, time_us: int) -> None:
         self.exchange.send(member.peer, member.mail)
-        for first in range(0, len(member.cues), _ITEMS_PER_FRAME):
-            self.exchange.tell(member.peer, Cues(member.cues[first : first + _ITEMS_PER_FRAME]), time_us)
+        self.exchange.tell_all(member.peer, Cues, member.cues, time_us)
         self.exchange.tell(member.peer, Tick(), time_us)
         member.mail, member.cues = [], []
 
@@ -154,7 +151,12 @@ class Coordinator:
             return False
         names = {member.peer.name for member in self._present()}
         has_place = join.name in self._expected or len(names.difference(self._expected)) < self._others
-        if has_place and not self._gathered and join.name not in (self.exchange.name, *names):
+        if join.name in (self.exchange.name, *names):
+            self.exchange.publish(SPARE_TOPIC, Spare(join.up, f'has a host named "{join.name}" already'))
+        elif self._gathered or not has_place:
+            reason = f"has all the hosts that it asked for (--remote-hosts {self._others})"
+            self.exchange.publish(SPARE_TOPIC, Spare(join.up, reason))
+        else:
             self._make_room(join.name)
             peer = self.exchange.add_peer(join.name, join.down, join.up, window_for(self._size))
             self.members.append(Member(peer))

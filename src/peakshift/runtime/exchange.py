@@ -22,8 +22,9 @@ from peakshift.runtime.wire import (
 )
 from peakshift.transport.address import BrokerAddress
 from peakshift.transport.connection import Connection, Will
+from peakshift.transport.limits import TRIAL_LEVEL
 
-_MESSAGES_PER_BUNDLE = 2000
+_ITEM_BYTES = 200  # a first guess, which the first frame that is too large corrects
 
 
 @dataclass(eq=False)
@@ -61,11 +62,13 @@ class Exchange:
             [self.prefix + topic for topic in filters],
             self._on_payload,
             will and will._replace(topic=self.prefix + will.topic),
+            trials_below=f"{self.prefix}link/",
         )
         self._topic = dialect.topic
         self._decode = msgspec.json.Decoder(Envelope[any_body(dialect.bodies)]).decode  # type: ignore[misc]
         self._handlers: dict[str, Callable[[bytes], None]] = {}
         self._waiter: asyncio.Future[None] | None = None
+        self._item_bytes: dict[Callable[..., Body], float] = {}  # by the kind of frame
         self.handle(f"link/{name}", Probe | Ack, self._on_frame)
         token = new_token()
         self.itself = self.add_peer(name, token, token)
@@ -102,8 +105,7 @@ class Exchange:
     def send(self, peer: Peer, messages: list[Message[Any]]) -> None:
         """They leave with the next frame that is told."""
         if self.bundled:
-            for first in range(0, len(messages), _MESSAGES_PER_BUNDLE):
-                self._send_bundle(peer, messages[first : first + _MESSAGES_PER_BUNDLE])
+            self._send_lists(peer, f"{self.prefix}bundle/{peer.name}", Bundle, messages, None)
             return
         link, topic, below = peer.outbound, self._topic, self.prefix
         for m in messages:
@@ -114,6 +116,12 @@ class Exchange:
         """Send a frame to another host, in its place among the messages."""
         peer.outbound.send(f"{self.prefix}clock/{peer.name}", self._wrap(peer, frame, time_us))
         self.connection.flush()
+
+    def tell_all(
+        self, peer: Peer, frame: Callable[[list[Any]], Body], items: list[Any], time_us: int = 0
+    ) -> None:
+        """Send a list in as many frames as the broker needs. They leave with the next frame that is told."""
+        self._send_lists(peer, f"{self.prefix}clock/{peer.name}", frame, items, time_us)
 
     def take(self, peer: Peer) -> list[Message[Any]]:
         """All that has come from a host, in the order of sending."""
@@ -159,13 +167,27 @@ class Exchange:
         link = peer.outbound
         return encode(Envelope(time_us, self.name, peer.name, body, VERSION, link.token, link.numbered))
 
-    def _send_bundle(self, peer: Peer, messages: list[Message[Any]]) -> None:
-        payload = self._wrap(peer, Bundle(messages), messages[-1].time_us)
-        if len(payload) > MAX_PAYLOAD_BYTES and len(messages) > 1:
-            self._send_bundle(peer, messages[: len(messages) // 2])
-            self._send_bundle(peer, messages[len(messages) // 2 :])
-        else:
-            peer.outbound.send(f"{self.prefix}bundle/{peer.name}", payload)
+    def _send_lists(
+        self,
+        peer: Peer,
+        topic: str,
+        frame: Callable[[list[Any]], Body],
+        items: list[Any],
+        time_us: int | None,
+    ) -> None:
+        """Without a time, each frame has that of its last message."""
+        room = self.connection.usual_room(topic)
+        first = 0
+        while first < len(items):
+            some = items[first : first + max(1, int(room / self._item_bytes.get(frame, _ITEM_BYTES)))]
+            payload = self._wrap(peer, frame(some), some[-1].time_us if time_us is None else time_us)
+            if len(payload) > room and len(some) > 1:
+                self._item_bytes[frame] = 1.1 * len(payload) / len(some)
+                continue
+            if first + len(some) < len(items) and len(payload) < room / 2:
+                self._item_bytes[frame] = 1.1 * len(payload) / len(some)
+            peer.outbound.send(topic, payload)
+            first += len(some)
 
     def _topic_for(self, envelope: Envelope[Any]) -> str:
         if isinstance(envelope.body, FRAMES):
@@ -182,7 +204,7 @@ class Exchange:
         elif retained:
             pass  # amqtt hands the status to clients that did not ask for it
         elif not (self._on_envelope(topic, payload) or self.on_stranger(topic[len(self.prefix) :], payload)):
-            self.faults.ignored += 1
+            self.faults.ignored += not topic.startswith(f"{self.prefix}link/{TRIAL_LEVEL}")
 
     def _on_envelope(self, topic: str, payload: bytes) -> bool:
         try:

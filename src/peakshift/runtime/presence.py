@@ -8,6 +8,7 @@ from peakshift.runtime.message import Body
 
 MAIN = "main"
 CALL_TOPIC, JOIN_TOPIC, GONE_TOPIC = "hosts/call", "hosts/join", "hosts/gone"
+SPARE_TOPIC = "hosts/spare"
 _LOOK_EVERY_S = 0.25
 
 
@@ -18,6 +19,7 @@ class Call(Body):
     session: str
     version: str
     window: int
+    takes_hosts: bool = True  # a run also calls for the sake of a remote policy
 
 
 class Join(Body):
@@ -28,6 +30,13 @@ class Join(Body):
     name: str
     up: str
     down: str
+
+
+class Spare(Body):
+    """The run's answer to a host that it has no place for. The reason follows the words "the run"."""
+
+    up: str
+    reason: str
 
 
 class Gone(Body):

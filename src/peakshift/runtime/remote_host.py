@@ -16,14 +16,23 @@ from peakshift.runtime.frames import Admit, Copies, Cues, Dismiss, Done, Listen,
 from peakshift.runtime.host import Agent, Host
 from peakshift.runtime.link import new_token
 from peakshift.runtime.message import Message
-from peakshift.runtime.presence import CALL_TOPIC, GONE_TOPIC, JOIN_TOPIC, MAIN, Call, Gone, Join, silence
+from peakshift.runtime.presence import (
+    CALL_TOPIC,
+    GONE_TOPIC,
+    JOIN_TOPIC,
+    MAIN,
+    SPARE_TOPIC,
+    Call,
+    Gone,
+    Join,
+    Spare,
+    silence,
+)
 from peakshift.runtime.tasks import supervised
 from peakshift.runtime.watchdog import Watchdog, connect, patience_s
 from peakshift.runtime.wire import VERSION, Dialect, encode
 from peakshift.transport.address import BrokerAddress
 from peakshift.transport.connection import Will
-
-_COPIES_PER_FRAME = 32
 
 Builder = Callable[[dict[str, Any]], Callable[[str, Host], Agent]]  # from a welcome's setup
 
@@ -63,11 +72,12 @@ class RemoteHost:
         self, address: BrokerAddress, run_id: str, name: str, version: str, dialect: Dialect, note_type: type
     ) -> None:
         self._up, self._down = new_token(), new_token()
-        topics = [CALL_TOPIC, *(f"{kind}/{name}" for kind in ("link", "clock", "bundle"))]
+        topics = [CALL_TOPIC, SPARE_TOPIC, *(f"{kind}/{name}" for kind in ("link", "clock", "bundle"))]
         self._exchange = Exchange(
             address, run_id, name, dialect, topics, Will(GONE_TOPIC, encode(Gone(self._up)))
         )
         self._exchange.handle(CALL_TOPIC, Call, self._on_call)
+        self._exchange.handle(SPARE_TOPIC, Spare, self._on_spare)
         self._run_id = run_id
         self._version = version
         self._note_type = note_type
@@ -75,22 +85,24 @@ class RemoteHost:
         self._calls = 0
         self._other_version: str | None = None
         self._session = ""
+        self._spare: str | None = None  # why the run has no place for this host
 
     async def serve(
-        self, builder: Builder, is_ours: Callable[[str], bool], wait_s: float, joined: Callable[[], None]
+        self, builder: Builder, is_ours: Callable[[str], bool], wait_s: float, say: Callable[[str], None]
     ) -> int:
         """Take part until the run ends. Gives the number of messages delivered here."""
         try:
             await connect(self._exchange)
             return await supervised(
-                self._serve(builder, is_ours, wait_s, joined), Watchdog(self._exchange).run()
+                self._serve(builder, is_ours, wait_s, say), Watchdog(self._exchange).run()
             )
         finally:
             self._exchange.connection.close()
 
     async def _serve(
-        self, builder: Builder, is_ours: Callable[[str], bool], wait_s: float, joined: Callable[[], None]
+        self, builder: Builder, is_ours: Callable[[str], bool], wait_s: float, say: Callable[[str], None]
     ) -> int:
+        said = None
         try:
             async with asyncio.timeout(wait_s):
                 while self._main is None or not self._main.inbound.expected:
@@ -99,18 +111,24 @@ class RemoteHost:
                             f"The run has Peakshift {self._other_version}, and this host has "
                             f"{self._version}. Install the same version on both."
                         )
+                    if self._spare != said:
+                        said = self._spare
+                        say(
+                            f'The run "{self._run_id}" {said}. Waiting for a place, or for another run of '
+                            f"this id, until {wait_s:g} s have passed."
+                        )
                     await self._exchange.news()
         except TimeoutError:
             if self._calls:
                 raise RunError(
-                    f'The run "{self._run_id}" did not take this host. It has all that --remote-hosts asked '
-                    "for, or one of the same name."
+                    f'The run "{self._run_id}" did not take this host within {wait_s:g} s: '
+                    f"it {self._spare or 'was too busy to answer'}."
                 ) from None
             raise RunError(
                 f'The run "{self._run_id}" did not call for hosts within {wait_s:g} s. Start it with '
                 "--remote-hosts on the same broker, or allow longer with --wait."
             ) from None
-        joined()
+        say(f"Joined as {self._exchange.name}.")
         return await supervised(self._follow(self._main, builder, is_ours), self._mind_run())
 
     async def _follow(self, main: Peer, builder: Builder, is_ours: Callable[[str], bool]) -> int:
@@ -154,8 +172,7 @@ class RemoteHost:
     def _report(self, main: Peer, clock: Clock, outgoing: Messages, copies: Messages) -> None:
         exchange, host = self._exchange, clock.host
         exchange.send(main, outgoing)
-        for first in range(0, len(copies), _COPIES_PER_FRAME):
-            exchange.tell(main, Copies(copies[first : first + _COPIES_PER_FRAME]), host.now_us)
+        exchange.tell_all(main, Copies, copies, host.now_us)
         copies.clear()
         next_us = host.next_timer_us()
         faults = {fault: count for fault, count in asdict(exchange.faults).items() if count}
@@ -175,6 +192,11 @@ class RemoteHost:
         await silence(self._exchange, lambda: self._calls, patience_s)
         raise RunError(f'The run "{self._run_id}" has fallen silent. It was killed, or lost the broker.')
 
+    def _on_spare(self, spare: Spare) -> bool:
+        if spare.up == self._up:
+            self._spare = spare.reason
+        return True
+
     def _on_call(self, call: Call) -> bool:
         if call.v != VERSION or call.window < 1:
             return False
@@ -184,6 +206,8 @@ class RemoteHost:
         self._calls += 1
         if call.version != self._version:
             self._other_version = call.version
+        elif not call.takes_hosts:
+            self._spare = "was started without --remote-hosts"
         else:
             self._main = self._exchange.add_peer(MAIN, self._up, self._down, call.window)
             self._exchange.publish(

@@ -5,10 +5,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from msgspec.structs import replace
+
 from peakshift.runtime.exchange import Exchange
-from peakshift.runtime.wire import STATUS_TOPIC, VERSION, RunStatus
+from peakshift.runtime.wire import STATUS_TOPIC, VERSION, RunStatus, encode
 
 _FAREWELL_LIMIT_S = 1.0
+_REMIND_EVERY_S = 1.0
 
 
 class StatusPublisher:
@@ -19,15 +22,27 @@ class StatusPublisher:
         self._run_id = run_id
         self._warn = warn
         self._status: RunStatus | None = None
+        self._reminder: asyncio.TimerHandle | None = None
         exchange.handle(STATUS_TOPIC, RunStatus, self._on_status)
 
     def begin(self, about: dict[str, Any]) -> None:
         self._status = RunStatus(VERSION, self._run_id, "running", about)
         self._exchange.on_connect.append(self._announce)
         self._announce()
+        connection = self._exchange.connection
+        if not connection.limits.retains:
+            self._warn(
+                "The broker keeps no retained messages. The result is the same, but a late onlooker learns "
+                "of the run only at its next reminder, and another run of the same id goes unnoticed."
+            )
+        room = connection.room(self._exchange.prefix + STATUS_TOPIC)
+        if not connection.limits.retains or len(encode(self._status)) > room:  # parts are not retained
+            self._remind_later(replace(self._status, again=True))
 
     async def end(self, state: str, about: dict[str, Any]) -> None:
         exchange = self._exchange
+        if self._reminder is not None:
+            self._reminder.cancel()
         if exchange.connection.connected:
             exchange.publish(STATUS_TOPIC, RunStatus(VERSION, self._run_id, state, about))
             exchange.publish(STATUS_TOPIC, None, retain=True)
@@ -37,6 +52,14 @@ class StatusPublisher:
 
     def _announce(self) -> None:
         self._exchange.publish(STATUS_TOPIC, self._status, retain=True)
+
+    def _remind_later(self, status: RunStatus) -> None:
+        def remind() -> None:
+            self._exchange.publish(STATUS_TOPIC, status)
+            if not self._exchange.connection.closed:
+                self._remind_later(status)
+
+        self._reminder = asyncio.get_running_loop().call_later(_REMIND_EVERY_S, remind)
 
     def _on_status(self, status: RunStatus) -> bool:
         if self._status is None and status.state == "running":

@@ -82,7 +82,7 @@ class Watchdog:
         if self._silent_s > self._patience_s:
             raise BrokerError(
                 f"The broker at {exchange.connection.address} has gone: it passed no message for "
-                f"{self._patience_s:g} s. {self._cause}".strip()
+                f"{self._patience_s:g} s. {self._cause or _reason(exchange)}".strip()
             )
         if before < max(self._patience_s / 3, 2.0) <= self._silent_s and exchange.connection.connected:
             exchange.connection.drop()  # a connection can die without being closed
@@ -127,5 +127,10 @@ def _denied(exchange: Exchange, topic: str) -> BrokerError:
     return BrokerError(
         f"The broker at {exchange.connection.address} accepts the connection, but does not pass messages on "
         f"{topic}. Its access rules (ACL) must let this user read and write {exchange.prefix}#, and its "
-        "size limit must allow the message."
+        f"size limit must allow the message. {_reason(exchange)}".strip()
     )
+
+
+def _reason(exchange: Exchange) -> str:
+    reason = exchange.connection.last_words or exchange.connection.limits.denial
+    return reason and f"The broker said: {reason}."

@@ -35,6 +35,7 @@ class RunStatus(Body):
     run: str
     state: str  # running, done, failed or interrupted
     about: dict[str, Any]  # while it runs, what is being run; at the end, the summary
+    again: bool = False  # a reminder, where the broker cannot retain it
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import os
 import re
 import socket
 import textwrap
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
@@ -66,20 +66,27 @@ async def open_broker(choice: str) -> AsyncIterator[Broker | None]:
         async with _private(
             "mosquitto",
             lambda port: Child([binary, "-c"], config=mosquitto.configuration(port)),
-            ready=mosquitto.READY,
+            ready=mosquitto.serves,
             alternative="embedded",
         ) as broker:
             yield broker
     else:
         async with _private(
-            "embedded", lambda port: Child(embedded.command(port)), ready=embedded.READY, alternative="memory"
+            "embedded",
+            lambda port: Child(embedded.command(port)),
+            ready=lambda child, _: child.says(embedded.READY),  # our own program's word, once it listens
+            alternative="memory",
         ) as broker:
             yield broker
 
 
 @asynccontextmanager
 async def _private(
-    kind: str, launch: Callable[[int], Child], *, ready: str, alternative: str
+    kind: str,
+    launch: Callable[[int], Child],
+    *,
+    ready: Callable[[Child, int], Awaitable[bool]],
+    alternative: str,
 ) -> AsyncIterator[Broker]:
     for _ in range(_PORT_ATTEMPTS):
         try:
@@ -88,10 +95,9 @@ async def _private(
         except OSError as error:
             raise BrokerError(f"The {kind} broker could not start: {error}. Try --broker memory.") from error
         async with child:
-            # Only the broker's own word counts: an open port may belong to whoever won the race for it.
             try:
                 async with asyncio.timeout(_START_LIMIT_S):
-                    listening = await child.says(ready)
+                    listening = await ready(child, port)
             except TimeoutError:
                 cause = f"was not ready within {_START_LIMIT_S:g} s"
                 break

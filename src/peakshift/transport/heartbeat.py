@@ -3,11 +3,11 @@
 import threading
 from contextlib import suppress
 
-from paho.mqtt.client import Client
-from paho.mqtt.enums import MQTTErrorCode
-
+from peakshift.model.errors import BrokerError
 from peakshift.transport.address import BrokerAddress
-from peakshift.transport.connection import new_client
+from peakshift.transport.client import greet
+from peakshift.transport.connection import CONNECT_LIMIT_S
+from peakshift.transport.packets import publish
 
 _BEAT_EVERY_S = 0.2
 
@@ -25,17 +25,14 @@ class Heartbeat:
 
     def _beat(self) -> None:
         while not self._stopped.is_set():
-            with suppress(OSError):  # the run's own connection reports a lost broker
+            with suppress(OSError, BrokerError):  # the run's own connection reports a lost broker
                 self._beat_while_connected()
             self._stopped.wait(_BEAT_EVERY_S)
 
     def _beat_while_connected(self) -> None:
-        client = new_client(self._address, Client)
-        client.connect(self._address.host, self._address.port)
-        try:
-            while client.loop_read() == MQTTErrorCode.MQTT_ERR_SUCCESS:
-                client.publish(self._topic, self._payload)
-                if self._stopped.wait(_BEAT_EVERY_S):
-                    return
-        finally:
-            client.disconnect()
+        with greet(self._address, CONNECT_LIMIT_S) as client:
+            while not self._stopped.is_set():
+                client.stream.write(publish(client.v5, self._topic, self._payload))
+                self._stopped.wait(_BEAT_EVERY_S)
+                with suppress(TimeoutError):
+                    client.receive(0)  # notices a close, and answers a WebSocket's pings

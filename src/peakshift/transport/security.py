@@ -6,6 +6,12 @@ import ssl
 from peakshift.model.errors import BrokerError, InputError
 from peakshift.transport.address import BrokerAddress
 
+# OpenSSL's codes for what is wrong with a certificate.
+_OUT_OF_DATE = (9, 10)
+_OTHER_NAME = (62, 64)
+_NO_KEY_USAGE = 92
+_STRICT_RULES = range(78, 95)  # Python applies them from 3.13 on
+
 
 def credentials() -> tuple[str | None, str | None]:
     user, password = _setting("USERNAME"), _setting("PASSWORD")
@@ -43,19 +49,33 @@ def refusal(address: BrokerAddress, reason: str) -> BrokerError:
         if user
         else "If it needs a login, set PEAKSHIFT_USERNAME and PEAKSHIFT_PASSWORD."
     )
-    about_login = "authorized" in reason or "password" in reason
+    about_login = reason.startswith(("Not authorized", "Bad user name"))
     return BrokerError(
         f"The broker at {address} refused the connection: {reason}. {advice * about_login}".strip()
     )
 
 
-def tls_failure(address: BrokerAddress, error: BaseException | None) -> BrokerError | None:
-    """Says what went wrong if it was the TLS handshake."""
+def unreachable(address: BrokerAddress, error: Exception, limit_s: float) -> BrokerError:
+    """For a connection that failed before the broker said yes or no."""
+    if (failure := _tls_failure(address, error)) is not None:
+        return failure
+    if isinstance(error, TimeoutError):
+        cause = f"it gave no answer within {limit_s:g} s"
+    elif isinstance(error, ConnectionResetError):
+        others = "mqtts:// or ws://" if address.path is None else "wss:// or mqtt://, or another path"
+        cause = f"it closed the connection, as one does that wants {others}"
+    else:
+        cause = (getattr(error, "strerror", None) or str(error)).lower()
+    return BrokerError(
+        f"Cannot reach the broker at {address}: {cause}. Check that an MQTT broker listens there."
+    )
+
+
+def _tls_failure(address: BrokerAddress, error: Exception) -> BrokerError | None:
     if isinstance(error, ssl.SSLCertVerificationError):
         return BrokerError(
             f"The certificate of the broker at {address} is not trusted: {error.verify_message.rstrip('.')}. "
-            "Set PEAKSHIFT_CA_FILE to the certificate of the authority that signed it, and use the host name "
-            "that it was made for."
+            + _cure(error.verify_code)
         )
     if address.tls and isinstance(error, ssl.SSLError | ConnectionResetError):
         which = (
@@ -63,9 +83,31 @@ def tls_failure(address: BrokerAddress, error: BaseException | None) -> BrokerEr
         )
         return BrokerError(
             f"The broker at {address} broke off the TLS handshake. Either it {which} "
-            "(PEAKSHIFT_CERT_FILE and PEAKSHIFT_KEY_FILE), or that port does not speak TLS."
+            "(PEAKSHIFT_CERT_FILE and PEAKSHIFT_KEY_FILE), or that port does not speak "
+            f"{'MQTT' if address.path is None else 'WebSockets'} over TLS."
         )
     return None
+
+
+def _cure(code: int) -> str:
+    if code == _NO_KEY_USAGE:
+        return (
+            "From Python 3.13 on, an authority's certificate must have a key-usage extension. Issue it again "
+            "with the same key and subject, by `openssl req -x509 -addext keyUsage=critical,keyCertSign`, "
+            "or use Python 3.12."
+        )
+    if code in _STRICT_RULES:
+        return (
+            "From Python 3.13 on, certificates must follow RFC 5280 strictly. Issue them again with that put "
+            "right, as broker/secure/certificates.sh does, or use Python 3.12."
+        )
+    if code in _OUT_OF_DATE:
+        return "Renew it, or check this machine's clock."
+    if code in _OTHER_NAME:
+        return "Use the host name that it was made for."
+    if authority := _setting("CA_FILE"):
+        return f"PEAKSHIFT_CA_FILE is {authority}. It must hold the authority that signed this certificate."
+    return "Set PEAKSHIFT_CA_FILE to the certificate of the authority that signed it."
 
 
 def _setting(name: str) -> str | None:

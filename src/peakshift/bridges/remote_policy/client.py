@@ -18,6 +18,7 @@ from peakshift.policies.grid import Grid
 from peakshift.runtime.exchange import Exchange
 from peakshift.runtime.presence import silence
 from peakshift.runtime.watchdog import patience_s
+from peakshift.runtime.wire import MAX_PAYLOAD_BYTES
 
 _ASK_AGAIN_S = 0.25
 _FAREWELL_LIMIT_S = 1.0
@@ -40,6 +41,7 @@ class RemoteClient:
         self._seq = -1
         self._answer: Answer | str | None = None  # or what is wrong with it
         self._offline = False
+        exchange.connection.wanted_bytes = MAX_PAYLOAD_BYTES  # a question or an answer can be long
         exchange.handle(protocol.QUESTION_TOPIC, _Reply, lambda echo: bool(echo.session == session))
         exchange.handle(protocol.ANSWER_TOPIC, dict[str, Any], self._on_answer)
         exchange.handle(protocol.PRESENCE_TOPIC, Presence, self._on_presence)
@@ -49,8 +51,11 @@ class RemoteClient:
         form = None
         if is_dataclass(cost) and not isinstance(cost, FunctionCost):
             form = {"kind": type(cost).__name__.lower(), **asdict(cost)}
+        room = self._exchange.connection.room(self._exchange.prefix + protocol.QUESTION_TOPIC)
+        limit = room if room < MAX_PAYLOAD_BYTES else None
         try:
-            self.name = (await self._put(self._question("begin", seed=seed, cost=form), wait_s)).name
+            greeting = self._question("begin", seed=seed, cost=form, max_bytes=limit)
+            self.name = (await self._put(greeting, wait_s)).name
         except TimeoutError:
             raise RunError(
                 f"No remote policy answered within {wait_s:g} s. Start one with the same broker and run id, "

@@ -54,6 +54,7 @@ class Question(msgspec.Struct, omit_defaults=True):
     seed: int | None = None
     cost: dict[str, Any] | None = None
     error: str | None = None
+    max_bytes: int | None = None  # with `begin`, if the broker has a limit: a larger answer must go in parts
 
 
 class Start(msgspec.Struct, tag_field="do", tag="start", forbid_unknown_fields=True):

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import re
 from collections.abc import Callable
 from inspect import isawaitable, iscoroutinefunction
 from typing import NoReturn
@@ -24,12 +25,17 @@ from peakshift.runtime.link import new_token
 from peakshift.runtime.presence import CALL_TOPIC, Call, silence
 from peakshift.runtime.tasks import supervised
 from peakshift.runtime.watchdog import Watchdog, connect, patience_s
-from peakshift.runtime.wire import encode
+from peakshift.runtime.wire import MAX_PAYLOAD_BYTES, encode
 from peakshift.scenario.load import load_scenario
 from peakshift.transport.address import BrokerAddress
 from peakshift.transport.connection import Will
 
 _NEED_THE_SCENARIO = ("optimal", "planned", "remote")
+
+
+def _without_the_occasion(failure: PolicyError) -> str:
+    """The run's own message names the hook, the demand and the time, so the answer leaves them out."""
+    return re.sub(r'\w+\.\w+ failed( for demand ".*?")? at \S+ h: ', "", str(failure), count=1)
 
 
 def load_policy(choice: str) -> Policy:
@@ -64,6 +70,7 @@ class PolicyServer:
         self._last: Question | None = None
         self._answer: Answer | None = None
         self._calls = 0
+        exchange.connection.wanted_bytes = MAX_PAYLOAD_BYTES
         exchange.handle(QUESTION_TOPIC, Question, self._on_question)
         exchange.handle(CALL_TOPIC, Call, self._on_call)
         exchange.on_connect.append(lambda: self._announce(True))
@@ -101,7 +108,7 @@ class PolicyServer:
         grid, failure = MirrorGrid(self._greetings[question.session]), None
         while question.hook != "end":
             failure = await self._decide(question, grid)
-            self._reply(question, grid, None if failure is None else str(failure))
+            self._reply(question, grid, None if failure is None else _without_the_occasion(failure))
             question = await self._questions.get()
         grid.orders = []
         self._reply(question, grid, None)

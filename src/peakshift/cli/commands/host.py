@@ -8,7 +8,7 @@ from peakshift.cli import options
 
 BrokerUrl = Annotated[
     str,
-    typer.Option("--broker", metavar="URL", help="The run's broker: mqtt://host:port or mqtts://host:port."),
+    typer.Option("--broker", metavar="URL", help="The run's broker: mqtt://host:port, or mqtts, ws or wss."),
 ]
 RunId = Annotated[str, typer.Option("--run-id", metavar="ID", help="The run to serve. It may start later.")]
 
@@ -44,9 +44,7 @@ def host(
     if own_name == MAIN:
         raise InputError(f'"{MAIN}" is the name of the run\'s own host. Give another --name.')
     say(f"Waiting for the run {run_id} on {address}.")
-    delivered = run_to_end(
-        lambda: serve_homes(address, run_id, own_name, wait, lambda: say(f"Joined as {own_name}."))
-    )
+    delivered = run_to_end(lambda: serve_homes(address, run_id, own_name, wait, say))
     say(f"The run is done. This host delivered {counted(delivered, 'message')}.")
 
 

@@ -57,7 +57,7 @@ class Server:
         self._files = {
             f"/{file.relative_to(_STATIC).as_posix()}": file for file in _STATIC.rglob("*") if file.is_file()
         } | {"/": _STATIC / "index.html"}
-        self._loop = asyncio.SelectorEventLoop()  # aiomqtt needs one on Windows
+        self._loop = asyncio.SelectorEventLoop()  # a connection needs one on Windows
         self._thread = threading.Thread(target=self._loop.run_forever, name="dashboard", daemon=True)
 
     def __enter__(self) -> Self:
