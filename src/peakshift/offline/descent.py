@@ -22,11 +22,13 @@ def descend(problem: Problem, schedule: Stretches, limit: TimeLimit) -> Stretche
     )
     schedule, work = schedule.merged(), _MOST_WORK
     for _ in range(_MOST_SWEEPS):
+        if limit.spent:
+            break
         changes_us, loads_mw = problem.load(schedule)
         times_us = np.unique(np.concatenate((changes_us, problem.arrival_us, problem.deadline_us)))
         anchors = np.searchsorted(times_us, problem.arrival_us)
         work -= int((np.searchsorted(times_us, problem.deadline_us) - anchors).sum())
-        if work < 0 or limit.spent:
+        if work < 0:
             break
         steps = np.zeros((len(times_us) + len(problem), 3), np.int64)  # with room for a new step a demand
         held_mw = loads_mw[np.searchsorted(changes_us, times_us, side="right") - 1]

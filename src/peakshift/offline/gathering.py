@@ -5,25 +5,41 @@ every cut. Going forward in time, a demand that is running takes over its neighb
 and gives them as much of its own later share.
 """
 
+from itertools import pairwise
+from time import monotonic
+
 import numpy as np
 from numpy.typing import NDArray
 
 from peakshift.model.cost import Floats, Ints
 from peakshift.offline.compiled import compiled
+from peakshift.offline.time_limit import TimeLimit
 from peakshift.offline.windows import Windows
 
 _DUST = 1e-12
 _WORK_PER_MEMBER = 100  # cells visited in one interval, which keeps the whole linear in cells
+_LEAST_WORK = 2
+_CELLS_PER_CALL = 100_000  # between looks at the clock, and chances for Ctrl-C
 
 
-def gather(windows: Windows, amounts: Floats, rates: Floats) -> None:
+def gather(windows: Windows, amounts: Floats, rates: Floats, limit: TimeLimit) -> None:
     """Rearrange `amounts`, one for each cell, in place. A cell holds up to its demand's rate × its width.
 
-    Every demand's and every interval's sum is kept, and whole numbers stay whole.
+    Every demand's and every interval's sum is kept, and whole numbers stay whole. Where time is
+    short, each interval gets less work, which leaves more changes of power.
     """
     origins = windows.offsets[:-1] - windows.first
     widths = windows.widths_us.astype(np.float64)
-    _gather(amounts, rates, widths, origins, windows.last, *windows.members)
+    heads, members = windows.members
+    state = windows.last - 1, windows.last - 1, np.zeros(len(origins), np.int64)
+    cuts = np.unique(np.append(np.searchsorted(heads, range(0, windows.cells, _CELLS_PER_CALL)), len(widths)))
+    work = float(_WORK_PER_MEMBER)
+    for first, stop in pairwise(cuts.tolist()):
+        began = monotonic()
+        _gather(amounts, rates, widths, origins, heads, members, *state, first, stop, int(work))
+        if limit.timed:
+            needed_s = (monotonic() - began) * (heads[-1] - heads[stop]) / max(1, heads[stop] - heads[first])
+            work = min(max(work * min(2.0, limit.left_s / (needed_s + 1e-9)), _LEAST_WORK), _WORK_PER_MEMBER)
 
 
 @compiled
@@ -32,22 +48,24 @@ def _gather(
     rates: Floats,
     widths: Floats,
     origins: Ints,
-    last: Ints,
     heads: Ints,
     members: NDArray[np.int32],
+    tails: Ints,  # a demand has nothing after this interval
+    rooms: Ints,  # and is full after this one
+    claims: Ints,  # 2 if it ran through the last interval, 1 if in part of it
+    first: int,
+    stop: int,
+    work_per_member: int,
 ) -> None:
-    tails = last - 1  # a demand has nothing after this interval
-    rooms = last - 1  # and is full after this one
-    claims = np.zeros(len(last), np.int64)  # 2 if it ran through the last interval, 1 if in part of it
-    queue = np.empty(len(last), np.int64)
-    for k in range(len(widths)):
+    queue = np.empty(len(claims), np.int64)
+    for k in range(first, stop):
         count = 0
         for claim in range(2, -1, -1):
             for at in range(heads[k], heads[k + 1]):
                 if claims[members[at]] == claim:
                     queue[count] = members[at]
                     count += 1
-        work, back = _WORK_PER_MEMBER * count, count - 1
+        work, back = work_per_member * count, count - 1
         for front in range(count):
             n = queue[front]
             full = rates[n] * widths[k]

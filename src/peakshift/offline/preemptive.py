@@ -28,7 +28,9 @@ def solve(problem: Problem, objective: Objective, limit: TimeLimit) -> tuple[Str
     bound = relaxation.on_off_bound()
     if 1 < len(powers_mw) <= _MOST_POWERS:
         layered = _power_by_power(problem, relaxation.spread(), limit.share(0.4))
-    shared = descend(problem, relaxation.time_shared() if layered is None else layered, limit.share(0.2))
+    if layered is None:
+        layered = relaxation.time_shared(limit.share(0.4))
+    shared = descend(problem, layered, limit.share(0.2))
     # Unbroken runs switch far less. Beginning from them also means that leave to pause never does harm.
     unbroken = nonpreemptive.solve(problem, objective, limit.share(0.8).left_s, bound)
     calm = descend(problem, problem.unbroken(unbroken.starts_us), limit)
@@ -45,7 +47,7 @@ def _equal_powers(problem: Problem, windows: Windows, limit: TimeLimit) -> Stret
     on_us = fill_layers(windows, int(problem.power_mw[0]), limit)
     if on_us is None:
         return None
-    gather(windows, on_us, np.ones(len(problem)))
+    gather(windows, on_us, np.ones(len(problem)), limit)
     return switched(windows, problem.power_mw, on_us)
 
 

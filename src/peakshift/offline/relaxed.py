@@ -53,20 +53,20 @@ class Relaxation:
         """The schedule as found, in which each demand is spread over all the times that suit it."""
         return steady(self._windows, self._problem.power_mw, self._drawn_mw)
 
-    def schedule(self) -> Stretches:
+    def schedule(self, limit: TimeLimit) -> Stretches:
         """The same load, with few changes of power."""
-        return steady(self._windows, self._problem.power_mw, self._gathered_mw())
+        return steady(self._windows, self._problem.power_mw, self._gathered_mw(limit))
 
-    def time_shared(self) -> Stretches:
+    def time_shared(self, limit: TimeLimit) -> Stretches:
         """An on/off schedule with the same mean load in each interval."""
         windows, power_mw = self._windows, self._problem.power_mw
-        shares = self._gathered_mw() / np.repeat(power_mw, np.diff(windows.offsets))
+        shares = self._gathered_mw(limit) / np.repeat(power_mw, np.diff(windows.offsets))
         return switched(windows, power_mw, shares * self._cell_widths_us())
 
-    def _gathered_mw(self) -> Floats:
+    def _gathered_mw(self, limit: TimeLimit) -> Floats:
         widths_us = self._cell_widths_us()
         amounts = self._drawn_mw * widths_us
-        gather(self._windows, amounts, self._problem.power_mw.astype(np.float64))
+        gather(self._windows, amounts, self._problem.power_mw.astype(np.float64), limit)
         amounts /= widths_us
         return amounts
 

@@ -86,7 +86,7 @@ def _solve_movable(
         return preemptive.solve(problem, objective, limit)
     relaxation = Relaxation(problem, objective, limit.share(0.8 if adjustable.all() else 0.25))
     if adjustable.all():
-        return with_min_power(problem, rules, relaxation.schedule()), relaxation.bound
+        return with_min_power(problem, rules, relaxation.schedule(limit.share(0.7))), relaxation.bound
     bound = relaxation.bound if Freedom.ADJUSTABLE in rules.freedom else relaxation.on_off_bound()
     if unbroken.all() and not timed.any():
         found = nonpreemptive.solve(problem, objective, limit.left_s, bound)
