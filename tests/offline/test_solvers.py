@@ -11,8 +11,9 @@ import pytest
 from checker import check, check_rules
 
 from peakshift.model.cost import Piecewise, PowerLaw, Quadratic
-from peakshift.offline import layers, windows
+from peakshift.offline import gathering, layers, windows
 from peakshift.offline.problem import Problem, Stretches
+from peakshift.offline.relaxed import Relaxation
 from peakshift.offline.rules import Freedom, Rules
 from peakshift.offline.solver import solve
 from peakshift.offline.time_limit import TimeLimit
@@ -249,3 +250,14 @@ def test_a_kernel_in_a_read_only_package_is_cached_elsewhere_or_not_at_all(tmp_p
         done = subprocess.run([sys.executable, "kernel.py"], env=environment, capture_output=True, text=True)
         assert done.stdout == "2\n", done.stderr
         assert sys.platform != "linux" or len(list(tmp_path.glob(f"{cache}/**/*.nbi"))) == entries
+
+
+def test_gathering_gives_one_schedule_however_it_is_sliced_and_does_less_when_time_is_up(monkeypatch):
+    problem = drawn(3, 300)
+    relaxation = Relaxation(problem, "cost", TimeLimit(None))
+    whole = relaxation.schedule(TimeLimit(None))
+    monkeypatch.setattr(gathering, "_CELLS_PER_CALL", 500)
+    sliced, hurried = relaxation.schedule(TimeLimit(None)), relaxation.schedule(TimeLimit(0))
+    assert all(map(np.array_equal, vars(sliced).values(), vars(whole).values()))
+    assert len(hurried) > len(whole)
+    assert check(problem, hurried, "relaxed") == pytest.approx(check(problem, whole, "relaxed"), rel=1e-5)

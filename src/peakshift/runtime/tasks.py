@@ -32,7 +32,7 @@ async def supervised(work: Coroutine[Any, Any, T], *watchers: Coroutine[Any, Any
 
 
 def run_to_end(work: Callable[[], Coroutine[Any, Any, T]]) -> T:
-    """Like asyncio.run, but on a selector loop, which a connection needs on Windows, and usable in a notebook."""
+    """Like asyncio.run, but on a selector loop, which Windows needs for MQTT, and usable in a notebook."""
     try:
         asyncio.get_running_loop()
     except RuntimeError:
