@@ -49,7 +49,7 @@ def stock_mosquitto():
 def javascript(needs):
     """Starts agents/controlled_release.js beside a test."""
     node = needs("node")
-    if not (ROOT / "agents" / "node_sessions").is_dir():
+    if not (ROOT / "agents" / "node_modules").is_dir():
         install = [needs("npm"), "install", "--no-package-lock", "--no-audit", "--no-fund", "--silent"]
         subprocess.run(install, cwd=ROOT / "agents", check=True, timeout=300)
     return lambda broker, run_id, threshold="8": beside(

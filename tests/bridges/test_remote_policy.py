@@ -127,9 +127,11 @@ def test_a_served_policy_that_raises_is_named_on_both_sides(mosquitto):
     with serve("bad.py", mosquitto, "bad") as server:
         with pytest.raises(
             PolicyError, match=r"bad.py:4: Bad.on_request failed for demand .*ZeroDivisionError"
-        ):
+        ) as failure:
             run(markov(), broker=mosquitto, run_id="bad", policy="remote")
-        assert "bad.py:4" in server.communicate(timeout=60)[1]
+        said = server.communicate(timeout=60)[1]
+    assert "bad.py:4" in said
+    assert (said.count("failed"), str(failure.value).count("failed")) == (1, 1)
     assert server.returncode == 1
 
 
@@ -264,6 +266,13 @@ def test_a_served_policy_outwaits_its_limit_for_a_paced_run_that_has_greeted_it(
         assert any("Waiting" in line for line in main.stderr)
         assert "made 2 decisions" in cli("policy", "cr,threshold=8", *where, "--wait", 2).stderr
         assert main.wait(60) == 0
+
+
+def test_the_javascript_policy_takes_a_negative_threshold(mosquitto, javascript):
+    scenario = markov(5, solar={"daily": 12})
+    with javascript(mosquitto, "sunny", "-5"):
+        results = run(scenario, broker=mosquitto, run_id="sunny", policy="remote", wait=30)
+    assert results.fingerprint == run(scenario, policy="cr,threshold=-5").fingerprint
 
 
 def test_the_javascript_policy_refuses_a_threshold_that_is_no_number(mosquitto, javascript):

@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -78,6 +79,33 @@ def test_a_host_with_no_work_takes_no_part(mosquitto):
     assert one["messages.rounds"] == three["messages.rounds"]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "options", "reason"),
+    [
+        ("extra", {"hosts": 1}, "has all the hosts that it asked for (--remote-hosts 0)"),
+        ("local-1", {"hosts": 1}, 'has a host named "local-1" already'),
+        ("extra", {"policy": "remote"}, "was started without --remote-hosts"),
+    ],
+)
+def test_a_spare_host_says_why_it_waits_and_why_it_leaves(mosquitto, name, options, reason):
+    def start_spare(_):
+        if not spares:
+            spares.append(stack.enter_context(beside(command("host", *where, "--name", name, "--wait", 1))))
+        elif spares[0].poll() is not None:
+            raise RunError("Seen enough.")
+
+    spares, where = [], ["--broker", mosquitto, "--run-id", "spare"]
+    with ExitStack() as stack:
+        if "policy" in options:
+            stack.enter_context(beside(command("policy", "cr,threshold=8", *where)))
+        with pytest.raises(RunError, match="Seen enough"):
+            run(markov(60), broker=mosquitto, run_id="spare", speed=3600, log=start_spare, **options)
+        said = " ".join(spares[0].stderr.read().split())
+    assert f"{reason}. Waiting" in said
+    assert f"did not take this host within 1 s: it {reason}" in said
+
+
 def test_hosts_that_never_come_are_an_error(mosquitto):
     with pytest.raises(RunError, match=r"Only 0 of 2 hosts joined within 0\.3 s"):
         run(markov(), broker=mosquitto, remote_hosts=2, wait=0.3)
@@ -109,10 +137,10 @@ def test_lost_repeated_and_reordered_publishes_and_dropped_connections_change_no
 
 @pytest.mark.slow
 def test_a_policy_that_thinks_for_longer_than_the_keepalive_does_no_harm(mosquitto, monkeypatch, expected):
-    monkeypatch.setattr("peakshift.transport.connection._KEEPALIVE_S", 1)
+    monkeypatch.setattr("peakshift.transport.client._KEEPALIVE_S", 1)
     monkeypatch.setenv("PEAKSHIFT_PATIENCE", "3")
     results = run(markov(), broker=mosquitto, hosts=1, policy=Meddler(lambda: time.sleep(7), {20}))
-    assert measured(results) == expected
+    assert (measured(results), results["messages.reconnects"]) == (expected, 0)
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import ssl
 import subprocess
 import sys
 from pathlib import Path
@@ -86,7 +87,10 @@ def test_no_childs_command_line_holds_the_login(url):
         ({"PASSWORD": "", "USERNAME": ""}, "If it needs a login"),
         ({"CA_FILE": ""}, "certificate of the broker .* is not trusted"),
         ({"CERT_FILE": "", "KEY_FILE": ""}, "wants a client certificate"),
-        ({"USERNAME": "flat-1"}, r"access rules \(ACL\) must let this user"),
+        (
+            {"USERNAME": "flat-1"},
+            r"access rules \(ACL\) must let this user.* The broker said: Not authorized",
+        ),
     ],
 )
 def test_each_refusal_has_its_own_message(url, monkeypatch, changes, error):
@@ -96,6 +100,27 @@ def test_each_refusal_has_its_own_message(url, monkeypatch, changes, error):
     with pytest.raises(BrokerError, match=error) as failure:
         run(markov(), broker=url)
     assert PASSWORD not in str(failure.value)
+
+
+def test_an_authority_with_no_key_usage_gets_its_cause_and_cure(url, secured, monkeypatch):
+    def as_from_python_3_13(**options):
+        context = usual(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    def issue(*more):
+        words = ["openssl", "req", "-x509", "-key", secured.folder / "ca.key", "-subj", "/CN=ca", *more]
+        subprocess.run([*words, "-out", "ca.crt"], check=True)
+
+    usual = ssl.create_default_context
+    monkeypatch.setattr(ssl, "create_default_context", as_from_python_3_13)
+    monkeypatch.setenv("PEAKSHIFT_CA_FILE", "ca.crt")
+    issue()
+    with pytest.raises(BrokerError, match="must have a key-usage extension") as failure:
+        run(markov(2), broker=url)
+    assert "Set PEAKSHIFT_CA_FILE" not in str(failure.value)
+    issue(*re.search(r"(-addext) (\S+)`", str(failure.value)).groups())
+    assert run(markov(2), broker=url).complete
 
 
 def test_a_home_can_neither_read_nor_command_another(secured, url, needs):

@@ -102,6 +102,8 @@ def blame(
     line = users_line(error, getattr(sys.modules.get(culprit.__module__), "__file__", None))
     cause = str(error) if isinstance(error, PolicyError) else f"{type(error).__name__}: {error}"
     about = "" if demand is None else f' for demand "{demand.id}"'
+    if isinstance(error, PolicyError) and f"failed{about} at {now_h:.10g} h: " in cause:
+        return PolicyError(cause[0].upper() + cause[1:])  # a remote policy has named the occasion itself
     return PolicyError(
         f"{f'{line}: ' if line else ''}{culprit.__name__}.{hook} failed{about} at {now_h:.10g} h: "
         f"{cause.rstrip('.')}."

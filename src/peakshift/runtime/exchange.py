@@ -24,7 +24,7 @@ from peakshift.transport.address import BrokerAddress
 from peakshift.transport.connection import Connection, Will
 from peakshift.transport.limits import TRIAL_LEVEL
 
-_ITEM_BYTES = 200  # a first guess, which the first frame that is too large corrects
+_ITEM_BYTES = 200  # a first guess, which each frame of a long list corrects
 
 
 @dataclass(eq=False)
@@ -176,18 +176,15 @@ class Exchange:
         time_us: int | None,
     ) -> None:
         """Without a time, each frame has that of its last message."""
-        room = self.connection.usual_room(topic)
-        first = 0
+        first, room = 0, self.connection.usual_room(topic)
         while first < len(items):
-            some = items[first : first + max(1, int(room / self._item_bytes.get(frame, _ITEM_BYTES)))]
+            some = items[first : first + (int(room / self._item_bytes.get(frame, _ITEM_BYTES)) or 1)]
             payload = self._wrap(peer, frame(some), some[-1].time_us if time_us is None else time_us)
-            if len(payload) > room and len(some) > 1:
+            if len(payload) <= room or len(some) == 1:
+                peer.outbound.send(topic, payload)
+                first += len(some)
+            if first < len(items):
                 self._item_bytes[frame] = 1.1 * len(payload) / len(some)
-                continue
-            if first + len(some) < len(items) and len(payload) < room / 2:
-                self._item_bytes[frame] = 1.1 * len(payload) / len(some)
-            peer.outbound.send(topic, payload)
-            first += len(some)
 
     def _topic_for(self, envelope: Envelope[Any]) -> str:
         if isinstance(envelope.body, FRAMES):

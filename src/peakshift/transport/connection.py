@@ -59,6 +59,7 @@ class Connection:
         self._reader = Reader(True)
         self._joiner = parts.Joiner()
         self._queued: list[bytes] = []
+        self._surely_fits = 0  # in bytes; it spares most publishes the exact sum
         self._descriptor = -1
         self._writing = False
         self._poll: select.poll | None = None
@@ -91,7 +92,7 @@ class Connection:
 
     def usual_room(self, topic: str) -> int:
         """The size of payload to aim at, where the sender has a choice."""
-        return self.room(topic) - max(0, self.limits.packet_bytes - self.limits.usual_bytes)
+        return max(1, self.limits.usual_bytes - PUBLISH_OVERHEAD - len(topic))
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         self.queue(topic, payload, retain and self.limits.retains)
@@ -102,7 +103,7 @@ class Connection:
         if self._stream is not None:
             limits = self.limits
             packet = packets.publish(limits.v5, topic, payload, retain)
-            if len(packet) + PUBLISH_OVERHEAD <= limits.packet_bytes or len(payload) <= self.room(topic):
+            if len(packet) < self._surely_fits or len(payload) <= self.room(topic):
                 self._queued.append(packet)
             else:
                 for part in parts.split(payload, self.room(topic)):
@@ -154,7 +155,7 @@ class Connection:
 
     async def _connect(self) -> None:
         client = await asyncio.to_thread(self._greet)
-        self._reader = client.reader
+        self._reader, self._surely_fits = client.reader, self.limits.packet_bytes - PUBLISH_OVERHEAD
         self._stream = KeptStream(client, lambda: self._loop.call_soon_threadsafe(self._read))
         self._descriptor = self._stream.socket.fileno()
         self._loop.add_reader(self._descriptor, self._on_readable)

@@ -27,7 +27,7 @@ class Limits:
     v5: bool = True
     retains: bool = True
     packet_bytes: int = _LARGEST_BYTES  # the most, as far as is known
-    usual_bytes: int = USUAL_PACKET_BYTES  # the size to cut lists to, if the broker allows it
+    usual_bytes: int = USUAL_PACKET_BYTES  # the size to cut lists to
     denial: str = ""  # the broker's reason for refusing a publish
 
 
@@ -56,6 +56,7 @@ def find_limits(address: BrokerAddress, below: str | None, wanted_bytes: int, li
                 if LEAST_PACKET_BYTES <= size < first:
                     limits.packet_bytes = size
         limits.denial = trials.denial
+    limits.usual_bytes = min(limits.usual_bytes, limits.packet_bytes)
     return limits
 
 

@@ -6,6 +6,7 @@ its public classes, reads MQTT 5's properties and names its reasons.
 """
 
 from contextlib import suppress
+from struct import Struct
 from typing import Any, NamedTuple
 
 from paho.mqtt.properties import Properties
@@ -17,6 +18,7 @@ WRONG_VERSION = 0x84
 PUBLISH_OVERHEAD = 10  # the most bytes in a publish beside its topic and payload
 
 _PUBLISH = 0x30  # the first byte, whose lowest bit says "retain"
+_SHORT_HEAD = Struct("!BBBH").pack
 _OLD_REFUSALS = {1: WRONG_VERSION, 2: 0x85, 3: 0x88, 4: 0x86, 5: 0x87}  # 3.1.1's codes, as 5 numbers them
 
 Publish = tuple[str, bytes, bool]  # topic, payload, and whether the broker had retained it
@@ -74,7 +76,11 @@ def subscription(v5: bool, number: int, topic: str) -> bytes:
 
 def publish(v5: bool, topic: str, payload: bytes, retain: bool = False) -> bytes:
     name = topic.encode()
-    return _packet(_PUBLISH | retain, len(name).to_bytes(2) + name + (b"\0" if v5 else b"") + payload)
+    length = 2 + len(name) + v5 + len(payload)
+    if 127 < length < 16_384:  # nearly every publish, so it takes a short way
+        head = _SHORT_HEAD(_PUBLISH | retain, length & 127 | 128, length >> 7, len(name))
+        return b"".join((head, name, b"\0" if v5 else b"", payload))
+    return _packet(_PUBLISH | retain, _sized(name) + b"\0" * v5 + payload)
 
 
 def answered_publish(topic: str, payload: bytes) -> bytes:
@@ -92,9 +98,16 @@ class Reader:
 
     def feed(self, fresh: bytes) -> list[Publish]:
         data, start, publishes, v5 = self._unread + fresh, 0, [], self._v5
+        size = len(data)
         try:
-            while (bounds := _span(data, start + 1)) is not None:
-                body, end = bounds
+            while start + 1 < size:
+                if data[start + 1] > 127 and start + 2 < size and data[start + 2] < 128:  # the short way
+                    body = start + 3
+                    end = body + (data[start + 1] & 127 | data[start + 2] << 7)
+                else:
+                    body, end = _span(data, start + 1) or (0, size + 1)
+                if end > size:
+                    break
                 first = data[start]
                 if first & 0xF0 == _PUBLISH:
                     at = body + 2 + (data[body] << 8 | data[body + 1])
@@ -103,7 +116,7 @@ class Reader:
                         at += 2
                         self.replies.append(Reply(PUBLISH, int.from_bytes(data[at - 2 : at]), 0, {}))
                     if v5:
-                        at = (_span(data, at) or bounds)[1] if data[at] else at + 1
+                        at = (_span(data, at) or (at, end))[1] if data[at] else at + 1
                     publishes.append((topic, data[at:end], first & 1 == 1))
                 elif first >> 4 in (CONNACK, PUBACK, SUBACK, DISCONNECT):
                     self.replies.append(_reply(first >> 4, data[body:end]))
@@ -143,10 +156,7 @@ def _sized(field: bytes) -> bytes:
 
 
 def _packet(first: int, body: bytes) -> bytes:
-    length = len(body)
-    if 127 < length < 16_384:  # nearly every publish
-        return b"%c%c%c%b" % (first, length & 127 | 128, length >> 7, body)
-    head = bytearray([first])
+    head, length = bytearray([first]), len(body)
     while length > 127:  # seven bits a byte, lowest first; the eighth says that more follow
         head.append(length & 127 | 128)
         length >>= 7

@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import re
 from collections.abc import Callable
 from inspect import isawaitable, iscoroutinefunction
 from typing import NoReturn
@@ -31,11 +30,6 @@ from peakshift.transport.address import BrokerAddress
 from peakshift.transport.connection import Will
 
 _NEED_THE_SCENARIO = ("optimal", "planned", "remote")
-
-
-def _without_the_occasion(failure: PolicyError) -> str:
-    """The run's own message names the hook, the demand and the time, so the answer leaves them out."""
-    return re.sub(r'\w+\.\w+ failed( for demand ".*?")? at \S+ h: ', "", str(failure), count=1)
 
 
 def load_policy(choice: str) -> Policy:
@@ -108,7 +102,7 @@ class PolicyServer:
         grid, failure = MirrorGrid(self._greetings[question.session]), None
         while question.hook != "end":
             failure = await self._decide(question, grid)
-            self._reply(question, grid, None if failure is None else _without_the_occasion(failure))
+            self._reply(question, grid, None if failure is None else str(failure))
             question = await self._questions.get()
         grid.orders = []
         self._reply(question, grid, None)
