@@ -50,6 +50,7 @@ docs: .venv/installed-docs
 bench: .venv/installed-bench build/compiled
 	$(BIN)/python benchmarks/peers $(ARGS)
 	$(BIN)/python benchmarks/scale.py
+	$(BIN)/python benchmarks/direct.py
 
 build/compiled: pyproject.toml hatch_build.py $(shell find src scenarios -type f ! -path '*/__pycache__/*') | $(BIN)/pip
 	@echo "Compiling Peakshift into $@, which takes about a minute"

@@ -5,34 +5,18 @@
 Each figure is the median of interleaved runs of the whole `peakshift` command, each in a new process.
 """
 
-import json
-import os
-import subprocess
 import sys
-import tempfile
-import time
 from collections import defaultdict
 from statistics import median
 from typing import NamedTuple
 
-
-def settings(**values: object) -> list[str]:
-    return [f"--set={key.replace('__', '.')}={value}" for key, value in values.items()]
+from command import city, measure, peakshift, settings
 
 
 def markov(horizon_h: int, homes: int = 20, load: int = 8) -> list[str]:
     rate = {"homes__0__appliances__0__arrivals__rate": load / homes}
     changes = settings(horizon=horizon_h, homes__0__count=homes, policy__threshold=load, **rate)
     return ["markov", "--broker=memory", *changes]
-
-
-def city(share: float, *more: str) -> list[str]:
-    counts = {"homes__0__count": round(40_000 * share), "homes__1__count": round(60_000 * share)}
-    return [
-        "city",
-        *settings(base_load=f"{30 * share}MW", policy__threshold=f"{70 * share}MW", **counts),
-        *more,
-    ]
 
 
 CASES = {
@@ -46,7 +30,7 @@ CASES = {
 }
 
 
-class Measured(NamedTuple):
+class Figures(NamedTuple):
     whole_s: float
     memory_mb: float
     clock_s: float
@@ -54,33 +38,17 @@ class Measured(NamedTuple):
     fingerprint: str
 
 
-def peakshift(*words: str) -> tuple[float, float, bytes]:
-    """Seconds, the largest resident memory of the command or any child in MB, and what it printed."""
-    began = time.perf_counter()
-    command = [sys.executable, "-m", "peakshift", *words]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
-        assert process.stdout is not None
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"peakshift {' '.join(words)} failed: {output.decode()}")
-    unit = 1e6 if sys.platform == "darwin" else 1e6 / 1024
-    return time.perf_counter() - began, usage.ru_maxrss / unit, output
-
-
-def measure(words: list[str]) -> Measured:
-    with tempfile.TemporaryDirectory() as folder:
-        whole_s, memory_mb, output = peakshift("run", *words, "--json", "--out", folder)
-    summary = json.loads(output)
+def run(words: list[str]) -> Figures:
+    whole_s, _, memory_mb, summary = measure("run", *words)
     clock_s, demands = summary["timing"]["wall_s"], summary["demands"]["completed"]
-    return Measured(whole_s, memory_mb, clock_s, demands, summary["fingerprint"])
+    return Figures(whole_s, memory_mb, clock_s, demands, summary["fingerprint"])
 
 
 def main(repeats: int) -> None:
-    runs: dict[str, list[Measured]] = defaultdict(list)
+    runs: dict[str, list[Figures]] = defaultdict(list)
     for _ in range(repeats):
         for name, words in CASES.items():
-            runs[name].append(measure(words))
+            runs[name].append(run(words))
 
     def typical(name: str, field: str) -> float:
         return float(median(getattr(run, field) for run in runs[name]))
@@ -103,7 +71,7 @@ def main(repeats: int) -> None:
     compare("Ten times the horizon", longer, base, ["memory_mb"], 1.5)
     compare("The city on Mosquitto against memory", bundled, in_memory, times, 2.5)
     print("The city's fingerprints:", *{run.fingerprint for run in runs[in_memory] + runs[bundled]})
-    print(f"peakshift --help: {median(peakshift('--help')[0] for _ in range(9)):.2f} s")
+    print(f"peakshift --help: {median(peakshift('--help').whole_s for _ in range(9)):.2f} s")
 
 
 if __name__ == "__main__":

@@ -24,5 +24,6 @@ SYSTEMS = {
     "memory": System("Peakshift, memory", "with_peakshift", 50_000, False, {}),
     "compiled": System("Peakshift, memory, compiled", "with_peakshift", 50_000, False, {}, compiled=True),
     "simpy": System("SimPy", "with_simpy", 50_000, False, {}),
+    "plain-simpy": System("SimPy, with no agents", "with_plain_simpy", 50_000, False, {}),
     "mosaik": System("mosaik", "with_mosaik", 1_200, False, {}),
 }

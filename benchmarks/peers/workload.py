@@ -1,5 +1,7 @@
 """The trace that every system replays, and what a replay gives back. Each demand draws 1 kW."""
 
+import csv
+from pathlib import Path
 from random import Random
 from typing import NamedTuple
 
@@ -36,6 +38,15 @@ def draw(count: int) -> list[Demand]:
         home, duration_us = random.randrange(HOMES), span_us(COMPLETIONS_PER_H)
         demands.append(Demand(number, home, now_us, duration_us, now_us + span_us(FORCED_STARTS_PER_H)))
     return demands
+
+
+def write_trace(path: Path, demands: list[Demand]) -> None:
+    with path.open("w", newline="") as file:
+        table = csv.writer(file)
+        table.writerow(("id", "home", "power_kw", "arrival_h", "duration_h", "deadline_h"))
+        for number, home, arrival_us, duration_us, latest_start_us in demands:
+            times_us = arrival_us, duration_us, latest_start_us + duration_us
+            table.writerow((number, f"home-{home}", 1, *(time_us / US_PER_H for time_us in times_us)))
 
 
 def by_home(demands: list[Demand]) -> list[list[Demand]]:
