@@ -200,11 +200,12 @@ def test_a_remote_policy_that_never_comes_is_an_error(mosquitto):
 
 
 @pytest.mark.parametrize(
-    ("policy", "error"), [("remote", "needs a broker"), ("remote,timeout=60", "have a unit")]
+    ("policy", "broker", "error"),
+    [("remote", "memory", "needs a broker"), ("remote,timeout=60", "embedded", "have a unit")],
 )
-def test_a_remote_policy_that_cannot_work_is_refused(policy, error):
+def test_a_remote_policy_that_cannot_work_is_refused(policy, broker, error):
     with pytest.raises(InputError, match=error):
-        run(markov(), policy=policy)
+        run(markov(), policy=policy, broker=broker)
 
 
 @pytest.mark.parametrize("policy", ["cr", "planned"])

@@ -2,6 +2,7 @@
 
 import asyncio
 import subprocess
+import sys
 import time
 from contextlib import aclosing, contextmanager
 from pathlib import Path
@@ -141,6 +142,17 @@ async def test_a_policy_may_think_for_longer_than_the_keepalive(monkeypatch, web
             results = await peakshift.run_async(markov(2), broker=broker.url, run_id="r", policy=policy)
             heard = await until_its_end(events)
     assert (results["messages.reconnects"], Cleared("r") in heard) == (0, False)
+
+
+def test_a_run_needs_nothing_of_pahos_client(mosquitto):
+    """So no later paho can break a run by changing that client's private methods."""
+    program = (
+        "import sys; sys.modules['paho.mqtt.client'] = None; import peakshift; "
+        f"print(peakshift.run('markov', broker='{mosquitto}', set={{'horizon': '60h'}}).fingerprint)"
+    )
+    said = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    expected = peakshift.run("markov", broker="memory", set={"horizon": "60h"}).fingerprint
+    assert said.stdout.strip() == expected, said.stderr
 
 
 def test_a_wrong_path_is_named():

@@ -63,10 +63,8 @@ def test_a_run_with_hosts_works_and_shows_its_login_nowhere(url):
     assert "operator" not in written
 
 
-def test_the_javascript_policy_takes_its_certificates_from_the_environment(url, needs):
-    if not (ROOT / "agents" / "node_modules").is_dir():
-        pytest.skip("it needs `npm install` in agents/")
-    with beside([needs("node"), ROOT / "agents" / "controlled_release.js", url, "js", "8"]):
+def test_the_javascript_policy_takes_its_certificates_from_the_environment(url, javascript):
+    with javascript(url, "js"):
         results = run(markov(5), broker=url, run_id="js", policy="remote", wait=30)
     assert results.fingerprint == run(markov(5)).fingerprint
 
