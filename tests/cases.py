@@ -63,3 +63,17 @@ def outcome(results):
     own = ("run_id", "broker", "messages", "timing", "hosts")
     tables = {path.name: path.read_bytes() for path in results.folder.glob("*.csv")}
     return {key: value for key, value in results.summary.items() if key not in own} | tables
+
+
+def norway(data, *, charge=True, **settings):
+    """November 2019 in a Norwegian housing estate, every demand adjustable, on Trondheim's spot price."""
+    price = {"file": data / "as-published/nordpool-prices-2019.csv", "column": "Tr.heim", "known": "13:00"}
+    demand_charge = {"demand_charge": {"rate": 6, "interval": "1h", "period": "month"}} if charge else {}
+    return {
+        "demands": {"file": data / "norway-november-2019.csv"},
+        "default_kind": "adjustable",
+        "start": "2019-11-01",
+        "timezone": "Europe/Oslo",
+        "tariff": {"currency": "EUR", "price": price, **demand_charge},
+        **settings,
+    }

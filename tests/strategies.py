@@ -10,6 +10,12 @@ from peakshift import Policy
 KINDS = ["fixed", "shiftable", "interruptible", "adjustable", "cycling"]
 RULES = ["kind", "min_power_kw", "min_on_h", "min_off_h", "hidden", "refused"]
 
+TARIFF = {
+    "price": {"daily": [0.3, 0.1, -0.05, 0.2, 0.1, 0.4] * 4, "known": "03:00"},
+    "export_price": 0.04,
+    "demand_charge": {"rate": 2, "interval": "30min", "period": "day"},
+}
+
 quarters = st.integers(0, 24).map(lambda n: n / 4)  # coarse, so that ties are common
 seldom = st.sampled_from([False, False, False, True])
 base_loads = st.sampled_from([{}, {"base_load": 2}, {"base_load": [1, 4, 0, 2] * 6, "solar": [0, 5] * 4}])

@@ -4,7 +4,7 @@ import pytest
 from cases import markov, outcome, rows, run, trace
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from strategies import Dreamy, Erratic, base_loads, demand_rows, ruled_trace
+from strategies import TARIFF, Dreamy, Erratic, base_loads, demand_rows, ruled_trace
 
 import peakshift
 from peakshift import InputError, Policy, PolicyError, RunError
@@ -37,7 +37,7 @@ def both(scenario, **options):
 @given(demand_rows(), base_loads, st.sampled_from([{}, {"horizon": 5, "warmup": 1}, {"horizon": 30}]))
 def test_direct_and_memory_agree_under_every_built_in_policy(name, drawn, base, times):
     policy = ",".join(filter(None, [name, OPTIONS.get(name)]))
-    direct, memory = both(ruled_trace(drawn, **base, **times), policy=policy)
+    direct, memory = both(ruled_trace(drawn, tariff=TARIFF, **base, **times), policy=policy)
     assert direct == memory
 
 

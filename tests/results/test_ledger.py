@@ -14,4 +14,4 @@ def test_the_mean_of_very_long_waits_is_rounded_once():
         ledger.raised(DemandSpec(name, "h", "load", 0, 1, 1, 2**53))
         ledger.metered(wait_us, Reading(1, name, 1))
     ledger.close()
-    assert figures.mean_wait_us == float(Fraction(sum(waits_us), 3))
+    assert figures.waits.mean_us == float(Fraction(sum(waits_us), 3))

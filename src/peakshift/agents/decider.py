@@ -23,14 +23,14 @@ class Decider:
     """Its owner gathers an instant's news here, in any order, and then reads the orders from `books`."""
 
     def __init__(self, policy: Policy, inputs: Inputs) -> None:
-        self.books = Books()
+        self.books = Books(inputs.tariff)
         self.due: list[str] = []
         self.completions: list[str] = []
         self.requests: list[Request] = []
         self.woken = False
         self._resuming = False
         self._policy = policy
-        self._grid = Grid(self.books, inputs.cost, inputs.seed)
+        self._grid = Grid(self.books, inputs.cost, inputs.seed, inputs.calendar)
 
     def set_base(self, base_mw: int) -> None:
         self.books.set_base(base_mw)  # no hook runs before the instant's decision
@@ -79,6 +79,8 @@ class Decider:
             if not _policys_fault(error):
                 raise
             raise blame(self._policy, error, hook, demand, now_us / US_PER_H) from error
+        if books.bill is not None:
+            books.note_load()
         return None
 
     async def _wait(

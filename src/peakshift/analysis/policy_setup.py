@@ -18,7 +18,7 @@ def prepare(scenario: Scenario, tell: Tell = lambda _: None) -> Prepared:
 
 def check_policy(scenario: Scenario) -> None:
     """Refuse what `prepare` would refuse, without its work."""
-    scenario.policy.build()
+    scenario.check_needs(scenario.policy.build())
     thresholds.check(scenario)
     if scenario.policy.name == "planned":
         from peakshift.analysis.planning.known_demands import check_size

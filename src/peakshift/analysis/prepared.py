@@ -17,3 +17,6 @@ class Prepared:
     about: Mapping[str, Any] = field(default_factory=dict)  # joins the summary's `policy`
     notes: tuple[str, ...] = ()  # sentences for the summary
     solvers: tuple[str, ...] = ()  # the libraries on which its schedule depends
+
+    def __post_init__(self) -> None:
+        self.scenario.check_needs(self.policy)

@@ -113,7 +113,7 @@ class BrokerSession:
             await supervised(self._end(state, summary), Watchdog(self._exchange).run())
 
     async def _play(self, clock: Clock, site: Site) -> None:
-        scenario, wait_s = self._scenario, self._options.wait
+        wait_s = self._options.wait
         watchers: list[Coroutine[Any, Any, Any]] = []
         if self._coordinator is not None:
             if self._options.remote_hosts:
@@ -122,7 +122,7 @@ class BrokerSession:
             await supervised(self._brief(self._coordinator, site), *self._coordinator.watchers())
         if self._remote is not None:
             self._invite("a remote policy, such as", "policy cr,threshold=8")
-            await self._remote.begin(scenario.seed, scenario.cost, wait_s)
+            await self._remote.begin(site.inputs, wait_s)
             self._options.onlooker.busy(f'The remote policy "{self._remote.name}" decides.')
             self._remote.attach(site.books)
             watchers.append(self._remote.mind())

@@ -5,8 +5,9 @@ Wall time is in microseconds from the midnight that began the first week's Monda
 
 from bisect import bisect_left
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,6 +16,7 @@ from peakshift.model.cost import Ints
 from peakshift.model.units import MAX_HOURS, US_PER_DAY
 
 WEEK_US = 7 * US_PER_DAY
+UNDATED = datetime(2001, 1, 1)  # a Monday, which stands in where a date is needed and none was given
 _US = timedelta(microseconds=1)
 _WEEK_S = 7 * 24 * 3600
 
@@ -60,6 +62,35 @@ class Calendar:
         then = np.searchsorted(changes_us, target_us - shifts_us[now], "right") - 1
         moments_us: Ints = np.maximum(target_us - shifts_us[then], changes_us[then])
         return moments_us
+
+    def times_showing(self, marks_us: Ints, every_us: int, from_us: int, until_us: int) -> Ints:
+        """The first time; then, before the second, each clock change and each time at one of the marks."""
+        changes_us, shifts_us = self.stretches
+        until_us = max(until_us, from_us + 1)
+        first, stop = np.searchsorted(changes_us, from_us, "right"), np.searchsorted(changes_us, until_us)
+        bounds_us = [from_us, *changes_us[first:stop].tolist(), until_us]
+        parts = []
+        for (begin_us, end_us), shift_us in zip(
+            pairwise(bounds_us), shifts_us[first - 1 : stop], strict=True
+        ):
+            turns = np.arange((begin_us + shift_us) // every_us, (end_us + shift_us) // every_us + 1)
+            times_us = (turns[:, None] * every_us + marks_us).ravel() - shift_us
+            parts.append(np.append(begin_us, times_us[(times_us > begin_us) & (times_us < end_us)]))
+        return np.concatenate(parts)
+
+    def moment(self, time_us: int) -> datetime:
+        """The local date and time."""
+        start = self.start or UNDATED
+        zone = ZoneInfo(self.zone) if self.start and self.zone else start.tzinfo
+        if zone is None:
+            return start + time_us * _US
+        return (start.replace(tzinfo=start.tzinfo or zone).astimezone(UTC) + time_us * _US).astimezone(zone)
+
+    def midnight_us(self, day: date) -> int:
+        """When a local day begins. It is negative for the first day, unless the run begins with it."""
+        start = self.moment(0)
+        midnight = datetime.combine(day, time(), start.tzinfo)
+        return (midnight.astimezone(UTC) - start.astimezone(UTC) if start.tzinfo else midnight - start) // _US
 
 
 def _clock_changes(start: datetime, zone: ZoneInfo) -> tuple[list[int], list[int]]:

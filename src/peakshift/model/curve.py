@@ -1,6 +1,6 @@
 """Exact integrals of a load that changes in steps, taken a chunk at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,9 +30,9 @@ class Totals:
 class LoadCurve:
     """Starts at zero. Each chunk's times must not fall, and must all be later than the last chunk's."""
 
-    def __init__(self, cost: Cost, warmup_us: int, horizon_us: int, sink: CurveSink | None = None) -> None:
+    def __init__(self, cost: Cost, warmup_us: int, horizon_us: int, sinks: Sequence[CurveSink] = ()) -> None:
         self._cost = cost
-        self._sink = sink
+        self._sinks = sinks
         self._edges_us = np.linspace(warmup_us, horizon_us, BATCHES + 1)
         self._cost_at_edges = np.zeros(BATCHES + 1)
         self._energy_at_edges = np.zeros(BATCHES + 1)
@@ -53,8 +53,8 @@ class LoadCurve:
         self._begun = True
         if changes.any():
             self._integrate(times_us[changes], loads_mw[changes])
-            if self._sink is not None:
-                self._sink(times_us[changes], loads_mw[changes])
+            for sink in self._sinks:
+                sink(times_us[changes], loads_mw[changes])
 
     def close(self, end_us: int) -> Totals:
         self.extend(np.empty(0, np.int64), np.empty(0, np.int64))

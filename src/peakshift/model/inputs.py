@@ -3,10 +3,12 @@
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
+from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Cost
 from peakshift.model.demand import DemandSpec
 from peakshift.model.network import Network
 from peakshift.model.series import StepSeries
+from peakshift.model.tariff import Tariff
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,3 +21,5 @@ class Inputs:
     rules: Collection[str]  # the fields of DemandSpec, beyond `kind`, that some demand may set
     base: StepSeries  # the base load less solar
     network: Network | None
+    calendar: Calendar
+    tariff: Tariff | None

@@ -1,9 +1,8 @@
-"""Values that change in steps over a run, such as the base load and solar."""
+"""Values that change in steps over a run, such as the base load, a price or a limit."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 from operator import mul
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from peakshift.model.calendar import WEEK_US, Calendar
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.curve import Steps
-from peakshift.model.units import MAX_HOURS, US_PER_DAY, US_PER_H
+from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_DAY, US_PER_H
 
 Day = tuple[tuple[int, float], ...]  # times of day in µs, from 0, and the value from each on
 FLAT: Day = ((0, 1.0),)
@@ -39,21 +38,7 @@ class Week:
 
     def changes(self, calendar: Calendar, from_us: int, until_us: int) -> Ints:
         """The times in a stretch of the run at which it may change."""
-        changes_us, shifts_us = calendar.stretches
-        first, stop = np.searchsorted(changes_us, from_us, "right"), np.searchsorted(changes_us, until_us)
-        bounds_us = [from_us, *changes_us[first:stop].tolist(), until_us]
-        parts = []
-        for (begin_us, end_us), shift_us in zip(
-            pairwise(bounds_us), shifts_us[first - 1 : stop], strict=True
-        ):
-            weeks = np.arange((begin_us + shift_us) // WEEK_US, (end_us + shift_us) // WEEK_US + 1)
-            edges_us = (weeks[:, None] * WEEK_US + self._edges_us).ravel() - shift_us
-            parts.append(np.append(begin_us, edges_us[(edges_us > begin_us) & (edges_us < end_us)]))
-        return np.concatenate(parts)
-
-
-def _millionths(values: Floats) -> Ints:
-    return np.rint(values * 1_000_000).astype(np.int64)
+        return calendar.times_showing(self._edges_us, WEEK_US, from_us, until_us)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +50,8 @@ class Repeating:
     def changes(self, from_us: int, until_us: int) -> Ints:
         return self.week.changes(self.calendar, from_us, until_us)
 
-    def at(self, times_us: Ints) -> Ints:
-        return _millionths(self.week.at(self.calendar.wall_us(times_us)) * self.factor)
+    def at(self, times_us: Ints) -> Floats:
+        return self.week.at(self.calendar.wall_us(times_us)) * self.factor
 
     @property
     def span(self) -> tuple[float, float]:
@@ -85,8 +70,8 @@ class Recorded:
         first, stop = np.searchsorted(self.times_us, [from_us, until_us])
         return self.times_us[first:stop]
 
-    def at(self, times_us: Ints) -> Ints:
-        return _millionths(self.values[np.maximum(np.searchsorted(self.times_us, times_us, "right") - 1, 0)])
+    def at(self, times_us: Ints) -> Floats:
+        return self.values[np.maximum(np.searchsorted(self.times_us, times_us, "right") - 1, 0)]
 
     @property
     def span(self) -> tuple[float, float]:
@@ -95,9 +80,10 @@ class Recorded:
 
 @dataclass(frozen=True, eq=False)
 class StepSeries:
-    """The sum of its parts, in whole millionths of their unit, so mW for kW. False if it has none."""
+    """The sum of its parts, in whole numbers, `scale` to the parts' unit. False if it has none."""
 
     parts: tuple[Repeating | Recorded, ...] = ()
+    scale: int = MW_PER_KW
 
     def __bool__(self) -> bool:
         return bool(self.parts)
@@ -107,28 +93,35 @@ class StepSeries:
         """It never leaves this range, though it may not reach the ends."""
         return sum(part.span[0] for part in self.parts), sum(part.span[1] for part in self.parts)
 
+    def at(self, times_us: Ints) -> Ints:
+        total = np.zeros(len(times_us), np.int64)
+        for part in self.parts:
+            total += np.rint(part.at(times_us) * self.scale).astype(np.int64)
+        return total
+
+    def between(self, from_us: int, until_us: int) -> Steps:
+        """Its value at the first time, and then its changes before the second."""
+        times_us = np.unique(np.concatenate([[from_us], *(p.changes(from_us, until_us) for p in self.parts)]))
+        values = self.at(times_us)
+        new = np.append(True, np.diff(values) != 0)
+        return times_us[new], values[new]
+
     def steps(self, until_us: int = MAX_HOURS * US_PER_H) -> Iterator[Steps]:
         """Its value at time 0 and then its changes, some weeks at once. No chunk is empty."""
         last = None
         for from_us in range(0, until_us if self.parts else 0, _WINDOW_US):
-            stop_us = min(from_us + _WINDOW_US, until_us)
-            changes = [part.changes(from_us, stop_us) for part in self.parts]
-            times_us = np.unique(np.concatenate([[from_us], *changes]))
-            values = np.sum([part.at(times_us) for part in self.parts], axis=0)
-            new = np.append(values[0] != last, np.diff(values) != 0)
-            last = int(values[-1])
-            if new.any():
-                yield times_us[new], values[new]
+            times_us, values = self.between(from_us, min(from_us + _WINDOW_US, until_us))
+            first, last = int(values[0] == last), int(values[-1])
+            if first < len(times_us):
+                yield times_us[first:], values[first:]
 
     def before(self, until_us: int) -> Steps:
         """All of `steps` at once. Both arrays are empty if it has no parts."""
-        times_us, values = np.concatenate(
-            [np.empty((2, 0), np.int64), *map(np.stack, self.steps(until_us))], 1
-        )
-        return times_us, values
+        times_us, values = self.between(0, until_us)
+        return (times_us, values) if self.parts and until_us > 0 else (times_us[:0], values[:0])
 
     def integral(self, until_us: int) -> float:
         """In its unit times hours. It is summed in whole numbers, and so rounded once."""
         times_us, values = self.before(until_us)
         whole: int = sum(map(mul, np.diff(times_us, append=until_us).tolist(), values.tolist()))
-        return whole / (1_000_000 * US_PER_H)
+        return whole / (self.scale * US_PER_H)

@@ -5,12 +5,14 @@ from collections import OrderedDict
 from mypy_extensions import mypyc_attr
 
 from peakshift.model.booking import Booking, Terms
+from peakshift.model.tariff import Tariff
 from peakshift.policies.demand import Demand
+from peakshift.policies.prices import Prices, RunningBill
 
 
 @mypyc_attr(serializable=True)  # a policy may copy its grid
 class Books:
-    def __init__(self) -> None:
+    def __init__(self, tariff: Tariff | None = None) -> None:
         self.now_us = 0
         self.load_mw = 0  # with the base load
         self.base_mw = 0
@@ -22,6 +24,8 @@ class Books:
         self.changed: dict[str, Booking] = {}
         self.wakes_us: list[int] = []
         self.forced: list[tuple[int, str]] | None = None  # a journal, kept only for a remote policy
+        self.prices = None if tariff is None else Prices(tariff)
+        self.bill = None if tariff is None else RunningBill(tariff)
 
     def open(self, terms: Terms) -> Demand:
         booking = self.bookings[terms.demand] = self.changed[terms.demand] = Booking(terms)
@@ -58,6 +62,11 @@ class Books:
     def set_base(self, base_mw: int) -> None:
         self.load_mw += base_mw - self.base_mw
         self.base_mw = base_mw
+
+    def note_load(self) -> None:
+        """Once an instant's orders are all given."""
+        if self.bill is not None:
+            self.bill.note(self.now_us, self.load_mw)
 
     def plan(self, booking: Booking, time_us: int) -> None:
         booking.due_us = time_us

@@ -1,17 +1,21 @@
 """What a policy can see and order."""
 
+import math
 from collections import OrderedDict
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from numbers import Real
 from random import Random
 from typing import overload
 
 from peakshift.model.booking import Booking
+from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Cost
 from peakshift.model.errors import PolicyError
-from peakshift.model.units import MW_PER_KW, US_PER_H, to_mw, to_us
+from peakshift.model.units import MAX_HOURS, MW_PER_KW, NEVER, US_PER_H, to_mw, to_us
 from peakshift.policies.books import Books
 from peakshift.policies.demand import Demand
+from peakshift.policies.prices import ChargeOutlook, PriceStep
 
 
 class _Demands(Sequence[Demand]):
@@ -52,10 +56,11 @@ class _Demands(Sequence[Demand]):
 class Grid:
     """The present state of the grid, and the orders that change it. Hours and kW throughout."""
 
-    __slots__ = ("_books", "_cost", "_random", "paused", "running", "waiting")
+    __slots__ = ("_books", "_calendar", "_cost", "_random", "paused", "running", "waiting")
 
-    def __init__(self, books: Books, cost: Cost, seed: int) -> None:
+    def __init__(self, books: Books, cost: Cost, seed: int, calendar: Calendar) -> None:
         self._books = books
+        self._calendar = calendar
         self._cost = cost
         self._random = Random(f"policy {seed}")
         self.waiting: Sequence[Demand] = _Demands(books.waiting)
@@ -68,6 +73,11 @@ class Grid:
     @property
     def now_h(self) -> float:
         return self._books.now_us / US_PER_H
+
+    @property
+    def clock(self) -> datetime:
+        """The local date and time. A scenario with no `start` begins on Monday 1 January 2001."""
+        return self._calendar.moment(self._books.now_us)
 
     @property
     def load_kw(self) -> float:
@@ -87,6 +97,29 @@ class Grid:
     def cost(self, kw: float) -> float:
         """The operator's cost per hour at a load."""
         return self._cost(kw)
+
+    @property
+    def price(self) -> float | None:
+        """The tariff's price per kWh now; None if there is no tariff."""
+        books = self._books
+        return None if books.prices is None else books.prices.between(books.now_us, books.now_us + 1)[0].price
+
+    def prices(self, until_h: float) -> list[PriceStep]:
+        """The prices from now until a time, as far as they are known. Empty if there is no tariff."""
+        books = self._books
+        return [] if books.prices is None else books.prices.between(books.now_us, _ahead_us(until_h))
+
+    @property
+    def next_prices_h(self) -> float | None:
+        """When more prices come out; None if all are known. Nothing wakes a policy then unless it asks."""
+        books = self._books
+        next_us = NEVER if books.prices is None else books.prices.published(books.now_us)[1]
+        return None if next_us == NEVER else next_us / US_PER_H
+
+    def demand_charge(self, until_h: float) -> ChargeOutlook | None:
+        """The tariff's demand charge from now until a time; None if it has none."""
+        books = self._books
+        return None if books.bill is None else books.bill.outlook(books.now_us, _ahead_us(until_h))
 
     def remaining_kwh(self, demand: Demand) -> float | None:
         """The energy that a demand still needs; None if its duration is hidden."""
@@ -164,7 +197,12 @@ class Grid:
         return time_us
 
 
+def _ahead_us(until_h: float) -> int:
+    """Infinity asks for all there is."""
+    return to_us(min(MAX_HOURS if until_h == math.inf else _number(until_h, "a time in hours"), MAX_HOURS))
+
+
 def _number(value: float, meaning: str) -> float:
-    if not isinstance(value, Real) or not abs(float(value)) < 1e15:
+    if not (type(value) is float or isinstance(value, Real)) or not abs(float(value)) < 1e15:
         raise PolicyError(f"it passed {value!r} where the grid expects {meaning}")
     return float(value)

@@ -22,6 +22,7 @@ BUILT_IN = {
     "etp": "peakshift.policies.paper:EnhancedThresholdPostponement",
     "optimal": "peakshift.policies.optimal:Optimal",
     "balance": "peakshift.policies.balance:Balance",
+    "cheapest": "peakshift.policies.cheapest:Cheapest",
     "planned": "peakshift.policies.planned:Planned",
     "remote": "peakshift.policies.remote:Remote",
 }

@@ -1,6 +1,7 @@
 """The base of every policy."""
 
 from collections.abc import Awaitable
+from typing import ClassVar
 
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
@@ -13,6 +14,9 @@ class Policy:
 
     A demand that the policy leaves alone starts at its latest start.
     """
+
+    needs_tariff: ClassVar[bool] = False
+    """If true, a scenario with no tariff is refused before the run."""
 
     def on_request(self, demand: Demand, grid: Grid) -> Awaitable[None] | None:
         """A demand has arrived. It is the last of `grid.waiting`."""

@@ -5,27 +5,31 @@ from pathlib import Path
 from typing import Any
 
 from peakshift.agents.network.channel import COUNTS
-from peakshift.model.curve import LoadCurve
+from peakshift.model.bill import Bill
+from peakshift.model.curve import CurveSink, LoadCurve
 from peakshift.model.inputs import Inputs
 from peakshift.model.units import US_PER_H
 from peakshift.results.demand_figures import DemandFigures
 from peakshift.results.ledger import Batch, Ledger
 from peakshift.results.load_sum import LoadSum
-from peakshift.results.tables import CurveTable, DemandTables
+from peakshift.results.tables import CurveTable, DemandTables, write_prices
 
 
 class Metering:
     def __init__(self, inputs: Inputs, folder: Path | None = None, *, has_meters: bool) -> None:
         """With no folder, only the figures are kept. With no meters to feed `curve`, the ledger does."""
 
-        def curve(file: str) -> LoadCurve:
-            table = None if folder is None else CurveTable(folder / file)
-            return LoadCurve(inputs.cost, inputs.warmup_us, inputs.horizon_us, table)
+        def curve(name: str) -> LoadCurve:
+            sinks: list[CurveSink] = [] if folder is None else [CurveTable(folder / f"{name}.csv")]
+            if inputs.tariff is not None:
+                sinks.append(self._bills.setdefault(name, Bill(inputs.tariff)).extend)
+            return LoadCurve(inputs.cost, inputs.warmup_us, inputs.horizon_us, sinks)
 
-        self._inputs = inputs
-        self.curve = curve("load.csv")
+        self._inputs, self._folder = inputs, folder
+        self._bills: dict[str, Bill] = {}
+        self.curve = curve("load")
         self._load = None if has_meters else LoadSum(self.curve, inputs.base.steps())
-        self._baseline = LoadSum(curve("baseline.csv"), inputs.base.steps())
+        self._baseline = LoadSum(curve("baseline"), inputs.base.steps())
         self._demands = DemandFigures(inputs.warmup_us)
         tables = [] if folder is None else [DemandTables(folder, inputs.rules)]
         self.ledger = Ledger(inputs.horizon_us, [self._demands, self._add_loads, *tables])
@@ -44,7 +48,7 @@ class Metering:
         self.ledger.close()
         end_us = self.ledger.end_us() if cut_short_us is None else cut_short_us
         metered, baseline = (self._load or self.curve).close(end_us), self._baseline.close(end_us)
-        return {
+        summary = {
             **self._demands.summary(),
             "energy_kwh": metered.energy_kwh,
             "base_energy_kwh": inputs.base.integral(end_us),
@@ -65,5 +69,13 @@ class Metering:
                 "horizon_h": inputs.horizon_us / US_PER_H,
                 "warmup_h": inputs.warmup_us / US_PER_H,
                 "reached_h": end_us / US_PER_H,
+                "start": None if inputs.calendar.start is None else inputs.calendar.moment(0).isoformat(),
+                "timezone": inputs.calendar.zone,
             },
         }
+        if inputs.tariff is not None:
+            summary["bill"] = self._bills["load"].summary(end_us)
+            summary["baseline"]["bill"] = self._bills["baseline"].summary(end_us)
+            if self._folder is not None:
+                write_prices(self._folder, *inputs.tariff.between(0, end_us))
+        return summary

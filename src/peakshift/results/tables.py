@@ -61,6 +61,11 @@ class CurveTable:
         self._table.write(_lines(times_us / US_PER_H, loads_mw / MW_PER_KW))
 
 
+def write_prices(folder: Path, times_us: Ints, prices: Floats, export_prices: Floats) -> None:
+    table = _Table(folder / "prices.csv", ["time_h", "price", "export_price"])
+    table.write(_lines(times_us / US_PER_H, prices, export_prices))
+
+
 class DemandTables:
     """demands.csv and schedule.csv. A time that the run did not reach is an empty cell."""
 

@@ -3,7 +3,9 @@
 import math
 import os
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from itertools import chain
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -16,22 +18,24 @@ from peakshift.model.demand import DemandSpec, Kind
 from peakshift.model.errors import InputError, PeakshiftError
 from peakshift.model.series import StepSeries
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_H, to_us
-from peakshift.scenario.demands.draws import rate_per_h
+from peakshift.scenario.demands.draws import draw_demands, rate_per_h
 from peakshift.scenario.demands.replay import check_ids, read_replay
 from peakshift.scenario.policy import PolicyChoice
 from peakshift.scenario.scenario import Scenario
 from peakshift.scenario.series import SeriesReader
 from peakshift.scenario.settings.costs import FunctionForm, concave_at, spell_out_cost
 from peakshift.scenario.settings.root import VERSION, Settings
-from peakshift.scenario.settings.series import spell_out_base
 from peakshift.scenario.settings.values import first_fault, found
+from peakshift.scenario.tariff import build_tariff
 from peakshift.scenario.text.document import Node, Origin, from_python, is_null
 from peakshift.scenario.text.overrides import apply_overrides, override, spell_out_policy
+from peakshift.scenario.text.short_forms import spell_out_series
 from peakshift.scenario.text.sources import read_source
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
 MAX_EXPECTED_DEMANDS = 1_000_000_000
+_FAR = 30  # mean windows, which no drawn one reaches
 _DEADLINE = attrgetter("deadline_us")
 
 
@@ -94,11 +98,7 @@ def _spell_out(root: Node) -> Node:
         root = override(root, "cost", from_python(spell_out_cost(cost.value), cost.origin))
     if demands and isinstance(demands.value, str) and not is_null(demands.value):
         root = override(root, "demands", demands.holding({"file": demands}))
-    for key in ("base_load", "solar"):
-        node = root.value.get(key)
-        if node and not is_null(node.value) and (setting := spell_out_base(node.value)):
-            root = override(root, key, node.holding({setting: node}))
-    return spell_out_policy(root)
+    return spell_out_policy(spell_out_series(root))
 
 
 def _build(root: Node) -> Scenario:
@@ -112,7 +112,8 @@ def _build(root: Node) -> Scenario:
     trace = tuple(rows[: bisect_left(rows, horizon_us, key=attrgetter("arrival_us"))])
     check_ids(root, settings, trace)
     reader = SeriesReader(root, settings, horizon_us, _reach_us(settings, trace, horizon_us))
-    base, notes = reader.read(), reader.notes
+    base, notes = reader.power({("base_load",): 1, ("solar",): -1}), reader.notes
+    tariff = build_tariff(reader, settings.tariff, _end_after(reader, trace)) if settings.tariff else None
     if len(trace) < len(rows):
         notes.append(
             f"{len(rows) - len(trace):,} of the trace's {len(rows):,} demands arrive at or after the horizon "
@@ -136,7 +137,8 @@ def _build(root: Node) -> Scenario:
         trace=trace,
         calendar=reader.calendar,
         base=base,
-        files=reader.files | ({} if trace_path is None else {"demands": trace_path}),
+        tariff=tariff,
+        files=reader.files | ({} if trace_path is None else {("demands",): trace_path}),
         document=document,
     )
 
@@ -171,6 +173,19 @@ def _reach_us(settings: Settings, trace: Sequence[DemandSpec], horizon_us: int) 
     """About when the run will end."""
     windows_h = [appliance.mean_window_h for group in settings.homes for appliance in group.appliances]
     return max(horizon_us + to_us(max(windows_h, default=0)), max(map(_DEADLINE, trace), default=0))
+
+
+def _end_after(reader: SeriesReader, trace: Sequence[DemandSpec]) -> Callable[[int], int | None]:
+    """Gives the run's end if that is after a time. The demands are drawn only if it is near."""
+    horizon_us = reader.horizon_us
+
+    @cache
+    def end_us() -> int:
+        drawn = draw_demands(reader.settings, reader.calendar, horizon_us)
+        return max(chain([horizon_us], map(_DEADLINE, chain(trace, drawn))))
+
+    far_us = horizon_us + _FAR * (reader.reach_us - horizon_us)
+    return lambda time_us: end_us() if time_us < far_us and time_us < end_us() else None
 
 
 def _blame(root: Node, key: str) -> tuple[str]:

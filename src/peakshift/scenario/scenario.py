@@ -11,14 +11,17 @@ from typing import Any
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Cost, FunctionCost
 from peakshift.model.demand import DemandSpec
+from peakshift.model.errors import InputError
 from peakshift.model.inputs import Inputs
 from peakshift.model.series import StepSeries
+from peakshift.model.tariff import Tariff
 from peakshift.model.units import US_PER_H
+from peakshift.policies.policy import Policy
 from peakshift.scenario.demands.draws import draw_demands, rate_per_h
 from peakshift.scenario.demands.trace import write_trace
 from peakshift.scenario.policy import PolicyChoice
 from peakshift.scenario.settings.root import Settings
-from peakshift.scenario.text.document import Node
+from peakshift.scenario.text.document import KeyPath, Node
 from peakshift.scenario.text.overrides import apply_overrides
 from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.scenario.text.yaml_text import write_yaml
@@ -48,7 +51,8 @@ class Scenario:
     trace: tuple[DemandSpec, ...] = field(repr=False)  # the rows that arrive before the horizon
     calendar: Calendar = field(repr=False)
     base: StepSeries = field(repr=False, compare=False)
-    files: Mapping[str, Path] = field(repr=False)  # the data files, by the setting that names each
+    tariff: Tariff | None = field(repr=False, compare=False)
+    files: Mapping[KeyPath, Path] = field(repr=False)  # the data files, by the setting that names each
     document: Node = field(repr=False, compare=False)  # as written, with overrides and absolute paths
 
     def home_names(self) -> list[str]:
@@ -93,7 +97,17 @@ class Scenario:
             rules=self.rules(),
             base=self.base,
             network=None if network is None else network.seeded(self.seed),
+            calendar=self.calendar,
+            tariff=self.tariff,
         )
+
+    def check_needs(self, policy: Policy | type[Policy]) -> None:
+        if policy.needs_tariff and self.tariff is None:
+            name = (policy if isinstance(policy, type) else type(policy)).__name__
+            raise InputError(
+                f"{self.policy.place()}: {name} follows prices, and the scenario has no tariff. "
+                "Add one, as in tariff: {price: prices.csv}."
+            )
 
     def with_policy(self, changes: Mapping[str, Any]) -> "Scenario":
         """The changes are overrides of `policy`, or of its options."""
@@ -107,7 +121,7 @@ class Scenario:
         return replace(
             self,
             trace=tuple(sorted([*self.trace, *demands], key=_IN_ORDER)),
-            files={**self.files, "demands": file},
+            files={**self.files, ("demands",): file},
             document=apply_overrides(self.document, changes),
         )
 
@@ -118,9 +132,13 @@ class Scenario:
         data = {key: written[key] for key in Settings.model_fields if key in written}
         if isinstance(self.cost, FunctionCost):
             data["cost"]["name"] = self.cost.name
-        for key, path in self.files.items():
-            copy = folder / f"{'trace' if key == 'demands' else key}{path.suffix.lower()}"
+        for at, path in self.files.items():
+            name = "trace" if at == ("demands",) else "-".join(map(str, at))
+            copy = folder / f"{name}{path.suffix.lower()}"
             if not (copy.exists() and copy.samefile(path)):
                 shutil.copyfile(path, copy)
-            data[key]["file"] = copy.name
+            section: Any = data
+            for step in at:
+                section = section[step]
+            section["file"] = copy.name
         (folder / SAVED_NAME).write_text(write_yaml(data), encoding="utf-8")

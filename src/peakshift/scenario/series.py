@@ -1,6 +1,7 @@
-"""From the settings base_load and solar to a StepSeries, with a note of all that was assumed."""
+"""From the settings that change over time to the parts of a StepSeries, with notes of what was assumed."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -13,10 +14,11 @@ from peakshift.model.series import Recorded, Repeating, StepSeries, Week
 from peakshift.model.units import MAX_KW, US_PER_H
 from peakshift.scenario.settings.root import Settings
 from peakshift.scenario.settings.series import SeriesForm
-from peakshift.scenario.text.document import Node
-from peakshift.tables.series import read_series
+from peakshift.scenario.settings.tariff import PriceForm
+from peakshift.scenario.text.document import KeyPath, Node, path_text
+from peakshift.tables.series import Series, read_series
 
-_SIGNS = {"base_load": 1, "solar": -1}
+_MAX_PRICE = 1e6  # a kWh, so that a price times its scale is a 64-bit number
 _TABLE_OPTIONS = {
     *("column", "time_column", "where", "sheet", "unit", "time_marks", "running_total", "gaps"),
     *("date_order", "swapped_dates", "decimal", "encoding"),
@@ -25,86 +27,105 @@ _TABLE_OPTIONS = {
 
 @dataclass
 class SeriesReader:
-    """With no start in the scenario, the first dated file sets `calendar`."""
+    """It reads every file at once. With no start in the scenario, the first dated one sets `calendar`."""
 
     root: Node
     settings: Settings
     horizon_us: int
     reach_us: int  # about when the last demand is due
     notes: list[str] = field(default_factory=list)
-    files: dict[str, Path] = field(default_factory=dict)
+    files: dict[KeyPath, Path] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.calendar = Calendar(self.settings.start, self.settings.timezone)
-
-    def read(self) -> StepSeries:
-        forms = {key: form for key in _SIGNS if (form := getattr(self.settings, key)) is not None}
-        recorded = [self._recorded(key, form) for key, form in forms.items() if form.file]
-        repeating = [self._repeating(key, form) for key, form in forms.items() if not form.file]
+        self.forms = self.settings.series()
+        self.read = {path: self._read(path, form) for path, form in self.forms.items() if form.file}
         if self.calendar.zone is not None and self.calendar.start is None:
             self.notes.append("timezone has no effect without a start, such as start: 2025-01-06.")
-        return StepSeries((*recorded, *repeating))
 
-    def _repeating(self, key: str, form: SeriesForm) -> Repeating:
-        week = Week(form.daily, form.weekend, form.weekly)
-        return Repeating(week, self._factor(key, form, week.peak, week.mean, week.peak), self.calendar)
+    def power(self, factors: Mapping[KeyPath, int]) -> StepSeries:
+        """The sum of those settings that are given."""
+        given = [path for path in factors if path in self.forms]
+        for path in given:
+            if path in self.read:
+                self._note(path, *self._cover(path))
+        return StepSeries(tuple(self.part(path, factors[path]) for path in given))
 
-    def _recorded(self, key: str, form: SeriesForm) -> Recorded:
-        self.files[key], shown = self.root.file_at((key, "file"))
-        zone, start = form.timezone or self.settings.timezone, form.start or self._start()
-        series = read_series(shown, start=start, timezone=zone, **form.model_dump(include=_TABLE_OPTIONS))
-        if form.start is not None and series.first is None:
-            raise self.root.error(
-                (key, "start"), "needs a file with dates, but this one has hours. Remove it."
-            )
-        notes = list(series.notes)
-        if self.calendar.start is None and series.first is not None:
-            self.calendar = Calendar(form.start or series.first, self.settings.timezone or zone)
-            notes.append(f"The scenario has no start, so it begins at {self.calendar.start:%Y-%m-%d %H:%M}.")
-        times_us, loads_kw = series.times_us, series.values
+    def part(self, path: KeyPath, times: float = 1) -> Repeating | Recorded:
+        form = self.forms[path]
+        if not form.file:
+            week = Week(form.daily, form.weekend, form.weekly)
+            largest = max(week.peak, -week.least)
+            return Repeating(week, self._factor(path, week.peak, week.mean, largest) * times, self.calendar)
+        series, unit = self.read[path], _unit(form)
+        times_us, values = series.times_us, series.values
         lengths_us = np.diff(times_us, append=series.end_us)
-        mean_kw = math.fsum(loads_kw * lengths_us) / int(lengths_us.sum())
-        factor = self._factor(key, form, float(loads_kw.max()), mean_kw, float(np.abs(loads_kw).max()))
+        mean = math.fsum(values * lengths_us) / int(lengths_us.sum())
+        factor = self._factor(path, float(values.max()), mean, float(np.abs(values).max()))
         if form.peak is not None or form.mean is not None:
-            size = factor * _SIGNS[key]
-            notes.append(
-                f"Scaled by {size:.4g}, to a peak of {loads_kw.max() * size:,.4g} kW "
-                f"and a mean of {mean_kw * size:,.4g} kW over the whole file."
+            self._note(
+                path,
+                f"Scaled by {factor:.4g}, to a peak of {values.max() * factor:,.4g} {unit} "
+                f"and a mean of {mean * factor:,.4g} {unit} over the whole file.",
             )
-        if key == "solar" and mean_kw * factor > 0:
-            notes.append("Its values are mostly negative, so it adds load. If it generates, write scale: -1.")
-        notes += self._cover(key, form, int(times_us[0]), series.end_us, series.first)
-        self.notes += [f"{key}: {note}" for note in notes]
+        if path[-1] == "solar" and mean * factor < 0:
+            self._note(
+                path, "Its values are mostly negative, so it adds load. If it generates, write scale: -1."
+            )
         if form.gaps == "zero":
             times_us = np.concatenate([times_us[:1] - 1, times_us, [series.end_us]])
-            loads_kw = np.pad(loads_kw, 1)
-        return Recorded(times_us, loads_kw * factor)
+            values = np.pad(values, 1)
+        return Recorded(times_us, values * (factor * times))
+
+    def _note(self, path: KeyPath, *notes: str) -> None:
+        self.notes += [f"{path_text(path)}: {note}" for note in notes]
+
+    def _read(self, path: KeyPath, form: SeriesForm) -> Series:
+        self.files[path], shown = self.root.file_at((*path, "file"))
+        zone, start = form.timezone or self.settings.timezone, form.start or self._start()
+        options = {key: getattr(form, key) for key in _TABLE_OPTIONS}
+        if isinstance(form, PriceForm) and self.settings.tariff is not None:
+            options |= {"quantity": "price", "currency": self.settings.tariff.code}
+        series = read_series(shown, start=start, timezone=zone, **options)
+        if form.start is not None and series.first is None:
+            raise self.root.error(
+                (*path, "start"), "needs a file with dates, but this one has hours. Remove it."
+            )
+        self._note(path, *series.notes)
+        if self.calendar.start is None and series.first is not None:
+            self.calendar = Calendar(form.start or series.first, self.settings.timezone or zone)
+            self._note(
+                path, f"The scenario has no start, so it begins at {self.calendar.start:%Y-%m-%d %H:%M}."
+            )
+        return series
 
     def _start(self) -> datetime | None:
         start, zone = self.calendar.start, self.calendar.zone
         return start.replace(tzinfo=ZoneInfo(zone)) if start and zone and not start.tzinfo else start
 
-    def _factor(self, key: str, form: SeriesForm, peak_kw: float, mean_kw: float, largest_kw: float) -> float:
+    def _factor(self, path: KeyPath, peak: float, mean: float, largest: float) -> float:
+        form = self.forms[path]
         factor = 1.0 if form.scale is None else form.scale
-        for name, wanted_kw, found_kw in (("peak", form.peak, peak_kw), ("mean", form.mean, mean_kw)):
-            if wanted_kw is not None:
-                if found_kw <= 0:
+        for name, wanted, found in (("peak", form.peak, peak), ("mean", form.mean, mean)):
+            if wanted is not None:
+                if found <= 0:
                     raise self.root.error(
-                        (key, name), f"cannot be reached: the values' own {name} is {found_kw:g}. Use scale."
+                        (*path, name), f"cannot be reached: the values' own {name} is {found:g}. Use scale."
                     )
-                factor = wanted_kw / found_kw
-        if not abs(factor) * largest_kw <= MAX_KW:
+                factor = wanted / found
+        most, example = (_MAX_PRICE, "0.4") if isinstance(form, PriceForm) else (MAX_KW, "40kW")
+        if not abs(factor) * largest <= most:
             raise self.root.error(
-                (key,),
-                f"reaches {abs(factor) * largest_kw:.3g} kW, over the limit of {MAX_KW:,} kW. "
-                "Check its unit, or scale it, as in peak: 40kW.",
+                path,
+                f"reaches {abs(factor) * largest:.3g} {_unit(form)}, over the limit of {most:,.0f} "
+                f"{_unit(form)}. Check its unit, or scale it, as in peak: {example}.",
             )
-        return factor * _SIGNS[key]
+        return factor
 
-    def _cover(
-        self, key: str, form: SeriesForm, begin_us: int, end_us: int, first: datetime | None
-    ) -> list[str]:
+    def _cover(self, path: KeyPath) -> list[str]:
         """What to say if the file does not span the run."""
+        series, gaps = self.read[path], self.forms[path].gaps
+        begin_us, end_us, first = int(series.times_us[0]), series.end_us, series.first
         if begin_us <= 0 and end_us >= self.reach_us:
             return []
         dated = "" if first is None else f", from {first:%Y-%m-%d %H:%M}"
@@ -112,14 +133,20 @@ class SeriesReader:
         if begin_us >= self.horizon_us or end_us <= 0:
             advice = "Count its hours from the start of the run."
             if first is not None:
-                advice = f"Move the scenario's start, or give {key} its own, as in start: {first:%Y-%m-%d}."
-            raise self.root.error((key, "file"), f"has no values before the horizon: it {span}. {advice}")
-        if form.gaps == "error" and (begin_us > 0 or end_us < self.horizon_us):
+                advice = (
+                    f"Move the scenario's start, or give {path[-1]} its own, as in start: {first:%Y-%m-%d}."
+                )
+            raise self.root.error((*path, "file"), f"has no values before the horizon: it {span}. {advice}")
+        if gaps == "error" and (begin_us > 0 or end_us < self.horizon_us):
             raise self.root.error(
-                (key, "file"),
+                (*path, "file"),
                 f"only {span}. Shorten the horizon, move the start, or write gaps: hold or zero.",
             )
         return [
             f"The file {span}. In the gap beyond that, "
-            + ("the load is 0." if form.gaps == "zero" else "its nearest value is held.")
+            + ("the load is 0." if gaps == "zero" else "its nearest value is held.")
         ]
+
+
+def _unit(form: SeriesForm) -> str:
+    return "a kWh" if isinstance(form, PriceForm) else "kW"

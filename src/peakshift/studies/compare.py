@@ -21,6 +21,7 @@ from peakshift.studies.workers.package import Blobs, PolicyGiven, Variant, pack,
 DEFAULT_SEEDS = 10
 NO_SCHEDULING = "default"
 _ONLY_BY_NAME = ("remote", "planned")  # one needs a broker, and the other knows the future
+_FOLLOW_PRICES = ("cheapest", "mpc")
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def plan_comparison(
     scenario = load_scenario(source, policy=NO_SCHEDULING, overrides=overrides, seed=seed)
     several = isinstance(policies, Iterable) and not isinstance(policies, str | Mapping)
     named: list[Any] = list(policies) if several else [policies]  # type: ignore[arg-type]
-    chosen = named or [name for name in BUILT_IN if name not in _ONLY_BY_NAME]
+    chosen = named or [name for name in BUILT_IN if _suits(name, scenario)]
     if (twice := repeated(map(_label, chosen))) is not None:
         raise InputError(f'--policy: "{twice}" is given twice. Keep one of them.')
     chosen = [NO_SCHEDULING, *(policy for policy in chosen if _label(policy) != NO_SCHEDULING)]
@@ -102,6 +103,11 @@ def run_comparison(comparison: Comparison, placement: Placement) -> Results:
             failure.results = results  # type: ignore[attr-defined]
             raise failure
     return results
+
+
+def _suits(name: str, scenario: Scenario) -> bool:
+    """Whether a built-in policy is compared when none is named."""
+    return name not in _ONLY_BY_NAME and (name not in _FOLLOW_PRICES or scenario.tariff is not None)
 
 
 def _label(policy: PolicyGiven) -> str:

@@ -9,8 +9,10 @@ import msgspec
 
 from peakshift.bridges.remote_policy import protocol
 from peakshift.bridges.remote_policy.protocol import Answer, DemandTerms, Forced, Order, Presence, Question
-from peakshift.model.cost import Cost, FunctionCost
+from peakshift.bridges.remote_policy.tariff import PriceSender, terms_of
+from peakshift.model.cost import FunctionCost
 from peakshift.model.errors import PolicyError, RunError
+from peakshift.model.inputs import Inputs
 from peakshift.model.units import US_PER_H
 from peakshift.policies.books import Books
 from peakshift.policies.demand import Demand
@@ -38,6 +40,7 @@ class RemoteClient:
         self._session = session
         self._timeout_s = timeout_s
         self._books = Books()
+        self._prices: PriceSender | None = None
         self._seq = -1
         self._answer: Answer | str | None = None  # or what is wrong with it
         self._offline = False
@@ -46,16 +49,24 @@ class RemoteClient:
         exchange.handle(protocol.ANSWER_TOPIC, dict[str, Any], self._on_answer)
         exchange.handle(protocol.PRESENCE_TOPIC, Presence, self._on_presence)
 
-    async def begin(self, seed: int, cost: Cost, wait_s: float) -> None:
+    async def begin(self, inputs: Inputs, wait_s: float) -> None:
         """The first client to answer makes every decision of the run."""
-        form = None
+        cost, start, form = inputs.cost, inputs.calendar.start, None
         if is_dataclass(cost) and not isinstance(cost, FunctionCost):
             form = {"kind": type(cost).__name__.lower(), **asdict(cost)}
         room = self._exchange.connection.room(self._exchange.prefix + protocol.QUESTION_TOPIC)
         limit = room if room < MAX_PAYLOAD_BYTES else None
+        question = self._question(
+            "begin",
+            seed=inputs.seed,
+            cost=form,
+            max_bytes=limit,
+            start=start and start.isoformat(),
+            timezone=inputs.calendar.zone,
+            tariff=terms_of(inputs.tariff) if inputs.tariff else None,
+        )
         try:
-            greeting = self._question("begin", seed=seed, cost=form, max_bytes=limit)
-            self.name = (await self._put(greeting, wait_s)).name
+            self.name = (await self._put(question, wait_s)).name
         except TimeoutError:
             raise RunError(
                 f"No remote policy answered within {wait_s:g} s. Start one with the same broker and run id, "
@@ -65,11 +76,16 @@ class RemoteClient:
     def attach(self, books: Books) -> None:
         self._books = books
         books.forced = []
+        self._prices = PriceSender(books.prices) if books.prices else None
 
     async def ask(self, hook: str, demand: Demand | None, grid: Grid) -> None:
         terms = demand and DemandTerms(*(getattr(demand, field) for field in DemandTerms.__struct_fields__))
+        question = self._question(hook, grid, demand=terms, price=grid.price)
+        if self._prices is not None:
+            deadline_h = 0.0 if demand is None else demand.deadline_h or demand.latest_start_h
+            question.prices = self._prices.news(self._books.now_us, deadline_h)
         try:
-            answer = await self._put(self._question(hook, grid, demand=terms), self._timeout_s)
+            answer = await self._put(question, self._timeout_s)
         except TimeoutError:
             raise PolicyError(
                 f'the remote policy "{self.name}" gave no answer within {self._timeout_s:g} s. '

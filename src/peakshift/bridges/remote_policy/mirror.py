@@ -1,5 +1,6 @@
 """A copy of the controller's books, kept from its questions, so that a Python policy runs unchanged."""
 
+from datetime import datetime
 from typing import Any
 
 from peakshift.agents.messages import Request
@@ -12,6 +13,8 @@ from peakshift.bridges.remote_policy.protocol import (
     StartAt,
     WakeAt,
 )
+from peakshift.bridges.remote_policy.tariff import PriceReceiver
+from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Cost, FunctionCost, Piecewise, PowerLaw, Quadratic
 from peakshift.model.units import to_mw, to_us
 from peakshift.policies.books import Books
@@ -25,17 +28,24 @@ class MirrorGrid(Grid):
     """Follows each order at once, as the controller will, and notes it for the answer."""
 
     def __init__(self, begin: Question) -> None:
-        super().__init__(Books(), _cost(begin.cost), begin.seed or 0)
+        calendar = Calendar(datetime.fromisoformat(begin.start) if begin.start else None, begin.timezone)
+        self._receiver = PriceReceiver(begin.tariff, calendar) if begin.tariff else None
+        books = Books(self._receiver.tariff if self._receiver else None)
+        super().__init__(books, _cost(begin.cost), begin.seed or 0, calendar)
         self.orders: list[Order] = []
 
     def catch_up(self, question: Question) -> Demand | None:
         """Bring the books to the moment of a question. Gives the demand that it is about."""
         books, self.orders = self._books, []
+        books.note_load()
         for forced in question.forced:
             books.now_us = to_us(forced.time_h)
             books.force(books.bookings[forced.demand])
+            books.note_load()
         books.now_us = to_us(question.now_h)
         books.set_base(to_mw(question.base_kw))
+        if self._receiver is not None and question.prices:
+            books.prices = self._receiver.hear(question.now_h, question.prices)
         books.changed.clear()
         books.wakes_us.clear()
         if question.demand is None:

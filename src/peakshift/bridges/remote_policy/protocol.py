@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 
 from peakshift.model.demand import Kind
+from peakshift.model.tariff import Period
 
 QUESTION_TOPIC, ANSWER_TOPIC, PRESENCE_TOPIC = "policy/question", "policy/answer", "policy/presence"
 
@@ -35,10 +36,28 @@ class Forced(msgspec.Struct):
     time_h: float
 
 
+class ChargeTerms(msgspec.Struct):
+    """`rate` per kW, on the highest mean import over any clock-aligned interval in each period."""
+
+    rate: float
+    interval_h: float
+    period: Period
+
+
+class TariffTerms(msgspec.Struct):
+    """The next day's prices come out at the time of day `known_h`. `horizon_h` is null unless stated."""
+
+    currency: str | None
+    known_h: float | None
+    horizon_h: float | None
+    demand_charge: ChargeTerms | None
+
+
 class Question(msgspec.Struct, omit_defaults=True):
     """One decision for the policy to make. It is asked again, unchanged, until it is answered.
 
-    After `begin`, `name` says which client makes the run's decisions.
+    After `begin`, `name` says which client makes the run's decisions. With a tariff, `price` is the one
+    now, and `prices` are those not sent before: start_h, end_h, price and export price.
     """
 
     v: Literal[1]
@@ -55,6 +74,11 @@ class Question(msgspec.Struct, omit_defaults=True):
     cost: dict[str, Any] | None = None
     error: str | None = None
     max_bytes: int | None = None  # with `begin`, if the broker has a limit: a larger answer must go in parts
+    start: str | None = None
+    timezone: str | None = None
+    tariff: TariffTerms | None = None
+    price: float | None = None
+    prices: list[tuple[float, float, float, float]] = []
 
 
 class Start(msgspec.Struct, tag_field="do", tag="start", forbid_unknown_fields=True):

@@ -113,6 +113,8 @@ class PolicyServer:
 
     async def _decide(self, question: Question, grid: MirrorGrid) -> PolicyError | None:
         demand = grid.catch_up(question)
+        if self._policy.needs_tariff and grid.price is None:
+            return PolicyError(f"{type(self._policy).__name__} follows prices, and the run has no tariff.")
         hook = getattr(self._policy, f"on_{question.hook}")
         arguments = (grid,) if demand is None else (demand, grid)
         try:

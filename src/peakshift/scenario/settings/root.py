@@ -15,6 +15,7 @@ from peakshift.scenario.settings.costs import CostForm, QuadraticForm
 from peakshift.scenario.settings.dates import Moment, Zone, is_skipped
 from peakshift.scenario.settings.network import NetworkSettings
 from peakshift.scenario.settings.series import SeriesForm
+from peakshift.scenario.settings.tariff import TariffSettings
 from peakshift.scenario.settings.values import (
     Fault,
     Flag,
@@ -30,6 +31,7 @@ from peakshift.scenario.settings.values import (
     whole,
     whole_schema,
 )
+from peakshift.scenario.text.document import KeyPath
 
 VERSION = 1
 MAX_HOMES = 1_000_000
@@ -142,6 +144,8 @@ class Settings(Section):
     """A load that no policy controls, such as 12kW, {daily: [...]} or {file: load.csv, peak: 40kW}."""
     solar: Annotated[SeriesForm, _BASE] | None = None
     """Generation, which is taken off the load. It has the same forms as base_load."""
+    tariff: TariffSettings | None = None
+    """What the site pays, such as {currency: EUR, price: 0.25}. With it, a run gives bills."""
     network: NetworkSettings | None = None
     """Delay, loss and outages between the homes and the operator. A perfect network if left out."""
     default_kind: Annotated[Kind, one_of(KINDS)] | None = None
@@ -176,6 +180,13 @@ class Settings(Section):
         self._check_homes()
         self._check_kinds()
         return self
+
+    def series(self) -> dict[KeyPath, SeriesForm]:
+        """Every setting that changes over time. The first that is a dated file may set the run's start."""
+        forms: dict[KeyPath, SeriesForm | None] = {("base_load",): self.base_load, ("solar",): self.solar}
+        if self.tariff is not None:
+            forms |= self.tariff.parts("price") | self.tariff.parts("export_price")
+        return {path: form for path, form in forms.items() if form is not None}
 
     def _check_kinds(self) -> None:
         for home, group in enumerate(self.homes):

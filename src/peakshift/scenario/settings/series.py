@@ -1,10 +1,9 @@
-"""The forms in which a scenario gives its base load and its solar."""
+"""The forms in which a scenario gives a value that changes over time, such as its base load."""
 
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, ClassVar, Literal, Self, get_args
 
 from pydantic import BeforeValidator, WithJsonSchema, model_validator
 
-from peakshift.model.units import read_quantity
 from peakshift.scenario.settings.dates import Moment, Zone
 from peakshift.scenario.settings.shapes import DailyKw, Weekly
 from peakshift.scenario.settings.values import Fault, Flag, Kw, Number, Reference, Section, found, one_of
@@ -29,6 +28,9 @@ def _read_where(value: object) -> object:
 
 class SeriesForm(Section):
     """A load that no policy controls, from a daily shape or from a time series."""
+
+    _EXAMPLES: ClassVar[str] = "{daily: 12kW} or {file: load.csv}"
+    _OF_BOTH: ClassVar[tuple[str, ...]] = _SCALINGS
 
     daily: DailyKw | None = None
     """The power over a day: one value, 24 of them, or values by time, as in {"07:00": 9kW, "23:00": 4kW}."""
@@ -76,21 +78,11 @@ class SeriesForm(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if (self.daily is None) == (self.file is None):
-            raise Fault((), "needs either daily or file, as in {daily: 12kW} or {file: load.csv}. Give one.")
+            raise Fault((), f"needs either daily or file, as in {self._EXAMPLES}. Give one.")
         given = [key for key in type(self).model_fields if key in self.model_fields_set]
         for key in given:
-            if key not in _SCALINGS and (key in _OF_SHAPES) != (self.file is None):
+            if key not in self._OF_BOTH and (key in _OF_SHAPES) != (self.file is None):
                 raise Fault((key,), f"goes only with {'daily' if self.file else 'file'}. Remove it.")
         if len(scalings := [key for key in given if key in _SCALINGS]) > 1:
             raise Fault((scalings[1],), f"and {scalings[0]} both set the size. Keep one of them.")
         return self
-
-
-def spell_out_base(value: object) -> Literal["file", "daily"] | None:
-    """The setting that a short form stands for: `load.csv`, `12kW` or a list."""
-    if isinstance(value, dict) or value is None:
-        return None
-    if not isinstance(value, str) or read_quantity(value) is not None:
-        return "daily"
-    # A mistyped power, such as 1,5kW, should not be looked for as a file.
-    return "daily" if value[:1].isdigit() and value.lower().endswith("w") else "file"

@@ -109,14 +109,14 @@ def _read_weekly(value: object) -> tuple[float, ...]:
     return tuple(factors.get(day, 1.0) for day in range(len(_DAYS)))
 
 
-_SHAPE = WithJsonSchema({"type": ["array", "object", "number", "string"]})
+SHAPE = WithJsonSchema({"type": ["array", "object", "number", "string"]})
 
 TimeOfDay = Annotated[int, BeforeValidator(_read_deadline), WithJsonSchema({"type": "string"})]
 Fraction = Annotated[float, BeforeValidator(_read_fraction), WithJsonSchema({"type": ["number", "string"]})]
-DailyWeights = Annotated[Day, BeforeValidator(lambda value: read_day(value, _read_weight)), _SHAPE]
-DailyShare = Annotated[Day, BeforeValidator(lambda value: read_day(value, _read_fraction)), _SHAPE]
+DailyWeights = Annotated[Day, BeforeValidator(lambda value: read_day(value, _read_weight)), SHAPE]
+DailyShare = Annotated[Day, BeforeValidator(lambda value: read_day(value, _read_fraction)), SHAPE]
 DailyKw = Annotated[
-    Day, BeforeValidator(lambda value: read_day(value, lambda item: read_amount(item, "power"))), _SHAPE
+    Day, BeforeValidator(lambda value: read_day(value, lambda item: read_amount(item, "power"))), SHAPE
 ]
 Weekly = Annotated[
     tuple[float, ...], BeforeValidator(_read_weekly), WithJsonSchema({"type": ["array", "object"]})

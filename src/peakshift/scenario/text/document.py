@@ -23,6 +23,12 @@ TOO_MANY = (
 KeyPath = tuple[str | int, ...]
 
 
+def path_text(path: KeyPath) -> str:
+    return "".join(
+        f"[{step}]" if isinstance(step, int) else f".{shorten(step)}" for step in path
+    ).removeprefix(".")
+
+
 class Bare(str):
     """Text written with no quotes. The setting that receives it decides whether it is a number or a name."""
 
@@ -77,8 +83,7 @@ class Node:
 
     def place(self, path: KeyPath) -> str:
         """Such as `street.yaml:14: homes[0].count`."""
-        steps = "".join(f"[{step}]" if isinstance(step, int) else f".{shorten(step)}" for step in path)
-        return f"{self.nearest(path).where}: {steps.removeprefix('.') or 'the scenario'}"
+        return f"{self.nearest(path).where}: {path_text(path) or 'the scenario'}"
 
     def error(self, path: KeyPath, phrase: str) -> InputError:
         return InputError(f"{self.place(path)} {phrase}")

@@ -90,10 +90,11 @@ def pack(variant: Variant, blobs: Blobs) -> Package:
     objects: dict[str, object] = {}
     references = {}
     if variant.policy is None:
-        scenario.policy.build()
+        scenario.check_needs(scenario.policy.build())
         references["policy"] = scenario.policy.name
     else:
         objects["policy"] = variant.policy
+        scenario.check_needs(variant.policy)
         if isinstance(variant.policy, type):
             scenario.policy.build(variant.policy)
     if isinstance(scenario.cost, FunctionCost):

@@ -44,7 +44,7 @@ class Series:
 
     Values are in kW, or in `currency` per kWh. That is None for a load, and for a unit such as øre/kWh that
     several currencies share. Times rise strictly, and are negative before the start. `first` is the date of
-    `times_us[0]`.
+    `times_us[0]`. `holes` are the stretches for which the file has no value.
     """
 
     times_us: Times
@@ -52,7 +52,12 @@ class Series:
     end_us: int
     first: datetime | None
     notes: tuple[str, ...]
-    currency: str | None = None
+    holes: tuple[tuple[int, int], ...] = ()
+    currencies: tuple[str, ...] = ()  # those that a price may be in
+
+    @property
+    def currency(self) -> str | None:
+        return self.currencies[0] if len(self.currencies) == 1 else None
 
 
 def read_series(
@@ -149,14 +154,14 @@ def read_series(
     notes.insert(0, note + f" The setting column chooses another: {table.titles(others)}." * bool(others))
 
     clock = None if columns.elapsed else WallClock(zone or own_clock.zone)
-    times, values, end = without_gaps(path, times, values, lengths, gaps, clock, notes)
+    times, values, end, holes = without_gaps(path, times, values, lengths, gaps, clock, notes)
     codes = own_unit.currencies if isinstance(own_unit, PriceUnit) else ()
-    currency = codes[0] if len(codes) == 1 else None
-    if clock is None:
-        return Series(times, values, end, None, tuple(notes), currency)
-    notes += clock_changes(clock, int(times[0]), end)
-    origin = int(times[0]) if start is None else clock.moment(start)
-    return Series(times - origin, values, end - origin, clock.calendar(int(times[0])), tuple(notes), currency)
+    origin, first = 0, None
+    if clock is not None:
+        notes += clock_changes(clock, int(times[0]), end)
+        origin, first = int(times[0]) if start is None else clock.moment(start), clock.calendar(int(times[0]))
+    holes = [(begin - origin, stop - origin) for begin, stop in holes]
+    return Series(times - origin, values, end - origin, first, tuple(notes), tuple(holes), codes)
 
 
 def _marks_note(marks_end: bool, certain: bool, numbered: bool) -> str:

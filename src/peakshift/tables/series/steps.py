@@ -95,7 +95,9 @@ def without_gaps(
     gaps: str,
     clock: WallClock | None,
     notes: list[str],
-) -> tuple[Times, Values, int]:
+) -> tuple[Times, Values, int, list[tuple[int, int]]]:
+    """The times, the values, the end, and the stretches that were filled."""
+
     def span(begin: int, end: int) -> str:
         first, last = (clock.label(int(us)) if clock else f"{us / US_PER_H:g} h" for us in (begin, end))
         return f"{first} to {last}"
@@ -111,7 +113,8 @@ def without_gaps(
             notes.append(f"The {side} {rows} missing a value ({where}), so the series leaves out that gap.")
     holes = np.flatnonzero(ends[:-1] < begins[1:])
     if not len(holes):
-        return begins, kept, int(ends[-1])
+        return begins, kept, int(ends[-1]), []
+    spans = list(zip(ends[holes].tolist(), begins[holes + 1].tolist(), strict=True))
     sizes = begins[holes + 1] - ends[holes]
     longest = holes[sizes.argmax()]
     found = (
@@ -128,7 +131,7 @@ def without_gaps(
     how = {"hold": "the value before is held", "zero": "the value is 0", "interpolate": "it is interpolated"}
     notes.append(f"{found}; there {how[gaps]}.{hint}")
     if gaps == "hold":
-        return begins, kept, int(ends[-1])
+        return begins, kept, int(ends[-1]), spans
     added = ends[holes]
     filled = np.zeros(len(added))
     if gaps == "interpolate":
@@ -139,7 +142,7 @@ def without_gaps(
         share = (added - begins[left]) / (begins[left + 1] - begins[left])
         filled = kept[left] + share * (kept[left + 1] - kept[left])
     at = np.searchsorted(begins, added)
-    return np.insert(begins, at, added), np.insert(kept, at, filled), int(ends[-1])
+    return np.insert(begins, at, added), np.insert(kept, at, filled), int(ends[-1]), spans
 
 
 def clock_changes(clock: WallClock, begin_us: int, end_us: int) -> list[str]:

@@ -1,0 +1,114 @@
+"""A tariff as a policy sees it: only the prices that have come out, and the peak that it has paid for."""
+
+from bisect import bisect_left, bisect_right
+from typing import NamedTuple
+
+import numpy as np
+
+from peakshift.model.bill import Bill
+from peakshift.model.calendar import WEEK_US
+from peakshift.model.tariff import Tariff
+from peakshift.model.units import NEVER, US_PER_H
+
+_KEPT_CHANGES = 4096
+
+
+class PriceStep(NamedTuple):
+    """A stretch of time in which the prices per kWh stay the same."""
+
+    start_h: float
+    end_h: float
+    price: float
+    export_price: float
+
+
+class ChargePeriod(NamedTuple):
+    """A month, week or day of a demand charge."""
+
+    start_h: float
+    end_h: float
+    rate: float
+    """Per kW, for as much of the period as the run covers."""
+    peak_kw: float
+    """The highest mean import so far. It is paid for, so a load up to it adds nothing."""
+
+
+class ChargeOutlook(NamedTuple):
+    """A demand charge from now on."""
+
+    edges_h: list[float]
+    """Of the intervals over which the import is averaged, from the start of the present one."""
+    imported_kwh: float
+    """So far in the present interval."""
+    periods: list[ChargePeriod]
+    """From the present one on."""
+
+
+class Prices:
+    """It keeps the weeks ahead in lists, as a policy may ask at every request."""
+
+    def __init__(self, tariff: Tariff, end_us: int = NEVER) -> None:
+        self.tariff = tariff
+        self._end_us = end_us  # of the prices that a remote policy has been sent
+        self._known_us = self._next_us = self._listed_us = -1
+        self._times_us: list[int] = []
+        self._steps: list[PriceStep] = []
+
+    def published(self, now_us: int) -> tuple[int, int]:
+        """How far prices are known, and when more come out."""
+        if now_us >= self._next_us:
+            self._known_us, self._next_us = self.tariff.published(now_us)
+        return self._known_us, self._next_us
+
+    def between(self, now_us: int, until_us: int) -> list[PriceStep]:
+        until_us = min(until_us, self._end_us, self.published(now_us)[0])
+        if until_us <= now_us:
+            return []
+        if until_us > self._listed_us:
+            self._listed_us = until_us + WEEK_US
+            times_us, prices, export_prices = self.tariff.between(now_us, self._listed_us)
+            hours = (np.append(times_us, self._listed_us) / US_PER_H).tolist()
+            self._times_us = times_us.tolist()
+            self._steps = list(map(PriceStep, hours, hours[1:], prices.tolist(), export_prices.tolist()))
+        steps = self._steps[bisect_right(self._times_us, now_us) - 1 : bisect_left(self._times_us, until_us)]
+        steps[0] = PriceStep(now_us / US_PER_H, *steps[0][1:])
+        steps[-1] = PriceStep(steps[-1][0], until_us / US_PER_H, *steps[-1][2:])
+        return steps
+
+
+class RunningBill:
+    """The bill for the load in the controller's books. It is worked out only when someone asks."""
+
+    def __init__(self, tariff: Tariff) -> None:
+        self._bill = Bill(tariff)
+        self._times_us, self._loads_mw = [0], [0]
+
+    def note(self, now_us: int, load_mw: int) -> None:
+        if now_us == self._times_us[-1]:
+            self._loads_mw[-1] = load_mw
+        elif load_mw != self._loads_mw[-1]:
+            self._times_us.append(now_us)
+            self._loads_mw.append(load_mw)
+            if len(self._times_us) > _KEPT_CHANGES:
+                self.until(now_us)
+
+    def until(self, now_us: int) -> Bill:
+        self._bill.extend(
+            np.array([*self._times_us, now_us]), np.array([*self._loads_mw, self._loads_mw[-1]])
+        )
+        self._times_us, self._loads_mw = [now_us], self._loads_mw[-1:]
+        return self._bill
+
+    def outlook(self, now_us: int, until_us: int) -> ChargeOutlook | None:
+        bill, until_us = self.until(now_us), max(until_us, now_us + 1)
+        charge, horizon_us = bill.tariff.demand_charge, bill.tariff.horizon_us
+        if charge is None:
+            return None
+        periods_us = charge.periods_us(now_us, until_us)
+        rates = charge.rates(periods_us, max(horizon_us or int(periods_us[-1]), until_us)).tolist()
+        hours = (periods_us / US_PER_H).tolist()
+        peaks_kw = [bill.peaks.get(start_us, (0.0,))[0] for start_us in periods_us.tolist()]
+        edges_h = (charge.edges_us(now_us, until_us) / US_PER_H).tolist()
+        return ChargeOutlook(
+            edges_h, bill.interval_kwh, list(map(ChargePeriod, hours, hours[1:], rates, peaks_kw))
+        )

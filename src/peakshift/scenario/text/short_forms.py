@@ -1,0 +1,44 @@
+"""Writes the short forms of loads and prices in full, so that an override can reach into them."""
+
+import re
+
+from peakshift.model.units import read_quantity
+from peakshift.scenario.text.document import Node, is_null
+
+_SECTIONS = ("tariff", "homes", "circuits")
+_POWERS = ("base_load", "solar", "limit")
+_PRICES = ("price", "export_price")
+_is_time = re.compile(r"\d+(:\d+)+\s*([ap]m)?|\d+\s*[ap]m", re.IGNORECASE).fullmatch
+_is_price = re.compile(
+    r"[-+−]?[€£$]? ?[-+−]?[.,]?\d.*(?<!\.[a-z]{3})(?<!\.[a-z]{4})", re.IGNORECASE
+).fullmatch
+
+
+def spell_out_series(section: Node) -> Node:
+    """`12kW` becomes `{daily: 12kW}`, and `load.csv` becomes `{file: load.csv}`."""
+    if isinstance(section.value, list):
+        return section.holding([spell_out_series(item) for item in section.value])
+    if not isinstance(section.value, dict):
+        return section
+    entries = dict(section.value)
+    for key, node in section.value.items():
+        if key in _SECTIONS:
+            entries[key] = spell_out_series(node)
+        elif key in _PRICES and isinstance(node.value, list):
+            entries[key] = node.holding([_in_full(item, key) for item in node.value])
+        elif key in _POWERS or key in _PRICES:
+            entries[key] = _in_full(node, key)
+    return section.holding(entries)
+
+
+def _in_full(node: Node, key: str) -> Node:
+    value = node.value
+    if is_null(value) or (isinstance(value, dict) and not (value and all(map(_is_time, value)))):
+        return node
+    is_file = isinstance(value, str) and not (_is_price(value) if key in _PRICES else _is_power(value))
+    return node.holding({"file" if is_file else "daily": node})
+
+
+def _is_power(text: str) -> bool:
+    # A mistyped power, such as 1,5kW, should not be looked for as a file.
+    return read_quantity(text) is not None or (text[:1].isdigit() and text.lower().endswith("w"))
