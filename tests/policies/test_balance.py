@@ -5,7 +5,7 @@ import random
 import pytest
 from cases import markov, rows, run, starts, trace
 
-from peakshift.policies.balance.experience import Experience
+from peakshift.policies.forecast.experience import Experience
 
 
 def evenings(days, seed=0):
@@ -50,7 +50,7 @@ def test_it_learns_to_make_room_for_the_evening():
 
 def test_it_learns_the_valley_of_the_base_load():
     base = {"daily": {"00:00": "10kW", "13:00": "2kW", "15:00": "10kW"}}
-    results = run(trace(("wash", "h", 32, 2, 2, 46), base_load=base), policy="balance")
+    results = run(trace(("wash", "h", 32, 2, 2, 46), base_load=base), policy="balance,forecast=learned")
     assert starts(results) == {"wash": 37}
 
 
@@ -93,11 +93,34 @@ def test_it_gives_one_schedule_on_a_broker_and_with_hosts(mosquitto):
 
 
 @pytest.mark.slow
-def test_it_wins_94_percent_of_the_saving_on_the_norway_trace(shared_data):
+def test_it_wins_95_percent_of_the_saving_on_the_norway_trace(shared_data):
     scenario = {"demands": {"file": str(shared_data / "norway-november-2019.csv"), "kind": "adjustable"}}
     results = run(scenario, policy="balance")
     assert (results["demands.completed"], results["demands.missed_deadline"]) == (1083, 0)
-    assert 256_257 < results["cost.total"] <= 271_960
+    assert 256_257 < results["cost.total"] <= 269_345
+
+
+@pytest.mark.parametrize("name", ["evening-charging", pytest.param("neighbourhood", marks=pytest.mark.slow)])
+def test_it_beats_the_scenarios_own_threshold(name):
+    assert run(name, policy="balance")["cost.total"] < run(name)["cost.total"]
+
+
+@pytest.mark.parametrize("kind", ["shiftable", "interruptible", "adjustable"])
+def test_a_crowd_is_spread_nearly_flat(kind):
+    """600 kWh arrive in the first hour, and are due at the tenth: 60 kW if flat."""
+    crowd = [(n, f"h{n}", n / 600, 0.5 + n % 3 / 2, 1, 10) for n in range(600)]
+    results = run(trace(*crowd, default_kind=kind), policy="balance", broker="direct")
+    assert (results["demands.completed"], results["demands.missed_deadline"]) == (600, 0)
+    assert 36_000 <= results["cost.total"] < 1.06 * 36_000
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("changes", [[], ["homes.0.appliances.0.hidden=true"]])
+def test_a_crowd_has_one_schedule_with_messages_and_without(changes):
+    options = {"policy": "balance", "set": ["homes.0.count=400", "homes.1.count=300", *changes]}
+    direct, memory = (run("city", broker=broker, **options) for broker in ("direct", "memory"))
+    assert direct.fingerprint == memory.fingerprint
+    assert direct["demands.missed_deadline"] == 0
 
 
 def test_a_long_idle_gap_teaches_what_its_half_hours_would_one_by_one():

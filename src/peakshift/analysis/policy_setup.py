@@ -1,7 +1,9 @@
 """Gets a scenario's policy ready. Some built-in ones need mathematics or a look at the demands first."""
 
-from peakshift.analysis import thresholds
+from peakshift.analysis import priors, thresholds
 from peakshift.analysis.prepared import Prepared, Tell
+from peakshift.policies.planner import Planner
+from peakshift.policies.policy import Policy
 from peakshift.scenario.scenario import Scenario
 
 
@@ -13,12 +15,19 @@ def prepare(scenario: Scenario, tell: Tell = lambda _: None) -> Prepared:
         from peakshift.analysis.planning import for_policy  # Numba is slow to import
 
         return for_policy.prepare(scenario, tell)
-    return Prepared(scenario, scenario.policy.build(), solvers=("numba",) * (name == "balance"))
+    return prepare_built(scenario, scenario.policy.build())
+
+
+def prepare_built(scenario: Scenario, policy: Policy) -> Prepared:
+    """For a policy that is made already, as one from Python is."""
+    return priors.prepare(scenario, policy) if isinstance(policy, Planner) else Prepared(scenario, policy)
 
 
 def check_policy(scenario: Scenario) -> None:
     """Refuse what `prepare` would refuse, without its work."""
-    scenario.check_needs(scenario.policy.build())
+    scenario.check_needs(policy := scenario.policy.build())
+    if isinstance(policy, Planner):
+        priors.check(scenario, policy)
     thresholds.check(scenario)
     if scenario.policy.name == "planned":
         from peakshift.analysis.planning.known_demands import check_size

@@ -4,6 +4,7 @@ However large the scenario, they hold a bounded number of demands.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -42,20 +43,27 @@ def samples(scenario: Scenario) -> list[Sample]:
     """They are the same for every seed of the scenario, and never use that seed itself."""
     work = scenario.expected_demands() + len(scenario.base.before(scenario.horizon_us)[0]) / STEPS_PER_DEMAND
     wanted = math.ceil(_ENOUGH_DEMANDS / max(work, 1))
-    seeds = (seed for seed in range(MAX_SEED, 0, -1) if seed != scenario.seed)
     count = min(wanted, _MOST_SEEDS) if draws_demands(scenario) else 1
-    return [_sample(scenario, seed) for seed in islice(seeds, count)]
+    return [_sample(scenario, seed) for seed in islice(other_seeds(scenario), count)]
+
+
+def other_seeds(scenario: Scenario) -> Iterator[int]:
+    return (seed for seed in range(MAX_SEED, 0, -1) if seed != scenario.seed)
+
+
+def with_seed(scenario: Scenario, seed: int) -> Scenario:
+    return replace(scenario, seed=seed, settings=scenario.settings.model_copy(update={"seed": seed}))
 
 
 def _sample(scenario: Scenario, seed: int) -> Sample:
-    scenario = replace(scenario, seed=seed, settings=scenario.settings.model_copy(update={"seed": seed}))
-    fewer, weights = _fewer_homes(scenario)
+    scenario = with_seed(scenario, seed)
+    fewer, weights = fewer_homes(scenario, _MOST_DRAWN / 2 / max(scenario.expected_demands(), 1))
     drawn = list(islice(fewer.demands(), _MOST_DRAWN))
     horizon_us = drawn[-1].arrival_us + 1 if len(drawn) == _MOST_DRAWN else scenario.horizon_us
     chosen = _some_weeks(drawn)
     if weights:
         traced = {demand.id for demand in scenario.trace}
-        chosen = [each if each.id in traced else _scaled(each, weights[each.home]) for each in chosen]
+        chosen = [each if each.id in traced else scaled(each, weights[each.home]) for each in chosen]
     is_scaled = bool(weights) or len(chosen) > _MOST_DEMANDS
     chosen = _thinned(chosen)
     inputs = replace(scenario.inputs(), horizon_us=horizon_us, warmup_us=0, demands=chosen.__iter__)
@@ -63,11 +71,11 @@ def _sample(scenario: Scenario, seed: int) -> Sample:
     return Sample(chosen, is_partial, is_scaled, **vars(inputs))
 
 
-def _fewer_homes(scenario: Scenario) -> tuple[Scenario, dict[str, float]]:
-    """Few enough homes to draw quickly, and how many each stands for; no weights if all are kept."""
+def fewer_homes(scenario: Scenario, share: float) -> tuple[Scenario, dict[str, float]]:
+    """A share of the homes, to draw quickly, and how many each stands for; no weights if all are kept."""
     groups = scenario.settings.homes
     homes = sum(group.size for group in groups)
-    share = max(_MOST_DRAWN / 2 / max(scenario.expected_demands(), 1), _ENOUGH_HOMES / max(homes, 1))
+    share = max(share, _ENOUGH_HOMES / max(homes, 1))
     if share >= 1:
         return scenario, {}
     fewer = tuple(
@@ -102,9 +110,9 @@ def _thinned(demands: list[DemandSpec]) -> list[DemandSpec]:
     limit = 2**32 * _SAMPLE_DEMANDS // len(demands)
     kept = [each for index, each in enumerate(demands) if index * 0x9E3779B9 % 2**32 < limit]
     before, after = (sum(each.power_mw * each.duration_us for each in some) for some in (demands, kept))
-    return [_scaled(each, before / after) for each in kept]
+    return [scaled(each, before / after) for each in kept]
 
 
-def _scaled(demand: DemandSpec, factor: float) -> DemandSpec:
+def scaled(demand: DemandSpec, factor: float) -> DemandSpec:
     power_mw = max(1, round(demand.power_mw * factor))
     return replace_in(demand, power_mw=power_mw, min_power_mw=min(demand.min_power_mw, power_mw))

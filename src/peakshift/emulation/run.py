@@ -11,8 +11,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from peakshift.analysis.policy_setup import prepare
-from peakshift.analysis.prepared import Prepared
+from peakshift.analysis.policy_setup import prepare, prepare_built
 from peakshift.emulation.observer import RunObserver
 from peakshift.emulation.options import Options, new_run_id
 from peakshift.emulation.session import Session
@@ -109,7 +108,9 @@ def _session(source: Source, given: RunOptions) -> Session:
     if has_outside and options.speed and (options.broker in NO_BROKER or options.wire != "single"):
         raise InputError("Outside devices need a broker, and each message on its own topic (--wire single).")
     prepared = (
-        prepare(scenario, options.onlooker.busy) if own_policy is None else Prepared(scenario, own_policy)
+        prepare(scenario, options.onlooker.busy)
+        if own_policy is None
+        else prepare_built(scenario, own_policy)
     )
     if has_outside and not options.speed:
         note = "Outside homes could make no requests: only a run with --speed listens for them."

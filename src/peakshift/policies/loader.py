@@ -26,6 +26,7 @@ BUILT_IN = {
     "planned": "peakshift.policies.planned:Planned",
     "remote": "peakshift.policies.remote:Remote",
 }
+PLANNERS = ("balance",)  # those that take a `history`
 
 Place = Callable[[str | None], str]  # where the policy, or one of its options, was written
 

@@ -138,7 +138,7 @@ def _build(root: Node) -> Scenario:
         calendar=reader.calendar,
         base=base,
         tariff=tariff,
-        files=reader.files | ({} if trace_path is None else {("demands",): trace_path}),
+        files=reader.files | choice.files(root) | ({} if trace_path is None else {("demands",): trace_path}),
         document=document,
     )
 

@@ -5,12 +5,15 @@ import math
 import re
 import sys
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from peakshift.model.plugins import anchor_reference
-from peakshift.policies.loader import build_policy, find_policy
+from peakshift.policies.loader import BUILT_IN, PLANNERS, build_policy, find_policy
 from peakshift.policies.policy import Policy
-from peakshift.scenario.text.document import Bare, Node, is_null
+from peakshift.scenario.text.document import Bare, KeyPath, Node, is_null
+
+HISTORY: KeyPath = ("policy", "history")
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,14 @@ class PolicyChoice:
         name = written.value["name"]
         options = {key: _typed(node.unwrap()) for key, node in written.value.items() if key != "name"}
         return cls(anchor_reference(str(name.value), name.origin.folder), options, written)
+
+    def files(self, root: Node) -> dict[KeyPath, Path]:
+        """The data that a built-in policy is to be given. Another's options are its own business."""
+        if self.options.get("history") is None or not any(
+            self.name in (name, BUILT_IN[name]) for name in PLANNERS
+        ):
+            return {}
+        return {HISTORY: root.file_at(HISTORY)[0]}
 
     def build(self, policy_class: type[Policy] | None = None, **options: Any) -> Policy:
         """A new policy. The class and the options, if given, take the place of those written."""

@@ -19,7 +19,7 @@ from peakshift.model.units import US_PER_H
 from peakshift.policies.policy import Policy
 from peakshift.scenario.demands.draws import draw_demands, rate_per_h
 from peakshift.scenario.demands.trace import write_trace
-from peakshift.scenario.policy import PolicyChoice
+from peakshift.scenario.policy import HISTORY, PolicyChoice
 from peakshift.scenario.settings.root import Settings
 from peakshift.scenario.text.document import KeyPath, Node
 from peakshift.scenario.text.overrides import apply_overrides
@@ -137,8 +137,9 @@ class Scenario:
             copy = folder / f"{name}{path.suffix.lower()}"
             if not (copy.exists() and copy.samefile(path)):
                 shutil.copyfile(path, copy)
+            *steps, last = at if at == HISTORY else (*at, "file")
             section: Any = data
-            for step in at:
+            for step in steps:
                 section = section[step]
-            section["file"] = copy.name
+            section[last] = copy.name
         (folder / SAVED_NAME).write_text(write_yaml(data), encoding="utf-8")

@@ -1,79 +1,64 @@
-"""One look ahead: the relaxed problem over known and expected demands, and the orders that follow for now."""
+"""One look ahead: the relaxed problem over known and expected demands, and the orders that follow from it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from peakshift.model.cost import Floats
 from peakshift.offline.balancing import balance
-from peakshift.policies.balance.durations import Need
-from peakshift.policies.balance.experience import SLOT_H, Experience
-from peakshift.policies.balance.forecast import expected_base, expected_demands
-from peakshift.policies.balance.rounding import add_run, round_plan
-from peakshift.policies.demand import Demand
+from peakshift.policies.balance.rounding import add_runs, fit_run, relaxed_problem, round_plan
+from peakshift.policies.forecast import Forecast
+from peakshift.policies.forecast.experience import SLOT_H
+from peakshift.policies.planner.outlook import DEADLINE, LEFT, SECOND_H, Known, Order, Outlook, enough_kw
 
-_PAUSABLE = ("adjustable", "interruptible", "cycling")
-_SECOND_H = 1 / 3600  # less slack than this, or a shorter interval, is not worth a decision
-_MARGIN_H = 6.0  # past the last deadline, so that expected demands push on the known ones
-_FURTHEST_H = 96.0
 _MOST_DEADLINES = 48
 _TOLERANCE = 1e-4
 _MOST_SWEEPS = 24
+_SWEEPS_TO_ROUND = 4  # rounding to unbroken runs would undo any finer work
 
 
-def decide(
-    now_h: float, demands: Sequence[Demand], needs: Sequence[Need], experience: Experience
-) -> tuple[list[float], float]:
-    """The power that each demand should draw now, and until when that holds."""
-    free: list[int] = []
-    rows: list[tuple[float, ...]] = []
-    bound: list[tuple[float, float]] = []  # the end and power of those that must run on
-    for index, (demand, (left_h, deadline_h)) in enumerate(zip(demands, needs, strict=True)):
-        if (demand.drawn_kw and demand.kind not in _PAUSABLE) or min(
-            deadline_h - now_h - left_h, left_h
-        ) < _SECOND_H:
-            bound.append((now_h + left_h, demand.power_kw))
-        else:
-            free.append(index)
-            rows.append((deadline_h, left_h, demand.power_kw, demand.kind == "adjustable", demand.drawn_kw))
-    powers_kw = [demand.drawn_kw or demand.power_kw for demand in demands]
-    if not free:
-        return powers_kw, math.inf
-    deadline, left, power, divisible, drawn_kw = np.array(rows).T.copy()
-    edges = _edges(now_h, [*deadline.tolist(), *(end_h for end_h, _ in bound)], deadline.max())
-    base = expected_base(edges, experience.base_kw, experience.base_kwh, experience.watched_h)
-    for end_h, power_kw in bound:
-        add_run(base, edges, now_h, end_h, power_kw)
+def flattest(known: Known, forecast: Forecast) -> Outlook:
+    now_h, table = known.now_h, known.table
+    # Part of a demand's power would change with any news. Unbroken runs leave room to fit another in.
+    adjusts = any(demand.kind == "adjustable" for demand in known.free)
+    edges = _edges(now_h, known.ends_h, known.horizon_h, known.step_h)
+    base = forecast.base_kw(edges)
+    add_runs(base, edges, known.runs)
+    widths, first, last, power, energy = relaxed_problem(edges, table, *forecast.demands(edges))
+    sweeps = _MOST_SWEEPS if adjusts or known.step_h else _SWEEPS_TO_ROUND
+    plan = balance(widths, base, first, last, power, energy, _TOLERANCE, sweeps)
+    now_kw, starts = round_plan(edges, plan.load, plan.drawn, plan.offsets, table)
+    until_h = float(edges[1]) if adjusts or known.step_h else int(now_h + SECOND_H) + 1.0
+    starts_h = starts.tolist()
+    orders = list(_orders(known, now_kw.tolist(), starts_h, until_h))
+    fit = None if adjusts else partial(fit_run, plan.load, edges)
+    return Outlook(until_h, orders, starts_h[len(known.free) :], float(plan.load[0]), fit)
 
-    last = np.maximum(np.searchsorted(edges, deadline + 1e-9, side="right") - 1, 1)
-    energy = power * left * np.minimum(1, (edges[-1] - now_h) / (deadline - now_h))
-    expected = expected_demands(edges, experience.demands, experience.watched_h)
-    first, last = np.append(np.zeros_like(last), expected[0]), np.append(last, expected[1])
-    most, energy = np.append(power, expected[2]), np.append(energy, expected[3])
-    plan = balance(np.diff(edges), base, first, last, most, energy, _TOLERANCE, _MOST_SWEEPS)
-    now_kw, until_h = plan.drawn[plan.offsets[: len(free)]], edges[1]
-    if not divisible.all():
-        now_kw, until_h = round_plan(
-            edges, plan.load, plan.drawn, plan.offsets, deadline, left, power, divisible, drawn_kw
-        )
+
+def _orders(known: Known, wanted: list[float], starts_h: list[float], until_h: float) -> Iterator[Order]:
     owed_kw = 0.0  # what minimum powers have added or withheld, which the next such demand makes up for
-    for index, wanted_kw, can_wait in zip(free, now_kw.tolist(), deadline - left >= until_h, strict=True):
-        demand = demands[index]
-        if wanted_kw < 1e-6 * demand.power_kw:
-            powers_kw[index] = 0.0
+    for index, demand in enumerate(known.free):
+        wanted_kw, start_h = wanted[index], starts_h[index]
+        if start_h < math.inf:
+            power_kw = wanted_kw
+            if known.now_h < start_h < until_h:
+                yield start_h, demand, demand.power_kw
+        elif wanted_kw < 1e-6 * demand.power_kw:
+            power_kw = 0.0
         elif wanted_kw < demand.min_power_kw:
+            can_wait = known.table[index, DEADLINE] - known.table[index, LEFT] >= until_h
             waits = can_wait and wanted_kw + owed_kw < demand.min_power_kw / 2
-            powers_kw[index] = 0.0 if waits else demand.min_power_kw
-            owed_kw += wanted_kw - powers_kw[index]
-        else:  # a little too much, or the controller would have to finish it with a burst of full power
-            powers_kw[index] = min(demand.power_kw, round(wanted_kw * 1.001 + 1e-6, 6))
-    return powers_kw, float(until_h)
+            power_kw = 0.0 if waits else demand.min_power_kw
+            owed_kw += wanted_kw - power_kw
+        else:
+            power_kw = enough_kw(demand, wanted_kw)
+        yield known.now_h, demand, power_kw
 
 
-def _edges(now_h: float, ends_h: list[float], last_deadline_h: float) -> Floats:
+def _edges(now_h: float, ends_h: list[float], horizon_h: float, step_h: float | None) -> Floats:
     """The known ends, thinned if they are many, among fixed times that grow sparser further ahead."""
-    horizon_h = min(last_deadline_h + _MARGIN_H, now_h + _FURTHEST_H)
     ends_h = sorted(end_h for end_h in set(ends_h) if end_h < horizon_h)
     times_h = ends_h[:: len(ends_h) // _MOST_DEADLINES + 1]
     slot = int(now_h / SLOT_H)
@@ -82,8 +67,9 @@ def _edges(now_h: float, ends_h: list[float], last_deadline_h: float) -> Floats:
         step = 1 if ahead_h < 6 else 2 if ahead_h < 24 else 6
         slot += step - slot % step
         times_h.append(slot * SLOT_H)
-    edges = [now_h]
+    edges = [now_h] if step_h is None else [now_h + steps * step_h for steps in range(4)]
+    least_h = SECOND_H if step_h is None else step_h / 2
     for time_h in sorted(times_h):
-        if time_h - edges[-1] >= _SECOND_H:
+        if time_h - edges[-1] >= least_h:
             edges.append(time_h)
     return np.array(edges)

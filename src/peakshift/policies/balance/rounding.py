@@ -9,73 +9,116 @@ import numpy as np
 
 from peakshift.model.cost import Floats, Ints
 from peakshift.offline.compiled import compiled
+from peakshift.policies.planner.outlook import DEADLINE, DIVISIBLE, DRAWN, LEFT, POWER
 
 _PASSES = 3
 _LOYALTY = 0.25  # the share of its power by which the load must be lower later, for a demand to stop now
 
 
 @compiled
-def round_plan(
-    edges: Floats,
-    load: Floats,
-    drawn: Floats,
-    offsets: Ints,
-    deadline: Floats,
-    left: Floats,
-    power: Floats,
-    divisible: Floats,
-    drawn_kw: Floats,
-) -> tuple[Floats, float]:
-    """Each demand's power now, and when the first of them changes. `load` and `drawn` are overwritten."""
-    count, now_h = len(deadline), edges[0]
-    starts = np.full(count, np.inf)
-    now_kw = np.array([drawn[offsets[n]] for n in range(count)])
-    for _ in range(_PASSES):
-        for n in np.argsort(deadline - left, kind="mergesort"):
-            if divisible[n]:
-                continue
-            own = drawn[offsets[n] : offsets[n + 1]]
-            load[: len(own)] -= own
-            own[:] = 0
-            if starts[n] < np.inf:
-                add_run(load, edges, starts[n], starts[n] + left[n], -power[n])
-            starts[n] = _best_start(load, edges, left[n], deadline[n] - left[n], _LOYALTY * drawn_kw[n])
-            add_run(load, edges, starts[n], starts[n] + left[n], power[n])
-            now_kw[n] = power[n] if starts[n] == now_h else 0.0
-    until_h = edges[1]
-    for start_h in starts:
-        until_h = min(until_h, start_h) if start_h > now_h else until_h
-    return now_kw, float(until_h)
+def relaxed_problem(
+    edges: Floats, known: Floats, first: Ints, last: Ints, power: Floats, energy: Floats
+) -> tuple[Floats, Ints, Ints, Floats, Floats]:
+    """The widths, and the known demands followed by the expected."""
+    count, now_h = len(known), edges[0]
+    firsts, lasts = np.zeros(count + len(first), np.int64), np.ones(count + len(first), np.int64)
+    powers, energies, widths = np.empty(len(firsts)), np.empty(len(firsts)), np.empty(len(edges) - 1)
+    for k in range(len(widths)):
+        widths[k] = edges[k + 1] - edges[k]
+    for n in range(count):
+        while lasts[n] < len(widths) and edges[lasts[n] + 1] <= known[n, DEADLINE] + 1e-9:
+            lasts[n] += 1
+        energy_kwh, window_h = known[n, POWER] * known[n, LEFT], known[n, DEADLINE] - now_h
+        powers[n], energies[n] = known[n, POWER], energy_kwh * min(1.0, (edges[-1] - now_h) / window_h)
+    for n in range(len(first)):
+        firsts[count + n], lasts[count + n] = first[n], last[n]
+        powers[count + n], energies[count + n] = power[n], energy[n]
+    return widths, firsts, lasts, powers, energies
 
 
 @compiled
-def add_run(load: Floats, edges: Floats, start_h: float, end_h: float, power_kw: float) -> None:
+def round_plan(
+    edges: Floats, load: Floats, drawn: Floats, offsets: Ints, known: Floats
+) -> tuple[Floats, Floats]:
+    """Each known demand's power now, and its start; inf if it is divisible. `load` becomes this plan's."""
+    count, now_h = len(known), edges[0]
+    starts, now_kw, latest = np.full(count, np.inf), np.empty(count), np.empty(count)
+    under = np.zeros(len(edges))
+    for n in range(count):
+        now_kw[n], latest[n] = drawn[offsets[n]], known[n, DEADLINE] - known[n, LEFT]
+    order = np.argsort(latest, kind="mergesort")
+    for _ in range(_PASSES):
+        moved = False
+        for n in order:
+            if known[n, DIVISIBLE]:
+                continue
+            left_h, power_kw, was_h = known[n, LEFT], known[n, POWER], starts[n]
+            if was_h < np.inf:
+                _add_run(load, edges, was_h, was_h + left_h, -power_kw)
+            else:
+                for k in range(offsets[n + 1] - offsets[n]):
+                    load[k] -= drawn[offsets[n] + k]
+            starts[n] = _best_start(load, edges, now_h, latest[n], left_h, _LOYALTY * known[n, DRAWN], under)
+            _add_run(load, edges, starts[n], starts[n] + left_h, power_kw)
+            now_kw[n] = power_kw if starts[n] == now_h else 0.0
+            moved |= starts[n] != was_h
+        if not moved:
+            break
+    return now_kw, starts
+
+
+@compiled
+def fit_run(
+    load: Floats, edges: Floats, now_h: float, latest_h: float, duration_h: float, power_kw: float
+) -> float:
+    start_h = _best_start(load, edges, now_h, latest_h, duration_h, 0.0, np.zeros(len(edges)))
+    _add_run(load, edges, start_h, start_h + duration_h, power_kw)
+    return start_h
+
+
+@compiled
+def add_runs(load: Floats, edges: Floats, runs: Floats) -> None:
+    """Rows of start, end and power."""
+    for n in range(len(runs)):
+        _add_run(load, edges, runs[n, 0], runs[n, 1], runs[n, 2])
+
+
+@compiled
+def _add_run(load: Floats, edges: Floats, start_h: float, end_h: float, power_kw: float) -> None:
     for k in range(len(load)):
+        if edges[k] >= end_h:
+            break
         overlap_h = min(end_h, edges[k + 1]) - max(start_h, edges[k])
         if overlap_h > 0:
             load[k] += power_kw * overlap_h / (edges[k + 1] - edges[k])
 
 
 @compiled
-def _best_start(load: Floats, edges: Floats, duration_h: float, latest_h: float, bonus_kw: float) -> float:
+def _best_start(
+    load: Floats,
+    edges: Floats,
+    now_h: float,
+    latest_h: float,
+    duration_h: float,
+    bonus_kw: float,
+    under: Floats,
+) -> float:
     """Of equal starts, the earliest, as waiting narrows the choice. Only the present gets the bonus."""
-    under = np.zeros(len(edges))
-    for k in range(len(load)):
-        under[k + 1] = under[k] + load[k] * (edges[k + 1] - edges[k])
     latest_h = min(latest_h, edges[-1] - duration_h)
-    best_h, least = edges[0], np.inf
+    best_h, least = now_h, np.inf
+    a = b = 0  # the intervals in which the run starts and ends; `under` is the energy up to each edge
     for edge_h in edges:
-        start_h = max(edges[0], min(edge_h, latest_h))
-        total = _read(under, edges, start_h + duration_h) - _read(under, edges, start_h)
-        total -= bonus_kw * duration_h * (start_h == edges[0])
+        start_h = max(now_h, min(edge_h, latest_h))
+        end_h = start_h + duration_h
+        while b + 1 < len(load) and edges[b + 1] <= end_h:
+            under[b + 1] = under[b] + load[b] * (edges[b + 1] - edges[b])
+            b += 1
+        while a < b and edges[a + 1] <= start_h:
+            a += 1
+        total = under[b] + load[b] * (end_h - edges[b]) - under[a] - load[a] * (start_h - edges[a])
+        total -= bonus_kw * duration_h * (start_h == now_h)
         if total < least - 1e-9 * duration_h:
             best_h, least = start_h, total
         if edge_h >= latest_h:
             break
     return float(best_h)
-
-
-@compiled
-def _read(values: Floats, edges: Floats, time_h: float) -> float:
-    k = min(int(np.searchsorted(edges, time_h, side="right")), len(edges) - 1) - 1
-    return float(values[k] + (values[k + 1] - values[k]) * (time_h - edges[k]) / (edges[k + 1] - edges[k]))

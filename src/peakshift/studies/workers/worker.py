@@ -18,7 +18,7 @@ from typing import Any, BinaryIO
 
 import msgspec
 
-from peakshift.analysis.policy_setup import prepare
+from peakshift.analysis.policy_setup import prepare, prepare_built
 from peakshift.analysis.prepared import Prepared
 from peakshift.analysis.trial import measure
 from peakshift.model.errors import InputError, in_words
@@ -61,7 +61,7 @@ def _prepare(job: Job, folder: Path, roots: Mapping[str, Path]) -> Prepared:
     policy = objects.get("policy")
     if policy is None:
         return prepare(scenario)
-    return Prepared(scenario, policy if isinstance(policy, Policy) else scenario.policy.build(policy))
+    return prepare_built(scenario, policy if isinstance(policy, Policy) else scenario.policy.build(policy))
 
 
 def _run(job: Job, prepared: Prepared, tables: Path) -> Outcome:

@@ -13,17 +13,26 @@ SLOTS = 48
 _WINDOWS_H = (0.75, 1.5, 2.5, 4, 6, 9, 12, 15, 19, 25, 40)
 _BUSY_SHARES = (0.3, 0.7)  # of its window, for which a demand must run at full power
 ENERGY, ROOM, WINDOW = range(3)  # sums of kWh, of the kWh that windows hold, and of kWh times window
+BUSY_CLASSES = len(_BUSY_SHARES) + 1
+GROUPS = (len(_WINDOWS_H) + 1) * BUSY_CLASSES
+
+
+def remembered(power_kw: float, duration_h: float, slack_h: float) -> tuple[int, tuple[float, float, float]]:
+    """A demand's group, and what it adds to that group's sums."""
+    window_h, energy_kwh = max(slack_h, 0.0) + duration_h, power_kw * duration_h
+    group = bisect(_WINDOWS_H, window_h) * BUSY_CLASSES + bisect(_BUSY_SHARES, duration_h / window_h)
+    return group, (energy_kwh, power_kw * window_h, energy_kwh * window_h)
 
 
 class Experience:
     """Sums in which each day counts for a little less than the next."""
 
-    def __init__(self, memory_h: float) -> None:
+    def __init__(self, memory_h: float, of_demands: bool = True) -> None:
         self.now_h = 0.0
         self.base_kw = 0.0
         self.watched_h = np.zeros(SLOTS)
         self.base_kwh = np.zeros(SLOTS)
-        self.demands = np.zeros((SLOTS, (len(_WINDOWS_H) + 1) * (len(_BUSY_SHARES) + 1), 3))
+        self.demands = np.zeros((SLOTS, GROUPS if of_demands else 0, 3))
         self._learns = memory_h > 0
         self._fading = memory_h / (memory_h + 24)
         self._slot = 0  # counted from the start of the run
@@ -54,13 +63,5 @@ class Experience:
         self.now_h = self._slot * SLOT_H
 
     def note(self, demand: Demand, duration_h: float) -> None:
-        window_h = demand.latest_start_h - demand.arrival_h + duration_h
-        energy_kwh = demand.power_kw * duration_h
-        group = bisect(_WINDOWS_H, window_h) * (len(_BUSY_SHARES) + 1) + bisect(
-            _BUSY_SHARES, duration_h / window_h
-        )
-        self.demands[self._slot % SLOTS, group] += (
-            energy_kwh,
-            demand.power_kw * window_h,
-            energy_kwh * window_h,
-        )
+        group, amounts = remembered(demand.power_kw, duration_h, demand.latest_start_h - demand.arrival_h)
+        self.demands[self._slot % SLOTS, group] += amounts

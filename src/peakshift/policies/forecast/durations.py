@@ -22,8 +22,8 @@ class Durations:
         self._progress: dict[str, tuple[float, float, float]] = {}
 
     def expected_h(self, demand: Demand) -> float:
-        if demand.duration_h is not None:
-            return demand.duration_h
+        if (duration_h := demand.duration_h) is not None:
+            return duration_h
         hours, count = self._seen[demand.appliance]
         return hours / count if count else _FIRST_GUESS_H
 

@@ -1,0 +1,101 @@
+"""Tells a planning policy what an operator would know before the run, and never the run's own future."""
+
+import math
+from dataclasses import replace
+from itertools import islice
+
+from peakshift.analysis.prepared import Prepared
+from peakshift.analysis.samples import fewer_homes, other_seeds, scaled, with_seed
+from peakshift.model.calendar import Calendar
+from peakshift.model.demand import DemandSpec
+from peakshift.model.errors import InputError
+from peakshift.model.series import Repeating, StepSeries
+from peakshift.model.text import counted
+from peakshift.model.units import US_PER_DAY, US_PER_H
+from peakshift.policies.forecast.prior import Prior, hourly_means
+from peakshift.policies.planner import Planner
+from peakshift.scenario.demands.draws import draw_demands, rate_per_h
+from peakshift.scenario.demands.trace import read_trace
+from peakshift.scenario.policy import HISTORY
+from peakshift.scenario.scenario import Scenario
+
+_ENOUGH_DEMANDS = 20_000
+_MOST_DEMANDS = 200_000
+_MOST_DAYS = 728
+_STATED_DAYS = 3.0  # what the stated rates are worth, where they are not the only source of demands
+_COMPARED = 1_000  # of the run's first demands, with a history
+
+
+def prepare(scenario: Scenario, policy: Planner) -> Prepared:
+    prior, given = Prior(), {}
+    if policy.history is not None:
+        prior, given["history"] = _from_history(scenario, policy.memory)
+    if policy.forecast == "stated" and policy.memory:
+        if policy.history is None and rate_per_h(scenario.settings):
+            prior, given["rates"] = (
+                _from_rates(scenario),
+                "the appliances' stated rates, drawn with another seed",
+            )
+        # A file of base load or solar is what happened, and so is no more known than the demands are.
+        if shapes := tuple(part for part in scenario.base.parts if isinstance(part, Repeating)):
+            prior, given["shapes"] = (
+                replace(prior, base=StepSeries(shapes)),
+                "the stated daily shape of the base load",
+            )
+    policy.start_from(prior)
+    note = f"Its forecast started from {', and '.join(given.values()) or 'nothing'}."
+    if "rates" not in given or prior.worth_days < math.inf:
+        note += " It learned from the run's past." if policy.memory else " It expected no demands."
+    return Prepared(scenario, policy, {"given": list(given)}, (note,), ("numba",))
+
+
+def check(scenario: Scenario, policy: Planner) -> None:
+    if policy.history is not None:
+        _read_history(scenario)
+
+
+def _from_rates(scenario: Scenario) -> Prior:
+    settings = scenario.settings
+    laws = [each.arrivals for group in settings.homes for each in group.appliances if each.arrivals]
+    cycle = 7 if any(law.weekend or law.weekly for law in laws) else 1
+    per_cycle = rate_per_h(settings) * 24 * cycle
+    days = cycle * min(math.ceil(_ENOUGH_DEMANDS / per_cycle), _MOST_DAYS // cycle)
+    fewer, weights = fewer_homes(
+        with_seed(scenario, next(other_seeds(scenario))), _ENOUGH_DEMANDS / per_cycle
+    )
+    drawn = list(islice(draw_demands(fewer.settings, scenario.calendar, days * US_PER_DAY), _MOST_DEMANDS))
+    until_us = drawn[-1].arrival_us + 1 if len(drawn) == _MOST_DEMANDS else days * US_PER_DAY
+    if weights:
+        drawn = [scaled(each, weights[each.home]) for each in drawn]
+    # The same scenario must give the same prior when outside demands have joined its trace, to be replayed.
+    worth_days = _STATED_DAYS if scenario.trace or scenario.outside_homes() else math.inf
+    return Prior(hourly_means(drawn, 0, until_us, scenario.calendar, cycle), worth_days, scenario.calendar)
+
+
+def _from_history(scenario: Scenario, memory_h: float) -> tuple[Prior, str]:
+    """Its hour 0 is the time of day at which the run starts. Days long forgotten are left out."""
+    demands = _read_history(scenario)
+    end = demands[-1].arrival_us // US_PER_DAY + 1
+    days = min(end - demands[0].arrival_us // US_PER_DAY, math.ceil(min(2 * memory_h / 24, end)))
+    from_us = (end - days) * US_PER_DAY
+    recent = [each for each in demands if each.arrival_us >= from_us]
+    per_h = hourly_means(recent, from_us, end * US_PER_DAY, Calendar(), 1)
+    words = f"a history of {counted(len(recent), 'demand')} in {counted(days, 'day')}"
+    return Prior(per_h, min(days, memory_h / 24)), words
+
+
+def _read_history(scenario: Scenario) -> list[DemandSpec]:
+    _, path = scenario.document.file_at(HISTORY)
+    demands = read_trace(path, default_kind=scenario.settings.default_kind or "shiftable")
+    own = set(map(_mark, islice(scenario.demands(), _COMPARED)))
+    if 2 * len(own.intersection(map(_mark, demands))) > len(own):
+        raise InputError(
+            f"{scenario.policy.place('history')} holds this run's own demands, so the policy would know the "
+            "future. Give only earlier ones."
+        )
+    return demands
+
+
+def _mark(demand: DemandSpec) -> tuple[str, int, int, int]:
+    """The same for a demand in a longer log, whose hours count from another day."""
+    return demand.id, demand.arrival_us % US_PER_H, demand.duration_us, demand.power_mw

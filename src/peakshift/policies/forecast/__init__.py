@@ -1,0 +1,81 @@
+"""What a policy may expect: what it was told before the run, and what the run has shown so far."""
+
+import math
+from bisect import bisect_right
+from typing import NamedTuple
+
+import numpy as np
+
+from peakshift.model.cost import Floats, Ints
+from peakshift.model.series import StepSeries
+from peakshift.model.units import MW_PER_KW, US_PER_H, to_us
+from peakshift.policies.demand import Demand
+from peakshift.policies.forecast.experience import Experience
+from peakshift.policies.forecast.prior import NOTHING, Prior
+
+FURTHEST_H = 120.0  # the last edge is no further ahead than this
+_RENEWAL_H = 168.0
+
+
+class Expected(NamedTuple):
+    """Stand-ins for the demands yet to come. Each needs its energy in intervals `first` to `last - 1`."""
+
+    first: Ints
+    last: Ints
+    power_kw: Floats
+    energy_kwh: Floats
+
+
+class Forecast:
+    """Tell it of each request and each change of the base load, and ask it about the intervals ahead.
+
+    Their edges are hours from the start of the run, and the first is the present.
+    """
+
+    def __init__(self, memory_h: float, prior: Prior) -> None:
+        self._memory_h = memory_h
+        self._prior = prior
+        self._experience = Experience(memory_h, prior.worth_days < math.inf)
+        self._look_up(0.0)
+
+    def pass_time(self, now_h: float, base_kw: float) -> None:
+        if now_h >= self._renew_h:
+            self._look_up(now_h)
+        stated_kw = self._stated_kw[bisect_right(self._stated_h, now_h) - 1]  # it learns only the rest
+        self._experience.pass_time(now_h, base_kw - stated_kw)
+
+    def note(self, demand: Demand, duration_h: float) -> None:
+        """A demand has arrived at the time last passed."""
+        if self._prior.worth_days < math.inf:
+            self._experience.note(demand, duration_h)
+
+    def base_kw(self, edges: Floats) -> Floats:
+        """The mean base load, less solar, in each interval."""
+        from peakshift.policies.forecast.intervals import expected_base  # Numba is slow to import
+
+        seen = self._experience
+        return expected_base(edges, *self._stated, seen.base_kw, seen.base_kwh, seen.watched_h)
+
+    def demands(self, edges: Floats) -> Expected:
+        from peakshift.policies.forecast.intervals import expected_demands
+
+        seen, prior, now_h = self._experience, self._prior, self._experience.now_h
+        # What it was told fades too, though more slowly than a single day does.
+        days = prior.worth_days and prior.worth_days * self._memory_h / (self._memory_h + now_h)
+        sums = seen.demands if seen.demands.size else NOTHING.per_h
+        told = (prior.per_h, prior.slots_ahead(now_h), float(days))
+        return Expected(*expected_demands(edges, sums, seen.watched_h, *told))
+
+    def _look_up(self, now_h: float) -> None:
+        """The stated base load, for as long as any question before the next look-up can reach."""
+        self._renew_h = now_h + _RENEWAL_H
+        self._stated = _steps(self._prior.base, to_us(now_h), to_us(self._renew_h + FURTHEST_H))
+        self._stated_h: list[float] = self._stated[0].tolist()
+        self._stated_kw: list[float] = self._stated[1].tolist()
+
+
+def _steps(series: StepSeries, from_us: int, until_us: int) -> tuple[Floats, Floats]:
+    changes_us = [part.changes(from_us, until_us) for part in series.parts]
+    times_us = np.unique(np.concatenate([[from_us], *changes_us]))
+    loads_mw = sum((part.at(times_us) for part in series.parts), np.zeros_like(times_us))
+    return times_us / US_PER_H, loads_mw / MW_PER_KW

@@ -1,0 +1,62 @@
+"""What an operator knows before the run begins."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from peakshift.model.calendar import Calendar
+from peakshift.model.cost import Floats
+from peakshift.model.demand import DemandSpec
+from peakshift.model.series import StepSeries
+from peakshift.model.units import MW_PER_KW, US_PER_H, to_us
+from peakshift.policies.forecast.experience import GROUPS, SLOT_H, SLOTS, remembered
+
+SLOT_US = to_us(SLOT_H)
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """By default, nothing."""
+
+    # What an hour brings, by group, in each slot of a day or a week on the clock of `calendar`.
+    per_h: Floats = field(default_factory=lambda: np.zeros((SLOTS, GROUPS, 3)))
+    worth_days: float = 0.0  # how many days of the run's own demands weigh as much; inf if none can add to it
+    calendar: Calendar = field(default_factory=Calendar)
+    base: StepSeries = field(default_factory=StepSeries)  # the part of the base load that is known ahead
+
+    def slots_ahead(self, now_h: float) -> int:
+        """By how many slots the clock is ahead of the run's own count."""
+        changes_h, slots = self._clock
+        return slots[bisect_right(changes_h, now_h) - 1]
+
+    @cached_property
+    def _clock(self) -> tuple[list[float], list[int]]:
+        changes_us, shifts_us = self.calendar.stretches
+        return (changes_us / US_PER_H).tolist(), ((shifts_us + SLOT_US // 2) // SLOT_US).tolist()
+
+
+NOTHING = Prior()
+
+
+def hourly_means(
+    demands: Sequence[DemandSpec], from_us: int, until_us: int, calendar: Calendar, days: int
+) -> Floats:
+    """A prior's `per_h`, which repeats after so many days, from all the demands of a stretch of time."""
+    slots = days * SLOTS
+    sums = [0.0] * (slots * GROUPS * 3)
+    arrivals_us = calendar.wall_us(np.array([demand.arrival_us for demand in demands], np.int64))
+    for demand, slot in zip(demands, (arrivals_us // SLOT_US % slots).tolist(), strict=True):
+        slack_h = (demand.latest_start_us - demand.arrival_us) / US_PER_H
+        group, amounts = remembered(demand.power_mw / MW_PER_KW, demand.duration_us / US_PER_H, slack_h)
+        for at, amount in enumerate(amounts, (slot * GROUPS + group) * 3):
+            sums[at] += amount
+    starts_us = np.arange(from_us, until_us, SLOT_US)
+    lengths_h = np.diff(starts_us, append=until_us) / US_PER_H
+    watched_h = np.bincount(calendar.wall_us(starts_us) // SLOT_US % slots, lengths_h, slots)
+    means: Floats = (
+        np.reshape(sums, (slots, GROUPS, 3)) / np.where(watched_h, watched_h, SLOT_H)[:, None, None]
+    )
+    return means

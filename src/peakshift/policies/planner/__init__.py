@@ -1,0 +1,164 @@
+"""What the policies that plan ahead share: when to plan, over which demands, and how a plan is followed."""
+
+import math
+import os
+from functools import cached_property
+from heapq import heappop, heappush
+from pathlib import Path
+from typing import Literal
+
+from peakshift.model.errors import PolicyError
+from peakshift.policies.demand import Demand
+from peakshift.policies.forecast import Forecast
+from peakshift.policies.forecast.durations import Durations
+from peakshift.policies.forecast.prior import NOTHING, Prior
+from peakshift.policies.grid import Grid
+from peakshift.policies.planner.crowd import Crowd
+from peakshift.policies.planner.outlook import Known, Outlook
+from peakshift.policies.policy import Policy
+
+_INSTANT_H = 1e-9  # a few microseconds
+_NOT_WORTH_A_MESSAGE = 0.02  # a cut in power by less than this share
+_MANY = 64  # a demand is small if this many of it would draw less than the open demands can
+_CROWD_STEP_H = 1 / 6  # the longest that a small demand waits for a plan
+_STALE = 0.25  # a plan is made afresh when new demands come to this share of the energy in it
+
+
+class Planner(Policy):
+    """A subclass says what is best, in `_look_ahead`."""
+
+    def __init__(
+        self,
+        memory: float = 14 * 24,
+        forecast: Literal["stated", "learned"] = "stated",
+        history: str | Path | None = None,
+    ) -> None:
+        """`memory` is the time, in hours, over which old days fade. With 0, nothing is expected.
+
+        It starts from the rates and shapes that the scenario states, unless `forecast` is "learned".
+        `history` is a trace of earlier demands, which takes the place of the stated rates.
+        """
+        if memory < 0:
+            raise ValueError(f"memory is {memory:g} h. It must be 0 or more, as in memory=14d.")
+        if forecast not in ("stated", "learned"):
+            raise ValueError(f"forecast is {forecast!r}. It must be stated or learned.")
+        if history is not None and not memory:
+            raise ValueError("with memory=0 it expects nothing, so it has no use for history. Remove one.")
+        self.memory, self.forecast = memory, forecast
+        self.history = None if history is None else os.fspath(history)
+        self._prior = NOTHING if history is None else None
+        self._durations = Durations()
+        self._singles: dict[str, Demand] = {}  # those planned one by one
+        self._crowd = Crowd(self._durations)
+        self._open_kw = 0.0  # at full power
+        self._base_kw = 0.0  # when the last plan was made
+        self._outlook: Outlook | None = None
+        self._due: list[
+            tuple[float, str, float]
+        ] = []  # a heap of changes before the next plan: when, whose, kW
+        self._planned_kwh = self._mean_kw = 0.0  # as the last plan found them
+        self._news_kwh = 0.0
+        self._plan_at_h = math.inf
+
+    def start_from(self, prior: Prior) -> None:
+        """Whoever prepares the run calls this, since a policy sees no scenario and reads no file."""
+        self._prior = prior
+
+    @cached_property
+    def _forecast(self) -> Forecast:
+        """Made on first use, so that a policy is cheap to make."""
+        if self._prior is None:
+            raise PolicyError("its history has not been read. Give this policy to the run itself")
+        return Forecast(self.memory, self._prior)
+
+    def _look_ahead(self, known: Known, grid: Grid) -> Outlook:
+        raise NotImplementedError
+
+    def on_request(self, demand: Demand, grid: Grid) -> None:
+        now_h, power_kw, duration_h = grid.now_h, demand.power_kw, self._durations.expected_h(demand)
+        self._forecast.pass_time(now_h, grid.base_kw)
+        self._forecast.note(demand, duration_h)
+        self._open_kw += power_kw
+        self._news_kwh += power_kw * duration_h
+        outlook = self._outlook
+        if outlook is None or self._news_kwh > _STALE * self._planned_kwh:
+            self._plan_by(now_h, grid)  # once, after all of this instant's requests
+        if self._is_small(power_kw):
+            self._plan_by(now_h + _CROWD_STEP_H, grid)
+            if len(self._singles) >= _MANY:
+                full_kw = (
+                    self._mean_kw if outlook and now_h < self._plan_at_h else self._open_kw / 4
+                ) / _MANY
+                self._crowd.join(demand, duration_h, now_h, self._plan_at_h + _INSTANT_H, full_kw)
+                return
+        elif outlook is None or outlook.fit is None or demand.kind == "adjustable":
+            self._plan_by(now_h, grid)
+        elif now_h < self._plan_at_h:
+            start_h = outlook.fit(now_h, demand.latest_start_h, duration_h, power_kw)
+            self._order_at(start_h, demand, power_kw, grid)
+        self._singles[demand.id] = demand
+
+    def on_completion(self, demand: Demand, grid: Grid) -> None:
+        power_kw = demand.power_kw
+        if self._singles.pop(demand.id, None) is None:
+            self._crowd.leave(demand)
+        if demand.duration_h is None:  # any other ends as planned
+            self._durations.finished(demand, grid.now_h)
+            self._plan_by(grid.now_h + _CROWD_STEP_H * self._is_small(power_kw), grid)
+        self._open_kw -= power_kw
+        if grid.now_h < self._plan_at_h - _INSTANT_H:
+            self._crowd.release(grid)
+
+    def on_wake(self, grid: Grid) -> None:
+        now_h, base_kw = grid.now_h, grid.base_kw
+        self._forecast.pass_time(now_h, base_kw)
+        moved_kw = abs(base_kw - self._base_kw)
+        if now_h >= self._plan_at_h - _INSTANT_H or (moved_kw and not self._is_small(4 * moved_kw)):
+            self._plan(grid)
+        while self._due and self._due[0][0] <= now_h + _INSTANT_H:
+            _, demand_id, power_kw = heappop(self._due)
+            if demand := self._singles.get(demand_id):
+                self._order(demand, power_kw, grid)
+        self._crowd.release(grid)
+
+    def _is_small(self, power_kw: float) -> bool:
+        return power_kw * _MANY < self._open_kw
+
+    def _plan_by(self, time_h: float, grid: Grid) -> None:
+        if time_h < self._plan_at_h:
+            self._plan_at_h = time_h
+            grid.wake_at(time_h)
+
+    def _plan(self, grid: Grid) -> None:
+        now_h, crowd = grid.now_h, self._crowd
+        self._plan_at_h, self._news_kwh, self._base_kw = math.inf, 0.0, grid.base_kw
+        self._outlook, self._due = None, []
+        known = Known(now_h, _CROWD_STEP_H if crowd else None)
+        for demand in self._singles.values():
+            known.add(demand, *self._durations.need(demand, grid))
+        if crowd:
+            known.add_crowd(crowd.runs(now_h, now_h + _CROWD_STEP_H + 2 * _INSTANT_H), crowd.groups)
+        for demand in known.urgent:
+            self._order(demand, demand.power_kw, grid)
+        if not (known.free or crowd):
+            return
+        outlook = self._outlook = self._look_ahead(known, grid)
+        self._planned_kwh, self._mean_kw = known.energy_kwh, known.mean_kw
+        self._plan_by(outlook.until_h, grid)
+        for time_h, demand, power_kw in outlook.orders:
+            self._order_at(time_h, demand, power_kw, grid)
+        crowd.follow(outlook.group_starts_h, outlook.until_h, outlook.level_kw)
+
+    def _order_at(self, time_h: float, demand: Demand, power_kw: float, grid: Grid) -> None:
+        if time_h <= grid.now_h:
+            self._order(demand, power_kw, grid)
+        elif time_h < self._plan_at_h - _INSTANT_H:
+            heappush(self._due, (time_h, demand.id, power_kw))
+            grid.wake_at(time_h)
+
+    def _order(self, demand: Demand, power_kw: float, grid: Grid) -> None:
+        drawn_kw = demand.drawn_kw
+        if not (1 - _NOT_WORTH_A_MESSAGE) * drawn_kw <= power_kw <= drawn_kw:
+            grid.set_power(demand, power_kw)  # refused if its minimum on or off time has not passed
+        if demand.duration_h is None:
+            self._durations.follow(demand, grid.now_h)
