@@ -12,16 +12,20 @@ SLOTS = 48
 # Demands that arrive in one slot, and are alike in these two ways, are remembered as one.
 _WINDOWS_H = (0.75, 1.5, 2.5, 4, 6, 9, 12, 15, 19, 25, 40)
 _BUSY_SHARES = (0.3, 0.7)  # of its window, for which a demand must run at full power
-ENERGY, ROOM, WINDOW = range(3)  # sums of kWh, of the kWh that windows hold, and of kWh times window
+# Sums of kWh, of the kWh that windows hold, of kWh times window, and of kWh times the hours into the slot.
+SUMS = 4
+ENERGY, ROOM, WINDOW, LAG = range(SUMS)
 BUSY_CLASSES = len(_BUSY_SHARES) + 1
 GROUPS = (len(_WINDOWS_H) + 1) * BUSY_CLASSES
 
 
-def remembered(power_kw: float, duration_h: float, slack_h: float) -> tuple[int, tuple[float, float, float]]:
+def remembered(
+    power_kw: float, duration_h: float, slack_h: float, lag_h: float
+) -> tuple[int, tuple[float, ...]]:
     """A demand's group, and what it adds to that group's sums."""
     window_h, energy_kwh = max(slack_h, 0.0) + duration_h, power_kw * duration_h
     group = bisect(_WINDOWS_H, window_h) * BUSY_CLASSES + bisect(_BUSY_SHARES, duration_h / window_h)
-    return group, (energy_kwh, power_kw * window_h, energy_kwh * window_h)
+    return group, (energy_kwh, power_kw * window_h, energy_kwh * window_h, energy_kwh * lag_h)
 
 
 class Experience:
@@ -32,7 +36,7 @@ class Experience:
         self.base_kw = 0.0
         self.watched_h = np.zeros(SLOTS)
         self.base_kwh = np.zeros(SLOTS)
-        self.demands = np.zeros((SLOTS, GROUPS if of_demands else 0, 3))
+        self.demands = np.zeros((SLOTS, GROUPS if of_demands else 0, SUMS))
         self._learns = memory_h > 0
         self._fading = memory_h / (memory_h + 24)
         self._slot = 0  # counted from the start of the run
@@ -63,5 +67,6 @@ class Experience:
         self.now_h = self._slot * SLOT_H
 
     def note(self, demand: Demand, duration_h: float) -> None:
-        group, amounts = remembered(demand.power_kw, duration_h, demand.latest_start_h - demand.arrival_h)
+        slack_h = demand.latest_start_h - demand.arrival_h
+        group, amounts = remembered(demand.power_kw, duration_h, slack_h, self.now_h % SLOT_H)
         self.demands[self._slot % SLOTS, group] += amounts

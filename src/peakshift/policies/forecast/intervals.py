@@ -4,7 +4,7 @@ import numpy as np
 
 from peakshift.model.cost import Floats, Ints
 from peakshift.offline.compiled import compiled
-from peakshift.policies.forecast.experience import BUSY_CLASSES, ENERGY, ROOM, SLOT_H, SLOTS, WINDOW
+from peakshift.policies.forecast.experience import BUSY_CLASSES, ENERGY, LAG, ROOM, SLOT_H, SLOTS, WINDOW
 
 _SURPRISE_LASTS_H = 6.0
 
@@ -46,28 +46,36 @@ def expected_demands(
     first, last = np.empty(len(slots) * groups, np.int64), np.empty(len(slots) * groups, np.int64)
     power, energy = np.zeros(len(first)), np.zeros(len(first))
     latest = np.full((len(edges), BUSY_CLASSES), -1)  # the stand-in last made with each end
-    count = a = 0
+    count = a = b = 0
     for slot in slots:
-        start_h, stop_h = max(now_h, slot * SLOT_H), (slot + 1) * SLOT_H
-        arrival_h = (start_h + stop_h) / 2
-        while a < intervals and edges[a + 1] - arrival_h <= arrival_h - edges[a]:
-            a += 1
         weight_h = watched_h[slot % SLOTS] + told_days * SLOT_H
-        if weight_h < SLOT_H / 2 or a == intervals:
+        if weight_h < SLOT_H / 2:
             continue
         seen, told = sums[slot % SLOTS], told_per_h[(slot + slots_ahead) % len(told_per_h)]
         trust = 1 - watched_h[slot % SLOTS] / weight_h
-        b = a + 1
         for group in range(groups):
             kwh = seen[group, ENERGY] / weight_h + trust * told[group, ENERGY]
             if kwh <= 0:
                 continue
+            # They come evenly around their mean time. So those that keep to a timetable are expected once.
+            lag_h = (seen[group, LAG] / weight_h + trust * told[group, LAG]) / kwh
+            spread_h = 2 * max(min(lag_h, SLOT_H - lag_h), 1e-9)
+            stop_h = slot * SLOT_H + lag_h + spread_h / 2
+            ahead_h = min(stop_h - now_h, spread_h)
+            if stop_h - now_h <= 2e-9:
+                continue
+            arrival_h = stop_h - ahead_h / 2
+            while a > 0 and edges[a] > arrival_h:
+                a -= 1
+            while a < intervals and edges[a + 1] - arrival_h <= arrival_h - edges[a]:
+                a += 1
             window_h = (seen[group, WINDOW] / weight_h + trust * told[group, WINDOW]) / kwh
-            hours = min(1.0, (end_h - edges[a]) / window_h) * (stop_h - start_h)
+            hours = min(1.0, (end_h - edges[a]) / window_h) * SLOT_H * ahead_h / spread_h
             if hours * kwh <= 1e-9:
                 continue
             # Rounded down: even a little time past the real deadline would be an escape from the peak.
             due_h = arrival_h + window_h + SLOT_H / 4
+            b = max(b, a + 1)
             while b < intervals and edges[b + 1] < due_h:
                 b += 1
             while b > a + 1 and edges[b] >= due_h:

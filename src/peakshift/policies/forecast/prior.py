@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from peakshift.model.calendar import Calendar
-from peakshift.model.cost import Floats
+from peakshift.model.cost import Floats, Ints
 from peakshift.model.demand import DemandSpec
 from peakshift.model.series import StepSeries
 from peakshift.model.units import MW_PER_KW, US_PER_H, to_us
-from peakshift.policies.forecast.experience import GROUPS, SLOT_H, SLOTS, remembered
+from peakshift.policies.forecast.experience import GROUPS, SLOT_H, SLOTS, SUMS, remembered
 
 SLOT_US = to_us(SLOT_H)
 
@@ -22,7 +22,7 @@ class Prior:
     """By default, nothing."""
 
     # What an hour brings, by group, in each slot of a day or a week on the clock of `calendar`.
-    per_h: Floats = field(default_factory=lambda: np.zeros((SLOTS, GROUPS, 3)))
+    per_h: Floats = field(default_factory=lambda: np.zeros((SLOTS, GROUPS, SUMS)))
     worth_days: float = 0.0  # how many days of the run's own demands weigh as much; inf if none can add to it
     calendar: Calendar = field(default_factory=Calendar)
     base: StepSeries = field(default_factory=StepSeries)  # the part of the base load that is known ahead
@@ -46,17 +46,24 @@ def hourly_means(
 ) -> Floats:
     """A prior's `per_h`, which repeats after so many days, from all the demands of a stretch of time."""
     slots = days * SLOTS
-    sums = [0.0] * (slots * GROUPS * 3)
-    arrivals_us = calendar.wall_us(np.array([demand.arrival_us for demand in demands], np.int64))
-    for demand, slot in zip(demands, (arrivals_us // SLOT_US % slots).tolist(), strict=True):
-        slack_h = (demand.latest_start_us - demand.arrival_us) / US_PER_H
-        group, amounts = remembered(demand.power_mw / MW_PER_KW, demand.duration_us / US_PER_H, slack_h)
-        for at, amount in enumerate(amounts, (slot * GROUPS + group) * 3):
+
+    def slot_of(times_us: Ints) -> Ints:
+        began_us: Ints = calendar.wall_us(times_us) - times_us % SLOT_US
+        return (began_us + SLOT_US // 2) // SLOT_US % slots
+
+    sums = [0.0] * (slots * GROUPS * SUMS)
+    arrivals_us = np.array([demand.arrival_us for demand in demands], np.int64)
+    for demand, slot in zip(demands, slot_of(arrivals_us).tolist(), strict=True):
+        group, amounts = remembered(
+            demand.power_mw / MW_PER_KW,
+            demand.duration_us / US_PER_H,
+            (demand.latest_start_us - demand.arrival_us) / US_PER_H,
+            demand.arrival_us % SLOT_US / US_PER_H,
+        )
+        for at, amount in enumerate(amounts, (slot * GROUPS + group) * SUMS):
             sums[at] += amount
     starts_us = np.arange(from_us, until_us, SLOT_US)
-    lengths_h = np.diff(starts_us, append=until_us) / US_PER_H
-    watched_h = np.bincount(calendar.wall_us(starts_us) // SLOT_US % slots, lengths_h, slots)
-    means: Floats = (
-        np.reshape(sums, (slots, GROUPS, 3)) / np.where(watched_h, watched_h, SLOT_H)[:, None, None]
-    )
+    watched_h = np.bincount(slot_of(starts_us), np.diff(starts_us, append=until_us) / US_PER_H, slots)
+    watched_h = np.where(watched_h, watched_h, SLOT_H)
+    means: Floats = np.reshape(sums, (slots, GROUPS, SUMS)) / watched_h[:, None, None]
     return means
