@@ -2,14 +2,16 @@
 
 from collections.abc import Collection, Sequence
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.ledger import Batch
-from peakshift.tables.cells import csv_cells
+from peakshift.tables.cells import all_ordinary, csv_cell
 
 # The optional columns of demands.csv, by the field of DemandSpec that each shows. Flags have no unit.
 _RULES = {
@@ -20,19 +22,33 @@ _RULES = {
     "refused": ("refused", None),
 }
 _TRACE = ("id", "home", "arrival_h", "duration_h", "power_kw", "deadline_h", "appliance", "kind")
+_EMPTY = msgspec.Raw(b"")
+_encode_rows = msgspec.json.Encoder().encode_lines
+# JSON's marks are deleted from its text. Those of a name hide meanwhile as bytes that UTF-8 never uses.
+_MARKS, _HIDDEN = b'[]"', b"\xf8\xf9\xfa"
+_HIDE, _SHOW = bytes.maketrans(_MARKS, _HIDDEN), bytes.maketrans(_HIDDEN, _MARKS)
+
+Column = NDArray[Any] | Sequence[str | msgspec.Raw]
 
 
-def _lines(*columns: Floats) -> bytes:
-    """A line for each row, with commas between its numbers. NaN is an empty cell."""
+def _lines(*columns: Column) -> bytes:
+    """A line for each row. NaN is an empty cell, and names must have been through `_names`."""
     # msgspec prints the shortest text that reads back as the same float, as repr does, but much faster.
-    numbers = np.column_stack(columns).ravel()
-    text = np.frombuffer(msgspec.json.encode(numbers.tolist()), np.uint8)[1:].copy()
-    text[np.flatnonzero(text == ord(","))[len(columns) - 1 :: len(columns)]] = text[-1] = ord("\n")
-    return text.tobytes().replace(b"null", b"") if np.isnan(numbers).any() else text.tobytes()
+    cells = [_numbers(column) if isinstance(column, np.ndarray) else column for column in columns]
+    return _encode_rows(zip(*cells, strict=True)).translate(_SHOW, _MARKS)
 
 
-def _cells(*columns: Floats) -> list[str]:
-    return _lines(*columns).decode().splitlines()
+def _numbers(column: NDArray[Any]) -> list[Any]:
+    cells: list[Any] = column.tolist()
+    for index in np.flatnonzero(np.isnan(column)).tolist():
+        cells[index] = _EMPTY
+    return cells
+
+
+def _names(names: list[str]) -> Sequence[str | msgspec.Raw]:
+    if all_ordinary(names):
+        return names
+    return [msgspec.Raw(csv_cell(name).encode().translate(_HIDE)) for name in names]
 
 
 def _hours(times_us: Ints) -> Floats:
@@ -43,10 +59,6 @@ class _Table:
     def __init__(self, path: Path, header: Sequence[str]) -> None:
         self._path = path
         path.write_bytes(",".join(header).encode() + b"\n")
-
-    def add(self, *columns: list[str]) -> None:
-        if columns[0]:
-            self.write("\n".join(map(",".join, zip(*columns, strict=True))).encode() + b"\n")
 
     def write(self, rows: bytes) -> None:
         with self._path.open("ab") as file:
@@ -76,26 +88,30 @@ class DemandTables:
         self._schedule = _Table(folder / "schedule.csv", ["id", "start_h", "end_h", "power_kw"])
 
     def __call__(self, batch: Batch) -> None:
-        ids = csv_cells(batch.ids)
-        asked = batch.arrival_us / US_PER_H, batch.duration_us / US_PER_H, batch.power_mw / MW_PER_KW
-        self._demands.add(
+        ids = _names(batch.ids)
+        demands = _lines(
             ids,
-            csv_cells(batch.homes),
-            _cells(*asked, batch.deadline_us / US_PER_H),
-            csv_cells([demand.appliance for demand in batch.demands]),
+            _names(batch.homes),
+            batch.arrival_us / US_PER_H,
+            batch.duration_us / US_PER_H,
+            batch.power_mw / MW_PER_KW,
+            batch.deadline_us / US_PER_H,
+            _names([demand.appliance for demand in batch.demands]),
             [demand.kind for demand in batch.demands],
-            *(_rule_cells(batch, rule) for rule in self._rules),
-            _cells(_hours(batch.start_us), _hours(batch.finish_us)),
+            *(_rule_column(batch, rule) for rule in self._rules),
+            _hours(batch.start_us),
+            _hours(batch.finish_us),
         )
+        self._demands.write(demands)
         ends_us = np.roll(batch.times_us, -1)
         ends_us[batch.firsts() - 1] = -1
         on = np.flatnonzero(batch.drawn_mw)
-        self._schedule.add(
-            list(map(ids.__getitem__, batch.owners[on].tolist())),
-            _cells(_hours(batch.times_us[on]), _hours(ends_us[on]), batch.drawn_mw[on] / MW_PER_KW),
+        owners = list(map(ids.__getitem__, batch.owners[on].tolist()))
+        self._schedule.write(
+            _lines(owners, _hours(batch.times_us[on]), _hours(ends_us[on]), batch.drawn_mw[on] / MW_PER_KW)
         )
 
 
-def _rule_cells(batch: Batch, rule: str) -> list[str]:
+def _rule_column(batch: Batch, rule: str) -> Column:
     values, unit = batch.column(rule), _RULES[rule][1]
-    return _cells(values.astype(bool) if unit is None else values / unit)
+    return values.astype(bool) if unit is None else values / unit

@@ -36,12 +36,10 @@ def csv_cell(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
-def csv_cells(texts: list[str]) -> list[str]:
-    """Many at once. Nearly always all are ordinary, which one look can tell."""
+def all_ordinary(texts: list[str]) -> bool:
+    """Whether each is plain ASCII that stands in a CSV row as it is. Nearly always they are."""
     joined = "\n".join(texts)
-    if joined.count("\n") == len(texts) - 1 and _ALL_ORDINARY.fullmatch(joined):
-        return texts
-    return [csv_cell(text) for text in texts]
+    return joined.count("\n") == len(texts) - 1 and _ALL_ORDINARY.fullmatch(joined) is not None
 
 
 def _ends_with_space(text: str) -> bool:

@@ -1,0 +1,17 @@
+import csv
+
+from peakshift.model.demand import DemandSpec
+from peakshift.model.units import US_PER_H
+from peakshift.results.ledger import Ledger
+from peakshift.results.tables import DemandTables
+
+
+def test_a_name_is_written_whole_whatever_it_would_mean_in_json(tmp_path):
+    names = ["null", "[a],[b]", 'say "hi"', "back\\slash", "two\nlines", "Ørsta", "plain"]
+    ledger = Ledger(1, [DemandTables(tmp_path)])
+    for name in names:
+        ledger.raised(DemandSpec(name, name, name, 0, US_PER_H, 500_000, 2 * US_PER_H))
+    ledger.close()
+    with (tmp_path / "demands.csv").open(encoding="utf-8", newline="") as file:
+        rows = list(csv.reader(file))[1:]
+    assert rows == [[name, name, "0.0", "1.0", "0.5", "2.0", name, "shiftable", "", ""] for name in names]
