@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Iterator
-from operator import attrgetter
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from peakshift.model.calendar import Calendar
-from peakshift.model.cost import Ints
 from peakshift.model.demand import DemandSpec
 from peakshift.model.units import US_PER_H, to_us
-from peakshift.scenario.demands.fleet import Fleet
+from peakshift.scenario.demands.fleet import Fleet, Homes
+from peakshift.scenario.random.streams import hash_names
 from peakshift.scenario.settings.appliance import Appliance
 from peakshift.scenario.settings.root import Settings
 
 _WINDOW_DEMANDS = 8192
+_FIELDS = DemandSpec.__struct_fields__
+_DEFAULTS = dict(zip(_FIELDS[::-1], DemandSpec.__struct_defaults__[::-1], strict=False))
 
 
 def rate_per_h(settings: Settings) -> float:
@@ -24,20 +27,23 @@ def rate_per_h(settings: Settings) -> float:
 def draw_demands(settings: Settings, calendar: Calendar, horizon_us: int) -> Iterator[DemandSpec]:
     """Ordered by arrival, then id."""
     step_us = to_us(settings.resolution or 0) or 1
-    owners: dict[Appliance, list[str]] = {}
+    owners: dict[Appliance, list[Homes]] = {}
     for group in settings.homes:
-        names = group.names()
-        for appliance in group.appliances:
-            if names and appliance.demands_per_h:
-                owners.setdefault(appliance, []).extend(names)
+        if group.size and (appliances := [each for each in group.appliances if each.demands_per_h]):
+            names = group.names()
+            homes = Homes(np.array(names, object), hash_names(names, f"seed {settings.seed}"))
+            for appliance in appliances:
+                owners.setdefault(appliance, []).append(homes)
     if not owners:
         return
     kind = settings.default_kind or "shiftable"
     fleets = [
-        Fleet(appliance, homes, settings.seed, step_us, kind, calendar) for appliance, homes in owners.items()
+        Fleet(appliance, Homes(*map(np.concatenate, zip(*groups, strict=True))), step_us, kind, calendar)
+        for appliance, groups in owners.items()
     ]
     # Each window visits every fleet and scans every stream, so it must hold enough demands to pay for that.
-    per_window = max(_WINDOW_DEMANDS, 256 * len(fleets), sum(map(len, owners.values())) // 32)
+    streams = sum(len(homes.keys) for groups in owners.values() for homes in groups)
+    per_window = max(_WINDOW_DEMANDS, 256 * len(fleets), streams // 32)
     work_per_h = math.fsum(fleet.work_per_h for fleet in fleets)
     window_us = math.ceil(per_window / work_per_h * US_PER_H / step_us) * step_us
     # Arrivals round down, so whole steps are drawn: then no window and no horizon splits an instant.
@@ -47,12 +53,30 @@ def draw_demands(settings: Settings, calendar: Calendar, horizon_us: int) -> Ite
         yield from _in_order([fleet.demands(start_us, stop_us) for fleet in fleets])
 
 
-def _in_order(batches: list[tuple[list[DemandSpec], Ints]]) -> Iterator[DemandSpec]:
-    demands = [demand for batch, _ in batches for demand in batch]
-    arrivals_us = np.concatenate([times for _, times in batches])
+def _in_order(batches: list[list[NDArray[Any]]]) -> Iterator[DemandSpec]:
+    """Sorted before they are made, so that a large run finds each beside the last in memory."""
+    batches = [batch for batch in batches if batch]
+    if not batches:
+        return iter(())
+    columns = {
+        field: np.concatenate(
+            [batch[at] if at < len(batch) else np.full(len(batch[0]), _DEFAULTS[field]) for batch in batches]
+        )
+        for at, field in enumerate(_FIELDS[: max(map(len, batches))])
+    }
+    arrivals_us = columns["arrival_us"]
     order = np.argsort(arrivals_us)
-    if np.diff(arrivals_us[order]).all():
-        return map(demands.__getitem__, order.tolist())
-    demands.sort(key=attrgetter("id"))
-    demands.sort(key=attrgetter("arrival_us"))
-    return iter(demands)
+    if not np.diff(arrivals_us[order]).all():
+        ids = columns["id"].tolist()
+        by_id = np.array(sorted(range(len(ids)), key=ids.__getitem__))
+        order = by_id[np.argsort(arrivals_us[by_id], kind="stable")]
+    return map(DemandSpec, *(_shared(column[order]) for column in columns.values()))
+
+
+def _shared(column: NDArray[Any]) -> list[Any]:
+    """Where few numbers recur, as powers and rounded times do, each is one object."""
+    if column.dtype == np.int64 and len(set(column[:256].tolist())) < 200:
+        values, which = np.unique(column, return_inverse=True)
+        column = values.astype(object)[which]
+    cells: list[Any] = column.tolist()
+    return cells

@@ -1,18 +1,18 @@
 """One appliance in many homes. Each has its own stream, and all are drawn together."""
 
-from itertools import repeat
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Floats, Ints
-from peakshift.model.demand import DemandSpec, Kind
+from peakshift.model.demand import Kind
 from peakshift.model.errors import InputError
 from peakshift.model.series import Week
 from peakshift.model.units import MAX_HOURS, MAX_KW, MW_PER_KW, US_PER_H, to_mw, to_us
 from peakshift.scenario.demands.arrivals import Arrivals
-from peakshift.scenario.random.streams import Lane, branch, hash_names, splitmix
+from peakshift.scenario.random.streams import Keys, Lane, branch, splitmix
 from peakshift.scenario.settings.appliance import Appliance
 
 _MAX_US = MAX_HOURS * US_PER_H
@@ -21,6 +21,11 @@ _MAX_US = MAX_HOURS * US_PER_H
 def id_infix(appliance: str) -> str:
     """The part of an id between home and number. Its only slashes are its ends, so ids are unique."""
     return f"/{appliance.replace('%', '%25').replace('/', '%2F')}/"
+
+
+class Homes(NamedTuple):
+    names: NDArray[np.object_]
+    keys: Keys
 
 
 class _Jobs(NamedTuple):
@@ -41,19 +46,19 @@ _NO_JOBS = _Jobs(*np.empty((7, 0), np.int64))
 
 class Fleet:
     def __init__(
-        self, appliance: Appliance, homes: list[str], seed: int, step_us: int, kind: Kind, calendar: Calendar
+        self, appliance: Appliance, homes: Homes, step_us: int, kind: Kind, calendar: Calendar
     ) -> None:
         self._appliance = appliance
-        self._homes = np.array(homes, dtype=object)
+        self._homes = homes.names
         self._step_us = step_us
         self._kind = appliance.kind or kind
         self._calendar = calendar
-        self._keys = branch(hash_names(homes, f"seed {seed}"), appliance.name)
+        self._keys = branch(homes.keys, appliance.name)
         law = appliance.arrivals
         self._arrivals = None if law is None else Arrivals(law, self._keys, calendar)
         self._drops = law is not None and (appliance.one_at_a_time or law.profile() is not None)
-        self._kept = np.zeros(len(homes) * self._drops, np.int64)
-        self._busy_until_us = [0] * (len(homes) * appliance.one_at_a_time)
+        self._kept = np.zeros(len(self._homes) * self._drops, np.int64)
+        self._busy_until_us = [0] * (len(self._homes) * appliance.one_at_a_time)
         self._period_us = max(int(self._on_grid(np.array([appliance.period or 0.0]))[0]), step_us)
         self._share = None if appliance.share is None else Week(appliance.share)
         self._spells = self._always_on() if law is None else _NO_JOBS  # the thermostats that are on
@@ -65,16 +70,19 @@ class Fleet:
             return len(self._homes) * US_PER_H / self._period_us
         return len(self._homes) * self._arrivals.peak_rate * self._appliance.periods_per_job
 
-    def demands(self, start_us: int, stop_us: int) -> tuple[list[DemandSpec], Ints]:
-        """The window's demands and their arrivals, in no order. Windows must follow one another."""
+    def demands(self, start_us: int, stop_us: int) -> list[NDArray[Any]]:
+        """The window's demands in no order, as a column for each field of DemandSpec up to the last in use.
+
+        Windows must follow one another.
+        """
         appliance, jobs, periods = self._appliance, self._jobs(start_us, stop_us), None
         if self._share is not None:
             jobs, periods = self._periods(jobs, self._share, start_us, stop_us)
         if not jobs.streams.size:
-            return [], jobs.arrival_us
-        homes, infix = self._homes[jobs.streams].tolist(), id_infix(appliance.name)
+            return []
+        homes, infix = self._homes[jobs.streams], id_infix(appliance.name)
         labels = (periods if periods is not None and self._arrivals is None else jobs.labels).tolist()
-        ids = [f"{home}{infix}{label}" for home, label in zip(homes, labels, strict=True)]
+        ids = [f"{home}{infix}{label}" for home, label in zip(homes.tolist(), labels, strict=True)]
         if periods is not None and self._arrivals is not None:
             ids = [f"{spell}.{period}" for spell, period in zip(ids, periods.tolist(), strict=True)]
         if (beyond := np.flatnonzero((jobs.deadline_us > _MAX_US) | (jobs.power_mw > to_mw(MAX_KW)))).size:
@@ -82,20 +90,23 @@ class Fleet:
                 f"The demand {ids[beyond[0]]} drew a deadline after {MAX_HOURS:,} h or a power over "
                 f"{MAX_KW:,} kW. Narrow its appliance's distributions."
             )
-        columns = [ids, homes, repeat(appliance.name), *(column.tolist() for column in jobs[3:])]
-        columns.append(repeat(self._kind))
+
+        def same(value: object) -> NDArray[np.object_]:
+            return np.array([value], object).repeat(len(ids))
+
+        columns = [np.array(ids, object), homes, same(appliance.name), *jobs[3:], same(self._kind)]
         if appliance.has_rules:
             keys, numbers = self._keys[jobs.streams], jobs.numbers
             if periods is not None:
                 keys, numbers = splitmix(keys, numbers), periods
             columns += [
-                np.minimum(jobs.power_mw, to_mw(appliance.min_power)).tolist(),
-                repeat(to_us(appliance.min_on)),
-                repeat(to_us(appliance.min_off)),
-                repeat(appliance.hidden),
-                (Lane("refusal", keys, numbers).uniform() < appliance.refusal).tolist(),
+                np.minimum(jobs.power_mw, to_mw(appliance.min_power)),
+                same(to_us(appliance.min_on)),
+                same(to_us(appliance.min_off)),
+                same(appliance.hidden),
+                Lane("refusal", keys, numbers).uniform() < appliance.refusal,
             ]
-        return list(map(DemandSpec, *columns)), jobs.arrival_us
+        return columns
 
     def _jobs(self, start_us: int, stop_us: int) -> _Jobs:
         if self._arrivals is None:
