@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from heapq import heapify, heappop, heappush
+from heapq import heappop, heappush
 from typing import Literal
 
 from peakshift.model.errors import PolicyError
@@ -64,21 +64,39 @@ class Queue:
 
     def __init__(self, order: Order) -> None:
         self._by_arrival = order == "arrival"
-        self._heap: list[tuple[float, int, Demand]] = []
-        self._joined = 0
+        # In a large run many share a latest start, so the heap holds only the times.
+        self._times_h: list[float] = []
+        self._lines: dict[float, list[Demand]] = {}
+        self._passed: dict[float, int] = {}  # how many at the head of a line are known to have started
+        self._size = 0
 
     def join(self, demand: Demand, grid: Grid) -> None:
         if self._by_arrival:
             return
-        if len(self._heap) > 2 * len(grid.waiting) + 64:  # mostly demands that the controller has started
-            self._heap = [entry for entry in self._heap if entry[2] in grid.waiting]
-            heapify(self._heap)
-        self._joined += 1
-        heappush(self._heap, (demand.latest_start_h, self._joined, demand))
+        if self._size > 2 * len(grid.waiting) + 64:  # mostly demands that have started
+            self._forget_started(grid)
+        self._size += 1
+        time_h = demand.latest_start_h
+        if time_h in self._lines:
+            self._lines[time_h].append(demand)
+        else:
+            self._lines[time_h] = [demand]
+            heappush(self._times_h, time_h)
 
     def first(self, grid: Grid) -> Demand:
         if self._by_arrival:
             return grid.waiting[0]
-        while self._heap[0][2] not in grid.waiting:
-            heappop(self._heap)
-        return self._heap[0][2]
+        while True:
+            time_h = self._times_h[0]
+            line = self._lines[time_h]
+            for at in range(self._passed.pop(time_h, 0), len(line)):
+                if line[at] in grid.waiting:
+                    self._passed[time_h] = at
+                    return line[at]
+            self._size -= len(self._lines.pop(heappop(self._times_h)))
+
+    def _forget_started(self, grid: Grid) -> None:
+        lines = {at: [each for each in line if each in grid.waiting] for at, line in self._lines.items()}
+        self._lines = {time_h: line for time_h, line in lines.items() if line}
+        self._times_h, self._passed = sorted(self._lines), {}
+        self._size = sum(map(len, lines.values()))
