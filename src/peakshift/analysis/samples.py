@@ -39,6 +39,11 @@ def draws_demands(scenario: Scenario) -> bool:
     return scenario.expected_demands() > len(scenario.trace)
 
 
+def may_be_sampled(seed: int) -> bool:
+    """Whether a scenario with this seed may have other samples than with the rest."""
+    return seed > MAX_SEED - _MOST_SEEDS
+
+
 def samples(scenario: Scenario) -> list[Sample]:
     """They are the same for every seed of the scenario, and never use that seed itself."""
     work = scenario.expected_demands() + len(scenario.base.before(scenario.horizon_us)[0]) / STEPS_PER_DEMAND

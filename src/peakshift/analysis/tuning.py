@@ -5,16 +5,16 @@ So every machine finds the same one.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from hashlib import blake2b
 
 import msgspec
 import numpy as np
 
 from peakshift.analysis.prepared import Tell
-from peakshift.analysis.samples import STEPS_PER_DEMAND, Sample, draws_demands, samples
+from peakshift.analysis.samples import STEPS_PER_DEMAND, Sample, draws_demands, may_be_sampled, samples
 from peakshift.analysis.trial import measure
 from peakshift.model.cost import FunctionCost, Ints
 from peakshift.model.units import MW_PER_KW
@@ -27,8 +27,6 @@ _FEWEST_TRIALS, _MOST_TRIALS = 12, 48
 _EXPORT_LOOKS = 3  # thresholds below zero, tried where solar takes the load there
 _TIE = 1e-9  # of the cost: far above rounding, far below anything that matters
 
-_TUNED_MW: dict[bytes, int] = {}  # a comparison asks again for each of its seeds
-
 
 @dataclass(frozen=True)
 class Tuned:
@@ -37,25 +35,35 @@ class Tuned:
     on_sample: bool
 
 
+TUNED: dict[str, Tuned] = {}  # a comparison asks again for each of its seeds, and its workers share these
+
+
 def tune(scenario: Scenario, tell: Tell) -> Tuned:
     """The threshold with the least total cost. The mean would reward waiting until after the horizon."""
-    stand_ins = samples(scenario)
+    stand_ins = cache(partial(samples, scenario))
     key = _key(scenario, stand_ins)
     # A user's function can change its answers between two runs.
-    if key not in _TUNED_MW or isinstance(scenario.cost, FunctionCost):
+    if key not in TUNED or isinstance(scenario.cost, FunctionCost):
         tell(f"Tuning the threshold of {scenario.policy.name}.")
-        _TUNED_MW[key] = run_to_end(partial(_search, scenario.policy, stand_ins))
-    seeds = len(stand_ins) if draws_demands(scenario) else 0
-    return Tuned(_TUNED_MW[key] / MW_PER_KW, seeds, stand_ins[0].is_partial)
+        threshold_mw = run_to_end(partial(_search, scenario.policy, stand_ins()))
+        seeds = len(stand_ins()) if draws_demands(scenario) else 0
+        TUNED[key] = Tuned(threshold_mw / MW_PER_KW, seeds, stand_ins()[0].is_partial)
+    return TUNED[key]
 
 
-def _key(scenario: Scenario, stand_ins: Sequence[Sample]) -> bytes:
-    """From the demands and base load themselves, as the files that they come from may have changed."""
+def _key(scenario: Scenario, stand_ins: Callable[[], Sequence[Sample]]) -> str:
+    """From the settings if they say all. Files may have changed, so with them it is from what they hold."""
     digest = blake2b(repr((scenario.policy, scenario.cost)).encode(errors="backslashreplace"))
-    for each in stand_ins:
+    if not (scenario.files or scenario.trace or may_be_sampled(scenario.seed)):
+        digest.update(
+            repr(scenario.settings.model_copy(update={"seed": 0})).encode(errors="backslashreplace")
+        )
+        return digest.hexdigest()
+    digest.update(bytes([draws_demands(scenario), stand_ins()[0].is_partial]))
+    for each in stand_ins():
         digest.update(msgspec.json.encode((each.horizon_us, each.network, each.chosen)))
         digest.update(np.concatenate(each.base.before(_end_us(each))).tobytes())
-    return digest.digest()
+    return digest.hexdigest()
 
 
 async def _search(choice: PolicyChoice, stand_ins: Sequence[Sample]) -> int:

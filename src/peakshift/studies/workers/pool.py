@@ -6,10 +6,12 @@ import subprocess
 import sys
 import tempfile
 import threading
+from collections import ChainMap
 from collections.abc import Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -25,7 +27,8 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 
 class _Worker:
-    def __init__(self) -> None:
+    def __init__(self, tuned: list[dict[str, Any]]) -> None:
+        self._tuned, self._told = tuned, 0
         self._scratch = Path(tempfile.mkdtemp(prefix="peakshift-")).resolve()
         self._jobs = 0
         self._process = subprocess.Popen(
@@ -43,12 +46,19 @@ class _Worker:
         self._jobs += 1
         folder = self._scratch / str(self._jobs)
         unpack(job.package, blobs, folder)
+        news = self._tuned[self._told :]
+        self._told += len(news)
         with suppress(OSError):  # a dead worker's pipe gives EPIPE, or EINVAL on Windows
-            orders.write(msgspec.json.encode((folder.name, job)) + b"\n")
+            orders.write(msgspec.json.encode((folder.name, job, dict(ChainMap(*news)))) + b"\n")
             orders.flush()
         line = answers.readline()
         shutil.rmtree(folder, ignore_errors=True)
-        return msgspec.json.decode(line, type=Outcome) if line.endswith(b"\n") else None
+        if not line.endswith(b"\n"):
+            return None
+        outcome, tuned = msgspec.json.decode(line, type=tuple[Outcome, dict[str, Any]])
+        if tuned:
+            self._tuned.append(tuned)
+        return outcome
 
     def kill(self) -> None:
         """Also ends whatever a policy has started."""
@@ -74,13 +84,14 @@ class Pool:
         self._free: list[_Worker] = []
         self._busy: set[_Worker] = set()
         self._closed = False
+        self._tuned: list[dict[str, Any]] = []  # the thresholds that any worker found, so that no other need
 
     def run(self, job: Job, blobs: Mapping[str, bytes]) -> Outcome:
         for _ in range(_ATTEMPTS):
             with self._lock:
                 if self._closed:
                     raise RunError("The batch has stopped.")
-                worker = self._free.pop() if self._free else _Worker()
+                worker = self._free.pop() if self._free else _Worker(self._tuned)
                 self._busy.add(worker)
             outcome = None
             try:

@@ -21,6 +21,7 @@ import msgspec
 from peakshift.analysis.policy_setup import prepare, prepare_built
 from peakshift.analysis.prepared import Prepared
 from peakshift.analysis.trial import measure
+from peakshift.analysis.tuning import TUNED, Tuned
 from peakshift.model.errors import InputError, in_words
 from peakshift.policies.policy import Policy
 from peakshift.results.folder import Results
@@ -139,10 +140,13 @@ def _serve(scratch: Path) -> None:
     lines: queue.Queue[bytes] = queue.Queue()
     threading.Thread(target=_listen, args=(orders, lines, scratch), daemon=True).start()
     while True:
-        name, job = msgspec.json.decode(lines.get(), type=tuple[str, Job])
+        name, job, tuned = msgspec.json.decode(lines.get(), type=tuple[str, Job, dict[str, Tuned]])
+        TUNED.update(tuned)
+        known = set(TUNED)
         outcome = perform(job, scratch / name)
+        news = {key: TUNED[key] for key in TUNED.keys() - known}
         sys.stdout.flush()
-        answers.write(msgspec.json.encode(outcome, enc_hook=lambda value: value.tolist()) + b"\n")
+        answers.write(msgspec.json.encode((outcome, news), enc_hook=lambda value: value.tolist()) + b"\n")
         answers.flush()
 
 
