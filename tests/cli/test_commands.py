@@ -43,6 +43,15 @@ def test_help_imports_nothing_heavy():
     assert not {"numpy", "pydantic", "asyncio", "structlog", "msgspec", "rich"} & set(loaded.split())
 
 
+def test_a_run_with_no_broker_and_no_log_imports_nothing_for_them():
+    words = ["-X", "importtime", "-m", "peakshift", "run", "neighbourhood", "--broker=direct", "--json"]
+    report = subprocess.run([sys.executable, *words], capture_output=True, text=True, check=True).stderr
+    loaded = {line.rpartition("|")[2].strip() for line in report.splitlines()}
+    assert "numpy" in loaded
+    assert "peakshift.runtime.exchange" not in loaded
+    assert not {"aiohttp", "structlog", "pandas", "matplotlib", "scipy", "numba"} & loaded
+
+
 def test_no_arguments_show_the_commands(peakshift):
     status, out, _ = peakshift("")
     assert status == 0

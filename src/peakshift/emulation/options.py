@@ -11,9 +11,8 @@ from typing import Any
 from peakshift.emulation.observer import RunObserver
 from peakshift.model.errors import InputError, suggestion
 from peakshift.results.folder import check_folder
-from peakshift.runtime.coordinator import MAX_HOSTS
+from peakshift.runtime.limits import MAX_HOSTS, patience_s
 from peakshift.runtime.message import Message
-from peakshift.runtime.watchdog import patience_s
 from peakshift.runtime.wire import check_name
 from peakshift.transport.brokers import NO_BROKER, check_choice
 

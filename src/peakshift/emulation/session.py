@@ -6,13 +6,12 @@ from contextlib import AsyncExitStack, closing
 from dataclasses import asdict
 from pathlib import Path
 from time import perf_counter
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from peakshift.agents.direct import DirectSite
 from peakshift.agents.site import Site
 from peakshift.analysis.long_run import exact_values
 from peakshift.analysis.prepared import Prepared
-from peakshift.emulation.broker_session import BrokerSession
 from peakshift.emulation.network_cost import network_cost, twin_of
 from peakshift.emulation.observer import Start, outline
 from peakshift.emulation.options import Options
@@ -28,6 +27,9 @@ from peakshift.runtime.pacer import Pacer
 from peakshift.runtime.tasks import supervised
 from peakshift.scenario.demands.trace import write_trace
 from peakshift.transport.brokers import Broker, open_broker
+
+if TYPE_CHECKING:
+    from peakshift.emulation.broker_session import BrokerSession
 
 _PROGRESS_EVERY_S = 0.1
 
@@ -49,6 +51,8 @@ class Session:
                 # The broker comes first, so that an unreachable one leaves no folder behind.
                 self._broker = await stack.enter_async_context(open_broker(self._options.broker))
                 if self._broker is not None:
+                    from peakshift.emulation.broker_session import BrokerSession  # only with a broker
+
                     self._connection = BrokerSession(self._broker, self._prepared, self._options)
                     await self._connection.open(stack)
                 await self._play(stack)

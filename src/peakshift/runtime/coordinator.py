@@ -17,13 +17,12 @@ from peakshift.runtime.clock import Carrier, Clock, Messages
 from peakshift.runtime.exchange import Exchange, Peer
 from peakshift.runtime.frames import Admit, Copies, Cues, Dismiss, Done, Listen, Tick, Welcome
 from peakshift.runtime.host import Host
+from peakshift.runtime.limits import patience_s
 from peakshift.runtime.link import WINDOW
 from peakshift.runtime.pacer import Pacer
 from peakshift.runtime.presence import GONE_TOPIC, JOIN_TOPIC, SPARE_TOPIC, Gone, Join, Spare, silence
-from peakshift.runtime.watchdog import patience_s
 from peakshift.runtime.wire import VERSION, is_name
 
-MAX_HOSTS = 64
 _FAREWELL_LIMIT_S = 1.0
 _LOOK_EVERY_S = 0.02
 

@@ -14,6 +14,7 @@ from peakshift.runtime.clock import MAX_ROUNDS_PER_INSTANT, Clock, Messages
 from peakshift.runtime.exchange import Exchange, Peer
 from peakshift.runtime.frames import Admit, Copies, Cues, Dismiss, Done, Listen, Tick, Welcome
 from peakshift.runtime.host import Agent, Host
+from peakshift.runtime.limits import patience_s
 from peakshift.runtime.link import new_token
 from peakshift.runtime.message import Message
 from peakshift.runtime.presence import (
@@ -29,7 +30,7 @@ from peakshift.runtime.presence import (
     silence,
 )
 from peakshift.runtime.tasks import supervised
-from peakshift.runtime.watchdog import Watchdog, connect, patience_s
+from peakshift.runtime.watchdog import Watchdog, connect
 from peakshift.runtime.wire import VERSION, Dialect, encode
 from peakshift.transport.address import BrokerAddress
 from peakshift.transport.connection import Will

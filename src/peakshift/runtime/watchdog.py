@@ -1,33 +1,20 @@
 """Keeps an exchange alive: it probes idle links, reconnects, and gives up within a stated time."""
 
 import asyncio
-import math
-import os
 from collections import defaultdict
 from dataclasses import dataclass
 from time import monotonic
 from typing import NoReturn
 
-from peakshift.model.errors import BrokerError, InputError
+from peakshift.model.errors import BrokerError
 from peakshift.runtime.exchange import Exchange, Peer
+from peakshift.runtime.limits import patience_s
 from peakshift.transport.connection import CONNECT_LIMIT_S
 
 _TICK_S = 0.01
 _LONGEST_TICK_S = 0.25
 _PROBE_EVERY_S = 0.5
 _RECONNECT_EVERY_S = 0.1
-
-
-def patience_s() -> float:
-    """How long a silent broker or host is waited for."""
-    text = os.environ.get("PEAKSHIFT_PATIENCE") or "15"
-    try:
-        seconds = float(text)
-    except ValueError:
-        seconds = math.nan
-    if not seconds >= 1:
-        raise InputError(f'PEAKSHIFT_PATIENCE is "{text}". It must be a number of seconds, at least 1.')
-    return seconds
 
 
 async def connect(exchange: Exchange) -> None:

@@ -18,8 +18,8 @@ from peakshift.policies.books import Books
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 from peakshift.runtime.exchange import Exchange
+from peakshift.runtime.limits import patience_s
 from peakshift.runtime.presence import silence
-from peakshift.runtime.watchdog import patience_s
 from peakshift.runtime.wire import MAX_PAYLOAD_BYTES
 
 _ASK_AGAIN_S = 0.25

@@ -20,10 +20,11 @@ from peakshift.bridges.remote_policy.protocol import (
 from peakshift.model.errors import InputError, PolicyError, RunError
 from peakshift.policies.policy import Policy
 from peakshift.runtime.exchange import Exchange
+from peakshift.runtime.limits import patience_s
 from peakshift.runtime.link import new_token
 from peakshift.runtime.presence import CALL_TOPIC, Call, silence
 from peakshift.runtime.tasks import supervised
-from peakshift.runtime.watchdog import Watchdog, connect, patience_s
+from peakshift.runtime.watchdog import Watchdog, connect
 from peakshift.runtime.wire import MAX_PAYLOAD_BYTES, encode
 from peakshift.scenario.load import load_scenario
 from peakshift.transport.address import BrokerAddress

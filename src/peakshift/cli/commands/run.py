@@ -65,17 +65,17 @@ def run(
     from peakshift.emulation.run import run as run_scenario
     from peakshift.model.errors import InputError, RunError, suggestion
     from peakshift.model.units import US_PER_H
-    from peakshift.results.log import MessageFilter, MessageLog
     from peakshift.runtime.wire import check_name
     from peakshift.scenario.load import load_scenario
     from peakshift.transport.brokers import NO_BROKER
 
     if broker == "direct" and (web or web_port is not None):
         raise InputError(needs_messages("The dashboard (--web)"))
-    chosen = MessageFilter(homes or (), types or (), demands or ())
-    messages = (
-        MessageLog(log_format or "text", chosen) if log or log_format or homes or types or demands else None
-    )
+    messages = None
+    if log or log_format or homes or types or demands:
+        from peakshift.results.log import MessageFilter, MessageLog
+
+        messages = MessageLog(log_format or "text", MessageFilter(homes or (), types or (), demands or ()))
     scenario = load_scenario(source, policy=policy, overrides=overrides or (), seed=seed)
     if homes:
         known = list(scenario.home_names())

@@ -25,6 +25,7 @@ from peakshift.model.demand import MAX_NAME_LENGTH
 from peakshift.model.errors import suggestion
 from peakshift.model.text import shorten
 from peakshift.model.units import MAX_HOURS, MAX_KW, MW_PER_KW, US_PER_H, Dimension, parse_quantity
+from peakshift.scenario.settings.descriptions import descriptions
 from peakshift.scenario.text.document import KeyPath, is_null
 
 MAX_RATE_PER_H = 1_000_000
@@ -53,7 +54,15 @@ class Fault(ValueError):
 class Section(BaseModel):
     """Settings that refuse an unknown key, and say what a missing one is for."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core: CoreSchema, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        schema, described = handler(core), descriptions(cls)
+        for key, setting in handler.resolve_ref_schema(schema)["properties"].items():
+            if key in described:
+                setting["description"] = described[key]
+        return schema
 
     @model_validator(mode="before")
     @classmethod
@@ -66,7 +75,7 @@ class Section(BaseModel):
                 raise Fault((key,), f"is not a setting. {_advise(key, data[key], list(fields))}")
         for key, field in fields.items():
             if field.is_required() and key not in data:
-                raise Fault((key,), f"is missing. {field.description}")
+                raise Fault((key,), f"is missing. {descriptions(cls)[key]}")
         optional = {key for key, field in fields.items() if field.default is None}
         return {key: value for key, value in data.items() if not (key in optional and is_null(value))}
 
