@@ -20,6 +20,9 @@ RUNS = {
     "a lossy network": ["markov", "--set", "network={delay: 30s, loss: 0.3}", *DAYS],
     "energy beyond 64 bits": ["markov", "--set", "homes.0.appliances.0.power=50MW", *DAYS],
 }
+CASES = {f"{name}, in memory": [*words, "--broker=memory", "--record"] for name, words in RUNS.items()} | {
+    f"{name}, direct": [*words, "--broker=direct"] for name, words in RUNS.items() if "network" not in name
+}
 
 
 def test_these_tests_run_on_the_compiled_build_and_it_says_so():
@@ -27,10 +30,10 @@ def test_these_tests_run_on_the_compiled_build_and_it_says_so():
     assert cli("--version").stdout == cli("--version", env=SOURCE).stdout.replace("\n", " (compiled)\n")
 
 
-@pytest.mark.parametrize("words", RUNS.values(), ids=RUNS)
+@pytest.mark.parametrize("words", CASES.values(), ids=CASES)
 def test_both_builds_write_the_same_bytes(words):
     def written(folder, env):
-        done = cli("run", *words, "--broker=memory", "--record", "--run-id=r", f"--out={folder}", env=env)
+        done = cli("run", *words, "--run-id=r", f"--out={folder}", env=env)
         assert done.returncode == 0, done.stderr
         files = {path.name: path.read_bytes() for path in Path(folder).iterdir()}
         summary = json.loads(files["summary.json"])
