@@ -55,7 +55,8 @@ class Decider:
                 completions.sort(reverse=True)
             if len(requests) > 1:
                 requests.sort(key=_BY_DEMAND, reverse=True)
-        hook, demand = "", None
+        hook = ""
+        demand: Demand | None = None
         try:
             while completions:
                 hook, demand = "on_completion", books.close(completions.pop())
