@@ -105,13 +105,18 @@ class DirectSite:
             while changed:
                 demand_id, booking = changed.popitem()
                 job = open_jobs[demand_id]
+                job.timer = time_us = booking.due_us
                 if booking.power_mw != job.power_mw:
                     job.draw(now_us, booking.power_mw)
-                    if job.power_mw:
+                    if time_us is None:  # at full power
+                        time_us = job.finish_us
+                    elif job.power_mw:
                         self._at(job.finish_us).append(job)
-                job.timer = booking.due_us
-                if job.timer is not None:
-                    self._at(job.timer).append(job)
+                if time_us in jobs_at:  # as `_at`, without the call
+                    jobs_at[time_us].append(job)
+                elif time_us is not None:
+                    jobs_at[time_us] = [job]
+                    heappush(times_us, time_us)
             while books.wakes_us:
                 wakes_us.add(time_us := books.wakes_us.pop())
                 self._at(time_us)

@@ -26,6 +26,7 @@ class Threshold:
     def __init__(self, setting: ThresholdSetting) -> None:
         self._queues: list[int] = []
         self._levels_kw: list[float] = []
+        self._constant_kw: float | None = None
         if isinstance(setting, str) and setting.strip().lower() == AUTO:
             return
         if isinstance(setting, Mapping):
@@ -43,6 +44,8 @@ class Threshold:
             raise ValueError(f"threshold {error} Or leave it out, to have it chosen.") from None
         if (least_kw := min(self._levels_kw)) < -MAX_KW:
             raise ValueError(f"threshold is {least_kw:g} kW, under any load. Give -{MAX_KW:,} kW or more.")
+        if len(self._levels_kw) == 1:
+            self._constant_kw = self._levels_kw[0]
 
     @property
     def steps(self) -> list[tuple[int, float]]:
@@ -51,6 +54,8 @@ class Threshold:
 
     def at(self, queue: int) -> float:
         """The threshold in kW while this many demands wait."""
+        if self._constant_kw is not None:
+            return self._constant_kw
         if not self._queues:
             raise PolicyError(
                 "its threshold is auto, which is worked out only when a run names the policy as tp, cr, etp "

@@ -52,14 +52,15 @@ def read_bytes(path: Path) -> bytes:
     try:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder, not a file. Name a file inside it.")
-        data = bytearray()
-        if path.stat().st_size <= MAX_FILE_BYTES:
+        if (size := path.stat().st_size) <= MAX_FILE_BYTES:
             with path.open("rb") as file:
-                # In pieces, because a pipe states no size and may never end.
-                while len(data) <= MAX_FILE_BYTES:
+                pieces = [file.read(size)]
+                # The rest in pieces, because a pipe states no size and may never end.
+                while size <= MAX_FILE_BYTES:
                     if not (piece := file.read(2**20)):
-                        return bytes(data)
-                    data += piece
+                        return b"".join(pieces)
+                    pieces.append(piece)
+                    size += len(piece)
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{path}: there is no such file. Check the path.") from None
     except OSError as error:
