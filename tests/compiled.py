@@ -38,6 +38,7 @@ def test_both_builds_write_the_same_bytes(words):
         files = {path.name: path.read_bytes() for path in Path(folder).iterdir()}
         summary = json.loads(files["summary.json"])
         assert summary["demands"]["completed"] > 0
+        assert summary["versions"].pop("build") == ("plain" if env else "compiled")
         return files | {"summary.json": summary | {"timing": None}}
 
     assert written("compiled", None) == written("source", SOURCE)
