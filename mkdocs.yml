@@ -41,6 +41,7 @@ nav:
       - how-to/write-a-policy.md
       - how-to/plan.md
       - how-to/studies.md
+      - how-to/direct.md
       - how-to/dashboard.md
       - how-to/reports.md
       - how-to/compiled.md
