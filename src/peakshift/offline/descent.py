@@ -21,13 +21,15 @@ def descend(problem: Problem, schedule: Stretches, limit: TimeLimit) -> Stretche
         (problem.arrival_us, problem.duration_us, problem.power_mw, problem.deadline_us)
     )
     schedule, work = schedule.merged(), _MOST_WORK
+    if _steps_in_windows(problem, np.union1d(problem.arrival_us, problem.deadline_us)) > work:
+        return schedule  # known without the schedule's load, which takes seconds to sum for a crowd
     for _ in range(_MOST_SWEEPS):
         if limit.spent:
             break
         changes_us, loads_mw = problem.load(schedule)
         times_us = np.unique(np.concatenate((changes_us, problem.arrival_us, problem.deadline_us)))
         anchors = np.searchsorted(times_us, problem.arrival_us)
-        work -= int((np.searchsorted(times_us, problem.deadline_us) - anchors).sum())
+        work -= _steps_in_windows(problem, times_us)
         if work < 0:
             break
         steps = np.zeros((len(times_us) + len(problem), 3), np.int64)  # with room for a new step a demand
@@ -39,6 +41,11 @@ def descend(problem: Problem, schedule: Stretches, limit: TimeLimit) -> Stretche
         if not moved:
             break
     return schedule
+
+
+def _steps_in_windows(problem: Problem, times_us: Ints) -> int:
+    ends, starts = np.searchsorted(times_us, (problem.deadline_us, problem.arrival_us))
+    return int((ends - starts).sum())
 
 
 @compiled

@@ -31,11 +31,12 @@ def solve(problem: Problem, objective: Objective, limit: TimeLimit) -> tuple[Str
     if layered is None:
         layered = relaxation.time_shared(limit.share(0.4))
     shared = descend(problem, layered, limit.share(0.2))
+    shared_value = problem.value_of(shared, objective)  # slow for a crowd, so not left until time is up
+    unscheduled = problem.value_of(problem.unbroken(problem.arrival_us), objective)
     # Unbroken runs switch far less. Beginning from them also means that leave to pause never does harm.
     unbroken = nonpreemptive.solve(problem, objective, limit.share(0.8).left_s, bound)
     calm = descend(problem, problem.unbroken(unbroken.starts_us), limit)
-    unscheduled = problem.value_of(problem.unbroken(problem.arrival_us), objective)
-    gain = problem.value_of(calm, objective) - problem.value_of(shared, objective)
+    gain = problem.value_of(calm, objective) - shared_value
     return shared if gain > _WORTH_SWITCHING * (unscheduled - bound) * (
         len(shared) > len(calm)
     ) else calm, bound
