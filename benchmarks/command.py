@@ -36,10 +36,10 @@ def city(share: float, *more: str) -> list[str]:
     ]
 
 
-def peakshift(*words: str, build: Path | None = None) -> Measured:
+def python(*words: str, build: Path | None = None) -> Measured:
     # Like an installed package, it is not compiled to bytecode again at each start.
     env = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | ({"PYTHONPATH": str(build)} if build else {})
-    command = [sys.executable, "-m", "peakshift", *words]
+    command = [sys.executable, *words]
     began = time.perf_counter()
     with subprocess.Popen(command, env=env, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         assert process.stdout is not None
@@ -47,16 +47,16 @@ def peakshift(*words: str, build: Path | None = None) -> Measured:
         _, status, usage = os.wait4(process.pid, 0)
     whole_s = time.perf_counter() - began
     if status:
-        sys.exit(f"peakshift {' '.join(words)} failed: {output.decode()}")
+        sys.exit(f"python {' '.join(words)} failed: {output.decode()}")
     memory_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-    summary = json.loads(output) if "--json" in words else {}
+    summary = json.loads(output) if output.startswith(b"{") else {}
     return Measured(whole_s, usage.ru_utime + usage.ru_stime, memory_mb, summary)
 
 
 def measure(*words: str, build: Path | None = None) -> Measured:
     """A command that writes a folder of results."""
     with tempfile.TemporaryDirectory() as folder:
-        return peakshift(*words, "--json", "--out", folder, build=build)
+        return python("-m", "peakshift", *words, "--json", "--out", folder, build=build)
 
 
 def release() -> Path:

@@ -16,10 +16,11 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
-from command import COMPILED, ROOT, Measured, city, measure, release
+from command import COMPILED, ROOT, Measured, city, measure, python, release
 from peers.workload import THRESHOLD_KW, draw, write_trace
 
 DEMANDS = 100_000
+PEERS = ROOT / "benchmarks" / "peers"
 Case = tuple[Callable[[], Measured], Callable[[], Measured] | None]  # what is timed, and its start-up
 
 
@@ -27,7 +28,7 @@ class Bench:
     def __init__(self, folder: Path, repeats: int | None, cpu: bool) -> None:
         self._folder, self._repeats = folder, repeats
         self._seconds = "cpu_s" if cpu else "whole_s"
-        self._tiny = self.trace(3)
+        self.tiny = self.trace(3)
         self.times_s: dict[str, float] = {}
         self.last: dict[str, Measured] = {}
 
@@ -38,7 +39,7 @@ class Bench:
 
     def command(self, *words: str, broker: str = "", build: Path | None = None) -> Case:
         timed = partial(measure, *words, *[f"--broker={broker}"] * bool(broker), build=build)
-        return timed, partial(measure, "run", *self._tiny, f"--broker={broker or 'memory'}", build=build)
+        return timed, partial(measure, "run", *self.tiny, f"--broker={broker or 'memory'}", build=build)
 
     def time(self, cases: dict[str, Case], repeats: int) -> None:
         runs: dict[str, list[tuple[float, float]]] = {name: [] for name in cases}
@@ -73,9 +74,14 @@ def verdict(finding: str, target: str, met: bool) -> None:
 
 
 def peer(system: str) -> Measured:
-    trial = [sys.executable, str(ROOT / "benchmarks" / "peers" / "trial.py"), system, str(DEMANDS)]
+    trial = [sys.executable, str(PEERS / "trial.py"), system, str(DEMANDS)]
     outcome = json.loads(subprocess.check_output(trial))
     return Measured(outcome["whole_s"], outcome["cpu_s"], summary={"cost": {"total": outcome["cost"]}})
+
+
+def peer_with_files(trace: str) -> Measured:
+    with tempfile.TemporaryDirectory() as folder:
+        return python(str(PEERS / "simpy_with_files.py"), trace, folder)
 
 
 def builds() -> dict[str, Path | None]:
@@ -83,12 +89,21 @@ def builds() -> dict[str, Path | None]:
 
 
 def beside_simpy(bench: Bench) -> None:
-    run = partial(bench.command, "run", *bench.trace(DEMANDS), broker="direct")
-    peers = {"three-tier SimPy": ("simpy", 4), "plain SimPy": ("plain-simpy", 1)}
-    cases = {name: run(build=build) for name, build in builds().items()}
-    bench.time(cases | {name: (partial(peer, system), None) for name, (system, _) in peers.items()}, 5)
+    trace = bench.trace(DEMANDS)
+    cases = {
+        name: bench.command("run", *trace, broker="direct", build=build) for name, build in builds().items()
+    }
+    peers: dict[str, Case] = {
+        "three-tier SimPy": (partial(peer, "simpy"), None),
+        "plain SimPy": (partial(peer, "plain-simpy"), None),
+        "plain SimPy with files": (
+            partial(peer_with_files, trace[0]),
+            partial(peer_with_files, bench.tiny[0]),
+        ),
+    }
+    bench.time(cases | peers, 5)
     for ours in cases:
-        for theirs, (_, target) in peers.items():
+        for theirs, target in zip(peers, (4, 1, 1), strict=True):
             bench.faster(ours, theirs, target, same="cost")
 
 

@@ -10,7 +10,7 @@ from collections import defaultdict
 from statistics import median
 from typing import NamedTuple
 
-from command import city, measure, peakshift, settings
+from command import city, measure, python, settings
 
 
 def markov(horizon_h: int, homes: int = 20, load: int = 8) -> list[str]:
@@ -71,7 +71,7 @@ def main(repeats: int) -> None:
     compare("Ten times the horizon", longer, base, ["memory_mb"], 1.5)
     compare("The city on Mosquitto against memory", bundled, in_memory, times, 2.5)
     print("The city's fingerprints:", *{run.fingerprint for run in runs[in_memory] + runs[bundled]})
-    print(f"peakshift --help: {median(peakshift('--help').whole_s for _ in range(9)):.2f} s")
+    print(f"peakshift --help: {median(python('-m', 'peakshift', '--help').whole_s for _ in range(9)):.2f} s")
 
 
 if __name__ == "__main__":
