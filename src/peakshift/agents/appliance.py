@@ -5,7 +5,7 @@ from typing import Any
 from peakshift.agents.messages import Activation, Status, request_for
 from peakshift.model.demand import DemandSpec
 from peakshift.model.job import Job
-from peakshift.runtime.host import Agent, Host
+from peakshift.runtime.host import Agent, Host, Timer
 from peakshift.runtime.message import Message
 
 
@@ -15,25 +15,26 @@ class Appliance(Agent):
     def __init__(self, address: str, host: Host) -> None:
         super().__init__(address, host)
         self._device = host.agents[address.rpartition("/")[0]].address  # one string for the home
-        self._jobs: dict[str, Job] = {}
+        self._jobs: dict[str, tuple[Job, Timer | None]] = {}
 
     def on_cue(self, note: DemandSpec) -> None:
-        self._jobs[note.id] = Job(note)
+        self._jobs[note.id] = Job(note), None
         self.send(self._device, request_for(note))
 
     def on_message(self, message: Message[Any]) -> None:
         order = message.body
         if type(order) is not Activation:
             return  # a schedule only informs
-        job = self._jobs.get(order.demand)
-        if job is None:
+        if order.demand not in self._jobs:
             return  # it finished as the order was on its way
+        job, timer = self._jobs[order.demand]
         host, power_mw = self.host, order.power_mw
         now_us = host.now_us
-        if job.timer is not None:
-            host.cancel(job.timer)
+        if timer is not None:
+            host.cancel(timer)
         job.draw(now_us, power_mw)
-        job.timer = host.set_timer(job.finish_us, self._finish, order.demand) if power_mw else None
+        timer = host.set_timer(job.finish_us, self._finish, order.demand) if power_mw else None
+        self._jobs[order.demand] = job, timer
         self.post(now_us, self._device, Status(order.demand, power_mw))
 
     def _finish(self, demand_id: str) -> None:

@@ -1,26 +1,30 @@
 """A demand as it runs: what it has drawn, and when it will finish."""
 
-from typing import Any
-
 import msgspec
 
 from peakshift.model.demand import DemandSpec
 from peakshift.model.units import NEVER
 
 
-class Job(msgspec.Struct, eq=False):
+class Job(msgspec.Struct, eq=False, gc=False):
+    """The collector does not see it, so no field may lead back to it."""
+
     demand: DemandSpec
     changes: list[int] = []  # time, power, time, power, …
     power_mw: int = 0
     finish_us: int = NEVER  # at its present power
     finished: bool = False
-    timer: Any = None  # for whoever runs it, to keep the next thing that is due
+    timer: int | None = None  # with no messages: when it falls due
     _since_us: int = 0
     _drawn: int = 0  # mW·µs, at `_since_us`
 
     def draw(self, now_us: int, power_mw: int) -> None:
         """It finishes in the first whole microsecond by which it has had its energy."""
-        changes = self.changes
+        changes, demand = self.changes, self.demand
+        if not changes and power_mw == demand.power_mw:  # the usual start, without the long numbers
+            changes += now_us, power_mw
+            self.power_mw, self._since_us, self.finish_us = power_mw, now_us, now_us + demand.duration_us
+            return
         if changes:
             self._drawn += self.power_mw * (now_us - self._since_us)
             if changes[-2] == now_us:
@@ -28,7 +32,7 @@ class Job(msgspec.Struct, eq=False):
         if power_mw != (changes[-1] if changes else 0):
             changes += now_us, power_mw
         self.power_mw, self._since_us = power_mw, now_us
-        surplus = self._drawn - self.demand.power_mw * self.demand.duration_us
+        surplus = self._drawn - demand.power_mw * demand.duration_us
         self.finish_us = now_us - surplus // power_mw if power_mw else NEVER
 
     def finish(self, now_us: int) -> None:

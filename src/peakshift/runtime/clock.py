@@ -17,7 +17,7 @@ from peakshift.runtime.pacer import Pacer
 
 MAX_ROUNDS_PER_INSTANT: Final = 10_000
 YIELD_EVERY_S = 0.02
-_OBJECTS_PER_COLLECTION = 200_000
+_OBJECTS_PER_COLLECTION = 1_000_000
 
 Messages = list[Message[Any]]
 Carrier = Callable[[Messages], Awaitable[Messages]]  # takes a round's messages through a broker and back
