@@ -119,6 +119,12 @@ def test_a_served_python_policy_gives_the_schedule_that_it_gives_inside_the_run(
     assert results.fingerprint == run(scenario, policy=policy).fingerprint
 
 
+def test_a_served_policys_own_probes_are_no_stray_messages(mosquitto):
+    with serve("cr,threshold=8", mosquitto, "tidy"):
+        results = run(markov(2), broker=mosquitto, run_id="tidy", policy="remote", wait=30)
+    assert results["messages.ignored"] == 0
+
+
 def test_a_served_policy_that_raises_is_named_on_both_sides(mosquitto):
     Path("bad.py").write_text(
         "import peakshift\nclass Bad(peakshift.Policy):\n"

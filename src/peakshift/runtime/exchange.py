@@ -24,6 +24,8 @@ from peakshift.transport.address import BrokerAddress
 from peakshift.transport.connection import Connection, Will
 from peakshift.transport.limits import TRIAL_LEVEL
 
+POLICY_LEVEL = "policy-"  # begins the name of a served policy's link
+_OTHERS_ECHOES = (f"link/{TRIAL_LEVEL}", f"link/{POLICY_LEVEL}")  # what other processes send to themselves
 _ITEM_BYTES = 200  # a first guess, which each frame of a long list corrects
 
 
@@ -201,7 +203,7 @@ class Exchange:
         elif retained:
             pass  # amqtt hands the status to clients that did not ask for it
         elif not (self._on_envelope(topic, payload) or self.on_stranger(topic[len(self.prefix) :], payload)):
-            self.faults.ignored += not topic.startswith(f"{self.prefix}link/{TRIAL_LEVEL}")
+            self.faults.ignored += not topic.startswith(_OTHERS_ECHOES, len(self.prefix))
 
     def _on_envelope(self, topic: str, payload: bytes) -> bool:
         try:

@@ -19,7 +19,7 @@ from peakshift.bridges.remote_policy.protocol import (
 )
 from peakshift.model.errors import InputError, PolicyError, RunError
 from peakshift.policies.policy import Policy
-from peakshift.runtime.exchange import Exchange
+from peakshift.runtime.exchange import POLICY_LEVEL, Exchange
 from peakshift.runtime.limits import patience_s
 from peakshift.runtime.link import new_token
 from peakshift.runtime.presence import CALL_TOPIC, Call, silence
@@ -54,7 +54,7 @@ class PolicyServer:
         self._policy = policy
         self._run_id = run_id
         self._name = f"{type(policy).__name__[:100]}-{os.getpid()}-{new_token()[:4]}"
-        link = f"policy-{new_token()}"
+        link = POLICY_LEVEL + new_token()
         will = Will(PRESENCE_TOPIC, encode(Presence(1, self._name, False)))
         self._exchange = exchange = Exchange(
             address, run_id, link, DIALECT, [QUESTION_TOPIC, CALL_TOPIC, f"link/{link}"], will
