@@ -7,6 +7,7 @@ from typing import Any
 
 from peakshift.model.cost import FunctionCost
 from peakshift.model.units import US_PER_H
+from peakshift.results.display.dates import time_section
 from peakshift.runtime.pacer import Pacer
 from peakshift.scenario.scenario import Scenario
 from peakshift.scenario.settings.costs import spell_out_cost
@@ -26,7 +27,11 @@ class Start:
 def outline(scenario: Scenario) -> dict[str, Any]:
     """What a watcher needs beside the summary's heading, to draw and price a run while it lasts."""
     return {
-        "time": {"horizon_h": scenario.horizon_us / US_PER_H, "warmup_h": scenario.warmup_us / US_PER_H},
+        "time": {
+            "horizon_h": scenario.horizon_us / US_PER_H,
+            "warmup_h": scenario.warmup_us / US_PER_H,
+            **time_section(scenario.calendar),
+        },
         "homes": len(scenario.home_names()),
         "cost_form": None if isinstance(scenario.cost, FunctionCost) else spell_out_cost(scenario.cost),
     }

@@ -91,7 +91,7 @@ def _session(source: Source, given: RunOptions) -> Session:
     settled: dict[str, Any] = {
         "run_id": new_run_id(scenario.name) if run_id is None else run_id,
         "out": None if out is None else Path(out),
-        "log": _log(given.get("log", False)),
+        "log": _log(given.get("log", False), scenario),
         "onlooker": given.get("onlooker") or RunObserver(),
     }
     plain: dict[str, Any] = {
@@ -144,9 +144,13 @@ def _scenario_and_policy(source: Source, given: RunOptions) -> tuple[Scenario, P
     return scenario, policy
 
 
-def _log(log: bool | Callable[[Message[Any]], None]) -> Callable[[Message[Any]], None] | None:
+def _log(
+    log: bool | Callable[[Message[Any]], None], scenario: Scenario
+) -> Callable[[Message[Any]], None] | None:
     if log is True:
         from peakshift.results.log import MessageLog
 
-        return MessageLog()
+        printed = MessageLog()
+        printed.calendar = scenario.calendar
+        return printed
     return log or None

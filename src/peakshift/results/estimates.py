@@ -5,19 +5,7 @@ from functools import cache
 from math import fsum, sqrt
 from typing import Any, TypedDict
 
-# The figures that comparisons and sweeps summarise, with their names for people.
-MEASURES = {
-    "cost.total": "Total cost",
-    "cost.mean": "Cost per hour",
-    "load.peak_kw": "Peak load, kW",
-    "wait.mean_h": "Mean wait, h",
-}
-# The same with no scheduling, under which nothing waits.
-BASELINES = {
-    "cost.total": "baseline.cost_total",
-    "cost.mean": "baseline.cost_mean",
-    "load.peak_kw": "baseline.peak_kw",
-}
+from peakshift.results.display.measures import BILL, COST, STUDIED, Measure, Summary, value_at
 
 
 class Estimate(TypedDict):
@@ -34,19 +22,36 @@ def estimate(values: Iterable[float | None]) -> Estimate:
     return {"mean": mean, "ci95": _student_95(len(known) - 1) * sqrt(variance / len(known))}
 
 
-def estimates(runs: Sequence[Mapping[str, Any]], keys: Iterable[str] = MEASURES) -> dict[str, Any]:
+def estimates(runs: Sequence[Mapping[str, Any]], keys: Iterable[str | None]) -> dict[str, Any]:
     """Each figure over the runs, nested as in a run's summary: `cost.total` is at ["cost"]["total"]."""
     nested: dict[str, Any] = {}
-    for key in keys:
-        group, name = key.split(".")
-        nested.setdefault(group, {})[name] = estimate(run.get(key) for run in runs)
+    for key in filter(None, keys):
+        *groups, name = key.split(".")
+        place = nested
+        for group in groups:
+            place = place.setdefault(group, {})
+        place[name] = estimate(run.get(key) for run in runs)
     return nested
 
 
-def estimate_at(entry: Mapping[str, Any], key: str) -> Estimate:
-    group, name = key.split(".")
-    found: Estimate = entry[group][name]
+def estimate_at(entry: Summary, key: str | None) -> Estimate:
+    found: Estimate = value_at(entry, key) or {"mean": None, "ci95": None}
     return found
+
+
+def measured(ranked_by: Measure) -> list[Measure]:
+    """What a study estimates. One with no tariff has no bills."""
+    return [measure for measure in STUDIED if ranked_by is BILL or not measure.key.startswith("bill.")]
+
+
+def ranking_measure(summary: Summary) -> Measure:
+    return BILL if summary.get("ranked_by") == BILL.key else COST
+
+
+def worth_showing(entries: Sequence[Summary]) -> list[Measure]:
+    """The measures that some policy or point has."""
+    means = {each: [estimate_at(entry, each.key)["mean"] for entry in entries] for each in STUDIED}
+    return [each for each, found in means.items() if set(found) - ({None, 0} if each.part else {None})]
 
 
 @cache

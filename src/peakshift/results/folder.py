@@ -12,7 +12,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from peakshift.model.errors import InputError
+from peakshift.model.errors import InputError, suggestion
 from peakshift.tables.cells import unguard_cell
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 _NAME_COLUMNS = ("id", "home", "appliance")
+_TABLES = ("demands", "schedule", "load", "baseline", "prices")
 _BATCHES = ("comparison", "sweep")
 
 
@@ -108,6 +109,42 @@ class Results:
     def baseline(self) -> pd.DataFrame:
         """The load with no scheduling, at each change."""
         return self._table("baseline.csv")
+
+    @cached_property
+    def prices(self) -> pd.DataFrame:
+        """The tariff's `price` and `export_price` per kWh, at each change."""
+        if self.kind not in _BATCHES and self.summary.get("cost") and not self.summary.get("bill"):
+            raise InputError(f"{self.folder} has no prices, since its scenario has no tariff.")
+        return self._table("prices.csv")
+
+    def table(self, name: str, *, step: str | float | None = None, timestamps: bool = False) -> pd.DataFrame:
+        """A copy of "demands", "schedule", "load", "baseline" or "prices".
+
+        - `step`: a row for each step, such as "15min", with its `duration_h` and its means over that time.
+          A step that divides the day follows the local clock, so a day may have 23 or 25 hours.
+        - `timestamps`: local dates and times in place of hours, so `time` for `time_h`. It needs a `start`.
+        """
+        from peakshift.model.calendar import Calendar
+        from peakshift.results.display.dates import calendar_of
+        from peakshift.results.frames import at_step, with_timestamps
+
+        if name not in _TABLES:
+            raise InputError(f'"{name}" is not a table of a run or a plan. {suggestion(name, _TABLES)}')
+        table: pd.DataFrame = getattr(self, name).copy()
+        calendar = calendar_of(self.summary)
+        if step is not None:
+            if "time_h" not in table:
+                raise InputError(f'"{name}" is not a curve over time, so it has no step. Try "load".')
+            if "reached_h" not in self.summary.get("time", {}):
+                raise InputError(f"The run in {self.folder} is still going, or was killed. Leave out step.")
+            table = at_step(table, step, self["time.reached_h"], calendar or Calendar())
+        if not timestamps:
+            return table
+        if calendar is None:
+            raise InputError(
+                "Timestamps need a date for hour 0. Give the scenario a start, and run it again."
+            )
+        return with_timestamps(table, calendar)
 
     @cached_property
     def runs(self) -> pd.DataFrame:

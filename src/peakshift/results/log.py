@@ -2,8 +2,9 @@
 
 import os
 import sys
-from collections.abc import Iterable
-from functools import lru_cache
+from collections.abc import Callable, Iterable
+from datetime import datetime
+from functools import lru_cache, partial
 from itertools import islice
 from typing import Any, Literal, TextIO, get_args
 
@@ -23,10 +24,12 @@ from peakshift.agents.messages import (
     Schedule,
     Status,
 )
+from peakshift.model.calendar import Calendar
 from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import InputError, suggestion
 from peakshift.model.text import printable
-from peakshift.model.units import MW_PER_KW, US_PER_H
+from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_DAY, US_PER_H
+from peakshift.results.display.dates import stamp
 from peakshift.runtime.message import Body, Message, type_of
 
 LogFormat = Literal["text", "json"]
@@ -74,6 +77,7 @@ class MessageLog:
             raise InputError(f'"{format}" is not a format of log. {suggestion(format, get_args(LogFormat))}')
         stream = stream or sys.stderr
         self.shown = 0
+        self.calendar: Calendar | None = None  # one with a start puts dates in place of hours
         self._filter = filter
         self._text = _TextRenderer(stream)
         # Every part is named here, so that the host program's own structlog configuration is left alone.
@@ -87,7 +91,7 @@ class MessageLog:
         """`run` labels the line, for a reader who hears several runs at once."""
         if self._filter is None or self._filter(message):
             self.shown += 1
-            self._logger.info(type_of(message.body), message=message, run=run)
+            self._logger.info(type_of(message.body), message=message, run=run, calendar=self.calendar)
 
     def make_room(self, demands: Iterable[DemandSpec | Request]) -> None:
         """Sizes the columns from the first of the demands to come, so that they need not shift later."""
@@ -102,8 +106,10 @@ def _names(given: Iterable[str]) -> frozenset[str]:
 
 def _flatten(_logger: object, _method: str, event: EventDict) -> EventDict:
     message = event["message"]
+    moment = _moment(event["calendar"], message.time_us)
     return {
         **({} if event["run"] is None else {"run": event["run"]}),
+        **({} if moment is None else {"time": moment.isoformat()}),
         "time_h": message.time_us / US_PER_H,
         "time_us": message.time_us,
         "from": message.sender,
@@ -123,12 +129,14 @@ class _TextRenderer:
     def __call__(self, _logger: object, _method: str, event: EventDict) -> str:
         message, kind = event["message"], event["event"]
         sender, receiver = _agent(message.sender), _agent(message.receiver)
+        moment = _moment(event["calendar"], message.time_us)
+        now = stamp(moment, "%Y-%m-%d %H:%M:%S") if moment else f"{message.time_us / US_PER_H:8.3f} h"
         columns = (
-            self._paint(f"{message.time_us / US_PER_H:8.3f} h", _DIM),
+            self._paint(now, _DIM),
             self._pad(f"{sender} {self._arrow} {receiver}", "route"),
             self._paint(kind.ljust(_TYPE_WIDTH), _COLOURS.get(kind)),
             self._paint(self._pad(printable(getattr(message.body, "demand", "")), "demand"), _DIM),
-            _content(message.body),
+            _content(message.body, partial(_time, event["calendar"], message.time_us)),
         )
         run = "" if event["run"] is None else self._pad(printable(event["run"]), "run") + " "
         return run + "  ".join(columns)
@@ -153,14 +161,25 @@ def _agent(address: str) -> str:
     return printable("/".join(names_in(address)) or address)
 
 
-def _content(body: Body) -> str:
+def _moment(calendar: Calendar | None, time_us: int) -> datetime | None:
+    dated = calendar is not None and calendar.start is not None and 0 <= time_us <= MAX_HOURS * US_PER_H
+    return calendar.moment(time_us) if calendar and dated else None
+
+
+def _time(calendar: Calendar | None, now_us: int, time_us: int) -> str:
+    if (moment := _moment(calendar, time_us)) is None:
+        return _hours(time_us)
+    return stamp(moment, "%a %H:%M" if abs(time_us - now_us) < 6 * US_PER_DAY else "%Y-%m-%d %H:%M")
+
+
+def _content(body: Body, time: Callable[[int], str]) -> str:
     match body:
         case Request():
             length = "" if body.duration_us is None else f" for {_hours(body.duration_us)}"
             kind = "" if body.kind == "shiftable" else f", {body.kind}"
-            return f"{_power(body.power_mw)}{length}, start by {_hours(body.latest_start_us)}{kind}"
+            return f"{_power(body.power_mw)}{length}, start by {time(body.latest_start_us)}{kind}"
         case Schedule():
-            return f"start by {_hours(body.start_us)}"
+            return f"start by {time(body.start_us)}"
         case Activation():
             return f"draw {_power(body.power_mw)}" if body.power_mw else "pause"
         case Status():

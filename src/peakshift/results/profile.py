@@ -22,8 +22,8 @@ class Steps:
         self.loads_kw: Floats = loads_kw[held]
 
     @classmethod
-    def of(cls, table: Any, end_h: float) -> "Steps":
-        return cls(table.time_h.to_numpy(float), table.load_kw.to_numpy(float), end_h)
+    def of(cls, table: Any, end_h: float, column: str = "load_kw") -> "Steps":
+        return cls(table.time_h.to_numpy(float), table[column].to_numpy(float), end_h)
 
     def peak_h(self) -> float:
         return float(self.edges_h[self.loads_kw.argmax()])
@@ -77,6 +77,15 @@ def waits_by(demands: Any, column: str, warmup_h: float) -> list[dict[str, Any]]
     return rows
 
 
+def price_steps(results: Results) -> dict[str, Steps]:
+    """The tariff's prices by their names for people. An export price of 0 throughout is left out."""
+    if not results.summary.get("bill") or not (end_h := results["time.reached_h"]):
+        return {}
+    table = results.prices
+    names = {"price": "Price"} | ({"export_price": "Export price"} if table.export_price.any() else {})
+    return {name: Steps.of(table, end_h, column) for column, name in names.items()}
+
+
 def profile_of(results: Results, groups: int) -> dict[str, Any]:
     time = results["time"]
     waits = {by: waits_by(results.demands, by, time["warmup_h"]) for by in ("appliance", "home")}
@@ -85,5 +94,6 @@ def profile_of(results: Results, groups: int) -> dict[str, Any]:
     return {
         "shape": Steps.of(results.load, time["reached_h"]).shape(),
         "baseline": baseline,
+        "prices": {name: steps.envelope() for name, steps in price_steps(results).items()},
         "waits": {by: {row["name"]: row["mean_h"] for row in rows[:groups]} for by, rows in waits.items()},
     }

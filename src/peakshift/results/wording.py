@@ -1,29 +1,35 @@
 """Results in words and table cells, the same on a terminal and on a page."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from math import inf
 from typing import Any
 
 from peakshift.model.text import counted, number, percent
-from peakshift.results.estimates import BASELINES, MEASURES, estimate_at
-
-Summary = Mapping[str, Any]
-Table = tuple[list[str], list[list[str]]]  # titles and rows
-
-
-def with_margin(estimate: Mapping[str, Any]) -> str:
-    mean, margin = estimate["mean"], estimate["ci95"]
-    if not margin:
-        return number(mean)
-    like = max(abs(mean), margin)
-    return f"{number(mean, like)} ± {number(margin, like)}"
+from peakshift.results.display.bills import Table, why_dearer, without_empty_columns
+from peakshift.results.display.measures import (
+    BILL,
+    BILL_PARTS,
+    COST,
+    COST_PER_HOUR,
+    DELAY,
+    DELAY_MEANS,
+    WAIT,
+    Measure,
+    Summary,
+    money,
+)
+from peakshift.results.estimates import estimate_at, ranking_measure, worth_showing
 
 
 def optimum_notes(summary: Summary) -> list[str]:
     optimum = summary.get("optimum") or {}
     notes = [optimum["note"]] if optimum.get("note") else []
-    if (share := optimum.get("share_of_saving")) is not None:
+    if (share := optimum.get("share_of_bill_saving")) is not None and share >= 0:
+        notes.append(f"The policy won {percent(share)} of the saving on the bill that the optimum makes.")
+    if (bound := optimum.get("bill_bound")) is not None:
+        notes.append(f"The optimum's bill is the best found. No schedule has one below {money(bound)}.")
+    if (share := optimum.get("share_of_saving")) is not None and not summary.get("bill"):
         notes.append(
             f"The policy won {percent(share)} of the saving that the off-line bound leaves possible."
         )
@@ -49,50 +55,73 @@ def heading(summary: Summary) -> str:
     return f"{summary['scenario']}: {summary['kind']} with {seeds_in_words(summary['seeds'])}"
 
 
-def sweep_table(summary: Summary, most: int, margins: Collection[str] = MEASURES) -> Table:
-    """A row a point; if there are too many, the cheapest."""
-    points = summary["points"]
-    if len(points) > most:
-        costs = [point["cost"]["total"]["mean"] for point in points]
-        order = sorted(range(len(points)), key=lambda index: inf if costs[index] is None else costs[index])
-        points = [points[index] for index in order[:most]]
-    failures = bool(summary["runs"]["failed"])
-    rows = []
-    for point in points:
-        found = {key: estimate_at(point, key) for key in MEASURES}
-        cells = [with_margin(each) if key in margins else number(each["mean"]) for key, each in found.items()]
-        rows.append([*point["values"].values(), *cells, *[str(point["failed"] or "")] * failures])
-    return [*summary["vary"], *MEASURES.values(), *["Failed"] * failures], rows
+def cheapest_first(summary: Summary) -> list[Summary]:
+    """A sweep's points."""
+
+    def mean(point: Summary) -> float:
+        found = estimate_at(point, ranking_measure(summary).key)["mean"]
+        return inf if found is None else found
+
+    return sorted(summary["points"], key=mean)
+
+
+def sweep_table(summary: Summary, most: int, brief: bool = False) -> Table:
+    """A row a point; if there are too many, the cheapest. `brief` has only one interval."""
+    points = summary["points"] if len(summary["points"]) <= most else cheapest_first(summary)[:most]
+    failures, ranked_by = bool(summary["runs"]["failed"]), ranking_measure(summary)
+    columns = [(each, each.key, each.label(summary.get("currency"))) for each in _columns(points, brief)]
+    if ranked_by is BILL:
+        beside = {BILL.baseline: "No scheduling"} | ({BILL.best: "Optimum"} if summary["optimum"] else {})
+        columns[1:1] = [(BILL, str(key), title) for key, title in beside.items()]
+    rows = [
+        [
+            *point["values"].values(),
+            *(_cell(each, point, key, brief and key != ranked_by.key) for each, key, _ in columns),
+            *[str(point["failed"] or "")] * failures,
+        ]
+        for point in points
+    ]
+    return [*summary["vary"], *(title for *_, title in columns), *["Failed"] * failures], rows
 
 
 def comparison_table(summary: Summary, brief: bool = False) -> Table:
     """`brief` fits a terminal: the only interval is that of the saving, which is paired."""
-
-    def cell(estimate: Mapping[str, Any]) -> str:
-        return number(estimate["mean"]) if brief else with_margin(estimate)
-
-    ranks = [entry["rank"] for entry in summary["policies"]]
+    measures, by_bill = _columns(summary["policies"], brief), ranking_measure(summary) is BILL
+    currency, ranks = summary.get("currency"), [entry["rank"] for entry in summary["policies"]]
     rows = [
         [
             f"{entry['rank']}{'=' * (ranks.count(entry['rank']) > 1)}",
             policy_name(summary, entry["policy"]),
-            percent(entry["saving"]["mean"], entry["saving"]["ci95"]),
-            percent(entry["share_of_saving"]),
-            *(cell(estimate_at(entry, key)) for key in MEASURES),
+            _cell(BILL, entry, "saved") if by_bill else "",
+            percent(entry["saving"]["mean"], None if by_bill else entry["saving"]["ci95"]),
+            "" if brief else percent(entry["share_of_saving"]),
+            *(_cell(each, entry, each.key, brief) for each in measures),
         ]
         for entry in summary["policies"]
     ]
-    titles = ["#", "Policy", "Saving", "Share won", *MEASURES.values()]
     if summary.get("modelled_network"):
-        figures = [cell(estimate_at(summary, key)) for key in BASELINES.values()]
-        rows.append(["", "no scheduling", percent(0), "", *figures, number(0)])
+        cells = [_cell(each, summary, each.baseline, brief) if each.baseline else "0" for each in measures]
+        rows.append(["", "no scheduling", money(0) * by_bill, percent(0), "", *cells])
     if optimum := summary["optimum"]:
-        cost, peak = cell(optimum["cost_total"]), cell(optimum["peak_kw"])
-        rows.append(["", "off-line optimum", percent(optimum["saving"]), "", cost, "", peak, ""])
-    kept = [index for index, title in enumerate(titles) if any(row[index] for row in rows)]
-    if brief and optimum:
-        kept = [index for index in kept if titles[index] != "Share won"]
-    return [titles[index] for index in kept], [[row[index] for index in kept] for row in rows]
+        # The least bill and the least peak are not those of one schedule.
+        shown = (BILL, *BILL_PARTS) if by_bill else measures
+        cells = [_cell(each, summary, each.best, brief) if each in shown else "" for each in measures]
+        saved = _cell(BILL, optimum, "saved", brief) if by_bill else ""
+        rows.append(["", "off-line optimum", saved, percent(optimum["saving"]), "", *cells])
+    titles = ["#", "Policy", f"Saved, {currency}" if currency else "Saved", "Saving", "Share won"]
+    return without_empty_columns([*titles, *(each.label(currency) for each in measures)], rows)
+
+
+def _columns(entries: Sequence[Summary], brief: bool) -> list[Measure]:
+    """A bill and its parts take the room of the operator's cost."""
+    measures = worth_showing(entries)
+    dropped = () if BILL not in measures else (COST_PER_HOUR, COST, WAIT) if brief else (COST_PER_HOUR,)
+    return [measure for measure in measures if measure not in dropped]
+
+
+def _cell(measure: Measure, entry: Summary, key: str | None, brief: bool = False) -> str:
+    found = estimate_at(entry, key)
+    return measure.text(found["mean"], None if brief else found["ci95"])
 
 
 def verdicts(summary: Summary) -> list[str]:
@@ -103,7 +132,7 @@ def verdicts(summary: Summary) -> list[str]:
 
 
 def comparison_notes(summary: Summary) -> list[str]:
-    notes = []
+    notes = [DELAY_MEANS] * (DELAY in worth_showing(summary["policies"]))
     if any(pair["difference"]["ci95"] for pair in summary["pairs"]):
         notes.append(
             f"± is a 95% interval over {len(summary['paired_seeds'])} seeds. "
@@ -121,17 +150,33 @@ def comparison_notes(summary: Summary) -> list[str]:
     return [*notes, *summary["notes"]]
 
 
-def gap(pair: Summary) -> str:
+def dearer_policies(summary: Summary) -> list[str]:
+    """Why each policy that has a higher bill than no scheduling has it."""
+
+    def means(entry: Summary) -> dict[str, float]:
+        return {part: found["mean"] for part, found in entry["bill"].items()}
+
+    entries = summary["policies"] if ranking_measure(summary) is BILL else []
+    reasons = (
+        why_dearer(entry["policy"], means(entry), means(summary["baseline"]), summary["currency"])
+        for entry in entries
+    )
+    return list(filter(None, reasons))
+
+
+def gap(summary: Summary, pair: Summary) -> str:
     """How much less the first of a pair costs."""
-    return with_margin({**pair["difference"], "mean": -pair["difference"]["mean"]})
+    text = ranking_measure(summary).text(-pair["difference"]["mean"], pair["difference"]["ci95"])
+    return f"{text} {summary.get('currency') or ''}".rstrip()
 
 
 def _verdict(summary: Summary, pair: Summary) -> str:
     first, second = policy_name(summary, pair["first"]), policy_name(summary, pair["second"])
+    amount = gap(summary, pair)
     return {
-        "lower": f"{first} costs {gap(pair)} less than {second}.",
-        "untested": f"{first} costs {gap(pair)} less than {second} on these demands.",
-        "within noise": f"{first} and {second} differ by {gap(pair)}, which is within the noise.",
+        "lower": f"{first} costs {amount} less than {second}.",
+        "untested": f"{first} costs {amount} less than {second} on these demands.",
+        "within noise": f"{first} and {second} differ by {amount}, which is within the noise.",
         "equal": f"{first} and {second} cost the same.",
     }[pair["verdict"]]
 

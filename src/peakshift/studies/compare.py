@@ -8,6 +8,8 @@ from typing import Any
 from peakshift.analysis.samples import draws_demands
 from peakshift.model.errors import InputError, PeakshiftError, RunError
 from peakshift.policies.loader import BUILT_IN
+from peakshift.results.display.dates import time_section
+from peakshift.results.display.measures import BILL, COST
 from peakshift.results.folder import Results
 from peakshift.results.wording import raised_peaks
 from peakshift.scenario.load import Source, load_scenario
@@ -15,7 +17,7 @@ from peakshift.scenario.scenario import Scenario
 from peakshift.studies.axes import label_of, repeated
 from peakshift.studies.batch import Batch, Case, Outcomes, choose_seeds
 from peakshift.studies.execution import Placement, execute
-from peakshift.studies.ranking import RANKED_BY, rank
+from peakshift.studies.ranking import rank
 from peakshift.studies.workers.package import Blobs, PolicyGiven, Variant, pack, policy_setting
 
 DEFAULT_SEEDS = 10
@@ -43,7 +45,7 @@ def compare(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Results:
-    """Run policies on the same demands, and rank them by total cost with paired 95% intervals.
+    """Run policies on the same demands, and rank them by bill, or else total cost, with paired 95% intervals.
 
     - `policies`: each as for `run`; by default the built-in ones. No scheduling is always among them.
     - `seeds`: how many from the scenario's seed up, or a list. 10 by default, or 1 for a trace alone.
@@ -145,7 +147,10 @@ def _findings(comparison: Comparison, outcomes: Outcomes) -> dict[str, Any]:
     shared = [seed for seed in batch.seeds if by_seed and all(seed in done for done in by_seed.values())]
     runs = {name: [done[seed].figures for seed in shared] for name, done in by_seed.items() if shared}
     drawn = draws_demands(batch.scenario)
-    if all(len({run[RANKED_BY] for run in each}) == 1 for each in runs.values()):
+    tariff = batch.scenario.tariff
+    # Unlike the mean up to the horizon, a total gives no credit for work that was only pushed past it.
+    by = COST if tariff is None else BILL
+    if all(len({run[by.key] for run in each}) == 1 for each in runs.values()):
         # Copies of one run are no more evidence than the run, and would give an interval of no width.
         runs = {name: each[:1] for name, each in runs.items()}
         notes += [_no_noise(drawn, len(shared))] if runs else []
@@ -155,7 +160,9 @@ def _findings(comparison: Comparison, outcomes: Outcomes) -> dict[str, Any]:
         "vary": {"policy": [case.labels["policy"] for case in batch.cases]},
         "paired_seeds": shared,
         "modelled_network": batch.scenario.settings.network is not None,
-        **rank(runs),
+        "time": time_section(batch.scenario.calendar),
+        "currency": None if tariff is None else tariff.currency,
+        **rank(runs, by),
         "left_out": left_out,
         "notes": list(dict.fromkeys(notes)),
     }

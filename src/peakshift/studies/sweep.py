@@ -8,7 +8,8 @@ from typing import Any
 
 from peakshift.model.errors import InputError, RunError
 from peakshift.policies.policy import Policy
-from peakshift.results.estimates import BASELINES, estimates
+from peakshift.results.display.measures import BILL, COST
+from peakshift.results.estimates import estimates, measured
 from peakshift.results.folder import Results
 from peakshift.results.wording import raised_peaks
 from peakshift.scenario.load import Source, load_scenario
@@ -123,6 +124,11 @@ def _blaming_vary(error: str, axes: list[Axis]) -> str:
 
 def _findings(batch: Batch, outcomes: Outcomes) -> dict[str, Any]:
     points, notes = [], list(batch.scenario.notes)
+    currencies = {each.figures["bill.currency"] for each in outcomes.values() if BILL.key in each.figures}
+    by = BILL if currencies else COST
+    keys = [key for measure in measured(by) for key in (measure.key, measure.baseline)]
+    if len(currencies) > 1:
+        notes.append("The bills are in different currencies, which are not converted.")
     for index, case in enumerate(batch.cases):
         done = [outcomes[number] for number in batch.runs_of(index) if number in outcomes]
         good = [outcome.figures for outcome in done if outcome.error is None]
@@ -132,8 +138,7 @@ def _findings(batch: Batch, outcomes: Outcomes) -> dict[str, Any]:
                 "completed": len(good),
                 "failed": len(done) - len(good),
                 "error": next((outcome.error for outcome in done if outcome.error), None),
-                **estimates(good),
-                "baseline": estimates(good, BASELINES.values())["baseline"],
+                **estimates(good, [*keys, BILL.best if case.optimum and currencies else None]),
             }
         )
         if any(figures.get("policy.threshold_method") == "hindsight" for figures in good):
@@ -148,6 +153,8 @@ def _findings(batch: Batch, outcomes: Outcomes) -> dict[str, Any]:
     return {
         "vary": vary,
         "optimum": any(case.optimum for case in batch.cases),
+        "ranked_by": by.key,
+        "currency": currencies.pop() if len(currencies) == 1 else None,
         "points": points,
         "notes": list(dict.fromkeys(notes)),
     }

@@ -10,13 +10,6 @@ from peakshift.model.units import parse_quantity
 from peakshift.scenario.text.sources import SAVED_NAME
 
 
-def hour_zero(folder: Path) -> str:
-    """A sentence, led by a space, if the scenario has a start: its hour 13 is then seldom 13:00."""
-    settings = read_settings(folder)
-    zone = f", {settings['timezone']}" if settings.get("timezone") else ""
-    return f" Hour 0 is {settings['start']}{zone}." if settings.get("start") else ""
-
-
 def outages_h(folder: Path) -> list[tuple[float, float]]:
     """The start and end of each outage of the modelled network."""
     listed = (read_settings(folder).get("network") or {}).get("outages") or []

@@ -82,8 +82,10 @@ def run(
         for home in sorted(set(homes).difference(known)):
             advice = suggestion(home, known) if len(known) <= 20 else f'The first is "{known[0]}".'
             raise InputError(f'--home: the scenario has no home "{home}". {advice}')
-    if messages is not None and not (homes or demands):
-        messages.make_room(scenario.demands())
+    if messages is not None:
+        messages.calendar = scenario.calendar
+        if not (homes or demands):
+            messages.make_room(scenario.demands())
     if run_id is None:
         run_id = new_run_id(scenario.name)
     if wire == "single" and broker not in NO_BROKER and scenario.expected_demands() > _LARGE_RUN:

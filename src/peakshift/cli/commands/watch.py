@@ -81,7 +81,7 @@ def _check(source: str, run_id: str | None, speed: float | None) -> None:
 def _show(source: str, run_id: str | None, speed: float | None, port: int | None) -> None:
     from peakshift.cli.output.live_log import watch_broker
     from peakshift.cli.output.terminal import warn
-    from peakshift.results.recording import FILE_NAME, read_recording
+    from peakshift.results.recording import read_recording
     from peakshift.runtime.tasks import run_to_end
     from peakshift.transport.address import parse_address
     from peakshift.web.dashboard.feeds import play_recording
@@ -90,18 +90,30 @@ def _show(source: str, run_id: str | None, speed: float | None, port: int | None
         with dashboard(port, source=str(parse_address(source))) as server:
             watch_broker(source, run_id, None, False, server.board.post)
         return
-    path, recording = Path(source), read_recording(source, warn)
+    recording = read_recording(source, warn)
     messages = chain(list(islice(recording, 1)), recording)  # a wrong file is refused before a page opens
-    folder = path if path.is_dir() else path.parent if path.name == FILE_NAME else None
     with dashboard(port, source="a recording") as server:
-        run_to_end(lambda: play_recording(server.board, folder, messages, speed))
+        run_to_end(lambda: play_recording(server.board, _folder(source), messages, speed))
+
+
+def _folder(source: str) -> Path | None:
+    """That of the run, if the recording is still in it."""
+    from peakshift.results.recording import FILE_NAME
+
+    path = Path(source)
+    return path if path.is_dir() else path.parent if path.name == FILE_NAME else None
 
 
 def _replay(source: str, speed: float | None, chosen: "MessageFilter", log: "MessageLog") -> None:
     from peakshift.agents.messages import Request
-    from peakshift.cli.output.terminal import warn
+    from peakshift.cli.output.terminal import say, warn
+    from peakshift.results.display.bills import bill_in_a_line
+    from peakshift.results.display.dates import calendar_of
     from peakshift.results.recording import read_recording
+    from peakshift.web.dashboard.heading import read_summary
 
+    summary = read_summary(folder) if (folder := _folder(source)) else {}
+    log.calendar = calendar_of(summary)
     if Path(source).is_dir() or Path(source).is_file():  # a pipe can be read only once
         with suppress(InputError):  # reported below, after the lines that come before it
             sample = filter(chosen, islice(read_recording(source, warn=lambda _: None), _SAMPLE_LINES))
@@ -114,3 +126,5 @@ def _replay(source: str, speed: float | None, chosen: "MessageFilter", log: "Mes
             while (wait_s := due - time.monotonic()) > 0:
                 time.sleep(min(wait_s, 60))  # sleep refuses a very long time
         log(message)
+    if summary.get("complete") and (bill := bill_in_a_line(summary)):
+        say(bill, "dim")

@@ -11,11 +11,12 @@ from rich.table import Table
 from peakshift.cli.options import RUNS
 from peakshift.cli.output import terminal
 from peakshift.model.errors import PeakshiftError
+from peakshift.results.display.measures import Summary
 from peakshift.results.folder import Results
 from peakshift.results.wording import (
-    Summary,
     comparison_notes,
     comparison_table,
+    dearer_policies,
     heading,
     sweep_table,
     verdicts,
@@ -101,7 +102,7 @@ def show_comparison(summary: Summary) -> None:
     terminal.say(f"\n{heading(summary)}\n", "bold", stderr=False)
     if summary["policies"]:
         _show_table(*comparison_table(summary, brief=True), names=2)
-    for group in (verdicts(summary), comparison_notes(summary)):
+    for group in (verdicts(summary), dearer_policies(summary), comparison_notes(summary)):
         for sentence in group:
             terminal.console().print(terminal.plain(sentence))
         if group:
@@ -111,7 +112,7 @@ def show_comparison(summary: Summary) -> None:
 def show_sweep(summary: Summary) -> None:
     if not summary["runs"]["completed"]:
         return
-    titles, rows = sweep_table(summary, _MOST_ROWS, margins=("cost.total",))
+    titles, rows = sweep_table(summary, _MOST_ROWS, brief=True)
     terminal.say(f"\n{heading(summary)}\n", "bold", stderr=False)
     _show_table(titles, rows, names=len(summary["vary"]))
     if len(rows) < len(summary["points"]):

@@ -10,12 +10,15 @@ import numpy as np
 from rich.text import Text
 
 from peakshift.cli.output.terminal import ACCENT
+from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Floats
-from peakshift.model.text import number
+from peakshift.model.text import number, printable
+from peakshift.results.display import dates
 from peakshift.results.profile import Steps
 
 MOST_ROWS = 12
 MOST_COLUMNS = 120
+_LEVELS, _ASCII_LEVELS = "▁▂▃▄▅▆▇█", "_.-=*#"
 _ASCII = str.maketrans("█▓░│┤└┬─", "#+.||++-")
 # By whether this run's load, and the unscheduled load, reach the cell.
 _CELLS = {
@@ -27,7 +30,7 @@ _CELLS = {
 
 
 def read_steps(path: Path) -> Floats:
-    """Rows of time_h and load_kw."""
+    """Rows of time_h and the column after it: a load, or a price."""
     return np.loadtxt(path, delimiter=",", skiprows=1, usecols=(0, 1), ndmin=2, encoding="utf-8")
 
 
@@ -36,7 +39,16 @@ def column_peaks(steps: Floats, end_h: float, columns: int) -> Floats:
     return Steps(np.append(0.0, steps[:, 0]), np.append(0.0, steps[:, 1]), end_h).in_spans(columns)[-1]
 
 
-def draw_load(load: Floats, baseline: Floats, width: int, ascii_only: bool = False) -> Text:
+def draw_load(
+    load: Floats,
+    baseline: Floats,
+    width: int,
+    ascii_only: bool = False,
+    *,
+    calendar: Calendar | None = None,
+    prices: Floats | None = None,
+    currency: str | None = None,
+) -> Text:
     both = np.concatenate([load, baseline])
     end_h = float(both[:, 0].max()) or 1.0
     low, high = min(float(both[:, 1].min()), 0.0), float(both[:, 1].max()) or 1.0
@@ -51,21 +63,40 @@ def draw_load(load: Floats, baseline: Floats, width: int, ascii_only: bool = Fal
         for steps in (load, baseline)
     )
 
-    lines = [Text(f"{'kW':>{margin}}  Highest load in each {_span(end_h / columns)}", "dim")]
+    title = f"{'kW':>{margin}}  Highest load in each {_span(end_h / columns)}"
+    dated = f"{title}. {dates.axis_title(calendar, 0)}" if calendar else title
+    lines = [Text(dated if len(dated) <= width else title, "dim")]
     for row in rows:
         line = Text.assemble((f"{labels.get(row, ''):>{margin}} {'┤' if row in labels else '│'}", "dim"))
         for our, their in zip(ours, theirs, strict=True):
             line.append(*_CELLS[_fills(our, row), _fills(their, row)])
         line.rstrip()
         lines.append(line)
-    rule, ticks = _time_axis(end_h, columns)
+    rule, ticks = _time_axis(end_h, columns, calendar)
     lines.append(Text(f"{labels.get(rows.stop, ''):>{margin}} {rule}", "dim"))
     lines.append(Text(" " * (margin + 1) + ticks, "dim"))
-    lines += _legend(margin + 2, columns)
+    keys = _legend(margin + 2, columns)
+    if prices is not None:
+        levels = _ASCII_LEVELS if ascii_only else _LEVELS
+        strip, key = _price_strip(Steps(prices[:, 0], prices[:, 1], end_h), columns, levels, currency)
+        lines.append(Text(" " * (margin + 2)) + strip)
+        keys.append(Text(" " * (margin + 2)) + key)
+    lines += keys
     chart = Text("\n").join(lines)
     if ascii_only:
         chart.plain = chart.plain.translate(_ASCII)
     return chart
+
+
+def _price_strip(prices: Steps, columns: int, levels: str, currency: str | None) -> tuple[Text, Text]:
+    """The mean price in each column, and its key."""
+    means = prices.in_spans(columns)[2].round(9)
+    low, high = float(means.min()), float(means.max())
+    heights = np.rint((means - low) / (high - low or 1) * (len(levels) - 1)).astype(int)
+    span = " to ".join(dict.fromkeys(f"{price:.3g}" for price in (low, high)))
+    unit = f"{printable(currency)}/kWh" if currency else "per kWh"
+    key = Text.assemble((levels[:: len(levels) - 1], "magenta"), f" price, {span} {unit}")
+    return Text("".join(levels[height] for height in heights), "magenta"), key
 
 
 def _rows_up_to(kw: float, row_kw: float) -> int:
@@ -90,18 +121,23 @@ def _legend(indent: int, width: int) -> list[Text]:
     return [Text(" " * indent) + line for line in ([in_line] if len(in_line) <= width else keys)]
 
 
-def _time_axis(end_h: float, columns: int) -> tuple[str, str]:
+def _time_axis(end_h: float, columns: int, calendar: Calendar | None) -> tuple[str, str]:
+    marks = calendar and dates.ticks(calendar, 0, end_h, max(1, columns // 8))
+    rule, ticks = ["└", *"─" * columns], ""
+    for time_h, label in marks or _hour_ticks(end_h, columns):
+        place = round(time_h / end_h * columns)
+        start = max(0, min(place - len(label.removesuffix(" h")) // 2, columns + 1 - len(label)))
+        if start > len(ticks) or not ticks:
+            rule[place] = "┬" if place else "└"
+            ticks = ticks.ljust(start) + label
+    return "".join(rule), ticks
+
+
+def _hour_ticks(end_h: float, columns: int) -> list[tuple[float, str]]:
     least_h = end_h / columns * (len(f"{end_h:,.0f}") + 7)
     by_the_clock = (step for step in (1, 2, 3, 6, 12, 24, 48) if 0.5 < least_h <= step)
     step_h = next(by_the_clock, None) or _round_step(least_h)
-    rule, ticks = ["└", *"─" * columns], "0"
-    for count in range(1, int(end_h / step_h) + 1):
-        place, label = round(count * step_h / end_h * columns), f"{_tick(count * step_h)} h"
-        start = min(place - (len(label) - 2) // 2, columns + 1 - len(label))
-        if start > len(ticks):
-            rule[place] = "┬"
-            ticks = ticks.ljust(start) + label
-    return "".join(rule), ticks
+    return [(0, "0"), *((n * step_h, f"{_tick(n * step_h)} h") for n in range(1, int(end_h / step_h) + 1))]
 
 
 def _round_step(least: float) -> float:

@@ -6,8 +6,11 @@ from contextlib import aclosing
 
 from peakshift.bridges.listener import COMEBACK_S, Cleared, Event, Heard, Listener, Lost, Subscribed
 from peakshift.cli.output.terminal import say, warn
+from peakshift.model.calendar import Calendar
 from peakshift.model.errors import BrokerError, RunError
 from peakshift.model.text import counted, printable
+from peakshift.results.display.bills import bill_in_a_line
+from peakshift.results.display.dates import calendar_of
 from peakshift.results.log import MessageLog
 from peakshift.runtime.tasks import run_to_end
 from peakshift.runtime.wire import RunStatus
@@ -38,6 +41,7 @@ class _Watch:
     ) -> None:
         self._listener, self._run_id, self._log, self._always_label = listener, run_id, log, always_label
         self._running: set[str] = set()
+        self._calendars: dict[str, Calendar | None] = {}
         self._any_ended = self._private = self._lost = False
 
     async def follow(self, on_event: Callable[[Event], None]) -> None:
@@ -61,6 +65,7 @@ class _Watch:
         """True when there is no more to watch."""
         match event:
             case Heard(run, message) if self._log is not None:
+                self._log.calendar = self._calendars.get(run)
                 self._log(message, run if self._always_label or len(self._running) > 1 else None)
             case Lost() if self._private:
                 raise BrokerError(f"The run's private broker at {self._listener.address} went away.")
@@ -80,9 +85,11 @@ class _Watch:
                 self._private = event.about.get("broker") in ("mosquitto", "embedded")
                 if event.run not in self._running:
                     self._running.add(event.run)
+                    self._calendars[event.run] = calendar_of(event.about)
                     say(f"Watching run {printable(event.run)}.", "dim")
             case RunStatus():
                 self._running.discard(event.run)
+                self._calendars.pop(event.run, None)
                 self._any_ended = True
                 say(_ending(event), "dim")
                 return self._run_id is not None
@@ -106,6 +113,7 @@ class _Watch:
 def _ending(status: RunStatus) -> str:
     text = f"Run {status.run} {_ENDINGS.get(status.state, 'ended')}."
     if status.state == "done" and status.about.get("fingerprint"):
+        text = f"{text} {bill_in_a_line(status.about)}".rstrip()
         text += f" Fingerprint {status.about['fingerprint']}"
     elif status.state == "failed" and status.about.get("error"):
         text += f" {status.about['error']}"

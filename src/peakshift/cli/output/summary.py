@@ -1,4 +1,4 @@
-"""A run or a plan on a terminal. To show more of a run, add to `_table` or `_notes`."""
+"""A run or a plan on a terminal. Its rows are among `results.measures`."""
 
 from collections.abc import Collection, Iterable, Iterator
 
@@ -6,10 +6,23 @@ from rich.table import Table
 from rich.text import Text
 
 from peakshift.cli.output.chart import draw_load, read_steps
-from peakshift.cli.output.terminal import ACCENT, console, describe_policy, heading, say, short_path, table
+from peakshift.cli.output.terminal import (
+    ACCENT,
+    console,
+    describe_policy,
+    heading,
+    plain,
+    say,
+    short_path,
+    table,
+)
 from peakshift.model.text import counted, number, percent, printable
+from peakshift.results.display import measures
+from peakshift.results.display.bills import bill_table, bill_warnings
+from peakshift.results.display.dates import calendar_of
+from peakshift.results.display.measures import Summary, share_saved, value_at
 from peakshift.results.folder import Results
-from peakshift.results.wording import Summary, optimum_notes
+from peakshift.results.wording import optimum_notes
 
 
 def show_results(results: Results, said: Collection[str] = ()) -> None:
@@ -25,12 +38,14 @@ def show_results(results: Results, said: Collection[str] = ()) -> None:
 def show_plan(results: Results) -> None:
     summary, objective = results.summary, results["objective"]
     figures = table("This plan", "No scheduling", "Lower bound", "Gap")
-    for aim, label, value, unscheduled in (
-        ("cost", "Total cost", results["cost.total"], results["baseline.cost_total"]),
-        ("peak", "Peak load, kW", results["load.peak_kw"], results["baseline.peak_kw"]),
-    ):
+    aims = {"cost": measures.COST, "peak": measures.PEAK}
+    aims = {"bill": measures.BILL} if objective == "bill" else {}
+    for aim, measure in (aims | {"cost": measures.COST, "peak": measures.PEAK}).items():
         bound = (_fine(summary["lower_bound"]), f"{summary['gap']:.4%}") if aim == objective else ()
-        figures.add_row(label, Text(_fine(value), f"bold {ACCENT}"), _fine(unscheduled), *bound)
+        value = Text(_fine(results[measure.key]), f"bold {ACCENT}")
+        label = printable(measure.label(value_at(summary, "bill.currency")))
+        figures.add_row(label, value, _fine(measure.unscheduled(summary)), *bound)
+    figures.add_row(measures.DELAY.label(), Text(number(results["delay.mean_h"]), f"bold {ACCENT}"), "0")
     verdict = (
         Text(f"Optimal: the {objective} meets its lower bound.", "bold green")
         if summary["optimal"]
@@ -48,11 +63,25 @@ def _show(
 ) -> None:
     screen, folder = console(), results.folder
     screen.print("", heading(results["scenario"], seed=results["seed"], **settings), "", sep="\n")
+    summary, billed = results.summary, results.summary.get("bill")
     if figures is not None:
+        if billed:
+            screen.print(_bill(summary), "", sep="\n")
+        for warning in bill_warnings(summary):
+            screen.print(Text(printable(warning), "bold yellow"), "", sep="\n")
         screen.print(figures, "", sep="\n")
     if drawn:
         load, baseline = read_steps(folder / "load.csv"), read_steps(folder / "baseline.csv")
-        screen.print(draw_load(load, baseline, screen.width, screen.options.ascii_only), soft_wrap=True)
+        chart = draw_load(
+            load,
+            baseline,
+            screen.width,
+            screen.options.ascii_only,
+            calendar=calendar_of(summary),
+            prices=read_steps(folder / "prices.csv") if billed else None,
+            currency=value_at(summary, "bill.currency"),
+        )
+        screen.print(chart, soft_wrap=True)
         screen.print()
     for note in notes:
         screen.print(note)
@@ -63,6 +92,16 @@ def _show(
     )
 
 
+def _bill(summary: Summary) -> Table:
+    (_, *titles), rows = bill_table(summary)
+    figures = table(*titles)
+    figures.columns[1].style = f"bold {ACCENT}"
+    for index, (label, *cells, saving) in enumerate(rows):
+        style = "red" if saving.startswith("-") else "" if saving.startswith("0.00") else "bold green"
+        figures.add_row("  " * bool(index) + printable(label), *cells, Text(saving, style))
+    return figures
+
+
 def _table(summary: Summary) -> Table:
     figures = table("This run", "No scheduling", "Lower bound", "Saving")
     figures.columns[1].style = f"bold {ACCENT}"
@@ -70,20 +109,21 @@ def _table(summary: Summary) -> Table:
     def add(label: str, value: float | None, *others: float | None, margin: float | None = None) -> None:
         """`others` are the figure with no scheduling, and the lower bound."""
         if value is not None:
-            spread = f" ± {number(margin, like=value)}" if margin else ""
-            if console().options.ascii_only:
-                spread = spread.replace("±", "+/-")
+            spread = plain(f" ± {number(margin, like=value)}") if margin else ""
             figures.add_row(label, number(value) + spread, *map(number, others), _saving(value, others[0]))
 
-    cost, baseline, wait = summary["cost"], summary["baseline"], summary["wait"]
-    theory, optimum = summary.get("theory") or {}, summary.get("optimum") or {}
-    add("Cost per hour", cost["mean"], baseline["cost_mean"], cost["lower_bound"], margin=cost["mean_ci95"])
-    add("  exact, long run", *map(theory.get, ("mean_cost", "baseline_mean_cost", "lower_bound")))
-    add("Total cost", cost["total"], baseline["cost_total"], optimum.get("cost_total"))
-    add("Peak load, kW", summary["load"]["peak_kw"], baseline["peak_kw"], optimum.get("peak_kw"))
-    add("Mean wait, h", wait["mean_h"], 0, None)
-    add("  exact, long run", theory.get("mean_wait_h"), 0, None)
-    add("Longest wait, h", wait["max_h"], 0, None)
+    theory = summary.get("theory") or {}
+    exact = {
+        measures.COST_PER_HOUR: [*map(theory.get, ("mean_cost", "baseline_mean_cost", "lower_bound"))],
+        measures.WAIT: [theory.get("mean_wait_h"), 0, None],
+    }
+    for measure in measures.OF_A_RUN:
+        value, margin, bound = (
+            value_at(summary, key) for key in (measure.key, f"{measure.key}_ci95", measure.best)
+        )
+        add(measure.label(), value, measure.unscheduled(summary), bound, margin=margin)
+        if measure in exact:
+            add("  exact, long run", *exact[measure])
     return figures
 
 
@@ -137,9 +177,9 @@ def _about_network(network: Summary) -> str:
 
 
 def _saving(value: float, baseline: float | None) -> Text:
-    if baseline is None or baseline <= 0:
+    if baseline is None or (share := share_saved(baseline - value, baseline)) is None:
         return Text()
-    share = round((baseline - value) / baseline, 3)
+    share = round(share, 3)
     return Text(percent(share), "bold green" if share > 0 else "red" if share < 0 else "")
 
 

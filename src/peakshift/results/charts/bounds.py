@@ -3,12 +3,17 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from peakshift.model.text import number, percent
 from peakshift.results.charts import drawing
 from peakshift.results.charts.drawing import Chart
-from peakshift.results.wording import Summary, is_unscheduled, policy_name
+from peakshift.results.display.measures import BILL, BILL_PARTS, DELAY, PEAK, WAIT, Measure, Summary, money
+from peakshift.results.estimates import estimate_at, ranking_measure
+from peakshift.results.wording import is_unscheduled, policy_name
+
+_BESIDE: dict[str, Any] = {"xytext": (4, 0), "textcoords": "offset points", "va": "center"}
 
 
 class Mark(NamedTuple):
@@ -37,8 +42,9 @@ def bars_chart(name: str, title: str, caption: str, panels: Mapping[str, Sequenc
                 axes.barh(row, value, 0.6, color=mark.colour)
                 if margin:
                     axes.errorbar(value, row, xerr=margin, color=drawing.INK, elinewidth=0.8, capsize=2)
-                beside: dict[str, Any] = {"xytext": (4, 0), "textcoords": "offset points", "va": "center"}
-                axes.annotate(mark.text or number(value), (max(value + margin, 0), row), fontsize=8, **beside)
+                axes.annotate(
+                    mark.text or number(value), (max(value + margin, 0), row), fontsize=8, **_BESIDE
+                )
             axes.margins(x=0.1)
             axes.axvline(0, color=drawing.MUTED, linewidth=0.7)
             drawing.label_axes(axes, measure, "", "x")
@@ -48,46 +54,77 @@ def bars_chart(name: str, title: str, caption: str, panels: Mapping[str, Sequenc
     return Chart(name, title, caption, draw)
 
 
+def bills_chart(bills: Mapping[str, Sequence[float | None]], currency: str | None, caption: str) -> Chart:
+    """A bar for each bill, given its parts. What is paid stacks to the right, and earnings to the left."""
+
+    def draw(figure: Figure) -> None:
+        figure.set_figheight(0.95 + 0.34 * len(bills))
+        axes, rows, entries = figure.subplots(), range(len(bills)), []
+        parts = np.nan_to_num(np.array(list(bills.values()), float))
+        paid, earned = np.zeros(len(bills)), np.zeros(len(bills))
+        colours = drawing.BLUE, drawing.GREEN, drawing.ORANGE
+        for measure, amounts, colour in zip(BILL_PARTS, parts.T, colours, strict=True):
+            if amounts.any() or not entries:
+                lefts = np.where(amounts < 0, earned, paid)
+                entries.append((axes.barh(rows, amounts, 0.6, lefts, color=colour), measure.name))
+                paid, earned = paid + amounts.clip(min=0), earned + amounts.clip(max=0)
+        for row, total in enumerate(parts.sum(axis=1)):
+            axes.annotate(money(total), (paid[row], row), fontsize=8, **_BESIDE)
+        width = paid.max() - earned.min() or 1
+        axes.set_xlim(1.03 * earned.min(), paid.max() + width * (0.3 if drawing.is_narrow(figure) else 0.12))
+        axes.axvline(0, color=drawing.MUTED, linewidth=0.7)
+        drawing.label_axes(axes, BILL.label(currency), "", "x")
+        axes.locator_params(axis="x", nbins=3 if drawing.is_narrow(figure) else 6)
+        drawing.name_rows(
+            axes, [drawing.folded(name, 16 if drawing.is_narrow(figure) else 30) for name in bills]
+        )
+        drawing.legend(figure, entries)
+
+    return Chart("bill", "The bill and its parts", caption, draw)
+
+
 def savings_chart(summary: Summary) -> Chart | None:
-    marks = []
-    for entry in summary["policies"]:
-        mean, margin = entry["saving"]["mean"], entry["saving"]["ci95"]
-        if mean is not None and not is_unscheduled(summary, entry["policy"]):
-            marks.append(Mark(entry["policy"], 100 * mean, margin=100 * (margin or 0), text=percent(mean)))
-    if marks and summary["optimum"]:
-        possible = summary["optimum"]["saving"]
-        marks.insert(0, Mark("off-line optimum", 100 * possible, drawing.GREEN, text=percent(possible)))
+    """A bill's is in money, which makes sense even where the bill is nothing or less."""
+    by_bill = ranking_measure(summary) is BILL
+
+    def mark(label: str, entry: Summary, share: Summary, colour: str) -> Mark:
+        if by_bill:
+            saved = entry["saved"]
+            return Mark(label, saved["mean"], colour, saved["ci95"], money(saved["mean"]))
+        mean = share["mean"]
+        return Mark(label, mean and 100 * mean, colour, 100 * (share.get("ci95") or 0), percent(mean))
+
+    marks = [
+        mark(entry["policy"], entry, entry["saving"], drawing.BLUE)
+        for entry in summary["policies"]
+        if not is_unscheduled(summary, entry["policy"])
+    ]
+    if marks and (optimum := summary["optimum"]):
+        marks.insert(0, mark("off-line optimum", optimum, {"mean": optimum["saving"]}, drawing.GREEN))
     caption = "Against no scheduling, on the same demands."
     caption += " The whiskers are paired 95% intervals." * any(mark.margin for mark in marks)
     caption += " The optimum knows the future and may vary any power, so no policy can beat it." * bool(
         summary["optimum"]
     )
-    return bars_chart("savings", "Saving", caption, {"Saving in total cost, %": marks})
+    unit = f", {summary['currency']}" if summary.get("currency") else ""
+    axis = f"Saving on the bill{unit}" if by_bill else "Saving in total cost, %"
+    return bars_chart("savings", "Saving", caption, {axis: marks})
 
 
 def peaks_and_waits_chart(summary: Summary) -> Chart | None:
-    def marks(group: str, name: str, bound: str | None) -> Iterator[Mark]:
-        if bound and summary["optimum"]:
-            best = summary["optimum"][bound]
-            yield Mark("off-line optimum", best["mean"], drawing.GREEN, best["ci95"])
+    def marks(measure: Measure) -> Iterator[Mark]:
+        def mark(label: str, entry: Summary, key: str | None, colour: str) -> Mark:
+            found = estimate_at(entry, key)
+            return Mark(label, found["mean"], colour, found["ci95"])
+
+        yield mark("off-line optimum", summary, measure.best, drawing.GREEN)
         for entry in summary["policies"]:
             colour = drawing.GREY if is_unscheduled(summary, entry["policy"]) else drawing.BLUE
-            yield Mark(
-                policy_name(summary, entry["policy"]),
-                entry[group][name]["mean"],
-                colour,
-                entry[group][name]["ci95"],
-            )
+            yield mark(policy_name(summary, entry["policy"]), entry, measure.key, colour)
+        if summary.get("modelled_network"):
+            yield mark("no scheduling", summary, measure.baseline, drawing.GREY)
 
-    panels = {
-        "Peak load, kW": list(marks("load", "peak_kw", "peak_kw")),
-        "Mean wait, h": list(marks("wait", "mean_h", None)),
-    }
-    if summary.get("modelled_network"):
-        peak = summary["baseline"]["peak_kw"]
-        panels["Peak load, kW"].append(Mark("no scheduling", peak["mean"], drawing.GREY, peak["ci95"]))
+    panels = {measure.label(): list(marks(measure)) for measure in (PEAK, WAIT, DELAY)}
     tested = any(mark.margin for marks in panels.values() for mark in marks)
-    caption = (
-        "The policies are in order of total cost." + " Means over the seeds, with 95% intervals." * tested
-    )
-    return bars_chart("peaks-and-waits", "Peak and wait", caption, panels)
+    caption = "The cheapest policy is first." + " Means over the seeds, with 95% intervals." * tested
+    return bars_chart("peaks-and-waits", "Peak, wait and delay", caption, panels)

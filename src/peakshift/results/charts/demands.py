@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from peakshift.model.calendar import Calendar
 from peakshift.results.charts import drawing
 from peakshift.results.charts.drawing import Chart
 from peakshift.results.profile import Steps
@@ -90,7 +91,9 @@ def around(demands: Any, time_h: float) -> Any:
     return ordered.iloc[first : first + MOST_DEMANDS]
 
 
-def timeline_chart(shown: Any, total: int, schedule: Any, end_h: float) -> Chart | None:
+def timeline_chart(
+    shown: Any, total: int, schedule: Any, end_h: float, calendar: Calendar | None
+) -> Chart | None:
     if shown.empty:
         return None
     stretches = dict(list(schedule[schedule.id.isin(shown.id)].fillna({"end_h": end_h}).groupby("id")))
@@ -109,7 +112,8 @@ def timeline_chart(shown: Any, total: int, schedule: Any, end_h: float) -> Chart
                 axes.stairs(row + half, power["edges_h"], baseline=row - half, **bar)
         axes.use_sticky_edges = False
         axes.margins(x=0.02)
-        drawing.label_axes(axes, "Time, h", "Demand", "x")
+        drawing.label_axes(axes, "", "Demand", "x")
+        drawing.label_time(axes, calendar)
         drawing.name_rows(
             axes, [drawing.short(name, 15 if drawing.is_narrow(figure) else 30) for name in shown.id]
         )

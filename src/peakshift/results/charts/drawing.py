@@ -14,7 +14,9 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from peakshift.model.calendar import Calendar
 from peakshift.model.text import printable
+from peakshift.results.display import dates
 
 PAPER, INK, MUTED, RULE, GREY = "#ffffff", "#1c2128", "#57606a", "#e1e4e8", "#8b929b"
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
@@ -127,6 +129,16 @@ def label_axes(axes: Axes, x: str, y: str, numbers: str = "xy") -> None:
             MaxNLocator("auto" if name == "y" else 5 if narrow else 9, steps=[1, 2, 5, 10])
         )
     axis.grid(True)
+
+
+def label_time(axes: Axes, calendar: Calendar | None) -> None:
+    """Along the bottom, once its limits are set: dates and times of day if there is a start, else hours."""
+    start_h, end_h = axes.get_xlim()
+    axes.set_xlabel("Time, h")
+    narrow = axes.figure.bbox.width < WIDE_IN * axes.figure.dpi
+    if calendar is not None and (ticks := dates.ticks(calendar, start_h, end_h, 4 if narrow else 9)):
+        axes.set_xticks([time_h for time_h, _ in ticks], [label for _, label in ticks])
+        axes.set_xlabel(dates.axis_title(calendar, start_h))
 
 
 def legend(figure: Figure, entries: Sequence[tuple[Any, str]], title: str | None = None) -> None:

@@ -1,12 +1,14 @@
 """Figures of load: against time, and against the share of the time."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from peakshift.model.calendar import Calendar
 from peakshift.model.text import number
 from peakshift.results.charts import drawing
 from peakshift.results.charts.drawing import Chart
@@ -20,6 +22,17 @@ THINNED = (
 )
 
 
+@dataclass(frozen=True)
+class Backdrop:
+    """What a load is drawn against."""
+
+    calendar: Calendar | None = None
+    threshold_kw: float | None = None
+    outages_h: Sequence[tuple[float, float]] = ()
+    prices: Mapping[str, Curve] = field(default_factory=dict)  # envelopes, in a panel of their own
+    currency: str | None = None
+
+
 def is_thinned(envelope: Curve | None) -> bool:
     return envelope is not None and envelope["low_kw"] != envelope["high_kw"]
 
@@ -30,15 +43,19 @@ def load_chart(
     caption: str,
     panels: Mapping[str, Curve],
     baseline: Curve | None,
-    threshold_kw: float | None = None,
-    outages_h: Sequence[tuple[float, float]] = (),
+    backdrop: Backdrop,
 ) -> Chart:
     """A panel for each schedule, with no scheduling behind it."""
 
     def draw(figure: Figure) -> None:
         several = len(panels) > 1
-        figure.set_figheight(0.7 + 1.45 * len(panels) if several else 3.0)
-        grid = figure.subplots(len(panels), squeeze=False, sharex=True, sharey=True).ravel()
+        threshold_kw, priced = backdrop.threshold_kw, bool(backdrop.prices)
+        heights = [1.45 if several else 2.3] * len(panels) + [0.95] * priced
+        figure.set_figheight(0.7 + sum(heights))
+        every = figure.subplots(len(heights), squeeze=False, sharex=True, height_ratios=heights).ravel()
+        grid = every[: len(panels)]
+        for axes in grid[1:]:
+            axes.sharey(grid[0])
         for axes, (label, envelope) in zip(grid, panels.items(), strict=True):
             entries = [(_draw_load(axes, envelope, drawing.BLUE, 3), "With scheduling")]
             if several:
@@ -56,13 +73,16 @@ def load_chart(
                 entries.append((line, f"Threshold, {threshold_kw:,g} kW"))
             spans = [
                 axes.axvspan(start_h, end_h, color=drawing.ORANGE, alpha=0.2, linewidth=0)
-                for start_h, end_h in outages_h
+                for start_h, end_h in backdrop.outages_h
                 if start_h < envelope["edges_h"][-1] and end_h > envelope["edges_h"][0]
             ]
             entries += [(span, "Network outage") for span in spans[:1]]
-            drawing.label_axes(axes, "Time, h" if axes is grid[-1] else "", "Load, kW")
+            drawing.label_axes(axes, "", "Load, kW")
             axes.set_xlim(envelope["edges_h"][0], envelope["edges_h"][-1])
         _from_zero(grid[0], [curve["low_kw"] for curve in (*panels.values(), baseline) if curve])
+        if priced:
+            entries += _draw_prices(every[-1], backdrop)
+        drawing.label_time(every[-1], backdrop.calendar)
         drawing.legend(figure, entries)
 
     thinned = any(map(is_thinned, [*panels.values(), baseline]))
@@ -117,6 +137,20 @@ def _draw_load(axes: Axes, envelope: Curve, colour: str, layer: int) -> Any:
         )
         return drawn
     return axes.stairs(high_kw, edges_h, baseline=None, linewidth=0.9 if behind else 1.3, **style)
+
+
+def _draw_prices(axes: Axes, backdrop: Backdrop) -> list[tuple[Any, str]]:
+    entries = []
+    looks = (drawing.PURPLE, "-"), (drawing.GREEN, "--")
+    for (name, curve), (colour, dashes) in zip(backdrop.prices.items(), looks, strict=False):
+        edges_h, style = curve["edges_h"], {"color": colour, "linestyle": dashes}
+        if is_thinned(curve):
+            axes.stairs(
+                curve["high_kw"], edges_h, baseline=curve["low_kw"], fill=True, alpha=0.3, color=colour
+            )
+        entries.append((axes.stairs(curve["mean_kw"], edges_h, baseline=None, linewidth=1, **style), name))
+    drawing.label_axes(axes, "", f"{backdrop.currency}/kWh" if backdrop.currency else "Per kWh", "y")
+    return entries
 
 
 def _peak(envelope: Curve) -> str:

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from peakshift.model.units import read_quantity
 from peakshift.results.charts import drawing
 from peakshift.results.charts.drawing import Chart, short
-from peakshift.results.estimates import BASELINES, MEASURES, estimate_at
+from peakshift.results.display.measures import Measure
+from peakshift.results.estimates import estimate_at, ranking_measure
 
 MAX_PANELS = 12
 MAX_LINES = 14
@@ -29,11 +30,13 @@ _PARAMETERS = ("mean", "sd", "low", "high", "value")
 
 
 def save_plot(summary: Mapping[str, Any], folder: Path) -> None:
-    for name, content in sweep_chart(summary, "cost.total", "plot").files().items():
+    for name, content in sweep_chart(summary, ranking_measure(summary), "plot").files().items():
         (folder / name).write_bytes(content)
 
 
-def sweep_chart(summary: Mapping[str, Any], measure: str, name: str) -> Chart:
+def sweep_chart(summary: Mapping[str, Any], measure: Measure, name: str) -> Chart:
+    unit = summary.get("currency")
+    quantity = f"{measure.name}, {unit}" if measure.part and unit else measure.label(unit)
     vary: dict[str, list[str]] = summary["vary"]
     keys = sorted((key for key in vary if len(vary[key]) > 1), key=lambda key: _numbers(vary[key]) is None)
     along, lines, rest = next(iter(keys or vary), None), keys[1:2], keys[2:]
@@ -61,7 +64,7 @@ def sweep_chart(summary: Mapping[str, Any], measure: str, name: str) -> Chart:
         entries: dict[str, Any] = {}
         for axes, (title, series) in zip(grid, shown, strict=False):
             axes.set_title(title.split("\0")[0])
-            _lay_out(axes, along, labels, MEASURES[measure], crowded=drawing.is_narrow(figure) or columns > 1)
+            _lay_out(axes, along, labels, quantity, crowded=drawing.is_narrow(figure) or columns > 1)
             entries |= _draw_panel(axes, dict(list(series.items())[:MAX_LINES]), labels, measure)
         for axes in grid[len(shown) :]:
             axes.remove()
@@ -71,7 +74,7 @@ def sweep_chart(summary: Mapping[str, Any], measure: str, name: str) -> Chart:
                 figure, named, _titled(lines[0], vary[lines[0]], bare_only=True) if lines else None
             )
 
-    return Chart(name, MEASURES[measure], caption, draw)
+    return Chart(name, quantity, caption, draw)
 
 
 def _lay_out(axes: Axes, key: str | None, labels: list[str], measure: str, crowded: bool) -> None:
@@ -97,7 +100,7 @@ def _lay_out(axes: Axes, key: str | None, labels: list[str], measure: str, crowd
 
 
 def _draw_panel(
-    axes: Axes, series: dict[str, list[Point]], labels: list[str], measure: str
+    axes: Axes, series: dict[str, list[Point]], labels: list[str], measure: Measure
 ) -> dict[str, Any]:
     numbers = _numbers(labels)
     places = np.arange(len(labels)) if numbers is None else numbers
@@ -111,7 +114,10 @@ def _draw_panel(
         style, aside = drawing.series_style(index), 0.0
         if numbers is None:  # nothing lies between two names
             style["linestyle"], aside = "none", 0.5 * ((index + 0.5) / len(series) - 0.5)
-        means, margins = column(points, measure, "mean"), np.nan_to_num(column(points, measure, "ci95"))
+        means, margins = (
+            column(points, measure.key, "mean"),
+            np.nan_to_num(column(points, measure.key, "ci95")),
+        )
         banded = numbers is not None and np.isfinite(means).all() and len(means) > 1  # bars would overlap
         if banded and margins.any():
             low, high = means - margins, means + margins
@@ -119,10 +125,11 @@ def _draw_panel(
         bars = margins if margins.any() and not banded else None
         drawn = axes.errorbar(places[order] + aside, means, bars, elinewidth=0.8, capsize=2, **style)
         entries[label or "\0With scheduling"] = drawn.lines[0]
-    if measure in BASELINES:
-        baselines = np.array([column(points, BASELINES[measure], "mean") for points in series.values()])
+    if measure.baseline:
+        baselines = np.array([column(points, measure.baseline, "mean") for points in series.values()])
         highest = np.fmax.reduce(baselines)
-        if np.allclose(highest, np.fmin.reduce(baselines), equal_nan=True):  # the lines share their demands
+        if np.isfinite(highest).any() and np.allclose(highest, np.fmin.reduce(baselines), equal_nan=True):
+            # The lines share their demands.
             style = {"linestyle": "none", "markersize": 18} if numbers is None else {"linestyle": "--"}
             (entries["\0No scheduling"],) = axes.plot(
                 places[order], highest, color=drawing.GREY, marker="_", zorder=1, **style

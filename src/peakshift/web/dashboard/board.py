@@ -9,8 +9,10 @@ from typing import Any
 
 from peakshift.bridges.listener import Cleared, Event, Heard, Lost, Subscribed, Underway
 from peakshift.model.cost import Cost
+from peakshift.model.tariff import Tariff
 from peakshift.model.units import to_us
 from peakshift.runtime.wire import RunStatus
+from peakshift.web.dashboard.billing import bill_view
 from peakshift.web.dashboard.heading import Heading, hours, read_heading, section
 from peakshift.web.dashboard.pace import FLAT_OUT, SPEEDS, Controls
 from peakshift.web.dashboard.run_state import RunState
@@ -24,6 +26,7 @@ class Board:
         """`source` says where the messages come from. `cost` is for a run whose status cannot spell it."""
         self.source = source
         self.controls: Controls | None = None
+        self.tariff: Tariff | None = None  # of the next run to begin, where its feed knows that
         self.heard_at_s = 0.0
         self._cost = cost
         self._lock = threading.Lock()
@@ -77,6 +80,7 @@ class Board:
                 "seed": None if heading.seed is None else str(heading.seed),  # JavaScript would round it
                 "policy": heading.policy,
                 "horizon_h": heading.horizon_h,
+                "clock": heading.clock,
                 "home_count": heading.homes,
                 "from_us": run_state.first_us if self._late else 0,
                 "now_us": now_us,
@@ -84,6 +88,7 @@ class Board:
                 and {"speed": pace.speed, "paused": pace.paused, "speeds": SPEEDS, "flat_out": FLAT_OUT},
                 "notes": self._notes(),
                 "summary": self._summary,
+                "bill": bill_view(self._summary),
                 "heard": run_state.transcript.count,
                 "messages": run_state.transcript.after(heard if showing == self._showing else 0),
                 **run_state.view(now_us),
@@ -104,7 +109,7 @@ class Board:
             self._others = True
         else:
             heading = read_heading(status.about)
-            self._begin(status.run, replace(heading, cost=heading.cost or self._cost))
+            self._begin(status.run, replace(heading, cost=heading.cost or self._cost, tariff=self.tariff))
 
     def _begin(self, run: str | None, heading: Heading) -> None:
         self.state = "running"

@@ -14,6 +14,7 @@ from peakshift.model.errors import BrokerError
 from peakshift.runtime.message import Message
 from peakshift.runtime.pacer import Pacer
 from peakshift.runtime.wire import VERSION, RunStatus
+from peakshift.web.dashboard.billing import read_tariff
 from peakshift.web.dashboard.board import Board
 from peakshift.web.dashboard.heading import hours, read_cost_form, read_summary, section
 from peakshift.web.dashboard.pace import Controls, easy_speed
@@ -37,7 +38,7 @@ class RunFeed:
         """Returns once the first message cannot be missed."""
         self._run = start.run_id
         self._board.source = "in memory" if start.broker is None else str(start.broker.address)
-        heading = read_summary(start.folder)
+        heading, self._board.tariff = read_summary(start.folder), start.scenario.tariff
         self._board.post(RunStatus(VERSION, start.run_id, "running", heading | outline(start.scenario)))
         if start.pacer is not None:
             self._board.controls = Controls(start.pacer)
@@ -89,6 +90,7 @@ async def play_recording(
     run = str(summary.get("run_id", "recording"))
     demands = section(summary, "demands").get("requested")
     pacer = Pacer(speed or easy_speed(hours(summary, "horizon_h"), demands if type(demands) is int else 0))
+    board.tariff = None if folder is None else read_tariff(folder, summary)
     board.post(RunStatus(VERSION, run, "running", about))
     board.controls = Controls(pacer)
     now_us = -1

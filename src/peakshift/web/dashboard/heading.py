@@ -4,13 +4,18 @@ import json
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import UTC
 from pathlib import Path
 from typing import Any
 
 from pydantic import TypeAdapter
 
+from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Cost, Quadratic
+from peakshift.model.tariff import Tariff
+from peakshift.model.units import US_PER_H
 from peakshift.policies.threshold import Threshold
+from peakshift.results.display.dates import axis_title, calendar_of
 from peakshift.scenario.settings.costs import CostForm, FunctionForm
 from peakshift.web.saved_scenario import read_settings
 
@@ -27,6 +32,8 @@ class Heading:
     homes: int | None = None
     cost: Cost | None = None
     threshold: Threshold | None = None
+    clock: dict[str, Any] | None = None  # for static/clock.js
+    tariff: Tariff | None = None
 
 
 def read_heading(about: Mapping[str, Any]) -> Heading:
@@ -43,6 +50,7 @@ def read_heading(about: Mapping[str, Any]) -> Heading:
         homes=_only(int, about.get("homes")),
         cost=_cost(about.get("cost_form")),
         threshold=_threshold(policy.get("threshold", options.get("threshold"))),
+        clock=_clock(calendar_of(about), hours(about, "horizon_h") or 0),
     )
 
 
@@ -69,6 +77,19 @@ def hours(about: Mapping[str, Any], key: str) -> float | None:
 
 def _only(kind: type, value: object) -> Any:
     return value if isinstance(value, kind) else None
+
+
+def _clock(calendar: Calendar | None, horizon_h: float) -> dict[str, Any] | None:
+    """It covers a year past the horizon, for the demands that are still open then."""
+    if calendar is None:
+        return None
+    stretches = []
+    for from_us in calendar.stretches[0].tolist():
+        if from_us / US_PER_H <= horizon_h + 366 * 24:
+            moment = calendar.moment(from_us)
+            wall_ms = round(moment.replace(tzinfo=UTC).timestamp() * 1000)
+            stretches.append((from_us, wall_ms - from_us // 1000, moment.tzname()))
+    return {"title": axis_title(calendar, 0), "stretches": stretches}
 
 
 def _cost(form: object) -> Cost | None:

@@ -1,11 +1,17 @@
 """A value that changes in steps, with its history held in bounded memory."""
 
+from bisect import bisect_left
 from collections.abc import Callable
 from copy import copy
 from itertools import groupby
 from operator import itemgetter
+from typing import Any
 
-from peakshift.model.units import US_PER_H
+import numpy as np
+
+from peakshift.model.bill import Bill
+from peakshift.model.tariff import Tariff
+from peakshift.model.units import MAX_HOURS, US_PER_H
 
 EXACT_POINTS = 1500  # the latest ones are never thinned
 _MAX_POINTS = 4000
@@ -17,14 +23,22 @@ Point = tuple[int, int, float]  # time, the value from then on, and the cost up 
 class History:
     """Starts at zero. A change stamped before the latest one counts from the latest."""
 
-    def __init__(self, cost_per_h: Callable[[int], float] = lambda _: 0.0) -> None:
+    def __init__(
+        self, cost_per_h: Callable[[int], float] = lambda _: 0.0, tariff: Tariff | None = None
+    ) -> None:
         self.points: list[Point] = [(0, 0, 0.0)]
         self.peak: int | None = None  # of the values that were held for some time
         self._cost_per_h = cost_per_h
+        self._bill = tariff and Bill(tariff)  # up to some point that has not been thinned
 
     @property
     def cost(self) -> float:
         return self.points[-1][2]
+
+    def bill(self) -> dict[str, Any] | None:
+        """That of a run which ended at the last point."""
+        self._catch_up()
+        return self._bill and self._bill.summary(self._bill.time_us)
 
     def add(self, time_us: int, change: int) -> None:
         since_us, value, cost = self.points[-1]
@@ -35,15 +49,26 @@ class History:
         cost += self._cost_per_h(value) * (time_us - since_us) / US_PER_H
         self.points.append((time_us, value + change, cost))
         if len(self.points) > _MAX_POINTS:
+            self._catch_up()
             self.points[:-EXACT_POINTS] = _thinned(self.points[:-EXACT_POINTS])
 
     def until(self, time_us: int, changes: list[tuple[int, int]] | None = None) -> "History":
         """A copy that goes on to a later time. The original can still take what is heard late."""
+        self._catch_up()
         ahead = copy(self)
+        ahead._bill = copy(self._bill)
+        if ahead._bill is not None:
+            ahead._bill.peaks = ahead._bill.peaks.copy()
         ahead.points = self.points.copy()
         for change in [*(changes or ()), (time_us, 0)]:
             ahead.add(*change)
         return ahead
+
+    def _catch_up(self) -> None:
+        if self._bill is not None and self.points[-1][0] <= MAX_HOURS * US_PER_H:
+            first = bisect_left(self.points, (self._bill.time_us,))
+            times_us, values, _ = zip(*self.points[first:], strict=True)
+            self._bill.extend(np.array(times_us), np.array(values))
 
 
 def _thinned(points: list[Point]) -> list[Point]:

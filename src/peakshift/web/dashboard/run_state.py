@@ -12,6 +12,7 @@ from peakshift.agents.messages import Base, Reading, Request
 from peakshift.model.errors import RunError
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.runtime.message import Message
+from peakshift.web.dashboard.billing import prices_view
 from peakshift.web.dashboard.heading import Heading
 from peakshift.web.dashboard.history import History
 from peakshift.web.dashboard.transcript import Transcript
@@ -39,8 +40,8 @@ class RunState:
         self.first_us = 0  # of the first message heard
         self.transcript = Transcript()
         cost_per_h = lru_cache(maxsize=4096)(self._cost_per_h)
-        self._load = History(cost_per_h)
-        self._unscheduled = Unscheduled(History(cost_per_h))
+        self._load = History(cost_per_h, heading.tariff)
+        self._unscheduled = Unscheduled(History(cost_per_h, heading.tariff))
         self._queue = History()
         self._homes_mw: dict[str, int] = {}
         self._base_mw: int | None = None
@@ -82,6 +83,7 @@ class RunState:
         return {
             "load": self._curve(load),
             "baseline": self._curve(unscheduled),
+            "prices": self.heading.tariff and prices_view(self.heading.tariff, now_us),
             "base_mW": self._base_mw,
             "queue": queue,
             "threshold_kw": threshold and {n: threshold.at(n) for n in {point[1] for point in queue}},
@@ -103,7 +105,13 @@ class RunState:
 
     def _curve(self, history: History) -> dict[str, Any]:
         cost = history.cost if self.heading.cost is not None and math.isfinite(history.cost) else None
-        return {"points": history.points, "peak_mW": history.peak, "cost": cost}
+        bill = history.bill()
+        return {
+            "points": history.points,
+            "peak_mW": history.peak,
+            "cost": cost,
+            "bill": bill and bill["total"],
+        }
 
     def _cost_per_h(self, load_mw: int) -> float:
         try:

@@ -1,20 +1,22 @@
 """The report of a comparison."""
 
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 from peakshift.results import wording
-from peakshift.results.charts.bounds import peaks_and_waits_chart, savings_chart
+from peakshift.results.charts.bounds import bills_chart, peaks_and_waits_chart, savings_chart
 from peakshift.results.charts.demands import mean_waits_chart
-from peakshift.results.charts.loads import duration_chart, load_chart
+from peakshift.results.charts.loads import Backdrop, duration_chart, load_chart
+from peakshift.results.display.dates import calendar_of
+from peakshift.results.display.measures import BILL, BILL_PARTS, Summary
+from peakshift.results.estimates import estimate_at, ranking_measure
 from peakshift.results.folder import Results
 from peakshift.results.wording import policy_name
 from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.studies.journal import read_journal
-from peakshift.web.report.markup import join, sentences, table
+from peakshift.web.report.markup import join, sentences, table, warnings
 from peakshift.web.report.page import Page, Part
-from peakshift.web.saved_scenario import hour_zero, outages_h
+from peakshift.web.saved_scenario import outages_h
 
 _MOST_CURVES = 8
 _VERDICTS = {
@@ -38,15 +40,15 @@ def comparison_page(results: Results) -> Page:
     if not summary["policies"]:
         return Page(results, subtitle, notes, command)
     ranking = table("Ranking", *wording.comparison_table(summary), names=2)
-    page = Page(
-        results, subtitle, join(ranking, sentences(wording.verdicts(summary), "verdicts"), notes), command
-    )
+    verdicts, dearer = sentences(wording.verdicts(summary), "verdicts"), wording.dearer_policies(summary)
+    page = Page(results, subtitle, join(ranking, warnings(dearer), verdicts, notes), command)
+    page.sections["Bills"] = [_bills(summary)] if ranking_measure(summary) is BILL else []
     pairs = [
         [
             policy_name(summary, pair["first"]),
             policy_name(summary, pair["second"]),
             _VERDICTS[pair["verdict"]],
-            wording.gap(pair),
+            wording.gap(summary, pair),
         ]
         for pair in summary["pairs"]
     ]
@@ -68,16 +70,36 @@ def comparison_page(results: Results) -> Page:
         f", for the {_MOST_CURVES} cheapest." if len(profiles) > _MOST_CURVES else "."
     )
     profiles = dict(list(profiles.items())[:_MOST_CURVES])
-    page.sections["Load"] = list(_load_charts(profiles, baseline, caption, results.folder))
+    page.sections["Load"] = list(_load_charts(profiles, baseline, caption, results))
     page.sections["Waits"] = [mean_waits_chart(profiles, by, caption) for by in ("appliance", "home")]
     return page
 
 
-def _load_charts(profiles: Mapping[str, Any], baseline: Any, caption: str, folder: Path) -> Iterator[Part]:
+def _bills(summary: Summary) -> Part:
+    bills = {}
+    if summary["optimum"]:
+        bills["off-line optimum"] = [estimate_at(summary, part.best)["mean"] for part in BILL_PARTS]
+    for entry in summary["policies"]:
+        bills[policy_name(summary, entry["policy"])] = [
+            estimate_at(entry, part.key)["mean"] for part in BILL_PARTS
+        ]
+    bills["no scheduling"] = [estimate_at(summary, part.baseline)["mean"] for part in BILL_PARTS]
+    caption = "On the same demands." + " Means over the seeds." * (len(summary["paired_seeds"]) > 1)
+    return bills_chart(bills, summary["currency"], caption)
+
+
+def _load_charts(
+    profiles: Mapping[str, Any], baseline: Any, caption: str, results: Results
+) -> Iterator[Part]:
     shapes = {label: profile["shape"] for label, profile in profiles.items() if profile["shape"]}
     if shapes:
         loads = {label: shape["load"] for label, shape in shapes.items()}
-        behind, words = baseline and baseline["load"], caption + hour_zero(folder)
-        yield load_chart("load", "Load curves", words, loads, behind, outages_h=outages_h(folder))
+        backdrop = Backdrop(
+            calendar_of(results.summary),
+            outages_h=outages_h(results.folder),
+            prices=next(iter(profiles.values())).get("prices", {}),
+            currency=results.summary.get("currency"),
+        )
+        yield load_chart("load", "Load curves", caption, loads, baseline and baseline["load"], backdrop)
         durations = {label: shape["duration"] for label, shape in shapes.items()}
         yield duration_chart(durations, baseline and baseline["duration"], caption)

@@ -57,5 +57,9 @@ def sentences(lines: Iterable[str], kind: str = "notes") -> Html:
     return tag("ul", *items, class_=kind) if items else Html()
 
 
+def warnings(lines: Iterable[str]) -> Html:
+    return join(*(tag("p", line, class_="warning") for line in lines))
+
+
 def _text(text: str) -> str:
     return escape("\n".join(map(printable, text.split("\n"))))

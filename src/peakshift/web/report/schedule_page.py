@@ -1,6 +1,7 @@
 """The report of a run or a plan."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
@@ -9,15 +10,29 @@ from peakshift.model.units import read_quantity
 from peakshift.results.charts import drawing
 from peakshift.results.charts.bounds import Mark, bars_chart
 from peakshift.results.charts.demands import around, timeline_chart, waits_chart
-from peakshift.results.charts.loads import UNSCHEDULED, duration_chart, is_thinned, load_chart
+from peakshift.results.charts.loads import UNSCHEDULED, Backdrop, duration_chart, is_thinned, load_chart
+from peakshift.results.display.bills import bill_warnings
+from peakshift.results.display.dates import calendar_of
+from peakshift.results.display.measures import (
+    BILL,
+    COST,
+    COST_PER_HOUR,
+    DELAY,
+    PEAK,
+    WAIT,
+    Measure,
+    money,
+    share_saved,
+)
 from peakshift.results.folder import Results
-from peakshift.results.profile import Steps, waits_by
-from peakshift.results.wording import optimum_notes, with_margin
+from peakshift.results.profile import Steps, price_steps, waits_by
+from peakshift.results.wording import optimum_notes
 from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.studies.axes import label_of
-from peakshift.web.report.markup import cards, join, sentences, table
+from peakshift.web.report.bill_section import bill_section
+from peakshift.web.report.markup import cards, join, sentences, table, warnings
 from peakshift.web.report.page import Page, Part
-from peakshift.web.saved_scenario import hour_zero, outages_h
+from peakshift.web.saved_scenario import outages_h
 
 
 class _Schedule:
@@ -30,6 +45,7 @@ class _Schedule:
         self.complete = results.summary.get("complete", True)
         self._killed = not self.complete and self["cost"] is None
         self.load, self.baseline = self._steps("load"), self._steps("baseline")
+        self.calendar = calendar_of(results.summary)
         self.demands = self.table("demands")
 
     def __getitem__(self, key: str) -> Any:
@@ -71,7 +87,9 @@ def schedule_page(results: Results) -> Page:
         subtitle += f" · horizon {run['time.horizon_h']:,g} h"
     if not run.complete and run["time.reached_h"] is not None:
         subtitle += f" · stopped at {number(run['time.reached_h'])} h"
-    page = Page(results, subtitle, join(cards(_headlines(run)), sentences(run["notes"] or [])), command)
+    lead = cards(_headlines(run)), warnings(bill_warnings(results.summary)), sentences(run["notes"] or [])
+    page = Page(results, subtitle, join(*lead), command)
+    page.sections["Bill"] = bill_section(results.summary, run.name) if run["bill"] and run.complete else []
     demands, peak = run.demands, run.baseline or run.load
     shown = None if demands is None else around(demands, peak.peak_h() if peak else 0)
     page.sections["Load"] = list(_load_charts(run, shown))
@@ -85,31 +103,33 @@ def schedule_page(results: Results) -> Page:
         ]
         if (schedule := run.table("schedule")) is not None:
             end_h = float(run.load.edges_h[-1]) if run.load else 0.0
-            page.sections["Timeline"] = [timeline_chart(shown, len(demands), schedule, end_h)]
+            page.sections["Timeline"] = [timeline_chart(shown, len(demands), schedule, end_h, run.calendar)]
     return page
 
 
 def _headlines(run: _Schedule) -> Iterator[tuple[str, str, str]]:
-    def against(key: str, baseline: str) -> str:
-        value, before = run[key], run[baseline]
+    def against(measure: Measure) -> str:
+        value, before = run[measure.key], run[str(measure.baseline)]
         if not run.complete:
             return "so far"
-        if value is None or before is None or before <= 0:
+        if value is None or before is None:
             return ""
-        change = percent(abs(value - before) / before)
-        return (
-            "as with no scheduling"
-            if change == "0.0%"
-            else f"{change} {'below' if value < before else 'above'} no scheduling"
-        )
+        # A share of a bill says little where that is nothing or less.
+        in_money = measure is BILL and before < 0.005
+        change = money(abs(value - before)) if in_money else percent(share_saved(abs(value - before), before))
+        if change in ("0.0%", "0.00"):
+            return "as with no scheduling"
+        return change and f"{change} {'below' if value < before else 'above'} no scheduling"
 
-    yield "Total cost", number(run["cost.total"]), against("cost.total", "baseline.cost_total")
-    yield "Peak load, kW", number(run["load.peak_kw"]), against("load.peak_kw", "baseline.peak_kw")
+    for measure in (BILL if run["bill"] else COST, PEAK):
+        yield measure.label(run["bill.currency"]), measure.text(run[measure.key]), against(measure)
     if run["gap"] is not None:
         proof = "proved optimal" if run["optimal"] else "not proved optimal"
         yield "Gap to the bound", f"{number(100 * run['gap'])}%", proof
-    longest = run["wait.max_h"]
-    yield "Mean wait, h", number(run["wait.mean_h"]), f"the longest {number(longest)} h" if longest else ""
+    for measure, about in ((WAIT, "to start"), (DELAY, "in finishing")):
+        longest = run[measure.key.replace("mean", "max")]
+        remark = f"{about}; the longest {number(longest)} h" if longest else about
+        yield measure.label(), measure.text(run[measure.key]), remark
     if run["demands.completed"] is not None:
         missed = run["demands.missed_deadline"]
         late = f"{missed:,} late" if missed else "none late"
@@ -121,21 +141,32 @@ def _load_charts(run: _Schedule, shown: Any) -> Iterator[Part]:
     if load is None:
         return
     whole, behind = load.envelope(), baseline.envelope() if baseline else None
-    marks = _threshold_kw(run), [] if run.is_plan else outages_h(run.results.folder)
+    prices = price_steps(run.results)
+    backdrop = Backdrop(
+        run.calendar,
+        _threshold_kw(run),
+        [] if run.is_plan else outages_h(run.results.folder),
+        {name: steps.envelope() for name, steps in prices.items()},
+        run["bill.currency"],
+    )
     caption = "No scheduling is the same demands, each started on arrival. Dots mark the peaks."
-    caption += hour_zero(run.results.folder)
-    yield load_chart("load", "Load curve", caption, {run.name: whole}, behind, *marks)
-    if baseline and shown is not None and len(shown) and (is_thinned(whole) or is_thinned(behind)):
+    yield load_chart("load", "Load curve", caption, {run.name: whole}, behind, backdrop)
+    # Where the schedule has made a peak of its own, that is the one to look into.
+    raised = baseline is not None and load.loads_kw.max() > baseline.loads_kw.max()
+    if baseline and shown is not None and len(shown) and (prices or is_thinned(whole) or is_thinned(behind)):
         end_h = min(load.edges_h[-1], baseline.edges_h[-1])
         # Long enough to show postponed demands coming back.
         reach_h = max(end_h / 1000, 3 * float((shown.deadline_h - shown.arrival_h).median()))
-        span_h = max(0.0, baseline.peak_h() - reach_h), min(end_h, baseline.peak_h() + 2 * reach_h)
+        peak_h = load.peak_h() - reach_h / 2 if raised else baseline.peak_h()
+        span_h = max(0.0, peak_h - reach_h), min(end_h, peak_h + 2 * reach_h)
         if 0 < span_h[1] - span_h[0] < end_h / 2:
             near, behind = load.between(*span_h).envelope(), baseline.between(*span_h).envelope()
-            caption = (
-                "The hours around the highest load with no scheduling. The peaks are those of these hours."
+            whose = "" if raised else " with no scheduling"
+            caption = f"The hours around the highest load{whose}. The peaks are those of these hours."
+            backdrop = replace(
+                backdrop, prices={name: each.between(*span_h).envelope() for name, each in prices.items()}
             )
-            yield load_chart("load-detail", "Around the peak", caption, {run.name: near}, behind, *marks)
+            yield load_chart("load-detail", "Around the peak", caption, {run.name: near}, behind, backdrop)
     yield duration_chart({run.name: load.duration_curve()}, baseline.duration_curve() if baseline else None)
 
 
@@ -169,18 +200,12 @@ def _network(run: _Schedule) -> list[Part]:
 
 
 def _bounds(run: _Schedule) -> list[Part]:
-    bounds = {"cost": run["optimum.cost_total"], "peak": run["optimum.peak_kw"]}
-    if run.is_plan:
-        bounds[run["objective"] or "cost"] = run["lower_bound"]
+    bounds = {measure: run[str(measure.best)] for measure in (COST, COST_PER_HOUR, PEAK)}
+    if run.is_plan and (aim := {"cost": COST, "peak": PEAK}.get(run["objective"] or "cost")):
+        bounds[aim] = run["lower_bound"]
     measures = {
-        "Total cost": (run["cost.total"], None, run["baseline.cost_total"], bounds["cost"]),
-        "Cost per hour": (
-            run["cost.mean"],
-            run["cost.mean_ci95"],
-            run["baseline.cost_mean"],
-            run["cost.lower_bound"],
-        ),
-        "Peak load, kW": (run["load.peak_kw"], None, run["baseline.peak_kw"], bounds["peak"]),
+        each.label(): (run[each.key], run[f"{each.key}_ci95"], run[str(each.baseline)], bound)
+        for each, bound in bounds.items()
     }
     panels = {
         measure: [
@@ -195,7 +220,7 @@ def _bounds(run: _Schedule) -> list[Part]:
         exact = (run["theory.mean_cost"], None, run["theory.baseline_mean_cost"], run["theory.lower_bound"])
         measures["Cost per hour, exact in the long run"] = exact
     rows = [
-        [measure, with_margin({"mean": value, "ci95": margin}), number(before), number(bound)]
+        [measure, COST.text(value, margin), number(before), number(bound)]
         for measure, (value, margin, before, bound) in measures.items()
         if value is not None
     ]
@@ -207,7 +232,7 @@ def _bounds(run: _Schedule) -> list[Part]:
         )
     if run["cost.mean_ci95"]:
         notes.append("± is a 95% interval by batch means, which assumes a steady state.")
-    notes += optimum_notes(run.results.summary)
+    notes += [] if run["bill"] else optimum_notes(run.results.summary)
     if not run.is_plan and not run["optimum"]:
         notes.append("Run with --optimum to add the off-line bounds on the total cost and the peak.")
     return [

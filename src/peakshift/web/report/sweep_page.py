@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from peakshift.model.text import number
 from peakshift.results import wording
 from peakshift.results.charts.sweep import sweep_chart
-from peakshift.results.estimates import MEASURES
+from peakshift.results.estimates import estimate_at, ranking_measure, worth_showing
 from peakshift.results.folder import Results
 from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.studies.axes import as_typed
@@ -25,14 +24,17 @@ def sweep_page(results: Results) -> Page:
         ("Runs completed", f"{runs['completed']:,}", f"of {runs['planned']:,}; {runs['failed']:,} failed")
     ]
     if measured:
-        best = min(measured, key=lambda point: point["cost"]["total"]["mean"])
-        headlines.append(("Lowest total cost", number(best["cost"]["total"]["mean"]), _place(best)))
+        best, by = wording.cheapest_first(summary)[0], ranking_measure(summary)
+        label = by.label(summary.get("currency"))
+        lowest = by.text(estimate_at(best, by.key)["mean"])
+        headlines.append((f"Lowest {label[0].lower()}{label[1:]}", lowest, _place(best)))
     varied = f"Varying {', '.join(summary['vary'])} · " if summary["vary"] else ""
     lead = join(cards(headlines), sentences(summary["notes"]))
     page = Page(results, varied + wording.seeds_in_words(summary["seeds"]), lead, _command(summary))
     if measured:
         page.sections["Plots"] = [
-            sweep_chart(summary, key, key.replace(".", "-").replace("_", "-")) for key in MEASURES
+            sweep_chart(summary, measure, measure.key.replace(".", "-").replace("_", "-"))
+            for measure in worth_showing(points)
         ]
         titles, rows = wording.sweep_table(summary, _MOST_ROWS)
         notes = ["results.csv has a row for every run."]

@@ -1,5 +1,6 @@
-// The load, the queue and the cost over time, drawn by uPlot on one shared time axis.
+// The load, the price, the queue and the cost over time, drawn by uPlot on one shared time axis.
 
+import { clockTitle, dated, roundTimes, tickLabel } from "./clock.js";
 import { byId, element, setText } from "./dom.js";
 import { MW_PER_KW, US_PER_H, count, decimal, figure } from "./words.js";
 
@@ -12,12 +13,14 @@ const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignif
 const OURS = { label: "This run", look: "run", stroke: colour("run"), width: 1.75 };
 const UNSCHEDULED = { label: "No scheduling", look: "baseline", stroke: colour("baseline"), width: 1.5 };
 const THRESHOLD = { label: "Threshold", look: "threshold", stroke: colour("threshold"), width: 1.5, dash: [6, 4] };
+const PRICE = { label: "Price", look: "price", stroke: colour("plum"), width: 1.5, paths: steps };
+const EXPORT_PRICE = { label: "Export price", look: "export", stroke: colour("good"), width: 1.5, dash: [4, 3], paths: steps };
 
 let current = null;
 
 class Chart {
   /** Later series are drawn on top. */
-  constructor(name, unit, series, readout, ticks = {}) {
+  constructor(name, unit, series, readout, ticks = {}, timeAxis = {}) {
     this.box = byId(`${name}-chart`);
     this.readout = readout;
     this.keys = series.map(({ label, look }) => element("li", look, element("span", "", label), element("b")));
@@ -32,7 +35,7 @@ class Chart {
       cursor: { y: false, sync: { key: "time" }, drag: { x: false }, points: { show: false } },
       scales: { x: { time: false, range: timeRange }, y: { range: valueRange } },
       axes: [
-        { ...axis, label: "Time, h", size: 22, space: 64, grid: { show: false }, values: (_, splits) => splits.map((h) => decimal(h, 0, 4)) },
+        { ...axis, label: () => clockTitle() ?? "Time, h", size: 22, space: 64, grid: { show: false }, splits: timeSplits, values: timeLabels, ...timeAxis },
         { ...axis, label: unit, size: 42, space: 22, grid, values, ...ticks },
       ],
       series: [{}, ...series.map((line) => ({ ...line, points: { show: false } }))],
@@ -58,7 +61,7 @@ class Chart {
     const { cursor, data } = this.plot;
     const time_h = this.plot.posToVal(cursor.left, "x");
     const at = cursor.left >= 0 && time_h <= data[0].at(-1) ? data[0].findLastIndex((h) => h <= time_h) : -1;
-    setText(byId("pointer"), at < 0 ? "" : `at ${decimal(time_h, 2)} h`);
+    setText(byId("pointer"), at < 0 ? "" : `at ${dated(time_h * US_PER_H) ?? `${decimal(time_h, 2)} h`}`);
     this.keys.forEach((key, index) => {
       const value = data[index + 1][at] ?? null;
       setText(key.lastChild, value === null ? "" : this.readout(value));
@@ -73,6 +76,17 @@ function timeRange() {
   const whole_h = Math.max(now_h, current?.summary ? 0 : current?.horizon_h ?? 0) || 1;
   if (!span_h || span_h >= whole_h) return [0, whole_h];
   return [Math.max(0, now_h - span_h), Math.max(now_h, span_h)];
+}
+
+function timeSplits(plot, _, from_h, until_h, step_h) {
+  const least_h = ((until_h - from_h) * 64) / (plot.bbox.width / uPlot.pxRatio);
+  if (clockTitle()) return roundTimes(from_h * US_PER_H, until_h * US_PER_H, least_h * US_PER_H).map((us) => us / US_PER_H);
+  const first = Math.ceil(from_h / step_h);
+  return Array.from({ length: Math.floor(until_h / step_h + 1e-9) - first + 1 }, (_, index) => (first + index) * step_h);
+}
+
+function timeLabels(_, splits) {
+  return splits.map((h) => (clockTitle() ? tickLabel(h * US_PER_H) : decimal(h, 0, 4)));
 }
 
 function valueRange(_, least, most) {
@@ -104,6 +118,7 @@ const charts = {
     [{ ...UNSCHEDULED, width: 0.75, stroke: colour("baseline-fill"), fill: colour("baseline-fill") }, OURS, THRESHOLD].map((line) => ({ ...line, paths: steps })),
     (kw) => `${figure(kw)} kW`,
   ),
+  price: new Chart("price", "Per kWh", [EXPORT_PRICE, PRICE], (price) => decimal(price, 2, 4), {}, { show: false }),
   queue: new Chart(
     "queue",
     "Demands",
@@ -119,11 +134,13 @@ export function showCharts(view, isNew) {
   if (isNew) menu.value = view.horizon_h > LONG_RUN_H && !view.summary ? "48" : "0";
   else if (view.summary && !current.summary && !menu.dataset.chosen) menu.value = "0";
   current = view;
-  const { load, baseline, queue, threshold_kw } = view;
+  const { load, baseline, queue, prices, threshold_kw } = view;
   const kw = ({ points }) => points.map(([time, mW]) => [time, mW / MW_PER_KW]);
   const costs = ({ points, cost }) => (cost === null ? [] : points.map(([time, , soFar]) => [time, soFar]));
   const threshold = threshold_kw ? queue.map(([time, waiting]) => [time, threshold_kw[waiting]]) : [];
   charts.load.show(align([kw(baseline), kw(load), threshold]));
+  charts.price.box.hidden = byId("price-key").hidden = !prices;
+  if (prices) charts.price.show(align([prices.export_price, prices.price]));
   charts.queue.show(align([queue]));
   const unpriced = load.cost === null && view.run !== null;
   byId("unpriced").hidden = !unpriced;

@@ -2,7 +2,7 @@
 
 import { byId, element, setText, syncChildren } from "./dom.js";
 import { demandButton, keptMessagesOf, typeBadge } from "./log.js";
-import { hours, power, route, says, stamp } from "./words.js";
+import { hours, power, route, says, stamp, when } from "./words.js";
 import { drawWindow, storyOf } from "./window.js";
 
 let current = null;
@@ -12,7 +12,7 @@ export function showDemand(view, isNew) {
   current = view;
   if (isNew) choose(null);
   const makeItem = (request) => {
-    const terms = `${power(request.power_mW)}, start by ${hours(request.latest_start_us)}`;
+    const terms = `${power(request.power_mW)}, start by ${when(request.latest_start_us)}`;
     return element("li", "", demandButton(request.demand), element("span", "quiet", terms));
   };
   syncChildren(byId("waiting-list"), view.waiting, (request) => request.demand, makeItem);
@@ -65,10 +65,10 @@ function draw({ messages, request }) {
     syncChildren(terms, termsOf(story), ([label]) => label, makeTerm, (node, [, text]) => setText(node.lastChild, text));
   }
   const makeLine = ([index, message]) => {
-    const when = message.time_us === messages[index - 1]?.time_us ? "" : stamp(message.time_us);
+    const instant = message.time_us === messages[index - 1]?.time_us ? "" : stamp(message.time_us);
     const words = says(message) + (isRepeat(messages, index) ? " (repeat)" : "");
     const what = element("span", "", element("span", "quiet", route(message)), " ", element("span", "says", words));
-    return element("li", when && "instant", element("time", "", when), typeBadge(message.body.type), what);
+    return element("li", instant && "instant", element("time", "", instant), typeBadge(message.body.type), what);
   };
   syncChildren(conversation, [...messages.entries()], ([index, { time_us, body }]) => `${index}/${time_us}/${body.type}`, makeLine);
 }
@@ -82,10 +82,10 @@ function isRepeat(messages, index) {
 }
 
 function termsOf({ arrival_us, latest_start_us, deadline_us, start_us, finish_us }) {
-  const at = (us, otherwise) => (us === null ? otherwise : hours(us));
+  const at = (us, otherwise) => (us === null ? otherwise : when(us));
   return [
-    ["Arrival", hours(arrival_us)],
-    ["Latest start", hours(latest_start_us)],
+    ["Arrival", when(arrival_us)],
+    ["Latest start", when(latest_start_us)],
     ["Deadline", at(deadline_us, "hidden")],
     ["Start", at(start_us, "not yet")],
     ["Wait", start_us === null ? "–" : hours(start_us - arrival_us)],

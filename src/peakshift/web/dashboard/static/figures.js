@@ -1,7 +1,7 @@
 // The row of figures: worked out from the messages while the run lasts, and its own summary's at the end.
 
 import { byId, element, setText, syncChildren } from "./dom.js";
-import { MW_PER_KW, count, decimal, figure, hours } from "./words.js";
+import { MW_PER_KW, count, decimal, figure, money, when } from "./words.js";
 
 const KW = "\u00a0kW";
 
@@ -19,40 +19,52 @@ export function showFigures(view) {
   });
 }
 
+/** A finished run's bill and its parts, in the server's words. */
+export function showBill({ bill }) {
+  byId("bill").hidden = !bill;
+  if (!bill) return;
+  const row = (cells, tag) => element("tr", "", ...cells.map((text) => element(tag, "", text)));
+  byId("bill-rows").replaceChildren(row(bill.titles, "th"), ...bill.rows.map((cells) => row(cells, "td")));
+  byId("bill-notes").replaceChildren(...bill.notes.map((text) => element("p", "note", text)));
+}
+
 function makeTile() {
   const value = element("dd", "value", element("data"), element("span", "unit"), element("span", "change"));
   return element("div", "card", element("dt"), value, element("dd", "quiet"));
 }
 
-function live({ load, baseline, queue, now_us, ...view }) {
+function live({ load, baseline, queue, prices, now_us, ...view }) {
   const kw = (mW) => (mW === null ? null : mW / MW_PER_KW);
   const [known_us, baseline_mW] = baseline.points.at(-1);
   // With hidden durations, no scheduling is known only up to the oldest such demand that is still open.
-  const lag = known_us < now_us ? ` at ${hours(known_us)}` : "";
+  const lag = known_us < now_us ? ` at ${when(known_us)}` : "";
   const beside = (value, unit) => `No scheduling: ${figure(value)}${unit}${lag}`;
   return [
+    prices && { key: "bill", label: "Bill so far", value: load.bill, format: money, unit: prices.currency, remark: `No scheduling: ${money(baseline.bill)}${lag}` },
     { key: "load", label: "Load now", value: kw(load.points.at(-1)[1]), unit: "kW", remark: beside(kw(baseline_mW), KW) },
     { key: "peak", label: "Peak so far", value: kw(load.peak_mW), unit: "kW", remark: beside(kw(baseline.peak_mW), KW) },
     { key: "cost", label: "Cost so far", value: load.cost, remark: load.cost === null ? "Known at the end" : beside(baseline.cost, "") },
     { key: "wait", label: "Mean wait", value: view.mean_wait_h, unit: "h", remark: `${count(queue.at(-1)[1])} waiting now` },
     { key: "demands", label: "Completed", value: view.completed, format: count, remark: `of ${count(view.requested)} requested` },
-  ];
+  ].filter(Boolean);
 }
 
-function final({ load, cost, baseline, wait, demands, energy_kwh, complete }) {
+function final({ load, cost, bill, baseline, wait, delay, demands, energy_kwh, complete }) {
   // Demands still waiting have cost nothing yet, so a run cut short would boast of a saving it has not made.
   const change = (value, base) => {
-    if (!complete || !(base > 0)) return "";
-    const percent = (100 * (value - base)) / base;
+    if (!complete || !(Math.abs(base) > 1e-9 * Math.abs(value))) return "";
+    const percent = (100 * (value - base)) / Math.abs(base);
     return `${percent >= 0.05 ? "+" : percent <= -0.05 ? "−" : ""}${decimal(Math.abs(percent), 1)}%`;
   };
-  const beside = (value, base, unit) => ({ value, change: change(value, base), remark: `No scheduling: ${figure(base)}${unit}` });
+  const beside = (value, base, unit, format = figure) => ({ value, format, change: change(value, base), remark: `No scheduling: ${format(base)}${unit}` });
   const late = demands.missed_deadline ? `${count(demands.missed_deadline)} late` : "none late";
   return [
+    bill && { key: "bill", label: complete ? "Bill" : "Bill so far", unit: bill.currency, ...beside(bill.total, baseline?.bill?.total, "", money) },
     { key: "load", label: "Mean load", value: load?.mean_kw, unit: "kW", remark: `${figure(energy_kwh)} kWh in all` },
     { key: "peak", label: "Peak load", unit: "kW", ...beside(load?.peak_kw, baseline?.peak_kw, KW) },
     { key: "cost", label: complete ? "Total cost" : "Cost so far", ...beside(cost?.total, baseline?.cost_total, "") },
     { key: "wait", label: "Mean wait", value: wait?.mean_h, unit: "h", remark: `Longest: ${figure(wait?.max_h)} h` },
+    delay && { key: "delay", label: "Mean delay", value: delay.mean_h, unit: "h", remark: `In finishing. Longest: ${figure(delay.max_h)} h` },
     { key: "demands", label: "Completed", value: demands.completed, format: count, remark: `of ${count(demands.requested)}, ${late}` },
-  ];
+  ].filter(Boolean);
 }

@@ -1,5 +1,6 @@
 // What is running, its clock, the controls of its pace, and notes on how it went.
 
+import { dated } from "./clock.js";
 import { byId, element, setText, syncChildren } from "./dom.js";
 import { US_PER_H, count, counted, decimal, figure } from "./words.js";
 
@@ -32,10 +33,11 @@ export function showHeader(view) {
 
 function showClock({ now_us, horizon_h, summary, run, state }) {
   const now_h = now_us / US_PER_H;
-  setText(byId("clock"), run === null ? "" : `${decimal(now_h, 3)} h`);
-  const horizon = `${decimal(horizon_h, 0, 2)} h`;
+  setText(byId("clock"), run === null ? "" : dated(now_us, { weekday: true }) ?? `${decimal(now_h, 3)} h`);
+  const end = dated(horizon_h * US_PER_H);
+  const horizon = end ?? `${decimal(horizon_h, 0, 2)} h`;
   const after = summary ? `horizon ${horizon}` : `draining after ${horizon}`;
-  setText(byId("horizon"), !horizon_h ? "" : now_h > horizon_h ? after : `of ${horizon}`);
+  setText(byId("horizon"), !horizon_h ? "" : now_h > horizon_h ? after : `${end ? "until" : "of"} ${horizon}`);
   byId("progress").value = state === "done" ? 1 : horizon_h ? now_h / horizon_h : 0;
 }
 

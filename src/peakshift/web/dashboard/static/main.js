@@ -2,9 +2,10 @@
 
 import { showAgents } from "./agents.js";
 import { redrawCharts, showCharts } from "./charts.js";
+import { setClock } from "./clock.js";
 import { showDemand } from "./demand.js";
 import { byId } from "./dom.js";
-import { showFigures } from "./figures.js";
+import { showBill, showFigures } from "./figures.js";
 import { showHeader } from "./header.js";
 import { showLog } from "./log.js";
 
@@ -15,9 +16,12 @@ const page = Math.random().toString(36).slice(2);
 
 function show(view, before) {
   const isNew = view.showing !== before?.showing;
+  setClock(view.clock);
+  document.body.classList.toggle("dated", Boolean(view.clock));
   showHeader(view);
   if (!isNew && ["heard", "now_us", "state", "closing"].every((key) => view[key] === before[key])) return;
   showFigures(view);
+  showBill(view);
   showCharts(view, isNew);
   showAgents(view, isNew ? null : before);
   showLog(view, isNew);

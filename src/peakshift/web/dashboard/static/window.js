@@ -1,7 +1,7 @@
 // A demand's window, from arrival to deadline, with the power that was metered inside it.
 
 import { element } from "./dom.js";
-import { hours, power } from "./words.js";
+import { power, when } from "./words.js";
 
 export function storyOf(request, messages, now_us) {
   const readings = messages.filter(({ body }) => body.type === "reading");
@@ -28,7 +28,7 @@ export function drawWindow({ arrival_us, latest_start_us, deadline_us, until_us,
     return bar;
   });
   const track = element("div", "track", span("held", arrival_us, until_us), ...bars, span("latest", latest_start_us, latest_start_us));
-  const ends = element("div", "ends quiet", element("span", "", hours(arrival_us)), element("span", "", hours(end_us)));
+  const ends = element("div", "ends quiet", element("span", "", when(arrival_us)), element("span", "", when(end_us)));
   const key = element(
     "ul",
     "key",

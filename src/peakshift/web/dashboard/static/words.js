@@ -1,5 +1,7 @@
 // Numbers and messages in words. The wire has microseconds and milliwatts; people see hours and kW.
 
+import { dated } from "./clock.js";
+
 export const US_PER_H = 3.6e9;
 export const MW_PER_KW = 1e6;
 export const TYPES = ["request", "schedule", "activation", "status", "completion", "reading", "base"];
@@ -25,7 +27,9 @@ export function figure(value) {
 export const count = (value) => (Number.isFinite(value) ? decimal(value, 0) : "–");
 export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
 export const hours = (us) => `${decimal(us / US_PER_H, 0, us && Math.abs(us) < US_PER_H / 10 ? 4 : 2)} h`;
-export const stamp = (us) => `${decimal(us / US_PER_H, 3)} h`;
+export const when = (us) => dated(us) ?? hours(us);
+export const stamp = (us) => dated(us, { seconds: true }) ?? `${decimal(us / US_PER_H, 3)} h`;
+export const money = (value) => (Number.isFinite(value) ? decimal(Math.round(100 * value) / 100, Math.abs(value) < 1e5 ? 2 : 0) : "–");
 export const power = (mW) => `${decimal(mW / MW_PER_KW, 0, Math.abs(mW) < 1000 ? 6 : 3)} kW`;
 
 /** The home and appliance in an address: none for the operator's agents. */
@@ -52,10 +56,10 @@ export function says({ body }) {
   switch (body.type) {
     case "request": {
       const length = body.duration_us === undefined ? "" : ` for ${hours(body.duration_us)}`;
-      return `${power(body.power_mW)}${length}, start by ${hours(body.latest_start_us)}`;
+      return `${power(body.power_mW)}${length}, start by ${when(body.latest_start_us)}`;
     }
     case "schedule":
-      return `start by ${hours(body.start_us)}`;
+      return `start by ${when(body.start_us)}`;
     case "activation":
       return body.power_mW ? `draw ${power(body.power_mW)}` : "pause";
     case "status":

@@ -1,0 +1,1 @@
+"""Figures, bills and dates as people read them, wherever they are shown."""

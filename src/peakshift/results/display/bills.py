@@ -1,0 +1,94 @@
+"""A bill in words and table cells, the same on a terminal, in a report and on the dashboard."""
+
+from collections.abc import Mapping
+
+from peakshift.model.text import number, percent
+from peakshift.results.display.dates import calendar_of, when
+from peakshift.results.display.measures import BILL, BILL_PARTS, Summary, money, share_saved, value_at
+
+Table = tuple[list[str], list[list[str]]]  # titles and rows
+
+
+def bill_table(summary: Summary) -> Table:
+    """The bill of a run or a plan, and its parts. A run cut short has made no saving yet."""
+    subject = "This plan" if summary.get("kind") == "plan" else "This run"
+    titles = ["", subject, "No scheduling", "Optimum", "Saving"]
+    rows = []
+    for measure in (BILL, *BILL_PARTS):
+        ours, before, best = (value_at(summary, key) for key in (measure.key, measure.baseline, measure.best))
+        if ours or before or best or not measure.part:
+            saved = _saving(before - ours, before) if summary.get("complete", True) else ""
+            label = measure.label(summary["bill"]["currency"])
+            rows.append([label, *map(measure.text, (ours, before, best)), saved])
+    return without_empty_columns(titles, rows)
+
+
+def periods_table(summary: Summary) -> Table:
+    """What set each period's demand charge."""
+    calendar, rows = calendar_of(summary), []
+    for both in zip(summary["bill"]["periods"], summary["baseline"]["bill"]["periods"], strict=True):
+        rows.append([when(calendar, both[0]["start_h"])])
+        for period in both:
+            at = when(calendar, period["peak_h"]) if period["peak_kw"] else ""
+            rows[-1] += [number(period["peak_kw"]), at, money(period["charge"])]
+    return ["From", "Peak, kW", "At", "Charge", "No scheduling, kW", "At", "Charge"], rows
+
+
+def bill_in_a_line(summary: Summary) -> str:
+    """Empty if there is none. The summary may be anyone's writing."""
+    ours, before, currency = (value_at(summary, key) for key in (BILL.key, BILL.baseline, "bill.currency"))
+    if not (isinstance(ours, float) and isinstance(before, float)):
+        return ""
+    return f"The bill is {money(ours, currency)}, against {money(before, currency)} with no scheduling."
+
+
+def bill_warnings(summary: Summary) -> list[str]:
+    """Why a run or a plan costs more than no scheduling, if it does."""
+    if not summary.get("bill") or not summary.get("complete", True):
+        return []
+    ours, before = summary["bill"], summary["baseline"]["bill"]
+    words = why_dearer("This schedule", ours, before, ours["currency"])
+    if not words:
+        return []
+    if ours["demand"] > before["demand"]:
+        periods = zip(ours["periods"], before["periods"], strict=True)
+        high, low = max(periods, key=lambda pair: pair[0]["charge"] - pair[1]["charge"])
+        words += (
+            f" A peak of {number(high['peak_kw'])} kW at {when(calendar_of(summary), high['peak_h'])} is "
+            f"charged in place of {number(low['peak_kw'])} kW."
+        )
+        if value_at(summary, "policy.name") == "cheapest":
+            words += " Under cheapest, the demands crowd into the same cheap hours."
+    return [words]
+
+
+def why_dearer(
+    subject: str, ours: Mapping[str, float], before: Mapping[str, float], currency: str | None
+) -> str:
+    """Empty unless the first bill is the higher."""
+    extra, demand = ours["total"] - before["total"], ours["demand"] - before["demand"]
+    if extra < 0.005:
+        return ""
+    changes = {"energy": extra - demand, "demand charge": demand}
+    dearer, cheaper = (
+        [
+            f"{money(abs(change), currency)} {verb} {name}"
+            for name, change in changes.items()
+            if sign * change >= 0.005
+        ]
+        for sign, verb in ((1, "more in"), (-1, "in"))
+    )
+    words = f"{subject} costs {money(extra, currency)} more than no scheduling"
+    if cheaper and dearer:
+        return f"{words}: it saves {cheaper[0]}, but pays {dearer[0]}."
+    return f"{words}: it pays {' and '.join(dearer)}." if dearer and demand else f"{words}."
+
+
+def without_empty_columns(titles: list[str], rows: list[list[str]]) -> Table:
+    kept = [index for index in range(len(titles)) if any(row[index] for row in rows)]
+    return [titles[index] for index in kept], [[row[index] for index in kept] for row in rows]
+
+
+def _saving(saved: float, unscheduled: float) -> str:
+    share = share_saved(saved, unscheduled) if abs(unscheduled) >= 0.005 else None
+    return money(saved) if share is None else f"{money(saved)} ({percent(share)})"

@@ -1,0 +1,52 @@
+"""A folder's tables with timestamps, or at a fixed step."""
+
+import numpy as np
+import pandas as pd
+
+from peakshift.model.calendar import Calendar
+from peakshift.model.cost import Ints
+from peakshift.model.errors import InputError
+from peakshift.model.tariff import DemandCharge
+from peakshift.model.units import US_PER_DAY, US_PER_H, read_quantity, to_us
+
+_MOMENTS = ("time_h", "arrival_h", "deadline_h", "start_h", "end_h", "finish_h")
+_MOST_ROWS = 20_000_000
+
+
+def with_timestamps(table: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
+    """`start_h` becomes `start`, and so on. Lengths of time stay in hours."""
+    zero = pd.Timestamp(calendar.moment(0))
+    moments = [name for name in _MOMENTS if name in table]
+    dated = {
+        name: zero + pd.to_timedelta((table[name].astype(float) * US_PER_H).round(), "us") for name in moments
+    }
+    return table.assign(**dated).rename(columns={name: name.removesuffix("_h") for name in moments})
+
+
+def at_step(table: pd.DataFrame, step: str | float, end_h: float, calendar: Calendar) -> pd.DataFrame:
+    """The mean over each step of every column beside `time_h`, which are 0 before the first row."""
+    edges_us = _edges_us(step, to_us(end_h), calendar)
+    times_us = np.append(0, np.rint(table.time_h.to_numpy(float) * US_PER_H).astype(np.int64))
+    cuts_us = np.union1d(edges_us, times_us[times_us < edges_us[-1]])
+    held, firsts = times_us.searchsorted(cuts_us[:-1], "right") - 1, cuts_us.searchsorted(edges_us[:-1])
+    lengths_us = np.diff(edges_us)
+    shares = np.diff(cuts_us) / lengths_us[edges_us.searchsorted(cuts_us[:-1], "right") - 1]
+    means = {
+        name: np.add.reduceat(np.append(0.0, table[name].to_numpy(float))[held] * shares, firsts)
+        for name in table.columns.drop("time_h")
+    }
+    return pd.DataFrame({"time_h": edges_us[:-1] / US_PER_H, "duration_h": lengths_us / US_PER_H, **means})
+
+
+def _edges_us(step: str | float, end_us: int, calendar: Calendar) -> Ints:
+    hours, dimension = read_quantity(str(step)) or (0.0, None)
+    if dimension not in (None, "time") or not 0 < hours < 1e9 or not (step_us := to_us(hours)):
+        raise InputError(
+            f'step is {step!r}, which is not a length of time. Give one such as "15min" or "1d".'
+        )
+    if end_us > _MOST_ROWS * step_us:
+        raise InputError(f"A step of {step} would give over {_MOST_ROWS:,} rows. Give a longer one.")
+    if US_PER_DAY % step_us or not end_us:
+        return np.append(np.arange(0, end_us, step_us), end_us)
+    # The intervals of a demand charge, so that the highest mean is the peak that is billed.
+    return DemandCharge(0, step_us, "day", calendar).edges_us(0, end_us).clip(0, end_us)

@@ -1,0 +1,66 @@
+"""The page's prices and bill. They never come over the broker, where a policy could hear tomorrow's."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from peakshift.model.calendar import Calendar
+from peakshift.model.series import Recorded, StepSeries
+from peakshift.model.tariff import PRICE_SCALE, DemandCharge, Tariff
+from peakshift.model.units import MAX_HOURS, US_PER_H, to_us
+from peakshift.results.display.bills import bill_table, bill_warnings
+from peakshift.results.display.dates import calendar_of
+from peakshift.results.display.measures import Summary, value_at
+from peakshift.results.profile import Steps
+from peakshift.results.wording import optimum_notes
+from peakshift.scenario.settings.tariff import DemandChargeSettings
+from peakshift.web.saved_scenario import read_settings
+
+_EXACT_US = 7 * 24 * US_PER_H  # the longest span that the page offers, short of the whole run
+
+
+def read_tariff(folder: Path, summary: Summary) -> Tariff | None:
+    """That of a recorded run, or None if it had none or its files are not as they were written."""
+    with suppress(OSError, ValueError, TypeError):
+        if not summary.get("bill"):
+            return None
+        times_h, *columns = np.loadtxt(folder / "prices.csv", delimiter=",", skiprows=1, ndmin=2).T
+        times_us = np.rint(times_h * US_PER_H).astype(np.int64)
+        price, export_price = (StepSeries((Recorded(times_us, each),), PRICE_SCALE) for each in columns)
+        calendar, charge = calendar_of(summary) or Calendar(), None
+        if value_at(summary, "bill.periods"):
+            given = DemandChargeSettings.model_validate(
+                value_at(read_settings(folder), "tariff.demand_charge")
+            )
+            charge = DemandCharge(given.rate, to_us(given.interval), given.period, calendar)
+        return Tariff(value_at(summary, "bill.currency"), price, export_price, charge, calendar)
+    return None
+
+
+def prices_view(tariff: Tariff, now_us: int) -> dict[str, Any]:
+    """The prices up to now. If there are many, those before the last week are means."""
+    end_us = min(max(now_us, 1), MAX_HOURS * US_PER_H)
+    times_us, price, export_price = tariff.between(0, end_us)
+
+    def points(prices: Any) -> list[tuple[float, float]]:
+        whole, found = Steps(times_us, prices, end_us), []
+        split_us = max(0, end_us - _EXACT_US)
+        for steps in (whole.between(0, split_us), whole.between(split_us, end_us)):
+            curve = steps.envelope()
+            found += list(zip(curve["edges_h"], curve["mean_kw"], strict=False))
+        return [*found, (end_us, found[-1][1])]
+
+    exports = points(export_price) if export_price.any() else []
+    return {"currency": tariff.currency, "price": points(price), "export_price": exports}
+
+
+def bill_view(summary: Summary | None) -> dict[str, Any] | None:
+    """A finished run's bill, as the terminal shows it. The summary may be anyone's writing."""
+    with suppress(LookupError, TypeError, ValueError, AttributeError, OverflowError):
+        if summary and summary.get("bill"):
+            titles, rows = bill_table(summary)
+            notes = [*bill_warnings(summary), *optimum_notes(summary)]
+            return {"titles": titles, "rows": rows, "notes": notes}
+    return None

@@ -1,0 +1,38 @@
+"""The part of a run's or a plan's report that shows its bill."""
+
+from peakshift.results.charts.bounds import bills_chart
+from peakshift.results.charts.loads import UNSCHEDULED
+from peakshift.results.display.bills import bill_table, periods_table
+from peakshift.results.display.measures import BILL_PARTS, Summary, money, value_at
+from peakshift.results.wording import optimum_notes
+from peakshift.web.report.markup import sentences, table
+from peakshift.web.report.page import Part
+
+_MOST_PERIODS = 60
+
+
+def bill_section(summary: Summary, name: str) -> list[Part]:
+    bills = {
+        UNSCHEDULED: [value_at(summary, part.baseline) for part in BILL_PARTS],
+        name: [value_at(summary, part.key) for part in BILL_PARTS],
+        "Optimum": [value_at(summary, part.best) for part in BILL_PARTS],
+    }
+    known = {label: parts for label, parts in bills.items() if None not in parts}
+    notes = optimum_notes(summary)
+    if summary.get("objective") == "bill":
+        notes.append(f"No schedule of this kind has a bill below {money(summary['lower_bound'])}.")
+    elif summary.get("kind") != "plan" and not summary.get("optimum"):
+        notes.append("Run with --optimum to add the least bill that foresight allows.")
+    parts: list[Part] = [
+        bills_chart(known, summary["bill"]["currency"], "The same demands, on the same tariff."),
+        table("Bill", *bill_table(summary)),
+        sentences(notes),
+    ]
+    titles, rows = periods_table(summary)
+    if rows:
+        about = (
+            "Each period is charged on its highest mean import over an interval, which began at that time."
+        )
+        about += f" These are the first {_MOST_PERIODS} of {len(rows):,}." * (len(rows) > _MOST_PERIODS)
+        parts += [table("Demand charge", titles, rows[:_MOST_PERIODS]), sentences([about])]
+    return parts
