@@ -38,6 +38,7 @@ nav:
       - tutorial/first-run.md
   - How-to:
       - how-to/import.md
+      - how-to/bills.md
       - how-to/write-a-policy.md
       - how-to/plan.md
       - how-to/studies.md
@@ -57,6 +58,7 @@ nav:
       - reference/python.md
       - reference/scenarios.md
       - reference/homes.md
+      - reference/tariffs.md
       - reference/policies.md
       - reference/theory.md
       - reference/results.md

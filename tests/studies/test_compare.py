@@ -7,7 +7,7 @@ from scipy import stats
 
 import peakshift
 from peakshift.policies.loader import BUILT_IN
-from peakshift.results.wording import comparison_table, verdicts
+from peakshift.results.wording import comparison_tables, verdicts
 from peakshift.studies.compare import compare
 from peakshift.studies.ranking import rank
 
@@ -113,7 +113,7 @@ def test_over_a_modelled_network_default_is_not_passed_off_as_no_scheduling():
     rows = ("a", "north", 0, 1, 2, 4), ("b", "south", 1, 1, 2, 4)
     scenario = trace(*rows, network={"outages": [{"start": 0, "duration": 5}]})
     results = compare(scenario, "default", optimum=False, jobs=1)
-    assert [row[1:4] for row in comparison_table(results.summary)[1]] == [
+    assert [row[1:4] for row in comparison_tables(results.summary)[0][1]] == [
         ["default", "-100.0%", "16.00"],
         ["no scheduling", "0.0%", "8.000"],
     ]

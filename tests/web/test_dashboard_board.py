@@ -11,6 +11,7 @@ from peakshift.results.recording import read_recording
 from peakshift.runtime.message import Message
 from peakshift.runtime.wire import RunStatus
 from peakshift.web.dashboard import transcript
+from peakshift.web.dashboard.billing import read_tariff
 from peakshift.web.dashboard.board import Board
 from peakshift.web.dashboard.heading import Heading, read_cost_form, read_heading
 from peakshift.web.dashboard.history import EXACT_POINTS, History
@@ -153,3 +154,20 @@ def test_a_cost_function_named_by_a_status_is_not_loaded():
 @pytest.mark.parametrize(("horizon_h", "demands"), [(4, 2), (168, 700), (2000, 16_000), (24, 300_000)])
 def test_the_default_pace_takes_between_a_quarter_of_a_minute_and_a_quarter_of_an_hour(horizon_h, demands):
     assert 15 <= horizon_h * 3600 / easy_speed(horizon_h, demands) <= 900
+
+
+def test_a_recordings_bill_so_far_ends_at_the_runs_own():
+    tariff = {"price": {"00:00": 0.1, "07:30": -0.05}, "export_price": 0.02, "demand_charge": {"rate": 3}}
+    results = run(markov(horizon=30, tariff=tariff, solar=7), record=True)
+    board = Board()
+    board.tariff = read_tariff(results.folder, results.summary)
+    board.post(RunStatus(1, "r", "running", results.summary))
+    for count, message in enumerate(read_recording(results.folder, print)):
+        board.post(Heard("r", message))
+        if not count % 200:
+            board.view()
+    board.post(RunStatus(1, "r", "done", results.summary))
+    view = board.view()
+    assert view["load"]["bill"] == pytest.approx(results["bill.total"])
+    assert view["baseline"]["bill"] == pytest.approx(results["baseline.bill.total"])
+    assert view["prices"]["price"][:2] == [(0, 0.1), (7.5 * H, -0.05)]

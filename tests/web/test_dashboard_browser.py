@@ -109,6 +109,7 @@ def test_a_run_through_mosquitto_can_be_followed_and_steered_and_is_unchanged(ta
         "Peak load": summary["load"]["peak_kw"],
         "Total cost": summary["cost"]["total"],
         "Mean wait": summary["wait"]["mean_h"],
+        "Mean delay": summary["delay"]["mean_h"],
         "Completed": summary["demands"]["completed"],
     }
 

@@ -218,9 +218,10 @@ def test_a_run_over_a_network_shows_its_outages_and_what_they_cost():
     assert tuple(band.get_path().get_extents(band.get_patch_transform()).intervalx) == (0.5, 5.5)
 
 
-def test_the_load_curve_says_what_the_clock_shows_at_hour_0():
+def test_the_load_curve_is_drawn_against_the_local_clock():
     results = run(markov(horizon=1, start="2025-01-13 06:00", timezone="Europe/Oslo"), out="out")
-    assert "Hour 0 is 2025-01-13 06:00, Europe/Oslo." in schedule_page(results).charts[0].caption
+    svg = schedule_page(results).charts[0].render("svg").decode()
+    assert "From Mon 13 Jan 2025, Europe/Oslo time" in svg and ">08:00<" in svg
 
 
 def test_a_sweep_of_percentages_has_them_to_scale_along_its_axis():

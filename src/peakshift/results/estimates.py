@@ -27,7 +27,7 @@ def estimates(runs: Sequence[Mapping[str, Any]], keys: Iterable[str | None]) -> 
     nested: dict[str, Any] = {}
     for key in filter(None, keys):
         *groups, name = key.split(".")
-        place = nested
+        place: Any = nested
         for group in groups:
             place = place.setdefault(group, {})
         place[name] = estimate(run.get(key) for run in runs)

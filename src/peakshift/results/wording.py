@@ -9,12 +9,9 @@ from peakshift.model.text import counted, number, percent
 from peakshift.results.display.bills import Table, why_dearer, without_empty_columns
 from peakshift.results.display.measures import (
     BILL,
-    BILL_PARTS,
     COST,
-    COST_PER_HOUR,
     DELAY,
     DELAY_MEANS,
-    WAIT,
     Measure,
     Summary,
     money,
@@ -65,11 +62,11 @@ def cheapest_first(summary: Summary) -> list[Summary]:
     return sorted(summary["points"], key=mean)
 
 
-def sweep_table(summary: Summary, most: int, brief: bool = False) -> Table:
+def sweep_tables(summary: Summary, most: int, brief: bool = False) -> list[Table]:
     """A row a point; if there are too many, the cheapest. `brief` has only one interval."""
     points = summary["points"] if len(summary["points"]) <= most else cheapest_first(summary)[:most]
     failures, ranked_by = bool(summary["runs"]["failed"]), ranking_measure(summary)
-    columns = [(each, each.key, each.label(summary.get("currency"))) for each in _columns(points, brief)]
+    columns = [(each, each.key, each.label(summary.get("currency"))) for each in worth_showing(points)]
     if ranked_by is BILL:
         beside = {BILL.baseline: "No scheduling"} | ({BILL.best: "Optimum"} if summary["optimum"] else {})
         columns[1:1] = [(BILL, str(key), title) for key, title in beside.items()]
@@ -81,12 +78,13 @@ def sweep_table(summary: Summary, most: int, brief: bool = False) -> Table:
         ]
         for point in points
     ]
-    return [*summary["vary"], *(title for *_, title in columns), *["Failed"] * failures], rows
+    titles = [*summary["vary"], *(title for *_, title in columns), *["Failed"] * failures]
+    return _bills_apart(summary, titles, rows, len(summary["vary"]))
 
 
-def comparison_table(summary: Summary, brief: bool = False) -> Table:
+def comparison_tables(summary: Summary, brief: bool = False) -> list[Table]:
     """`brief` fits a terminal: the only interval is that of the saving, which is paired."""
-    measures, by_bill = _columns(summary["policies"], brief), ranking_measure(summary) is BILL
+    measures, by_bill = worth_showing(summary["policies"]), ranking_measure(summary) is BILL
     currency, ranks = summary.get("currency"), [entry["rank"] for entry in summary["policies"]]
     rows = [
         [
@@ -103,20 +101,21 @@ def comparison_table(summary: Summary, brief: bool = False) -> Table:
         cells = [_cell(each, summary, each.baseline, brief) if each.baseline else "0" for each in measures]
         rows.append(["", "no scheduling", money(0) * by_bill, percent(0), "", *cells])
     if optimum := summary["optimum"]:
-        # The least bill and the least peak are not those of one schedule.
-        shown = (BILL, *BILL_PARTS) if by_bill else measures
-        cells = [_cell(each, summary, each.best, brief) if each in shown else "" for each in measures]
+        cells = [_cell(each, summary, each.best, brief) for each in measures]
         saved = _cell(BILL, optimum, "saved", brief) if by_bill else ""
         rows.append(["", "off-line optimum", saved, percent(optimum["saving"]), "", *cells])
     titles = ["#", "Policy", f"Saved, {currency}" if currency else "Saved", "Saving", "Share won"]
-    return without_empty_columns([*titles, *(each.label(currency) for each in measures)], rows)
+    titles += [each.label(currency) for each in measures]
+    return _bills_apart(summary, *without_empty_columns(titles, rows), names=2)
 
 
-def _columns(entries: Sequence[Summary], brief: bool) -> list[Measure]:
-    """A bill and its parts take the room of the operator's cost."""
-    measures = worth_showing(entries)
-    dropped = () if BILL not in measures else (COST_PER_HOUR, COST, WAIT) if brief else (COST_PER_HOUR,)
-    return [measure for measure in measures if measure not in dropped]
+def _bills_apart(summary: Summary, titles: list[str], rows: list[list[str]], names: int) -> list[Table]:
+    """Any bills in one table, and the figures from the operator's cost on in another."""
+    if ranking_measure(summary) is not BILL:
+        return [(titles, rows)]
+    at = titles.index(COST.label(), names)
+    rest = [[*row[:names], *row[at:]] for row in (titles, *rows)]
+    return [(titles[:at], [row[:at] for row in rows]), (rest[0], rest[1:])]
 
 
 def _cell(measure: Measure, entry: Summary, key: str | None, brief: bool = False) -> str:
@@ -133,6 +132,10 @@ def verdicts(summary: Summary) -> list[str]:
 
 def comparison_notes(summary: Summary) -> list[str]:
     notes = [DELAY_MEANS] * (DELAY in worth_showing(summary["policies"]))
+    if summary["optimum"] and ranking_measure(summary) is BILL:
+        notes.append(
+            "The optimum's bill, cost and peak are each the least there is, and not of one schedule."
+        )
     if any(pair["difference"]["ci95"] for pair in summary["pairs"]):
         notes.append(
             f"± is a 95% interval over {len(summary['paired_seeds'])} seeds. "

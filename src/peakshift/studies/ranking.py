@@ -5,13 +5,13 @@ from itertools import combinations
 from math import fsum, isclose
 from typing import Any
 
-from peakshift.results.display.measures import Measure, share_saved
+from peakshift.results.display.measures import COST, Measure, share_saved
 from peakshift.results.estimates import estimate, estimates, measured
 
 Runs = Sequence[Mapping[str, Any]]  # a policy's figures, seed by seed
 
 
-def rank(runs: Mapping[str, Runs], by: Measure) -> dict[str, Any]:
+def rank(runs: Mapping[str, Runs], by: Measure = COST) -> dict[str, Any]:
     """Every policy must have the same seeds, in the same order."""
     order = sorted(runs, key=lambda policy: sum(run[by.key] for run in runs[policy]))
     pairs = [_pair(first, second, runs, by.key) for first, second in combinations(order, 2)]

@@ -15,15 +15,16 @@ from peakshift.results.display.measures import Summary
 from peakshift.results.folder import Results
 from peakshift.results.wording import (
     comparison_notes,
-    comparison_table,
+    comparison_tables,
     dearer_policies,
     heading,
-    sweep_table,
+    sweep_tables,
     verdicts,
 )
 from peakshift.studies.execution import BatchObserver, Placement
 
 _MOST_ROWS = 40
+_WIDEST_NAME = 16  # a longer one is folded, to keep the figures together
 
 
 class _BatchProgress(BatchObserver):
@@ -81,17 +82,24 @@ def _conclude(results: Results, show: Callable[[Summary], None] | None) -> None:
 
 
 def _show_table(titles: list[str], rows: list[list[str]], names: int) -> None:
-    """The first `names` columns hold text, and the rest figures."""
+    """The first `names` columns hold text, and the rest figures. Those that do not fit go on below."""
     screen = terminal.console()
     table = Table(
         box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, border_style="dim"
     )
+    used = -2
     for index, title in enumerate(titles):
-        widest = max(len(row[index]) for row in rows)
+        widest = max(*(len(terminal.plain(row[index])) for row in rows), *map(len, title.split()))
+        used += 2 + (min(widest, _WIDEST_NAME) if index < names else widest)
+        if used > screen.width and index > names:
+            _show_table(titles[:index], [row[:index] for row in rows], names)
+            rest = [[*row[:names], *row[index:]] for row in (titles, *rows)]
+            _show_table(rest[0], rest[1:], names)
+            return
         if index < names:
             table.add_column(title, overflow="fold")
         else:  # a title may wrap, but never a figure
-            table.add_column(title, justify="right", width=max(widest, *map(len, title.split())))
+            table.add_column(title, justify="right", width=widest)
     for row in rows:
         table.add_row(*map(terminal.plain, row))
     screen.print(table)
@@ -101,7 +109,8 @@ def _show_table(titles: list[str], rows: list[list[str]], names: int) -> None:
 def show_comparison(summary: Summary) -> None:
     terminal.say(f"\n{heading(summary)}\n", "bold", stderr=False)
     if summary["policies"]:
-        _show_table(*comparison_table(summary, brief=True), names=2)
+        for titles, rows in comparison_tables(summary, brief=True):
+            _show_table(titles, rows, names=2)
     for group in (verdicts(summary), dearer_policies(summary), comparison_notes(summary)):
         for sentence in group:
             terminal.console().print(terminal.plain(sentence))
@@ -112,9 +121,9 @@ def show_comparison(summary: Summary) -> None:
 def show_sweep(summary: Summary) -> None:
     if not summary["runs"]["completed"]:
         return
-    titles, rows = sweep_table(summary, _MOST_ROWS, brief=True)
     terminal.say(f"\n{heading(summary)}\n", "bold", stderr=False)
-    _show_table(titles, rows, names=len(summary["vary"]))
+    for titles, rows in sweep_tables(summary, _MOST_ROWS, brief=True):
+        _show_table(titles, rows, names=len(summary["vary"]))
     if len(rows) < len(summary["points"]):
         terminal.say(
             f"These are the {len(rows)} cheapest of {len(summary['points']):,} points.", stderr=False

@@ -59,7 +59,8 @@ def bills_chart(bills: Mapping[str, Sequence[float | None]], currency: str | Non
 
     def draw(figure: Figure) -> None:
         figure.set_figheight(0.95 + 0.34 * len(bills))
-        axes, rows, entries = figure.subplots(), range(len(bills)), []
+        axes, rows = figure.subplots(), range(len(bills))
+        entries: list[tuple[Any, str]] = []
         parts = np.nan_to_num(np.array(list(bills.values()), float))
         paid, earned = np.zeros(len(bills)), np.zeros(len(bills))
         colours = drawing.BLUE, drawing.GREEN, drawing.ORANGE
@@ -126,5 +127,5 @@ def peaks_and_waits_chart(summary: Summary) -> Chart | None:
 
     panels = {measure.label(): list(marks(measure)) for measure in (PEAK, WAIT, DELAY)}
     tested = any(mark.margin for marks in panels.values() for mark in marks)
-    caption = "The cheapest policy is first." + " Means over the seeds, with 95% intervals." * tested
+    caption = "The policies are in order of rank." + " Means over the seeds, with 95% intervals." * tested
     return bars_chart("peaks-and-waits", "Peak, wait and delay", caption, panels)

@@ -56,7 +56,7 @@ def mean_waits_chart(profiles: Mapping[str, Any], column: str, caption: str) -> 
     if not names:
         return None
     if len(names) > _MOST_COMPARED:
-        caption += f" These {_MOST_COMPARED} {column}s wait longest under the cheapest policy."
+        caption += f" These {_MOST_COMPARED} {column}s wait longest under the policy ranked first."
         names = names[:_MOST_COMPARED]
 
     def draw(figure: Figure) -> None:

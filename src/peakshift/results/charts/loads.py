@@ -143,7 +143,8 @@ def _draw_prices(axes: Axes, backdrop: Backdrop) -> list[tuple[Any, str]]:
     entries = []
     looks = (drawing.PURPLE, "-"), (drawing.GREEN, "--")
     for (name, curve), (colour, dashes) in zip(backdrop.prices.items(), looks, strict=False):
-        edges_h, style = curve["edges_h"], {"color": colour, "linestyle": dashes}
+        edges_h = curve["edges_h"]
+        style: dict[str, Any] = {"color": colour, "linestyle": dashes}
         if is_thinned(curve):
             axes.stairs(
                 curve["high_kw"], edges_h, baseline=curve["low_kw"], fill=True, alpha=0.3, color=colour

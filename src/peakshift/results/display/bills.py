@@ -54,8 +54,8 @@ def bill_warnings(summary: Summary) -> list[str]:
         periods = zip(ours["periods"], before["periods"], strict=True)
         high, low = max(periods, key=lambda pair: pair[0]["charge"] - pair[1]["charge"])
         words += (
-            f" A peak of {number(high['peak_kw'])} kW at {when(calendar_of(summary), high['peak_h'])} is "
-            f"charged in place of {number(low['peak_kw'])} kW."
+            f" The charged peak is {number(high['peak_kw'])} kW, in the interval from "
+            f"{when(calendar_of(summary), high['peak_h'])}, against {number(low['peak_kw'])} kW."
         )
         if value_at(summary, "policy.name") == "cheapest":
             words += " Under cheapest, the demands crowd into the same cheap hours."

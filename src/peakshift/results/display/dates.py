@@ -27,7 +27,7 @@ def calendar_of(summary: Summary) -> Calendar | None:
 
 def time_section(calendar: Calendar) -> dict[str, str | None]:
     """What `calendar_of` reads."""
-    return {"start": calendar.start and calendar.moment(0).isoformat(), "timezone": calendar.zone}
+    return {"start": calendar.moment(0).isoformat() if calendar.start else None, "timezone": calendar.zone}
 
 
 def stamp(moment: datetime, form: str) -> str:

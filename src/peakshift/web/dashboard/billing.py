@@ -45,7 +45,7 @@ def prices_view(tariff: Tariff, now_us: int) -> dict[str, Any]:
     times_us, price, export_price = tariff.between(0, end_us)
 
     def points(prices: Any) -> list[tuple[float, float]]:
-        whole, found = Steps(times_us, prices, end_us), []
+        whole, found = Steps(times_us.astype(float), prices, end_us), []
         split_us = max(0, end_us - _EXACT_US)
         for steps in (whole.between(0, split_us), whole.between(split_us, end_us)):
             curve = steps.envelope()

@@ -15,7 +15,7 @@ from peakshift.model.cost import Cost, Quadratic
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import US_PER_H
 from peakshift.policies.threshold import Threshold
-from peakshift.results.display.dates import axis_title, calendar_of
+from peakshift.results.display.dates import calendar_of
 from peakshift.scenario.settings.costs import CostForm, FunctionForm
 from peakshift.web.saved_scenario import read_settings
 
@@ -89,7 +89,9 @@ def _clock(calendar: Calendar | None, horizon_h: float) -> dict[str, Any] | None
             moment = calendar.moment(from_us)
             wall_ms = round(moment.replace(tzinfo=UTC).timestamp() * 1000)
             stretches.append((from_us, wall_ms - from_us // 1000, moment.tzname()))
-    return {"title": axis_title(calendar, 0), "stretches": stretches}
+    zone = calendar.zone or calendar.moment(0).tzname()
+    title = f"Time, {zone}" if zone else "Local time"
+    return {"title": title, "year": calendar.moment(0).year, "stretches": stretches}
 
 
 def _cost(form: object) -> Cost | None:

@@ -29,7 +29,7 @@ class History:
         self.points: list[Point] = [(0, 0, 0.0)]
         self.peak: int | None = None  # of the values that were held for some time
         self._cost_per_h = cost_per_h
-        self._bill = tariff and Bill(tariff)  # up to some point that has not been thinned
+        self._bill = None if tariff is None else Bill(tariff)  # it hears each point before that is thinned
 
     @property
     def cost(self) -> float:
@@ -38,7 +38,7 @@ class History:
     def bill(self) -> dict[str, Any] | None:
         """That of a run which ended at the last point."""
         self._catch_up()
-        return self._bill and self._bill.summary(self._bill.time_us)
+        return None if self._bill is None else self._bill.summary(self._bill.time_us)
 
     def add(self, time_us: int, change: int) -> None:
         since_us, value, cost = self.points[-1]

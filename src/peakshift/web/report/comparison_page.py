@@ -39,7 +39,7 @@ def comparison_page(results: Results) -> Page:
     notes = sentences([*share, *wording.comparison_notes(summary)])
     if not summary["policies"]:
         return Page(results, subtitle, notes, command)
-    ranking = table("Ranking", *wording.comparison_table(summary), names=2)
+    ranking = join(*(table("Ranking", *each, names=2) for each in wording.comparison_tables(summary)))
     verdicts, dearer = sentences(wording.verdicts(summary), "verdicts"), wording.dearer_policies(summary)
     page = Page(results, subtitle, join(ranking, warnings(dearer), verdicts, notes), command)
     page.sections["Bills"] = [_bills(summary)] if ranking_measure(summary) is BILL else []

@@ -156,7 +156,9 @@ def _load_charts(run: _Schedule, shown: Any) -> Iterator[Part]:
     if baseline and shown is not None and len(shown) and (prices or is_thinned(whole) or is_thinned(behind)):
         end_h = min(load.edges_h[-1], baseline.edges_h[-1])
         # Long enough to show postponed demands coming back.
-        reach_h = max(end_h / 1000, 3 * float((shown.deadline_h - shown.arrival_h).median()))
+        reach_h = max(
+            end_h / 1000, (1 if prices else 3) * float((shown.deadline_h - shown.arrival_h).median())
+        )
         peak_h = load.peak_h() - reach_h / 2 if raised else baseline.peak_h()
         span_h = max(0.0, peak_h - reach_h), min(end_h, peak_h + 2 * reach_h)
         if 0 < span_h[1] - span_h[0] < end_h / 2:

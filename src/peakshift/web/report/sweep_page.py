@@ -36,17 +36,17 @@ def sweep_page(results: Results) -> Page:
             sweep_chart(summary, measure, measure.key.replace(".", "-").replace("_", "-"))
             for measure in worth_showing(points)
         ]
-        titles, rows = wording.sweep_table(summary, _MOST_ROWS)
+        tables = wording.sweep_tables(summary, _MOST_ROWS)
         notes = ["results.csv has a row for every run."]
         if len(summary["seeds"]) > 1:
             notes.append(
                 "± is a 95% interval over the seeds. The points share their seeds, "
                 "so their differences are often surer than these intervals suggest."
             )
-        if len(rows) < len(points):
-            notes.append(f"These are the {len(rows)} cheapest of {len(points):,} points.")
+        if len(points) > _MOST_ROWS:
+            notes.append(f"These are the {_MOST_ROWS} cheapest of {len(points):,} points.")
         page.sections["Points"] = [
-            table("Points", titles, rows, names=len(summary["vary"])),
+            *(table("Points", *each, names=len(summary["vary"])) for each in tables),
             sentences(notes),
         ]
     failures = [[_place(point), point["error"], str(point["failed"])] for point in points if point["error"]]

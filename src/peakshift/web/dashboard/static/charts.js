@@ -30,7 +30,7 @@ class Chart {
     const values = (_, splits) => splits.map((value) => (Math.abs(value) >= 1e4 ? compact.format(value) : decimal(value, 0, 4)));
     const options = {
       ...this.size(),
-      padding: [8, 14, 0, 0],
+      padding: [8, 14, timeAxis.show === false ? 8 : 0, 0],
       legend: { show: false },
       cursor: { y: false, sync: { key: "time" }, drag: { x: false }, points: { show: false } },
       scales: { x: { time: false, range: timeRange }, y: { range: valueRange } },

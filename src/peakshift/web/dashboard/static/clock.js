@@ -7,7 +7,7 @@ const STEPS_DAYS = [1, 2, 3, 7, 14, 28, 91, 182, 364, 1820, 3640];
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 const DAYS = "Sun Mon Tue Wed Thu Fri Sat".split(" ");
 
-let clock = null; // { title, stretches: [from_us, the wall's ms at time 0, the zone's short name] }
+let clock = null; // { title, year, stretches: [from_us, the wall's ms at time 0, the zone's short name] }
 
 export const setClock = (given) => (clock = given);
 export const clockTitle = () => clock?.title ?? null;
