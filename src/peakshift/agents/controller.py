@@ -3,9 +3,10 @@
 from typing import Any
 
 from peakshift.agents.decider import Decider
-from peakshift.agents.messages import Activation, Completion, Request, Schedule
+from peakshift.agents.messages import Activation, Cancellation, Completion, Request, Schedule
 from peakshift.model.booking import Booking
 from peakshift.model.inputs import Inputs
+from peakshift.model.units import NEVER
 from peakshift.policies.policy import Policy
 from peakshift.runtime.host import Agent, Host, Timer
 from peakshift.runtime.message import Message
@@ -33,6 +34,7 @@ class Controller(Agent):
         self._told: dict[str, _Told] = {}
         self._wakes_us: set[int] = set()
         self._has_news = False
+        self._review: Timer | None = None
 
     def on_message(self, message: Message[Any]) -> None:
         body = message.body
@@ -63,8 +65,7 @@ class Controller(Agent):
         books, host = self.books, self.host
         self._has_news = False
         for demand_id in self._decider.completions:
-            if (timer := self._told.pop(demand_id).timer) is not None:
-                host.cancel(timer)
+            self._forget(demand_id)
         while (hook := self._decider.decide(host.now_us)) is not None:
             await hook
         if books.changed:
@@ -73,6 +74,26 @@ class Controller(Agent):
             books.changed.clear()
         if books.wakes_us:
             self._set_alarms()
+        if books.circuits:
+            self._mind_limits()
+
+    def _forget(self, demand_id: str) -> None:
+        if (timer := self._told.pop(demand_id).timer) is not None:
+            self.host.cancel(timer)
+
+    def _mind_limits(self) -> None:
+        books, host = self.books, self.host
+        while books.cancelled:
+            demand_id = books.cancelled.pop()
+            appliance = books.bookings[demand_id].terms.appliance
+            self.send(self._told[demand_id].device, Cancellation(demand_id, appliance))
+        if self._review is not None:
+            host.cancel(self._review)
+        if books.review_us != NEVER:
+            self._review = host.set_timer(books.review_us, self._on_review, None, live=bool(self._told))
+
+    def _on_review(self, _: None) -> None:
+        self._note_news()
 
     def _set_alarms(self) -> None:
         books, host = self.books, self.host
@@ -89,7 +110,9 @@ class Controller(Agent):
             host.cancel(told.timer)
         told.timer = None if due_us is None else host.set_timer(due_us, self._on_due, demand_id)
         start_us = host.now_us if booking.power_mw or due_us is None else due_us
-        if told.start_us is None or (not booking.power_mw and start_us != told.start_us):
+        if told.start_us is None or (
+            not booking.power_mw and start_us != told.start_us and due_us is not None
+        ):
             told.start_us = start_us
             self.post(host.now_us, told.device, Schedule(demand_id, appliance, start_us))
         if booking.power_mw != told.power_mw:

@@ -14,6 +14,7 @@ from peakshift.model.units import US_PER_H
 from peakshift.policies.books import Books
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
+from peakshift.policies.limits.books import LimitedBooks
 from peakshift.policies.policy import Policy
 
 _BY_DEMAND = attrgetter("demand")
@@ -24,6 +25,8 @@ class Decider:
 
     def __init__(self, policy: Policy, inputs: Inputs) -> None:
         self.books = Books(inputs.tariff)
+        if inputs.limits is not None:
+            self.books = LimitedBooks(inputs.limits, inputs.tariff, orders_lag=inputs.network is not None)
         self.due: list[str] = []
         self.completions: list[str] = []
         self.requests: list[Request] = []
@@ -47,6 +50,8 @@ class Decider:
             self._resuming = False
         else:
             books.now_us = now_us
+            if not books.plain:
+                books.begin()
             if self.due:
                 for demand_id in sorted(self.due):
                     books.force(books.bookings[demand_id])
@@ -80,8 +85,8 @@ class Decider:
             if not _policys_fault(error):
                 raise
             raise blame(self._policy, error, hook, demand, now_us / US_PER_H) from error
-        if books.bill is not None:
-            books.note_load()
+        if not books.plain:
+            books.settle()
         return None
 
     async def _wait(

@@ -3,7 +3,7 @@
 from typing import Any
 
 from peakshift.agents.addresses import CONTROLLER, METRICS
-from peakshift.agents.messages import Activation, Completion, Reading, Request, Status
+from peakshift.agents.messages import Activation, Cancellation, Completion, Reading, Request, Status
 from peakshift.runtime.host import Agent, Host
 from peakshift.runtime.message import Message
 
@@ -25,7 +25,7 @@ class SmartDevice(Agent):
         elif kind is Request:
             self._appliances[body.demand] = message.sender
             self._tell_controller(body)
-        elif kind is Activation:
+        elif kind is Activation or kind is Cancellation:
             self.send(self._appliances[body.demand], body)
         else:
             self.post(message.time_us, self._appliances[body.demand], body)

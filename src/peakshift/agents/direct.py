@@ -97,7 +97,7 @@ class DirectSite:
                     decider.set_base(base_mw)
                     base_us, base_mw = next(self._base, (NEVER, 0))
                     self._at(base_us)
-                if not (completions or requests or due or decider.woken):
+                if not (completions or requests or due or decider.woken or now_us == books.review_us):
                     continue
 
             while (hook := decider.decide(now_us)) is not None:
@@ -117,6 +117,12 @@ class DirectSite:
                 elif time_us is not None:
                     jobs_at[time_us] = [job]
                     heappush(times_us, time_us)
+            if not books.plain:
+                self._at(books.review_us)
+                while books.cancelled:
+                    job = open_jobs[books.cancelled.pop()]
+                    job.leave_at(now_us)
+                    self._at(now_us).append(job)
             while books.wakes_us:
                 wakes_us.add(time_us := books.wakes_us.pop())
                 self._at(time_us)
@@ -138,6 +144,11 @@ class DirectSite:
         self._read = []  # in case drawing more fails
         self._read = list(map(Job, islice(self._demands, _AT_ONCE)))
         self._coming += self._read[::-1]
+        if self._inputs.limits is not None:
+            for job in self._read:
+                if job.demand.pausable:
+                    job.leave_at(job.demand.deadline_us)
+                    self._at(job.leave_us).append(job)
         return self._coming[-1].demand.arrival_us if self._coming else NEVER
 
     def _goes_on(self, base_us: int) -> bool:

@@ -55,11 +55,27 @@ class Schedule(GridBody):
 
 
 class Activation(GridBody):
-    """Draw this power from now on."""
+    """Draw this power from now on. The last two fields are only for a limit on a modelled network."""
 
     demand: str
     appliance: str
     power_mw: int
+    until_us: int | None = None  # when the grant lapses
+    confirm: int | None = None  # it hands room back, and asks for a confirmation with this number
+
+
+class Confirmation(GridBody):
+    """The home draws no more than the activation of this number allows."""
+
+    demand: str
+    number: int
+
+
+class Cancellation(GridBody):
+    """The demand can never fit under its limits, and must leave unserved."""
+
+    demand: str
+    appliance: str
 
 
 class Status(GridBody):
@@ -89,4 +105,4 @@ class Base(GridBody):
     load_mw: int
 
 
-AnyBody = Request | Schedule | Activation | Status | Completion | Reading | Base
+AnyBody = Request | Schedule | Activation | Status | Completion | Reading | Base | Confirmation | Cancellation

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from peakshift.agents.addresses import CONTROLLER, METRICS
 from peakshift.agents.messages import Base
 from peakshift.model.curve import Steps
+from peakshift.model.inputs import Inputs
 from peakshift.model.units import NEVER
 from peakshift.runtime.host import Agent, Host
 
@@ -12,12 +13,11 @@ from peakshift.runtime.host import Agent, Host
 class BaseMeter(Agent):
     """Reports each change until the run's end, which is known only once the horizon has come."""
 
-    def __init__(
-        self, address: str, host: Host, steps: Iterator[Steps], horizon_us: int, end_us: Callable[[], int]
-    ) -> None:
+    def __init__(self, address: str, host: Host, inputs: Inputs, end_us: Callable[[], int]) -> None:
         super().__init__(address, host)
-        self._steps = one_by_one(steps)
-        self._until_us = self._horizon_us = horizon_us
+        self._steps = one_by_one(inputs.base.steps())
+        self._until_us = self._horizon_us = inputs.horizon_us
+        self._may_run_late = inputs.limits is not None
         self._end_us = end_us
         self._load_mw = 0
         self._await(next(self._steps))
@@ -32,6 +32,8 @@ class BaseMeter(Agent):
             self.host.set_timer(time_us, self._change, load_mw)
         elif self.host.now_us < self._horizon_us:
             self.host.set_timer(self._horizon_us, self._await, step)  # a later demand may move the end
+        elif self._may_run_late:
+            self.host.set_timer(time_us, self._change, load_mw, live=False)
 
     def _change(self, load_mw: int) -> None:
         self._load_mw = load_mw

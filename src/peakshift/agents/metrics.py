@@ -1,5 +1,6 @@
 """The metrics agent integrates the cost from the meters' readings, never from the controller's intentions."""
 
+from bisect import bisect_right
 from collections.abc import Callable
 from typing import Any
 
@@ -32,7 +33,8 @@ class Metrics(Agent):
             self._times_us.append(self._time_us)
             self._loads_mw.append(self._load_mw)
             self._time_us = time_us
-            if len(self._times_us) == _CHUNK:
+            # What comes after the last demand's last change may turn out to lie beyond the run's end.
+            if len(self._times_us) >= _CHUNK and type(reading) is Reading and reading.power_mw:
                 self._flush()
         self._load_mw += reading.load_mw - self._meters_mw.get(message.sender, 0)
         self._meters_mw[message.sender] = reading.load_mw
@@ -40,9 +42,11 @@ class Metrics(Agent):
             self._on_reading(time_us, reading)
             self.completed += reading.finished
 
-    def close(self) -> None:
+    def close(self, end_us: int) -> None:
         self._times_us.append(self._time_us)
         self._loads_mw.append(self._load_mw)
+        kept = bisect_right(self._times_us, end_us)
+        del self._times_us[kept:], self._loads_mw[kept:]
         self._flush()
 
     def _flush(self) -> None:

@@ -51,6 +51,9 @@ _KNOWN = {
         ("base_load", "solar"), (Holds.NOTHING, "changes the load, and the model has only demands")
     ),
     **dict.fromkeys(("daily", "weekend", "weekly"), (Holds.BOUNDS, "varies the rate, which must be steady")),
+    **dict.fromkeys(
+        ("limit", "circuits"), (Holds.NOTHING, "may hold demands back, and the model has no limit")
+    ),
     "network": (Holds.POISSON, "delays or loses messages, and in the chain they take no time"),
     "energy": (Holds.POISSON, "settles the duration, and the chain needs an exponential one in its place"),
     "deadline": (Holds.POISSON, "is a time of day, and the chain needs exponential slack"),

@@ -5,6 +5,8 @@ from contextlib import AsyncExitStack
 from dataclasses import asdict
 from typing import Any
 
+import msgspec
+
 from peakshift import __version__
 from peakshift.agents.addresses import DIALECT, device_address
 from peakshift.agents.site import Site
@@ -143,7 +145,7 @@ class BrokerSession:
     async def _brief(self, coordinator: Coordinator, site: Site) -> None:
         bundled, kept = self._exchange.bundled, set(self._outside)
         homes = (device_address(home) for home in self._scenario.home_names() if home not in kept)
-        welcome = Welcome({"network": site.inputs.network}, bundled, copies=bool(site.host.observers))
+        welcome = Welcome(msgspec.structs.asdict(site.setup), bundled, copies=bool(site.host.observers))
         await coordinator.brief(homes, (lambda _: []) if bundled else home_filters, welcome)
 
     async def _end(self, state: str, summary: dict[str, Any]) -> None:

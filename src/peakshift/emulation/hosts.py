@@ -10,16 +10,15 @@ import msgspec
 
 from peakshift import __version__
 from peakshift.agents.addresses import DIALECT
-from peakshift.agents.homes import home_builder
+from peakshift.agents.homes import HomeSetup
 from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import RunError
-from peakshift.model.network import Network
 from peakshift.runtime.remote_host import RemoteHost
 from peakshift.transport.address import BrokerAddress
 from peakshift.transport.child_process import Child, exit_in_words
 
-_UPWARD = ("request", "completion", "reading")
-_DOWNWARD = ("schedule", "activation")
+_UPWARD = ("request", "completion", "reading", "confirmation")
+_DOWNWARD = ("schedule", "activation", "cancellation")
 
 OPERATOR_FILTERS = [f"grid/+/{kind}" for kind in _UPWARD]
 
@@ -40,7 +39,7 @@ async def serve_homes(
     """Be one of a run's hosts until it ends. Gives the number of messages delivered here."""
     host = RemoteHost(address, run_id, name, __version__, DIALECT, DemandSpec)
     return await host.serve(
-        lambda setup: home_builder(msgspec.convert(setup["network"], Network | None)),
+        lambda setup: msgspec.convert(setup, HomeSetup).build,
         lambda to: to.startswith("home/"),
         wait_s,
         say,

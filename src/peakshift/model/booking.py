@@ -9,6 +9,9 @@ from typing import Protocol
 from mypy_extensions import mypyc_attr
 
 from peakshift.model.demand import PAUSABLE, Kind
+from peakshift.model.units import NEVER
+
+State = tuple[int, int, bool]  # the power, when it last went on or off, and whether it has started
 
 
 class Terms(Protocol):
@@ -50,6 +53,27 @@ class Booking:
         paused = self.started and not self.power_mw
         return self._switched_us + self.terms.min_off_us if paused else self.terms.arrival_us
 
+    @property
+    def least_mw(self) -> int:
+        """The least that it can draw while on."""
+        terms = self.terms
+        return max(1, terms.min_power_mw) if terms.kind == "adjustable" else terms.power_mw
+
+    @property
+    def earliest_off_us(self) -> int:
+        """While it is on."""
+        return self._switched_us + self.terms.min_on_us if self.pausable else NEVER
+
+    def unbroken_us(self, now_us: int) -> int:
+        """How long it could not be stopped, if it went on now; 0 if that is not known."""
+        terms, remaining = self.terms, self.remaining(now_us)
+        if not self.pausable:
+            return terms.duration_us or 0
+        if remaining is None or terms.duration_us is None:
+            return terms.min_on_us
+        left_us = terms.latest_start_us + terms.duration_us - now_us
+        return max(0, min(terms.min_on_us, left_us, -(-remaining // self.least_mw)))
+
     def spare(self, now_us: int) -> int:
         """The energy, in mW·µs, by which it may yet fall behind."""
         return self._spare - (self.terms.power_mw - self.power_mw) * (now_us - self._since_us)
@@ -89,3 +113,11 @@ class Booking:
         self.due_us = self.forced_us = (
             None if power_mw == full_mw else now_us + self._spare // (full_mw - power_mw)
         )
+
+    def state(self) -> State:
+        return self.power_mw, self._switched_us, self.started
+
+    def restore(self, now_us: int, state: State) -> None:
+        """Take back the changes of this instant."""
+        self.set_power(now_us, state[0])
+        self._switched_us, self.started = state[1], state[2]

@@ -32,6 +32,10 @@ class DemandSpec(msgspec.Struct, frozen=True, gc=False, omit_defaults=True):
     refused: bool = False  # its consumer will not wait
 
     @property
+    def pausable(self) -> bool:
+        return self.kind in PAUSABLE and not self.refused
+
+    @property
     def latest_start_us(self) -> int:
         if self.refused or self.kind == "fixed":
             return self.arrival_us

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Cost
 from peakshift.model.demand import DemandSpec
+from peakshift.model.limits import Limits
 from peakshift.model.network import Network
 from peakshift.model.series import StepSeries
 from peakshift.model.tariff import Tariff
@@ -23,3 +24,4 @@ class Inputs:
     network: Network | None
     calendar: Calendar
     tariff: Tariff | None
+    limits: Limits | None

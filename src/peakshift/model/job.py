@@ -12,8 +12,10 @@ class Job(msgspec.Struct, eq=False, gc=False):
     demand: DemandSpec
     changes: list[int] = []  # time, power, time, power, …
     power_mw: int = 0
-    finish_us: int = NEVER  # at its present power
-    finished: bool = False
+    finish_us: int = NEVER  # at its present power, or when it leaves if that is sooner
+    finished: bool = False  # or left
+    leave_us: int = NEVER
+    unserved: int = 0  # mW·µs that it lacked when it left
     timer: int | None = None  # with no messages: when it falls due
     _since_us: int = 0
     _drawn: int = 0  # mW·µs, at `_since_us`
@@ -21,7 +23,7 @@ class Job(msgspec.Struct, eq=False, gc=False):
     def draw(self, now_us: int, power_mw: int) -> None:
         """It finishes in the first whole microsecond by which it has had its energy."""
         changes, demand = self.changes, self.demand
-        if not changes and power_mw == demand.power_mw:  # the usual start, without the long numbers
+        if not changes and power_mw == demand.power_mw and self.leave_us == NEVER:  # the usual start
             changes += now_us, power_mw
             self.power_mw, self._since_us, self.finish_us = power_mw, now_us, now_us + demand.duration_us
             return
@@ -34,7 +36,17 @@ class Job(msgspec.Struct, eq=False, gc=False):
         self.power_mw, self._since_us = power_mw, now_us
         surplus = self._drawn - demand.power_mw * demand.duration_us
         self.finish_us = now_us - surplus // power_mw if power_mw else NEVER
+        if self.finish_us > self.leave_us:
+            self.finish_us = self.leave_us
+
+    def leave_at(self, time_us: int) -> None:
+        """Under a limit it may have to go without all its energy."""
+        self.leave_us, self.finish_us = time_us, min(time_us, self.finish_us)
 
     def finish(self, now_us: int) -> None:
-        self.changes += now_us, 0
+        if now_us != self.finish_us or now_us == self.leave_us:
+            self.draw(now_us, 0)
+            self.unserved = max(0, self.demand.power_mw * self.demand.duration_us - self._drawn)
+        else:
+            self.changes += now_us, 0
         self.finish_us, self.finished = NEVER, True

@@ -16,6 +16,7 @@ class Network(msgspec.Struct, frozen=True):
     loss: float
     outages_us: list[int]  # start, end, start, end, … in order
     retry_us: int
+    vital: bool = False  # no home acts without an answer, so the run must wait for one
 
     def arrival_us(self, time_us: int, chance: Random) -> int:
         """NEVER for a message that is lost."""

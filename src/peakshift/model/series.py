@@ -1,6 +1,7 @@
 """Values that change in steps over a run, such as the base load, a price or a limit."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
 from operator import mul
@@ -10,7 +11,7 @@ import numpy as np
 from peakshift.model.calendar import WEEK_US, Calendar
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.curve import Steps
-from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_DAY, US_PER_H
+from peakshift.model.units import MAX_HOURS, MW_PER_KW, NEVER, US_PER_DAY, US_PER_H
 
 Day = tuple[tuple[int, float], ...]  # times of day in µs, from 0, and the value from each on
 FLAT: Day = ((0, 1.0),)
@@ -125,3 +126,31 @@ class StepSeries:
         times_us, values = self.before(until_us)
         whole: int = sum(map(mul, np.diff(times_us, append=until_us).tolist(), values.tolist()))
         return whole / (self.scale * US_PER_H)
+
+
+class Cursor:
+    """Reads a series at times that never go back. It keeps the weeks ahead in lists, for speed."""
+
+    def __init__(self, series: StepSeries) -> None:
+        self._series = series
+        self.is_constant = series.span[0] == series.span[1]
+        self._times_us: list[int] = []
+        self._values: list[int] = []
+        self._listed_us = -1
+
+    def step(self, now_us: int) -> tuple[int, int]:
+        """The value now, and a time until which it holds."""
+        _, until_us, value = self.ahead(now_us, now_us + 1)[0]
+        return value, NEVER if self.is_constant else until_us
+
+    def ahead(self, now_us: int, until_us: int) -> list[tuple[int, int, int]]:
+        """The start, end and value of each step that has a part between the two times."""
+        if until_us > self._listed_us:
+            self._listed_us = until_us + _WINDOW_US
+            times_us, values = self._series.between(now_us, self._listed_us)
+            self._times_us, self._values = [*times_us.tolist(), self._listed_us], values.tolist()
+        times = self._times_us
+        first, stop = bisect_right(times, now_us) - 1, bisect_left(times, until_us)
+        return list(
+            zip(times[first:stop], times[first + 1 : stop + 1], self._values[first:stop], strict=True)
+        )

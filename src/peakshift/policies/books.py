@@ -6,11 +6,13 @@ from mypy_extensions import mypyc_attr
 
 from peakshift.model.booking import Booking, Terms
 from peakshift.model.tariff import Tariff
+from peakshift.model.units import NEVER
+from peakshift.policies.circuit import CircuitState
 from peakshift.policies.demand import Demand
 from peakshift.policies.prices import Prices, RunningBill
 
 
-@mypyc_attr(serializable=True)  # a policy may copy its grid
+@mypyc_attr(serializable=True, allow_interpreted_subclasses=True)  # a policy may copy its grid
 class Books:
     def __init__(self, tariff: Tariff | None = None) -> None:
         self.now_us = 0
@@ -26,6 +28,10 @@ class Books:
         self.forced: list[tuple[int, str]] | None = None  # a journal, kept only for a remote policy
         self.prices = None if tariff is None else Prices(tariff)
         self.bill = None if tariff is None else RunningBill(tariff)
+        self.plain = tariff is None  # whether `begin` and `settle` have nothing to do
+        self.circuits: dict[str, CircuitState] = {}  # those that have a limit
+        self.review_us = NEVER  # when to settle again, though there is no news
+        self.cancelled: list[str] = []  # demands that can never fit, and must leave
 
     def open(self, terms: Terms) -> Demand:
         booking = self.bookings[terms.demand] = self.changed[terms.demand] = Booking(terms)
@@ -39,6 +45,13 @@ class Books:
         return (self.running if booking.power_mw else self.paused if booking.started else self.waiting).pop(
             demand_id
         )
+
+    def path(self, demand: Demand) -> tuple[CircuitState, ...]:
+        """The circuits whose limits bind a demand, from the innermost out."""
+        return ()
+
+    def allows(self, booking: Booking, power_mw: int) -> bool:
+        return booking.allows(self.now_us, power_mw)
 
     def set_power(self, booking: Booking, power_mw: int) -> None:
         if power_mw == booking.power_mw:
@@ -63,8 +76,14 @@ class Books:
         self.load_mw += base_mw - self.base_mw
         self.base_mw = base_mw
 
-    def note_load(self) -> None:
+    def begin(self) -> None:
+        """Before an instant's first order."""
+
+    def settle(self) -> None:
         """Once an instant's orders are all given."""
+        self.note_load()
+
+    def note_load(self) -> None:
         if self.bill is not None:
             self.bill.note(self.now_us, self.load_mw)
 

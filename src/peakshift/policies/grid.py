@@ -12,8 +12,10 @@ from peakshift.model.booking import Booking
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Cost
 from peakshift.model.errors import PolicyError
+from peakshift.model.limits import SITE
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, NEVER, US_PER_H, to_mw, to_us
 from peakshift.policies.books import Books
+from peakshift.policies.circuit import Circuit, CircuitState
 from peakshift.policies.demand import Demand
 from peakshift.policies.prices import ChargeOutlook, PriceStep
 
@@ -56,17 +58,21 @@ class _Demands(Sequence[Demand]):
 class Grid:
     """The present state of the grid, and the orders that change it. Hours and kW throughout."""
 
-    __slots__ = ("_books", "_calendar", "_cost", "_random", "paused", "running", "waiting")
+    __slots__ = ("_books", "_calendar", "_circuits", "_cost", "_random", "paused", "running", "waiting")
 
     def __init__(self, books: Books, cost: Cost, seed: int, calendar: Calendar) -> None:
         self._books = books
         self._calendar = calendar
         self._cost = cost
+        self._circuits: dict[str, Circuit] = {}
+        for name, state in books.circuits.items():
+            parent = self._circuits[state.parent.name] if state.parent else None
+            self._circuits[name] = Circuit(state, parent, self._now_us)
         self._random = Random(f"policy {seed}")
         self.waiting: Sequence[Demand] = _Demands(books.waiting)
         """The demands that have not yet started, in order of arrival."""
         self.running: Sequence[Demand] = _Demands(books.running)
-        """Those that are on."""
+        """Those that are on, or that have been told to be and are held back by a limit."""
         self.paused: Sequence[Demand] = _Demands(books.paused)
         """Those that have started, and are off for now."""
 
@@ -121,6 +127,42 @@ class Grid:
         books = self._books
         return None if books.bill is None else books.bill.outlook(books.now_us, _ahead_us(until_h))
 
+    @property
+    def limit_kw(self) -> float | None:
+        """The site's limit now; None if it has none. Reading it asks for `on_wake` at its next change."""
+        site = self._books.circuits.get(SITE)
+        if site is None:
+            return None
+        self._wake_at_change([site])
+        return site.limit_mw / MW_PER_KW
+
+    def room_kw(self, demand: Demand) -> float:
+        """The most that a demand could be given now, with the others as they are; 0 if it cannot be on.
+
+        Like `limit_kw`, it asks for `on_wake` at the next change of a limit.
+        """
+        booking = self._booking(demand, "ask about")
+        path = self._books.path(demand)
+        self._wake_at_change(path)
+        room_mw = min([booking.terms.power_mw, *(booking.power_mw + c.limit_mw - c.load_mw for c in path)])
+        return room_mw / MW_PER_KW if room_mw >= booking.least_mw else 0.0
+
+    def circuits(self, demand: Demand | None = None) -> list[Circuit]:
+        """Those whose limits bind a demand, from the innermost out; or else all, each before its own.
+
+        The site is among them if it has a limit. Asking for all also asks for `on_wake` at the next change.
+        """
+        if demand is None:
+            self._wake_at_change(list(self._books.circuits.values()))
+            return list(self._circuits.values())
+        self._booking(demand, "ask about")
+        return [self._circuits[state.name] for state in self._books.path(demand)]
+
+    def slack_h(self, demand: Demand) -> float:
+        """How much longer a demand could be off and finish in time. Under a limit it may be negative."""
+        booking = self._booking(demand, "ask about")
+        return booking.spare(self._books.now_us) // booking.terms.power_mw / US_PER_H
+
     def remaining_kwh(self, demand: Demand) -> float | None:
         """The energy that a demand still needs; None if its duration is hidden."""
         remaining = self._booking(demand, "ask about").remaining(self._books.now_us)
@@ -161,7 +203,7 @@ class Grid:
                 f'it set demand "{demand.id}" to {kw:g} kW, but this {terms.kind} demand draws '
                 f"{span}{demand.power_kw:g} kW"
             )
-        allowed = booking.allows(self._books.now_us, power_mw)
+        allowed = self._books.allows(booking, power_mw)
         if allowed:
             self._books.set_power(booking, power_mw)
         return allowed
@@ -169,6 +211,14 @@ class Grid:
     def wake_at(self, time_h: float) -> None:
         """Ask for `on_wake` at a time, if the run is still going then."""
         self._books.wakes_us.append(self._time_us(time_h, self._books.now_us))
+
+    def _now_us(self) -> int:
+        return self._books.now_us
+
+    def _wake_at_change(self, circuits: Sequence[CircuitState]) -> None:
+        next_us = min((circuit.next_us for circuit in circuits), default=NEVER)
+        if next_us != NEVER and next_us not in self._books.wakes_us:
+            self.wake_at(next_us / US_PER_H)
 
     def _booking(self, demand: Demand, verb: str) -> Booking:
         if not isinstance(demand, Demand):

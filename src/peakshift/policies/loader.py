@@ -23,6 +23,9 @@ BUILT_IN = {
     "optimal": "peakshift.policies.optimal:Optimal",
     "balance": "peakshift.policies.balance:Balance",
     "cheapest": "peakshift.policies.cheapest:Cheapest",
+    "edf": "peakshift.policies.limits.sharing:EarliestDeadlineFirst",
+    "llf": "peakshift.policies.limits.sharing:LeastLaxityFirst",
+    "fair": "peakshift.policies.limits.sharing:Fair",
     "planned": "peakshift.policies.planned:Planned",
     "remote": "peakshift.policies.remote:Remote",
 }

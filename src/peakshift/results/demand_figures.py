@@ -1,6 +1,7 @@
 """What a summary says of the demands: how many, how long they waited, and the schedule's fingerprint."""
 
 import hashlib
+from operator import mul
 from typing import Any
 
 import msgspec
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peakshift.model.cost import Ints
-from peakshift.model.units import US_PER_H
+from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.ledger import Batch
 
 
@@ -34,11 +35,13 @@ class _Times:
 
 
 class DemandFigures:
-    def __init__(self, warmup_us: int) -> None:
+    def __init__(self, warmup_us: int, *, limited: bool = False) -> None:
+        self._limited = limited
         self._warmup_us = warmup_us
         self._hash = hashlib.sha256()
         self._counts = dict.fromkeys(("requested", "completed", "missed_deadline", "refused"), 0)
         self.waits, self._delays = _Times(), _Times()
+        self._unserved = self._asked = self._changes = self._most_changes = 0
 
     def __call__(self, batch: Batch) -> None:
         # Every demand's part ends in a comma, so the hash does not depend on where the batches fall.
@@ -47,16 +50,30 @@ class DemandFigures:
         counts = self._counts
         counts["requested"] += len(batch.ids)
         counts["completed"] += int(batch.finished.sum())
-        counts["missed_deadline"] += int((batch.finish_us > batch.deadline_us).sum())
+        counts["missed_deadline"] += int((batch.finish_us > batch.deadline_us).sum()) + len(batch.unserved)
+        self._unserved += sum(batch.unserved.values())
+        if self._limited:
+            self._asked += sum(map(mul, batch.power_mw.tolist(), batch.duration_us.tolist()))
+        self._changes += len(batch.times_us)
+        self._most_changes = max(self._most_changes, int(batch.counts.max()))
         counts["refused"] += len([demand for demand in batch.demands if demand.refused])
         measured = batch.arrival_us >= self._warmup_us
         self.waits.add(batch.start_us - batch.arrival_us, measured)
         self._delays.add(batch.finish_us - batch.arrival_us - batch.duration_us, measured)
 
     def summary(self) -> dict[str, Any]:
+        requested = self._counts["requested"]
         return {
             "fingerprint": self._hash.hexdigest()[:32],
-            "demands": self._counts,
+            "demands": {
+                **self._counts,
+                "unserved_kwh": self._unserved / (MW_PER_KW * US_PER_H),
+                "served_share": (self._asked - self._unserved) / self._asked if self._unserved else 1.0,
+            },
+            "power_changes": {
+                "mean": self._changes / requested if requested else None,
+                "max": self._most_changes,
+            },
             "wait": self.waits.summary(),
             "delay": self._delays.summary(),
         }

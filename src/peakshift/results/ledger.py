@@ -27,7 +27,9 @@ class Batch:
         self.duration_us = _ints([each.duration_us for each in demands])
         self.power_mw = _ints([each.power_mw for each in demands])
         self.deadline_us = _ints([each.deadline_us for each in demands])
-        self.finished = np.frombuffer(bytes([job.finished for job in jobs]), np.bool_)
+        self.unserved = {at: job.unserved for at, job in enumerate(jobs) if job.unserved}  # mW·µs, by row
+        self.finished = np.frombuffer(bytearray([job.finished for job in jobs]), np.bool_)
+        self.finished[list(self.unserved)] = False
 
         # Each change of power: whose it is, when, and the mW from then on.
         self.counts = _ints(list(map(len, self.changes))) // 2
@@ -63,13 +65,17 @@ class Ledger:
 
     def __init__(self, horizon_us: int, readers: Sequence[Callable[[Batch], None]]) -> None:
         self._end_us = horizon_us
+        self._last_us = 0
         self._readers = readers
         self._open: dict[str, Job] = {}
         self._queue: deque[Job] = deque()
         self._done: list[Job] = []
 
     def end_us(self) -> int:
-        """The horizon, or the last deadline of the demands raised so far if that is later."""
+        """The horizon, or the last deadline of the demands raised so far if that is later.
+
+        Once it is closed, a demand that finished later still moves it.
+        """
         return self._end_us
 
     def raised(self, demand: DemandSpec) -> None:
@@ -97,6 +103,7 @@ class Ledger:
         self._release(unfinished_too=True)
         if self._done:
             self._pass_on()
+        self._end_us = max(self._end_us, self._last_us)
 
     def _release(self, unfinished_too: bool = False) -> None:
         queue, done = self._queue, self._done
@@ -108,6 +115,7 @@ class Ledger:
     def _pass_on(self) -> None:
         batch = Batch(self._done)
         self._done.clear()
+        self._last_us = int(batch.times_us.max(initial=self._last_us))
         for reader in self._readers:
             reader(batch)
 

@@ -11,6 +11,7 @@ from peakshift.model.inputs import Inputs
 from peakshift.model.units import US_PER_H
 from peakshift.results.demand_figures import DemandFigures
 from peakshift.results.ledger import Batch, Ledger
+from peakshift.results.limits import LimitFigures
 from peakshift.results.load_sum import LoadSum
 from peakshift.results.tables import CurveTable, DemandTables, write_prices
 
@@ -21,17 +22,22 @@ class Metering:
 
         def curve(name: str) -> LoadCurve:
             sinks: list[CurveSink] = [] if folder is None else [CurveTable(folder / f"{name}.csv")]
+            if name == "load" and self._limits is not None:
+                sinks += self._limits.site_sinks
             if inputs.tariff is not None:
                 sinks.append(self._bills.setdefault(name, Bill(inputs.tariff)).extend)
             return LoadCurve(inputs.cost, inputs.warmup_us, inputs.horizon_us, sinks)
 
         self._inputs, self._folder = inputs, folder
         self._bills: dict[str, Bill] = {}
+        self._limits = None if inputs.limits is None else LimitFigures(inputs.limits, folder)
         self.curve = curve("load")
         self._load = None if has_meters else LoadSum(self.curve, inputs.base.steps())
         self._baseline = LoadSum(curve("baseline"), inputs.base.steps())
-        self._demands = DemandFigures(inputs.warmup_us)
-        tables = [] if folder is None else [DemandTables(folder, inputs.rules)]
+        self._demands = DemandFigures(inputs.warmup_us, limited=self._limits is not None)
+        tables = (
+            [] if folder is None else [DemandTables(folder, inputs.rules, limited=self._limits is not None)]
+        )
         self.ledger = Ledger(inputs.horizon_us, [self._demands, self._add_loads, *tables])
 
     def _add_loads(self, batch: Batch) -> None:
@@ -39,6 +45,8 @@ class Metering:
         self._baseline.add(*batch.unscheduled(), last_arrival_us)
         if self._load is not None:
             self._load.add(*batch.scheduled(), last_arrival_us)
+        if self._limits is not None:
+            self._limits(batch)
 
     def close(
         self, tally: Mapping[str, int] | None = None, cut_short_us: int | None = None
@@ -73,6 +81,8 @@ class Metering:
                 "timezone": inputs.calendar.zone,
             },
         }
+        if self._limits is not None:
+            summary |= self._limits.close(end_us)
         if inputs.tariff is not None:
             summary["bill"] = self._bills["load"].summary(end_us)
             summary["baseline"]["bill"] = self._bills["baseline"].summary(end_us)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peakshift.model.cost import Floats, Ints
+from peakshift.model.curve import CurveSink
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.ledger import Batch
 from peakshift.tables.cells import all_ordinary, csv_cell
@@ -73,6 +74,21 @@ class CurveTable:
         self._table.write(_lines(times_us / US_PER_H, loads_mw / MW_PER_KW))
 
 
+class CircuitTable:
+    """A power over time for each circuit, one circuit after another."""
+
+    def __init__(self, path: Path, title: str) -> None:
+        self._table = _Table(path, ["circuit", "time_h", title])
+        self._rows: dict[str, list[bytes]] = {}
+
+    def sink(self, name: str) -> CurveSink:
+        rows, cell = self._rows.setdefault(name, []), list(_names([name]))
+        return lambda times_us, mw: rows.append(_lines(cell * len(mw), times_us / US_PER_H, mw / MW_PER_KW))
+
+    def close(self) -> None:
+        self._table.write(b"".join(chunk for rows in self._rows.values() for chunk in rows))
+
+
 def write_prices(folder: Path, times_us: Ints, prices: Floats, export_prices: Floats) -> None:
     table = _Table(folder / "prices.csv", ["time_h", "price", "export_price"])
     table.write(_lines(times_us / US_PER_H, prices, export_prices))
@@ -81,10 +97,11 @@ def write_prices(folder: Path, times_us: Ints, prices: Floats, export_prices: Fl
 class DemandTables:
     """demands.csv and schedule.csv. A time that the run did not reach is an empty cell."""
 
-    def __init__(self, folder: Path, rules: Collection[str] = ()) -> None:
+    def __init__(self, folder: Path, rules: Collection[str] = (), *, limited: bool = False) -> None:
+        self._limited = limited
         self._rules = [rule for rule in _RULES if rule in rules]
         titles = [*_TRACE, *(_RULES[rule][0] for rule in self._rules), "start_h", "finish_h"]
-        self._demands = _Table(folder / "demands.csv", titles)
+        self._demands = _Table(folder / "demands.csv", titles + ["unserved_kwh"] * limited)
         self._schedule = _Table(folder / "schedule.csv", ["id", "start_h", "end_h", "power_kw"])
 
     def __call__(self, batch: Batch) -> None:
@@ -101,6 +118,7 @@ class DemandTables:
             *(_rule_column(batch, rule) for rule in self._rules),
             _hours(batch.start_us),
             _hours(batch.finish_us),
+            *([_unserved_kwh(batch)] if self._limited else []),
         )
         self._demands.write(demands)
         ends_us = np.roll(batch.times_us, -1)
@@ -110,6 +128,12 @@ class DemandTables:
         self._schedule.write(
             _lines(owners, _hours(batch.times_us[on]), _hours(ends_us[on]), batch.drawn_mw[on] / MW_PER_KW)
         )
+
+
+def _unserved_kwh(batch: Batch) -> Floats:
+    kwh = np.zeros(len(batch.ids))
+    kwh[list(batch.unserved)] = [energy / (MW_PER_KW * US_PER_H) for energy in batch.unserved.values()]
+    return kwh
 
 
 def _rule_column(batch: Batch, rule: str) -> Column:

@@ -20,6 +20,7 @@ from peakshift.model.series import StepSeries
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_H, to_us
 from peakshift.scenario.demands.draws import draw_demands, rate_per_h
 from peakshift.scenario.demands.replay import check_ids, read_replay
+from peakshift.scenario.limits import build_limits
 from peakshift.scenario.policy import PolicyChoice
 from peakshift.scenario.scenario import Scenario
 from peakshift.scenario.series import SeriesReader
@@ -114,6 +115,7 @@ def _build(root: Node) -> Scenario:
     reader = SeriesReader(root, settings, horizon_us, _reach_us(settings, trace, horizon_us))
     base, notes = reader.power({("base_load",): 1, ("solar",): -1}), reader.notes
     tariff = build_tariff(reader, settings.tariff, _end_after(reader, trace)) if settings.tariff else None
+    limits = build_limits(reader, base, trace)
     if len(trace) < len(rows):
         notes.append(
             f"{len(rows) - len(trace):,} of the trace's {len(rows):,} demands arrive at or after the horizon "
@@ -138,6 +140,7 @@ def _build(root: Node) -> Scenario:
         calendar=reader.calendar,
         base=base,
         tariff=tariff,
+        limits=limits,
         files=reader.files | choice.files(root) | ({} if trace_path is None else {("demands",): trace_path}),
         document=document,
     )

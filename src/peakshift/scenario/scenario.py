@@ -13,6 +13,7 @@ from peakshift.model.cost import Cost, FunctionCost
 from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import InputError
 from peakshift.model.inputs import Inputs
+from peakshift.model.limits import Limits
 from peakshift.model.series import StepSeries
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import US_PER_H
@@ -52,13 +53,12 @@ class Scenario:
     calendar: Calendar = field(repr=False)
     base: StepSeries = field(repr=False, compare=False)
     tariff: Tariff | None = field(repr=False, compare=False)
+    limits: Limits | None = field(repr=False, compare=False)
     files: Mapping[KeyPath, Path] = field(repr=False)  # the data files, by the setting that names each
     document: Node = field(repr=False, compare=False)  # as written, with overrides and absolute paths
 
     def home_names(self) -> list[str]:
-        """The listed homes in their order, then those that only the trace has, as they first appear."""
-        listed = [name for group in self.settings.homes for name in group.names()]
-        return list(dict.fromkeys([*listed, *(demand.home for demand in self.trace)]))
+        return self.settings.home_names(self.trace)
 
     def outside_homes(self) -> list[str]:
         """The homes for which other MQTT clients may make requests."""
@@ -96,9 +96,10 @@ class Scenario:
             demands=self.demands,
             rules=self.rules(),
             base=self.base,
-            network=None if network is None else network.seeded(self.seed),
+            network=None if network is None else network.seeded(self.seed, vital=self.limits is not None),
             calendar=self.calendar,
             tariff=self.tariff,
+            limits=self.limits,
         )
 
     def check_needs(self, policy: Policy | type[Policy]) -> None:

@@ -54,7 +54,7 @@ class Channel:
                 host.set_timer(arrival_us, self._arrive, body)
         if acknowledged_us > (again_us := network.next_try_us(host.now_us)):
             note = body, acknowledged_us
-            self._retries[type(body)] = host.set_timer(again_us, self._retry, note, live=False)
+            self._retries[type(body)] = host.set_timer(again_us, self._retry, note, live=network.vital)
 
     def _retry(self, note: tuple[Body, int]) -> None:
         self._sender.host.tally["retries"] += 1

@@ -54,7 +54,7 @@ class NetworkSettings(Section):
             )
         return self
 
-    def seeded(self, seed: int) -> Network:
+    def seeded(self, seed: int, *, vital: bool = False) -> Network:
         size = 1 if isinstance(self.delay, Constant) else _SAMPLE
         delays_h = self.delay.draw(Lane("network", np.full(size, seed, np.uint64), np.arange(1, size + 1)))
         edges_us: list[int] = []
@@ -65,4 +65,4 @@ class NetworkSettings(Section):
                 edges_us += start_us, end_us
         delays_us = [to_us(min(hours, MAX_HOURS)) for hours in delays_h.tolist()]
         retry_h = self.retry or max(3 * self.delay.moments()[0], 1 / 60)
-        return Network(seed, delays_us, self.loss, edges_us, to_us(retry_h))
+        return Network(seed, delays_us, self.loss, edges_us, to_us(retry_h), vital)

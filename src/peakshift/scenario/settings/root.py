@@ -3,18 +3,20 @@
 A setting's docstring is what editors show, and what the error says when it is missing.
 """
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, model_validator
 
-from peakshift.model.demand import KINDS, MAX_NAME_LENGTH, Kind
+from peakshift.model.demand import KINDS, MAX_NAME_LENGTH, DemandSpec, Kind
 from peakshift.model.text import shorten
 from peakshift.scenario.random.streams import stream_name
 from peakshift.scenario.settings.appliance import Appliance, Rules
+from peakshift.scenario.settings.circuits import CircuitSettings, depth_first
 from peakshift.scenario.settings.costs import CostForm, QuadraticForm
 from peakshift.scenario.settings.dates import Moment, Zone, is_skipped
 from peakshift.scenario.settings.network import NetworkSettings
-from peakshift.scenario.settings.series import SeriesForm
+from peakshift.scenario.settings.series import Series, SeriesForm
 from peakshift.scenario.settings.tariff import TariffSettings
 from peakshift.scenario.settings.values import (
     Fault,
@@ -104,7 +106,6 @@ class PolicySettings(Section):
 
 
 _TEXT = OrShort({"type": "string"})
-_BASE = OrShort({"type": ["string", "number", "array"]})
 
 
 class Settings(Section):
@@ -140,12 +141,16 @@ class Settings(Section):
     """The homes whose demands are drawn at random."""
     demands: Annotated[TraceFile, BeforeValidator(_read_trace_file), _TEXT] | None = None
     """A trace to replay, alone or beside homes, such as {file: trace.csv}."""
-    base_load: Annotated[SeriesForm, _BASE] | None = None
+    base_load: Series | None = None
     """A load that no policy controls, such as 12kW, {daily: [...]} or {file: load.csv, peak: 40kW}."""
-    solar: Annotated[SeriesForm, _BASE] | None = None
+    solar: Series | None = None
     """Generation, which is taken off the load. It has the same forms as base_load."""
     tariff: TariffSettings | None = None
     """What the site pays, such as {currency: EUR, price: 0.25}. With it, a run gives bills."""
+    limit: Series | None = None
+    """The most that the site may import, such as 25kW, in any form of base_load. It outranks deadlines."""
+    circuits: Annotated[tuple[CircuitSettings, ...], listed(may_be_empty=True)] = ()
+    """Groups of homes with limits of their own, such as {name: garage, limit: 11kW, homes: ["Bl2-*"]}."""
     network: NetworkSettings | None = None
     """Delay, loss and outages between the homes and the operator. A perfect network if left out."""
     default_kind: Annotated[Kind, one_of(KINDS)] | None = None
@@ -181,11 +186,18 @@ class Settings(Section):
         self._check_kinds()
         return self
 
+    def home_names(self, trace: Sequence[DemandSpec]) -> list[str]:
+        """The listed homes in their order, then those that only the trace has, as they first appear."""
+        listed = [name for group in self.homes for name in group.names()]
+        return list(dict.fromkeys([*listed, *(demand.home for demand in trace)]))
+
     def series(self) -> dict[KeyPath, SeriesForm]:
         """Every setting that changes over time. The first that is a dated file may set the run's start."""
         forms: dict[KeyPath, SeriesForm | None] = {("base_load",): self.base_load, ("solar",): self.solar}
         if self.tariff is not None:
             forms |= self.tariff.parts("price") | self.tariff.parts("export_price")
+        forms[("limit",)] = self.limit
+        forms |= {(*at, "limit"): circuit.limit for at, circuit in depth_first(self.circuits)}
         return {path: form for path, form in forms.items() if form is not None}
 
     def _check_kinds(self) -> None:

@@ -6,7 +6,17 @@ from pydantic import BeforeValidator, WithJsonSchema, model_validator
 
 from peakshift.scenario.settings.dates import Moment, Zone
 from peakshift.scenario.settings.shapes import DailyKw, Weekly
-from peakshift.scenario.settings.values import Fault, Flag, Kw, Number, Reference, Section, found, one_of
+from peakshift.scenario.settings.values import (
+    Fault,
+    Flag,
+    Kw,
+    Number,
+    OrShort,
+    Reference,
+    Section,
+    found,
+    one_of,
+)
 
 _Gaps = Literal["hold", "zero", "interpolate", "error"]
 _Wanted = Annotated[
@@ -86,3 +96,6 @@ class SeriesForm(Section):
         if len(scalings := [key for key in given if key in _SCALINGS]) > 1:
             raise Fault((scalings[1],), f"and {scalings[0]} both set the size. Keep one of them.")
         return self
+
+
+Series = Annotated[SeriesForm, OrShort({"type": ["string", "number", "array"]})]

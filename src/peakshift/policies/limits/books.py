@@ -1,0 +1,232 @@
+"""The controller's books under limits: at the end of each instant, they grant the wishes that fit."""
+
+from collections import Counter
+from heapq import heappop, heappush
+
+from peakshift.model.booking import Terms
+from peakshift.model.limits import Limits
+from peakshift.model.tariff import Tariff
+from peakshift.model.units import NEVER, US_PER_DAY
+from peakshift.policies.circuit import CircuitState
+from peakshift.policies.demand import Demand
+from peakshift.policies.limits.outlook import Outlook
+from peakshift.policies.limits.queues import SWAP_MARGIN_US, Queues, outranks, rank
+from peakshift.policies.limits.wishes import Claim, WishBooks
+
+_SWAP_EVERY_US = SWAP_MARGIN_US // 2
+
+
+class LimitedBooks(WishBooks):
+    def __init__(self, limits: Limits, tariff: Tariff | None, *, orders_lag: bool) -> None:
+        """If orders lag, room is handed on only once `release` says that its holder has let go."""
+        super().__init__(tariff)
+        self._limits, self._orders_lag = limits, orders_lag
+        self._paths: list[tuple[CircuitState, ...]] = []
+        for circuit in limits.circuits:
+            path = () if circuit.parent is None else self._paths[circuit.parent]
+            if circuit.limit:
+                self.circuits[circuit.name] = CircuitState(
+                    circuit.name, circuit.limit, next(iter(path), None)
+                )
+                path = self.circuits[circuit.name], *path
+            self._paths.append(path)
+        self._inside_out = list(self.circuits.values())[::-1]
+        self._outlook = Outlook(limits, self.circuits)
+        self._queues = Queues(self._inside_out)
+        self._next_limit_us = 0
+        self._timers: list[tuple[int, str]] = []  # a heap of demands to look at again
+        self._give_up_us: dict[str, int] = {}
+        self._promised: Counter[CircuitState] = Counter()  # in this instant, to those who await a release
+        self._awaiting: set[Claim] = set()
+
+    def open(self, terms: Terms) -> Demand:
+        demand = super().open(terms)
+        claim = self.claims[terms.demand]
+        claim.place = self._limits.places.get(terms.home, 0)
+        claim.path = self._paths[claim.place]
+        return demand
+
+    def close(self, demand_id: str) -> Demand:
+        self.release(demand_id)
+        self._give_up_us.pop(demand_id, None)
+        self.claims[demand_id].sent_mw = 0
+        return super().close(demand_id)
+
+    def release(self, demand_id: str) -> None:
+        """Its home draws no more than it was last granted."""
+        claim = self.claims[demand_id]
+        if (freed_mw := claim.sent_mw - claim.booking.power_mw) > 0:
+            claim.sent_mw -= freed_mw
+            for circuit in claim.path:
+                circuit.unreleased_mw -= freed_mw
+
+    def set_base(self, base_mw: int) -> None:
+        for circuit in self._paths[0]:
+            circuit.load_mw += base_mw - self.base_mw
+            circuit.base_mw += base_mw - self.base_mw
+        super().set_base(base_mw)
+
+    def begin(self) -> None:
+        if self.now_us >= self._next_limit_us:
+            for circuit in self._inside_out:
+                if self.now_us >= circuit.next_us:
+                    circuit.limit_mw, circuit.next_us = circuit.limits.step(self.now_us)
+            self._next_limit_us = min(circuit.next_us for circuit in self._inside_out)
+
+    def settle(self) -> None:
+        now_us, touched, queues = self.now_us, self.touched, self._queues
+        self._look_again()
+        raised = [
+            claim for claim in touched.values() if claim.booking.power_mw > claim.before[0] and claim.path
+        ]
+        is_tight = (
+            self._orders_lag
+            or queues.anyone_waits()
+            or any(circuit.load_mw > circuit.limit_mw for circuit in self._inside_out)
+            or any(claim.wish_mw > claim.booking.power_mw for claim in touched.values())
+        )
+        if len(raised) > 1 and self._outlook.matters and not is_tight:
+            raised.sort(key=lambda claim: rank(claim, now_us))
+        for claim in raised:
+            starts = not claim.before[0]
+            if claim.booking.terms.kind != "fixed" and (is_tight or (starts and self._blocked_until(claim))):
+                self.grant(claim, claim.before[0])
+            elif starts:
+                self._outlook.commit(claim, now_us)
+        for claim in touched.values():
+            self._file(claim)
+        if is_tight:
+            self._share()
+        if self._orders_lag:
+            for claim in touched.values():
+                claim.sent_mw = max(claim.sent_mw, claim.booking.power_mw)
+        touched.clear()
+        self.review_us = self._next_review_us() if self.claims else NEVER
+        self.note_load()
+
+    def _share(self) -> None:
+        for circuit in self._inside_out:
+            while circuit.load_mw > circuit.limit_mw and (holder := self._queues.weakest(circuit)):
+                self._lower(holder, circuit.load_mw - circuit.limit_mw)
+        self._queues.offer(lambda claim: self._raise(claim, take_room=True), no_slack_only=True)
+        self._queues.offer(lambda claim: self._raise(claim, take_room=False), no_slack_only=False)
+        for circuit, promised_mw in self._promised.items():
+            circuit.load_mw -= promised_mw
+        self._promised.clear()
+        self._awaiting.clear()
+
+    def _lower(self, claim: Claim, by_mw: int) -> None:
+        """As far as its rules allow."""
+        booking = claim.booking
+        power_mw = booking.power_mw - by_mw
+        self.grant(claim, power_mw if power_mw >= booking.least_mw else self._floor_mw(claim))
+        self._file(claim)
+
+    def _raise(self, claim: Claim, *, take_room: bool) -> bool:
+        """Give it what there is room for. False if that is less than it wishes."""
+        booking, now_us = claim.booking, self.now_us
+        had_mw, taken = booking.power_mw, list[tuple[Claim, int]]()
+        if claim in self._awaiting:
+            return False
+        if not had_mw and self._blocked_until(claim):
+            self._file(claim)
+            return True
+        for circuit in claim.path if take_room else ():
+            while (lack_mw := circuit.load_mw + claim.wish_mw - had_mw - circuit.limit_mw) > 0:
+                holder = self._queues.weakest(circuit)
+                if holder is None or not outranks(claim, holder, now_us):
+                    break
+                taken.append((holder, holder.booking.power_mw))
+                self._lower(holder, lack_mw)
+        due_mw = min(claim.wish_mw, *[had_mw + each.limit_mw - each.load_mw for each in claim.path])
+        until_us = NEVER
+        if self._orders_lag and due_mw > had_mw:
+            until_us = self._outlook.lapse_us(claim, due_mw, now_us)
+        if due_mw <= had_mw or due_mw < booking.least_mw or not until_us:
+            for holder, power_mw in reversed(taken):
+                self.grant(holder, power_mw)
+                self._file(holder)
+            return False
+        if self._orders_lag and not self._is_released(claim, due_mw):
+            return False
+        if until_us != NEVER:
+            heappush(self._timers, (until_us, booking.terms.demand))
+        claim.until_us = until_us
+        self.grant(claim, due_mw)
+        if not had_mw and not claim.before[0]:
+            self._outlook.commit(claim, now_us)
+        self._file(claim)
+        return due_mw == claim.wish_mw
+
+    def _is_released(self, claim: Claim, due_mw: int) -> bool:
+        """If others may still be drawing the room, it is kept from those further back until they let go."""
+        more_mw, own_mw = due_mw - claim.booking.power_mw, max(claim.sent_mw, claim.booking.power_mw)
+        if all(
+            each.load_mw - self._promised[each] + each.unreleased_mw + due_mw - own_mw <= each.limit_mw
+            for each in claim.path
+        ):
+            return True
+        self._awaiting.add(claim)
+        for circuit in claim.path:
+            circuit.load_mw += more_mw
+            self._promised[circuit] += more_mw
+        return False
+
+    def _floor_mw(self, claim: Claim) -> int:
+        booking = claim.booking
+        return booking.least_mw if booking.power_mw and booking.earliest_off_us > self.now_us else 0
+
+    def _blocked_until(self, claim: Claim) -> int:
+        """The time before which a demand that was off may not go on, whatever the room; 0 if it may now."""
+        booking = claim.booking
+        was_mw, switched_us, started = claim.before if claim.demand.id in self.touched else booking.state()
+        if was_mw:
+            return 0
+        if started and (rested_us := switched_us + booking.terms.min_off_us) > self.now_us:
+            return rested_us
+        return self._outlook.dip_end_us(claim, self.now_us)
+
+    def _file(self, claim: Claim) -> None:
+        booking, terms = claim.booking, claim.booking.terms
+        if not claim.path:
+            return
+        floor_mw, waits = self._floor_mw(claim), claim.wish_mw > booking.power_mw
+        if floor_mw and booking.pausable:
+            heappush(self._timers, (booking.earliest_off_us, terms.demand))
+        if waits and not booking.power_mw:
+            if not booking.pausable and claim.forced and terms.demand not in self._give_up_us:
+                self._give_up_at(claim, max(self.now_us, terms.latest_start_us + (terms.duration_us or 0)))
+            if blocked_us := self._blocked_until(claim):
+                heappush(self._timers, (blocked_us, terms.demand))
+                waits = False
+        self._queues.file(claim, self.now_us, yields=booking.power_mw > floor_mw, waits=waits)
+
+    def _give_up_at(self, claim: Claim, time_us: int) -> None:
+        self._give_up_us[claim.demand.id] = time_us
+        heappush(self._timers, (time_us, claim.demand.id))
+
+    def _look_again(self) -> None:
+        now_us, timers = self.now_us, self._timers
+        while timers and timers[0][0] <= now_us:
+            demand_id = heappop(timers)[1]
+            if (claim := self.claims.get(demand_id)) is None:
+                continue
+            self.touch(claim)
+            if claim.until_us <= now_us:
+                claim.until_us = NEVER
+                self.grant(claim, 0)
+            if self._give_up_us.get(demand_id, NEVER) <= now_us:
+                if claim.booking.power_mw or self._outlook.can_fit(claim, now_us):
+                    self._give_up_at(claim, now_us + US_PER_DAY)
+                else:
+                    self._give_up_us[demand_id] = NEVER
+                    self.cancelled.append(demand_id)
+
+    def _next_review_us(self) -> int:
+        timers = self._timers
+        while timers and timers[0][1] not in self.claims:
+            heappop(timers)
+        next_us = min(self._next_limit_us, timers[0][0] if timers else NEVER)
+        if self._queues.anyone_is_behind() and any(map(self._queues.weakest, self._inside_out)):
+            return min(next_us, self.now_us + _SWAP_EVERY_US - self.now_us % _SWAP_EVERY_US)
+        return next_us

@@ -1,0 +1,122 @@
+"""Who gets room first, and who loses it first. Each costs a logarithm of the number of open demands."""
+
+from collections.abc import Callable
+from heapq import heapify, heappop, heappush
+
+from peakshift.model.units import US_PER_H
+from peakshift.policies.circuit import CircuitState
+from peakshift.policies.limits.wishes import Claim
+
+SWAP_MARGIN_US = US_PER_H  # how much further behind a demand must be, to take the room of one with no slack
+_MOST_MISSES = 16  # in one queue and one instant
+_HAS_SLACK = 1 << 62
+_Entry = tuple[int, int, int, Claim]  # rank, turn, stamp
+
+
+def slack_us(claim: Claim, now_us: int) -> int:
+    """Negative for a demand that is behind."""
+    return claim.booking.spare(now_us) // claim.booking.terms.power_mw
+
+
+def rank(claim: Claim, now_us: int) -> tuple[int, int]:
+    """Those with no slack, the furthest behind first; then the others, in the order asked.
+
+    A waiting demand's rank does not change with time.
+    """
+    slack = slack_us(claim, now_us)
+    return (_HAS_SLACK if slack > 0 else now_us + slack), claim.asked
+
+
+def outranks(claim: Claim, holder: Claim, now_us: int) -> bool:
+    """Whether a demand with no slack may take another's room."""
+    theirs = slack_us(holder, now_us)
+    return theirs > 0 or theirs > slack_us(claim, now_us) + SWAP_MARGIN_US
+
+
+class _Heap:
+    def __init__(self) -> None:
+        self.entries: list[_Entry] = []
+        self._sweep_at = 64
+
+    def push(self, entry: _Entry) -> None:
+        if len(self.entries) > self._sweep_at:
+            self.entries = [each for each in self.entries if each[2] == each[3].stamp]
+            heapify(self.entries)
+            self._sweep_at = 2 * len(self.entries) + 64
+        heappush(self.entries, entry)
+
+    def top(self) -> _Entry | None:
+        entries = self.entries
+        while entries and entries[0][2] != entries[0][3].stamp:
+            heappop(entries)
+        return entries[0] if entries else None
+
+
+class Queues:
+    def __init__(self, circuits: list[CircuitState]) -> None:
+        self._holders = {circuit: _Heap() for circuit in circuits}
+        # By place and size, so that large demands that do not fit cannot hide a small one that does.
+        self._held: dict[tuple[int, int], _Heap] = {}
+        self._stamps = 0
+
+    def file(self, claim: Claim, now_us: int, *, yields: bool, waits: bool) -> None:
+        """In place of its earlier entries."""
+        claim.stamp = stamp = self._stamps = self._stamps + 1
+        first, turn = rank(claim, now_us)
+        if yields:
+            entry = (-first if first == _HAS_SLACK else now_us - first), -turn, stamp, claim
+            for circuit in claim.path:
+                self._holders[circuit].push(entry)
+        if waits:
+            least_mw = claim.booking.least_mw
+            shift = max(0, least_mw.bit_length() - 3)
+            key = claim.place, least_mw >> shift << shift
+            if key not in self._held:
+                self._held[key] = _Heap()
+            self._held[key].push((first, turn, stamp, claim))
+
+    def weakest(self, circuit: CircuitState) -> Claim | None:
+        """The demand behind a circuit that is the first to make way."""
+        top = self._holders[circuit].top()
+        return None if top is None else top[3]
+
+    def anyone_waits(self) -> bool:
+        while self._held and next(reversed(self._held.values())).top() is None:
+            self._held.popitem()
+        return bool(self._held)
+
+    def anyone_is_behind(self) -> bool:
+        return any((top := heap.top()) and top[0] < _HAS_SLACK for heap in self._held.values())
+
+    def offer(self, take: Callable[[Claim], bool], *, no_slack_only: bool) -> None:
+        """Go through the waiting demands by rank. `take` says whether one got all that it wished for."""
+        tops = [(top[:2], key) for key, heap in self._held.items() if (top := heap.top()) is not None]
+        heapify(tops)
+        missed: dict[tuple[int, int], list[_Entry]] = {}
+        while tops and not (no_slack_only and tops[0][0][0] == _HAS_SLACK):
+            key = heappop(tops)[1]
+            heap = self._held[key]
+            if (entry := heap.top()) is None:
+                continue
+            claim = entry[3]
+            if not take(claim):
+                missed.setdefault(key, [])
+                # Had it got a part, it would be filed anew, and come up again.
+                if (entry := heap.top()) is not None and entry[3] is claim:
+                    missed[key].append(heappop(heap.entries))
+                room_mw = min(circuit.limit_mw - circuit.load_mw for circuit in claim.path)
+                if len(missed[key]) >= _MOST_MISSES or self._is_hopeless(
+                    claim, room_mw < key[1], no_slack_only
+                ):
+                    continue
+            if (entry := heap.top()) is not None:
+                heappush(tops, (entry[:2], key))
+        for key, entries in missed.items():
+            for entry in entries:
+                self._held[key].push(entry)
+
+    def _is_hopeless(self, claim: Claim, too_little_room: bool, may_take_room: bool) -> bool:
+        """Whether those behind it in its queue would miss too."""
+        if not too_little_room or claim.booking.power_mw:
+            return False
+        return not may_take_room or claim.booking.least_mw == 1 or not any(map(self.weakest, claim.path))

@@ -1,0 +1,95 @@
+"""The room under a grid's limits, for a policy to hand out afresh. Powers are whole mW."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+
+from peakshift.model.demand import PAUSABLE
+from peakshift.model.units import MW_PER_KW, to_mw
+from peakshift.policies.circuit import Circuit
+from peakshift.policies.demand import Demand
+from peakshift.policies.grid import Grid
+
+_SOME_SLACK_H = 1e-9
+
+
+def movable(grid: Grid) -> list[Demand]:
+    """The open demands whose power is not settled for good."""
+    demands = (*grid.running, *grid.paused, *grid.waiting)
+    return [each for each in demands if each.kind in PAUSABLE or not (each.drawn_kw or each.kind == "fixed")]
+
+
+def least_mw(demand: Demand) -> int:
+    return max(1, to_mw(demand.min_power_kw))
+
+
+class Room:
+    """As if these demands were off. Those with no slack get theirs first, as the controller will see to."""
+
+    def __init__(self, grid: Grid, demands: Iterable[Demand], most_mw: int | None = None) -> None:
+        """`most_mw` bounds what they get in all, like one more limit."""
+        self._grid = grid
+        circuits = grid.circuits()[::-1]
+        self._free_mw: dict[Hashable, int] = {each: to_mw(each.limit_kw - each.load_kw) for each in circuits}
+        self._paths: dict[Demand, Sequence[Circuit | None]] = {}
+        self.slack_h: dict[Demand, float] = {}
+        self.given_mw: dict[Demand, int] = {}
+        """To those that have slack."""
+        outermost = [] if most_mw is None else [None]
+        if most_mw is not None:
+            self._free_mw[None] = most_mw
+        for demand in demands:
+            path, slack_h = grid.circuits(demand), grid.slack_h(demand)
+            for circuit in path:
+                self._free_mw[circuit] += to_mw(demand.drawn_kw)
+            self._paths[demand] = [*path, *outermost]
+            if slack_h >= _SOME_SLACK_H:
+                self.slack_h[demand], self.given_mw[demand] = slack_h, 0
+        for demand in self._paths:
+            if demand not in self.slack_h:
+                self._take(demand, to_mw(demand.power_kw))
+
+    def fill(self, in_order: Iterable[Demand]) -> None:
+        """Each takes as much as it can."""
+        for demand in in_order:
+            self.given_mw[demand] = self._take(demand, to_mw(demand.power_kw))
+
+    def share(self, in_order: Iterable[Demand]) -> None:
+        """Each in turn gets its least power if that fits. Then all of those rise to one level."""
+        lows_mw = {demand: mw for demand in in_order if (mw := self._take(demand, least_mw(demand)))}
+        highs_mw = {demand: to_mw(demand.power_kw) for demand in lows_mw}
+        behind: dict[Hashable, list[Demand]] = {circuit: [] for circuit in self._free_mw}
+        for demand in lows_mw:
+            for circuit in self._paths[demand]:
+                behind[circuit].append(demand)
+        for key, demands in behind.items():  # from the inside out
+            level_mw = _level(demands, lows_mw, highs_mw, self._free_mw[key])
+            highs_mw |= {demand: max(lows_mw[demand], min(highs_mw[demand], level_mw)) for demand in demands}
+        self.given_mw |= highs_mw
+
+    def order(self) -> None:
+        """Tell the grid."""
+        for demand, power_mw in self.given_mw.items():
+            if power_mw != to_mw(demand.drawn_kw) or (not power_mw and demand in self._grid.running):
+                self._grid.set_power(demand, power_mw / MW_PER_KW)
+
+    def _take(self, demand: Demand, wanted_mw: int) -> int:
+        path = self._paths[demand]
+        power_mw = min([wanted_mw, *[self._free_mw[circuit] for circuit in path]])
+        if power_mw < wanted_mw and power_mw < least_mw(demand):
+            return 0
+        for circuit in path:
+            self._free_mw[circuit] -= power_mw
+        return power_mw
+
+
+def _level(
+    demands: list[Demand], lows_mw: Mapping[Demand, int], highs_mw: Mapping[Demand, int], free_mw: int
+) -> int:
+    """The highest power to which they can all be raised from their lows, each as far as its high."""
+    edges = sorted([(lows_mw[each], 1) for each in demands] + [(highs_mw[each], -1) for each in demands])
+    level_mw = rising = 0
+    for edge_mw, change in edges:
+        if rising * (edge_mw - level_mw) > free_mw and rising > 0:
+            return level_mw + free_mw // rising
+        free_mw -= rising * (edge_mw - level_mw)
+        level_mw, rising = edge_mw, rising + change
+    return level_mw

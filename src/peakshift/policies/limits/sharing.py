@@ -1,0 +1,101 @@
+"""Policies that use all the room under the limits, and differ in who gets it."""
+
+import math
+
+from peakshift.model.units import to_mw
+from peakshift.policies.demand import Demand
+from peakshift.policies.grid import Grid
+from peakshift.policies.limits.room import Room, movable
+from peakshift.policies.policy import Policy
+
+_FEW = 200  # open demands. With more, it shares out anew only now and then
+_PAUSE_H = 0.25
+
+
+class _Sharing(Policy):
+    def __init__(self) -> None:
+        self._shared_h = -math.inf
+        self._asked_h = -math.inf
+
+    def on_request(self, demand: Demand, grid: Grid) -> None:
+        if not grid.circuits() or _is_crowded(grid):
+            grid.start(demand)
+        self._ask(grid)
+
+    def on_completion(self, demand: Demand, grid: Grid) -> None:
+        self._ask(grid)
+
+    def on_wake(self, grid: Grid) -> None:
+        if _is_crowded(grid) and grid.now_h < self._shared_h + _PAUSE_H - 1e-9:
+            return self._ask(grid)
+        self._shared_h, self._asked_h = grid.now_h, -math.inf
+        room = Room(grid, movable(grid))
+        self._hand_out(room)
+        room.order()
+        if (wait_h := self._lasts_h(room)) < math.inf:
+            grid.wake_at(grid.now_h + max(wait_h, 1 / 60))
+        return None
+
+    def _ask(self, grid: Grid) -> None:
+        """For one wake-up, once all of this instant's news is in."""
+        time_h = max(grid.now_h, self._shared_h + _PAUSE_H * _is_crowded(grid))
+        if time_h != self._asked_h and grid.circuits():
+            self._asked_h = time_h
+            grid.wake_at(time_h)
+
+    def _hand_out(self, room: Room) -> None:
+        raise NotImplementedError
+
+    def _lasts_h(self, room: Room) -> float:
+        """How long its choice holds if there is no news: until a demand that it slowed runs out of slack."""
+        return min((room.slack_h[demand] / rate for demand, rate in _losing(room).items()), default=math.inf)
+
+
+def _is_crowded(grid: Grid) -> bool:
+    return len(grid.waiting) + len(grid.running) + len(grid.paused) > _FEW
+
+
+def _losing(room: Room) -> dict[Demand, float]:
+    """The hours of slack that each loses in an hour, if it does."""
+    rates = {demand: 1 - power_mw / to_mw(demand.power_kw) for demand, power_mw in room.given_mw.items()}
+    return {demand: rate for demand, rate in rates.items() if rate}
+
+
+class EarliestDeadlineFirst(_Sharing):
+    """Fill the room under the limits, the demand with the earliest deadline first."""
+
+    def _hand_out(self, room: Room) -> None:
+        room.fill(sorted(room.given_mw, key=lambda each: (each.deadline_h or each.latest_start_h, each.id)))
+
+
+class LeastLaxityFirst(_Sharing):
+    """Fill the room under the limits, the demand with the least slack first."""
+
+    def __init__(self, margin: float = 0.25) -> None:
+        """A demand that is on gives way only to one whose slack is less by this share of its own."""
+        super().__init__()
+        if not 0 <= margin < 1:
+            raise ValueError(f"margin is {margin:g}, but must be a share from 0 to under 1, such as 0.25.")
+        self._kept = 1 - margin
+
+    def _hand_out(self, room: Room) -> None:
+        def rank(demand: Demand) -> tuple[float, str]:
+            share_on = demand.drawn_kw / demand.power_kw
+            return room.slack_h[demand] * (1 - (1 - self._kept) * share_on), demand.id
+
+        room.fill(sorted(room.given_mw, key=rank))
+
+    def _lasts_h(self, room: Room) -> float:
+        """Until a demand that loses slack overtakes one that is on."""
+        losing, slack_h = _losing(room), room.slack_h
+        on_h = [slack_h[demand] * self._kept for demand in room.given_mw if demand not in losing]
+        bar_h = max(on_h, default=0.0)
+        waits_h = [(slack_h[each] - bar_h * (slack_h[each] > bar_h)) / rate for each, rate in losing.items()]
+        return min(waits_h, default=math.inf) + 1e-6
+
+
+class Fair(_Sharing):
+    """Share the room under the limits equally, as far as each demand's least power allows."""
+
+    def _hand_out(self, room: Room) -> None:
+        room.share(sorted(room.given_mw, key=lambda each: (not each.drawn_kw, room.slack_h[each], each.id)))

@@ -1,0 +1,127 @@
+"""Books in which an order is a wish, which may be taken back at the end of its instant.
+
+Until then every order takes effect as it would with no limit, so a limit that is never reached changes
+nothing. A demand's shelf follows its wish; its power and the load follow what was granted.
+"""
+
+from collections import OrderedDict
+
+from peakshift.model.booking import Booking, State, Terms
+from peakshift.model.tariff import Tariff
+from peakshift.model.units import NEVER
+from peakshift.policies.books import Books
+from peakshift.policies.circuit import CircuitState
+from peakshift.policies.demand import Demand
+
+
+class Claim:
+    """An open demand's wish for power."""
+
+    __slots__ = (
+        *("asked", "before", "booking", "demand", "forced", "path", "place", "shelf", "stamp", "wish_mw"),
+        *("sent_mw", "until_us"),
+    )
+
+    def __init__(self, demand: Demand, booking: Booking, shelf: OrderedDict[str, Demand]) -> None:
+        self.demand, self.booking, self.shelf = demand, booking, shelf
+        self.wish_mw = 0
+        self.asked = 0  # its turn among those who wish
+        self.forced = False  # it has no slack left, so its wish is its full power
+        self.before: State = booking.state()  # as it stood when this instant's first order came
+        self.place = 0
+        self.path: tuple[CircuitState, ...] = ()
+        self.stamp = 0  # of its latest entries in the queues; older ones are void
+        self.sent_mw = 0  # on a modelled network, the most that its home may be drawing
+        self.until_us = NEVER  # and when its grant lapses
+
+
+class WishBooks(Books):
+    def __init__(self, tariff: Tariff | None = None) -> None:
+        super().__init__(tariff)
+        self.plain = False
+        self.claims: dict[str, Claim] = {}
+        self.touched: dict[str, Claim] = {}  # in this instant
+        self._turns = 0
+
+    def open(self, terms: Terms) -> Demand:
+        demand = super().open(terms)
+        self.claims[terms.demand] = Claim(demand, self.bookings[terms.demand], self.waiting)
+        return demand
+
+    def close(self, demand_id: str) -> Demand:
+        claim = self.claims.pop(demand_id)
+        del self.bookings[demand_id]
+        self.changed.pop(demand_id, None)
+        self.touched.pop(demand_id, None)
+        self._count(claim, claim.booking.power_mw, 0)
+        claim.stamp = -1
+        return claim.shelf.pop(demand_id)
+
+    def path(self, demand: Demand) -> tuple[CircuitState, ...]:
+        return self.claims[demand.id].path
+
+    def allows(self, booking: Booking, power_mw: int) -> bool:
+        if (
+            power_mw == booking.power_mw != booking.terms.power_mw
+            and self.claims[booking.terms.demand].forced
+        ):
+            return False
+        return booking.allows(self.now_us, power_mw)
+
+    def set_power(self, booking: Booking, power_mw: int) -> None:
+        claim, before_mw = self.claims[booking.terms.demand], booking.power_mw
+        if power_mw != before_mw or power_mw != claim.wish_mw:
+            self.touch(claim)
+            if power_mw != before_mw:
+                booking.set_power(self.now_us, power_mw)
+                self._count(claim, before_mw, power_mw)
+            self._wish(claim, power_mw)
+
+    def force(self, booking: Booking) -> None:
+        claim = self.claims[booking.terms.demand]
+        super().force(booking)
+        claim.forced = booking.spare(self.now_us) < booking.terms.power_mw
+
+    def plan(self, booking: Booking, time_us: int) -> None:
+        claim = self.claims[booking.terms.demand]
+        if not claim.forced:
+            self.set_power(booking, 0)
+            super().plan(booking, time_us)
+
+    def touch(self, claim: Claim) -> None:
+        demand_id = claim.booking.terms.demand
+        if demand_id not in self.touched:
+            self.touched[demand_id], claim.before = claim, claim.booking.state()
+            self.changed[demand_id] = claim.booking
+
+    def grant(self, claim: Claim, power_mw: int) -> None:
+        """Let it draw this, in place of whatever it was ordered or granted in this instant."""
+        booking, now_us = claim.booking, self.now_us
+        self.touch(claim)
+        self._count(claim, booking.power_mw, power_mw)
+        booking.restore(now_us, claim.before)
+        if power_mw != booking.power_mw:
+            booking.set_power(now_us, power_mw)
+        if booking.forced_us is not None and booking.forced_us <= now_us:
+            claim.forced, booking.due_us = True, None
+            if claim.wish_mw != booking.terms.power_mw:
+                self._wish(claim, booking.terms.power_mw)
+
+    def _wish(self, claim: Claim, power_mw: int) -> None:
+        if not claim.wish_mw:
+            claim.asked = self._turns = self._turns + 1
+        claim.wish_mw = power_mw
+        claim.forced &= power_mw == claim.booking.terms.power_mw
+        shelf = self.running if power_mw else self.paused if claim.booking.started else self.waiting
+        if shelf is not claim.shelf:
+            demand_id = claim.booking.terms.demand
+            shelf[demand_id], claim.shelf = claim.shelf.pop(demand_id), shelf
+
+    def _count(self, claim: Claim, before_mw: int, power_mw: int) -> None:
+        self.load_mw += power_mw - before_mw
+        for circuit in claim.path:
+            circuit.load_mw += power_mw - before_mw
+        if claim.sent_mw:
+            more_mw = max(0, claim.sent_mw - power_mw) - max(0, claim.sent_mw - before_mw)
+            for circuit in claim.path:
+                circuit.unreleased_mw += more_mw
