@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from peakshift.agents.addresses import CONTROLLER, METRICS
 from peakshift.agents.messages import Base
 from peakshift.model.curve import Steps
-from peakshift.model.inputs import Inputs
 from peakshift.model.units import NEVER
 from peakshift.runtime.host import Agent, Host
 
@@ -13,12 +12,20 @@ from peakshift.runtime.host import Agent, Host
 class BaseMeter(Agent):
     """Reports each change until the run's end, which is known only once the horizon has come."""
 
-    def __init__(self, address: str, host: Host, inputs: Inputs, end_us: Callable[[], int]) -> None:
+    def __init__(
+        self,
+        address: str,
+        host: Host,
+        steps: Iterator[Steps],
+        horizon_us: int,
+        end_us: Callable[[], int],
+        *,
+        may_run_late: bool = False,
+    ) -> None:
         super().__init__(address, host)
-        self._steps = one_by_one(inputs.base.steps())
-        self._until_us = self._horizon_us = inputs.horizon_us
-        self._may_run_late = inputs.limits is not None
-        self._end_us = end_us
+        self._steps = one_by_one(steps)
+        self._until_us = self._horizon_us = horizon_us
+        self._end_us, self._may_run_late = end_us, may_run_late
         self._load_mw = 0
         self._await(next(self._steps))
 

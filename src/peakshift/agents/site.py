@@ -45,7 +45,9 @@ class Site:
         host.agents[CONTROLLER] = controller
         self.books = controller.books
         if inputs.base:
-            host.agents[METER] = BaseMeter(METER, host, inputs, ledger.end_us)
+            host.agents[METER] = BaseMeter(
+                METER, host, inputs.base.steps(), inputs.horizon_us, ledger.end_us, may_run_late=limited
+            )
 
     def cues(self) -> Iterator[Cue]:
         return demand_cues(self.inputs.demands(), self.ledger.raised)

@@ -24,6 +24,7 @@ DEFAULT_SEEDS = 10
 NO_SCHEDULING = "default"
 _ONLY_BY_NAME = ("remote", "planned")  # one needs a broker, and the other knows the future
 _FOLLOW_PRICES = ("cheapest", "mpc")
+_SHARE_ROOM = ("edf", "llf", "fair")
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,8 @@ def run_comparison(comparison: Comparison, placement: Placement) -> Results:
 
 def _suits(name: str, scenario: Scenario) -> bool:
     """Whether a built-in policy is compared when none is named."""
-    return name not in _ONLY_BY_NAME and (name not in _FOLLOW_PRICES or scenario.tariff is not None)
+    lacking = _FOLLOW_PRICES * (scenario.tariff is None) + _SHARE_ROOM * (scenario.limits is None)
+    return name not in (*_ONLY_BY_NAME, *lacking)
 
 
 def _label(policy: PolicyGiven) -> str:
