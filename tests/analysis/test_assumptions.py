@@ -29,6 +29,7 @@ def test_mixed_powers_make_a_compound_poisson_load(cost):
         ({f"{LOAD}.slack": 0}, "appliances[0].slack", 64, 72),
         ({f"{LOAD}.power": {"kind": "exponential", "mean": 1}}, "appliances[0].power", 64, 80),
         ({f"{LOAD}.refusal": 0.1}, "appliances[0].refusal", 64, 72),
+        ({f"{LOAD}.reservation": 0.1, "incentive": 0.03}, "appliances[0].reservation", 64, 72),
         ({f"{LOAD}.kind": "fixed"}, "appliances[0].kind", 64, 72),
         ({f"{LOAD}.slack": 0, f"{LOAD}.deadline": "07:00"}, "appliances[0].deadline", 64, 72),
         # 4 running at 1 kW, and 4/3 at 3 kW: a variance of 4 + 12.

@@ -36,7 +36,7 @@ class Failure:
 
 # The harmless settings. A threshold never reads a duration, and never pauses or slows a demand.
 _SCENARIO = {"version", "name", "description", "seed", "horizon", "warmup", "start", "timezone"}
-_SCENARIO |= {"cost", "tariff", "policy", "homes"}
+_SCENARIO |= {"cost", "tariff", "incentive", "policy", "homes"}
 _GROUP = {"name", "count", "appliances"}
 _APPLIANCE = {"name", "arrivals", "power", "duration", "slack", "hidden", "min_power", "min_on", "min_off"}
 _APPLIANCE |= {"period", "share"}  # they come only with kind: cycling, which fails for them
@@ -57,7 +57,10 @@ _KNOWN = {
     "network": (Holds.POISSON, "delays or loses messages, and in the chain they take no time"),
     "energy": (Holds.POISSON, "settles the duration, and the chain needs an exponential one in its place"),
     "deadline": (Holds.POISSON, "is a time of day, and the chain needs exponential slack"),
-    "refusal": (Holds.POISSON, "keeps some demands from waiting, and the chain lets all wait"),
+    **dict.fromkeys(
+        ("refusal", "reservation"),
+        (Holds.POISSON, "keeps some demands from waiting, and the chain lets all wait"),
+    ),
 }
 
 

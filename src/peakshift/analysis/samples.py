@@ -39,6 +39,12 @@ def draws_demands(scenario: Scenario) -> bool:
     return scenario.expected_demands() > len(scenario.trace)
 
 
+def follows_seed(scenario: Scenario) -> bool:
+    """Whether another seed may give other demands, or other refusals among a trace's."""
+    trace = scenario.settings.demands
+    return draws_demands(scenario) or (trace is not None and trace.may_refuse)
+
+
 def may_be_sampled(seed: int) -> bool:
     """Whether a scenario with this seed may have other samples than with the rest."""
     return seed > MAX_SEED - _MOST_SEEDS

@@ -24,4 +24,5 @@ class Inputs:
     network: Network | None
     calendar: Calendar
     tariff: Tariff | None
+    incentive: float | None  # per kWh; None if none is offered and no consumer asks for one
     limits: Limits | None

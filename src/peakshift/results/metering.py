@@ -10,6 +10,7 @@ from peakshift.model.curve import CurveSink, LoadCurve
 from peakshift.model.inputs import Inputs
 from peakshift.model.units import US_PER_H
 from peakshift.results.demand_figures import DemandFigures
+from peakshift.results.incentive import IncentiveFigures
 from peakshift.results.ledger import Batch, Ledger
 from peakshift.results.limits import LimitFigures
 from peakshift.results.load_sum import LoadSum
@@ -38,6 +39,7 @@ class Metering:
         tables = (
             [] if folder is None else [DemandTables(folder, inputs.rules, limited=self._limits is not None)]
         )
+        self._incentive = None if inputs.incentive is None else IncentiveFigures(inputs.incentive)
         self.ledger = Ledger(inputs.horizon_us, [self._demands, self._add_loads, *tables])
 
     def _add_loads(self, batch: Batch) -> None:
@@ -47,6 +49,8 @@ class Metering:
             self._load.add(*batch.scheduled(), last_arrival_us)
         if self._limits is not None:
             self._limits(batch)
+        if self._incentive is not None:
+            self._incentive(batch)
 
     def close(
         self, tally: Mapping[str, int] | None = None, cut_short_us: int | None = None
@@ -83,6 +87,8 @@ class Metering:
         }
         if self._limits is not None:
             summary |= self._limits.close(end_us)
+        if self._incentive is not None:
+            summary["incentive"] = self._incentive.summary()
         if inputs.tariff is not None:
             summary["bill"] = self._bills["load"].summary(end_us)
             summary["baseline"]["bill"] = self._bills["baseline"].summary(end_us)

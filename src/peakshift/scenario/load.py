@@ -20,6 +20,7 @@ from peakshift.model.series import StepSeries
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_H, to_us
 from peakshift.scenario.demands.draws import draw_demands, rate_per_h
 from peakshift.scenario.demands.replay import check_ids, read_replay
+from peakshift.scenario.incentive import read_incentive
 from peakshift.scenario.limits import build_limits
 from peakshift.scenario.policy import PolicyChoice
 from peakshift.scenario.scenario import Scenario
@@ -140,6 +141,7 @@ def _build(root: Node) -> Scenario:
         calendar=reader.calendar,
         base=base,
         tariff=tariff,
+        incentive=read_incentive(root, settings, tariff),
         limits=limits,
         files=reader.files | choice.files(root) | ({} if trace_path is None else {("demands",): trace_path}),
         document=document,

@@ -33,7 +33,7 @@ _RULES = {
     "min_on_us": "min_on",
     "min_off_us": "min_off",
     "hidden": "hidden",
-    "refused": "refusal",
+    "refused": "may_refuse",
 }
 
 
@@ -53,6 +53,7 @@ class Scenario:
     calendar: Calendar = field(repr=False)
     base: StepSeries = field(repr=False, compare=False)
     tariff: Tariff | None = field(repr=False, compare=False)
+    incentive: float | None = field(repr=False)
     limits: Limits | None = field(repr=False, compare=False)
     files: Mapping[KeyPath, Path] = field(repr=False)  # the data files, by the setting that names each
     document: Node = field(repr=False, compare=False)  # as written, with overrides and absolute paths
@@ -99,6 +100,7 @@ class Scenario:
             network=None if network is None else network.seeded(self.seed, vital=self.limits is not None),
             calendar=self.calendar,
             tariff=self.tariff,
+            incentive=self.incentive,
             limits=self.limits,
         )
 
@@ -118,7 +120,9 @@ class Scenario:
     def with_more_demands(self, demands: list[DemandSpec], file: Path) -> "Scenario":
         """Its trace gains these, and is written to the file."""
         write_trace(file, [*self.trace, *demands])
-        changes = {"demands": {"file": file.resolve()}, "horizon": f"{self.horizon_us}us"}
+        changes: dict[str, Any] = {"demands": {"file": file.resolve()}, "horizon": f"{self.horizon_us}us"}
+        if self.incentive == 0:  # the trace's reservation may be all that asked for its figures
+            changes["incentive"] = 0
         return replace(
             self,
             trace=tuple(sorted([*self.trace, *demands], key=_IN_ORDER)),

@@ -18,6 +18,7 @@ from peakshift.model.units import read_quantity
 from peakshift.scenario.text.document import Origin
 from peakshift.scenario.text.overrides import split_on_commas
 from peakshift.scenario.text.yaml_text import read_yaml
+from peakshift.tables.series.money import named_price_unit
 
 Vary = str | Sequence[str] | Mapping[str, Iterable[Any]]
 
@@ -135,6 +136,12 @@ def _check_numbers(values: list[str], place: str) -> None:
         raise InputError(
             f"{place}: only the last value has a unit, and a bare number is hours or kW. "
             f"Give each its unit, as in {others[0]}{unit}."
+        )
+    numbers = [value for value in others if re.fullmatch(r"[\d.]*[1-9][\d.]*", value)]
+    if numbers and (price := named_price_unit(unit)) and price.divisor != 1:
+        raise InputError(
+            f"{place}: {numbers[0]} has no unit, and a bare price is in whole money per kWh. "
+            f"Give each its unit, as in {numbers[0]}{unit}."
         )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from peakshift.analysis.samples import draws_demands
+from peakshift.analysis.samples import draws_demands, follows_seed
 from peakshift.model.errors import InputError, PeakshiftError, RunError
 from peakshift.policies.loader import BUILT_IN
 from peakshift.results.display.dates import time_section
@@ -49,7 +49,7 @@ def compare(
     """Run policies on the same demands, and rank them by bill, or else total cost, with paired 95% intervals.
 
     - `policies`: each as for `run`; by default the built-in ones. No scheduling is always among them.
-    - `seeds`: how many from the scenario's seed up, or a list. 10 by default, or 1 for a trace alone.
+    - `seeds`: how many from the scenario's seed up, or a list. 10 by default, or 1 if nothing is drawn.
     - `optimum`: whether to solve for the off-line optimum too.
     - `set`, `seed`: as for `run`.
     - `out`, `jobs`, `scheduler`: as for `sweep`.
@@ -80,7 +80,7 @@ def plan_comparison(
         raise InputError(f'--policy: "{twice}" is given twice. Keep one of them.')
     chosen = [NO_SCHEDULING, *(policy for policy in chosen if _label(policy) != NO_SCHEDULING)]
     if seeds is None:
-        seeds = DEFAULT_SEEDS if draws_demands(scenario) else 1
+        seeds = DEFAULT_SEEDS if follows_seed(scenario) else 1
     blobs: Blobs = {}
     cases: list[Case] = []
     left_out = {}
@@ -148,15 +148,14 @@ def _findings(comparison: Comparison, outcomes: Outcomes) -> dict[str, Any]:
         notes += [outcome.no_optimum for outcome in done.values() if outcome.no_optimum][:1]
     shared = [seed for seed in batch.seeds if by_seed and all(seed in done for done in by_seed.values())]
     runs = {name: [done[seed].figures for seed in shared] for name, done in by_seed.items() if shared}
-    drawn = draws_demands(batch.scenario)
     tariff = batch.scenario.tariff
     # Unlike the mean up to the horizon, a total gives no credit for work that was only pushed past it.
     by = COST if tariff is None else BILL
     if all(len({run[by.key] for run in each}) == 1 for each in runs.values()):
         # Copies of one run are no more evidence than the run, and would give an interval of no width.
         runs = {name: each[:1] for name, each in runs.items()}
-        notes += [_no_noise(drawn, len(shared))] if runs else []
-    elif not drawn:
+        notes += [_no_noise(follows_seed(batch.scenario), len(shared))] if runs else []
+    elif not draws_demands(batch.scenario):
         notes.append("Every seed has the trace's demands, so the intervals do not cover other demands.")
     return {
         "vary": {"policy": [case.labels["policy"] for case in batch.cases]},

@@ -21,7 +21,9 @@ def compare(
     ] = None,
     seeds: Annotated[
         int | None,
-        typer.Option(metavar="N", min=1, help="Run each policy with N seeds. Default: 10, or 1 for a trace."),
+        typer.Option(
+            metavar="N", min=1, help="Run each policy with N seeds. Default: 10, or 1 if nothing is drawn."
+        ),
     ] = None,
     overrides: options.Overrides = None,
     seed: FirstSeed = None,

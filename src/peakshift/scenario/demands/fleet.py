@@ -46,13 +46,14 @@ _NO_JOBS = _Jobs(*np.empty((7, 0), np.int64))
 
 class Fleet:
     def __init__(
-        self, appliance: Appliance, homes: Homes, step_us: int, kind: Kind, calendar: Calendar
+        self, appliance: Appliance, homes: Homes, step_us: int, kind: Kind, calendar: Calendar, reward: float
     ) -> None:
         self._appliance = appliance
         self._homes = homes.names
         self._step_us = step_us
         self._kind = appliance.kind or kind
         self._calendar = calendar
+        self._reward = reward
         self._keys = branch(homes.keys, appliance.name)
         law = appliance.arrivals
         self._arrivals = None if law is None else Arrivals(law, self._keys, calendar)
@@ -104,7 +105,7 @@ class Fleet:
                 same(to_us(appliance.min_on)),
                 same(to_us(appliance.min_off)),
                 same(appliance.hidden),
-                Lane("refusal", keys, numbers).uniform() < appliance.refusal,
+                appliance.refusals(keys, numbers, self._reward),
             ]
         return columns
 

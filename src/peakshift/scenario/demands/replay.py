@@ -12,7 +12,7 @@ from peakshift.model.text import shorten
 from peakshift.model.units import to_mw, to_us
 from peakshift.scenario.demands.fleet import id_infix
 from peakshift.scenario.demands.trace import read_trace
-from peakshift.scenario.random.streams import Lane, hash_names
+from peakshift.scenario.random.streams import hash_names
 from peakshift.scenario.settings.appliance import Rules
 from peakshift.scenario.settings.root import Settings
 from peakshift.scenario.settings.values import Fault
@@ -36,13 +36,13 @@ def read_replay(root: Node, settings: Settings) -> tuple[Path | None, list[Deman
         trace.check_against({row.kind for row in rows})
     except Fault as fault:
         raise root.error(("demands", *fault.path), str(fault)) from None
-    return path, _with_rules(rows, trace, settings.seed) if trace.has_rules else rows
+    return path, _with_rules(rows, trace, settings) if trace.has_rules else rows
 
 
-def _with_rules(rows: list[DemandSpec], rules: Rules, seed: int) -> list[DemandSpec]:
+def _with_rules(rows: list[DemandSpec], rules: Rules, settings: Settings) -> list[DemandSpec]:
     """A row's own rules stand. Refusals are keyed by id, so no row's depends on another's."""
-    keys = hash_names((row.id for row in rows), f"trace seed {seed}")
-    refusals = Lane("refusal", keys, np.ones(len(rows), np.int64)).uniform() < rules.refusal
+    keys = hash_names((row.id for row in rows), f"trace seed {settings.seed}")
+    refusals = rules.refusals(keys, np.ones(len(rows), np.int64), settings.incentive or 0.0)
     least_mw, on_us, off_us = to_mw(rules.min_power), to_us(rules.min_on), to_us(rules.min_off)
     return [
         replace(

@@ -2,11 +2,15 @@
 
 from typing import Annotated, Literal, Self
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import BeforeValidator, model_validator
 
+from peakshift.model.cost import Ints
 from peakshift.model.demand import KINDS, PAUSABLE, Kind
 from peakshift.model.series import Week
-from peakshift.scenario.settings.distributions import Constant, DrawnHours, DrawnKw, DrawnKwh
+from peakshift.scenario.random.streams import Keys, Lane
+from peakshift.scenario.settings.distributions import Constant, DrawnHours, DrawnKw, DrawnKwh, DrawnReward
 from peakshift.scenario.settings.shapes import DailyShare, DailyWeights, Fraction, TimeOfDay, Weekly
 from peakshift.scenario.settings.values import (
     MAX_RATE_PER_H,
@@ -87,10 +91,23 @@ class Rules(Section):
     """Whether the controller is told only the latest start, and not the duration."""
     refusal: Fraction = 0.0
     """The chance that the consumer refuses to let a demand wait, such as 10%."""
+    reservation: DrawnReward | None = None
+    """The least incentive per kWh for which the consumer will wait, such as 3ct/kWh, or a distribution."""
+
+    @property
+    def may_refuse(self) -> bool:
+        return bool(self.refusal or self.reservation)
 
     @property
     def has_rules(self) -> bool:
-        return bool(self.min_power or self.min_on or self.min_off or self.hidden or self.refusal)
+        return bool(self.min_power or self.min_on or self.min_off or self.hidden or self.may_refuse)
+
+    def refusals(self, keys: Keys, numbers: Ints, reward: float) -> NDArray[np.bool_]:
+        """Which of these demands will not wait. No draw depends on the reward."""
+        refused = Lane("refusal", keys, numbers).uniform() < self.refusal
+        if self.reservation is not None:
+            refused |= self.reservation.draw(Lane("reservation", keys, numbers)) > reward
+        return refused
 
     def check_against(self, kinds: set[Kind]) -> None:
         """Raises a Fault for a setting that none of these kinds would heed."""

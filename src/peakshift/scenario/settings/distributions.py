@@ -1,4 +1,4 @@
-"""How a power, an energy, a duration or a slack is drawn. Values are in kW, kWh or hours."""
+"""How a power, an energy, a time or a reward is drawn. Values are in kW, kWh, hours or money per kWh."""
 
 import math
 from abc import abstractmethod
@@ -12,6 +12,7 @@ from peakshift.model.cost import Floats
 from peakshift.model.units import Dimension
 from peakshift.scenario.random import portable
 from peakshift.scenario.random.streams import Lane
+from peakshift.scenario.settings.tariff import REWARD_SCHEMA, read_reward
 from peakshift.scenario.settings.values import (
     QUANTITY_SCHEMA,
     Fault,
@@ -24,9 +25,15 @@ from peakshift.scenario.settings.values import (
 )
 from peakshift.scenario.text.document import KeyPath
 
+_Measure = Dimension | Literal["reward"]
+
+
+def _read_as(value: object, measure: _Measure) -> float:
+    return read_reward(value) if measure == "reward" else read_amount(value, measure)
+
 
 def _read_in_context(value: object, info: ValidationInfo) -> float:
-    return read_amount(value, info.context or "time")
+    return _read_as(value, info.context or "time")
 
 
 Amount = Annotated[float, BeforeValidator(_read_in_context), WithJsonSchema(QUANTITY_SCHEMA)]
@@ -166,17 +173,18 @@ class Choice(Law):
 Distribution = Constant | Exponential | Uniform | Lognormal | Choice
 
 
-def _drawn(dimension: Dimension) -> BeforeValidator:
+def _drawn(measure: _Measure) -> BeforeValidator:
     def read(value: object) -> object:
         if isinstance(value, dict):
-            return pick_kind(value, Distribution, dimension)
+            return pick_kind(value, Distribution, measure)
         if isinstance(value, list):
             raise ValueError("is a list. To draw one of its values, write {kind: choice, values: [...]}.")
-        return Constant.model_construct(kind="constant", value=read_amount(value, dimension))
+        return Constant.model_construct(kind="constant", value=_read_as(value, measure))
 
     return BeforeValidator(read)
 
 
 DrawnHours = Annotated[Distribution, _drawn("time"), OrShort(QUANTITY_SCHEMA)]
 DrawnKw = Annotated[Distribution, _drawn("power"), OrShort(QUANTITY_SCHEMA)]
+DrawnReward = Annotated[Distribution, _drawn("reward"), OrShort(REWARD_SCHEMA)]
 DrawnKwh = Annotated[Distribution, _drawn("energy"), OrShort(QUANTITY_SCHEMA)]

@@ -17,7 +17,7 @@ from peakshift.scenario.settings.costs import CostForm, QuadraticForm
 from peakshift.scenario.settings.dates import Moment, Zone, is_skipped
 from peakshift.scenario.settings.network import NetworkSettings
 from peakshift.scenario.settings.series import Series, SeriesForm
-from peakshift.scenario.settings.tariff import TariffSettings
+from peakshift.scenario.settings.tariff import Reward, TariffSettings
 from peakshift.scenario.settings.values import (
     Fault,
     Flag,
@@ -147,6 +147,8 @@ class Settings(Section):
     """Generation, which is taken off the load. It has the same forms as base_load."""
     tariff: TariffSettings | None = None
     """What the site pays, such as {currency: EUR, price: 0.25}. With it, a run gives bills."""
+    incentive: Reward | None = None
+    """What the operator pays per kWh of each demand that lets itself be moved, such as 0.03 or 3ct/kWh."""
     limit: Series | None = None
     """The most that the site may import, such as 25kW, in any form of base_load. It outranks deadlines."""
     circuits: Annotated[tuple[CircuitSettings, ...], listed(may_be_empty=True)] = ()

@@ -49,12 +49,24 @@ def _read_price(value: object) -> float:
     return read_number(match[1] + match[3]) / unit.divisor
 
 
+def read_reward(value: object) -> float:
+    """Per kWh, and rounded, so that 2.9ct/kWh is no less than 0.029."""
+    if isinstance(value, dict | list) or not AMOUNT.fullmatch(str(value).strip()):
+        raise ValueError(f"{found(value)}, but must be one price. Write it like 0.03 or 3ct/kWh.")
+    reward = _read_price(value)
+    if reward < 0:
+        raise ValueError(f"{found(value)}, which is negative. Give 0 or more.")
+    return float(f"{reward:.12g}") + 0.0
+
+
 def _read_known(value: object) -> int:
     if (time_us := time_of_day_us(value)) is None:
         raise ValueError(f'{found(value)}, which is not a time of day. Write it like "13:00".')
     return time_us
 
 
+REWARD_SCHEMA = {"type": ["number", "string"], "minimum": 0}
+Reward = Annotated[float, BeforeValidator(read_reward), WithJsonSchema(REWARD_SCHEMA)]
 DailyPrice = Annotated[Day, BeforeValidator(lambda value: read_day(value, _read_price)), SHAPE]
 
 
