@@ -10,7 +10,9 @@ from cases import cli, run, trace
 import peakshift
 from peakshift.cli.output.summary import show_results
 from peakshift.results.display.bills import bill_table, bill_warnings
+from peakshift.results.display.measures import BILL
 from peakshift.results.wording import comparison_tables, dearer_policies, sweep_tables, verdicts
+from peakshift.studies.ranking import rank
 from peakshift.web.report.schedule_page import schedule_page
 
 NIGHT = {"00:00": 0.3, "02:00": 0.1, "03:00": 0.3}
@@ -98,3 +100,17 @@ def test_the_log_tells_the_two_hours_apart_when_the_clocks_go_back(capsys):
         "02:30:00+01:00",
         "03:30:00+01:00",
     ]
+
+
+def test_bills_below_zero_are_ranked_and_set_against_the_optimum():
+    def figures(bill, unscheduled, best):
+        found = {"bill.total": bill, "baseline.bill.total": unscheduled, "optimum.bill_total": best}
+        return found | {"cost.total": 1, "demands.missed_deadline": 0}
+
+    runs = {
+        "default": [figures(-10, -10, -30), figures(-30, -30, -50)],
+        "mine": [figures(-14, -10, None), figures(-36, -30, None)],
+    }
+    (_, rows), _ = comparison_tables(rank(runs, BILL) | {"currency": "EUR"})
+    assert rows[0][1:5] == ["mine", "5.00 ± 12.71", "25.0%", "25.0%"]
+    assert rows[2][1:4] == ["off-line optimum", "20.00", "100.0%"]

@@ -165,3 +165,18 @@ def test_a_modelled_networks_repeats_are_marked_and_its_cost_is_told(tab, serve)
     asked = "2 kW for 1 h, start by 3 h"
     expect(requests).to_have_text([asked, asked, f"{asked} (repeat)"])
     assert process.wait(30) == 0
+
+
+def test_a_run_with_a_tariff_shows_its_bill_and_its_own_clock(tab, serve):
+    tariff = {"currency": "EUR", "price": {"00:00": 0.3, "02:00": 0.1, "03:00": 0.3}}
+    scenario = trace(("a", "h", 0, 2, 10, 5), start="2019-10-27", timezone="Europe/Oslo", tariff=tariff)
+    Path("car.json").write_text(json.dumps(scenario | {"policy": "cheapest"}))
+    _, url = serve("run", "car.json", "--broker", "memory", "--speed", 1, "--json")
+    tab.goto(url)
+    expect(tab.locator("#clock")).to_have_text("Sun 27 Oct 00:00")
+    expect(tab.locator("#price-chart")).to_be_visible()
+    tab.select_option("#speed", label="Flat out")
+    # The cheap hour comes twice that night.
+    expect(tab.locator("#bill-rows tr").nth(1)).to_have_text("Bill, EUR2.006.004.00 (66.7%)")
+    assert {"27 Oct 02:00:00 CEST", "27 Oct 03:00:00"} <= column(tab, 1)
+    assert figures(tab)["Bill"] == pytest.approx(2)

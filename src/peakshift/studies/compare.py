@@ -146,6 +146,10 @@ def _findings(comparison: Comparison, outcomes: Outcomes) -> dict[str, Any]:
         notes += [f"{name}: {note}" for outcome in done.values() for note in outcome.notes]
         notes += raised_peaks(name, [outcome.figures for outcome in done.values() if not outcome.error])
         notes += [outcome.no_optimum for outcome in done.values() if outcome.no_optimum][:1]
+    if any(outcome.figures.get("optimum.bill_bound") is not None for outcome in outcomes.values()):
+        notes.append(
+            "The optimum's bill is the best found, and a lower one is not ruled out. See results.csv."
+        )
     shared = [seed for seed in batch.seeds if by_seed and all(seed in done for done in by_seed.values())]
     runs = {name: [done[seed].figures for seed in shared] for name, done in by_seed.items() if shared}
     tariff = batch.scenario.tariff
