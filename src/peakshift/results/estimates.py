@@ -35,7 +35,7 @@ def estimates(runs: Sequence[Mapping[str, Any]], keys: Iterable[str | None]) -> 
 
 
 def estimate_at(entry: Summary, key: str | None) -> Estimate:
-    found: Estimate = value_at(entry, key) or {"mean": None, "ci95": None}
+    found: Estimate = value_at(entry, key) or estimate(())
     return found
 
 
