@@ -6,7 +6,6 @@ from cases import cli, markov, trace
 from scipy import stats
 
 import peakshift
-from peakshift.policies.loader import BUILT_IN
 from peakshift.results.wording import comparison_tables, verdicts
 from peakshift.studies.compare import compare
 from peakshift.studies.ranking import rank
@@ -74,11 +73,8 @@ def test_the_built_in_policies_are_the_default_and_one_that_cannot_apply_says_wh
     assert done.returncode == 0, done.stderr
     summary = json.loads(Path("out/summary.json").read_text())
     assert (summary["format"], summary["kind"], summary["seeds"]) == (1, "comparison", [1])
-    assert {entry["policy"] for entry in summary["policies"]} == set(BUILT_IN) - {
-        "remote",
-        "planned",
-        "optimal",
-    }
+    # With no tariff and no limit, the policies that need one do not join in.
+    assert {entry["policy"] for entry in summary["policies"]} == {"default", "tp", "cr", "etp", "balance"}
     words = " ".join(done.stdout.split())
     assert "optimal is left out. optimal needs the paper's Markov model" in words
     assert "in hindsight" in words and "no scheduling" in words
