@@ -19,6 +19,14 @@ TARIFF = {
 quarters = st.integers(0, 24).map(lambda n: n / 4)  # coarse, so that ties are common
 seldom = st.sampled_from([False, False, False, True])
 base_loads = st.sampled_from([{}, {"base_load": 2}, {"base_load": [1, 4, 0, 2] * 6, "solar": [0, 5] * 4}])
+limits = st.one_of(
+    st.sampled_from([0, 3, 7.5, 12]), st.lists(st.sampled_from([1, 4, 8, 20]), min_size=12, max_size=12)
+)
+LOSSY = {
+    "loss": 0.2,
+    "delay": {"kind": "exponential", "mean": "1min"},
+    "outages": [{"start": 3, "duration": 2.5}],
+}
 
 
 @st.composite
@@ -44,6 +52,17 @@ def demand_rows(draw, most=14):
             )
         )
     return rows
+
+
+@st.composite
+def sites(draw):
+    drawn = draw(demand_rows())
+    first, *others = sorted({row[1] for row in drawn})
+    inner = [{"name": "inner", "limit": draw(limits), "homes": [first]}]
+    outer = [{"name": "outer", "limit": draw(limits), "homes": others[:1], "circuits": inner}]
+    circuits = draw(st.sampled_from([[], inner, outer]))
+    site = {"limit": draw(limits)} if not circuits or draw(st.booleans()) else {}
+    return drawn, {"circuits": circuits, "seed": draw(st.integers(0, 99)), **site}
 
 
 def ruled_trace(rows, **settings):

@@ -139,9 +139,11 @@ class Cursor:
         self._listed_us = -1
 
     def step(self, now_us: int) -> tuple[int, int]:
-        """The value now, and a time until which it holds."""
+        """The value now, and a time until which it holds. That does not depend on who has looked ahead."""
         _, until_us, value = self.ahead(now_us, now_us + 1)[0]
-        return value, NEVER if self.is_constant else until_us
+        if until_us == self._listed_us:
+            until_us = self.ahead(now_us, now_us + _WINDOW_US)[0][1]
+        return value, NEVER if self.is_constant else min(until_us, now_us + _WINDOW_US)
 
     def ahead(self, now_us: int, until_us: int) -> list[tuple[int, int, int]]:
         """The start, end and value of each step that has a part between the two times."""

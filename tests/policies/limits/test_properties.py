@@ -7,29 +7,10 @@ import pytest
 from cases import outcome, rows, run
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from strategies import KINDS, Erratic, base_loads, demand_rows, ruled_trace
+from strategies import KINDS, LOSSY, Erratic, base_loads, demand_rows, ruled_trace, sites
 
 US = 3_600_000_000
-limits = st.one_of(
-    st.sampled_from([0, 3, 7.5, 12]), st.lists(st.sampled_from([1, 4, 8, 20]), min_size=12, max_size=12)
-)
 policies = st.sampled_from([Erratic, Erratic, Erratic, "default", "llf", "edf", "fair", "cr,threshold=6"])
-LOSSY = {
-    "loss": 0.2,
-    "delay": {"kind": "exponential", "mean": "1min"},
-    "outages": [{"start": 3, "duration": 2.5}],
-}
-
-
-@st.composite
-def sites(draw):
-    drawn = draw(demand_rows())
-    first, *others = sorted({row[1] for row in drawn})
-    inner = [{"name": "inner", "limit": draw(limits), "homes": [first]}]
-    outer = [{"name": "outer", "limit": draw(limits), "homes": others[:1], "circuits": inner}]
-    circuits = draw(st.sampled_from([[], inner, outer]))
-    site = {"limit": draw(limits)} if not circuits or draw(st.booleans()) else {}
-    return drawn, {"circuits": circuits, "seed": draw(st.integers(0, 99)), **site}
 
 
 def value_at(given, time_us):

@@ -8,15 +8,18 @@ from typing import Any, NoReturn
 import msgspec
 
 from peakshift.bridges.remote_policy import protocol
+from peakshift.bridges.remote_policy.limits import LimitSender
 from peakshift.bridges.remote_policy.protocol import Answer, DemandTerms, Forced, Order, Presence, Question
 from peakshift.bridges.remote_policy.tariff import PriceSender, terms_of
 from peakshift.model.cost import FunctionCost
 from peakshift.model.errors import PolicyError, RunError
 from peakshift.model.inputs import Inputs
+from peakshift.model.limits import Limits
 from peakshift.model.units import US_PER_H
 from peakshift.policies.books import Books
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
+from peakshift.policies.limits.wishes import WishBooks
 from peakshift.runtime.exchange import Exchange
 from peakshift.runtime.limits import patience_s
 from peakshift.runtime.presence import silence
@@ -24,6 +27,7 @@ from peakshift.runtime.wire import MAX_PAYLOAD_BYTES
 
 _ASK_AGAIN_S = 0.25
 _FAREWELL_LIMIT_S = 1.0
+_OWN_TERMS = [field for field in DemandTerms.__struct_fields__ if field != "circuit"]
 
 
 class _Reply(msgspec.Struct):
@@ -41,6 +45,7 @@ class RemoteClient:
         self._timeout_s = timeout_s
         self._books = Books()
         self._prices: PriceSender | None = None
+        self._limits: LimitSender | None = None
         self._seq = -1
         self._answer: Answer | str | None = None  # or what is wrong with it
         self._offline = False
@@ -73,16 +78,20 @@ class RemoteClient:
                 "or allow longer with --wait."
             ) from None
 
-    def attach(self, books: Books) -> None:
+    def attach(self, books: Books, limits: Limits | None) -> None:
         self._books = books
         books.forced = []
         self._prices = PriceSender(books.prices) if books.prices else None
+        if limits is not None and isinstance(books, WishBooks):
+            self._limits = LimitSender(books, limits)
 
     async def ask(self, hook: str, demand: Demand | None, grid: Grid) -> None:
-        terms = demand and DemandTerms(*(getattr(demand, field) for field in DemandTerms.__struct_fields__))
+        terms = demand and DemandTerms(*(getattr(demand, field) for field in _OWN_TERMS))
         question = self._question(hook, grid, demand=terms, price=grid.price)
+        deadline_h = 0.0 if demand is None else demand.deadline_h or demand.latest_start_h
+        if self._limits is not None:
+            self._limits.add_to(question, deadline_h)
         if self._prices is not None:
-            deadline_h = 0.0 if demand is None else demand.deadline_h or demand.latest_start_h
             question.prices = self._prices.news(self._books.now_us, deadline_h)
         try:
             answer = await self._put(question, self._timeout_s)

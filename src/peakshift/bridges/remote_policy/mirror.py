@@ -4,7 +4,9 @@ from datetime import datetime
 from typing import Any
 
 from peakshift.agents.messages import Request
+from peakshift.bridges.remote_policy.limits import MirrorBooks
 from peakshift.bridges.remote_policy.protocol import (
+    CircuitTerms,
     DemandTerms,
     Order,
     Question,
@@ -27,10 +29,12 @@ _COSTS: dict[str, type[Cost]] = {form.__name__.lower(): form for form in (Quadra
 class MirrorGrid(Grid):
     """Follows each order at once, as the controller will, and notes it for the answer."""
 
-    def __init__(self, begin: Question) -> None:
+    def __init__(self, begin: Question, circuits: list[CircuitTerms]) -> None:
         calendar = Calendar(datetime.fromisoformat(begin.start) if begin.start else None, begin.timezone)
         self._receiver = PriceReceiver(begin.tariff, calendar) if begin.tariff else None
-        books = Books(self._receiver.tariff if self._receiver else None)
+        tariff = self._receiver.tariff if self._receiver else None
+        self._limited = MirrorBooks(tariff, circuits) if circuits else None
+        books = self._limited or Books(tariff)
         super().__init__(books, _cost(begin.cost), begin.seed or 0, calendar)
         self.orders: list[Order] = []
 
@@ -38,7 +42,9 @@ class MirrorGrid(Grid):
         """Bring the books to the moment of a question. Gives the demand that it is about."""
         books, self.orders = self._books, []
         books.note_load()
-        for forced in question.forced:
+        if self._limited is not None:
+            self._limited.follow(question.grants)  # which tell of the forced starts too, in their turn
+        for forced in question.forced if self._limited is None else ():
             books.now_us = to_us(forced.time_h)
             books.force(books.bookings[forced.demand])
             books.note_load()
@@ -48,13 +54,12 @@ class MirrorGrid(Grid):
             books.prices = self._receiver.hear(question.now_h, question.prices)
         books.changed.clear()
         books.wakes_us.clear()
-        if question.demand is None:
-            return None
-        return (
-            books.open(_request(question.demand))
-            if question.hook == "request"
-            else books.close(question.demand.id)
-        )
+        demand, terms = None, question.demand
+        if terms is not None:
+            demand = books.open(_request(terms)) if question.hook == "request" else books.close(terms.id)
+        if self._limited is not None:
+            self._limited.hear(question)
+        return demand
 
     def start(self, demand: Demand) -> bool:
         allowed = super().start(demand)

@@ -10,10 +10,14 @@ from peakshift.model.tariff import Period
 QUESTION_TOPIC, ANSWER_TOPIC, PRESENCE_TOPIC = "policy/question", "policy/answer", "policy/presence"
 
 Name = Annotated[str, msgspec.Meta(max_length=200)]
+LimitRow = tuple[str, float, float, float]
 
 
-class DemandTerms(msgspec.Struct):
-    """A demand. Its duration and deadline are null if they are hidden from the controller."""
+class DemandTerms(msgspec.Struct, omit_defaults=True):
+    """A demand. Its duration and deadline are null if they are hidden from the controller.
+
+    `circuit` is the innermost whose limit binds it, if any does.
+    """
 
     id: str
     home: str
@@ -27,6 +31,7 @@ class DemandTerms(msgspec.Struct):
     min_power_kw: float
     min_on_h: float
     min_off_h: float
+    circuit: str | None = None
 
 
 class Forced(msgspec.Struct):
@@ -34,6 +39,32 @@ class Forced(msgspec.Struct):
 
     demand: str
     time_h: float
+
+
+class CircuitTerms(msgspec.Struct):
+    """The site, or a circuit within it. Its limit holds at least until `until_h`, or for ever if null."""
+
+    name: str
+    parent: str | None
+    limit_kw: float
+    until_h: float | None
+    load_kw: float
+    base_kw: float
+
+
+class Grant(msgspec.Struct):
+    """Under a limit, the controller let a demand draw `kw` of the `wish_kw` that stands for it.
+
+    It has been on, or off, since `since_h`. While it is `forced` it has no slack, and wishes for full power.
+    """
+
+    demand: str
+    time_h: float
+    kw: float
+    wish_kw: float
+    since_h: float
+    started: bool
+    forced: bool
 
 
 class ChargeTerms(msgspec.Struct):
@@ -57,7 +88,8 @@ class Question(msgspec.Struct, omit_defaults=True):
     """One decision for the policy to make. It is asked again, unchanged, until it is answered.
 
     After `begin`, `name` says which client makes the run's decisions. With a tariff, `price` is the one
-    now, and `prices` are those not sent before: start_h, end_h, price and export price.
+    now, and `prices` are those not sent before: start_h, end_h, price and export price. Under limits,
+    `limits` are those not sent before: circuit, start_h, end_h and limit_kw.
     """
 
     v: Literal[1]
@@ -79,6 +111,9 @@ class Question(msgspec.Struct, omit_defaults=True):
     tariff: TariffTerms | None = None
     price: float | None = None
     prices: list[tuple[float, float, float, float]] = []
+    circuits: list[CircuitTerms] = []
+    limits: list[LimitRow] = []
+    grants: list[Grant] = []
 
 
 class Start(msgspec.Struct, tag_field="do", tag="start", forbid_unknown_fields=True):

@@ -100,7 +100,7 @@ class PolicyServer:
         )
 
     async def _answer_all(self, question: Question) -> int:
-        grid, failure = MirrorGrid(self._greetings[question.session]), None
+        grid, failure = MirrorGrid(self._greetings[question.session], question.circuits), None
         while question.hook != "end":
             failure = await self._decide(question, grid)
             self._reply(question, grid, None if failure is None else str(failure))

@@ -5,6 +5,7 @@ nothing. A demand's shelf follows its wish; its power and the load follow what w
 """
 
 from collections import OrderedDict
+from collections.abc import Callable
 
 from peakshift.model.booking import Booking, State, Terms
 from peakshift.model.tariff import Tariff
@@ -41,6 +42,7 @@ class WishBooks(Books):
         self.plain = False
         self.claims: dict[str, Claim] = {}
         self.touched: dict[str, Claim] = {}  # in this instant
+        self.on_grant: Callable[[Claim], None] | None = None  # only for a remote policy
         self._turns = 0
 
     def open(self, terms: Terms) -> Demand:
@@ -81,6 +83,8 @@ class WishBooks(Books):
         claim = self.claims[booking.terms.demand]
         super().force(booking)
         claim.forced = booking.spare(self.now_us) < booking.terms.power_mw
+        if self.on_grant is not None:
+            self.on_grant(claim)
 
     def plan(self, booking: Booking, time_us: int) -> None:
         claim = self.claims[booking.terms.demand]
@@ -106,6 +110,10 @@ class WishBooks(Books):
             claim.forced, booking.due_us = True, None
             if claim.wish_mw != booking.terms.power_mw:
                 self._wish(claim, booking.terms.power_mw)
+                if self.forced is not None:
+                    self.forced.append((now_us, booking.terms.demand))
+        if self.on_grant is not None:
+            self.on_grant(claim)
 
     def _wish(self, claim: Claim, power_mw: int) -> None:
         if not claim.wish_mw:

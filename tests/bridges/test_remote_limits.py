@@ -1,0 +1,162 @@
+"""Under limits, a remote policy sees what one inside the run would see."""
+
+import json
+from pathlib import Path
+
+import jsonschema
+import msgspec
+import pytest
+from cases import ROOT, markov, run, trace
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from remote_policies import client, serve
+from strategies import LOSSY, TARIFF, Erratic, base_loads, ruled_trace, sites
+
+from peakshift import PolicyError
+from peakshift.bridges.remote_policy.client import RemoteClient
+from peakshift.bridges.remote_policy.mirror import MirrorGrid
+from peakshift.bridges.remote_policy.protocol import Answer, Question
+from peakshift.bridges.remote_policy.tariff import terms_of
+from peakshift.policies.policy import Policy
+from peakshift.scenario.load import load_scenario
+
+DIPS = {"00:00": 9, "03:00": 4, "05:30": 11, "12:00": 6}
+WINGS = [
+    {
+        "name": "wing",
+        "limit": [5, 3] * 6,
+        "homes": ["home-1*"],
+        "circuits": [{"name": "flat", "limit": 1.5, "homes": ["home-1"]}],
+    }
+]
+
+
+class Watchful(Erratic):
+    """Its diary holds all that the grid shows."""
+
+    def on_wake(self, grid):
+        self.look(grid)
+        super().on_wake(grid)
+        self.look(grid)
+
+    def look(self, grid):
+        ahead_h = grid.now_h + 30
+        circuits = [(repr(c), repr(c.parent), c.base_kw, c.limits(ahead_h)) for c in grid.circuits()]
+        shelves = [
+            [
+                (d.id, d.drawn_kw, grid.slack_h(d), grid.room_kw(d), [c.name for c in grid.circuits(d)])
+                for d in shelf
+            ]
+            for shelf in (grid.waiting, grid.running, grid.paused)
+        ]
+        self.diary.append((grid.limit_kw, circuits, shelves, grid.demand_charge(grid.now_h + 1)))
+
+
+class Looped(RemoteClient, Policy):
+    """Both ends of the protocol, joined by JSON with no broker."""
+
+    def __init__(self, scenario, served):
+        self.name, self._session, self._seq, self._limits = "looped", "s", 0, None
+        self._scenario, self._served, self._mirror = scenario, served, None
+
+    async def _put(self, question, limit_s):
+        question = msgspec.json.decode(msgspec.json.encode(question), type=Question)
+        if self._mirror is None:
+            tariff = self._scenario.tariff and terms_of(self._scenario.tariff)
+            begin = Question(1, "s", 0, "begin", 0, 0, 0, [], seed=self._scenario.seed, tariff=tariff)
+            self._mirror = MirrorGrid(begin, question.circuits)
+        demand = self._mirror.catch_up(question)
+        getattr(self._served, f"on_{question.hook}")(*[demand] * (demand is not None), self._mirror)
+        return Answer(1, "s", question.seq, self.name, self._mirror.orders)
+
+    def on_request(self, demand, grid):
+        return self._ask("request", demand, grid)
+
+    def on_completion(self, demand, grid):
+        return self._ask("completion", demand, grid)
+
+    def on_wake(self, grid):
+        return self._ask("wake", None, grid)
+
+    def _ask(self, hook, demand, grid):
+        if self._limits is None:
+            self._timeout_s = 1
+            self.attach(grid._books, self._scenario.limits)
+        return self.ask(hook, demand, grid)
+
+
+def twice(scenario):
+    inside, served, loaded = Watchful(), Watchful(), load_scenario(scenario)
+    expected = run(scenario, policy=inside)
+    assert run(scenario, policy=Looped(loaded, served)).fingerprint == expected.fingerprint
+    assert served.diary == inside.diary != []
+
+
+@pytest.mark.slow
+@settings(max_examples=80, suppress_health_check=list(HealthCheck))
+@given(sites(), base_loads, st.sampled_from([{}, {"tariff": TARIFF}, {"network": LOSSY}]))
+def test_the_mirror_shows_all_that_the_grid_shows(site, base, more):
+    twice(ruled_trace(site[0], **site[1], **base, **more))
+
+
+def test_limits_keep_coming_over_weeks_and_after_a_long_silence():
+    windows = [(1, 9), (160, 400), (330, 350), (2000, 2020)]
+    twice(trace(*[(f"d{at}", "h", at, 2, 5, by) for at, by in windows], limit=DIPS))
+
+
+def test_a_served_policy_that_looks_past_the_limits_sent_is_told_so():
+    class Farsighted(Policy):
+        def on_request(self, demand, grid):
+            grid.circuits()[0].limits(1000)
+
+    scenario = trace(("a", "h", 1, 1, 2, 5), limit=DIPS)
+    with pytest.raises(PolicyError, match=r"limit until 1000 h, but a served .* until 341 h"):
+        run(scenario, policy=Looped(load_scenario(scenario), Farsighted()))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("policy", ["llf", "fair", "cr,threshold=8", "erratic.py"])
+def test_a_served_policy_gives_the_schedule_that_it_gives_inside_the_run(mosquitto, policy):
+    Path("erratic.py").write_text(
+        f"import sys\nsys.path.append({str(ROOT / 'tests')!r})\nimport strategies\n"
+        "class Mine(strategies.Erratic): pass\n"
+    )
+    scenario = markov(14, default_kind="adjustable", limit=DIPS, circuits=WINGS)
+    with serve(policy, mosquitto, f"limited-{policy[:2]}") as server:
+        results = run(scenario, broker=mosquitto, run_id=f"limited-{policy[:2]}", policy="remote")
+        assert server.wait(60) == 0
+    free = run(markov(14, default_kind="adjustable"), policy=policy)
+    assert results.fingerprint == run(scenario, policy=policy).fingerprint != free.fingerprint
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["shiftable", "adjustable"])
+def test_the_javascript_policy_needs_no_change_under_a_limit(mosquitto, javascript, kind):
+    scenario = markov(14, default_kind=kind, limit=DIPS, circuits=WINGS)
+    with javascript(mosquitto, f"js-{kind}") as node:
+        results = run(scenario, broker=mosquitto, run_id=f"js-{kind}", policy="remote")
+        assert node.wait(60) == 0
+    assert results.fingerprint == run(scenario).fingerprint
+    assert results["demands.missed_deadline"] > 0
+
+
+def test_questions_tell_of_the_circuits_and_of_what_was_held_back(mosquitto):
+    def start(question):
+        return [{"do": "start", "demand": question["demand"]["id"]}] * (question["hook"] == "request")
+
+    circuits = [{"name": "shed", "limit": 3, "homes": ["h"]}]
+    scenario = trace(("a", "h", 1, 1, 4, 5), limit=DIPS, circuits=circuits, default_kind="adjustable")
+    with client(mosquitto, "told", start) as questions:
+        run(scenario, broker=mosquitto, run_id="told", policy="remote")
+    _, request, completion, _ = {question["seq"]: question for question in questions}.values()
+    assert request["demand"]["circuit"] == "shed"
+    assert request["circuits"] == [
+        {"name": "site", "parent": None, "limit_kw": 9, "until_h": 3, "load_kw": 0, "base_kw": 0},
+        {"name": "shed", "parent": "site", "limit_kw": 3, "until_h": None, "load_kw": 0, "base_kw": 0},
+    ]
+    assert request["limits"][:2] == [["site", 1, 3, 9], ["site", 3, 5.5, 4]]
+    assert completion["grants"] == [
+        {"demand": "a", "time_h": 1, "kw": 3, "wish_kw": 4, "since_h": 1, "started": True, "forced": False}
+    ]
+    for question in questions:
+        jsonschema.validate(question, json.loads((ROOT / "docs/schemas/question.json").read_text()))
