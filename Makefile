@@ -51,6 +51,7 @@ bench: .venv/installed-bench build/compiled
 	$(BIN)/python benchmarks/peers $(ARGS)
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/direct.py
+	$(BIN)/python benchmarks/limits.py
 
 build/compiled: pyproject.toml hatch_build.py $(shell find src scenarios -type f ! -path '*/__pycache__/*') | $(BIN)/pip
 	@echo "Compiling Peakshift into $@, which takes about a minute"

@@ -36,10 +36,10 @@ def city(share: float, *more: str) -> list[str]:
     ]
 
 
-def python(*words: str, build: Path | None = None) -> Measured:
+def python(*words: str, build: Path | None = None, program: Path | None = None) -> Measured:
     # Like an installed package, it is not compiled to bytecode again at each start.
     env = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | ({"PYTHONPATH": str(build)} if build else {})
-    command = [sys.executable, *words]
+    command = [str(program or sys.executable), *words]
     began = time.perf_counter()
     with subprocess.Popen(command, env=env, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         assert process.stdout is not None

@@ -51,7 +51,8 @@ class Bench:
                 start_up_s = 0.0 if start_up is None else getattr(start_up(), self._seconds)
                 self.last[name] = timed()
                 runs[name].append((getattr(self.last[name], self._seconds), start_up_s))
-        print("\n| Run | Less start-up, s | Range | Start-up, s | Memory, MB |\n|---|--:|--:|--:|--:|")
+        title = "Less start-up" if any(start_up for _, start_up in cases.values()) else "Whole command"
+        print(f"\n| Run | {title}, s | Range | Start-up, s | Memory, MB |\n|---|--:|--:|--:|--:|")
         for name, pairs in runs.items():
             start_up_s = median(start_up_s for _, start_up_s in pairs)
             times_s = [whole_s - start_up_s for whole_s, _ in pairs]

@@ -9,6 +9,7 @@ from paho.mqtt.publish import multiple
 from processes import beside
 
 from peakshift import InputError
+from peakshift.agents.messages import Cancellation
 from peakshift.emulation.observer import RunObserver
 
 WASH = {"id": "wash", "power_kw": 2, "duration_h": 1, "slack_h": 3}
@@ -34,10 +35,12 @@ class Visitor(RunObserver):
             step()
 
 
-def visited(mosquitto, payloads, home="lab", **options):
+def visited(mosquitto, payloads, home="lab", settings=(), **options):
     publishes = [(f"peakshift/visit/grid/{home}/request", payload, 1) for payload in payloads]
     visitor = Visitor(lambda: multiple(publishes, "127.0.0.1", int(mosquitto.rpartition(":")[2])))
-    return run(street(), broker=mosquitto, run_id="visit", speed=3600, onlooker=visitor, **options)
+    return run(
+        street(**dict(settings)), broker=mosquitto, run_id="visit", speed=3600, onlooker=visitor, **options
+    )
 
 
 def test_mosquitto_pub_and_sub_are_enough_to_be_a_smart_device(mosquitto, needs):
@@ -81,6 +84,22 @@ def test_the_saved_scenario_replays_the_outside_requests_exactly(mosquitto, host
     assert (
         results.fingerprint == run(results.folder / "scenario.yaml").fingerprint != run(street()).fingerprint
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("network", [None, {"loss": 0.2, "delay": "1min"}])
+def test_outside_requests_keep_to_their_circuit_and_one_that_never_fits_is_cancelled(mosquitto, network):
+    settings = {
+        "limit": 12,
+        "circuits": [{"name": "bench", "limit": 3, "homes": ["lab"]}],
+        "network": network,
+    }
+    requests = [WASH, WASH | {"id": "dry"}, WASH | {"id": "kiln", "power_kw": 4}]
+    heard = []
+    results = visited(mosquitto, map(json.dumps, requests), settings=settings, log=heard.append)
+    assert (results["circuits.bench.peak_kw"], results["demands.unserved_kwh"]) == (2, 4)
+    assert {each.body.demand for each in heard if type(each.body) is Cancellation} == {"lab/kiln"}
+    assert results.fingerprint == run(results.folder / "scenario.yaml").fingerprint
 
 
 def test_bad_requests_are_rejected_and_change_nothing(mosquitto):

@@ -160,6 +160,15 @@ def test_check_reports_what_it_understood(peakshift):
     assert "pair.yaml is valid" in peakshift("check pair.yaml")[1]
 
 
+def test_check_shows_limits_and_circuits(peakshift):
+    understood = json.loads(peakshift("check garage --json")[1])
+    assert understood["limit"] == {"min_kw": 15, "max_kw": 40}
+    upper = {"name": "upper-deck", "parent": "site", "min_kw": 22, "max_kw": 22, "homes": 12}
+    assert understood["circuits"][0] == upper
+    shown = " ".join(peakshift("check garage")[1].split())
+    assert "Limit 15 kW to 40 kW Circuit upper-deck 22 kW, 12 homes Circuit lower-deck" in shown
+
+
 def test_list_names_the_first_scenario_and_the_built_in_policies(peakshift):
     found = json.loads(peakshift("list --json")[1])
     assert "neighbourhood" in [entry["name"] for entry in found["scenarios"]]

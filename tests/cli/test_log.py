@@ -4,7 +4,7 @@ import json
 import pytest
 import structlog
 
-from peakshift.agents.messages import Activation, Reading, Request
+from peakshift.agents.messages import Activation, Cancellation, Confirmation, Reading, Request
 from peakshift.model.errors import InputError
 from peakshift.results.log import MessageFilter, MessageLog
 from peakshift.results.recording import Recorder, read_recording
@@ -41,6 +41,18 @@ def test_text_is_aligned_and_in_hours_and_kilowatts():
     lines = logged(MESSAGES)
     assert " ".join(lines[0].split()) == "0.500 h a/b/oven → a/b request x 1.5 kW for 2 h, start by 3 h"
     assert lines[0].index("request") == lines[1].index("activation") == lines[2].index("reading")
+
+
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [
+        (Activation("x", "car", 1_400_000, 3 * H, 7), "draw 1.4 kW until 3 h, and confirm order 7"),
+        (Confirmation("x", 7), "has followed order 7"),
+        (Cancellation("x", "car"), "can never fit under its limits"),
+    ],
+)
+def test_the_messages_of_limits_are_put_in_words(body, words):
+    assert logged([Message(H, "controller", "home/a", body)])[0].endswith(f"  {words}")
 
 
 def test_a_name_cannot_forge_a_line_or_drive_the_terminal():

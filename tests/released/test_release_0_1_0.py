@@ -16,6 +16,7 @@ from peakshift.cli.main import main
 HERE = Path(__file__).parent
 RELEASE = HERE / "0.1.0"
 PINNED = json.loads((RELEASE / "fingerprints.json").read_text())
+PERFECT = [each for each in PINNED if not any(word.startswith("network=") for word in each["command"])]
 SINGLE = {name: f"{name}.csv" for name in ("demands", "schedule", "load", "baseline")}
 TABLES = {
     "run": SINGLE,
@@ -62,6 +63,19 @@ def test_the_direct_path_gives_them_too_or_refuses_the_network(command, pinned):
     summary = json.loads(command(*words))
     assert (summary["broker"], summary["fingerprint"]) == ("direct", pinned["fingerprint"])
     assert summary["cost"]["total"] == pytest.approx(pinned["cost_total"], rel=1e-12)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("pinned", PERFECT, ids=lambda pinned: " ".join(pinned["command"][1:-4]))
+def test_a_limit_that_is_never_reached_changes_no_released_fingerprint(command, pinned):
+    limit = "limit={daily: {'00:00': 900MW, '17:00': 800MW}}"
+    words = [*pinned["command"], "--set", limit, "--json"]
+    if "optimal" in words:
+        with pytest.raises(AssertionError, match=r"optimal needs the paper's Markov model, but limit"):
+            command(*words)
+        return
+    summary = json.loads(command(*words))
+    assert (summary["fingerprint"], summary["limit"]["over_h"]) == (pinned["fingerprint"], 0)
 
 
 @pytest.mark.parametrize("kind", TABLES)

@@ -18,7 +18,9 @@ from peakshift.agents.messages import (
     Activation,
     AnyBody,
     Base,
+    Cancellation,
     Completion,
+    Confirmation,
     Reading,
     Request,
     Schedule,
@@ -43,6 +45,8 @@ _COLOURS = {
     "request": "33",
     "schedule": "34",
     "activation": "32",
+    "confirmation": "32",
+    "cancellation": "31",
     "completion": "35",
     "reading": "36",
     "base": "36",
@@ -181,7 +185,13 @@ def _content(body: Body, time: Callable[[int], str]) -> str:
         case Schedule():
             return f"start by {time(body.start_us)}"
         case Activation():
-            return f"draw {_power(body.power_mw)}" if body.power_mw else "pause"
+            order = f"draw {_power(body.power_mw)}" if body.power_mw else "pause"
+            until = "" if body.until_us is None else f" until {time(body.until_us)}"
+            return order + until + ("" if body.confirm is None else f", and confirm order {body.confirm}")
+        case Confirmation():
+            return f"has followed order {body.number}"
+        case Cancellation():
+            return "can never fit under its limits"
         case Status():
             return "finished" if body.finished else f"drawing {_power(body.power_mw)}"
         case Completion():

@@ -14,6 +14,7 @@ def check(
 ) -> dict[str, Any]:
     """Check a scenario, its trace and its policy, without running."""
     from peakshift.analysis.policy_setup import check_policy
+    from peakshift.cli.output.circuits import limit_facts, limit_rows
     from peakshift.cli.output.tariff import tariff_facts, tariff_rows
     from peakshift.cli.output.terminal import console, describe_policy, facts, say
     from peakshift.model.units import MW_PER_KW, US_PER_H
@@ -35,6 +36,7 @@ def check(
         "start": None if start is None else start.isoformat(),
         "timezone": scenario.calendar.zone,
         "base_load": {"min_kw": base_kw[0], "max_kw": base_kw[1]} if base_kw else None,
+        **limit_facts(scenario.limits, scenario.horizon_us),
         "tariff": scenario.tariff and tariff_facts(scenario.tariff, scenario.horizon_us),
         "policy": {"name": scenario.policy.name, "options": dict(scenario.policy.options)},
         "homes": len(homes),
@@ -53,6 +55,7 @@ def check(
             "Homes": f"{len(homes):,} ({', '.join(shown)})",
             "Demands": f"{understood['expected_demands']:,.0f} expected",
             "Base load": " to ".join(f"{kw:,.6g} kW" for kw in dict.fromkeys(base_kw)) + solar,
+            **limit_rows(understood),
             **(tariff_rows(understood["tariff"]) if scenario.tariff else {}),
             "Policy": describe_policy(**understood["policy"]),
         }

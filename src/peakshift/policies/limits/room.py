@@ -72,9 +72,10 @@ class Room:
                 self._grid.set_power(demand, power_mw / MW_PER_KW)
 
     def _take(self, demand: Demand, wanted_mw: int) -> int:
-        path = self._paths[demand]
-        power_mw = min([wanted_mw, *[self._free_mw[circuit] for circuit in path]])
-        if power_mw < wanted_mw and power_mw < least_mw(demand):
+        path, power_mw = self._paths[demand], wanted_mw
+        for circuit in path:
+            power_mw = min(power_mw, self._free_mw[circuit])
+        if power_mw < wanted_mw and (power_mw <= 0 or power_mw < least_mw(demand)):
             return 0
         for circuit in path:
             self._free_mw[circuit] -= power_mw
