@@ -78,8 +78,10 @@ TITLES = {
         r"|^(minutes|seconds|hours)$",
     ),
     "slack": _any(r"slack|flexibility|(max(imum)?|allowed) (delay|wait)"),
-    "meter_start": _any(r"(meter|zahler).*(start|begin|anfang)|(start|begin|anfang).*(meter|zahler)"),
-    "meter_end": _any(r"(meter|zahler).*(stop|end)|(stop|end).*(meter|zahler)"),
+    "meter_start": _any(
+        r"(meter|zahler).*(start|begin|anfang)|(start|begin|anfang).*(meter|zahler)", "^start value"
+    ),
+    "meter_end": _any(r"(meter|zahler).*(stop|end)|(stop|end).*(meter|zahler)", "^(stop|end) value"),
     "energy": _any(
         r"deliver|charged|consum|dispensed|total|geladen",
         r"energ|verbrauch|verbruik|forbruk|forbrug|forbrukning|kulutus|zuzycie|consom|usage|lademenge|volume|电量|電力量|энерги",

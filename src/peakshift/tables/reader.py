@@ -1,7 +1,6 @@
 """Tells a file's format, finds its header, and lines its rows up under it."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -10,20 +9,19 @@ from pathlib import Path
 
 from peakshift.model.errors import InputError
 from peakshift.tables.delimited import SEPARATORS, declared_separator, delimited_rows
+from peakshift.tables.header import find_header, refuse_other_formats, width_of
 from peakshift.tables.json_rows import json_rows, looks_like_json
-from peakshift.tables.rows import Row, listing, shown
+from peakshift.tables.rows import ALL_SHEETS, Row, listing, shown
 from peakshift.tables.text import LOST, DamagedTextError, decode, read_bytes
 from peakshift.tables.titles import title_key, title_name
 from peakshift.tables.workbook import workbook_sheets
 
 HEADER_WITHIN_ROWS = 100
 
-ALL_SHEETS = "all"
 SHEET_TITLE = "Sheet"
 
 Where = Mapping[str, str | Collection[str]]
 _Source = Callable[[], Iterator[Row]]
-_DATE = re.compile(r"\d{1,4}([-./])\d\d?\1\d{2,4}\b")
 
 
 @dataclass(frozen=True)
@@ -162,15 +160,16 @@ def read_table(
     if data.startswith(b"PK\x03\x04"):
         sheets = workbook_sheets(data, path)
         readings = [(None, name, sheets[name].__iter__) for name in _chosen_sheets(sheets, sheet, path)]
-    elif sheet is not None and sheet.lower() != ALL_SHEETS:
-        raise InputError(f"{path}: this is not a workbook, so it has no sheet {shown(sheet)}. Name none.")
     else:
         text, damaged = _text(data, path, encoding, spare_sound_rows)
         if looks_like_json(text):
-            keys, rows = json_rows(text, path)
+            keys, rows = json_rows(text, path, sheet)
             if not keys:
                 raise InputError(f'{path}: the JSON holds no rows. Write each row like {{"name": value, …}}.')
             return Table(path, keys, rows[0].line, None, rows.__iter__, 0, _damaged=damaged)
+        if sheet is not None and sheet.lower() != ALL_SHEETS:
+            raise InputError(f"{path}: this is not a workbook, so it has no sheet {shown(sheet)}. Name none.")
+        refuse_other_formats(text, path)
         data = text.encode("utf-8", "replace")
         declared = declared_separator(data)
         readings = [(sep, None, partial(delimited_rows, data, sep)) for sep in declared or SEPARATORS]
@@ -180,8 +179,8 @@ def read_table(
     tables = []
     for separator, name, source in readings:
         if head := list(islice(source(), HEADER_WITHIN_ROWS)):
-            score, at = _find_header(head, known, 1 if len(wanted) == 1 else 2)
-            header = head[at].cells[: _width(head[at])]
+            score, at = find_header(head, known, 1 if len(wanted) == 1 else 2)
+            header = head[at].cells[: width_of(head[at])]
             others = tuple(other for other, rows in sheets.items() if rows and other != name)
             table = Table(path, header, head[at].line, separator, source, at + 1, name, others, damaged, data)
             tables.append((score, replace(table, _blank_titles=len(head[at].cells) - len(header))))
@@ -256,22 +255,3 @@ def _unfenced(text: str) -> str:
     if opening := re.match(r"(\s*)```\w*", text):
         return opening[1] + text[opening.end() :].rstrip().removesuffix("```")
     return text
-
-
-def _find_header(head: list[Row], known: Callable[[str], object], enough: int) -> tuple[tuple[int, int], int]:
-    """How much these rows look like the table wanted, and which of them is its header."""
-    widths = Counter(len(row.cells) for row in head if len(row.cells) > 1 and not row.fault)
-    regular = max(widths.values(), default=0)
-    hits = [len({title_key(cell) for cell in row.cells if known(cell)}) for row in head]
-    # A row with a date is a value, or a title such as "From, 2024-03-01, to, 2024-03-31".
-    hits = [0 if any(map(_DATE.match, row.cells)) else count for count, row in zip(hits, head, strict=True)]
-    # One hit may be a title row such as "Home: 12".
-    if max(hits) >= enough:
-        return (max(hits), regular), hits.index(max(hits))
-    filled = [sum(map(bool, row.cells)) for row in head]
-    usual = sorted(filled)[len(filled) // 2]
-    return (0, regular), next(at for at, count in enumerate(filled) if count * 3 >= usual * 2)
-
-
-def _width(row: Row) -> int:
-    return max((at + 1 for at, cell in enumerate(row.cells) if cell), default=1)

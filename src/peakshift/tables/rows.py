@@ -4,6 +4,8 @@ import msgspec
 
 from peakshift.model.text import printable
 
+ALL_SHEETS = "all"
+
 _MISSING = frozenset(
     {
         "",

@@ -27,6 +27,8 @@ _SPELLINGS = {
     "d": r"\bdays\b",
 }
 _UNIT = re.compile("|".join(f"(?P<{unit}>{pattern})" for unit, pattern in _SPELLINGS.items()))
+# The k in ConsumedkWh is the unit's. That in PeakW is the word's.
+_KILO = re.compile(r"(?<=[^\W\d_])(?i:(?<!pea)(?<!wee)(?<!wor)(?<!bru)(?<!brui)(?<!ban)(?<![aeiou]c))(?=kW)")
 _BREAK = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=Wh)(?=[A-Z])|[\W_]+")
 
 
@@ -38,7 +40,7 @@ def title_key(title: str) -> str:
 def title_words(title: str) -> str:
     """A title as lower-case words without accents: `maxPower_kW` is `max power kw`."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", title[:200]) if not unicodedata.combining(c))
-    return " ".join(_BREAK.sub(" ", plain).lower().split())
+    return " ".join(_BREAK.sub(" ", _KILO.sub(" ", plain)).lower().split())
 
 
 def title_unit(title: str, *dimensions: Dimension) -> str | None:

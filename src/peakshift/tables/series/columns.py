@@ -32,7 +32,9 @@ def is_series_title(title: str) -> bool:
 def sampled_columns(table: Table) -> list[list[str]]:
     """The first cells of each column that are not missing."""
     place = f"{table.path}:{table.header_line}"
-    if any(cell_form(title) in ("stamp", "day") for title in table.header[:2]):
+    if any(cell_form(title) in ("stamp", "day") for title in table.header[:2]) or all(
+        re.fullmatch(r"[-\d.,]+", title) for title in table.header
+    ):
         raise InputError(f"{place}: the file has no header. Add a first line such as time,load_kw.")
     sample = table.sample()
     if not sample:

@@ -1,6 +1,7 @@
 """Each value of a series, with the time that its row and column give it."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable
 
@@ -13,8 +14,10 @@ from peakshift.tables.series.steps import Point, periods_of_a_day
 from peakshift.tables.series.time_columns import TimeColumns
 from peakshift.tables.series.times import RowTimes
 from peakshift.tables.series.units import AMOUNT
-from peakshift.tables.titles import UNITS, named_unit
+from peakshift.tables.titles import UNITS, named_unit, title_unit
 from peakshift.tables.zones import WallClock
+
+_TOTAL = re.compile(r"tota+l|sum|gesamt|yhteens|average|mean\b", re.IGNORECASE)
 
 
 def read_points(
@@ -42,6 +45,13 @@ def read_points(
         first = cells[values_at[0]]
         if not days and (named_unit(first, "power", "energy") or named_price_unit(first)):
             continue
+        if (
+            not days
+            and not cells[at]
+            and title_unit(first, "power", "energy")
+            and not AMOUNT.fullmatch(first)
+        ):
+            continue  # a second row of titles, such as Power (MW)
         if row.fault and sum(map(bool, cells)) > 1:
             raise InputError(f"{table.path}:{row.line}: {row.fault}")
         try:
@@ -57,6 +67,7 @@ def read_points(
         except ValueError as error:
             labels = [cells[one] for one in columns.shown]
             words = [text for text in labels if text[:1].isalpha() and not any(map(str.isdigit, text))]
+            words += [] if any(labels) else list(filter(_TOTAL.match, cells))
             if blamed == columns.shown and (is_missing(first) or words):
                 notes.append(f"Line {row.line} ({shown((words or labels)[0])}) has no time, and is left out.")
                 if len(notes) < 10:

@@ -126,6 +126,8 @@ def read_series(
     elif zone is None and points[0].offset_us is not None:
         own_clock = WallClock(fixed_zone(points[0].offset_us))
     ranges, marks_end = any(point.length_us for point in points), row_times.marks_end
+    if not (marks_end or ranges or time_marks):
+        marks_end = row_times.show_ends([point.reading_us for point in points])
     if marks_end and ranges:
         if time_marks:
             raise InputError(f"{path}: the file gives both ends of each interval. Remove time_marks.")

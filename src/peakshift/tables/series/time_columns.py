@@ -13,7 +13,7 @@ from peakshift.tables.titles import title_name, title_unit, title_words
 from peakshift.tables.zones import ZONE_TITLE, zone_in_title
 
 TIME = re.compile(
-    r"time|date|datum|dato\b|^data$|zeit|tid|tijd|heure|fecha|aika|stamp|start|period|interval|utc|epoch"
+    r"time|date|datum|dato\b|^data$|zeit|tid|tijd|heure|fecha|aika|stamp|start|period|interval|utc|epoch|unix"
     r"|^ts?$|^mtu|^(?:day|tag|dag|jour|dia)$"
 )
 END = re.compile(
@@ -41,6 +41,8 @@ class TimeColumns:
     clock: int | None = None  # times of day, or ranges of them
     numbered: int | None = None  # hours or periods of the day, by number
     minute: int | None = None
+    part: int | None = None  # the parts of each hour, by number from 1
+    parts: int = 1
     until: int | None = None  # the other end of each interval
     zone: int | None = None
     slots: dict[int, Slot] = field(default_factory=dict)  # where each part of the day has a column
@@ -48,7 +50,10 @@ class TimeColumns:
 
     @property
     def shown(self) -> list[int]:
-        return [*self.dated, *(at for at in (self.clock, self.numbered, self.minute) if at is not None)]
+        return [
+            *self.dated,
+            *(at for at in (self.clock, self.numbered, self.minute, self.part) if at is not None),
+        ]
 
     @property
     def used(self) -> set[int | None]:
@@ -137,6 +142,8 @@ def _with_time_of_day(
 
 def _completed(found: TimeColumns, table: Table, forms: list[str | None], words: list[str]) -> TimeColumns:
     found.zone = next((at for at, title in enumerate(words) if ZONE_TITLE.search(title)), None)
+    if found.numbered is not None:
+        _find_parts(found, table, forms, words)
     last = found.shown[-1]
     if found.clock is None and found.numbered is None:
         _find_slots(found, table.header)
@@ -147,6 +154,24 @@ def _completed(found: TimeColumns, table: Table, forms: list[str | None], words:
         if found.until is not None and forms[last : found.until].count(forms[last]) > 1:
             found.until = None  # it may belong to the start between, in another zone
     return found
+
+
+def _find_parts(found: TimeColumns, table: Table, forms: list[str | None], words: list[str]) -> None:
+    """Beside the hour, a market may number the quarters of that hour, or those of the whole day."""
+    numbered = [at for at, form in enumerate(forms) if form == "numbered"]
+    hour = next((at for at in numbered if HOUR.search(words[at])), None)
+    for at in numbered:
+        if hour is None or HOUR.search(words[at]) or found.numbered not in (hour, at):
+            continue
+        numbers = sorted({slot[1] for cell in table.distinct(at) if (slot := numbered_slot(cell))})
+        if numbers != list(range(1, len(numbers) + 1)):
+            continue
+        pairs = {(row[hour], row[at]) for row in table.sample()}
+        hours, periods = (len(set(column)) for column in zip(*pairs, strict=True))
+        if len(numbers) in (2, 4, 6, 12) and len(pairs) > max(hours, periods):
+            found.numbered, found.part, found.parts = hour, at, len(numbers)
+        elif len(numbers) > 25:
+            found.numbered = at
 
 
 def _find_slots(found: TimeColumns, header: list[str]) -> None:

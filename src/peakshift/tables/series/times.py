@@ -4,16 +4,20 @@ import re
 from contextlib import suppress
 from datetime import tzinfo
 
+import numpy as np
+
 from peakshift.model.units import MAX_HOURS, US_PER_DAY, US_PER_H
 from peakshift.tables import NumberColumn, Table, is_missing
 from peakshift.tables.dates import Dates, joined
 from peakshift.tables.rows import shown
 from peakshift.tables.series.slots import clock_slot, numbered_slot, period_length, split_range, whole_length
 from peakshift.tables.series.time_columns import END, HOUR, TimeColumns
-from peakshift.tables.titles import UNITS, title_words
+from peakshift.tables.titles import UNITS, title_key, title_words
 from peakshift.tables.zones import zone_in_cell, zone_in_title
 
 _ZONE_IN_BRACKETS = re.compile(r"\((CES?T|EES?T|WES?T|UTC)\)$")
+_START = re.compile(r"start|begin|debut|inicio|inizio|anfang|alku|\b(?:from|von|van|fra|fran|desde)\b")
+_DAY_END = re.compile(r"(?<![\d:])24[:.]00")
 _TITLE_ROW_ON_TIME = re.compile(r"\btimes?\b|\bhours\b|timezone|zeit|heure")
 
 
@@ -33,7 +37,7 @@ class RowTimes:
         self.dates = Dates(
             table.path, lambda: (self._day(row.cells) for row in table.rows()), date_order, swapped_dates
         )
-        titles = [table.header[at] for at in reversed(columns.shown)]
+        titles = [table.header[at] for at in reversed(columns.shown) if at != columns.part]
         titles += [
             text for row in table.above() if _TITLE_ROW_ON_TIME.search((text := " ".join(row)).lower())
         ]
@@ -54,6 +58,25 @@ class RowTimes:
     def are_periods(self) -> bool:
         """Whether the times are the numbers of a day's periods, which leaves no doubt about their ends."""
         return self._first == 1 or any(slot.length_us for slot in self._columns.slots.values())
+
+    def show_ends(self, readings_us: list[int]) -> bool:
+        """Whether times whose title does not tell can only be ends, as 00:15 to 24:00 are.
+
+        01:00 to 00:00 can be starts: that is a Central European market's day in Finland.
+        """
+        columns, steps = self._columns, np.diff(np.unique(readings_us))
+        at = columns.shown[-1]
+        title = self._table.header[at]
+        if columns.elapsed or columns.slots or columns.numbered is not None or not len(steps):
+            return False
+        step_us, first_us, last_us = int(np.median(steps)), min(readings_us), max(readings_us)
+        if step_us > US_PER_H or _START.search(title_words(title)):
+            return False
+        if title_key(title) == "settlementdate":  # Australia's market
+            return True
+        if first_us % US_PER_DAY != step_us or last_us % US_PER_DAY:
+            return False
+        return step_us < US_PER_H or any(map(_DAY_END.search, self._table.distinct(at)))
 
     def refuse_swapped(self) -> None:
         if not self._columns.elapsed:
@@ -84,6 +107,11 @@ class RowTimes:
             reading, offset = self.dates.read(joined(day, "0:00"))
             reading += self._numbered_us(cells, columns.numbered)
             length = self._period_us * self._first
+            if columns.part is not None:
+                if (part := numbered_slot(cells[columns.part])) is None:
+                    raise ValueError(f"has {shown(cells[columns.part])}, which is no part of an hour.")
+                length = US_PER_H // columns.parts
+                reading += (part[1] - 1) * length
         else:
             reading, offset = self.dates.read(_ZONE_IN_BRACKETS.sub(r"\1", day) if day[-1:] == ")" else day)
             until = split_range(cells[columns.dated[0]])[1]
