@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from peakshift import import_log
+from peakshift import InputError, import_log
 from peakshift.scenario.demands.trace import read_trace
 
 TIMES = [("2024-03-14 18:00", "2024-03-15 06:00"), ("2024-03-15 18:00", "2024-03-16 06:00")]
@@ -33,7 +33,12 @@ NESTED = [
 )
 def test_each_session_keeps_its_charger_energy_and_window(text):
     Path("log.txt").write_text(text, encoding="utf-8")
-    import_log("log.txt", power="7kW", units={"meter": "Wh"} if "start_value" in text else None)
+    units = {}
+    if "start_value" in text:
+        with pytest.raises(InputError, match="--unit energy=Wh"):
+            import_log("log.txt", power="7kW")
+        units["energy"] = "Wh"
+    import_log("log.txt", power="7kW", units=units)
     assert [
         (
             each.home,

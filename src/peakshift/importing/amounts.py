@@ -114,9 +114,10 @@ def unit_by_size(role: str, amount: Amount, columns: Columns) -> str | None:
     usual = median(numbers)
     if role in _SIZES and not low <= usual < high:
         return large if usual < low else small
+    option = "energy" if role == "meter" else role  # which serves both of a meter's columns
     raise InputError(
         f"{columns.place}: {amount.title} names no unit, and a value such as {usual:.10g} is ambiguous. "
-        f"Say which with --unit {role}={large} or --unit {role}={small}."
+        f"Say which with --unit {option}={large} or --unit {option}={small}."
     )
 
 
