@@ -59,6 +59,7 @@ nav:
       - reference/scenarios.md
       - reference/homes.md
       - reference/tariffs.md
+      - reference/limits.md
       - reference/policies.md
       - reference/theory.md
       - reference/results.md

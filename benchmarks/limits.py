@@ -8,7 +8,6 @@ import argparse
 import subprocess
 import sys
 import tempfile
-import venv
 from functools import partial
 from pathlib import Path
 
@@ -24,7 +23,7 @@ def acnsim_python() -> Path:
     interpreter, stamp = ACNSIM / "bin" / "python", ACNSIM / "installed"
     if not stamp.exists():
         print(f"Installing ACN-Sim into {ACNSIM}", file=sys.stderr)
-        venv.create(ACNSIM, with_pip=True)
+        subprocess.run([sys.executable, "-m", "venv", "--clear", ACNSIM], check=True)
         subprocess.run([interpreter, "-m", "pip", "install", "--quiet", *NEEDS], check=True)
         stamp.touch()
     return interpreter

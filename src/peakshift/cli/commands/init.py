@@ -54,7 +54,8 @@ grid:   now_h, load_kw, base_kw, waiting, running, paused, cost(kw), start(deman
         pause(demand), set_power(demand, kw), wake_at(time_h)
 demand: id, home, appliance, kind, arrival_h, duration_h, power_kw, deadline_h, latest_start_h
 
-The controller starts any demand that reaches its latest start, so no policy can miss a deadline.
+The controller starts any demand that reaches its latest start, so no policy can miss a deadline,
+unless a limit leaves too little room.
 """
 
 from peakshift import Demand, Grid, Policy
