@@ -115,6 +115,13 @@ def test_a_served_policy_that_looks_past_the_limits_sent_is_told_so():
 
 
 @pytest.mark.slow
+def test_a_question_that_is_too_long_to_be_read_is_refused_by_name():
+    scenario = trace(*[(f"{n:0150}", "h", 0, 1, 1, 2) for n in range(5000)], limit=6000)
+    with pytest.raises(PolicyError, match=r"has 5,000 grants .* over 1,000,000 bytes"):
+        run(scenario, policy=Looped(load_scenario(scenario), Policy()), broker="direct")
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["llf", "fair", "cr,threshold=8", "erratic.py"])
 def test_a_served_policy_gives_the_schedule_that_it_gives_inside_the_run(mosquitto, policy):
     Path("erratic.py").write_text(

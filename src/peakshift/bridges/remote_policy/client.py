@@ -23,7 +23,7 @@ from peakshift.policies.limits.wishes import WishBooks
 from peakshift.runtime.exchange import Exchange
 from peakshift.runtime.limits import patience_s
 from peakshift.runtime.presence import silence
-from peakshift.runtime.wire import MAX_PAYLOAD_BYTES
+from peakshift.runtime.wire import MAX_PAYLOAD_BYTES, encode
 
 _ASK_AGAIN_S = 0.25
 _FAREWELL_LIMIT_S = 1.0
@@ -93,6 +93,11 @@ class RemoteClient:
             self._limits.add_to(question, deadline_h)
         if self._prices is not None:
             question.prices = self._prices.news(self._books.now_us, deadline_h)
+        if (question.grants or question.limits) and len(encode(question)) > MAX_PAYLOAD_BYTES:
+            raise PolicyError(
+                f"its question has {len(question.grants):,} grants and {len(question.limits):,} steps of "
+                f"limits, and is over {MAX_PAYLOAD_BYTES:,} bytes. Run the policy inside the run"
+            )
         try:
             answer = await self._put(question, self._timeout_s)
         except TimeoutError:
