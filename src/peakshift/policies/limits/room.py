@@ -1,10 +1,13 @@
-"""The room under a grid's limits, for a policy to hand out afresh. Powers are whole mW."""
+"""The room under a grid's limits, for a policy to hand out afresh.
+
+Powers are whole mW, and come straight from the books: it goes through every open demand at every event.
+"""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 from peakshift.model.demand import PAUSABLE
-from peakshift.model.units import MW_PER_KW, to_mw
-from peakshift.policies.circuit import Circuit
+from peakshift.model.units import MW_PER_KW, US_PER_H
+from peakshift.policies.circuit import CircuitState
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 
@@ -14,11 +17,15 @@ _SOME_SLACK_H = 1e-9
 def movable(grid: Grid) -> list[Demand]:
     """The open demands whose power is not settled for good."""
     demands = (*grid.running, *grid.paused, *grid.waiting)
-    return [each for each in demands if each.kind in PAUSABLE or not (each.drawn_kw or each.kind == "fixed")]
+    return [
+        each
+        for each in demands
+        if each._terms.kind in PAUSABLE or not (each.drawn_kw or each.kind == "fixed")
+    ]
 
 
 def least_mw(demand: Demand) -> int:
-    return max(1, to_mw(demand.min_power_kw))
+    return demand._booking.least_mw
 
 
 class Room:
@@ -27,35 +34,39 @@ class Room:
     def __init__(self, grid: Grid, demands: Iterable[Demand], most_mw: int | None = None) -> None:
         """`most_mw` bounds what they get in all, like one more limit."""
         self._grid = grid
-        circuits = grid.circuits()[::-1]
-        self._free_mw: dict[Hashable, int] = {each: to_mw(each.limit_kw - each.load_kw) for each in circuits}
-        self._paths: dict[Demand, Sequence[Circuit | None]] = {}
+        books = grid._books
+        circuits = [books.circuits[each.name] for each in reversed(grid.circuits())]
+        self._free_mw: dict[Hashable, int] = {each: each.limit_mw - each.load_mw for each in circuits}
+        self._paths: dict[Demand, Sequence[CircuitState | None]] = {}
         self.slack_h: dict[Demand, float] = {}
         self.given_mw: dict[Demand, int] = {}
         """To those that have slack."""
-        outermost = [] if most_mw is None else [None]
         if most_mw is not None:
             self._free_mw[None] = most_mw
+        urgent = []
         for demand in demands:
-            path, slack_h = grid.circuits(demand), grid.slack_h(demand)
-            for circuit in path:
-                self._free_mw[circuit] += to_mw(demand.drawn_kw)
-            self._paths[demand] = [*path, *outermost]
+            booking, path = demand._booking, books.path(demand)
+            if booking.power_mw:
+                for circuit in path:
+                    self._free_mw[circuit] += booking.power_mw
+            self._paths[demand] = path if most_mw is None else (*path, None)
+            slack_h = booking.spare(books.now_us) // booking.terms.power_mw / US_PER_H
             if slack_h >= _SOME_SLACK_H:
                 self.slack_h[demand], self.given_mw[demand] = slack_h, 0
-        for demand in self._paths:
-            if demand not in self.slack_h:
-                self._take(demand, to_mw(demand.power_kw))
+            else:
+                urgent.append(demand)
+        for demand in urgent:
+            self._take(demand, demand._terms.power_mw)
 
     def fill(self, in_order: Iterable[Demand]) -> None:
         """Each takes as much as it can."""
         for demand in in_order:
-            self.given_mw[demand] = self._take(demand, to_mw(demand.power_kw))
+            self.given_mw[demand] = self._take(demand, demand._terms.power_mw)
 
     def share(self, in_order: Iterable[Demand]) -> None:
         """Each in turn gets its least power if that fits. Then all of those rise to one level."""
         lows_mw = {demand: mw for demand in in_order if (mw := self._take(demand, least_mw(demand)))}
-        highs_mw = {demand: to_mw(demand.power_kw) for demand in lows_mw}
+        highs_mw = {demand: demand._terms.power_mw for demand in lows_mw}
         behind: dict[Hashable, list[Demand]] = {circuit: [] for circuit in self._free_mw}
         for demand in lows_mw:
             for circuit in self._paths[demand]:
@@ -67,14 +78,24 @@ class Room:
 
     def order(self) -> None:
         """Tell the grid."""
+        running = self._grid._books.running
         for demand, power_mw in self.given_mw.items():
-            if power_mw != to_mw(demand.drawn_kw) or (not power_mw and demand in self._grid.running):
+            if power_mw != demand._booking.power_mw or (not power_mw and demand._terms.demand in running):
                 self._grid.set_power(demand, power_mw / MW_PER_KW)
+
+    def losing(self) -> dict[Demand, float]:
+        """The hours of slack that each loses in an hour, if it does."""
+        return {
+            demand: 1 - power_mw / demand._terms.power_mw
+            for demand, power_mw in self.given_mw.items()
+            if power_mw != demand._terms.power_mw
+        }
 
     def _take(self, demand: Demand, wanted_mw: int) -> int:
         path, power_mw = self._paths[demand], wanted_mw
         for circuit in path:
-            power_mw = min(power_mw, self._free_mw[circuit])
+            if self._free_mw[circuit] < power_mw:
+                power_mw = self._free_mw[circuit]
         if power_mw < wanted_mw and (power_mw <= 0 or power_mw < least_mw(demand)):
             return 0
         for circuit in path:

@@ -2,7 +2,6 @@
 
 import math
 
-from peakshift.model.units import to_mw
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 from peakshift.policies.limits.room import Room, movable
@@ -48,17 +47,11 @@ class _Sharing(Policy):
 
     def _lasts_h(self, room: Room) -> float:
         """How long its choice holds if there is no news: until a demand that it slowed runs out of slack."""
-        return min((room.slack_h[demand] / rate for demand, rate in _losing(room).items()), default=math.inf)
+        return min((room.slack_h[demand] / rate for demand, rate in room.losing().items()), default=math.inf)
 
 
 def _is_crowded(grid: Grid) -> bool:
     return len(grid.waiting) + len(grid.running) + len(grid.paused) > _FEW
-
-
-def _losing(room: Room) -> dict[Demand, float]:
-    """The hours of slack that each loses in an hour, if it does."""
-    rates = {demand: 1 - power_mw / to_mw(demand.power_kw) for demand, power_mw in room.given_mw.items()}
-    return {demand: rate for demand, rate in rates.items() if rate}
 
 
 class EarliestDeadlineFirst(_Sharing):
@@ -80,14 +73,15 @@ class LeastLaxityFirst(_Sharing):
 
     def _hand_out(self, room: Room) -> None:
         def rank(demand: Demand) -> tuple[float, str]:
-            share_on = demand.drawn_kw / demand.power_kw
+            drawn_kw = demand.drawn_kw
+            share_on = drawn_kw and drawn_kw / demand.power_kw
             return room.slack_h[demand] * (1 - (1 - self._kept) * share_on), demand.id
 
         room.fill(sorted(room.given_mw, key=rank))
 
     def _lasts_h(self, room: Room) -> float:
         """Until a demand that loses slack overtakes one that is on."""
-        losing, slack_h = _losing(room), room.slack_h
+        losing, slack_h = room.losing(), room.slack_h
         on_h = [slack_h[demand] * self._kept for demand in room.given_mw if demand not in losing]
         bar_h = max(on_h, default=0.0)
         waits_h = [(slack_h[each] - bar_h * (slack_h[each] > bar_h)) / rate for each, rate in losing.items()]
