@@ -74,8 +74,8 @@ class Decider:
                 answer = self._policy.on_request(demand, self._grid)
                 if answer is not None and isawaitable(answer):
                     return self._wait(answer, hook, demand, request)
-                if request.latest_start_us <= now_us:
-                    books.force(books.bookings[request.demand])
+                if request.latest_start_us <= now_us and books.bookings[request.demand].terms is request:
+                    books.force(books.bookings[request.demand])  # unless a plan has excused it
             if self.woken:
                 hook, demand, self.woken = "on_wake", None, False
                 answer = self._policy.on_wake(self._grid)

@@ -30,6 +30,7 @@ def check_policy(scenario: Scenario) -> None:
         priors.check(scenario, policy)
     thresholds.check(scenario)
     if scenario.policy.name == "planned":
-        from peakshift.analysis.planning.known_demands import check_size
+        from peakshift.analysis.planning.known_demands import check_objective, check_size
 
         check_size(scenario)
+        check_objective(scenario, getattr(policy, "objective", ""))

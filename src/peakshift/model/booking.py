@@ -4,8 +4,9 @@ The deadline is guarded through slack, not through energy left, so it holds when
 a demand below its full power spends slack, and must go to full power when none remains.
 """
 
-from typing import Protocol
+from typing import Any, Protocol
 
+from msgspec import structs
 from mypy_extensions import mypyc_attr
 
 from peakshift.model.demand import PAUSABLE, Kind
@@ -113,6 +114,13 @@ class Booking:
         self.due_us = self.forced_us = (
             None if power_mw == full_mw else now_us + self._spare // (full_mw - power_mw)
         )
+
+    def excuse(self, until_us: int) -> None:
+        """Before its first order: put off its latest start, and leave its minimum times to the policy."""
+        terms: Any = self.terms
+        self._spare += terms.power_mw * (until_us - terms.latest_start_us)
+        self.terms = structs.replace(terms, latest_start_us=until_us, min_on_us=0, min_off_us=0)
+        self.forced_us = self.due_us = until_us
 
     def state(self) -> State:
         return self.power_mw, self._switched_us, self.started

@@ -50,7 +50,7 @@ class Stretches:
     def merged(self) -> "Stretches":
         """In order of demand and time, with empty rows dropped and rows that continue each other joined."""
         order = np.lexsort((self.start_us, self.demand))
-        order = order[((self.end_us > self.start_us) & (self.power_mw > 0))[order]]
+        order = order[((self.end_us > self.start_us) & (self.power_mw != 0))[order]]
         demand, start, end, power = (
             column[order] for column in (self.demand, self.start_us, self.end_us, self.power_mw)
         )

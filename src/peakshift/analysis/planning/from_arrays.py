@@ -67,6 +67,8 @@ def plan_arrays(
     Raises InputError, naming any demand that cannot meet its deadline by its index.
     """
     check_request(mode, objective, time_limit)
+    if str(objective) == "bill":
+        raise InputError('Arrays have no tariff. Give the objective "cost" or "peak", or plan a scenario.')
     if mode == "kinds":
         raise InputError('Arrays have no kinds. Give the mode "relaxed", "preemptive" or "nonpreemptive".')
     arrivals, durations, powers, deadlines = _alike(

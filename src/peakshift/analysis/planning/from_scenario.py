@@ -6,13 +6,11 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from peakshift.analysis.planning.known_demands import SOLVERS, KnownDemands, check_request
+from peakshift.analysis.planning.known_demands import SOLVERS, KnownDemands, check_objective, check_request
+from peakshift.analysis.planning.made_plan import MadePlan
 from peakshift.model.errors import RunError
-from peakshift.model.job import Job
-from peakshift.offline.problem import Objective, Stretches
-from peakshift.offline.solver import solve
+from peakshift.offline.site.site import Aim
 from peakshift.results.folder import FORMAT, Results, Scratch, check_folder, claim_folder, write_summary
-from peakshift.results.metering import Metering
 from peakshift.results.versions import versions
 from peakshift.results.wording import higher_peak
 from peakshift.scenario.load import Source, load_scenario
@@ -22,7 +20,7 @@ def plan(
     scenario: Source,
     *,
     mode: str = "kinds",
-    objective: Objective = "cost",
+    objective: Aim = "cost",
     time_limit: float | None = None,
     set: Sequence[str] | Mapping[str, Any] = (),
     seed: int | None = None,
@@ -31,7 +29,7 @@ def plan(
     """Schedule a scenario's demands with all of them known in advance. The options are `peakshift plan`'s:
 
     - `mode`: "relaxed", "preemptive" or "nonpreemptive"; or "kinds", for each demand as its kind allows.
-    - `objective`: "cost" or "peak".
+    - `objective`: "cost", "peak", or with a tariff "bill".
     - `time_limit`: seconds for the solver. Without it the effort is fixed, and so is the plan.
     - `set`, `seed`, `out`: as in `run`.
 
@@ -41,8 +39,9 @@ def plan(
     if out is not None:
         check_folder(Path(out))
     known = KnownDemands(load_scenario(scenario, overrides=set, seed=seed), mode)
+    check_objective(known.scenario, objective)
     began = perf_counter()
-    solution = solve(known.problem, known.rules, objective, time_limit)
+    made = MadePlan(known, objective, time_limit)
     wall_s = perf_counter() - began
 
     scratch = None
@@ -61,19 +60,22 @@ def plan(
         "mode": mode,
         "objective": objective,
         "time_limit_s": None if time_limit is None else float(time_limit),
-        "notes": [*known.scenario.notes, *known.notes()],
+        "notes": [*known.scenario.notes, *known.notes(), *made.notes()],
     }
     try:
         write_summary(folder, summary)
         runnable = {"name": "planned", "mode": mode, "objective": objective}
         known.scenario.with_policy({"policy": runnable}).save(folder)
-        summary |= _write_tables(known, solution.schedule, folder)
+        summary |= made.measure(folder) | {"stretches": len(made.schedule)}
         summary["notes"] += higher_peak(summary["load"]["peak_kw"], summary["baseline"]["peak_kw"])
-        value = summary["cost"]["total"] if objective == "cost" else summary["load"]["peak_kw"]
+        value = summary["load"]["peak_kw"] if objective == "peak" else summary[objective]["total"]
+        solution = made.found
+        if known.scenario.limits is not None:
+            summary["served_bound"] = known.share_of(solution.least_unserved_kwh)
         summary |= {
             "complete": True,
             "error": None,
-            "lower_bound": min(solution.bound, value) if solution.gap else value,
+            "lower_bound": min(solution.bound, value) if solution.gap or made.late else value,
             "gap": solution.gap,
             "optimal": solution.optimal,
             "timing": {"wall_s": wall_s},
@@ -83,11 +85,3 @@ def plan(
     except OSError as error:
         raise RunError(f"{folder}: cannot write the plan there: {error.strerror or error}.") from error
     return Results(summary, folder, scratch)
-
-
-def _write_tables(known: KnownDemands, schedule: Stretches, folder: Path) -> dict[str, Any]:
-    """Through a run's own books, so that a plan and its run have one fingerprint and one set of figures."""
-    metering = Metering(known.scenario.inputs(), folder, has_meters=False)
-    for demand, changes in zip(known.demands, schedule.changes(len(known.problem)), strict=True):
-        metering.ledger.add([Job(demand, changes, finished=True)])
-    return metering.close() | {"stretches": len(schedule)}

@@ -9,8 +9,10 @@ import numpy as np
 from peakshift.model.cost import Ints
 from peakshift.model.demand import PAUSABLE, DemandSpec, Kind
 from peakshift.model.errors import InputError, suggestion
+from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.problem import Problem
 from peakshift.offline.rules import Freedom, Rules
+from peakshift.offline.site.site import Branch, Site
 from peakshift.scenario.load import with_default_kind
 from peakshift.scenario.scenario import Scenario
 
@@ -27,13 +29,24 @@ MODES: dict[str, tuple[Kind | None, Freedom]] = {
 
 
 def check_request(mode: object, objective: object, time_limit: object) -> None:
-    for name, value, known in (("mode", mode, list(MODES)), ("objective", objective, ["cost", "peak"])):
+    for name, value, known in (
+        ("mode", mode, list(MODES)),
+        ("objective", objective, ["cost", "peak", "bill"]),
+    ):
         if not isinstance(value, str) or value not in known:
             raise InputError(f'The {name} "{value}" is unknown. {suggestion(str(value), known)}')
     is_number = isinstance(time_limit, Real) and not isinstance(time_limit, bool)
     if time_limit is not None and not (is_number and 0 < time_limit < math.inf):  # type: ignore[operator]
         raise InputError(
             f"The time limit is {time_limit!r}. Give a positive number of seconds, or leave it out."
+        )
+
+
+def check_objective(scenario: Scenario, objective: str) -> None:
+    if objective == "bill" and scenario.tariff is None:
+        raise InputError(
+            f'The objective is "bill", and {scenario.name} has no tariff. '
+            "Add one, as in tariff: {price: prices.csv}."
         )
 
 
@@ -65,6 +78,25 @@ class KnownDemands:
         )
         freedom = np.array([min(_freedom(demand), most) for demand in self.demands], np.int64)
         self.rules = Rules(freedom, *map(self._column, ("min_power_mw", "min_on_us", "min_off_us")))
+        branches, places = [Branch(None, base, None)], np.zeros(len(ids), np.int64)
+        if (limits := scenario.limits) is not None:
+            branches = [
+                Branch(
+                    each.parent, each.base.before(end_us), each.limit.before(end_us) if each.limit else None
+                )
+                for each in limits.circuits
+            ]
+            places = np.array([limits.places.get(demand.home, 0) for demand in self.demands], np.int64)
+        waits = np.array([not demand.pausable for demand in self.demands], np.bool_)
+        self.site = Site(self.problem, self.rules, tuple(branches), places, waits, scenario.tariff)
+
+    @property
+    def energy_kwh(self) -> float:
+        return float(np.sum(self.problem.power_mw / MW_PER_KW * (self.problem.duration_us / US_PER_H)))
+
+    def share_of(self, unserved_kwh: float) -> float:
+        """The share of the energy that is then served."""
+        return 1 - unserved_kwh / self.energy_kwh if unserved_kwh > 1e-9 else 1.0
 
     def notes(self) -> list[str]:
         """What the plan assumes, and where the demands' kinds kept it from the mode's freedom."""

@@ -5,24 +5,60 @@ from typing import Any
 
 from peakshift.analysis.planning.known_demands import KnownDemands
 from peakshift.model.errors import InputError
-from peakshift.offline.solver import OPTIMAL_GAP, lower_bounds
+from peakshift.model.text import number
+from peakshift.offline.site.bounds import Bounds, least_bill, lower_bounds
+from peakshift.offline.solver import OPTIMAL_GAP
 from peakshift.scenario.scenario import Scenario
+
+_BILL_PARTS = ("total", "energy", "export", "demand")
 
 
 def optimum_of(scenario: Scenario, summary: Mapping[str, Any]) -> dict[str, Any]:
-    """The relaxed optimum of the run's demands, which no policy can beat, whatever their kinds.
+    """The relaxed optimum of the run's demands, which no policy that serves as much can beat.
 
     Where there is no bound to give, the figures are None and `note` says why: the run itself is sound.
     """
+    keys = ["cost_total", "peak_kw", "share_of_saving"]
+    if scenario.tariff is not None:
+        keys += [*(f"bill_{part}" for part in _BILL_PARTS), "share_of_bill_saving"]
+    if scenario.limits is not None:
+        keys += ["unserved_kwh", "served_share"]
+    optimum: dict[str, Any] = dict.fromkeys(keys)
     try:
         known = KnownDemands(scenario, "kinds")
     except InputError as error:
-        return dict.fromkeys(("cost_total", "peak_kw", "share_of_saving")) | {
-            "note": f"No off-line bound. {error}"
-        }
-    cost_total, peak_kw = lower_bounds(known.problem, known.rules)
-    unscheduled = summary["baseline"]["cost_total"]
-    possible = unscheduled - cost_total
-    saved = unscheduled - summary["cost"]["total"]
-    share = saved / possible if possible > OPTIMAL_GAP * abs(unscheduled) else None
-    return {"cost_total": cost_total, "peak_kw": peak_kw, "share_of_saving": share, "note": None}
+        return optimum | {"note": f"No off-line bound. {error}"}
+    baseline, notes = summary["baseline"], []
+    if (bounds := lower_bounds(known.site)) is None:
+        notes.append("No off-line bound on the cost and the peak: the linear program is too large.")
+    else:
+        share = _share(baseline["cost_total"], summary["cost"]["total"], bounds.cost_total)
+        optimum |= {"cost_total": bounds.cost_total, "peak_kw": bounds.peak_kw, "share_of_saving": share}
+        if scenario.limits is not None:
+            optimum |= {
+                "unserved_kwh": bounds.unserved_kwh,
+                "served_share": known.share_of(bounds.unserved_kwh),
+            }
+            notes += _shortfalls(bounds, summary["demands"]["unserved_kwh"])
+    if scenario.tariff is not None and (least := least_bill(known.site)) is None:
+        notes.append("No least bill: the linear program is too large.")
+    elif scenario.tariff is not None and least is not None:
+        bill = known.site.bill(known.site.load(0, least.schedule, least.flows))
+        optimum |= {f"bill_{part}": bill[part] for part in _BILL_PARTS}
+        share = _share(baseline["bill"]["total"], summary["bill"]["total"], bill["total"])
+        optimum |= {"share_of_bill_saving": share} | ({} if least.optimal else {"bill_bound": least.bound})
+    return optimum | {"note": " ".join(notes) or None}
+
+
+def _share(unscheduled: float, value: float, best: float) -> float | None:
+    possible = unscheduled - best
+    return (unscheduled - value) / possible if possible > OPTIMAL_GAP * abs(unscheduled) else None
+
+
+def _shortfalls(bounds: Bounds, unserved_kwh: float) -> list[str]:
+    notes = []
+    if bounds.unserved_kwh > 1e-6:
+        notes.append(f"Even with foresight the limits leave {number(bounds.unserved_kwh)} kWh unserved.")
+    if unserved_kwh > bounds.unserved_kwh * (1 + OPTIMAL_GAP) + 1e-5:
+        notes.append("A schedule that serves less than the optimum may cost less than it too.")
+    return notes

@@ -18,7 +18,7 @@ def plan(
             "nonpreemptive (run unbroken), or kinds (what its kind allows).",
         ),
     ] = "kinds",
-    objective: Annotated[Literal["cost", "peak"], typer.Option(help="What to minimise.")] = "cost",
+    objective: Annotated[Literal["cost", "peak", "bill"], typer.Option(help="What to minimise.")] = "cost",
     time_limit: Annotated[
         float | None,
         typer.Option(
@@ -36,7 +36,7 @@ def plan(
 ) -> dict[str, Any]:
     """Find the best schedule for demands known in advance."""
     from peakshift.analysis.planning.from_scenario import plan as plan_scenario
-    from peakshift.analysis.planning.known_demands import check_request
+    from peakshift.analysis.planning.known_demands import check_objective, check_request
     from peakshift.cli.output.summary import show_plan
     from peakshift.cli.output.terminal import say
     from peakshift.emulation.options import new_run_id
@@ -45,6 +45,7 @@ def plan(
 
     check_request(mode, objective, time_limit)
     scenario = load_scenario(source, overrides=overrides or (), seed=seed)
+    check_objective(scenario, objective)
     folder = out or options.RUNS / new_run_id(f"{scenario.name}-plan")
     check_folder(folder)
     say(f"Planning {scenario.name}.")

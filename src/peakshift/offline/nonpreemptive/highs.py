@@ -56,7 +56,7 @@ class Program:
             solver.setOptionValue("mip_max_nodes", _MOST_NODES)
         else:
             solver.setOptionValue("time_limit", max(until - time.monotonic(), 0.0))
-        _run(solver)
+        run_interruptibly(solver)
 
         status, info, statuses = solver.getModelStatus(), solver.getInfo(), highspy.HighsModelStatus
         if status == statuses.kInfeasible:
@@ -77,7 +77,7 @@ class Program:
         return np.searchsorted(columns[order], np.arange(len(self.costs))), rows[order], values[order] * 1.0
 
 
-def _run(solver: Any) -> None:
+def run_interruptibly(solver: Any) -> None:
     """In a thread, because HiGHS would hold back Ctrl-C, or swallow it in a callback."""
     solver.HandleUserInterrupt = True
     with ThreadPoolExecutor(1) as pool:

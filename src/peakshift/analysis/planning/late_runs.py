@@ -1,0 +1,54 @@
+"""A shiftable demand for which a plan has no room in its window runs late, as it would under any policy."""
+
+import numpy as np
+
+from peakshift.model.calendar import WEEK_US
+from peakshift.model.limits import Limits
+from peakshift.offline.problem import Stretches
+from peakshift.offline.site.site import Site, at
+from peakshift.offline.site.timeline import Timeline, cuts_between
+
+
+def with_late_runs(site: Site, limits: Limits, schedule: Stretches, flows: Stretches) -> Stretches:
+    """Each starts as soon as it fits beside the plan, in order of deadline. One that never can stays out."""
+    problem = site.problem
+    left_out = np.setdiff1d(np.flatnonzero(site.waits), schedule.demand)
+    until_us, rooms, rows = 0, dict[int, Timeline](), list[tuple[int, int, int, int]]()
+    for demand in left_out[np.argsort(problem.deadline_us[left_out], kind="stable")].tolist():
+        place, power_mw = int(site.places[demand]), int(problem.power_mw[demand])
+        length_us, from_us = int(problem.duration_us[demand]), int(problem.arrival_us[demand])
+        while limits.can_fit(place, power_mw, length_us, max(from_us, int(problem.deadline_us[demand]))):
+            if from_us + length_us >= until_us:
+                until_us = max(2 * until_us, problem.end_us + length_us + WEEK_US)
+                rooms = _rooms(site, limits, _joined(schedule, rows), flows, until_us)
+            lines = [rooms[branch] for branch in limits.path(place)]
+            cuts_us = cuts_between(from_us, until_us, [line.times_us for line in lines])
+            blocked = np.any([line.at(cuts_us[:-1]) < power_mw for line in lines], axis=0)
+            starts_us = np.append(from_us, cuts_us[1:][blocked])
+            fits = np.append(cuts_us[:-1][blocked], until_us) - starts_us >= length_us
+            if fits.any():
+                start_us = int(starts_us[fits.argmax()])
+                rows.append((demand, start_us, start_us + length_us, power_mw))
+                for line in lines:
+                    line.add(start_us, start_us + length_us, -power_mw)
+                break
+            from_us = int(starts_us[-1])
+    return _joined(schedule, rows).merged()
+
+
+def _joined(schedule: Stretches, rows: list[tuple[int, int, int, int]]) -> Stretches:
+    late = np.array(rows, np.int64).reshape(-1, 4).T
+    return Stretches(*map(np.append, vars(schedule).values(), late))
+
+
+def _rooms(
+    site: Site, limits: Limits, schedule: Stretches, flows: Stretches, until_us: int
+) -> dict[int, Timeline]:
+    rooms = {}
+    for branch in site.limited:
+        circuit, load = limits.circuits[branch], site.load(branch, schedule, flows)
+        limit, base = circuit.limit.before(until_us), circuit.base.before(until_us)
+        times_us = np.unique(np.concatenate((load[0], limit[0], base[0])))
+        planned_mw = at(load, times_us) - at(site.branches[branch].base, times_us)
+        rooms[branch] = Timeline((times_us, at(limit, times_us) - at(base, times_us) - planned_mw))
+    return rooms

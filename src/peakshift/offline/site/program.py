@@ -1,0 +1,161 @@
+"""The relaxed problem as a linear program. Its variables are mean kW in a slot."""
+
+from collections import Counter
+
+import numpy as np
+
+from peakshift.model.cost import Floats, Ints
+from peakshift.model.units import MW_PER_KW, US_PER_H
+from peakshift.offline.site.linear import Linear
+from peakshift.offline.site.site import Marks, Site, spans
+from peakshift.offline.site.slots import Cells, Slots, likeness
+from peakshift.offline.time_limit import TimeLimit
+
+_NOISE = 1e-8  # in kW or kWh
+
+
+class Program(Linear):
+    """An objective adds the site's load to the `balance` rows, with a minus sign.
+
+    `charging` marks, for each kind of battery and each slot, whether it may only charge or only discharge.
+    """
+
+    def __init__(self, site: Site, slots: Slots, charging: Marks | None = None) -> None:
+        super().__init__()
+        self.site, self.slots = site, slots
+        self._shares = np.full(len(slots), -1)  # of a shared slot's time
+        self._shares[slots.shared] = self.columns(0, np.ones(slots.shared.sum()))
+        pairs = self._shares[slots.shared].reshape(-1, 2)
+        self.enter(self.rows(1, np.ones((len(pairs), 1))), pairs, 1.0)
+        self.balance = self._rows_for(np.arange(len(slots)), -slots.base_kw, equal=True)
+        self._limits, overs = {}, []
+        for branch, room_kw in slots.room_kw.items():
+            binding = np.flatnonzero(slots.binds[branch])
+            self._limits[branch] = rows = np.full(len(slots), -1)
+            rows[binding] = self._rows_for(binding, room_kw[binding])
+            passed = binding[room_kw[binding] < 0]
+            overs.append((self.columns(0, -room_kw[passed]), slots.hours[passed]))
+            self.enter(rows[passed], overs[-1][0], -1.0)
+        self._overs = [(columns, hours) for columns, hours in overs if len(columns)]
+        self._add_demands()
+        self._add_stores(charging)
+
+    def _rows_for(self, slot: Ints, kw: Floats, *, equal: bool = False) -> Ints:
+        """Rows that are at most a power, for as much of a slot as is its own."""
+        shared = self.slots.shared[slot]
+        upper = np.where(shared, 0, kw)
+        rows = self.rows(upper if equal else -np.inf, upper)
+        self.enter(rows[shared], self._shares[slot[shared]], -kw[shared])
+        return rows
+
+    def _draw(self, columns: Ints, slot: Ints, places: Ints, sign: float) -> None:
+        self.enter(self.balance[slot], columns, sign)
+        for branch, rows in self._limits.items():
+            inside = self.site.within(branch, places)
+            self.enter(rows[slot[inside]], columns[inside], sign)
+
+    def _add_demands(self) -> None:
+        site, slots, problem = self.site, self.slots, self.site.problem
+        firsts, self._groups = likeness(site)
+        power_kw = np.bincount(self._groups, problem.power_mw, len(firsts)) / MW_PER_KW
+        self._cells = cells = slots.cells(problem.arrival_us[firsts], problem.deadline_us[firsts])
+        places, hours = site.places[firsts][cells.demand], slots.hours[cells.slot]
+        self._full_kw = power_kw[cells.demand] * ((cells.end_us - cells.start_us) / US_PER_H / hours)
+        fits = np.ones(len(hours), np.bool_)
+        for branch, room_kw in slots.room_kw.items() if slots.exact and not site.stores else ():
+            cramped = site.least_mw[firsts][cells.demand] > room_kw[cells.slot] * MW_PER_KW + 0.5
+            fits &= ~(cramped & slots.binds[branch][cells.slot] & site.within(branch, places))
+        self._drawn = self.columns(0, self._full_kw * fits)
+        self._draw(self._drawn, cells.slot, places, 1.0)
+        shared = slots.shared[cells.slot]
+        self.enter(
+            self._rows_for(cells.slot[shared], power_kw[cells.demand[shared]]), self._drawn[shared], 1.0
+        )
+
+        needed_kwh = power_kw * (problem.duration_us[firsts] / US_PER_H)
+        self._needs = needs = self.rows(needed_kwh, needed_kwh)
+        self.enter(needs[cells.demand], self._drawn, hours)
+        self._binds = any(binds.any() for binds in slots.binds.values())
+        self.unserved = self.columns(0, needed_kwh * self._binds)
+        self.enter(needs, self.unserved, 1.0)
+
+    def _add_stores(self, charging: Marks | None) -> None:
+        slots, every = self.slots, np.arange(len(self.slots))
+        self.kinds = Counter(self.site.stores)  # like batteries act as one
+        self._flows = np.zeros((len(self.kinds), 2, len(slots)), np.int64)
+        # Where it pays to waste energy, the bound is nearer if charging and discharging must take turns.
+        tempted = np.flatnonzero(slots.shared | (np.minimum(slots.prices, slots.export_prices) < 0))
+        for index, (store, count) in enumerate(self.kinds.items()):
+            power_kw = np.full(len(slots), count * store.power_mw / MW_PER_KW)
+            ways = np.ones((2, 1)) if charging is None else np.array([charging[index], ~charging[index]])
+            self._flows[index] = charge, discharge = self.columns(0, power_kw * ways)
+            for columns, sign in ((charge, 1.0), (discharge, -1.0)):
+                self._draw(columns, every, np.full(len(slots), store.branch), sign)
+            self.enter(self._rows_for(tempted, power_kw[tempted]), self._flows[index][:, tempted], 1.0)
+
+            least, most = np.zeros(len(slots) + 1), np.full(len(slots) + 1, count * store.capacity_kwh)
+            halfway = np.flatnonzero(slots.shared)[1::2]  # the two sides may take turns more than once
+            least[halfway], most[halfway] = -np.inf, np.inf
+            least[[0, -1]] = most[[0, -1]] = count * store.initial_kwh
+            stored, books = self.columns(least, most), self.rows(0, np.zeros(len(slots)))
+            self.enter(books, [stored[:-1], stored[1:]], [[1.0], [-1.0]])
+            self.enter(books, charge, slots.hours * store.efficiency)
+            self.enter(books, discharge, -slots.hours / store.efficiency)
+
+    def allow_unserved(self, kwh: float) -> None:
+        """In place of `serve_most`."""
+        self.most[self.unserved] = self.upper[self._needs]
+        self.enter(self.rows(-np.inf, [kwh]), self.unserved, 1.0)
+
+    def ease_limits(self, limit: TimeLimit) -> None:
+        """Where the base load alone passes a limit, the batteries' first duty is to bring it down."""
+        if self._overs:
+            self.minimise(self._overs, limit)
+            self.keep_optimal()
+
+    def serve_most(self, limit: TimeLimit) -> float:
+        """The least energy unserved, to which the program then keeps."""
+        if not self._binds or not len(self.unserved):
+            return 0.0
+        unserved_kwh = self.minimise([(self.unserved, 1.0)], limit)
+        self.keep_optimal()
+        return unserved_kwh
+
+    def break_ties(self, limit: TimeLimit) -> None:
+        """Of the optima, one that works the batteries least, and then serves early, in order of deadline.
+
+        The order leaves far fewer changes of power than any other vertex would.
+        """
+        if self.kinds:
+            self.keep_optimal()
+            self.minimise([(self._flows, self.slots.hours)], limit)
+        self.keep_optimal()
+        self.minimise(self.earliness(), limit)
+
+    def earliness(self) -> list[tuple[Ints, Floats]]:
+        cells, hours = self._cells, self.slots.hours[self._cells.slot]
+        deadlines_us = cells.end_us[np.searchsorted(cells.demand, cells.demand, "right") - 1]
+        left_h = (deadlines_us - (cells.start_us + cells.end_us) / 2) / US_PER_H
+        return [(self._drawn, -hours * np.log1p(left_h))]
+
+    def drawn(self) -> tuple[Cells, Floats, Marks]:
+        """Each demand's cells, the share of its power that it draws in each, and whether it is served."""
+        own, groups = self._cells, self._groups
+        heads = np.searchsorted(own.demand, np.arange(len(self.unserved) + 1))
+        demand, cell = spans(heads[groups], heads[groups + 1])
+        cells = Cells(demand, own.slot[cell], own.start_us[cell], own.end_us[cell])
+        shares = (self.values[self._drawn] / self._full_kw)[cell]
+        return cells, shares, (self.values[self.unserved] <= _NOISE)[groups]
+
+    def flows_kw(self) -> tuple[Floats, Floats]:
+        """What one battery of each kind charges and discharges in each slot."""
+        flows = self.values[self._flows] / np.array(list(self.kinds.values())).reshape(-1, 1, 1)
+        flows[flows < _NOISE] = 0
+        return flows[:, 0], flows[:, 1]
+
+    def divisions(self) -> tuple[Ints, Ints]:
+        """The times from which each side holds, in the shared slots."""
+        slots, firsts = self.slots, np.flatnonzero(self.slots.shared)[::2]
+        start_us, end_us = slots.start_us[firsts], slots.end_us[firsts]
+        first_us = np.rint(self.values[self._shares[firsts]] * (end_us - start_us)).astype(np.int64)
+        return np.column_stack((start_us, start_us + first_us)).ravel(), slots.side[slots.shared]

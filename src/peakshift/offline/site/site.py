@@ -1,0 +1,176 @@
+"""An off-line problem with its tariff, circuits and batteries, and what a plan for it is worth."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peakshift.model.bill import Bill
+from peakshift.model.cost import Floats, Ints
+from peakshift.model.curve import Steps
+from peakshift.model.tariff import Tariff
+from peakshift.model.units import MW_PER_KW, US_PER_H
+from peakshift.offline.problem import Problem, Stretches
+from peakshift.offline.rules import Freedom, Rules
+
+Aim = Literal["cost", "peak", "bill"]
+Marks = NDArray[np.bool_]
+
+NOTHING = Stretches(*np.zeros((4, 0), np.int64))
+
+
+class Branch(NamedTuple):
+    """The site, or a circuit within it."""
+
+    parent: int | None
+    base: Steps  # all the load behind it that the plan cannot move
+    limit: Steps | None
+
+
+class Store(NamedTuple):
+    """A battery."""
+
+    branch: int
+    capacity_kwh: float
+    power_mw: int
+    efficiency: float  # one way
+    initial_kwh: float
+
+
+class Charge(NamedTuple):
+    """A demand charge: the edges of its intervals, each interval's period, and each period's rate per kW."""
+
+    edges_us: Ints
+    periods: Ints
+    rates: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """`branches[0]` is the whole site, and its base load stands in for the problem's.
+
+    A battery's schedule is a Stretches too, by the battery's index, in which discharging is negative.
+    """
+
+    problem: Problem
+    rules: Rules
+    branches: tuple[Branch, ...]  # each is followed at once by all those within it
+    places: Ints  # each demand's innermost branch
+    waits: Marks  # the demands that run late sooner than go short
+    tariff: Tariff | None = None
+    stores: tuple[Store, ...] = ()
+
+    @property
+    def limited(self) -> list[int]:
+        return [index for index, branch in enumerate(self.branches) if branch.limit is not None]
+
+    @cached_property
+    def paths(self) -> list[list[int]]:
+        """From each branch out to the site."""
+        paths: list[list[int]] = []
+        for index, branch in enumerate(self.branches):
+            paths.append([index, *([] if branch.parent is None else paths[branch.parent])])
+        return paths
+
+    @cached_property
+    def store_places(self) -> Ints:
+        return np.array([store.branch for store in self.stores], np.int64)
+
+    @cached_property
+    def least_mw(self) -> Ints:
+        """The least that each demand can draw while on."""
+        adjustable = self.rules.freedom == Freedom.ADJUSTABLE
+        return np.where(adjustable, self.rules.min_power_mw, self.problem.power_mw)
+
+    @cached_property
+    def unbroken(self) -> Marks:
+        """The demands that are planned as whole runs."""
+        rules = self.rules
+        marks: Marks = (rules.freedom == Freedom.UNBROKEN) | (rules.min_on_us + rules.min_off_us > 0)
+        return marks
+
+    @cached_property
+    def charge(self) -> Charge | None:
+        charge, end_us = None if self.tariff is None else self.tariff.demand_charge, self.problem.end_us
+        if charge is None:
+            return None
+        edges_us, periods_us = charge.edges_us(0, end_us), charge.periods_us(0, end_us)
+        periods = periods_us.searchsorted(edges_us[:-1].clip(0), "right") - 1
+        return Charge(edges_us, periods, charge.rates(periods_us, end_us))
+
+    def within(self, branch: int, places: Ints) -> Marks:
+        return np.array([branch in path for path in self.paths])[places]
+
+    def load(self, branch: int, schedule: Stretches, flows: Stretches = NOTHING) -> Steps:
+        times_us, loads_mw = self.branches[branch].base
+        stored = flows.of(self.within(branch, self.store_places))
+        rows = schedule.of(self.within(branch, self.places)).with_part(np.arange(len(self.stores)), stored)
+        end_us = int(rows.end_us.max(initial=self.problem.end_us))
+        return replace(self.problem, base_times_us=times_us, base_mw=loads_mw, end_us=end_us).load(rows)
+
+    def only(self, chosen: Ints, around: Stretches, flows: Stretches | None = None) -> "Site":
+        """For some demands, with a schedule for others as base load; and the batteries' too, if given."""
+        branches = tuple(
+            branch._replace(base=self.load(index, around, flows or NOTHING))
+            for index, branch in enumerate(self.branches)
+        )
+        times_us, loads_mw = branches[0].base
+        problem = replace(self.problem.only(chosen, NOTHING), base_times_us=times_us, base_mw=loads_mw)
+        own = self.rules.only(chosen), branches, self.places[chosen], self.waits[chosen]
+        return Site(problem, *own, self.tariff, self.stores if flows is None else ())
+
+    def with_limits(self, limits: dict[int, Steps | None]) -> "Site":
+        branches = (b._replace(limit=limits.get(index, b.limit)) for index, b in enumerate(self.branches))
+        return replace(self, branches=tuple(branches))
+
+    def allows(self, schedule: Stretches, flows: Stretches = NOTHING) -> bool:
+        """Whether a limit is passed only by load that is beyond the plan's reach."""
+        for index in self.limited:
+            _, base, limit = self.branches[index]
+            assert limit is not None
+            load = self.load(index, schedule, flows)
+            times_us = np.unique(np.concatenate((load[0], base[0], limit[0])))
+            helped = self.within(index, self.store_places).any()
+            most_mw = at(limit, times_us) if helped else np.maximum(at(limit, times_us), at(base, times_us))
+            if (at(load, times_us) > most_mw).any():
+                return False
+        return True
+
+    def unserved_kwh(self, schedule: Stretches) -> float:
+        problem = self.problem
+        drawn = (schedule.end_us - schedule.start_us) * schedule.power_mw.astype(float)
+        needed = problem.power_mw.astype(float) * problem.duration_us
+        lacks = needed - np.bincount(schedule.demand, drawn, len(problem))
+        return float(lacks[lacks > 1e-13 * needed].sum()) / (MW_PER_KW * US_PER_H)
+
+    def value_of(self, schedule: Stretches, flows: Stretches, aim: Aim) -> float:
+        return self.worth(self.load(0, schedule, flows), aim)
+
+    def worth(self, load: Steps, aim: Aim) -> float:
+        if aim != "bill":
+            end_us = max(self.problem.end_us, int(load[0][-1]))
+            return replace(self.problem, base_times_us=load[0], base_mw=load[1], end_us=end_us).value_of(
+                NOTHING, aim
+            )
+        return float(self.bill(load)["total"])
+
+    def bill(self, load: Steps) -> dict[str, Any]:
+        assert self.tariff is not None
+        bill = Bill(self.tariff)
+        bill.extend(*load)
+        return bill.summary(max(self.problem.end_us, int(load[0][-1])))
+
+
+def at(steps: Steps, times_us: Ints) -> Ints:
+    """It is 0 before its first time."""
+    held: Ints = np.append(0, steps[1])[steps[0].searchsorted(times_us, "right")]
+    return held
+
+
+def spans(firsts: Ints, stops: Ints) -> tuple[Ints, Ints]:
+    """Every number of some ranges, and before that, the range that it is in."""
+    counts = stops - firsts
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return owners, np.arange(len(owners)) + (firsts + counts - counts.cumsum())[owners]

@@ -1,0 +1,179 @@
+"""Time cut into slots, in each of which a linear program gives every demand and battery one mean power.
+
+A bill needs cuts only where a price changes or the demand charge's interval ends. Arrivals, deadlines and
+steps of the base load cut time only where the load of the moment matters: where a limit can be reached or
+the site can export, and everywhere for a cost or a peak.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from peakshift.model.cost import Floats, Ints
+from peakshift.model.units import MW_PER_KW, US_PER_H
+from peakshift.offline.problem import Stretches
+from peakshift.offline.site.site import NOTHING, Aim, Marks, Site, at, spans
+
+IMPORTS, EXPORTS = 1, -1
+
+
+class Cells(NamedTuple):
+    """A row for each demand in each slot of its window, by demand and time."""
+
+    demand: Ints
+    slot: Ints
+    start_us: Ints
+    end_us: Ints
+
+
+class _Reach(NamedTuple):
+    """In one branch, from each of some times on."""
+
+    base_mw: Ints
+    asked_mw: Ints  # by the demands whose windows are open
+    stored_mw: int  # the power of its batteries
+
+
+class Slots:
+    """Where export pays more than import, a slot has a `side`, and is billed at that side's price.
+
+    If the load can fall on either side, the slot comes twice, `shared`, and the program divides its time
+    between the two. `divided` then names the times of division, and which side comes first.
+
+    With more than `most` variables, cuts are left out and `exact` is false: the program is then a relaxation
+    that holds only mean loads to the limits.
+    """
+
+    def __init__(self, site: Site, aim: Aim, most: float, divided: tuple[Ints, Ints] | None = None) -> None:
+        self._site, problem = site, site.problem
+        needed_us = _needed_cuts(site, aim, divided)
+        limits = [branch.limit[0] for branch in site.branches if branch.limit is not None]
+        bases = [site.branches[index].base[0] for index in {0, *site.limited}]
+        fine_us = np.concatenate((needed_us, problem.arrival_us, problem.deadline_us, *bases, *limits))
+        fine_us = np.unique(fine_us.clip(0, problem.end_us))
+        times_us = fine_us[:-1]
+
+        reach = _reach(site, 0, times_us)
+        lowest_mw = reach.base_mw - reach.stored_mw
+        highest_mw = reach.base_mw + reach.asked_mw + reach.stored_mw
+        rooms = {index: _room(site, index, times_us) for index in site.limited}
+        delicate = (lowest_mw < 0) | (aim != "bill")
+        for _, binds in rooms.values():
+            delicate |= binds
+        prices, export_prices = _prices(site, aim, times_us)
+        concave = (export_prices > prices) & (lowest_mw < 0)
+
+        needed = np.isin(fine_us, needed_us) | _beside(concave)
+        kept = wanted = needed | _beside(delicate)
+        step = 1
+        while (size := self._size(fine_us[kept])) > most and (kept != needed).any():
+            step *= max(2, int(size / most))
+            kept = needed | (wanted & (wanted.cumsum() % step == 0))
+        self.exact, self.affordable = step == 1, size <= most
+
+        heads = np.flatnonzero(kept)[:-1]
+        either = (concave & (highest_mw > 0))[heads]
+        slots = np.repeat(np.arange(len(heads)), 1 + (either & (divided is None)))
+        cuts_us, widths_us = fine_us[kept], np.diff(fine_us).astype(float)
+
+        def mean_kw(values_mw: Ints) -> Floats:
+            means: Floats = np.add.reduceat(values_mw * widths_us, heads) / np.diff(cuts_us) / MW_PER_KW
+            return means[slots]
+
+        self.start_us: Ints = cuts_us[:-1][slots]
+        self.end_us: Ints = cuts_us[1:][slots]
+        self.hours: Floats = (self.end_us - self.start_us) / US_PER_H
+        self.base_kw, self.lowest_kw, self.highest_kw = map(mean_kw, (reach.base_mw, lowest_mw, highest_mw))
+        self.prices, self.export_prices = prices[heads][slots], export_prices[heads][slots]
+        self.room_kw = {index: mean_kw(room_mw) for index, (room_mw, _) in rooms.items()}
+        self.binds = {i: np.logical_or.reduceat(binds, heads)[slots] for i, (_, binds) in rooms.items()}
+        self.shared: Marks = either[slots] & (divided is None)
+        self.side: Ints = np.where(concave[heads], EXPORTS, 0)[slots]
+        if divided is None:
+            self.side[np.flatnonzero(self.shared)[::2]] = IMPORTS
+        else:
+            self.side[either] = at(divided, self.start_us[either])
+
+    def __len__(self) -> int:
+        return len(self.start_us)
+
+    def cells(self, arrival_us: Ints, deadline_us: Ints) -> Cells:
+        firsts = self.end_us.searchsorted(arrival_us, "right")
+        demand, slot = spans(firsts, self.start_us.searchsorted(deadline_us))
+        start_us = np.maximum(self.start_us[slot], arrival_us[demand])
+        return Cells(demand, slot, start_us, np.minimum(self.end_us[slot], deadline_us[demand]))
+
+    def rooms_mw(self, flows: Stretches, *, signed: bool = False) -> dict[int, Ints]:
+        """What each limit leaves to the demands, beside the batteries, in the exact slots where it binds."""
+        site, rooms = self._site, {}
+        for index in site.limited:
+            limit, load = site.branches[index].limit, site.load(index, NOTHING, flows)
+            assert limit is not None
+            room_mw = at(limit, self.start_us) - at(load, self.start_us)
+            rooms[index] = room_mw if signed else room_mw.clip(0)
+        return rooms
+
+    def _size(self, cuts_us: Ints) -> int:
+        site, problem = self._site, self._site.problem
+        alike = likeness(site)[0]
+        firsts = cuts_us.searchsorted(problem.arrival_us[alike], "right") - 1
+        cells = int((cuts_us.searchsorted(problem.deadline_us[alike]) - firsts).sum())
+        return cells + 3 * len(cuts_us) * len(set(site.stores))
+
+
+def likeness(site: Site) -> tuple[Ints, Ints]:
+    """Like demands act as one of their joint power: the first of each group, and each demand's group."""
+    problem = site.problem
+    least_mw = site.least_mw * bool(site.limited)
+    keys = np.array((least_mw, site.places, problem.duration_us, problem.deadline_us, problem.arrival_us))
+    order = np.lexsort(keys)
+    new = np.diff(keys[:, order], prepend=-1).any(axis=0)
+    groups = np.empty(len(problem), np.int64)
+    groups[order] = new.cumsum() - 1
+    return order[new], groups
+
+
+def _needed_cuts(site: Site, aim: Aim, divided: tuple[Ints, Ints] | None) -> Ints:
+    end_us = site.problem.end_us
+    cuts = [np.array([0, end_us]), *(divided or ())[:1]]
+    if aim == "bill" and site.tariff is not None:
+        cuts.append(site.tariff.between(0, end_us)[0])
+        cuts += [] if site.charge is None else [site.charge.edges_us.clip(0, end_us)]
+    return np.concatenate(cuts)
+
+
+def _prices(site: Site, aim: Aim, times_us: Ints) -> tuple[Floats, Floats]:
+    if aim != "bill" or site.tariff is None:
+        return np.zeros(len(times_us)), np.zeros(len(times_us))
+    changes_us, prices, export_prices = site.tariff.between(0, site.problem.end_us)
+    held = changes_us.searchsorted(times_us, "right") - 1
+    return prices[held], export_prices[held]
+
+
+def _reach(site: Site, branch: int, times_us: Ints) -> _Reach:
+    problem, inside = site.problem, site.within(branch, site.places)
+    changes_mw = np.zeros(len(times_us) + 1, np.int64)
+    np.add.at(changes_mw, times_us.searchsorted(problem.arrival_us[inside]), problem.power_mw[inside])
+    np.subtract.at(changes_mw, times_us.searchsorted(problem.deadline_us[inside]), problem.power_mw[inside])
+    stored_mw = sum(store.power_mw for store in site.stores if branch in site.paths[store.branch])
+    return _Reach(at(site.branches[branch].base, times_us), changes_mw.cumsum()[:-1], stored_mw)
+
+
+def _room(site: Site, branch: int, times_us: Ints) -> tuple[Ints, Marks]:
+    """What a limit leaves, and where that may be too little. It is negative only if a battery could help."""
+    reach, limit = _reach(site, branch, times_us), site.branches[branch].limit
+    assert limit is not None
+    room_mw = at(limit, times_us) - reach.base_mw
+    if not reach.stored_mw:
+        room_mw = room_mw.clip(0)
+        inside = site.within(branch, site.places)
+        powers_mw = site.problem.power_mw[inside]
+        if inside.any() and (site.least_mw[inside] == powers_mw).all():
+            room_mw -= room_mw % np.gcd.reduce(powers_mw)  # loads that are on or off come in multiples
+    return room_mw, reach.asked_mw + reach.stored_mw > room_mw
+
+
+def _beside(marked: Marks) -> Marks:
+    """The cuts at either end of the marked intervals."""
+    beside: Marks = np.append(marked, False) | np.append(False, marked)
+    return beside
