@@ -79,12 +79,14 @@ class Program:
 
 def run_interruptibly(solver: Any) -> None:
     """In a thread, because HiGHS would hold back Ctrl-C, or swallow it in a callback."""
-    solver.HandleUserInterrupt = True
+    if not solver.HandleUserInterrupt:
+        solver.HandleUserInterrupt = True
     with ThreadPoolExecutor(1) as pool:
         try:
             running = pool.submit(solver.run)
             while wait([running], timeout=0.1).not_done:  # on Windows, an endless wait is deaf too
                 pass
             running.result()
-        finally:
-            solver.cancelSolve()
+        except BaseException:
+            solver.cancelSolve()  # only then, as it would stop this solver's later runs too
+            raise

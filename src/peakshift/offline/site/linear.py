@@ -10,6 +10,7 @@ from peakshift.model.cost import Floats, Ints
 from peakshift.offline.nonpreemptive.highs import run_interruptibly
 from peakshift.offline.time_limit import TimeLimit
 
+_DEVEX = 1
 _TOLERANCE = 1e-9
 _TIE = 1e-9  # of the largest cost: a reduced cost below this is no reason to keep a variable where it is
 
@@ -57,14 +58,16 @@ class Linear:
         solver, columns, rows = self._solver, np.arange(len(costs)), np.arange(len(self.lower))
         self._scale = float(np.abs(costs).max(initial=0)) or 1.0
         solver.changeColsCost(len(columns), columns, costs / self._scale)
-        solver.changeColsBounds(len(columns), columns, self.least, self.most)
-        solver.changeRowsBounds(len(rows), rows, self.lower, self.upper)
-        for _ in range(2):  # from the last basis, and then afresh
+        if len(self.values):
+            solver.changeColsBounds(len(columns), columns, self.least, self.most)
+            solver.changeRowsBounds(len(rows), rows, self.lower, self.upper)
+        for _ in range(2):  # from the last basis, and then afresh with scaling
             solver.setOptionValue("time_limit", solver.getRunTime() + limit.left_s)
             run_interruptibly(solver)
             if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
                 break
             solver.clearSolver()
+            solver.setOptionValue("simplex_scale_strategy", 2)
         else:
             raise UnsolvedError
         solution = solver.getSolution()
@@ -81,6 +84,7 @@ class Linear:
 
     def _pass_on(self, solver: Any) -> Any:
         options = {"output_flag": False, "parallel": "off", "presolve": "off"}
+        options |= {"simplex_dual_edge_weight_strategy": _DEVEX, "simplex_scale_strategy": 0}
         options |= dict.fromkeys(("primal_feasibility_tolerance", "dual_feasibility_tolerance"), _TOLERANCE)
         for name, value in options.items():
             solver.setOptionValue(name, value)

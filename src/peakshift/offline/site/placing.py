@@ -176,8 +176,8 @@ class Placing:
 
         def during(rates: Floats) -> Floats:
             sums = np.append(0, np.cumsum(rates * widths_us))
-            ends: Floats = np.interp(starts_us + length_us, cuts_us, sums)
-            return ends - np.interp(starts_us, cuts_us, sums)
+            ends, starts = np.interp([starts_us + length_us, starts_us], cuts_us, sums)
+            return np.asarray(ends - starts)
 
         costs = during(self._tally.rates(cuts_us, power_mw) + self._displacing(demand, cuts_us, power_mw))
         costs = costs / US_PER_H + self._tally.charges(cuts_us, power_mw, starts_us, starts_us + length_us)

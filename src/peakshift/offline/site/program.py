@@ -124,13 +124,14 @@ class Program(Linear):
     def break_ties(self, limit: TimeLimit) -> None:
         """Of the optima, one that works the batteries least, and then serves early, in order of deadline.
 
-        The order leaves far fewer changes of power than any other vertex would.
+        Where time is cut finely, that leaves far fewer changes of power than most other optima have.
         """
         if self.kinds:
             self.keep_optimal()
             self.minimise([(self._flows, self.slots.hours)], limit)
-        self.keep_optimal()
-        self.minimise(self.earliness(), limit)
+        if self.slots.is_fine:
+            self.keep_optimal()
+            self.minimise(self.earliness(), limit)
 
     def earliness(self) -> list[tuple[Ints, Floats]]:
         cells, hours = self._cells, self.slots.hours[self._cells.slot]

@@ -69,6 +69,7 @@ class Slots:
         while (size := self._size(fine_us[kept])) > most and (kept != needed).any():
             step *= max(2, int(size / most))
             kept = needed | (wanted & (wanted.cumsum() % step == 0))
+        self.is_fine = bool(delicate.any())
         self.exact, self.affordable = step == 1, size <= most
 
         heads = np.flatnonzero(kept)[:-1]
