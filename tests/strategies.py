@@ -1,6 +1,7 @@
 """Random traces of every kind of demand, and a policy that gives random orders."""
 
 import asyncio
+from itertools import pairwise
 
 from cases import trace
 from hypothesis import strategies as st
@@ -90,6 +91,9 @@ class Erratic(Policy):
                 grid.set_power(
                     demand, max(demand.min_power_kw, demand.power_kw * chance.choice([0.3, 0.5, 1]))
                 )
+        for battery in grid.batteries:
+            if chance.random() < 0.4:
+                grid.set_battery(battery, battery.power_kw * chance.choice([-1, -0.3, 0, 0.4, 1]))
         if chance.random() < 0.6:
             grid.wake_at(grid.now_h + chance.choice([0, 0.25, 1]))
 
@@ -104,3 +108,17 @@ class Dreamy(Erratic):
     async def on_wake(self, grid):
         await asyncio.sleep(0)
         super().on_wake(grid)
+
+
+class Haggling(Erratic):
+    """As an operator, it also quotes random prices, and changes its mind."""
+
+    def on_enquiry(self, demand, grid):
+        self.diary.append(("enquiry", demand.id))
+        edges = [grid.now_h + hours for hours in (0, 0.5, 2, 5, 40)]
+        grid.quote(demand, [(start, end, grid.random.random()) for start, end in pairwise(edges)])
+
+    def on_booking(self, demand, spans, grid):
+        self.diary.append(("booking", demand.id, spans))
+        if spans and grid.random.random() < 0.2:
+            self.on_enquiry(demand, grid)

@@ -10,9 +10,11 @@ if TYPE_CHECKING:
     from peakshift.emulation.run import run, run_async
     from peakshift.importing.log import import_log
     from peakshift.model.errors import BrokerError, InputError, PeakshiftError, PolicyError, RunError
+    from peakshift.policies.battery import Battery
     from peakshift.policies.demand import Demand
     from peakshift.policies.grid import Grid
     from peakshift.policies.policy import Policy
+    from peakshift.policies.prices import PriceStep, Span
     from peakshift.results.folder import Results, load_results
     from peakshift.studies.compare import compare
     from peakshift.studies.sweep import sweep
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 
 __all__ = [
+    "Battery",
     "BrokerError",
     "Demand",
     "Grid",
@@ -28,8 +31,10 @@ __all__ = [
     "PeakshiftError",
     "Policy",
     "PolicyError",
+    "PriceStep",
     "Results",
     "RunError",
+    "Span",
     "compare",
     "import_log",
     "load_results",
@@ -44,6 +49,9 @@ __all__ = [
 
 # Names load on first use, so that `peakshift --help` and a policy file pay for nothing heavy.
 _MODULES = {
+    "Battery": "policies.battery",
+    "PriceStep": "policies.prices",
+    "Span": "policies.prices",
     "BrokerError": "model.errors",
     "Demand": "policies.demand",
     "Grid": "policies.grid",

@@ -16,6 +16,8 @@ from peakshift.runtime.wire import Dialect
 CONTROLLER = "controller"
 METRICS = "metrics"
 METER = "meter"  # of the base load
+BATTERY = "battery"  # the site's
+_OWN_BATTERY = "/@battery"  # no appliance's level can hold an @
 BASE_TOPIC = "base/reading"
 _HOME = "home/"
 _is_plain = re.compile(r"[A-Za-z0-9._~-]*").fullmatch
@@ -35,6 +37,10 @@ def appliance_address(home: str, appliance: str) -> str:
     return f"{_HOME}{level(home)}/{level(appliance)}"
 
 
+def battery_address(home: str | None) -> str:
+    return BATTERY if home is None else device_address(home) + _OWN_BATTERY
+
+
 def names_in(address: str) -> list[str]:
     """The home and appliance that an address names: none for the operator's agents, one for a device."""
     return [unquote(part) for part in address.split("/")[1:]]
@@ -43,6 +49,8 @@ def names_in(address: str) -> list[str]:
 def topic(message: Message[Any]) -> str:
     sender, receiver, kind = message.sender, message.receiver, type_of(message.body)
     if not sender.startswith(_HOME):
+        if not receiver.startswith(_HOME) and sender != METER:
+            return f"{BATTERY}/{kind}"
         return BASE_TOPIC if sender == METER else f"grid/{receiver[len(_HOME) :]}/{kind}"
     if not receiver.startswith(_HOME):
         return f"grid/{sender[len(_HOME) :]}/{kind}"

@@ -2,14 +2,18 @@
 
 from typing import Any
 
-from peakshift.agents.decider import Decider
-from peakshift.agents.messages import Activation, Cancellation, Completion, Request, Schedule
+from peakshift.agents.addresses import BATTERY, METER, device_address, names_in
+from peakshift.agents.decider import operators_decider
+from peakshift.agents.messages import Activation, Cancellation, Completion, Request, Schedule, Setpoint, Wish
 from peakshift.model.booking import Booking
 from peakshift.model.inputs import Inputs
 from peakshift.model.units import NEVER
+from peakshift.policies.limits.storage import StorageBooks
 from peakshift.policies.policy import Policy
 from peakshift.runtime.host import Agent, Host, Timer
 from peakshift.runtime.message import Message
+
+ROUNDS_PER_QUOTE = 16  # so that a long queue of enquiries does not count as a loop
 
 
 class _Told:
@@ -29,12 +33,14 @@ class Controller(Agent):
 
     def __init__(self, address: str, host: Host, policy: Policy, inputs: Inputs) -> None:
         super().__init__(address, host)
-        self._decider = Decider(policy, inputs)
+        self._decider = operators_decider(policy, inputs)
         self.books = self._decider.books
         self._told: dict[str, _Told] = {}
         self._wakes_us: set[int] = set()
         self._has_news = False
         self._review: Timer | None = None
+        self.desk = self._decider.desk
+        self._mind_review()
 
     def on_message(self, message: Message[Any]) -> None:
         body = message.body
@@ -43,8 +49,12 @@ class Controller(Agent):
             self._decider.requests.append(body)
         elif type(body) is Completion:
             self._decider.completions.append(body.demand)
-        else:
+        elif self.desk is None or message.sender == METER:
             self._decider.set_base(body.load_mw)
+        else:
+            if type(body) is Wish and body.demand not in self._told:
+                self._told[body.demand] = _Told(message.sender)
+            self.desk.hear(names_in(message.sender)[0], body)
         self._note_news()
 
     def _on_due(self, demand_id: str) -> None:
@@ -74,19 +84,37 @@ class Controller(Agent):
             books.changed.clear()
         if books.wakes_us:
             self._set_alarms()
-        if books.circuits:
-            self._mind_limits()
+        if not books.plain:
+            self._tell_the_rest()
+            self._mind_review()
 
     def _forget(self, demand_id: str) -> None:
-        if (timer := self._told.pop(demand_id).timer) is not None:
-            self.host.cancel(timer)
+        told = self._told.pop(demand_id, None)  # a home may have run it by itself
+        if told is not None and told.timer is not None:
+            self.host.cancel(told.timer)
 
-    def _mind_limits(self) -> None:
-        books, host = self.books, self.host
+    def _tell_the_rest(self) -> None:
+        books = self.books
         while books.cancelled:
             demand_id = books.cancelled.pop()
             appliance = books.bookings[demand_id].terms.appliance
             self.send(self._told[demand_id].device, Cancellation(demand_id, appliance))
+        if isinstance(books, StorageBooks):
+            for name, battery in books.switched.items():
+                if battery.power_mw != battery.sent_mw:
+                    battery.sent_mw, home = battery.power_mw, battery.spec.home
+                    self.send(
+                        BATTERY if home is None else device_address(home), Setpoint(name, battery.power_mw)
+                    )
+            books.switched.clear()
+        if self.desk is not None and self.desk.replies:
+            self.host.more_rounds += ROUNDS_PER_QUOTE * self.desk.has_queue
+            for home, quote in self.desk.replies:
+                self.send(device_address(home), quote)
+            self.desk.replies.clear()
+
+    def _mind_review(self) -> None:
+        books, host = self.books, self.host
         if self._review is not None:
             host.cancel(self._review)
         if books.review_us != NEVER:

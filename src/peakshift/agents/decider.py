@@ -2,20 +2,22 @@
 
 import asyncio
 import sys
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Iterator
 from inspect import isawaitable
 from operator import attrgetter
 
+from peakshift.agents.desk import Call, Desk
 from peakshift.agents.messages import Request
 from peakshift.model.errors import PolicyError, RunError
 from peakshift.model.inputs import Inputs
 from peakshift.model.plugins import users_line
-from peakshift.model.units import US_PER_H
+from peakshift.model.units import NEVER, US_PER_H
 from peakshift.policies.books import Books
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 from peakshift.policies.limits.books import LimitedBooks
-from peakshift.policies.policy import Policy
+from peakshift.policies.limits.storage import StorageBooks
+from peakshift.policies.policy import Policy, has_hook
 
 _BY_DEMAND = attrgetter("demand")
 
@@ -23,39 +25,59 @@ _BY_DEMAND = attrgetter("demand")
 class Decider:
     """Its owner gathers an instant's news here, in any order, and then reads the orders from `books`."""
 
-    def __init__(self, policy: Policy, inputs: Inputs) -> None:
-        self.books = Books(inputs.tariff)
-        if inputs.limits is not None:
-            self.books = LimitedBooks(inputs.limits, inputs.tariff, orders_lag=inputs.network is not None)
+    __slots__ = (
+        "_base_mw",
+        "_calls",
+        "_grid",
+        "_minds_batteries",
+        "_policy",
+        "books",
+        "completions",
+        "desk",
+        "due",
+        "requests",
+        "resuming",
+        "woken",
+    )
+
+    def __init__(self, policy: Policy, books: Books, grid: Grid, desk: Desk | None = None) -> None:
+        self.books, self.desk = books, desk
         self.due: list[str] = []
         self.completions: list[str] = []
         self.requests: list[Request] = []
         self.woken = False
-        self._resuming = False
-        self._policy = policy
-        self._grid = Grid(self.books, inputs.cost, inputs.seed, inputs.calendar)
+        self.resuming = False
+        self._base_mw = 0
+        self._policy, self._grid = policy, grid
+        self._minds_batteries = bool(books.batteries) and has_hook(policy, "on_battery")
+        self._calls: Iterator[Call] | None = None
+        if desk is not None:
+            books.plain = False
 
     def set_base(self, base_mw: int) -> None:
-        self.books.set_base(base_mw)  # no hook runs before the instant's decision
-        self.woken = True
+        self.books.add_base(base_mw - self._base_mw)  # no hook runs before the instant's decision
+        self._base_mw, self.woken = base_mw, True
 
     def decide(self, now_us: int) -> Awaitable[None] | None:
-        """Starts that fall due, then completions, then requests, each in order of id; then a wake-up.
+        """Starts that fall due, then completions, then requests, each in order of id; then a wake-up;
+        then the homes' bookings and one enquiry; and last the batteries.
 
         It stops at an `async` hook, and gives what to await before calling it again. Were it a coroutine
         itself, every instant would pay for one.
         """
         books, completions, requests = self.books, self.completions, self.requests
-        if self._resuming:
-            self._resuming = False
+        if self.resuming:
+            self.resuming = False
         else:
             books.now_us = now_us
-            if not books.plain:
-                books.begin()
+            if not books.plain and books.begin():
+                self.woken = True
             if self.due:
                 for demand_id in sorted(self.due):
                     books.force(books.bookings[demand_id])
                 self.due.clear()
+            if self.desk is not None and self.desk.begin(completions):
+                self.woken = True
             if len(completions) > 1:
                 completions.sort(reverse=True)
             if len(requests) > 1:
@@ -81,18 +103,38 @@ class Decider:
                 answer = self._policy.on_wake(self._grid)
                 if answer is not None and isawaitable(answer):
                     return self._wait(answer, hook, demand)
+            if not books.plain and (self.desk is not None or self._minds_batteries):
+                if self._calls is None:
+                    self._calls = _further_calls(
+                        self.desk, books if self._minds_batteries else None, self._grid
+                    )
+                for hook, arguments in self._calls:
+                    demand = arguments[0] if isinstance(arguments[0], Demand) else None
+                    answer = getattr(self._policy, hook)(*arguments, self._grid)
+                    if answer is not None and isawaitable(answer):
+                        return self._wait(answer, hook, demand)
         except (Exception, SystemExit, asyncio.CancelledError) as error:
             if not _policys_fault(error):
                 raise
             raise blame(self._policy, error, hook, demand, now_us / US_PER_H) from error
         if not books.plain:
-            books.settle()
+            self._settle()
         return None
+
+    def _settle(self) -> None:
+        books, self._calls = self.books, None
+        books.review_us = NEVER
+        books.settle()
+        if self._minds_batteries and isinstance(books, StorageBooks) and books.any_stirred():
+            books.review_us = books.now_us
+        if self.desk is not None:
+            self.desk.end()
+            books.review_us = min(books.review_us, self.desk.busy_until_us)
 
     async def _wait(
         self, answer: Awaitable[None], hook: str, demand: Demand | None, request: Request | None = None
     ) -> None:
-        books, self._resuming = self.books, True
+        books, self.resuming = self.books, True
         try:
             await answer
         except (Exception, SystemExit, asyncio.CancelledError) as error:
@@ -101,6 +143,30 @@ class Decider:
             raise blame(self._policy, error, hook, demand, books.now_us / US_PER_H) from error
         if request is not None and request.latest_start_us <= books.now_us:
             books.force(books.bookings[request.demand])
+
+
+def operators_decider(policy: Policy, inputs: Inputs) -> Decider:
+    network, limits = inputs.network, inputs.limits
+    deciding = {home for home, kind in inputs.homes.items() if kind.policy is not None}
+    # With no limit, a home's own battery is only part of the load that it reports.
+    batteries = [spec for spec in inputs.batteries if limits is not None or spec.home not in deciding]
+    books = Books(inputs.tariff)
+    if limits is not None:
+        books = LimitedBooks(limits, inputs.tariff, orders_lag=network is not None)
+    elif batteries:
+        books = StorageBooks(inputs.tariff)
+    if isinstance(books, StorageBooks):
+        books.add_batteries(batteries, deciding)
+    desk = Desk(books, US_PER_H if network is None else 2 * network.retry_us) if inputs.homes else None
+    return Decider(policy, books, Grid(books, inputs.cost, inputs.seed, inputs.calendar), desk)
+
+
+def _further_calls(desk: Desk | None, books: Books | None, grid: Grid) -> Iterator[Call]:
+    if desk is not None:
+        yield from desk.calls()
+    if isinstance(books, StorageBooks):
+        for state in books.stirred():
+            yield "on_battery", (grid._battery(state),)
 
 
 def blame(

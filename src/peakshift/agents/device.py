@@ -9,11 +9,11 @@ from peakshift.runtime.message import Message
 
 
 class SmartDevice(Agent):
-    __slots__ = ("_appliances", "_drawn_mw", "_load_mw")
+    __slots__ = ("_drawn_mw", "_load_mw", "appliances")
 
     def __init__(self, address: str, host: Host) -> None:
         super().__init__(address, host)
-        self._appliances: dict[str, str] = {}  # the address of each open demand's appliance
+        self.appliances: dict[str, str] = {}  # the address of each open demand's appliance
         self._drawn_mw: dict[str, int] = {}
         self._load_mw = 0
 
@@ -23,22 +23,27 @@ class SmartDevice(Agent):
         if kind is Status:
             self._meter(message.time_us, body)
         elif kind is Request:
-            self._appliances[body.demand] = message.sender
-            self._tell_controller(body)
+            self.appliances[body.demand] = message.sender
+            self.tell_controller(body)
         elif kind is Activation or kind is Cancellation:
-            self.send(self._appliances[body.demand], body)
+            self.send(self.appliances[body.demand], body)
         else:
-            self.post(message.time_us, self._appliances[body.demand], body)
+            self.post(message.time_us, self.appliances[body.demand], body)
 
     def _meter(self, time_us: int, status: Status) -> None:
         demand_id = status.demand
         self._load_mw += status.power_mw - self._drawn_mw.pop(demand_id, 0)
         self.post(time_us, METRICS, Reading(self._load_mw, demand_id, status.power_mw, status.finished))
         if status.finished:
-            del self._appliances[demand_id]
-            self._tell_controller(Completion(demand_id))
+            del self.appliances[demand_id]
+            self.tell_controller(Completion(demand_id))
         else:
             self._drawn_mw[demand_id] = status.power_mw
 
-    def _tell_controller(self, body: Request | Completion) -> None:
+    def add_load(self, more_mw: int) -> int:
+        """A change in what the home draws beside its appliances. Gives its total."""
+        self._load_mw += more_mw
+        return self._load_mw
+
+    def tell_controller(self, body: Any) -> None:
         self.send(CONTROLLER, body)

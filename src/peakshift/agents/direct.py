@@ -12,10 +12,12 @@ from time import monotonic
 from typing import Final
 
 from peakshift.agents.addresses import CONTROLLER
-from peakshift.agents.decider import Decider
+from peakshift.agents.decider import operators_decider
+from peakshift.agents.homes.direct import DirectHomes
 from peakshift.agents.messages import request_for
 from peakshift.agents.meter import one_by_one
 from peakshift.agents.site import Ledger
+from peakshift.model.booking import Booking
 from peakshift.model.inputs import Inputs
 from peakshift.model.job import Job
 from peakshift.model.units import NEVER
@@ -33,13 +35,19 @@ class DirectSite:
     def __init__(self, inputs: Inputs, policy: Policy, ledger: Ledger, pacer: Pacer | None = None) -> None:
         self.now_us = self.completed = 0
         self._inputs, self._ledger, self._pacer = inputs, ledger, pacer
-        self._decider = Decider(policy, inputs)
+        self._decider = operators_decider(policy, inputs)
         self._demands = inputs.demands()
         self._read: list[Job] = []  # and not yet in the ledger
         self._coming: list[Job] = []  # those of them that have not arrived, the next one last
         self._times_us: list[int] = [NEVER]  # a heap
         self._jobs_at: dict[int, list[Job]] = {NEVER: []}  # those that may finish or fall due at each
-        self._base = one_by_one(inputs.base.steps())
+        self._base = one_by_one(inputs.site_base.steps())
+        self._open: dict[str, Job] = {}
+        self._homes: DirectHomes | None = None
+        if inputs.homes or inputs.batteries:
+            self._homes = DirectHomes(
+                inputs, policy, self._decider, call_at=self._at, draw=self._draw, on_battery=ledger.battery
+            )
 
     @property
     def settled_us(self) -> int:
@@ -55,15 +63,18 @@ class DirectSite:
 
     def close(self) -> Mapping[str, int]:
         self._ledger.add(self._read[: len(self._read) - len(self._coming)])
+        if self._decider.desk is not None:
+            self._ledger.quoted = self._decider.desk.quoted
         return {}
 
     async def _run(self) -> None:
         decider, pacer, coming = self._decider, self._pacer, self._coming
         times_us, jobs_at, wakes_us = self._times_us, self._jobs_at, set[int]()
         books, requests, completions, due = decider.books, decider.requests, decider.completions, decider.due
-        changed, open_jobs = books.changed, dict[str, Job]()
+        changed, open_jobs, homes = books.changed, self._open, self._homes
         arrival_us, base_us, base_mw = self._read_ahead(), *next(self._base, (NEVER, 0))
         self._at(base_us)
+        self._at(books.review_us)
         decisions, repeats, yield_at = 0, 0, monotonic()
         while open_jobs or arrival_us != NEVER or self._goes_on(base_us):
             now_us = times_us[0] if times_us[0] < arrival_us else arrival_us
@@ -97,11 +108,21 @@ class DirectSite:
                     decider.set_base(base_mw)
                     base_us, base_mw = next(self._base, (NEVER, 0))
                     self._at(base_us)
-                if not (completions or requests or due or decider.woken or now_us == books.review_us):
-                    continue
+            if homes is not None:
+                homes.gather(now_us)
+                while (hook := homes.decide()) is not None:
+                    await hook
+            has_news = completions or requests or due or decider.woken or now_us == books.review_us
+            if not (has_news or (homes is not None and homes.has_reports)):
+                continue
 
             while (hook := decider.decide(now_us)) is not None:
                 await hook
+            if homes is not None:
+                granted = [
+                    each for each in changed.items() if each[1].power_mw != open_jobs[each[0]].power_mw
+                ]
+                repeats -= homes.answer(granted)
             while changed:
                 demand_id, booking = changed.popitem()
                 job = open_jobs[demand_id]
@@ -131,6 +152,14 @@ class DirectSite:
                 await asyncio.sleep(0)  # lets Ctrl-C and progress through
                 yield_at = monotonic() + YIELD_EVERY_S
 
+    def _draw(self, demand_id: str, booking: Booking) -> None:
+        """A home's own order."""
+        job = self._open[demand_id]
+        if booking.power_mw != job.power_mw:
+            job.draw(self.now_us, booking.power_mw)
+            if job.power_mw:
+                self._at(job.finish_us).append(job)
+
     def _at(self, time_us: int) -> list[Job]:
         jobs = self._jobs_at.get(time_us)
         if jobs is None:
@@ -155,5 +184,7 @@ class DirectSite:
         """Whether anything is left once every demand has finished. A wake-up alone keeps no run going."""
         if base_us <= self._ledger.end_us():
             return True
+        if self._inputs.has_own_timers:
+            return self._times_us[0] <= max(self.now_us, self._ledger.end_us())
         until_us = self.now_us if base_us == NEVER else max(self.now_us, self._inputs.horizon_us)
         return self._times_us[0] <= until_us

@@ -100,9 +100,79 @@ class Reading(GridBody):
 
 
 class Base(GridBody):
-    """The base load less solar, from now on. It may be negative."""
+    """From now on: the site's base load less solar, or all of a home's that the operator cannot move."""
 
     load_mw: int
 
 
-AnyBody = Request | Schedule | Activation | Status | Completion | Reading | Base | Confirmation | Cancellation
+class Total(GridBody):
+    """A home's total power, after its own base load or solar changed."""
+
+    load_mw: int
+
+
+class Enquiry(Request):
+    """A home that decides for itself asks for prices, before it plans a demand."""
+
+
+class Quote(GridBody):
+    """A step is a start and an end in µs, a price per kWh, one for exports, and the rise per kW."""
+
+    demand: str
+    steps: list[tuple[int, int, float, float, float]]
+
+
+class Booked(GridBody):
+    """What a home means to draw for a demand from now on: starts and ends in µs, and powers in mW."""
+
+    demand: str
+    spans: list[tuple[int, int, int]]
+    quoted: float = 0.0  # what the whole demand comes to at the prices quoted
+
+
+class Wish(Request):
+    """Under a limit, what a home that decides for itself wants a demand to draw."""
+
+    wish_mw: int = 0
+
+
+class Setpoint(GridBody):
+    """A battery is to draw this power from now on, until it is full or empty. Charging is positive."""
+
+    battery: str
+    power_mw: int
+
+
+class BatteryWish(Setpoint, tag="battery-wish"):
+    """Under a limit, what a home that decides for itself wants its battery to draw."""
+
+
+class Charge(GridBody):
+    """A battery's power after a change, what it then held, and the total power at its meter."""
+
+    battery: str
+    power_mw: int
+    stored_mwh: int
+    since_us: int
+    load_mw: int
+
+
+AnyBody = (
+    Request
+    | Schedule
+    | Activation
+    | Status
+    | Completion
+    | Reading
+    | Base
+    | Confirmation
+    | Cancellation
+    | Total
+    | Enquiry
+    | Quote
+    | Booked
+    | Wish
+    | Setpoint
+    | BatteryWish
+    | Charge
+)

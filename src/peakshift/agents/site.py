@@ -1,11 +1,13 @@
 """The agents of one run, on the run's own host."""
 
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from typing import Protocol
 
-from peakshift.agents.addresses import CONTROLLER, METER, METRICS
+from peakshift.agents.addresses import BATTERY, CONTROLLER, METER, METRICS
+from peakshift.agents.battery import BatteryAgent
 from peakshift.agents.controller import Controller
-from peakshift.agents.homes import HomeSetup, demand_cues
+from peakshift.agents.homes.setup import HomeSetup, demand_cues, first_cues, home_host, households_of
 from peakshift.agents.messages import Reading
 from peakshift.agents.meter import BaseMeter
 from peakshift.agents.metrics import Metrics
@@ -17,12 +19,14 @@ from peakshift.model.inputs import Inputs
 from peakshift.model.job import Job
 from peakshift.policies.policy import Policy
 from peakshift.runtime.clock import Cue
-from peakshift.runtime.host import Host
 
 
 class Ledger(Protocol):
     """Hears of each demand, and of what its meter saw."""
 
+    quoted: Mapping[str, float]
+
+    def battery(self, name: str, time_us: int, power_mw: int) -> None: ...
     def raised(self, demand: DemandSpec) -> None: ...
     def metered(self, time_us: int, reading: Reading) -> None: ...
     def add(self, jobs: list[Job]) -> None: ...
@@ -35,22 +39,34 @@ class Site:
         self.inputs, self.ledger = inputs, ledger
         limited = inputs.limits is not None
         self.setup = HomeSetup(inputs.network, limited)
-        self.host = host = Host(self.setup.build)
-        self._metrics = host.agents[METRICS] = Metrics(METRICS, host, curve, ledger.metered)
+        self.households = households_of(inputs, policy)
+        self.host = host = home_host(self.setup, self.households)
+        self._metrics = host.agents[METRICS] = Metrics(METRICS, host, curve, ledger.metered, ledger.battery)
         if inputs.network is None:
             controller = Controller(CONTROLLER, host, policy, inputs)
         else:
             kind = LimitedController if limited else WaryController
             controller = kind(CONTROLLER, host, policy, inputs, inputs.network)
         host.agents[CONTROLLER] = controller
-        self.books = controller.books
-        if inputs.base:
+        self.books, self._desk = controller.books, controller.desk
+        if inputs.batteries and inputs.batteries[0].home is None:
+            host.agents[BATTERY] = BatteryAgent(BATTERY, host, inputs.batteries[0], METRICS)
+        if inputs.has_own_timers:
+            host.prompt = True
+            self._go_on(None)
+        if inputs.site_base:
             host.agents[METER] = BaseMeter(
-                METER, host, inputs.base.steps(), inputs.horizon_us, ledger.end_us, may_run_late=limited
+                METER, host, inputs.site_base.steps(), inputs.horizon_us, ledger.end_us, may_run_late=limited
             )
 
     def cues(self) -> Iterator[Cue]:
-        return demand_cues(self.inputs.demands(), self.ledger.raised)
+        cues = demand_cues(self.inputs.demands(), self.ledger.raised)
+        return chain(first_cues(self.inputs.homes), cues) if self.inputs.homes else cues
+
+    def _go_on(self, _: None) -> None:
+        """Keep the clock going to the run's end, though every demand may have finished."""
+        if self.ledger.end_us() > self.host.now_us:
+            self.host.set_timer(self.ledger.end_us(), self._go_on, None)
 
     @property
     def now_us(self) -> int:
@@ -62,6 +78,8 @@ class Site:
 
     def close(self) -> Mapping[str, int]:
         """Pass on the last readings. Gives what the agents counted."""
+        if self._desk is not None:
+            self.ledger.quoted = self._desk.quoted
         self.ledger.close()
         self._metrics.close(self.ledger.end_us())
         return self.host.tally

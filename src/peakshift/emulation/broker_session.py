@@ -9,6 +9,7 @@ import msgspec
 
 from peakshift import __version__
 from peakshift.agents.addresses import DIALECT, device_address
+from peakshift.agents.homes.transfer import to_text
 from peakshift.agents.site import Site
 from peakshift.analysis.prepared import Prepared
 from peakshift.bridges.outside_devices import Gateway
@@ -69,7 +70,14 @@ class BrokerSession:
             call = Call(VERSION, self._session, __version__, window_for(self._size), self._size > 0)
             stack.callback(Heartbeat(address, exchange.prefix + CALL_TOPIC, encode(call)).stop)
         if options.hosts:
-            self._local = LocalHosts(stack, address, options.run_id, options.hosts, options.wait)
+            self._local = LocalHosts(
+                stack,
+                address,
+                options.run_id,
+                options.hosts,
+                options.wait,
+                sorted({each.name for each in self._scenario.home_policies.values()}),
+            )
 
     def clock(self, site: Site, pacer: Pacer | None) -> Clock:
         if self._outside and pacer is not None:  # before any wait for hosts, so that no request is missed
@@ -146,7 +154,12 @@ class BrokerSession:
         bundled, kept = self._exchange.bundled, set(self._outside)
         homes = (device_address(home) for home in self._scenario.home_names() if home not in kept)
         welcome = Welcome(msgspec.structs.asdict(site.setup), bundled, copies=bool(site.host.observers))
-        await coordinator.brief(homes, (lambda _: []) if bundled else home_filters, welcome)
+        await coordinator.brief(
+            homes,
+            (lambda _: []) if bundled else home_filters,
+            welcome,
+            "" if site.households is None else to_text(site.households),
+        )
 
     async def _end(self, state: str, summary: dict[str, Any]) -> None:
         if self._coordinator is not None:
@@ -160,4 +173,14 @@ class BrokerSession:
             return ["#"]
         own = [f"{kind}/{MAIN}" for kind in ("link", "clock", "bundle")]
         kept = [topic for home in self._outside for topic in home_filters(device_address(home))]
-        return [*own, *OPERATOR_FILTERS, *kept, "base/#", STATUS_TOPIC, JOIN_TOPIC, GONE_TOPIC, "policy/#"]
+        return [
+            *own,
+            *OPERATOR_FILTERS,
+            *kept,
+            "base/#",
+            "battery/#",
+            STATUS_TOPIC,
+            JOIN_TOPIC,
+            GONE_TOPIC,
+            "policy/#",
+        ]

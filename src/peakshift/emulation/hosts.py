@@ -1,8 +1,9 @@
 """Homes in further processes: which topics go where, and the processes that a run starts for itself."""
 
 import asyncio
+import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from contextlib import AsyncExitStack
 from typing import NoReturn
 
@@ -10,15 +11,30 @@ import msgspec
 
 from peakshift import __version__
 from peakshift.agents.addresses import DIALECT
-from peakshift.agents.homes import HomeSetup
+from peakshift.agents.homes.setup import HomeSetup, home_host
+from peakshift.agents.homes.transfer import from_text
 from peakshift.model.demand import DemandSpec
-from peakshift.model.errors import RunError
+from peakshift.model.errors import InputError, RunError
+from peakshift.policies.loader import BUILT_IN, find_policy
+from peakshift.policies.policy import Policy
 from peakshift.runtime.remote_host import RemoteHost
 from peakshift.transport.address import BrokerAddress
 from peakshift.transport.child_process import Child, exit_in_words
 
-_UPWARD = ("request", "completion", "reading", "confirmation")
-_DOWNWARD = ("schedule", "activation", "cancellation")
+_UPWARD = (
+    "request",
+    "completion",
+    "reading",
+    "confirmation",
+    "base",
+    "total",
+    "charge",
+    "enquiry",
+    "booked",
+    "wish",
+    "battery-wish",
+)
+_DOWNWARD = ("schedule", "activation", "cancellation", "quote", "setpoint")
 
 OPERATOR_FILTERS = [f"grid/+/{kind}" for kind in _UPWARD]
 
@@ -34,16 +50,43 @@ def home_filters(device: str) -> list[str]:
 
 
 async def serve_homes(
-    address: BrokerAddress, run_id: str, name: str, wait_s: float, say: Callable[[str], None]
+    address: BrokerAddress,
+    run_id: str,
+    name: str,
+    wait_s: float,
+    say: Callable[[str], None],
+    policies: Sequence[str] = (),
 ) -> int:
-    """Be one of a run's hosts until it ends. Gives the number of messages delivered here."""
-    host = RemoteHost(address, run_id, name, __version__, DIALECT, DemandSpec)
+    """Be one of a run's hosts until it ends. Gives the number of messages delivered here.
+
+    Its homes may use the built-in policies and these. A run cannot make it load any other code.
+    """
+    allowed = {_short(policy): find_policy(policy, lambda _: "--policy") for policy in policies}
+
+    def find(policy: str) -> type[Policy]:
+        if policy in BUILT_IN:
+            return find_policy(policy, lambda _: "the run")
+        if _short(policy) not in allowed:
+            raise InputError(
+                f"Its homes need the policy {_short(policy)}, and code never crosses the broker. Start it "
+                f"with --policy {_short(policy)}, naming its own copy."
+            )
+        return allowed[_short(policy)]
+
+    host = RemoteHost(address, run_id, name, __version__, DIALECT, DemandSpec | None)
     return await host.serve(
-        lambda setup: msgspec.convert(setup, HomeSetup).build,
+        lambda setup, text: home_host(
+            msgspec.convert(setup, HomeSetup), from_text(text) if text else None, find
+        ),
         lambda to: to.startswith("home/"),
         wait_s,
         say,
     )
+
+
+def _short(policy: str) -> str:
+    """Without the folder, which differs from one machine to the next."""
+    return re.split(r"[/\\]", policy)[-1]
 
 
 def local_names(count: int) -> list[str]:
@@ -53,11 +96,22 @@ def local_names(count: int) -> list[str]:
 class LocalHosts:
     """Child processes that join like any other host, and end with the stack or with this process."""
 
-    def __init__(self, stack: AsyncExitStack, address: BrokerAddress, run_id: str, count: int, wait_s: float):
+    def __init__(
+        self,
+        stack: AsyncExitStack,
+        address: BrokerAddress,
+        run_id: str,
+        count: int,
+        wait_s: float,
+        policies: Collection[str] = (),
+    ):
         self._children: dict[str, Child] = {}
         stack.push_async_callback(self._stop)
         for name in local_names(count):
             options = ["--broker", str(address), "--run-id", run_id, "--name", name, "--wait", str(wait_s)]
+            options += [
+                word for policy in policies if policy not in BUILT_IN for word in ("--policy", policy)
+            ]
             # -P keeps a stray peakshift.py or random.py in the user's folder from being imported.
             self._children[name] = Child([sys.executable, "-P", "-m", "peakshift", "host", *options])
 

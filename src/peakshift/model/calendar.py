@@ -5,7 +5,7 @@ Wall time is in microseconds from the midnight that began the first week's Monda
 
 from bisect import bisect_left
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta, timezone
 from functools import cached_property
 from itertools import pairwise
 from zoneinfo import ZoneInfo
@@ -81,7 +81,10 @@ class Calendar:
     def moment(self, time_us: int) -> datetime:
         """The local date and time."""
         start = self.start or UNDATED
-        zone = ZoneInfo(self.zone) if self.start and self.zone else start.tzinfo
+        offset = start.utcoffset()
+        zone = (
+            ZoneInfo(self.zone) if self.start and self.zone else None if offset is None else timezone(offset)
+        )
         if zone is None:
             return start + time_us * _US
         return (start.replace(tzinfo=start.tzinfo or zone).astimezone(UTC) + time_us * _US).astimezone(zone)

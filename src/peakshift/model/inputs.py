@@ -1,11 +1,13 @@
 """All that a run is given, resolved: no setting and no file name is left in it."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 
+from peakshift.model.battery import BatterySpec
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Cost
 from peakshift.model.demand import DemandSpec
+from peakshift.model.home import HomeKind
 from peakshift.model.limits import Limits
 from peakshift.model.network import Network
 from peakshift.model.series import StepSeries
@@ -20,9 +22,17 @@ class Inputs:
     cost: Cost
     demands: Callable[[], Iterator[DemandSpec]]  # by arrival and then id; each call starts again
     rules: Collection[str]  # the fields of DemandSpec, beyond `kind`, that some demand may set
-    base: StepSeries  # the base load less solar
+    base: StepSeries  # all the base load less solar, the homes' own included
+    site_base: StepSeries  # the part of it that is in no home
+    homes: Mapping[str, HomeKind]  # only those with a base load, solar, a battery or a policy of their own
+    batteries: tuple[BatterySpec, ...]  # the site's first
     network: Network | None
     calendar: Calendar
     tariff: Tariff | None
     incentive: float | None  # per kWh; None if none is offered and no consumer asks for one
     limits: Limits | None
+
+    @property
+    def has_own_timers(self) -> bool:
+        """Whether more than the demands and the site's base load may change the load, until the run's end."""
+        return bool(self.batteries) or len(self.base.parts) > len(self.site_base.parts)

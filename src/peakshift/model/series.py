@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import mul
 
 import numpy as np
@@ -29,6 +29,7 @@ class Week:
             for day, factor in enumerate(weekly or (1.0,) * 7)
             for time_us, value in (weekend if day >= 5 and weekend else daily or FLAT)
         ]
+        self.shapes = daily, weekend, weekly
         self._edges_us: Ints = np.array([time_us for time_us, _ in steps], np.int64)
         self._values: Floats = np.array([value for _, value in steps])
         self.least, self.peak = float(self._values.min()), float(self._values.max())
@@ -47,6 +48,7 @@ class Repeating:
     week: Week
     factor: float
     calendar: Calendar
+    count: int = 1  # of homes that each have it
 
     def changes(self, from_us: int, until_us: int) -> Ints:
         return self.week.changes(self.calendar, from_us, until_us)
@@ -66,6 +68,7 @@ class Recorded:
 
     times_us: Ints
     values: Floats
+    count: int = 1
 
     def changes(self, from_us: int, until_us: int) -> Ints:
         first, stop = np.searchsorted(self.times_us, [from_us, until_us])
@@ -89,15 +92,22 @@ class StepSeries:
     def __bool__(self) -> bool:
         return bool(self.parts)
 
+    def plus(self, other: "StepSeries", count: int) -> "StepSeries":
+        """With so many times another series added."""
+        return replace(
+            self, parts=(*self.parts, *(replace(part, count=count) for part in other.parts if count))
+        )
+
     @property
     def span(self) -> tuple[float, float]:
         """It never leaves this range, though it may not reach the ends."""
-        return sum(part.span[0] for part in self.parts), sum(part.span[1] for part in self.parts)
+        least, most = (sum(part.span[end] * part.count for part in self.parts) for end in (0, 1))
+        return least, most
 
     def at(self, times_us: Ints) -> Ints:
         total = np.zeros(len(times_us), np.int64)
         for part in self.parts:
-            total += np.rint(part.at(times_us) * self.scale).astype(np.int64)
+            total += np.rint(part.at(times_us) * self.scale).astype(np.int64) * part.count
         return total
 
     def between(self, from_us: int, until_us: int) -> Steps:

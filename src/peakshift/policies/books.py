@@ -1,15 +1,20 @@
 """The controller's books: every open demand, and the orders given in this instant."""
 
 from collections import OrderedDict
+from collections.abc import Mapping
+from typing import Any
 
 from mypy_extensions import mypyc_attr
 
 from peakshift.model.booking import Booking, Terms
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import NEVER
+from peakshift.policies.battery import BatteryState
 from peakshift.policies.circuit import CircuitState
 from peakshift.policies.demand import Demand
-from peakshift.policies.prices import Prices, RunningBill
+from peakshift.policies.prices import Prices, PriceStep, RunningBill, Span
+
+_NONE: dict[str, Any] = {}  # shared, as there may be books in each of a million homes
 
 
 @mypyc_attr(serializable=True, allow_interpreted_subclasses=True)  # a policy may copy its grid
@@ -27,9 +32,12 @@ class Books:
         self.wakes_us: list[int] = []
         self.forced: list[tuple[int, str]] | None = None  # a journal, kept only for a remote policy
         self.prices = None if tariff is None else Prices(tariff)
-        self.bill = None if tariff is None else RunningBill(tariff)
-        self.plain = tariff is None  # whether `begin` and `settle` have nothing to do
-        self.circuits: dict[str, CircuitState] = {}  # those that have a limit
+        self.bill = RunningBill(tariff) if tariff and tariff.demand_charge else None
+        self.plain = self.bill is None  # whether `begin` and `settle` have nothing to do
+        self.circuits: Mapping[str, CircuitState] = _NONE  # those that have a limit
+        self.batteries: Mapping[str, BatteryState] = _NONE  # those that the policy runs
+        self.quotes: dict[str, list[PriceStep]] | None = None  # given in this instant, if homes can ask
+        self.booked: dict[str, list[Span]] | None = None  # in a home that is quoted prices
         self.review_us = NEVER  # when to settle again, though there is no news
         self.cancelled: list[str] = []  # demands that can never fit, and must leave
 
@@ -73,11 +81,21 @@ class Books:
                 self.forced.append((self.now_us, booking.terms.demand))
 
     def set_base(self, base_mw: int) -> None:
-        self.load_mw += base_mw - self.base_mw
-        self.base_mw = base_mw
+        self.add_base(base_mw - self.base_mw)
 
-    def begin(self) -> None:
-        """Before an instant's first order."""
+    def add_base(self, more_mw: int, home: str | None = None) -> None:
+        self.load_mw += more_mw
+        self.base_mw += more_mw
+
+    def set_battery(self, battery: BatteryState, power_mw: int) -> bool:
+        raise NotImplementedError
+
+    def behind_mw(self, battery: BatteryState) -> int:
+        raise NotImplementedError
+
+    def begin(self) -> bool:
+        """Before an instant's first order. True if there is something to wake the policy for."""
+        return False
 
     def settle(self) -> None:
         """Once an instant's orders are all given."""

@@ -8,7 +8,18 @@ from peakshift.model.units import MW_PER_KW, US_PER_H, to_us
 
 
 class CircuitState:
-    __slots__ = ("base_mw", "limit_mw", "limits", "load_mw", "name", "next_us", "parent", "unreleased_mw")
+    __slots__ = (
+        "base_mw",
+        "discharge_mw",
+        "firm_mw",
+        "limit_mw",
+        "limits",
+        "load_mw",
+        "name",
+        "next_us",
+        "parent",
+        "unreleased_mw",
+    )
 
     def __init__(self, name: str, limit: StepSeries, parent: "CircuitState | None") -> None:
         self.name = name
@@ -17,6 +28,8 @@ class CircuitState:
         self.limit_mw = self.next_us = 0  # the limit holds until then
         self.load_mw = self.base_mw = 0  # the load as ordered, and the base load in it
         self.unreleased_mw = 0  # what homes may still draw beyond that, until they confirm an order
+        self.discharge_mw = 0  # by how much batteries lower the load
+        self.firm_mw = 0  # what demands draw that may not be free to stop
 
 
 class LimitStep(NamedTuple):

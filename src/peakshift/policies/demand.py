@@ -77,3 +77,9 @@ class Demand:
 
     def __repr__(self) -> str:
         return f"<Demand {self.id}: {self.power_kw:g} kW, latest start {self.latest_start_h:g} h>"
+
+
+class Enquirer(Demand):
+    """A demand whose home has asked for prices. The operator can read it, and give it no order."""
+
+    __slots__ = ()

@@ -2,7 +2,7 @@
 
 import math
 from collections import OrderedDict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from numbers import Real
 from random import Random
@@ -14,10 +14,11 @@ from peakshift.model.cost import Cost
 from peakshift.model.errors import PolicyError
 from peakshift.model.limits import SITE
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, NEVER, US_PER_H, to_mw, to_us
+from peakshift.policies.battery import Battery, BatteryState
 from peakshift.policies.books import Books
 from peakshift.policies.circuit import Circuit, CircuitState
-from peakshift.policies.demand import Demand
-from peakshift.policies.prices import ChargeOutlook, PriceStep
+from peakshift.policies.demand import Demand, Enquirer
+from peakshift.policies.prices import ChargeOutlook, PriceStep, Span
 
 
 class _Demands(Sequence[Demand]):
@@ -58,9 +59,20 @@ class _Demands(Sequence[Demand]):
 class Grid:
     """The present state of the grid, and the orders that change it. Hours and kW throughout."""
 
-    __slots__ = ("_books", "_calendar", "_circuits", "_cost", "_random", "paused", "running", "waiting")
+    __slots__ = (
+        "_batteries",
+        "_books",
+        "_calendar",
+        "_circuits",
+        "_cost",
+        "_random",
+        "_seed",
+        "paused",
+        "running",
+        "waiting",
+    )
 
-    def __init__(self, books: Books, cost: Cost, seed: int, calendar: Calendar) -> None:
+    def __init__(self, books: Books, cost: Cost, seed: int | str, calendar: Calendar) -> None:
         self._books = books
         self._calendar = calendar
         self._cost = cost
@@ -68,7 +80,9 @@ class Grid:
         for name, state in books.circuits.items():
             parent = self._circuits[state.parent.name] if state.parent else None
             self._circuits[name] = Circuit(state, parent, self._now_us)
-        self._random = Random(f"policy {seed}")
+        self._seed = seed
+        self._random: Random | None = None
+        self._batteries: tuple[Battery, ...] | None = None
         self.waiting: Sequence[Demand] = _Demands(books.waiting)
         """The demands that have not yet started, in order of arrival."""
         self.running: Sequence[Demand] = _Demands(books.running)
@@ -92,12 +106,14 @@ class Grid:
 
     @property
     def base_kw(self) -> float:
-        """The part of the load that no policy controls: the base load, less solar."""
+        """The part of the load that the policy cannot move: base load less solar, and homes that decide."""
         return self._books.base_mw / MW_PER_KW
 
     @property
     def random(self) -> Random:
         """Random numbers that follow the run's seed, so that a policy that draws them stays repeatable."""
+        if self._random is None:
+            self._random = Random(f"policy {self._seed}")
         return self._random
 
     def cost(self, kw: float) -> float:
@@ -106,9 +122,10 @@ class Grid:
 
     @property
     def price(self) -> float | None:
-        """The tariff's price per kWh now; None if there is no tariff."""
+        """The price per kWh now: the tariff's or, in a home, the one quoted. None if there is neither."""
         books = self._books
-        return None if books.prices is None else books.prices.between(books.now_us, books.now_us + 1)[0].price
+        steps = () if books.prices is None else books.prices.between(books.now_us, books.now_us + 1)
+        return steps[0].price if steps else None
 
     def prices(self, until_h: float) -> list[PriceStep]:
         """The prices from now until a time, as far as they are known. Empty if there is no tariff."""
@@ -163,6 +180,13 @@ class Grid:
         booking = self._booking(demand, "ask about")
         return booking.spare(self._books.now_us) // booking.terms.power_mw / US_PER_H
 
+    @property
+    def batteries(self) -> Sequence[Battery]:
+        """Those that the policy runs: a home's own, or the site's and those of the homes that obey."""
+        if self._batteries is None:
+            self._batteries = tuple(map(self._battery, self._books.batteries.values()))
+        return self._batteries
+
     def remaining_kwh(self, demand: Demand) -> float | None:
         """The energy that a demand still needs; None if its duration is hidden."""
         remaining = self._booking(demand, "ask about").remaining(self._books.now_us)
@@ -208,9 +232,44 @@ class Grid:
             self._books.set_power(booking, power_mw)
         return allowed
 
+    def set_battery(self, battery: Battery, kw: float) -> bool:
+        """Charge a battery, or with a negative power discharge it, until it is full or empty.
+
+        False if it already is, or if under a limit a demand that cannot stop relies on its discharge.
+        """
+        state = self._books.batteries.get(battery.name) if isinstance(battery, Battery) else None
+        if state is None:
+            raise PolicyError(f"it passed {battery!r} where the grid expects one of grid.batteries")
+        power_mw = to_mw(_number(kw, "a power in kW"))
+        if abs(power_mw) > state.spec.power_mw:
+            raise PolicyError(
+                f'it set the battery "{battery.name}" to {kw:g} kW, but its power is {battery.power_kw:g} kW'
+            )
+        return self._books.set_battery(state, power_mw)
+
+    def quote(self, demand: Demand, steps: Iterable[PriceStep]) -> None:
+        """Offer prices, from now on without a gap, to a home that has asked. A later quote wakes it."""
+        if self._books.quotes is None or not isinstance(demand, Enquirer):
+            raise PolicyError(f"it quoted for {demand!r}, which did not come to it through on_enquiry")
+        self._books.quotes[demand.id] = _in_a_row(steps, self._books.now_us)
+
+    def book(self, demand: Demand, spans: Iterable[Span]) -> None:
+        """In a home that is quoted prices, tell the operator what a demand will draw. It gives no order.
+
+        Otherwise the operator is told of one run: from now if the demand is on, or else from its start.
+        """
+        if self._books.booked is not None:
+            self._booking(demand, "book")
+            self._books.booked[demand.id] = [Span(*_numbers(span, 3, 3, "a Span")) for span in spans]
+
     def wake_at(self, time_h: float) -> None:
         """Ask for `on_wake` at a time, if the run is still going then."""
         self._books.wakes_us.append(self._time_us(time_h, self._books.now_us))
+
+    def _battery(self, state: BatteryState) -> Battery:
+        if state.view is None:
+            state.view = Battery(state, self._now_us, self._books.behind_mw)
+        return state.view
 
     def _now_us(self) -> int:
         return self._books.now_us
@@ -221,7 +280,9 @@ class Grid:
             self.wake_at(next_us / US_PER_H)
 
     def _booking(self, demand: Demand, verb: str) -> Booking:
-        if not isinstance(demand, Demand):
+        if type(demand) is not Demand:
+            if isinstance(demand, Enquirer):
+                raise PolicyError(f'it tried to {verb} demand "{demand.id}", whose home decides for itself')
             raise PolicyError(f"it passed {demand!r} where the grid expects a Demand")
         booking = self._books.bookings.get(demand._terms.demand)
         if booking is None:
@@ -245,6 +306,28 @@ class Grid:
                 "run, so add grid.now_h to a delay"
             )
         return time_us
+
+
+def _in_a_row(steps: Iterable[PriceStep], now_us: int) -> list[PriceStep]:
+    checked, reached_us = [], now_us
+    for step in steps:
+        start_h, end_h, *prices = _numbers(step, 3, 5, "a PriceStep")
+        if (end_us := _ahead_us(end_h)) <= now_us:
+            continue
+        if max(to_us(start_h), now_us) != reached_us or end_us <= reached_us:
+            raise PolicyError(
+                f"it quoted a price from {start_h:g} h to {end_h:g} h, where one from "
+                f"{reached_us / US_PER_H:g} h was due. Give the steps in order, from grid.now_h"
+            )
+        checked.append(PriceStep(reached_us / US_PER_H, end_us / US_PER_H, *prices))
+        reached_us = end_us
+    return checked
+
+
+def _numbers(row: object, least: int, most: int, meaning: str) -> list[float]:
+    if not isinstance(row, tuple | list) or not least <= len(row) <= most:
+        raise PolicyError(f"it passed {row!r} where the grid expects {meaning}")
+    return [_number(value, "a number") for value in row]
 
 
 def _ahead_us(until_h: float) -> int:

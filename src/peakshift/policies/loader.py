@@ -3,9 +3,11 @@
 import inspect
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from copy import deepcopy
 from difflib import get_close_matches
 from importlib.metadata import entry_points
 from typing import Any
+from weakref import WeakValueDictionary
 
 from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError
 
@@ -26,10 +28,13 @@ BUILT_IN = {
     "edf": "peakshift.policies.limits.sharing:EarliestDeadlineFirst",
     "llf": "peakshift.policies.limits.sharing:LeastLaxityFirst",
     "fair": "peakshift.policies.limits.sharing:Fair",
+    "self-consumption": "peakshift.policies.self_consumption:SelfConsumption",
     "planned": "peakshift.policies.planned:Planned",
     "remote": "peakshift.policies.remote:Remote",
 }
 PLANNERS = ("balance",)  # those that take a `history`
+# Classes that a scenario gave as objects, by the names that stand for them in it.
+FROM_PYTHON: WeakValueDictionary[str, type[Policy]] = WeakValueDictionary()
 
 Place = Callable[[str | None], str]  # where the policy, or one of its options, was written
 
@@ -56,7 +61,7 @@ def find_policy(name: str, place: Place) -> type[Policy]:
 def check_hooks(policy: type[Policy]) -> None:
     """A hook that never ran would leave a run that looks plausible."""
     for name in dir(policy):
-        near = get_close_matches(name, HOOKS, n=1, cutoff=0.8)
+        near = get_close_matches(name, HOOKS if name.startswith("on") else HOOKS[:3], n=1, cutoff=0.8)
         if near and name not in HOOKS and getattr(policy, near[0]) is getattr(Policy, near[0]):
             raise InputError(f'{policy.__name__}.{name} is not a hook. Did you mean "{near[0]}"?')
     for name in HOOKS:
@@ -74,6 +79,11 @@ def check_hooks(policy: type[Policy]) -> None:
 
 
 def build_policy(policy: type[Policy], options: Mapping[str, Any], place: Place) -> Policy:
+    return policy_maker(policy, options, place)()
+
+
+def policy_maker(policy: type[Policy], options: Mapping[str, Any], place: Place) -> Callable[[], Policy]:
+    """Checks the options once, for any number of objects. None shares a list or a dict with another."""
     parameters = _parameters(policy)
     named = {key: p for key, p in parameters.items() if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
     takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
@@ -86,17 +96,24 @@ def build_policy(policy: type[Policy], options: Mapping[str, Any], place: Place)
     for key, parameter in named.items():
         if parameter.default is parameter.empty and key not in arguments:
             raise InputError(f'{place(None)}: {policy.__name__} needs the option "{key}". Add {key}=… to it.')
-    try:
-        return policy(**arguments)
-    except Exception as error:
-        line = users_line(error)
-        cause = f"{line}: {type(error).__name__}: {error}" if line else str(error)
-        raise InputError(f"{place(None)}: {cause}") from error
+    is_shared = any(isinstance(value, list | dict | set) for value in arguments.values())
+
+    def make() -> Policy:
+        try:
+            return policy(**(deepcopy(arguments) if is_shared else arguments))
+        except Exception as error:
+            line = users_line(error)
+            cause = f"{line}: {type(error).__name__}: {error}" if line else str(error)
+            raise InputError(f"{place(None)}: {cause}") from error
+
+    return make
 
 
 def _find(name: str) -> object:
     if name in BUILT_IN:
         return load_object(BUILT_IN[name])
+    if name in FROM_PYTHON:
+        return FROM_PYTHON[name]
     source, member = split_reference(name)
     if member:
         return load_object(name)

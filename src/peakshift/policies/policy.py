@@ -1,12 +1,14 @@
 """The base of every policy."""
 
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Sequence
 from typing import ClassVar
 
+from peakshift.policies.battery import Battery
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
+from peakshift.policies.prices import Span
 
-HOOKS = ("on_request", "on_completion", "on_wake")
+HOOKS = ("on_request", "on_completion", "on_wake", "on_battery", "on_enquiry", "on_booking")
 
 
 class Policy:
@@ -29,3 +31,22 @@ class Policy:
     def on_wake(self, grid: Grid) -> Awaitable[None] | None:
         """A time asked for with `grid.wake_at` has come, or the base load has changed."""
         return None
+
+    def on_battery(self, battery: Battery, grid: Grid) -> Awaitable[None] | None:
+        """The run has begun, a battery has stopped by itself, or its `load_kw` has changed."""
+        return None
+
+    def on_enquiry(self, demand: Demand, grid: Grid) -> Awaitable[None] | None:
+        """A home that decides for itself asks for prices. Answer with `grid.quote`.
+
+        Homes ask only if the operator's policy has this hook. The next is heard once this one has booked.
+        """
+        return None
+
+    def on_booking(self, demand: Demand, spans: Sequence[Span], grid: Grid) -> Awaitable[None] | None:
+        """A home says what it means to draw from now on, in place of all it said; no spans at the end."""
+        return None
+
+
+def has_hook(policy: Policy | type[Policy], hook: str) -> bool:
+    return getattr(policy if isinstance(policy, type) else type(policy), hook) is not getattr(Policy, hook)

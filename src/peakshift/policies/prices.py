@@ -1,5 +1,6 @@
 """A tariff as a policy sees it: only the prices that have come out, and the peak that it has paid for."""
 
+import math
 from bisect import bisect_left, bisect_right
 from typing import NamedTuple
 
@@ -19,7 +20,17 @@ class PriceStep(NamedTuple):
     start_h: float
     end_h: float
     price: float
-    export_price: float
+    export_price: float = 0.0
+    rise: float = 0.0
+    """In a quote: by how much the price of one more kWh goes up for each kW that the demand draws."""
+
+
+class Span(NamedTuple):
+    """A stretch of time for which a home has booked a power."""
+
+    start_h: float
+    end_h: float
+    power_kw: float
 
 
 class ChargePeriod(NamedTuple):
@@ -74,6 +85,39 @@ class Prices:
         steps[0] = PriceStep(now_us / US_PER_H, *steps[0][1:])
         steps[-1] = PriceStep(steps[-1][0], until_us / US_PER_H, *steps[-1][2:])
         return steps
+
+
+class QuotedPrices(Prices):
+    """A home's latest quotes, in place of the tariff for as long as they reach."""
+
+    def __init__(self, otherwise: Prices | None) -> None:
+        self._otherwise = otherwise
+        self._steps = []
+
+    def take(self, steps: list[PriceStep]) -> None:
+        end_h = steps[-1].end_h if steps else math.inf
+        later = [
+            step._replace(start_h=max(step.start_h, end_h)) for step in self._steps if step.end_h > end_h
+        ]
+        self._steps = steps + later
+
+    def published(self, now_us: int) -> tuple[int, int]:
+        return (
+            (NEVER, NEVER) if self._hold(now_us) or not self._otherwise else self._otherwise.published(now_us)
+        )
+
+    def between(self, now_us: int, until_us: int) -> list[PriceStep]:
+        if not self._hold(now_us):
+            return self._otherwise.between(now_us, until_us) if self._otherwise else []
+        now_h, until_h = now_us / US_PER_H, until_us / US_PER_H
+        steps = [step for step in self._steps if step.end_h > now_h and step.start_h < until_h > now_h]
+        if steps:
+            steps[0] = steps[0]._replace(start_h=now_h)
+            steps[-1] = steps[-1]._replace(end_h=min(steps[-1].end_h, until_h))
+        return steps
+
+    def _hold(self, now_us: int) -> bool:
+        return bool(self._steps) and self._steps[-1].end_h > now_us / US_PER_H
 
 
 class RunningBill:

@@ -6,6 +6,7 @@ from heapq import heappop, heappush
 from peakshift.model.units import MW_PER_KW, US_PER_H, to_us
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
+from peakshift.policies.prices import Span
 
 Changes = Sequence[int]  # µs, mW, µs, mW, … down to the last 0, which the appliance makes by itself
 
@@ -21,6 +22,8 @@ class Timetable:
     def follow(self, demand: Demand, changes: Changes, grid: Grid, at: int = 0) -> None:
         """In place of any earlier changes for this demand. Until the first, it is off."""
         last, now_us = len(changes) - 2, to_us(grid.now_h)
+        if not at:
+            grid.book(demand, _spans(changes))
         while at + 2 < last and changes[at + 2] <= now_us:
             at += 2  # it came too late for this one
         is_due = changes[at] <= now_us
@@ -49,3 +52,9 @@ class Timetable:
             time_us, demand_id = heappop(self._due)
             if (entry := self._next.get(demand_id)) is not None and entry[1][entry[2]] == time_us:
                 yield entry
+
+
+def _spans(changes: Changes) -> Iterator[Span]:
+    for at in range(0, len(changes) - 2, 2):
+        if changes[at + 1]:
+            yield Span(changes[at] / US_PER_H, changes[at + 2] / US_PER_H, changes[at + 1] / MW_PER_KW)

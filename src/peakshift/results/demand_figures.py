@@ -1,6 +1,7 @@
 """What a summary says of the demands: how many, how long they waited, and the schedule's fingerprint."""
 
 import hashlib
+from collections.abc import Mapping
 from operator import mul
 from typing import Any
 
@@ -60,6 +61,11 @@ class DemandFigures:
         measured = batch.arrival_us >= self._warmup_us
         self.waits.add(batch.start_us - batch.arrival_us, measured)
         self._delays.add(batch.finish_us - batch.arrival_us - batch.duration_us, measured)
+
+    def add_batteries(self, changes: Mapping[str, list[int]]) -> None:
+        """Once the demands are all in. One that stayed idle leaves the fingerprint as it is."""
+        if changes:
+            self._hash.update(msgspec.json.encode(changes))
 
     def summary(self) -> dict[str, Any]:
         requested = self._counts["requested"]

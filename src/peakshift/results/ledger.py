@@ -2,7 +2,7 @@
 
 import struct
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from operator import attrgetter, iconcat
 
@@ -67,6 +67,11 @@ class Ledger:
         self._end_us = horizon_us
         self._last_us = 0
         self._readers = readers
+        self.quoted: Mapping[str, float] = {}  # by home: what its bookings came to at the prices quoted
+        self.batteries: dict[str, list[int]] = {}  # time, power, time, power, …
+        self.battery_steps: list[
+            tuple[str, int, int]
+        ] = []  # whose, when and by how much; its reader clears it
         self._open: dict[str, Job] = {}
         self._queue: deque[Job] = deque()
         self._done: list[Job] = []
@@ -92,6 +97,15 @@ class Ledger:
             self._open.pop(reading.demand).finish(time_us)
         else:
             self._open[reading.demand].draw(time_us, reading.power_mw)
+
+    def battery(self, name: str, time_us: int, power_mw: int) -> None:
+        """Each one's changes come in order of time, and before the jobs that arrive after them."""
+        changes = self.batteries.setdefault(name, [])
+        self.battery_steps.append((name, time_us, power_mw - (changes[-1] if changes else 0)))
+        if changes and changes[-2] == time_us:
+            del changes[-2:]  # a power held for no time is not part of the schedule
+        if power_mw != (changes[-1] if changes else 0):
+            changes += time_us, power_mw
 
     def add(self, jobs: list[Job]) -> None:
         """Jobs that the caller keeps up to date itself."""

@@ -4,11 +4,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from peakshift.agents.network.channel import COUNTS
 from peakshift.model.bill import Bill
 from peakshift.model.curve import CurveSink, LoadCurve
 from peakshift.model.inputs import Inputs
 from peakshift.model.units import US_PER_H
+from peakshift.results.batteries import battery_figures, until
 from peakshift.results.demand_figures import DemandFigures
 from peakshift.results.incentive import IncentiveFigures
 from peakshift.results.ledger import Batch, Ledger
@@ -44,6 +47,7 @@ class Metering:
 
     def _add_loads(self, batch: Batch) -> None:
         last_arrival_us = int(batch.arrival_us[-1])
+        self._add_batteries()
         self._baseline.add(*batch.unscheduled(), last_arrival_us)
         if self._load is not None:
             self._load.add(*batch.scheduled(), last_arrival_us)
@@ -52,6 +56,17 @@ class Metering:
         if self._incentive is not None:
             self._incentive(batch)
 
+    def _add_batteries(self) -> None:
+        if steps := self.ledger.battery_steps:
+            names, *columns = zip(*steps, strict=True)
+            times_us, steps_mw = (np.array(column, np.int64) for column in columns)
+            if self._load is not None:
+                self._load.add(times_us, steps_mw, 0)
+            if self._limits is not None and self._inputs.limits is not None:
+                places = np.array([self._inputs.limits.places.get(name, 0) for name in names])
+                self._limits.add(places, times_us, steps_mw, 0)
+            steps.clear()
+
     def close(
         self, tally: Mapping[str, int] | None = None, cut_short_us: int | None = None
     ) -> dict[str, Any]:
@@ -59,6 +74,8 @@ class Metering:
         inputs = self._inputs
         self.ledger.close()
         end_us = self.ledger.end_us() if cut_short_us is None else cut_short_us
+        self._add_batteries()
+        self._demands.add_batteries(batteries := until(self.ledger.batteries, end_us))
         metered, baseline = (self._load or self.curve).close(end_us), self._baseline.close(end_us)
         summary = {
             **self._demands.summary(),
@@ -85,6 +102,8 @@ class Metering:
                 "timezone": inputs.calendar.zone,
             },
         }
+        if inputs.batteries:
+            summary["battery"] = battery_figures(inputs.batteries, batteries, self._folder)
         if self._limits is not None:
             summary |= self._limits.close(end_us)
         if self._incentive is not None:

@@ -89,6 +89,12 @@ class CircuitTable:
         self._table.write(b"".join(chunk for rows in self._rows.values() for chunk in rows))
 
 
+def write_batteries(folder: Path, rows: list[tuple[str, float, float, float]]) -> None:
+    names, *numbers = zip(*rows, strict=True)
+    table = _Table(folder / "batteries.csv", ["battery", "time_h", "power_kw", "stored_kwh"])
+    table.write(_lines(_names(list(names)), *map(np.array, numbers)))
+
+
 def write_prices(folder: Path, times_us: Ints, prices: Floats, export_prices: Floats) -> None:
     table = _Table(folder / "prices.csv", ["time_h", "price", "export_price"])
     table.write(_lines(times_us / US_PER_H, prices, export_prices))

@@ -35,7 +35,7 @@ class Clock:
         self._carrier = carrier
         self._pacer = pacer
         # Someone who is watching should see posted messages at their own instant.
-        self._prompt = pacer is not None or bool(host.observers)
+        self._prompt = pacer is not None or bool(host.observers) or host.prompt
         self._in_flight: Messages = []
         self._stuck_at = MAX_ROUNDS_PER_INSTANT  # in rounds
         self._next_timer_us: Callable[[], int] = host.next_timer_us
@@ -78,6 +78,8 @@ class Clock:
                 if self.rounds > self._stuck_at:
                     raise stuck(host.now_us, {decide.__self__.address for decide in deciders})  # type: ignore[attr-defined]
                 await deciders.pop(0)()
+                if host.more_rounds:
+                    self._stuck_at, host.more_rounds = self._stuck_at + host.more_rounds, 0
             if monotonic() > yield_at:
                 await asyncio.sleep(0)  # lets Ctrl-C and progress through when nothing else awaits
                 yield_at = monotonic() + YIELD_EVERY_S

@@ -11,11 +11,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
-from peakshift.model.errors import RunError
+from peakshift.model.errors import PolicyError, RunError
 from peakshift.model.units import NEVER
 from peakshift.runtime.clock import Carrier, Clock, Messages
 from peakshift.runtime.exchange import Exchange, Peer
-from peakshift.runtime.frames import Admit, Copies, Cues, Dismiss, Done, Listen, Tick, Welcome
+from peakshift.runtime.frames import Admit, Copies, Cues, Dismiss, Done, Listen, Setup, Tick, Welcome
 from peakshift.runtime.host import Host
 from peakshift.runtime.limits import patience_s
 from peakshift.runtime.link import WINDOW
@@ -25,6 +25,7 @@ from peakshift.runtime.wire import VERSION, is_name
 
 _FAREWELL_LIMIT_S = 1.0
 _LOOK_EVERY_S = 0.02
+_PIECE = 64  # characters, which fit any broker's packet
 
 
 def window_for(hosts: int) -> int:
@@ -84,15 +85,17 @@ class Coordinator:
         self.members.sort(key=lambda member: member.peer.name)
 
     async def brief(
-        self, groups: Iterable[str], filters: Callable[[str], list[str]], welcome: Welcome
+        self, groups: Iterable[str], filters: Callable[[str], list[str]], welcome: Welcome, setup: str = ""
     ) -> None:
         """Deal the groups out in turn, and wait until every host listens for its own."""
         topics: dict[Member, list[str]] = {member: [] for member in self.members}
+        pieces = [setup[at : at + _PIECE] for at in range(0, len(setup), _PIECE)]
         for number, group in enumerate(groups):
             member = self._places[group] = self.members[number % self._size]
             topics[member] += filters(group)
         for member in self.members:
             self.exchange.tell_all(member.peer, Listen, topics[member])
+            self.exchange.tell_all(member.peer, Setup, pieces)
             self.exchange.tell(member.peer, welcome)
         for member in self.members:
             await self.report(member)
@@ -112,6 +115,10 @@ class Coordinator:
         while not ready or type(ready[-1].body) is not Done:
             await self.exchange.news()
         *items, done = self.exchange.take(member.peer)
+        if done.body.error is not None:
+            if done.body.by_policy:
+                raise PolicyError(done.body.error)
+            raise RunError(f'The host "{member.peer.name}" cannot go on. {done.body.error}')
         member.done = done.body
         copies = [copy for item in items if type(item.body) is Copies for copy in item.body.messages]
         return [item for item in items if type(item.body) is not Copies], copies

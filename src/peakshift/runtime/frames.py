@@ -29,6 +29,12 @@ class Listen(Body):
     filters: list[str]
 
 
+class Setup(Body):
+    """Pieces of a text that is too long for the welcome. It too is data for building agents."""
+
+    pieces: list[str]
+
+
 class Welcome(Body):
     """The end of a host's briefing. `setup` is data for building its agents, never code."""
 
@@ -54,15 +60,29 @@ class Done(Body):
     rounds: int
     faults: dict[str, int]
     tally: dict[str, int]
+    error: str | None = None  # why it cannot go on
+    by_policy: bool = False
 
 
 class Dismiss(Body):
     error: str | None
 
 
-FRAMES = (Copies, Admit, Listen, Welcome, Cues, Tick, Done, Dismiss)
+FRAMES = (Copies, Admit, Listen, Setup, Welcome, Cues, Tick, Done, Dismiss)
 
 
 def any_body(bodies: Any) -> Any:
     """The union of all that a link can carry, given the union of the agents' bodies."""
-    return bodies | Bundle[bodies] | Copies[bodies] | Admit | Listen | Welcome | Cues | Tick | Done | Dismiss
+    return (
+        bodies
+        | Bundle[bodies]
+        | Copies[bodies]
+        | Admit
+        | Listen
+        | Setup
+        | Welcome
+        | Cues
+        | Tick
+        | Done
+        | Dismiss
+    )

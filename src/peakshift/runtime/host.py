@@ -60,9 +60,11 @@ class Host:
         self.now_us = 0
         self.outbox: list[Message[Any]] = []
         self.held = False  # the outbox has a message that the clock must wait for
-        self.deciders: list[Callable[[], Awaitable[None]]] = []  # called once nothing is in flight
+        self.deciders: list[Callable[[], Awaitable[None]]] = []  # called in turn, once nothing is in flight
         self.observers: list[Callable[[Message[Any]], None]] = []
         self.live_timers = 0
+        self.more_rounds = 0  # an agent with a long queue in one instant allows for it here
+        self.prompt = False  # whether posted messages must arrive in their own instant
         self.delivered = 0
         self.tally: Counter[str] = Counter()  # what agents count; a further host's joins the run's
         self._times_us: list[int] = []  # a heap

@@ -1,19 +1,19 @@
 """A further host: it joins a run, and plays its agents' part of each instant that it is asked to."""
 
 import asyncio
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
 from dataclasses import asdict
 from typing import Any, NoReturn
 
 import msgspec
 
-from peakshift.model.errors import RunError
+from peakshift.model.errors import InputError, PolicyError, RunError
 from peakshift.model.units import NEVER
 from peakshift.runtime.clock import MAX_ROUNDS_PER_INSTANT, Clock, Messages
 from peakshift.runtime.exchange import Exchange, Peer
-from peakshift.runtime.frames import Admit, Copies, Cues, Dismiss, Done, Listen, Tick, Welcome
-from peakshift.runtime.host import Agent, Host
+from peakshift.runtime.frames import Admit, Copies, Cues, Dismiss, Done, Listen, Setup, Tick, Welcome
+from peakshift.runtime.host import Host
 from peakshift.runtime.limits import patience_s
 from peakshift.runtime.link import new_token
 from peakshift.runtime.message import Message
@@ -35,7 +35,7 @@ from peakshift.runtime.wire import VERSION, Dialect, encode
 from peakshift.transport.address import BrokerAddress
 from peakshift.transport.connection import Will
 
-Builder = Callable[[dict[str, Any]], Callable[[str, Host], Agent]]  # from a welcome's setup
+Builder = Callable[[dict[str, Any], str], Host]  # from a welcome's setup, and the longer text before it
 
 
 class _RemoteClock(Clock):
@@ -57,6 +57,9 @@ class _RemoteClock(Clock):
             self._cue(address, note)
         self.host.held |= bool(mail)
         await self._step()
+        while self.host.deciders:
+            await self.host.deciders.pop(0)()
+            await self._step()
         return self._outgoing
 
     async def _carry(self, messages: Messages) -> Messages:
@@ -70,7 +73,7 @@ class _RemoteClock(Clock):
 
 class RemoteHost:
     def __init__(
-        self, address: BrokerAddress, run_id: str, name: str, version: str, dialect: Dialect, note_type: type
+        self, address: BrokerAddress, run_id: str, name: str, version: str, dialect: Dialect, note_type: Any
     ) -> None:
         self._up, self._down = new_token(), new_token()
         topics = [CALL_TOPIC, SPARE_TOPIC, *(f"{kind}/{name}" for kind in ("link", "clock", "bundle"))]
@@ -136,6 +139,7 @@ class RemoteHost:
         exchange = self._exchange
         clock: _RemoteClock | None = None
         filters: list[str] = []
+        setup: list[str] = []
         cues: list[tuple[str, Any]] = []
         mail: Messages = []
         copies: Messages = []
@@ -148,10 +152,13 @@ class RemoteHost:
                         self._session = session
                     case Listen(filters=more):
                         filters += more
+                    case Setup(pieces=pieces):
+                        setup += pieces
                     case Welcome() as welcome:
                         exchange.bundled = welcome.bundled
                         await exchange.listen(filters)
-                        clock = _RemoteClock(Host(builder(welcome.setup)), exchange, is_ours)
+                        async with self._owning_up(main):
+                            clock = _RemoteClock(builder(welcome.setup, "".join(setup)), exchange, is_ours)
                         if welcome.copies:
                             clock.host.observers.append(
                                 lambda m: copies.append(Message(m.time_us, m.sender, m.receiver, m.body))
@@ -162,13 +169,28 @@ class RemoteHost:
                             (address, msgspec.convert(note, self._note_type)) for address, note in more_cues
                         ]
                     case Tick() if clock is not None:
-                        self._report(main, clock, await clock.play(item.time_us, cues, mail), copies)
+                        async with self._owning_up(main):
+                            self._report(main, clock, await clock.play(item.time_us, cues, mail), copies)
                         cues, mail = [], []
                     case Dismiss(error=error):
                         await self._leave(main, error)
                         return 0 if clock is None else clock.host.delivered
                     case _:
                         mail.append(item)
+
+    @asynccontextmanager
+    async def _owning_up(self, main: Peer) -> AsyncIterator[None]:
+        """The run hears why this host cannot go on, and then dismisses it."""
+        try:
+            yield
+        except (InputError, RunError) as error:
+            self._exchange.tell(
+                main, Done(None, False, 0, 0, {}, {}, str(error), isinstance(error, PolicyError))
+            )
+            while not any(type(item.body) is Dismiss for item in main.inbound.ready):
+                await self._exchange.news()
+            await self._leave(main, None)
+            raise
 
     def _report(self, main: Peer, clock: Clock, outgoing: Messages, copies: Messages) -> None:
         exchange, host = self._exchange, clock.host

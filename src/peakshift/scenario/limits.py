@@ -1,7 +1,9 @@
 """From the settings limit and circuits to Limits, with a note of what can never fit under them."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from fnmatch import translate
 from itertools import chain, islice
 
@@ -14,6 +16,7 @@ from peakshift.model.series import StepSeries
 from peakshift.model.text import counted, shorten
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.scenario.demands.draws import draw_demands
+from peakshift.scenario.homes import Homes
 from peakshift.scenario.series import SeriesReader
 from peakshift.scenario.settings.circuits import depth_first
 from peakshift.scenario.text.document import KeyPath
@@ -21,11 +24,11 @@ from peakshift.scenario.text.document import KeyPath
 _MOST_DRAWN = 20_000  # to look through for demands that cannot fit
 
 
-def build_limits(reader: SeriesReader, base: StepSeries, trace: Sequence[DemandSpec]) -> Limits | None:
+def build_limits(reader: SeriesReader, given_homes: Homes, trace: Sequence[DemandSpec]) -> Limits | None:
     settings, root = reader.settings, reader.root
     if settings.limit is None and not settings.circuits:
         return None
-    circuits = [Circuit(SITE, None, _limit(reader, ()), base)]
+    circuits = [Circuit(SITE, None, _limit(reader, ()), given_homes.base)]
     indexes: dict[KeyPath, int] = {(): 0}
     limits_of: list[KeyPath] = [()]
     places: dict[str, int] = {}
@@ -47,6 +50,11 @@ def build_limits(reader: SeriesReader, base: StepSeries, trace: Sequence[DemandS
                         "A home may be in two circuits only if one lies within the other.",
                     )
                 places[home] = indexes[at]
+    counts = Counter((places[home], kind.base) for home, kind in given_homes.kinds.items() if home in places)
+    for (place, base), count in counts.items():
+        while place:
+            circuits[place] = replace(circuits[place], base=circuits[place].base.plus(base, count))
+            place = circuits[place].parent or 0
     limits = Limits(tuple(circuits), places)
     drawn = islice(draw_demands(settings, reader.calendar, reader.horizon_us), _MOST_DRAWN)
     reader.notes += _overloads(limits, reader.reach_us) + _misfits(limits, chain(trace, drawn))

@@ -20,16 +20,17 @@ from peakshift.model.series import StepSeries
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_H, to_us
 from peakshift.scenario.demands.draws import draw_demands, rate_per_h
 from peakshift.scenario.demands.replay import check_ids, read_replay
+from peakshift.scenario.homes import build_homes
 from peakshift.scenario.incentive import read_incentive
 from peakshift.scenario.limits import build_limits
-from peakshift.scenario.policy import PolicyChoice
+from peakshift.scenario.policy import PolicyChoice, name_home_policies
 from peakshift.scenario.scenario import Scenario
 from peakshift.scenario.series import SeriesReader
 from peakshift.scenario.settings.costs import FunctionForm, concave_at, spell_out_cost
 from peakshift.scenario.settings.root import VERSION, Settings
 from peakshift.scenario.settings.values import first_fault, found
 from peakshift.scenario.tariff import build_tariff
-from peakshift.scenario.text.document import Node, Origin, from_python, is_null
+from peakshift.scenario.text.document import Node, Origin, from_python, is_null, path_text
 from peakshift.scenario.text.overrides import apply_overrides, override, spell_out_policy
 from peakshift.scenario.text.short_forms import spell_out_series
 from peakshift.scenario.text.sources import read_source
@@ -100,7 +101,7 @@ def _spell_out(root: Node) -> Node:
         root = override(root, "cost", from_python(spell_out_cost(cost.value), cost.origin))
     if demands and isinstance(demands.value, str) and not is_null(demands.value):
         root = override(root, "demands", demands.holding({"file": demands}))
-    return spell_out_policy(spell_out_series(root))
+    return spell_out_policy(spell_out_series(name_home_policies(root)))
 
 
 def _build(root: Node) -> Scenario:
@@ -114,20 +115,31 @@ def _build(root: Node) -> Scenario:
     trace = tuple(rows[: bisect_left(rows, horizon_us, key=attrgetter("arrival_us"))])
     check_ids(root, settings, trace)
     reader = SeriesReader(root, settings, horizon_us, _reach_us(settings, trace, horizon_us))
-    base, notes = reader.power({("base_load",): 1, ("solar",): -1}), reader.notes
+    site_base, notes = reader.power({("base_load",): 1, ("solar",): -1}), reader.notes
+    homes = build_homes(reader, site_base, trace)
+    base = homes.base
     tariff = build_tariff(reader, settings.tariff, _end_after(reader, trace)) if settings.tariff else None
-    limits = build_limits(reader, base, trace)
+    limits = build_limits(reader, homes, trace)
     if len(trace) < len(rows):
         notes.append(
             f"{len(rows) - len(trace):,} of the trace's {len(rows):,} demands arrive at or after the horizon "
             f"of {settings.horizon:g} h, and are left out. Remove horizon to run them all."
         )
-    if not trace and not rate_per_h(settings) and not any(group.outside for group in settings.homes):
+    if (
+        not trace
+        and not rate_per_h(settings)
+        and not homes.kinds
+        and not any(g.outside for g in settings.homes)
+    ):
         notes.append("This scenario raises no demands. Check its counts and rates.")
     if settings.resolution and trace:
         notes.append("resolution rounds drawn times only. The trace's times are used as they are.")
     choice = PolicyChoice.read(root.value["policy"])
-    document = override(root, "policy.name", root.nearest(("policy", "name")).holding(choice.name))
+    document = root
+    for at, each in {("policy",): choice, **homes.policies}.items():
+        document = override(
+            document, path_text((*at, "name")), root.nearest((*at, "name")).holding(each.name)
+        )
     return Scenario(
         name=settings.name,
         seed=settings.seed,
@@ -140,6 +152,10 @@ def _build(root: Node) -> Scenario:
         trace=trace,
         calendar=reader.calendar,
         base=base,
+        site_base=site_base,
+        homes=homes.kinds,
+        batteries=tuple(homes.batteries),
+        home_policies=homes.policies,
         tariff=tariff,
         incentive=read_incentive(root, settings, tariff),
         limits=limits,

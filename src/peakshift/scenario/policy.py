@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from peakshift.model.plugins import anchor_reference
-from peakshift.policies.loader import BUILT_IN, PLANNERS, build_policy, find_policy
+from peakshift.policies.loader import BUILT_IN, FROM_PYTHON, PLANNERS, build_policy, find_policy
 from peakshift.policies.policy import Policy
 from peakshift.scenario.text.document import Bare, KeyPath, Node, is_null
 
@@ -23,19 +23,20 @@ class PolicyChoice:
     name: str
     options: dict[str, Any]
     _written: Node = field(repr=False, compare=False)
+    _setting: str = "policy"
 
     def place(self, option: str | None = None) -> str:
         """Where an option, or the policy, was given: `street.yaml:7: policy.threshold`, or `--policy`."""
         node = self._written.nearest((option or "name",))
         if node.origin.label == "--policy":
             return f"--policy: {option}" if option else "--policy"
-        return f"{node.where}: policy.{option}" if option else f"{node.where}: policy"
+        return f"{node.where}: {self._setting}" + (f".{option}" if option else "")
 
     @classmethod
-    def read(cls, written: Node) -> "PolicyChoice":
+    def read(cls, written: Node, setting: str = "policy") -> "PolicyChoice":
         name = written.value["name"]
         options = {key: _typed(node.unwrap()) for key, node in written.value.items() if key != "name"}
-        return cls(anchor_reference(str(name.value), name.origin.folder), options, written)
+        return cls(anchor_reference(str(name.value), name.origin.folder), options, written, setting)
 
     def files(self, root: Node) -> dict[KeyPath, Path]:
         """The data that a built-in policy is to be given. Another's options are its own business."""
@@ -65,6 +66,28 @@ def describe_policy(policy: Policy | type[Policy]) -> dict[str, Any]:
         if isinstance(kept.get(key), str | int | float) and kept[key] not in (math.inf, -math.inf)
     }
     return options | {"name": f"{source}:{policy_class.__name__}"}
+
+
+def name_home_policies(section: Node) -> Node:
+    """A class that Python gives as a home's policy becomes a name, by which this process can find it."""
+    entries = dict(section.value)
+    for key, node in section.value.items():
+        if key == "homes" and isinstance(node.value, list):
+            groups = [
+                name_home_policies(each) if isinstance(each.value, dict) else each for each in node.value
+            ]
+            entries[key] = node.holding(groups)
+        elif (
+            key in ("policy", "home_policy")
+            and isinstance(node.value, type)
+            and issubclass(node.value, Policy)
+        ):
+            name = anchor_reference(describe_policy(node.value)["name"], node.origin.folder)
+            FROM_PYTHON[name] = node.value
+            entries[key] = node.holding(name)
+        elif key == "home_policy" and isinstance(node.value, Policy):
+            raise section.error((key,), "is one object, but each home needs its own. Give the class.")
+    return section.holding(entries)
 
 
 def _typed(value: Any) -> Any:

@@ -8,16 +8,18 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
+from peakshift.model.battery import BatterySpec
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Cost, FunctionCost
 from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import InputError
+from peakshift.model.home import HomeKind
 from peakshift.model.inputs import Inputs
 from peakshift.model.limits import Limits
 from peakshift.model.series import StepSeries
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import US_PER_H
-from peakshift.policies.policy import Policy
+from peakshift.policies.policy import Policy, has_hook
 from peakshift.scenario.demands.draws import draw_demands, rate_per_h
 from peakshift.scenario.demands.trace import write_trace
 from peakshift.scenario.policy import HISTORY, PolicyChoice
@@ -28,6 +30,7 @@ from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.scenario.text.yaml_text import write_yaml
 
 _IN_ORDER = attrgetter("arrival_us", "id")
+_ONLY_OPERATORS = ("optimal", "planned", "remote")
 _RULES = {
     "min_power_mw": "min_power",
     "min_on_us": "min_on",
@@ -52,6 +55,10 @@ class Scenario:
     trace: tuple[DemandSpec, ...] = field(repr=False)  # the rows that arrive before the horizon
     calendar: Calendar = field(repr=False)
     base: StepSeries = field(repr=False, compare=False)
+    site_base: StepSeries = field(repr=False, compare=False)
+    homes: Mapping[str, HomeKind] = field(repr=False, compare=False)
+    batteries: tuple[BatterySpec, ...] = field(repr=False)
+    home_policies: Mapping[KeyPath, PolicyChoice] = field(repr=False)
     tariff: Tariff | None = field(repr=False, compare=False)
     incentive: float | None = field(repr=False)
     limits: Limits | None = field(repr=False, compare=False)
@@ -97,6 +104,9 @@ class Scenario:
             demands=self.demands,
             rules=self.rules(),
             base=self.base,
+            site_base=self.site_base,
+            homes=self.homes,
+            batteries=self.batteries,
             network=None if network is None else network.seeded(self.seed, vital=self.limits is not None),
             calendar=self.calendar,
             tariff=self.tariff,
@@ -105,12 +115,20 @@ class Scenario:
         )
 
     def check_needs(self, policy: Policy | type[Policy]) -> None:
-        if policy.needs_tariff and self.tariff is None:
-            name = (policy if isinstance(policy, type) else type(policy)).__name__
-            raise InputError(
-                f"{self.policy.place()}: {name} follows prices, and the scenario has no tariff. "
-                "Add one, as in tariff: {price: prices.csv}."
-            )
+        """Refuse an operator's policy, or a home's beside it, that lacks what it needs."""
+        _check_prices(self.policy, policy, self.tariff is not None)
+        for choice in self.home_policies.values():
+            own = choice.build()
+            if choice.name in _ONLY_OPERATORS or has_hook(own, "on_enquiry"):
+                raise InputError(
+                    f'{choice.place()}: "{choice.name}" is only for the operator. Give it as policy.'
+                )
+            if choice.name in ("tp", "cr", "etp") and choice.options.get("threshold", "auto") == "auto":
+                raise InputError(
+                    f"{choice.place()}: a home's threshold is not tuned. "
+                    f"Give one, as in {choice.name},threshold=4."
+                )
+            _check_prices(choice, own, self.tariff is not None or has_hook(policy, "on_enquiry"))
 
     def with_policy(self, changes: Mapping[str, Any]) -> "Scenario":
         """The changes are overrides of `policy`, or of its options."""
@@ -148,3 +166,12 @@ class Scenario:
                 section = section[step]
             section[last] = copy.name
         (folder / SAVED_NAME).write_text(write_yaml(data), encoding="utf-8")
+
+
+def _check_prices(choice: PolicyChoice, policy: Policy | type[Policy], has_prices: bool) -> None:
+    if policy.needs_tariff and not has_prices:
+        name = (policy if isinstance(policy, type) else type(policy)).__name__
+        raise InputError(
+            f"{choice.place()}: {name} follows prices, and the scenario has no tariff. "
+            "Add one, as in tariff: {price: prices.csv}."
+        )

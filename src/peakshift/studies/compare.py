@@ -111,7 +111,7 @@ def run_comparison(comparison: Comparison, placement: Placement) -> Results:
 def _suits(name: str, scenario: Scenario) -> bool:
     """Whether a built-in policy is compared when none is named."""
     lacking = _FOLLOW_PRICES * (scenario.tariff is None) + _SHARE_ROOM * (scenario.limits is None)
-    return name not in (*_ONLY_BY_NAME, *lacking)
+    return name not in (*_ONLY_BY_NAME, *lacking, *["self-consumption"] * (not scenario.batteries))
 
 
 def _label(policy: PolicyGiven) -> str:

@@ -54,7 +54,9 @@ class Channel:
                 host.set_timer(arrival_us, self._arrive, body)
         if acknowledged_us > (again_us := network.next_try_us(host.now_us)):
             note = body, acknowledged_us
-            self._retries[type(body)] = host.set_timer(again_us, self._retry, note, live=network.vital)
+            self._retries[type(body)] = host.set_timer(
+                again_us, self._retry, note, live=network.vital and hasattr(body, "demand")
+            )
 
     def _retry(self, note: tuple[Body, int]) -> None:
         self._sender.host.tally["retries"] += 1

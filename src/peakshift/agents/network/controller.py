@@ -2,13 +2,14 @@
 
 from typing import Any
 
+from peakshift.agents.addresses import BATTERY
 from peakshift.agents.controller import Controller
-from peakshift.agents.messages import Completion, Request
+from peakshift.agents.messages import Completion, Request, Setpoint
 from peakshift.agents.network.channel import Channel
 from peakshift.model.inputs import Inputs
 from peakshift.model.network import Network
 from peakshift.policies.policy import Policy
-from peakshift.runtime.host import Host
+from peakshift.runtime.host import Agent, Host
 from peakshift.runtime.message import Message
 
 
@@ -22,10 +23,13 @@ class WaryController(Controller):
 
     def on_message(self, message: Message[Any]) -> None:
         body = message.body
-        if type(body) is Request:
-            if body.demand in self._channels:
+        if isinstance(body, Request):
+            if body.demand not in self._channels:
+                self._channels[body.demand] = Channel(
+                    self._network, self, message.sender, body.demand, gap_us=0
+                )
+            elif type(body) is Request:
                 return
-            self._channels[body.demand] = Channel(self._network, self, message.sender, body.demand, gap_us=0)
         elif type(body) is Completion:
             if body.demand not in self._channels:
                 return
@@ -33,7 +37,13 @@ class WaryController(Controller):
         super().on_message(message)
 
     def send(self, receiver: str, body: Any) -> None:
-        self._channels[body.demand].insist(body)
+        if receiver == BATTERY:  # it stands beside the controller
+            Agent.send(self, receiver, body)
+            return
+        key = f"\0{receiver}" if type(body) is Setpoint else body.demand
+        if key not in self._channels:
+            self._channels[key] = Channel(self._network, self, receiver, key, gap_us=0)
+        self._channels[key].insist(body)
 
     def post(self, time_us: int, receiver: str, body: Any) -> None:
         self.send(receiver, body)

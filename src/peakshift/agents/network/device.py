@@ -5,7 +5,7 @@ from typing import Any
 
 from peakshift.agents.addresses import CONTROLLER
 from peakshift.agents.device import SmartDevice
-from peakshift.agents.messages import Activation, Completion, Request, Status
+from peakshift.agents.messages import Activation, Completion, Request, Status, Wish
 from peakshift.agents.network.channel import Channel
 from peakshift.model.booking import Booking
 from peakshift.model.network import Network
@@ -14,7 +14,7 @@ from peakshift.runtime.message import Message
 
 
 @dataclass(slots=True)
-class Charge:
+class Duty:
     booking: Booking  # as things are, which the controller's may not be
     channel: Channel
     answered: bool = False
@@ -28,51 +28,54 @@ class WaryDevice(SmartDevice):
     def __init__(self, address: str, host: Host, network: Network) -> None:
         super().__init__(address, host)
         self._network = network
-        self._charges: dict[str, Charge] = {}
+        self._duties: dict[str, Duty] = {}
+        self._channels: dict[str, Channel] = {}  # by demand, and one for the home's other news
 
     def on_message(self, message: Message[Any]) -> None:
         body = message.body
         if type(body) in (Request, Status):
             super().on_message(message)
-        elif (charge := self._charges.get(body.demand)) is not None:  # else it has finished meanwhile
-            charge.answered = True
+        elif (duty := self._duties.get(body.demand)) is not None:  # else it has finished meanwhile
+            duty.answered = True
             if type(body) is Activation:
-                charge.order, charge.ordered_mw = body, body.power_mw
-                self._obey(charge)
+                duty.order, duty.ordered_mw = body, body.power_mw
+                self._obey(duty)
             else:
                 super().on_message(message)
 
-    def _tell_controller(self, body: Request | Completion) -> None:
-        if isinstance(body, Request):
+    def tell_controller(self, body: Any) -> None:
+        key = getattr(body, "demand", "")
+        if key not in self._channels:
             # With the gap, the controller never learns of a request and its completion in one instant.
-            channel = Channel(self._network, self, CONTROLLER, body.demand, gap_us=1)
-            charge = self._charges[body.demand] = Charge(Booking(body), channel)
-            self._obey(charge)
-        else:
-            charge = self._charges.pop(body.demand)
-            charge.channel.give_up()
-            if charge.timer is not None:
-                self.host.cancel(charge.timer)
-        charge.channel.insist(body)
+            self._channels[key] = Channel(self._network, self, CONTROLLER, key, gap_us=1)
+        channel = self._channels[key]
+        if type(body) is Completion:
+            self._channels.pop(key).give_up()
+            if key in self._duties:
+                self._obey_again(self._duties.pop(key), None)
+        elif type(body) in (Request, Wish) and key not in self._duties:
+            duty = self._duties[key] = Duty(Booking(body), channel)
+            self._obey(duty)
+        channel.insist(body)
 
-    def _obey(self, charge: Charge) -> None:
+    def _obey(self, duty: Duty) -> None:
         """Follow the last order if the demand's rules still allow it, and go to full power when they must."""
-        booking, terms, host = charge.booking, charge.booking.terms, self.host
+        booking, terms, host = duty.booking, duty.booking.terms, self.host
         if booking.forced_us is not None and booking.forced_us <= host.now_us:
-            charge.ordered_mw = terms.power_mw
-            host.tally["self_started"] += not charge.answered and host.now_us > terms.arrival_us
-        power_mw = charge.ordered_mw
-        self._draw(charge, power_mw if booking.allows(host.now_us, power_mw) else booking.power_mw)
+            duty.ordered_mw = terms.power_mw
+            host.tally["self_started"] += not duty.answered and host.now_us > terms.arrival_us
+        power_mw = duty.ordered_mw
+        self._draw(duty, power_mw if booking.allows(host.now_us, power_mw) else booking.power_mw)
         too_early = power_mw and booking.earliest_on_us > host.now_us
-        self._obey_again(charge, booking.earliest_on_us if too_early else booking.forced_us)
+        self._obey_again(duty, booking.earliest_on_us if too_early else booking.forced_us)
 
-    def _draw(self, charge: Charge, power_mw: int) -> None:
-        terms = charge.booking.terms
-        if power_mw != charge.booking.power_mw:
-            charge.booking.set_power(self.host.now_us, power_mw)
-            self.send(self._appliances[terms.demand], Activation(terms.demand, terms.appliance, power_mw))
+    def _draw(self, duty: Duty, power_mw: int) -> None:
+        terms = duty.booking.terms
+        if power_mw != duty.booking.power_mw:
+            duty.booking.set_power(self.host.now_us, power_mw)
+            self.send(self.appliances[terms.demand], Activation(terms.demand, terms.appliance, power_mw))
 
-    def _obey_again(self, charge: Charge, time_us: int | None) -> None:
-        if charge.timer is not None:
-            self.host.cancel(charge.timer)
-        charge.timer = None if time_us is None else self.host.set_timer(time_us, self._obey, charge)
+    def _obey_again(self, duty: Duty, time_us: int | None) -> None:
+        if duty.timer is not None:
+            self.host.cancel(duty.timer)
+        duty.timer = None if time_us is None else self.host.set_timer(time_us, self._obey, duty)

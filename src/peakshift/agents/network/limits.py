@@ -4,7 +4,7 @@ from typing import Any
 
 from peakshift.agents.messages import Activation, Confirmation
 from peakshift.agents.network.controller import WaryController
-from peakshift.agents.network.device import Charge, WaryDevice
+from peakshift.agents.network.device import Duty, WaryDevice
 from peakshift.model.booking import Booking
 from peakshift.model.inputs import Inputs
 from peakshift.model.network import Network
@@ -52,10 +52,10 @@ class LimitedController(WaryController):
 class LimitedDevice(WaryDevice):
     """It starts nothing by itself that can wait, so a home that hears nothing may go short."""
 
-    def _obey(self, charge: Charge) -> None:
-        booking, terms, order, now_us = charge.booking, charge.booking.terms, charge.order, self.host.now_us
+    def _obey(self, duty: Duty) -> None:
+        booking, terms, order, now_us = duty.booking, duty.booking.terms, duty.order, self.host.now_us
         until_us = NEVER if order is None or order.until_us is None else order.until_us
-        power_mw, again_us = (charge.ordered_mw, until_us) if now_us < until_us else (0, NEVER)
+        power_mw, again_us = (duty.ordered_mw, until_us) if now_us < until_us else (0, NEVER)
         if terms.kind == "fixed":
             power_mw = terms.power_mw
         elif power_mw and not booking.power_mw:
@@ -65,8 +65,8 @@ class LimitedDevice(WaryDevice):
                 power_mw = 0
         elif booking.power_mw and not power_mw and now_us < booking.earliest_off_us:
             power_mw, again_us = booking.least_mw, booking.earliest_off_us
-        self._draw(charge, power_mw)
-        self._obey_again(charge, None if again_us == NEVER else again_us)
-        if order and order.confirm and order.confirm > charge.confirmed and power_mw <= order.power_mw:
-            charge.confirmed = order.confirm
-            charge.channel.insist(Confirmation(terms.demand, order.confirm))
+        self._draw(duty, power_mw)
+        self._obey_again(duty, None if again_us == NEVER else again_us)
+        if order and order.confirm and order.confirm > duty.confirmed and power_mw <= order.power_mw:
+            duty.confirmed = order.confirm
+            duty.channel.insist(Confirmation(terms.demand, order.confirm))

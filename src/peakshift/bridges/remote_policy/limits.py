@@ -46,6 +46,8 @@ class LimitSender:
         return rows
 
     def _note(self, claim: Claim) -> None:
+        if claim.is_homes or claim.charges is not None:
+            return
         now_us, (power_mw, switched_us, started) = self._books.now_us, claim.booking.state()
         key = now_us, claim.demand.id
         if key in self._grants and self._grants[key][0] != claim.asked:
@@ -91,9 +93,10 @@ class MirrorBooks(WishBooks):
         super().__init__(tariff)
         self._rows: dict[str, list[LimitRow]] = {each.name: [] for each in circuits}
         self._paths: dict[str | None, tuple[CircuitState, ...]] = {None: ()}
+        self.circuits = states = dict[str, CircuitState]()
         for each in circuits:
-            state = CircuitState(each.name, StepSeries(), self.circuits[each.parent] if each.parent else None)
-            self.circuits[each.name], self._paths[each.name] = state, (state, *self._paths[each.parent])
+            state = CircuitState(each.name, StepSeries(), states[each.parent] if each.parent else None)
+            states[each.name], self._paths[each.name] = state, (state, *self._paths[each.parent])
 
     def follow(self, grants: list[Grant]) -> None:
         for grant in grants:

@@ -37,7 +37,11 @@ class PriceSender:
             return []
         steps = self._prices.between(now_us, until_us)
         sent_h, self._sent_us = self._sent_us / US_PER_H, until_us
-        return [step._replace(start_h=max(step.start_h, sent_h)) for step in steps if step.end_h > sent_h]
+        return [
+            (max(step.start_h, sent_h), step.end_h, step.price, step.export_price)
+            for step in steps
+            if step.end_h > sent_h
+        ]
 
 
 class PriceReceiver:

@@ -21,6 +21,12 @@ def host(
         typer.Option("--name", metavar="NAME", help="Default: this machine's name and process id."),
     ] = None,
     wait: options.Wait = options.WAIT_S,
+    policies: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--policy", metavar="FILE", help="This machine's copy of a home policy. May be repeated."
+        ),
+    ] = None,
 ) -> None:
     """Hold some of the homes of a run started with --remote-hosts."""
     import os
@@ -44,7 +50,7 @@ def host(
     if own_name == MAIN:
         raise InputError(f'"{MAIN}" is the name of the run\'s own host. Give another --name.')
     say(f"Waiting for the run {run_id} on {address}.")
-    delivered = run_to_end(lambda: serve_homes(address, run_id, own_name, wait, say))
+    delivered = run_to_end(lambda: serve_homes(address, run_id, own_name, wait, say, policies or ()))
     say(f"The run is done. This host delivered {counted(delivered, 'message')}.")
 
 

@@ -7,31 +7,32 @@ from peakshift.model.booking import Terms
 from peakshift.model.limits import Limits
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import NEVER, US_PER_DAY
+from peakshift.policies.battery import BatteryState
 from peakshift.policies.circuit import CircuitState
 from peakshift.policies.demand import Demand
 from peakshift.policies.limits.outlook import Outlook
 from peakshift.policies.limits.queues import SWAP_MARGIN_US, Queues, outranks, rank
-from peakshift.policies.limits.wishes import Claim, WishBooks
+from peakshift.policies.limits.storage import StorageBooks
+from peakshift.policies.limits.wishes import Claim
 
 _SWAP_EVERY_US = SWAP_MARGIN_US // 2
 
 
-class LimitedBooks(WishBooks):
+class LimitedBooks(StorageBooks):
     def __init__(self, limits: Limits, tariff: Tariff | None, *, orders_lag: bool) -> None:
         """If orders lag, room is handed on only once `release` says that its holder has let go."""
         super().__init__(tariff)
         self._limits, self._orders_lag = limits, orders_lag
         self._paths: list[tuple[CircuitState, ...]] = []
+        self.circuits = states = dict[str, CircuitState]()
         for circuit in limits.circuits:
             path = () if circuit.parent is None else self._paths[circuit.parent]
             if circuit.limit:
-                self.circuits[circuit.name] = CircuitState(
-                    circuit.name, circuit.limit, next(iter(path), None)
-                )
-                path = self.circuits[circuit.name], *path
+                states[circuit.name] = CircuitState(circuit.name, circuit.limit, next(iter(path), None))
+                path = states[circuit.name], *path
             self._paths.append(path)
         self._inside_out = list(self.circuits.values())[::-1]
-        self._outlook = Outlook(limits, self.circuits)
+        self._outlook = Outlook(limits, states)
         self._queues = Queues(self._inside_out)
         self._next_limit_us = 0
         self._timers: list[tuple[int, str]] = []  # a heap of demands to look at again
@@ -60,18 +61,19 @@ class LimitedBooks(WishBooks):
             for circuit in claim.path:
                 circuit.unreleased_mw -= freed_mw
 
-    def set_base(self, base_mw: int) -> None:
-        for circuit in self._paths[0]:
-            circuit.load_mw += base_mw - self.base_mw
-            circuit.base_mw += base_mw - self.base_mw
-        super().set_base(base_mw)
+    def add_base(self, more_mw: int, home: str | None = None) -> None:
+        super().add_base(more_mw, home)
+        for circuit in self._paths[self._limits.places.get(home or "", 0)]:
+            circuit.load_mw += more_mw
+            circuit.base_mw += more_mw
 
-    def begin(self) -> None:
+    def begin(self) -> bool:
         if self.now_us >= self._next_limit_us:
             for circuit in self._inside_out:
                 if self.now_us >= circuit.next_us:
                     circuit.limit_mw, circuit.next_us = circuit.limits.step(self.now_us)
             self._next_limit_us = min(circuit.next_us for circuit in self._inside_out)
+        return super().begin()
 
     def settle(self) -> None:
         now_us, touched, queues = self.now_us, self.touched, self._queues
@@ -82,7 +84,7 @@ class LimitedBooks(WishBooks):
         is_tight = (
             self._orders_lag
             or queues.anyone_waits()
-            or any(circuit.load_mw > circuit.limit_mw for circuit in self._inside_out)
+            or any(circuit.load_mw + circuit.discharge_mw > circuit.limit_mw for circuit in self._inside_out)
             or any(claim.wish_mw > claim.booking.power_mw for claim in touched.values())
         )
         if len(raised) > 1 and self._outlook.matters and not is_tight:
@@ -100,9 +102,9 @@ class LimitedBooks(WishBooks):
         if self._orders_lag:
             for claim in touched.values():
                 claim.sent_mw = max(claim.sent_mw, claim.booking.power_mw)
-        touched.clear()
-        self.review_us = self._next_review_us() if self.claims else NEVER
-        self.note_load()
+        super().settle()
+        if self.claims:
+            self.review_us = min(self.review_us, self._next_review_us())
 
     def _share(self) -> None:
         for circuit in self._inside_out:
@@ -142,7 +144,8 @@ class LimitedBooks(WishBooks):
         until_us = NEVER
         if self._orders_lag and due_mw > had_mw:
             until_us = self._outlook.lapse_us(claim, due_mw, now_us)
-        if due_mw <= had_mw or due_mw < booking.least_mw or not until_us:
+        fits = due_mw > had_mw and due_mw >= booking.least_mw and until_us
+        if not fits or (self.stores and claim.is_firm and not had_mw and not self._secure(claim)):
             for holder, power_mw in reversed(taken):
                 self.grant(holder, power_mw)
                 self._file(holder)
@@ -157,6 +160,29 @@ class LimitedBooks(WishBooks):
             self._outlook.commit(claim, now_us)
         self._file(claim)
         return due_mw == claim.wish_mw
+
+    def _secure(self, claim: Claim) -> bool:
+        """A demand that cannot stop may count on a discharge only if that will last, and then binds it."""
+        booking, needed = claim.booking, dict[BatteryState, None]()
+        is_endless = not booking.pausable and booking.terms.duration_us is None
+        end_us = NEVER if is_endless else self.now_us + booking.unbroken_us(self.now_us)
+        for circuit in claim.path:
+            lack_mw = circuit.base_mw + circuit.firm_mw + booking.least_mw - circuit.limit_mw
+            for name, battery in self.stores.items() if 0 < lack_mw <= circuit.discharge_mw else ():
+                lasts = (
+                    battery.discharge_mw and battery.store.stops_at(self.now_us, battery.power_mw) >= end_us
+                )
+                if lack_mw > 0 and lasts and not is_endless and circuit in self._charging[name].path:
+                    needed[battery], lack_mw = None, lack_mw - battery.discharge_mw
+            if lack_mw > 0 and circuit.discharge_mw:
+                return False
+        for battery in needed:
+            battery.needed_mw, battery.needed_until_us = (
+                battery.discharge_mw,
+                max(end_us, battery.needed_until_us),
+            )
+            self._look_at(battery, battery.needed_until_us)
+        return True
 
     def _is_released(self, claim: Claim, due_mw: int) -> bool:
         """If others may still be drawing the room, it is kept from those further back until they let go."""

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from peakshift.model.booking import Booking, State, Terms
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import NEVER
+from peakshift.policies.battery import BatteryState
 from peakshift.policies.books import Books
 from peakshift.policies.circuit import CircuitState
 from peakshift.policies.demand import Demand
@@ -20,7 +21,7 @@ class Claim:
 
     __slots__ = (
         *("asked", "before", "booking", "demand", "forced", "path", "place", "shelf", "stamp", "wish_mw"),
-        *("sent_mw", "until_us"),
+        *("charges", "is_firm", "is_homes", "meter", "sent_mw", "until_us"),
     )
 
     def __init__(self, demand: Demand, booking: Booking, shelf: OrderedDict[str, Demand]) -> None:
@@ -31,6 +32,10 @@ class Claim:
         self.before: State = booking.state()  # as it stood when this instant's first order came
         self.place = 0
         self.path: tuple[CircuitState, ...] = ()
+        self.is_firm = not booking.pausable or booking.terms.min_on_us > 0
+        self.is_homes = False  # its home decides for it, so the policy sees it as base load
+        self.meter: BatteryState | None = None  # the battery of its home
+        self.charges: BatteryState | None = None  # the battery, if this stands for one's charging
         self.stamp = 0  # of its latest entries in the queues; older ones are void
         self.sent_mw = 0  # on a modelled network, the most that its home may be drawing
         self.until_us = NEVER  # and when its grant lapses
@@ -40,6 +45,9 @@ class WishBooks(Books):
     def __init__(self, tariff: Tariff | None = None) -> None:
         super().__init__(tariff)
         self.plain = False
+        self._unlisted: OrderedDict[str, Demand] = (
+            OrderedDict()
+        )  # the shelf of those that the policy cannot move
         self.claims: dict[str, Claim] = {}
         self.touched: dict[str, Claim] = {}  # in this instant
         self.on_grant: Callable[[Claim], None] | None = None  # only for a remote policy
@@ -49,6 +57,13 @@ class WishBooks(Books):
         demand = super().open(terms)
         self.claims[terms.demand] = Claim(demand, self.bookings[terms.demand], self.waiting)
         return demand
+
+    def open_unlisted(self, terms: Terms) -> Claim:
+        """For what takes room under a limit, and is no demand of the policy's."""
+        self.open(terms)
+        claim = self.claims[terms.demand]
+        self._unlisted[terms.demand], claim.shelf = self.waiting.pop(terms.demand), self._unlisted
+        return claim
 
     def close(self, demand_id: str) -> Demand:
         claim = self.claims.pop(demand_id)
@@ -96,7 +111,8 @@ class WishBooks(Books):
         demand_id = claim.booking.terms.demand
         if demand_id not in self.touched:
             self.touched[demand_id], claim.before = claim, claim.booking.state()
-            self.changed[demand_id] = claim.booking
+            if claim.charges is None:
+                self.changed[demand_id] = claim.booking
 
     def grant(self, claim: Claim, power_mw: int) -> None:
         """Let it draw this, in place of whatever it was ordered or granted in this instant."""
@@ -121,7 +137,7 @@ class WishBooks(Books):
         claim.wish_mw = power_mw
         claim.forced &= power_mw == claim.booking.terms.power_mw
         shelf = self.running if power_mw else self.paused if claim.booking.started else self.waiting
-        if shelf is not claim.shelf:
+        if shelf is not claim.shelf and claim.shelf is not self._unlisted:
             demand_id = claim.booking.terms.demand
             shelf[demand_id], claim.shelf = claim.shelf.pop(demand_id), shelf
 
@@ -129,6 +145,10 @@ class WishBooks(Books):
         self.load_mw += power_mw - before_mw
         for circuit in claim.path:
             circuit.load_mw += power_mw - before_mw
+            if claim.is_firm:
+                circuit.firm_mw += power_mw - before_mw
+        if claim.is_homes:
+            self.base_mw += power_mw - before_mw
         if claim.sent_mw:
             more_mw = max(0, claim.sent_mw - power_mw) - max(0, claim.sent_mw - before_mw)
             for circuit in claim.path:

@@ -8,19 +8,21 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, model_validator
 
-from peakshift.model.demand import KINDS, MAX_NAME_LENGTH, DemandSpec, Kind
+from peakshift.model.demand import KINDS, DemandSpec, Kind
 from peakshift.model.text import shorten
 from peakshift.scenario.random.streams import stream_name
-from peakshift.scenario.settings.appliance import Appliance, Rules
+from peakshift.scenario.settings.appliance import Rules
+from peakshift.scenario.settings.battery import BatterySettings
 from peakshift.scenario.settings.circuits import CircuitSettings, depth_first
 from peakshift.scenario.settings.costs import CostForm, QuadraticForm
 from peakshift.scenario.settings.dates import Moment, Zone, is_skipped
+from peakshift.scenario.settings.homes import MAX_HOMES, ChosenPolicy, HomeGroup, PolicySettings
 from peakshift.scenario.settings.network import NetworkSettings
 from peakshift.scenario.settings.series import Series, SeriesForm
+from peakshift.scenario.settings.shapes import Fraction
 from peakshift.scenario.settings.tariff import Reward, TariffSettings
 from peakshift.scenario.settings.values import (
     Fault,
-    Flag,
     Hours,
     Name,
     OrShort,
@@ -36,49 +38,8 @@ from peakshift.scenario.settings.values import (
 from peakshift.scenario.text.document import KeyPath
 
 VERSION = 1
-MAX_HOMES = 1_000_000
 MAX_APPLIANCES = 10_000_000
 MAX_SEED = 2**64 - 1
-
-
-class HomeGroup(Section):
-    """One home, or several alike."""
-
-    name: Name
-    """Give it a name, such as flat."""
-    count: Annotated[int, BeforeValidator(whole(0, MAX_HOMES)), whole_schema(0, MAX_HOMES)] | None = None
-    """How many such homes there are. They are called name-1, name-2 and so on."""
-    appliances: Annotated[tuple[Appliance, ...], listed(may_be_empty=True)] = ()
-    """Its appliances, each with a name, arrivals, power and duration."""
-    outside: Flag = False
-    """Whether other MQTT clients may make requests for it. It then needs no appliances."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if not self.appliances and not self.outside:
-            state = "empty" if "appliances" in self.model_fields_set else "missing"
-            raise Fault(
-                ("appliances",), f"is {state}. List them, each with a name, arrivals, power and duration."
-            )
-        if self.count and len(f"{self.name}-{self.count}") > MAX_NAME_LENGTH:
-            raise Fault(("name",), f"has over {MAX_NAME_LENGTH} characters with its number. Shorten it.")
-        seen: dict[str, int] = {}
-        for index, appliance in enumerate(self.appliances):
-            if (first := seen.setdefault(stream_name(appliance.name), index)) != index:
-                raise Fault(
-                    ("appliances", index, "name"),
-                    f'is "{shorten(appliance.name)}", as is that of appliances[{first}]. Rename one.',
-                )
-        return self
-
-    @property
-    def size(self) -> int:
-        return 1 if self.count is None else self.count
-
-    def names(self) -> list[str]:
-        if self.count is None:
-            return [self.name]
-        return [f"{self.name}-{number}" for number in range(1, self.count + 1)]
 
 
 class TraceFile(Rules):
@@ -94,15 +55,6 @@ class TraceFile(Rules):
 
 def _read_trace_file(value: object) -> object:
     return {"file": read_reference(value)} if isinstance(value, str) else value
-
-
-class PolicySettings(Section):
-    """A policy's name, beside its own options."""
-
-    model_config = ConfigDict(extra="allow")
-
-    name: Reference
-    """Name a built-in policy such as cr, or file.py:Class, module:Class or an entry point."""
 
 
 _TEXT = OrShort({"type": "string"})
@@ -135,8 +87,12 @@ class Settings(Section):
     """Rounds drawn times to a grid, such as 1min, so that a large fleet shares rounds."""
     cost: CostForm = QuadraticForm(kind="quadratic")
     """The operator's cost per hour at each load. P² if left out."""
-    policy: Annotated[PolicySettings, _TEXT] = PolicySettings(name="default")
+    policy: ChosenPolicy = PolicySettings(name="default")
     """Decides when demands start, such as {name: cr, threshold: 8kW}."""
+    home_policy: ChosenPolicy | None = None
+    """The policy by which homes decide for themselves, such as cheapest. If left out, they obey."""
+    adoption: Fraction = 1.0
+    """The share of the homes that use home_policy, such as 60%. All if left out."""
     homes: Annotated[tuple[HomeGroup, ...], listed(may_be_empty=True)] = ()
     """The homes whose demands are drawn at random."""
     demands: Annotated[TraceFile, BeforeValidator(_read_trace_file), _TEXT] | None = None
@@ -145,6 +101,8 @@ class Settings(Section):
     """A load that no policy controls, such as 12kW, {daily: [...]} or {file: load.csv, peak: 40kW}."""
     solar: Series | None = None
     """Generation, which is taken off the load. It has the same forms as base_load."""
+    battery: BatterySettings | None = None
+    """A battery at the site, such as {capacity: 50kWh, power: 25kW}."""
     tariff: TariffSettings | None = None
     """What the site pays, such as {currency: EUR, price: 0.25}. With it, a run gives bills."""
     incentive: Reward | None = None
@@ -184,6 +142,10 @@ class Settings(Section):
             raise Fault(("resolution",), "is 0. Leave it out, or give a step such as 1min.")
         if self.start and self.timezone and is_skipped(self.start, self.timezone):
             raise Fault(("start",), f"is a time that the clocks skip in {self.timezone}. Move it by an hour.")
+        if "adoption" in self.model_fields_set and self.home_policy is None:
+            raise Fault(
+                ("adoption",), "is given, but there is no home_policy to adopt. Add one, such as cheapest."
+            )
         self._check_homes()
         self._check_kinds()
         return self
@@ -198,6 +160,8 @@ class Settings(Section):
         forms: dict[KeyPath, SeriesForm | None] = {("base_load",): self.base_load, ("solar",): self.solar}
         if self.tariff is not None:
             forms |= self.tariff.parts("price") | self.tariff.parts("export_price")
+        for index, group in enumerate(self.homes):
+            forms |= {("homes", index, "base_load"): group.base_load, ("homes", index, "solar"): group.solar}
         forms[("limit",)] = self.limit
         forms |= {(*at, "limit"): circuit.limit for at, circuit in depth_first(self.circuits)}
         return {path: form for path, form in forms.items() if form is not None}

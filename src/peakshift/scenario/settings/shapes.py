@@ -84,7 +84,7 @@ def _read_weight(value: object) -> float:
     return weight
 
 
-def _read_fraction(value: object) -> float:
+def read_fraction(value: object) -> float:
     percent = isinstance(value, str) and value.strip().endswith("%")
     fraction = read_number(str(value).strip()[:-1]) / 100 if percent else read_number(value)
     if not 0 <= fraction <= 1:
@@ -112,9 +112,9 @@ def _read_weekly(value: object) -> tuple[float, ...]:
 SHAPE = WithJsonSchema({"type": ["array", "object", "number", "string"]})
 
 TimeOfDay = Annotated[int, BeforeValidator(_read_deadline), WithJsonSchema({"type": "string"})]
-Fraction = Annotated[float, BeforeValidator(_read_fraction), WithJsonSchema({"type": ["number", "string"]})]
+Fraction = Annotated[float, BeforeValidator(read_fraction), WithJsonSchema({"type": ["number", "string"]})]
 DailyWeights = Annotated[Day, BeforeValidator(lambda value: read_day(value, _read_weight)), SHAPE]
-DailyShare = Annotated[Day, BeforeValidator(lambda value: read_day(value, _read_fraction)), SHAPE]
+DailyShare = Annotated[Day, BeforeValidator(lambda value: read_day(value, read_fraction)), SHAPE]
 DailyKw = Annotated[
     Day, BeforeValidator(lambda value: read_day(value, lambda item: read_amount(item, "power"))), SHAPE
 ]

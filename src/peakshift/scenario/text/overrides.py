@@ -7,7 +7,7 @@ from typing import Any
 
 from peakshift.model.errors import InputError, suggestion
 from peakshift.model.text import shorten
-from peakshift.scenario.text.document import MAX_DEPTH, TOO_DEEP, Bare, Node, Origin, from_python
+from peakshift.scenario.text.document import MAX_DEPTH, TOO_DEEP, Bare, Node, Origin, from_python, is_null
 from peakshift.scenario.text.yaml_text import read_yaml
 
 _STEP = r"\[[^\[\]]+\]|[^.\[\]]+"
@@ -39,11 +39,20 @@ def override(root: Node, key: str, value: Node) -> Node:
     return spell_out_policy(_replace(root, steps, value, ""))
 
 
-def spell_out_policy(root: Node) -> Node:
-    """`policy: cr,threshold=8` becomes `policy: {name: cr, threshold: 8}`."""
-    policy = root.value.get("policy")
-    if policy is None or not isinstance(policy.value, str):
-        return root
+def spell_out_policy(section: Node) -> Node:
+    """`policy: cr,threshold=8` becomes `policy: {name: cr, threshold: 8}`, and so do the homes' policies."""
+    if not isinstance(section.value, dict):
+        return section
+    entries = dict(section.value)
+    for key, node in section.value.items():
+        if key == "homes" and isinstance(node.value, list):
+            entries[key] = node.holding([spell_out_policy(group) for group in node.value])
+        elif key in ("policy", "home_policy") and isinstance(node.value, str) and not is_null(node.value):
+            entries[key] = _with_options(node)
+    return section.holding(entries)
+
+
+def _with_options(policy: Node) -> Node:
     (name, *options), _ = split_on_commas(policy.value)
     entries = {"name": policy.holding(name.strip())}
     for option in options:
@@ -56,7 +65,7 @@ def spell_out_policy(root: Node) -> Node:
         if key in entries:
             raise InputError(f"{policy.where}: {shorten(key)} is given twice. Keep one of them.")
         entries[key] = policy.holding(_read_value(text, Origin(policy.where, policy.origin.folder)).value)
-    return root.holding({**root.value, "policy": policy.holding(entries)})
+    return policy.holding(entries)
 
 
 def split_on_commas(text: str) -> tuple[list[str], int]:

@@ -1,0 +1,100 @@
+"""The smart device of a home that has a base load, a battery or a policy of its own."""
+
+from typing import Any
+
+from peakshift.agents.addresses import METRICS, battery_address
+from peakshift.agents.device import SmartDevice
+from peakshift.agents.homes.home import Home, Shared
+from peakshift.agents.messages import Activation, Charge, Completion, Quote, Request, Setpoint, Status, Total
+from peakshift.model.units import NEVER
+from peakshift.policies.limits.storage import StorageBooks
+from peakshift.runtime.host import Agent, Timer
+from peakshift.runtime.message import Message
+
+
+class Deciders:
+    """The homes of one host that have news. They all decide before the controller does, and in one round."""
+
+    def __init__(self) -> None:
+        self._devices: dict[HomeDevice, None] = {}
+
+    def add(self, device: "HomeDevice") -> None:
+        if not self._devices:
+            device.host.deciders.insert(0, self._decide)
+        self._devices[device] = None
+
+    async def _decide(self) -> None:
+        devices, self._devices = self._devices, {}
+        for device in devices:
+            while (hook := device.home.decide(device.host.now_us)) is not None:
+                await hook
+            device.carry_out()
+
+    address = "the homes"  # as the clock names a decider that is stuck
+
+
+class HomeDevice(Agent):
+    """It leaves relaying and metering to a plain device of the same address."""
+
+    __slots__ = ("_base_mw", "_battery_mw", "_deciders", "_drawn_mw", "_plain", "_shared", "_timer", "home")
+
+    def __init__(self, plain: SmartDevice, name: str, shared: Shared, deciders: Deciders) -> None:
+        super().__init__(plain.address, plain.host)
+        self.home = Home(name, shared)
+        self._plain, self._shared, self._deciders = plain, shared, deciders
+        self._base_mw = self._battery_mw = 0
+        self._drawn_mw: dict[str, int] = {}  # as ordered here
+        self._timer: Timer | None = None
+
+    def on_cue(self, note: None) -> None:
+        """The run has begun, or a time has come."""
+        self._deciders.add(self)
+
+    def on_message(self, message: Message[Any]) -> None:
+        body, decides = message.body, self.home.books is not None
+        kind = type(body)
+        if kind is Charge:
+            self._meter(body)
+        elif kind is Setpoint:
+            self.send(battery_address(self.home.name), body)
+        elif kind is Request and decides:
+            self._plain.appliances[body.demand] = message.sender
+        elif kind is not Quote:
+            self._plain.on_message(message)
+        if decides and (kind in (Request, Quote, Activation, Setpoint) or (kind is Status and body.finished)):
+            if kind is Status:
+                self._drawn_mw.pop(body.demand, None)
+            self.home.hear(Completion(body.demand) if kind is Status else body, self.host.now_us)
+            self._deciders.add(self)
+
+    def carry_out(self) -> None:
+        home, host, plain, books = self.home, self.host, self._plain, self.home.books
+        if home.base_mw != self._base_mw:
+            self.send(METRICS, Total(plain.add_load(home.base_mw - self._base_mw)))
+            self._base_mw = home.base_mw
+        if books is not None:
+            for demand_id, booking in books.changed.items():
+                if booking.power_mw != self._drawn_mw.get(demand_id, 0):
+                    self._drawn_mw[demand_id] = booking.power_mw
+                    order = Activation(demand_id, booking.terms.appliance, booking.power_mw)
+                    self.send(plain.appliances[demand_id], order)
+            books.changed.clear()
+        if isinstance(books, StorageBooks) and books.switched:
+            name, battery = books.switched.popitem()
+            if battery.power_mw != battery.sent_mw:
+                battery.sent_mw = battery.power_mw
+                self.send(battery_address(name), Setpoint(name, battery.power_mw))
+        for report in home.reports:
+            plain.tell_controller(report)
+        home.reports.clear()
+        if self._timer is not None:
+            host.cancel(self._timer)
+        if home.next_us != NEVER:
+            self._timer = host.set_timer(home.next_us, self.on_cue, None, live=bool(plain.appliances))
+
+    def _meter(self, charge: Charge) -> None:
+        load_mw, self._battery_mw = self._plain.add_load(charge.power_mw - self._battery_mw), charge.power_mw
+        report = Charge(charge.battery, charge.power_mw, charge.stored_mwh, charge.since_us, load_mw)
+        self.send(METRICS, report)
+        if self._shared.lossy and self.home.books is None:  # the controller's own count may have drifted
+            self._plain.tell_controller(report)

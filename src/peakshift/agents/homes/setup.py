@@ -1,0 +1,96 @@
+"""Builds the agents that live in homes, and gives them their cues."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+
+import msgspec
+
+from peakshift.agents.addresses import appliance_address, battery_address, device_address, names_in
+from peakshift.agents.appliance import Appliance
+from peakshift.agents.battery import BatteryAgent
+from peakshift.agents.device import SmartDevice
+from peakshift.agents.homes.device import Deciders, HomeDevice
+from peakshift.agents.homes.home import Shared
+from peakshift.agents.homes.transfer import Households
+from peakshift.agents.network.device import WaryDevice
+from peakshift.agents.network.limits import LimitedDevice
+from peakshift.model.demand import DemandSpec
+from peakshift.model.home import HomeKind
+from peakshift.model.inputs import Inputs
+from peakshift.model.network import Network
+from peakshift.model.series import Cursor
+from peakshift.policies.loader import find_policy, policy_maker
+from peakshift.policies.policy import Policy, has_hook
+from peakshift.policies.prices import Prices
+from peakshift.runtime.clock import Cue
+from peakshift.runtime.host import Agent, Host
+
+Finder = Callable[[str], type[Policy]]
+
+
+class HomeSetup(msgspec.Struct, frozen=True):
+    """What every home's agents need to know. Plain data, so that it can be sent to a host."""
+
+    network: Network | None
+    limited: bool = False
+
+
+def households_of(inputs: Inputs, policy: Policy) -> Households | None:
+    quoted = has_hook(policy, "on_enquiry")
+    return (
+        Households(inputs.homes, inputs.seed, inputs.calendar, inputs.tariff, quoted)
+        if inputs.homes
+        else None
+    )
+
+
+def _place(option: str | None) -> str:
+    return f"a home's policy: {option}" if option else "a home's policy"
+
+
+def shared_parts(setup: HomeSetup, given: Households, find: Finder | None = None) -> dict[HomeKind, Shared]:
+    prices = None if given.tariff is None else Prices(given.tariff)
+    found = {}
+    for kind in dict.fromkeys(given.homes.values()):
+        make = None
+        if kind.policy is not None:
+            policy_class = find(kind.policy.name) if find else find_policy(kind.policy.name, _place)
+            make = policy_maker(policy_class, kind.policy.options, _place)
+        base = Cursor(kind.base) if kind.base else None
+        known = given.seed, given.calendar, given.tariff, prices
+        found[kind] = Shared(kind, base, make, *known, setup.limited, given.quoted, setup.network is not None)
+    return found
+
+
+def home_host(setup: HomeSetup, households: Households | None, find: Finder | None = None) -> Host:
+    """A host that builds each home's agents when they are first addressed."""
+    kinds = {} if households is None else households.homes
+    shared, deciders = {} if households is None else shared_parts(setup, households, find), Deciders()
+
+    def build(address: str, host: Host) -> Agent:
+        home = names_in(address)[0] if kinds else ""
+        kind = kinds.get(home)
+        if address.count("/") == 2:
+            if kind is not None and address == battery_address(home) and (spec := kind.battery_of(home)):
+                return BatteryAgent(address, host, spec, device_address(home))
+            return Appliance(address, host, setup.limited)
+        if setup.network is None:
+            device = SmartDevice(address, host)
+        else:
+            device = (LimitedDevice if setup.limited else WaryDevice)(address, host, setup.network)
+        return device if kind is None else HomeDevice(device, home, shared[kind], deciders)
+
+    return Host(build)
+
+
+def first_cues(homes: Mapping[str, HomeKind]) -> Iterator[Cue]:
+    """For the homes that have something to do before any demand arrives."""
+    for home, kind in homes.items():
+        if kind.base or (kind.battery and kind.policy):
+            yield 0, device_address(home), None
+
+
+def demand_cues(demands: Iterable[DemandSpec], on_raised: Callable[[DemandSpec], None]) -> Iterator[Cue]:
+    """`on_raised` hears of each demand once it has arrived, not when the clock first looks ahead to it."""
+    for demand in demands:
+        yield demand.arrival_us, appliance_address(demand.home, demand.appliance), demand
+        on_raised(demand)

@@ -1,0 +1,27 @@
+"""What a home may have beside its appliances."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+
+from peakshift.model.battery import BatterySpec
+from peakshift.model.series import StepSeries
+
+
+class HomePolicy(msgspec.Struct, frozen=True):
+    name: str  # with any file's path absolute
+    options: Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class HomeKind:
+    """Shared by all the homes that are alike."""
+
+    base: StepSeries  # its own base load less its own solar
+    battery: BatterySpec | None  # with no name or home
+    policy: HomePolicy | None  # None if it obeys the operator
+
+    def battery_of(self, home: str) -> BatterySpec | None:
+        return None if self.battery is None else msgspec.structs.replace(self.battery, name=home, home=home)

@@ -1,0 +1,57 @@
+"""What the batteries did, worked out from their meters' changes of power."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from pathlib import Path
+
+from peakshift.model.battery import BatterySpec, Store
+from peakshift.model.units import MW_PER_KW, US_PER_H
+from peakshift.results.tables import write_batteries
+
+
+def until(changes: Mapping[str, list[int]], end_us: int) -> dict[str, list[int]]:
+    """Those of the batteries that did anything before the run's end, when they all stop."""
+    kept = {}
+    for name in sorted(changes):
+        own = [
+            n
+            for at in range(0, len(changes[name]), 2)
+            if changes[name][at] < end_us
+            for n in changes[name][at : at + 2]
+        ]
+        if own:
+            kept[name] = own + [end_us, 0] * bool(own[-1])
+    return kept
+
+
+def battery_figures(
+    specs: Sequence[BatterySpec], changes: Mapping[str, list[int]], folder: Path | None
+) -> dict[str, float]:
+    """Energies in and out are those at the meters. A cycle is as much as they all hold, given up."""
+    rows: list[tuple[str, float, float, float]] = []
+    charged = discharged = end_mwh = 0
+    spent_kwh = 0.0
+    for spec in specs:
+        store, own = Store(spec), changes.get(spec.name, [])
+        steps = list(zip(own[::2], own[1::2], strict=True))
+        for time_us, power_mw in [(0, 0)] * (not steps or steps[0][0] > 0) + steps:
+            store.set_power(time_us, power_mw)
+            rows.append(
+                (spec.name, time_us / US_PER_H, power_mw / MW_PER_KW, store.stored_mwh(time_us) / MW_PER_KW)
+            )
+        energies = [power_mw * (stop_us - time_us) for (time_us, power_mw), (stop_us, _) in pairwise(steps)]
+        given = -sum(energy for energy in energies if energy < 0)
+        charged, discharged = charged + sum(energies) + given, discharged + given
+        spent_kwh += given / (spec.efficiency_ppm * US_PER_H)
+        end_mwh += store.stored_mwh(steps[-1][0] if steps else 0)
+    if folder is not None:
+        write_batteries(folder, rows)
+    capacity_kwh = sum(spec.capacity_mwh for spec in specs) / MW_PER_KW
+    return {
+        "charged_kwh": charged / (MW_PER_KW * US_PER_H),
+        "discharged_kwh": discharged / (MW_PER_KW * US_PER_H),
+        "start_kwh": sum(spec.initial_mwh for spec in specs) / MW_PER_KW,
+        "end_kwh": end_mwh / MW_PER_KW,
+        "capacity_kwh": capacity_kwh,
+        "cycles": spent_kwh / capacity_kwh if capacity_kwh else 0.0,
+    }

@@ -1,0 +1,70 @@
+"""From the settings to what each home has of its own: a base load, solar, a battery and a policy."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from peakshift.model.battery import BatterySpec
+from peakshift.model.demand import DemandSpec
+from peakshift.model.home import HomeKind, HomePolicy
+from peakshift.model.limits import SITE
+from peakshift.model.series import StepSeries
+from peakshift.scenario.policy import PolicyChoice
+from peakshift.scenario.random.streams import stream_name
+from peakshift.scenario.series import SeriesReader
+from peakshift.scenario.text.document import KeyPath, path_text
+
+
+@dataclass
+class Homes:
+    base: StepSeries  # the site's and theirs
+    kinds: dict[str, HomeKind] = field(default_factory=dict)
+    batteries: list[BatterySpec] = field(default_factory=list)
+    policies: dict[KeyPath, PolicyChoice] = field(default_factory=dict)
+
+
+def build_homes(reader: SeriesReader, site_base: StepSeries, trace: Sequence[DemandSpec]) -> Homes:
+    settings, root, homes = reader.settings, reader.root, Homes(site_base)
+
+    def policy_at(*at: str | int) -> HomePolicy:
+        choice = homes.policies[at] = PolicyChoice.read(root.nearest(at), path_text(at))
+        return HomePolicy(choice.name, choice.options)
+
+    common = policy_at("home_policy") if settings.home_policy else None
+    for index, group in enumerate(settings.homes):
+        base = reader.power({("homes", index, "base_load"): 1, ("homes", index, "solar"): -1})
+        policy = policy_at("homes", index, "policy") if group.policy else None
+        kind = HomeKind(base, group.battery.spec("") if group.battery else None, policy)
+        homes.base = homes.base.plus(base, group.size)
+        if base or kind.battery or policy:
+            homes.kinds |= dict.fromkeys(group.names(), kind)
+    if common is not None:
+        nothing, adopting = HomeKind(StepSeries(), None, None), dict[HomeKind, HomeKind]()
+        for home in settings.home_names(trace):
+            kind = homes.kinds.get(home, nothing)
+            if kind.policy is None and (
+                settings.adoption == 1 or _draw(settings.seed, home) < settings.adoption
+            ):
+                if kind not in adopting:
+                    adopting[kind] = replace(kind, policy=common)
+                homes.kinds[home] = adopting[kind]
+    own = [spec for home, kind in homes.kinds.items() if (spec := kind.battery_of(home))]
+    shared = settings.battery.spec(SITE) if settings.battery else None
+    if shared is not None and any(spec.name == SITE for spec in own):
+        raise root.error(
+            ("battery",), f'is called "{SITE}", as is the battery of that home. Rename the home.'
+        )
+    if own and settings.network and (settings.limit or settings.circuits):
+        raise root.error(
+            ("network",),
+            "cannot go with a limit and batteries in homes: the controller could not tell when one runs "
+            "empty. Leave out one of the three, or put the battery at the site.",
+        )
+    homes.batteries = [shared, *own] if shared else own
+    return homes
+
+
+def _draw(seed: int, home: str) -> float:
+    """From 0 to under 1. It depends on nothing else, so a higher share only adds homes."""
+    digest = hashlib.blake2b(f"adoption {seed} {stream_name(home)}".encode(), digest_size=6).digest()
+    return int.from_bytes(digest) / 2**48

@@ -1,0 +1,87 @@
+"""What a scenario may say about its homes, and about a policy."""
+
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, ConfigDict, model_validator
+
+from peakshift.model.demand import MAX_NAME_LENGTH
+from peakshift.model.text import shorten
+from peakshift.scenario.random.streams import stream_name
+from peakshift.scenario.settings.appliance import Appliance
+from peakshift.scenario.settings.battery import BatterySettings
+from peakshift.scenario.settings.series import Series
+from peakshift.scenario.settings.values import (
+    Fault,
+    Flag,
+    Name,
+    OrShort,
+    Reference,
+    Section,
+    listed,
+    whole,
+    whole_schema,
+)
+
+MAX_HOMES = 1_000_000
+
+
+class PolicySettings(Section):
+    """A policy's name, beside its own options."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: Reference
+    """Name a built-in policy such as cr, or file.py:Class, module:Class or an entry point."""
+
+
+ChosenPolicy = Annotated[PolicySettings, OrShort({"type": "string"})]
+
+
+class HomeGroup(Section):
+    """One home, or several alike."""
+
+    name: Name
+    """Give it a name, such as flat."""
+    count: Annotated[int, BeforeValidator(whole(0, MAX_HOMES)), whole_schema(0, MAX_HOMES)] | None = None
+    """How many such homes there are. They are called name-1, name-2 and so on."""
+    appliances: Annotated[tuple[Appliance, ...], listed(may_be_empty=True)] = ()
+    """Its appliances, each with a name, arrivals, power and duration."""
+    outside: Flag = False
+    """Whether other MQTT clients may make requests for it. It then needs no appliances."""
+    base_load: Series | None = None
+    """Each home's own load that no policy controls, in any form of the site's."""
+    solar: Series | None = None
+    """Each home's own generation, in the same forms."""
+    battery: BatterySettings | None = None
+    """Each home's battery, such as {capacity: 10kWh, power: 5kW}."""
+    policy: ChosenPolicy | None = None
+    """The policy by which each of these homes decides for itself, whatever home_policy and adoption say."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (
+            self.appliances or self.outside or self.base_load or self.solar or self.battery or self.policy
+        ):
+            state = "empty" if "appliances" in self.model_fields_set else "missing"
+            raise Fault(
+                ("appliances",), f"is {state}. List them, each with a name, arrivals, power and duration."
+            )
+        if self.count and len(f"{self.name}-{self.count}") > MAX_NAME_LENGTH:
+            raise Fault(("name",), f"has over {MAX_NAME_LENGTH} characters with its number. Shorten it.")
+        seen: dict[str, int] = {}
+        for index, appliance in enumerate(self.appliances):
+            if (first := seen.setdefault(stream_name(appliance.name), index)) != index:
+                raise Fault(
+                    ("appliances", index, "name"),
+                    f'is "{shorten(appliance.name)}", as is that of appliances[{first}]. Rename one.',
+                )
+        return self
+
+    @property
+    def size(self) -> int:
+        return 1 if self.count is None else self.count
+
+    def names(self) -> list[str]:
+        if self.count is None:
+            return [self.name]
+        return [f"{self.name}-{number}" for number in range(1, self.count + 1)]
