@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from peakshift.policies.prices import PriceStep, Span
     from peakshift.results.folder import Results, load_results
     from peakshift.studies.compare import compare
+    from peakshift.studies.size import size
     from peakshift.studies.sweep import sweep
     from peakshift.web.report.writer import report
 
@@ -43,6 +44,7 @@ __all__ = [
     "report",
     "run",
     "run_async",
+    "size",
     "sweep",
     "theory",
 ]
@@ -69,6 +71,7 @@ _MODULES = {
     "report": "web.report.writer",
     "run": "emulation.run",
     "run_async": "emulation.run",
+    "size": "studies.size",
     "sweep": "studies.sweep",
     "theory": "analysis.theory",
 }

@@ -21,6 +21,7 @@ from peakshift.cli.commands.listing import listing
 from peakshift.cli.commands.plan import plan
 from peakshift.cli.commands.report import report
 from peakshift.cli.commands.run import run
+from peakshift.cli.commands.size import size
 from peakshift.cli.commands.sweep import sweep
 from peakshift.cli.commands.theory import theory
 from peakshift.cli.commands.watch import watch
@@ -45,6 +46,7 @@ app.command("theory")(theory)
 app.command("plan")(plan)
 app.command("compare")(compare)
 app.command("sweep")(sweep)
+app.command("size")(size)
 app.command("report")(report)
 app.command("host")(host)
 app.command("policy")(policy)

@@ -42,7 +42,7 @@ class DemandFigures:
         self._hash = hashlib.sha256()
         self._counts = dict.fromkeys(("requested", "completed", "missed_deadline", "refused"), 0)
         self.waits, self._delays = _Times(), _Times()
-        self._unserved = self._asked = self._changes = self._most_changes = 0
+        self._unserved = self._late = self._asked = self._changes = self._most_changes = 0
 
     def __call__(self, batch: Batch) -> None:
         # Every demand's part ends in a comma, so the hash does not depend on where the batches fall.
@@ -55,6 +55,8 @@ class DemandFigures:
         self._unserved += sum(batch.unserved.values())
         if self._limited:
             self._asked += sum(map(mul, batch.power_mw.tolist(), batch.duration_us.tolist()))
+            late = batch.finish_us > batch.deadline_us
+            self._late += sum(map(mul, batch.power_mw[late].tolist(), batch.duration_us[late].tolist()))
         self._changes += len(batch.times_us)
         self._most_changes = max(self._most_changes, int(batch.counts.max()))
         counts["refused"] += len([demand for demand in batch.demands if demand.refused])
@@ -68,13 +70,15 @@ class DemandFigures:
             self._hash.update(msgspec.json.encode(changes))
 
     def summary(self) -> dict[str, Any]:
-        requested = self._counts["requested"]
+        requested, lost = self._counts["requested"], self._unserved + self._late
+        on_time = (self._asked - lost) / self._asked if lost and self._limited else 1.0
         return {
             "fingerprint": self._hash.hexdigest()[:32],
             "demands": {
                 **self._counts,
                 "unserved_kwh": self._unserved / (MW_PER_KW * US_PER_H),
                 "served_share": (self._asked - self._unserved) / self._asked if self._unserved else 1.0,
+                **({"on_time_share": on_time} if self._limited else {}),
             },
             "power_changes": {
                 "mean": self._changes / requested if requested else None,

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 FORMAT = 1
 _NAME_COLUMNS = ("id", "home", "appliance")
 _TABLES = ("demands", "schedule", "load", "baseline", "prices")
-_BATCHES = ("comparison", "sweep")
+_BATCHES = ("comparison", "sweep", "sizing")
 
 
 def check_folder(path: Path) -> None:
@@ -74,7 +74,7 @@ class Results:
 
     @property
     def kind(self) -> str:
-        """One of "run", "plan", "comparison" and "sweep"."""
+        """One of "run", "plan", "comparison", "sweep" and "sizing"."""
         return str(self.summary.get("kind", "run"))
 
     @property
@@ -148,7 +148,7 @@ class Results:
 
     @cached_property
     def runs(self) -> pd.DataFrame:
-        """A row for each run of a comparison or a sweep."""
+        """A row for each run of a comparison, a sweep or a sizing."""
         # A fingerprint may happen to look like a number, and so may a varied name such as 007.
         varied = self.summary.get("vary", {})
         text = [key for key, values in varied.items() if not all(map(_is_number, values))]

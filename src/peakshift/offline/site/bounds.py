@@ -8,6 +8,7 @@ import numpy as np
 from peakshift.model.units import MW_PER_KW
 from peakshift.offline import solver as plain
 from peakshift.offline.rules import Freedom, Rules
+from peakshift.offline.site.program import Program
 from peakshift.offline.site.relaxation import MOST_VARIABLES, Relaxation
 from peakshift.offline.site.site import Site
 from peakshift.offline.site.slots import Slots
@@ -40,6 +41,19 @@ def least_bill(site: Site) -> SitePlan | None:
     site = relaxed(site)
     slots = Slots(movable(site)[2], "bill", MOST_VARIABLES) if site.problem.end_us else None
     return solve(site, "bill") if slots is None or (slots.exact and slots.affordable) else None
+
+
+def least_unserved_kwh(site: Site) -> float | None:
+    """Of a site whose demands can all be held. None if the program is too large."""
+    if not site.limited:
+        return 0.0
+    slots = Slots(site, "peak", MOST_VARIABLES)
+    if not slots.affordable:
+        return None
+    program = Program(site, slots)
+    program.lower[program.balance], program.upper[program.balance] = -np.inf, np.inf
+    program.ease_limits(TimeLimit(None))
+    return program.serve_most(TimeLimit(None))
 
 
 def relaxed(site: Site) -> Site:

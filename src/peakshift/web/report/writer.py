@@ -8,20 +8,27 @@ from peakshift.results.folder import Results, load_results
 from peakshift.web.report.comparison_page import comparison_page
 from peakshift.web.report.page import SIGNATURE
 from peakshift.web.report.schedule_page import schedule_page
+from peakshift.web.report.sizing_page import sizing_page
 from peakshift.web.report.sweep_page import sweep_page
 
 Location = str | os.PathLike[str]
 
 FILE_NAME = "report.html"
-_PAGES = {"run": schedule_page, "plan": schedule_page, "comparison": comparison_page, "sweep": sweep_page}
+_PAGES = {
+    "run": schedule_page,
+    "plan": schedule_page,
+    "comparison": comparison_page,
+    "sweep": sweep_page,
+    "sizing": sizing_page,
+}
 
 
 def report(
     results: Results | Location, out: Location | None = None, *, figures: Location | None = None
 ) -> Path:
-    """Write one self-contained HTML page about a run, a plan, a comparison or a sweep, and give its path.
+    """Write one self-contained HTML page about a run, a plan or a study, and give its path.
 
-    - `results`: what `run`, `compare` or `sweep` returned, or a folder of results.
+    - `results`: what `run`, `plan`, `compare`, `sweep` or `size` returned, or a folder of results.
     - `out`: the page; by default report.html in that folder. It may replace only an earlier report.
     - `figures`: a folder in which to save each figure too, as SVG and PNG.
     """
