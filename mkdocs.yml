@@ -41,6 +41,7 @@ nav:
       - how-to/bills.md
       - how-to/write-a-policy.md
       - how-to/plan.md
+      - how-to/size.md
       - how-to/studies.md
       - how-to/direct.md
       - how-to/dashboard.md

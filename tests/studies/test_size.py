@@ -22,6 +22,7 @@ class LastMinute(Policy):
         pass
 
 
+@pytest.mark.slow
 def test_the_command_leaves_a_folder_that_reports_and_runs_at_the_limit():
     Path("pair.yaml").write_text(json.dumps(pair()))
     summary = json.loads(cli("size", "pair.yaml", "--out", "sized", "--json").stdout)

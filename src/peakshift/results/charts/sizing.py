@@ -1,5 +1,7 @@
 """The share of the energy served in time, against the site's limit."""
 
+from typing import Any
+
 from matplotlib.figure import Figure
 
 from peakshift.results.charts import drawing
@@ -12,7 +14,7 @@ def sizing_chart(summary: Summary, name: str) -> Chart:
 
     def draw(figure: Figure) -> None:
         axes, entries = figure.subplots(), []
-        for points, label, need_kw, style in (
+        curves: tuple[tuple[Any, str, float | None, dict[str, Any]], ...] = (
             (summary["points"], policy, summary["limit_kw"], {"color": drawing.BLUE, "marker": "o"}),
             (
                 summary["foresight"],
@@ -20,7 +22,8 @@ def sizing_chart(summary: Summary, name: str) -> Chart:
                 summary["floor_kw"],
                 {"color": drawing.GREEN, "linestyle": "--"},
             ),
-        ):
+        )
+        for points, label, need_kw, style in curves:
             limits_kw = [point["limit_kw"] for point in points]
             (line,) = axes.plot(limits_kw, [100 * point["on_time_share"] for point in points], **style)
             if need_kw is not None:
