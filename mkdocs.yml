@@ -76,4 +76,5 @@ nav:
       - explanation/paper.md
       - explanation/planning.md
       - explanation/balance.md
+      - explanation/mpc.md
       - explanation/benchmarks.md

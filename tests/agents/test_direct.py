@@ -18,7 +18,7 @@ OPTIONS = {
     "optimal": "threshold=[3,6]",
     "planned": "mode=relaxed",
 }
-TAKE_LONG = ("balance", "planned")
+TAKE_LONG = ("balance", "mpc", "planned")
 
 
 def both(scenario, **options):

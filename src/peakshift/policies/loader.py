@@ -25,6 +25,7 @@ BUILT_IN = {
     "optimal": "peakshift.policies.optimal:Optimal",
     "balance": "peakshift.policies.balance:Balance",
     "cheapest": "peakshift.policies.cheapest:Cheapest",
+    "mpc": "peakshift.policies.mpc:Mpc",
     "edf": "peakshift.policies.limits.sharing:EarliestDeadlineFirst",
     "llf": "peakshift.policies.limits.sharing:LeastLaxityFirst",
     "fair": "peakshift.policies.limits.sharing:Fair",
@@ -32,7 +33,7 @@ BUILT_IN = {
     "planned": "peakshift.policies.planned:Planned",
     "remote": "peakshift.policies.remote:Remote",
 }
-PLANNERS = ("balance",)  # those that take a `history`
+PLANNERS = ("balance", "mpc")  # those that take a `history`
 # Classes that a scenario gave as objects, by the names that stand for them in it.
 FROM_PYTHON: WeakValueDictionary[str, type[Policy]] = WeakValueDictionary()
 

@@ -42,6 +42,8 @@ class ChargePeriod(NamedTuple):
     """Per kW, for as much of the period as the run covers."""
     peak_kw: float
     """The highest mean import so far. It is paid for, so a load up to it adds nothing."""
+    billed_until_h: float
+    """The end of the part that `rate` is for. It is before `end_h` if the run's stated horizon is."""
 
 
 class ChargeOutlook(NamedTuple):
@@ -149,10 +151,12 @@ class RunningBill:
         if charge is None:
             return None
         periods_us = charge.periods_us(now_us, until_us)
-        rates = charge.rates(periods_us, max(horizon_us or int(periods_us[-1]), until_us)).tolist()
+        end_us = max(horizon_us or int(periods_us[-1]), until_us)
+        rates = charge.rates(periods_us, end_us).tolist()
+        billed_h = (periods_us[1:].clip(max=end_us) / US_PER_H).tolist()
         hours = (periods_us / US_PER_H).tolist()
         peaks_kw = [bill.peaks.get(start_us, (0.0,))[0] for start_us in periods_us.tolist()]
         edges_h = (charge.edges_us(now_us, until_us) / US_PER_H).tolist()
         return ChargeOutlook(
-            edges_h, bill.interval_kwh, list(map(ChargePeriod, hours, hours[1:], rates, peaks_kw))
+            edges_h, bill.interval_kwh, list(map(ChargePeriod, hours, hours[1:], rates, peaks_kw, billed_h))
         )

@@ -4,8 +4,6 @@ import math
 from bisect import bisect_right
 from typing import NamedTuple
 
-import numpy as np
-
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.series import StepSeries
 from peakshift.model.units import MW_PER_KW, US_PER_H, to_us
@@ -75,7 +73,5 @@ class Forecast:
 
 
 def _steps(series: StepSeries, from_us: int, until_us: int) -> tuple[Floats, Floats]:
-    changes_us = [part.changes(from_us, until_us) for part in series.parts]
-    times_us = np.unique(np.concatenate([[from_us], *changes_us]))
-    loads_mw = sum((part.at(times_us) for part in series.parts), np.zeros_like(times_us))
+    times_us, loads_mw = series.between(from_us, until_us)
     return times_us / US_PER_H, loads_mw / MW_PER_KW

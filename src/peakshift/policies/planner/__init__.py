@@ -7,6 +7,7 @@ from heapq import heappop, heappush
 from pathlib import Path
 from typing import Literal
 
+from peakshift.model.demand import PAUSABLE
 from peakshift.model.errors import PolicyError
 from peakshift.policies.demand import Demand
 from peakshift.policies.forecast import Forecast
@@ -18,7 +19,6 @@ from peakshift.policies.planner.outlook import Known, Outlook
 from peakshift.policies.policy import Policy
 
 _INSTANT_H = 1e-9  # a few microseconds
-_NOT_WORTH_A_MESSAGE = 0.02  # a cut in power by less than this share
 _MANY = 64  # a demand is small if this many of it would draw less than the open demands can
 _CROWD_STEP_H = 1 / 6  # the longest that a small demand waits for a plan
 _STALE = 0.25  # a plan is made afresh when new demands come to this share of the energy in it
@@ -26,6 +26,8 @@ _STALE = 0.25  # a plan is made afresh when new demands come to this share of th
 
 class Planner(Policy):
     """A subclass says what is best, in `_look_ahead`."""
+
+    _IGNORED_CUT = 0.02  # a cut in power by less than this share is not worth a message
 
     def __init__(
         self,
@@ -73,6 +75,9 @@ class Planner(Policy):
 
     def _look_ahead(self, known: Known, grid: Grid) -> Outlook:
         raise NotImplementedError
+
+    def _may_pause(self, demand: Demand) -> bool:
+        return demand.kind in PAUSABLE
 
     def on_request(self, demand: Demand, grid: Grid) -> None:
         now_h, power_kw, duration_h = grid.now_h, demand.power_kw, self._durations.expected_h(demand)
@@ -135,7 +140,7 @@ class Planner(Policy):
         self._outlook, self._due = None, []
         known = Known(now_h, _CROWD_STEP_H if crowd else None)
         for demand in self._singles.values():
-            known.add(demand, *self._durations.need(demand, grid))
+            known.add(demand, *self._durations.need(demand, grid), self._may_pause(demand))
         if crowd:
             known.add_crowd(crowd.runs(now_h, now_h + _CROWD_STEP_H + 2 * _INSTANT_H), crowd.groups)
         for demand in known.urgent:
@@ -158,7 +163,7 @@ class Planner(Policy):
 
     def _order(self, demand: Demand, power_kw: float, grid: Grid) -> None:
         drawn_kw = demand.drawn_kw
-        if not (1 - _NOT_WORTH_A_MESSAGE) * drawn_kw <= power_kw <= drawn_kw:
+        if not (1 - self._IGNORED_CUT) * drawn_kw <= power_kw < drawn_kw:
             grid.set_power(demand, power_kw)  # refused if its minimum on or off time has not passed
         if demand.duration_h is None:
             self._durations.follow(demand, grid.now_h)

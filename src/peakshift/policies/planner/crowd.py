@@ -46,6 +46,7 @@ class Crowd:
         self._filling: dict[tuple[float, int, int, bool], Group] = {}
         self._ends: dict[str, int] = {}  # of those that have left their groups
         self._ending_mw: defaultdict[int, int] = defaultdict(int)
+        self._gone: set[str] = set()  # finished, though still in their groups
         self._next: deque[Group] = deque()
         self._level_kw = 0.0
 
@@ -69,7 +70,10 @@ class Crowd:
         group.add(demand, latest_h, power_kw, duration_h)
 
     def leave(self, demand: Demand) -> None:
-        end = self._ends.pop(demand.id)
+        end = self._ends.pop(demand.id, None)
+        if end is None:  # it could never fit under a limit
+            self._gone.add(demand.id)
+            return
         self._ending_mw[end] -= round(demand.power_kw * 1e6)
         if not self._ending_mw[end]:
             del self._ending_mw[end]
@@ -80,8 +84,8 @@ class Crowd:
         for group in self.groups:
             while group.members and group.members[0][0] <= next_plan_h:
                 demand, latest_h, power_kw, duration_h = group.pop()
-                self._book(demand, latest_h + duration_h, power_kw)
-                runs.append((now_h, latest_h, -power_kw))  # it is booked as if it ran from now
+                if self._book(demand, latest_h + duration_h, power_kw):
+                    runs.append((now_h, latest_h, -power_kw))  # it is booked as if it ran from now
         self.groups = [group for group in self.groups if group.members]
         self._filling = {key: group for key, group in self._filling.items() if group.members}
         for end, power_mw in self._ending_mw.items():
@@ -107,11 +111,15 @@ class Crowd:
                 break
             else:
                 demand, _, power_kw, duration_h = group.pop()
-                grid.start(demand)
-                self._book(demand, grid.now_h + duration_h, power_kw)
-                if demand.duration_h is None:
-                    self._durations.follow(demand, grid.now_h)
+                if self._book(demand, grid.now_h + duration_h, power_kw):
+                    grid.start(demand)
+                    if demand.duration_h is None:
+                        self._durations.follow(demand, grid.now_h)
 
-    def _book(self, demand: Demand, end_h: float, power_kw: float) -> None:
+    def _book(self, demand: Demand, end_h: float, power_kw: float) -> bool:
+        if demand.id in self._gone:
+            self._gone.remove(demand.id)
+            return False
         end = self._ends[demand.id] = int(end_h * _ENDS_PER_H)
         self._ending_mw[end] += round(power_kw * 1e6)
+        return True

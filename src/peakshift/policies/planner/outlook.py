@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from peakshift.model.cost import Floats
-from peakshift.model.demand import PAUSABLE
 from peakshift.policies.demand import Demand
 from peakshift.policies.planner.crowd import Group
 
@@ -34,9 +33,9 @@ class Known:
         self._rows: list[float] = []
         self._runs: list[Run] = []
 
-    def add(self, demand: Demand, left_h: float, deadline_h: float) -> None:
+    def add(self, demand: Demand, left_h: float, deadline_h: float, may_pause: bool) -> None:
         now_h, power_kw, drawn_kw, kind = self.now_h, demand.power_kw, demand.drawn_kw, demand.kind
-        if (drawn_kw and kind not in PAUSABLE) or min(deadline_h - now_h - left_h, left_h) < SECOND_H:
+        if (drawn_kw and not may_pause) or min(deadline_h - now_h - left_h, left_h) < SECOND_H:
             self._add_run(now_h, now_h + left_h, power_kw)
             self.ends_h.append(now_h + left_h)
             if not drawn_kw:

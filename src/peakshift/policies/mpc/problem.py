@@ -1,0 +1,107 @@
+"""The least bill over some intervals, for given peaks; and the search for the peaks that are worth paying."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peakshift.model.cost import Floats, Ints
+from peakshift.offline.compiled import compiled
+from peakshift.policies.forecast import Expected
+from peakshift.policies.mpc.flow import fill
+from peakshift.policies.mpc.tiers import UNITS_PER_KWH, demand_rooms, tiers
+from peakshift.policies.prices import ChargeOutlook
+
+_PRECISION = 0.002  # of a peak
+_LEAST_KW = 1e-3
+
+
+class Plan(NamedTuple):
+    taken: Ints  # by interval and demand
+    room: Ints
+    sizes: Ints  # by interval and tier
+    costs: Floats
+    gains: Floats  # what each interval would save, if its peak were a kW higher
+
+
+class Meter:
+    """The intervals of a plan, as the tariff sees them. A peak is given for each: that of its period."""
+
+    def __init__(self, intervals: Floats, charge: ChargeOutlook | None) -> None:
+        self.intervals, self.edges = intervals, intervals[0]
+        count = len(self.edges) - 1
+        # The rest of the charge's present interval may draw `stretch` times the peak, less `spent_kw`.
+        self.stretch, self.spent_kw, self.rates = np.ones(count), np.zeros(count), np.zeros(count)
+        self.metered_h = 1.0
+        if charge is not None:
+            for period in charge.periods:
+                self.rates[self.edges[:-1] >= period.start_h] = period.rate
+            begin_h, end_h = charge.edges_h[:2]
+            self.metered_h, ahead_h = end_h - begin_h, end_h - self.edges[0]
+            present = int(self.edges.searchsorted(end_h, "right")) - 1
+            self.stretch[:present] = self.metered_h / ahead_h
+            self.spent_kw[:present] = charge.imported_kwh / ahead_h
+        # A kWh above the peak is dearer than raising the peak, and dearest now, when it cannot be undone.
+        self.excess = 2 * self.rates / min(self.metered_h, 1.0)
+        self.excess[0] = 2 * self.excess.max()
+
+    def top_kw(self, peaks_kw: Floats) -> Floats:
+        return peaks_kw * self.stretch - self.spent_kw
+
+
+class Problem:
+    def __init__(self, meter: Meter, base_kw: Floats, known: Floats, expected: Expected) -> None:
+        self._meter, self._base_kw = meter, base_kw
+        self._demands = demand_rooms(meter.edges, known, *expected)
+
+    def solve(self, peaks_kw: Floats, top_kw: Floats, spread_kw: Floats, risk: Floats) -> Plan:
+        meter = self._meter
+        sizes, costs = tiers(meter.intervals, self._base_kw, peaks_kw, top_kw, spread_kw, risk, meter.excess)
+        taken, worth = fill(*self._demands, sizes, costs)
+        gains = _gains(meter.intervals, worth, meter.stretch, self._base_kw > top_kw, meter.excess)
+        return Plan(taken, self._demands[2], sizes, costs, gains)
+
+    def raised(self, peaks_kw: Floats, stop: int, rate: float) -> Floats:
+        """With one peak for the intervals before `stop`, as high as pays at a rate, found by halving."""
+        no_risk = np.zeros(len(peaks_kw))
+
+        def lifted(peak_kw: float) -> Floats:
+            return np.append(np.maximum(peaks_kw[:stop], peak_kw), peaks_kw[stop:])
+
+        def pays(peak_kw: float) -> bool:
+            tried_kw = lifted(peak_kw)
+            gains = self.solve(tried_kw, self._meter.top_kw(tried_kw), no_risk, no_risk).gains
+            return total(gains[:stop] * (tried_kw[:stop] <= peak_kw)) > rate
+
+        low_kw = float(peaks_kw[:stop].min())
+        if not pays(low_kw):
+            return peaks_kw
+        edges = self._meter.edges
+        mean_kw = int(self._demands[3].sum()) / UNITS_PER_KWH / float(edges[-1] - edges[0])
+        step_kw = max(low_kw, mean_kw, _LEAST_KW) / 32
+        while pays(low_kw + step_kw):
+            low_kw, step_kw = low_kw + step_kw, 4 * step_kw
+        while step_kw > _PRECISION * max(low_kw, _LEAST_KW):
+            step_kw /= 2
+            low_kw += step_kw * pays(low_kw + step_kw)
+        return lifted(low_kw + step_kw)
+
+
+@compiled
+def total(values: Floats) -> float:
+    """Summed in order, as NumPy's order may differ between machines."""
+    found = 0.0
+    for value in values:
+        found += value
+    return found
+
+
+@compiled
+def _gains(
+    intervals: Floats, worth: Floats, stretch: Floats, is_over: NDArray[np.bool_], excess: Floats
+) -> Floats:
+    gains = np.empty(len(worth))
+    for k in range(len(worth)):
+        saved = excess[k] if is_over[k] else min(max(worth[k] - intervals[1, k], 0.0), excess[k])
+        gains[k] = saved * stretch[k] * (intervals[0, k + 1] - intervals[0, k])
+    return gains
