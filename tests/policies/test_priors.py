@@ -70,6 +70,11 @@ def test_bad_options_are_refused_before_the_run(tonight, options, message):
         check_policy(load_scenario(tonight, policy=f"balance,{options}"))
 
 
+def test_a_home_cannot_be_given_a_history(tonight):
+    with pytest.raises(peakshift.InputError, match=r"home_policy\.history is for the operator's policy"):
+        load_scenario(tonight | {"home_policy": "balance,history=earlier.csv"})
+
+
 @pytest.mark.parametrize("homes", [2, 5_000])
 def test_the_stated_rates_give_the_energy_to_expect(homes):
     scenario = markov(homes=homes)

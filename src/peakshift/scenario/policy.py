@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from peakshift.model.errors import InputError
 from peakshift.model.plugins import anchor_reference
 from peakshift.policies.loader import BUILT_IN, FROM_PYTHON, PLANNERS, build_policy, find_policy
 from peakshift.policies.policy import Policy
@@ -36,15 +37,22 @@ class PolicyChoice:
     def read(cls, written: Node, setting: str = "policy") -> "PolicyChoice":
         name = written.value["name"]
         options = {key: _typed(node.unwrap()) for key, node in written.value.items() if key != "name"}
-        return cls(anchor_reference(str(name.value), name.origin.folder), options, written, setting)
+        choice = cls(anchor_reference(str(name.value), name.origin.folder), options, written, setting)
+        if setting != "policy" and choice._has_history:
+            raise InputError(
+                f"{choice.place('history')} is for the operator's policy. A home learns from its own past, "
+                "so remove it."
+            )
+        return choice
 
     def files(self, root: Node) -> dict[KeyPath, Path]:
         """The data that a built-in policy is to be given. Another's options are its own business."""
-        if self.options.get("history") is None or not any(
-            self.name in (name, BUILT_IN[name]) for name in PLANNERS
-        ):
-            return {}
-        return {HISTORY: root.file_at(HISTORY)[0]}
+        return {HISTORY: root.file_at(HISTORY)[0]} if self._has_history else {}
+
+    @property
+    def _has_history(self) -> bool:
+        is_planner = any(self.name in (name, BUILT_IN[name]) for name in PLANNERS)
+        return is_planner and self.options.get("history") is not None
 
     def build(self, policy_class: type[Policy] | None = None, **options: Any) -> Policy:
         """A new policy. The class and the options, if given, take the place of those written."""
