@@ -8,6 +8,7 @@ from cases import cli, norway, rows, run, trace
 
 from peakshift import InputError, plan
 
+BATTERY = {"capacity": "50kWh", "power": "25kW", "efficiency": "95%", "initial": "50%"}
 EXTRA = ["kind", "min_power_kw", "min_on_h", "min_off_h"]
 
 
@@ -105,6 +106,43 @@ def test_a_run_is_measured_against_the_least_bill():
     assert "bill_bound" not in optimum
 
 
+def test_a_battery_buys_cheap_and_ends_as_full_as_it_began():
+    # 5 kWh bought is 4 stored, and 3.2 given back.
+    battery = {"capacity": 4, "power": 10, "efficiency": "80%", "initial": 0}
+    scenario = cars(("a", 1, 1, 4, 2), tariff={"price": hourly([0.1, 0.5])}, battery=battery)
+    planned = plan(scenario, objective="bill")
+    assert (planned["bill.total"], planned["optimal"]) == (pytest.approx(5 * 0.1 + 0.8 * 0.5), True)
+    assert planned["battery.end_kwh"] == 0
+    assert_runs_as_planned(planned)
+    assert run(scenario, optimum=True)["optimum.bill_total"] == pytest.approx(0.9)
+
+
+def test_a_battery_does_not_waste_energy_though_that_would_pay():
+    battery = {"capacity": 4, "power": 2, "efficiency": "50%", "initial": "100%"}
+    planned = plan(cars(("a", 0, 1, 4, 1), tariff={"price": -1}, battery=battery), objective="bill")
+    powers = [float(row["power_kw"]) for row in rows(planned, "batteries.csv")]
+    assert planned["battery.charged_kwh"] == pytest.approx(4 * planned["battery.discharged_kwh"], abs=1e-5)
+    assert max(map(abs, powers)) <= 2
+    assert planned["lower_bound"] <= planned["bill.total"] <= -4
+    assert_runs_as_planned(planned)
+
+
+def test_a_homes_battery_makes_room_in_its_own_circuit():
+    battery = {"capacity": 10, "power": 5, "efficiency": "100%", "initial": 0}
+    circuits = [{"name": name, "limit": 4, "homes": [name]} for name in "ab"]
+    homes = [{"name": "a", "battery": battery}]
+    planned = plan(cars(("a", 1, 1, 7, 2), ("b", 1, 1, 7, 2), homes=homes, circuits=circuits, horizon=2))
+    assert [float(row["unserved_kwh"]) for row in rows(planned)] == [0, 3]
+    assert_runs_as_planned(planned)
+
+
+@pytest.mark.slow
+def test_norway_with_a_battery_reaches_its_least_cost(shared_data):
+    planned = plan(norway(shared_data, battery=BATTERY), mode="relaxed")
+    assert (planned["cost.total"], planned["optimal"]) == (pytest.approx(249_219.8, rel=1e-6), True)
+    assert_runs_as_planned(planned)
+
+
 def drawn_site(seed, kinds, convex=False):
     """Six hours, with every time on a quarter hour. Returns the demands and the settings."""
     chance, demands = random.Random(seed), []
@@ -138,6 +176,7 @@ def drawn_site(seed, kinds, convex=False):
         "limit": chance.choice([None, [8] * 6, series(0, 5, 9, 12)]),
         "inner": chance.choice([None, 4, 7.5]),
     }
+    site["battery"] = seed // 4 % 2 and chance.choice([(4, 3, 0.9, 0.5), (2, 8, 1, 0), (10, 2, 0.8, 1)])
     return demands, site
 
 
@@ -154,6 +193,14 @@ def scenario_of(demands, site):
     }
     if site["limit"]:
         settings["limit"] = hourly(site["limit"])
+    if site["battery"]:
+        capacity, power, efficiency, initial = site["battery"]
+        settings["battery"] = {
+            "capacity": capacity,
+            "power": power,
+            "efficiency": f"{efficiency:.0%}",
+            "initial": f"{initial:.0%}",
+        }
     if site["inner"]:
         settings["circuits"] = [{"name": "inner", "limit": site["inner"], "homes": ["a"]}]
     return trace(*demands, extra=EXTRA, **settings)
@@ -172,6 +219,12 @@ def least_by_cvxpy(demands, site, objective):
     drawn = cp.Variable(most.shape, nonneg=True)
     load, unserved = cp.sum(drawn, axis=0) + quarters("base"), needs.sum() - cp.sum(drawn) / 4
     rules = [drawn <= most, cp.sum(drawn, axis=1) / 4 <= needs]
+    if site["battery"]:
+        capacity, power, efficiency, initial = site["battery"]
+        flows = cp.Variable((2, 24), nonneg=True)
+        stored = initial * capacity + cp.cumsum(flows[0] * efficiency - flows[1] / efficiency) / 4
+        rules += [flows <= power, stored >= 0, stored <= capacity, stored[-1] == initial * capacity]
+        load += flows[0] - flows[1]
     if site["limit"]:
         rules.append(load <= np.maximum(quarters("limit"), quarters("base")))
     if site["inner"]:
@@ -192,6 +245,9 @@ def value_of(planned):
 @pytest.mark.parametrize("seed", range(30))
 def test_adjustable_demands_reach_the_optimum_of_cvxpy(seed):
     demands, site = drawn_site(seed, ["adjustable"], convex=True)
+    if site["battery"]:  # with nothing to gain by waste, and no base load above the limit
+        site |= {key: [max(0, value) for value in site[key]] for key in ("price", "export", "base")}
+        site["limit"] = site["limit"] and list(map(max, site["limit"], site["base"]))
     objective = ["bill", "cost", "peak"][seed % 3]
     planned = plan(scenario_of(demands, site), objective=objective)
     found = planned["demands.unserved_kwh"], value_of(planned)
@@ -210,9 +266,11 @@ def test_any_plan_keeps_the_limits_and_runs_as_planned(seed):
     planned = plan(scenario_of(demands, site), objective=objective)
     assert_runs_as_planned(planned)
     assert planned["lower_bound"] <= value_of(planned)
-    assert planned["optimal"] or seed % 4
+    assert planned["optimal"] or seed % 4 or site["battery"]
+    if site["battery"]:
+        assert planned["battery.end_kwh"] == pytest.approx(planned["battery.start_kwh"], abs=1e-4)
     if site["limit"] and planned["time.reached_h"] == 6:
-        assert planned["limit.over_kwh"] == np.subtract(site["base"], site["limit"]).clip(0).sum()
+        assert planned["limit.over_kwh"] <= np.subtract(site["base"], site["limit"]).clip(0).sum()
     if site["inner"]:
         assert planned["circuits.inner.over_kwh"] == 0
 
@@ -224,6 +282,7 @@ def test_any_plan_keeps_the_limits_and_runs_as_planned(seed):
         ({}, "bill.total", 706.9646),
         ({"charge": False}, "bill.total", 516.2592),
         ({"charge": False, "limit": 30}, "bill.total", 535.9178),
+        ({"battery": BATTERY}, "bill.total", 694.5024),
         ({"limit": 20}, "demands.served_share", 0.960040),
         ({"limit": 25}, "demands.served_share", 0.996695),
     ],

@@ -115,11 +115,12 @@ class Booking:
             None if power_mw == full_mw else now_us + self._spare // (full_mw - power_mw)
         )
 
-    def excuse(self, until_us: int) -> None:
-        """Before its first order: put off its latest start, and leave its minimum times to the policy."""
+    def excuse(self, until_us: int, *, as_adjustable: bool) -> None:
+        """Before its first order: put off its latest start, and leave its rules to the policy."""
         terms: Any = self.terms
         self._spare += terms.power_mw * (until_us - terms.latest_start_us)
-        self.terms = structs.replace(terms, latest_start_us=until_us, min_on_us=0, min_off_us=0)
+        kind = "adjustable" if as_adjustable else terms.kind
+        self.terms = structs.replace(terms, latest_start_us=until_us, kind=kind, min_on_us=0, min_off_us=0)
         self.forced_us = self.due_us = until_us
 
     def state(self) -> State:

@@ -4,9 +4,11 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Literal
 
 from peakshift.model.errors import PolicyError
-from peakshift.model.units import NEVER
+from peakshift.model.units import MW_PER_KW, NEVER, US_PER_H, to_us
+from peakshift.policies.battery import Battery
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
+from peakshift.policies.limits.wishes import WishBooks
 from peakshift.policies.policy import Policy
 from peakshift.policies.timetable import Timetable
 
@@ -22,11 +24,13 @@ class Planned(Policy):
         self.mode, self.objective = mode, objective
         # By demand id: µs, mW, µs, mW, … down to the last 0. Whoever prepares the run puts it here.
         self.changes: Mapping[str, Sequence[int]] | None = None
-        # Under limits: the demands that go short, and the time up to which they or the late ones are held.
+        self.battery_changes: Mapping[str, Sequence[int]] = {}  # likewise, by name
+        # Under limits: the demands that go short; and those that the plan answers for, with a latest start.
         self.short: Collection[str] = ()
-        self.held_us: Mapping[str, int] = {}
-        self.hears_late = False  # then a demand may fall behind its plan, and an order be refused
+        self.held_us: dict[str, int] = {}
+        self.may_stray = False  # late messages or unplanned load may upset the plan, and an order be refused
         self._timetable = Timetable()
+        self._switches: list[tuple[int, int, int]] | None = None  # µs, battery and mW, the next one last
 
     def on_request(self, demand: Demand, grid: Grid) -> None:
         if self.changes is None:
@@ -35,9 +39,11 @@ class Planned(Policy):
         if changes is None:
             grid.start(demand)  # from an outside device
             return
-        if demand.id in self.held_us:
-            # The controller would give it the room that the plan has for others, once it had no slack.
-            grid._booking(demand, "hold").excuse(self.held_us[demand.id])
+        if demand.id in self.held_us and isinstance(books := grid._books, WishBooks):
+            # The controller would give it others' room once it had no slack, and would not start it on the
+            # strength of a battery whose power is going to change.
+            may_stop = bool(changes) and not self.may_stray
+            books.excuse(books.bookings[demand.id], self.held_us[demand.id], as_adjustable=may_stop)
         if changes:
             self._timetable.follow(demand, [*changes, NEVER, 0] if demand.id in self.short else changes, grid)
             self._check()
@@ -48,9 +54,29 @@ class Planned(Policy):
     def on_wake(self, grid: Grid) -> None:
         self._timetable.catch_up(grid)
         self._check()
+        self._switch_batteries(grid)
+
+    def on_battery(self, battery: Battery, grid: Grid) -> None:
+        if self._switches is None:  # the run has begun
+            self._switches = []
+            for index, each in enumerate(grid.batteries):
+                changes = self.battery_changes.get(each.name, ())
+                self._switches += [(changes[at], index, changes[at + 1]) for at in range(0, len(changes), 2)]
+            self._switches.sort(reverse=True)
+            self._switch_batteries(grid)
+
+    def _switch_batteries(self, grid: Grid) -> None:
+        switches, now_us = self._switches, to_us(grid.now_h)
+        while switches and switches[-1][0] <= now_us:
+            _, index, power_mw = switches.pop()
+            battery = grid.batteries[index]
+            if not grid.set_battery(battery, power_mw / MW_PER_KW) and not self.may_stray:
+                raise PolicyError(f'the grid refused the planned power for the battery "{battery.name}"')
+        if switches:
+            grid.wake_at(switches[-1][0] / US_PER_H)
 
     def _check(self) -> None:
         refused = self._timetable.refused
-        if refused and not self.hears_late:
+        if refused and not self.may_stray:
             raise PolicyError(f'the grid refused the planned power for demand "{refused[0].id}"')
         refused.clear()

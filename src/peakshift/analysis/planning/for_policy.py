@@ -14,16 +14,19 @@ def prepare(scenario: Scenario, tell: Tell) -> Prepared:
     known = KnownDemands(scenario, policy.mode)
     tell(f"Planning {len(known.problem):,} demands off-line.")
     made = MadePlan(known, policy.objective)  # with no time limit, which would break the promise
-    policy.hears_late = scenario.settings.network is not None
+    policy.may_stray = scenario.settings.network is not None or bool(
+        scenario.home_policies or scenario.outside_homes()
+    )
     jobs = list(made.jobs())
     policy.changes = {job.demand.id: job.changes for job in jobs}
+    policy.battery_changes = made.battery_changes()
     policy.short = {job.demand.id for job in jobs if job.unserved}
-    ends_us = {job.demand.id: max([job.demand.deadline_us, *job.changes[::2]]) for job in jobs}
-    policy.held_us = {
-        job.demand.id: ends_us[job.demand.id] + 1
-        for job in jobs
-        if job.unserved or ends_us[job.demand.id] > job.demand.deadline_us
-    }
+    for job in jobs if scenario.limits is not None else ():
+        demand, end_us = job.demand, max([job.demand.deadline_us, *job.changes[::2]])
+        if job.unserved or end_us > demand.deadline_us:
+            policy.held_us[demand.id] = end_us + 1
+        elif scenario.batteries and not policy.may_stray and demand.kind != "fixed" and not demand.refused:
+            policy.held_us[demand.id] = demand.latest_start_us
     found, load = made.found, known.site.load(0, made.schedule, made.found.flows)
     planned = {
         "cost_total": known.site.worth(load, "cost"),

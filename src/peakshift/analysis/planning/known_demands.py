@@ -5,6 +5,7 @@ from collections import Counter
 from numbers import Real
 
 import numpy as np
+from msgspec import structs
 
 from peakshift.model.cost import Ints
 from peakshift.model.demand import PAUSABLE, DemandSpec, Kind
@@ -12,7 +13,7 @@ from peakshift.model.errors import InputError, suggestion
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.problem import Problem
 from peakshift.offline.rules import Freedom, Rules
-from peakshift.offline.site.site import Branch, Site
+from peakshift.offline.site.site import Branch, Site, Storage
 from peakshift.scenario.load import with_default_kind
 from peakshift.scenario.scenario import Scenario
 
@@ -88,7 +89,14 @@ class KnownDemands:
             ]
             places = np.array([limits.places.get(demand.home, 0) for demand in self.demands], np.int64)
         waits = np.array([not demand.pausable for demand in self.demands], np.bool_)
-        self.site = Site(self.problem, self.rules, tuple(branches), places, waits, scenario.tariff)
+        stores = tuple(
+            Storage(
+                limits.places.get(spec.home or "", 0) if limits else 0,
+                structs.replace(spec, name="", home=None),
+            )
+            for spec in scenario.batteries
+        )
+        self.site = Site(self.problem, self.rules, tuple(branches), places, waits, scenario.tariff, stores)
 
     @property
     def energy_kwh(self) -> float:
@@ -113,6 +121,10 @@ class KnownDemands:
             )
         if any(demand.hidden for demand in self.demands):
             notes.append("The plan uses durations that are hidden from the controller.")
+        if self.scenario.home_policies:
+            notes.append(
+                "The plan is for every home, though those that decide for themselves do not follow it."
+            )
         if self.scenario.outside_homes():
             notes.append("Requests from outside devices cannot be foreseen, and are not in the plan.")
         return notes

@@ -32,9 +32,16 @@ class MadePlan:
                 job.unserved = max(0, demand.power_mw * demand.duration_us - drawn)
             yield job
 
+    def battery_changes(self) -> dict[str, list[int]]:
+        specs = self._known.scenario.batteries
+        return dict(zip((spec.name for spec in specs), self.found.flows.changes(len(specs)), strict=True))
+
     def measure(self, folder: Path | None = None) -> dict[str, Any]:
         """Through a run's own books, so that a plan and its run have the same fingerprint and figures."""
         metering = Metering(self._known.scenario.inputs(), folder, has_meters=False)
+        for name, changes in self.battery_changes().items():
+            for time_us, power_mw in zip(changes[::2], changes[1::2], strict=True):
+                metering.ledger.battery(name, time_us, power_mw)
         for job in self.jobs():
             metering.ledger.add([job])
         return metering.close()
@@ -45,6 +52,11 @@ class MadePlan:
         if not found.solved:
             notes.append(
                 "The linear program was too large for the time or the effort allowed, so the plan is rough."
+            )
+        if found.is_wasteful and not found.optimal:
+            notes.append(
+                "At times it would pay to waste energy, by charging and discharging a battery at once. "
+                "The plan never does, and the lower bound allows for it."
             )
         if not found.convex and not found.optimal:
             notes.append(

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from peakshift.model.units import MW_PER_KW, US_PER_H
+from peakshift.model.battery import Store
+from peakshift.model.units import MW_PER_KW
 from peakshift.offline.problem import Stretches
 from peakshift.offline.site.program import Program
 from peakshift.offline.site.site import NOTHING
@@ -13,35 +14,38 @@ _SNAP_MW = 1e-3
 
 
 def in_whole_numbers(program: Program) -> Stretches:
-    """Each battery follows the program's charge, so that roundings do not add up."""
+    """Powers are rounded away from 0, but by the battery's own books, so that none stops before its time.
+
+    Charging follows the program's charge, so that roundings do not add up.
+    """
     site, slots = program.site, program.slots
     if not site.stores:
         return NOTHING
     planned = dict(zip(program.kinds, np.subtract(*program.flows_kw()) * MW_PER_KW, strict=True))
     rooms_mw = slots.rooms_mw(NOTHING, signed=True)
-    widths_us, rows = (slots.end_us - slots.start_us).tolist(), []
-    for store in site.stores:
-        for slot in np.flatnonzero(planned[store] < 0).tolist():
-            for branch in set(site.paths[store.branch]) & set(rooms_mw):
-                rooms_mw[branch][slot] -= math.floor(planned[store][slot] + _SNAP_MW)
-    for index, store in enumerate(site.stores):
-        rooms = [rooms_mw[branch] for branch in site.paths[store.branch] if branch in rooms_mw]
-        capacity, stored = (kwh * MW_PER_KW * US_PER_H for kwh in (store.capacity_kwh, store.initial_kwh))
-        aimed = stored
-        for slot in np.flatnonzero(planned[store]).tolist():
-            mw = float(planned[store][slot])
-            per_mw = widths_us[slot] * (store.efficiency if mw > 0 else 1 / store.efficiency)
-            aimed += mw * per_mw
+    paths = [[rooms_mw[b] for b in site.paths[each.branch] if b in rooms_mw] for each in site.stores]
+    for storage, rooms in zip(site.stores, paths, strict=True):
+        for room_mw in rooms:
+            room_mw -= np.floor(planned[storage].clip(max=0) + _SNAP_MW).astype(np.int64)
+    starts_us, ends_us, hours, rows = slots.start_us.tolist(), slots.end_us.tolist(), slots.hours.tolist(), []
+    for index, (storage, rooms) in enumerate(zip(site.stores, paths, strict=True)):
+        store, aimed_kwh, most_mw = Store(storage.spec), storage.initial_kwh, storage.spec.power_mw
+        for slot in np.flatnonzero(planned[storage]).tolist():
+            mw, start_us, end_us = float(planned[storage][slot]), starts_us[slot], ends_us[slot]
+            kwh_per_mw = hours[slot] / MW_PER_KW * storage.efficiency ** (1 if mw > 0 else -1)
+            aimed_kwh += mw * kwh_per_mw
             if mw > 0:
-                wanted = math.ceil(min(mw + 1, (aimed - stored) / per_mw) - _SNAP_MW)
-                most = min(
-                    [store.power_mw, int((capacity - stored) / per_mw + 1e-6), *(r[slot] for r in rooms)]
+                wanted_mw = min(mw + 1, (aimed_kwh - store.stored_kwh(start_us)) / kwh_per_mw)
+                whole_mw = max(
+                    0, min([math.ceil(wanted_mw - _SNAP_MW), most_mw, *(int(r[slot]) for r in rooms)])
                 )
-                whole_mw = max(0, min(wanted, int(most)))
-                for room in rooms:
-                    room[slot] -= whole_mw
             else:
-                whole_mw = max(math.floor(mw + _SNAP_MW), -store.power_mw, -int(stored / per_mw + 1e-6))
-            stored += whole_mw * per_mw
-            rows.append((index, slots.start_us[slot], slots.end_us[slot], whole_mw))
+                whole_mw = max(math.floor(mw + _SNAP_MW), -most_mw)
+            while (stop_us := store.stops_at(start_us, whole_mw)) < end_us:
+                whole_mw = abs(whole_mw) * (stop_us - start_us) // (end_us - start_us) * (1 if mw > 0 else -1)
+            for room_mw in rooms:
+                room_mw[slot] -= max(0, whole_mw)
+            store.set_power(start_us, whole_mw)
+            store.set_power(end_us, 0)
+            rows.append((index, start_us, end_us, whole_mw))
     return Stretches(*np.array(rows, np.int64).reshape(-1, 4).T).merged()

@@ -86,14 +86,17 @@ class Program(Linear):
         # Where it pays to waste energy, the bound is nearer if charging and discharging must take turns.
         tempted = np.flatnonzero(slots.shared | (np.minimum(slots.prices, slots.export_prices) < 0))
         for index, (store, count) in enumerate(self.kinds.items()):
-            power_kw = np.full(len(slots), count * store.power_mw / MW_PER_KW)
+            power_kw = np.full(len(slots), count * store.spec.power_mw / MW_PER_KW)
             ways = np.ones((2, 1)) if charging is None else np.array([charging[index], ~charging[index]])
             self._flows[index] = charge, discharge = self.columns(0, power_kw * ways)
             for columns, sign in ((charge, 1.0), (discharge, -1.0)):
                 self._draw(columns, every, np.full(len(slots), store.branch), sign)
             self.enter(self._rows_for(tempted, power_kw[tempted]), self._flows[index][:, tempted], 1.0)
 
-            least, most = np.zeros(len(slots) + 1), np.full(len(slots) + 1, count * store.capacity_kwh)
+            least, most = (
+                np.zeros(len(slots) + 1),
+                np.full(len(slots) + 1, count * store.spec.capacity_mwh / MW_PER_KW),
+            )
             halfway = np.flatnonzero(slots.shared)[1::2]  # the two sides may take turns more than once
             least[halfway], most[halfway] = -np.inf, np.inf
             least[[0, -1]] = most[[0, -1]] = count * store.initial_kwh

@@ -49,6 +49,10 @@ class Relaxation:
         elif aim == "bill" and not site.limited and not slots.shared.any() and not early:
             self.bound += self._price_of_unbroken_runs()
 
+    @property
+    def is_wasteful(self) -> bool:
+        return self.solved and bool(np.minimum(*self._program.flows_kw()).any())
+
     def schedules(self, limit: TimeLimit) -> tuple[Stretches, Stretches, Stretches]:
         """At steady powers; at full power in turns; and the batteries'. Only the first keeps the limits."""
         site, program = self._site, self._program

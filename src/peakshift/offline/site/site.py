@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from peakshift.model.battery import PPM, BatterySpec
 from peakshift.model.bill import Bill
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.curve import Steps
@@ -29,14 +30,19 @@ class Branch(NamedTuple):
     limit: Steps | None
 
 
-class Store(NamedTuple):
-    """A battery."""
+class Storage(NamedTuple):
+    """A battery in its place. Leave its spec unnamed, so that like ones are equal."""
 
     branch: int
-    capacity_kwh: float
-    power_mw: int
-    efficiency: float  # one way
-    initial_kwh: float
+    spec: BatterySpec
+
+    @property
+    def efficiency(self) -> float:
+        return self.spec.efficiency_ppm / PPM
+
+    @property
+    def initial_kwh(self) -> float:
+        return self.spec.initial_mwh / MW_PER_KW
 
 
 class Charge(NamedTuple):
@@ -60,7 +66,7 @@ class Site:
     places: Ints  # each demand's innermost branch
     waits: Marks  # the demands that run late sooner than go short
     tariff: Tariff | None = None
-    stores: tuple[Store, ...] = ()
+    stores: tuple[Storage, ...] = ()
 
     @property
     def limited(self) -> list[int]:

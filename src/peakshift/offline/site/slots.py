@@ -156,7 +156,7 @@ def _reach(site: Site, branch: int, times_us: Ints) -> _Reach:
     changes_mw = np.zeros(len(times_us) + 1, np.int64)
     np.add.at(changes_mw, times_us.searchsorted(problem.arrival_us[inside]), problem.power_mw[inside])
     np.subtract.at(changes_mw, times_us.searchsorted(problem.deadline_us[inside]), problem.power_mw[inside])
-    stored_mw = sum(store.power_mw for store in site.stores if branch in site.paths[store.branch])
+    stored_mw = sum(store.spec.power_mw for store in site.stores if branch in site.paths[store.branch])
     return _Reach(at(site.branches[branch].base, times_us), changes_mw.cumsum()[:-1], stored_mw)
 
 

@@ -31,6 +31,7 @@ class SitePlan:
     least_unserved_kwh: float = 0.0
     solved: bool = True  # false if the linear program was too large, or time ran out
     convex: bool = True  # false if export pays more than import while the site can do either
+    is_wasteful: bool = False  # whether the bound charges and discharges a battery at once
 
 
 def solve(site: Site, aim: Aim, time_limit_s: float | None = None) -> SitePlan:
@@ -77,6 +78,7 @@ def _solve_movable(site: Site, aim: Aim, relaxation: Relaxation, limit: TimeLimi
     unscheduled = site.problem.unbroken(site.problem.arrival_us), NOTHING
     linear = is_linear(site).all()
     least_kwh, bound = relaxation.unserved_kwh, relaxation.bound
+    is_wasteful = relaxation.is_wasteful
     best, followed = follow(site, aim, relaxation, limit.share(0.6 if site.limited and not linear else 1))
     if not linear and not _serves(site, best[0], least_kwh) and not limit.spent:
         early = Relaxation(site, aim, limit.share(0.3), early=True)
@@ -93,7 +95,16 @@ def _solve_movable(site: Site, aim: Aim, relaxation: Relaxation, limit: TimeLimi
     optimal = serves and meets(site, aim, best, bound)
     convex = not relaxation.slots.shared.any()
     return SitePlan(
-        *best, value, bound, gap, optimal, unserved_kwh, min(least_kwh, unserved_kwh), followed, convex
+        *best,
+        value,
+        bound,
+        gap,
+        optimal,
+        unserved_kwh,
+        min(least_kwh, unserved_kwh),
+        followed,
+        convex,
+        is_wasteful,
     )
 
 

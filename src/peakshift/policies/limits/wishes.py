@@ -107,6 +107,11 @@ class WishBooks(Books):
             self.set_power(booking, 0)
             super().plan(booking, time_us)
 
+    def excuse(self, booking: Booking, until_us: int, *, as_adjustable: bool) -> None:
+        """For a plan that answers for a demand under the limits. See `Booking.excuse`."""
+        booking.excuse(until_us, as_adjustable=as_adjustable)
+        self.claims[booking.terms.demand].is_firm = not booking.pausable
+
     def touch(self, claim: Claim) -> None:
         demand_id = claim.booking.terms.demand
         if demand_id not in self.touched:
