@@ -6,14 +6,16 @@ from typing import Any
 from peakshift.agents.direct import DirectSite
 from peakshift.agents.site import Site
 from peakshift.model.inputs import Inputs
-from peakshift.policies.policy import Policy
+from peakshift.policies.policy import Policy, has_hook
 from peakshift.results.metering import Metering
 from peakshift.runtime.clock import Clock
 
 
 async def measure(inputs: Inputs, policy: Policy, folder: Path | None = None) -> dict[str, Any]:
     """It writes the tables too, if there is a folder."""
-    metering = Metering(inputs, folder, has_meters=inputs.network is not None)
+    metering = Metering(
+        inputs, folder, has_meters=inputs.network is not None, has_quotes=has_hook(policy, "on_enquiry")
+    )
     site: Site | DirectSite
     if inputs.network is None:
         site = DirectSite(inputs, policy, metering.ledger)

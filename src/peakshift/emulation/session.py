@@ -16,6 +16,7 @@ from peakshift.emulation.network_cost import network_cost, twin_of
 from peakshift.emulation.observer import Start, outline
 from peakshift.emulation.options import Options
 from peakshift.model.errors import RunError, in_words
+from peakshift.policies.policy import has_hook
 from peakshift.results.folder import FORMAT, Results, Scratch, claim_folder, write_summary
 from peakshift.results.metering import Metering
 from peakshift.results.recording import Recorder
@@ -93,7 +94,10 @@ class Session:
         # Stands until the end, for a run that is killed outright.
         write_summary(folder, self._heading("The run is still going, or was killed."))
         self._scenario.save(folder)
-        metering = Metering(self._inputs, folder, has_meters=options.broker != "direct")
+        has_quotes = has_hook(self._prepared.policy, "on_enquiry")
+        metering = Metering(
+            self._inputs, folder, has_meters=options.broker != "direct", has_quotes=has_quotes
+        )
         pacer = None if options.speed is None else Pacer(options.speed)
         site, clock, work = self._assemble(stack, folder, metering, pacer)
         began = perf_counter()

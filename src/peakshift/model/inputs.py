@@ -24,6 +24,9 @@ class Inputs:
     rules: Collection[str]  # the fields of DemandSpec, beyond `kind`, that some demand may set
     base: StepSeries  # all the base load less solar, the homes' own included
     site_base: StepSeries  # the part of it that is in no home
+    solar: StepSeries  # the part of it that is solar, so negative
+    home_names: Callable[[], list[str]]  # of all the homes
+    has_home_policy: bool  # even if no home adopts it
     homes: Mapping[str, HomeKind]  # only those with a base load, solar, a battery or a policy of their own
     batteries: tuple[BatterySpec, ...]  # the site's first
     network: Network | None

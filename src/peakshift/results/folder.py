@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 _NAME_COLUMNS = ("id", "home", "appliance")
-_TABLES = ("demands", "schedule", "load", "baseline", "prices")
+_TABLES = ("demands", "schedule", "load", "baseline", "prices", "homes")
 _BATCHES = ("comparison", "sweep", "sizing")
 
 
@@ -117,8 +117,21 @@ class Results:
             raise InputError(f"{self.folder} has no prices, since its scenario has no tariff.")
         return self._table("prices.csv")
 
+    @cached_property
+    def homes(self) -> pd.DataFrame:
+        """A row a home, with its energy, its peak and its bills."""
+        if (
+            self.kind not in _BATCHES
+            and self.summary.get("cost")
+            and not (self.folder / "homes.csv").exists()
+        ):
+            raise InputError(
+                f"{self.folder} has no homes.csv. A run writes one if it has a tariff or a home policy."
+            )
+        return self._table("homes.csv")
+
     def table(self, name: str, *, step: str | float | None = None, timestamps: bool = False) -> pd.DataFrame:
-        """A copy of "demands", "schedule", "load", "baseline" or "prices".
+        """A copy of "demands", "schedule", "load", "baseline", "prices" or "homes".
 
         - `step`: a row for each step, such as "15min", with its `duration_h` and its means over that time.
           A step that divides the day follows the local clock, so a day may have 23 or 25 hours.

@@ -13,15 +13,19 @@ from peakshift.model.inputs import Inputs
 from peakshift.model.units import US_PER_H
 from peakshift.results.batteries import battery_figures, until
 from peakshift.results.demand_figures import DemandFigures
+from peakshift.results.homes.figures import HomeFigures
 from peakshift.results.incentive import IncentiveFigures
 from peakshift.results.ledger import Batch, Ledger
 from peakshift.results.limits import LimitFigures
 from peakshift.results.load_sum import LoadSum
+from peakshift.results.solar import SolarUse
 from peakshift.results.tables import CurveTable, DemandTables, write_prices
 
 
 class Metering:
-    def __init__(self, inputs: Inputs, folder: Path | None = None, *, has_meters: bool) -> None:
+    def __init__(
+        self, inputs: Inputs, folder: Path | None = None, *, has_meters: bool, has_quotes: bool = False
+    ) -> None:
         """With no folder, only the figures are kept. With no meters to feed `curve`, the ledger does."""
 
         def curve(name: str) -> LoadCurve:
@@ -30,10 +34,15 @@ class Metering:
                 sinks += self._limits.site_sinks
             if inputs.tariff is not None:
                 sinks.append(self._bills.setdefault(name, Bill(inputs.tariff)).extend)
+            if inputs.solar:
+                sinks.append(self._solar.setdefault(name, SolarUse(inputs.solar)))
             return LoadCurve(inputs.cost, inputs.warmup_us, inputs.horizon_us, sinks)
 
-        self._inputs, self._folder = inputs, folder
+        self._inputs, self._folder, self._has_quotes = inputs, folder, has_quotes
         self._bills: dict[str, Bill] = {}
+        self._solar: dict[str, SolarUse] = {}
+        by_home = folder is not None and (inputs.tariff is not None or inputs.has_home_policy)
+        self._homes = HomeFigures(inputs) if by_home else None
         self._limits = None if inputs.limits is None else LimitFigures(inputs.limits, folder)
         self.curve = curve("load")
         self._load = None if has_meters else LoadSum(self.curve, inputs.base.steps())
@@ -55,6 +64,8 @@ class Metering:
             self._limits(batch)
         if self._incentive is not None:
             self._incentive(batch)
+        if self._homes is not None:
+            self._homes(batch)
 
     def _add_batteries(self) -> None:
         if steps := self.ledger.battery_steps:
@@ -65,6 +76,8 @@ class Metering:
             if self._limits is not None and self._inputs.limits is not None:
                 places = np.array([self._inputs.limits.places.get(name, 0) for name in names])
                 self._limits.add(places, times_us, steps_mw, 0)
+            if self._homes is not None:
+                self._homes.add_batteries(names, times_us, steps_mw)
             steps.clear()
 
     def close(
@@ -106,6 +119,11 @@ class Metering:
             summary["battery"] = battery_figures(inputs.batteries, batteries, self._folder)
         if self._limits is not None:
             summary |= self._limits.close(end_us)
+        if inputs.solar:
+            summary["solar"] = self._solar["load"].summary(end_us)
+            summary["baseline"]["solar_used_share"] = self._solar["baseline"].summary(end_us)["used_share"]
+        if self._homes is not None and self._folder is not None:
+            self._homes.close(end_us, self.ledger.quoted if self._has_quotes else None, self._folder)
         if self._incentive is not None:
             summary["incentive"] = self._incentive.summary()
         if inputs.tariff is not None:

@@ -1,6 +1,6 @@
 """Writes a run's CSV files as it goes. Numbers keep full precision."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ _RULES = {
     "refused": ("refused", None),
 }
 _TRACE = ("id", "home", "arrival_h", "duration_h", "power_kw", "deadline_h", "appliance", "kind")
+_ROWS = 8192  # written at once
 _EMPTY = msgspec.Raw(b"")
 _encode_rows = msgspec.json.Encoder().encode_lines
 # JSON's marks are deleted from its text. Those of a name hide meanwhile as bytes that UTF-8 never uses.
@@ -93,6 +94,13 @@ def write_batteries(folder: Path, rows: list[tuple[str, float, float, float]]) -
     names, *numbers = zip(*rows, strict=True)
     table = _Table(folder / "batteries.csv", ["battery", "time_h", "power_kw", "stored_kwh"])
     table.write(_lines(_names(list(names)), *map(np.array, numbers)))
+
+
+def write_homes(folder: Path, names: list[str], columns: Mapping[str, Floats]) -> None:
+    table = _Table(folder / "homes.csv", ["home", *columns])
+    for first in range(0, len(names), _ROWS):
+        rows = slice(first, first + _ROWS)
+        table.write(_lines(_names(names[rows]), *(column[rows] for column in columns.values())))
 
 
 def write_prices(folder: Path, times_us: Ints, prices: Floats, export_prices: Floats) -> None:

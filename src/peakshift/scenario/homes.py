@@ -18,13 +18,15 @@ from peakshift.scenario.text.document import KeyPath, path_text
 @dataclass
 class Homes:
     base: StepSeries  # the site's and theirs
+    solar: StepSeries  # the part of that which is solar
     kinds: dict[str, HomeKind] = field(default_factory=dict)
     batteries: list[BatterySpec] = field(default_factory=list)
     policies: dict[KeyPath, PolicyChoice] = field(default_factory=dict)
 
 
 def build_homes(reader: SeriesReader, site_base: StepSeries, trace: Sequence[DemandSpec]) -> Homes:
-    settings, root, homes = reader.settings, reader.root, Homes(site_base)
+    settings, root = reader.settings, reader.root
+    homes = Homes(site_base, _solar(site_base) if settings.solar else StepSeries())
 
     def policy_at(*at: str | int) -> HomePolicy:
         choice = homes.policies[at] = PolicyChoice.read(root.nearest(at), path_text(at))
@@ -36,6 +38,8 @@ def build_homes(reader: SeriesReader, site_base: StepSeries, trace: Sequence[Dem
         policy = policy_at("homes", index, "policy") if group.policy else None
         kind = HomeKind(base, group.battery.spec("") if group.battery else None, policy)
         homes.base = homes.base.plus(base, group.size)
+        if group.solar:
+            homes.solar = homes.solar.plus(_solar(base), group.size)
         if base or kind.battery or policy:
             homes.kinds |= dict.fromkeys(group.names(), kind)
     if common is not None:
@@ -62,6 +66,11 @@ def build_homes(reader: SeriesReader, site_base: StepSeries, trace: Sequence[Dem
         )
     homes.batteries = [shared, *own] if shared else own
     return homes
+
+
+def _solar(base: StepSeries) -> StepSeries:
+    """Of a base load that has solar, which is read last."""
+    return StepSeries(base.parts[-1:])
 
 
 def _draw(seed: int, home: str) -> float:

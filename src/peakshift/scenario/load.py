@@ -153,6 +153,7 @@ def _build(root: Node) -> Scenario:
         calendar=reader.calendar,
         base=base,
         site_base=site_base,
+        solar=homes.solar,
         homes=homes.kinds,
         batteries=tuple(homes.batteries),
         home_policies=homes.policies,

@@ -56,6 +56,7 @@ class Scenario:
     calendar: Calendar = field(repr=False)
     base: StepSeries = field(repr=False, compare=False)
     site_base: StepSeries = field(repr=False, compare=False)
+    solar: StepSeries = field(repr=False, compare=False)
     homes: Mapping[str, HomeKind] = field(repr=False, compare=False)
     batteries: tuple[BatterySpec, ...] = field(repr=False)
     home_policies: Mapping[KeyPath, PolicyChoice] = field(repr=False)
@@ -105,6 +106,9 @@ class Scenario:
             rules=self.rules(),
             base=self.base,
             site_base=self.site_base,
+            solar=self.solar,
+            home_names=self.home_names,
+            has_home_policy=bool(self.home_policies),
             homes=self.homes,
             batteries=self.batteries,
             network=None if network is None else network.seeded(self.seed, vital=self.limits is not None),

@@ -1,0 +1,1 @@
+"""What each home drew, and what it would pay on a meter of its own."""

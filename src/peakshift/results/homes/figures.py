@@ -1,0 +1,72 @@
+"""homes.csv: each home's figures, as scheduled and with no scheduling."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from peakshift.model.cost import Ints
+from peakshift.model.inputs import Inputs
+from peakshift.model.series import StepSeries
+from peakshift.results.homes.meters import Meters
+from peakshift.results.ledger import Batch
+from peakshift.results.tables import write_homes
+
+_KEPT = 1 << 16  # changes that may wait to be metered, and one more for each home
+
+
+def by_base_load(inputs: Inputs) -> dict[StepSeries, list[str]]:
+    """The homes that have a base load or solar of their own."""
+    shapes: dict[StepSeries, list[str]] = {}
+    for home, kind in inputs.homes.items():
+        if kind.base:
+            shapes.setdefault(kind.base, []).append(home)
+    return shapes
+
+
+class HomeFigures:
+    def __init__(self, inputs: Inputs) -> None:
+        self._names, shapes = inputs.home_names(), by_base_load(inputs)
+        shaped = {home for homes in shapes.values() for home in homes}
+        shapes[StepSeries()] = [home for home in self._names if home not in shaped]
+        self._numbers = {home: at for at, home in enumerate(h for homes in shapes.values() for h in homes)}
+        self._batteries = {s.name: -1 if s.home is None else self._numbers[s.home] for s in inputs.batteries}
+        counts = [(base, len(homes)) for base, homes in shapes.items()]
+        self._metered = Meters(counts, inputs.tariff)
+        self._baseline = None if inputs.tariff is None else Meters(counts, inputs.tariff)
+        self._waiting = 0
+
+    def __call__(self, batch: Batch) -> None:
+        homes = _numbered(batch.homes, self._numbers)
+        self._metered.add(homes[batch.owners], *batch.scheduled())
+        if self._baseline is not None:
+            self._baseline.add(np.tile(homes, 2), *batch.unscheduled())
+        # Only the demands decide when to settle, since their batches are the same on any transport.
+        self._waiting += len(batch.owners)
+        if self._waiting > _KEPT + len(self._names):
+            self._waiting = 0
+            for meters in filter(None, (self._metered, self._baseline)):
+                meters.settle(int(batch.arrival_us[0]))
+
+    def add_batteries(self, names: Sequence[str], times_us: Ints, steps_mw: Ints) -> None:
+        homes = _numbered(names, self._batteries)
+        self._metered.add(homes[homes >= 0], times_us[homes >= 0], steps_mw[homes >= 0])
+
+    def close(self, end_us: int, quoted: Mapping[str, float] | None, folder: Path) -> None:
+        metered, baseline, rows = self._metered, self._baseline, _numbered(self._names, self._numbers)
+        for meters in filter(None, (metered, baseline)):
+            meters.close(end_us)
+        empty = np.full(len(rows), np.nan)
+        columns = {
+            "energy_kwh": metered.energy_kwh[rows],
+            "peak_kw": metered.peak_kw[rows],
+            "bill": empty if baseline is None else metered.bill[rows],
+            "baseline_bill": empty if baseline is None else baseline.bill[rows],
+        }
+        if quoted is not None:
+            columns["quoted"] = np.array([quoted.get(home, np.nan) for home in self._names])
+        write_homes(folder, self._names, columns)
+
+
+def _numbered(names: Sequence[str], numbers: Mapping[str, int]) -> Ints:
+    return np.fromiter(map(numbers.__getitem__, names), np.int64, len(names))
