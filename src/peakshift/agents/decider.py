@@ -23,18 +23,21 @@ _BY_DEMAND = attrgetter("demand")
 
 
 class Decider:
-    """Its owner gathers an instant's news here, in any order, and then reads the orders from `books`."""
+    """Its owner gathers an instant's news here, in any order, and then reads the orders from `books`.
+
+    Between decisions it may be given the `policy`, `books` and `grid` of another home of the same kind.
+    """
 
     __slots__ = (
         "_base_mw",
         "_calls",
-        "_grid",
         "_minds_batteries",
-        "_policy",
         "books",
         "completions",
         "desk",
         "due",
+        "grid",
+        "policy",
         "requests",
         "resuming",
         "woken",
@@ -48,7 +51,7 @@ class Decider:
         self.woken = False
         self.resuming = False
         self._base_mw = 0
-        self._policy, self._grid = policy, grid
+        self.policy, self.grid = policy, grid
         self._minds_batteries = bool(books.batteries) and has_hook(policy, "on_battery")
         self._calls: Iterator[Call] | None = None
         if desk is not None:
@@ -73,7 +76,8 @@ class Decider:
             if not books.plain and books.begin():
                 self.woken = True
             if self.due:
-                for demand_id in sorted(self.due):
+                self.due.sort()
+                for demand_id in self.due:
                     books.force(books.bookings[demand_id])
                 self.due.clear()
             if self.desk is not None and self.desk.begin(completions):
@@ -87,36 +91,36 @@ class Decider:
         try:
             while completions:
                 hook, demand = "on_completion", books.close(completions.pop())
-                answer = self._policy.on_completion(demand, self._grid)
+                answer = self.policy.on_completion(demand, self.grid)
                 if answer is not None and isawaitable(answer):
                     return self._wait(answer, hook, demand)
             while requests:
                 request = requests.pop()
                 hook, demand = "on_request", books.open(request)
-                answer = self._policy.on_request(demand, self._grid)
+                answer = self.policy.on_request(demand, self.grid)
                 if answer is not None and isawaitable(answer):
                     return self._wait(answer, hook, demand, request)
                 if request.latest_start_us <= now_us and books.bookings[request.demand].terms is request:
                     books.force(books.bookings[request.demand])  # unless a plan has excused it
             if self.woken:
                 hook, demand, self.woken = "on_wake", None, False
-                answer = self._policy.on_wake(self._grid)
+                answer = self.policy.on_wake(self.grid)
                 if answer is not None and isawaitable(answer):
                     return self._wait(answer, hook, demand)
             if not books.plain and (self.desk is not None or self._minds_batteries):
                 if self._calls is None:
                     self._calls = _further_calls(
-                        self.desk, books if self._minds_batteries else None, self._grid
+                        self.desk, books if self._minds_batteries else None, self.grid
                     )
                 for hook, arguments in self._calls:
                     demand = arguments[0] if isinstance(arguments[0], Demand) else None
-                    answer = getattr(self._policy, hook)(*arguments, self._grid)
+                    answer = getattr(self.policy, hook)(*arguments, self.grid)
                     if answer is not None and isawaitable(answer):
                         return self._wait(answer, hook, demand)
         except (Exception, SystemExit, asyncio.CancelledError) as error:
             if not _policys_fault(error):
                 raise
-            raise blame(self._policy, error, hook, demand, now_us / US_PER_H) from error
+            raise blame(self.policy, error, hook, demand, now_us / US_PER_H) from error
         if not books.plain:
             self._settle()
         return None
@@ -140,7 +144,7 @@ class Decider:
         except (Exception, SystemExit, asyncio.CancelledError) as error:
             if not _policys_fault(error):
                 raise
-            raise blame(self._policy, error, hook, demand, books.now_us / US_PER_H) from error
+            raise blame(self.policy, error, hook, demand, books.now_us / US_PER_H) from error
         if request is not None and request.latest_start_us <= books.now_us:
             books.force(books.bookings[request.demand])
 

@@ -40,17 +40,18 @@ class Desk:
         return bool(self._queue)
 
     def hear(self, home: str, body: Any) -> None:
-        self._news.append((home, body))
+        if type(body) is Base:  # a sum has no order
+            self._books.add_base(body.load_mw - self._bases_mw.get(home, 0), home)
+            self._bases_mw[home] = body.load_mw
+        else:
+            self._news.append((home, body))
 
     def begin(self, completions: list[str]) -> bool:
         """It takes out the completions that are not the policy's. True if the base load has changed."""
         books, news, self._news = self._books, self._news, []
         for home, body in sorted(news, key=itemgetter(0)):
             kind = type(body)
-            if kind is Base:
-                books.add_base(body.load_mw - self._bases_mw.get(home, 0), home)
-                self._bases_mw[home] = body.load_mw
-            elif kind is Enquiry and body.demand not in self._enquirers:
+            if kind is Enquiry and body.demand not in self._enquirers:
                 self._enquirers[body.demand] = Enquirer(Booking(body))
                 heappush(self._queue, (books.now_us, body.demand))
             elif kind is Booked:

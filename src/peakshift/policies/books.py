@@ -19,15 +19,16 @@ _NONE: dict[str, Any] = {}  # shared, as there may be books in each of a million
 
 @mypyc_attr(serializable=True, allow_interpreted_subclasses=True)  # a policy may copy its grid
 class Books:
-    def __init__(self, tariff: Tariff | None = None) -> None:
+    def __init__(self, tariff: Tariff | None = None, *, few: bool = False) -> None:
+        """Books that will hold `few` demands, as a home's do, are kept small."""
         self.now_us = 0
         self.load_mw = 0  # with the base load
         self.base_mw = 0
         self.bookings: dict[str, Booking] = {}
-        # An OrderedDict finds its first item at once, however many have left it; a dict does not.
-        self.waiting: OrderedDict[str, Demand] = OrderedDict()
-        self.running: OrderedDict[str, Demand] = OrderedDict()
-        self.paused: OrderedDict[str, Demand] = OrderedDict()
+        # An OrderedDict finds its first item at once, however many have left it. A dict only costs less.
+        self.waiting: dict[str, Demand] = {} if few else OrderedDict()
+        self.running: dict[str, Demand] = {}
+        self.paused: dict[str, Demand] = {}
         self.changed: dict[str, Booking] = {}
         self.wakes_us: list[int] = []
         self.forced: list[tuple[int, str]] | None = None  # a journal, kept only for a remote policy
@@ -40,6 +41,11 @@ class Books:
         self.booked: dict[str, list[Span]] | None = None  # in a home that is quoted prices
         self.review_us = NEVER  # when to settle again, though there is no news
         self.cancelled: list[str] = []  # demands that can never fit, and must leave
+
+    def show_shelves(self) -> None:
+        """Before anyone keeps `running` or `paused`, or asks for their ends."""
+        if not isinstance(self.running, OrderedDict):
+            self.running, self.paused = OrderedDict(self.running), OrderedDict(self.paused)
 
     def open(self, terms: Terms) -> Demand:
         booking = self.bookings[terms.demand] = self.changed[terms.demand] = Booking(terms)

@@ -1,7 +1,6 @@
 """What a policy can see and order."""
 
 import math
-from collections import OrderedDict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from numbers import Real
@@ -26,7 +25,7 @@ class _Demands(Sequence[Demand]):
 
     __slots__ = ("_demands",)
 
-    def __init__(self, demands: OrderedDict[str, Demand]) -> None:
+    def __init__(self, demands: dict[str, Demand]) -> None:
         self._demands = demands
 
     def __len__(self) -> int:
@@ -67,8 +66,7 @@ class Grid:
         "_cost",
         "_random",
         "_seed",
-        "paused",
-        "running",
+        "_shelves",
         "waiting",
     )
 
@@ -76,19 +74,23 @@ class Grid:
         self._books = books
         self._calendar = calendar
         self._cost = cost
-        self._circuits: dict[str, Circuit] = {}
-        for name, state in books.circuits.items():
-            parent = self._circuits[state.parent.name] if state.parent else None
-            self._circuits[name] = Circuit(state, parent, self._now_us)
+        self._circuits: dict[str, Circuit] | None = None
         self._seed = seed
         self._random: Random | None = None
         self._batteries: tuple[Battery, ...] | None = None
+        self._shelves: tuple[_Demands, _Demands] | None = None
         self.waiting: Sequence[Demand] = _Demands(books.waiting)
         """The demands that have not yet started, in order of arrival."""
-        self.running: Sequence[Demand] = _Demands(books.running)
+
+    @property
+    def running(self) -> Sequence[Demand]:
         """Those that are on, or that have been told to be and are held back by a limit."""
-        self.paused: Sequence[Demand] = _Demands(books.paused)
+        return (self._shelves or self._show_shelves())[0]
+
+    @property
+    def paused(self) -> Sequence[Demand]:
         """Those that have started, and are off for now."""
+        return (self._shelves or self._show_shelves())[1]
 
     @property
     def now_h(self) -> float:
@@ -169,6 +171,11 @@ class Grid:
 
         The site is among them if it has a limit. Asking for all also asks for `on_wake` at the next change.
         """
+        if self._circuits is None:
+            self._circuits = {}
+            for name, state in self._books.circuits.items():
+                parent = self._circuits[state.parent.name] if state.parent else None
+                self._circuits[name] = Circuit(state, parent, self._now_us)
         if demand is None:
             self._wake_at_change(list(self._books.circuits.values()))
             return list(self._circuits.values())
@@ -265,6 +272,11 @@ class Grid:
     def wake_at(self, time_h: float) -> None:
         """Ask for `on_wake` at a time, if the run is still going then."""
         self._books.wakes_us.append(self._time_us(time_h, self._books.now_us))
+
+    def _show_shelves(self) -> tuple[_Demands, _Demands]:
+        self._books.show_shelves()
+        self._shelves = _Demands(self._books.running), _Demands(self._books.paused)
+        return self._shelves
 
     def _battery(self, state: BatteryState) -> Battery:
         if state.view is None:

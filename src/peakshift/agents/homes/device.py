@@ -64,7 +64,7 @@ class HomeDevice(Agent):
         if decides and (kind in (Request, Quote, Activation, Setpoint) or (kind is Status and body.finished)):
             if kind is Status:
                 self._drawn_mw.pop(body.demand, None)
-            self.home.hear(Completion(body.demand) if kind is Status else body, self.host.now_us)
+            self.home.hear(Completion(body.demand) if kind is Status else body)
             self._deciders.add(self)
 
     def carry_out(self) -> None:

@@ -44,45 +44,54 @@ class DirectHomes:
     def gather(self, now_us: int) -> None:
         """Take from the operator's news what is for homes that decide."""
         operator, self._now_us, self.has_reports = self._operator, now_us, False
+        homes, with_news = self._homes, self._with_news
         if operator.requests:
             theirs = []
             for request in operator.requests:
-                kind = self._kinds.get(request.home)
-                if kind is None or kind.policy is None:
+                home = homes.get(request.home)
+                if home is None and (kind := self._kinds.get(request.home)) and kind.policy is not None:
+                    home = homes[request.home] = Home(request.home, self._shared[kind])
+                if home is None or home.books is None:
                     theirs.append(request)
                 else:
-                    home = self._open[request.demand] = self._home(request.home)
-                    self._tell(home, request)
+                    self._open[request.demand], with_news[home] = home, None
+                    home.hear(request)
             operator.requests[:] = theirs
         if operator.completions:
             kept = []
             for demand_id in operator.completions:
-                if (owner := self._open.pop(demand_id, None)) is not None:
-                    self._tell(owner, Completion(demand_id))
-                if owner is None or self._tells_of_ends:
+                if (home := self._open.pop(demand_id, None)) is not None:
+                    with_news[home] = None
+                    home.hear(Completion(demand_id))
+                if home is None or self._tells_of_ends:
                     kept.append(demand_id)
             operator.completions[:] = kept
         for home in self._due.pop(now_us, ()):
             if home.next_us == now_us:
-                self._with_news[home] = None
+                with_news[home] = None
 
     def decide(self) -> Awaitable[None] | None:
         """Like `Decider.decide`, it stops at an `async` hook."""
-        desk = self._operator.desk
-        while self._with_news and desk is not None:
-            home = self._with_news.popitem()[0]
-            if (hook := home.decide(self._now_us)) is not None:
-                self._with_news[home] = None
+        desk, with_news, now_us = self._operator.desk, self._with_news, self._now_us
+        while with_news and desk is not None:
+            home = with_news.popitem()[0]
+            awaited_us = home.next_us
+            if (hook := home.decide(now_us)) is not None:
+                with_news[home] = None
                 return hook
             if (books := home.books) is not None:
                 while books.changed:
-                    self._draw(*books.changed.popitem())
-                self._switch(books)
-            for report in home.reports:
-                desk.hear(home.name, report)
+                    demand_id, booking = books.changed.popitem()
+                    self._draw(demand_id, booking)
+                if not books.plain:
+                    self._switch(books)
+            if home.reports:
+                for report in home.reports:
+                    desk.hear(home.name, report)
+                home.reports.clear()
                 self.has_reports = True
-            home.reports.clear()
-            self._await(home)
+            if home.next_us != awaited_us or awaited_us == now_us:
+                self._await(home)
         return None
 
     def answer(self, granted: list[tuple[str, Booking]]) -> bool:
@@ -120,7 +129,7 @@ class DirectHomes:
         return self._homes[name]
 
     def _tell(self, home: Home, body: Any) -> None:
-        home.hear(body, self._now_us)
+        home.hear(body)
         self._with_news[home] = None
 
     def _await(self, home: Home) -> None:

@@ -1,7 +1,7 @@
 """The rules of a home that has a base load, a battery or a policy of its own. Both paths call them."""
 
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from heapq import heappop, heappush
 from typing import Any
 
@@ -37,11 +37,17 @@ from peakshift.runtime.clock import MAX_ROUNDS_PER_INSTANT, stuck
 
 _PATIENCE_US = US_PER_H // 4  # for a quote that may be lost
 _FLAT = Quadratic()  # a home does not know the operator's cost
+_NO_ENQUIRIES: dict[str, Any] = {}
+
+News = Request | Completion | Quote | Activation | Setpoint
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Shared:
-    """What all the homes of one kind on one host have in common."""
+    """What all the homes of one kind on one host have in common.
+
+    They decide one at a time, so they also share whatever is empty between decisions.
+    """
 
     kind: HomeKind
     base: Cursor | None
@@ -53,6 +59,8 @@ class Shared:
     limited: bool
     quoted: bool
     lossy: bool
+    decider: Decider | None = None
+    reports: list[Any] = field(default_factory=list)
 
 
 class Home:
@@ -62,130 +70,138 @@ class Home:
     """
 
     __slots__ = (
-        *("_base_us", "_bookings", "_decider", "_enquired", "_grants", "_repeats", "_reported_mw", "_shared"),
-        *("_wakes_us", "base_mw", "books", "name", "next_us", "reports"),
+        *("_base_us", "_bookings", "_due_us", "_enquired", "_grid", "_news", "_policy", "_repeats"),
+        *("_reported_mw", "_shared", "_wakes_us", "base_mw", "books", "name", "next_us", "reports"),
     )
 
     def __init__(self, name: str, shared: Shared) -> None:
         self.name, self._shared = name, shared
-        self.reports: list[Any] = []  # for the controller
+        self.reports = shared.reports  # for the controller
         self.base_mw = self._reported_mw = self._repeats = 0
-        self.next_us = self._base_us = (
-            NEVER if shared.base is None else 0
-        )  # when it must decide, news or none
+        self.next_us = NEVER if shared.base is None else 0  # when it must decide, news or none
+        self._base_us, self._due_us = self.next_us, NEVER  # for its base load, and for all else
         self.books: Books | None = None
-        self._decider: Decider | None = None
         self._bookings: Bookings | None = None
-        self._wakes_us: list[int] = []  # a heap
-        self._enquired: dict[str, tuple[Request, int]] = {}  # those that await a quote, and until when
-        self._grants: list[Activation | Setpoint] = []
+        self._news: list[News] | None = None
+        self._wakes_us: list[int] | None = None  # a heap
+        # Those that await a quote, and until when.
+        self._enquired: dict[str, tuple[Request, int]] = {} if shared.quoted else _NO_ENQUIRIES
         if shared.make_policy is not None:
             self._take_charge(shared.make_policy())
 
     def _take_charge(self, policy: Policy) -> None:
         shared, battery = self._shared, self._shared.kind.battery_of(self.name)
         tariff = shared.tariff if shared.tariff and shared.tariff.demand_charge else None
+        books: Books
         if shared.limited or battery is not None:
-            self.books = books = (AskingBooks if shared.limited else StorageBooks)(tariff, self.name)
+            books = (AskingBooks if shared.limited else StorageBooks)(tariff, self.name)
             books.add_batteries([] if battery is None else [battery])
         else:
-            self.books = Books(tariff)
-        self.books.prices = QuotedPrices(shared.prices) if shared.quoted else shared.prices
-        self._bookings = Bookings(self.books) if shared.quoted else None
-        self._decider = Decider(
-            policy, self.books, Grid(self.books, _FLAT, f"{shared.seed} {self.name}", shared.calendar)
-        )
-        self.next_us = min(self.next_us, self.books.review_us)
+            books = Books(tariff, few=True)
+        books.prices = QuotedPrices(shared.prices) if shared.quoted else shared.prices
+        self._bookings = Bookings(books) if shared.quoted else None
+        self.books, self._policy = books, policy
+        self._grid = Grid(books, _FLAT, f"{shared.seed} {self.name}", shared.calendar)
+        if shared.decider is None:
+            shared.decider = Decider(policy, books, self._grid)
+        books.changed, books.wakes_us = shared.decider.books.changed, shared.decider.books.wakes_us
+        if books.review_us < self.next_us:
+            self.next_us = books.review_us
 
-    def hear(self, body: Request | Completion | Quote | Activation | Setpoint, now_us: int) -> None:
+    def hear(self, body: News) -> None:
         """Only a home that decides has news."""
-        decider = self._decider
-        assert decider is not None
-        if isinstance(body, Request):
-            if self._bookings is None:
-                decider.requests.append(body)
-            else:
-                lapse_us = min(body.latest_start_us, now_us + _PATIENCE_US) if self._shared.lossy else NEVER
-                self._enquired[body.demand] = body, lapse_us
-                self.reports.append(Enquiry(*astuple(body)))
-        elif isinstance(body, Completion):
-            if self._bookings is not None:
-                self._bookings.forget(body.demand)
-            if self._enquired.pop(body.demand, None) is None:
-                decider.completions.append(body.demand)
-        elif isinstance(body, Quote):
-            self._take_quote(body, decider)
+        if self._news is None:
+            self._news = [body]
         else:
-            self._grants.append(body)
+            self._news.append(body)
 
     def decide(self, now_us: int) -> Awaitable[None] | None:
         """Until nothing more is due now. Like `Decider.decide`, it stops at an `async` hook."""
-        decider = self._decider
-        if now_us >= self._base_us and self._shared.base is not None:
-            before_mw, (self.base_mw, self._base_us) = self.base_mw, self._shared.base.step(now_us)
-            if decider is not None and (self.base_mw != before_mw or not now_us):
-                decider.set_base(self.base_mw)
-        self.next_us, load_mw = self._base_us, self.base_mw
-        if decider is not None:
+        shared, books = self._shared, self.books
+        decider = shared.decider
+        if shared.base is not None and now_us >= self._base_us:
+            before_mw, (self.base_mw, self._base_us) = self.base_mw, shared.base.step(now_us)
+            if decider is not None and books is not None and (self.base_mw != before_mw or not now_us):
+                books.add_base(self.base_mw - before_mw)
+                decider.woken = True
+        load_mw = self.base_mw
+        if decider is not None and books is not None:
             try:
-                if (hook := self._play(decider, now_us)) is not None:
-                    return self._wait(hook)
+                while True:
+                    if not decider.resuming:
+                        decider.policy, decider.books, decider.grid = self._policy, books, self._grid
+                        self._gather(decider, now_us)
+                    if (hook := decider.decide(now_us)) is not None:
+                        return self._wait(hook)
+                    if self._find_due_us(books) > now_us:
+                        break
+                    self._repeats += 1
+                    if self._repeats > MAX_ROUNDS_PER_INSTANT:
+                        raise stuck(now_us, {f"home/{self.name}"})
             except PolicyError as error:
                 raise self._blamed(error) from error.__cause__
-            self._report(decider.books)
-            self.next_us = min(self.next_us, self._due_us(decider.books))
-            load_mw = load_mw if self._shared.limited else decider.books.load_mw
+            self._repeats = 0
+            if shared.quoted or shared.limited:
+                self._report(books)
+            if not shared.limited:
+                load_mw = books.load_mw
+        self.next_us = self._due_us if self._due_us < self._base_us else self._base_us
         if load_mw != self._reported_mw:
             self._reported_mw = load_mw
             self.reports.append(Base(load_mw))
         return None
 
-    def _play(self, decider: Decider, now_us: int) -> Awaitable[None] | None:
-        books, wakes_us = decider.books, self._wakes_us
-        while True:
-            if not decider.resuming:
-                self._gather(decider, now_us)
-            if (hook := decider.decide(now_us)) is not None:
-                return hook
-            while books.wakes_us:
-                heappush(wakes_us, books.wakes_us.pop())
-            if self._due_us(books) > now_us:
-                self._repeats = 0
-                return None
-            self._repeats += 1
-            if self._repeats > MAX_ROUNDS_PER_INSTANT:
-                raise stuck(now_us, {f"home/{self.name}"})
-
     def _gather(self, decider: Decider, now_us: int) -> None:
-        books, wakes_us = decider.books, self._wakes_us
-        if self._grants and isinstance(books, AskingBooks):
-            books.now_us = now_us
-            for grant in self._grants:
-                is_battery = isinstance(grant, Setpoint)
-                books.hear(
-                    self.name if isinstance(grant, Setpoint) else grant.demand,
-                    grant.power_mw,
-                    of_battery=is_battery,
-                )
-            self._grants.clear()
-        while wakes_us and wakes_us[0] <= now_us:
-            heappop(wakes_us)
+        if (news := self._news) is not None:
+            self._news = None
+            for body in news:
+                if type(body) is Request:
+                    if self._bookings is None:
+                        decider.requests.append(body)
+                    else:
+                        self._enquire(body, now_us)
+                elif type(body) is Completion:
+                    if self._bookings is not None:
+                        self._bookings.forget(body.demand)
+                    if not self._enquired or self._enquired.pop(body.demand, None) is None:
+                        decider.completions.append(body.demand)
+                elif isinstance(body, Quote):
+                    self._take_quote(body, decider)
+                elif isinstance(books := self.books, AskingBooks):
+                    books.now_us = self._due_us = now_us  # a grant may make a start fall due
+                    name = self.name if isinstance(body, Setpoint) else body.demand
+                    books.hear(name, body.power_mw, of_battery=isinstance(body, Setpoint))
+        if self._due_us > now_us and not self._enquired:
+            return
+        while self._wakes_us and self._wakes_us[0] <= now_us:
+            heappop(self._wakes_us)
             decider.woken = True
-        for demand_id, booking in books.bookings.items():
+        for demand_id, booking in decider.books.bookings.items():
             if booking.due_us is not None and booking.due_us <= now_us:
                 decider.due.append(demand_id)
         if self._enquired:
             lapsed = [demand_id for demand_id, (_, lapse_us) in self._enquired.items() if lapse_us <= now_us]
             decider.requests += [self._enquired.pop(demand_id)[0] for demand_id in lapsed]
 
-    def _due_us(self, books: Books) -> int:
-        next_us = min(books.review_us, self._wakes_us[0]) if self._wakes_us else books.review_us
+    def _find_due_us(self, books: Books) -> int:
+        due_us = books.review_us
+        while books.wakes_us:
+            self._wakes_us = self._wakes_us or []
+            heappush(self._wakes_us, books.wakes_us.pop())
+        if self._wakes_us and self._wakes_us[0] < due_us:
+            due_us = self._wakes_us[0]
         for booking in books.bookings.values():
-            if booking.due_us is not None and booking.due_us < next_us:
-                next_us = booking.due_us
-        for _, lapse_us in self._enquired.values():
-            next_us = min(next_us, lapse_us)
-        return next_us
+            if booking.due_us is not None and booking.due_us < due_us:
+                due_us = booking.due_us
+        if self._enquired:
+            due_us = min(due_us, *[lapse_us for _, lapse_us in self._enquired.values()])
+        self._due_us = due_us
+        return due_us
+
+    def _enquire(self, request: Request, now_us: int) -> None:
+        lapse_us = min(request.latest_start_us, now_us + _PATIENCE_US) if self._shared.lossy else NEVER
+        self._enquired[request.demand] = request, lapse_us
+        self.reports.append(Enquiry(*astuple(request)))
 
     def _report(self, books: Books) -> None:
         if self._bookings is not None:
@@ -199,6 +215,7 @@ class Home:
             books.wanted_mw = None
             books.changed.clear()
             books.switched.clear()
+            self._find_due_us(books)
 
     def _take_quote(self, quote: Quote, decider: Decider) -> None:
         prices = decider.books.prices

@@ -4,7 +4,6 @@ Until then every order takes effect as it would with no limit, so a limit that i
 nothing. A demand's shelf follows its wish; its power and the load follow what was granted.
 """
 
-from collections import OrderedDict
 from collections.abc import Callable
 
 from peakshift.model.booking import Booking, State, Terms
@@ -24,7 +23,7 @@ class Claim:
         *("charges", "is_firm", "is_homes", "meter", "sent_mw", "until_us"),
     )
 
-    def __init__(self, demand: Demand, booking: Booking, shelf: OrderedDict[str, Demand]) -> None:
+    def __init__(self, demand: Demand, booking: Booking, shelf: dict[str, Demand]) -> None:
         self.demand, self.booking, self.shelf = demand, booking, shelf
         self.wish_mw = 0
         self.asked = 0  # its turn among those who wish
@@ -44,10 +43,9 @@ class Claim:
 class WishBooks(Books):
     def __init__(self, tariff: Tariff | None = None) -> None:
         super().__init__(tariff)
+        self.show_shelves()
         self.plain = False
-        self._unlisted: OrderedDict[str, Demand] = (
-            OrderedDict()
-        )  # the shelf of those that the policy cannot move
+        self._unlisted: dict[str, Demand] = {}  # the shelf of those that the policy cannot move
         self.claims: dict[str, Claim] = {}
         self.touched: dict[str, Claim] = {}  # in this instant
         self.on_grant: Callable[[Claim], None] | None = None  # only for a remote policy
