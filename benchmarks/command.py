@@ -73,3 +73,16 @@ def release() -> Path:
                 files.extractall(tree, filter="data")
             tree.rename(folder)
     return folder / "src"
+
+
+def peer_python(name: str, *installs: list[str]) -> Path:
+    """The Python of another tool's own environment, which is made in build/ on first use."""
+    folder = ROOT / "build" / name
+    interpreter, stamp = folder / "bin" / "python", folder / "installed"
+    if not stamp.exists():
+        print(f"Installing {name} into {folder}", file=sys.stderr)
+        subprocess.run([sys.executable, "-m", "venv", "--clear", folder], check=True)
+        for words in installs:
+            subprocess.run([interpreter, "-m", "pip", "install", "--quiet", *words], check=True)
+        stamp.touch()
+    return interpreter

@@ -5,28 +5,15 @@ out start-up. ACN-Sim is installed in build/acnsim on first use. A missed target
 """
 
 import argparse
-import subprocess
-import sys
 import tempfile
 from functools import partial
 from pathlib import Path
 
-from command import ROOT, measure, python, settings
+from command import measure, peer_python, python, settings
 from direct import PEERS, Bench, Case, verdict
 
-ACNSIM = ROOT / "build" / "acnsim"
 NEEDS = ["acnportal==0.3.3", "setuptools<81"]  # it imports pkg_resources
 CITY_LIMITS = ("85MW", "60MW")  # its mean load is 63 MW
-
-
-def acnsim_python() -> Path:
-    interpreter, stamp = ACNSIM / "bin" / "python", ACNSIM / "installed"
-    if not stamp.exists():
-        print(f"Installing ACN-Sim into {ACNSIM}", file=sys.stderr)
-        subprocess.run([sys.executable, "-m", "venv", "--clear", ACNSIM], check=True)
-        subprocess.run([interpreter, "-m", "pip", "install", "--quiet", *NEEDS], check=True)
-        stamp.touch()
-    return interpreter
 
 
 def beside_acnsim(bench: Bench, trace: Path, limit_kw: float) -> None:
@@ -34,7 +21,9 @@ def beside_acnsim(bench: Bench, trace: Path, limit_kw: float) -> None:
     targets = {"direct": 20, "memory": 20, "mosquitto": 4}
     measure(*words, "--broker=direct")  # leaves its bytecode for the next
     cases: dict[str, Case] = {each: (partial(measure, *words, f"--broker={each}"), None) for each in targets}
-    peer = partial(python, str(PEERS / "with_acnsim.py"), str(trace), str(limit_kw), program=acnsim_python())
+    peer = partial(
+        python, str(PEERS / "with_acnsim.py"), str(trace), str(limit_kw), program=peer_python("acnsim", NEEDS)
+    )
     bench.time(cases | {"ACN-Sim": (peer, None)}, 3)
     for ours, target in targets.items():
         bench.faster(ours, "ACN-Sim", target, same="")  # it rounds each window outwards

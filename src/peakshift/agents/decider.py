@@ -162,7 +162,10 @@ def operators_decider(policy: Policy, inputs: Inputs) -> Decider:
     if isinstance(books, StorageBooks):
         books.add_batteries(batteries, deciding)
     desk = Desk(books, US_PER_H if network is None else 2 * network.retry_us) if inputs.homes else None
-    return Decider(policy, books, Grid(books, inputs.cost, inputs.seed, inputs.calendar), desk)
+    decider = Decider(policy, books, Grid(books, inputs.cost, inputs.seed, inputs.calendar), desk)
+    if policy.keeps_time:
+        decider.woken, books.review_us, books.plain = True, 0, False
+    return decider
 
 
 def _further_calls(desk: Desk | None, books: Books | None, grid: Grid) -> Iterator[Call]:

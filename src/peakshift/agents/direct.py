@@ -42,6 +42,7 @@ class DirectSite:
         self._times_us: list[int] = [NEVER]  # a heap
         self._jobs_at: dict[int, list[Job]] = {NEVER: []}  # those that may finish or fall due at each
         self._base = one_by_one(inputs.site_base.steps())
+        self._goes_to_the_end = inputs.has_own_timers or policy.keeps_time
         self._open: dict[str, Job] = {}
         self._homes: DirectHomes | None = None
         if inputs.homes or inputs.batteries:
@@ -184,7 +185,7 @@ class DirectSite:
         """Whether anything is left once every demand has finished. A wake-up alone keeps no run going."""
         if base_us <= self._ledger.end_us():
             return True
-        if self._inputs.has_own_timers:
+        if self._goes_to_the_end:
             return self._times_us[0] <= max(self.now_us, self._ledger.end_us())
         until_us = self.now_us if base_us == NEVER else max(self.now_us, self._inputs.horizon_us)
         return self._times_us[0] <= until_us

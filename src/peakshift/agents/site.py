@@ -51,7 +51,7 @@ class Site:
         self.books, self._desk = controller.books, controller.desk
         if inputs.batteries and inputs.batteries[0].home is None:
             host.agents[BATTERY] = BatteryAgent(BATTERY, host, inputs.batteries[0], METRICS)
-        if inputs.has_own_timers:
+        if inputs.has_own_timers or policy.keeps_time:
             host.prompt = True
             self._go_on(None)
         if inputs.site_base:

@@ -13,9 +13,16 @@ from peakshift.runtime.clock import Clock
 
 async def measure(inputs: Inputs, policy: Policy, folder: Path | None = None) -> dict[str, Any]:
     """It writes the tables too, if there is a folder."""
-    metering = Metering(
+    return await play(inputs, policy, metering_for(inputs, policy, folder))
+
+
+def metering_for(inputs: Inputs, policy: Policy, folder: Path | None = None) -> Metering:
+    return Metering(
         inputs, folder, has_meters=inputs.network is not None, has_quotes=has_hook(policy, "on_enquiry")
     )
+
+
+async def play(inputs: Inputs, policy: Policy, metering: Metering) -> dict[str, Any]:
     site: Site | DirectSite
     if inputs.network is None:
         site = DirectSite(inputs, policy, metering.ledger)

@@ -1,12 +1,14 @@
 """What the site's one meter is charged: prices per kWh, and a charge per kW on each period's peak."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 
-from peakshift.model.calendar import Calendar
+from peakshift.model.calendar import WEEK_US, Calendar
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.series import StepSeries
 from peakshift.model.units import NEVER, US_PER_DAY
@@ -15,7 +17,7 @@ PRICE_SCALE = 10**12
 Period = Literal["month", "week", "day"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class DemandCharge:
     """`rate` per kW, on the highest mean import over any clock-aligned interval in each calendar period."""
 
@@ -51,9 +53,26 @@ class DemandCharge:
             edges_us.append(self.calendar.midnight_us(day))
         return np.array(edges_us, np.int64)
 
+    def interval_at(self, time_us: int) -> tuple[int, int]:
+        """The edges of the one that holds a time."""
+        edges_us = _edges_in_week(self, time_us // WEEK_US)
+        at = bisect_right(edges_us, time_us)
+        return edges_us[at - 1], edges_us[at]
+
+    @lru_cache(maxsize=64)  # noqa: B019 (it is a small value, and every home asks the same)
+    def period_at(self, time_us: int) -> tuple[int, int]:
+        start_us, end_us = self.periods_us(time_us, time_us + 1).tolist()
+        return start_us, end_us
+
     def rates(self, periods_us: Ints, end_us: int) -> Floats:
         """What a kW costs in each period. One that a run to `end_us` covers in part pays that share."""
         return self.rate * np.diff(periods_us.clip(0, end_us)) / np.diff(periods_us)
+
+
+@lru_cache(maxsize=16)
+def _edges_in_week(charge: DemandCharge, week: int) -> list[int]:
+    edges_us: list[int] = charge.edges_us(week * WEEK_US, (week + 1) * WEEK_US).tolist()
+    return edges_us
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """The controller's books: every open demand, and the orders given in this instant."""
 
 from collections import OrderedDict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from mypy_extensions import mypyc_attr
@@ -12,7 +12,7 @@ from peakshift.model.units import NEVER
 from peakshift.policies.battery import BatteryState
 from peakshift.policies.circuit import CircuitState
 from peakshift.policies.demand import Demand
-from peakshift.policies.prices import Prices, PriceStep, RunningBill, Span
+from peakshift.policies.prices import Prices, PriceStep, RunningPeak, Span
 
 _NONE: dict[str, Any] = {}  # shared, as there may be books in each of a million homes
 
@@ -33,12 +33,15 @@ class Books:
         self.wakes_us: list[int] = []
         self.forced: list[tuple[int, str]] | None = None  # a journal, kept only for a remote policy
         self.prices = None if tariff is None else Prices(tariff)
-        self.bill = RunningBill(tariff) if tariff and tariff.demand_charge else None
-        self.plain = self.bill is None  # whether `begin` and `settle` have nothing to do
+        self.peak = (
+            RunningPeak(charge, tariff.horizon_us) if tariff and (charge := tariff.demand_charge) else None
+        )
+        self.plain = self.peak is None  # whether `begin` and `settle` have nothing to do
         self.circuits: Mapping[str, CircuitState] = _NONE  # those that have a limit
         self.batteries: Mapping[str, BatteryState] = _NONE  # those that the policy runs
         self.quotes: dict[str, list[PriceStep]] | None = None  # given in this instant, if homes can ask
         self.booked: dict[str, list[Span]] | None = None  # in a home that is quoted prices
+        self.on_load: Callable[[int, int], None] | None = None  # hears each instant's load, unless plain
         self.review_us = NEVER  # when to settle again, though there is no news
         self.cancelled: list[str] = []  # demands that can never fit, and must leave
 
@@ -108,8 +111,10 @@ class Books:
         self.note_load()
 
     def note_load(self) -> None:
-        if self.bill is not None:
-            self.bill.note(self.now_us, self.load_mw)
+        if self.peak is not None:
+            self.peak.note(self.now_us, self.load_mw)
+        if self.on_load is not None:
+            self.on_load(self.now_us, self.load_mw)
 
     def plan(self, booking: Booking, time_us: int) -> None:
         booking.due_us = time_us

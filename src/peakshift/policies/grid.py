@@ -144,7 +144,7 @@ class Grid:
     def demand_charge(self, until_h: float) -> ChargeOutlook | None:
         """The tariff's demand charge from now until a time; None if it has none."""
         books = self._books
-        return None if books.bill is None else books.bill.outlook(books.now_us, _ahead_us(until_h))
+        return None if books.peak is None else books.peak.outlook(books.now_us, _ahead_us(until_h))
 
     @property
     def limit_kw(self) -> float | None:

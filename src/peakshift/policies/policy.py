@@ -20,6 +20,9 @@ class Policy:
     needs_tariff: ClassVar[bool] = False
     """If true, a scenario with no tariff is refused before the run."""
 
+    keeps_time: ClassVar[bool] = False
+    """If true, the operator's policy is woken at time 0, and its wake-ups go on to the run's end."""
+
     def on_request(self, demand: Demand, grid: Grid) -> Awaitable[None] | None:
         """A demand has arrived. It is the last of `grid.waiting`."""
         return None

@@ -6,12 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peakshift.model.bill import Bill
 from peakshift.model.calendar import WEEK_US
-from peakshift.model.tariff import Tariff
-from peakshift.model.units import NEVER, US_PER_H
-
-_KEPT_CHANGES = 4096
+from peakshift.model.tariff import DemandCharge, Tariff
+from peakshift.model.units import MW_PER_KW, NEVER, US_PER_H
 
 
 class PriceStep(NamedTuple):
@@ -122,41 +119,58 @@ class QuotedPrices(Prices):
         return bool(self._steps) and self._steps[-1].end_h > now_us / US_PER_H
 
 
-class RunningBill:
-    """The bill for the load in the controller's books. It is worked out only when someone asks."""
+class RunningPeak:
+    """What a demand charge has seen of the load in the books. It is quick enough to ask at every step."""
 
-    def __init__(self, tariff: Tariff) -> None:
-        self._bill = Bill(tariff)
-        self._times_us, self._loads_mw = [0], [0]
+    __slots__ = (
+        "_charge",
+        "_end_us",
+        "_horizon_us",
+        "_imported",
+        "_load_mw",
+        "_start_us",
+        "_time_us",
+        "last_peak_kw",
+        "peak_kw",
+        "period_us",
+    )
+
+    def __init__(self, charge: DemandCharge, horizon_us: int | None) -> None:
+        self._charge, self._horizon_us = charge, horizon_us
+        self._time_us = self._load_mw = self._imported = 0  # in this interval, in mW·µs
+        self._start_us, self._end_us = charge.interval_at(0)
+        self.period_us = charge.period_at(0)
+        self.peak_kw = self.last_peak_kw = 0.0  # in this period, and in the one before
 
     def note(self, now_us: int, load_mw: int) -> None:
-        if now_us == self._times_us[-1]:
-            self._loads_mw[-1] = load_mw
-        elif load_mw != self._loads_mw[-1]:
-            self._times_us.append(now_us)
-            self._loads_mw.append(load_mw)
-            if len(self._times_us) > _KEPT_CHANGES:
-                self.until(now_us)
+        while now_us >= self._end_us:
+            self._imported += self._load_mw * (self._end_us - self._time_us)
+            self.peak_kw = max(self.peak_kw, self._imported / ((self._end_us - self._start_us) * MW_PER_KW))
+            # After one whole interval at this load, the rest of the period's can set no new peak.
+            next_us = min(now_us, self.period_us[1]) if self._time_us == self._start_us else self._end_us
+            self._start_us, self._end_us = self._charge.interval_at(next_us)
+            self._time_us, self._imported = self._start_us, 0
+            if self._start_us >= self.period_us[1]:
+                self.period_us = self._charge.period_at(self._start_us)
+                self.last_peak_kw, self.peak_kw = self.peak_kw, 0.0
+        self._imported += self._load_mw * (now_us - self._time_us)
+        self._time_us, self._load_mw = now_us, max(0, load_mw)
 
-    def until(self, now_us: int) -> Bill:
-        self._bill.extend(
-            np.array([*self._times_us, now_us]), np.array([*self._loads_mw, self._loads_mw[-1]])
-        )
-        self._times_us, self._loads_mw = [now_us], self._loads_mw[-1:]
-        return self._bill
+    def until(self, now_us: int) -> "RunningPeak":
+        self.note(now_us, self._load_mw)
+        return self
 
-    def outlook(self, now_us: int, until_us: int) -> ChargeOutlook | None:
-        bill, until_us = self.until(now_us), max(until_us, now_us + 1)
-        charge, horizon_us = bill.tariff.demand_charge, bill.tariff.horizon_us
-        if charge is None:
-            return None
+    def outlook(self, now_us: int, until_us: int) -> ChargeOutlook:
+        charge, horizon_us, until_us = self.until(now_us)._charge, self._horizon_us, max(until_us, now_us + 1)
         periods_us = charge.periods_us(now_us, until_us)
         end_us = max(horizon_us or int(periods_us[-1]), until_us)
         rates = charge.rates(periods_us, end_us).tolist()
         billed_h = (periods_us[1:].clip(max=end_us) / US_PER_H).tolist()
         hours = (periods_us / US_PER_H).tolist()
-        peaks_kw = [bill.peaks.get(start_us, (0.0,))[0] for start_us in periods_us.tolist()]
+        peaks_kw = [self.peak_kw] + [0.0] * len(rates)
         edges_h = (charge.edges_us(now_us, until_us) / US_PER_H).tolist()
         return ChargeOutlook(
-            edges_h, bill.interval_kwh, list(map(ChargePeriod, hours, hours[1:], rates, peaks_kw, billed_h))
+            edges_h,
+            self._imported / (MW_PER_KW * US_PER_H),
+            list(map(ChargePeriod, hours, hours[1:], rates, peaks_kw, billed_h)),
         )

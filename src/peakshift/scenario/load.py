@@ -161,6 +161,7 @@ def _build(root: Node) -> Scenario:
         incentive=read_incentive(root, settings, tariff),
         limits=limits,
         files=reader.files | choice.files(root) | ({} if trace_path is None else {("demands",): trace_path}),
+        undated=frozenset(path for path, series in reader.read.items() if series.first is None),
         document=document,
     )
 

@@ -64,6 +64,7 @@ class Scenario:
     incentive: float | None = field(repr=False)
     limits: Limits | None = field(repr=False, compare=False)
     files: Mapping[KeyPath, Path] = field(repr=False)  # the data files, by the setting that names each
+    undated: frozenset[KeyPath] = field(repr=False)  # the time series whose files count hours
     document: Node = field(repr=False, compare=False)  # as written, with overrides and absolute paths
 
     def home_names(self) -> list[str]:

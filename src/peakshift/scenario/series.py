@@ -1,10 +1,13 @@
 """From the settings that change over time to the parts of a StepSeries, with notes of what was assumed."""
 
+import hashlib
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -19,6 +22,8 @@ from peakshift.scenario.text.document import KeyPath, Node, path_text
 from peakshift.tables.series import Series, read_series
 
 _MAX_PRICE = 1e6  # a kWh, so that a price times its scale is a 64-bit number
+_MOST_KEPT = 16
+_READ: dict[object, Series] = {}
 _TABLE_OPTIONS = {
     *("column", "time_column", "where", "sheet", "unit", "time_marks", "running_total", "gaps"),
     *("date_order", "swapped_dates", "decimal", "encoding"),
@@ -86,7 +91,7 @@ class SeriesReader:
         options = {key: getattr(form, key) for key in _TABLE_OPTIONS}
         if isinstance(form, PriceForm) and self.settings.tariff is not None:
             options |= {"quantity": "price", "currency": self.settings.tariff.code}
-        series = read_series(shown, start=start, timezone=zone, **options)
+        series = _read_once(shown, start=start, timezone=zone, **options)
         if form.start is not None and series.first is None:
             raise self.root.error(
                 (*path, "start"), "needs a file with dates, but this one has hours. Remove it."
@@ -146,6 +151,20 @@ class SeriesReader:
             f"The file {span}. In the gap beyond that, "
             + ("the load is 0." if gaps == "zero" else "its nearest value is held.")
         ]
+
+
+def _read_once(path: Path, **options: Any) -> Series:
+    """Studies and environments load one scenario again for each seed."""
+    key = (
+        path,
+        hashlib.sha256(path.read_bytes()).digest() if os.access(path, os.R_OK) else None,
+        repr(options),
+    )
+    if key not in _READ:
+        if len(_READ) == _MOST_KEPT:
+            del _READ[next(iter(_READ))]
+        _READ[key] = read_series(path, **options)
+    return _READ[key]
 
 
 def _unit(form: SeriesForm) -> str:

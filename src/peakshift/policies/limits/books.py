@@ -11,11 +11,9 @@ from peakshift.policies.battery import BatteryState
 from peakshift.policies.circuit import CircuitState
 from peakshift.policies.demand import Demand
 from peakshift.policies.limits.outlook import Outlook
-from peakshift.policies.limits.queues import SWAP_MARGIN_US, Queues, outranks, rank
+from peakshift.policies.limits.queues import SWAP_EVERY_US, Queues, outranks, rank
 from peakshift.policies.limits.storage import StorageBooks
 from peakshift.policies.limits.wishes import Claim
-
-_SWAP_EVERY_US = SWAP_MARGIN_US // 2
 
 
 class LimitedBooks(StorageBooks):
@@ -254,5 +252,5 @@ class LimitedBooks(StorageBooks):
             heappop(timers)
         next_us = min(self._next_limit_us, timers[0][0] if timers else NEVER)
         if self._queues.anyone_is_behind() and any(map(self._queues.weakest, self._inside_out)):
-            return min(next_us, self.now_us + _SWAP_EVERY_US - self.now_us % _SWAP_EVERY_US)
+            return min(next_us, self.now_us + SWAP_EVERY_US - self.now_us % SWAP_EVERY_US)
         return next_us

@@ -7,7 +7,8 @@ from peakshift.model.units import US_PER_H
 from peakshift.policies.circuit import CircuitState
 from peakshift.policies.limits.wishes import Claim
 
-SWAP_MARGIN_US = US_PER_H  # how much further behind a demand must be, to take the room of one with no slack
+SWAP_EVERY_US = US_PER_H // 2
+_SWAP_MARGIN_US = US_PER_H  # how much further behind a demand must be, to take the room of one with no slack
 _MOST_MISSES = 16  # in one queue and one instant
 _HAS_SLACK = 1 << 62
 _Entry = tuple[int, int, int, Claim]  # rank, turn, stamp
@@ -30,7 +31,7 @@ def rank(claim: Claim, now_us: int) -> tuple[int, int]:
 def outranks(claim: Claim, holder: Claim, now_us: int) -> bool:
     """Whether a demand with no slack may take another's room."""
     theirs = slack_us(holder, now_us)
-    return theirs > 0 or theirs > slack_us(claim, now_us) + SWAP_MARGIN_US
+    return theirs > 0 or (not now_us % SWAP_EVERY_US and theirs > slack_us(claim, now_us) + _SWAP_MARGIN_US)
 
 
 class _Heap:

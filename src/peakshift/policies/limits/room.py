@@ -3,7 +3,7 @@
 Powers are whole mW, and come straight from the books: it goes through every open demand at every event.
 """
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from peakshift.model.demand import PAUSABLE
 from peakshift.model.units import MW_PER_KW, US_PER_H
@@ -31,25 +31,22 @@ def least_mw(demand: Demand) -> int:
 class Room:
     """As if these demands were off. Those with no slack get theirs first, as the controller will see to."""
 
-    def __init__(self, grid: Grid, demands: Iterable[Demand], most_mw: int | None = None) -> None:
-        """`most_mw` bounds what they get in all, like one more limit."""
+    def __init__(self, grid: Grid, demands: Iterable[Demand]) -> None:
         self._grid = grid
         books = grid._books
         circuits = [books.circuits[each.name] for each in reversed(grid.circuits())]
-        self._free_mw: dict[Hashable, int] = {each: each.limit_mw - each.load_mw for each in circuits}
-        self._paths: dict[Demand, Sequence[CircuitState | None]] = {}
+        self._free_mw: dict[CircuitState, int] = {each: each.limit_mw - each.load_mw for each in circuits}
+        self._paths: dict[Demand, Sequence[CircuitState]] = {}
         self.slack_h: dict[Demand, float] = {}
         self.given_mw: dict[Demand, int] = {}
         """To those that have slack."""
-        if most_mw is not None:
-            self._free_mw[None] = most_mw
         urgent = []
         for demand in demands:
             booking, path = demand._booking, books.path(demand)
             if booking.power_mw:
                 for circuit in path:
                     self._free_mw[circuit] += booking.power_mw
-            self._paths[demand] = path if most_mw is None else (*path, None)
+            self._paths[demand] = path
             slack_h = booking.spare(books.now_us) // booking.terms.power_mw / US_PER_H
             if slack_h >= _SOME_SLACK_H:
                 self.slack_h[demand], self.given_mw[demand] = slack_h, 0
@@ -67,7 +64,7 @@ class Room:
         """Each in turn gets its least power if that fits. Then all of those rise to one level."""
         lows_mw = {demand: mw for demand in in_order if (mw := self._take(demand, least_mw(demand)))}
         highs_mw = {demand: demand._terms.power_mw for demand in lows_mw}
-        behind: dict[Hashable, list[Demand]] = {circuit: [] for circuit in self._free_mw}
+        behind: dict[CircuitState, list[Demand]] = {circuit: [] for circuit in self._free_mw}
         for demand in lows_mw:
             for circuit in self._paths[demand]:
                 behind[circuit].append(demand)

@@ -32,6 +32,16 @@ def read_replay(root: Node, settings: Settings) -> tuple[Path | None, list[Deman
         encoding=trace.encoding,
         decimal=trace.decimal,
     )
+    if skip_us := to_us(trace.skip):
+        later = [row for row in rows if row.arrival_us >= skip_us]
+        if not later and not settings.horizon:
+            raise root.error(
+                ("demands", "skip"), f"is {trace.skip:g} h, after the trace's last arrival. Lower it."
+            )
+        rows = [
+            replace(row, arrival_us=row.arrival_us - skip_us, deadline_us=row.deadline_us - skip_us)
+            for row in later
+        ]
     try:
         trace.check_against({row.kind for row in rows})
     except Fault as fault:

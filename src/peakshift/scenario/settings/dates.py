@@ -23,7 +23,7 @@ def is_skipped(start: datetime, zone: str) -> bool:
     return first_us > second_us
 
 
-def _read_moment(value: object) -> datetime:
+def read_moment(value: object) -> datetime:
     try:
         moment = datetime.fromisoformat(str(value).strip())
     except ValueError:
@@ -54,5 +54,5 @@ def _read_zone(value: object) -> str:
     return zone_named(read_reference(value)).key
 
 
-Moment = Annotated[datetime, PlainValidator(_read_moment), WithJsonSchema({"type": "string"})]
+Moment = Annotated[datetime, PlainValidator(read_moment), WithJsonSchema({"type": "string"})]
 Zone = Annotated[str, PlainValidator(_read_zone), WithJsonSchema({"type": "string"})]

@@ -47,6 +47,8 @@ class TraceFile(Rules):
 
     file: Reference
     """Give the trace's path, from the scenario file's folder."""
+    skip: Hours = 0.0
+    """Leaves out the demands that arrive before this time, such as 30d, and moves the rest up by it."""
     encoding: Reference | None = None
     """The file's encoding, such as cp1252, where the file does not show it."""
     decimal: Annotated[Literal[".", ","], one_of((".", ","))] | None = None

@@ -1,0 +1,74 @@
+"""An agent that learns in the Gymnasium environment, and then runs as a policy.
+
+    python agents/learned.py depot
+    peakshift compare depot --policy agents/learned.py --policy cheapest --policy mpc
+
+It is a small network, trained by an evolution strategy, so it needs only NumPy.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from peakshift import InputError
+from peakshift.gym import OBSERVED, AgentPolicy, Env
+
+HIDDEN = 8
+FIRM, OFFER = OBSERVED.index("firm"), OBSERVED.index("offer")
+
+
+def actor(weights):
+    """The network chooses a level for the total load. The action is the share of the offer that fills it."""
+    inner, outer = weights[: -HIDDEN - 1].reshape(HIDDEN, -1), weights[-HIDDEN - 1 :]
+
+    def act(seen):
+        level = 0.3 + 0.1 * (outer[0] + outer[1:] @ np.tanh(inner @ seen[: len(OBSERVED)]))
+        use = 2 * (level - seen[FIRM]) / max(seen[OFFER], 1e-6) - 1
+        return [use] + [0] * (len(seen) - len(OBSERVED))  # it leaves a battery idle
+
+    return act
+
+
+class Learned(AgentPolicy):
+    """Runs the saved agent."""
+
+    def __init__(self, file: str = "agent.npy"):
+        if not Path(file).is_file():
+            raise InputError(f"there is no {file}. Train an agent first: python agents/learned.py SCENARIO")
+        super().__init__(actor(np.load(file)))
+
+
+def earned(env, weights, seed):
+    act, total, done = actor(weights), 0.0, False
+    seen, _ = env.reset(seed=seed)
+    while not done:
+        seen, reward, done, _, _ = env.step(act(seen))
+        total += reward
+    return total
+
+
+def train(env, rounds, pairs=8, spread=0.2):
+    """Each round tries opposite changes on the same demands, and moves towards the better ones."""
+    chance = np.random.default_rng(0)
+    weights = chance.normal(0, 0.1, HIDDEN * (len(OBSERVED) + 1) + 1)
+    for number in range(rounds):
+        seed, changes = 1_000_000 + number, chance.normal(0, spread, (pairs, len(weights)))
+        scores = np.array(
+            [[earned(env, weights + sign * each, seed) for sign in (1, -1)] for each in changes]
+        )
+        weights += (
+            (1 - number / rounds) * (scores[:, 0] - scores[:, 1]) @ changes / (pairs * scores.std() + 1e-9)
+        )
+        print(f"Round {number + 1} of {rounds}: mean reward {scores.mean():,.1f}", flush=True)
+    return weights
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description="Train an agent, and save it.")
+    parser.add_argument("scenario", nargs="?", default="depot")
+    parser.add_argument("--rounds", type=int, default=40)
+    parser.add_argument("--out", default="agent.npy")
+    given = parser.parse_args()
+    np.save(given.out, train(Env(given.scenario), given.rounds))
+    print(f"Saved {given.out}.")

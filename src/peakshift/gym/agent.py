@@ -1,0 +1,128 @@
+"""Turns an agent's actions into orders. An episode and a run on a broker both go through here."""
+
+from collections.abc import Awaitable, Callable
+from inspect import isawaitable
+from typing import Any
+
+import numpy as np
+
+from peakshift.gym.observation import Observer
+from peakshift.model.errors import InputError
+from peakshift.model.units import MW_PER_KW, US_PER_H, parse_quantity, to_us
+from peakshift.policies.demand import Demand
+from peakshift.policies.grid import Grid
+from peakshift.policies.limits.room import Room, least_mw, movable
+from peakshift.policies.policy import Policy
+
+Observe = Callable[[Grid], Any]
+
+
+def read_length_us(value: str | float, name: str) -> int:
+    try:
+        length_us = to_us(parse_quantity(value, "time"))
+    except ValueError as error:
+        raise InputError(f"{name} {error}") from None
+    if length_us < US_PER_H // 3600:
+        raise InputError(f"{name} is {value!r}. It must be a second or longer, such as 15min.")
+    return length_us
+
+
+def read_action(action: object, size: int) -> list[float]:
+    """Clipped to lie from −1 to 1."""
+    try:
+        values = np.asarray(action, np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"The action is {action!r:.80}, but must be an array of numbers.") from None
+    if values.shape != (size,) and (values.shape, size) != ((), 1):
+        parts = "one number for the demands, and one for the site's battery" if size > 1 else "one number"
+        raise InputError(f"The action has the shape {values.shape}, but must have ({size},): {parts}.")
+    numbers: list[float] = values.reshape(size).tolist()
+    if any(number != number for number in numbers):
+        raise InputError(f"The action is {numbers}, which holds NaN. Give numbers from -1 to 1.")
+    return [max(-1.0, min(number, 1.0)) for number in numbers]
+
+
+class AgentPolicy(Policy):
+    """Runs any function from an observation to an action, as `Env` would with the same `step`."""
+
+    keeps_time = True
+
+    def __init__(
+        self, act: Callable[[Any], Any], step: str | float = "15min", observe: Observe | None = None
+    ) -> None:
+        """`act` may be `async`. Give `observe` if the environment was given it."""
+        if not callable(act):
+            raise InputError(f"act is {act!r:.80}, but must be a function from an observation to an action.")
+        self.step, self._step_us = step, read_length_us(step, "step")
+        self._act, self._observe, self._observer = act, observe, Observer()
+        self._next_us = 0
+        self._share = self._spare_mw = 0.0  # of the power on offer; and what is not yet used of that
+        self._slowed: set[str] = set()
+
+    def on_request(self, demand: Demand, grid: Grid) -> None:
+        """Between steps, a new demand adds its share to what may be used, and takes what is left of it."""
+        if grid._books.now_us >= self._next_us:
+            grid.wake_at(grid.now_h)
+        elif self._share == 1:
+            grid.start(demand)
+        elif grid.slack_h(demand) > 0:
+            full_mw = demand._terms.power_mw
+            self._spare_mw += self._share * full_mw
+            if power_mw := self._take(demand, full_mw):
+                grid.set_power(demand, power_mw / MW_PER_KW)
+                self._slowed.add(demand.id)
+
+    def on_completion(self, demand: Demand, grid: Grid) -> None:
+        self._slowed.discard(demand.id)
+
+    def on_wake(self, grid: Grid) -> Awaitable[None] | None:
+        now_us = grid._books.now_us
+        if now_us < self._next_us:
+            return None
+        self._next_us = now_us + self._step_us - now_us % self._step_us
+        grid.wake_at(self._next_us / US_PER_H)
+        observation, room = self.look(grid)
+        action = self._act(observation)
+        if isawaitable(action):
+            return self._follow_later(action, room, grid)
+        self._follow(action, room, grid)
+        return None
+
+    def look(self, grid: Grid) -> tuple[Any, Room]:
+        """The observation, and the most that each demand could have, by least slack."""
+        room = Room(grid, movable(grid))
+        room.fill(sorted(room.slack_h, key=room.slack_h.__getitem__))
+        return self._observe(grid) if self._observe else self._observer(grid, room), room
+
+    async def _follow_later(self, action: Awaitable[Any], room: Room, grid: Grid) -> None:
+        self._follow(await action, room, grid)
+
+    def _follow(self, action: object, room: Room, grid: Grid) -> None:
+        batteries = [battery for battery in grid.batteries[:1] if battery.home is None]
+        use, *charging = read_action(action, 1 + len(batteries))
+        self._share = (use + 1) / 2
+        for battery, share in zip(batteries, charging, strict=True):
+            if not grid.set_battery(battery, share * battery.power_kw):
+                grid.set_battery(battery, 0)
+        if self._share == 1:  # as with no scheduling, so that a limit is shared in the order asked
+            for demand in (
+                *(each for each in room.slack_h if each.id in self._slowed),
+                *grid.waiting,
+                *grid.paused,
+            ):
+                grid.set_power(demand, demand.power_kw)
+            self._slowed.clear()
+            return
+        self._spare_mw = self._share * sum(room.given_mw.values())
+        for demand in sorted(room.slack_h, key=room.slack_h.__getitem__):
+            room.given_mw[demand] = self._take(demand, room.given_mw[demand])
+            self._slowed.add(demand.id)
+        room.order()
+
+    def _take(self, demand: Demand, most_mw: int) -> int:
+        """The nearest power that it can draw."""
+        power_mw, low_mw = min(most_mw, round(self._spare_mw)), least_mw(demand)
+        if power_mw < low_mw:
+            power_mw = low_mw if 2 * power_mw > low_mw else 0
+        self._spare_mw -= power_mw
+        return power_mw

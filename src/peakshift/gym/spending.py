@@ -1,0 +1,47 @@
+"""What a run has cost so far, from the load in the controller's books."""
+
+from peakshift.model.inputs import Inputs
+from peakshift.model.series import Cursor
+from peakshift.model.tariff import PRICE_SCALE
+from peakshift.model.units import MW_PER_KW, US_PER_H
+from peakshift.policies.prices import RunningPeak
+
+
+class Spending:
+    """The bill, or with no tariff the operator's cost. A demand charge counts when the peak rises."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs, tariff = inputs, inputs.tariff
+        self._prices = None if tariff is None else (Cursor(tariff.price), Cursor(tariff.export_price))
+        self._charge = None if tariff is None else tariff.demand_charge
+        self._peak = None if self._charge is None else RunningPeak(self._charge, None)
+        self._total = self._paid_kw = 0.0
+        self._time_us = self._load_mw = 0
+
+    def note(self, now_us: int, load_mw: int) -> None:
+        kw = self._load_mw / MW_PER_KW
+        if self._prices is None:
+            self._total += self._inputs.cost(kw) * (now_us - self._time_us) / US_PER_H
+        elif kw and now_us > self._time_us:
+            for start_us, end_us, price in self._prices[kw < 0].ahead(self._time_us, now_us):
+                hours = (min(end_us, now_us) - max(start_us, self._time_us)) / US_PER_H
+                self._total += price / PRICE_SCALE * kw * hours
+        if self._peak is not None:
+            self._charge_for(self._peak, now_us, load_mw)
+        self._time_us, self._load_mw = now_us, load_mw
+
+    def until(self, now_us: int) -> float:
+        self.note(now_us, self._load_mw)
+        return self._total
+
+    def _charge_for(self, peak: RunningPeak, now_us: int, load_mw: int) -> None:
+        while self._charge is not None:
+            start_us, end_us = peak.period_us
+            is_over = now_us >= end_us
+            peak.note(min(now_us, end_us), self._load_mw if is_over else load_mw)
+            peak_kw = peak.last_peak_kw if is_over else peak.peak_kw
+            covered_us = min(end_us, max(self._inputs.horizon_us, now_us)) - max(start_us, 0)
+            self._total += (peak_kw - self._paid_kw) * self._charge.rate * covered_us / (end_us - start_us)
+            self._paid_kw = 0.0 if is_over else peak_kw
+            if not is_over:
+                return
