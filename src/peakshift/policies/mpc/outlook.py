@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peakshift.model.cost import Floats
+from peakshift.model.cost import Floats, Ints
 from peakshift.policies.balance.rounding import add_runs
 from peakshift.policies.forecast import Expected, Forecast
 from peakshift.policies.grid import Grid
@@ -20,6 +20,7 @@ from peakshift.policies.planner.outlook import (
     DIVISIBLE,
     FURTHEST_H,
     LEFT,
+    POWER,
     SECOND_H,
     Known,
     Order,
@@ -64,7 +65,13 @@ class LeastBill:
             known.table[:, DEADLINE] - known.table[:, LEFT], kind="stable"
         )  # least slack first
         table = known.table[order]
-        plan = self._plan(meter, base_kw, table, expected, charge, usual)
+        if len(table) > count:
+            pools, pool, shares = _pooled(table, now_h)
+            plan = self._plan(meter, base_kw, pools, expected, charge, usual)
+            own = (plan.taken[:, pool] * shares).astype(np.int64)
+            plan = plan._replace(taken=np.ascontiguousarray(np.hstack([own, plan.taken[:, len(pools) :]])))
+        else:
+            plan = self._plan(meter, base_kw, table, expected, charge, usual)
         starts_h, divisible = np.full(len(table), math.inf), table[:, DIVISIBLE] > 0
         if not divisible.all():
             starts_h[order], run_kw = round_runs(edges, table, plan.taken, plan.sizes, plan.costs)
@@ -139,6 +146,18 @@ class LeastBill:
         problem = Problem(meter, base_kw, np.empty((0, 5)), expected)
         rate = period.rate * (until_h - now_h) / (period.billed_until_h - now_h)
         return float(problem.raised(np.zeros(len(base_kw)), len(base_kw), rate)[0])
+
+
+def _pooled(table: Floats, now_h: float) -> tuple[Floats, Ints, Floats]:
+    """A crowd's many rows, pooled by window and by how busy it is; and each row's pool, and share of it."""
+    window_h, energy_kwh = table[:, DEADLINE] - now_h, table[:, LEFT] * table[:, POWER]
+    keys = (2 * window_h).astype(np.int64) * 8 + (4 * table[:, LEFT] / window_h).astype(np.int64)
+    pool = np.unique(keys, return_inverse=True)[1]
+    kwh, kw = np.bincount(pool, energy_kwh), np.bincount(pool, table[:, POWER])
+    pools = np.zeros((len(kwh), table.shape[1]))
+    pools[:, DEADLINE] = now_h + np.bincount(pool, window_h * table[:, POWER]) / kw
+    pools[:, LEFT], pools[:, POWER] = kwh / kw, kw
+    return pools, pool, energy_kwh / kwh[pool]
 
 
 def _shares(known: Known, rows: list[int], units: list[int], end_h: float) -> Iterator[Order]:
