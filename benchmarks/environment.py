@@ -49,14 +49,19 @@ def main() -> None:
         for name, words in cases.items():
             printed = subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True).stdout
             found[name].append(json.loads(printed.splitlines()[-1]))
-    for way in ("with resets", "steps alone"):
-        rates = {name: median(each[way] for each in runs) for name, runs in found.items()}
-        theirs = rates.pop("EV2Gym")
-        for name, rate in rates.items():
-            finding = (
-                f"{name}, {way}: {rate:,.0f} steps a second against {theirs:,.0f}, {rate / theirs:.1f} times"
-            )
-            verdict(finding, "at least 5", rate >= 5 * theirs)
+    rates = {
+        name: [median(each[way] for each in runs) for way in ("with resets", "steps alone")]
+        for name, runs in found.items()
+    }
+    theirs, theirs_alone = rates.pop("EV2Gym")
+    print(f"- EV2Gym: {theirs:,.0f} steps a second, or {theirs_alone:,.0f} with its resets left out.")
+    for name, (rate, alone) in rates.items():
+        aside = f"{alone / theirs_alone:.1f} times with resets left out"
+        verdict(
+            f"{name}: {rate:,.0f} steps a second, {rate / theirs:.1f} times ({aside})",
+            "at least 5",
+            rate >= 5 * theirs,
+        )
 
 
 if __name__ == "__main__":

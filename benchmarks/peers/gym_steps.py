@@ -7,6 +7,7 @@ import json
 import os
 import sys
 import time
+from itertools import cycle
 from pathlib import Path
 
 
@@ -26,13 +27,14 @@ def peakshift():
 
 env, clock = {"ev2gym": ev2gym, "peakshift": peakshift}[sys.argv[1]](), getattr(time, sys.argv[3])
 env.action_space.seed(0)
+actions = cycle([env.action_space.sample() for _ in range(997)])  # drawn ahead, as drawing is neither's work
 steps = episodes = 0
 stepping_s, began = 0.0, clock()
 while steps < int(sys.argv[2]):
     env.reset(seed=episodes)
     episodes, done, first = episodes + 1, False, clock()
     while not done:
-        _, _, ended, cut_short, _ = env.step(env.action_space.sample())
+        _, _, ended, cut_short, _ = env.step(next(actions).copy())
         steps, done = steps + 1, ended or cut_short
     stepping_s += clock() - first
 print(json.dumps({"with resets": steps / (clock() - began), "steps alone": steps / stepping_s}))

@@ -1,5 +1,6 @@
 """Turns an agent's actions into orders. An episode and a run on a broker both go through here."""
 
+import math
 from collections.abc import Awaitable, Callable
 from inspect import isawaitable
 from typing import Any
@@ -27,8 +28,14 @@ def read_length_us(value: str | float, name: str) -> int:
     return length_us
 
 
+class _Checked(list[float]):
+    """An action that need not be read again."""
+
+
 def read_action(action: object, size: int) -> list[float]:
     """Clipped to lie from −1 to 1."""
+    if type(action) is _Checked and len(action) == size:
+        return action
     try:
         values = np.asarray(action, np.float64)
     except (TypeError, ValueError):
@@ -36,10 +43,10 @@ def read_action(action: object, size: int) -> list[float]:
     if values.shape != (size,) and (values.shape, size) != ((), 1):
         parts = "one number for the demands, and one for the site's battery" if size > 1 else "one number"
         raise InputError(f"The action has the shape {values.shape}, but must have ({size},): {parts}.")
-    numbers: list[float] = values.reshape(size).tolist()
-    if any(number != number for number in numbers):
+    numbers: list[float] = values.ravel().tolist()
+    if any(map(math.isnan, numbers)):
         raise InputError(f"The action is {numbers}, which holds NaN. Give numbers from -1 to 1.")
-    return [max(-1.0, min(number, 1.0)) for number in numbers]
+    return _Checked([max(-1.0, min(number, 1.0)) for number in numbers])
 
 
 class AgentPolicy(Policy):
@@ -54,10 +61,10 @@ class AgentPolicy(Policy):
         if not callable(act):
             raise InputError(f"act is {act!r:.80}, but must be a function from an observation to an action.")
         self.step, self._step_us = step, read_length_us(step, "step")
-        self._act, self._observe, self._observer = act, observe, Observer()
+        self._act, self._observe, self._observer = act, observe, Observer(self._step_us)
         self._next_us = 0
         self._share = self._spare_mw = 0.0  # of the power on offer; and what is not yet used of that
-        self._slowed: set[str] = set()
+        self._slowed: set[Demand] = set()
 
     def on_request(self, demand: Demand, grid: Grid) -> None:
         """Between steps, a new demand adds its share to what may be used, and takes what is left of it."""
@@ -70,10 +77,10 @@ class AgentPolicy(Policy):
             self._spare_mw += self._share * full_mw
             if power_mw := self._take(demand, full_mw):
                 grid.set_power(demand, power_mw / MW_PER_KW)
-                self._slowed.add(demand.id)
+                self._slowed.add(demand)
 
     def on_completion(self, demand: Demand, grid: Grid) -> None:
-        self._slowed.discard(demand.id)
+        self._slowed.discard(demand)
 
     def on_wake(self, grid: Grid) -> Awaitable[None] | None:
         now_us = grid._books.now_us
@@ -91,14 +98,18 @@ class AgentPolicy(Policy):
     def look(self, grid: Grid) -> tuple[Any, Room]:
         """The observation, and the most that each demand could have, by least slack."""
         room = Room(grid, movable(grid))
-        room.fill(sorted(room.slack_h, key=room.slack_h.__getitem__))
+        room.given_mw = {
+            demand: demand._terms.power_mw for demand in sorted(room.slack_h, key=room.slack_h.__getitem__)
+        }
+        if grid._books.circuits:
+            room.fill(room.given_mw)
         return self._observe(grid) if self._observe else self._observer(grid, room), room
 
     async def _follow_later(self, action: Awaitable[Any], room: Room, grid: Grid) -> None:
         self._follow(await action, room, grid)
 
     def _follow(self, action: object, room: Room, grid: Grid) -> None:
-        batteries = [battery for battery in grid.batteries[:1] if battery.home is None]
+        batteries = grid.batteries[:1] if grid.batteries and grid.batteries[0].home is None else ()
         use, *charging = read_action(action, 1 + len(batteries))
         self._share = (use + 1) / 2
         for battery, share in zip(batteries, charging, strict=True):
@@ -106,7 +117,7 @@ class AgentPolicy(Policy):
                 grid.set_battery(battery, 0)
         if self._share == 1:  # as with no scheduling, so that a limit is shared in the order asked
             for demand in (
-                *(each for each in room.slack_h if each.id in self._slowed),
+                *(each for each in room.slack_h if each in self._slowed),
                 *grid.waiting,
                 *grid.paused,
             ):
@@ -114,15 +125,15 @@ class AgentPolicy(Policy):
             self._slowed.clear()
             return
         self._spare_mw = self._share * sum(room.given_mw.values())
-        for demand in sorted(room.slack_h, key=room.slack_h.__getitem__):
-            room.given_mw[demand] = self._take(demand, room.given_mw[demand])
-            self._slowed.add(demand.id)
+        for demand, most_mw in room.given_mw.items():
+            room.given_mw[demand] = self._take(demand, most_mw) if self._spare_mw > 0 else 0
+        self._slowed = set(room.given_mw)
         room.order()
 
     def _take(self, demand: Demand, most_mw: int) -> int:
         """The nearest power that it can draw."""
-        power_mw, low_mw = min(most_mw, round(self._spare_mw)), least_mw(demand)
-        if power_mw < low_mw:
+        power_mw = most_mw if most_mw <= self._spare_mw else round(self._spare_mw)
+        if power_mw != most_mw and power_mw < (low_mw := least_mw(demand)):
             power_mw = low_mw if 2 * power_mw > low_mw else 0
         self._spare_mw -= power_mw
         return power_mw

@@ -1,13 +1,13 @@
 """What an agent sees: a fixed number of figures from −1 to 1, none of which tells of later arrivals."""
 
-import math
 from bisect import bisect_right
 
 import numpy as np
 from numpy.typing import NDArray
 
+from peakshift.model.calendar import WEEK_US
 from peakshift.model.limits import SITE
-from peakshift.model.units import MW_PER_KW
+from peakshift.model.units import MW_PER_KW, US_PER_DAY, US_PER_H, to_us
 from peakshift.policies.grid import Grid
 from peakshift.policies.limits.room import Room
 
@@ -25,51 +25,75 @@ OBSERVED: tuple[str, ...] = (
 )
 """The names of an observation's entries. A site battery adds one more: the share of it that is full."""
 
+_TIMES, _PRICES = slice(0, 4), slice(OBSERVED.index("export_price"), len(OBSERVED))
+_POWERS = slice(_TIMES.stop, _PRICES.start)
+_AHEAD_US = np.array([0, *_AHEAD_H]) * US_PER_H
+_STEPS_AT_ONCE = 128
+
 
 class Observer:
     """Powers are shares of the most that has been on offer so far, and prices of the highest one seen."""
 
-    def __init__(self) -> None:
+    def __init__(self, step_us: int) -> None:
+        self._step_us = step_us
         self._most_kw, self._most_price = 1.0, 1e-9
+        self._rows: dict[int, NDArray[np.float32]] = {}  # by time, with the clock and the prices filled in
 
     def __call__(self, grid: Grid, room: Room) -> NDArray[np.float32]:
         """`room` has been filled, and no order given."""
-        books, clock = grid._books, grid.clock
-        day = (clock.hour + clock.minute / 60) / 24
-        turns = 2 * math.pi * day, 2 * math.pi * (clock.weekday() + day) / 7
-        energies_kwh, flexible_mw = [0.0] * (len(_SLACKS_H) + 1), 0
+        books = grid._books
+        now_us, site, battery = books.now_us, books.circuits.get(SITE), books.batteries.get(SITE)
+        battery = battery if battery is not None and battery.spec.home is None else None
+        if now_us not in self._rows:
+            self._work_ahead(grid, len(OBSERVED) + (battery is not None))
+        energies, firm_mw = [0] * (len(_SLACKS_H) + 1), books.load_mw - (battery.power_mw if battery else 0)
         for demand, slack_h in room.slack_h.items():
-            remaining_kwh = grid.remaining_kwh(demand)
-            energies_kwh[bisect_right(_SLACKS_H, slack_h)] += (
-                demand.power_kw if remaining_kwh is None else remaining_kwh
+            booking = demand._booking
+            energies[bisect_right(_SLACKS_H, slack_h)] += (
+                booking.remaining(now_us) or booking.terms.power_mw * US_PER_H
             )
-            flexible_mw += demand._booking.power_mw
-        stored = [each for each in books.batteries.values() if each.spec.home is None]
-        firm_kw = (books.load_mw - flexible_mw - sum(each.power_mw for each in stored)) / MW_PER_KW
-        offer_kw = sum(room.given_mw.values()) / MW_PER_KW
-        most_kw = self._most_kw = max(self._most_kw, firm_kw + offer_kw, abs(grid.base_kw))
-        site = books.circuits.get(SITE)
-        values = [
-            *(math.sin(turns[0]), math.cos(turns[0]), math.sin(turns[1]), math.cos(turns[1])),
+            firm_mw -= booking.power_mw
+        offer_mw = sum(room.given_mw.values())
+        most_kw = self._most_kw = max(self._most_kw, max(firm_mw + offer_mw, abs(books.base_mw)) / MW_PER_KW)
+        most_mw = most_kw * MW_PER_KW
+        full = _FULL_H * US_PER_H * most_mw
+        shares = [
             most_kw / (most_kw + _MIDDLING_KW),
-            *(kw / most_kw for kw in (grid.base_kw, firm_kw, offer_kw, grid.load_kw)),
-            1.0 if site is None else site.limit_mw / MW_PER_KW / most_kw,
-            *(kwh / (_FULL_H * most_kw) for kwh in energies_kwh),
-            0.0 if books.peak is None else books.peak.until(books.now_us).peak_kw / most_kw,
-            *self._prices(grid),
-            *(each.store.stored_mwh(books.now_us) / each.spec.capacity_mwh for each in stored),
+            books.base_mw / most_mw,
+            firm_mw / most_mw,
+            offer_mw / most_mw,
+            books.load_mw / most_mw,
+            1.0 if site is None else site.limit_mw / most_mw,
+            *[energy / full for energy in energies],
+            0.0 if books.peak is None else books.peak.until(now_us).peak_kw / most_kw,
         ]
-        observation = np.array(values, np.float32)
-        return np.maximum(np.minimum(observation, 1, out=observation), -1, out=observation)
+        observation = self._rows[now_us].copy()
+        observation[_POWERS] = [1.0 if share > 1 else -1.0 if share < -1 else share for share in shares]
+        if battery is not None:
+            observation[-1] = battery.store.stored_mwh(now_us) / battery.spec.capacity_mwh
+        return observation
 
-    def _prices(self, grid: Grid) -> list[float]:
-        """The last one that is known stands in for those that are not."""
-        now_h = grid.now_h
-        steps = grid.prices(now_h + _AHEAD_H[-1] + 1e-6)
-        if not steps:
-            return [0.0] * (len(_AHEAD_H) + 3)
-        starts_h = [step.start_h for step in steps]
-        ahead = [steps[bisect_right(starts_h, now_h + hours + 1e-9) - 1].price for hours in _AHEAD_H]
-        prices = [steps[0].export_price, steps[0].price, *ahead]
-        most = self._most_price = max(self._most_price, max(prices), -min(prices))
-        return [*(price / most for price in prices), (steps[-1].end_h - now_h) / _AHEAD_H[-1]]
+    def _work_ahead(self, grid: Grid, size: int) -> None:
+        """For the steps until more prices come out. The last known price stands in for later ones."""
+        books, step_us = grid._books, self._step_us
+        now_us, next_h = books.now_us, grid.next_prices_h
+        until_us = now_us + (
+            1 if books.booked is not None else _STEPS_AT_ONCE * step_us
+        )  # a quote may change
+        until_us = until_us if next_h is None else min(until_us, to_us(next_h))
+        times_us = np.append(now_us, np.arange(now_us - now_us % step_us + step_us, until_us, step_us))
+        rows = np.zeros((len(times_us), size), np.float32)
+        walls_us = grid._calendar.wall_us(times_us)
+        day, week = (2 * np.pi * (walls_us % turn_us) / turn_us for turn_us in (US_PER_DAY, WEEK_US))
+        rows[:, _TIMES] = np.column_stack([np.sin(day), np.cos(day), np.sin(week), np.cos(week)]).round(6)
+        if steps := grid.prices(int(times_us[-1] + _AHEAD_US[-1] + 1) / US_PER_H):
+            starts_h, ends_h, prices, export_prices, _ = np.array(steps).T
+            at = starts_h.searchsorted((times_us[:, None] + _AHEAD_US) / US_PER_H, "right") - 1
+            seen = np.column_stack([export_prices[at[:, 0]], prices[at]])
+            most = np.maximum.accumulate(np.abs(seen).max(axis=1).clip(min=self._most_price))
+            known = ((ends_h[-1] - times_us / US_PER_H) / _AHEAD_H[-1]).clip(0, 1)
+            rows[:, _PRICES], self._most_price = (
+                np.column_stack([seen / most[:, None], known]),
+                float(most[-1]),
+            )
+        self._rows = dict(zip(times_us.tolist(), rows, strict=True))

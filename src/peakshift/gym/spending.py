@@ -26,19 +26,20 @@ class Spending:
             for start_us, end_us, price in self._prices[kw < 0].ahead(self._time_us, now_us):
                 hours = (min(end_us, now_us) - max(start_us, self._time_us)) / US_PER_H
                 self._total += price / PRICE_SCALE * kw * hours
-        if self._peak is not None:
-            self._charge_for(self._peak, now_us, load_mw)
+        if self._peak is not None and now_us > self._time_us:
+            self._charge_for(self._peak, now_us)
         self._time_us, self._load_mw = now_us, load_mw
 
     def until(self, now_us: int) -> float:
         self.note(now_us, self._load_mw)
         return self._total
 
-    def _charge_for(self, peak: RunningPeak, now_us: int, load_mw: int) -> None:
+    def _charge_for(self, peak: RunningPeak, now_us: int) -> None:
+        peak.note(self._time_us, self._load_mw)
         while self._charge is not None:
             start_us, end_us = peak.period_us
             is_over = now_us >= end_us
-            peak.note(min(now_us, end_us), self._load_mw if is_over else load_mw)
+            peak.note(min(now_us, end_us), self._load_mw)
             peak_kw = peak.last_peak_kw if is_over else peak.peak_kw
             covered_us = min(end_us, max(self._inputs.horizon_us, now_us)) - max(start_us, 0)
             self._total += (peak_kw - self._paid_kw) * self._charge.rate * covered_us / (end_us - start_us)

@@ -6,7 +6,7 @@ Wall time is in microseconds from the midnight that began the first week's Monda
 from bisect import bisect_left
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, timezone
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
@@ -44,7 +44,7 @@ class Calendar:
         if self.zone is not None:
             zone = ZoneInfo(self.zone)
             start = start.astimezone(zone) if start.tzinfo else start.replace(tzinfo=zone)
-            changes_us, shifts_us = _clock_changes(start, zone)
+            changes_us, shifts_us = _clock_changes(start.astimezone(UTC), zone)
         midnight = start.replace(hour=0, minute=0, second=0, microsecond=0)
         first_us = start.weekday() * US_PER_DAY + (start - midnight) // _US
         return np.array(changes_us, np.int64), np.array(shifts_us, np.int64) + first_us
@@ -96,8 +96,9 @@ class Calendar:
         return (midnight.astimezone(UTC) - start.astimezone(UTC) if start.tzinfo else midnight - start) // _US
 
 
+@lru_cache(maxsize=64)
 def _clock_changes(start: datetime, zone: ZoneInfo) -> tuple[list[int], list[int]]:
-    whole_second = start.astimezone(UTC).replace(microsecond=0)
+    whole_second = start.replace(microsecond=0)
 
     def offset_us(seconds: int) -> int:
         local = (whole_second + timedelta(seconds=seconds)).astimezone(zone)

@@ -67,6 +67,9 @@ class Books:
         """The circuits whose limits bind a demand, from the innermost out."""
         return ()
 
+    def battery_path(self, battery: BatteryState) -> tuple[CircuitState, ...]:
+        return ()
+
     def allows(self, booking: Booking, power_mw: int) -> bool:
         return booking.allows(self.now_us, power_mw)
 

@@ -55,6 +55,7 @@ _EPOCH = datetime(1970, 1, 1)
 _US = timedelta(microseconds=1)
 
 
+@cache
 def zone_named(name: str) -> ZoneInfo:
     """Raises ValueError with a phrase that reads on from the option's name."""
     known = {zone.lower(): zone for zone in sorted(available_timezones() - {"localtime"})}

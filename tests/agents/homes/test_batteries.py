@@ -102,3 +102,12 @@ def test_a_homes_base_load_counts_in_its_circuit():
 def test_bad_batteries_are_refused(change, message):
     with pytest.raises(InputError, match=message):
         run(markov(battery=BATTERY | change))
+
+
+@pytest.mark.parametrize("policy", ["llf", "edf", "fair"])
+@pytest.mark.parametrize("kind", ["adjustable", "shiftable"])
+def test_the_policies_that_share_room_make_more_with_a_battery_and_recharge_it(policy, kind):
+    asked = ("a", "h", 0, 1, 7, 1), ("b", "h", 5, 1, 7, 6)
+    results = run(trace(*asked, default_kind=kind, limit=3, battery=FULL), policy=policy)
+    assert (results["demands.missed_deadline"], results["load.peak_kw"]) == (0, 3)
+    assert steps(results)[:3] == [(0, -4, 4), (1, 3, 0), (2.333333, 0, 4)]

@@ -29,7 +29,7 @@ extras = st.fixed_dictionaries(
     },
 )
 limits = st.sampled_from([{}, {}, {"limit": 8}, {"limit": [3, 12, 6] * 4}])
-policies = st.sampled_from([Erratic, Haggling, "self-consumption", "cr,threshold=5"])
+policies = st.sampled_from([Erratic, Haggling, "self-consumption", "cr,threshold=5", "llf", "fair"])
 
 
 @st.composite
@@ -93,6 +93,19 @@ def test_both_paths_agree_and_the_books_balance(street, limit, policy):
     check_books(results, settings)
 
 
+@settings(max_examples=60, suppress_health_check=list(HealthCheck))
+@given(demand_rows(), batteries, st.booleans(), policies)
+def test_a_constant_limit_holds_whatever_a_battery_does(drawn, battery, in_home, policy):
+    held = [(*row[:-1], False) for row in drawn if row[6] != "fixed"] or [
+        (*drawn[0][:6], "shiftable", 0, 0, 0, 0, 0)
+    ]
+    place = (
+        {"homes": [{"name": "x", "battery": battery, "policy": Erratic}]} if in_home else {"battery": battery}
+    )
+    results = run(ruled_trace(held, limit=4, base_load=0.5, **place), broker="direct", policy=policy)
+    assert results["limit.over_h"] == 0
+
+
 @settings(max_examples=30, suppress_health_check=list(HealthCheck))
 @given(streets(), policies)
 def test_over_a_lossy_network_the_books_balance_and_no_deadline_is_missed(street, policy):
@@ -119,7 +132,7 @@ def test_a_limit_binds_homes_that_decide(drawn, home_policy, policy, network):
 
 
 @settings(max_examples=30, suppress_health_check=list(HealthCheck))
-@given(streets(), policies)
+@given(streets(), policies.filter(lambda policy: policy not in ("llf", "fair")))  # they charge only under one
 def test_a_limit_that_is_never_reached_changes_nothing(street, policy):
     drawn, settings = street
     free, limited = (

@@ -7,11 +7,13 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from peakshift.model.demand import PAUSABLE
 from peakshift.model.units import MW_PER_KW, US_PER_H
+from peakshift.policies.battery import Battery
 from peakshift.policies.circuit import CircuitState
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 
 _SOME_SLACK_H = 1e-9
+_WORTH_STARTING_H = 0.25  # a battery begins to discharge only at a power that it can keep up so long
 
 
 def movable(grid: Grid) -> list[Demand]:
@@ -31,7 +33,8 @@ def least_mw(demand: Demand) -> int:
 class Room:
     """As if these demands were off. Those with no slack get theirs first, as the controller will see to."""
 
-    def __init__(self, grid: Grid, demands: Iterable[Demand]) -> None:
+    def __init__(self, grid: Grid, demands: Iterable[Demand], batteries: Iterable[Battery] = ()) -> None:
+        """These batteries add what they can give to the room, and are recharged from what is left of it."""
         self._grid = grid
         books = grid._books
         circuits = [books.circuits[each.name] for each in reversed(grid.circuits())]
@@ -40,6 +43,12 @@ class Room:
         self.slack_h: dict[Demand, float] = {}
         self.given_mw: dict[Demand, int] = {}
         """To those that have slack."""
+        self._batteries = {
+            each: _Reserve(each, path) for each in batteries if (path := books.battery_path(each._state))
+        }
+        for battery, reserve in self._batteries.items():
+            for circuit in reserve.path:
+                self._free_mw[circuit] += battery._state.power_mw + reserve.most_mw
         urgent = []
         for demand in demands:
             booking, path = demand._booking, books.path(demand)
@@ -72,6 +81,9 @@ class Room:
             level_mw = _level(demands, lows_mw, highs_mw, self._free_mw[key])
             highs_mw |= {demand: max(lows_mw[demand], min(highs_mw[demand], level_mw)) for demand in demands}
         self.given_mw |= highs_mw
+        for demand, high_mw in highs_mw.items():
+            for circuit in self._paths[demand]:
+                self._free_mw[circuit] -= high_mw - lows_mw[demand]
 
     def order(self) -> None:
         """Tell the grid."""
@@ -79,6 +91,23 @@ class Room:
         for demand, power_mw in self.given_mw.items():
             if power_mw != demand._booking.power_mw or (not power_mw and demand._terms.demand in running):
                 self._grid.set_power(demand, power_mw / MW_PER_KW)
+        if self._batteries:
+            self._order_batteries()
+
+    def _order_batteries(self) -> None:
+        """Each gives no more than is needed. Only then does any charge, so that none charges from another."""
+        powers_mw = {battery: -reserve.most_mw for battery, reserve in self._batteries.items()}
+        for charges in (False, True):
+            for battery, reserve in self._batteries.items():
+                top_mw = battery._state.spec.power_mw * (charges and battery.lasts_h(battery.power_kw) > 0)
+                more_mw = max(
+                    0, min(top_mw - powers_mw[battery], *map(self._free_mw.__getitem__, reserve.path))
+                )
+                powers_mw[battery] += more_mw
+                for circuit in reserve.path:
+                    self._free_mw[circuit] -= more_mw
+        for battery, power_mw in powers_mw.items():
+            self._grid.set_battery(battery, power_mw / MW_PER_KW)
 
     def losing(self) -> dict[Demand, float]:
         """The hours of slack that each loses in an hour, if it does."""
@@ -93,11 +122,27 @@ class Room:
         for circuit in path:
             if self._free_mw[circuit] < power_mw:
                 power_mw = self._free_mw[circuit]
+        if self._batteries and power_mw == wanted_mw and demand.kind not in PAUSABLE:
+            power_mw = min([power_mw, *[self._lasting_mw(circuit, demand.duration_h) for circuit in path]])
         if power_mw < wanted_mw and (power_mw <= 0 or power_mw < least_mw(demand)):
             return 0
         for circuit in path:
             self._free_mw[circuit] -= power_mw
         return power_mw
+
+    def _lasting_mw(self, circuit: CircuitState, hours: float | None) -> int:
+        """The room, less the discharge that would not last so long."""
+        reserves = [each for each in self._batteries.values() if circuit in each.path]
+        fading_mw = sum(max(0, each.most_mw - (int(each.mwh / hours) if hours else 0)) for each in reserves)
+        return self._free_mw[circuit] - fading_mw
+
+
+class _Reserve:
+    def __init__(self, battery: Battery, path: Sequence[CircuitState]) -> None:
+        self.path = path
+        self.mwh = battery.stored_kwh * battery.efficiency * MW_PER_KW  # that it can give
+        lasting_mw = max(int(self.mwh / _WORTH_STARTING_H), battery._state.discharge_mw)
+        self.most_mw = min(battery._state.spec.power_mw, lasting_mw)
 
 
 def _level(

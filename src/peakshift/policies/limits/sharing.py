@@ -28,7 +28,7 @@ class _Sharing(Policy):
         if _is_crowded(grid) and grid.now_h < self._shared_h + _PAUSE_H - 1e-9:
             return self._ask(grid)
         self._shared_h, self._asked_h = grid.now_h, -math.inf
-        room = Room(grid, movable(grid))
+        room = Room(grid, movable(grid), grid.batteries)
         self._hand_out(room)
         room.order()
         if (wait_h := self._lasts_h(room)) < math.inf:

@@ -10,6 +10,7 @@ from peakshift.model.demand import Kind
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import NEVER
 from peakshift.policies.battery import BatteryState
+from peakshift.policies.circuit import CircuitState
 from peakshift.policies.demand import Demand
 from peakshift.policies.limits.wishes import Claim, WishBooks
 
@@ -74,6 +75,9 @@ class StorageBooks(WishBooks):
         super().add_base(more_mw, home)
         if home in self._meters:
             self._stir(self._meters[home], more_mw)
+
+    def battery_path(self, battery: BatteryState) -> tuple[CircuitState, ...]:
+        return self._charging[battery.spec.name].path
 
     def behind_mw(self, battery: BatteryState) -> int:
         return self.load_mw - battery.power_mw if battery is self._outer else battery.behind_mw
