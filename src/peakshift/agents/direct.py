@@ -18,6 +18,7 @@ from peakshift.agents.messages import request_for
 from peakshift.agents.meter import one_by_one
 from peakshift.agents.site import Ledger
 from peakshift.model.booking import Booking
+from peakshift.model.demand import DemandSpec
 from peakshift.model.inputs import Inputs
 from peakshift.model.job import Job
 from peakshift.model.units import NEVER
@@ -27,6 +28,7 @@ from peakshift.runtime.pacer import Pacer
 
 _AT_ONCE: Final = 1024  # demands
 _LOOK_AT_TIME_EVERY: Final = 8  # decisions
+_ALARM: Final = Job(DemandSpec("", "", "", 0, 1, 1, 1))  # stands for a wake-up, or a change of the base load
 
 
 class DirectSite:
@@ -43,6 +45,8 @@ class DirectSite:
         self._jobs_at: dict[int, list[Job]] = {NEVER: []}  # those that may finish or fall due at each
         self._base = one_by_one(inputs.site_base.steps())
         self._goes_to_the_end = inputs.has_own_timers or policy.keeps_time
+        self._base_us, self._base_mw = NEVER, 0  # its next change
+        self._wakes_us: set[int] = set()
         self._open: dict[str, Job] = {}
         self._homes: DirectHomes | None = None
         if inputs.homes or inputs.batteries:
@@ -70,15 +74,18 @@ class DirectSite:
 
     async def _run(self) -> None:
         decider, pacer, coming = self._decider, self._pacer, self._coming
-        times_us, jobs_at, wakes_us = self._times_us, self._jobs_at, set[int]()
+        times_us, jobs_at = self._times_us, self._jobs_at
         books, requests, completions, due = decider.books, decider.requests, decider.completions, decider.due
         changed, open_jobs, homes = books.changed, self._open, self._homes
-        arrival_us, base_us, base_mw = self._read_ahead(), *next(self._base, (NEVER, 0))
-        self._at(base_us)
+        plain = books.plain and homes is None
+        arrival_us = self._read_ahead()
+        self._await_base()
         self._at(books.review_us)
-        decisions, repeats, yield_at = 0, 0, monotonic()
-        while open_jobs or arrival_us != NEVER or self._goes_on(base_us):
-            now_us = times_us[0] if times_us[0] < arrival_us else arrival_us
+        countdown, repeats, yield_at = _LOOK_AT_TIME_EVERY, 0, monotonic()
+        while open_jobs or arrival_us != NEVER or self._goes_on():
+            now_us = times_us[0]
+            if not (is_timed := now_us <= arrival_us):
+                now_us = arrival_us
             if pacer is not None and not await pacer.reach(now_us):
                 continue
             if now_us != self.now_us:
@@ -91,9 +98,9 @@ class DirectSite:
                 open_jobs[job.demand.id] = job
                 requests.append(request_for(job.demand))
                 arrival_us = coming[-1].demand.arrival_us if coming else self._read_ahead()
-            if times_us[0] == now_us:
+            if is_timed:
                 for job in jobs_at.pop(heappop(times_us)):
-                    if job.timer == now_us:
+                    if job.timer is not None and job.timer == now_us:
                         job.timer = None
                         due.append(job.demand.id)
                     if job.finish_us == now_us:
@@ -102,28 +109,21 @@ class DirectSite:
                         completions.append(job.demand.id)
                         del open_jobs[job.demand.id]
                         self.completed += 1
-                if now_us in wakes_us:
-                    wakes_us.remove(now_us)
-                    decider.woken = True
-                if base_us == now_us:
-                    decider.set_base(base_mw)
-                    base_us, base_mw = next(self._base, (NEVER, 0))
-                    self._at(base_us)
+                    elif job is _ALARM:
+                        self._ring(now_us)
             if homes is not None:
                 homes.gather(now_us)
                 while (hook := homes.decide()) is not None:
                     await hook
-            has_news = completions or requests or due or decider.woken or now_us == books.review_us
-            if not (has_news or (homes is not None and homes.has_reports)):
+            if not (completions or requests or due or decider.woken) and (
+                plain or not (now_us == books.review_us or (homes is not None and homes.has_reports))
+            ):
                 continue
 
             while (hook := decider.decide(now_us)) is not None:
                 await hook
             if homes is not None:
-                granted = [
-                    each for each in changed.items() if each[1].power_mw != open_jobs[each[0]].power_mw
-                ]
-                repeats -= homes.answer(granted)
+                repeats -= homes.answer(self._granted())
             while changed:
                 demand_id, booking = changed.popitem()
                 job = open_jobs[demand_id]
@@ -139,19 +139,42 @@ class DirectSite:
                 elif time_us is not None:
                     jobs_at[time_us] = [job]
                     heappush(times_us, time_us)
-            if not books.plain:
-                self._at(books.review_us)
-                while books.cancelled:
-                    job = open_jobs[books.cancelled.pop()]
-                    job.leave_at(now_us)
-                    self._at(now_us).append(job)
-            while books.wakes_us:
-                wakes_us.add(time_us := books.wakes_us.pop())
-                self._at(time_us)
-            decisions += 1
-            if not decisions % _LOOK_AT_TIME_EVERY and monotonic() > yield_at:
-                await asyncio.sleep(0)  # lets Ctrl-C and progress through
-                yield_at = monotonic() + YIELD_EVERY_S
+            if not plain or books.wakes_us:
+                self._set_alarms()
+            countdown -= 1
+            if not countdown:
+                countdown = _LOOK_AT_TIME_EVERY
+                if monotonic() > yield_at:
+                    await asyncio.sleep(0)  # lets Ctrl-C and progress through
+                    yield_at = monotonic() + YIELD_EVERY_S
+
+    def _granted(self) -> list[tuple[str, Booking]]:
+        changed = self._decider.books.changed
+        return [each for each in changed.items() if each[1].power_mw != self._open[each[0]].power_mw]
+
+    def _set_alarms(self) -> None:
+        books = self._decider.books
+        self._at(books.review_us)
+        while books.cancelled:
+            job = self._open[books.cancelled.pop()]
+            job.leave_at(self.now_us)
+            self._at(self.now_us).append(job)
+        while books.wakes_us:
+            if (time_us := books.wakes_us.pop()) not in self._wakes_us:
+                self._wakes_us.add(time_us)
+                self._at(time_us).append(_ALARM)
+
+    def _await_base(self) -> None:
+        self._base_us, self._base_mw = next(self._base, (NEVER, 0))
+        self._at(self._base_us).append(_ALARM)
+
+    def _ring(self, now_us: int) -> None:
+        if now_us in self._wakes_us:
+            self._wakes_us.remove(now_us)
+            self._decider.woken = True
+        if now_us == self._base_us:
+            self._decider.set_base(self._base_mw)
+            self._await_base()
 
     def _draw(self, demand_id: str, booking: Booking) -> None:
         """A home's own order."""
@@ -181,11 +204,11 @@ class DirectSite:
                     self._at(job.leave_us).append(job)
         return self._coming[-1].demand.arrival_us if self._coming else NEVER
 
-    def _goes_on(self, base_us: int) -> bool:
+    def _goes_on(self) -> bool:
         """Whether anything is left once every demand has finished. A wake-up alone keeps no run going."""
-        if base_us <= self._ledger.end_us():
+        if self._base_us <= self._ledger.end_us():
             return True
         if self._goes_to_the_end:
             return self._times_us[0] <= max(self.now_us, self._ledger.end_us())
-        until_us = self.now_us if base_us == NEVER else max(self.now_us, self._inputs.horizon_us)
+        until_us = self.now_us if self._base_us == NEVER else max(self.now_us, self._inputs.horizon_us)
         return self._times_us[0] <= until_us

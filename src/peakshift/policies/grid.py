@@ -201,7 +201,10 @@ class Grid:
 
     def start(self, demand: Demand) -> bool:
         """Start or resume a demand at full power. False if its minimum off time has not passed."""
-        booking, books = self._stopped(demand), self._books
+        books = self._books
+        booking = books.bookings.get(demand._terms.demand) if type(demand) is Demand else None
+        if booking is None or booking.power_mw:
+            booking = self._stopped(demand)  # which says what is wrong
         if booking.started and books.now_us < booking.earliest_on_us:
             return False
         books.set_power(booking, booking.terms.power_mw)

@@ -53,6 +53,10 @@ def _names(names: list[str]) -> Sequence[str | msgspec.Raw]:
     return [msgspec.Raw(csv_cell(name).encode().translate(_HIDE)) for name in names]
 
 
+def _recurring(names: list[str]) -> Sequence[str | msgspec.Raw]:
+    return names if all_ordinary(list(set(names))) else _names(names)
+
+
 def _hours(times_us: Ints) -> Floats:
     return np.where(times_us < 0, np.nan, times_us / US_PER_H)
 
@@ -72,7 +76,10 @@ class CurveTable:
         self._table = _Table(path, ["time_h", "load_kw"])
 
     def __call__(self, times_us: Ints, loads_mw: Ints) -> None:
-        self._table.write(_lines(times_us / US_PER_H, loads_mw / MW_PER_KW))
+        cells = np.column_stack([times_us / US_PER_H, loads_mw / MW_PER_KW]).ravel().tolist()
+        text = np.frombuffer(bytearray(msgspec.json.encode(cells)), np.uint8)  # twice as fast as `_lines`
+        text[np.flatnonzero(text == ord(","))[1::2]] = text[-1] = ord("\n")
+        self._table.write(text[1:].tobytes() if cells else b"")
 
 
 class CircuitTable:
@@ -122,12 +129,12 @@ class DemandTables:
         ids = _names(batch.ids)
         demands = _lines(
             ids,
-            _names(batch.homes),
+            _recurring(batch.homes),
             batch.arrival_us / US_PER_H,
             batch.duration_us / US_PER_H,
             batch.power_mw / MW_PER_KW,
             batch.deadline_us / US_PER_H,
-            _names([demand.appliance for demand in batch.demands]),
+            _recurring([demand.appliance for demand in batch.demands]),
             [demand.kind for demand in batch.demands],
             *(_rule_column(batch, rule) for rule in self._rules),
             _hours(batch.start_us),

@@ -181,16 +181,19 @@ def _read_at_once(table: Table, kind: Kind | None, default_kind: Kind) -> list[D
     for cells in plain_columns(table):
         found = {name: column(name, cells[index]) for name, index in at.items()}
         ids.update(found["id"])
+        if max(map(len, found["id"])) > MAX_ID_LENGTH:
+            raise ValueError("ids")
         arrivals_us.append(found["arrival_h"])
         impossible = found["arrival_h"] + found["duration_h"] > found["deadline_h"]
         if (impossible | (found.get("min_power_kw", 0) > found["power_kw"])).any():
             raise ValueError("impossible")
         found.setdefault("kind", repeat(kind or default_kind))
-        fields = [found[name] if name in found else repeat(_OPTIONAL[name][1]) for name in _IN_FIELD_ORDER]
+        given = _IN_FIELD_ORDER[: max(map(_IN_FIELD_ORDER.index, found)) + 1]
+        fields = [found[name] if name in found else repeat(_OPTIONAL[name][1]) for name in given]
         demands += map(
             DemandSpec, *(each.tolist() if isinstance(each, np.ndarray) else each for each in fields)
         )
-    if not 0 < len(demands) == len(ids) <= MAX_TRACE_ROWS or "" in ids or max(map(len, ids)) > MAX_ID_LENGTH:
+    if not 0 < len(demands) == len(ids) <= MAX_TRACE_ROWS or "" in ids:
         raise ValueError("ids")
     if np.diff(np.concatenate(arrivals_us)).min(initial=1) <= 0:
         demands.sort(key=attrgetter("arrival_us", "id"))
