@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import sqrt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +42,9 @@ class Piecewise(Cost):
 
     lines: tuple[tuple[float, float], ...]
 
+    def __call__(self, kw: float) -> float:
+        return float(max(slope * kw + intercept for slope, intercept in self.lines))
+
     def of(self, kw: Floats) -> Floats:
         highest = np.full(kw.shape, -np.inf)
         for slope, intercept in self.lines:
@@ -54,6 +58,18 @@ class PowerLaw(Cost):
 
     exponent: float
     scale: float = 1.0
+
+    def __call__(self, kw: float) -> float:
+        """Policies decide by it, so it uses only products and square roots, which no machine varies."""
+        whole, fraction = divmod(self.exponent, 1)
+        value, square, root = self.scale, max(float(kw), 0.0), max(float(kw), 0.0)
+        while whole:
+            whole, odd = divmod(whole, 2)
+            value, square = value * square if odd else value, square * square
+        while fraction:
+            root, (odd, fraction) = sqrt(root), divmod(2 * fraction, 1)
+            value = value * root if odd else value
+        return value
 
     def of(self, kw: Floats) -> Floats:
         return self.scale * np.maximum(kw, 0.0) ** self.exponent

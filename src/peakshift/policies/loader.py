@@ -25,6 +25,9 @@ BUILT_IN = {
     "optimal": "peakshift.policies.optimal:Optimal",
     "balance": "peakshift.policies.balance:Balance",
     "cheapest": "peakshift.policies.cheapest:Cheapest",
+    "price-threshold": "peakshift.policies.cheapest.price_threshold:PriceThreshold",
+    "quote": "peakshift.policies.quote:Quote",
+    "broadcast": "peakshift.policies.quote.broadcast:Broadcast",
     "mpc": "peakshift.policies.mpc:Mpc",
     "edf": "peakshift.policies.limits.sharing:EarliestDeadlineFirst",
     "llf": "peakshift.policies.limits.sharing:LeastLaxityFirst",
@@ -33,7 +36,7 @@ BUILT_IN = {
     "planned": "peakshift.policies.planned:Planned",
     "remote": "peakshift.policies.remote:Remote",
 }
-PLANNERS = ("balance", "mpc")  # those that take a `history`
+PLANNERS = ("balance", "mpc", "quote")  # those that take a `history`
 # Classes that a scenario gave as objects, by the names that stand for them in it.
 FROM_PYTHON: WeakValueDictionary[str, type[Policy]] = WeakValueDictionary()
 

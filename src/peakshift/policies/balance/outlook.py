@@ -23,7 +23,7 @@ def flattest(known: Known, forecast: Forecast) -> Outlook:
     now_h, table = known.now_h, known.table
     # Part of a demand's power would change with any news. Unbroken runs leave room to fit another in.
     adjusts = any(demand.kind == "adjustable" for demand in known.free)
-    edges = _edges(now_h, known.ends_h, known.horizon_h, known.step_h)
+    edges = edges_ahead(now_h, known.ends_h, known.horizon_h, known.step_h)
     base = forecast.base_kw(edges)
     add_runs(base, edges, known.runs)
     widths, first, last, power, energy = relaxed_problem(edges, table, *forecast.demands(edges))
@@ -57,7 +57,7 @@ def _orders(known: Known, wanted: list[float], starts_h: list[float], until_h: f
         yield known.now_h, demand, power_kw
 
 
-def _edges(now_h: float, ends_h: list[float], horizon_h: float, step_h: float | None) -> Floats:
+def edges_ahead(now_h: float, ends_h: list[float], horizon_h: float, step_h: float | None) -> Floats:
     """The known ends, thinned if they are many, among fixed times that grow sparser further ahead."""
     ends_h = sorted(end_h for end_h in set(ends_h) if end_h < horizon_h)
     times_h = ends_h[:: len(ends_h) // _MOST_DEADLINES + 1]

@@ -69,9 +69,12 @@ class Planner(Policy):
     @cached_property
     def _forecast(self) -> Forecast:
         """Made on first use, so that a policy is cheap to make."""
+        return Forecast(self.memory, self._given_prior())
+
+    def _given_prior(self) -> Prior:
         if self._prior is None:
             raise PolicyError("its history has not been read. Give this policy to the run itself")
-        return Forecast(self.memory, self._prior)
+        return self._prior
 
     def _look_ahead(self, known: Known, grid: Grid) -> Outlook:
         raise NotImplementedError
@@ -134,15 +137,19 @@ class Planner(Policy):
             self._plan_at_h = time_h
             grid.wake_at(time_h)
 
-    def _plan(self, grid: Grid) -> None:
+    def _known(self, grid: Grid) -> Known:
         now_h, crowd = grid.now_h, self._crowd
-        self._plan_at_h, self._news_kwh, self._base_kw = math.inf, 0.0, grid.base_kw
-        self._outlook, self._due = None, []
         known = Known(now_h, _CROWD_STEP_H if crowd else None)
         for demand in self._singles.values():
             known.add(demand, *self._durations.need(demand, grid), self._may_pause(demand))
         if crowd:
             known.add_crowd(crowd.runs(now_h, now_h + _CROWD_STEP_H + 2 * _INSTANT_H), crowd.groups)
+        return known
+
+    def _plan(self, grid: Grid) -> None:
+        self._plan_at_h, self._news_kwh, self._base_kw = math.inf, 0.0, grid.base_kw
+        self._outlook, self._due = None, []
+        known, crowd = self._known(grid), self._crowd
         for demand in known.urgent:
             self._order(demand, demand.power_kw, grid)
         if not (known.free or crowd):

@@ -1,0 +1,41 @@
+"""The paper's own consumer, who knows only the price now."""
+
+from peakshift.policies.demand import Demand
+from peakshift.policies.grid import Grid
+from peakshift.policies.policy import Policy
+
+_AHEAD_H = 24.0  # how far it looks for the next change of price
+
+
+class PriceThreshold(Policy):
+    """Start when the price now is under a threshold, and else wait in hope until the latest start."""
+
+    needs_tariff = True
+
+    def __init__(self, threshold: float) -> None:
+        """`threshold` is a price per kWh."""
+        self.threshold = threshold
+        self._wake_h = 0.0
+
+    def on_request(self, demand: Demand, grid: Grid) -> None:
+        if self._is_cheap(grid):
+            grid.start(demand)
+        else:
+            self._await_change(grid)
+
+    def on_wake(self, grid: Grid) -> None:
+        if self._is_cheap(grid):
+            for demand in grid.waiting:
+                grid.start(demand)
+        elif grid.waiting:
+            self._await_change(grid)
+
+    def _is_cheap(self, grid: Grid) -> bool:
+        """With no price at all, as when a quote is lost, there is nothing to hope for."""
+        return (price := grid.price) is None or price < self.threshold
+
+    def _await_change(self, grid: Grid) -> None:
+        change_h = grid.prices(grid.now_h + _AHEAD_H)[0].end_h
+        if change_h != self._wake_h:
+            self._wake_h = change_h
+            grid.wake_at(change_h)

@@ -1,0 +1,93 @@
+"""The load that a new demand would meet, once those that obey and those yet to come have made way for it."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+
+import numpy as np
+
+from peakshift.model.cost import Floats
+from peakshift.model.limits import SITE
+from peakshift.model.units import US_PER_H
+from peakshift.offline.balancing import balance
+from peakshift.policies.balance.outlook import edges_ahead
+from peakshift.policies.balance.rounding import add_runs, relaxed_problem
+from peakshift.policies.circuit import LimitStep
+from peakshift.policies.demand import Demand
+from peakshift.policies.grid import Grid
+from peakshift.policies.planner.outlook import FURTHEST_H, SECOND_H, Known
+from peakshift.policies.prices import Span
+from peakshift.policies.quote.booked import BookedForecast
+
+_MARGIN_H = 6.0  # past the deadline, so that the demands expected then push on this one
+_TOLERANCE = 1e-4
+_MOST_SWEEPS = 24
+_LIMIT_ROUNDS = 4
+# In a crowd, one look ahead serves further demands for so long, and until they are this share of its energy.
+_FRESH_H = 1 / 6
+_FRESH_SHARE = 1 / 64
+
+
+class LoadAhead:
+    """The flattest load over the bookings, the open demands, those expected, and the one that asks."""
+
+    def __init__(
+        self, demand: Demand, duration_h: float, known: Known, forecast: BookedForecast, grid: Grid
+    ) -> None:
+        now_h, due_h = known.now_h, _due_h(demand, duration_h, known.now_h)
+        horizon_h = min(max(known.horizon_h, due_h + _MARGIN_H), now_h + FURTHEST_H)
+        limits = [step for each in grid.circuits() if each.name == SITE for step in each.limits(horizon_h)]
+        edges = edges_ahead(now_h, known.ends_h + forecast.changes_h(), horizon_h, None)
+        more_h = [min(due_h, horizon_h), *(step.start_h for step in limits)]
+        self._edges = edges = np.unique(np.rint(np.append(edges, more_h) * US_PER_H)) / US_PER_H
+        self._firm = forecast.base_kw(edges)
+        add_runs(self._firm, edges, known.runs)
+        self._limits = _limit_in_each(limits, edges)
+        table = np.vstack([(due_h, duration_h, demand.power_kw, 1, 0), known.table])
+        widths, *demands = relaxed_problem(edges, table, *forecast.demands(edges))
+        first, last, power, energy = demands
+        # An interval that is over its limit is made to look fuller, until the load has left it.
+        surcharge = np.zeros(len(widths))
+        for _ in range(_LIMIT_ROUNDS):
+            base = self._firm + surcharge
+            plan = balance(widths, base, first, last, power, energy, _TOLERANCE, _MOST_SWEEPS)
+            if (plan.load - surcharge <= self._limits).all():
+                break
+            surcharge = np.maximum(plan.load - self._limits, 0.0)
+        self._moving = plan.load - self._firm
+        self._moving[: last[0]] -= plan.drawn[: last[0]]
+        self._spare_kwh = _FRESH_SHARE * sum((np.abs(plan.load) * widths).tolist())
+        self._spare_kwh -= demand.power_kw * duration_h
+
+    def admits(self, demand: Demand, duration_h: float, now_h: float) -> bool:
+        """Whether it is still good enough to quote from. The demand counts towards making it stale."""
+        self._spare_kwh -= demand.power_kw * duration_h
+        reach_h = min(_due_h(demand, duration_h, now_h), now_h + FURTHEST_H - _MARGIN_H)
+        return bool(self._spare_kwh > 0 and now_h < self._edges[0] + _FRESH_H and reach_h <= self._edges[-1])
+
+    def add(self, spans: Sequence[Span]) -> None:
+        add_runs(self._firm, self._edges, np.array(spans, np.float64))
+
+    def met_by(self, demand: Demand, duration_h: float, now_h: float) -> list[Span]:
+        """From now until its deadline. Where it would not fit under the limit, the load is put highest."""
+        load = self._firm + self._moving
+        is_full = self._firm + demand.min_power_kw > self._limits
+        load += is_full * (load.max() - load.min() + demand.power_kw)
+        edges, loads, due_h = self._edges.tolist(), load.tolist(), _due_h(demand, duration_h, now_h)
+        if due_h > edges[-1] + SECOND_H:
+            loads.append(sum((load * np.diff(self._edges)).tolist()) / (edges[-1] - edges[0]))
+            edges.append(due_h)
+        ahead = range(bisect_right(edges, now_h) - 1, len(loads))
+        return [Span(edges[k], edges[k + 1], loads[k]) for k in ahead if edges[k] < due_h - SECOND_H / 2]
+
+
+def _due_h(demand: Demand, duration_h: float, now_h: float) -> float:
+    """An enquiry that a network has held up may be overdue."""
+    return max(max(demand.latest_start_h, now_h) + duration_h, now_h + SECOND_H)
+
+
+def _limit_in_each(limits: Sequence[LimitStep], edges: Floats) -> Floats:
+    if not limits:
+        return np.full(len(edges) - 1, np.inf)
+    starts_h, _, limits_kw = np.array(limits).T
+    found: Floats = limits_kw[np.searchsorted(starts_h, (edges[:-1] + edges[1:]) / 2) - 1]
+    return found
