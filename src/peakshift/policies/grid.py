@@ -17,7 +17,7 @@ from peakshift.policies.battery import Battery, BatteryState
 from peakshift.policies.books import Books
 from peakshift.policies.circuit import Circuit, CircuitState
 from peakshift.policies.demand import Demand, Enquirer
-from peakshift.policies.prices import ChargeOutlook, PriceStep, Span
+from peakshift.policies.prices import ChargeOutlook, PriceStep, QuotedPrices, Span
 
 
 class _Demands(Sequence[Demand]):
@@ -271,6 +271,14 @@ class Grid:
         if self._books.booked is not None:
             self._booking(demand, "book")
             self._books.booked[demand.id] = [Span(*_numbers(span, 3, 3, "a Span")) for span in spans]
+
+    def quoted_again(self) -> list[Demand]:
+        """In a home: the open demands that have had a further quote since this was last asked."""
+        books = self._books
+        if not isinstance(books.prices, QuotedPrices) or not books.prices.renewed:
+            return []
+        renewed, books.prices.renewed = books.prices.renewed, {}
+        return [each for each in (*self.running, *self.paused, *self.waiting) if each.id in renewed]
 
     def wake_at(self, time_h: float) -> None:
         """Ask for `on_wake` at a time, if the run is still going then."""

@@ -91,6 +91,7 @@ class QuotedPrices(Prices):
 
     def __init__(self, otherwise: Prices | None) -> None:
         self._otherwise = otherwise
+        self.renewed: dict[str, None] = {}  # the demands that have been quoted again, until the policy asks
         self._steps = []
 
     def take(self, steps: list[PriceStep]) -> None:

@@ -22,7 +22,8 @@ from peakshift.studies.workers.package import Blobs, PolicyGiven, Variant, pack,
 
 DEFAULT_SEEDS = 10
 NO_SCHEDULING = "default"
-_ONLY_BY_NAME = ("remote", "planned")  # one needs a broker, and the other knows the future
+# One needs a broker, one knows the future, and two need a threshold price to be chosen.
+_ONLY_BY_NAME = ("remote", "planned", "price-threshold", "broadcast")
 _FOLLOW_PRICES = ("cheapest", "mpc")
 _SHARE_ROOM = ("edf", "llf", "fair")
 
@@ -111,6 +112,8 @@ def run_comparison(comparison: Comparison, placement: Placement) -> Results:
 def _suits(name: str, scenario: Scenario) -> bool:
     """Whether a built-in policy is compared when none is named."""
     lacking = _FOLLOW_PRICES * (scenario.tariff is None) + _SHARE_ROOM * (scenario.limits is None)
+    if name == "quote":
+        return bool(scenario.home_policies)
     return name not in (*_ONLY_BY_NAME, *lacking, *["self-consumption"] * (not scenario.batteries))
 
 

@@ -227,6 +227,8 @@ class Home:
             decider.requests.append(self._enquired.pop(quote.demand)[0])
         else:
             decider.woken = True
+            if isinstance(prices, QuotedPrices):
+                prices.renewed[quote.demand] = None
 
     async def _wait(self, hook: Awaitable[None]) -> None:
         try:

@@ -43,6 +43,8 @@ class Cheapest(Policy):
             unsettled, self._unsettled = self._unsettled, None
             for demand in unsettled.values():
                 self._plan(demand, grid)
+        for demand in grid.quoted_again():
+            self._plan(demand, grid)
         if self._timetable is not None:
             self._timetable.catch_up(grid)
             self._timetable.refused.clear()  # it has run out of slack, and runs on

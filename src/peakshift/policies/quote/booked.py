@@ -25,15 +25,18 @@ class BookedForecast(Forecast):
 
     def book(self, demand_id: str, spans: Sequence[Span], now_h: float) -> list[Span]:
         """In place of that demand's earlier booking. Gives what this adds, and with a minus what it drops."""
-        earlier = self._spans.pop(demand_id, ())
-        if spans:
-            self._spans[demand_id] = spans
-        change = [Span(max(start_h, now_h), end_h, -kw) for start_h, end_h, kw in earlier if end_h > now_h]
-        change += spans
+        change = [*negated(self.left_of(demand_id, now_h)), *spans]
+        self._spans[demand_id] = spans
+        if not spans:
+            del self._spans[demand_id]
         for start_h, end_h, kw in change:
             self._change(to_us(start_h), to_mw(kw))
             self._change(to_us(end_h), -to_mw(kw))
         return change
+
+    def left_of(self, demand_id: str, now_h: float) -> list[Span]:
+        spans = self._spans.get(demand_id, ())
+        return [Span(max(start_h, now_h), end_h, kw) for start_h, end_h, kw in spans if end_h > now_h]
 
     def changes_h(self) -> list[float]:
         return [time_us / US_PER_H for time_us, mw in self._changes_mw.items() if mw]
@@ -59,3 +62,7 @@ class BookedForecast(Forecast):
         if time_us not in self._changes_mw:
             heappush(self._times_us, time_us)
         self._changes_mw[time_us] = self._changes_mw.get(time_us, 0) + by_mw
+
+
+def negated(spans: Sequence[Span]) -> list[Span]:
+    return [Span(start_h, end_h, -kw) for start_h, end_h, kw in spans]

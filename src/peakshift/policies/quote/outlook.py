@@ -16,7 +16,7 @@ from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 from peakshift.policies.planner.outlook import FURTHEST_H, SECOND_H, Known
 from peakshift.policies.prices import Span
-from peakshift.policies.quote.booked import BookedForecast
+from peakshift.policies.quote.booked import BookedForecast, negated
 
 _MARGIN_H = 6.0  # past the deadline, so that the demands expected then push on this one
 _TOLERANCE = 1e-4
@@ -31,9 +31,9 @@ class LoadAhead:
     """The flattest load over the bookings, the open demands, those expected, and the one that asks."""
 
     def __init__(
-        self, demand: Demand, duration_h: float, known: Known, forecast: BookedForecast, grid: Grid
+        self, demand: Demand, left_h: float, known: Known, forecast: BookedForecast, grid: Grid
     ) -> None:
-        now_h, due_h = known.now_h, _due_h(demand, duration_h, known.now_h)
+        now_h, due_h = known.now_h, _due_h(demand, left_h, known.now_h)
         horizon_h = min(max(known.horizon_h, due_h + _MARGIN_H), now_h + FURTHEST_H)
         limits = [step for each in grid.circuits() if each.name == SITE for step in each.limits(horizon_h)]
         edges = edges_ahead(now_h, known.ends_h + forecast.changes_h(), horizon_h, None)
@@ -41,8 +41,9 @@ class LoadAhead:
         self._edges = edges = np.unique(np.rint(np.append(edges, more_h) * US_PER_H)) / US_PER_H
         self._firm = forecast.base_kw(edges)
         add_runs(self._firm, edges, known.runs)
+        self.add(negated(forecast.left_of(demand.id, now_h)))
         self._limits = _limit_in_each(limits, edges)
-        table = np.vstack([(due_h, duration_h, demand.power_kw, 1, 0), known.table])
+        table = np.vstack([(due_h, left_h, demand.power_kw, 1, 0), known.table])
         widths, *demands = relaxed_problem(edges, table, *forecast.demands(edges))
         first, last, power, energy = demands
         # An interval that is over its limit is made to look fuller, until the load has left it.
@@ -56,23 +57,23 @@ class LoadAhead:
         self._moving = plan.load - self._firm
         self._moving[: last[0]] -= plan.drawn[: last[0]]
         self._spare_kwh = _FRESH_SHARE * sum((np.abs(plan.load) * widths).tolist())
-        self._spare_kwh -= demand.power_kw * duration_h
+        self._spare_kwh -= demand.power_kw * left_h
 
-    def admits(self, demand: Demand, duration_h: float, now_h: float) -> bool:
+    def admits(self, demand: Demand, left_h: float, now_h: float) -> bool:
         """Whether it is still good enough to quote from. The demand counts towards making it stale."""
-        self._spare_kwh -= demand.power_kw * duration_h
-        reach_h = min(_due_h(demand, duration_h, now_h), now_h + FURTHEST_H - _MARGIN_H)
+        self._spare_kwh -= demand.power_kw * left_h
+        reach_h = min(_due_h(demand, left_h, now_h), now_h + FURTHEST_H - _MARGIN_H)
         return bool(self._spare_kwh > 0 and now_h < self._edges[0] + _FRESH_H and reach_h <= self._edges[-1])
 
     def add(self, spans: Sequence[Span]) -> None:
-        add_runs(self._firm, self._edges, np.array(spans, np.float64))
+        add_runs(self._firm, self._edges, np.array(spans, np.float64).reshape(-1, 3))
 
-    def met_by(self, demand: Demand, duration_h: float, now_h: float) -> list[Span]:
+    def met_by(self, demand: Demand, left_h: float, now_h: float) -> list[Span]:
         """From now until its deadline. Where it would not fit under the limit, the load is put highest."""
         load = self._firm + self._moving
         is_full = self._firm + demand.min_power_kw > self._limits
         load += is_full * (load.max() - load.min() + demand.power_kw)
-        edges, loads, due_h = self._edges.tolist(), load.tolist(), _due_h(demand, duration_h, now_h)
+        edges, loads, due_h = self._edges.tolist(), load.tolist(), _due_h(demand, left_h, now_h)
         if due_h > edges[-1] + SECOND_H:
             loads.append(sum((load * np.diff(self._edges)).tolist()) / (edges[-1] - edges[0]))
             edges.append(due_h)
@@ -80,9 +81,9 @@ class LoadAhead:
         return [Span(edges[k], edges[k + 1], loads[k]) for k in ahead if edges[k] < due_h - SECOND_H / 2]
 
 
-def _due_h(demand: Demand, duration_h: float, now_h: float) -> float:
+def _due_h(demand: Demand, left_h: float, now_h: float) -> float:
     """An enquiry that a network has held up may be overdue."""
-    return max(max(demand.latest_start_h, now_h) + duration_h, now_h + SECOND_H)
+    return max(demand.deadline_h or demand.latest_start_h + left_h, now_h + max(left_h, SECOND_H))
 
 
 def _limit_in_each(limits: Sequence[LimitStep], edges: Floats) -> Floats:
