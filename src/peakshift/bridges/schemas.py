@@ -7,10 +7,12 @@ from typing import Any
 
 import msgspec
 
+from peakshift.agents.messages import AnyBody
 from peakshift.bridges.outside_devices import OutsideRequest, Rejection
 from peakshift.bridges.remote_policy.protocol import Answer, Presence, Question
 
-_FORMS = {
+_FORMS: dict[str, Any] = {
+    "body": AnyBody,
     "question": Question,
     "answer": Answer,
     "presence": Presence,

@@ -112,8 +112,11 @@ def run_comparison(comparison: Comparison, placement: Placement) -> Results:
 def _suits(name: str, scenario: Scenario) -> bool:
     """Whether a built-in policy is compared when none is named."""
     lacking = _FOLLOW_PRICES * (scenario.tariff is None) + _SHARE_ROOM * (scenario.limits is None)
+    deciding = sum(kind.policy is not None for kind in scenario.homes.values())
     if name == "quote":
-        return bool(scenario.home_policies)
+        return deciding > 0
+    if deciding and deciding == len(scenario.home_names()) and not scenario.settings.battery:
+        return name == NO_SCHEDULING  # the others would have nothing to move
     return name not in (*_ONLY_BY_NAME, *lacking, *["self-consumption"] * (not scenario.batteries))
 
 

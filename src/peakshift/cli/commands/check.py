@@ -1,8 +1,12 @@
 """`peakshift check`."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 from peakshift.cli import options
+
+if TYPE_CHECKING:
+    from peakshift.model.home import HomePolicy
 
 
 def check(
@@ -40,6 +44,7 @@ def check(
         "tariff": scenario.tariff and tariff_facts(scenario.tariff, scenario.horizon_us),
         "policy": {"name": scenario.policy.name, "options": dict(scenario.policy.options)},
         "homes": len(homes),
+        "home_policies": _home_policies(kind.policy for kind in scenario.homes.values()),
         "expected_demands": scenario.expected_demands(),
         "notes": list(scenario.notes),
     }
@@ -53,6 +58,10 @@ def check(
             "Start": str(scenario.calendar),
             "Horizon": f"{understood['horizon_h']:,g} h{warmup}",
             "Homes": f"{len(homes):,} ({', '.join(shown)})",
+            "Deciding": "; ".join(
+                f"{each['homes']:,} of {len(homes):,} homes, by {describe_policy(each['name'], each['options'])}"
+                for each in understood["home_policies"]
+            ),
             "Demands": f"{understood['expected_demands']:,.0f} expected",
             "Base load": " to ".join(f"{kw:,.6g} kW" for kw in dict.fromkeys(base_kw)) + solar,
             **limit_rows(understood),
@@ -64,3 +73,11 @@ def check(
         for note in scenario.notes:
             say(note, "bold", label="Note:", stderr=False)
     return understood
+
+
+def _home_policies(policies: Iterable["HomePolicy | None"]) -> list[dict[str, Any]]:
+    found: dict[str, dict[str, Any]] = {}
+    for policy in filter(None, policies):
+        entry = {"name": policy.name, "options": dict(policy.options), "homes": 0}
+        found.setdefault(repr(policy), entry)["homes"] += 1
+    return list(found.values())

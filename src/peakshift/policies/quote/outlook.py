@@ -22,6 +22,8 @@ _MARGIN_H = 6.0  # past the deadline, so that the demands expected then push on 
 _TOLERANCE = 1e-4
 _MOST_SWEEPS = 24
 _LIMIT_ROUNDS = 4
+_RESERVE = 0.25  # under limits: the share of its slack that a demand is led to keep, in case it is held back
+_MOST_RESERVE_H = 2.0
 # In a crowd, one look ahead serves further demands for so long, and until they are this share of its energy.
 _FRESH_H = 1 / 6
 _FRESH_SHARE = 1 / 64
@@ -35,15 +37,18 @@ class LoadAhead:
     ) -> None:
         now_h, due_h = known.now_h, _due_h(demand, left_h, known.now_h)
         horizon_h = min(max(known.horizon_h, due_h + _MARGIN_H), now_h + FURTHEST_H)
-        limits = [step for each in grid.circuits() if each.name == SITE for step in each.limits(horizon_h)]
+        circuits = grid.circuits()
+        self._is_limited = bool(circuits)
+        aim_h = self._aim_h(demand, left_h, now_h)
+        limits = [step for each in circuits if each.name == SITE for step in each.limits(horizon_h)]
         edges = edges_ahead(now_h, known.ends_h + forecast.changes_h(), horizon_h, None)
-        more_h = [min(due_h, horizon_h), *(step.start_h for step in limits)]
+        more_h = [min(aim_h, horizon_h), min(due_h, horizon_h), *(step.start_h for step in limits)]
         self._edges = edges = np.unique(np.rint(np.append(edges, more_h) * US_PER_H)) / US_PER_H
         self._firm = forecast.base_kw(edges)
         add_runs(self._firm, edges, known.runs)
         self.add(negated(forecast.left_of(demand.id, now_h)))
         self._limits = _limit_in_each(limits, edges)
-        table = np.vstack([(due_h, left_h, demand.power_kw, 1, 0), known.table])
+        table = np.vstack([(aim_h, left_h, demand.power_kw, 1, 0), known.table])
         widths, *demands = relaxed_problem(edges, table, *forecast.demands(edges))
         first, last, power, energy = demands
         # An interval that is over its limit is made to look fuller, until the load has left it.
@@ -69,9 +74,11 @@ class LoadAhead:
         add_runs(self._firm, self._edges, np.array(spans, np.float64).reshape(-1, 3))
 
     def met_by(self, demand: Demand, left_h: float, now_h: float) -> list[Span]:
-        """From now until its deadline. Where it would not fit under the limit, the load is put highest."""
+        """From now until its deadline. Where it would not fit, and in its reserve, the load is put highest."""
         load = self._firm + self._moving
         is_full = self._firm + demand.min_power_kw > self._limits
+        if self._is_limited:
+            is_full |= self._edges[:-1] > self._aim_h(demand, left_h, now_h) - SECOND_H
         load += is_full * (load.max() - load.min() + demand.power_kw)
         edges, loads, due_h = self._edges.tolist(), load.tolist(), _due_h(demand, left_h, now_h)
         if due_h > edges[-1] + SECOND_H:
@@ -79,6 +86,13 @@ class LoadAhead:
             edges.append(due_h)
         ahead = range(bisect_right(edges, now_h) - 1, len(loads))
         return [Span(edges[k], edges[k + 1], loads[k]) for k in ahead if edges[k] < due_h - SECOND_H / 2]
+
+    def _aim_h(self, demand: Demand, left_h: float, now_h: float) -> float:
+        """When it had best be finished."""
+        reserve_h = self._is_limited * min(
+            _RESERVE * (demand.latest_start_h - demand.arrival_h), _MOST_RESERVE_H
+        )
+        return max(_due_h(demand, left_h, now_h) - reserve_h, now_h + max(left_h, SECOND_H))
 
 
 def _due_h(demand: Demand, left_h: float, now_h: float) -> float:
