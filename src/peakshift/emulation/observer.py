@@ -7,6 +7,7 @@ from typing import Any
 
 from peakshift.model.cost import FunctionCost
 from peakshift.model.units import US_PER_H
+from peakshift.results.batteries import battery_outline
 from peakshift.results.display.dates import time_section
 from peakshift.runtime.pacer import Pacer
 from peakshift.scenario.scenario import Scenario
@@ -33,6 +34,7 @@ def outline(scenario: Scenario) -> dict[str, Any]:
             **time_section(scenario.calendar),
         },
         "homes": len(scenario.home_names()),
+        **({"battery": battery_outline(scenario.batteries)} if scenario.batteries else {}),
         "cost_form": None if isinstance(scenario.cost, FunctionCost) else spell_out_cost(scenario.cost),
     }
 

@@ -164,6 +164,7 @@ class Session:
                 "options": dict(scenario.policy.options),
                 **prepared.about,
             },
+            **scenario.deciding(),
             "notes": [*scenario.notes, *prepared.notes],
             "broker": self._options.broker if self._broker is None else self._broker.kind,
         }

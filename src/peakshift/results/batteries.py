@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
 
-from peakshift.model.battery import BatterySpec, Store
+from peakshift.model.battery import PPM, BatterySpec, Store
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.tables import write_batteries
 
@@ -22,6 +22,18 @@ def until(changes: Mapping[str, list[int]], end_us: int) -> dict[str, list[int]]
         if own:
             kept[name] = own + [end_us, 0] * bool(own[-1])
     return kept
+
+
+def battery_outline(specs: Sequence[BatterySpec]) -> dict[str, float]:
+    """What is known of them all before a run. The efficiency is weighted by capacity."""
+    capacity_mwh = sum(spec.capacity_mwh for spec in specs)
+    kept = sum(spec.capacity_mwh * spec.efficiency_ppm for spec in specs)
+    return {
+        "start_kwh": sum(spec.initial_mwh for spec in specs) / MW_PER_KW,
+        "capacity_kwh": capacity_mwh / MW_PER_KW,
+        "efficiency": sum(spec.capacity_mwh * spec.efficiency_ppm for spec in specs)
+        / (PPM * capacity_mwh or 1),
+    }
 
 
 def battery_figures(
@@ -46,12 +58,13 @@ def battery_figures(
         end_mwh += store.stored_mwh(steps[-1][0] if steps else 0)
     if folder is not None:
         write_batteries(folder, rows)
-    capacity_kwh = sum(spec.capacity_mwh for spec in specs) / MW_PER_KW
+    outline = battery_outline(specs)
+    capacity_kwh = outline["capacity_kwh"]
     return {
         "charged_kwh": charged / (MW_PER_KW * US_PER_H),
         "discharged_kwh": discharged / (MW_PER_KW * US_PER_H),
-        "start_kwh": sum(spec.initial_mwh for spec in specs) / MW_PER_KW,
+        **outline,
         "end_kwh": end_mwh / MW_PER_KW,
-        "capacity_kwh": capacity_kwh,
+        "gained_kwh": (end_mwh - sum(spec.initial_mwh for spec in specs)) / MW_PER_KW,
         "cycles": spent_kwh / capacity_kwh if capacity_kwh else 0.0,
     }

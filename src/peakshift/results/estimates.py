@@ -39,9 +39,19 @@ def estimate_at(entry: Summary, key: str | None) -> Estimate:
     return found
 
 
-def measured(ranked_by: Measure) -> list[Measure]:
-    """What a study estimates. One with no tariff has no bills."""
-    return [measure for measure in STUDIED if ranked_by is BILL or not measure.key.startswith("bill.")]
+def measured(ranked_by: Measure, runs: Iterable[Summary]) -> list[Measure]:
+    """What a study of these runs estimates. One with no tariff has no bills, and so on."""
+    keys = dict.fromkeys(key for run in runs for key in run)
+    return [
+        measure
+        for measure in STUDIED
+        if measure.applies(keys) and (ranked_by is BILL or not measure.key.startswith("bill."))
+    ]
+
+
+def shortfall(unserved_kwh: float | None) -> float:
+    """By which policies and points are ordered before their cost, so that none wins by serving less."""
+    return round(unserved_kwh or 0, 3)
 
 
 def ranking_measure(summary: Summary) -> Measure:
@@ -51,7 +61,11 @@ def ranking_measure(summary: Summary) -> Measure:
 def worth_showing(entries: Sequence[Summary]) -> list[Measure]:
     """The measures that some policy or point has."""
     means = {each: [estimate_at(entry, each.key)["mean"] for entry in entries] for each in STUDIED}
-    return [each for each, found in means.items() if set(found) - ({None, 0} if each.part else {None})]
+    return [
+        each
+        for each, found in means.items()
+        if set(found) - ({None, 0} if each.part or each.rare else {None})
+    ]
 
 
 @cache

@@ -13,23 +13,31 @@ import structlog
 from rich.cells import cell_len
 from structlog.typing import EventDict
 
-from peakshift.agents.addresses import CONTROLLER, names_in
+from peakshift.agents.addresses import CONTROLLER, METER, names_in
 from peakshift.agents.messages import (
     Activation,
     AnyBody,
     Base,
+    BatteryWish,
+    Booked,
     Cancellation,
+    Charge,
     Completion,
     Confirmation,
+    Enquiry,
+    Quote,
     Reading,
     Request,
     Schedule,
+    Setpoint,
     Status,
+    Total,
+    Wish,
 )
 from peakshift.model.calendar import Calendar
 from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import InputError, suggestion
-from peakshift.model.text import printable
+from peakshift.model.text import counted, printable
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_DAY, US_PER_H
 from peakshift.results.display.dates import stamp
 from peakshift.runtime.message import Body, Message, type_of
@@ -50,6 +58,14 @@ _COLOURS = {
     "completion": "35",
     "reading": "36",
     "base": "36",
+    "total": "36",
+    "enquiry": "93",
+    "wish": "93",
+    "battery-wish": "93",
+    "quote": "95",
+    "booked": "94",
+    "setpoint": "92",
+    "charge": "96",
 }
 
 
@@ -140,7 +156,7 @@ class _TextRenderer:
             self._pad(f"{sender} {self._arrow} {receiver}", "route"),
             self._paint(kind.ljust(_TYPE_WIDTH), _COLOURS.get(kind)),
             self._paint(self._pad(printable(getattr(message.body, "demand", "")), "demand"), _DIM),
-            _content(message.body, partial(_time, event["calendar"], message.time_us)),
+            _content(message.body, message.sender, partial(_time, event["calendar"], message.time_us)),
         )
         run = "" if event["run"] is None else self._pad(printable(event["run"]), "run") + " "
         return run + "  ".join(columns)
@@ -176,8 +192,29 @@ def _time(calendar: Calendar | None, now_us: int, time_us: int) -> str:
     return stamp(moment, "%a %H:%M" if abs(time_us - now_us) < 6 * US_PER_DAY else "%Y-%m-%d %H:%M")
 
 
-def _content(body: Body, time: Callable[[int], str]) -> str:
+def _content(body: Body, sender: str, time: Callable[[int], str]) -> str:
     match body:
+        case Wish():
+            return f"wants {_power(body.wish_mw)}" if body.wish_mw else "wants to wait"
+        case Enquiry():
+            return f"asks for prices for {_content(Request(*msgspec.structs.astuple(body)), sender, time)}"
+        case Quote(steps=[*_, last]):
+            prices = [step[2] for step in body.steps]
+            span = " to ".join(dict.fromkeys(f"{end(prices):.4g}" for end in (min, max)))
+            return f"{span} per kWh until {time(last[1])}, in {counted(len(prices), 'step')}"
+        case Quote():
+            return "no prices"
+        case Booked(spans=[first, *_]):
+            most = _power(max(span[2] for span in body.spans))
+            return f"up to {most} from {time(first[0])} to {time(body.spans[-1][1])}, for {body.quoted:.4g}"
+        case Booked():
+            return f"nothing more, for {body.quoted:.4g}"
+        case Setpoint():
+            order = _flow(body.power_mw, "charge at", "discharge at", "rest")
+            return f"wants to {order}" if isinstance(body, BatteryWish) else order
+        case Charge():
+            flow = _flow(body.power_mw, "charging at", "discharging at", "resting")
+            return f"{flow}, holds {_power(body.stored_mwh)}h"
         case Request():
             length = "" if body.duration_us is None else f" for {_hours(body.duration_us)}"
             kind = "" if body.kind == "shiftable" else f", {body.kind}"
@@ -196,12 +233,18 @@ def _content(body: Body, time: Callable[[int], str]) -> str:
             return "finished" if body.finished else f"drawing {_power(body.power_mw)}"
         case Completion():
             return "finished"
-        case Reading():
+        case Reading() | Total():
             return f"home draws {_power(body.load_mw)}"
+        case Base() if sender != METER:
+            return f"draws {_power(body.load_mw)} that the operator cannot move"
         case Base():
             return f"base load is {_power(body.load_mw)}"
     fields = msgspec.structs.asdict(body)
     return printable(" ".join(f"{name}={value}" for name, value in fields.items() if name != "demand"))
+
+
+def _flow(power_mw: int, inward: str, outward: str, neither: str) -> str:
+    return f"{inward if power_mw > 0 else outward} {_power(abs(power_mw))}" if power_mw else neither
 
 
 def _hours(time_us: int) -> str:

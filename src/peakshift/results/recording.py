@@ -135,5 +135,6 @@ def _message(text: bytes, number: int, file: Path, warn: Callable[[str], None]) 
 def check_range(message: Message[Any]) -> None:
     """JSON's whole numbers have no limit, but a time or power must survive as a float."""
     values = (message.time_us, *msgspec.structs.astuple(message.body))
-    if any(isinstance(value, int) and value.bit_length() > 64 for value in values):
+    rows = [row for value in values if isinstance(value, list) for row in value]  # a quote's, or a booking's
+    if any(isinstance(value, int) and value.bit_length() > 64 for row in (values, *rows) for value in row):
         raise msgspec.ValidationError("a number is out of range")

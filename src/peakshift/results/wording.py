@@ -6,36 +6,52 @@ from math import inf
 from typing import Any
 
 from peakshift.model.text import counted, number, percent
-from peakshift.results.display.bills import Table, why_dearer, without_empty_columns
+from peakshift.results.display.bills import why_dearer
 from peakshift.results.display.measures import (
+    BESIDE_A_SAVING,
     BILL,
     COST,
     DELAY,
     DELAY_MEANS,
+    FURTHER,
+    GAIN_MEANS,
+    GAINED,
+    NO_KWH,
+    UNSERVED,
     Measure,
     Summary,
+    Table,
     money,
+    value_at,
+    without_empty_columns,
 )
-from peakshift.results.estimates import estimate_at, ranking_measure, worth_showing
+from peakshift.results.estimates import estimate_at, ranking_measure, shortfall, worth_showing
 
 
 def optimum_notes(summary: Summary) -> list[str]:
     optimum = summary.get("optimum") or {}
     notes = [optimum["note"]] if optimum.get("note") else []
-    if (share := optimum.get("share_of_bill_saving")) is not None and share >= 0:
+    # What is saved by serving less, or by emptying a battery, is no share of what the optimum saves.
+    fair = shortfall(value_at(summary, UNSERVED.key)) <= shortfall(optimum.get("unserved_kwh"))
+    fair &= (value_at(summary, GAINED.key) or 0) > -NO_KWH
+    if (share := optimum.get("share_of_bill_saving")) is not None and share >= 0 and fair:
         notes.append(f"The policy won {percent(share)} of the saving on the bill that the optimum makes.")
     if (bound := optimum.get("bill_bound")) is not None:
         notes.append(f"The optimum's bill is the best found. No schedule has one below {money(bound)}.")
-    if (share := optimum.get("share_of_saving")) is not None and not summary.get("bill"):
+    if (share := optimum.get("share_of_saving")) is not None and not summary.get("bill") and fair:
         notes.append(
             f"The policy won {percent(share)} of the saving that the off-line bound leaves possible."
         )
     return notes
 
 
+def baseline_apart(summary: Summary) -> bool:
+    """Even under `default`, a demand may wait: for an answer, for room, or because its home has it wait."""
+    return any(value_at(summary, key) for key in ("modelled_network", "limited", "deciding.homes"))
+
+
 def is_unscheduled(summary: Summary, label: str) -> bool:
-    """Over a modelled network, even `default` makes a demand wait for the controller's answer."""
-    return label == "default" and not summary.get("modelled_network")
+    return label == "default" and not baseline_apart(summary)
 
 
 def policy_name(summary: Summary, label: str) -> str:
@@ -53,11 +69,11 @@ def heading(summary: Summary) -> str:
 
 
 def cheapest_first(summary: Summary) -> list[Summary]:
-    """A sweep's points."""
+    """A sweep's points. Of two that serve different energy, the one that serves more is first."""
 
-    def mean(point: Summary) -> float:
+    def mean(point: Summary) -> tuple[float, float]:
         found = estimate_at(point, ranking_measure(summary).key)["mean"]
-        return inf if found is None else found
+        return (inf, inf) if found is None else (shortfall(estimate_at(point, UNSERVED.key)["mean"]), found)
 
     return sorted(summary["points"], key=mean)
 
@@ -66,7 +82,7 @@ def sweep_tables(summary: Summary, most: int, brief: bool = False) -> list[Table
     """A row a point; if there are too many, the cheapest. `brief` has only one interval."""
     points = summary["points"] if len(summary["points"]) <= most else cheapest_first(summary)[:most]
     failures, ranked_by = bool(summary["runs"]["failed"]), ranking_measure(summary)
-    columns = [(each, each.key, each.label(summary.get("currency"))) for each in worth_showing(points)]
+    columns = [(each, each.key, each.label(summary.get("currency"))) for each in _in_order(points, 1)]
     if ranked_by is BILL:
         beside = {BILL.baseline: "No scheduling"} | ({BILL.best: "Optimum"} if summary["optimum"] else {})
         columns[1:1] = [(BILL, str(key), title) for key, title in beside.items()]
@@ -79,12 +95,12 @@ def sweep_tables(summary: Summary, most: int, brief: bool = False) -> list[Table
         for point in points
     ]
     titles = [*summary["vary"], *(title for *_, title in columns), *["Failed"] * failures]
-    return _bills_apart(summary, titles, rows, len(summary["vary"]))
+    return _apart(summary, titles, rows, len(summary["vary"]))
 
 
 def comparison_tables(summary: Summary, brief: bool = False) -> list[Table]:
     """`brief` fits a terminal: the only interval is that of the saving, which is paired."""
-    measures, by_bill = worth_showing(summary["policies"]), ranking_measure(summary) is BILL
+    measures, by_bill = _in_order(summary["policies"], 0), ranking_measure(summary) is BILL
     currency, ranks = summary.get("currency"), [entry["rank"] for entry in summary["policies"]]
     rows = [
         [
@@ -97,8 +113,11 @@ def comparison_tables(summary: Summary, brief: bool = False) -> list[Table]:
         ]
         for entry in summary["policies"]
     ]
-    if summary.get("modelled_network"):
-        cells = [_cell(each, summary, each.baseline, brief) if each.baseline else "0" for each in measures]
+    if baseline_apart(summary):
+        cells = [
+            _cell(each, summary, each.baseline, brief) if each.baseline else each.text(each.constant)
+            for each in measures
+        ]
         rows.append(["", "no scheduling", money(0) * by_bill, percent(0), "", *cells])
     if optimum := summary["optimum"]:
         cells = [_cell(each, summary, each.best, brief) for each in measures]
@@ -106,16 +125,33 @@ def comparison_tables(summary: Summary, brief: bool = False) -> list[Table]:
         rows.append(["", "off-line optimum", saved, percent(optimum["saving"]), "", *cells])
     titles = ["#", "Policy", f"Saved, {currency}" if currency else "Saved", "Saving", "Share won"]
     titles += [each.label(currency) for each in measures]
-    return _bills_apart(summary, *without_empty_columns(titles, rows), names=2)
+    return _apart(summary, *without_empty_columns(titles, rows), names=2)
 
 
-def _bills_apart(summary: Summary, titles: list[str], rows: list[list[str]], names: int) -> list[Table]:
-    """Any bills in one table, and the figures from the operator's cost on in another."""
-    if ranking_measure(summary) is not BILL:
-        return [(titles, rows)]
-    at = titles.index(COST.label(), names)
-    rest = [[*row[:names], *row[at:]] for row in (titles, *rows)]
-    return [(titles[:at], [row[:at] for row in rows]), (rest[0], rest[1:])]
+def _in_order(entries: Sequence[Summary], at: int) -> list[Measure]:
+    """The measures to show. What a saving may have been bought with is moved to this place."""
+    shown = worth_showing(entries)
+    rest = [each for each in shown if each not in BESIDE_A_SAVING]
+    return [*rest[:at], *(each for each in shown if each in BESIDE_A_SAVING), *rest[at:]]
+
+
+def _apart(summary: Summary, titles: list[str], rows: list[list[str]], names: int) -> list[Table]:
+    """Any bills in one table, the figures from the operator's cost on in another, and the further ones."""
+    further = [each.label() for each in FURTHER if each.label() in titles[names:]][:1]
+    firsts = [COST.label()] * (ranking_measure(summary) is BILL) + further
+    tables = []
+    for start, stop in pairwise([names, *(titles.index(title, names) for title in firsts), len(titles)]):
+        cut = [[*row[:names], *row[start:stop]] for row in rows if start == names or any(row[start:stop])]
+        tables.append(([*titles[:names], *titles[start:stop]], cut))
+    return tables
+
+
+def study_notes(entries: Sequence[Summary]) -> list[str]:
+    """How to read a comparison's policies, or a sweep's points."""
+    notes = [GAIN_MEANS] * (GAINED in worth_showing(entries))
+    if any(estimate_at(entry, UNSERVED.key)["mean"] for entry in entries):
+        notes.append("Unserved energy is not paid for, so serving more counts before costing less.")
+    return notes
 
 
 def _cell(measure: Measure, entry: Summary, key: str | None, brief: bool = False) -> str:
@@ -132,6 +168,16 @@ def verdicts(summary: Summary) -> list[str]:
 
 def comparison_notes(summary: Summary) -> list[str]:
     notes = [DELAY_MEANS] * (DELAY in worth_showing(summary["policies"]))
+    notes += study_notes(summary["policies"])
+    if summary.get("limited"):
+        notes.append("Even default keeps to the limits. Savings are against no scheduling, which does not.")
+    if value_at(summary, "deciding.homes"):
+        notes.append(
+            "Under every policy, {homes:,} of {of:,} homes decide for themselves. ".format(
+                **summary["deciding"]
+            )
+            + "Savings are against no scheduling, in which none does."
+        )
     if summary["optimum"] and ranking_measure(summary) is BILL:
         notes.append(
             "The optimum's bill, cost and peak are each the least there is, and not of one schedule."
@@ -147,7 +193,7 @@ def comparison_notes(summary: Summary) -> list[str]:
             "Savings are against no scheduling, which needs no network."
         )
     for entry in summary["policies"]:
-        if entry["missed_deadline"]:
+        if entry["missed_deadline"] and not summary.get("limited"):  # which has a column for it
             notes.append(f"{entry['policy']} missed {entry['missed_deadline']:,} deadlines.")
     notes += [f"{entry['policy']} is left out. {entry['reason']}" for entry in summary["left_out"]]
     return [*notes, *summary["notes"]]
@@ -175,6 +221,13 @@ def gap(summary: Summary, pair: Summary) -> str:
 
 def _verdict(summary: Summary, pair: Summary) -> str:
     first, second = policy_name(summary, pair["first"]), policy_name(summary, pair["second"])
+    if pair["verdict"] == "serves more":
+        more, dearer = pair["more_kwh"], pair["difference"]["mean"] > 0
+        turned = {"difference": pair["difference"] | {"mean": -abs(pair["difference"]["mean"])}}
+        return (
+            f"{first} serves {UNSERVED.text(more['mean'], more['ci95'])} kWh more than {second}, "
+            f"and costs {gap(summary, turned)} {'more' if dearer else 'less'}."
+        )
     amount = gap(summary, pair)
     return {
         "lower": f"{first} costs {amount} less than {second}.",

@@ -70,6 +70,11 @@ class Scenario:
     def home_names(self) -> list[str]:
         return self.settings.home_names(self.trace)
 
+    def deciding(self) -> dict[str, Any]:
+        """A summary's count of the homes that decide for themselves. Empty with no home policy."""
+        homes = sum(kind.policy is not None for kind in self.homes.values())
+        return {"deciding": {"homes": homes, "of": len(self.home_names())}} if self.home_policies else {}
+
     def outside_homes(self) -> list[str]:
         """The homes for which other MQTT clients may make requests."""
         return [name for group in self.settings.homes if group.outside for name in group.names()]

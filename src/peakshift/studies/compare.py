@@ -49,6 +49,8 @@ def compare(
 ) -> Results:
     """Run policies on the same demands, and rank them by bill, or else total cost, with paired 95% intervals.
 
+    Under a limit, a policy that serves more energy ranks above one that serves less.
+
     - `policies`: each as for `run`; by default the built-in ones. No scheduling is always among them.
     - `seeds`: how many from the scenario's seed up, or a list. 10 by default, or 1 if nothing is drawn.
     - `optimum`: whether to solve for the off-line optimum too.
@@ -171,6 +173,8 @@ def _findings(comparison: Comparison, outcomes: Outcomes) -> dict[str, Any]:
         "vary": {"policy": [case.labels["policy"] for case in batch.cases]},
         "paired_seeds": shared,
         "modelled_network": batch.scenario.settings.network is not None,
+        "limited": batch.scenario.limits is not None,
+        **batch.scenario.deciding(),
         "time": time_section(batch.scenario.calendar),
         "currency": None if tariff is None else tariff.currency,
         **rank(runs, by),

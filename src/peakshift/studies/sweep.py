@@ -126,7 +126,8 @@ def _findings(batch: Batch, outcomes: Outcomes) -> dict[str, Any]:
     points, notes = [], list(batch.scenario.notes)
     currencies = {each.figures["bill.currency"] for each in outcomes.values() if BILL.key in each.figures}
     by = BILL if currencies else COST
-    keys = [key for measure in measured(by) for key in (measure.key, measure.baseline)]
+    measures = measured(by, (each.figures for each in outcomes.values()))
+    keys = [key for measure in measures for key in (measure.key, measure.baseline)]
     if len(currencies) > 1:
         notes.append("The bills are in different currencies, which are not converted.")
     for index, case in enumerate(batch.cases):

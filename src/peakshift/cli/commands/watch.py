@@ -107,7 +107,7 @@ def _folder(source: str) -> Path | None:
 def _replay(source: str, speed: float | None, chosen: "MessageFilter", log: "MessageLog") -> None:
     from peakshift.agents.messages import Request
     from peakshift.cli.output.terminal import say, warn
-    from peakshift.results.display.bills import bill_in_a_line
+    from peakshift.results.display.bills import outcome_in_a_line
     from peakshift.results.display.dates import calendar_of
     from peakshift.results.recording import read_recording
     from peakshift.web.dashboard.heading import read_summary
@@ -126,5 +126,5 @@ def _replay(source: str, speed: float | None, chosen: "MessageFilter", log: "Mes
             while (wait_s := due - time.monotonic()) > 0:
                 time.sleep(min(wait_s, 60))  # sleep refuses a very long time
         log(message)
-    if summary.get("complete") and (bill := bill_in_a_line(summary)):
+    if summary.get("complete") and (bill := outcome_in_a_line(summary)):
         say(bill, "dim")

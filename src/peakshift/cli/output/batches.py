@@ -18,6 +18,7 @@ from peakshift.results.wording import (
     comparison_tables,
     dearer_policies,
     heading,
+    study_notes,
     sweep_tables,
     verdicts,
 )
@@ -124,9 +125,9 @@ def show_sweep(summary: Summary) -> None:
     terminal.say(f"\n{heading(summary)}\n", "bold", stderr=False)
     for titles, rows in sweep_tables(summary, _MOST_ROWS, brief=True):
         _show_table(titles, rows, names=len(summary["vary"]))
-    if len(rows) < len(summary["points"]):
+    if len(summary["points"]) > _MOST_ROWS:
         terminal.say(
-            f"These are the {len(rows)} cheapest of {len(summary['points']):,} points.", stderr=False
+            f"These are the {_MOST_ROWS} cheapest of {len(summary['points']):,} points.", stderr=False
         )
-    for note in summary["notes"]:
+    for note in [*study_notes(summary["points"]), *summary["notes"]]:
         terminal.say(note, stderr=False)

@@ -19,7 +19,8 @@ from peakshift.results.profile import Steps
 MOST_ROWS = 12
 MOST_COLUMNS = 120
 _LEVELS, _ASCII_LEVELS = "▁▂▃▄▅▆▇█", "_.-=*#"
-_ASCII = str.maketrans("█▓░│┤└┬─", "#+.||++-")
+_ASCII = str.maketrans("█▓░│┤└┬─━", "#+.||++-=")
+_LIMIT = ("━", "bold yellow")
 # By whether this run's load, and the unscheduled load, reach the cell.
 _CELLS = {
     (True, True): ("█", ACCENT),
@@ -48,6 +49,7 @@ def draw_load(
     calendar: Calendar | None = None,
     prices: Floats | None = None,
     currency: str | None = None,
+    limit: Floats | None = None,
 ) -> Text:
     both = np.concatenate([load, baseline])
     end_h = float(both[:, 0].max()) or 1.0
@@ -62,20 +64,26 @@ def draw_load(
         [_rows_up_to(peak, row_kw) for peak in column_peaks(steps, end_h, columns)]
         for steps in (load, baseline)
     )
+    ceilings = (
+        [rows.start + 1] * columns
+        if limit is None
+        else [_rows_up_to(kw, row_kw) for kw in column_peaks(limit, end_h, columns)]
+    )
 
     title = f"{'kW':>{margin}}  Highest load in each {_span(end_h / columns)}"
     dated = f"{title}. {dates.axis_title(calendar, 0)}" if calendar else title
     lines = [Text(dated if len(dated) <= width else title, "dim")]
     for row in rows:
         line = Text.assemble((f"{labels.get(row, ''):>{margin}} {'┤' if row in labels else '│'}", "dim"))
-        for our, their in zip(ours, theirs, strict=True):
-            line.append(*_CELLS[_fills(our, row), _fills(their, row)])
+        for our, their, ceiling in zip(ours, theirs, ceilings, strict=True):
+            cell = _fills(our, row), _fills(their, row)
+            line.append(*_LIMIT if row == ceiling and not cell[0] else _CELLS[cell])
         line.rstrip()
         lines.append(line)
     rule, ticks = _time_axis(end_h, columns, calendar)
     lines.append(Text(f"{labels.get(rows.stop, ''):>{margin}} {rule}", "dim"))
     lines.append(Text(" " * (margin + 1) + ticks, "dim"))
-    keys = _legend(margin + 2, columns)
+    keys = _legend(margin + 2, columns, min(ceilings) <= rows.start)
     if prices is not None:
         levels = _ASCII_LEVELS if ascii_only else _LEVELS
         strip, key = _price_strip(Steps(prices[:, 0], prices[:, 1], end_h), columns, levels, currency)
@@ -108,7 +116,7 @@ def _fills(rows: int, row: int) -> bool:
     return rows >= row if row > 0 else rows < row
 
 
-def _legend(indent: int, width: int) -> list[Text]:
+def _legend(indent: int, width: int, limited: bool) -> list[Text]:
     keys = [
         Text.assemble(_CELLS[cell], f" {meaning}")
         for cell, meaning in (
@@ -117,6 +125,7 @@ def _legend(indent: int, width: int) -> list[Text]:
             ((False, True), "no scheduling only"),
         )
     ]
+    keys += [Text.assemble(_LIMIT, " limit")] * limited
     in_line = Text("   ").join(keys)
     return [Text(" " * indent) + line for line in ([in_line] if len(in_line) <= width else keys)]
 

@@ -9,7 +9,7 @@ from peakshift.cli.output.terminal import say, warn
 from peakshift.model.calendar import Calendar
 from peakshift.model.errors import BrokerError, RunError
 from peakshift.model.text import counted, printable
-from peakshift.results.display.bills import bill_in_a_line
+from peakshift.results.display.bills import outcome_in_a_line
 from peakshift.results.display.dates import calendar_of
 from peakshift.results.log import MessageLog
 from peakshift.runtime.tasks import run_to_end
@@ -113,7 +113,7 @@ class _Watch:
 def _ending(status: RunStatus) -> str:
     text = f"Run {status.run} {_ENDINGS.get(status.state, 'ended')}."
     if status.state == "done" and status.about.get("fingerprint"):
-        text = f"{text} {bill_in_a_line(status.about)}".rstrip()
+        text = f"{text} {outcome_in_a_line(status.about)}".rstrip()
         text += f" Fingerprint {status.about['fingerprint']}"
     elif status.state == "failed" and status.about.get("error"):
         text += f" {status.about['error']}"

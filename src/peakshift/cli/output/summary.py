@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator
 
+import numpy as np
 from rich.table import Table
 from rich.text import Text
 
@@ -16,13 +17,16 @@ from peakshift.cli.output.terminal import (
     short_path,
     table,
 )
-from peakshift.model.text import counted, number, percent, printable
-from peakshift.results.display import measures
+from peakshift.model.limits import SITE
+from peakshift.model.text import counted, number, percent, printable, shorten
+from peakshift.results.display import measures, site
 from peakshift.results.display.bills import bill_table, bill_warnings
 from peakshift.results.display.dates import calendar_of
 from peakshift.results.display.measures import Summary, share_saved, value_at
 from peakshift.results.folder import Results
 from peakshift.results.wording import optimum_notes
+
+_MOST_CIRCUITS = 12
 
 
 def show_results(results: Results, said: Collection[str] = ()) -> None:
@@ -31,14 +35,13 @@ def show_results(results: Results, said: Collection[str] = ()) -> None:
     policy = describe_policy(summary["policy"]["name"], summary["policy"]["options"])
     # Demands still waiting have cost nothing yet, so a run cut short would boast of a saving it has not made.
     figures = _table(summary) if results.complete else None
-    drawn = results.complete and summary["demands"]["completed"]
+    drawn = results.complete and (summary["demands"]["requested"] or "battery" in summary)
     _show(results, {"policy": policy}, figures, drawn, _notes(summary, said))
 
 
 def show_plan(results: Results) -> None:
     summary, objective = results.summary, results["objective"]
     figures = table("This plan", "No scheduling", "Lower bound", "Gap")
-    aims = {"cost": measures.COST, "peak": measures.PEAK}
     aims = {"bill": measures.BILL} if objective == "bill" else {}
     for aim, measure in (aims | {"cost": measures.COST, "peak": measures.PEAK}).items():
         bound = (_fine(summary["lower_bound"]), f"{summary['gap']:.4%}") if aim == objective else ()
@@ -46,14 +49,16 @@ def show_plan(results: Results) -> None:
         label = printable(measure.label(value_at(summary, "bill.currency")))
         figures.add_row(label, value, _fine(measure.unscheduled(summary)), *bound)
     figures.add_row(measures.DELAY.label(), Text(number(results["delay.mean_h"]), f"bold {ACCENT}"), "0")
+    _add_site(figures, summary)
     verdict = (
         Text(f"Optimal: the {objective} meets its lower bound.", "bold green")
         if summary["optimal"]
         else f"Best found: no schedule lowers the {objective} by more than the gap."
     )
     demands = counted(results["demands.requested"], "demand")
+    late = f", {site.lateness(summary)}" if results["demands.missed_deadline"] else ""
     stretches = counted(summary["stretches"], "stretch", "es")
-    effort = f"{demands} in {stretches} of constant power, planned in {results['timing.wall_s']:.1f} s."
+    effort = f"{demands} in {stretches} of constant power{late}, planned in {results['timing.wall_s']:.1f} s."
     notes = [*map(printable, summary["notes"]), verdict, effort]
     _show(results, {"mode": summary["mode"], "objective": objective}, figures, summary["stretches"], notes)
 
@@ -67,9 +72,11 @@ def _show(
     if figures is not None:
         if billed:
             screen.print(_bill(summary), "", sep="\n")
-        for warning in bill_warnings(summary):
+        for warning in [*site.caveats(summary), *bill_warnings(summary)]:
             screen.print(Text(printable(warning), "bold yellow"), "", sep="\n")
         screen.print(figures, "", sep="\n")
+        if "limit" in summary:
+            screen.print(_limits(results), "", sep="\n")
     if drawn:
         load, baseline = read_steps(folder / "load.csv"), read_steps(folder / "baseline.csv")
         chart = draw_load(
@@ -80,10 +87,12 @@ def _show(
             calendar=calendar_of(summary),
             prices=read_steps(folder / "prices.csv") if billed else None,
             currency=value_at(summary, "bill.currency"),
+            limit=np.array(site.read_limits(folder)[SITE]) if summary.get("limit") else None,
         )
         screen.print(chart, soft_wrap=True)
         screen.print()
-    for note in notes:
+    short = site.who_went_short(site.unserved_by_home(summary, folder))
+    for note in [*(Text(printable(words)) for words in (*site.site_notes(summary), *short)), *notes]:
         screen.print(note)
     if results.complete:
         say(results.fingerprint, "dim", label="Fingerprint", stderr=False)
@@ -124,6 +133,27 @@ def _table(summary: Summary) -> Table:
         add(measure.label(), value, measure.unscheduled(summary), bound, margin=margin)
         if measure in exact:
             add("  exact, long run", *exact[measure])
+        if measure is measures.PEAK:
+            _add_site(figures, summary)
+    return figures
+
+
+def _add_site(figures: Table, summary: Summary) -> None:
+    """The optimum's share served is no lower bound, so it is left out."""
+    for label, ours, *others in site.site_table(summary)[1]:
+        shown = others[:1] if label == measures.SERVED.label() else others
+        figures.add_row(printable(label), Text(ours, f"bold {ACCENT}"), *shown)
+
+
+def _limits(results: Results) -> Table:
+    """Of many circuits, those that went furthest over."""
+    (_, *titles), rows = site.limits_table(results.summary, site.limit_ranges(results.folder))
+    figures = table(*titles)
+    if len(rows) > _MOST_CIRCUITS:
+        figures.caption = f"{_MOST_CIRCUITS} of {len(rows):,}; the report has more."
+        rows = sorted(rows, key=lambda row: -float(row[-1].replace(",", "")))[:_MOST_CIRCUITS]
+    for name, *cells in rows:
+        figures.add_row(plain(shorten(name)), *cells, style="" if cells[-1] == "0" else "red")
     return figures
 
 
@@ -143,10 +173,9 @@ def _notes(summary: Summary, said: Collection[str]) -> Iterator[Text]:
     if outside := summary.get("outside"):
         accepted = counted(outside["accepted"], "request")
         yield Text(f"Outside devices: {accepted} accepted, {outside['rejected']:,} rejected.")
-    missed = demands["missed_deadline"]
     yield Text.assemble(
         f"{demands['completed']:,} of {counted(demands['requested'], 'demand')} completed, ",
-        (f"{missed:,} late", "bold red") if missed else "none late",
+        (site.lateness(summary), "bold red" if demands["missed_deadline"] else ""),
         "," if summary["broker"] == "direct" else f"; {counted(messages['sent'], 'message')}",
         f" in {summary['timing']['wall_s']:.1f} s.",
     )

@@ -4,9 +4,17 @@ from collections.abc import Mapping
 
 from peakshift.model.text import number, percent
 from peakshift.results.display.dates import calendar_of, when
-from peakshift.results.display.measures import BILL, BILL_PARTS, Summary, money, share_saved, value_at
-
-Table = tuple[list[str], list[list[str]]]  # titles and rows
+from peakshift.results.display.measures import (
+    BILL,
+    BILL_PARTS,
+    Summary,
+    Table,
+    money,
+    share_saved,
+    value_at,
+    without_empty_columns,
+)
+from peakshift.results.display.site import caveats
 
 
 def bill_table(summary: Summary) -> Table:
@@ -34,12 +42,13 @@ def periods_table(summary: Summary) -> Table:
     return ["From", "Peak, kW", "At", "Charge", "No scheduling, kW", "At", "Charge"], rows
 
 
-def bill_in_a_line(summary: Summary) -> str:
-    """Empty if there is none. The summary may be anyone's writing."""
+def outcome_in_a_line(summary: Summary) -> str:
+    """The bill and any caveats; empty if there are none. The summary may be anyone's writing."""
     ours, before, currency = (value_at(summary, key) for key in (BILL.key, BILL.baseline, "bill.currency"))
     if not (isinstance(ours, float) and isinstance(before, float)):
-        return ""
-    return f"The bill is {money(ours, currency)}, against {money(before, currency)} with no scheduling."
+        return " ".join(caveats(summary))
+    bill = f"The bill is {money(ours, currency)}, against {money(before, currency)} with no scheduling."
+    return " ".join([bill, *caveats(summary)])
 
 
 def bill_warnings(summary: Summary) -> list[str]:
@@ -82,11 +91,6 @@ def why_dearer(
     if cheaper and dearer:
         return f"{words}: it saves {cheaper[0]}, but pays {dearer[0]}."
     return f"{words}: it pays {' and '.join(dearer)}." if dearer and demand else f"{words}."
-
-
-def without_empty_columns(titles: list[str], rows: list[list[str]]) -> Table:
-    kept = [index for index in range(len(titles)) if any(row[index] for row in rows)]
-    return [titles[index] for index in kept], [[row[index] for index in kept] for row in rows]
 
 
 def _saving(saved: float, unscheduled: float) -> str:

@@ -7,7 +7,10 @@ from typing import Any
 from peakshift.model.text import number
 
 Summary = Mapping[str, Any]
+Table = tuple[list[str], list[list[str]]]  # titles and rows
 MONEY = "money"  # the unit that a tariff's currency stands in for
+SHARE, COUNT = "%", "count"
+NO_KWH = 5e-4  # less than is ever shown
 
 
 @dataclass(frozen=True)
@@ -17,23 +20,35 @@ class Measure:
     key: str
     name: str
     unit: str = ""
-    baseline: str | None = None  # None if it is 0 with no scheduling
+    baseline: str | None = None  # None if it is `constant` with no scheduling
     best: str | None = None  # the off-line optimum, or a lower bound
     part: bool = False  # of the measure before it, and not shown where it is 0 throughout
+    rare: bool = False  # nor is this
+    needs: str | None = None  # the section that a summary has if the run uses the feature
+    constant: float | None = 0  # None if it is not known
+
+    def applies(self, figures: Summary) -> bool:
+        """Given a summary, or its figures by dotted keys."""
+        return self.needs is None or any(key.partition(".")[0] == self.needs for key in figures)
 
     def label(self, currency: str | None = None) -> str:
         unit = currency if self.unit == MONEY else self.unit
-        return f"{self.name}, {unit}" if unit and not self.part else self.name
+        return f"{self.name}, {unit}" if unit and unit not in (SHARE, COUNT) and not self.part else self.name
 
     def text(self, value: float | None, margin: float | None = None) -> str:
         if value is None:
             return ""
+        if self.unit == SHARE:  # nearly all must not read as all
+            whole = f"{100 * (min(value, 0.9999) if value < 1 else value):.2f}".removesuffix("0")
+            return f"{whole} ± {100 * margin:.2f}%" if margin else f"{whole}%"
+        if self.unit == COUNT and not margin and value == round(value):
+            return f"{round(value):,}"
         like = max(abs(value), margin or 0)
         shown = [value, margin] if margin else [value]
         return " ± ".join(money(each) if self.unit == MONEY else number(each, like) for each in shown)
 
     def unscheduled(self, summary: Summary) -> Any:
-        return value_at(summary, self.baseline) if self.baseline else 0
+        return value_at(summary, self.baseline) if self.baseline else self.constant
 
 
 def _of_bill(part: str, name: str) -> Measure:
@@ -51,8 +66,27 @@ DELAY = Measure("delay.mean_h", "Mean delay", "h")
 LONGEST_WAIT = Measure("wait.max_h", "Longest wait", "h")
 LONGEST_DELAY = Measure("delay.max_h", "Longest delay", "h")
 
+UNSERVED = Measure("demands.unserved_kwh", "Unserved", "kWh", best="optimum.unserved_kwh", needs="limit")
+SERVED = Measure(
+    "demands.served_share", "Served", SHARE, best="optimum.served_share", needs="limit", constant=1
+)
+MISSED = Measure("demands.missed_deadline", "Short or late", COUNT, needs="limit")
+OVER_H = Measure("limit.over_h", "Over the limit", "h", rare=True, needs="limit", constant=None)
+OVER_KWH = Measure("limit.over_kwh", "Over the limit", "kWh", rare=True, needs="limit", constant=None)
+CHANGES = Measure("power_changes.mean", "Power changes a demand", needs="limit", constant=2)
+GAINED = Measure("battery.gained_kwh", "Battery gain", "kWh", needs="battery")
+CYCLES = Measure("battery.cycles", "Battery cycles", needs="battery")
+SOLAR_USED = Measure("solar.used_share", "Solar used on site", SHARE, needs="solar", constant=None)
+PAID = Measure("incentive.paid", "Incentives paid", MONEY, needs="incentive")
+ACCEPTED = Measure("incentive.accepted_share", "Incentives accepted", SHARE, needs="incentive", constant=None)
+DECIDING = Measure("deciding.homes", "Homes that decide", COUNT, needs="deciding")
+
+BESIDE_A_SAVING = (UNSERVED, GAINED, PAID)  # what it may have been bought with
+FURTHER = (SERVED, MISSED, OVER_H, OVER_KWH, CHANGES, CYCLES, SOLAR_USED, ACCEPTED, DECIDING)
+OF_THE_SITE = (UNSERVED, SERVED, CHANGES, GAINED, CYCLES, SOLAR_USED, PAID, ACCEPTED)
 OF_A_RUN = (COST_PER_HOUR, COST, PEAK, WAIT, LONGEST_WAIT, DELAY, LONGEST_DELAY)  # beside its bill
-STUDIED = (BILL, *BILL_PARTS, COST, COST_PER_HOUR, PEAK, WAIT, DELAY)  # by comparisons and sweeps
+STUDIED = (BILL, *BILL_PARTS, COST, COST_PER_HOUR, PEAK, WAIT, DELAY, *BESIDE_A_SAVING, *FURTHER)
+GAIN_MEANS = "The battery gain is the charge at the end less that at the start. A loss flatters the saving."
 DELAY_MEANS = "The delay is how much later a demand finishes than with no scheduling."
 
 
@@ -62,6 +96,11 @@ def value_at(summary: Summary, key: str | None) -> Any:
     for part in key.split(".") if key else ():
         value = value.get(part) if isinstance(value, Mapping) else None
     return value
+
+
+def without_empty_columns(titles: list[str], rows: list[list[str]]) -> Table:
+    kept = [index for index in range(len(titles)) if any(row[index] for row in rows)]
+    return [titles[index] for index in kept], [[row[index] for index in kept] for row in rows]
 
 
 def money(value: float, currency: str | None = None) -> str:

@@ -3,8 +3,7 @@
 import math
 
 from peakshift.model.text import number
-from peakshift.results.display.bills import Table
-from peakshift.results.display.measures import Summary
+from peakshift.results.display.measures import Summary, Table
 
 
 def policy_label(summary: Summary) -> str:

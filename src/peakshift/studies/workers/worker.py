@@ -70,7 +70,7 @@ def _run(job: Job, prepared: Prepared, tables: Path) -> Outcome:
     if job.profile:
         tables.mkdir()
         summary = run_to_end(lambda: measure(scenario.inputs(), prepared.policy, tables))
-        profile = profile_of(Results(summary, tables), _PROFILED_GROUPS)
+        profile = profile_of(Results(summary | scenario.deciding(), tables), _PROFILED_GROUPS)
     else:
         summary = run_to_end(lambda: measure(scenario.inputs(), prepared.policy))
     if job.optimum:
@@ -82,7 +82,7 @@ def _run(job: Job, prepared: Prepared, tables: Path) -> Outcome:
         except Exception as error:  # the run itself stands
             no_optimum = f"No off-line bound. {in_words(error)}"
     solvers = [*prepared.solvers, *["numba"] * job.optimum]
-    figures = dict(_flat(summary | {"policy": prepared.about}))
+    figures = dict(_flat(summary | scenario.deciding() | {"policy": prepared.about}))
     return Outcome(
         figures, notes=list(prepared.notes), no_optimum=no_optimum, profile=profile, solvers=solvers
     )

@@ -1,0 +1,135 @@
+"""What a run's limits, batteries, incentive and deciding homes came to, in words and table cells."""
+
+import csv
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import TextIO
+
+from peakshift.model.limits import SITE
+from peakshift.model.text import counted, number, shorten
+from peakshift.results.display import measures
+from peakshift.results.display.measures import Summary, Table, money, value_at, without_empty_columns
+from peakshift.tables.cells import unguard_cell
+
+_NAMED = 3
+
+
+def caveats(summary: Summary) -> list[str]:
+    """What must be read beside any saving. The summary may be anyone's writing."""
+
+    def figure(measure: measures.Measure) -> float:
+        value = value_at(summary, measure.key)
+        return value if isinstance(value, float) and abs(value) < 1e18 else 0.0
+
+    words = []
+    if (unserved_kwh := figure(measures.UNSERVED)) > 0:
+        words.append(
+            f"{number(unserved_kwh)} kWh went unserved, and {measures.SERVED.text(figure(measures.SERVED))} "
+            "was served. No scheduling ignores the limits and pays for it all, so any saving is overstated."
+        )
+    if (gained_kwh := figure(measures.GAINED)) <= -measures.NO_KWH:
+        words.append(
+            f"Storage ends {number(-gained_kwh)} kWh emptier than it began. "
+            "That energy was not paid for, so any saving is overstated."
+        )
+    return words
+
+
+def site_notes(summary: Summary) -> list[str]:
+    notes = []
+    if deciding := summary.get("deciding"):
+        notes.append(f"Homes that decide for themselves: {deciding['homes']:,} of {deciding['of']:,}.")
+    if summary.get("incentive") and summary.get("complete", True):
+        by, currency = (
+            measures.BILL if summary.get("bill") else measures.COST,
+            value_at(summary, "bill.currency"),
+        )
+        saved = by.unscheduled(summary) - value_at(summary, by.key)
+        change = f"{money(abs(saved), currency)} {'lower' if saved >= 0 else 'higher'}"
+        notes.append(
+            f"The operator paid {money(summary['incentive']['paid'], currency)} in incentives, "
+            f"and the {by.name.lower()} is {change} than with no scheduling."
+        )
+    return notes
+
+
+def lateness(summary: Summary) -> str:
+    """As in "none late", or "3 left short, 1 late"."""
+    demands = summary["demands"]
+    missed = demands["missed_deadline"]
+    if not demands.get("unserved_kwh"):
+        return f"{missed:,} late" if missed else "none late"
+    if not summary.get("complete", True):  # those still open cannot be told from those that left
+        return f"{missed:,} short or late"
+    short = demands["requested"] - demands["completed"]
+    return f"{short:,} left short, {f'{missed - short:,}' if missed > short else 'none'} late"
+
+
+def site_table(summary: Summary) -> Table:
+    """It has no rows for a run that uses none of these features."""
+    rows = [
+        [
+            measure.label(value_at(summary, "bill.currency")),
+            *map(measure.text, (value, measure.unscheduled(summary), value_at(summary, measure.best))),
+        ]
+        for measure in measures.OF_THE_SITE
+        if measure.applies(summary) and (value := value_at(summary, measure.key)) is not None
+    ]
+    subject = "This plan" if summary.get("kind") == "plan" else "This run"
+    return without_empty_columns(["", subject, "No scheduling", "Optimum"], rows)
+
+
+def limits_table(summary: Summary, ranges: Mapping[str, str]) -> Table:
+    """The site's connection and each circuit. `ranges` are those of `limit_ranges`."""
+    circuits = dict(summary.get("circuits") or {})
+    if summary.get("limit"):
+        circuits = {SITE: summary["limit"] | {"peak_kw": summary["load"]["peak_kw"]}} | circuits
+    rows = [
+        [name, ranges.get(name, ""), *(number(each[key]) for key in ("peak_kw", "over_h", "over_kwh"))]
+        for name, each in circuits.items()
+    ]
+    return without_empty_columns(["Circuit", "Limit, kW", "Peak, kW", "Over it, h", "Over it, kWh"], rows)
+
+
+def read_limits(folder: Path) -> dict[str, list[tuple[float, float]]]:
+    """The times in hours and limits in kW of the site and each circuit. Empty if there are none."""
+    limits: dict[str, list[tuple[float, float]]] = {}
+    with suppress(OSError, ValueError, csv.Error), _opened(folder / "limits.csv") as file:
+        for name, time_h, limit_kw in list(csv.reader(file))[1:]:
+            limits.setdefault(unguard_cell(name), []).append((float(time_h), float(limit_kw)))
+    return limits
+
+
+def limit_ranges(folder: Path) -> dict[str, str]:
+    return {
+        name: " to ".join(dict.fromkeys(f"{end(kw for _, kw in steps):,.6g}" for end in (min, max)))
+        for name, steps in read_limits(folder).items()
+    }
+
+
+def unserved_by_home(summary: Summary, folder: Path) -> Counter[str]:
+    """In kWh, for the homes that went short. A command reads it sooner than it could import pandas."""
+    found: dict[str, float] = {}
+    if value_at(summary, measures.UNSERVED.key):
+        with _opened(folder / "demands.csv") as file:
+            rows = csv.reader(file)
+            home_at, kwh_at = map(next(rows).index, ("home", "unserved_kwh"))
+            for row in rows:
+                if kwh := float(row[kwh_at]):
+                    home = unguard_cell(row[home_at])
+                    found[home] = found.get(home, 0.0) + kwh
+    return Counter(found)
+
+
+def who_went_short(unserved_kwh: Counter[str]) -> list[str]:
+    named = ", ".join(
+        f"{shorten(home)} ({number(kwh)} kWh)" for home, kwh in unserved_kwh.most_common(_NAMED)
+    )
+    most = ", most of all" * (len(unserved_kwh) > _NAMED)
+    return [f"{counted(len(unserved_kwh), 'home')} went short{most}: {named}."] if named else []
+
+
+def _opened(path: Path) -> TextIO:
+    return path.open(encoding="utf-8", newline="")
