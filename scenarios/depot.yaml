@@ -7,7 +7,7 @@ start: "2025-02-03"
 timezone: Europe/Berlin
 horizon: 14d
 resolution: 1min
-policy: cheapest                    # `peakshift compare depot` sets it beside the other policies
+policy: mpc                         # `peakshift compare depot` sets it beside the other policies
 tariff:
   currency: EUR
   price:

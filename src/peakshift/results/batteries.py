@@ -31,8 +31,7 @@ def battery_outline(specs: Sequence[BatterySpec]) -> dict[str, float]:
     return {
         "start_kwh": sum(spec.initial_mwh for spec in specs) / MW_PER_KW,
         "capacity_kwh": capacity_mwh / MW_PER_KW,
-        "efficiency": sum(spec.capacity_mwh * spec.efficiency_ppm for spec in specs)
-        / (PPM * capacity_mwh or 1),
+        "efficiency": kept / (PPM * capacity_mwh or 1),
     }
 
 

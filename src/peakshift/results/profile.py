@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from peakshift.model.cost import Floats
+from peakshift.model.limits import SITE
+from peakshift.results.display.site import read_limits
 from peakshift.results.folder import Results
 
 MOST_STEPS = 2000  # a load with no more is drawn as it is
@@ -86,14 +88,53 @@ def price_steps(results: Results) -> dict[str, Steps]:
     return {name: Steps.of(table, end_h, column) for column, name in names.items()}
 
 
+def limit_steps(results: Results) -> dict[str, Steps]:
+    """The site's limit and each circuit's, where there is one."""
+    if "limit" not in results.summary or not (end_h := results["time.reached_h"]):
+        return {}
+    tables = {name: np.array(steps) for name, steps in read_limits(results.folder).items()}
+    return {name: Steps(table[:, 0], table[:, 1], end_h) for name, table in tables.items()}
+
+
+class Charge:
+    """The energy in all of a run's batteries. It goes straight from each of these times to the next."""
+
+    def __init__(self, results: Results) -> None:
+        table = results._table("batteries.csv", names=("battery",))  # each battery's rows are together
+        times_h, stored_kwh, names = (table[name].to_numpy() for name in ("time_h", "stored_kwh", "battery"))
+        same = names[1:] == names[:-1]
+        rates_kw = np.divide(np.diff(stored_kwh), np.diff(times_h), out=np.zeros(len(same)), where=same)
+        self._times_h, which = np.unique(np.append(times_h, results["time.reached_h"]), return_inverse=True)
+        total_kw = np.bincount(which, np.diff(rates_kw, prepend=0, append=[0, 0])).cumsum()
+        gains_kwh = np.append(0, total_kw[:-1] * np.diff(self._times_h))
+        self._stored_kwh = results["battery.start_kwh"] + gains_kwh.cumsum()
+
+    def curve(self, start_h: float = 0, end_h: float = np.inf) -> dict[str, list[float]]:
+        """Of many points, it keeps the lowest and highest of each stretch."""
+        times_h = np.unique(self._times_h.clip(start_h, end_h))
+        stored_kwh = np.interp(times_h, self._times_h, self._stored_kwh)
+        kept = np.arange(len(times_h))
+        if len(kept) > MOST_STEPS:
+            stretches = np.split(kept, times_h.searchsorted(np.linspace(*times_h[[0, -1]], BINS + 1)[1:-1]))
+            ends = [
+                at[pick(stored_kwh[at])] for at in stretches if len(at) for pick in (np.argmin, np.argmax)
+            ]
+            kept = np.union1d(ends, kept[[0, -1]])
+        return {"time_h": times_h[kept].tolist(), "stored_kwh": stored_kwh[kept].tolist()}
+
+
 def profile_of(results: Results, groups: int) -> dict[str, Any]:
     time = results["time"]
     waits = {by: waits_by(results.demands, by, time["warmup_h"]) for by in ("appliance", "home")}
-    # With no modelled network, the load of `default` is the baseline.
-    baseline = Steps.of(results.baseline, time["reached_h"]).shape() if results["network"] else None
+    # Otherwise the load of `default` is the baseline.
+    apart = results["network"] or {"limit", "deciding"} & results.summary.keys()
+    baseline = Steps.of(results.baseline, time["reached_h"]).shape() if apart else None
+    limit = limit_steps(results).get(SITE)
     return {
         "shape": Steps.of(results.load, time["reached_h"]).shape(),
         "baseline": baseline,
         "prices": {name: steps.envelope() for name, steps in price_steps(results).items()},
+        **({"limit": limit.envelope()} if limit else {}),
+        **({"stored": Charge(results).curve()} if "battery" in results.summary else {}),
         "waits": {by: {row["name"]: row["mean_h"] for row in rows[:groups]} for by, rows in waits.items()},
     }

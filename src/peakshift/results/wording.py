@@ -173,10 +173,7 @@ def comparison_notes(summary: Summary) -> list[str]:
         notes.append("Even default keeps to the limits. Savings are against no scheduling, which does not.")
     if value_at(summary, "deciding.homes"):
         notes.append(
-            "Under every policy, {homes:,} of {of:,} homes decide for themselves. ".format(
-                **summary["deciding"]
-            )
-            + "Savings are against no scheduling, in which none does."
+            "Homes that decide do so under default too. Savings are against no scheduling, where none does."
         )
     if summary["optimum"] and ranking_measure(summary) is BILL:
         notes.append(

@@ -9,9 +9,19 @@ from matplotlib.figure import Figure
 from peakshift.model.text import number, percent
 from peakshift.results.charts import drawing
 from peakshift.results.charts.drawing import Chart
-from peakshift.results.display.measures import BILL, BILL_PARTS, DELAY, PEAK, WAIT, Measure, Summary, money
+from peakshift.results.display.measures import (
+    BESIDE_A_SAVING,
+    BILL,
+    BILL_PARTS,
+    DELAY,
+    PEAK,
+    WAIT,
+    Measure,
+    Summary,
+    money,
+)
 from peakshift.results.estimates import estimate_at, ranking_measure
-from peakshift.results.wording import is_unscheduled, policy_name
+from peakshift.results.wording import baseline_apart, is_unscheduled, policy_name
 
 _BESIDE: dict[str, Any] = {"xytext": (4, 0), "textcoords": "offset points", "va": "center"}
 
@@ -104,12 +114,19 @@ def savings_chart(summary: Summary) -> Chart | None:
         marks.insert(0, mark("off-line optimum", optimum, {"mean": optimum["saving"]}, drawing.GREEN))
     caption = "Against no scheduling, on the same demands."
     caption += " The whiskers are paired 95% intervals." * any(mark.margin for mark in marks)
-    caption += " The optimum knows the future and may vary any power, so no policy can beat it." * bool(
-        summary["optimum"]
-    )
+    beside = {}
+    for measure in BESIDE_A_SAVING:
+        found = {entry["policy"]: estimate_at(entry, measure.key) for entry in summary["policies"]}
+        if any(each["mean"] for each in found.values()):
+            beside[measure.label(summary.get("currency"))] = [
+                Mark(name, each["mean"], drawing.VERMILION, each["ci95"]) for name, each in found.items()
+            ]
+    if summary["optimum"]:
+        caption += " The optimum knows the future and may vary any power, so no policy can beat it"
+        caption += " but by serving less or emptying a battery." if beside else "."
     unit = f", {summary['currency']}" if summary.get("currency") else ""
     axis = f"Saving on the bill{unit}" if by_bill else "Saving in total cost, %"
-    return bars_chart("savings", "Saving", caption, {axis: marks})
+    return bars_chart("savings", "Saving", caption, {axis: marks} | beside)
 
 
 def peaks_and_waits_chart(summary: Summary) -> Chart | None:
@@ -122,7 +139,7 @@ def peaks_and_waits_chart(summary: Summary) -> Chart | None:
         for entry in summary["policies"]:
             colour = drawing.GREY if is_unscheduled(summary, entry["policy"]) else drawing.BLUE
             yield mark(policy_name(summary, entry["policy"]), entry, measure.key, colour)
-        if summary.get("modelled_network"):
+        if baseline_apart(summary):
             yield mark("no scheduling", summary, measure.baseline, drawing.GREY)
 
     panels = {measure.label(): list(marks(measure)) for measure in (PEAK, WAIT, DELAY)}

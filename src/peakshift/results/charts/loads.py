@@ -31,6 +31,8 @@ class Backdrop:
     outages_h: Sequence[tuple[float, float]] = ()
     prices: Mapping[str, Curve] = field(default_factory=dict)  # envelopes, in a panel of their own
     currency: str | None = None
+    limit: Curve | None = None  # an envelope
+    stored: Mapping[str, Curve] = field(default_factory=dict)  # curves of profile.Charge, in a panel too
 
 
 def is_thinned(envelope: Curve | None) -> bool:
@@ -50,7 +52,7 @@ def load_chart(
     def draw(figure: Figure) -> None:
         several = len(panels) > 1
         threshold_kw, priced = backdrop.threshold_kw, bool(backdrop.prices)
-        heights = [1.45 if several else 2.3] * len(panels) + [0.95] * priced
+        heights = [1.45 if several else 2.3] * len(panels) + [0.95] * (bool(backdrop.stored) + priced)
         figure.set_figheight(0.7 + sum(heights))
         every = figure.subplots(len(heights), squeeze=False, sharex=True, height_ratios=heights).ravel()
         grid = every[: len(panels)]
@@ -71,6 +73,8 @@ def load_chart(
                     threshold_kw, color=drawing.VERMILION, linestyle="--", linewidth=1.1, zorder=4
                 )
                 entries.append((line, f"Threshold, {threshold_kw:,g} kW"))
+            if backdrop.limit is not None:
+                entries.append((_draw_limit(axes, backdrop.limit), "Limit"))
             spans = [
                 axes.axvspan(start_h, end_h, color=drawing.ORANGE, alpha=0.2, linewidth=0)
                 for start_h, end_h in backdrop.outages_h
@@ -80,6 +84,8 @@ def load_chart(
             drawing.label_axes(axes, "", "Load, kW")
             axes.set_xlim(envelope["edges_h"][0], envelope["edges_h"][-1])
         _from_zero(grid[0], [curve["low_kw"] for curve in (*panels.values(), baseline) if curve])
+        if backdrop.stored:
+            entries += _draw_stored(every[len(panels)], backdrop.stored)
         if priced:
             entries += _draw_prices(every[-1], backdrop)
         drawing.label_time(every[-1], backdrop.calendar)
@@ -87,6 +93,27 @@ def load_chart(
 
     thinned = any(map(is_thinned, [*panels.values(), baseline]))
     return Chart(name, title, f"{caption} {THINNED}" if thinned else caption, draw)
+
+
+def circuits_chart(
+    curves: Mapping[str, tuple[Curve, Curve]], calendar: Calendar | None, caption: str
+) -> Chart:
+    """A panel for each circuit, given the envelopes of its load and its limit."""
+
+    def draw(figure: Figure) -> None:
+        figure.set_figheight(0.7 + 1.35 * len(curves))
+        grid = figure.subplots(len(curves), squeeze=False, sharex=True).ravel()
+        for axes, (name, (load, limit)) in zip(grid, curves.items(), strict=True):
+            entries = [(_draw_load(axes, load, drawing.BLUE, 3), "Load"), (_draw_limit(axes, limit), "Limit")]
+            axes.set_title(f"{drawing.short(name, 30)}: peak {_peak(load)}")
+            drawing.label_axes(axes, "", "Load, kW")
+            axes.set_xlim(load["edges_h"][0], load["edges_h"][-1])
+            _from_zero(axes, [load["low_kw"]])
+        drawing.label_time(axes, calendar)
+        drawing.legend(figure, entries)
+
+    thinned = any(is_thinned(load) for load, _ in curves.values())
+    return Chart("circuits", "Each circuit's load", f"{caption} {THINNED}" if thinned else caption, draw)
 
 
 def duration_chart(curves: Mapping[str, Curve], baseline: Curve | None, caption: str = "") -> Chart:
@@ -139,9 +166,31 @@ def _draw_load(axes: Axes, envelope: Curve, colour: str, layer: int) -> Any:
     return axes.stairs(high_kw, edges_h, baseline=None, linewidth=0.9 if behind else 1.3, **style)
 
 
+def _draw_limit(axes: Axes, limit: Curve) -> Any:
+    """One far above the loads is left off the top, or it would flatten them."""
+    top_kw, (_, bound_kw) = axes.dataLim.y1, axes.get_ylim()
+    style: dict[str, Any] = {"color": drawing.INK, "linestyle": (0, (2, 1.5)), "linewidth": 1, "zorder": 5}
+    for part in ("high_kw", "low_kw")[: 1 + is_thinned(limit)]:
+        drawn = axes.stairs(limit[part], limit["edges_h"], baseline=None, **style)
+    if max(limit["high_kw"]) > 3 * top_kw > 0:
+        axes.set_ylim(top=max(bound_kw, 1.5 * top_kw))
+    return drawn
+
+
+def _draw_stored(axes: Axes, stored: Mapping[str, Curve]) -> list[tuple[Any, str]]:
+    entries = []
+    for index, (name, curve) in enumerate(stored.items()):
+        style = drawing.series_style(index + 2) | {"markevery": [-1], "clip_on": False, "linewidth": 1}
+        (line,) = axes.plot(curve["time_h"], curve["stored_kwh"], **style)
+        entries.append((line, f"Stored: {drawing.short(name, 20)}" if len(stored) > 1 else "In batteries"))
+    drawing.label_axes(axes, "", "Stored, kWh", "y")
+    axes.set_ylim(bottom=0)
+    return entries
+
+
 def _draw_prices(axes: Axes, backdrop: Backdrop) -> list[tuple[Any, str]]:
     entries = []
-    looks = (drawing.PURPLE, "-"), (drawing.GREEN, "--")
+    looks = (drawing.PURPLE, "-"), (drawing.ORANGE if backdrop.stored else drawing.GREEN, "--")
     for (name, curve), (colour, dashes) in zip(backdrop.prices.items(), looks, strict=False):
         edges_h = curve["edges_h"]
         style: dict[str, Any] = {"color": colour, "linestyle": dashes}

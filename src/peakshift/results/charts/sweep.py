@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from peakshift.model.units import read_quantity
 from peakshift.results.charts import drawing
 from peakshift.results.charts.drawing import Chart, short
-from peakshift.results.display.measures import Measure
+from peakshift.results.display.measures import BESIDE_A_SAVING, FURTHER, SHARE, Measure
 from peakshift.results.estimates import estimate_at, ranking_measure
 
 MAX_PANELS = 12
@@ -22,7 +22,9 @@ Point = Mapping[str, Any]
 _UNITS = {"time": "h", "power": "kW", "rate": "per hour", "energy": "kWh", "share": "%"}
 # What a bare number means, by a word in the setting's path.
 _BARE_UNITS = {
-    **dict.fromkeys(("threshold", "power"), "kW"),
+    **dict.fromkeys(("threshold", "power", "limit"), "kW"),
+    "capacity": "kWh",
+    "incentive": "per kWh",
     **dict.fromkeys(("horizon", "warmup", "resolution", "duration", "slack", "delay", "retry"), "h"),
     **dict.fromkeys(("rate", "arrivals"), "per hour"),
 }
@@ -37,6 +39,7 @@ def save_plot(summary: Mapping[str, Any], folder: Path) -> None:
 def sweep_chart(summary: Mapping[str, Any], measure: Measure, name: str) -> Chart:
     unit = summary.get("currency")
     quantity = f"{measure.name}, {unit}" if measure.part and unit else measure.label(unit)
+    quantity += ", %" * (measure.unit == SHARE)
     vary: dict[str, list[str]] = summary["vary"]
     keys = sorted((key for key in vary if len(vary[key]) > 1), key=lambda key: _numbers(vary[key]) is None)
     along, lines, rest = next(iter(keys or vary), None), keys[1:2], keys[2:]
@@ -55,19 +58,35 @@ def sweep_chart(summary: Mapping[str, Any], measure: Measure, name: str) -> Char
     if len(panels) > MAX_PANELS or (lines and len(vary[lines[0]]) > MAX_LINES):
         caption += f" At most {MAX_PANELS} panels of {MAX_LINES} lines are drawn; results.csv has every run."
 
+    # A cost or a peak is never drawn without what it may have been lowered with.
+    beside = [
+        each
+        for each in BESIDE_A_SAVING
+        if measure not in (*BESIDE_A_SAVING, *FURTHER)
+        and any(estimate_at(point, each.key)["mean"] for point in summary["points"])
+    ]
+    stack = {measure: quantity} | {each: each.label(unit).replace(", ", ",\n") for each in beside}
+
     def draw(figure: Figure) -> None:
         shown = list(panels.items())[:MAX_PANELS]
         columns = 1 if drawing.is_narrow(figure) or len(shown) == 1 else 2
         rows = -(-len(shown) // columns)
-        figure.set_figheight(3.0 if len(shown) == 1 else 0.4 + rows * (2.1 + 0.15 * len(rest)))
-        grid = figure.subplots(rows, columns, squeeze=False, sharey=True).ravel()
+        height = 3.0 if len(shown) == 1 else 0.4 + rows * (2.1 + 0.15 * len(rest))
+        figure.set_figheight(height + 1.2 * rows * len(beside))
+        ratios = [2, *[1] * len(beside)] * rows
+        grid = figure.subplots(len(ratios), columns, squeeze=False, height_ratios=ratios)
         entries: dict[str, Any] = {}
-        for axes, (title, series) in zip(grid, shown, strict=False):
-            axes.set_title(title.split("\0")[0])
-            _lay_out(axes, along, labels, quantity, crowded=drawing.is_narrow(figure) or columns > 1)
-            entries |= _draw_panel(axes, dict(list(series.items())[:MAX_LINES]), labels, measure)
-        for axes in grid[len(shown) :]:
-            axes.remove()
+        for level, (each, label) in enumerate(stack.items()):
+            own = grid[level :: len(stack)].ravel()
+            for axes, (title, series) in zip(own, shown, strict=False):
+                axes.sharey(own[0])
+                _lay_out(axes, along, labels, label, crowded=drawing.is_narrow(figure) or columns > 1)
+                entries |= _draw_panel(axes, dict(list(series.items())[:MAX_LINES]), labels, each)
+                axes.set_title("" if level else title.split("\0")[0])
+                if level < len(beside):
+                    axes.set_xlabel("")
+            for axes in own[len(shown) :]:
+                axes.remove()
         if entries:
             named = [(handle, short(label.removeprefix("\0"))) for label, handle in entries.items()]
             drawing.legend(
@@ -107,7 +126,8 @@ def _draw_panel(
     order = np.argsort(places)
 
     def column(points: list[Point], key: str, part: str) -> Any:
-        return np.array([dict(estimate_at(point, key))[part] for point in points], float)[order]
+        values = np.array([dict(estimate_at(point, key))[part] for point in points], float)[order]
+        return 100 * values if measure.unit == SHARE else values
 
     entries: dict[str, Any] = {}
     for index, (label, points) in enumerate(series.items()):

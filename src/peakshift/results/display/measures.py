@@ -76,7 +76,9 @@ OVER_KWH = Measure("limit.over_kwh", "Over the limit", "kWh", rare=True, needs="
 CHANGES = Measure("power_changes.mean", "Power changes a demand", needs="limit", constant=2)
 GAINED = Measure("battery.gained_kwh", "Battery gain", "kWh", needs="battery")
 CYCLES = Measure("battery.cycles", "Battery cycles", needs="battery")
-SOLAR_USED = Measure("solar.used_share", "Solar used on site", SHARE, needs="solar", constant=None)
+SOLAR_USED = Measure(
+    "solar.used_share", "Solar used on site", SHARE, "baseline.solar_used_share", needs="solar"
+)
 PAID = Measure("incentive.paid", "Incentives paid", MONEY, needs="incentive")
 ACCEPTED = Measure("incentive.accepted_share", "Incentives accepted", SHARE, needs="incentive", constant=None)
 DECIDING = Measure("deciding.homes", "Homes that decide", COUNT, needs="deciding")

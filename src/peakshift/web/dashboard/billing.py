@@ -43,17 +43,22 @@ def prices_view(tariff: Tariff, now_us: int) -> dict[str, Any]:
     """The prices up to now. If there are many, those before the last week are means."""
     end_us = min(max(now_us, 1), MAX_HOURS * US_PER_H)
     times_us, price, export_price = tariff.between(0, end_us)
+    exports = step_points(times_us, export_price, end_us) if export_price.any() else []
+    return {
+        "currency": tariff.currency,
+        "price": step_points(times_us, price, end_us),
+        "export_price": exports,
+    }
 
-    def points(prices: Any) -> list[tuple[float, float]]:
-        whole, found = Steps(times_us.astype(float), prices, end_us), []
-        split_us = max(0, end_us - _EXACT_US)
-        for steps in (whole.between(0, split_us), whole.between(split_us, end_us)):
-            curve = steps.envelope()
-            found += list(zip(curve["edges_h"], curve["mean_kw"], strict=False))
-        return [*found, (end_us, found[-1][1])]
 
-    exports = points(export_price) if export_price.any() else []
-    return {"currency": tariff.currency, "price": points(price), "export_price": exports}
+def step_points(times_us: Any, values: Any, end_us: int, part: str = "mean_kw") -> list[tuple[float, float]]:
+    """`part` is that of an envelope which stands for many steps."""
+    whole, found = Steps(times_us.astype(float), values, end_us), []
+    split_us = max(0, end_us - _EXACT_US)
+    for steps in (whole.between(0, split_us), whole.between(split_us, end_us)):
+        curve = steps.envelope()
+        found += list(zip(curve["edges_h"], curve[part], strict=False))
+    return [*found, (end_us, found[-1][1])]
 
 
 def bill_view(summary: Summary | None) -> dict[str, Any] | None:

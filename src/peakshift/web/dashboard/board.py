@@ -4,16 +4,20 @@ import secrets
 import threading
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from time import monotonic
 from typing import Any
 
 from peakshift.bridges.listener import Cleared, Event, Heard, Lost, Subscribed, Underway
 from peakshift.model.cost import Cost
+from peakshift.model.series import StepSeries
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import to_us
+from peakshift.results.display.site import limit_ranges
 from peakshift.runtime.wire import RunStatus
 from peakshift.web.dashboard.billing import bill_view
 from peakshift.web.dashboard.heading import Heading, hours, read_heading, section
+from peakshift.web.dashboard.limits import site_view
 from peakshift.web.dashboard.pace import FLAT_OUT, SPEEDS, Controls
 from peakshift.web.dashboard.run_state import RunState
 
@@ -27,6 +31,8 @@ class Board:
         self.source = source
         self.controls: Controls | None = None
         self.tariff: Tariff | None = None  # of the next run to begin, where its feed knows that
+        self.limit: StepSeries | None = None  # likewise
+        self.folder: Path | None = None
         self.heard_at_s = 0.0
         self._cost = cost
         self._lock = threading.Lock()
@@ -47,6 +53,7 @@ class Board:
                 case RunStatus() if event.run == self._run and self.state not in _ENDINGS:
                     self.state = event.state if event.state in _ENDINGS else "failed"
                     self._summary, self.controls = event.about, None
+                    self._site = site_view(event.about, limit_ranges(self.folder) if self.folder else {})
                 case Underway(run) if run == self._run:
                     self._late = True
                 case Cleared(run) if run == self._run and self.state == "running":
@@ -82,6 +89,7 @@ class Board:
                 "horizon_h": heading.horizon_h,
                 "clock": heading.clock,
                 "home_count": heading.homes,
+                "deciding": heading.deciding,
                 "from_us": run_state.first_us if self._late else 0,
                 "now_us": now_us,
                 "pace": pace
@@ -89,6 +97,7 @@ class Board:
                 "notes": self._notes(),
                 "summary": self._summary,
                 "bill": bill_view(self._summary),
+                "site": self._site,
                 "heard": run_state.transcript.count,
                 "messages": run_state.transcript.after(heard if showing == self._showing else 0),
                 **run_state.view(now_us),
@@ -109,7 +118,8 @@ class Board:
             self._others = True
         else:
             heading = read_heading(status.about)
-            self._begin(status.run, replace(heading, cost=heading.cost or self._cost, tariff=self.tariff))
+            cost = heading.cost or self._cost
+            self._begin(status.run, replace(heading, cost=cost, tariff=self.tariff, limit=self.limit))
 
     def _begin(self, run: str | None, heading: Heading) -> None:
         self.state = "running"
@@ -117,6 +127,7 @@ class Board:
         self._showing = secrets.token_hex(4)
         self._run_state = RunState(heading)
         self._summary = None
+        self._site: dict[str, Any] | None = None
         self._late = self._others = False
 
     def _notes(self) -> list[str]:

@@ -17,6 +17,7 @@ from peakshift.runtime.wire import VERSION, RunStatus
 from peakshift.web.dashboard.billing import read_tariff
 from peakshift.web.dashboard.board import Board
 from peakshift.web.dashboard.heading import hours, read_cost_form, read_summary, section
+from peakshift.web.dashboard.limits import read_limit
 from peakshift.web.dashboard.pace import Controls, easy_speed
 from peakshift.web.dashboard.server import Server
 
@@ -39,6 +40,8 @@ class RunFeed:
         self._run = start.run_id
         self._board.source = "in memory" if start.broker is None else str(start.broker.address)
         heading, self._board.tariff = read_summary(start.folder), start.scenario.tariff
+        limits, self._board.folder = start.scenario.limits, start.folder
+        self._board.limit = (limits.circuits[0].limit or None) if limits else None
         self._board.post(RunStatus(VERSION, start.run_id, "running", heading | outline(start.scenario)))
         if start.pacer is not None:
             self._board.controls = Controls(start.pacer)
@@ -91,6 +94,7 @@ async def play_recording(
     demands = section(summary, "demands").get("requested")
     pacer = Pacer(speed or easy_speed(hours(summary, "horizon_h"), demands if type(demands) is int else 0))
     board.tariff = None if folder is None else read_tariff(folder, summary)
+    board.limit, board.folder = None if folder is None else read_limit(folder), folder
     board.post(RunStatus(VERSION, run, "running", about))
     board.controls = Controls(pacer)
     now_us = -1

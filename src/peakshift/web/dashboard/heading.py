@@ -12,6 +12,7 @@ from pydantic import TypeAdapter
 
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Cost, Quadratic
+from peakshift.model.series import StepSeries
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import US_PER_H
 from peakshift.policies.threshold import Threshold
@@ -20,6 +21,13 @@ from peakshift.scenario.settings.costs import CostForm, FunctionForm
 from peakshift.web.saved_scenario import read_settings
 
 _MAX_HOURS = 1e9
+
+
+@dataclass(frozen=True)
+class Batteries:
+    start_kwh: float
+    capacity_kwh: float
+    efficiency: float
 
 
 @dataclass(frozen=True)
@@ -34,6 +42,9 @@ class Heading:
     threshold: Threshold | None = None
     clock: dict[str, Any] | None = None  # for static/clock.js
     tariff: Tariff | None = None
+    limit: StepSeries | None = None
+    batteries: Batteries | None = None
+    deciding: int | None = None  # how many homes
 
 
 def read_heading(about: Mapping[str, Any]) -> Heading:
@@ -51,6 +62,8 @@ def read_heading(about: Mapping[str, Any]) -> Heading:
         cost=_cost(about.get("cost_form")),
         threshold=_threshold(policy.get("threshold", options.get("threshold"))),
         clock=_clock(calendar_of(about), hours(about, "horizon_h") or 0),
+        batteries=_batteries(section(about, "battery")),
+        deciding=_only(int, section(about, "deciding").get("homes")),
     )
 
 
@@ -77,6 +90,12 @@ def hours(about: Mapping[str, Any], key: str) -> float | None:
 
 def _only(kind: type, value: object) -> Any:
     return value if isinstance(value, kind) else None
+
+
+def _batteries(given: Mapping[str, Any]) -> Batteries | None:
+    figures = [_only(float, given.get(key)) for key in ("start_kwh", "capacity_kwh", "efficiency")]
+    sound = all(figure is not None and 0 <= figure < 1e12 for figure in figures) and figures[-1] > 1e-3
+    return Batteries(*figures) if sound else None
 
 
 def _clock(calendar: Calendar | None, horizon_h: float) -> dict[str, Any] | None:

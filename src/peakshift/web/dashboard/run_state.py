@@ -7,14 +7,18 @@ from functools import lru_cache
 from itertools import islice
 from typing import Any
 
-from peakshift.agents.addresses import names_in
-from peakshift.agents.messages import Base, Reading, Request
+from peakshift.agents.addresses import METER, METRICS, names_in
+from peakshift.agents.messages import Base, Charge, Reading, Request, Total
+from peakshift.model.demand import PAUSABLE
 from peakshift.model.errors import RunError
 from peakshift.model.units import MW_PER_KW, US_PER_H
+from peakshift.results.display.site import who_went_short
 from peakshift.runtime.message import Message
 from peakshift.web.dashboard.billing import prices_view
 from peakshift.web.dashboard.heading import Heading
 from peakshift.web.dashboard.history import History
+from peakshift.web.dashboard.limits import limit_view
+from peakshift.web.dashboard.storage import Storage
 from peakshift.web.dashboard.transcript import Transcript
 from peakshift.web.dashboard.unscheduled import Unscheduled
 
@@ -29,7 +33,8 @@ _FINISHED_REMEMBERED = 50_000
 class _Open:
     request: Request
     power_mw: int = 0
-    since_us: int | None = None  # None until it first draws power
+    since_us: int = 0
+    start_us: int | None = None
     energy_mw_us: int = 0
 
 
@@ -43,14 +48,16 @@ class RunState:
         self._load = History(cost_per_h, heading.tariff)
         self._unscheduled = Unscheduled(History(cost_per_h, heading.tariff))
         self._queue = History()
-        self._homes_mw: dict[str, int] = {}
+        self._storage = heading.batteries and Storage(heading.batteries)
+        self._unserved_kwh: Counter[str] = Counter()  # by home
+        self._homes_mw: dict[str, int] = {}  # and the meters of the site's base load and battery
         self._base_mw: int | None = None
         self._open: dict[str, _Open] = {}
         self._waiting: OrderedDict[str, Request] = OrderedDict()  # paused demands too
         self._finished: OrderedDict[str, None] = OrderedDict()
         self._open_by_appliance: Counter[str] = Counter()
         self._waiting_by_appliance: Counter[str] = Counter()
-        self._requested = self._completed = self._waits = self._waited_us = 0
+        self._requested = self._completed = self._short = self._waits = self._waited_us = 0
 
     def hear(self, message: Message[Any]) -> None:
         body = message.body
@@ -63,14 +70,17 @@ class RunState:
         if type(body) is Request:
             self._on_request(message.sender, body)
         elif type(body) is Reading:
-            self._load.add(message.time_us, body.load_mw - self._homes_mw.get(message.sender, 0))
-            self._homes_mw[message.sender] = body.load_mw
+            self._meter(message)
             if body.demand in self._open:
                 self._on_reading(message.time_us, body, self._open[body.demand])
-        elif type(body) is Base:
-            change_mw, self._base_mw = body.load_mw - (self._base_mw or 0), body.load_mw
-            self._load.add(message.time_us, change_mw)
+        elif type(body) is Total or (type(body) is Base and message.sender == METER):
+            change_mw = self._meter(message)  # a home's `base` only tells the controller of metered load
+            self._base_mw = (self._base_mw or 0) + change_mw
             self._unscheduled.change(message.time_us, change_mw)
+        elif type(body) is Charge and message.receiver == METRICS:
+            self._meter(message)
+            if self._storage is not None:
+                self._storage.hear(body)
 
     def request_of(self, demand_id: str) -> Request | None:
         return self._open[demand_id].request if demand_id in self._open else None
@@ -84,6 +94,11 @@ class RunState:
             "load": self._curve(load),
             "baseline": self._curve(unscheduled),
             "prices": self.heading.tariff and prices_view(self.heading.tariff, now_us),
+            "limit": self.heading.limit and limit_view(self.heading.limit, now_us),
+            "stored": self._storage and self._storage.view(now_us),
+            "unserved_kwh": self._unserved_kwh.total(),
+            "short": self._short,
+            "who_went_short": who_went_short(self._unserved_kwh),
             "base_mW": self._base_mw,
             "queue": queue,
             "threshold_kw": threshold and {n: threshold.at(n) for n in {point[1] for point in queue}},
@@ -102,6 +117,13 @@ class RunState:
                 for (in_home, kind), count in self.transcript.traffic.items()
             },
         }
+
+    def _meter(self, message: Message[Any]) -> int:
+        """Gives the change in the load."""
+        change_mw: int = message.body.load_mw - self._homes_mw.get(message.sender, 0)
+        self._homes_mw[message.sender] = message.body.load_mw
+        self._load.add(message.time_us, change_mw)
+        return change_mw
 
     def _curve(self, history: History) -> dict[str, Any]:
         cost = history.cost if self.heading.cost is not None and math.isfinite(history.cost) else None
@@ -133,24 +155,43 @@ class RunState:
 
     def _on_reading(self, time_us: int, reading: Reading, demand: _Open) -> None:
         request = demand.request
-        if demand.since_us is not None:
-            demand.energy_mw_us += demand.power_mw * (time_us - demand.since_us)
-        elif not reading.power_mw and not reading.finished:
-            return
-        elif request.arrival_us >= self.heading.warmup_h * US_PER_H:
-            self._waits += 1
-            self._waited_us += time_us - request.arrival_us
+        demand.energy_mw_us += demand.power_mw * (time_us - demand.since_us)
+        if demand.start_us is None and reading.power_mw:
+            demand.start_us = time_us
+            self._count_wait(request, time_us, 1)
+        elif demand.start_us == time_us and not reading.power_mw:  # a power held for no time is no start
+            demand.start_us = None
+            self._count_wait(request, time_us, -1)
         demand.power_mw, demand.since_us = reading.power_mw, time_us
         self._set_waiting(time_us, request, not reading.power_mw and not reading.finished)
         if reading.finished:
-            self._completed += 1
+            self._settle(time_us, demand)
             del self._open[request.demand]
             self._finished[request.demand] = None
             if len(self._finished) > _FINISHED_REMEMBERED:
                 self._finished.popitem(last=False)
             if request.appliance in self._open_by_appliance:
                 self._open_by_appliance[request.appliance] -= 1
-            self._unscheduled.finished(request, demand.energy_mw_us)
+
+    def _count_wait(self, request: Request, start_us: int, sign: int) -> None:
+        if request.arrival_us >= self.heading.warmup_h * US_PER_H:
+            self._waits += sign
+            self._waited_us += sign * (start_us - request.arrival_us)
+
+    def _settle(self, time_us: int, demand: _Open) -> None:
+        """It has finished, or left short."""
+        request, duration_us = demand.request, demand.request.duration_us
+        if duration_us is None:
+            duration_us = demand.energy_mw_us // max(request.power_mw, 1)
+            if request.kind in PAUSABLE:  # if it is short, this is its deadline
+                duration_us = max(duration_us, time_us - request.latest_start_us)
+        self._unscheduled.finished(request, duration_us)
+        lacking = request.power_mw * duration_us - demand.energy_mw_us
+        if lacking > 0 or demand.start_us is None:
+            self._short += 1
+            self._unserved_kwh[request.home] += lacking / (MW_PER_KW * US_PER_H)
+        else:
+            self._completed += 1
 
     def _set_waiting(self, time_us: int, request: Request, waiting: bool) -> None:
         change = waiting - (request.demand in self._waiting)

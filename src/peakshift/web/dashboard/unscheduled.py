@@ -22,9 +22,9 @@ class Unscheduled:
         else:
             self.change(request.arrival_us + request.duration_us, -request.power_mw)
 
-    def finished(self, request: Request, energy_mw_us: int) -> None:
+    def finished(self, request: Request, duration_us: int) -> None:
         if self._hidden.pop(request.demand, None) is not None:
-            self.change(request.arrival_us + energy_mw_us // max(request.power_mw, 1), -request.power_mw)
+            self.change(request.arrival_us + duration_us, -request.power_mw)
 
     def change(self, time_us: int, change_mw: int) -> None:
         heappush(self._ahead, (time_us, change_mw))

@@ -4,6 +4,7 @@ from peakshift.results.charts.bounds import bills_chart
 from peakshift.results.charts.loads import UNSCHEDULED
 from peakshift.results.display.bills import bill_table, periods_table
 from peakshift.results.display.measures import BILL_PARTS, Summary, money, value_at
+from peakshift.results.display.site import caveats
 from peakshift.results.wording import optimum_notes
 from peakshift.web.report.markup import sentences, table
 from peakshift.web.report.page import Part
@@ -18,7 +19,7 @@ def bill_section(summary: Summary, name: str) -> list[Part]:
         "Optimum": [value_at(summary, part.best) for part in BILL_PARTS],
     }
     known = {label: parts for label, parts in bills.items() if None not in parts}
-    notes = optimum_notes(summary)
+    notes = [*caveats(summary), *optimum_notes(summary)]
     if summary.get("objective") == "bill":
         notes.append(f"No schedule of this kind has a bill below {money(summary['lower_bound'])}.")
     elif summary.get("kind") != "plan" and not summary.get("optimum"):

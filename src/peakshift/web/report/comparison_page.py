@@ -8,7 +8,7 @@ from peakshift.results.charts.bounds import bills_chart, peaks_and_waits_chart, 
 from peakshift.results.charts.demands import mean_waits_chart
 from peakshift.results.charts.loads import Backdrop, duration_chart, load_chart
 from peakshift.results.display.dates import calendar_of
-from peakshift.results.display.measures import BILL, BILL_PARTS, Summary
+from peakshift.results.display.measures import BILL, BILL_PARTS, UNSERVED, Summary
 from peakshift.results.estimates import estimate_at, ranking_measure
 from peakshift.results.folder import Results
 from peakshift.results.wording import policy_name
@@ -20,6 +20,7 @@ from peakshift.web.saved_scenario import outages_h
 
 _MOST_CURVES = 8
 _VERDICTS = {
+    "serves more": "Serves more",
     "lower": "Clear",
     "within noise": "Within the noise",
     "equal": "The same cost",
@@ -55,6 +56,11 @@ def comparison_page(results: Results) -> Page:
     page.sections["Savings and bounds"] = [savings_chart(summary), peaks_and_waits_chart(summary)]
     if pairs:
         titles = ["Cheaper", "Dearer", "Verdict", "Difference"]
+        if any(pair["verdict"] == "serves more" for pair in summary["pairs"]):
+            titles = ["Ranked higher", "Ranked lower", "Verdict", "Costs less by", "Serves more by, kWh"]
+            for row, pair in zip(pairs, summary["pairs"], strict=True):
+                more = estimate_at(pair, "more_kwh")
+                row.append(UNSERVED.text(more["mean"], more["ci95"]))
         caution = "Each interval stands alone: of many pairs that do not differ, one in twenty will seem to."
         tested = any(pair["difference"]["ci95"] for pair in summary["pairs"])
         page.sections["Every pair"] = [table("Pairs", titles, pairs, names=3), sentences([caution] * tested)]
@@ -62,12 +68,12 @@ def comparison_page(results: Results) -> Page:
     firsts = {label: outcomes.get(index * len(seeds)) for index, label in enumerate(labels)}
     ranked = [(entry["policy"], firsts[entry["policy"]]) for entry in summary["policies"]]
     profiles = {label: first.profile for label, first in ranked if first and first.profile}
-    if summary.get("modelled_network"):
+    if wording.baseline_apart(summary):
         baseline = next((profile["baseline"] for profile in profiles.values()), None)
     else:
         baseline = profiles.pop("default", {}).get("shape")
     caption = f"With seed {seeds[0]}" + (
-        f", for the {_MOST_CURVES} cheapest." if len(profiles) > _MOST_CURVES else "."
+        f", for the {_MOST_CURVES} ranked first." if len(profiles) > _MOST_CURVES else "."
     )
     profiles = dict(list(profiles.items())[:_MOST_CURVES])
     page.sections["Load"] = list(_load_charts(profiles, baseline, caption, results))
@@ -85,6 +91,10 @@ def _bills(summary: Summary) -> Part:
         ]
     bills["no scheduling"] = [estimate_at(summary, part.baseline)["mean"] for part in BILL_PARTS]
     caption = "On the same demands." + " Means over the seeds." * (len(summary["paired_seeds"]) > 1)
+    if any(estimate_at(entry, UNSERVED.key)["mean"] for entry in summary["policies"]):
+        for entry in summary["policies"]:
+            name, lacking = entry["policy"], UNSERVED.text(estimate_at(entry, UNSERVED.key)["mean"])
+            caption += f" {name} leaves {lacking} kWh unserved."
     return bills_chart(bills, summary["currency"], caption)
 
 
@@ -99,6 +109,8 @@ def _load_charts(
             outages_h=outages_h(results.folder),
             prices=next(iter(profiles.values())).get("prices", {}),
             currency=results.summary.get("currency"),
+            limit=next(iter(profiles.values())).get("limit"),
+            stored={label: each["stored"] for label, each in profiles.items() if "stored" in each},
         )
         yield load_chart("load", "Load curves", caption, loads, baseline and baseline["load"], backdrop)
         durations = {label: shape["duration"] for label, shape in shapes.items()}

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
+from peakshift.model.limits import SITE
 from peakshift.model.text import number, percent
 from peakshift.model.units import read_quantity
 from peakshift.results.charts import drawing
@@ -14,24 +15,32 @@ from peakshift.results.charts.loads import UNSCHEDULED, Backdrop, duration_chart
 from peakshift.results.display.bills import bill_warnings
 from peakshift.results.display.dates import calendar_of
 from peakshift.results.display.measures import (
+    ACCEPTED,
     BILL,
     COST,
     COST_PER_HOUR,
+    CYCLES,
     DELAY,
+    GAINED,
+    PAID,
     PEAK,
+    SERVED,
+    UNSERVED,
     WAIT,
     Measure,
     money,
     share_saved,
 )
+from peakshift.results.display.site import caveats, lateness, site_notes
 from peakshift.results.folder import Results
-from peakshift.results.profile import Steps, price_steps, waits_by
+from peakshift.results.profile import Charge, Steps, limit_steps, price_steps, waits_by
 from peakshift.results.wording import optimum_notes
 from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.studies.axes import label_of
 from peakshift.web.report.bill_section import bill_section
 from peakshift.web.report.markup import cards, join, sentences, table, warnings
 from peakshift.web.report.page import Page, Part
+from peakshift.web.report.site_sections import site_sections
 from peakshift.web.saved_scenario import outages_h
 
 
@@ -87,12 +96,17 @@ def schedule_page(results: Results) -> Page:
         subtitle += f" · horizon {run['time.horizon_h']:,g} h"
     if not run.complete and run["time.reached_h"] is not None:
         subtitle += f" · stopped at {number(run['time.reached_h'])} h"
-    lead = cards(_headlines(run)), warnings(bill_warnings(results.summary)), sentences(run["notes"] or [])
-    page = Page(results, subtitle, join(*lead), command)
+    summary = results.summary
+    warned, notes = (
+        [*caveats(summary), *bill_warnings(summary)],
+        [*(run["notes"] or []), *site_notes(summary)],
+    )
+    page = Page(results, subtitle, join(cards(_headlines(run)), warnings(warned), sentences(notes)), command)
     page.sections["Bill"] = bill_section(results.summary, run.name) if run["bill"] and run.complete else []
     demands, peak = run.demands, run.baseline or run.load
     shown = None if demands is None else around(demands, peak.peak_h() if peak else 0)
     page.sections["Load"] = list(_load_charts(run, shown))
+    page.sections |= site_sections(results)
     # Demands still waiting have cost nothing yet, so a run cut short would boast of a saving it has not made.
     page.sections["Bounds"] = _bounds(run) if run.complete else []
     page.sections["Network"] = _network(run) if run["network"] else []
@@ -123,6 +137,18 @@ def _headlines(run: _Schedule) -> Iterator[tuple[str, str, str]]:
 
     for measure in (BILL if run["bill"] else COST, PEAK):
         yield measure.label(run["bill.currency"]), measure.text(run[measure.key]), against(measure)
+    for measure, more, words in (
+        (UNSERVED, SERVED, "was served"),
+        (GAINED, CYCLES, "cycles"),
+        (PAID, ACCEPTED, "accepted"),
+    ):
+        if measure.applies(run.results.summary):
+            remark = more.text(run[more.key])
+            yield (
+                measure.label(run["bill.currency"]),
+                measure.text(run[measure.key]),
+                remark and f"{remark} {words}",
+            )
     if run["gap"] is not None:
         proof = "proved optimal" if run["optimal"] else "not proved optimal"
         yield "Gap to the bound", f"{number(100 * run['gap'])}%", proof
@@ -131,8 +157,7 @@ def _headlines(run: _Schedule) -> Iterator[tuple[str, str, str]]:
         remark = f"{about}; the longest {number(longest)} h" if longest else about
         yield measure.label(), measure.text(run[measure.key]), remark
     if run["demands.completed"] is not None:
-        missed = run["demands.missed_deadline"]
-        late = f"{missed:,} late" if missed else "none late"
+        late = lateness(run.results.summary)
         yield "Demands done", f"{run['demands.completed']:,}", f"of {run['demands.requested']:,}, {late}"
 
 
@@ -142,12 +167,15 @@ def _load_charts(run: _Schedule, shown: Any) -> Iterator[Part]:
         return
     whole, behind = load.envelope(), baseline.envelope() if baseline else None
     prices = price_steps(run.results)
+    limit, charge = limit_steps(run.results).get(SITE), run["battery"] and Charge(run.results)
     backdrop = Backdrop(
         run.calendar,
         _threshold_kw(run),
         [] if run.is_plan else outages_h(run.results.folder),
         {name: steps.envelope() for name, steps in prices.items()},
         run["bill.currency"],
+        limit.envelope() if limit else None,
+        {run.name: charge.curve()} if charge else {},
     )
     caption = "No scheduling is the same demands, each started on arrival. Dots mark the peaks."
     yield load_chart("load", "Load curve", caption, {run.name: whole}, behind, backdrop)
@@ -166,7 +194,10 @@ def _load_charts(run: _Schedule, shown: Any) -> Iterator[Part]:
             whose = "" if raised else " with no scheduling"
             caption = f"The hours around the highest load{whose}. The peaks are those of these hours."
             backdrop = replace(
-                backdrop, prices={name: each.between(*span_h).envelope() for name, each in prices.items()}
+                backdrop,
+                prices={name: each.between(*span_h).envelope() for name, each in prices.items()},
+                limit=limit.between(*span_h).envelope() if limit else None,
+                stored={run.name: charge.curve(*span_h)} if charge else {},
             )
             yield load_chart("load-detail", "Around the peak", caption, {run.name: near}, behind, backdrop)
     yield duration_chart({run.name: load.duration_curve()}, baseline.duration_curve() if baseline else None)
@@ -234,6 +265,7 @@ def _bounds(run: _Schedule) -> list[Part]:
         )
     if run["cost.mean_ci95"]:
         notes.append("± is a 95% interval by batch means, which assumes a steady state.")
+    notes += caveats(run.results.summary)
     notes += [] if run["bill"] else optimum_notes(run.results.summary)
     if not run.is_plan and not run["optimum"]:
         notes.append("Run with --optimum to add the off-line bounds on the total cost and the peak.")

@@ -8,22 +8,26 @@ const DOTS_AT_A_TIME = 3;
 const FLIGHT_MS = 700;
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
 
+const ALWAYS = ["request", "status", "completion", "schedule", "activation", "reading"]; // others appear when used
+const BACK = ["schedule", "activation", "cancellation", "quote", "setpoint"];
+
 const lanes = [
-  ["home-lanes", "home", ["request", "status", "schedule", "activation"]],
-  ["grid-lanes", "grid", ["request", "completion", "schedule", "activation"]],
-  ["meter-lanes", "grid", ["reading"]],
+  ["home-lanes", "home", ["request", "status", "charge", "schedule", "activation", "cancellation", "setpoint"]],
+  ["grid-lanes", "grid", ["request", "enquiry", "booked", "wish", "battery-wish", "confirmation", "completion", "schedule", "activation", "cancellation", "quote", "setpoint"]],
+  ["meter-lanes", "grid", ["reading", "total", "charge"]],
 ].flatMap(([id, place, types]) =>
   types.map((type) => {
-    const back = type === "schedule" || type === "activation";
+    const back = BACK.includes(type);
     const [tally, wire] = [element("b", "", "0"), element("div", "wire")];
     byId(id).append(element("div", `lane ${type}${back ? " back" : ""}`, element("span", "", type, tally), wire));
-    return { key: `${place}/${type}`, tally, wire, back };
+    return { key: `${place}/${type}`, type, tally, wire, back };
   }),
 );
 
 export function showAgents(view, before) {
   for (const lane of lanes) {
     const total = view.traffic[lane.key] ?? 0;
+    lane.wire.parentNode.hidden = !total && !ALWAYS.includes(lane.type);
     setText(lane.tally, count(total));
     if (before) fly(lane, total - (before.traffic[lane.key] ?? 0));
   }
@@ -50,7 +54,7 @@ function fly({ wire, back }, messages) {
   }
 }
 
-function showHomes({ homes, home_count }) {
+function showHomes({ homes, home_count, deciding }) {
   const sorted = [...homes].sort(([a], [b]) => a.localeCompare(b, "en", { numeric: true }));
   const most_mW = Math.max(1, ...homes.map(([, load_mW]) => load_mW));
   syncChildren(byId("homes"), sorted, ([name]) => name, makeHome, (cell, [name, load_mW]) => {
@@ -60,7 +64,8 @@ function showHomes({ homes, home_count }) {
   markChosenHome();
   syncChildren(byId("home-names"), sorted, ([name]) => name, ([name]) => new Option(name));
   const shown = home_count > homes.length ? `${count(homes.length)} of ${counted(home_count, "home")}` : counted(homes.length, "home");
-  setText(byId("homes-caption"), `${shown}, shaded by load. Choose one to filter the log.`);
+  const own = deciding ? ` Deciding for themselves: ${count(deciding)}.` : "";
+  setText(byId("homes-caption"), `${shown}, shaded by load.${own} Choose one to filter the log.`);
 }
 
 function makeHome([name]) {

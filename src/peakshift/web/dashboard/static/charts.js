@@ -1,4 +1,4 @@
-// The load, the price, the queue and the cost over time, drawn by uPlot on one shared time axis.
+// The load, the price, the charge, the queue and the cost over time, drawn by uPlot on one shared time axis.
 
 import { clockTitle, dated, roundTimes, tickLabel } from "./clock.js";
 import { byId, element, setText } from "./dom.js";
@@ -13,6 +13,8 @@ const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignif
 const OURS = { label: "This run", look: "run", stroke: colour("run"), width: 1.75 };
 const UNSCHEDULED = { label: "No scheduling", look: "baseline", stroke: colour("baseline"), width: 1.5 };
 const THRESHOLD = { label: "Threshold", look: "threshold", stroke: colour("threshold"), width: 1.5, dash: [6, 4] };
+const LIMIT = { label: "Limit", look: "limit", stroke: colour("ink"), width: 1.25, dash: [2, 3] };
+const STORED = { label: "In batteries", look: "stored", stroke: colour("good"), fill: colour("good-fill"), width: 1.5 };
 const PRICE = { label: "Price", look: "price", stroke: colour("plum"), width: 1.5, paths: steps };
 const EXPORT_PRICE = { label: "Export price", look: "export", stroke: colour("good"), width: 1.5, dash: [4, 3], paths: steps };
 
@@ -115,10 +117,11 @@ const charts = {
   load: new Chart(
     "load",
     "Load, kW",
-    [{ ...UNSCHEDULED, width: 0.75, stroke: colour("baseline-fill"), fill: colour("baseline-fill") }, OURS, THRESHOLD].map((line) => ({ ...line, paths: steps })),
+    [{ ...UNSCHEDULED, width: 0.75, stroke: colour("baseline-fill"), fill: colour("baseline-fill") }, OURS, THRESHOLD, LIMIT].map((line) => ({ ...line, paths: steps })),
     (kw) => `${figure(kw)} kW`,
   ),
   price: new Chart("price", "Per kWh", [EXPORT_PRICE, PRICE], (price) => decimal(price, 2, 4), {}, { show: false }),
+  stored: new Chart("stored", "kWh", [STORED], (kwh) => `${figure(kwh)} kWh`, {}, { show: false }),
   queue: new Chart(
     "queue",
     "Demands",
@@ -134,11 +137,13 @@ export function showCharts(view, isNew) {
   if (isNew) menu.value = view.horizon_h > LONG_RUN_H && !view.summary ? "48" : "0";
   else if (view.summary && !current.summary && !menu.dataset.chosen) menu.value = "0";
   current = view;
-  const { load, baseline, queue, prices, threshold_kw } = view;
+  const { load, baseline, queue, prices, threshold_kw, limit, stored } = view;
   const kw = ({ points }) => points.map(([time, mW]) => [time, mW / MW_PER_KW]);
   const costs = ({ points, cost }) => (cost === null ? [] : points.map(([time, , soFar]) => [time, soFar]));
   const threshold = threshold_kw ? queue.map(([time, waiting]) => [time, threshold_kw[waiting]]) : [];
-  charts.load.show(align([kw(baseline), kw(load), threshold]));
+  charts.load.show(align([kw(baseline), kw(load), threshold, kw({ points: limit ?? [] })]));
+  charts.stored.box.hidden = byId("stored-key").hidden = !stored;
+  if (stored) charts.stored.show(align([kw(stored)], true));
   charts.price.box.hidden = byId("price-key").hidden = !prices;
   if (prices) charts.price.show(align([prices.export_price, prices.price]));
   charts.queue.show(align([queue]));

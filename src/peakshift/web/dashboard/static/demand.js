@@ -2,7 +2,7 @@
 
 import { byId, element, setText, syncChildren } from "./dom.js";
 import { demandButton, keptMessagesOf, typeBadge } from "./log.js";
-import { hours, power, route, says, stamp, when } from "./words.js";
+import { figure, hours, power, route, says, stamp, when } from "./words.js";
 import { drawWindow, storyOf } from "./window.js";
 
 let current = null;
@@ -81,16 +81,20 @@ function isRepeat(messages, index) {
   return before !== undefined && JSON.stringify(before.body) === JSON.stringify(body);
 }
 
-function termsOf({ arrival_us, latest_start_us, deadline_us, start_us, finish_us }) {
+function termsOf({ arrival_us, latest_start_us, deadline_us, start_us, finish_us, unserved_kwh, quoted }) {
   const at = (us, otherwise) => (us === null ? otherwise : when(us));
+  const short = unserved_kwh > 1e-9;
   return [
     ["Arrival", when(arrival_us)],
     ["Latest start", when(latest_start_us)],
     ["Deadline", at(deadline_us, "hidden")],
-    ["Start", at(start_us, "not yet")],
+    ["Start", at(start_us, finish_us === null ? "not yet" : "never")],
     ["Wait", start_us === null ? "–" : hours(start_us - arrival_us)],
-    ["Finish", at(finish_us, "not yet")],
-  ];
+    [short ? "Left" : "Finish", at(finish_us, "not yet")],
+    short && ["Unserved", `${figure(unserved_kwh)} kWh`],
+    deadline_us !== null && finish_us > deadline_us && !short && ["Late by", hours(finish_us - deadline_us)],
+    quoted !== null && ["At quoted prices", figure(quoted)],
+  ].filter(Boolean);
 }
 
 document.addEventListener("click", ({ target }) => target.matches("button.demand") && choose(target.dataset.demand, target));

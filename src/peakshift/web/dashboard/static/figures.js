@@ -1,12 +1,13 @@
 // The row of figures: worked out from the messages while the run lasts, and its own summary's at the end.
 
 import { byId, element, setText, syncChildren } from "./dom.js";
-import { MW_PER_KW, count, decimal, figure, money, when } from "./words.js";
+import { MW_PER_KW, count, decimal, figure, flow, money, when } from "./words.js";
 
 const KW = "\u00a0kW";
+const row = (cells, tag) => element("tr", "", ...cells.map((text) => element(tag, "", text)));
 
 export function showFigures(view) {
-  const tiles = view.summary?.demands ? final(view.summary) : live(view);
+  const tiles = view.summary?.demands ? final(view.summary, view.site) : live(view);
   syncChildren(byId("figures"), tiles, (tile) => tile.key, makeTile, (node, tile) => {
     const [label, value, remark] = node.children;
     setText(label, tile.label);
@@ -23,9 +24,16 @@ export function showFigures(view) {
 export function showBill({ bill }) {
   byId("bill").hidden = !bill;
   if (!bill) return;
-  const row = (cells, tag) => element("tr", "", ...cells.map((text) => element(tag, "", text)));
   byId("bill-rows").replaceChildren(row(bill.titles, "th"), ...bill.rows.map((cells) => row(cells, "td")));
   byId("bill-notes").replaceChildren(...bill.notes.map((text) => element("p", "note", text)));
+}
+
+/** A finished run's limits, batteries and incentive, likewise. */
+export function showSite({ site }) {
+  byId("site").hidden = !site?.tables.length;
+  if (!site) return;
+  const table = ([titles, ...rows]) => element("div", "", element("table", "", row(titles, "th"), ...rows.map((cells) => row(cells, "td"))));
+  byId("site").replaceChildren(...site.tables.map(table), element("div", "remarks", ...site.notes.map((text) => element("p", "", text))));
 }
 
 function makeTile() {
@@ -33,7 +41,7 @@ function makeTile() {
   return element("div", "card", element("dt"), value, element("dd", "quiet"));
 }
 
-function live({ load, baseline, queue, prices, now_us, ...view }) {
+function live({ load, baseline, queue, prices, now_us, limit, stored, ...view }) {
   const kw = (mW) => (mW === null ? null : mW / MW_PER_KW);
   const [known_us, baseline_mW] = baseline.points.at(-1);
   // With hidden durations, no scheduling is known only up to the oldest such demand that is still open.
@@ -44,12 +52,14 @@ function live({ load, baseline, queue, prices, now_us, ...view }) {
     { key: "load", label: "Load now", value: kw(load.points.at(-1)[1]), unit: "kW", remark: beside(kw(baseline_mW), KW) },
     { key: "peak", label: "Peak so far", value: kw(load.peak_mW), unit: "kW", remark: beside(kw(baseline.peak_mW), KW) },
     { key: "cost", label: "Cost so far", value: load.cost, remark: load.cost === null ? "Known at the end" : beside(baseline.cost, "") },
+    (limit || view.short) && { key: "unserved", label: "Unserved so far", value: view.unserved_kwh, unit: "kWh", remark: `${count(view.short)} left short` },
+    stored && { key: "stored", label: "In batteries", value: kw(stored.points.at(-1)[1]), unit: "kWh", remark: `${figure(stored.start_kwh)} at first; ${flow(stored.power_mW, "charging at", "discharging at", "resting")}` },
     { key: "wait", label: "Mean wait", value: view.mean_wait_h, unit: "h", remark: `${count(queue.at(-1)[1])} waiting now` },
     { key: "demands", label: "Completed", value: view.completed, format: count, remark: `of ${count(view.requested)} requested` },
   ].filter(Boolean);
 }
 
-function final({ load, cost, bill, baseline, wait, delay, demands, energy_kwh, complete }) {
+function final({ load, cost, bill, baseline, wait, delay, demands, energy_kwh, complete, battery, circuits }, site) {
   // Demands still waiting have cost nothing yet, so a run cut short would boast of a saving it has not made.
   const change = (value, base) => {
     if (!complete || !(Math.abs(base) > 1e-9 * Math.abs(value))) return "";
@@ -57,14 +67,15 @@ function final({ load, cost, bill, baseline, wait, delay, demands, energy_kwh, c
     return `${percent >= 0.05 ? "+" : percent <= -0.05 ? "−" : ""}${decimal(Math.abs(percent), 1)}%`;
   };
   const beside = (value, base, unit, format = figure) => ({ value, format, change: change(value, base), remark: `No scheduling: ${format(base)}${unit}` });
-  const late = demands.missed_deadline ? `${count(demands.missed_deadline)} late` : "none late";
   return [
     bill && { key: "bill", label: complete ? "Bill" : "Bill so far", unit: bill.currency, ...beside(bill.total, baseline?.bill?.total, "", money) },
     { key: "load", label: "Mean load", value: load?.mean_kw, unit: "kW", remark: `${figure(energy_kwh)} kWh in all` },
     { key: "peak", label: "Peak load", unit: "kW", ...beside(load?.peak_kw, baseline?.peak_kw, KW) },
     { key: "cost", label: complete ? "Total cost" : "Cost so far", ...beside(cost?.total, baseline?.cost_total, "") },
+    circuits && { key: "unserved", label: "Unserved", value: demands.unserved_kwh, unit: "kWh", remark: "No scheduling: none, with no limit" },
+    battery && { key: "stored", label: "Battery gain", value: battery.gained_kwh, unit: "kWh", remark: `From ${figure(battery.start_kwh)} to ${figure(battery.end_kwh)} kWh` },
     { key: "wait", label: "Mean wait", value: wait?.mean_h, unit: "h", remark: `Longest: ${figure(wait?.max_h)} h` },
     delay && { key: "delay", label: "Mean delay", value: delay.mean_h, unit: "h", remark: `In finishing. Longest: ${figure(delay.max_h)} h` },
-    { key: "demands", label: "Completed", value: demands.completed, format: count, remark: `of ${count(demands.requested)}, ${late}` },
+    { key: "demands", label: "Completed", value: demands.completed, format: count, remark: `of ${count(demands.requested)}, ${site?.lateness ?? ""}` },
   ].filter(Boolean);
 }

@@ -5,7 +5,7 @@ import { redrawCharts, showCharts } from "./charts.js";
 import { setClock } from "./clock.js";
 import { showDemand } from "./demand.js";
 import { byId } from "./dom.js";
-import { showBill, showFigures } from "./figures.js";
+import { showBill, showFigures, showSite } from "./figures.js";
 import { showHeader } from "./header.js";
 import { showLog } from "./log.js";
 
@@ -22,6 +22,7 @@ function show(view, before) {
   if (!isNew && ["heard", "now_us", "state", "closing"].every((key) => view[key] === before[key])) return;
   showFigures(view);
   showBill(view);
+  showSite(view);
   showCharts(view, isNew);
   showAgents(view, isNew ? null : before);
   showLog(view, isNew);

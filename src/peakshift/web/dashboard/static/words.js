@@ -4,7 +4,8 @@ import { dated } from "./clock.js";
 
 export const US_PER_H = 3.6e9;
 export const MW_PER_KW = 1e6;
-export const TYPES = ["request", "schedule", "activation", "status", "completion", "reading", "base"];
+export const TYPES = ["request", "schedule", "activation", "status", "completion", "reading", "base", "total",
+  "confirmation", "cancellation", "wish", "enquiry", "quote", "booked", "setpoint", "battery-wish", "charge"];
 
 const formats = new Map();
 
@@ -52,24 +53,56 @@ export function route(message) {
   return `\u2068${name(message.from)}\u2069 → \u2068${name(message.to)}\u2069`;
 }
 
-export function says({ body }) {
+export const flow = (mW, inward, outward, neither) => (mW ? `${mW > 0 ? inward : outward} ${power(Math.abs(mW))}` : neither);
+const extreme = (pick, rows, at) => rows.reduce((best, row) => pick(best, row[at]), rows[0][at]);
+const price = (value) => decimal(value, 0, 4);
+
+export function says({ from, body }) {
   switch (body.type) {
-    case "request": {
+    case "request":
+    case "enquiry": {
       const length = body.duration_us === undefined ? "" : ` for ${hours(body.duration_us)}`;
-      return `${power(body.power_mW)}${length}, start by ${when(body.latest_start_us)}`;
+      const terms = `${power(body.power_mW)}${length}, start by ${when(body.latest_start_us)}`;
+      return body.type === "request" ? terms : `asks for prices for ${terms}`;
     }
+    case "quote": {
+      if (!body.steps.length) return "no prices";
+      const span = [...new Set([Math.min, Math.max].map((pick) => price(extreme(pick, body.steps, 2))))].join(" to ");
+      return `${span} per kWh until ${when(body.steps.at(-1)[1])}, in ${counted(body.steps.length, "step")}`;
+    }
+    case "booked": {
+      const { spans } = body;
+      const plan = spans.length ? `up to ${power(extreme(Math.max, spans, 2))} from ${when(spans[0][0])} to ${when(spans.at(-1)[1])}` : "nothing more";
+      return `${plan}, for ${price(body.quoted ?? 0)}`;
+    }
+    case "wish":
+      return body.wish_mW ? `wants ${power(body.wish_mW)}` : "wants to wait";
+    case "confirmation":
+      return `has followed order ${body.number}`;
+    case "cancellation":
+      return "can never fit under its limits";
+    case "setpoint":
+      return flow(body.power_mW, "charge at", "discharge at", "rest");
+    case "battery-wish":
+      return `wants to ${flow(body.power_mW, "charge at", "discharge at", "rest")}`;
+    case "charge":
+      return `${flow(body.power_mW, "charging at", "discharging at", "resting")}, holds ${power(body.stored_mWh)}h`;
     case "schedule":
       return `start by ${when(body.start_us)}`;
-    case "activation":
-      return body.power_mW ? `draw ${power(body.power_mW)}` : "pause";
+    case "activation": {
+      const until = body.until_us === undefined ? "" : ` until ${when(body.until_us)}`;
+      const confirm = body.confirm === undefined ? "" : `, and confirm order ${body.confirm}`;
+      return (body.power_mW ? `draw ${power(body.power_mW)}` : "pause") + until + confirm;
+    }
     case "status":
       return body.finished ? "finished" : body.power_mW ? `drawing ${power(body.power_mW)}` : "paused";
     case "completion":
       return "finished";
     case "reading":
+    case "total":
       return `home draws ${power(body.load_mW)}`;
     case "base":
-      return `base load is ${power(body.load_mW)}`;
+      return from === "meter" ? `base load is ${power(body.load_mW)}` : `draws ${power(body.load_mW)} that the operator cannot move`;
     default:
       return "";
   }
