@@ -2,10 +2,21 @@
 
 import json
 from contextlib import contextmanager
+from typing import get_args
+from unittest.mock import Mock
 
+import msgspec
 from cases import command
 from paho.mqtt.client import CallbackAPIVersion, Client
 from processes import beside
+from strategies import Erratic
+
+from peakshift.bridges.remote_policy.client import RemoteClient
+from peakshift.bridges.remote_policy.mirror import MirrorGrid
+from peakshift.bridges.remote_policy.protocol import Answer, OptionalHook, Question
+from peakshift.bridges.remote_policy.tariff import terms_of
+from peakshift.policies.policy import has_hook
+from peakshift.policies.remote import Remote
 
 
 def serve(policy, broker, run_id):
@@ -13,7 +24,7 @@ def serve(policy, broker, run_id):
 
 
 @contextmanager
-def client(broker, run_id, answer):
+def client(broker, run_id, answer, **more):
     """A remote policy that follows only the docs. `answer` gives a question's orders, or None for silence."""
     questions = []
 
@@ -27,6 +38,7 @@ def client(broker, run_id, answer):
             "seq": question["seq"],
             "name": "mine",
             "orders": orders,
+            **more,
         }
         if orders is not None:
             mqtt.publish(f"peakshift/{run_id}/policy/answer", json.dumps(reply))
@@ -41,3 +53,50 @@ def client(broker, run_id, answer):
     finally:
         mqtt.disconnect()
         mqtt.loop_stop()
+
+
+class Watchful(Erratic):
+    """Its diary holds all that the grid shows."""
+
+    def on_wake(self, grid):
+        self.look(grid)
+        super().on_wake(grid)
+        self.look(grid)
+
+    def look(self, grid):
+        ahead_h = grid.now_h + 30
+        circuits = [(repr(c), repr(c.parent), c.base_kw, c.limits(ahead_h)) for c in grid.circuits()]
+        shelves = [
+            [
+                (d.id, d.drawn_kw, grid.slack_h(d), grid.room_kw(d), [c.name for c in grid.circuits(d)])
+                for d in shelf
+            ]
+            for shelf in (grid.waiting, grid.running, grid.paused)
+        ]
+        self.diary.append((grid.limit_kw, circuits, shelves, grid.demand_charge(grid.now_h + 1)))
+        batteries = [(b.name, b.stored_kwh, b.drawn_kw, b.load_kw, b.lasts_h(-1)) for b in grid.batteries]
+        self.diary.append((grid.load_kw, grid.base_kw, batteries))
+
+
+class Looped(Remote):
+    """Both ends of the protocol, joined by JSON with no broker."""
+
+    def __init__(self, scenario, served):
+        super().__init__(quotes=has_hook(served, "on_enquiry"))
+        self.client = _LoopedClient(scenario, served)
+
+
+class _LoopedClient(RemoteClient):
+    def __init__(self, scenario, served):
+        super().__init__(Mock(), "s", 1)
+        self.name, self._scenario, self._served, self._mirror = "looped", scenario, served, None
+        self._hooks |= {hook for hook in get_args(OptionalHook) if has_hook(served, f"on_{hook}")}
+
+    async def _put(self, question, limit_s):
+        question = msgspec.json.decode(msgspec.json.encode(question), type=Question)
+        if self._mirror is None:
+            tariff = self._scenario.tariff and terms_of(self._scenario.tariff)
+            begin = Question(1, "s", 0, "begin", 0, 0, 0, [], seed=self._scenario.seed, tariff=tariff)
+            self._mirror = MirrorGrid(begin, question)
+        getattr(self._served, f"on_{question.hook}")(*self._mirror.catch_up(question), self._mirror)
+        return Answer(1, "s", question.seq, self.name, self._mirror.orders)

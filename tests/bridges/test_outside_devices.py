@@ -141,3 +141,22 @@ def test_the_off_line_bound_counts_the_outside_requests(mosquitto):
         < results["optimum.cost_total"]
         < results["cost.total"]
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("more", [{}, {"hosts": 2}, {"set": {"limit": 12}}])
+@pytest.mark.parametrize("policy", [{}, {"policy": "self-consumption"}, {"policy": "cheapest"}])
+def test_an_outside_home_may_decide_and_have_a_battery(mosquitto, policy, more):
+    own = {"solar": [0, 3] * 12, "battery": {"capacity": 2, "power": 1}, **policy}
+    homes = [*markov()["homes"], {"name": "lab", "outside": True, **own}]
+    scenario = markov(horizon=10, tariff={"price": {"daily": [0.3, 0.1] * 12}}) | {"homes": homes}
+    port = int(mosquitto.rpartition(":")[2])
+    request = [("peakshift/own/grid/lab/request", json.dumps(WASH), 1)]
+    visitor = Visitor(lambda: multiple(request, "127.0.0.1", port))
+    heard = []
+    options = {"run_id": "own", "speed": 3600, "onlooker": visitor, "log": heard.append, **more}
+    results = run(scenario, broker=mosquitto, **options)
+    replayed = run(results.folder / "scenario.yaml")
+    assert results["outside.accepted"] == 1
+    assert results.fingerprint == replayed.fingerprint
+    assert results.homes.equals(replayed.homes)

@@ -4,19 +4,14 @@ import json
 from pathlib import Path
 
 import jsonschema
-import msgspec
 import pytest
 from cases import ROOT, markov, run, trace
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from remote_policies import client, serve
-from strategies import LOSSY, TARIFF, Erratic, base_loads, ruled_trace, sites
+from remote_policies import Looped, Watchful, client, serve
+from strategies import LOSSY, TARIFF, base_loads, ruled_trace, sites
 
 from peakshift import PolicyError
-from peakshift.bridges.remote_policy.client import RemoteClient
-from peakshift.bridges.remote_policy.mirror import MirrorGrid
-from peakshift.bridges.remote_policy.protocol import Answer, Question
-from peakshift.bridges.remote_policy.tariff import terms_of
 from peakshift.policies.policy import Policy
 from peakshift.scenario.load import load_scenario
 
@@ -29,60 +24,6 @@ WINGS = [
         "circuits": [{"name": "flat", "limit": 1.5, "homes": ["home-1"]}],
     }
 ]
-
-
-class Watchful(Erratic):
-    """Its diary holds all that the grid shows."""
-
-    def on_wake(self, grid):
-        self.look(grid)
-        super().on_wake(grid)
-        self.look(grid)
-
-    def look(self, grid):
-        ahead_h = grid.now_h + 30
-        circuits = [(repr(c), repr(c.parent), c.base_kw, c.limits(ahead_h)) for c in grid.circuits()]
-        shelves = [
-            [
-                (d.id, d.drawn_kw, grid.slack_h(d), grid.room_kw(d), [c.name for c in grid.circuits(d)])
-                for d in shelf
-            ]
-            for shelf in (grid.waiting, grid.running, grid.paused)
-        ]
-        self.diary.append((grid.limit_kw, circuits, shelves, grid.demand_charge(grid.now_h + 1)))
-
-
-class Looped(RemoteClient, Policy):
-    """Both ends of the protocol, joined by JSON with no broker."""
-
-    def __init__(self, scenario, served):
-        self.name, self._session, self._seq, self._limits = "looped", "s", 0, None
-        self._scenario, self._served, self._mirror = scenario, served, None
-
-    async def _put(self, question, limit_s):
-        question = msgspec.json.decode(msgspec.json.encode(question), type=Question)
-        if self._mirror is None:
-            tariff = self._scenario.tariff and terms_of(self._scenario.tariff)
-            begin = Question(1, "s", 0, "begin", 0, 0, 0, [], seed=self._scenario.seed, tariff=tariff)
-            self._mirror = MirrorGrid(begin, question.circuits)
-        demand = self._mirror.catch_up(question)
-        getattr(self._served, f"on_{question.hook}")(*[demand] * (demand is not None), self._mirror)
-        return Answer(1, "s", question.seq, self.name, self._mirror.orders)
-
-    def on_request(self, demand, grid):
-        return self._ask("request", demand, grid)
-
-    def on_completion(self, demand, grid):
-        return self._ask("completion", demand, grid)
-
-    def on_wake(self, grid):
-        return self._ask("wake", None, grid)
-
-    def _ask(self, hook, demand, grid):
-        if self._limits is None:
-            self._timeout_s = 1
-            self.attach(grid._books, self._scenario.limits)
-        return self.ask(hook, demand, grid)
 
 
 def twice(scenario):

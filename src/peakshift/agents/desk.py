@@ -31,6 +31,7 @@ class Desk:
         self._seen_base_mw = 0
         self._queue: list[tuple[int, str]] = []  # a heap of enquiries
         self._enquirers: dict[str, Enquirer] = {}
+        books.enquirers = self._enquirers
         self._quoted: dict[str, float] = {}  # by demand
         self._calls: list[Call] = []
         self._awaited, self._awaited_until_us = "", 0

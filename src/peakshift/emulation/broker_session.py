@@ -17,6 +17,7 @@ from peakshift.bridges.remote_policy.client import RemoteClient
 from peakshift.emulation.hosts import OPERATOR_FILTERS, LocalHosts, home_filters, home_of, local_names
 from peakshift.emulation.options import Options
 from peakshift.model.demand import DemandSpec
+from peakshift.policies.policy import has_hook
 from peakshift.policies.remote import Remote
 from peakshift.runtime.clock import Carrier, Clock, Cue
 from peakshift.runtime.coordinator import CoordinatedClock, Coordinator, window_for
@@ -57,6 +58,7 @@ class BrokerSession:
         self._local: LocalHosts | None = None
         self._gateway: Gateway | None = None
         self._remote: RemoteClient | None = None
+        self._has_quotes = has_hook(prepared.policy, "on_enquiry")
         if isinstance(prepared.policy, Remote):
             self._remote = prepared.policy.client = RemoteClient(
                 exchange, self._session, prepared.policy.timeout_s
@@ -132,7 +134,7 @@ class BrokerSession:
             await supervised(self._brief(self._coordinator, site), *self._coordinator.watchers())
         if self._remote is not None:
             self._invite("a remote policy, such as", "policy cr,threshold=8")
-            await self._remote.begin(site.inputs, wait_s)
+            await self._remote.begin(site.inputs, wait_s, quotes=self._has_quotes)
             self._options.onlooker.busy(f'The remote policy "{self._remote.name}" decides.')
             self._remote.attach(site.books, site.inputs.limits)
             watchers.append(self._remote.mind())

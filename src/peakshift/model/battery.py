@@ -62,6 +62,14 @@ class Store:
         self._level, self._since_us = max(0, min(level, self.spec.capacity_mwh * self._per_mwh)), now_us
         self.stop_us = self.stops_at(now_us, self.power_mw)
 
+    def state(self) -> tuple[int, int, int]:
+        """A time, what it held then in its own unit, and its power since."""
+        return self._since_us, self._level, self.power_mw
+
+    def restore(self, since_us: int, level: int, power_mw: int) -> None:
+        self._since_us, self._level, self.power_mw, self.stop_us = since_us, level, power_mw, NEVER
+        self.stop_us = self.stops_at(since_us, power_mw)
+
     def _level_at(self, now_us: int) -> int:
         return self._level + self._rate(self.power_mw) * (min(now_us, self.stop_us) - self._since_us)
 

@@ -40,6 +40,7 @@ class Books:
         self.circuits: Mapping[str, CircuitState] = _NONE  # those that have a limit
         self.batteries: Mapping[str, BatteryState] = _NONE  # those that the policy runs
         self.quotes: dict[str, list[PriceStep]] | None = None  # given in this instant, if homes can ask
+        self.enquirers: Mapping[str, Demand] = _NONE  # the open demands whose homes have asked
         self.booked: dict[str, list[Span]] | None = None  # in a home that is quoted prices
         self.on_load: Callable[[int, int], None] | None = None  # hears each instant's load, unless plain
         self.review_us = NEVER  # when to settle again, though there is no news

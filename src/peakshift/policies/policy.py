@@ -52,4 +52,6 @@ class Policy:
 
 
 def has_hook(policy: Policy | type[Policy], hook: str) -> bool:
-    return getattr(policy if isinstance(policy, type) else type(policy), hook) is not getattr(Policy, hook)
+    if isinstance(policy, type):
+        return getattr(policy, hook) is not getattr(Policy, hook)
+    return hook in getattr(policy, "__dict__", ()) or has_hook(type(policy), hook)

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 import msgspec
 
 from peakshift.bridges.remote_policy import protocol
+from peakshift.bridges.remote_policy.batteries import battery_terms
 from peakshift.bridges.remote_policy.limits import LimitSender
 from peakshift.bridges.remote_policy.protocol import Answer, DemandTerms, Forced, Order, Presence, Question
 from peakshift.bridges.remote_policy.tariff import PriceSender, terms_of
@@ -15,11 +16,13 @@ from peakshift.model.cost import FunctionCost
 from peakshift.model.errors import PolicyError, RunError
 from peakshift.model.inputs import Inputs
 from peakshift.model.limits import Limits
-from peakshift.model.units import US_PER_H
+from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.policies.books import Books
-from peakshift.policies.demand import Demand
+from peakshift.policies.demand import Demand, Enquirer
 from peakshift.policies.grid import Grid
+from peakshift.policies.limits.storage import StorageBooks
 from peakshift.policies.limits.wishes import WishBooks
+from peakshift.policies.prices import PriceStep
 from peakshift.runtime.exchange import Exchange
 from peakshift.runtime.limits import patience_s
 from peakshift.runtime.presence import silence
@@ -46,6 +49,9 @@ class RemoteClient:
         self._books = Books()
         self._prices: PriceSender | None = None
         self._limits: LimitSender | None = None
+        self._hooks = {"request", "completion", "wake"}
+        self._loads: list[tuple[float, float]] = []
+        self._enquirers: dict[str, Demand] = {}  # until the client has heard that they have ended
         self._seq = -1
         self._answer: Answer | str | None = None  # or what is wrong with it
         self._offline = False
@@ -54,7 +60,7 @@ class RemoteClient:
         exchange.handle(protocol.ANSWER_TOPIC, dict[str, Any], self._on_answer)
         exchange.handle(protocol.PRESENCE_TOPIC, Presence, self._on_presence)
 
-    async def begin(self, inputs: Inputs, wait_s: float) -> None:
+    async def begin(self, inputs: Inputs, wait_s: float, *, quotes: bool) -> None:
         """The first client to answer makes every decision of the run."""
         cost, start, form = inputs.cost, inputs.calendar.start, None
         if is_dataclass(cost) and not isinstance(cost, FunctionCost):
@@ -71,12 +77,18 @@ class RemoteClient:
             tariff=terms_of(inputs.tariff) if inputs.tariff else None,
         )
         try:
-            self.name = (await self._put(question, wait_s)).name
+            answer = await self._put(question, wait_s)
         except TimeoutError:
             raise RunError(
                 f"No remote policy answered within {wait_s:g} s. Start one with the same broker and run id, "
                 "or allow longer with --wait."
             ) from None
+        self.name = answer.name
+        self._hooks.update(answer.hooks)
+        if quotes and "enquiry" not in self._hooks:
+            raise PolicyError(f'The remote policy "{self.name}" hears no enquiries. Leave out quotes=true.')
+        if "enquiry" in self._hooks and not quotes and any(home.policy for home in inputs.homes.values()):
+            raise PolicyError(f'The remote policy "{self.name}" quotes. Use --policy remote,quotes=true.')
 
     def attach(self, books: Books, limits: Limits | None) -> None:
         self._books = books
@@ -84,19 +96,33 @@ class RemoteClient:
         self._prices = PriceSender(books.prices) if books.prices else None
         if limits is not None and isinstance(books, WishBooks):
             self._limits = LimitSender(books, limits)
+        if isinstance(books, StorageBooks):
+            books.is_heeded = "battery" in self._hooks
+        if books.peak is not None:
+            books.on_load = self._note_load
 
-    async def ask(self, hook: str, demand: Demand | None, grid: Grid) -> None:
+    async def ask(self, hook: str, demand: Demand | None, grid: Grid, **more: Any) -> None:
+        if hook not in self._hooks:
+            return
         terms = demand and DemandTerms(*(getattr(demand, field) for field in _OWN_TERMS))
-        question = self._question(hook, grid, demand=terms, price=grid.price)
+        question = self._question(hook, grid, demand=terms, price=grid.price, **more)
+        question.loads, self._loads = self._loads, []
+        question.batteries = [battery_terms(battery, self._books) for battery in grid.batteries]
+        if isinstance(demand, Enquirer):
+            self._enquirers[demand.id] = demand
+            question.ended = demand.id not in self._books.enquirers
         deadline_h = 0.0 if demand is None else demand.deadline_h or demand.latest_start_h
         if self._limits is not None:
             self._limits.add_to(question, deadline_h)
         if self._prices is not None:
             question.prices = self._prices.news(self._books.now_us, deadline_h)
-        if (question.grants or question.limits) and len(encode(question)) > MAX_PAYLOAD_BYTES:
+        if (question.grants or question.limits or question.batteries) and len(
+            encode(question)
+        ) > MAX_PAYLOAD_BYTES:
             raise PolicyError(
                 f"its question has {len(question.grants):,} grants and {len(question.limits):,} steps of "
-                f"limits, and is over {MAX_PAYLOAD_BYTES:,} bytes. Run the policy inside the run"
+                f"limits, with {len(question.batteries):,} batteries, and is over {MAX_PAYLOAD_BYTES:,} bytes. "
+                "Run the policy inside the run"
             )
         try:
             answer = await self._put(question, self._timeout_s)
@@ -107,6 +133,8 @@ class RemoteClient:
             ) from None
         for order in answer.orders:
             self._follow(order, grid)
+        if question.ended and demand is not None:
+            del self._enquirers[demand.id]
 
     async def end(self, error: str | None) -> None:
         if self.name is not None and not self._offline:
@@ -117,6 +145,9 @@ class RemoteClient:
         # A will may only mean a dropped connection, so the client has some time to come back.
         await silence(self._exchange, lambda: self._offline or object(), lambda: patience_s() / 3)
         raise PolicyError(f'The remote policy "{self.name}" has gone. It died, or lost the broker.')
+
+    def _note_load(self, time_us: int, load_mw: int) -> None:
+        self._loads.append((time_us / US_PER_H, load_mw / MW_PER_KW))
 
     def _question(self, hook: Any, grid: Grid | None = None, **more: Any) -> Question:
         books, self._seq = self._books, self._seq + 1
@@ -150,6 +181,15 @@ class RemoteClient:
         if isinstance(order, protocol.WakeAt):
             return grid.wake_at(order.time_h)
         books = self._books
+        if isinstance(order, protocol.SetBattery):
+            if order.battery not in books.batteries:
+                raise PolicyError(f'it gave an order for "{order.battery[:200]}", which is not its battery')
+            grid.set_battery(grid._battery(books.batteries[order.battery]), order.kw)
+            return None
+        if isinstance(order, protocol.Quote):
+            if order.demand not in self._enquirers:
+                raise PolicyError(f'it quoted for "{order.demand[:200]}", which has no open enquiry')
+            return grid.quote(self._enquirers[order.demand], [PriceStep(*row) for row in order.steps])
         demand = (
             books.waiting.get(order.demand)
             or books.running.get(order.demand)

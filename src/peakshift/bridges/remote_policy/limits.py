@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from peakshift.bridges.remote_policy.batteries import restore, spec_of
 from peakshift.bridges.remote_policy.protocol import CircuitTerms, Grant, LimitRow, Question
 from peakshift.model.calendar import WEEK_US
 from peakshift.model.errors import PolicyError
@@ -10,6 +11,7 @@ from peakshift.model.series import Cursor, Recorded, StepSeries
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import MW_PER_KW, NEVER, US_PER_H, to_mw, to_us
 from peakshift.policies.circuit import CircuitState
+from peakshift.policies.limits.storage import StorageBooks
 from peakshift.policies.limits.wishes import Claim, WishBooks
 
 
@@ -86,17 +88,21 @@ class _Heard(Cursor):
         return super().ahead(now_us, until_us)
 
 
-class MirrorBooks(WishBooks):
+class MirrorBooks(StorageBooks):
     """They keep wishes as the controller's do, and are told what it granted."""
 
-    def __init__(self, tariff: Tariff | None, circuits: list[CircuitTerms]) -> None:
+    def __init__(self, tariff: Tariff | None, first: Question) -> None:
         super().__init__(tariff)
+        circuits = first.circuits
         self._rows: dict[str, list[LimitRow]] = {each.name: [] for each in circuits}
         self._paths: dict[str | None, tuple[CircuitState, ...]] = {None: ()}
         self.circuits = states = dict[str, CircuitState]()
         for each in circuits:
             state = CircuitState(each.name, StepSeries(), states[each.parent] if each.parent else None)
             states[each.name], self._paths[each.name] = state, (state, *self._paths[each.parent])
+        self.add_batteries(map(spec_of, first.batteries))
+        for battery in first.batteries:
+            self.charging[battery.name].path = self._paths[battery.circuit]
 
     def follow(self, grants: list[Grant]) -> None:
         for grant in grants:
@@ -106,12 +112,14 @@ class MirrorBooks(WishBooks):
             if to_mw(grant.wish_kw) != claim.wish_mw:
                 self._wish(claim, to_mw(grant.wish_kw))
             claim.forced = grant.forced
-            self.note_load()
         self.touched.clear()
 
     def hear(self, question: Question) -> None:
         if question.demand is not None and question.hook == "request":
             self.claims[question.demand.id].path = self._paths[question.demand.circuit]
+        for terms in question.batteries:
+            self._order(self.batteries[terms.name], to_mw(terms.kw))
+            restore(self.batteries[terms.name], terms)
         for each in question.circuits:
             state = self.circuits[each.name]
             state.next_us = NEVER if each.until_h is None else to_us(each.until_h)

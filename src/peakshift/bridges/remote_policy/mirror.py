@@ -1,27 +1,32 @@
 """A copy of the controller's books, kept from its questions, so that a Python policy runs unchanged."""
 
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
 
 from peakshift.agents.messages import Request
 from peakshift.bridges.remote_policy.limits import MirrorBooks
 from peakshift.bridges.remote_policy.protocol import (
-    CircuitTerms,
     DemandTerms,
     Order,
     Question,
+    Quote,
+    SetBattery,
     SetPower,
     Start,
     StartAt,
     WakeAt,
 )
 from peakshift.bridges.remote_policy.tariff import PriceReceiver
+from peakshift.model.booking import Booking
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Cost, FunctionCost, Piecewise, PowerLaw, Quadratic
 from peakshift.model.units import to_mw, to_us
+from peakshift.policies.battery import Battery
 from peakshift.policies.books import Books
-from peakshift.policies.demand import Demand
+from peakshift.policies.demand import Demand, Enquirer
 from peakshift.policies.grid import Grid
+from peakshift.policies.prices import PriceStep, Span
 
 _COSTS: dict[str, type[Cost]] = {form.__name__.lower(): form for form in (Quadratic, Piecewise, PowerLaw)}
 
@@ -29,37 +34,59 @@ _COSTS: dict[str, type[Cost]] = {form.__name__.lower(): form for form in (Quadra
 class MirrorGrid(Grid):
     """Follows each order at once, as the controller will, and notes it for the answer."""
 
-    def __init__(self, begin: Question, circuits: list[CircuitTerms]) -> None:
+    def __init__(self, begin: Question, first: Question) -> None:
         calendar = Calendar(datetime.fromisoformat(begin.start) if begin.start else None, begin.timezone)
         self._receiver = PriceReceiver(begin.tariff, calendar) if begin.tariff else None
         tariff = self._receiver.tariff if self._receiver else None
-        self._limited = MirrorBooks(tariff, circuits) if circuits else None
-        books = self._limited or Books(tariff)
+        books = MirrorBooks(tariff, first) if first.circuits or first.batteries else Books(tariff)
         super().__init__(books, _cost(begin.cost), begin.seed or 0, calendar)
         self.orders: list[Order] = []
+        self._enquirers: dict[str, Demand] = {}
 
-    def catch_up(self, question: Question) -> Demand | None:
-        """Bring the books to the moment of a question. Gives the demand that it is about."""
+    def catch_up(self, question: Question) -> tuple[Any, ...]:
+        """Bring the books to the moment of a question. Gives its hook's arguments, before the grid."""
         books, self.orders = self._books, []
-        books.note_load()
-        if self._limited is not None:
-            self._limited.follow(question.grants)  # which tell of the forced starts too, in their turn
-        for forced in question.forced if self._limited is None else ():
+        for time_h, kw in question.loads:
+            if books.peak is not None:
+                books.peak.note(to_us(time_h), to_mw(kw))
+        if isinstance(books, MirrorBooks):
+            books.follow(question.grants)  # under limits they tell of the forced starts too, in their turn
+        for forced in () if question.circuits else question.forced:
             books.now_us = to_us(forced.time_h)
             books.force(books.bookings[forced.demand])
-            books.note_load()
-        books.now_us = to_us(question.now_h)
+        books.now_us, books.quotes = to_us(question.now_h), {}
         books.set_base(to_mw(question.base_kw))
         if self._receiver is not None and question.prices:
             books.prices = self._receiver.hear(question.now_h, question.prices)
         books.changed.clear()
         books.wakes_us.clear()
-        demand, terms = None, question.demand
-        if terms is not None:
-            demand = books.open(_request(terms)) if question.hook == "request" else books.close(terms.id)
-        if self._limited is not None:
-            self._limited.hear(question)
-        return demand
+        arguments = self._arguments(question)
+        if isinstance(books, MirrorBooks):
+            books.hear(question)
+        return arguments
+
+    def _arguments(self, question: Question) -> tuple[Any, ...]:
+        books, terms = self._books, question.demand
+        if question.battery is not None:
+            return (self._battery(books.batteries[question.battery]),)
+        if terms is None:
+            return ()
+        if question.hook in ("request", "completion"):
+            return (books.open(_request(terms)) if question.hook == "request" else books.close(terms.id),)
+        demand = self._enquirers.setdefault(terms.id, Enquirer(Booking(_request(terms))))
+        if question.ended:
+            del self._enquirers[terms.id]
+        return (demand,) if question.hook == "enquiry" else (demand, [Span(*row) for row in question.spans])
+
+    def set_battery(self, battery: Battery, kw: float) -> bool:
+        allowed = super().set_battery(battery, kw)
+        self.orders.append(SetBattery(battery.name, float(kw)))
+        return allowed
+
+    def quote(self, demand: Demand, steps: Iterable[PriceStep]) -> None:
+        super().quote(demand, steps)
+        if demand.id in self._enquirers and self._books.quotes is not None:
+            self.orders.append(Quote(demand.id, [list(step) for step in self._books.quotes[demand.id]]))
 
     def start(self, demand: Demand) -> bool:
         allowed = super().start(demand)

@@ -11,6 +11,7 @@ QUESTION_TOPIC, ANSWER_TOPIC, PRESENCE_TOPIC = "policy/question", "policy/answer
 
 Name = Annotated[str, msgspec.Meta(max_length=200)]
 LimitRow = tuple[str, float, float, float]
+OptionalHook = Literal["battery", "enquiry", "booking"]
 
 
 class DemandTerms(msgspec.Struct, omit_defaults=True):
@@ -67,6 +68,28 @@ class Grant(msgspec.Struct):
     forced: bool
 
 
+class BatteryTerms(msgspec.Struct):
+    """A battery that the policy runs. It has been told to draw `kw`, and `load_kw` is the rest at its meter.
+
+    Until `needed_until_h`, a demand that cannot stop relies on a discharge of `needed_kw`. `exact` is its
+    charge in the controller's whole numbers, for a client that must round as the controller does.
+    """
+
+    name: str
+    home: str | None
+    circuit: str | None
+    capacity_kwh: float
+    initial_kwh: float
+    power_kw: float
+    efficiency: float
+    stored_kwh: float
+    kw: float
+    load_kw: float
+    needed_kw: float
+    needed_until_h: float
+    exact: tuple[str, str, str]
+
+
 class ChargeTerms(msgspec.Struct):
     """`rate` per kW, on the highest mean import over any clock-aligned interval in each period."""
 
@@ -89,13 +112,14 @@ class Question(msgspec.Struct, omit_defaults=True):
 
     After `begin`, `name` says which client makes the run's decisions. With a tariff, `price` is the one
     now, and `prices` are those not sent before: start_h, end_h, price and export price. Under limits,
-    `limits` are those not sent before: circuit, start_h, end_h and limit_kw.
+    `limits` are those not sent before: circuit, start_h, end_h and limit_kw. With a demand charge, `loads`
+    are the changes of the load since the last question: time_h and kW.
     """
 
     v: Literal[1]
     session: str
     seq: int
-    hook: Literal["begin", "request", "completion", "wake", "end"]
+    hook: Literal["begin", "request", "completion", "wake", "battery", "enquiry", "booking", "end"]
     now_h: float
     load_kw: float
     base_kw: float
@@ -114,6 +138,11 @@ class Question(msgspec.Struct, omit_defaults=True):
     circuits: list[CircuitTerms] = []
     limits: list[LimitRow] = []
     grants: list[Grant] = []
+    loads: list[tuple[float, float]] = []
+    batteries: list[BatteryTerms] = []
+    battery: str | None = None
+    spans: list[tuple[float, float, float]] = []
+    ended: bool = False
 
 
 class Start(msgspec.Struct, tag_field="do", tag="start", forbid_unknown_fields=True):
@@ -138,11 +167,26 @@ class WakeAt(msgspec.Struct, tag_field="do", tag="wake_at", forbid_unknown_field
     time_h: float
 
 
-Order = Start | StartAt | Pause | SetPower | WakeAt
+class SetBattery(msgspec.Struct, tag_field="do", tag="set_battery", forbid_unknown_fields=True):
+    battery: str
+    kw: float
+
+
+class Quote(msgspec.Struct, tag_field="do", tag="quote", forbid_unknown_fields=True):
+    """Each step is start_h, end_h and price, and then perhaps an export price and a rise."""
+
+    demand: str
+    steps: list[Annotated[list[float], msgspec.Meta(min_length=3, max_length=5)]]
+
+
+Order = Start | StartAt | Pause | SetPower | WakeAt | SetBattery | Quote
 
 
 class Answer(msgspec.Struct, omit_defaults=True):
-    """The policy's orders, which are followed in turn, or an error that ends the run."""
+    """The policy's orders, which are followed in turn, or an error that ends the run.
+
+    The answer to `begin` lists the further `hooks` that the client is to be asked.
+    """
 
     v: Literal[1]
     session: str
@@ -150,6 +194,7 @@ class Answer(msgspec.Struct, omit_defaults=True):
     name: Name
     orders: list[Order]
     error: str | None = None
+    hooks: list[OptionalHook] = []
 
 
 class Presence(msgspec.Struct):

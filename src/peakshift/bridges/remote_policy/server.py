@@ -4,7 +4,7 @@ import asyncio
 import os
 from collections.abc import Callable
 from inspect import isawaitable, iscoroutinefunction
-from typing import NoReturn
+from typing import NoReturn, get_args
 
 from peakshift.agents.addresses import DIALECT
 from peakshift.agents.decider import blame
@@ -14,11 +14,12 @@ from peakshift.bridges.remote_policy.protocol import (
     PRESENCE_TOPIC,
     QUESTION_TOPIC,
     Answer,
+    OptionalHook,
     Presence,
     Question,
 )
 from peakshift.model.errors import InputError, PolicyError, RunError
-from peakshift.policies.policy import Policy
+from peakshift.policies.policy import Policy, has_hook
 from peakshift.runtime.exchange import POLICY_LEVEL, Exchange
 from peakshift.runtime.limits import patience_s
 from peakshift.runtime.link import new_token
@@ -43,7 +44,10 @@ def load_policy(choice: str) -> Policy:
         raise InputError(
             f"A served policy cannot see the scenario to choose a threshold. Use {name},threshold=8."
         )
-    return scenario.policy.build()
+    policy = scenario.policy.build()
+    if policy.keeps_time:
+        raise InputError(f'"{name}" cannot be served, as it keeps its own time. Give it to `peakshift run`.')
+    return policy
 
 
 class PolicyServer:
@@ -100,7 +104,7 @@ class PolicyServer:
         )
 
     async def _answer_all(self, question: Question) -> int:
-        grid, failure = MirrorGrid(self._greetings[question.session], question.circuits), None
+        grid, failure = MirrorGrid(self._greetings[question.session], question), None
         while question.hook != "end":
             failure = await self._decide(question, grid)
             self._reply(question, grid, None if failure is None else str(failure))
@@ -113,11 +117,11 @@ class PolicyServer:
         return question.seq - 1
 
     async def _decide(self, question: Question, grid: MirrorGrid) -> PolicyError | None:
-        demand = grid.catch_up(question)
+        arguments = (*grid.catch_up(question), grid)
         if self._policy.needs_tariff and grid.price is None:
             return PolicyError(f"{type(self._policy).__name__} follows prices, and the run has no tariff.")
         hook = getattr(self._policy, f"on_{question.hook}")
-        arguments = (grid,) if demand is None else (demand, grid)
+        demand = arguments[0] if question.demand else None
         try:
             # In a thread, a hook can think for as long as it likes while the connection stays alive.
             result = (
@@ -158,7 +162,9 @@ class PolicyServer:
         """Any greeting may be stale. Only a live run can know our name, which is new for each process."""
         if question.hook == "begin":
             self._greetings[question.session] = question
-            self._exchange.publish(ANSWER_TOPIC, Answer(1, question.session, question.seq, self._name, []))
+            hooks = [hook for hook in get_args(OptionalHook) if has_hook(self._policy, f"on_{hook}")]
+            answer = Answer(1, question.session, question.seq, self._name, [], hooks=hooks)
+            self._exchange.publish(ANSWER_TOPIC, answer)
         elif question.session not in self._greetings:
             return False
         elif question.name == self._name:

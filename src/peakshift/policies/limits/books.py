@@ -170,7 +170,7 @@ class LimitedBooks(StorageBooks):
                 lasts = (
                     battery.discharge_mw and battery.store.stops_at(self.now_us, battery.power_mw) >= end_us
                 )
-                if lack_mw > 0 and lasts and not is_endless and circuit in self._charging[name].path:
+                if lack_mw > 0 and lasts and not is_endless and circuit in self.charging[name].path:
                     needed[battery], lack_mw = None, lack_mw - battery.discharge_mw
             if lack_mw > 0 and circuit.discharge_mw:
                 return False

@@ -36,10 +36,11 @@ class StorageBooks(WishBooks):
         super().__init__(tariff)
         self.stores: dict[str, BatteryState] = {}  # the policy's batteries, and any that homes run
         self.switched: dict[str, BatteryState] = {}  # those whose power has changed; the owner clears it
+        self.is_heeded = True  # a remote policy says only at the start whether it has on_battery
         self._home = home
         self._meters: dict[str, BatteryState] = {}  # by home, for those within these books
         self._outer: BatteryState | None = None  # the one behind the same meter as all else
-        self._charging: dict[str, Claim] = {}
+        self.charging: dict[str, Claim] = {}
         self._ordered: dict[str, BatteryState] = {}  # in this instant
         self._stirred: dict[str, BatteryState] = {}
         self._stops: list[tuple[int, str]] = []  # a heap of times to look at a battery
@@ -50,7 +51,7 @@ class StorageBooks(WishBooks):
         for spec in specs:
             battery = self.stores[spec.name] = BatteryState(spec)
             claim = self.open_unlisted(_Charging(f"\0{spec.name}", spec.home or "", spec.power_mw))
-            self._charging[spec.name], claim.charges, claim.is_homes = (
+            self.charging[spec.name], claim.charges, claim.is_homes = (
                 claim,
                 battery,
                 spec.home in run_by_homes,
@@ -102,6 +103,8 @@ class StorageBooks(WishBooks):
 
     def stirred(self) -> Iterator[BatteryState]:
         """Those whose meter's other load has changed since they were last given, or that have stopped."""
+        if not self.is_heeded:
+            return
         inner, self._stirred = self._stirred, {}
         for battery in (*(inner[name] for name in sorted(inner)), *([self._outer] if self._outer else [])):
             if (behind_mw := self.behind_mw(battery)) != battery.told_mw:
@@ -110,7 +113,7 @@ class StorageBooks(WishBooks):
 
     def any_stirred(self) -> bool:
         batteries = (*self._stirred.values(), *([self._outer] if self._outer else []))
-        return any(self.behind_mw(battery) != battery.told_mw for battery in batteries)
+        return self.is_heeded and any(self.behind_mw(battery) != battery.told_mw for battery in batteries)
 
     def begin(self) -> bool:
         woken, self._is_first = self._is_first, False
@@ -147,7 +150,7 @@ class StorageBooks(WishBooks):
             heappush(self._stops, (time_us, battery.spec.name))
 
     def _order(self, battery: BatteryState, power_mw: int) -> None:
-        claim = self._charging[battery.spec.name]
+        claim = self.charging[battery.spec.name]
         self.set_power(claim.booking, max(0, power_mw))
         more_mw = max(0, -power_mw) - battery.discharge_mw
         battery.discharge_mw += more_mw
