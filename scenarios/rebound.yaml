@@ -10,7 +10,8 @@ resolution: 1min
 cost: {kind: quadratic, a: 0.001}   # per hour: 0.001·P², with P in kW
 tariff:
   currency: EUR
-  price: {"06:00": 0.30, "23:00": 0.22}
+  price:
+    daily: {"06:00": 0.30, "23:00": 0.22}
   demand_charge: {rate: 12, interval: 1h, period: month}
 home_policy: cheapest
 policy: quote                       # with any policy that does not quote, the homes follow the tariff

@@ -15,7 +15,7 @@ from peakshift.bridges.remote_policy.client import RemoteClient
 from peakshift.bridges.remote_policy.mirror import MirrorGrid
 from peakshift.bridges.remote_policy.protocol import Answer, OptionalHook, Question
 from peakshift.bridges.remote_policy.tariff import terms_of
-from peakshift.policies.policy import has_hook
+from peakshift.policies.policy import Policy, has_hook
 from peakshift.policies.remote import Remote
 
 
@@ -78,12 +78,20 @@ class Watchful(Erratic):
         self.diary.append((grid.load_kw, grid.base_kw, batteries))
 
 
-class Looped(Remote):
-    """Both ends of the protocol, joined by JSON with no broker."""
+class Looped(Policy):
+    """Both ends of the protocol, joined by JSON with no broker. It is no `Remote`, as that would need one."""
+
+    on_request, on_completion, on_wake = Remote.on_request, Remote.on_completion, Remote.on_wake
+    on_battery, on_booking, _on_enquiry = Remote.on_battery, Remote.on_booking, Remote._on_enquiry
 
     def __init__(self, scenario, served):
-        super().__init__(quotes=has_hook(served, "on_enquiry"))
-        self.client = _LoopedClient(scenario, served)
+        Remote.__init__(self, quotes=has_hook(served, "on_enquiry"))
+        self.client, self._limits = _LoopedClient(scenario, served), scenario.limits
+
+    def _ask(self, hook, demand, grid, **more):
+        if self.client._books is not grid._books:
+            self.client.attach(grid._books, self._limits)
+        return self.client.ask(hook, demand, grid, **more)
 
 
 class _LoopedClient(RemoteClient):

@@ -17,8 +17,9 @@ OPTIONS = {
     "etp": "threshold=2",
     "optimal": "threshold=[3,6]",
     "planned": "mode=relaxed",
+    "price-threshold": "threshold=0.15",
 }
-TAKE_LONG = ("balance", "mpc", "planned")
+TAKE_LONG = ("balance", "mpc", "quote", "planned")
 
 
 def both(scenario, **options):

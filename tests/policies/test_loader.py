@@ -77,11 +77,16 @@ def test_a_wrong_policy_is_refused_with_its_cause(policy, words):
         run(trace(*TWO), policy=policy)
 
 
-@pytest.mark.parametrize("example", sorted((ROOT / "agents").glob("*.py")), ids=lambda path: path.name)
+EXAMPLES = [
+    path for path in sorted((ROOT / "agents").glob("*.py")) if path.stem != "learned"
+]  # it is trained
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
 def test_each_example_policy_runs_as_its_docstring_says(example, monkeypatch):
     monkeypatch.chdir(ROOT)
-    scenario, policy = re.search(r"run (\S+) --policy ([^\s\"]+)", example.read_text()).groups()
-    results = run(scenario, policy=policy, set={"horizon": "60h"})
+    scenario, setting = re.search(r"run (\S+) (?:--|--set )([^\"\n]+)", example.read_text()).groups()
+    results = run(scenario, set=[setting.replace("policy ", "policy=").split()[0], "horizon=5d"])
     assert results["demands.completed"] == results["demands.requested"] > 100
     assert results["wait.mean_h"] > 0
 

@@ -9,7 +9,7 @@ from cases import norway, rows, run, starts, trace
 from scipy.optimize import linprog
 
 from peakshift import InputError
-from peakshift.policies.mpc.flow import favour_first, fill
+from peakshift.policies.flow.fill import favour_first, fill
 
 NIGHT = {"daily": {"00:00": 0.1, "04:00": 0.3}}
 

@@ -15,7 +15,7 @@ from peakshift.policies.quote import Quote
 from peakshift.scenario.load import load_scenario
 
 SMALL = {"horizon": "1d", "homes.0.count": 8}
-KINKED = {"kind": "piecewise", "lines": [[1, 0], [10, -900]]}
+KINKED = {"kind": "piecewise", "lines": [{"slope": 1, "intercept": 0}, {"slope": 10, "intercept": -900}]}
 
 
 def direct(scenario, **options):
@@ -77,7 +77,9 @@ def test_a_renewed_quote_moves_an_earlier_booking():
     scenario = trace(*asked, default_kind="adjustable", home_policy="cheapest")
     kept, moved = (dict.fromkeys(drawn(direct(scenario, policy=f"quote,memory=0,renew={h}"))) for h in (0, 1))
     assert (0, 10, 1) in kept
-    assert (0, 1, 1) in moved and (5.1, 10, round(9 / 4.9, 3)) in moved
+    later_kw = round(9 / 4.9, 3)
+    assert (0, 1, 1) in moved
+    assert {kw for start_h, _, kw in moved if start_h >= 5.1} == {later_kw}
 
 
 @pytest.mark.parametrize("kind", ["adjustable", "shiftable"])

@@ -9,10 +9,9 @@ from peakshift.analysis.samples import fewer_homes, other_seeds, scaled, with_se
 from peakshift.model.calendar import Calendar
 from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import InputError
-from peakshift.model.series import Repeating, StepSeries
 from peakshift.model.text import counted
 from peakshift.model.units import US_PER_DAY, US_PER_H
-from peakshift.policies.forecast.prior import Prior, hourly_means
+from peakshift.policies.forecast.prior import Prior, hourly_means, stated_shapes
 from peakshift.policies.planner import Planner
 from peakshift.scenario.demands.draws import draw_demands, rate_per_h
 from peakshift.scenario.demands.trace import read_trace
@@ -36,12 +35,8 @@ def prepare(scenario: Scenario, policy: Planner) -> Prepared:
                 _from_rates(scenario),
                 "the appliances' stated rates, drawn with another seed",
             )
-        # A file of base load or solar is what happened, and so is no more known than the demands are.
-        if shapes := tuple(part for part in scenario.base.parts if isinstance(part, Repeating)):
-            prior, given["shapes"] = (
-                replace(prior, base=StepSeries(shapes)),
-                "the stated daily shape of the base load",
-            )
+        if shapes := stated_shapes(scenario.base):
+            prior, given["shapes"] = replace(prior, base=shapes), "the stated daily shape of the base load"
     policy.start_from(prior)
     note = f"Its forecast started from {', and '.join(given.values()) or 'nothing'}."
     if "rates" not in given or prior.worth_days < math.inf:

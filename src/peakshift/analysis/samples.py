@@ -40,9 +40,9 @@ def draws_demands(scenario: Scenario) -> bool:
 
 
 def follows_seed(scenario: Scenario) -> bool:
-    """Whether another seed may give other demands, or other refusals among a trace's."""
-    trace = scenario.settings.demands
-    return draws_demands(scenario) or (trace is not None and trace.may_refuse)
+    """Whether another seed may give other demands, other refusals among a trace's, or other adopters."""
+    trace, adoption = scenario.settings.demands, scenario.settings.adoption
+    return draws_demands(scenario) or 0 < adoption < 1 or (trace is not None and trace.may_refuse)
 
 
 def may_be_sampled(seed: int) -> bool:
@@ -78,6 +78,7 @@ def _sample(scenario: Scenario, seed: int) -> Sample:
     is_scaled = bool(weights) or len(chosen) > _MOST_DEMANDS
     chosen = _thinned(chosen)
     inputs = replace(scenario.inputs(), horizon_us=horizon_us, warmup_us=0, demands=chosen.__iter__)
+    inputs = replace(inputs, limits=None)  # or the cheapest trial would be the one that served the least
     is_partial = is_scaled or len(chosen) < len(drawn)
     return Sample(chosen, is_partial, is_scaled, **vars(inputs))
 

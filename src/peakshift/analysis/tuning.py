@@ -60,6 +60,8 @@ def _key(scenario: Scenario, stand_ins: Callable[[], Sequence[Sample]]) -> str:
         )
         return digest.hexdigest()
     digest.update(bytes([draws_demands(scenario), stand_ins()[0].is_partial]))
+    if scenario.homes:  # which of them decide, and how, is in no demand
+        digest.update(repr(scenario.settings).encode(errors="backslashreplace"))
     for each in stand_ins():
         digest.update(msgspec.json.encode((each.horizon_us, each.network, each.chosen)))
         digest.update(np.concatenate(each.base.before(_end_us(each))).tobytes())

@@ -115,7 +115,8 @@ class Charge:
         stored_kwh = np.interp(times_h, self._times_h, self._stored_kwh)
         kept = np.arange(len(times_h))
         if len(kept) > MOST_STEPS:
-            stretches = np.split(kept, times_h.searchsorted(np.linspace(*times_h[[0, -1]], BINS + 1)[1:-1]))
+            inner_h = np.linspace(times_h[0], times_h[-1], BINS + 1)[1:-1]
+            stretches = np.split(kept, times_h.searchsorted(inner_h))
             ends = [
                 at[pick(stored_kwh[at])] for at in stretches if len(at) for pick in (np.argmin, np.argmax)
             ]

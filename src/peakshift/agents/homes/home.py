@@ -167,7 +167,7 @@ class Home:
                         decider.completions.append(body.demand)
                 elif isinstance(body, Quote):
                     self._take_quote(body, decider)
-                elif isinstance(books := self.books, AskingBooks):
+                elif isinstance(body, Activation | Setpoint) and isinstance(books := self.books, AskingBooks):
                     books.now_us = self._due_us = now_us  # a grant may make a start fall due
                     name = self.name if isinstance(body, Setpoint) else body.demand
                     books.hear(name, body.power_mw, of_battery=isinstance(body, Setpoint))

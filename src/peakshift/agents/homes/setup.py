@@ -1,6 +1,7 @@
 """Builds the agents that live in homes, and gives them their cues."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 
 import msgspec
 
@@ -18,7 +19,9 @@ from peakshift.model.home import HomeKind
 from peakshift.model.inputs import Inputs
 from peakshift.model.network import Network
 from peakshift.model.series import Cursor
+from peakshift.policies.forecast.prior import Prior, stated_shapes
 from peakshift.policies.loader import find_policy, policy_maker
+from peakshift.policies.planner import Planner
 from peakshift.policies.policy import Policy, has_hook
 from peakshift.policies.prices import Prices
 from peakshift.runtime.clock import Cue
@@ -55,10 +58,19 @@ def shared_parts(setup: HomeSetup, given: Households, find: Finder | None = None
         if kind.policy is not None:
             policy_class = find(kind.policy.name) if find else find_policy(kind.policy.name, _place)
             make = policy_maker(policy_class, kind.policy.options, _place)
+            if issubclass(policy_class, Planner):
+                make = partial(_briefed, make, Prior(base=stated_shapes(kind.base)))
         base = Cursor(kind.base) if kind.base else None
         known = given.seed, given.calendar, given.tariff, prices
         found[kind] = Shared(kind, base, make, *known, setup.limited, given.quoted, setup.network is not None)
     return found
+
+
+def _briefed(make: Callable[[], Policy], prior: Prior) -> Policy:
+    policy = make()
+    if isinstance(policy, Planner) and policy.forecast == "stated" and policy.memory:
+        policy.start_from(prior)
+    return policy
 
 
 def home_host(setup: HomeSetup, households: Households | None, find: Finder | None = None) -> Host:

@@ -116,13 +116,12 @@ class RemoteClient:
             self._limits.add_to(question, deadline_h)
         if self._prices is not None:
             question.prices = self._prices.news(self._books.now_us, deadline_h)
-        if (question.grants or question.limits or question.batteries) and len(
-            encode(question)
-        ) > MAX_PAYLOAD_BYTES:
+        may_be_long = question.grants or question.limits or question.batteries
+        if may_be_long and len(encode(question)) > MAX_PAYLOAD_BYTES:
             raise PolicyError(
                 f"its question has {len(question.grants):,} grants and {len(question.limits):,} steps of "
-                f"limits, with {len(question.batteries):,} batteries, and is over {MAX_PAYLOAD_BYTES:,} bytes. "
-                "Run the policy inside the run"
+                f"limits, with {len(question.batteries):,} batteries, and is over {MAX_PAYLOAD_BYTES:,} "
+                "bytes. Run the policy inside the run"
             )
         try:
             answer = await self._put(question, self._timeout_s)

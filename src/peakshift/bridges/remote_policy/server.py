@@ -4,7 +4,7 @@ import asyncio
 import os
 from collections.abc import Callable
 from inspect import isawaitable, iscoroutinefunction
-from typing import NoReturn, get_args
+from typing import Any, NoReturn, get_args
 
 from peakshift.agents.addresses import DIALECT
 from peakshift.agents.decider import blame
@@ -117,7 +117,7 @@ class PolicyServer:
         return question.seq - 1
 
     async def _decide(self, question: Question, grid: MirrorGrid) -> PolicyError | None:
-        arguments = (*grid.catch_up(question), grid)
+        arguments: tuple[Any, ...] = (*grid.catch_up(question), grid)
         if self._policy.needs_tariff and grid.price is None:
             return PolicyError(f"{type(self._policy).__name__} follows prices, and the run has no tariff.")
         hook = getattr(self._policy, f"on_{question.hook}")

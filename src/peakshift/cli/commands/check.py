@@ -59,7 +59,8 @@ def check(
             "Horizon": f"{understood['horizon_h']:,g} h{warmup}",
             "Homes": f"{len(homes):,} ({', '.join(shown)})",
             "Deciding": "; ".join(
-                f"{each['homes']:,} of {len(homes):,} homes, by {describe_policy(each['name'], each['options'])}"
+                f"{each['homes']:,} of {len(homes):,} homes, by "
+                + describe_policy(each["name"], each["options"])
                 for each in understood["home_policies"]
             ),
             "Demands": f"{understood['expected_demands']:,.0f} expected",

@@ -2,13 +2,16 @@
 
 from peakshift.policies.grid import Grid
 from peakshift.policies.planner import Planner
-from peakshift.policies.planner.outlook import Known, Outlook
+from peakshift.policies.planner.outlook import DIVISIBLE, Known, Outlook, takes_any_share
 
 
 class Balance(Planner):
     """Flatten the load over the known demands and those that it expects."""
 
     def _look_ahead(self, known: Known, grid: Grid) -> Outlook:
-        from peakshift.policies.balance.outlook import flattest  # Numba is slow to import
+        from peakshift.policies.balance.outlook import flattest, flattest_within  # Numba is slow to import
 
-        return flattest(known, self._forecast)
+        if not (known.bounds or known.battery):
+            return flattest(known, self._forecast)
+        known.table[: len(known.free), DIVISIBLE] = [takes_any_share(demand) for demand in known.free]
+        return flattest_within(known, self._forecast)

@@ -9,11 +9,16 @@ import numpy as np
 from peakshift.model.cost import Floats
 from peakshift.offline.balancing import balance
 from peakshift.policies.balance.rounding import add_runs, fit_run, relaxed_problem, round_plan
+from peakshift.policies.flow.orders import follow
+from peakshift.policies.flow.site import Placing, Site
+from peakshift.policies.flow.tiers import Tiers
 from peakshift.policies.forecast import Forecast
 from peakshift.policies.forecast.experience import SLOT_H
 from peakshift.policies.planner.outlook import DEADLINE, LEFT, SECOND_H, Known, Order, Outlook, enough_kw
 
 _MOST_DEADLINES = 48
+_TIERS = 48
+_TILT = 1e-3  # keeps an export flat too, though it costs nothing
 _TOLERANCE = 1e-4
 _MOST_SWEEPS = 24
 _SWEEPS_TO_ROUND = 4  # rounding to unbroken runs would undo any finer work
@@ -35,6 +40,27 @@ def flattest(known: Known, forecast: Forecast) -> Outlook:
     orders = list(_orders(known, now_kw.tolist(), starts_h, until_h))
     fit = None if adjusts else partial(fit_run, plan.load, edges)
     return Outlook(until_h, orders, starts_h[len(known.free) :], float(plan.load[0]), fit)
+
+
+def flattest_within(known: Known, forecast: Forecast) -> Outlook:
+    """Under limits, or with batteries. A kWh costs as much as the load under it, in fine tiers."""
+    edges = edges_ahead(known.now_h, known.ends_h, known.horizon_h, known.step_h)
+    changes_h = [time_h for time_h in known.changes_h if np.abs(edges - time_h).min() > SECOND_H]
+    edges = np.union1d(edges, changes_h)
+    base, expected = forecast.base_kw(edges), forecast.demands(edges)
+    add_runs(base, edges, known.runs)
+    widths, first, last, power, energy = relaxed_problem(edges, known.table, *expected)
+    load = balance(widths, base, first, last, power, energy, _TOLERANCE, _SWEEPS_TO_ROUND).load
+    lowest_kw, highest_kw = float(load.min()), float(load.max())
+    margin_kw = max(highest_kw - lowest_kw, abs(highest_kw), 1e-3) / 4
+    step_kw = (highest_kw - lowest_kw + 2 * margin_kw) / _TIERS
+    tops_kw = lowest_kw - margin_kw + step_kw * np.arange(1, _TIERS + 1)
+    costs = np.maximum(tops_kw - step_kw / 2, 0.0) + _TILT * (tops_kw - tops_kw[0])
+    tops_kw[-1] = np.inf
+    tiers = Tiers(np.tile(tops_kw, (len(base), 1)), np.tile(costs, (len(base), 1)))
+    mean_kw = max(math.fsum(load * widths) / (edges[-1] - edges[0]), 0.0)
+    site = Site(known, edges, expected, max(mean_kw, margin_kw), mean_kw)
+    return follow(known, site, base, lambda base, table: Placing(site, base, table, expected).solve(tiers))
 
 
 def _orders(known: Known, wanted: list[float], starts_h: list[float], until_h: float) -> Iterator[Order]:

@@ -4,6 +4,8 @@ import math
 from bisect import bisect_right
 from typing import NamedTuple
 
+import numpy as np
+
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.series import StepSeries
 from peakshift.model.units import MW_PER_KW, US_PER_H, to_us
@@ -53,6 +55,9 @@ class Forecast:
 
         seen = self._experience
         return expected_base(edges, *self._stated, seen.base_kw, seen.base_kwh, seen.watched_h)
+
+    def most_base_kw(self, now_h: float, until_h: float) -> float:
+        return float(self.base_kw(np.arange(now_h, until_h + 1)).max())
 
     def demands(self, edges: Floats) -> Expected:
         from peakshift.policies.forecast.intervals import expected_demands

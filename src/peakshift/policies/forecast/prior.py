@@ -10,7 +10,7 @@ import numpy as np
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.demand import DemandSpec
-from peakshift.model.series import StepSeries
+from peakshift.model.series import Repeating, StepSeries
 from peakshift.model.units import MW_PER_KW, US_PER_H, to_us
 from peakshift.policies.forecast.experience import GROUPS, SLOT_H, SLOTS, SUMS, remembered
 
@@ -39,6 +39,11 @@ class Prior:
 
 
 NOTHING = Prior()
+
+
+def stated_shapes(base: StepSeries) -> StepSeries:
+    """A file of base load or solar is what happened, and so is no more known than the demands are."""
+    return StepSeries(tuple(part for part in base.parts if isinstance(part, Repeating)))
 
 
 def hourly_means(

@@ -78,7 +78,7 @@ class StorageBooks(WishBooks):
             self._stir(self._meters[home], more_mw)
 
     def battery_path(self, battery: BatteryState) -> tuple[CircuitState, ...]:
-        return self._charging[battery.spec.name].path
+        return self.charging[battery.spec.name].path
 
     def behind_mw(self, battery: BatteryState) -> int:
         return self.load_mw - battery.power_mw if battery is self._outer else battery.behind_mw

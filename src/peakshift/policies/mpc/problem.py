@@ -1,27 +1,20 @@
 """The least bill over some intervals, for given peaks; and the search for the peaks that are worth paying."""
 
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from peakshift.model.cost import Floats, Ints
+from peakshift.model.cost import Floats
 from peakshift.offline.compiled import compiled
+from peakshift.policies.flow.site import Placing, Plan, Site
+from peakshift.policies.flow.tiers import Tiers
 from peakshift.policies.forecast import Expected
-from peakshift.policies.mpc.flow import fill
-from peakshift.policies.mpc.tiers import UNITS_PER_KWH, demand_rooms, tiers
+from peakshift.policies.mpc.tiers import tariff_tiers
 from peakshift.policies.prices import ChargeOutlook
 
 _PRECISION = 0.002  # of a peak
 _LEAST_KW = 1e-3
-
-
-class Plan(NamedTuple):
-    taken: Ints  # by interval and demand
-    room: Ints
-    sizes: Ints  # by interval and tier
-    costs: Floats
-    gains: Floats  # what each interval would save, if its peak were a kW higher
 
 
 class Meter:
@@ -50,16 +43,32 @@ class Meter:
 
 
 class Problem:
-    def __init__(self, meter: Meter, base_kw: Floats, known: Floats, expected: Expected) -> None:
-        self._meter, self._base_kw = meter, base_kw
-        self._demands = demand_rooms(meter.edges, known, *expected)
+    def __init__(self, meter: Meter, site: Site, base_kw: Floats, known: Floats, expected: Expected) -> None:
+        self._meter, self._site, self._base_kw = meter, site, base_kw
+        self._placing = Placing(site, base_kw, known, expected)
 
-    def solve(self, peaks_kw: Floats, top_kw: Floats, spread_kw: Floats, risk: Floats) -> Plan:
+    def solve(
+        self, peaks_kw: Floats, top_kw: Floats, spread_kw: Floats, risk: Floats, *, wary: bool = True
+    ) -> Plan:
         meter = self._meter
-        sizes, costs = tiers(meter.intervals, self._base_kw, peaks_kw, top_kw, spread_kw, risk, meter.excess)
-        taken, worth = fill(*self._demands, sizes, costs)
-        gains = _gains(meter.intervals, worth, meter.stretch, self._base_kw > top_kw, meter.excess)
-        return Plan(taken, self._demands[2], sizes, costs, gains)
+        tiers_at = partial(tariff_tiers, meter.intervals, peaks_kw, top_kw, spread_kw, risk)
+        rough = None
+        if self._site.battery:
+            excess = np.append(meter.excess[0] / 2, meter.excess[1:])
+            rough = self._site.evened(Tiers(*tiers_at(excess)), top_kw, excess)
+        return self._placing.solve(Tiers(*tiers_at(meter.excess)), rough, wary=wary)
+
+    def gains(self, plan: Plan, peaks_kw: Floats) -> Floats:
+        """What each interval would save, if its peak were a kW higher."""
+        meter, site, worth = self._meter, self._site, plan.worth
+        top_kw = meter.top_kw(peaks_kw)
+        is_over = self._base_kw > top_kw
+        if site.battery:
+            is_over = plan.load_kw > top_kw + _LEAST_KW
+            if not is_over.any():  # a higher peak would spare the batteries only their losses
+                worth = np.minimum(worth, meter.intervals[1].max() / site.battery[3] / site.battery[3])
+        gains = _gains(meter.intervals, worth, meter.stretch, is_over, meter.excess)
+        return gains if site.limit_kw is None else gains * (peaks_kw < site.limit_kw)
 
     def raised(self, peaks_kw: Floats, stop: int, rate: float) -> Floats:
         """With one peak for the intervals before `stop`, as high as pays at a rate, found by halving."""
@@ -70,14 +79,15 @@ class Problem:
 
         def pays(peak_kw: float) -> bool:
             tried_kw = lifted(peak_kw)
-            gains = self.solve(tried_kw, self._meter.top_kw(tried_kw), no_risk, no_risk).gains
+            plan = self.solve(tried_kw, self._meter.top_kw(tried_kw), no_risk, no_risk, wary=False)
+            gains = self.gains(plan, tried_kw)
             return total(gains[:stop] * (tried_kw[:stop] <= peak_kw)) > rate
 
         low_kw = float(peaks_kw[:stop].min())
         if not pays(low_kw):
             return peaks_kw
         edges = self._meter.edges
-        mean_kw = int(self._demands[3].sum()) / UNITS_PER_KWH / float(edges[-1] - edges[0])
+        mean_kw = self._placing.energy_kwh / float(edges[-1] - edges[0])
         step_kw = max(low_kw, mean_kw, _LEAST_KW) / 32
         while pays(low_kw + step_kw):
             low_kw, step_kw = low_kw + step_kw, 4 * step_kw

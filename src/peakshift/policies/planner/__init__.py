@@ -9,18 +9,23 @@ from typing import Literal
 
 from peakshift.model.demand import PAUSABLE
 from peakshift.model.errors import PolicyError
+from peakshift.policies.battery import Battery
 from peakshift.policies.demand import Demand
 from peakshift.policies.forecast import Forecast
 from peakshift.policies.forecast.durations import Durations
 from peakshift.policies.forecast.prior import NOTHING, Prior
 from peakshift.policies.grid import Grid
+from peakshift.policies.planner.batteries import pooled, share_out
 from peakshift.policies.planner.crowd import Crowd
+from peakshift.policies.planner.limits import Bound
 from peakshift.policies.planner.outlook import Known, Outlook
+from peakshift.policies.planner.usual import Usual
 from peakshift.policies.policy import Policy
 
 _INSTANT_H = 1e-9  # a few microseconds
 _MANY = 64  # a demand is small if this many of it would draw less than the open demands can
 _CROWD_STEP_H = 1 / 6  # the longest that a small demand waits for a plan
+_PAST_HORIZON_H = 4.0  # the last interval of a plan may reach so far
 _STALE = 0.25  # a plan is made afresh when new demands come to this share of the energy in it
 
 
@@ -55,9 +60,9 @@ class Planner(Policy):
         self._open_kw = 0.0  # at full power
         self._base_kw = 0.0  # when the last plan was made
         self._outlook: Outlook | None = None
-        self._due: list[
-            tuple[float, str, float]
-        ] = []  # a heap of changes before the next plan: when, whose, kW
+        self._usual = Usual()
+        self._reach_kw: dict[str, float] = {}  # the most that has been open behind each limit
+        self._due: list[tuple[float, str, float]] = []  # a heap of changes before the next plan
         self._planned_kwh = self._mean_kw = 0.0  # as the last plan found them
         self._news_kwh = 0.0
         self._plan_at_h = math.inf
@@ -82,10 +87,14 @@ class Planner(Policy):
     def _may_pause(self, demand: Demand) -> bool:
         return demand.kind in PAUSABLE
 
+    def _can_plan(self, grid: Grid) -> bool:
+        return True
+
     def on_request(self, demand: Demand, grid: Grid) -> None:
         now_h, power_kw, duration_h = grid.now_h, demand.power_kw, self._durations.expected_h(demand)
         self._forecast.pass_time(now_h, grid.base_kw)
         self._forecast.note(demand, duration_h)
+        self._usual.note(demand, duration_h, grid.circuits(demand) if grid._books.circuits else ())
         self._open_kw += power_kw
         self._news_kwh += power_kw * duration_h
         outlook = self._outlook
@@ -129,6 +138,23 @@ class Planner(Policy):
                 self._order(demand, power_kw, grid)
         self._crowd.release(grid)
 
+    def on_battery(self, battery: Battery, grid: Grid) -> None:
+        if self._plan_at_h == math.inf and self._can_plan(grid):
+            self._plan_by(grid.now_h, grid)
+        elif self._outlook is not None and len(grid.batteries) == 1:
+            self._run_batteries(self._outlook, grid)
+
+    def _run_batteries(self, outlook: Outlook, grid: Grid) -> None:
+        """A lone battery, if it is in use, holds the meter at the planned level, unless a crowd does that.
+
+        It buys no faster than planned: to fill the gaps between turns would raise the mean.
+        """
+        power_kw = outlook.battery_kw
+        if len(grid.batteries) == 1 and not self._crowd:
+            power_kw = outlook.meter_kw - (grid.load_kw - grid.batteries[0].drawn_kw)
+            power_kw = min(power_kw, max(outlook.battery_kw, power_kw - outlook.meter_kw))
+        share_out(power_kw * (power_kw * outlook.battery_kw > 0), grid)
+
     def _is_small(self, power_kw: float) -> bool:
         return power_kw * _MANY < self._open_kw
 
@@ -144,7 +170,31 @@ class Planner(Policy):
             known.add(demand, *self._durations.need(demand, grid), self._may_pause(demand))
         if crowd:
             known.add_crowd(crowd.runs(now_h, now_h + _CROWD_STEP_H + 2 * _INSTANT_H), crowd.groups)
+        known.usual = self._usual
         return known
+
+    def _bounds(self, known: Known, grid: Grid) -> list[Bound]:
+        """A limit is ignored until the open demands, all at full power, could have reached it."""
+        until_h = known.horizon_h + _PAST_HORIZON_H
+        bounds = {each.name: Bound(each, until_h, self._usual.share(each.name)) for each in grid.circuits()}
+        for place, demand in enumerate(known.free):
+            for circuit in grid.circuits(demand):
+                bounds[circuit.name].places.add(place)
+                bounds[circuit.name].open_kw += demand.power_kw
+        for demand, end_h in known.settled:
+            for circuit in grid.circuits(demand):
+                bounds[circuit.name].runs.append((end_h, demand.power_kw))
+                bounds[circuit.name].open_kw += demand.power_kw
+        reached = []
+        for name, bound in reversed(bounds.items()):
+            reach_kw = bound.base_kw + bound.open_kw
+            if bound.is_site:
+                reach_kw = self._forecast.most_base_kw(known.now_h, until_h) + self._open_kw
+                reach_kw += known.battery[2] if known.battery else 0.0
+            reach_kw = self._reach_kw[name] = max(reach_kw, self._reach_kw.get(name, 0.0))
+            if reach_kw > min(step.limit_kw for step in bound.steps) and (bound.is_site or bound.places):
+                reached.append(bound)
+        return reached
 
     def _plan(self, grid: Grid) -> None:
         self._plan_at_h, self._news_kwh, self._base_kw = math.inf, 0.0, grid.base_kw
@@ -152,14 +202,21 @@ class Planner(Policy):
         known, crowd = self._known(grid), self._crowd
         for demand in known.urgent:
             self._order(demand, demand.power_kw, grid)
-        if not (known.free or crowd):
+        if grid.batteries and self._can_plan(grid):
+            known.battery = pooled(grid.batteries)
+        elif not (known.free or crowd):
+            share_out(0.0, grid)
             return
+        if grid._books.circuits:
+            known.bounds = self._bounds(known, grid)
         outlook = self._outlook = self._look_ahead(known, grid)
         self._planned_kwh, self._mean_kw = known.energy_kwh, known.mean_kw
         self._plan_by(outlook.until_h, grid)
         for time_h, demand, power_kw in outlook.orders:
             self._order_at(time_h, demand, power_kw, grid)
         crowd.follow(outlook.group_starts_h, outlook.until_h, outlook.level_kw)
+        if known.battery:
+            self._run_batteries(outlook, grid)
 
     def _order_at(self, time_h: float, demand: Demand, power_kw: float, grid: Grid) -> None:
         if time_h <= grid.now_h:

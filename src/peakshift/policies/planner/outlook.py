@@ -7,13 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from peakshift.model.cost import Floats
+from peakshift.model.demand import PAUSABLE
 from peakshift.policies.demand import Demand
 from peakshift.policies.planner.crowd import Group
+from peakshift.policies.planner.limits import Bound
+from peakshift.policies.planner.usual import Usual
 
 DEADLINE, LEFT, POWER, DIVISIBLE, DRAWN = range(5)  # the columns of `Known.table`, in hours and kW
 SECOND_H = 1 / 3600  # less slack than this, or a shorter interval, is not worth a decision
 FURTHEST_H = 96.0
 _MARGIN_H = 6.0  # past the last deadline, so that expected demands push on the known ones
+_BATTERY_H = 36.0  # a battery is planned at least so far ahead
+_MOST_CHANGES = 24
 
 Run = tuple[float, float, float]  # start, end and power
 Order = tuple[float, Demand, float]  # when, and the power from then on
@@ -30,6 +35,10 @@ class Known:
         self.ends_h: list[float] = []  # of the demands planned one by one
         self.energy_kwh = 0.0  # that they all still need
         self.mean_kw = 0.0  # of those with a choice, each spread over its window
+        self.settled: list[tuple[Demand, float]] = []  # those with no choice left, and their ends
+        self.usual = Usual()
+        self.bounds: list[Bound] = []  # the limits that could be reached, from the innermost out
+        self.battery: tuple[float, float, float, float] | None = None  # charge, capacity, power, efficiency
         self._rows: list[float] = []
         self._runs: list[Run] = []
 
@@ -38,6 +47,7 @@ class Known:
         if (drawn_kw and not may_pause) or min(deadline_h - now_h - left_h, left_h) < SECOND_H:
             self._add_run(now_h, now_h + left_h, power_kw)
             self.ends_h.append(now_h + left_h)
+            self.settled.append((demand, now_h + left_h))
             if not drawn_kw:
                 self.urgent.append(demand)
         else:
@@ -63,7 +73,13 @@ class Known:
 
     @property
     def horizon_h(self) -> float:
-        return min(max(self._rows[DEADLINE::5], default=self.now_h) + _MARGIN_H, self.now_h + FURTHEST_H)
+        horizon_h = max(self._rows[DEADLINE::5], default=self.now_h) + _MARGIN_H
+        return min(max(horizon_h, self.now_h + _BATTERY_H * bool(self.battery)), self.now_h + FURTHEST_H)
+
+    @property
+    def changes_h(self) -> list[float]:
+        """The next times at which those limits change."""
+        return sorted({step.start_h for bound in self.bounds for step in bound.steps[1:]})[:_MOST_CHANGES]
 
     def _add_run(self, start_h: float, end_h: float, power_kw: float) -> None:
         self._runs.append((start_h, end_h, power_kw))
@@ -84,8 +100,17 @@ class Outlook(NamedTuple):
     level_kw: float  # the load up to which the groups' members are started
     # From the time, and a new demand's latest start, duration and power, to its start. It moves no other.
     fit: Callable[[float, float, float, float], float] | None = None
+    battery_kw: float = 0.0
+    meter_kw: float = 0.0  # the whole load, with the batteries and the demands that are expected
 
 
 def enough_kw(demand: Demand, planned_kw: float) -> float:
     """A little too much, or the controller would have to finish it with a burst of full power."""
     return min(demand.power_kw, round(planned_kw * 1.001 + 1e-6, 6))
+
+
+def takes_any_share(demand: Demand) -> bool:
+    """By adjusting or by taking turns. A minimum time could forbid the pause that ends a turn."""
+    return demand.kind == "adjustable" or (
+        demand.kind in PAUSABLE and not (demand.min_on_h or demand.min_off_h)
+    )

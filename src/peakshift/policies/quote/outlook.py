@@ -49,8 +49,7 @@ class LoadAhead:
         self.add(negated(forecast.left_of(demand.id, now_h)))
         self._limits = _limit_in_each(limits, edges)
         table = np.vstack([(aim_h, left_h, demand.power_kw, 1, 0), known.table])
-        widths, *demands = relaxed_problem(edges, table, *forecast.demands(edges))
-        first, last, power, energy = demands
+        widths, first, last, power, energy = relaxed_problem(edges, table, *forecast.demands(edges))
         # An interval that is over its limit is made to look fuller, until the load has left it.
         surcharge = np.zeros(len(widths))
         for _ in range(_LIMIT_ROUNDS):
@@ -74,7 +73,7 @@ class LoadAhead:
         add_runs(self._firm, self._edges, np.array(spans, np.float64).reshape(-1, 3))
 
     def met_by(self, demand: Demand, left_h: float, now_h: float) -> list[Span]:
-        """From now until its deadline. Where it would not fit, and in its reserve, the load is put highest."""
+        """From now until its deadline. Where it would not fit, and in its reserve, the load is highest."""
         load = self._firm + self._moving
         is_full = self._firm + demand.min_power_kw > self._limits
         if self._is_limited:

@@ -180,7 +180,8 @@ def _draw_limit(axes: Axes, limit: Curve) -> Any:
 def _draw_stored(axes: Axes, stored: Mapping[str, Curve]) -> list[tuple[Any, str]]:
     entries = []
     for index, (name, curve) in enumerate(stored.items()):
-        style = drawing.series_style(index + 2) | {"markevery": [-1], "clip_on": False, "linewidth": 1}
+        style: dict[str, Any] = {"markevery": [-1], "clip_on": False, "linewidth": 1}
+        style = drawing.series_style(index + 2) | style
         (line,) = axes.plot(curve["time_h"], curve["stored_kwh"], **style)
         entries.append((line, f"Stored: {drawing.short(name, 20)}" if len(stored) > 1 else "In batteries"))
     drawing.label_axes(axes, "", "Stored, kWh", "y")

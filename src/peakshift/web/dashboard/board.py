@@ -38,6 +38,7 @@ class Board:
         self._lock = threading.Lock()
         self._connected = True
         self._late = False
+        self._site: dict[str, Any] | None = None
         self._summary: Mapping[str, Any] | None = None
         self._begin(None, Heading())
         self.state = "waiting"  # then running, missing, or one of the endings
@@ -127,7 +128,7 @@ class Board:
         self._showing = secrets.token_hex(4)
         self._run_state = RunState(heading)
         self._summary = None
-        self._site: dict[str, Any] | None = None
+        self._site = None
         self._late = self._others = False
 
     def _notes(self) -> list[str]:

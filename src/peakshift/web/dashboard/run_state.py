@@ -48,8 +48,8 @@ class RunState:
         self._load = History(cost_per_h, heading.tariff)
         self._unscheduled = Unscheduled(History(cost_per_h, heading.tariff))
         self._queue = History()
-        self._storage = heading.batteries and Storage(heading.batteries)
-        self._unserved_kwh: Counter[str] = Counter()  # by home
+        self._storage = Storage(heading.batteries) if heading.batteries else None
+        self._unserved: Counter[str] = Counter()  # by home, in mW µs
         self._homes_mw: dict[str, int] = {}  # and the meters of the site's base load and battery
         self._base_mw: int | None = None
         self._open: dict[str, _Open] = {}
@@ -96,9 +96,11 @@ class RunState:
             "prices": self.heading.tariff and prices_view(self.heading.tariff, now_us),
             "limit": self.heading.limit and limit_view(self.heading.limit, now_us),
             "stored": self._storage and self._storage.view(now_us),
-            "unserved_kwh": self._unserved_kwh.total(),
+            "unserved_kwh": self._unserved.total() / (MW_PER_KW * US_PER_H),
             "short": self._short,
-            "who_went_short": who_went_short(self._unserved_kwh),
+            "who_went_short": who_went_short(
+                {home: lack / (MW_PER_KW * US_PER_H) for home, lack in self._unserved.items()}
+            ),
             "base_mW": self._base_mw,
             "queue": queue,
             "threshold_kw": threshold and {n: threshold.at(n) for n in {point[1] for point in queue}},
@@ -189,7 +191,7 @@ class RunState:
         lacking = request.power_mw * duration_us - demand.energy_mw_us
         if lacking > 0 or demand.start_us is None:
             self._short += 1
-            self._unserved_kwh[request.home] += lacking / (MW_PER_KW * US_PER_H)
+            self._unserved[request.home] += lacking
         else:
             self._completed += 1
 

@@ -129,6 +129,6 @@ def _homes(results: Results, unserved_kwh: Counter[str]) -> list[Part]:
 def _tally(saved: Any) -> str:
     gain, lose = int((saved >= 0.005).sum()), int((saved <= -0.005).sum())
     return (
-        f"Against no scheduling, the bill is lower in {counted(gain, 'home')}, higher in {lose:,} and the same "
-        f"in {len(saved) - gain - lose:,}. Each is billed on a meter of its own, before any incentive."
+        f"Against no scheduling, the bill is lower in {counted(gain, 'home')}, higher in {lose:,} and "
+        f"the same in {len(saved) - gain - lose:,}. Each is billed on its own meter, before any incentive."
     )

@@ -1,0 +1,134 @@
+"""Demands and batteries, placed at the least cost that the limits allow."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from peakshift.model.cost import Floats, Ints
+from peakshift.policies.flow.fill import fill
+from peakshift.policies.flow.rooms import demand_rooms, spreads
+from peakshift.policies.flow.storage import battery_plan
+from peakshift.policies.flow.tiers import CHANCES, UNITS_PER_KWH, Tiers, sizes_above
+from peakshift.policies.forecast import Expected
+from peakshift.policies.planner.limits import Bound
+from peakshift.policies.planner.outlook import DRAWN, Known
+
+PLACE = DRAWN + 1  # a further column of a table: the demand's place in `Known.free`, or -1
+_UNSERVED = 25.0  # a kWh that goes unserved is taken to cost this many times a usual one
+
+
+class Plan(NamedTuple):
+    taken: Ints  # by interval and demand
+    room: Ints
+    sizes: Ints  # by interval and tier
+    costs: Floats
+    worth: Floats  # what one more kWh of load would displace in each interval
+    battery_kw: Floats
+    load_kw: Floats  # with the batteries
+
+
+class Site:
+    """The limits and batteries over the intervals of one look ahead."""
+
+    def __init__(
+        self, known: Known, edges: Floats, expected: Expected, price: float, end_worth: float
+    ) -> None:
+        """`price` is that of a usual kWh, and `end_worth` that of one left in a battery."""
+        self.edges, self.widths, self.end_worth = edges, np.diff(edges), end_worth
+        self.battery = known.battery
+        self.battery_kw = known.battery[2] if known.battery else 0.0
+        self.spread_kw = spreads(edges, *expected, known.usual.power_kw)
+        self.limit_kw: Floats | None = None
+        self.circuits: list[tuple[Bound, Floats]] = []  # from the innermost out, with what room is left
+        self._unserved = _UNSERVED * price
+        for bound in known.bounds:
+            limit_kw = np.array(bound.least_kw(edges.tolist()))
+            if bound.is_site:
+                self.limit_kw = limit_kw
+                continue
+            limit_kw -= bound.base_kw
+            for end_h, power_kw in bound.runs:
+                limit_kw -= power_kw * self._overlap(edges[0], end_h)
+            for first, last, _, kwh in zip(*expected, strict=True):
+                limit_kw[max(first, 1) : last] -= bound.share * kwh / (edges[last] - edges[first])
+            self.circuits.append((bound, limit_kw))
+
+    def add_run(self, place: int, start_h: float, end_h: float, power_kw: float) -> None:
+        for bound, room_kw in self.circuits:
+            if place in bound.places:
+                room_kw -= power_kw * self._overlap(start_h, end_h)
+
+    def under(self, tiers: Tiers, limit_kw: Floats, spread_kw: Floats, *, rough: bool = False) -> Tiers:
+        """A kWh near a limit may leave a later demand short. One over it is dearest now, when it is lost."""
+        rises = np.diff([0.0, *CHANCES]) * self._unserved
+        over = np.full(len(limit_kw), self._unserved + 2 * float(np.ptp(tiers.costs)))
+        near = [(limit_kw - (len(rises) - n) * spread_kw, rise) for n, rise in enumerate(rises.tolist())]
+        if rough:
+            return self.evened(tiers.dearer(*near, (limit_kw, over)), limit_kw, over)
+        over[0] *= 2
+        return tiers.dearer(*near, (limit_kw, over))
+
+    def evened(self, tiers: Tiers, level_kw: Floats, cost: Floats) -> Tiers:
+        """Spreads what is above a level over time, so that the batteries have the power to shave it."""
+        return tiers.dearer(*[(level_kw + self.battery_kw / part, cost / 8) for part in (16, 8, 4, 2, 1)])
+
+    def _overlap(self, start_h: float, end_h: float) -> Floats:
+        shares: Floats = np.diff(np.clip(self.edges, start_h, end_h)) / self.widths
+        return shares
+
+
+class Placing:
+    """Some demands at a site. It can be solved for one set of tiers after another."""
+
+    def __init__(self, site: Site, base_kw: Floats, table: Floats, expected: Expected) -> None:
+        self._site, self._base_kw = site, base_kw
+        self._first, self._last, self._room, self._energy = demand_rooms(site.edges, table, *expected)
+        self._places = table[:, PLACE] if site.circuits else None
+        self.energy_kwh = int(self._energy.sum()) / UNITS_PER_KWH
+
+    def solve(self, tiers: Tiers, rough: Tiers | None = None, *, wary: bool = True) -> Plan:
+        """If `wary`, it keeps some room below the site's limit for what may come.
+
+        With batteries, the demands are first placed by the `rough` tiers. Then each makes way for the other.
+        """
+        site, rough = self._site, rough or tiers
+        if site.limit_kw is not None:
+            tiers = site.under(tiers, site.limit_kw, wary * site.spread_kw)
+            rough = (
+                site.under(rough, site.limit_kw, wary * site.spread_kw, rough=True) if site.battery else rough
+            )
+        if self._places is not None:
+            self._share_circuits(tiers, self._places)
+            self._places = None
+        battery_kw = np.zeros(len(site.widths))
+        for each in (rough, tiers) if site.battery else (tiers,):
+            sizes = sizes_above(self._base_kw + battery_kw, each.tops_kw, site.edges)
+            taken, worth = fill(self._first, self._last, self._room, self._energy, sizes, each.costs)
+            load_kw = self._base_kw + self._kw(taken)
+            if site.battery:
+                battery_kw = battery_plan(site.edges, load_kw, *tiers, site.battery, site.end_worth)
+        return Plan(taken, self._room, sizes, tiers.costs, worth, battery_kw, load_kw + battery_kw)
+
+    def _share_circuits(self, tiers: Tiers, places: Floats) -> None:
+        """Each circuit's room is shared out among its demands, so that no later choice can overfill it."""
+        site = self._site
+        taken = self._fill(slice(None), self._base_kw, tiers)
+        for bound, room_kw in site.circuits:
+            own = np.flatnonzero(np.isin(places, list(bound.places)))
+            others_kw = self._base_kw + self._kw(taken) - self._kw(taken[:, own])
+            within = site.under(tiers, others_kw + room_kw, math.sqrt(bound.share) * site.spread_kw)
+            taken[:, own] = placed = self._fill(own, others_kw, within)
+            more = self._room[:, own] - placed
+            spare = np.maximum(room_kw - self._kw(placed), 0.0) * site.widths * UNITS_PER_KWH
+            share = np.minimum(spare / np.maximum(more.sum(axis=1), 1), 1.0)
+            self._room[:, own] = placed + (more * share[:, None]).astype(np.int64)
+
+    def _fill(self, which: Ints | slice, base_kw: Floats, tiers: Tiers) -> Ints:
+        room = np.ascontiguousarray(self._room[:, which])
+        sizes = sizes_above(base_kw, tiers.tops_kw, self._site.edges)
+        return fill(self._first[which], self._last[which], room, self._energy[which], sizes, tiers.costs)[0]
+
+    def _kw(self, taken: Ints) -> Floats:
+        kw: Floats = taken.sum(axis=1) / UNITS_PER_KWH / self._site.widths
+        return kw
