@@ -1,9 +1,9 @@
 # Every figure here is made up: plausible, but not measured.
 version: 1
 name: solar-homes
-description: Ten homes in May, each with solar, a battery and a car, and a meter of its own. Made-up figures.
+description: Ten homes in spring, each with solar, a battery and a car, and a meter of its own. Made-up figures.
 seed: 1
-start: "2025-05-12 00:00"
+start: "2025-04-07 00:00"
 timezone: Europe/Berlin
 horizon: 7d
 resolution: 1min
@@ -18,7 +18,7 @@ homes:
     count: 10
     battery: {capacity: 8kWh, power: 4kW, efficiency: 95%, initial: 50%}
     solar:
-      daily: [0, 0, 0, 0, 0, 0, 0.1, 0.5, 1.3, 2.3, 3.2, 3.8, 4.1, 4.1, 3.8, 3.2, 2.3, 1.3, 0.5, 0.1, 0, 0, 0, 0]
+      daily: [0, 0, 0, 0, 0, 0, 0, 0.2, 0.7, 1.4, 2.1, 2.6, 2.9, 2.9, 2.6, 2.1, 1.4, 0.7, 0.2, 0, 0, 0, 0, 0]
     base_load:
       daily: {"00:00": 0.25kW, "06:00": 0.6kW, "09:00": 0.35kW, "17:00": 0.9kW, "22:00": 0.4kW}
     appliances:
@@ -26,7 +26,7 @@ homes:
         kind: adjustable
         arrivals:
           kind: poisson
-          rate: 4/week
+          rate: 5/week
           daily: {"11:00": 1, "16:00": 4, "20:00": 1, "23:00": 0}
         power: 7.2kW
         min_power: 1.4kW

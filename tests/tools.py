@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from peakshift.transport.mosquitto import find_mosquitto
+from peakshift.transport.private.mosquitto import find_mosquitto
 
 _OTHER_NAMES = {"node": ["nodejs"], "chromium": ["chromium-browser", "google-chrome"]}
 

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from statistics import median
 
-from peakshift.transport.mosquitto import find_mosquitto
+from peakshift.transport.private.mosquitto import find_mosquitto
 
 ROUNDING = 1e-12  # of a cost that is summed in floats
 MANGOS = ("mango", "mango-nodelay", "mango-by-hand")

@@ -97,7 +97,7 @@ def test_a_client_that_follows_the_docs_can_quote_and_run_a_battery(mosquitto):
             return [{"do": "quote", "demand": "a", "steps": [[1, 3, 0.5], [3, 5, 0.25]]}]
         return [{"do": "set_battery", "battery": "site", "kw": -1}] * (question["hook"] == "battery")
 
-    with client(mosquitto, "docs", decide, hooks=["battery", "enquiry"]) as questions:
+    with client(mosquitto, "docs", decide, hooks=["battery", "enquiry", "booking"]) as questions:
         results = run(small_street(), broker=mosquitto, run_id="docs", policy="remote,quotes=true")
     assert results.homes.quoted.tolist() == [1]
     assert results["battery.discharged_kwh"] == pytest.approx(1.35)

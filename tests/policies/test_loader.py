@@ -85,7 +85,7 @@ EXAMPLES = [
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
 def test_each_example_policy_runs_as_its_docstring_says(example, monkeypatch):
     monkeypatch.chdir(ROOT)
-    scenario, setting = re.search(r"run (\S+) (?:--|--set )([^\"\n]+)", example.read_text()).groups()
+    scenario, setting = re.search(r"run (\S+) --(?:set )?([^\"\n]+)", example.read_text()).groups()
     results = run(scenario, set=[setting.replace("policy ", "policy=").split()[0], "horizon=5d"])
     assert results["demands.completed"] == results["demands.requested"] > 100
     assert results["wait.mean_h"] > 0

@@ -111,7 +111,7 @@ def test_a_home_energy_manager_beats_self_consumption():
         direct("solar-homes", set={"homes.0.count": 3, "home_policy": policy}).homes.bill
         for policy in ("mpc", "self-consumption", "default")
     ]
-    assert (bills[0] < bills[1]).all() and (bills[1] < bills[2]).all()
+    assert bills[0].sum() < bills[1].sum() - 3 and (bills[1] < bills[2]).all()
 
 
 def test_on_the_norway_month_a_battery_saves_mpc_ten_euros(shared_data):

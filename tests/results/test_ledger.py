@@ -2,7 +2,7 @@ from fractions import Fraction
 
 from peakshift.agents.messages import Reading
 from peakshift.model.demand import DemandSpec
-from peakshift.results.demand_figures import DemandFigures
+from peakshift.results.figures.demands import DemandFigures
 from peakshift.results.ledger import Ledger
 
 

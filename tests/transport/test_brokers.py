@@ -15,7 +15,7 @@ from peakshift.model.errors import BrokerError, InputError
 from peakshift.transport import brokers, embedded
 from peakshift.transport.address import BrokerAddress, parse_address
 from peakshift.transport.brokers import Broker, check_choice, open_broker
-from peakshift.transport.mosquitto import configuration, find_mosquitto
+from peakshift.transport.private.mosquitto import configuration, find_mosquitto
 
 
 @pytest.fixture(params=["embedded", "mosquitto"])
@@ -137,7 +137,7 @@ def test_a_wrong_choice_gets_advice(choice, advice):
 def test_mosquitto_is_found_outside_the_path_and_its_absence_is_explained(monkeypatch, tmp_path):
     monkeypatch.delenv("PEAKSHIFT_MOSQUITTO", raising=False)
     monkeypatch.setenv("PATH", str(tmp_path / "bin"))
-    monkeypatch.setattr("peakshift.transport.mosquitto._SYSTEM_FOLDERS", [str(tmp_path)])
+    monkeypatch.setattr("peakshift.transport.private.mosquitto._SYSTEM_FOLDERS", [str(tmp_path)])
     with pytest.raises(InputError, match=r"not installed.*--broker embedded"):
         check_choice("mosquitto")
     (tmp_path / "mosquitto").touch(0o755)

@@ -11,7 +11,7 @@ import pytest
 from brokers import listens
 from tools import needs
 
-from peakshift.transport.child_process import Child, exit_in_words
+from peakshift.transport.private.child_process import Child, exit_in_words
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from peakshift.agents.messages import Charge
-from peakshift.model.battery import BatterySpec, Store
+from peakshift.model.site.battery import BatterySpec, Store
 from peakshift.model.units import NEVER
 from peakshift.runtime.host import Agent, Host, Timer
 from peakshift.runtime.message import Message

@@ -6,7 +6,7 @@ from peakshift.agents.addresses import BATTERY, METER, device_address, names_in
 from peakshift.agents.decider import operators_decider
 from peakshift.agents.messages import Activation, Cancellation, Completion, Request, Schedule, Setpoint, Wish
 from peakshift.model.booking import Booking
-from peakshift.model.inputs import Inputs
+from peakshift.model.site.inputs import Inputs
 from peakshift.model.units import NEVER
 from peakshift.policies.limits.storage import StorageBooks
 from peakshift.policies.policy import Policy

@@ -9,8 +9,8 @@ from operator import attrgetter
 from peakshift.agents.desk import Call, Desk
 from peakshift.agents.messages import Request
 from peakshift.model.errors import PolicyError, RunError
-from peakshift.model.inputs import Inputs
 from peakshift.model.plugins import users_line
+from peakshift.model.site.inputs import Inputs
 from peakshift.model.units import NEVER, US_PER_H
 from peakshift.policies.books import Books
 from peakshift.policies.demand import Demand

@@ -19,8 +19,8 @@ from peakshift.agents.meter import one_by_one
 from peakshift.agents.site import Ledger
 from peakshift.model.booking import Booking
 from peakshift.model.demand import DemandSpec
-from peakshift.model.inputs import Inputs
 from peakshift.model.job import Job
+from peakshift.model.site.inputs import Inputs
 from peakshift.model.units import NEVER
 from peakshift.policies.policy import Policy
 from peakshift.runtime.clock import MAX_ROUNDS_PER_INSTANT, YIELD_EVERY_S, rare_collections, stuck

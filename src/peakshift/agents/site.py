@@ -15,8 +15,8 @@ from peakshift.agents.network.controller import WaryController
 from peakshift.agents.network.limits import LimitedController
 from peakshift.model.curve import LoadCurve
 from peakshift.model.demand import DemandSpec
-from peakshift.model.inputs import Inputs
 from peakshift.model.job import Job
+from peakshift.model.site.inputs import Inputs
 from peakshift.policies.policy import Policy
 from peakshift.runtime.clock import Cue
 

@@ -11,7 +11,7 @@ from itertools import islice
 from msgspec.structs import replace as replace_in
 
 from peakshift.model.demand import DemandSpec
-from peakshift.model.inputs import Inputs
+from peakshift.model.site.inputs import Inputs
 from peakshift.model.units import US_PER_H
 from peakshift.scenario.scenario import Scenario
 from peakshift.scenario.settings.root import MAX_SEED

@@ -5,7 +5,7 @@ from typing import Any
 
 from peakshift.agents.direct import DirectSite
 from peakshift.agents.site import Site
-from peakshift.model.inputs import Inputs
+from peakshift.model.site.inputs import Inputs
 from peakshift.policies.policy import Policy, has_hook
 from peakshift.results.metering import Metering
 from peakshift.runtime.clock import Clock

@@ -20,9 +20,9 @@ from peakshift.model.demand import DemandSpec
 from peakshift.policies.policy import has_hook
 from peakshift.policies.remote import Remote
 from peakshift.runtime.clock import Carrier, Clock, Cue
-from peakshift.runtime.coordinator import CoordinatedClock, Coordinator, window_for
 from peakshift.runtime.exchange import Exchange
 from peakshift.runtime.frames import Welcome
+from peakshift.runtime.hosts.coordinator import CoordinatedClock, Coordinator, window_for
 from peakshift.runtime.link import new_token
 from peakshift.runtime.pacer import Pacer
 from peakshift.runtime.presence import CALL_TOPIC, GONE_TOPIC, JOIN_TOPIC, MAIN, Call

@@ -17,9 +17,9 @@ from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import InputError, RunError
 from peakshift.policies.loader import BUILT_IN, find_policy
 from peakshift.policies.policy import Policy
-from peakshift.runtime.remote_host import RemoteHost
+from peakshift.runtime.hosts.remote_host import RemoteHost
 from peakshift.transport.address import BrokerAddress
-from peakshift.transport.child_process import Child, exit_in_words
+from peakshift.transport.private.child_process import Child, exit_in_words
 
 _UPWARD = (
     "request",

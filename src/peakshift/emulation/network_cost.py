@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from peakshift.analysis.trial import measure
-from peakshift.model.inputs import Inputs
+from peakshift.model.site.inputs import Inputs
 from peakshift.policies.policy import Policy
 from peakshift.policies.remote import Remote
 from peakshift.runtime.tasks import run_to_end

@@ -7,8 +7,8 @@ from typing import Any
 
 from peakshift.model.cost import FunctionCost
 from peakshift.model.units import US_PER_H
-from peakshift.results.batteries import battery_outline
 from peakshift.results.display.dates import time_section
+from peakshift.results.figures.batteries import battery_outline
 from peakshift.runtime.pacer import Pacer
 from peakshift.scenario.scenario import Scenario
 from peakshift.scenario.settings.costs import spell_out_cost

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peakshift.model.calendar import WEEK_US
-from peakshift.model.limits import SITE
+from peakshift.model.site.limits import SITE
 from peakshift.model.units import MW_PER_KW, US_PER_DAY, US_PER_H, to_us
 from peakshift.policies.grid import Grid
 from peakshift.policies.limits.room import Room

@@ -1,7 +1,7 @@
 """What a run has cost so far, from the load in the controller's books."""
 
-from peakshift.model.inputs import Inputs
 from peakshift.model.series import Cursor
+from peakshift.model.site.inputs import Inputs
 from peakshift.model.tariff import PRICE_SCALE
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.policies.prices import RunningPeak

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from peakshift.model.battery import PPM, BatterySpec, Store
+from peakshift.model.site.battery import PPM, BatterySpec, Store
 from peakshift.model.units import MW_PER_KW, US_PER_H
 
 

@@ -11,7 +11,7 @@ from peakshift.model.booking import Booking
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Cost
 from peakshift.model.errors import PolicyError
-from peakshift.model.limits import SITE
+from peakshift.model.site.limits import SITE
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, NEVER, US_PER_H, to_mw, to_us
 from peakshift.policies.battery import Battery, BatteryState
 from peakshift.policies.books import Books

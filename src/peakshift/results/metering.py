@@ -9,16 +9,16 @@ import numpy as np
 from peakshift.agents.network.channel import COUNTS
 from peakshift.model.bill import Bill
 from peakshift.model.curve import CurveSink, LoadCurve
-from peakshift.model.inputs import Inputs
+from peakshift.model.site.inputs import Inputs
 from peakshift.model.units import US_PER_H
-from peakshift.results.batteries import battery_figures, until
-from peakshift.results.demand_figures import DemandFigures
+from peakshift.results.figures.batteries import battery_figures, until
+from peakshift.results.figures.demands import DemandFigures
+from peakshift.results.figures.incentive import IncentiveFigures
+from peakshift.results.figures.limits import LimitFigures
+from peakshift.results.figures.solar import SolarUse
 from peakshift.results.homes.figures import HomeFigures
-from peakshift.results.incentive import IncentiveFigures
 from peakshift.results.ledger import Batch, Ledger
-from peakshift.results.limits import LimitFigures
 from peakshift.results.load_sum import LoadSum
-from peakshift.results.solar import SolarUse
 from peakshift.results.tables import CurveTable, DemandTables, write_prices
 
 

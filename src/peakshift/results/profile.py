@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from peakshift.model.cost import Floats
-from peakshift.model.limits import SITE
+from peakshift.model.site.limits import SITE
 from peakshift.results.display.site import read_limits
 from peakshift.results.folder import Results
 

@@ -4,11 +4,11 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from peakshift.model.battery import BatterySpec
 from peakshift.model.demand import DemandSpec
-from peakshift.model.home import HomeKind, HomePolicy
-from peakshift.model.limits import SITE
 from peakshift.model.series import StepSeries
+from peakshift.model.site.battery import BatterySpec
+from peakshift.model.site.home import HomeKind, HomePolicy
+from peakshift.model.site.limits import SITE
 from peakshift.scenario.policy import PolicyChoice
 from peakshift.scenario.random.streams import stream_name
 from peakshift.scenario.series import SeriesReader

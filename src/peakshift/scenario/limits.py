@@ -11,8 +11,8 @@ import numpy as np
 
 from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import suggestion
-from peakshift.model.limits import SITE, Circuit, Limits
 from peakshift.model.series import StepSeries
+from peakshift.model.site.limits import SITE, Circuit, Limits
 from peakshift.model.text import counted, shorten
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.scenario.demands.draws import draw_demands

@@ -8,15 +8,15 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from peakshift.model.battery import BatterySpec
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Cost, FunctionCost
 from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import InputError
-from peakshift.model.home import HomeKind
-from peakshift.model.inputs import Inputs
-from peakshift.model.limits import Limits
 from peakshift.model.series import StepSeries
+from peakshift.model.site.battery import BatterySpec
+from peakshift.model.site.home import HomeKind
+from peakshift.model.site.inputs import Inputs
+from peakshift.model.site.limits import Limits
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import US_PER_H
 from peakshift.policies.policy import Policy, has_hook

@@ -10,9 +10,9 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
 from peakshift.model.errors import BrokerError, InputError, suggestion
-from peakshift.transport import embedded, mosquitto
 from peakshift.transport.address import BrokerAddress, parse_address
-from peakshift.transport.child_process import Child
+from peakshift.transport.private import embedded, mosquitto
+from peakshift.transport.private.child_process import Child
 
 NO_BROKER = ("memory", "direct")
 _NAMES = ("auto", "embedded", "mosquitto", *NO_BROKER)

@@ -8,7 +8,7 @@ from peakshift.agents.homes.home import Home
 from peakshift.agents.homes.setup import HomeSetup, households_of, shared_parts
 from peakshift.agents.messages import Activation, Completion, Setpoint
 from peakshift.model.booking import Booking
-from peakshift.model.inputs import Inputs
+from peakshift.model.site.inputs import Inputs
 from peakshift.model.units import NEVER
 from peakshift.policies.books import Books
 from peakshift.policies.limits.storage import StorageBooks

@@ -23,8 +23,8 @@ from peakshift.agents.messages import (
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Quadratic
 from peakshift.model.errors import PolicyError
-from peakshift.model.home import HomeKind
 from peakshift.model.series import Cursor
+from peakshift.model.site.home import HomeKind
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import NEVER, US_PER_H
 from peakshift.policies.books import Books

@@ -15,10 +15,10 @@ from peakshift.agents.homes.transfer import Households
 from peakshift.agents.network.device import WaryDevice
 from peakshift.agents.network.limits import LimitedDevice
 from peakshift.model.demand import DemandSpec
-from peakshift.model.home import HomeKind
-from peakshift.model.inputs import Inputs
-from peakshift.model.network import Network
 from peakshift.model.series import Cursor
+from peakshift.model.site.home import HomeKind
+from peakshift.model.site.inputs import Inputs
+from peakshift.model.site.network import Network
 from peakshift.policies.forecast.prior import Prior, stated_shapes
 from peakshift.policies.loader import find_policy, policy_maker
 from peakshift.policies.planner import Planner

@@ -7,10 +7,10 @@ from datetime import datetime
 import msgspec
 import numpy as np
 
-from peakshift.model.battery import BatterySpec
 from peakshift.model.calendar import Calendar
-from peakshift.model.home import HomeKind, HomePolicy
 from peakshift.model.series import Day, Recorded, Repeating, StepSeries, Week
+from peakshift.model.site.battery import BatterySpec
+from peakshift.model.site.home import HomeKind, HomePolicy
 from peakshift.model.tariff import DemandCharge, Period, Tariff
 
 

@@ -7,7 +7,7 @@ they are delayed and lost like messages, but are not published.
 
 from random import Random
 
-from peakshift.model.network import Network
+from peakshift.model.site.network import Network
 from peakshift.model.units import NEVER
 from peakshift.runtime.host import Agent, Timer
 from peakshift.runtime.message import Body

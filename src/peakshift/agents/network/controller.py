@@ -6,8 +6,8 @@ from peakshift.agents.addresses import BATTERY
 from peakshift.agents.controller import Controller
 from peakshift.agents.messages import Completion, Request, Setpoint
 from peakshift.agents.network.channel import Channel
-from peakshift.model.inputs import Inputs
-from peakshift.model.network import Network
+from peakshift.model.site.inputs import Inputs
+from peakshift.model.site.network import Network
 from peakshift.policies.policy import Policy
 from peakshift.runtime.host import Agent, Host
 from peakshift.runtime.message import Message

@@ -8,7 +8,7 @@ from peakshift.agents.device import SmartDevice
 from peakshift.agents.messages import Activation, Completion, Request, Status, Wish
 from peakshift.agents.network.channel import Channel
 from peakshift.model.booking import Booking
-from peakshift.model.network import Network
+from peakshift.model.site.network import Network
 from peakshift.runtime.host import Host, Timer
 from peakshift.runtime.message import Message
 

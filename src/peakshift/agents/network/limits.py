@@ -6,8 +6,8 @@ from peakshift.agents.messages import Activation, Confirmation
 from peakshift.agents.network.controller import WaryController
 from peakshift.agents.network.device import Duty, WaryDevice
 from peakshift.model.booking import Booking
-from peakshift.model.inputs import Inputs
-from peakshift.model.network import Network
+from peakshift.model.site.inputs import Inputs
+from peakshift.model.site.network import Network
 from peakshift.model.units import NEVER
 from peakshift.policies.limits.books import LimitedBooks
 from peakshift.policies.policy import Policy

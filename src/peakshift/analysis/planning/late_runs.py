@@ -3,7 +3,7 @@
 import numpy as np
 
 from peakshift.model.calendar import WEEK_US
-from peakshift.model.limits import Limits
+from peakshift.model.site.limits import Limits
 from peakshift.offline.problem import Stretches
 from peakshift.offline.site.site import Site, at
 from peakshift.offline.site.timeline import Timeline, cuts_between

@@ -1,7 +1,7 @@
 """Batteries across the remote-policy protocol."""
 
 from peakshift.bridges.remote_policy.protocol import BatteryTerms
-from peakshift.model.battery import PPM, BatterySpec
+from peakshift.model.site.battery import PPM, BatterySpec
 from peakshift.model.units import MW_PER_KW, US_PER_H, to_mw, to_us
 from peakshift.policies.battery import Battery, BatteryState
 from peakshift.policies.books import Books

@@ -14,8 +14,8 @@ from peakshift.bridges.remote_policy.protocol import Answer, DemandTerms, Forced
 from peakshift.bridges.remote_policy.tariff import PriceSender, terms_of
 from peakshift.model.cost import FunctionCost
 from peakshift.model.errors import PolicyError, RunError
-from peakshift.model.inputs import Inputs
-from peakshift.model.limits import Limits
+from peakshift.model.site.inputs import Inputs
+from peakshift.model.site.limits import Limits
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.policies.books import Books
 from peakshift.policies.demand import Demand, Enquirer

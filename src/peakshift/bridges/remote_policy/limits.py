@@ -6,8 +6,8 @@ from peakshift.bridges.remote_policy.batteries import restore, spec_of
 from peakshift.bridges.remote_policy.protocol import CircuitTerms, Grant, LimitRow, Question
 from peakshift.model.calendar import WEEK_US
 from peakshift.model.errors import PolicyError
-from peakshift.model.limits import Limits
 from peakshift.model.series import Cursor, Recorded, StepSeries
+from peakshift.model.site.limits import Limits
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import MW_PER_KW, NEVER, US_PER_H, to_mw, to_us
 from peakshift.policies.circuit import CircuitState

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from peakshift.cli import options
 
 if TYPE_CHECKING:
-    from peakshift.model.home import HomePolicy
+    from peakshift.model.site.home import HomePolicy
 
 
 def check(

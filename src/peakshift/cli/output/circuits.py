@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from peakshift.model.limits import Limits
+from peakshift.model.site.limits import Limits
 from peakshift.model.text import counted
 from peakshift.model.units import MW_PER_KW
 

@@ -17,7 +17,7 @@ from peakshift.cli.output.terminal import (
     short_path,
     table,
 )
-from peakshift.model.limits import SITE
+from peakshift.model.site.limits import SITE
 from peakshift.model.text import counted, number, percent, printable, shorten
 from peakshift.results.display import measures, site
 from peakshift.results.display.bills import bill_table, bill_warnings

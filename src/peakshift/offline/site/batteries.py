@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from peakshift.model.battery import Store
+from peakshift.model.site.battery import Store
 from peakshift.model.units import MW_PER_KW
 from peakshift.offline.problem import Stretches
 from peakshift.offline.site.program import Program

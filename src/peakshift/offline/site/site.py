@@ -7,10 +7,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from peakshift.model.battery import PPM, BatterySpec
 from peakshift.model.bill import Bill
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.curve import Steps
+from peakshift.model.site.battery import PPM, BatterySpec
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.problem import Problem, Stretches

@@ -58,7 +58,8 @@ def flattest_within(known: Known, forecast: Forecast) -> Outlook:
     costs = np.maximum(tops_kw - step_kw / 2, 0.0) + _TILT * (tops_kw - tops_kw[0])
     tops_kw[-1] = np.inf
     tiers = Tiers(np.tile(tops_kw, (len(base), 1)), np.tile(costs, (len(base), 1)))
-    mean_kw = max(math.fsum(load * widths) / (edges[-1] - edges[0]), 0.0)
+    last_day_h = np.diff(edges.clip(min=edges[-1] - 24))  # a whole day, or the mean would follow the clock
+    mean_kw = max(math.fsum(load * last_day_h) / math.fsum(last_day_h), 0.0)
     site = Site(known, edges, expected, max(mean_kw, margin_kw), mean_kw)
     return follow(known, site, base, lambda base, table: Placing(site, base, table, expected).solve(tiers))
 

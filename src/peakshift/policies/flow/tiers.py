@@ -33,7 +33,7 @@ def sizes_above(base_kw: Floats, tops_kw: Floats, edges: Floats) -> Ints:
     sizes = np.empty(tops_kw.shape, np.int64)
     for k in range(len(sizes)):
         below_kw = base_kw[k]
-        for tier in range(sizes.shape[1]):
+        for tier in range(len(tops_kw[k])):
             kwh = (
                 max(tops_kw[k, tier] - below_kw, 0.0) * (edges[k + 1] - edges[k])
                 if below_kw < np.inf

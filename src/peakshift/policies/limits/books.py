@@ -4,7 +4,7 @@ from collections import Counter
 from heapq import heappop, heappush
 
 from peakshift.model.booking import Terms
-from peakshift.model.limits import Limits
+from peakshift.model.site.limits import Limits
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import NEVER, US_PER_DAY
 from peakshift.policies.battery import BatteryState

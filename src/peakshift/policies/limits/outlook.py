@@ -1,6 +1,6 @@
 """Limits are known ahead, so nothing that cannot be stopped is let run into a dip."""
 
-from peakshift.model.limits import Limits
+from peakshift.model.site.limits import Limits
 from peakshift.model.units import NEVER, US_PER_DAY
 from peakshift.policies.circuit import CircuitState
 from peakshift.policies.limits.wishes import Claim

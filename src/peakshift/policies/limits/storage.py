@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from heapq import heappop, heappush
 
-from peakshift.model.battery import BatterySpec
 from peakshift.model.booking import Terms
 from peakshift.model.demand import Kind
+from peakshift.model.site.battery import BatterySpec
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import NEVER
 from peakshift.policies.battery import BatteryState

@@ -3,7 +3,7 @@
 from bisect import bisect_left, bisect_right
 from itertools import pairwise
 
-from peakshift.model.limits import SITE
+from peakshift.model.site.limits import SITE
 from peakshift.policies.circuit import Circuit
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from peakshift.model.cost import Floats
-from peakshift.model.limits import SITE
+from peakshift.model.site.limits import SITE
 from peakshift.model.units import US_PER_H
 from peakshift.offline.balancing import balance
 from peakshift.policies.balance.outlook import edges_ahead

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
-from peakshift.model.limits import SITE
+from peakshift.model.site.limits import SITE
 from peakshift.model.text import counted, number, shorten
 from peakshift.results.display import measures
 from peakshift.results.display.measures import Summary, Table, money, value_at, without_empty_columns
@@ -123,9 +123,9 @@ def unserved_by_home(summary: Summary, folder: Path) -> Counter[str]:
     return Counter(found)
 
 
-def who_went_short(unserved_kwh: Counter[str]) -> list[str]:
+def who_went_short(unserved_kwh: Mapping[str, float]) -> list[str]:
     named = ", ".join(
-        f"{shorten(home)} ({number(kwh)} kWh)" for home, kwh in unserved_kwh.most_common(_NAMED)
+        f"{shorten(home)} ({number(kwh)} kWh)" for home, kwh in Counter(unserved_kwh).most_common(_NAMED)
     )
     most = ", most of all" * (len(unserved_kwh) > _NAMED)
     return [f"{counted(len(unserved_kwh), 'home')} went short{most}: {named}."] if named else []

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from peakshift.model.cost import Ints
-from peakshift.model.inputs import Inputs
 from peakshift.model.series import StepSeries
+from peakshift.model.site.inputs import Inputs
 from peakshift.results.homes.meters import Meters
 from peakshift.results.ledger import Batch
 from peakshift.results.tables import write_homes

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, WithJsonSchema, model_validator
 
-from peakshift.model.battery import PPM, BatterySpec
+from peakshift.model.site.battery import PPM, BatterySpec
 from peakshift.model.units import read_quantity, to_mw
 from peakshift.scenario.settings.shapes import Fraction, read_fraction
 from peakshift.scenario.settings.values import QUANTITY_SCHEMA, Fault, Kw, Section, found, read_amount

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import model_validator
 
-from peakshift.model.network import Network
+from peakshift.model.site.network import Network
 from peakshift.model.units import MAX_HOURS, to_us
 from peakshift.scenario.random.streams import Lane
 from peakshift.scenario.settings.distributions import Constant, DrawnHours

@@ -18,7 +18,7 @@ import msgspec
 from peakshift.model.errors import RunError
 from peakshift.studies.workers.job import Job, Outcome
 from peakshift.studies.workers.package import unpack
-from peakshift.transport.child_process import OWN_GROUP, exit_in_words, kill_group
+from peakshift.transport.private.child_process import OWN_GROUP, exit_in_words, kill_group
 
 Finished = Generator[tuple[int, Outcome], None, None]
 

@@ -31,7 +31,7 @@ from peakshift.scenario.load import load_scenario
 from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.studies.workers.job import Job, Outcome
 from peakshift.studies.workers.package import OBJECTS_NAME, Package, root_of
-from peakshift.transport.child_process import kill_group
+from peakshift.transport.private.child_process import kill_group
 
 _PROFILED_GROUPS = 200
 

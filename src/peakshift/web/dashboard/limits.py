@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from peakshift.model.limits import SITE
 from peakshift.model.series import Recorded, StepSeries
+from peakshift.model.site.limits import SITE
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_H
 from peakshift.results.display import site
 from peakshift.results.display.measures import Summary

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
-from peakshift.model.limits import SITE
+from peakshift.model.site.limits import SITE
 from peakshift.model.text import number, percent
 from peakshift.model.units import read_quantity
 from peakshift.results.charts import drawing

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from peakshift.model.limits import SITE
+from peakshift.model.site.limits import SITE
 from peakshift.model.text import counted, number
 from peakshift.results.charts.bounds import Mark, bars_chart
 from peakshift.results.charts.drawing import VERMILION

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 
-from peakshift.model.battery import BatterySpec
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Cost
 from peakshift.model.demand import DemandSpec
-from peakshift.model.home import HomeKind
-from peakshift.model.limits import Limits
-from peakshift.model.network import Network
 from peakshift.model.series import StepSeries
+from peakshift.model.site.battery import BatterySpec
+from peakshift.model.site.home import HomeKind
+from peakshift.model.site.limits import Limits
+from peakshift.model.site.network import Network
 from peakshift.model.tariff import Tariff
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import msgspec
 
-from peakshift.model.battery import BatterySpec
 from peakshift.model.series import StepSeries
+from peakshift.model.site.battery import BatterySpec
 
 
 class HomePolicy(msgspec.Struct, frozen=True):

@@ -7,8 +7,8 @@ import numpy as np
 
 from peakshift.model.cost import Ints, Quadratic
 from peakshift.model.curve import CurveSink, LoadCurve
-from peakshift.model.limits import Limits
 from peakshift.model.series import StepSeries
+from peakshift.model.site.limits import Limits
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.ledger import Batch
 from peakshift.results.load_sum import LoadSum

@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 
 from peakshift.model.errors import InputError
 from peakshift.transport import packets
-from peakshift.transport.child_process import Child
+from peakshift.transport.private.child_process import Child
 
 _MARK = "peakshift-of-"
 _POLL_S = 0.003

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
 
-from peakshift.model.battery import PPM, BatterySpec, Store
+from peakshift.model.site.battery import PPM, BatterySpec, Store
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.tables import write_batteries
 

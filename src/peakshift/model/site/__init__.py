@@ -1,0 +1,1 @@
+"""What a run is given: its homes, batteries, limits and network."""

@@ -1,0 +1,1 @@
+"""The brokers that a run starts for itself, and their processes."""
