@@ -2,10 +2,14 @@ import shutil
 import tracemalloc
 from pathlib import Path
 
+import numpy as np
 import pytest
 from cases import markov, run
 
+from peakshift.model.calendar import Calendar
 from peakshift.model.errors import InputError
+from peakshift.model.series import Recorded, Repeating, StepSeries, Week
+from peakshift.model.units import US_PER_H
 from peakshift.scenario.load import load_scenario
 
 HOUR = 3_600_000_000
@@ -135,3 +139,12 @@ def test_the_smard_file_serves_as_a_scaled_base_load_with_its_gaps_reported(shar
     assert "3 gaps with 7.75 h missing" in notes and "2025-05-13 00:15" in notes
     results = run(scenario)
     assert results["load.peak_kw"] > 40 * day_mwh[0] / most_mwh and results.complete
+
+
+def test_a_series_that_has_stopped_changing_is_not_searched_further(monkeypatch):
+    windows, between = [], StepSeries.between
+    monkeypatch.setattr(StepSeries, "between", lambda *window: windows.append(window) or between(*window))
+    recorded = Recorded(np.array([0, 2 * US_PER_H]), np.array([1.0, 4.0]))
+    series = StepSeries((Repeating(Week(None), 3, Calendar()), recorded))
+    assert [np.array(chunk).tolist() for chunk in series.steps()] == [[[0, 2 * US_PER_H], [4e6, 7e6]]]
+    assert len(windows) == 1

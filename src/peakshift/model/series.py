@@ -50,6 +50,10 @@ class Repeating:
     calendar: Calendar
     count: int = 1  # of homes that each have it
 
+    @property
+    def last_change_us(self) -> int:
+        return 0 if self.span[0] == self.span[1] else NEVER
+
     def changes(self, from_us: int, until_us: int) -> Ints:
         return self.week.changes(self.calendar, from_us, until_us)
 
@@ -69,6 +73,10 @@ class Recorded:
     times_us: Ints
     values: Floats
     count: int = 1
+
+    @property
+    def last_change_us(self) -> int:
+        return max(0, int(self.times_us[-1]))
 
     def changes(self, from_us: int, until_us: int) -> Ints:
         first, stop = np.searchsorted(self.times_us, [from_us, until_us])
@@ -120,7 +128,8 @@ class StepSeries:
     def steps(self, until_us: int = MAX_HOURS * US_PER_H) -> Iterator[Steps]:
         """Its value at time 0 and then its changes, some weeks at once. No chunk is empty."""
         last = None
-        for from_us in range(0, until_us if self.parts else 0, _WINDOW_US):
+        until_us = min(until_us, max((part.last_change_us + 1 for part in self.parts), default=0))
+        for from_us in range(0, until_us, _WINDOW_US):
             times_us, values = self.between(from_us, min(from_us + _WINDOW_US, until_us))
             first, last = int(values[0] == last), int(values[-1])
             if first < len(times_us):
