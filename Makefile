@@ -9,18 +9,19 @@ CORES := -n auto --maxprocesses 4
 PYTEST := $(BIN)/pytest $(CORES)
 COMPILED_TESTS := $(addprefix tests/,compiled.py agents policies results runtime emulation bridges)
 
-.PHONY: help demo test test-slow test-compiled test-floors lint docs bench
+.PHONY: help demo test test-slow test-compiled test-floors test-pandapower lint docs bench
 .NOTPARALLEL:
 
 help:
-	@echo "make demo           run the neighbourhood scenario"
-	@echo "make test           run the quick tests (ARGS='-k broker' passes options to pytest)"
-	@echo "make test-slow      run the other tests"
-	@echo "make test-compiled  test the compiled build (needs a C compiler)"
-	@echo "make test-floors    test with the oldest dependencies that are allowed (needs Python 3.11 or 3.12)"
-	@echo "make lint           check style, types and the layers of imports"
-	@echo "make docs           build the manual as a site, in build/site"
-	@echo "make bench          measure speed beside other simulators, and at scale (needs Mosquitto and a C compiler)"
+	@echo "make demo             run the neighbourhood scenario"
+	@echo "make test             run the quick tests (ARGS='-k broker' passes options to pytest)"
+	@echo "make test-slow        run the other tests"
+	@echo "make test-compiled    test the compiled build (needs a C compiler)"
+	@echo "make test-floors      test with the oldest dependencies that are allowed (needs Python 3.11 or 3.12)"
+	@echo "make test-pandapower  test the power-flow example, with the pandas that pandapower needs"
+	@echo "make lint             check style, types and the layers of imports"
+	@echo "make docs             build the manual as a site, in build/site"
+	@echo "make bench            measure speed beside other simulators, and at scale (needs Mosquitto and a C compiler)"
 
 demo: .venv/installed-demo
 	$(BIN)/peakshift run neighbourhood $(ARGS)
@@ -37,6 +38,9 @@ test-compiled: .venv/installed-test build/compiled
 test-floors: build/floors/installed
 	build/floors/bin/pytest $(CORES) -m "not slow and not pinned" $(ARGS)
 
+test-pandapower: .venv/installed-test build/pandapower
+	PYTHONPATH="$(CURDIR)/build/pandapower" $(BIN)/pytest tests/results/test_power_flow.py $(ARGS)
+
 lint: .venv/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -52,11 +56,18 @@ bench: .venv/installed-bench build/compiled
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/direct.py
 	$(BIN)/python benchmarks/limits.py
+	$(BIN)/python benchmarks/environment.py
 
 build/compiled: pyproject.toml hatch_build.py $(shell find src scenarios -type f ! -path '*/__pycache__/*') | $(BIN)/pip
 	@echo "Compiling Peakshift into $@, which takes about a minute"
 	@rm -rf $@
 	@PEAKSHIFT_COMPILE=1 $(PIP) --no-deps --target $@ .
+
+build/pandapower: constraints.txt | $(BIN)/pip
+	@echo "Installing pandapower into $@"
+	@rm -rf $@ && mkdir -p $(@D)
+	@grep -v '^pandas==' constraints.txt > $@.txt
+	@$(PIP) --no-compile --constraint $@.txt --target $@ pandapower
 
 build/floors/installed: pyproject.toml constraints.txt tests/floors.py | $(BIN)/pip
 	@echo "Installing Peakshift into $(@D), with each dependency at its floor"

@@ -42,6 +42,10 @@ nav:
       - how-to/write-a-policy.md
       - how-to/plan.md
       - how-to/size.md
+      - how-to/rebound.md
+      - how-to/battery.md
+      - how-to/power-flow.md
+      - how-to/learning.md
       - how-to/studies.md
       - how-to/direct.md
       - how-to/dashboard.md
@@ -61,7 +65,10 @@ nav:
       - reference/homes.md
       - reference/tariffs.md
       - reference/limits.md
+      - reference/deciding-homes.md
+      - reference/batteries.md
       - reference/policies.md
+      - reference/gym.md
       - reference/theory.md
       - reference/results.md
       - Formats:

@@ -66,10 +66,11 @@ def sunny_street(**settings):
 def test_a_street_worked_by_hand():
     """The roof makes 8 kWh. It stores 3, sells 5 and buys 1; with no battery it would sell 8 and buy 4."""
     results = run(sunny_street())
-    assert list(results.homes) == ["home", "energy_kwh", "peak_kw", "bill", "baseline_bill"]
+    assert list(results.homes) == ["home", "energy_kwh", "peak_kw", "bill", "baseline_bill", "base_of"]
+    assert list(results.homes.base_of.fillna("")) == ["roof", "", ""]
     assert list(results.homes.home) == ["roof", "empty", "flat"]
     expected = [[-4, 2, 0, 1.2], [0, 0, 0, 0], [1, 1, 0.5, 0.5]]
-    assert results.homes.iloc[:, 1:].to_numpy() == pytest.approx(np.array(expected))
+    assert results.homes.iloc[:, 1:5].to_numpy() == pytest.approx(np.array(expected))
     assert results["solar"] == {"generated_kwh": 8, "used_share": 3 / 8}
     assert results["baseline.solar_used_share"] == 1 / 8  # the flat takes 1 kWh
 
@@ -122,3 +123,42 @@ def test_the_bytes_do_not_depend_on_the_transport(broker, monkeypatch):
     assert (direct.folder / "homes.csv").read_bytes() == (other.folder / "homes.csv").read_bytes()
     assert direct["solar"] == other["solar"]
     assert direct.homes.energy_kwh.sum() == pytest.approx(direct["energy_kwh"])
+
+
+def test_the_load_by_home_takes_in_a_homes_solar_and_battery():
+    """The battery fills from 10:00 to 11:30, and gives its 3 kWh from 18:00 to 19:30."""
+    loads = run(sunny_street()).load_by("home", step="1h")
+    assert loads.index.tolist() == list(range(24))
+    roof = [0] * 11 + [-1, -2, -2] + [0] * 5 + [1] + [0] * 4
+    assert loads.to_dict("list") == {"roof": roof, "empty": [0] * 24, "flat": [0] * 10 + [1] + [0] * 13}
+
+
+@pytest.mark.parametrize("step", ["7min", "1h"])
+def test_homes_add_up_to_their_circuits_and_to_the_site(step):
+    inner = {"name": "007", "limit": 50, "homes": ["home-1"]}
+    circuits = [{"name": "=a", "limit": 50, "homes": ["home-1", "home-2"], "circuits": [inner]}]
+    dates = {"start": "2025-03-29 20:10", "timezone": "Europe/Oslo"}
+    scenario = markov(horizon=12, homes=3, circuits=circuits, home_policy=Erratic, base_load=2, **dates)
+    scenario["homes"][0] |= {"base_load": [0.2, 1, 0.4], "solar": [0, 3] * 6, "battery": BATTERY}
+    results = run(scenario)
+    homes, by_circuit = (results.load_by(part, step=step, timestamps=True) for part in ("home", "circuit"))
+    site = results.table("load", step=step, timestamps=True)
+    assert homes.index.tolist() == by_circuit.index.tolist() == site.time.tolist()
+    assert homes.sum(axis=1).to_numpy() + 2 == pytest.approx(site.load_kw.to_numpy())
+    assert by_circuit["007"].to_numpy() == pytest.approx(homes["home-1"].to_numpy())
+    assert by_circuit["=a"].to_numpy() == pytest.approx((homes["home-1"] + homes["home-2"]).to_numpy())
+    assert site.duration_h.to_numpy() @ homes.to_numpy() == pytest.approx(results.homes.energy_kwh.to_numpy())
+
+
+def test_the_load_by_home_needs_no_table_of_homes():
+    results = run(trace(("a", "1", 0.5, 1, 2, 3), ("b", "NA", 0, 1, 4, 1)))
+    assert results.load_by("home", step=1).to_dict("list") == {"NA": [4, 0, 0], "1": [1, 1, 0]}
+    with pytest.raises(peakshift.InputError, match="has no circuits"):
+        results.load_by("circuit")
+    with pytest.raises(peakshift.InputError, match='Did you mean "home"'):
+        results.load_by("homes")
+
+
+def test_only_the_sites_battery_is_called_site():
+    with pytest.raises(peakshift.InputError, match="Rename the home"):
+        run(trace(("a", "site", 10, 1, 1, 11), homes=[{"name": "site", "battery": BATTERY}]))

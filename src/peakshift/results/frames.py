@@ -23,10 +23,15 @@ def with_timestamps(table: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
     return table.assign(**dated).rename(columns={name: name.removesuffix("_h") for name in moments})
 
 
-def at_step(table: pd.DataFrame, step: str | float, end_h: float, calendar: Calendar) -> pd.DataFrame:
+def whole(column: pd.Series, scale: int) -> Ints:
+    """A column of hours or kW in the whole numbers that it was written from."""
+    numbers: Ints = np.rint(column.to_numpy(float) * scale).astype(np.int64)
+    return numbers
+
+
+def at_step(table: pd.DataFrame, edges_us: Ints) -> pd.DataFrame:
     """The mean over each step of every column beside `time_h`, which are 0 before the first row."""
-    edges_us = _edges_us(step, to_us(end_h), calendar)
-    times_us = np.append(0, np.rint(table.time_h.to_numpy(float) * US_PER_H).astype(np.int64))
+    times_us = np.append(0, whole(table.time_h, US_PER_H))
     cuts_us = np.union1d(edges_us, times_us[times_us < edges_us[-1]])
     held, firsts = times_us.searchsorted(cuts_us[:-1], "right") - 1, cuts_us.searchsorted(edges_us[:-1])
     lengths_us = np.diff(edges_us)
@@ -38,7 +43,8 @@ def at_step(table: pd.DataFrame, step: str | float, end_h: float, calendar: Cale
     return pd.DataFrame({"time_h": edges_us[:-1] / US_PER_H, "duration_h": lengths_us / US_PER_H, **means})
 
 
-def _edges_us(step: str | float, end_us: int, calendar: Calendar) -> Ints:
+def step_edges_us(step: str | float, end_h: float, calendar: Calendar) -> Ints:
+    end_us = to_us(end_h)
     hours, dimension = read_quantity(str(step)) or (0.0, None)
     if dimension not in (None, "time") or not 0 < hours < 1e9 or not (step_us := to_us(hours)):
         raise InputError(

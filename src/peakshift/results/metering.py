@@ -41,8 +41,8 @@ class Metering:
         self._inputs, self._folder, self._has_quotes = inputs, folder, has_quotes
         self._bills: dict[str, Bill] = {}
         self._solar: dict[str, SolarUse] = {}
-        by_home = folder is not None and (inputs.tariff is not None or inputs.has_home_policy)
-        self._homes = HomeFigures(inputs) if by_home else None
+        by_home = inputs.tariff is not None or inputs.has_home_policy or inputs.homes
+        self._homes = HomeFigures(inputs) if by_home and folder is not None else None
         self._limits = None if inputs.limits is None else LimitFigures(inputs.limits, folder)
         self.curve = curve("load")
         self._load = None if has_meters else LoadSum(self.curve, inputs.base.steps())

@@ -82,11 +82,11 @@ class CurveTable:
         self._table.write(text[1:].tobytes() if cells else b"")
 
 
-class CircuitTable:
-    """A power over time for each circuit, one circuit after another."""
+class CurvesTable:
+    """A power over time for each of several things, one after another."""
 
-    def __init__(self, path: Path, title: str) -> None:
-        self._table = _Table(path, ["circuit", "time_h", title])
+    def __init__(self, path: Path, thing: str, title: str) -> None:
+        self._table = _Table(path, [thing, "time_h", title])
         self._rows: dict[str, list[bytes]] = {}
 
     def sink(self, name: str) -> CurveSink:
@@ -103,11 +103,12 @@ def write_batteries(folder: Path, rows: list[tuple[str, float, float, float]]) -
     table.write(_lines(_names(list(names)), *map(np.array, numbers)))
 
 
-def write_homes(folder: Path, names: list[str], columns: Mapping[str, Floats]) -> None:
+def write_homes(folder: Path, names: list[str], columns: Mapping[str, Floats | list[str]]) -> None:
     table = _Table(folder / "homes.csv", ["home", *columns])
     for first in range(0, len(names), _ROWS):
         rows = slice(first, first + _ROWS)
-        table.write(_lines(_names(names[rows]), *(column[rows] for column in columns.values())))
+        parts = (column[rows] for column in (names, *columns.values()))
+        table.write(_lines(*(_names(part) if isinstance(part, list) else part for part in parts)))
 
 
 def write_prices(folder: Path, times_us: Ints, prices: Floats, export_prices: Floats) -> None:

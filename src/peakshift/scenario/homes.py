@@ -54,9 +54,10 @@ def build_homes(reader: SeriesReader, site_base: StepSeries, trace: Sequence[Dem
                 homes.kinds[home] = adopting[kind]
     own = [spec for home, kind in homes.kinds.items() if (spec := kind.battery_of(home))]
     shared = settings.battery.spec(SITE) if settings.battery else None
-    if shared is not None and any(spec.name == SITE for spec in own):
+    if any(spec.name == SITE for spec in own):
         raise root.error(
-            ("battery",), f'is called "{SITE}", as is the battery of that home. Rename the home.'
+            ("homes",),
+            f'gives a battery to "{SITE}", which is what the site\'s own is called. Rename the home.',
         )
     if own and settings.network and (settings.limit or settings.circuits):
         raise root.error(

@@ -12,7 +12,7 @@ from peakshift.model.site.limits import Limits
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.ledger import Batch
 from peakshift.results.load_sum import LoadSum
-from peakshift.results.tables import CircuitTable
+from peakshift.results.tables import CurvesTable
 
 
 class _Excess:
@@ -45,7 +45,9 @@ class LimitFigures:
         site, *circuits = limits.circuits
         self.site_sinks: list[CurveSink] = [self._excess[site.name]] if site.limit else []
         self._table = (
-            None if folder is None or not circuits else CircuitTable(folder / "circuits.csv", "load_kw")
+            None
+            if folder is None or not circuits
+            else CurvesTable(folder / "circuits.csv", "circuit", "load_kw")
         )
         self._loads = []
         for circuit in circuits:
@@ -78,7 +80,7 @@ class LimitFigures:
         if self._table is not None:
             self._table.close()
         if self._folder is not None:
-            table = CircuitTable(self._folder / "limits.csv", "limit_kw")
+            table = CurvesTable(self._folder / "limits.csv", "circuit", "limit_kw")
             for circuit in self._limits.circuits:
                 table.sink(circuit.name)(*circuit.limit.before(end_us))
             table.close()

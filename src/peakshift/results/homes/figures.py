@@ -1,16 +1,16 @@
-"""homes.csv: each home's figures, as scheduled and with no scheduling."""
+"""homes.csv: each home's figures, as scheduled and with no scheduling. bases.csv: their own base loads."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from peakshift.model.cost import Ints
+from peakshift.model.cost import Floats, Ints
 from peakshift.model.series import StepSeries
 from peakshift.model.site.inputs import Inputs
 from peakshift.results.homes.meters import Meters
 from peakshift.results.ledger import Batch
-from peakshift.results.tables import write_homes
+from peakshift.results.tables import CurvesTable, write_homes
 
 _KEPT = 1 << 16  # changes that may wait to be metered, and one more for each home
 
@@ -27,8 +27,9 @@ def by_base_load(inputs: Inputs) -> dict[StepSeries, list[str]]:
 class HomeFigures:
     def __init__(self, inputs: Inputs) -> None:
         self._names, shapes = inputs.home_names(), by_base_load(inputs)
-        shaped = {home for homes in shapes.values() for home in homes}
-        shapes[StepSeries()] = [home for home in self._names if home not in shaped]
+        self._bases = {homes[0]: base for base, homes in shapes.items()}
+        self._base_of = {home: homes[0] for homes in shapes.values() for home in homes}
+        shapes[StepSeries()] = [home for home in self._names if home not in self._base_of]
         self._numbers = {home: at for at, home in enumerate(h for homes in shapes.values() for h in homes)}
         self._batteries = {s.name: -1 if s.home is None else self._numbers[s.home] for s in inputs.batteries}
         counts = [(base, len(homes)) for base, homes in shapes.items()]
@@ -57,7 +58,7 @@ class HomeFigures:
         for meters in filter(None, (metered, baseline)):
             meters.close(end_us)
         empty = np.full(len(rows), np.nan)
-        columns = {
+        columns: dict[str, Floats | list[str]] = {
             "energy_kwh": metered.energy_kwh[rows],
             "peak_kw": metered.peak_kw[rows],
             "bill": empty if baseline is None else metered.bill[rows],
@@ -65,6 +66,12 @@ class HomeFigures:
         }
         if quoted is not None:
             columns["quoted"] = np.array([quoted.get(home, np.nan) for home in self._names])
+        if self._bases:
+            columns["base_of"] = [self._base_of.get(home, "") for home in self._names]
+            table = CurvesTable(folder / "bases.csv", "base_of", "load_kw")
+            for home, base in self._bases.items():
+                table.sink(home)(*base.before(end_us))
+            table.close()
         write_homes(folder, self._names, columns)
 
 
