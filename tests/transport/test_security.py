@@ -63,6 +63,25 @@ def test_a_run_with_hosts_works_and_shows_its_login_nowhere(url):
     assert "operator" not in written
 
 
+@pytest.mark.slow
+def test_quotes_and_batteries_need_no_more_rights(url):
+    car = {"name": "car", "kind": "adjustable", "arrivals": "6/day", "power": 7, "energy": 9, "slack": 6}
+    battery = {"capacity": 3, "power": 2}
+    roof = {"name": "roof", "solar": [0, 2], "battery": battery, "policy": "self-consumption"}
+    homes = [{"name": "flat", "count": 2, "appliances": [car], "policy": "cheapest"}, roof]
+    scenario = {"horizon": 24, "limit": 10, "battery": battery, "policy": "quote", "homes": homes}
+    results = run(scenario, broker=url, hosts=2, record=True)
+    assert results.fingerprint == run(scenario).fingerprint
+    topics = {
+        json.loads(line)["topic"] for line in (results.folder / "messages.jsonl").read_text().splitlines()
+    }
+    assert topics >= {
+        *(f"grid/flat-1/{kind}" for kind in ("enquiry", "quote", "booked", "wish")),
+        *(f"grid/roof/{kind}" for kind in ("base", "total", "battery-wish", "setpoint", "charge")),
+        *(f"{at}/{kind}" for at in ("battery", "home/roof/@battery") for kind in ("setpoint", "charge")),
+    }
+
+
 def test_the_javascript_policy_takes_its_certificates_from_the_environment(url, javascript):
     with javascript(url, "js"):
         results = run(markov(5), broker=url, run_id="js", policy="remote", wait=30)
