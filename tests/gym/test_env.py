@@ -25,6 +25,9 @@ MORE = [
     ("neighbourhood", {"tariff": TARIFF, "home_policy": "cheapest", "adoption": 0.4}),
     ("garage", {"limit": 9}),
     ("garage", {"network": {"loss": 0.2}}),
+    ("solar-homes", {}),
+    ("solar-homes", {"limit": 10, "adoption": 0.5} | BATTERY),
+    ("depot", {"home_policy": "cheapest", "adoption": 0.5, "limit": 50}),
 ]
 
 
@@ -45,9 +48,9 @@ def wayward(size=1):
     return lambda observation: np.sin(chance.normal(size=size) + 9 * observation.sum()) * 1.2
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
-def test_gymnasiums_own_checks_pass(name):
-    check_env(gymnasium.make("Peakshift-v0", scenario=name).unwrapped)
+@pytest.mark.parametrize(("name", "more"), [*((name, {}) for name in SCENARIOS), *MORE[:2], MORE[5]])
+def test_gymnasiums_own_checks_pass(name, more):
+    check_env(gymnasium.make("Peakshift-v0", scenario=name, set=more).unwrapped)
 
 
 @pytest.mark.parametrize(("name", "more"), [*((name, {}) for name in SCENARIOS), *MORE])
@@ -70,6 +73,12 @@ def test_each_step_is_charged_what_it_cost():
     assert rewards == pytest.approx([0] * 23 + [-25.5, -25.5] + [0] * 23)
 
 
+def test_a_demand_charge_grows_step_by_step_past_the_horizon():
+    charge = {"rate": 24, "interval": "1h", "period": "day"}
+    scenario = trace(("a", "h", 0, 1, 2, 6), horizon=3, tariff={"price": 0, "demand_charge": charge})
+    assert play(Env(scenario, step="1h"), lambda _: [1])[1] == pytest.approx([-6, 0, 0, -2, -2, -2])
+
+
 @pytest.mark.parametrize(("name", "more"), [MORE[0], MORE[1], ("garage", {"battery": BATTERY["battery"]})])
 def test_the_last_step_makes_up_for_no_other(name, more):
     quiet = {
@@ -82,13 +91,12 @@ def test_the_last_step_makes_up_for_no_other(name, more):
     assert abs(costs[-1]) < 0.05 * sum(costs)
 
 
-@pytest.mark.parametrize(("name", "more"), [*((name, {}) for name in SCENARIOS), MORE[2]])
-def test_using_all_is_no_scheduling(name, more):
-    summary = play(Env(name, set=SHORT | more), lambda _: [1], seed=3)[2]
-    assert (
-        summary["fingerprint"]
-        == run(name, set=SHORT | more, seed=3, policy="default", broker="direct").fingerprint
-    )
+@pytest.mark.parametrize(("name", "more"), [*((name, {}) for name in SCENARIOS), *MORE])
+def test_using_all_with_the_battery_idle_is_no_scheduling(name, more):
+    env = Env(name, set=SHORT | more)
+    summary = play(env, lambda _: [1, 0][: env.action_space.shape[0]], seed=3)[2]
+    results = run(name, set=SHORT | more, seed=3, policy="default")
+    assert (results.fingerprint, results["cost"]) == (summary["fingerprint"], summary["cost"])
 
 
 @pytest.mark.parametrize(("action", "load_kw"), [(-1, 0), (-0.5, 2), (0.5, 6), (7, 8)])
@@ -100,8 +108,9 @@ def test_an_action_is_a_share_of_the_power_on_offer(action, load_kw):
 
 
 @pytest.mark.slow
-def test_an_episode_and_its_agent_on_mosquitto_give_one_fingerprint(mosquitto):
-    env = Env("depot", set=SHORT | BATTERY)
+@pytest.mark.parametrize(("name", "more"), [("depot", BATTERY), MORE[5]])
+def test_an_episode_and_its_agent_on_mosquitto_give_one_fingerprint(name, more, mosquitto):
+    env = Env(name, set=SHORT | more)
     summary = play(env, wayward(2), seed=4)[2]
     there = peakshift.run(env.scenario, policy=AgentPolicy(wayward(2)), broker=mosquitto, hosts=2)
     assert there.fingerprint == summary["fingerprint"]
@@ -152,6 +161,12 @@ def test_vector_environments(mode):
     assert sum(info["_summary"].sum() for info in infos if "summary" in info) >= 4
 
 
+def test_unseeded_copies_begin_alike_and_then_part():
+    envs = gymnasium.make_vec("Peakshift-v0", 2, "sync", scenario="depot", set=SHORT)
+    first, second = (envs.reset()[1]["seed"] for _ in range(2))
+    assert list(first) == [1, 1] and second[0] != second[1]
+
+
 async def test_it_works_inside_a_running_event_loop_and_can_be_pickled():
     env = pickle.loads(pickle.dumps(Env("garage", set=SHORT)))
     assert play(env, lambda _: [0])[2]["seed"] == 1 and env.reset()[1]["seed"] > 10**6
@@ -191,6 +206,10 @@ def test_a_step_outside_an_episode_is_refused():
         ({"step": "15kW"}, "step is '15kW', which is a power"),
         ({"episode": "9d"}, "No episode fits"),
         ({"dates": ("soon", None)}, "A date is 'soon'"),
+        ({"dates": date(2025, 1, 1)}, "Give a first day and an end"),
+        ({"unserved_price": "dear"}, "unserved_price is 'dear'"),
+        ({"observe": [1]}, "observe is .* must be a function"),
+        ({"reward": 3}, "reward is 3, but must be a function"),
         ({"episode": 5, "set": {"base_load": "load.csv"}}, "base_load counts hours"),
     ],
 )

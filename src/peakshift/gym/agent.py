@@ -60,6 +60,8 @@ class AgentPolicy(Policy):
         """`act` may be `async`. Give `observe` if the environment was given it."""
         if not callable(act):
             raise InputError(f"act is {act!r:.80}, but must be a function from an observation to an action.")
+        if observe is not None and not callable(observe):
+            raise InputError(f"observe is {observe!r:.80}, but must be a function of the grid.")
         self.step, self._step_us = step, read_length_us(step, "step")
         self._act, self._observe, self._observer = act, observe, Observer(self._step_us)
         self._next_us = 0

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Coroutine, Generator, Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import gymnasium
@@ -105,7 +106,9 @@ class Env(gymnasium.Env[Any, Any], EzPickle):
     ) -> None:
         EzPickle.__init__(self, **{key: value for key, value in locals().items() if key != "self"})
         self._whole = load_scenario(scenario, policy="default", overrides=set)
-        self._whole.check_needs(AgentPolicy(float, step))
+        self._whole.check_needs(AgentPolicy(float, step, observe))
+        if reward is not None and not callable(reward):
+            raise InputError(f"reward is {reward!r:.80}, but must be a function of the grid and the info.")
         self._step, self._observe, self._reward = step, observe, reward
         self._cuts = cut(self._whole, episode, dates)
         self._loaded: dict[int, Scenario] = {}
@@ -116,8 +119,8 @@ class Env(gymnasium.Env[Any, Any], EzPickle):
         """That of the present episode, with its seed. Give it to `peakshift.run` to play it on a broker."""
         self.episodes = len(self._cuts)
         """How many there are to draw from. `reset(options={"episode": n})` picks one."""
-        self.unserved_price = _dearest(self._whole) if unserved_price is None else unserved_price
-        if not 0 <= self.unserved_price < np.inf:
+        self.unserved_price: float = _dearest(self._whole) if unserved_price is None else unserved_price
+        if not (isinstance(self.unserved_price, Real) and 0 <= float(self.unserved_price) < np.inf):
             raise InputError(f"unserved_price is {unserved_price!r}. Give a price per kWh of 0 or more.")
         batteries = sum(spec.home is None for spec in self._whole.batteries)
         self.action_space = Box(-1, 1, (1 + batteries,), np.float32)
@@ -129,8 +132,8 @@ class Env(gymnasium.Env[Any, Any], EzPickle):
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
         """With a seed, the demands are those of `--seed`. Without, the first are the scenario's own."""
+        super().reset(seed=seed)  # not the scenario's, or unseeded copies would stay alike for ever
         seed = self._whole.seed if seed is None and self._is_new else seed
-        super().reset(seed=seed)
         self._is_new = False
         drawn = int(self.np_random.integers(self.episodes))
         index = (options or {}).get("episode", drawn)

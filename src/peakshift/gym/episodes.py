@@ -19,7 +19,7 @@ def cut(scenario: Scenario, episode: str | float | None, dates: Dates | None) ->
     if episode is None and dates is None:
         return [{}]
     calendar, given = scenario.calendar, dates or (None, None)
-    if isinstance(given, str) or len(given) != 2:
+    if not isinstance(given, tuple | list) or len(given) != 2:
         raise InputError(
             f'dates is {dates!r}. Give a first day and an end, as in ("2019-01-01", "2019-10-01").'
         )

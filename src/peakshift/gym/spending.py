@@ -15,7 +15,7 @@ class Spending:
         self._prices = None if tariff is None else (Cursor(tariff.price), Cursor(tariff.export_price))
         self._charge = None if tariff is None else tariff.demand_charge
         self._peak = None if self._charge is None else RunningPeak(self._charge, None)
-        self._total = self._paid_kw = 0.0
+        self._total = self._paid = 0.0  # the latter is this period's demand charge
         self._time_us = self._load_mw = 0
 
     def note(self, now_us: int, load_mw: int) -> None:
@@ -42,7 +42,8 @@ class Spending:
             peak.note(min(now_us, end_us), self._load_mw)
             peak_kw = peak.last_peak_kw if is_over else peak.peak_kw
             covered_us = min(end_us, max(self._inputs.horizon_us, now_us)) - max(start_us, 0)
-            self._total += (peak_kw - self._paid_kw) * self._charge.rate * covered_us / (end_us - start_us)
-            self._paid_kw = 0.0 if is_over else peak_kw
+            owed = peak_kw * self._charge.rate * covered_us / (end_us - start_us)
+            self._total += owed - self._paid
+            self._paid = 0.0 if is_over else owed
             if not is_over:
                 return
