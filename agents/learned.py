@@ -3,7 +3,7 @@
     python agents/learned.py depot
     peakshift compare depot --policy agents/learned.py --policy cheapest --policy mpc
 
-It is a small network, trained by an evolution strategy, so it needs only NumPy.
+It is one weight for each entry of the observation, trained by an evolution strategy, so it needs only NumPy.
 """
 
 import argparse
@@ -14,17 +14,17 @@ import numpy as np
 from peakshift import InputError
 from peakshift.gym import OBSERVED, AgentPolicy, Env
 
-HIDDEN = 8
 FIRM, OFFER = OBSERVED.index("firm"), OBSERVED.index("offer")
+FIRST_SEED = 1_000_000  # of training, far from those of `compare`
 
 
 def actor(weights):
-    """The network chooses a level for the total load. The action is the share of the offer that fills it."""
-    inner, outer = weights[: -HIDDEN - 1].reshape(HIDDEN, -1), weights[-HIDDEN - 1 :]
+    """It learns a ceiling for the total load, and a gate that says how much of that to fill just now."""
+    ceiling, bias, gate = np.exp(weights[0]), weights[1], weights[2:]
 
     def act(seen):
-        level = 0.3 + 0.1 * (outer[0] + outer[1:] @ np.tanh(inner @ seen[: len(OBSERVED)]))
-        use = 2 * (level - seen[FIRM]) / max(seen[OFFER], 1e-6) - 1
+        level = ceiling * (1 + np.tanh(bias + gate @ seen[: len(OBSERVED)])) / 2
+        use = 2 * (level - seen[FIRM]) / max(seen[OFFER], 1e-6) - 1  # the share of the offer that fills it
         return [use] + [0] * (len(seen) - len(OBSERVED))  # it leaves a battery idle
 
     return act
@@ -48,12 +48,12 @@ def earned(env, weights, seed):
     return total
 
 
-def train(env, rounds, pairs=8, spread=0.2):
+def train(env, rounds, pairs=6, spread=0.15):
     """Each round tries opposite changes on the same demands, and moves towards the better ones."""
     chance = np.random.default_rng(0)
-    weights = chance.normal(0, 0.1, HIDDEN * (len(OBSERVED) + 1) + 1)
+    weights = np.zeros(2 + len(OBSERVED))
     for number in range(rounds):
-        seed, changes = 1_000_000 + number, chance.normal(0, spread, (pairs, len(weights)))
+        seed, changes = FIRST_SEED + number, chance.normal(0, spread, (pairs, len(weights)))
         scores = np.array(
             [[earned(env, weights + sign * each, seed) for sign in (1, -1)] for each in changes]
         )
@@ -67,8 +67,14 @@ def train(env, rounds, pairs=8, spread=0.2):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Train an agent, and save it.")
     parser.add_argument("scenario", nargs="?", default="depot")
-    parser.add_argument("--rounds", type=int, default=40)
+    parser.add_argument("--rounds", type=int, default=50)
     parser.add_argument("--out", default="agent.npy")
     given = parser.parse_args()
-    np.save(given.out, train(Env(given.scenario), given.rounds))
+    try:
+        env = Env(given.scenario)
+    except InputError as error:
+        parser.error(str(error))
+    weights = train(env, given.rounds)
+    with Path(given.out).open("wb") as file:  # given a name, NumPy would add .npy to it
+        np.save(file, weights)
     print(f"Saved {given.out}.")
