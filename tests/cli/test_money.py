@@ -86,6 +86,12 @@ def test_check_puts_the_tariff_in_words():
     assert "1 EUR per kW, on each day's highest mean import over 15 min" in shown
 
 
+def test_check_names_the_homes_batteries_and_solar():
+    shown = " ".join(cli("check", "solar-homes").stdout.split())
+    assert "Batteries 10, holding 40 of 80 kWh at the start" in shown
+    assert "with solar taken off" in shown
+
+
 def test_the_log_tells_the_two_hours_apart_when_the_clocks_go_back(capsys):
     cars = [(name, "north", hour, 0.1, 1, 9) for name, hour in zip("abc", (2.5, 3.5, 4.5), strict=True)]
     run(trace(*cars, start="2019-10-27", timezone="Europe/Oslo"), log=True, record=True, out="out")

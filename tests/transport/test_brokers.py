@@ -12,9 +12,10 @@ from cases import markov, run
 from tools import needs
 
 from peakshift.model.errors import BrokerError, InputError
-from peakshift.transport import brokers, embedded
+from peakshift.transport import brokers
 from peakshift.transport.address import BrokerAddress, parse_address
 from peakshift.transport.brokers import Broker, check_choice, open_broker
+from peakshift.transport.private import embedded
 from peakshift.transport.private.mosquitto import configuration, find_mosquitto
 
 

@@ -38,7 +38,7 @@ def prepare(scenario: Scenario, policy: Planner) -> Prepared:
         if shapes := stated_shapes(scenario.base):
             prior, given["shapes"] = replace(prior, base=shapes), "the stated daily shape of the base load"
     policy.start_from(prior)
-    note = f"Its forecast started from {', and '.join(given.values()) or 'nothing'}."
+    note = f"The operator's forecast started from {', and '.join(given.values()) or 'nothing'}."
     if "rates" not in given or prior.worth_days < math.inf:
         note += " It learned from the run's past." if policy.memory else " It expected no demands."
     return Prepared(scenario, policy, {"given": list(given)}, (note,), ("numba",))

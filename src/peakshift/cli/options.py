@@ -69,8 +69,7 @@ Types = Annotated[
     typer.Option(
         "--type",
         metavar="TYPE",
-        help="Show messages of this type: request, schedule, activation, status, completion or reading. "
-        "Repeatable.",
+        help="Show messages of this type, such as request, schedule, activation or quote. Repeatable.",
     ),
 ]
 Demands = Annotated[

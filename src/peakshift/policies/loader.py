@@ -172,7 +172,8 @@ def _convert(value: Any, parameter: inspect.Parameter | None, name: str) -> Any:
     except ValidationError as error:
         if quantity:
             return _convert(quantity[0], parameter, name)
-        raise InputError(f"{name} is {value!r}. {error.errors()[0]['msg']}.") from None
+        hint = ": a price is per kWh, with no unit" * (isinstance(value, str) and value.endswith("Wh"))
+        raise InputError(f"{name} is {value!r}. {error.errors()[0]['msg']}{hint}.") from None
 
 
 def _adapter(annotation: Any) -> TypeAdapter[Any] | None:

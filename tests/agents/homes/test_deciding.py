@@ -91,9 +91,17 @@ def test_a_home_whose_quote_is_lost_falls_back(tariff, start_h):
     assert starts(run(scenario, policy=Rising)) == {"a": start_h}
 
 
+@pytest.mark.parametrize("policy", ["mpc", "price-threshold,threshold=0.1"])
+def test_with_no_price_at_all_a_home_starts_at_once(policy):
+    network = {"outages": [{"start": 0, "duration": 99}]}
+    scenario = trace(("a", "x", 12, 1, 2, 30), home_policy=policy, network=network)
+    assert starts(run(scenario, policy=Rising)) == {"a": 12.25}
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
+        ({"home_policy": "price-threshold,threshold=25ct/kWh"}, "a price is per kWh, with no unit"),
         ({"home_policy": "cheapest"}, "home_policy: Cheapest follows prices"),
         ({"home_policy": "chepest"}, 'home_policy: "chepest" is not a policy'),
         ({"home_policy": "default,x=1"}, "home_policy.x is not an option"),

@@ -22,6 +22,7 @@ def check(
     from peakshift.cli.output.tariff import tariff_facts, tariff_rows
     from peakshift.cli.output.terminal import console, describe_policy, facts, say
     from peakshift.model.units import MW_PER_KW, US_PER_H
+    from peakshift.results.figures.batteries import battery_outline
     from peakshift.scenario.load import load_scenario
 
     scenario = load_scenario(source, policy=policy, overrides=overrides or (), seed=seed)
@@ -45,12 +46,14 @@ def check(
         "policy": {"name": scenario.policy.name, "options": dict(scenario.policy.options)},
         "homes": len(homes),
         "home_policies": _home_policies(kind.policy for kind in scenario.homes.values()),
+        "batteries": len(scenario.batteries),
+        "battery": battery_outline(scenario.batteries) if scenario.batteries else None,
         "expected_demands": scenario.expected_demands(),
         "notes": list(scenario.notes),
     }
     if not as_json:
         warmup = f", of which {understood['warmup_h']:,g} h is warm-up" if scenario.warmup_us else ""
-        solar = ", with solar taken off" if scenario.settings.solar else ""
+        solar = ", with solar taken off" if scenario.solar else ""
         shown = homes if len(homes) <= 4 else [*homes[:2], "...", homes[-1]]
         rows = {
             "Name": scenario.name,
@@ -65,6 +68,9 @@ def check(
             ),
             "Demands": f"{understood['expected_demands']:,.0f} expected",
             "Base load": " to ".join(f"{kw:,.6g} kW" for kw in dict.fromkeys(base_kw)) + solar,
+            "Batteries": understood["battery"]
+            and f"{understood['batteries']:,}, holding {understood['battery']['start_kwh']:,.6g} "
+            f"of {understood['battery']['capacity_kwh']:,.6g} kWh at the start",
             **limit_rows(understood),
             **(tariff_rows(understood["tariff"]) if scenario.tariff else {}),
             "Policy": describe_policy(**understood["policy"]),

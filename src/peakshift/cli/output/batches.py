@@ -90,6 +90,7 @@ def _show_table(titles: list[str], rows: list[list[str]], names: int) -> None:
     )
     used = -2
     for index, title in enumerate(titles):
+        title = ".\n".join(title.rsplit(".", 1)) if len(title) > _WIDEST_NAME else title
         widest = max(*(len(terminal.plain(row[index])) for row in rows), *map(len, title.split()))
         used += 2 + (min(widest, _WIDEST_NAME) if index < names else widest)
         if used > screen.width and index > names:

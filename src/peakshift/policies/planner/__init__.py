@@ -202,10 +202,14 @@ class Planner(Policy):
         known, crowd = self._known(grid), self._crowd
         for demand in known.urgent:
             self._order(demand, demand.power_kw, grid)
-        if grid.batteries and self._can_plan(grid):
+        if not self._can_plan(grid):  # so nothing is gained by waiting
+            for demand in (*known.free, *grid.waiting):
+                self._order(demand, demand.power_kw, grid)
+            share_out(0.0, grid)
+            return
+        if grid.batteries:
             known.battery = pooled(grid.batteries)
         elif not (known.free or crowd):
-            share_out(0.0, grid)
             return
         if grid._books.circuits:
             known.bounds = self._bounds(known, grid)

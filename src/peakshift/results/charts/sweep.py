@@ -80,6 +80,7 @@ def sweep_chart(summary: Mapping[str, Any], measure: Measure, name: str) -> Char
             own = grid[level :: len(stack)].ravel()
             for axes, (title, series) in zip(own, shown, strict=False):
                 axes.sharey(own[0])
+                axes.sharex(grid[0, 0])
                 _lay_out(axes, along, labels, label, crowded=drawing.is_narrow(figure) or columns > 1)
                 entries |= _draw_panel(axes, dict(list(series.items())[:MAX_LINES]), labels, each)
                 axes.set_title("" if level else title.split("\0")[0])

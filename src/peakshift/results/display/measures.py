@@ -43,6 +43,8 @@ class Measure:
             return f"{whole} ± {100 * margin:.2f}%" if margin else f"{whole}%"
         if self.unit == COUNT and not margin and value == round(value):
             return f"{round(value):,}"
+        if self is GAINED and abs(value) < NO_KWH:
+            value = 0.0
         like = max(abs(value), margin or 0)
         shown = [value, margin] if margin else [value]
         return " ± ".join(money(each) if self.unit == MONEY else number(each, like) for each in shown)
