@@ -56,6 +56,7 @@ bench: .venv/installed-bench build/compiled
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/direct.py
 	$(BIN)/python benchmarks/limits.py
+	$(BIN)/python benchmarks/homes.py
 	$(BIN)/python benchmarks/environment.py
 
 build/compiled: pyproject.toml hatch_build.py $(shell find src scenarios -type f ! -path '*/__pycache__/*') | $(BIN)/pip
