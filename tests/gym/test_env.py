@@ -152,6 +152,13 @@ def test_the_observation_and_the_reward_can_be_replaced():
     assert run(markov(), policy=policy).fingerprint == summary["fingerprint"]
 
 
+def test_an_observation_may_have_a_space_of_its_own():
+    space = gymnasium.spaces.Dict(waiting=gymnasium.spaces.Discrete(3))
+    scenario = trace(("a", "h", 0, 1, 4, 9))
+    env = Env(scenario, observe=lambda grid: {"waiting": len(grid.waiting)}, observation_space=space)
+    assert play(env, lambda _: [-1])[0][0] == {"waiting": 1}
+
+
 @pytest.mark.parametrize("mode", ["sync", pytest.param("async", marks=pytest.mark.slow)])
 def test_vector_environments(mode):
     envs = gymnasium.make_vec("Peakshift-v0", 2, mode, scenario="depot", set={"horizon": "1d"}, step="2h")
