@@ -92,6 +92,11 @@ def test_check_names_the_homes_batteries_and_solar():
     assert "with solar taken off" in shown
 
 
+def test_a_run_names_its_home_policy():
+    shown = " ".join(cli("run", "solar-homes", "--set=horizon=1h", "--broker=direct").stdout.split())
+    assert "Homes that decide for themselves: 10 of 10, by self-consumption." in shown
+
+
 def test_the_log_tells_the_two_hours_apart_when_the_clocks_go_back(capsys):
     cars = [(name, "north", hour, 0.1, 1, 9) for name, hour in zip("abc", (2.5, 3.5, 4.5), strict=True)]
     run(trace(*cars, start="2019-10-27", timezone="Europe/Oslo"), log=True, record=True, out="out")

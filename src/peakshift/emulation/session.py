@@ -165,6 +165,7 @@ class Session:
                 **prepared.about,
             },
             **scenario.deciding(),
+            **({"home_policies": names} if (names := scenario.home_policy_names()) else {}),
             "notes": [*scenario.notes, *prepared.notes],
             "broker": self._options.broker if self._broker is None else self._broker.kind,
         }

@@ -75,6 +75,9 @@ class Scenario:
         homes = sum(kind.policy is not None for kind in self.homes.values())
         return {"deciding": {"homes": homes, "of": len(self.home_names())}} if self.home_policies else {}
 
+    def home_policy_names(self) -> list[str]:
+        return list(dict.fromkeys(choice.name for choice in self.home_policies.values()))
+
     def outside_homes(self) -> list[str]:
         """The homes for which other MQTT clients may make requests."""
         return [name for group in self.settings.homes if group.outside for name in group.names()]

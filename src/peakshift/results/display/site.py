@@ -40,7 +40,9 @@ def caveats(summary: Summary) -> list[str]:
 def site_notes(summary: Summary) -> list[str]:
     notes = []
     if deciding := summary.get("deciding"):
-        notes.append(f"Homes that decide for themselves: {deciding['homes']:,} of {deciding['of']:,}.")
+        names = ", ".join(Path(name).name for name in summary.get("home_policies", ()))
+        by = f", by {names}" * bool(names)
+        notes.append(f"Homes that decide for themselves: {deciding['homes']:,} of {deciding['of']:,}{by}.")
     if summary.get("incentive") and summary.get("complete", True):
         by, currency = (
             measures.BILL if summary.get("bill") else measures.COST,
