@@ -116,6 +116,7 @@ def test_hosts_need_a_broker():
         run(markov(), hosts=2)
 
 
+@pytest.mark.slow
 def test_three_broker_restarts_change_nothing(expected):
     with Mosquitto() as broker:
         policy = Meddler(lambda: (broker.kill(), broker.start()), {10, 60, 110})

@@ -84,6 +84,7 @@ def test_it_saves_when_durations_are_hidden():
     assert results["cost.total"] < 0.97 * results["baseline.cost_total"]
 
 
+@pytest.mark.slow
 def test_it_gives_one_schedule_on_a_broker_and_with_hosts(mosquitto):
     fingerprints = {
         run("evening-charging", policy="balance", **options).fingerprint

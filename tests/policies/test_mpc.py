@@ -168,6 +168,7 @@ def test_a_crowd_is_spread_nearly_flat():
     assert 60 <= peaks(results)[0] < 72
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["balance", "mpc"])
 def test_a_crowd_keeps_under_a_limit_that_some_can_never_fit(policy):
     crowd = [(n, f"h{n}", n / 300, 1, 3 if n % 50 == 49 else 1, 200) for n in range(300)]

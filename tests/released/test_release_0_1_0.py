@@ -97,6 +97,7 @@ def test_a_released_folder_opens_with_every_cell(kind):
                 assert read == written, column
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", TABLES)
 def test_a_released_folder_gets_its_report(command, kind):
     summary = stored(kind)

@@ -94,6 +94,7 @@ def test_a_trace_that_gains_outside_demands_keeps_its_refusals_and_figures():
     assert (again.trace, again.incentive) == (scenario.trace, 0)
 
 
+@pytest.mark.slow
 def test_studies_draw_a_traces_reservations_again_for_each_seed():
     scenario = traced(40, incentive=0.05)
     compared = peakshift.compare(scenario, ["default", "cr,threshold=6"], jobs=1)

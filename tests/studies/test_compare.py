@@ -56,6 +56,7 @@ def test_pairing_finds_a_small_steady_difference_and_calls_an_unsteady_one_noise
     assert verdicts(ranking)[1].endswith("which is within the noise.")
 
 
+@pytest.mark.slow
 def test_a_trace_gives_exact_figures_and_no_interval_however_many_seeds():
     results = compare(trace(*PAIR), "cr,threshold=1", seeds=2, jobs=1)
     best, unscheduled = results["policies"]

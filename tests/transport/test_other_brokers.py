@@ -144,6 +144,7 @@ async def test_a_policy_may_think_for_longer_than_the_keepalive(monkeypatch, web
     assert (results["messages.reconnects"], Cleared("r") in heard) == (0, False)
 
 
+@pytest.mark.slow
 def test_a_run_needs_nothing_of_pahos_client(mosquitto):
     """So no later paho can break a run by changing that client's private methods."""
     program = (

@@ -140,6 +140,7 @@ def test_an_authority_with_no_key_usage_gets_its_cause_and_cure(url, secured, mo
     assert run(markov(2), broker=url).complete
 
 
+@pytest.mark.slow
 def test_a_home_can_neither_read_nor_command_another(secured, url, needs):
     def program(name, user, *words):
         files = {"--cafile": "ca.crt", "--cert": "client.crt", "--key": "client.key"}

@@ -82,6 +82,7 @@ def check_books(results, street):
             assert float(row["load_kw"]) == pytest.approx(base + drawn, abs=1e-6)
 
 
+@pytest.mark.slow
 @settings(max_examples=100, suppress_health_check=list(HealthCheck))
 @given(streets(), limits, policies)
 def test_both_paths_agree_and_the_books_balance(street, limit, policy):
@@ -93,6 +94,7 @@ def test_both_paths_agree_and_the_books_balance(street, limit, policy):
     check_books(results, settings)
 
 
+@pytest.mark.slow
 @settings(max_examples=60, suppress_health_check=list(HealthCheck))
 @given(demand_rows(), batteries, st.booleans(), policies)
 def test_a_constant_limit_holds_whatever_a_battery_does(drawn, battery, in_home, policy):
@@ -106,6 +108,7 @@ def test_a_constant_limit_holds_whatever_a_battery_does(drawn, battery, in_home,
     assert results["limit.over_h"] == 0
 
 
+@pytest.mark.slow
 @settings(max_examples=30, suppress_health_check=list(HealthCheck))
 @given(streets(), policies)
 def test_over_a_lossy_network_the_books_balance_and_no_deadline_is_missed(street, policy):
@@ -131,6 +134,7 @@ def test_a_limit_binds_homes_that_decide(drawn, home_policy, policy, network):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=30, suppress_health_check=list(HealthCheck))
 @given(streets(), policies.filter(lambda policy: policy not in ("llf", "fair")))  # they charge only under one
 def test_a_limit_that_is_never_reached_changes_nothing(street, policy):

@@ -74,6 +74,7 @@ def check_rules(demand, spells, stretches):
         )
 
 
+@pytest.mark.slow
 @settings(max_examples=120, suppress_health_check=list(HealthCheck))
 @given(sites(), base_loads, policies)
 def test_no_limit_is_broken_by_what_could_be_held_and_both_paths_agree(site, base, policy):
@@ -94,6 +95,7 @@ def test_no_limit_is_broken_by_what_could_be_held_and_both_paths_agree(site, bas
                 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", [None, LOSSY])
 @settings(max_examples=60, suppress_health_check=list(HealthCheck))
 @given(sites(), policies)
@@ -106,6 +108,7 @@ def test_what_the_controller_grants_fits_at_all_times_even_with_loss_and_an_outa
         assert not known or base_kw + sum(each[3] for each in known) <= limit + 1e-9
 
 
+@pytest.mark.slow
 @settings(max_examples=40, suppress_health_check=list(HealthCheck))
 @given(demand_rows(), base_loads, st.integers(0, 99), st.sampled_from([Erratic, "etp,threshold=3"]))
 def test_a_limit_at_the_peak_changes_nothing(drawn, base, seed, policy):
