@@ -24,7 +24,7 @@ class ThresholdPostponement(Policy):
         self.threshold = Threshold(threshold)
 
     def on_request(self, demand: Demand, grid: Grid) -> None:
-        if grid.load_kw < self.threshold.at(len(grid.waiting) - 1):
+        if self.threshold.admits(grid, asking=1):
             grid.start(demand)
 
 
@@ -36,7 +36,7 @@ class ControlledRelease(Policy):
         self.queue = Queue(order)
 
     def on_request(self, demand: Demand, grid: Grid) -> None:
-        if grid.load_kw < self.threshold.at(len(grid.waiting) - 1):
+        if self.threshold.admits(grid, asking=1):
             grid.start(demand)
         else:
             self.queue.join(demand, grid)
@@ -45,7 +45,7 @@ class ControlledRelease(Policy):
         self.on_wake(grid)
 
     def on_wake(self, grid: Grid) -> None:
-        while (queue := len(grid.waiting)) and grid.load_kw < self.threshold.at(queue):
+        while self.threshold.admits(grid) and grid.waiting:
             grid.start(self.queue.first(grid))
 
 

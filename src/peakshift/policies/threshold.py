@@ -6,7 +6,7 @@ from heapq import heappop, heappush
 from typing import Literal
 
 from peakshift.model.errors import PolicyError
-from peakshift.model.units import MAX_KW, parse_quantity
+from peakshift.model.units import MAX_KW, MW_PER_KW, parse_quantity
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 
@@ -63,6 +63,13 @@ class Threshold:
             )
         return self._levels_kw[bisect_right(self._queues, queue) - 1]
 
+    def admits(self, grid: Grid, asking: int = 0) -> bool:
+        """Whether the load is under it. A demand that is `asking` does not count in its own queue."""
+        books, level_kw = grid._books, self._constant_kw
+        if level_kw is None:
+            level_kw = self.at(len(books.waiting) - asking)
+        return books.load_mw / MW_PER_KW < level_kw
+
 
 class Queue:
     """Picks the waiting demand that leaves next."""
@@ -78,7 +85,7 @@ class Queue:
     def join(self, demand: Demand, grid: Grid) -> None:
         if self._by_arrival:
             return
-        if self._size > 2 * len(grid.waiting) + 64:  # mostly demands that have started
+        if self._size > 2 * len(grid._books.waiting) + 64:  # mostly demands that have started
             self._forget_started(grid)
         self._size += 1
         time_h = demand.latest_start_h
@@ -89,13 +96,14 @@ class Queue:
             heappush(self._times_h, time_h)
 
     def first(self, grid: Grid) -> Demand:
+        waiting = grid._books.waiting
         if self._by_arrival:
-            return grid.waiting[0]
+            return next(iter(waiting.values()))
         while True:
             time_h = self._times_h[0]
             line = self._lines[time_h]
             for at in range(self._passed.pop(time_h, 0), len(line)):
-                if line[at] in grid.waiting:
+                if line[at]._terms.demand in waiting:
                     self._passed[time_h] = at
                     return line[at]
             self._size -= len(self._lines.pop(heappop(self._times_h)))
