@@ -18,10 +18,12 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 # belongs here too, unless that class allows interpreted ones.
 MODULES = [
     "agents/appliance",
+    "agents/battery",
     "agents/controller",
     "agents/decider",
     "agents/device",
     "agents/direct",
+    "agents/homes/device",
     "agents/meter",
     "agents/metrics",
     "agents/network/controller",

@@ -85,7 +85,7 @@ class Queue:
     def join(self, demand: Demand, grid: Grid) -> None:
         if self._by_arrival:
             return
-        if self._size > 2 * len(grid._books.waiting) + 64:  # mostly demands that have started
+        if self._size > 2 * len(grid.waiting) + 64:  # mostly demands that have started
             self._forget_started(grid)
         self._size += 1
         time_h = demand.latest_start_h
@@ -96,14 +96,13 @@ class Queue:
             heappush(self._times_h, time_h)
 
     def first(self, grid: Grid) -> Demand:
-        waiting = grid._books.waiting
         if self._by_arrival:
-            return next(iter(waiting.values()))
+            return grid.waiting[0]
         while True:
             time_h = self._times_h[0]
             line = self._lines[time_h]
             for at in range(self._passed.pop(time_h, 0), len(line)):
-                if line[at]._terms.demand in waiting:
+                if line[at] in grid.waiting:
                     self._passed[time_h] = at
                     return line[at]
             self._size -= len(self._lines.pop(heappop(self._times_h)))

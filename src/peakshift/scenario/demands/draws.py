@@ -45,7 +45,7 @@ def draw_demands(settings: Settings, calendar: Calendar, horizon_us: int) -> Ite
     ]
     # Each window visits every fleet and scans every stream, so it must hold enough demands to pay for that.
     streams = sum(len(homes.keys) for groups in owners.values() for homes in groups)
-    per_window = max(_WINDOW_DEMANDS, 256 * len(fleets), streams // 8)
+    per_window = max(_WINDOW_DEMANDS, 256 * len(fleets), 64 * math.isqrt(streams))
     work_per_h = math.fsum(fleet.work_per_h for fleet in fleets)
     window_us = math.ceil(per_window / work_per_h * US_PER_H / step_us) * step_us
     # Arrivals round down, so whole steps are drawn: then no window and no horizon splits an instant.
