@@ -7,6 +7,7 @@ from itertools import islice
 from peakshift.analysis.prepared import Prepared
 from peakshift.analysis.samples import fewer_homes, other_seeds, scaled, with_seed
 from peakshift.model.calendar import Calendar
+from peakshift.model.cost import Floats
 from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import InputError
 from peakshift.model.text import counted
@@ -23,6 +24,7 @@ _MOST_DEMANDS = 200_000
 _MOST_DAYS = 728
 _STATED_DAYS = 3.0  # what the stated rates are worth, where they are not the only source of demands
 _COMPARED = 1_000  # of the run's first demands, with a history
+_LAST_DRAWN: dict[tuple[str, str], Floats] = {}  # a study asks again for each of its seeds
 
 
 def prepare(scenario: Scenario, policy: Planner) -> Prepared:
@@ -50,21 +52,28 @@ def check(scenario: Scenario, policy: Planner) -> None:
 
 
 def _from_rates(scenario: Scenario) -> Prior:
+    other = with_seed(scenario, next(other_seeds(scenario)))
+    key = repr(other.settings), repr(other.calendar)
+    if key not in _LAST_DRAWN or scenario.files:  # a file may have changed
+        _LAST_DRAWN.clear()
+        _LAST_DRAWN[key] = _draw_hourly_means(other)
+    # The same scenario must give the same prior when outside demands have joined its trace, to be replayed.
+    worth_days = _STATED_DAYS if scenario.trace or scenario.outside_homes() else math.inf
+    return Prior(_LAST_DRAWN[key].copy(), worth_days, scenario.calendar)
+
+
+def _draw_hourly_means(scenario: Scenario) -> Floats:
     settings = scenario.settings
     laws = [each.arrivals for group in settings.homes for each in group.appliances if each.arrivals]
     cycle = 7 if any(law.weekend or law.weekly for law in laws) else 1
     per_cycle = rate_per_h(settings) * 24 * cycle
     days = cycle * min(math.ceil(_ENOUGH_DEMANDS / per_cycle), _MOST_DAYS // cycle)
-    fewer, weights = fewer_homes(
-        with_seed(scenario, next(other_seeds(scenario))), _ENOUGH_DEMANDS / per_cycle
-    )
+    fewer, weights = fewer_homes(scenario, _ENOUGH_DEMANDS / per_cycle)
     drawn = list(islice(draw_demands(fewer.settings, scenario.calendar, days * US_PER_DAY), _MOST_DEMANDS))
     until_us = drawn[-1].arrival_us + 1 if len(drawn) == _MOST_DEMANDS else days * US_PER_DAY
     if weights:
         drawn = [scaled(each, weights[each.home]) for each in drawn]
-    # The same scenario must give the same prior when outside demands have joined its trace, to be replayed.
-    worth_days = _STATED_DAYS if scenario.trace or scenario.outside_homes() else math.inf
-    return Prior(hourly_means(drawn, 0, until_us, scenario.calendar, cycle), worth_days, scenario.calendar)
+    return hourly_means(drawn, 0, until_us, scenario.calendar, cycle)
 
 
 def _from_history(scenario: Scenario, memory_h: float) -> tuple[Prior, str]:
