@@ -18,6 +18,7 @@ RUNS = {
     "cycling": ["heat-wave", *DAYS],
     "planned": ["evening-charging", "--policy", "planned,mode=relaxed", *DAYS],
     "a lossy network": ["markov", "--set", "network={delay: 30s, loss: 0.3}", *DAYS],
+    "quotes, batteries and a limit": ["solar-homes", "--policy", "quote", "--set", "limit=20kW", *DAYS],
     "energy beyond 64 bits": ["markov", "--set", "homes.0.appliances.0.power=50MW", *DAYS],
 }
 CASES = {f"{name}, in memory": [*words, "--broker=memory", "--record"] for name, words in RUNS.items()} | {

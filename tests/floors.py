@@ -5,9 +5,10 @@ import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-TOOLS = ("hatchling", "hypothesis", "jsonschema", "pytest", "pytest-asyncio", "pytest-xdist")
+TOOLS = ("aiomqtt", "hatchling", "hypothesis", "jsonschema", "pytest", "pytest-asyncio", "pytest-xdist")
 
-for dependency in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]:
+project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+for dependency in project["dependencies"] + project["optional-dependencies"]["gym"]:
     floor = re.match(r"([\w.-]+)>=([\w.]+)", dependency)
     if not floor:
         raise SystemExit(f"pyproject.toml: {dependency} has no floor. Write it as NAME>=VERSION.")
