@@ -41,8 +41,8 @@ def site_notes(summary: Summary) -> list[str]:
     notes = []
     if deciding := summary.get("deciding"):
         names = ", ".join(Path(name).name for name in summary.get("home_policies", ()))
-        by = f", by {names}" * bool(names)
-        notes.append(f"Homes that decide for themselves: {deciding['homes']:,} of {deciding['of']:,}{by}.")
+        how = f", by {names}" * bool(names)
+        notes.append(f"Homes that decide for themselves: {deciding['homes']:,} of {deciding['of']:,}{how}.")
     if summary.get("incentive") and summary.get("complete", True):
         by, currency = (
             measures.BILL if summary.get("bill") else measures.COST,
