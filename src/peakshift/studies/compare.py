@@ -153,7 +153,8 @@ def _findings(comparison: Comparison, outcomes: Outcomes) -> dict[str, Any]:
             left_out.append({"policy": name, "reason": reason, "failed": not refused})
         notes += [f"{name}: {note}" for outcome in done.values() for note in outcome.notes]
         notes += raised_peaks(name, [outcome.figures for outcome in done.values() if not outcome.error])
-        notes += [outcome.no_optimum for outcome in done.values() if outcome.no_optimum][:1]
+        which = "Seed {}: " * (len(batch.seeds) > 1)
+        notes += [which.format(seed) + each.no_optimum for seed, each in done.items() if each.no_optimum][:1]
     if any(outcome.figures.get("optimum.bill_bound") is not None for outcome in outcomes.values()):
         notes.append(
             "The optimum's bill is the best found, and a lower one is not ruled out. See results.csv."
