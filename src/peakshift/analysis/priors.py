@@ -54,12 +54,12 @@ def check(scenario: Scenario, policy: Planner) -> None:
 def _from_rates(scenario: Scenario) -> Prior:
     other = with_seed(scenario, next(other_seeds(scenario)))
     key = repr(other.settings), repr(other.calendar)
-    if key not in _LAST_DRAWN or scenario.files:  # a file may have changed
+    if (per_h := _LAST_DRAWN.get(key)) is None or scenario.files:  # a file may have changed
         _LAST_DRAWN.clear()
-        _LAST_DRAWN[key] = _draw_hourly_means(other)
+        per_h = _LAST_DRAWN[key] = _draw_hourly_means(other)
     # The same scenario must give the same prior when outside demands have joined its trace, to be replayed.
     worth_days = _STATED_DAYS if scenario.trace or scenario.outside_homes() else math.inf
-    return Prior(_LAST_DRAWN[key].copy(), worth_days, scenario.calendar)
+    return Prior(per_h.copy(), worth_days, scenario.calendar)
 
 
 def _draw_hourly_means(scenario: Scenario) -> Floats:

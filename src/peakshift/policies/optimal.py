@@ -28,4 +28,4 @@ class Optimal(Policy):
             grid.start(grid.waiting[0])
 
     def _has_room(self, grid: Grid) -> bool:
-        return bool(grid.waiting) and grid.load_kw < self.threshold.at(len(grid.waiting) - 1)
+        return bool(grid.waiting) and self.threshold.admits(grid, asking=1)

@@ -100,7 +100,7 @@ class Charge:
     """The energy in all of a run's batteries. It goes straight from each of these times to the next."""
 
     def __init__(self, results: Results) -> None:
-        table = results._table("batteries.csv", names=("battery",))  # each battery's rows are together
+        table = results._table("batteries.csv")  # each battery's rows are together
         times_h, stored_kwh, names = (table[name].to_numpy() for name in ("time_h", "stored_kwh", "battery"))
         same = names[1:] == names[:-1]
         rates_kw = np.divide(np.diff(stored_kwh), np.diff(times_h), out=np.zeros(len(same)), where=same)

@@ -26,7 +26,7 @@ def stream_name(name: str) -> str:
 
 
 def hash_names(names: Iterable[str], scope: str) -> Keys:
-    texts = [f"{scope}:{name if name.isascii() else stream_name(name)}".encode() for name in names]
+    texts = (f"{scope}:{stream_name(name)}".encode() for name in names)
     digests = b"".join([blake2b(text, digest_size=8).digest() for text in texts])
     return np.frombuffer(digests, dtype="<u8").astype(np.uint64)
 

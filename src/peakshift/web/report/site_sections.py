@@ -48,7 +48,7 @@ def _circuits(results: Results) -> list[Part]:
     circuits, end_h = results["circuits"], results["time.reached_h"]
     if circuits and end_h:
         names = sorted(circuits, key=lambda name: -circuits[name]["over_kwh"])[:_MOST_CIRCUITS]
-        loads, limits = results._table("circuits.csv", names=("circuit",)), limit_steps(results)
+        loads, limits = results._table("circuits.csv"), limit_steps(results)
         curves = {
             name: (Steps.of(own, end_h).envelope(), limits[name].envelope())
             for name in names
@@ -102,7 +102,7 @@ def _homes(results: Results, unserved_kwh: Counter[str]) -> list[Part]:
     if unserved_kwh:
         columns[UNSERVED.label()] = homes.home.map(dict(unserved_kwh)).fillna(0)
     if "battery" in results.summary:
-        stored_kwh = results._table("batteries.csv", names=("battery",)).groupby("battery").stored_kwh
+        stored_kwh = results._table("batteries.csv").groupby("battery").stored_kwh
         gained_kwh = homes.home.map(stored_kwh.last() - stored_kwh.first()).fillna(0)
         columns |= {GAINED.label(): gained_kwh} if gained_kwh.abs().max() >= NO_KWH else {}
     first = next(iter(columns.values()))
