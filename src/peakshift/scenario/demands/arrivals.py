@@ -37,23 +37,20 @@ class Arrivals:
 
     def _candidates(self, start_us: int, stop_us: int) -> Ints:
         expected = (stop_us - start_us) / self._mean_gap_us
-        ahead = np.arange(1, int(expected + 2 * math.sqrt(expected)) + 2, dtype=np.int64)
+        ahead = np.arange(1, int(expected + 2 * math.sqrt(expected)) + 2, dtype=np.int64)[:, None]
         found = [np.empty((3, 0), dtype=np.int64)]
         due = np.flatnonzero(self._next_us < stop_us)
         while due.size:
-            gaps_us = self._gaps_us(
-                Lane("arrival", self._keys[due, None], self._next_number[due, None] + ahead)
-            )
-            times_us = np.column_stack([self._next_us[due], gaps_us]).cumsum(axis=1)
-            inside = times_us[:, :-1] < stop_us
-            rows, columns = np.nonzero(inside)
-            found.append(
-                np.stack([due[rows], self._next_number[due[rows]] + columns, times_us[rows, columns]])
-            )
-            taken = inside.sum(axis=1)
-            self._next_us[due] = times_us[np.arange(due.size), taken]
-            self._next_number[due] += taken
-            due = due[self._next_us[due] < stop_us]
+            # A column for each stream: numpy is slow along short rows, and in a large run they are many.
+            numbers, first_us = self._next_number[due] + ahead, self._next_us[due]
+            gaps_us = self._gaps_us(Lane("arrival", self._keys[due], numbers))
+            times_us = first_us + (gaps_us.cumsum(axis=0) if len(ahead) > 1 else gaps_us) - gaps_us
+            inside = times_us < stop_us
+            streams = np.broadcast_to(due, inside.shape)
+            found.append(np.stack([streams[inside], numbers[inside] - 1, times_us[inside]]))
+            self._next_us[due] = next_us = first_us + (gaps_us * inside).sum(axis=0)
+            self._next_number[due] += inside.sum(axis=0)
+            due = due[next_us < stop_us]
         return np.concatenate(found, axis=1)
 
     def _gaps_us(self, lane: Lane) -> Ints:

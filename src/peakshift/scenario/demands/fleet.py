@@ -23,6 +23,11 @@ def id_infix(appliance: str) -> str:
     return f"/{appliance.replace('%', '%25').replace('/', '%2F')}/"
 
 
+def _numbered(prefix: str, numbers: Ints) -> NDArray[np.object_]:
+    distinct, which = np.unique(numbers, return_inverse=True)
+    return np.array([f"{prefix}{number}" for number in distinct.tolist()], object)[which]
+
+
 class Homes(NamedTuple):
     names: NDArray[np.object_]
     keys: Keys
@@ -82,10 +87,11 @@ class Fleet:
         if not jobs.streams.size:
             return []
         homes, infix = self._homes[jobs.streams], id_infix(appliance.name)
-        labels = (periods if periods is not None and self._arrivals is None else jobs.labels).tolist()
-        ids = [f"{home}{infix}{label}" for home, label in zip(homes.tolist(), labels, strict=True)]
+        ids = homes + _numbered(
+            infix, periods if periods is not None and self._arrivals is None else jobs.labels
+        )
         if periods is not None and self._arrivals is not None:
-            ids = [f"{spell}.{period}" for spell, period in zip(ids, periods.tolist(), strict=True)]
+            ids += _numbered(".", periods)
         if (beyond := np.flatnonzero((jobs.deadline_us > _MAX_US) | (jobs.power_mw > to_mw(MAX_KW)))).size:
             raise InputError(
                 f"The demand {ids[beyond[0]]} drew a deadline after {MAX_HOURS:,} h or a power over "
@@ -95,7 +101,7 @@ class Fleet:
         def same(value: object) -> NDArray[np.object_]:
             return np.array([value], object).repeat(len(ids))
 
-        columns = [np.array(ids, object), homes, same(appliance.name), *jobs[3:], same(self._kind)]
+        columns = [ids, homes, same(appliance.name), *jobs[3:], same(self._kind)]
         if appliance.has_rules:
             keys, numbers = self._keys[jobs.streams], jobs.numbers
             if periods is not None:

@@ -26,8 +26,11 @@ def stream_name(name: str) -> str:
 
 
 def hash_names(names: Iterable[str], scope: str) -> Keys:
-    texts = (f"{scope}:{stream_name(name)}".encode() for name in names)
-    digests = b"".join([blake2b(text, digest_size=8).digest() for text in texts])
+    begun, digests = blake2b(f"{scope}:".encode(), digest_size=8), bytearray()
+    for name in names:
+        hashed = begun.copy()
+        hashed.update(stream_name(name).encode())
+        digests += hashed.digest()
     return np.frombuffer(digests, dtype="<u8").astype(np.uint64)
 
 
