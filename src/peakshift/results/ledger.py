@@ -14,6 +14,8 @@ from peakshift.model.demand import DemandSpec
 from peakshift.model.job import Job
 
 _BATCH = 2048
+_FINISHED = attrgetter("finished")
+_INT64 = "n" if struct.calcsize("n") == 8 else "q"  # Python packs its own size of integer twice as fast
 
 
 class Batch:
@@ -73,8 +75,8 @@ class Ledger:
             tuple[str, int, int]
         ] = []  # whose, when and by how much; its reader clears it
         self._open: dict[str, Job] = {}
-        self._queue: deque[Job] = deque()
-        self._done: list[Job] = []
+        self._queue: deque[list[Job]] = deque()  # of whole batches
+        self._latest: list[Job] = []
 
     def end_us(self) -> int:
         """The horizon, or the last deadline of the demands raised so far if that is later.
@@ -86,10 +88,10 @@ class Ledger:
     def raised(self, demand: DemandSpec) -> None:
         """A demand whose changes will come as readings."""
         job = self._open[demand.id] = Job(demand)
-        self._queue.append(job)
+        self._latest.append(job)
         if demand.deadline_us > self._end_us:
             self._end_us = demand.deadline_us
-        if self._queue[0].finished:
+        if len(self._latest) >= _BATCH:
             self._release()
 
     def metered(self, time_us: int, reading: Reading) -> None:
@@ -109,30 +111,32 @@ class Ledger:
 
     def add(self, jobs: list[Job]) -> None:
         """Jobs that the caller keeps up to date itself."""
-        self._queue += jobs
+        self._latest += jobs
         self._end_us = max([self._end_us, *[job.demand.deadline_us for job in jobs]])
-        self._release()
+        if len(self._latest) >= _BATCH:
+            self._release()
 
     def close(self) -> None:
-        self._release(unfinished_too=True)
-        if self._done:
+        if self._latest:
+            self._queue.append(self._latest)
+            self._latest = []
+        while self._queue:
             self._pass_on()
         self._end_us = max(self._end_us, self._last_us)
 
-    def _release(self, unfinished_too: bool = False) -> None:
-        queue, done = self._queue, self._done
-        while queue and (queue[0].finished or unfinished_too):
-            done.append(queue.popleft())
-            if len(done) == _BATCH:
-                self._pass_on()
+    def _release(self) -> None:
+        while len(self._latest) >= _BATCH:
+            self._queue.append(self._latest[:_BATCH])
+            del self._latest[:_BATCH]
+        while self._queue and all(map(_FINISHED, self._queue[0])):
+            self._pass_on()
 
     def _pass_on(self) -> None:
-        batch = Batch(self._done)
-        self._done.clear()
+        batch = Batch(self._queue.popleft())
         self._last_us = int(batch.times_us.max(initial=self._last_us))
         for reader in self._readers:
             reader(batch)
 
 
 def _ints(values: list[int]) -> Ints:
-    return np.frombuffer(struct.pack(f"{len(values)}q", *values), np.int64)  # twice as fast as np.array
+    return np.frombuffer(struct.pack(f"{len(values)}{_INT64}", *values), np.int64)  # faster than np.array

@@ -53,10 +53,6 @@ def _names(names: list[str]) -> Sequence[str | msgspec.Raw]:
     return [msgspec.Raw(csv_cell(name).encode().translate(_HIDE)) for name in names]
 
 
-def _recurring(names: list[str]) -> Sequence[str | msgspec.Raw]:
-    return names if all_ordinary(list(set(names))) else _names(names)
-
-
 def _hours(times_us: Ints) -> Floats:
     return np.where(times_us < 0, np.nan, times_us / US_PER_H)
 
@@ -130,12 +126,12 @@ class DemandTables:
         ids = _names(batch.ids)
         demands = _lines(
             ids,
-            _recurring(batch.homes),
+            _names(batch.homes),
             batch.arrival_us / US_PER_H,
             batch.duration_us / US_PER_H,
             batch.power_mw / MW_PER_KW,
             batch.deadline_us / US_PER_H,
-            _recurring([demand.appliance for demand in batch.demands]),
+            _names([demand.appliance for demand in batch.demands]),
             [demand.kind for demand in batch.demands],
             *(_rule_column(batch, rule) for rule in self._rules),
             _hours(batch.start_us),
