@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,9 @@ class PriceStep(NamedTuple):
     export_price: float = 0.0
     rise: float = 0.0
     """In a quote: by how much the price of one more kWh goes up for each kW that the demand draws."""
+
+
+_as_step = partial(tuple.__new__, PriceStep)  # as `PriceStep._make`, but faster
 
 
 class Span(NamedTuple):
@@ -81,8 +85,12 @@ class Prices:
             self._times_us = times_us.tolist()
             self._steps = list(map(PriceStep, hours, hours[1:], prices.tolist(), export_prices.tolist()))
         steps = self._steps[bisect_right(self._times_us, now_us) - 1 : bisect_left(self._times_us, until_us)]
-        steps[0] = PriceStep(now_us / US_PER_H, *steps[0][1:])
-        steps[-1] = PriceStep(steps[-1][0], until_us / US_PER_H, *steps[-1][2:])
+        now_h, until_h, first, last = now_us / US_PER_H, until_us / US_PER_H, steps[0], steps[-1]
+        steps[0] = _as_step(
+            (now_h, until_h if first is last else first.end_h, first.price, first.export_price, 0.0)
+        )
+        if first is not last:
+            steps[-1] = _as_step((last.start_h, until_h, last.price, last.export_price, 0.0))
         return steps
 
 
