@@ -1,26 +1,58 @@
 from random import Random
-from types import SimpleNamespace
 
 import pytest
 
+from peakshift.agents.messages import Request
+from peakshift.model.calendar import Calendar
+from peakshift.model.cost import Quadratic
+from peakshift.policies.books import Books
+from peakshift.policies.grid import Grid
 from peakshift.policies.threshold import Queue
 
 
-class Waiter:
-    def __init__(self, latest_start_h):
-        self.latest_start_h = latest_start_h
+def new_grid():
+    return Grid(Books(), Quadratic(), 1, Calendar())
 
 
+@pytest.mark.parametrize("looks", [False, True])
 @pytest.mark.parametrize("times", [1, 5, 10_000])
-def test_the_earliest_latest_start_leaves_first_and_ties_in_order_of_arrival(times):
-    random, queue, grid = Random(1), Queue("latest_start"), SimpleNamespace(waiting=[])
-    for _ in range(3000):
-        if not grid.waiting or random.random() < 0.5:
-            grid.waiting.append(Waiter(random.randrange(times)))
-            queue.join(grid.waiting[-1], grid)
+def test_the_earliest_latest_start_leaves_first_and_ties_in_order_of_arrival(times, looks):
+    random, queue, grid, waiting = Random(1), Queue("latest_start"), new_grid(), []
+    for number in range(3000):
+        if not waiting or random.random() < 0.5:
+            waiting.append(grid._books.open(Request(str(number), "h", "load", 0, 1, random.randrange(times))))
+            queue.join(waiting[-1], grid)
         elif random.random() < 0.8:  # as the controller does, behind the queue's back
-            grid.waiting.remove(random.choice(grid.waiting))
+            gone = waiting.pop(random.randrange(len(waiting)))
+            grid.start(gone) if number % 2 else grid._books.close(gone.id)
         else:
             first = queue.first(grid)
-            assert first is min(grid.waiting, key=lambda each: each.latest_start_h)
-            grid.waiting.remove(first)
+            assert first is min(waiting, key=lambda each: each.latest_start_h)
+            grid.start(first)
+            waiting.remove(first)
+        assert not looks or list(grid.waiting) == waiting
+    for demand in waiting:
+        grid.start(demand)
+    assert queue.first(grid) is None
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_lists_of_demands_do_not_depend_on_when_a_policy_first_looks(seed):
+    random, grid = Random(seed), new_grid()
+    shelves = {"waiting": [], "running": [], "paused": []}
+    first_looks = {name: random.randrange(200) for name in shelves}
+    for number in range(300):
+        demands = [demand for shelf in shelves.values() for demand in shelf]
+        if not demands or random.random() < 0.3:
+            request = Request(str(number), "h", "load", 0, 2_000_000, 10**9, kind="adjustable")
+            shelves["waiting"].append(grid._books.open(request))
+        else:
+            demand, kw = random.choice(demands), random.choice([0, 0, 1, 2, None])
+            leaves = kw is None or bool(kw) != bool(demand.drawn_kw)
+            assert grid._books.close(demand.id) is demand if kw is None else grid.set_power(demand, kw)
+            if leaves:
+                next(shelf for shelf in shelves.values() if demand in shelf).remove(demand)
+                if kw is not None:
+                    shelves["running" if kw else "paused"].append(demand)
+        for name, shelf in shelves.items():
+            assert number < first_looks[name] or list(getattr(grid, name)) == shelf

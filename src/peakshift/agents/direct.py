@@ -14,7 +14,7 @@ from typing import Final
 from peakshift.agents.addresses import CONTROLLER
 from peakshift.agents.decider import operators_decider
 from peakshift.agents.homes.direct import DirectHomes
-from peakshift.agents.messages import request_for
+from peakshift.agents.messages import Request, request_for
 from peakshift.agents.meter import one_by_one
 from peakshift.agents.site import Ledger
 from peakshift.model.booking import Booking
@@ -35,19 +35,19 @@ class DirectSite:
     """It is its own clock. A job's `timer` is the time at which it falls due."""
 
     def __init__(self, inputs: Inputs, policy: Policy, ledger: Ledger, pacer: Pacer | None = None) -> None:
-        self.now_us = self.completed = 0
+        self.now_us = self.completed = self._read_count = 0
         self._inputs, self._ledger, self._pacer = inputs, ledger, pacer
         self._decider = operators_decider(policy, inputs)
         self._demands = inputs.demands()
         self._read: list[Job] = []  # and not yet in the ledger
-        self._coming: list[Job] = []  # those of them that have not arrived, the next one last
+        self._coming: list[Request] = []  # of those that have not arrived, the next one last
         self._times_us: list[int] = [NEVER]  # a heap
         self._jobs_at: dict[int, list[Job]] = {NEVER: []}  # those that may finish or fall due at each
         self._base = one_by_one(inputs.site_base.steps())
         self._goes_to_the_end = inputs.has_own_timers or policy.keeps_time
         self._base_us, self._base_mw = NEVER, 0  # its next change
         self._wakes_us: set[int] = set()
-        self._open: dict[str, Job] = {}
+        self._unbooked: dict[str, Job] = {}  # each goes to its booking, when that first shows
         self._homes: DirectHomes | None = None
         if inputs.homes or inputs.batteries:
             self._homes = DirectHomes(
@@ -76,13 +76,13 @@ class DirectSite:
         decider, pacer, coming = self._decider, self._pacer, self._coming
         times_us, jobs_at = self._times_us, self._jobs_at
         books, requests, completions, due = decider.books, decider.requests, decider.completions, decider.due
-        changed, open_jobs, homes = books.changed, self._open, self._homes
+        changed, unbooked, homes = books.changed, self._unbooked, self._homes
         plain = books.plain and homes is None
         arrival_us = self._read_ahead()
         self._await_base()
         self._at(books.review_us)
         countdown, repeats, yield_at = _LOOK_AT_TIME_EVERY, 0, monotonic()
-        while open_jobs or arrival_us != NEVER or self._goes_on():
+        while self.completed < self._read_count or self._goes_on():
             now_us = times_us[0]
             if not (is_timed := now_us <= arrival_us):
                 now_us = arrival_us
@@ -94,20 +94,16 @@ class DirectSite:
                 raise stuck(now_us, {CONTROLLER})
 
             while arrival_us == now_us:
-                job = coming.pop()
-                open_jobs[job.demand.id] = job
-                requests.append(request_for(job.demand))
-                arrival_us = coming[-1].demand.arrival_us if coming else self._read_ahead()
+                requests.append(coming.pop())
+                arrival_us = coming[-1].arrival_us if coming else self._read_ahead()
             if is_timed:
                 for job in jobs_at.pop(heappop(times_us)):
-                    if job.timer is not None and job.timer == now_us:
+                    if job.timer is not None and job.timer == now_us and not job.finished:
                         job.timer = None
                         due.append(job.demand.id)
                     if job.finish_us == now_us:
-                        job.timer = None
                         job.finish(now_us)
                         completions.append(job.demand.id)
-                        del open_jobs[job.demand.id]
                         self.completed += 1
                     elif job is _ALARM:
                         self._ring(now_us)
@@ -126,8 +122,11 @@ class DirectSite:
                 repeats -= homes.answer(self._granted())
             while changed:
                 demand_id, booking = changed.popitem()
-                job = open_jobs[demand_id]
-                job.timer = time_us = booking.due_us
+                if booking.job is None:  # as `_job`, without the call
+                    booking.job = unbooked.pop(demand_id)
+                job = booking.job
+                if (time_us := booking.due_us) is not job.timer:
+                    job.timer = time_us
                 if booking.power_mw != job.power_mw:
                     job.draw(now_us, booking.power_mw)
                     if time_us is None:  # at full power
@@ -150,13 +149,18 @@ class DirectSite:
 
     def _granted(self) -> list[tuple[str, Booking]]:
         changed = self._decider.books.changed
-        return [each for each in changed.items() if each[1].power_mw != self._open[each[0]].power_mw]
+        return [each for each in changed.items() if each[1].power_mw != self._job(each[1]).power_mw]
+
+    def _job(self, booking: Booking) -> Job:
+        if booking.job is None:
+            booking.job = self._unbooked.pop(booking.terms.demand)
+        return booking.job
 
     def _set_alarms(self) -> None:
         books = self._decider.books
         self._at(books.review_us)
         while books.cancelled:
-            job = self._open[books.cancelled.pop()]
+            job = self._job(books.bookings[books.cancelled.pop()])
             job.leave_at(self.now_us)
             self._at(self.now_us).append(job)
         while books.wakes_us:
@@ -176,9 +180,9 @@ class DirectSite:
             self._decider.set_base(self._base_mw)
             self._await_base()
 
-    def _draw(self, demand_id: str, booking: Booking) -> None:
+    def _draw(self, booking: Booking) -> None:
         """A home's own order."""
-        job = self._open[demand_id]
+        job = self._job(booking)
         if booking.power_mw != job.power_mw:
             job.draw(self.now_us, booking.power_mw)
             if job.power_mw:
@@ -195,14 +199,17 @@ class DirectSite:
         """Gives the time of the next arrival."""
         self._ledger.add(self._read)
         self._read = []  # in case drawing more fails
-        self._read = list(map(Job, islice(self._demands, _AT_ONCE)))
-        self._coming += self._read[::-1]
+        demands = list(islice(self._demands, _AT_ONCE))
+        self._read = list(map(Job, demands))
+        self._read_count += len(demands)
+        self._unbooked.update(zip([demand.id for demand in demands], self._read, strict=True))
+        self._coming += [request_for(demand) for demand in reversed(demands)]
         if self._inputs.limits is not None:
             for job in self._read:
                 if job.demand.pausable:
                     job.leave_at(job.demand.deadline_us)
                     self._at(job.leave_us).append(job)
-        return self._coming[-1].demand.arrival_us if self._coming else NEVER
+        return self._coming[-1].arrival_us if self._coming else NEVER
 
     def _goes_on(self) -> bool:
         """Whether anything is left once every demand has finished. A wake-up alone keeps no run going."""

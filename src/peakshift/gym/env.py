@@ -57,7 +57,7 @@ class _Episode(AgentPolicy):
     def _ask(self, observation: Any) -> Any:
         self.observation, books = observation, self.grid._books
         has_ended = books.now_us >= self._metering.ledger.end_us() and not (
-            books.waiting or books.running or books.paused
+            books.waiting or any(books.running_and_paused)
         )
         return self.action if has_ended else self
 

@@ -10,6 +10,7 @@ from msgspec import structs
 from mypy_extensions import mypyc_attr
 
 from peakshift.model.demand import PAUSABLE, Kind
+from peakshift.model.job import Job
 from peakshift.model.units import NEVER
 
 State = tuple[int, int, bool]  # the power, when it last went on or off, and whether it has started
@@ -33,17 +34,25 @@ class Terms(Protocol):
 
 @mypyc_attr(serializable=True)  # a policy may copy its demands
 class Booking:
-    __slots__ = ("_since_us", "_spare", "_switched_us", "due_us", "forced_us", "power_mw", "started", "terms")
+    """It carries its `view` and its `job`, since in a large run a table of them by id is slow."""
+
+    __slots__ = (
+        *("_drawn", "_since_us", "_switched_us", "due_us", "forced_us", "power_mw", "started", "terms"),
+        *("job", "turn", "view"),
+    )
 
     def __init__(self, terms: Terms) -> None:
         self.terms = terms
+        self.view: Any = None  # the policy's Demand, while it is open
+        self.job: Job | None = None  # only with no messages
+        self.turn = 0  # among the books' orders, that which last switched it on or off
         self.power_mw = 0
         self.started = False
         # When it must go to full power if nothing changes, and when it will: then, or sooner by a plan.
         self.forced_us: int | None = terms.latest_start_us
         self.due_us: int | None = terms.latest_start_us
         self._since_us = self._switched_us = terms.arrival_us
-        self._spare = terms.power_mw * (terms.latest_start_us - terms.arrival_us)  # mW·µs, at `_since_us`
+        self._drawn = 0  # mW·µs, at `_since_us`
 
     @property
     def pausable(self) -> bool:
@@ -77,15 +86,16 @@ class Booking:
 
     def spare(self, now_us: int) -> int:
         """The energy, in mW·µs, by which it may yet fall behind."""
-        return self._spare - (self.terms.power_mw - self.power_mw) * (now_us - self._since_us)
+        drawn = self._drawn + self.power_mw * (now_us - self._since_us) if self.power_mw else self._drawn
+        return drawn + self.terms.power_mw * (self.terms.latest_start_us - now_us)
 
     def remaining(self, now_us: int) -> int | None:
         """The energy, in mW·µs, that it still needs; None if its duration is hidden."""
         terms = self.terms
         if terms.duration_us is None:
             return None
-        time_left_us = terms.latest_start_us + terms.duration_us - now_us
-        return max(0, terms.power_mw * time_left_us - self.spare(now_us))
+        drawn = self._drawn + self.power_mw * (now_us - self._since_us) if self.power_mw else self._drawn
+        return max(0, terms.power_mw * terms.duration_us - drawn)
 
     def allows(self, now_us: int, power_mw: int) -> bool:
         """Whether its slack and its minimum on and off times let it change to this power now."""
@@ -105,20 +115,20 @@ class Booking:
 
     def set_power(self, now_us: int, power_mw: int) -> None:
         full_mw = self.terms.power_mw
-        self._spare -= (full_mw - self.power_mw) * (now_us - self._since_us)
+        if self.power_mw:
+            self._drawn += self.power_mw * (now_us - self._since_us)
         self._since_us = now_us
         if not (power_mw and self.power_mw):
             self._switched_us = now_us
         self.power_mw = power_mw
         self.started = True
         self.due_us = self.forced_us = (
-            None if power_mw == full_mw else now_us + self._spare // (full_mw - power_mw)
+            None if power_mw == full_mw else now_us + self.spare(now_us) // (full_mw - power_mw)
         )
 
     def excuse(self, until_us: int, *, as_adjustable: bool) -> None:
         """Before its first order: put off its latest start, and leave its rules to the policy."""
         terms: Any = self.terms
-        self._spare += terms.power_mw * (until_us - terms.latest_start_us)
         kind = "adjustable" if as_adjustable else terms.kind
         self.terms = structs.replace(terms, latest_start_us=until_us, kind=kind, min_on_us=0, min_off_us=0)
         self.forced_us = self.due_us = until_us

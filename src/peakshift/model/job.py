@@ -48,5 +48,5 @@ class Job(msgspec.Struct, eq=False, gc=False):
             self.draw(now_us, 0)
             self.unserved = max(0, self.demand.power_mw * self.demand.duration_us - self._drawn)
         else:
-            self.changes += now_us, 0
+            self.changes.extend((now_us, 0))
         self.finish_us, self.finished = NEVER, True

@@ -2,6 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
+from operator import attrgetter
 from typing import Any
 
 from mypy_extensions import mypyc_attr
@@ -14,21 +15,22 @@ from peakshift.policies.circuit import CircuitState
 from peakshift.policies.demand import Demand
 from peakshift.policies.prices import Prices, PriceStep, RunningPeak, Span
 
+Shelf = dict[str, Demand]  # by id, in the order in which they came to it
+_BY_TURN = attrgetter("turn")
 _NONE: dict[str, Any] = {}  # shared, as there may be books in each of a million homes
 
 
 @mypyc_attr(serializable=True, allow_interpreted_subclasses=True)  # a policy may copy its grid
 class Books:
-    def __init__(self, tariff: Tariff | None = None, *, few: bool = False) -> None:
-        """Books that will hold `few` demands, as a home's do, are kept small."""
+    def __init__(self, tariff: Tariff | None = None) -> None:
         self.now_us = 0
         self.load_mw = 0  # with the base load
         self.base_mw = 0
         self.bookings: dict[str, Booking] = {}
-        # An OrderedDict finds its first item at once, however many have left it. A dict only costs less.
-        self.waiting: dict[str, Demand] = {} if few else OrderedDict()
-        self.running: dict[str, Demand] = {}
-        self.paused: dict[str, Demand] = {}
+        # A shelf is kept only from when someone first asks for it.
+        self._waiting: Shelf | None = None
+        self._started: tuple[Shelf, Shelf] | None = None
+        self._turns = 0
         self.changed: dict[str, Booking] = {}
         self.wakes_us: list[int] = []
         self.forced: list[tuple[int, str]] | None = None  # a journal, kept only for a remote policy
@@ -46,23 +48,44 @@ class Books:
         self.review_us = NEVER  # when to settle again, though there is no news
         self.cancelled: list[str] = []  # demands that can never fit, and must leave
 
-    def show_shelves(self) -> None:
-        """Before anyone keeps `running` or `paused`, or asks for their ends."""
-        if not isinstance(self.running, OrderedDict):
-            self.running, self.paused = OrderedDict(self.running), OrderedDict(self.paused)
+    @property
+    def waiting(self) -> Shelf:
+        if self._waiting is None:
+            self._waiting = _shelf([each for each in self.bookings.values() if not each.started])
+        return self._waiting
+
+    @property
+    def running_and_paused(self) -> tuple[Shelf, Shelf]:
+        if self._started is None:
+            started = sorted([each for each in self.bookings.values() if each.started], key=_BY_TURN)
+            running = _shelf([each for each in started if each.power_mw])
+            self._started = running, _shelf([each for each in started if not each.power_mw])
+        return self._started
+
+    def waits(self, booking: Booking) -> bool:
+        if self._waiting is None:
+            return not booking.started and booking.view is not None
+        return booking.terms.demand in self._waiting
 
     def open(self, terms: Terms) -> Demand:
         booking = self.bookings[terms.demand] = self.changed[terms.demand] = Booking(terms)
-        demand = self.waiting[terms.demand] = Demand(booking)
+        demand = booking.view = Demand(booking)
+        if self._waiting is not None:
+            self._waiting[terms.demand] = demand
         return demand
 
     def close(self, demand_id: str) -> Demand:
         booking = self.bookings.pop(demand_id)
         self.changed.pop(demand_id, None)
         self.load_mw -= booking.power_mw
-        return (self.running if booking.power_mw else self.paused if booking.started else self.waiting).pop(
-            demand_id
-        )
+        if not booking.started:
+            if self._waiting is not None:
+                del self._waiting[demand_id]
+        elif self._started is not None:
+            del self._started[0 if booking.power_mw else 1][demand_id]
+        demand: Demand = booking.view
+        booking.view = None
+        return demand
 
     def path(self, demand: Demand) -> tuple[CircuitState, ...]:
         """The circuits whose limits bind a demand, from the innermost out."""
@@ -78,10 +101,14 @@ class Books:
         if power_mw == booking.power_mw:
             return
         demand_id = booking.terms.demand
-        if not booking.power_mw:
-            self.running[demand_id] = (self.paused if booking.started else self.waiting).pop(demand_id)
-        elif not power_mw:
-            self.paused[demand_id] = self.running.pop(demand_id)
+        if not (booking.power_mw and power_mw):
+            booking.turn = self._turns = self._turns + 1
+            if self._waiting is not None and not booking.started:
+                del self._waiting[demand_id]
+            if self._started is not None:
+                running, paused = self._started
+                (paused if power_mw else running).pop(demand_id, None)
+                (running if power_mw else paused)[demand_id] = booking.view
         self.load_mw += power_mw - booking.power_mw
         booking.set_power(self.now_us, power_mw)
         self.changed[demand_id] = booking
@@ -123,3 +150,8 @@ class Books:
     def plan(self, booking: Booking, time_us: int) -> None:
         booking.due_us = time_us
         self.changed[booking.terms.demand] = booking
+
+
+def _shelf(bookings: list[Booking]) -> Shelf:
+    """An OrderedDict finds its first item at once, however many have left it."""
+    return OrderedDict([(each.terms.demand, each.view) for each in bookings])

@@ -67,7 +67,7 @@ class Grid:
         "_random",
         "_seed",
         "_shelves",
-        "waiting",
+        "_waiting",
     )
 
     def __init__(self, books: Books, cost: Cost, seed: int | str, calendar: Calendar) -> None:
@@ -79,8 +79,14 @@ class Grid:
         self._random: Random | None = None
         self._batteries: tuple[Battery, ...] | None = None
         self._shelves: tuple[_Demands, _Demands] | None = None
-        self.waiting: Sequence[Demand] = _Demands(books.waiting)
+        self._waiting: _Demands | None = None
+
+    @property
+    def waiting(self) -> Sequence[Demand]:
         """The demands that have not yet started, in order of arrival."""
+        if self._waiting is None:
+            self._waiting = _Demands(self._books.waiting)
+        return self._waiting
 
     @property
     def running(self) -> Sequence[Demand]:
@@ -285,8 +291,8 @@ class Grid:
         self._books.wakes_us.append(self._time_us(time_h, self._books.now_us))
 
     def _show_shelves(self) -> tuple[_Demands, _Demands]:
-        self._books.show_shelves()
-        self._shelves = _Demands(self._books.running), _Demands(self._books.paused)
+        running, paused = self._books.running_and_paused
+        self._shelves = _Demands(running), _Demands(paused)
         return self._shelves
 
     def _battery(self, state: BatteryState) -> Battery:

@@ -45,8 +45,8 @@ class ControlledRelease(Policy):
         self.on_wake(grid)
 
     def on_wake(self, grid: Grid) -> None:
-        while self.threshold.admits(grid) and grid.waiting:
-            grid.start(self.queue.first(grid))
+        while self.threshold.admits(grid) and (first := self.queue.first(grid)):
+            grid.start(first)
 
 
 class EnhancedThresholdPostponement(Policy):
@@ -64,9 +64,9 @@ class EnhancedThresholdPostponement(Policy):
 
     def on_completion(self, demand: Demand, grid: Grid) -> None:
         before_kw = round(grid.load_kw + demand.drawn_kw, 6)  # to the milliwatt, so that a tie stays one
-        if grid.waiting and before_kw <= self.threshold.at(len(grid.waiting)):
-            grid.start(self.queue.first(grid))
+        if before_kw <= self.threshold.at(len(grid.waiting)) and (first := self.queue.first(grid)):
+            grid.start(first)
 
     def on_wake(self, grid: Grid) -> None:
-        while grid.waiting and grid.load_kw <= self.threshold.at(len(grid.waiting)):
-            grid.start(self.queue.first(grid))
+        while grid.load_kw <= self.threshold.at(len(grid.waiting)) and (first := self.queue.first(grid)):
+            grid.start(first)

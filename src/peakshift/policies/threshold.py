@@ -5,8 +5,10 @@ from collections.abc import Mapping, Sequence
 from heapq import heappop, heappush
 from typing import Literal
 
+from peakshift.model.booking import Booking
 from peakshift.model.errors import PolicyError
-from peakshift.model.units import MAX_KW, MW_PER_KW, parse_quantity
+from peakshift.model.units import MAX_KW, parse_quantity, to_mw
+from peakshift.policies.books import Books
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 
@@ -26,7 +28,7 @@ class Threshold:
     def __init__(self, setting: ThresholdSetting) -> None:
         self._queues: list[int] = []
         self._levels_kw: list[float] = []
-        self._constant_kw: float | None = None
+        self._constant_mw: int | None = None
         if isinstance(setting, str) and setting.strip().lower() == AUTO:
             return
         if isinstance(setting, Mapping):
@@ -45,7 +47,7 @@ class Threshold:
         if (least_kw := min(self._levels_kw)) < -MAX_KW:
             raise ValueError(f"threshold is {least_kw:g} kW, under any load. Give -{MAX_KW:,} kW or more.")
         if len(self._levels_kw) == 1:
-            self._constant_kw = self._levels_kw[0]
+            self._constant_mw = to_mw(self._levels_kw[0])
 
     @property
     def steps(self) -> list[tuple[int, float]]:
@@ -54,8 +56,8 @@ class Threshold:
 
     def at(self, queue: int) -> float:
         """The threshold in kW while this many demands wait."""
-        if self._constant_kw is not None:
-            return self._constant_kw
+        if self._constant_mw is not None:
+            return self._levels_kw[0]
         if not self._queues:
             raise PolicyError(
                 "its threshold is auto, which is worked out only when a run names the policy as tp, cr, etp "
@@ -65,10 +67,9 @@ class Threshold:
 
     def admits(self, grid: Grid, asking: int = 0) -> bool:
         """Whether the load is under it. A demand that is `asking` does not count in its own queue."""
-        books, level_kw = grid._books, self._constant_kw
-        if level_kw is None:
-            level_kw = self.at(len(books.waiting) - asking)
-        return books.load_mw / MW_PER_KW < level_kw
+        if self._constant_mw is not None:
+            return grid._books.load_mw < self._constant_mw
+        return grid.load_kw < self.at(len(grid.waiting) - asking)
 
 
 class Queue:
@@ -77,38 +78,42 @@ class Queue:
     def __init__(self, order: Order) -> None:
         self._by_arrival = order == "arrival"
         # In a large run many share a latest start, so the heap holds only the times.
-        self._times_h: list[float] = []
-        self._lines: dict[float, list[Demand]] = {}
-        self._passed: dict[float, int] = {}  # how many at the head of a line are known to have started
-        self._size = 0
+        self._times_us: list[int] = []
+        self._lines: dict[int, list[Booking]] = {}
+        self._passed: dict[int, int] = {}  # how many at the head of a line are known to have started
+        self._room = 0  # for so many more, before those that have started are forgotten
 
     def join(self, demand: Demand, grid: Grid) -> None:
         if self._by_arrival:
             return
-        if self._size > 2 * len(grid.waiting) + 64:  # mostly demands that have started
-            self._forget_started(grid)
-        self._size += 1
-        time_h = demand.latest_start_h
-        if time_h in self._lines:
-            self._lines[time_h].append(demand)
+        if not self._room:
+            self._forget_started(grid._books)
+        self._room -= 1
+        time_us = demand._terms.latest_start_us
+        if (line := self._lines.get(time_us)) is not None:
+            line.append(demand._booking)
         else:
-            self._lines[time_h] = [demand]
-            heappush(self._times_h, time_h)
+            self._lines[time_us] = [demand._booking]
+            heappush(self._times_us, time_us)
 
-    def first(self, grid: Grid) -> Demand:
+    def first(self, grid: Grid) -> Demand | None:
+        books = grid._books
         if self._by_arrival:
-            return grid.waiting[0]
-        while True:
-            time_h = self._times_h[0]
-            line = self._lines[time_h]
-            for at in range(self._passed.pop(time_h, 0), len(line)):
-                if line[at] in grid.waiting:
-                    self._passed[time_h] = at
-                    return line[at]
-            self._size -= len(self._lines.pop(heappop(self._times_h)))
+            return next(iter(books.waiting.values()), None)
+        while self._times_us:
+            time_us = self._times_us[0]
+            line, at = self._lines[time_us], self._passed.pop(time_us, 0)
+            while at < len(line):
+                if books.waits(line[at]):
+                    self._passed[time_us] = at
+                    demand: Demand = line[at].view
+                    return demand
+                at += 1
+            self._room += len(self._lines.pop(heappop(self._times_us)))
+        return None
 
-    def _forget_started(self, grid: Grid) -> None:
-        lines = {at: [each for each in line if each in grid.waiting] for at, line in self._lines.items()}
-        self._lines = {time_h: line for time_h, line in lines.items() if line}
-        self._times_h, self._passed = sorted(self._lines), {}
-        self._size = sum(map(len, lines.values()))
+    def _forget_started(self, books: Books) -> None:
+        lines = {at: list(filter(books.waits, line)) for at, line in self._lines.items()}
+        self._lines = {time_us: line for time_us, line in lines.items() if line}
+        self._times_us, self._passed = sorted(self._lines), {}
+        self._room = 3 * sum(map(len, lines.values())) + 64

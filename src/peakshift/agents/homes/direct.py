@@ -23,7 +23,7 @@ class DirectHomes:
         operator: Decider,
         *,
         call_at: Callable[[int], object],
-        draw: Callable[[str, Booking], None],
+        draw: Callable[[Booking], None],
         on_battery: Callable[[str, int, int], None],
     ) -> None:
         households, self._limited = households_of(inputs, policy), inputs.limits is not None
@@ -81,8 +81,7 @@ class DirectHomes:
                 return hook
             if (books := home.books) is not None:
                 while books.changed:
-                    demand_id, booking = books.changed.popitem()
-                    self._draw(demand_id, booking)
+                    self._draw(books.changed.popitem()[1])
                 if not books.plain:
                     self._switch(books)
             if home.reports:

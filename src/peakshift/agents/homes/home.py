@@ -97,7 +97,7 @@ class Home:
             books = (AskingBooks if shared.limited else StorageBooks)(tariff, self.name)
             books.add_batteries([] if battery is None else [battery])
         else:
-            books = Books(tariff, few=True)
+            books = Books(tariff)
         books.prices = QuotedPrices(shared.prices) if shared.quoted else shared.prices
         self._bookings = Bookings(books) if shared.quoted else None
         self.books, self._policy = books, policy

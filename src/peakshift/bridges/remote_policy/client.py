@@ -189,11 +189,8 @@ class RemoteClient:
             if order.demand not in self._enquirers:
                 raise PolicyError(f'it quoted for "{order.demand[:200]}", which has no open enquiry')
             return grid.quote(self._enquirers[order.demand], [PriceStep(*row) for row in order.steps])
-        demand = (
-            books.waiting.get(order.demand)
-            or books.running.get(order.demand)
-            or books.paused.get(order.demand)
-        )
+        running, paused = books.running_and_paused
+        demand = books.waiting.get(order.demand) or running.get(order.demand) or paused.get(order.demand)
         if demand is None:
             raise PolicyError(f'it gave an order for "{order.demand[:200]}", which is not an open demand')
         if isinstance(order, protocol.Start):

@@ -87,7 +87,7 @@ class Room:
 
     def order(self) -> None:
         """Tell the grid."""
-        running = self._grid._books.running
+        running = self._grid._books.running_and_paused[0]
         for demand, power_mw in self.given_mw.items():
             if power_mw != demand._booking.power_mw or (not power_mw and demand._terms.demand in running):
                 self._grid.set_power(demand, power_mw / MW_PER_KW)

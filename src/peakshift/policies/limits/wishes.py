@@ -43,17 +43,16 @@ class Claim:
 class WishBooks(Books):
     def __init__(self, tariff: Tariff | None = None) -> None:
         super().__init__(tariff)
-        self.show_shelves()
+        self._shelves = self.waiting, *self.running_and_paused
         self.plain = False
         self._unlisted: dict[str, Demand] = {}  # the shelf of those that the policy cannot move
         self.claims: dict[str, Claim] = {}
         self.touched: dict[str, Claim] = {}  # in this instant
         self.on_grant: Callable[[Claim], None] | None = None  # only for a remote policy
-        self._turns = 0
 
     def open(self, terms: Terms) -> Demand:
         demand = super().open(terms)
-        self.claims[terms.demand] = Claim(demand, self.bookings[terms.demand], self.waiting)
+        self.claims[terms.demand] = Claim(demand, demand._booking, self._shelves[0])
         return demand
 
     def open_unlisted(self, terms: Terms) -> Claim:
@@ -69,7 +68,7 @@ class WishBooks(Books):
         self.changed.pop(demand_id, None)
         self.touched.pop(demand_id, None)
         self._count(claim, claim.booking.power_mw, 0)
-        claim.stamp = -1
+        claim.stamp, claim.booking.view = -1, None
         return claim.shelf.pop(demand_id)
 
     def path(self, demand: Demand) -> tuple[CircuitState, ...]:
@@ -139,7 +138,8 @@ class WishBooks(Books):
             claim.asked = self._turns = self._turns + 1
         claim.wish_mw = power_mw
         claim.forced &= power_mw == claim.booking.terms.power_mw
-        shelf = self.running if power_mw else self.paused if claim.booking.started else self.waiting
+        waiting, running, paused = self._shelves
+        shelf = running if power_mw else paused if claim.booking.started else waiting
         if shelf is not claim.shelf and claim.shelf is not self._unlisted:
             demand_id = claim.booking.terms.demand
             shelf[demand_id], claim.shelf = claim.shelf.pop(demand_id), shelf
