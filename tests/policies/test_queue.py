@@ -7,7 +7,7 @@ from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Quadratic
 from peakshift.policies.books import Books
 from peakshift.policies.grid import Grid
-from peakshift.policies.threshold import Queue
+from peakshift.policies.threshold import Queue, Threshold
 
 
 def new_grid():
@@ -56,3 +56,12 @@ def test_the_lists_of_demands_do_not_depend_on_when_a_policy_first_looks(seed):
                     shelves["running" if kw else "paused"].append(demand)
         for name, shelf in shelves.items():
             assert number < first_looks[name] or list(getattr(grid, name)) == shelf
+
+
+@pytest.mark.parametrize("setting", [0.3, [0.3, 1], "1e305kW"])
+def test_a_threshold_admits_up_to_the_last_milliwatt_under_it(setting):
+    threshold, grid, admitted = Threshold(setting), new_grid(), []
+    for load_mw in (299_999, 300_000):
+        grid._books.set_base(load_mw)
+        admitted.append(threshold.admits(grid))
+    assert admitted == [True, setting == "1e305kW"]

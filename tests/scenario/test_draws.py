@@ -53,7 +53,10 @@ def lognormal_cdf(x):
 def test_each_distribution_has_its_moments_in_every_setting(law, mean, sd, below_one_and_a_half):
     demands = drawn(home(appliance(power=law, duration=law, slack=law), count=100), horizon=600)
     columns = np.array(
-        [(d.power_mw / 1e6, d.duration_us / HOUR, (d.latest_start_us - d.arrival_us) / HOUR) for d in demands]
+        [
+            (d.power_mw / 1e6, d.duration_us / HOUR, (d.latest_start_us() - d.arrival_us) / HOUR)
+            for d in demands
+        ]
     )
     assert columns.mean(axis=0) == pytest.approx([mean] * 3, rel=0.015)
     assert columns.std(axis=0) == pytest.approx([sd] * 3, rel=0.025)

@@ -104,9 +104,9 @@ class DirectSite:
                     if job.finish_us == now_us:
                         job.finish(now_us)
                         completions.append(job.demand.id)
-                        self.completed += 1
                     elif job is _ALARM:
                         self._ring(now_us)
+                self.completed += len(completions)
             if homes is not None:
                 homes.gather(now_us)
                 while (hook := homes.decide()) is not None:
@@ -133,9 +133,11 @@ class DirectSite:
                         time_us = job.finish_us
                     elif job.power_mw:
                         self._at(job.finish_us).append(job)
-                if time_us in jobs_at:  # as `_at`, without the call
-                    jobs_at[time_us].append(job)
-                elif time_us is not None:
+                if time_us is None:
+                    continue
+                if (jobs := jobs_at.get(time_us)) is not None:  # as `_at`, without the call
+                    jobs.append(job)
+                else:
                     jobs_at[time_us] = [job]
                     heappush(times_us, time_us)
             if not plain or books.wakes_us:

@@ -37,7 +37,7 @@ def request_for(demand: DemandSpec) -> Request:
         demand.appliance,
         demand.arrival_us,
         demand.power_mw,
-        demand.latest_start_us,
+        demand.latest_start_us(),
         None if demand.hidden else demand.duration_us,
         "fixed" if demand.refused else demand.kind,
         demand.min_power_mw,

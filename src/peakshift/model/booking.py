@@ -34,11 +34,11 @@ class Terms(Protocol):
 
 @mypyc_attr(serializable=True)  # a policy may copy its demands
 class Booking:
-    """It carries its `view` and its `job`, since in a large run a table of them by id is slow."""
+    """It carries its `view` and its `job`, since in a large run each further table by id is slow."""
 
     __slots__ = (
         *("_drawn", "_since_us", "_switched_us", "due_us", "forced_us", "power_mw", "started", "terms"),
-        *("job", "turn", "view"),
+        *("job", "turn", "view", "waits"),
     )
 
     def __init__(self, terms: Terms) -> None:
@@ -48,6 +48,7 @@ class Booking:
         self.turn = 0  # among the books' orders, that which last switched it on or off
         self.power_mw = 0
         self.started = False
+        self.waits = True  # whether it is among the books' waiting demands
         # When it must go to full power if nothing changes, and when it will: then, or sooner by a plan.
         self.forced_us: int | None = terms.latest_start_us
         self.due_us: int | None = terms.latest_start_us

@@ -35,7 +35,6 @@ class DemandSpec(msgspec.Struct, frozen=True, gc=False, omit_defaults=True):
     def pausable(self) -> bool:
         return self.kind in PAUSABLE and not self.refused
 
-    @property
     def latest_start_us(self) -> int:
         if self.refused or self.kind == "fixed":
             return self.arrival_us

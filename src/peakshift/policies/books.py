@@ -51,7 +51,7 @@ class Books:
     @property
     def waiting(self) -> Shelf:
         if self._waiting is None:
-            self._waiting = _shelf([each for each in self.bookings.values() if not each.started])
+            self._waiting = _shelf([each for each in self.bookings.values() if each.waits])
         return self._waiting
 
     @property
@@ -61,11 +61,6 @@ class Books:
             running = _shelf([each for each in started if each.power_mw])
             self._started = running, _shelf([each for each in started if not each.power_mw])
         return self._started
-
-    def waits(self, booking: Booking) -> bool:
-        if self._waiting is None:
-            return not booking.started and booking.view is not None
-        return booking.terms.demand in self._waiting
 
     def open(self, terms: Terms) -> Demand:
         booking = self.bookings[terms.demand] = self.changed[terms.demand] = Booking(terms)
@@ -78,7 +73,8 @@ class Books:
         booking = self.bookings.pop(demand_id)
         self.changed.pop(demand_id, None)
         self.load_mw -= booking.power_mw
-        if not booking.started:
+        if booking.waits:
+            booking.waits = False
             if self._waiting is not None:
                 del self._waiting[demand_id]
         elif self._started is not None:
@@ -103,8 +99,9 @@ class Books:
         demand_id = booking.terms.demand
         if not (booking.power_mw and power_mw):
             booking.turn = self._turns = self._turns + 1
-            if self._waiting is not None and not booking.started:
-                del self._waiting[demand_id]
+            booking.waits = False
+            if self._waiting is not None:
+                self._waiting.pop(demand_id, None)
             if self._started is not None:
                 running, paused = self._started
                 (paused if power_mw else running).pop(demand_id, None)

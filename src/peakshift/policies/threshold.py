@@ -8,7 +8,6 @@ from typing import Literal
 from peakshift.model.booking import Booking
 from peakshift.model.errors import PolicyError
 from peakshift.model.units import MAX_KW, parse_quantity, to_mw
-from peakshift.policies.books import Books
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 
@@ -47,7 +46,7 @@ class Threshold:
         if (least_kw := min(self._levels_kw)) < -MAX_KW:
             raise ValueError(f"threshold is {least_kw:g} kW, under any load. Give -{MAX_KW:,} kW or more.")
         if len(self._levels_kw) == 1:
-            self._constant_mw = to_mw(self._levels_kw[0])
+            self._constant_mw = to_mw(min(self._levels_kw[0], 1e18))  # above any load
 
     @property
     def steps(self) -> list[tuple[int, float]]:
@@ -87,7 +86,7 @@ class Queue:
         if self._by_arrival:
             return
         if not self._room:
-            self._forget_started(grid._books)
+            self._forget_started()
         self._room -= 1
         time_us = demand._terms.latest_start_us
         if (line := self._lines.get(time_us)) is not None:
@@ -97,14 +96,13 @@ class Queue:
             heappush(self._times_us, time_us)
 
     def first(self, grid: Grid) -> Demand | None:
-        books = grid._books
         if self._by_arrival:
-            return next(iter(books.waiting.values()), None)
+            return next(iter(grid._books.waiting.values()), None)
         while self._times_us:
             time_us = self._times_us[0]
             line, at = self._lines[time_us], self._passed.pop(time_us, 0)
             while at < len(line):
-                if books.waits(line[at]):
+                if line[at].waits:
                     self._passed[time_us] = at
                     demand: Demand = line[at].view
                     return demand
@@ -112,8 +110,8 @@ class Queue:
             self._room += len(self._lines.pop(heappop(self._times_us)))
         return None
 
-    def _forget_started(self, books: Books) -> None:
-        lines = {at: list(filter(books.waits, line)) for at, line in self._lines.items()}
+    def _forget_started(self) -> None:
+        lines = {at: [each for each in line if each.waits] for at, line in self._lines.items()}
         self._lines = {time_us: line for time_us, line in lines.items() if line}
         self._times_us, self._passed = sorted(self._lines), {}
         self._room = 3 * sum(map(len, lines.values())) + 64

@@ -248,7 +248,7 @@ def _plausible_peak_kw(settings: Settings, trace: Sequence[DemandSpec]) -> float
     duration_us = np.array([demand.duration_us for demand in trace], dtype=np.int64)
     power_kw = np.array([demand.power_mw / MW_PER_KW for demand in trace])
     peak = 0.0
-    for starts in ([demand.arrival_us for demand in trace], [demand.latest_start_us for demand in trace]):
+    for starts in ([demand.arrival_us for demand in trace], [demand.latest_start_us() for demand in trace]):
         order = np.argsort(np.concatenate([duration_us + starts, starts]), kind="stable")
         peak = max(peak, np.concatenate([-power_kw, power_kw])[order].cumsum().max(initial=0.0))
     return mean + 6 * math.sqrt(variance) + largest + peak

@@ -26,7 +26,7 @@ def prepare(scenario: Scenario, tell: Tell) -> Prepared:
         if job.unserved or end_us > demand.deadline_us:
             policy.held_us[demand.id] = end_us + 1
         elif scenario.batteries and not policy.may_stray and demand.kind != "fixed" and not demand.refused:
-            policy.held_us[demand.id] = demand.latest_start_us
+            policy.held_us[demand.id] = demand.latest_start_us()
     found, load = made.found, known.site.load(0, made.schedule, made.found.flows)
     planned = {
         "cost_total": known.site.worth(load, "cost"),

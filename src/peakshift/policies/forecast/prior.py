@@ -62,7 +62,7 @@ def hourly_means(
         group, amounts = remembered(
             demand.power_mw / MW_PER_KW,
             demand.duration_us / US_PER_H,
-            (demand.latest_start_us - demand.arrival_us) / US_PER_H,
+            (demand.latest_start_us() - demand.arrival_us) / US_PER_H,
             demand.arrival_us % SLOT_US / US_PER_H,
         )
         for at, amount in enumerate(amounts, (slot * GROUPS + group) * SUMS):

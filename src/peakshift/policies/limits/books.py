@@ -154,7 +154,7 @@ class LimitedBooks(StorageBooks):
             heappush(self._timers, (until_us, booking.terms.demand))
         claim.until_us = until_us
         self.grant(claim, due_mw)
-        if not had_mw and not claim.before[0]:
+        if self._outlook.matters and not had_mw and not claim.before[0]:
             self._outlook.commit(claim, now_us)
         self._file(claim)
         return due_mw == claim.wish_mw
@@ -203,12 +203,14 @@ class LimitedBooks(StorageBooks):
     def _blocked_until(self, claim: Claim) -> int:
         """The time before which a demand that was off may not go on, whatever the room; 0 if it may now."""
         booking = claim.booking
-        was_mw, switched_us, started = claim.before if claim.demand.id in self.touched else booking.state()
+        was_mw, switched_us, started = (
+            claim.before if booking.terms.demand in self.touched else booking.state()
+        )
         if was_mw:
             return 0
         if started and (rested_us := switched_us + booking.terms.min_off_us) > self.now_us:
             return rested_us
-        return self._outlook.dip_end_us(claim, self.now_us)
+        return self._outlook.dip_end_us(claim, self.now_us) if self._outlook.matters else 0
 
     def _file(self, claim: Claim) -> None:
         booking, terms = claim.booking, claim.booking.terms

@@ -68,7 +68,7 @@ class WishBooks(Books):
         self.changed.pop(demand_id, None)
         self.touched.pop(demand_id, None)
         self._count(claim, claim.booking.power_mw, 0)
-        claim.stamp, claim.booking.view = -1, None
+        claim.stamp, claim.booking.view, claim.booking.waits = -1, None, False
         return claim.shelf.pop(demand_id)
 
     def path(self, demand: Demand) -> tuple[CircuitState, ...]:
@@ -143,6 +143,7 @@ class WishBooks(Books):
         if shelf is not claim.shelf and claim.shelf is not self._unlisted:
             demand_id = claim.booking.terms.demand
             shelf[demand_id], claim.shelf = claim.shelf.pop(demand_id), shelf
+            claim.booking.waits = shelf is waiting
 
     def _count(self, claim: Claim, before_mw: int, power_mw: int) -> None:
         self.load_mw += power_mw - before_mw

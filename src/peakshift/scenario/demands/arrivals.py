@@ -44,7 +44,7 @@ class Arrivals:
             # A column for each stream: numpy is slow along short rows, and in a large run they are many.
             numbers, first_us = self._next_number[due] + ahead, self._next_us[due]
             gaps_us = self._gaps_us(Lane("arrival", self._keys[due], numbers))
-            times_us = first_us + (gaps_us.cumsum(axis=0) if len(ahead) > 1 else gaps_us) - gaps_us
+            times_us = first_us + gaps_us.cumsum(axis=0) - gaps_us
             inside = times_us < stop_us
             streams = np.broadcast_to(due, inside.shape)
             found.append(np.stack([streams[inside], numbers[inside] - 1, times_us[inside]]))
