@@ -70,6 +70,7 @@ class DirectSite:
         self._ledger.add(self._read[: len(self._read) - len(self._coming)])
         if self._decider.desk is not None:
             self._ledger.quoted = self._decider.desk.quoted
+        self._homes = None  # it leads back here, and the collector is slow to free so many
         return {}
 
     async def _run(self) -> None:

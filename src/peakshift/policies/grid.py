@@ -220,7 +220,9 @@ class Grid:
         """Plan a start, in place of any earlier plan. A time past the latest start means the latest start."""
         booking = self._stopped(demand)
         forced_us = booking.forced_us or 0
-        time_us = max(min(self._time_us(time_h, forced_us), forced_us), booking.earliest_on_us)
+        time_us = min(self._time_us(time_h, forced_us), forced_us)
+        if booking.started:
+            time_us = max(time_us, booking.earliest_on_us)
         if time_us <= self._books.now_us:
             self._books.set_power(booking, booking.terms.power_mw)
         else:
@@ -329,7 +331,7 @@ class Grid:
 
     def _time_us(self, time_h: float, overdue_us: int) -> int:
         time_us = to_us(_number(time_h, "a time in hours"))
-        if time_us < min(self._books.now_us, overdue_us):
+        if time_us < self._books.now_us and time_us < overdue_us:
             raise PolicyError(
                 f"it asked for the time {time_h:g} h, which has passed. Times count from the start of the "
                 "run, so add grid.now_h to a delay"

@@ -6,7 +6,7 @@ from typing import Any
 from peakshift.agents.decider import Decider
 from peakshift.agents.homes.home import Home
 from peakshift.agents.homes.setup import HomeSetup, households_of, shared_parts
-from peakshift.agents.messages import Activation, Completion, Setpoint
+from peakshift.agents.messages import Activation, Base, Completion, Setpoint
 from peakshift.model.booking import Booking
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.units import NEVER
@@ -75,7 +75,7 @@ class DirectHomes:
         desk, with_news, now_us = self._operator.desk, self._with_news, self._now_us
         while with_news and desk is not None:
             home = with_news.popitem()[0]
-            awaited_us = home.next_us
+            awaited_us, before_mw = home.next_us, home.reported_mw
             if (hook := home.decide(now_us)) is not None:
                 with_news[home] = None
                 return hook
@@ -86,7 +86,10 @@ class DirectHomes:
                     self._switch(books)
             if home.reports:
                 for report in home.reports:
-                    desk.hear(home.name, report)
+                    if type(report) is Base:  # none is lost, so the desk need not keep each home's last
+                        self._operator.books.add_base(report.load_mw - before_mw, home.name)
+                    else:
+                        desk.hear(home.name, report)
                 home.reports.clear()
                 self.has_reports = True
             if home.next_us != awaited_us or awaited_us == now_us:

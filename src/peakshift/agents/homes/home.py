@@ -71,13 +71,13 @@ class Home:
 
     __slots__ = (
         *("_base_us", "_bookings", "_due_us", "_enquired", "_grid", "_news", "_policy", "_repeats"),
-        *("_reported_mw", "_shared", "_wakes_us", "base_mw", "books", "name", "next_us", "reports"),
+        *("_shared", "_wakes_us", "base_mw", "books", "name", "next_us", "reported_mw", "reports"),
     )
 
     def __init__(self, name: str, shared: Shared) -> None:
         self.name, self._shared = name, shared
         self.reports = shared.reports  # for the controller
-        self.base_mw = self._reported_mw = self._repeats = 0
+        self.base_mw = self.reported_mw = self._repeats = 0
         self.next_us = NEVER if shared.base is None else 0  # when it must decide, news or none
         self._base_us, self._due_us = self.next_us, NEVER  # for its base load, and for all else
         self.books: Books | None = None
@@ -146,8 +146,8 @@ class Home:
             if not shared.limited:
                 load_mw = books.load_mw
         self.next_us = self._due_us if self._due_us < self._base_us else self._base_us
-        if load_mw != self._reported_mw:
-            self._reported_mw = load_mw
+        if load_mw != self.reported_mw:
+            self.reported_mw = load_mw
             self.reports.append(Base(load_mw))
         return None
 

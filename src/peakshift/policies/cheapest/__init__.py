@@ -3,12 +3,14 @@
 from hashlib import blake2b
 
 from peakshift.model.demand import PAUSABLE
-from peakshift.model.units import US_PER_H, to_mw, to_us
+from peakshift.model.units import MW_PER_KW, US_PER_H, to_mw, to_us
 from peakshift.policies.cheapest.hours import Piece, cheapest_pieces, cheapest_run
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 from peakshift.policies.policy import Policy
 from peakshift.policies.timetable import Timetable
+
+_PER_KWH = MW_PER_KW * US_PER_H  # mW·µs
 
 
 class Cheapest(Policy):
@@ -50,16 +52,18 @@ class Cheapest(Policy):
             self._timetable.refused.clear()  # it has run out of slack, and runs on
 
     def _plan(self, demand: Demand, grid: Grid) -> None:
-        remaining_kwh, power_kw = grid.remaining_kwh(demand), demand.power_kw
-        in_pieces = demand.kind in PAUSABLE and remaining_kwh and not (demand.min_on_h or demand.min_off_h)
-        if demand.drawn_kw and not in_pieces:
+        """It reads the books' whole numbers: going through hours and kW is slow in 100,000 homes."""
+        books, booking, terms = grid._books, demand._booking, demand._terms
+        now_us, power_mw, remaining = books.now_us, terms.power_mw, booking.remaining(books.now_us)
+        in_pieces = terms.kind in PAUSABLE and remaining and not (terms.min_on_us or terms.min_off_us)
+        if booking.power_mw and not in_pieces:
             return
         # One whose duration is hidden can only start at the lowest price, and run on.
-        need_us = 1 if remaining_kwh is None else max(1, to_us(remaining_kwh / power_kw))
+        need_us = 1 if remaining is None else to_us(remaining / _PER_KWH / (power_mw / MW_PER_KW)) or 1
         delay_us = self._delay_us(demand, grid) if self.jitter else 0
-        end_h = (demand.deadline_h or demand.latest_start_h + 1 / US_PER_H) - delay_us / US_PER_H
-        steps, power_mw = grid.prices(end_h), to_mw(power_kw)
-        now_us, known_us = to_us(grid.now_h), to_us(steps[-1].end_h if steps else 0)
+        end_us = terms.latest_start_us + (terms.duration_us or 1) - delay_us
+        steps = [] if books.prices is None else books.prices.between(now_us, end_us)
+        known_us = to_us(steps[-1].end_h) if steps else 0
         if known_us - now_us <= need_us:
             pieces = [(now_us, now_us + need_us, power_mw)]
         elif in_pieces:
@@ -70,7 +74,7 @@ class Cheapest(Policy):
             self._follow(demand, pieces, delay_us, grid)
         else:
             grid.start_at(demand, (pieces[0][0] + delay_us) / US_PER_H)
-        if known_us < to_us(end_h) and (next_h := grid.next_prices_h) is not None:
+        if known_us < end_us and (next_h := grid.next_prices_h) is not None:
             if self._unsettled is None:
                 self._unsettled, self._look_again_h = {}, next_h
                 grid.wake_at(next_h)
