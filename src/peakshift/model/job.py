@@ -1,5 +1,7 @@
 """A demand as it runs: what it has drawn, and when it will finish."""
 
+from collections.abc import Sequence
+
 import msgspec
 
 from peakshift.model.demand import DemandSpec
@@ -7,10 +9,13 @@ from peakshift.model.units import NEVER
 
 
 class Job(msgspec.Struct, eq=False, gc=False):
-    """The collector does not see it, so no field may lead back to it."""
+    """The collector does not see it, so no field may lead back to it.
+
+    Most run once at full power. They get no list of changes, as millions would keep the collector busy.
+    """
 
     demand: DemandSpec
-    changes: list[int] = []  # time, power, time, power, …
+    listed: list[int] | None = None  # its changes
     power_mw: int = 0
     finish_us: int = NEVER  # at its present power, or when it leaves if that is sooner
     finished: bool = False  # or left
@@ -22,11 +27,12 @@ class Job(msgspec.Struct, eq=False, gc=False):
 
     def draw(self, now_us: int, power_mw: int) -> None:
         """It finishes in the first whole microsecond by which it has had its energy."""
-        changes, demand = self.changes, self.demand
-        if not changes and power_mw == demand.power_mw and self.leave_us == NEVER:  # the usual start
-            changes += now_us, power_mw
-            self.power_mw, self._since_us, self.finish_us = power_mw, now_us, now_us + demand.duration_us
-            return
+        changes, demand = self.listed, self.demand
+        if changes is None:
+            if not self.power_mw and power_mw == demand.power_mw and self.leave_us == NEVER:
+                self.power_mw, self._since_us, self.finish_us = power_mw, now_us, now_us + demand.duration_us
+                return
+            changes = self.listed = [self._since_us, self.power_mw] if self.power_mw else []
         if changes:
             self._drawn += self.power_mw * (now_us - self._since_us)
             if changes[-2] == now_us:
@@ -47,6 +53,14 @@ class Job(msgspec.Struct, eq=False, gc=False):
         if now_us != self.finish_us or now_us == self.leave_us:
             self.draw(now_us, 0)
             self.unserved = max(0, self.demand.power_mw * self.demand.duration_us - self._drawn)
-        else:
-            self.changes.extend((now_us, 0))
+        elif self.listed is not None:
+            self.listed += now_us, 0
         self.finish_us, self.finished = NEVER, True
+
+    def changes(self) -> Sequence[int]:
+        """Time, power, time, power, …"""
+        if self.listed is not None:
+            return self.listed
+        if self.finished:
+            return self._since_us, self.power_mw, self._since_us + self.demand.duration_us, 0
+        return (self._since_us, self.power_mw) if self.power_mw else ()

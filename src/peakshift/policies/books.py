@@ -18,6 +18,7 @@ from peakshift.policies.prices import Prices, PriceStep, RunningPeak, Span
 Shelf = dict[str, Demand]  # by id, in the order in which they came to it
 _BY_TURN = attrgetter("turn")
 _NONE: dict[str, Any] = {}  # shared, as there may be books in each of a million homes
+_NO_IDS: list[str] = []
 
 
 @mypyc_attr(serializable=True, allow_interpreted_subclasses=True)  # a policy may copy its grid
@@ -46,7 +47,7 @@ class Books:
         self.booked: dict[str, list[Span]] | None = None  # in a home that is quoted prices
         self.on_load: Callable[[int, int], None] | None = None  # hears each instant's load, unless plain
         self.review_us = NEVER  # when to settle again, though there is no news
-        self.cancelled: list[str] = []  # demands that can never fit, and must leave
+        self.cancelled = _NO_IDS  # under a limit: demands that can never fit, and must leave
 
     @property
     def waiting(self) -> Shelf:

@@ -23,7 +23,7 @@ class Batch:
 
     def __init__(self, jobs: list[Job]) -> None:
         self.demands = demands = [job.demand for job in jobs]
-        self.changes = [job.changes for job in jobs]
+        self.changes = [job.changes() for job in jobs]
         self.ids, self.homes = [each.id for each in demands], [each.home for each in demands]
         self.arrival_us = _ints([each.arrival_us for each in demands])
         self.duration_us = _ints([each.duration_us for each in demands])

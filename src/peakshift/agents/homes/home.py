@@ -141,6 +141,8 @@ class Home:
             except PolicyError as error:
                 raise self._blamed(error) from error.__cause__
             self._repeats = 0
+            if not books.bookings:
+                books.bookings.clear()  # gives its memory back
             if shared.quoted or shared.limited:
                 self._report(books)
             if not shared.limited:

@@ -21,6 +21,7 @@ class LimitedBooks(StorageBooks):
         """If orders lag, room is handed on only once `release` says that its holder has let go."""
         super().__init__(tariff)
         self._limits, self._orders_lag = limits, orders_lag
+        self.cancelled = []
         self._paths: list[tuple[CircuitState, ...]] = []
         self.circuits = states = dict[str, CircuitState]()
         for circuit in limits.circuits:
