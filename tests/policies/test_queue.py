@@ -54,6 +54,8 @@ def test_the_lists_of_demands_do_not_depend_on_when_a_policy_first_looks(seed):
                 next(shelf for shelf in shelves.values() if demand in shelf).remove(demand)
                 if kw is not None:
                     shelves["running" if kw else "paused"].append(demand)
+        if random.random() < 0.1:
+            assert Queue("arrival").first(grid) is next(iter(shelves["waiting"]), None)
         for name, shelf in shelves.items():
             assert number < first_looks[name] or list(getattr(grid, name)) == shelf
 
@@ -65,3 +67,13 @@ def test_a_threshold_admits_up_to_the_last_milliwatt_under_it(setting):
         grid._books.set_base(load_mw)
         admitted.append(threshold.admits(grid))
     assert admitted == [True, setting == "1e305kW"]
+
+
+def test_a_queue_that_is_no_longer_asked_keeps_no_more_than_a_few_finished_demands():
+    queue, grid = Queue("arrival"), new_grid()
+    first = grid._books.open(Request("first", "h", "load", 0, 1, 5))
+    assert queue.first(grid) is first
+    for number in range(100):
+        grid._books.close(grid._books.open(Request(str(number), "h", "load", 0, 1, 5)).id)
+    assert len(grid._books._line or ()) < 10
+    assert queue.first(grid) is first

@@ -1,6 +1,6 @@
 """The controller's books: every open demand, and the orders given in this instant."""
 
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from collections.abc import Callable, Mapping
 from operator import attrgetter
 from typing import Any
@@ -32,6 +32,7 @@ class Books:
         self._waiting: Shelf | None = None
         self._started: tuple[Shelf, Shelf] | None = None
         self._turns = 0
+        self._line: deque[Booking] | None = None  # those that wait, and some that no longer do
         self.changed: dict[str, Booking] = {}
         self.wakes_us: list[int] = []
         self.forced: list[tuple[int, str]] | None = None  # a journal, kept only for a remote policy
@@ -63,11 +64,28 @@ class Books:
             self._started = running, _shelf([each for each in started if not each.power_mw])
         return self._started
 
+    def first_waiting(self) -> Demand | None:
+        """For a policy that needs no more of `waiting`, a line is much cheaper to keep than that shelf."""
+        if self._waiting is not None:
+            return next(iter(self._waiting.values())) if self._waiting else None
+        if (line := self._line) is None:
+            line = self._line = deque([each for each in self.bookings.values() if each.waits])
+        while line:
+            if line[0].waits:
+                demand: Demand = line[0].view
+                return demand
+            line.popleft()
+        return None
+
     def open(self, terms: Terms) -> Demand:
         booking = self.bookings[terms.demand] = self.changed[terms.demand] = Booking(terms)
         demand = booking.view = Demand(booking)
         if self._waiting is not None:
             self._waiting[terms.demand] = demand
+        elif self._line is not None:
+            self._line.append(booking)
+            if len(self._line) > 4 * len(self.bookings):  # mostly those that have left
+                self._line = None
         return demand
 
     def close(self, demand_id: str) -> Demand:

@@ -97,8 +97,7 @@ class Queue:
 
     def first(self, grid: Grid) -> Demand | None:
         if self._by_arrival:
-            waiting = grid._books.waiting
-            return next(iter(waiting.values())) if waiting else None
+            return grid._books.first_waiting()
         while self._times_us:
             time_us = self._times_us[0]
             line, at = self._lines[time_us], self._passed.pop(time_us, 0)
