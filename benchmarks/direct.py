@@ -119,7 +119,7 @@ def beside_memory(bench: Bench) -> None:
 def million_homes(bench: Bench) -> None:
     small, large = "100,000 homes", "1,000,000 homes"
     cases = {small: city(1), large: city(10)}
-    bench.time({name: bench.command("run", *words, broker="direct") for name, words in cases.items()}, 1)
+    bench.time({name: bench.command("run", *words, broker="direct") for name, words in cases.items()}, 3)
     ratio, memory_gb = bench.times_s[large] / bench.times_s[small], bench.last[large].memory_mb / 1000
     verdict(f"{large}: {ratio:.2f} times as long as {small}", "at most 12", ratio <= 12)
     verdict(f"{large}: {memory_gb:.2f} GB", "under 3", memory_gb < 3)
@@ -156,7 +156,7 @@ PARTS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)} (default: all)")
-    parser.add_argument("--repeats", type=int, metavar="N", help="passes (default: 1 to 5, by the part)")
+    parser.add_argument("--repeats", type=int, metavar="N", help="passes (default: 3 or 5, by the part)")
     parser.add_argument("--cpu", action="store_true", help="count processor time, as on a busy machine")
     given = parser.parse_args()
     if unknown := set(given.parts) - PARTS.keys():
