@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -46,15 +47,17 @@ def stock_mosquitto():
 
 
 @pytest.fixture(scope="session")
-def javascript(needs):
-    """Starts agents/controlled_release.js beside a test."""
-    node = needs("node")
-    if not (ROOT / "agents" / "node_modules").is_dir():
-        install = [needs("npm"), "install", "--no-package-lock", "--no-audit", "--no-fund", "--silent"]
-        subprocess.run(install, cwd=ROOT / "agents", check=True, timeout=300)
-    return lambda broker, run_id, threshold="8": beside(
-        [node, ROOT / "agents" / "controlled_release.js", broker, run_id, threshold]
-    )
+def javascript(needs, tmp_path_factory):
+    """Starts agents/controlled_release.js beside a test.
+
+    Each worker installs a copy of its own, since two `npm install` in one folder break each other.
+    """
+    node, folder = needs("node"), tmp_path_factory.mktemp("javascript")
+    shutil.copy(ROOT / "agents" / "package.json", folder)
+    script = shutil.copy(ROOT / "agents" / "controlled_release.js", folder)
+    install = [needs("npm"), "install", "--no-audit", "--no-fund", "--prefer-offline"]
+    subprocess.run(install, cwd=folder, check=True, timeout=300)
+    return lambda broker, run_id, threshold="8": beside([node, script, broker, run_id, threshold])
 
 
 @pytest.fixture(scope="session")
