@@ -24,7 +24,7 @@ def test_the_earliest_latest_start_leaves_first_and_ties_in_order_of_arrival(tim
             queue.join(waiting[-1], grid)
         elif random.random() < 0.8:  # as the controller does, behind the queue's back
             gone = waiting.pop(random.randrange(len(waiting)))
-            grid.start(gone) if number % 2 else grid._books.close(gone.id)
+            grid.start(gone) if number % 2 else grid._books.close(gone._booking)
         else:
             first = queue.first(grid)
             assert first is min(waiting, key=lambda each: each.latest_start_h)
@@ -49,7 +49,7 @@ def test_the_lists_of_demands_do_not_depend_on_when_a_policy_first_looks(seed):
         else:
             demand, kw = random.choice(demands), random.choice([0, 0, 1, 2, None])
             leaves = kw is None or bool(kw) != bool(demand.drawn_kw)
-            assert grid._books.close(demand.id) is demand if kw is None else grid.set_power(demand, kw)
+            assert grid._books.close(demand._booking) is demand if kw is None else grid.set_power(demand, kw)
             if leaves:
                 next(shelf for shelf in shelves.values() if demand in shelf).remove(demand)
                 if kw is not None:
@@ -73,7 +73,7 @@ def test_a_queue_that_is_no_longer_asked_keeps_no_more_than_a_few_finished_deman
     queue, grid = Queue("arrival"), new_grid()
     first = grid._books.open(Request("first", "h", "load", 0, 1, 5))
     assert queue.first(grid) is first
-    for number in range(100):
-        grid._books.close(grid._books.open(Request(str(number), "h", "load", 0, 1, 5)).id)
-    assert len(grid._books._line or ()) < 10
+    for number in range(10_000):
+        grid._books.close(grid._books.open(Request(str(number), "h", "load", 0, 1, 5))._booking)
+        assert len(grid._books._opened) < 250
     assert queue.first(grid) is first

@@ -36,6 +36,7 @@ class Controller(Agent):
         self._decider = operators_decider(policy, inputs)
         self.books = self._decider.books
         self._told: dict[str, _Told] = {}
+        self._ended: list[str] = []
         self._wakes_us: set[int] = set()
         self._has_news = False
         self._review: Timer | None = None
@@ -48,7 +49,7 @@ class Controller(Agent):
             self._told[body.demand] = _Told(message.sender)
             self._decider.requests.append(body)
         elif type(body) is Completion:
-            self._decider.completions.append(body.demand)
+            self._ended.append(body.demand)
         elif self.desk is None or message.sender == METER:
             self._decider.set_base(body.load_mw)
         else:
@@ -57,8 +58,8 @@ class Controller(Agent):
             self.desk.hear(names_in(message.sender)[0], body)
         self._note_news()
 
-    def _on_due(self, demand_id: str) -> None:
-        self._decider.due.append(demand_id)
+    def _on_due(self, booking: Booking) -> None:
+        self._decider.due.append(booking)
         self._note_news()
 
     def _on_wake(self, time_us: int) -> None:
@@ -74,8 +75,12 @@ class Controller(Agent):
     async def _decide(self) -> None:
         books, host = self.books, self.host
         self._has_news = False
-        for demand_id in self._decider.completions:
-            self._forget(demand_id)
+        while self._ended:
+            self._forget(demand_id := self._ended.pop())
+            if self.desk is None:
+                self._decider.completions.append(books.bookings[demand_id])
+            else:
+                self.desk.ended.append(demand_id)
         while (hook := self._decider.decide(host.now_us)) is not None:
             await hook
         if books.changed:
@@ -136,7 +141,7 @@ class Controller(Agent):
         due_us = booking.due_us
         if told.timer is not None:
             host.cancel(told.timer)
-        told.timer = None if due_us is None else host.set_timer(due_us, self._on_due, demand_id)
+        told.timer = None if due_us is None else host.set_timer(due_us, self._on_due, booking)
         start_us = host.now_us if booking.power_mw or due_us is None else due_us
         if told.start_us is None or (
             not booking.power_mw and start_us != told.start_us and due_us is not None

@@ -8,6 +8,7 @@ from operator import attrgetter
 
 from peakshift.agents.desk import Call, Desk
 from peakshift.agents.messages import Request
+from peakshift.model.booking import Booking
 from peakshift.model.errors import PolicyError, RunError
 from peakshift.model.plugins import users_line
 from peakshift.model.site.inputs import Inputs
@@ -19,7 +20,7 @@ from peakshift.policies.limits.books import LimitedBooks
 from peakshift.policies.limits.storage import StorageBooks
 from peakshift.policies.policy import Policy, has_hook
 
-_BY_DEMAND = attrgetter("demand")
+_BY_DEMAND, _BY_ID = attrgetter("demand"), attrgetter("id")
 
 
 class Decider:
@@ -45,8 +46,8 @@ class Decider:
 
     def __init__(self, policy: Policy, books: Books, grid: Grid, desk: Desk | None = None) -> None:
         self.books, self.desk = books, desk
-        self.due: list[str] = []
-        self.completions: list[str] = []
+        self.due: list[Booking] = []
+        self.completions: list[Booking] = []  # with a desk, they come through that
         self.requests: list[Request] = []
         self.woken = False
         self.resuming = False
@@ -76,14 +77,15 @@ class Decider:
             if not books.plain and books.begin():
                 self.woken = True
             if self.due:
-                self.due.sort()
-                for demand_id in self.due:
-                    books.force(books.bookings[demand_id])
+                if len(self.due) > 1:
+                    self.due.sort(key=_BY_ID)
+                for booking in self.due:
+                    books.force(booking)
                 self.due.clear()
             if self.desk is not None and self.desk.begin(completions):
                 self.woken = True
             if len(completions) > 1:
-                completions.sort(reverse=True)
+                completions.sort(key=_BY_ID, reverse=True)
             if len(requests) > 1:
                 requests.sort(key=_BY_DEMAND, reverse=True)
         hook = ""
@@ -99,9 +101,9 @@ class Decider:
                 hook, demand = "on_request", books.open(request)
                 answer = self.policy.on_request(demand, self.grid)
                 if answer is not None and isawaitable(answer):
-                    return self._wait(answer, hook, demand, request)
-                if request.latest_start_us <= now_us and books.bookings[request.demand].terms is request:
-                    books.force(books.bookings[request.demand])  # unless a plan has excused it
+                    return self._wait(answer, hook, demand, is_new=True)
+                if request.latest_start_us <= now_us and demand._booking.terms is request:
+                    books.force(demand._booking)  # unless a plan has excused it
             if self.woken:
                 hook, demand, self.woken = "on_wake", None, False
                 answer = self.policy.on_wake(self.grid)
@@ -136,7 +138,7 @@ class Decider:
             books.review_us = min(books.review_us, self.desk.busy_until_us)
 
     async def _wait(
-        self, answer: Awaitable[None], hook: str, demand: Demand | None, request: Request | None = None
+        self, answer: Awaitable[None], hook: str, demand: Demand | None, *, is_new: bool = False
     ) -> None:
         books, self.resuming = self.books, True
         try:
@@ -145,8 +147,8 @@ class Decider:
             if not _policys_fault(error):
                 raise
             raise blame(self.policy, error, hook, demand, books.now_us / US_PER_H) from error
-        if request is not None and request.latest_start_us <= books.now_us:
-            books.force(books.bookings[request.demand])
+        if is_new and demand is not None and demand._terms.latest_start_us <= books.now_us:
+            books.force(demand._booking)
 
 
 def operators_decider(policy: Policy, inputs: Inputs) -> Decider:

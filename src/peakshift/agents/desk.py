@@ -22,6 +22,7 @@ class Desk:
     def __init__(self, books: Books, patience_us: int) -> None:
         """After a quote it waits so long for the booking, before it hears the next enquiry."""
         self.replies: list[tuple[str, Quote]] = []  # with their homes; the owner clears it
+        self.ended: list[str] = []  # the demands that have finished in this instant, whoever ran them
         self.quoted: dict[str, float] = {}  # by home
         self.busy_until_us = NEVER  # when it stops waiting, if anyone else waits
         self._books, self._patience_us = books, patience_us
@@ -47,8 +48,8 @@ class Desk:
         else:
             self._news.append((home, body))
 
-    def begin(self, completions: list[str]) -> bool:
-        """It takes out the completions that are not the policy's. True if the base load has changed."""
+    def begin(self, completions: list[Booking]) -> bool:
+        """It adds the completions that are the policy's. True if the base load has changed."""
         books, news, self._news = self._books, self._news, []
         for home, body in sorted(news, key=itemgetter(0)):
             kind = type(body)
@@ -59,7 +60,9 @@ class Desk:
                 self._book(home, body)
             elif isinstance(books, StorageBooks):
                 _follow(books, body)
-        completions[:] = [each for each in sorted(completions) if self._is_the_policys(each)]
+        if self.ended:
+            completions += [books.bookings[each] for each in sorted(self.ended) if self._is_the_policys(each)]
+            self.ended.clear()
         return books.base_mw != self._seen_base_mw
 
     def calls(self) -> Iterator[Call]:
@@ -104,7 +107,7 @@ class Desk:
             if demand_id == self._awaited:
                 self._awaited_until_us = 0
         if isinstance(books, StorageBooks) and demand_id in books.claims and books.claims[demand_id].is_homes:
-            books.close(demand_id)
+            books.close(books.bookings[demand_id])
         return demand_id in books.bookings
 
 

@@ -32,7 +32,7 @@ _ALARM: Final = Job(DemandSpec("", "", "", 0, 1, 1, 1))  # stands for a wake-up,
 
 
 class DirectSite:
-    """It is its own clock. A job's `timer` is the time at which it falls due."""
+    """It is its own clock."""
 
     def __init__(self, inputs: Inputs, policy: Policy, ledger: Ledger, pacer: Pacer | None = None) -> None:
         self.now_us = self.completed = self._read_count = 0
@@ -70,6 +70,8 @@ class DirectSite:
         self._ledger.add(self._read[: len(self._read) - len(self._coming)])
         if self._decider.desk is not None:
             self._ledger.quoted = self._decider.desk.quoted
+        for booking in self._decider.books.bookings.values():
+            booking.job = None  # or the two would keep each other, after a run that was cut short
         self._homes = None  # it leads back here, and the collector is slow to free so many
         return {}
 
@@ -77,13 +79,13 @@ class DirectSite:
         decider, pacer, coming = self._decider, self._pacer, self._coming
         times_us, jobs_at = self._times_us, self._jobs_at
         books, requests, completions, due = decider.books, decider.requests, decider.completions, decider.due
-        changed, unbooked, homes = books.changed, self._unbooked, self._homes
+        changed, unbooked, homes, desk = books.changed, self._unbooked, self._homes, decider.desk
         plain = books.plain and homes is None
         arrival_us = self._read_ahead()
         self._await_base()
         self._at(books.review_us)
         countdown, repeats, yield_at = _LOOK_AT_TIME_EVERY, 0, monotonic()
-        while coming or self.completed < self._read_count or self._goes_on():
+        while self.completed < self._read_count or self._goes_on():
             now_us = times_us[0]
             if not (is_timed := now_us <= arrival_us):
                 now_us = arrival_us
@@ -99,15 +101,19 @@ class DirectSite:
                 arrival_us = coming[-1].arrival_us if coming else self._read_ahead()
             if is_timed:
                 for job in jobs_at.pop(heappop(times_us)):
-                    if job.timer is not None and job.timer == now_us and not job.finished:
-                        job.timer = None
-                        due.append(job.demand.id)
+                    booking = job.booking
+                    if booking is not None and booking.due_us is not None and booking.due_us == now_us:
+                        due.append(booking)
                     if job.finish_us == now_us:
                         job.finish(now_us)
-                        completions.append(job.demand.id)
+                        job.booking = None
+                        self.completed += 1
+                        if desk is None:
+                            completions.append(booking)
+                        else:
+                            desk.ended.append(job.demand.id)
                     elif job is _ALARM:
                         self._ring(now_us)
-                self.completed += len(completions)
             if homes is not None:
                 homes.gather(now_us)
                 while (hook := homes.decide()) is not None:
@@ -125,9 +131,8 @@ class DirectSite:
                 demand_id, booking = changed.popitem()
                 if booking.job is None:  # as `_job`, without the call
                     booking.job = unbooked.pop(demand_id)
-                job = booking.job
-                if (time_us := booking.due_us) is not job.timer:
-                    job.timer = time_us
+                job, time_us = booking.job, booking.due_us
+                job.booking = booking
                 if booking.power_mw != job.power_mw:
                     job.draw(now_us, booking.power_mw)
                     if time_us is None:  # at full power
@@ -156,7 +161,7 @@ class DirectSite:
 
     def _job(self, booking: Booking) -> Job:
         if booking.job is None:
-            booking.job = self._unbooked.pop(booking.terms.demand)
+            booking.job = self._unbooked.pop(booking.id)
         return booking.job
 
     def _set_alarms(self) -> None:

@@ -38,11 +38,12 @@ class Booking:
 
     __slots__ = (
         *("_drawn", "_since_us", "_switched_us", "due_us", "forced_us", "power_mw", "started", "terms"),
-        *("job", "turn", "view", "waits"),
+        *("id", "job", "mark", "turn", "view", "waits"),
     )
 
-    def __init__(self, terms: Terms) -> None:
-        self.terms = terms
+    def __init__(self, terms: Terms, mark: object = None) -> None:
+        self.terms, self.id = terms, terms.demand
+        self.mark = mark  # of the books in which it is open
         self.view: Any = None  # the policy's Demand, while it is open
         self.job: Job | None = None  # only with no messages
         self.turn = 0  # among the books' orders, that which last switched it on or off

@@ -1,6 +1,7 @@
 """A demand as it runs: what it has drawn, and when it will finish."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import msgspec
 
@@ -9,7 +10,7 @@ from peakshift.model.units import NEVER
 
 
 class Job(msgspec.Struct, eq=False, gc=False):
-    """The collector does not see it, so no field may lead back to it.
+    """The collector does not see it, so whoever gives it a `booking` must part the two again.
 
     Most run once at full power. They get no list of changes, as millions would keep the collector busy.
     """
@@ -21,7 +22,7 @@ class Job(msgspec.Struct, eq=False, gc=False):
     finished: bool = False  # or left
     leave_us: int = NEVER
     unserved: int = 0  # mW·µs that it lacked when it left
-    timer: int | None = None  # with no messages: when it falls due
+    booking: Any = None  # with no messages: the operator's, until the job finishes
     _since_us: int = 0
     _drawn: int = 0  # mW·µs, at `_since_us`
 

@@ -1,6 +1,6 @@
 """The controller's books: every open demand, and the orders given in this instant."""
 
-from collections import OrderedDict, deque
+from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from operator import attrgetter
 from typing import Any
@@ -18,7 +18,9 @@ from peakshift.policies.prices import Prices, PriceStep, RunningPeak, Span
 Shelf = dict[str, Demand]  # by id, in the order in which they came to it
 _BY_TURN = attrgetter("turn")
 _NONE: dict[str, Any] = {}  # shared, as there may be books in each of a million homes
+_FEW = 200
 _NO_IDS: list[str] = []
+_NO_BOOKINGS: list[Booking] = []
 
 
 @mypyc_attr(serializable=True, allow_interpreted_subclasses=True)  # a policy may copy its grid
@@ -27,12 +29,15 @@ class Books:
         self.now_us = 0
         self.load_mw = 0  # with the base load
         self.base_mw = 0
-        self.bookings: dict[str, Booking] = {}
-        # A shelf is kept only from when someone first asks for it.
+        self.mark = object()  # tells its bookings from those of other books, and from copies
+        # A table by id is slow in a large run, so each is kept only from when someone first asks for it.
+        self._bookings: dict[str, Booking] | None = None
         self._waiting: Shelf | None = None
         self._started: tuple[Shelf, Shelf] | None = None
         self._turns = 0
-        self._line: deque[Booking] | None = None  # those that wait, and some that no longer do
+        self._opened: list[Booking] = []  # in place of `bookings`, with some that have closed since
+        self._closed = 0  # how many those are
+        self._passed = 0  # how many at its head are known not to wait
         self.changed: dict[str, Booking] = {}
         self.wakes_us: list[int] = []
         self.forced: list[tuple[int, str]] | None = None  # a journal, kept only for a remote policy
@@ -51,45 +56,58 @@ class Books:
         self.cancelled = _NO_IDS  # under a limit: demands that can never fit, and must leave
 
     @property
+    def bookings(self) -> dict[str, Booking]:
+        if self._bookings is None:
+            self._bookings, self._opened = {each.id: each for each in self._still_open()}, _NO_BOOKINGS
+        return self._bookings
+
+    @property
     def waiting(self) -> Shelf:
         if self._waiting is None:
-            self._waiting = _shelf([each for each in self.bookings.values() if each.waits])
+            self._waiting = _shelf([each for each in self._still_open() if each.waits])
         return self._waiting
 
     @property
     def running_and_paused(self) -> tuple[Shelf, Shelf]:
         if self._started is None:
-            started = sorted([each for each in self.bookings.values() if each.started], key=_BY_TURN)
+            started = sorted([each for each in self._still_open() if each.started], key=_BY_TURN)
             running = _shelf([each for each in started if each.power_mw])
             self._started = running, _shelf([each for each in started if not each.power_mw])
         return self._started
 
     def first_waiting(self) -> Demand | None:
-        """For a policy that needs no more of `waiting`, a line is much cheaper to keep than that shelf."""
-        if self._waiting is not None:
-            return next(iter(self._waiting.values())) if self._waiting else None
-        if (line := self._line) is None:
-            line = self._line = deque([each for each in self.bookings.values() if each.waits])
-        while line:
-            if line[0].waits:
-                demand: Demand = line[0].view
+        """For a policy that needs no more of `waiting`."""
+        if self._bookings is not None:
+            return next(iter(self.waiting.values()), None)
+        opened, at = self._opened, self._passed
+        while at < len(opened):
+            if opened[at].waits:
+                self._passed = at
+                demand: Demand = opened[at].view
                 return demand
-            line.popleft()
+            at += 1
+        self._passed = at
         return None
 
     def open(self, terms: Terms) -> Demand:
-        booking = self.bookings[terms.demand] = self.changed[terms.demand] = Booking(terms)
+        booking = self.changed[terms.demand] = Booking(terms, self.mark)
         demand = booking.view = Demand(booking)
         if self._waiting is not None:
             self._waiting[terms.demand] = demand
-        elif self._line is not None:
-            self._line.append(booking)
-            if len(self._line) > 4 * len(self.bookings):  # mostly those that have left
-                self._line = None
+        if self._bookings is not None:
+            self._bookings[terms.demand] = booking
+        else:
+            if self._closed > _FEW and 2 * self._closed > len(self._opened):
+                self._opened, self._closed, self._passed = self._still_open(), 0, 0
+            self._opened.append(booking)
         return demand
 
-    def close(self, demand_id: str) -> Demand:
-        booking = self.bookings.pop(demand_id)
+    def close(self, booking: Booking) -> Demand:
+        demand_id, booking.mark = booking.id, None
+        if self._bookings is None:
+            self._closed += 1
+        else:
+            del self._bookings[demand_id]
         self.changed.pop(demand_id, None)
         self.load_mw -= booking.power_mw
         if booking.waits:
@@ -115,7 +133,7 @@ class Books:
     def set_power(self, booking: Booking, power_mw: int) -> None:
         if power_mw == booking.power_mw:
             return
-        demand_id = booking.terms.demand
+        demand_id = booking.id
         if not (booking.power_mw and power_mw):
             booking.turn = self._turns = self._turns + 1
             booking.waits = False
@@ -134,7 +152,7 @@ class Books:
         if booking.power_mw != booking.terms.power_mw:
             self.set_power(booking, booking.terms.power_mw)
             if self.forced is not None:
-                self.forced.append((self.now_us, booking.terms.demand))
+                self.forced.append((self.now_us, booking.id))
 
     def set_base(self, base_mw: int) -> None:
         self.add_base(base_mw - self.base_mw)
@@ -165,9 +183,14 @@ class Books:
 
     def plan(self, booking: Booking, time_us: int) -> None:
         booking.due_us = time_us
-        self.changed[booking.terms.demand] = booking
+        self.changed[booking.id] = booking
+
+    def _still_open(self) -> list[Booking]:
+        if self._bookings is not None:
+            return list(self._bookings.values())
+        return [each for each in self._opened if each.mark is not None]
 
 
 def _shelf(bookings: list[Booking]) -> Shelf:
     """An OrderedDict finds its first item at once, however many have left it."""
-    return OrderedDict([(each.terms.demand, each.view) for each in bookings])
+    return OrderedDict([(each.id, each.view) for each in bookings])

@@ -208,8 +208,8 @@ class Grid:
     def start(self, demand: Demand) -> bool:
         """Start or resume a demand at full power. False if its minimum off time has not passed."""
         books = self._books
-        booking = books.bookings.get(demand._terms.demand) if type(demand) is Demand else None
-        if booking is None or booking.power_mw:
+        booking = demand._booking if type(demand) is Demand else None
+        if booking is None or booking.mark is not books.mark or booking.power_mw:
             booking = self._stopped(demand)  # which says what is wrong
         if booking.started and books.now_us < booking.earliest_on_us:
             return False
@@ -315,7 +315,9 @@ class Grid:
             if isinstance(demand, Enquirer):
                 raise PolicyError(f'it tried to {verb} demand "{demand.id}", whose home decides for itself')
             raise PolicyError(f"it passed {demand!r} where the grid expects a Demand")
-        booking = self._books.bookings.get(demand._terms.demand)
+        if demand._booking.mark is self._books.mark:
+            return demand._booking
+        booking = self._books.bookings.get(demand.id)  # it may be a copy
         if booking is None:
             raise PolicyError(f'it tried to {verb} demand "{demand.id}", which has already run and finished')
         return booking

@@ -57,15 +57,15 @@ class DirectHomes:
                     self._open[request.demand], with_news[home] = home, None
                     home.hear(request)
             operator.requests[:] = theirs
-        if operator.completions:
+        if operator.desk is not None and (ended := operator.desk.ended):
             kept = []
-            for demand_id in operator.completions:
+            for demand_id in ended:
                 if (home := self._open.pop(demand_id, None)) is not None:
                     with_news[home] = None
                     home.hear(Completion(demand_id))
                 if home is None or self._tells_of_ends:
                     kept.append(demand_id)
-            operator.completions[:] = kept
+            ended[:], self.has_reports = kept, bool(kept)
         for home in self._due.pop(now_us, ()):
             if home.next_us == now_us:
                 with_news[home] = None

@@ -166,7 +166,7 @@ class Home:
                     if self._bookings is not None:
                         self._bookings.forget(body.demand)
                     if not self._enquired or self._enquired.pop(body.demand, None) is None:
-                        decider.completions.append(body.demand)
+                        decider.completions.append(decider.books.bookings[body.demand])
                 elif isinstance(body, Quote):
                     self._take_quote(body, decider)
                 elif isinstance(body, Activation | Setpoint) and isinstance(books := self.books, AskingBooks):
@@ -178,9 +178,9 @@ class Home:
         while self._wakes_us and self._wakes_us[0] <= now_us:
             heappop(self._wakes_us)
             decider.woken = True
-        for demand_id, booking in decider.books.bookings.items():
+        for booking in decider.books.bookings.values():
             if booking.due_us is not None and booking.due_us <= now_us:
-                decider.due.append(demand_id)
+                decider.due.append(booking)
         if self._enquired:
             lapsed = [demand_id for demand_id, (_, lapse_us) in self._enquired.items() if lapse_us <= now_us]
             decider.requests += [self._enquired.pop(demand_id)[0] for demand_id in lapsed]

@@ -72,7 +72,9 @@ class MirrorGrid(Grid):
         if terms is None:
             return ()
         if question.hook in ("request", "completion"):
-            return (books.open(_request(terms)) if question.hook == "request" else books.close(terms.id),)
+            if question.hook == "request":
+                return (books.open(_request(terms)),)
+            return (books.close(books.bookings[terms.id]),)
         demand = self._enquirers.setdefault(terms.id, Enquirer(Booking(_request(terms))))
         if question.ended:
             del self._enquirers[terms.id]

@@ -1,6 +1,6 @@
 """A home's own books under a limit: its policy's orders are wishes, which only the controller can grant."""
 
-from peakshift.model.booking import Terms
+from peakshift.model.booking import Booking, Terms
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import NEVER
 from peakshift.policies.battery import BatteryState
@@ -20,9 +20,9 @@ class AskingBooks(StorageBooks):
         self.touch(self.claims[terms.demand])
         return demand
 
-    def close(self, demand_id: str) -> Demand:
-        self._asked_mw.pop(demand_id, None)
-        return super().close(demand_id)
+    def close(self, booking: Booking) -> Demand:
+        self._asked_mw.pop(booking.id, None)
+        return super().close(booking)
 
     def set_battery(self, battery: BatteryState, power_mw: int) -> bool:
         if allowed := super().set_battery(battery, power_mw):

@@ -3,7 +3,7 @@
 from collections import Counter
 from heapq import heappop, heappush
 
-from peakshift.model.booking import Terms
+from peakshift.model.booking import Booking, Terms
 from peakshift.model.site.limits import Limits
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import NEVER, US_PER_DAY
@@ -46,11 +46,11 @@ class LimitedBooks(StorageBooks):
         claim.path = self._paths[claim.place]
         return demand
 
-    def close(self, demand_id: str) -> Demand:
-        self.release(demand_id)
-        self._give_up_us.pop(demand_id, None)
-        self.claims[demand_id].sent_mw = 0
-        return super().close(demand_id)
+    def close(self, booking: Booking) -> Demand:
+        self.release(booking.id)
+        self._give_up_us.pop(booking.id, None)
+        self.claims[booking.id].sent_mw = 0
+        return super().close(booking)
 
     def release(self, demand_id: str) -> None:
         """Its home draws no more than it was last granted."""
@@ -152,7 +152,7 @@ class LimitedBooks(StorageBooks):
         if self._orders_lag and not self._is_released(claim, due_mw):
             return False
         if until_us != NEVER:
-            heappush(self._timers, (until_us, booking.terms.demand))
+            heappush(self._timers, (until_us, booking.id))
         claim.until_us = until_us
         self.grant(claim, due_mw)
         if self._outlook.matters and not had_mw and not claim.before[0]:
@@ -204,9 +204,7 @@ class LimitedBooks(StorageBooks):
     def _blocked_until(self, claim: Claim) -> int:
         """The time before which a demand that was off may not go on, whatever the room; 0 if it may now."""
         booking = claim.booking
-        was_mw, switched_us, started = (
-            claim.before if booking.terms.demand in self.touched else booking.state()
-        )
+        was_mw, switched_us, started = claim.before if booking.id in self.touched else booking.state()
         if was_mw:
             return 0
         if started and (rested_us := switched_us + booking.terms.min_off_us) > self.now_us:

@@ -43,7 +43,7 @@ class Claim:
 class WishBooks(Books):
     def __init__(self, tariff: Tariff | None = None) -> None:
         super().__init__(tariff)
-        self._shelves = self.waiting, *self.running_and_paused
+        self._by_id, self._shelves = self.bookings, (self.waiting, *self.running_and_paused)
         self.plain = False
         self._unlisted: dict[str, Demand] = {}  # the shelf of those that the policy cannot move
         self.claims: dict[str, Claim] = {}
@@ -62,28 +62,26 @@ class WishBooks(Books):
         self._unlisted[terms.demand], claim.shelf = self.waiting.pop(terms.demand), self._unlisted
         return claim
 
-    def close(self, demand_id: str) -> Demand:
+    def close(self, booking: Booking) -> Demand:
+        demand_id = booking.id
         claim = self.claims.pop(demand_id)
-        del self.bookings[demand_id]
+        del self._by_id[demand_id]
         self.changed.pop(demand_id, None)
         self.touched.pop(demand_id, None)
-        self._count(claim, claim.booking.power_mw, 0)
-        claim.stamp, claim.booking.view, claim.booking.waits = -1, None, False
+        self._count(claim, booking.power_mw, 0)
+        claim.stamp, booking.mark, booking.view, booking.waits = -1, None, None, False
         return claim.shelf.pop(demand_id)
 
     def path(self, demand: Demand) -> tuple[CircuitState, ...]:
         return self.claims[demand.id].path
 
     def allows(self, booking: Booking, power_mw: int) -> bool:
-        if (
-            power_mw == booking.power_mw != booking.terms.power_mw
-            and self.claims[booking.terms.demand].forced
-        ):
+        if power_mw == booking.power_mw != booking.terms.power_mw and self.claims[booking.id].forced:
             return False
         return booking.allows(self.now_us, power_mw)
 
     def set_power(self, booking: Booking, power_mw: int) -> None:
-        claim, before_mw = self.claims[booking.terms.demand], booking.power_mw
+        claim, before_mw = self.claims[booking.id], booking.power_mw
         if power_mw != before_mw or power_mw != claim.wish_mw:
             self.touch(claim)
             if power_mw != before_mw:
@@ -92,14 +90,14 @@ class WishBooks(Books):
             self._wish(claim, power_mw)
 
     def force(self, booking: Booking) -> None:
-        claim = self.claims[booking.terms.demand]
+        claim = self.claims[booking.id]
         super().force(booking)
         claim.forced = booking.spare(self.now_us) < booking.terms.power_mw
         if self.on_grant is not None:
             self.on_grant(claim)
 
     def plan(self, booking: Booking, time_us: int) -> None:
-        claim = self.claims[booking.terms.demand]
+        claim = self.claims[booking.id]
         if not claim.forced:
             self.set_power(booking, 0)
             super().plan(booking, time_us)
@@ -107,10 +105,10 @@ class WishBooks(Books):
     def excuse(self, booking: Booking, until_us: int, *, as_adjustable: bool) -> None:
         """For a plan that answers for a demand under the limits. See `Booking.excuse`."""
         booking.excuse(until_us, as_adjustable=as_adjustable)
-        self.claims[booking.terms.demand].is_firm = not booking.pausable
+        self.claims[booking.id].is_firm = not booking.pausable
 
     def touch(self, claim: Claim) -> None:
-        demand_id = claim.booking.terms.demand
+        demand_id = claim.booking.id
         if demand_id not in self.touched:
             self.touched[demand_id], claim.before = claim, claim.booking.state()
             if claim.charges is None:
@@ -129,7 +127,7 @@ class WishBooks(Books):
             if claim.wish_mw != booking.terms.power_mw:
                 self._wish(claim, booking.terms.power_mw)
                 if self.forced is not None:
-                    self.forced.append((now_us, booking.terms.demand))
+                    self.forced.append((now_us, booking.id))
         if self.on_grant is not None:
             self.on_grant(claim)
 
@@ -141,7 +139,7 @@ class WishBooks(Books):
         waiting, running, paused = self._shelves
         shelf = running if power_mw else paused if claim.booking.started else waiting
         if shelf is not claim.shelf and claim.shelf is not self._unlisted:
-            demand_id = claim.booking.terms.demand
+            demand_id = claim.booking.id
             shelf[demand_id], claim.shelf = claim.shelf.pop(demand_id), shelf
             claim.booking.waits = shelf is waiting
 
