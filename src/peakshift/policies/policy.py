@@ -52,6 +52,5 @@ class Policy:
 
 
 def has_hook(policy: Policy | type[Policy], hook: str) -> bool:
-    if isinstance(policy, type):
-        return getattr(policy, hook) is not getattr(Policy, hook)
-    return hook in getattr(policy, "__dict__", ()) or has_hook(type(policy), hook)
+    found = getattr(policy, hook)
+    return getattr(found, "__func__", found) is not getattr(Policy, hook)
