@@ -85,7 +85,7 @@ class DirectSite:
         self._await_base()
         self._at(books.review_us)
         countdown, repeats, yield_at = _LOOK_AT_TIME_EVERY, 0, monotonic()
-        while self.completed < self._read_count or self._goes_on():
+        while coming or self.completed < self._read_count or self._goes_on():
             now_us = times_us[0]
             if not (is_timed := now_us <= arrival_us):
                 now_us = arrival_us

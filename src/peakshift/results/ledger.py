@@ -13,7 +13,7 @@ from peakshift.model.cost import Ints
 from peakshift.model.demand import DemandSpec
 from peakshift.model.job import Job
 
-_BATCH = 2048
+_BATCH = 16_384
 _FINISHED = attrgetter("finished")
 _INT64 = "n" if struct.calcsize("n") == 8 else "q"  # Python packs its own size of integer twice as fast
 

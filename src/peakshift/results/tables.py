@@ -24,6 +24,7 @@ _RULES = {
 }
 _TRACE = ("id", "home", "arrival_h", "duration_h", "power_kw", "deadline_h", "appliance", "kind")
 _ROWS = 8192  # written at once
+_SAMPLE = 256  # rows
 _EMPTY = msgspec.Raw(b"")
 _encode_rows = msgspec.json.Encoder().encode_lines
 # JSON's marks are deleted from its text. Those of a name hide meanwhile as bytes that UTF-8 never uses.
@@ -44,6 +45,16 @@ def _numbers(column: NDArray[Any]) -> list[Any]:
     cells: list[Any] = column.tolist()
     for index in np.flatnonzero(np.isnan(column)).tolist():
         cells[index] = _EMPTY
+    return cells
+
+
+def _kw(powers_mw: Ints) -> list[Any]:
+    """Round numbers are the slowest to print, so where a few recur, each is printed once."""
+    if len(set(powers_mw[:_SAMPLE].tolist())) > _SAMPLE // 4:
+        return _numbers(powers_mw / MW_PER_KW)
+    distinct_mw, which = np.unique(powers_mw, return_inverse=True)
+    texts = (msgspec.Raw(msgspec.json.encode(kw)) for kw in (distinct_mw / MW_PER_KW).tolist())
+    cells: list[Any] = np.fromiter(texts, object)[which].tolist()
     return cells
 
 
@@ -72,7 +83,8 @@ class CurveTable:
         self._table = _Table(path, ["time_h", "load_kw"])
 
     def __call__(self, times_us: Ints, loads_mw: Ints) -> None:
-        cells = np.column_stack([times_us / US_PER_H, loads_mw / MW_PER_KW]).ravel().tolist()
+        cells: list[Any] = [None] * (2 * len(times_us))
+        cells[::2], cells[1::2] = (times_us / US_PER_H).tolist(), _kw(loads_mw)
         text = np.frombuffer(bytearray(msgspec.json.encode(cells)), np.uint8)  # twice as fast as `_lines`
         text[np.flatnonzero(text == ord(","))[1::2]] = text[-1] = ord("\n")
         self._table.write(text[1:].tobytes() if cells else b"")
@@ -129,7 +141,7 @@ class DemandTables:
             _names(batch.homes),
             batch.arrival_us / US_PER_H,
             batch.duration_us / US_PER_H,
-            batch.power_mw / MW_PER_KW,
+            _kw(batch.power_mw),
             batch.deadline_us / US_PER_H,
             _names([demand.appliance for demand in batch.demands]),
             [demand.kind for demand in batch.demands],
@@ -144,7 +156,7 @@ class DemandTables:
         on = np.flatnonzero(batch.drawn_mw)
         owners = list(map(ids.__getitem__, batch.owners[on].tolist()))
         self._schedule.write(
-            _lines(owners, _hours(batch.times_us[on]), _hours(ends_us[on]), batch.drawn_mw[on] / MW_PER_KW)
+            _lines(owners, _hours(batch.times_us[on]), _hours(ends_us[on]), _kw(batch.drawn_mw[on]))
         )
 
 

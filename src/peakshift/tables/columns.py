@@ -10,7 +10,6 @@ from peakshift.tables.reader import Table
 
 _CHUNK_BYTES = 1 << 16
 _PLAIN = b"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.:/#+-"
-_ENDS_TO_COMMAS = bytes.maketrans(b"\n", b",")
 _read_floats = msgspec.json.Decoder(list[float]).decode
 
 
@@ -26,10 +25,10 @@ def plain_columns(table: Table) -> Iterator[list[list[str]]]:
         ending = b"\r\n" if b"\r" in chunk else b"\n"
         chunk += b"" if chunk.endswith(ending) else ending
         marks, row = chunk.translate(None, _PLAIN), b"," * (width - 1) + ending
-        if marks != row * (len(marks) // len(row)):
-            raise ValueError("not plain")
-        cells = chunk.translate(_ENDS_TO_COMMAS, b"\r").decode().split(",")
+        cells = chunk.replace(ending, b",").decode().split(",")
         cells.pop()
+        if marks != row * (len(cells) // width):
+            raise ValueError("not plain")
         yield [cells[at::width] for at in range(width)]
 
 

@@ -42,6 +42,8 @@ def read_replay(root: Node, settings: Settings) -> tuple[Path | None, list[Deman
             replace(row, arrival_us=row.arrival_us - skip_us, deadline_us=row.deadline_us - skip_us)
             for row in later
         ]
+    if not trace.has_rules and trace.period is None:
+        return path, rows
     try:
         trace.check_against({row.kind for row in rows})
     except Fault as fault:
