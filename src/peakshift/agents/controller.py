@@ -84,8 +84,8 @@ class Controller(Agent):
         while (hook := self._decider.decide(host.now_us)) is not None:
             await hook
         if books.changed:
-            for demand_id, booking in books.changed.items():
-                self._tell(demand_id, booking)
+            for booking in books.changed:
+                self._tell(booking.id, booking)
             books.changed.clear()
         if books.wakes_us:
             self._set_alarms()

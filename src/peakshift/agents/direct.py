@@ -128,9 +128,9 @@ class DirectSite:
             if homes is not None:
                 repeats -= homes.answer(self._granted())
             while changed:
-                demand_id, booking = changed.popitem()
+                booking, _ = changed.popitem()
                 if booking.job is None:  # as `_job`, without the call
-                    booking.job = unbooked.pop(demand_id)
+                    booking.job = unbooked.pop(booking.id)
                 job, time_us = booking.job, booking.due_us
                 job.booking = booking
                 if booking.power_mw != job.power_mw:
@@ -155,9 +155,8 @@ class DirectSite:
                     await asyncio.sleep(0)  # lets Ctrl-C and progress through
                     yield_at = monotonic() + YIELD_EVERY_S
 
-    def _granted(self) -> list[tuple[str, Booking]]:
-        changed = self._decider.books.changed
-        return [each for each in changed.items() if each[1].power_mw != self._job(each[1]).power_mw]
+    def _granted(self) -> list[Booking]:
+        return [each for each in self._decider.books.changed if each.power_mw != self._job(each).power_mw]
 
     def _job(self, booking: Booking) -> Job:
         if booking.job is None:

@@ -38,7 +38,7 @@ class Books:
         self._opened: list[Booking] = []  # in place of `bookings`, with some that have closed since
         self._closed = 0  # how many those are
         self._passed = 0  # how many at its head are known not to wait
-        self.changed: dict[str, Booking] = {}
+        self.changed: dict[Booking, None] = {}  # an ordered set
         self.wakes_us: list[int] = []
         self.forced: list[tuple[int, str]] | None = None  # a journal, kept only for a remote policy
         self.prices = None if tariff is None else Prices(tariff)
@@ -90,7 +90,8 @@ class Books:
         return None
 
     def open(self, terms: Terms) -> Demand:
-        booking = self.changed[terms.demand] = Booking(terms, self.mark)
+        booking = Booking(terms, self.mark)
+        self.changed[booking] = None
         demand = booking.view = Demand(booking)
         if self._waiting is not None:
             self._waiting[terms.demand] = demand
@@ -103,19 +104,19 @@ class Books:
         return demand
 
     def close(self, booking: Booking) -> Demand:
-        demand_id, booking.mark = booking.id, None
+        booking.mark = None
         if self._bookings is None:
             self._closed += 1
         else:
-            del self._bookings[demand_id]
-        self.changed.pop(demand_id, None)
+            del self._bookings[booking.id]
+        self.changed.pop(booking, None)
         self.load_mw -= booking.power_mw
         if booking.waits:
             booking.waits = False
             if self._waiting is not None:
-                del self._waiting[demand_id]
+                del self._waiting[booking.id]
         elif self._started is not None:
-            del self._started[0 if booking.power_mw else 1][demand_id]
+            del self._started[0 if booking.power_mw else 1][booking.id]
         demand: Demand = booking.view
         booking.view = None
         return demand
@@ -133,19 +134,18 @@ class Books:
     def set_power(self, booking: Booking, power_mw: int) -> None:
         if power_mw == booking.power_mw:
             return
-        demand_id = booking.id
         if not (booking.power_mw and power_mw):
             booking.turn = self._turns = self._turns + 1
             booking.waits = False
             if self._waiting is not None:
-                self._waiting.pop(demand_id, None)
+                self._waiting.pop(booking.id, None)
             if self._started is not None:
                 running, paused = self._started
-                (paused if power_mw else running).pop(demand_id, None)
-                (running if power_mw else paused)[demand_id] = booking.view
+                (paused if power_mw else running).pop(booking.id, None)
+                (running if power_mw else paused)[booking.id] = booking.view
         self.load_mw += power_mw - booking.power_mw
         booking.set_power(self.now_us, power_mw)
-        self.changed[demand_id] = booking
+        self.changed[booking] = None
 
     def force(self, booking: Booking) -> None:
         """The controller's own start. It changes a demand's power in no other way."""
@@ -183,7 +183,7 @@ class Books:
 
     def plan(self, booking: Booking, time_us: int) -> None:
         booking.due_us = time_us
-        self.changed[booking.id] = booking
+        self.changed[booking] = None
 
     def _still_open(self) -> list[Booking]:
         if self._bookings is not None:

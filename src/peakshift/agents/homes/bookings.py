@@ -34,7 +34,7 @@ class Bookings:
         """After a decision, and before its wishes are taken back."""
         books, now_us = self._books, self._books.now_us
         stated, books.booked = books.booked or {}, {}
-        for demand_id in sorted({*stated, *books.changed} & books.bookings.keys()):
+        for demand_id in sorted({*stated, *[each.id for each in books.changed]} & books.bookings.keys()):
             is_new = demand_id not in self._promises
             promise = self._promises.setdefault(demand_id, _Promise())
             if demand_id in stated:

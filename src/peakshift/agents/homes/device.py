@@ -73,11 +73,11 @@ class HomeDevice(Agent):
             self.send(METRICS, Total(plain.add_load(home.base_mw - self._base_mw)))
             self._base_mw = home.base_mw
         if books is not None:
-            for demand_id, booking in books.changed.items():
-                if booking.power_mw != self._drawn_mw.get(demand_id, 0):
-                    self._drawn_mw[demand_id] = booking.power_mw
-                    order = Activation(demand_id, booking.terms.appliance, booking.power_mw)
-                    self.send(plain.appliances[demand_id], order)
+            for booking in books.changed:
+                if booking.power_mw != self._drawn_mw.get(booking.id, 0):
+                    self._drawn_mw[booking.id] = booking.power_mw
+                    order = Activation(booking.id, booking.terms.appliance, booking.power_mw)
+                    self.send(plain.appliances[booking.id], order)
             books.changed.clear()
         if isinstance(books, StorageBooks) and books.switched:
             name, battery = books.switched.popitem()

@@ -81,7 +81,7 @@ class DirectHomes:
                 return hook
             if (books := home.books) is not None:
                 while books.changed:
-                    self._draw(books.changed.popitem()[1])
+                    self._draw(books.changed.popitem()[0])
                 if not books.plain:
                     self._switch(books)
             if home.reports:
@@ -96,12 +96,12 @@ class DirectHomes:
                 self._await(home)
         return None
 
-    def answer(self, granted: list[tuple[str, Booking]]) -> bool:
+    def answer(self, granted: list[Booking]) -> bool:
         """After the operator's decision. True if its queue of enquiries has moved on."""
         desk, books = self._operator.desk, self._operator.books
-        for demand_id, booking in granted:
-            if demand_id in self._open:
-                self._tell(self._open[demand_id], Activation(demand_id, "", booking.power_mw))
+        for booking in granted:
+            if booking.id in self._open:
+                self._tell(self._open[booking.id], Activation(booking.id, "", booking.power_mw))
         for name, power_mw in self._switch(books):
             if name not in books.batteries:
                 self._tell(self._home(name), Setpoint(name, power_mw))

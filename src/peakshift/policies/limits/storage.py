@@ -56,7 +56,7 @@ class StorageBooks(WishBooks):
                 battery,
                 spec.home in run_by_homes,
             )
-            del self.changed[claim.demand.id]
+            del self.changed[claim.booking]
             if claim.is_homes:
                 continue
             batteries[spec.name], self._is_first, self.review_us = battery, True, 0

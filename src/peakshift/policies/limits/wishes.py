@@ -66,7 +66,7 @@ class WishBooks(Books):
         demand_id = booking.id
         claim = self.claims.pop(demand_id)
         del self._by_id[demand_id]
-        self.changed.pop(demand_id, None)
+        self.changed.pop(booking, None)
         self.touched.pop(demand_id, None)
         self._count(claim, booking.power_mw, 0)
         claim.stamp, booking.mark, booking.view, booking.waits = -1, None, None, False
@@ -112,7 +112,7 @@ class WishBooks(Books):
         if demand_id not in self.touched:
             self.touched[demand_id], claim.before = claim, claim.booking.state()
             if claim.charges is None:
-                self.changed[demand_id] = claim.booking
+                self.changed[claim.booking] = None
 
     def grant(self, claim: Claim, power_mw: int) -> None:
         """Let it draw this, in place of whatever it was ordered or granted in this instant."""
