@@ -76,15 +76,32 @@ def test_a_plan_can_be_replaced_and_never_passes_the_latest_start():
     assert starts(run(scenario, policy=Planner)) == {"a": 2, "b": 5, "c": 2.5}
 
 
+@pytest.mark.parametrize("broker", ["memory", "direct"])
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda things: pickle.loads(pickle.dumps(things))])
-def test_a_policy_can_try_an_order_on_a_copy_of_the_grid(duplicate):
+def test_a_policy_can_try_an_order_on_a_copy_of_the_grid(duplicate, broker):
     class Careful(Policy):
         def on_request(self, demand, grid):
             other_demand, other_grid = duplicate((demand, grid))
             other_grid.start(other_demand)
             grid.start_at(demand, np.float32(other_grid.load_kw - grid.load_kw))
 
-    assert starts(run(trace(("a", "h", 0, 1, 3, 9)), policy=Careful())) == {"a": 3}
+    assert starts(run(trace(("a", "h", 0, 1, 3, 9)), policy=Careful(), broker=broker)) == {"a": 3}
+
+
+@pytest.mark.parametrize("broker", ["memory", "direct"])
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
+def test_a_copy_of_a_demand_stands_for_it_until_it_has_finished(duplicate, broker):
+    class Copier(Policy):
+        def on_request(self, demand, grid):
+            self.kept = duplicate(demand)
+            grid.start(self.kept)
+            assert (grid.load_kw, demand.drawn_kw) == (3, 3)
+
+        def on_completion(self, demand, grid):
+            grid.start(self.kept)
+
+    with pytest.raises(PolicyError, match='at 1 h: it tried to start demand "a", which has already run'):
+        run(trace(("a", "h", 0, 1, 3, 9)), policy=Copier, broker=broker)
 
 
 def test_the_clock_waits_for_an_async_hook():

@@ -1,5 +1,8 @@
 """With no messages, a run is the same run."""
 
+import copy
+import gc
+
 import pytest
 from cases import markov, outcome, rows, run, trace
 from hypothesis import HealthCheck, given, settings
@@ -7,7 +10,7 @@ from hypothesis import strategies as st
 from strategies import TARIFF, Dreamy, Erratic, base_loads, demand_rows, ruled_trace
 
 import peakshift
-from peakshift import InputError, Policy, PolicyError, RunError
+from peakshift import Demand, InputError, Policy, PolicyError, RunError
 from peakshift.cli.main import main
 from peakshift.policies.loader import BUILT_IN
 
@@ -51,9 +54,11 @@ def test_a_policy_of_random_orders_sees_and_does_the_same_on_both(kind, drawn, b
     assert ours.diary == theirs.diary
 
 
-def test_they_agree_to_the_last_bit_over_many_batches():
-    direct, memory = both(markov(horizon=900, warmup=7, base_load=[1, 2.3]))
-    assert direct == memory and direct["demands"]["completed"] > 7000
+def test_they_agree_to_the_last_bit_wherever_the_batches_fall(monkeypatch):
+    scenario = markov(horizon=900, warmup=7, base_load=[1, 2.3])
+    in_one_batch = outcome(run(scenario, broker="direct"))
+    monkeypatch.setattr("peakshift.results.ledger._BATCH", 700)
+    assert both(scenario) == [in_one_batch] * 2 and in_one_batch["demands"]["completed"] > 7000
 
 
 def test_speed_changes_nothing():
@@ -101,6 +106,19 @@ def test_a_failing_policy_leaves_the_results_so_far():
         ("", ""),
     ]
     assert (results.complete, results["cost.total"], results["time.reached_h"]) == (False, 4 + 2, 3)
+
+
+def test_neither_a_failed_run_nor_a_copy_of_the_grid_stays_in_memory():
+    class Fails(Policy):
+        def on_request(self, demand, grid):
+            copy.deepcopy(grid)
+            assert demand.id != "kept-c"
+
+    asked = [(f"kept-{name}", "h", hour, 1, 1, 9) for hour, name in enumerate("abc")]
+    with pytest.raises(PolicyError, match="kept-c"):
+        run(trace(*asked), broker="direct", policy=Fails)
+    gc.collect()
+    assert not [each for each in gc.get_objects() if type(each) is Demand and each.id.startswith("kept-")]
 
 
 def test_endless_wake_ups_in_one_instant_are_an_error():

@@ -1,9 +1,12 @@
 import csv
 
+import numpy as np
+import pytest
+
 from peakshift.model.demand import DemandSpec
 from peakshift.model.units import US_PER_H
 from peakshift.results.ledger import Ledger
-from peakshift.results.tables import DemandTables
+from peakshift.results.tables import CurveTable, DemandTables
 
 
 def test_a_name_is_written_whole_whatever_it_would_mean_in_json(tmp_path):
@@ -15,3 +18,11 @@ def test_a_name_is_written_whole_whatever_it_would_mean_in_json(tmp_path):
     with (tmp_path / "demands.csv").open(encoding="utf-8", newline="") as file:
         rows = list(csv.reader(file))[1:]
     assert rows == [[name, name, "0.0", "1.0", "0.5", "2.0", name, "shiftable", "", ""] for name in names]
+
+
+@pytest.mark.parametrize("distinct", [1, 3, 500])
+def test_powers_are_written_in_full_whether_or_not_they_recur(distinct, tmp_path):
+    loads_mw = [(number % distinct - 1) * 1_234_567 for number in range(500)]
+    CurveTable(tmp_path / "load.csv")(np.arange(500) * US_PER_H, np.array(loads_mw))
+    lines = (tmp_path / "load.csv").read_text().splitlines()
+    assert lines[1:] == [f"{hour}.0,{load_mw / 1e6}" for hour, load_mw in enumerate(loads_mw)]

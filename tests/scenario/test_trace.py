@@ -190,3 +190,8 @@ def test_a_plain_file_read_by_columns_gives_what_its_rows_give(drawn, kind, endi
     by_rows = read_trace(Path("spaced.csv"), kind=kind)
     with patch("peakshift.scenario.demands.trace._row_reader", None):
         assert read_trace(Path("plain.csv"), kind=kind) == by_rows
+
+
+def test_a_line_end_inside_a_cell_does_not_join_its_digits(trace):
+    with pytest.raises(InputError, match=r"t\.csv:3: "):
+        trace(f"{HEADER}\r\na,h,0,1,1,2\r5\nb,h,1,1,1,9\r\n")

@@ -85,7 +85,7 @@ class Controller(Agent):
             await hook
         if books.changed:
             for booking in books.changed:
-                self._tell(booking.id, booking)
+                self._tell(booking)
             books.changed.clear()
         if books.wakes_us:
             self._set_alarms()
@@ -136,9 +136,9 @@ class Controller(Agent):
                 self._wakes_us.add(time_us)
                 host.set_timer(time_us, self._on_wake, time_us, live=False)
 
-    def _tell(self, demand_id: str, booking: Booking) -> None:
+    def _tell(self, booking: Booking) -> None:
+        demand_id, due_us = booking.id, booking.due_us
         told, host, appliance = self._told[demand_id], self.host, booking.terms.appliance
-        due_us = booking.due_us
         if told.timer is not None:
             host.cancel(told.timer)
         told.timer = None if due_us is None else host.set_timer(due_us, self._on_due, booking)

@@ -63,15 +63,18 @@ class DirectSite:
         return 0, 0
 
     async def run(self) -> None:
-        with rare_collections():
-            await self._run()
+        try:
+            with rare_collections():
+                await self._run()
+        finally:
+            for booking in self._decider.books.bookings.values():
+                if booking.job is not None:
+                    booking.job.booking = None  # or the two would keep each other for ever
 
     def close(self) -> Mapping[str, int]:
         self._ledger.add(self._read[: len(self._read) - len(self._coming)])
         if self._decider.desk is not None:
             self._ledger.quoted = self._decider.desk.quoted
-        for booking in self._decider.books.bookings.values():
-            booking.job = None  # or the two would keep each other, after a run that was cut short
         self._homes = None  # it leads back here, and the collector is slow to free so many
         return {}
 

@@ -34,7 +34,7 @@ class Terms(Protocol):
 
 @mypyc_attr(serializable=True)  # a policy may copy its demands
 class Booking:
-    """It carries its `view` and its `job`, since in a large run each further table by id is slow."""
+    """It carries its `view` and its `job`, since in a large run a table by id is slow."""
 
     __slots__ = (
         *("_drawn", "_since_us", "_switched_us", "due_us", "forced_us", "power_mw", "started", "terms"),

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-import msgspec
+from msgspec import Struct, structs
 
 from peakshift.model.demand import DemandSpec
 from peakshift.model.units import NEVER
 
 
-class Job(msgspec.Struct, eq=False, gc=False):
+class Job(Struct, eq=False, gc=False):
     """The collector does not see it, so whoever gives it a `booking` must part the two again.
 
     Most run once at full power. They get no list of changes, as millions would keep the collector busy.
@@ -25,6 +25,10 @@ class Job(msgspec.Struct, eq=False, gc=False):
     booking: Any = None  # with no messages: the operator's, until the job finishes
     _since_us: int = 0
     _drawn: int = 0  # mW·µs, at `_since_us`
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A policy may copy its grid. That copy's jobs get no bookings, as nobody would part them."""
+        return Job, structs.astuple(structs.replace(self, booking=None))
 
     def draw(self, now_us: int, power_mw: int) -> None:
         """It finishes in the first whole microsecond by which it has had its energy."""

@@ -18,7 +18,7 @@ from peakshift.policies.prices import Prices, PriceStep, RunningPeak, Span
 Shelf = dict[str, Demand]  # by id, in the order in which they came to it
 _BY_TURN = attrgetter("turn")
 _NONE: dict[str, Any] = {}  # shared, as there may be books in each of a million homes
-_FEW = 200
+_FEW = 200  # closed bookings, which are not worth forgetting
 _NO_IDS: list[str] = []
 _NO_BOOKINGS: list[Booking] = []
 
@@ -77,7 +77,7 @@ class Books:
 
     def first_waiting(self) -> Demand | None:
         """For a policy that needs no more of `waiting`."""
-        if self._bookings is not None:
+        if self._waiting is not None or self._bookings is not None:
             return next(iter(self.waiting.values()), None)
         opened, at = self._opened, self._passed
         while at < len(opened):

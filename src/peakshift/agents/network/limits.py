@@ -35,12 +35,13 @@ class LimitedController(WaryController):
         super()._forget(demand_id)
         self._orders.pop(demand_id, None)
 
-    def _tell(self, demand_id: str, booking: Booking) -> None:
+    def _tell(self, booking: Booking) -> None:
+        demand_id = booking.id
         told, claim, last = self._told[demand_id], self._books.claims[demand_id], self._orders.get(demand_id)
         until_us = claim.until_us if booking.power_mw and claim.until_us != NEVER else None
         is_new = booking.power_mw != told.power_mw or (last is not None and until_us != last.until_us)
         told.power_mw = booking.power_mw
-        super()._tell(demand_id, booking)
+        super()._tell(booking)
         if is_new:
             self._count += 1
             number = self._count if booking.power_mw < claim.sent_mw else None

@@ -43,7 +43,7 @@ class Claim:
 class WishBooks(Books):
     def __init__(self, tariff: Tariff | None = None) -> None:
         super().__init__(tariff)
-        self._by_id, self._shelves = self.bookings, (self.waiting, *self.running_and_paused)
+        self._shelves = self.waiting, *self.running_and_paused
         self.plain = False
         self._unlisted: dict[str, Demand] = {}  # the shelf of those that the policy cannot move
         self.claims: dict[str, Claim] = {}
@@ -65,7 +65,7 @@ class WishBooks(Books):
     def close(self, booking: Booking) -> Demand:
         demand_id = booking.id
         claim = self.claims.pop(demand_id)
-        del self._by_id[demand_id]
+        del self.bookings[demand_id]
         self.changed.pop(booking, None)
         self.touched.pop(demand_id, None)
         self._count(claim, booking.power_mw, 0)
