@@ -95,23 +95,23 @@ def beside_simpy(bench: Bench) -> None:
         name: bench.command("run", *trace, broker="direct", build=build) for name, build in builds().items()
     }
     peers: dict[str, Case] = {
-        "three-tier SimPy": (partial(peer, "simpy"), None),
         "plain SimPy": (partial(peer, "plain-simpy"), None),
         "plain SimPy with files": (
             partial(peer_with_files, trace[0]),
             partial(peer_with_files, bench.tiny[0]),
         ),
+        "three-tier SimPy": (partial(peer, "simpy"), None),
     }
-    bench.time(cases | peers, 5)
+    bench.time(dict(reversed(cases.items())) | peers, 9)  # the closest rivals run one after the other
     for ours in cases:
-        for theirs, target in zip(peers, (4, 1, 1), strict=True):
+        for theirs, target in zip(peers, (1, 1, 4), strict=True):
             bench.faster(ours, theirs, target, same="cost")
 
 
 def beside_memory(bench: Bench) -> None:
     run = partial(bench.command, "run", "city")
     cases = {f"city, {name}": run(broker="direct", build=build) for name, build in builds().items()}
-    bench.time(cases | {"city, memory": run(broker="memory")}, 3)
+    bench.time(cases | {"city, memory": run(broker="memory")}, 5)
     for ours in cases:
         bench.faster(ours, "city, memory", 3)
 
@@ -119,7 +119,7 @@ def beside_memory(bench: Bench) -> None:
 def million_homes(bench: Bench) -> None:
     small, large = "100,000 homes", "1,000,000 homes"
     cases = {small: city(1), large: city(10)}
-    bench.time({name: bench.command("run", *words, broker="direct") for name, words in cases.items()}, 3)
+    bench.time({name: bench.command("run", *words, broker="direct") for name, words in cases.items()}, 7)
     ratio, memory_gb = bench.times_s[large] / bench.times_s[small], bench.last[large].memory_mb / 1000
     verdict(f"{large}: {ratio:.2f} times as long as {small}", "at most 12", ratio <= 12)
     verdict(f"{large}: {memory_gb:.2f} GB", "under 3", memory_gb < 3)
@@ -156,7 +156,7 @@ PARTS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)} (default: all)")
-    parser.add_argument("--repeats", type=int, metavar="N", help="passes (default: 3 or 5, by the part)")
+    parser.add_argument("--repeats", type=int, metavar="N", help="passes (default: 3 to 9, by the part)")
     parser.add_argument("--cpu", action="store_true", help="count processor time, as on a busy machine")
     given = parser.parse_args()
     if unknown := set(given.parts) - PARTS.keys():
