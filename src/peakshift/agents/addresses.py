@@ -54,7 +54,7 @@ def topic(message: Message[Any]) -> str:
         return BASE_TOPIC if sender == METER else f"grid/{receiver[len(_HOME) :]}/{kind}"
     if not receiver.startswith(_HOME):
         return f"grid/{sender[len(_HOME) :]}/{kind}"
-    return f"{max(sender, receiver, key=len)}/{kind}"
+    return f"{receiver if len(receiver) > len(sender) else sender}/{kind}"
 
 
 DIALECT = Dialect(AnyBody, topic)

@@ -61,13 +61,17 @@ class Outbound:
         """The payload must carry `numbered` as its sequence number."""
         self.kept.append((topic, payload))
         self.numbered += 1
-        self._fill_window()
+        if len(self.kept) <= self._window:  # so all before it are out
+            self._publish(topic, payload)
+            self.published += 1
 
     def acknowledge(self, through: int) -> None:
-        while self.acknowledged < min(through, self.published):
+        while self.acknowledged < through and self.acknowledged < self.published:
             self.kept.popleft()
             self.acknowledged += 1
-        self._fill_window()
+        while self.published < self.numbered and self.published - self.acknowledged < self._window:
+            self._publish(*self.kept[self.published - self.acknowledged])
+            self.published += 1
 
     def find(self, seq: int) -> tuple[str, bytes] | None:
         """The topic and payload of a publish that is not yet acknowledged."""
@@ -78,11 +82,6 @@ class Outbound:
         for topic, payload in found:
             self._publish(topic, payload)
         return len(found)
-
-    def _fill_window(self) -> None:
-        while self.published < self.numbered and self.published - self.acknowledged < self._window:
-            self._publish(*self.kept[self.published - self.acknowledged])
-            self.published += 1
 
 
 class Inbound:

@@ -1,5 +1,6 @@
 """What one agent says to another."""
 
+from functools import cache
 from typing import Generic, TypeVar
 
 import msgspec
@@ -19,4 +20,9 @@ class Message(msgspec.Struct, Generic[B], gc=False, rename={"sender": "from", "r
 
 
 def type_of(body: Body) -> str:
-    return str(body.__struct_config__.tag)
+    return _tag(type(body))
+
+
+@cache
+def _tag(kind: type[Body]) -> str:
+    return str(kind.__struct_config__.tag)
