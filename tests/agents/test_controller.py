@@ -3,12 +3,15 @@ import copy
 import pickle
 import re
 from pathlib import Path
+from pkgutil import resolve_name
 
 import numpy as np
 import pytest
-from cases import rows, run, starts, trace
+from cases import markov, rows, run, starts, trace
+from strategies import TARIFF
 
 from peakshift import Policy, PolicyError, RunError
+from peakshift.policies.loader import BUILT_IN
 
 
 class Diary(Policy):
@@ -102,6 +105,29 @@ def test_a_copy_of_a_demand_stands_for_it_until_it_has_finished(duplicate, broke
 
     with pytest.raises(PolicyError, match='at 1 h: it tried to start demand "a", which has already run'):
         run(trace(("a", "h", 0, 1, 3, 9)), policy=Copier, broker=broker)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("cr", {"threshold": 8, "order": "latest_start"}),
+        ("etp", {"threshold": 8, "order": "latest_start"}),
+        ("cheapest", {}),
+        ("price-threshold", {"threshold": 0.15}),
+        *(pytest.param(name, {}, marks=pytest.mark.slow) for name in ("balance", "mpc")),
+    ],
+)
+def test_a_built_in_policy_that_is_handed_copies_gives_the_same_schedule(name, options):
+    built_in = resolve_name(BUILT_IN[name])
+
+    class Copier(built_in):
+        def on_request(self, demand, grid):
+            super().on_request(copy.deepcopy(demand), grid)
+
+    scenario = markov(horizon=30, tariff=TARIFF)
+    scenario["homes"][0]["appliances"][0] |= {"kind": "interruptible", "slack": 6}
+    copied, plain = (run(scenario, broker="direct", policy=each(**options)) for each in (Copier, built_in))
+    assert copied.fingerprint == plain.fingerprint
 
 
 def test_the_clock_waits_for_an_async_hook():

@@ -88,11 +88,11 @@ class Queue:
         if not self._room:
             self._forget_started()
         self._room -= 1
-        time_us = demand._terms.latest_start_us
+        booking, time_us = grid._booking(demand, "queue"), demand._terms.latest_start_us
         if (line := self._lines.get(time_us)) is not None:
-            line.append(demand._booking)
+            line.append(booking)
         else:
-            self._lines[time_us] = [demand._booking]
+            self._lines[time_us] = [booking]
             heappush(self._times_us, time_us)
 
     def first(self, grid: Grid) -> Demand | None:

@@ -30,7 +30,7 @@ class Cheapest(Policy):
         self.jitter = jitter
 
     def on_request(self, demand: Demand, grid: Grid) -> None:
-        self._plan(demand, grid)
+        self._plan(grid._booking(demand, "plan").view, grid)  # not a copy, which would go stale
 
     def on_completion(self, demand: Demand, grid: Grid) -> None:
         if self._unsettled:

@@ -91,6 +91,7 @@ class Planner(Policy):
         return True
 
     def on_request(self, demand: Demand, grid: Grid) -> None:
+        demand = grid._booking(demand, "plan").view  # not a copy, which would go stale
         now_h, power_kw, duration_h = grid.now_h, demand.power_kw, self._durations.expected_h(demand)
         self._forecast.pass_time(now_h, grid.base_kw)
         self._forecast.note(demand, duration_h)
