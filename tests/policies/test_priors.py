@@ -70,6 +70,22 @@ def test_bad_options_are_refused_before_the_run(tonight, options, message):
         check_policy(load_scenario(tonight, policy=f"balance,{options}"))
 
 
+@pytest.mark.parametrize(("first", "last"), [(0, 30), (12, 100), (70, 100), (40, 70)])
+def test_a_history_that_holds_any_long_stretch_of_the_run_is_refused(first, last, monkeypatch):
+    monkeypatch.setattr("peakshift.analysis.priors._STRETCH", 20)
+    own = [(f"d{n}", "h", n / 4, 1, 2, 40) for n in range(100)]
+    trace(*own[first:last])
+    Path("trace.csv").rename("later.csv")
+    with pytest.raises(peakshift.InputError, match="history holds this run's own demands"):
+        check_policy(load_scenario(trace(*own), policy="balance,history=later.csv"))
+
+
+def test_a_history_may_match_a_few_of_the_runs_demands_by_chance(tonight):
+    trace(*day(0)[:2], *day(1))
+    Path("trace.csv").rename("earlier.csv")
+    assert run(trace(*day(0)), policy="balance,history=earlier.csv")["policy.given"] == ["history"]
+
+
 def test_a_home_cannot_be_given_a_history(tonight):
     with pytest.raises(peakshift.InputError, match=r"home_policy\.history is for the operator's policy"):
         load_scenario(tonight | {"home_policy": "balance,history=earlier.csv"})

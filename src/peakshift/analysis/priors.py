@@ -4,6 +4,8 @@ import math
 from dataclasses import replace
 from itertools import islice
 
+import numpy as np
+
 from peakshift.analysis.prepared import Prepared
 from peakshift.analysis.samples import fewer_homes, other_seeds, scaled, with_seed
 from peakshift.model.calendar import Calendar
@@ -23,7 +25,7 @@ _ENOUGH_DEMANDS = 20_000
 _MOST_DEMANDS = 200_000
 _MOST_DAYS = 728
 _STATED_DAYS = 3.0  # what the stated rates are worth, where they are not the only source of demands
-_COMPARED = 1_000  # of the run's first demands, with a history
+_STRETCH = 1_000  # a history may not hold most of so many successive demands of the run
 _LAST_DRAWN: dict[tuple[str, str], Floats] = {}  # a study asks again for each of its seeds
 
 
@@ -91,8 +93,10 @@ def _from_history(scenario: Scenario, memory_h: float) -> tuple[Prior, str]:
 def _read_history(scenario: Scenario) -> list[DemandSpec]:
     _, path = scenario.document.file_at(HISTORY)
     demands = read_trace(path, default_kind=scenario.settings.default_kind or "shiftable")
-    own = set(map(_mark, islice(scenario.demands(), _COMPARED)))
-    if 2 * len(own.intersection(map(_mark, demands))) > len(own):
+    marks = set(map(_mark, demands))
+    held = np.cumsum([0, *(_mark(each) in marks for each in islice(scenario.demands(), _MOST_DEMANDS))])
+    stretch = min(_STRETCH, len(held) - 1)
+    if stretch and 2 * (held[stretch:] - held[:-stretch]).max() > stretch:
         raise InputError(
             f"{scenario.policy.place('history')} holds this run's own demands, so the policy would know the "
             "future. Give only earlier ones."
