@@ -1,11 +1,12 @@
 """Writes a run's CSV files as it goes. Numbers keep full precision."""
 
 from collections.abc import Collection, Mapping, Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-import msgspec
 import numpy as np
+import orjson
 from numpy.typing import NDArray
 
 from peakshift.model.cost import Floats, Ints
@@ -23,45 +24,38 @@ _RULES = {
     "refused": ("refused", None),
 }
 _TRACE = ("id", "home", "arrival_h", "duration_h", "power_kw", "deadline_h", "appliance", "kind")
-_ROWS = 8192  # written at once
-_SAMPLE = 256  # rows
-_EMPTY = msgspec.Raw(b"")
-_encode_rows = msgspec.json.Encoder().encode_lines
-# JSON's marks are deleted from its text. Those of a name hide meanwhile as bytes that UTF-8 never uses.
-_MARKS, _HIDDEN = b'[]"', b"\xf8\xf9\xfa"
-_HIDE, _SHOW = bytes.maketrans(_MARKS, _HIDDEN), bytes.maketrans(_HIDDEN, _MARKS)
+_ROWS = 2048  # printed at once, so that their text stays in the processor's cache
 
-Column = NDArray[Any] | Sequence[str | msgspec.Raw]
+Column = NDArray[Any] | Sequence[str]
 
 
 def _lines(*columns: Column) -> bytes:
-    """A line for each row. NaN is an empty cell, and names must have been through `_names`."""
-    # msgspec prints the shortest text that reads back as the same float, as repr does, but much faster.
-    cells = [_numbers(column) if isinstance(column, np.ndarray) else column for column in columns]
-    return _encode_rows(zip(*cells, strict=True)).translate(_SHOW, _MARKS)
+    """A line for each row. Names must have been through `_names`."""
+    parts: list[Any] = []
+    for kind, alike in groupby(columns, lambda each: each.dtype.kind if isinstance(each, np.ndarray) else ""):
+        if kind:
+            parts.append(_numbers(*alike).decode().split("\n")[:-1])
+        else:
+            parts += alike
+    step = 2 * len(parts)
+    pieces = ([","] * (step - 1) + ["\n"]) * len(columns[0])
+    for at, part in enumerate(parts):
+        pieces[2 * at :: step] = part
+    return "".join(pieces).encode()
 
 
-def _numbers(column: NDArray[Any]) -> list[Any]:
-    cells: list[Any] = column.tolist()
-    for index in np.flatnonzero(np.isnan(column)).tolist():
-        cells[index] = _EMPTY
-    return cells
+def _numbers(*columns: Column) -> bytes:
+    """A line for each row of arrays of one type. NaN is an empty cell."""
+    # orjson prints the shortest text that reads back as the same float, as repr does, but much faster.
+    cells = np.column_stack(columns).ravel()
+    text = np.frombuffer(bytearray(orjson.dumps(cells, option=orjson.OPT_SERIALIZE_NUMPY)), np.uint8)
+    text[np.flatnonzero(text == ord(","))[len(columns) - 1 :: len(columns)]] = text[-1] = ord("\n")
+    lines = text[1:].tobytes() if len(cells) else b""
+    return lines.replace(b"null", b"") if np.isnan(cells).any() else lines
 
 
-def _kw(powers_mw: Ints) -> list[Any]:
-    """Round numbers are the slowest to print, so where a few recur, each is printed once."""
-    if len(set(powers_mw[:_SAMPLE].tolist())) > _SAMPLE // 4:
-        return _numbers(powers_mw / MW_PER_KW)
-    distinct_mw, which = np.unique(powers_mw, return_inverse=True)
-    texts = (msgspec.Raw(msgspec.json.encode(kw)) for kw in (distinct_mw / MW_PER_KW).tolist())
-    cells: list[Any] = np.fromiter(texts, object)[which].tolist()
-    return cells
-
-
-def _names(names: list[str]) -> Sequence[str | msgspec.Raw]:
-    if all_ordinary(names):
-        return names
-    return [msgspec.Raw(csv_cell(name).encode().translate(_HIDE)) for name in names]
+def _names(names: list[str]) -> list[str]:
+    return names if all_ordinary(names) else list(map(csv_cell, names))
 
 
 def _hours(times_us: Ints) -> Floats:
@@ -77,17 +71,17 @@ class _Table:
         with self._path.open("ab") as file:
             file.write(rows)
 
+    def add(self, *columns: Column) -> None:
+        for first in range(0, len(columns[0]), _ROWS):
+            self.write(_lines(*(column[first : first + _ROWS] for column in columns)))
+
 
 class CurveTable:
     def __init__(self, path: Path) -> None:
         self._table = _Table(path, ["time_h", "load_kw"])
 
     def __call__(self, times_us: Ints, loads_mw: Ints) -> None:
-        cells: list[Any] = [None] * (2 * len(times_us))
-        cells[::2], cells[1::2] = (times_us / US_PER_H).tolist(), _kw(loads_mw)
-        text = np.frombuffer(bytearray(msgspec.json.encode(cells)), np.uint8)  # twice as fast as `_lines`
-        text[np.flatnonzero(text == ord(","))[1::2]] = text[-1] = ord("\n")
-        self._table.write(text[1:].tobytes() if cells else b"")
+        self._table.write(_numbers(times_us / US_PER_H, loads_mw / MW_PER_KW))
 
 
 class CurvesTable:
@@ -98,7 +92,7 @@ class CurvesTable:
         self._rows: dict[str, list[bytes]] = {}
 
     def sink(self, name: str) -> CurveSink:
-        rows, cell = self._rows.setdefault(name, []), list(_names([name]))
+        rows, cell = self._rows.setdefault(name, []), _names([name])
         return lambda times_us, mw: rows.append(_lines(cell * len(mw), times_us / US_PER_H, mw / MW_PER_KW))
 
     def close(self) -> None:
@@ -108,20 +102,17 @@ class CurvesTable:
 def write_batteries(folder: Path, rows: list[tuple[str, float, float, float]]) -> None:
     names, *numbers = zip(*rows, strict=True)
     table = _Table(folder / "batteries.csv", ["battery", "time_h", "power_kw", "stored_kwh"])
-    table.write(_lines(_names(list(names)), *map(np.array, numbers)))
+    table.add(_names(list(names)), *map(np.array, numbers))
 
 
 def write_homes(folder: Path, names: list[str], columns: Mapping[str, Floats | list[str]]) -> None:
     table = _Table(folder / "homes.csv", ["home", *columns])
-    for first in range(0, len(names), _ROWS):
-        rows = slice(first, first + _ROWS)
-        parts = (column[rows] for column in (names, *columns.values()))
-        table.write(_lines(*(_names(part) if isinstance(part, list) else part for part in parts)))
+    table.add(*(_names(each) if isinstance(each, list) else each for each in (names, *columns.values())))
 
 
 def write_prices(folder: Path, times_us: Ints, prices: Floats, export_prices: Floats) -> None:
     table = _Table(folder / "prices.csv", ["time_h", "price", "export_price"])
-    table.write(_lines(times_us / US_PER_H, prices, export_prices))
+    table.add(times_us / US_PER_H, prices, export_prices)
 
 
 class DemandTables:
@@ -136,12 +127,12 @@ class DemandTables:
 
     def __call__(self, batch: Batch) -> None:
         ids = _names(batch.ids)
-        demands = _lines(
+        self._demands.add(
             ids,
             _names(batch.homes),
             batch.arrival_us / US_PER_H,
             batch.duration_us / US_PER_H,
-            _kw(batch.power_mw),
+            batch.power_mw / MW_PER_KW,
             batch.deadline_us / US_PER_H,
             _names([demand.appliance for demand in batch.demands]),
             [demand.kind for demand in batch.demands],
@@ -150,13 +141,12 @@ class DemandTables:
             _hours(batch.finish_us),
             *([_unserved_kwh(batch)] if self._limited else []),
         )
-        self._demands.write(demands)
         ends_us = np.roll(batch.times_us, -1)
         ends_us[batch.firsts() - 1] = -1
         on = np.flatnonzero(batch.drawn_mw)
-        owners = list(map(ids.__getitem__, batch.owners[on].tolist()))
-        self._schedule.write(
-            _lines(owners, _hours(batch.times_us[on]), _hours(ends_us[on]), _kw(batch.drawn_mw[on]))
+        owners = [ids[at] for at in batch.owners[on].tolist()]
+        self._schedule.add(
+            owners, _hours(batch.times_us[on]), _hours(ends_us[on]), batch.drawn_mw[on] / MW_PER_KW
         )
 
 
