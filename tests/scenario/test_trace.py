@@ -195,3 +195,16 @@ def test_a_plain_file_read_by_columns_gives_what_its_rows_give(drawn, kind, endi
 def test_a_line_end_inside_a_cell_does_not_join_its_digits(trace):
     with pytest.raises(InputError, match=r"t\.csv:3: "):
         trace(f"{HEADER}\r\na,h,0,1,1,2\r5\nb,h,1,1,1,9\r\n")
+
+
+def test_a_header_with_another_line_end_than_the_rows_loses_none_of_them(trace):
+    assert [each.id for each in trace(f"{HEADER}\ra,h,0,1,1,2\nb,h,1,1,1,9\n")] == ["a", "b"]
+
+
+def test_a_plain_file_may_mix_names_and_numbers_and_span_many_chunks(trace, monkeypatch):
+    monkeypatch.setattr("peakshift.tables.columns._CHUNK_BYTES", 20)
+    monkeypatch.setattr("peakshift.scenario.demands.trace._row_reader", None)
+    lines = [f"{n},{n},,1,h{n % 2},0.5,{n + 2}" for n in range(9)]
+    assert trace("\n".join(["arrival_h,id,note,duration_h,home,power_kw,deadline_h", *lines])) == [
+        DemandSpec(str(n), f"h{n % 2}", "load", n * H, H, 500_000, (n + 2) * H) for n in range(9)
+    ]

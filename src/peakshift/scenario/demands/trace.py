@@ -17,7 +17,7 @@ from peakshift.model.units import MAX_HOURS, MAX_KW, MW_PER_KW, US_PER_H, Dimens
 from peakshift.scenario.demands.periods import split_periods
 from peakshift.tables import NumberColumn, Table, is_missing, number_columns, read_table
 from peakshift.tables.cells import csv_cell, unguard_cell
-from peakshift.tables.columns import plain_columns, plain_numbers
+from peakshift.tables.columns import plain_columns
 from peakshift.tables.rows import shown
 
 MAX_TRACE_ROWS = 10_000_000
@@ -157,18 +157,18 @@ def _read_at_once(table: Table, kind: Kind | None, default_kind: Kind) -> list[D
     at = _find_columns(table)
     if "period_h" in at:
         raise ValueError("periods")
+    numeric = {index for name, index in at.items() if name.endswith(("_h", "_kw"))}
     names: dict[str, str] = {}
 
     def each_once(cells: list[str], read: Callable[[str], Any]) -> Iterator[Any]:
         return map({cell: read(cell) for cell in set(cells)}.__getitem__, cells)
 
-    def column(name: str, cells: list[str]) -> Any:
-        if name.endswith(("_h", "_kw")):
+    def column(name: str, cells: Any) -> Any:
+        if at[name] in numeric:
             scale, limit, least = _range(name)
-            values = plain_numbers(cells)
-            if values.min() < 0 or values.max() > limit or round(values.min() * scale) < least:
+            if cells.min() < 0 or cells.max() > limit or round(cells.min() * scale) < least:
                 raise ValueError(name)
-            return np.rint(values * scale).astype(np.int64)
+            return np.rint(cells * scale).astype(np.int64)
         if name in ("home", "appliance"):
             return each_once(cells, lambda cell: names.setdefault(cell, _name(name, cell)))
         if name == "kind":
@@ -176,12 +176,11 @@ def _read_at_once(table: Table, kind: Kind | None, default_kind: Kind) -> list[D
         return cells if name == "id" else each_once(cells, lambda cell: _flag(name, cell))
 
     demands: list[DemandSpec] = []
-    ids: set[str] = set()
-    arrivals_us = []
-    for cells in plain_columns(table):
+    arrivals_us, id_hashes = [], []
+    for cells in plain_columns(table, numeric):
         found = {name: column(name, cells[index]) for name, index in at.items()}
-        ids.update(found["id"])
-        if max(map(len, found["id"])) > MAX_ID_LENGTH:
+        id_hashes.append(np.fromiter(map(hash, found["id"]), np.int64))  # a set of them is slow to grow
+        if max(map(len, found["id"])) > MAX_ID_LENGTH or not all(found["id"]):
             raise ValueError("ids")
         arrivals_us.append(found["arrival_h"])
         impossible = found["arrival_h"] + found["duration_h"] > found["deadline_h"]
@@ -193,7 +192,7 @@ def _read_at_once(table: Table, kind: Kind | None, default_kind: Kind) -> list[D
         demands += map(
             DemandSpec, *(each.tolist() if isinstance(each, np.ndarray) else each for each in fields)
         )
-    if not 0 < len(demands) == len(ids) <= MAX_TRACE_ROWS or "" in ids:
+    if not 0 < len(demands) <= MAX_TRACE_ROWS or not np.diff(np.sort(np.concatenate(id_hashes))).all():
         raise ValueError("ids")
     if np.diff(np.concatenate(arrivals_us)).min(initial=1) <= 0:
         demands.sort(key=attrgetter("arrival_us", "id"))
