@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from msgspec import msgpack
 from numpy.typing import NDArray
 
 from peakshift.model.calendar import Calendar
@@ -72,7 +73,14 @@ def _in_order(batches: list[list[NDArray[Any]]]) -> Iterator[DemandSpec]:
         ids = columns["id"].tolist()
         by_id = np.array(sorted(range(len(ids)), key=ids.__getitem__))
         order = by_id[np.argsort(arrivals_us[by_id], kind="stable")]
-    return map(DemandSpec, *(_shared(column[order]) for column in columns.values()))
+    ids, homes, *others = (_shared(column[order]) for column in columns.values())
+    return map(DemandSpec, _side_by_side(ids), _side_by_side(homes), *others)
+
+
+def _side_by_side(names: list[str]) -> list[str]:
+    """Copies, which lie in memory in this order. Among a million homes, the originals are slow to reach."""
+    copies: list[str] = msgpack.decode(msgpack.encode(names))
+    return copies
 
 
 def _shared(column: NDArray[Any]) -> list[Any]:
