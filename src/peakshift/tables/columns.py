@@ -39,12 +39,10 @@ def _with_commas(chunk: bytes, width: int) -> NDArray[np.uint8]:
     """Whole rows, with a comma after every cell and no line ends."""
     ending = b"\r\n" if b"\r" in chunk else b"\n"
     chunk += b"" if chunk.endswith(b"\n") else ending
-    marks, row, raw = (
-        chunk.translate(None, _PLAIN),
-        b"," * (width - 1) + ending,
-        np.frombuffer(chunk, np.uint8),
-    )
-    if marks != row * (len(marks) // len(row)) or (raw[1:][raw[:-1] == ord("\r")] != ord("\n")).any():
+    marks, row = chunk.translate(None, _PLAIN), b"," * (width - 1) + ending
+    raw = np.frombuffer(chunk, np.uint8)
+    has_lone_return = (raw[1:][raw[:-1] == ord("\r")] != ord("\n")).any()
+    if has_lone_return or marks != row * (len(marks) // len(row)):
         raise ValueError("not plain")
     return np.frombuffer(chunk.replace(b"\r", b"").replace(b"\n", b","), np.uint8)
 
