@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from peakshift.studies.sweep import sweep
     from peakshift.web.report.writer import report
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Battery",
