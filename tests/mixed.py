@@ -1,0 +1,192 @@
+"""Small random scenarios in which the features meet.
+
+`scenario(seed)` gives valid settings, for `peakshift.run` and the other commands. To try one by hand:
+
+    python tests/mixed.py 17 > mixed.yaml
+
+A new feature is one more line in `SITE`, `HOME`, `APPLIANCE` or `TARIFF`. Each setting has a random stream of
+its own, so a new line leaves the rest of every seed's scenario as it was.
+"""
+
+import sys
+from random import Random
+
+import yaml
+
+TIMES_OF_DAY = ["00:00", "02:30", "06:00", "09:10", "12:00", "15:00", "17:00", "20:00", "22:00"]
+KINDS = ["fixed", "shiftable", "shiftable", "interruptible", "adjustable", "adjustable", "cycling"]
+CALENDARS = [
+    {"start": "2025-03-29 18:00", "timezone": "Europe/Oslo"},  # the clocks go forward
+    {"start": "2025-11-01 20:00", "timezone": "America/New_York"},  # the clocks go back
+    {"start": "2025-01-31 13:00", "timezone": "Asia/Kolkata"},  # a month ends
+]
+
+
+def one_of(*values):
+    return lambda random: random.choice(values)
+
+
+def daily(*values):
+    """Draws a daily shape of two or three steps."""
+    return lambda random: {
+        time: random.choice(values) for time in sorted(random.sample(TIMES_OF_DAY, random.randint(2, 3)))
+    }
+
+
+def constant_or_daily(*values):
+    return lambda random: random.choice([one_of(*values), daily(*values)])(random)
+
+
+def solar(random):
+    return {"09:00": random.choice([1, 4, 9]), "16:00": 0}
+
+
+def battery(random):
+    return {
+        "capacity": random.choice([1, 5, 20]),
+        "power": random.choice([1, 3, 7]),
+        "efficiency": random.choice(["70%", "95%", "100%"]),
+        "initial": random.choice(["0%", "50%", "100%"]),
+    }
+
+
+def price(random):
+    shape = daily(-0.05, 0, 0.1, 0.2, 0.3, 0.3)(random)
+    return random.choice([0.3, shape, shape, {"daily": shape, "known": "13:00"}])
+
+
+def demand_charge(random):
+    return {
+        "rate": random.choice([0.5, 12]),
+        "interval": random.choice(["15min", "1h"]),
+        "period": random.choice(["day", "month"]),
+    }
+
+
+def network(random):
+    return {
+        "delay": random.choice([0, "5s", {"kind": "exponential", "mean": "2min"}]),
+        "loss": random.choice(["0%", "20%"]),
+        "outages": random.choice([[], [{"start": 3, "duration": 2}]]),
+    }
+
+
+# Each optional setting has its chance of being there, and what draws its value.
+SITE = {
+    "resolution": (0.3, one_of("1min", "15min", "1h")),
+    "cost": (0.15, one_of({"kind": "piecewise", "lines": [{"slope": 1}, {"slope": 3, "intercept": -10}]})),
+    "base_load": (0.4, constant_or_daily(0.5, 2, 4)),
+    "solar": (0.2, solar),
+    "battery": (0.3, battery),
+    "limit": (0.55, constant_or_daily(2.5, 5, 8, 11, 30)),
+    "network": (0.15, network),
+    "incentive": (0.1, one_of(0.03)),
+}
+TARIFF = {
+    "price": (1, price),
+    "export_price": (0.35, constant_or_daily(-0.05, 0.05, 0.15)),
+    "demand_charge": (0.3, demand_charge),
+}
+HOME = {
+    "count": (0.2, one_of(2)),
+    "base_load": (0.3, constant_or_daily(0.2, 0.5, 1.5)),
+    "solar": (0.2, solar),
+    "battery": (0.2, battery),
+}
+APPLIANCE = {
+    "power": (1, one_of(1, 2, 3.6, 7.2)),
+    "refusal": (0.1, one_of("30%")),
+    "reservation": (0.05, one_of({"kind": "uniform", "low": 0, "high": 0.06})),
+}
+ARRIVING = {
+    "arrivals": (1, one_of("2/day", "3/day", "4/day")),
+    "duration": (1, one_of(1, 2.5, {"kind": "uniform", "low": 0.2, "high": 4})),
+    "slack": (0.9, one_of(1, 4, 9, {"kind": "exponential", "mean": 3})),
+    "hidden": (0.12, one_of(True)),
+    "one_at_a_time": (0.15, one_of(True)),
+}
+MINIMUM_TIMES = {"min_on": (0.3, one_of("6min", "20min")), "min_off": (0.25, one_of("6min", "30min"))}
+OF_KIND = {
+    "fixed": ARRIVING,
+    "shiftable": ARRIVING,
+    "interruptible": ARRIVING | MINIMUM_TIMES,
+    "adjustable": ARRIVING | MINIMUM_TIMES | {"min_power": (0.4, one_of(0.5, 1))},
+    "cycling": {"period": (1, one_of(3, 4)), "share": (1, one_of("25%", "50%"))} | MINIMUM_TIMES,
+}
+
+POLICIES = [
+    "default",
+    "edf",
+    "llf",
+    "fair",
+    "balance",
+    "self-consumption",
+    "cr,threshold=5",
+    "tp,threshold=5",
+]
+PRICE_POLICIES = ["cheapest", "mpc", "mpc"]
+
+
+def draw(key, optional):
+    """The settings among `optional` that come up for the part of a scenario that `key` names."""
+    streams = {name: Random(f"{key}/{name}") for name in optional}
+    return {
+        name: value(streams[name])
+        for name, (chance, value) in optional.items()
+        if streams[name].random() < chance
+    }
+
+
+def appliance(key, name):
+    random = Random(key)
+    kind = random.choice(KINDS)
+    settings = {"name": name, "kind": kind} | draw(key, APPLIANCE | OF_KIND[kind])
+    if "slack" in settings and random.random() < 0.2:
+        del settings["slack"]
+        settings["deadline"] = "07:00"
+    return settings
+
+
+def home(key, name):
+    settings = {"name": name} | draw(key, HOME)
+    count = Random(key).choice([0, 1, 1, 2] if settings.keys() - {"name", "count"} else [1, 1, 2])
+    if count:
+        settings["appliances"] = [appliance(f"{key}/a{n}", f"a{n}") for n in range(count)]
+    return settings
+
+
+def circuits(random, names):
+    limit = constant_or_daily(3, 7.2, 11)
+    outer = {"name": "outer", "limit": limit(random), "homes": names[:2]}
+    if random.random() < 0.5:
+        outer["circuits"] = [{"name": "inner", "limit": limit(random), "homes": names[:1]}]
+    return [outer]
+
+
+def scenario(seed):
+    random = Random(seed)
+    names = [f"h{n}" for n in range(random.randint(1, 3))]
+    settings = {"name": f"mixed-{seed}", "seed": seed, "horizon": random.choice([12, 12, 24, 30])}
+    settings |= draw(seed, SITE)
+    settings["homes"] = [home(f"{seed}/{name}", name) for name in names]
+    if random.random() < 0.35:
+        settings |= random.choice(CALENDARS)
+    if random.random() < 0.25:
+        settings["circuits"] = circuits(random, names)
+    if random.random() < 0.7:
+        settings["tariff"] = draw(f"{seed}/tariff", TARIFF)
+    priced = "tariff" in settings
+    settings["policy"] = random.choice(POLICIES + PRICE_POLICIES if priced else POLICIES)
+    if random.random() < 0.2:
+        settings["home_policy"] = random.choice(["self-consumption", *(PRICE_POLICIES if priced else [])])
+        settings["adoption"] = random.choice(["50%", "100%"])
+        settings["policy"] = random.choice([settings["policy"], "quote"])
+    if "network" in settings and settings.keys() & {"limit", "circuits"}:
+        for each in settings["homes"]:
+            if each.pop("battery", None):  # refused here: the controller could not tell when it runs empty
+                each.setdefault("base_load", 0.5)
+    return settings
+
+
+if __name__ == "__main__":
+    print(yaml.safe_dump(scenario(int(sys.argv[1])), sort_keys=False, default_flow_style=None))
