@@ -86,6 +86,7 @@ class Tariff:
     calendar: Calendar
     known_us: int | None = None  # the time of day at which the next day's prices come out
     horizon_us: int | None = None  # only if it was stated: a trace's last deadline is no policy's business
+    unserved_price: float | None = None  # per kWh, if it was stated; `adjustment.bill_prices` has the default
 
     def between(self, from_us: int, until_us: int) -> tuple[Ints, Floats, Floats]:
         """The first time and each change before the second, and the price and the export price from each."""

@@ -43,6 +43,7 @@ def build_tariff(reader: SeriesReader, given: TariffSettings, ends_by: Callable[
         calendar=calendar,
         known_us=max((form.known for form in forms.values() if form.known is not None), default=None),
         horizon_us=reader.horizon_us if reader.settings.horizon else None,
+        unserved_price=given.unserved_price,
     )
 
 

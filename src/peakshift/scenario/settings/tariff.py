@@ -148,6 +148,8 @@ class TariffSettings(Section):
     """What the site earns per kWh while its net load is negative, in the same forms. 0 if left out."""
     demand_charge: DemandChargeSettings | None = None
     """A charge on the peak, such as {rate: 6, interval: 1h, period: month}."""
+    unserved_price: Reward | None = None
+    """What a kWh that is not served adds to the adjusted bill. About ten times the mean price if left out."""
 
     @property
     def code(self) -> str | None:
