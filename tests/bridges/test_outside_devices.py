@@ -4,7 +4,7 @@ import json
 import subprocess
 
 import pytest
-from cases import markov, rows, run
+from cases import ROOT, markov, rows, run
 from paho.mqtt.publish import multiple
 from processes import beside
 
@@ -99,6 +99,29 @@ def test_outside_requests_keep_to_their_circuit_and_one_that_never_fits_is_cance
     results = visited(mosquitto, map(json.dumps, requests), settings=settings, log=heard.append)
     assert (results["circuits.bench.peak_kw"], results["demands.unserved_kwh"]) == (2, 4)
     assert {each.body.demand for each in heard if type(each.body) is Cancellation} == {"lab/kiln"}
+    assert results.fingerprint == run(results.folder / "scenario.yaml").fingerprint
+
+
+def two_cars_ask(mosquitto, **changes):
+    car = json.dumps({"id": "car", "power_kw": 7.2, "duration_h": 2, "slack_h": 2})
+    publishes = [(f"peakshift/cars/grid/{home}/request", car, 1) for home in ("c1", "c2")]
+    visitor = Visitor(lambda: multiple(publishes, "127.0.0.1", int(mosquitto.rpartition(":")[2])))
+    scenario = ROOT / "tests/field/scenarios/outside-kinds.yaml"
+    return run(scenario, set=changes, broker=mosquitto, run_id="cars", speed=3600, onlooker=visitor)
+
+
+def test_outside_requests_take_the_default_kind_and_so_share_a_limit(mosquitto):
+    results = two_cars_ask(mosquitto)
+    longest = results.schedule.assign(hours=lambda s: s.end_h - s.start_h).nlargest(2, "hours")
+    assert dict(zip(longest.id, longest.power_kw, strict=True)) == {"c1/car": 5.5, "c2/car": 5.5}
+    assert results.fingerprint == run(results.folder / "scenario.yaml").fingerprint
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["fixed", "shiftable", "interruptible", "cycling"])
+def test_outside_requests_of_every_kind_replay_exactly(mosquitto, kind):
+    results = two_cars_ask(mosquitto, default_kind=kind)
+    assert list(results.demands.kind) == [kind] * 2
     assert results.fingerprint == run(results.folder / "scenario.yaml").fingerprint
 
 

@@ -13,7 +13,7 @@ import msgspec
 
 from peakshift.agents.addresses import appliance_address, level
 from peakshift.agents.site import Site
-from peakshift.model.demand import DemandSpec
+from peakshift.model.demand import DemandSpec, Kind
 from peakshift.model.units import to_mw, to_us
 from peakshift.runtime.clock import Cue
 from peakshift.runtime.exchange import Exchange
@@ -59,12 +59,16 @@ class _Allowance:
 
 
 class Gateway:
-    def __init__(self, exchange: Exchange, site: Site, pacer: Pacer, homes: list[str], ids: set[str]) -> None:
+    def __init__(
+        self, exchange: Exchange, site: Site, pacer: Pacer, homes: list[str], ids: set[str], kind: Kind
+    ) -> None:
+        """`kind` is that of every request, since none states its own."""
         self.demands: list[DemandSpec] = []
         self.rejected = 0
         self._exchange = exchange
         self._site = site
         self._pacer = pacer
+        self._kind = kind
         self._homes = {f"grid/{level(home)}/request": (home, _Allowance()) for home in homes}
         self._rejections = {f"grid/{level(home)}/rejection" for home in homes}
         self._ids = ids  # those that are taken
@@ -125,7 +129,14 @@ class Gateway:
         duration_us = to_us(request.duration_h)
         deadline_us = now_us + duration_us + to_us(request.slack_h)
         demand = DemandSpec(
-            demand_id, home, request.appliance, now_us, duration_us, to_mw(request.power_kw), deadline_us
+            demand_id,
+            home,
+            request.appliance,
+            now_us,
+            duration_us,
+            to_mw(request.power_kw),
+            deadline_us,
+            self._kind,
         )
         self.demands.append(demand)
         self._site.ledger.raised(demand)

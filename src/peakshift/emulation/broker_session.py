@@ -84,7 +84,8 @@ class BrokerSession:
     def clock(self, site: Site, pacer: Pacer | None) -> Clock:
         if self._outside and pacer is not None:  # before any wait for hosts, so that no request is missed
             ids = {demand.id for demand in self._scenario.trace}
-            self._gateway = Gateway(self._exchange, site, pacer, self._outside, ids)
+            kind = self._scenario.settings.default_kind or "shiftable"
+            self._gateway = Gateway(self._exchange, site, pacer, self._outside, ids, kind)
         carrier: Carrier = self._exchange.carry
         if not self._broker.private:
             carrier = StallDetector(carrier, self._options.onlooker.warn)
