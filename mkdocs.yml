@@ -14,6 +14,7 @@ theme:
 
 markdown_extensions:
   - pymdownx.superfences
+  - pymdownx.snippets: {check_paths: true}
   - toc: {permalink: true, toc_depth: 3}
 
 plugins:
@@ -71,6 +72,7 @@ nav:
       - reference/gym.md
       - reference/theory.md
       - reference/results.md
+      - reference/changelog.md
       - Formats:
           - reference/formats/traces.md
           - reference/formats/logs.md
