@@ -64,6 +64,7 @@ def test_only_demands_that_let_themselves_be_moved_are_paid():
         ("b", "h", 0, 1, 4, 9, "adjustable", "no"),
         ("c", "h", 0, 1, 50, 9, "shiftable", "yes"),
         ("d", "h", 0, 1, 70, 9, "fixed", "no"),
+        ("no-slack", "h", 0, 1, 90, 1, "shiftable", "no"),
         extra=("kind", "refused"),
     )
     assert "incentive" not in run(scenario).summary
@@ -73,6 +74,36 @@ def test_only_demands_that_let_themselves_be_moved_are_paid():
     assert peakshift.plan(scenario).summary["incentive"] == expected
     fixed = run(scenario, set={"demands.kind": "fixed"})
     assert fixed.summary["incentive"] == {"paid": 0, "accepted_share": None}
+
+
+def test_homes_that_decide_are_not_paid_and_the_incentive_does_not_move_them():
+    plain, paying = (
+        run(
+            "rebound",
+            set={f"{OWN}.reservation": UNIFORM, "incentive": each},
+            policy="default",
+            broker="direct",
+        )
+        for each in (0, 0.1)
+    )
+    assert paying["incentive"] == {"paid": 0, "accepted_share": None}
+    assert (paying.fingerprint, paying["load.peak_kw"]) == (plain.fingerprint, plain["baseline.peak_kw"])
+
+
+@pytest.mark.parametrize("make", [traced, drawn])
+def test_among_homes_of_both_sorts_only_those_that_obey_are_paid(make):
+    scenario = make(40, incentive=0.1, home_policy="edf", adoption=0.5)
+    own = {"name": "h0", "policy": "edf"}
+    scenario["homes"] = [*scenario.get("homes", []), own]
+    loaded = load_scenario(scenario)
+    demands = list(loaded.demands())
+    obeying = [each for each in demands if each.home not in loaded.homes]
+    assert 0 < len(obeying) < len(demands)
+    assert obeying == [each for each in demands if not each.refused]
+    kwh = sum(each.power_mw / 1e6 * each.duration_us / 3.6e9 for each in obeying)
+    expected = pytest.approx({"paid": 0.1 * kwh, "accepted_share": 1})
+    assert run(scenario)["incentive"] == expected
+    assert peakshift.plan(scenario)["incentive"] == expected
 
 
 @pytest.mark.parametrize("make", [traced, drawn])

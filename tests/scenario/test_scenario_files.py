@@ -131,7 +131,7 @@ def test_a_dict_that_holds_itself_is_refused():
 
 def test_a_million_million_demands_are_refused():
     huge = ["homes.flat.count=1e6", "homes.flat.appliances.washer.arrivals=10/h", "horizon=1e5"]
-    assert "about 1e+12 demands, over the limit" in refusal(overrides=huge)
+    assert "about 1,000,000,000,000 demands, over the limit" in refusal(overrides=huge)
 
 
 @pytest.mark.parametrize("name", ["flat", "flat-2"])

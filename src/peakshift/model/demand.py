@@ -7,6 +7,7 @@ import msgspec
 Kind = Literal["fixed", "shiftable", "interruptible", "adjustable", "cycling"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 PAUSABLE: tuple[Kind, ...] = ("interruptible", "adjustable", "cycling")
+MIN_PERIOD_US = 1_000_000  # of a cycling demand
 MAX_NAME_LENGTH = 200
 MAX_ID_LENGTH = 1000  # a drawn id holds two names
 

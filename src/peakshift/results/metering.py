@@ -51,7 +51,9 @@ class Metering:
         tables = (
             [] if folder is None else [DemandTables(folder, inputs.rules, limited=self._limits is not None)]
         )
-        self._incentive = None if inputs.incentive is None else IncentiveFigures(inputs.incentive)
+        self._incentive = (
+            None if inputs.incentive is None else IncentiveFigures(inputs.incentive, inputs.homes)
+        )
         self.ledger = Ledger(inputs.horizon_us, [self._demands, self._add_loads, *tables])
 
     def _add_loads(self, batch: Batch) -> None:

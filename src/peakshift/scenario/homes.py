@@ -1,6 +1,5 @@
 """From the settings to what each home has of its own: a base load, solar, a battery and a policy."""
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -9,8 +8,8 @@ from peakshift.model.series import StepSeries
 from peakshift.model.site.battery import BatterySpec
 from peakshift.model.site.home import HomeKind, HomePolicy
 from peakshift.model.site.limits import SITE
+from peakshift.scenario.adoption import adopts
 from peakshift.scenario.policy import PolicyChoice
-from peakshift.scenario.random.streams import stream_name
 from peakshift.scenario.series import SeriesReader
 from peakshift.scenario.text.document import KeyPath, path_text
 
@@ -46,9 +45,7 @@ def build_homes(reader: SeriesReader, site_base: StepSeries, trace: Sequence[Dem
         nothing, adopting = HomeKind(StepSeries(), None, None), dict[HomeKind, HomeKind]()
         for home in settings.home_names(trace):
             kind = homes.kinds.get(home, nothing)
-            if kind.policy is None and (
-                settings.adoption == 1 or _draw(settings.seed, home) < settings.adoption
-            ):
+            if kind.policy is None and adopts(settings, home):
                 if kind not in adopting:
                     adopting[kind] = replace(kind, policy=common)
                 homes.kinds[home] = adopting[kind]
@@ -72,9 +69,3 @@ def build_homes(reader: SeriesReader, site_base: StepSeries, trace: Sequence[Dem
 def _solar(base: StepSeries) -> StepSeries:
     """Of a base load that has solar, which is read last."""
     return StepSeries(base.parts[-1:])
-
-
-def _draw(seed: int, home: str) -> float:
-    """From 0 to under 1. It depends on nothing else, so a higher share only adds homes."""
-    digest = hashlib.blake2b(f"adoption {seed} {stream_name(home)}".encode(), digest_size=6).digest()
-    return int.from_bytes(digest) / 2**48

@@ -32,11 +32,13 @@ def build_limits(reader: SeriesReader, given_homes: Homes, trace: Sequence[Deman
     indexes: dict[KeyPath, int] = {(): 0}
     limits_of: list[KeyPath] = [()]
     places: dict[str, int] = {}
+    names = {SITE}
     homes = dict.fromkeys(settings.home_names(trace)) if settings.circuits else {}
     for at, given in depth_first(settings.circuits):
-        if given.name in (circuit.name for circuit in circuits):
+        if given.name in names:
             other = "the whole site" if given.name == SITE else "another circuit"
             raise root.error((*at, "name"), f'is "{shorten(given.name)}", which names {other}. Rename it.')
+        names.add(given.name)
         indexes[at] = len(circuits)
         limits_of.append(at)
         circuits.append(Circuit(given.name, indexes[at[:-2]], _limit(reader, at), StepSeries()))

@@ -29,6 +29,7 @@ from peakshift.scenario.series import SeriesReader
 from peakshift.scenario.settings.costs import FunctionForm, concave_at, spell_out_cost
 from peakshift.scenario.settings.root import VERSION, Settings
 from peakshift.scenario.settings.values import first_fault, found
+from peakshift.scenario.size_limits import check_demands, check_series
 from peakshift.scenario.tariff import build_tariff
 from peakshift.scenario.text.document import Node, Origin, from_python, is_null, path_text
 from peakshift.scenario.text.overrides import apply_overrides, override, spell_out_policy
@@ -37,7 +38,6 @@ from peakshift.scenario.text.sources import read_source
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
-MAX_EXPECTED_DEMANDS = 1_000_000_000
 _FAR = 30  # mean windows, which no drawn one reaches
 _DEADLINE = attrgetter("deadline_us")
 
@@ -113,8 +113,10 @@ def _build(root: Node) -> Scenario:
     horizon_us = to_us(settings.horizon) if settings.horizon else max(map(_DEADLINE, rows))
     _check_times(root, settings, horizon_us / US_PER_H)
     trace = tuple(rows[: bisect_left(rows, horizon_us, key=attrgetter("arrival_us"))])
+    check_demands(root, settings, horizon_us / US_PER_H, len(trace))
     check_ids(root, settings, trace)
     reader = SeriesReader(root, settings, horizon_us, _reach_us(settings, trace, horizon_us))
+    check_series(reader)
     site_base, notes = reader.power({("base_load",): 1, ("solar",): -1}), reader.notes
     homes = build_homes(reader, site_base, trace)
     base = homes.base
@@ -134,6 +136,12 @@ def _build(root: Node) -> Scenario:
         notes.append("This scenario raises no demands. Check its counts and rates.")
     if settings.resolution and trace:
         notes.append("resolution rounds drawn times only. The trace's times are used as they are.")
+    incentive = read_incentive(root, settings, tariff)
+    if incentive is not None and homes.policies:
+        notes.append(
+            "Homes that decide for themselves are offered no incentive, since the operator cannot move their "
+            "demands. A demand of theirs with a reservation above 0 starts on arrival."
+        )
     choice = PolicyChoice.read(root.value["policy"])
     document = root
     for at, each in {("policy",): choice, **homes.policies}.items():
@@ -158,7 +166,7 @@ def _build(root: Node) -> Scenario:
         batteries=tuple(homes.batteries),
         home_policies=homes.policies,
         tariff=tariff,
-        incentive=read_incentive(root, settings, tariff),
+        incentive=incentive,
         limits=limits,
         files=reader.files | choice.files(root) | ({} if trace_path is None else {("demands",): trace_path}),
         undated=frozenset(path for path, series in reader.read.items() if series.first is None),
@@ -175,13 +183,6 @@ def _check_times(root: Node, settings: Settings, horizon_h: float) -> None:
         )
     if to_us(settings.resolution or 0) > to_us(horizon_h):
         raise root.error(("resolution",), f"is longer than the horizon of {horizon_h:g} h. Try 1min.")
-    expected = rate_per_h(settings) * horizon_h
-    if expected > MAX_EXPECTED_DEMANDS:
-        raise root.error(
-            ("horizon",),
-            f"of {horizon_h:g} h gives about {expected:.3g} demands, over the limit of "
-            f"{MAX_EXPECTED_DEMANDS:,}. Shorten it, or lower a rate or a count.",
-        )
     for home, group in enumerate(settings.homes):
         for index, appliance in enumerate(group.appliances):
             if horizon_h + appliance.mean_window_h > MAX_HOURS:

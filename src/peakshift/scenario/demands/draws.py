@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from peakshift.model.calendar import Calendar
 from peakshift.model.demand import DemandSpec
 from peakshift.model.units import US_PER_H, to_us
+from peakshift.scenario.adoption import offered_rewards
 from peakshift.scenario.demands.fleet import Fleet, Homes
 from peakshift.scenario.random.streams import hash_names
 from peakshift.scenario.settings.appliance import Appliance
@@ -32,22 +33,24 @@ def draw_demands(settings: Settings, calendar: Calendar, horizon_us: int) -> Ite
     for group in settings.homes:
         if group.size and (appliances := [each for each in group.appliances if each.demands_per_h]):
             names = group.names()
-            homes = Homes(np.array(names, object), hash_names(names, f"seed {settings.seed}"))
+            keys = hash_names(names, f"seed {settings.seed}")
+            rewards = np.zeros(len(names)) if group.policy else offered_rewards(settings, names)
+            homes = Homes(np.array(names, object), keys, rewards)
             for appliance in appliances:
                 owners.setdefault(appliance, []).append(homes)
     if not owners:
         return
-    kind, reward = settings.default_kind or "shiftable", settings.incentive or 0.0
+    kind = settings.default_kind or "shiftable"
     fleets = [
-        Fleet(
-            appliance, Homes(*map(np.concatenate, zip(*groups, strict=True))), step_us, kind, calendar, reward
-        )
+        Fleet(appliance, Homes(*map(np.concatenate, zip(*groups, strict=True))), step_us, kind, calendar)
         for appliance, groups in owners.items()
     ]
     # Each window visits every fleet and scans every stream, so it must hold enough demands to pay for that.
     streams = sum(len(homes.keys) for groups in owners.values() for homes in groups)
     per_window = max(_WINDOW_DEMANDS, 256 * len(fleets), 64 * math.isqrt(streams))
-    work_per_h = math.fsum(fleet.work_per_h for fleet in fleets)
+    work_per_h = math.fsum(
+        appliance.draws_per_h * len(homes.keys) for appliance, groups in owners.items() for homes in groups
+    )
     window_us = math.ceil(per_window / work_per_h * US_PER_H / step_us) * step_us
     # Arrivals round down, so whole steps are drawn: then no window and no horizon splits an instant.
     end_us = -(-horizon_us // step_us) * step_us

@@ -31,6 +31,7 @@ def _numbered(prefix: str, numbers: Ints) -> NDArray[np.object_]:
 class Homes(NamedTuple):
     names: NDArray[np.object_]
     keys: Keys
+    rewards: Floats  # the incentive that each is offered
 
 
 class _Jobs(NamedTuple):
@@ -51,14 +52,14 @@ _NO_JOBS = _Jobs(*np.empty((7, 0), np.int64))
 
 class Fleet:
     def __init__(
-        self, appliance: Appliance, homes: Homes, step_us: int, kind: Kind, calendar: Calendar, reward: float
+        self, appliance: Appliance, homes: Homes, step_us: int, kind: Kind, calendar: Calendar
     ) -> None:
         self._appliance = appliance
         self._homes = homes.names
         self._step_us = step_us
         self._kind = appliance.kind or kind
         self._calendar = calendar
-        self._reward = reward
+        self._rewards = homes.rewards
         self._keys = branch(homes.keys, appliance.name)
         law = appliance.arrivals
         self._arrivals = None if law is None else Arrivals(law, self._keys, calendar)
@@ -68,13 +69,6 @@ class Fleet:
         self._period_us = max(int(self._on_grid(np.array([appliance.period or 0.0]))[0]), step_us)
         self._share = None if appliance.share is None else Week(appliance.share)
         self._spells = self._always_on() if law is None else _NO_JOBS  # the thermostats that are on
-
-    @property
-    def work_per_h(self) -> float:
-        """The most arrivals or periods that it considers in an hour, on average."""
-        if self._arrivals is None:
-            return len(self._homes) * US_PER_H / self._period_us
-        return len(self._homes) * self._arrivals.peak_rate * self._appliance.periods_per_job
 
     def demands(self, start_us: int, stop_us: int) -> list[NDArray[Any]]:
         """The window's demands in no order, as a column for each field of DemandSpec up to the last in use.
@@ -111,7 +105,7 @@ class Fleet:
                 same(to_us(appliance.min_on)),
                 same(to_us(appliance.min_off)),
                 same(appliance.hidden),
-                appliance.refusals(keys, numbers, self._reward),
+                appliance.refusals(keys, numbers, self._rewards[jobs.streams]),
             ]
         return columns
 

@@ -2,18 +2,20 @@
 
 from msgspec.structs import replace
 
-from peakshift.model.demand import MAX_ID_LENGTH, DemandSpec
+from peakshift.model.demand import MAX_ID_LENGTH, MIN_PERIOD_US, DemandSpec
 
 
 def split_periods(demand: DemandSpec, period_us: int, room: int) -> list[DemandSpec]:
     """Each period gets its share of the duration, and the shares add up exactly.
 
-    Raises ValueError if there would be more than `room` of them.
+    Raises ValueError if there would be more than `room` of them, or they would be too short.
     """
     arrival_us, window_us = demand.arrival_us, demand.deadline_us - demand.arrival_us
     count = -(-window_us // period_us)
     if count == 1:
         return [demand]
+    if period_us < MIN_PERIOD_US:
+        raise ValueError(f"its period of {period_us / 1e6:g} s is under the limit of 1 s. Lengthen it.")
     if count > room:
         raise ValueError(f"its {count:,} periods take the trace over its limit of rows. Lengthen the period.")
     if len(f"{demand.id}.{count}") > MAX_ID_LENGTH:

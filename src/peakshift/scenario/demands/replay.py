@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from peakshift.model.demand import PAUSABLE, DemandSpec
 from peakshift.model.text import shorten
 from peakshift.model.units import to_mw, to_us
+from peakshift.scenario.adoption import offered_rewards
 from peakshift.scenario.demands.fleet import id_infix
 from peakshift.scenario.demands.trace import read_trace
 from peakshift.scenario.random.streams import hash_names
@@ -54,7 +55,10 @@ def read_replay(root: Node, settings: Settings) -> tuple[Path | None, list[Deman
 def _with_rules(rows: list[DemandSpec], rules: Rules, settings: Settings) -> list[DemandSpec]:
     """A row's own rules stand. Refusals are keyed by id, so no row's depends on another's."""
     keys = hash_names((row.id for row in rows), f"trace seed {settings.seed}")
-    refusals = rules.refusals(keys, np.ones(len(rows), np.int64), settings.incentive or 0.0)
+    deciding = {name for group in settings.homes if group.policy for name in group.names()}
+    rewards = offered_rewards(settings, [row.home for row in rows])
+    rewards[[row.home in deciding for row in rows]] = 0
+    refusals = rules.refusals(keys, np.ones(len(rows), np.int64), rewards)
     least_mw, on_us, off_us = to_mw(rules.min_power), to_us(rules.min_on), to_us(rules.min_off)
     return [
         replace(

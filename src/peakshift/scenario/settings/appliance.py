@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, model_validator
 
-from peakshift.model.cost import Ints
-from peakshift.model.demand import KINDS, PAUSABLE, Kind
+from peakshift.model.cost import Floats, Ints
+from peakshift.model.demand import KINDS, MIN_PERIOD_US, PAUSABLE, Kind
 from peakshift.model.series import Week
+from peakshift.model.units import to_us
 from peakshift.scenario.random.streams import Keys, Lane
 from peakshift.scenario.settings.distributions import Constant, DrawnHours, DrawnKw, DrawnKwh, DrawnReward
 from peakshift.scenario.settings.shapes import DailyShare, DailyWeights, Fraction, TimeOfDay, Weekly
@@ -102,11 +103,11 @@ class Rules(Section):
     def has_rules(self) -> bool:
         return bool(self.min_power or self.min_on or self.min_off or self.hidden or self.may_refuse)
 
-    def refusals(self, keys: Keys, numbers: Ints, reward: float) -> NDArray[np.bool_]:
-        """Which of these demands will not wait. No draw depends on the reward."""
+    def refusals(self, keys: Keys, numbers: Ints, rewards: Floats) -> NDArray[np.bool_]:
+        """Which of these demands will not wait for their rewards. No draw depends on a reward."""
         refused = Lane("refusal", keys, numbers).uniform() < self.refusal
         if self.reservation is not None:
-            refused |= self.reservation.draw(Lane("reservation", keys, numbers)) > reward
+            refused |= self.reservation.draw(Lane("reservation", keys, numbers)) > rewards
         return refused
 
     def check_against(self, kinds: set[Kind]) -> None:
@@ -124,8 +125,12 @@ class Rules(Section):
                     f"means nothing to a {' or '.join(sorted(kinds))} demand. "
                     f"Write kind: {' or '.join(heeding)}, or remove it.",
                 )
-        if self.period == 0:
-            raise Fault(("period",), "is 0. Give the time in which the share is needed, such as 1h.")
+        if self.period is not None and to_us(self.period) < MIN_PERIOD_US:
+            raise Fault(
+                ("period",),
+                f"is {self.period * 3600:g} s, under the limit of 1 s. "
+                "Give the time in which the share is needed, such as 1h.",
+            )
 
 
 class Appliance(Rules):
@@ -216,6 +221,13 @@ class Appliance(Rules):
             return rate
         in_use = Week(tuple((time_us, float(share > 0)) for time_us, share in self.share)).mean
         return in_use * (1 / self.period if self.arrivals is None else rate * self.periods_per_job)
+
+    @property
+    def draws_per_h(self) -> float:
+        """In one home: the arrivals or periods drawn at the busiest rate, before any is dropped."""
+        if self.arrivals is None:
+            return 1 / self.period if self.period else 0.0
+        return self.arrivals.peak_rate * self.periods_per_job
 
     @property
     def periods_per_job(self) -> float:

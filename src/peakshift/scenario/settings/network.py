@@ -54,6 +54,15 @@ class NetworkSettings(Section):
             )
         return self
 
+    @property
+    def retry_h(self) -> float:
+        return self.retry or max(3 * self.delay.moments()[0], 1 / 60)
+
+    @property
+    def mean_tries(self) -> float:
+        """A message is repeated until it and its acknowledgement both get through, and meanwhile too."""
+        return 1 / (1 - self.loss) ** 2 + 2 * self.delay.moments()[0] / self.retry_h
+
     def seeded(self, seed: int, *, vital: bool = False) -> Network:
         size = 1 if isinstance(self.delay, Constant) else _SAMPLE
         delays_h = self.delay.draw(Lane("network", np.full(size, seed, np.uint64), np.arange(1, size + 1)))
@@ -64,5 +73,4 @@ class NetworkSettings(Section):
             else:
                 edges_us += start_us, end_us
         delays_us = [to_us(min(hours, MAX_HOURS)) for hours in delays_h.tolist()]
-        retry_h = self.retry or max(3 * self.delay.moments()[0], 1 / 60)
-        return Network(seed, delays_us, self.loss, edges_us, to_us(retry_h), vital)
+        return Network(seed, delays_us, self.loss, edges_us, to_us(self.retry_h), vital)

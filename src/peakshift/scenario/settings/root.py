@@ -116,7 +116,7 @@ class Settings(Section):
     network: NetworkSettings | None = None
     """Delay, loss and outages between the homes and the operator. A perfect network if left out."""
     default_kind: Annotated[Kind, one_of(KINDS)] | None = None
-    """The kind of every demand, drawn or from a trace, that states none. shiftable if left out."""
+    """The kind of every drawn, traced or outside demand that states none. shiftable if left out."""
 
     @model_validator(mode="before")
     @classmethod
