@@ -153,7 +153,7 @@ def test_ids_stay_unique_when_names_hold_slashes():
 
 def test_demands_are_lazy_and_restart():
     scenario = load_scenario({"horizon": 90_000, "homes": [home(count=1000)]})
-    assert scenario.expected_demands() == 9e8
+    assert scenario.expected_demands() == 9e7
     assert list(itertools.islice(scenario.demands(), 5)) == list(itertools.islice(scenario.demands(), 5))
 
 
