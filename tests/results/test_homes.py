@@ -66,7 +66,15 @@ def sunny_street(**settings):
 def test_a_street_worked_by_hand():
     """The roof makes 8 kWh. It stores 3, sells 5 and buys 1; with no battery it would sell 8 and buy 4."""
     results = run(sunny_street())
-    assert list(results.homes) == ["home", "energy_kwh", "peak_kw", "bill", "baseline_bill", "base_of"]
+    assert list(results.homes) == [
+        "home",
+        "energy_kwh",
+        "peak_kw",
+        "bill",
+        "baseline_bill",
+        "base_of",
+        "adjusted_bill",
+    ]
     assert list(results.homes.base_of.fillna("")) == ["roof", "", ""]
     assert list(results.homes.home) == ["roof", "empty", "flat"]
     expected = [[-4, 2, 0, 1.2], [0, 0, 0, 0], [1, 1, 0.5, 0.5]]

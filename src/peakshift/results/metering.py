@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 from peakshift.agents.network.channel import COUNTS
+from peakshift.model.adjustment import MarginalCosts, bill_prices
 from peakshift.model.bill import Bill
 from peakshift.model.curve import CurveSink, LoadCurve
+from peakshift.model.site.battery import BatterySpec
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.units import US_PER_H
+from peakshift.results.figures.adjustments import adjusted, unadjusted
 from peakshift.results.figures.batteries import battery_figures, until
 from peakshift.results.figures.demands import DemandFigures
 from peakshift.results.figures.incentive import IncentiveFigures
@@ -32,6 +35,8 @@ class Metering:
             sinks: list[CurveSink] = [] if folder is None else [CurveTable(folder / f"{name}.csv")]
             if name == "load" and self._limits is not None:
                 sinks += self._limits.site_sinks
+            if name == "baseline" and self._marginal is not None:
+                sinks.append(self._marginal.extend)
             if inputs.tariff is not None:
                 sinks.append(self._bills.setdefault(name, Bill(inputs.tariff)).extend)
             if inputs.solar:
@@ -44,6 +49,8 @@ class Metering:
         by_home = inputs.tariff is not None or inputs.has_home_policy or inputs.homes
         self._homes = HomeFigures(inputs) if by_home and folder is not None else None
         self._limits = None if inputs.limits is None else LimitFigures(inputs.limits, folder)
+        # Only a battery or a limit can leave energy for the operator's cost to be adjusted by.
+        self._marginal = MarginalCosts(inputs.cost) if inputs.batteries or inputs.limits else None
         self.curve = curve("load")
         self._load = None if has_meters else LoadSum(self.curve, inputs.base.steps())
         self._baseline = LoadSum(curve("baseline"), inputs.base.steps())
@@ -87,24 +94,30 @@ class Metering:
     ) -> dict[str, Any]:
         """`tally` is what the agents counted."""
         inputs = self._inputs
+        priced_us = self.ledger.end_us()  # before a late finish moves it, so the same for every policy
+        self._demands.cut_short_us = cut_short_us
         self.ledger.close()
+        if self._marginal is not None:
+            self._marginal.until_us = priced_us
         end_us = self.ledger.end_us() if cut_short_us is None else cut_short_us
         self._add_batteries()
         self._demands.add_batteries(batteries := until(self.ledger.batteries, end_us))
         metered, baseline = (self._load or self.curve).close(end_us), self._baseline.close(end_us)
-        summary = {
+        summary: dict[str, Any] = {
             **self._demands.summary(),
             "energy_kwh": metered.energy_kwh,
             "base_energy_kwh": inputs.base.integral(end_us),
             "load": {"mean_kw": metered.mean_kw, "peak_kw": metered.peak_kw},
             "cost": {
                 "total": metered.cost,
+                **unadjusted(metered.cost),
                 "mean": metered.mean_cost,
                 "mean_ci95": metered.mean_cost_ci95,
                 "lower_bound": None if metered.mean_kw is None else inputs.cost(metered.mean_kw),
             },
             "baseline": {
                 "cost_total": baseline.cost,
+                "cost_adjusted": baseline.cost,
                 "cost_mean": baseline.mean_cost,
                 "peak_kw": baseline.peak_kw,
             },
@@ -117,20 +130,27 @@ class Metering:
                 "timezone": inputs.calendar.zone,
             },
         }
+        gains_kwh: dict[BatterySpec, float] = {}
+        unserved_kwh = summary["demands"]["unserved_kwh"]
         if inputs.batteries:
-            summary["battery"] = battery_figures(inputs.batteries, batteries, self._folder)
+            summary["battery"], gains_kwh = battery_figures(inputs.batteries, batteries, self._folder)
+        if self._marginal is not None:
+            summary["cost"] |= adjusted(metered.cost, self._marginal.prices(), gains_kwh, unserved_kwh)
         if self._limits is not None:
             summary |= self._limits.close(end_us)
         if inputs.solar:
             summary["solar"] = self._solar["load"].summary(end_us)
             summary["baseline"]["solar_used_share"] = self._solar["baseline"].summary(end_us)["used_share"]
         if self._homes is not None and self._folder is not None:
-            self._homes.close(end_us, self.ledger.quoted if self._has_quotes else None, self._folder)
+            quoted = self.ledger.quoted if self._has_quotes else None
+            self._homes.close(end_us, priced_us, gains_kwh, quoted, self._folder)
         if self._incentive is not None:
             summary["incentive"] = self._incentive.summary()
         if inputs.tariff is not None:
-            summary["bill"] = self._bills["load"].summary(end_us)
-            summary["baseline"]["bill"] = self._bills["baseline"].summary(end_us)
+            prices = bill_prices(inputs.tariff, inputs.base, priced_us)
+            bill, before = (self._bills[name].summary(end_us) for name in ("load", "baseline"))
+            summary["bill"] = bill | adjusted(bill["total"], prices, gains_kwh, unserved_kwh)
+            summary["baseline"]["bill"] = before | unadjusted(before["total"])
             if self._folder is not None:
                 write_prices(self._folder, *inputs.tariff.between(0, end_us))
         return summary

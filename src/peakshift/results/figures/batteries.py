@@ -37,8 +37,12 @@ def battery_outline(specs: Sequence[BatterySpec]) -> dict[str, float]:
 
 def battery_figures(
     specs: Sequence[BatterySpec], changes: Mapping[str, list[int]], folder: Path | None
-) -> dict[str, float]:
-    """Energies in and out are those at the meters. A cycle is as much as they all hold, given up."""
+) -> tuple[dict[str, float], dict[BatterySpec, float]]:
+    """The summary's section, and the kWh that each battery gained.
+
+    Energies in and out are those at the meters. A cycle is as much as they all hold, given up.
+    """
+    gains_kwh = {}
     rows: list[tuple[str, float, float, float]] = []
     charged = discharged = end_mwh = 0
     spent_kwh = 0.0
@@ -54,7 +58,9 @@ def battery_figures(
         given = -sum(energy for energy in energies if energy < 0)
         charged, discharged = charged + sum(energies) + given, discharged + given
         spent_kwh += given / (spec.efficiency_ppm * US_PER_H)
-        end_mwh += store.stored_mwh(steps[-1][0] if steps else 0)
+        left_mwh = store.stored_mwh(steps[-1][0] if steps else 0)
+        end_mwh += left_mwh
+        gains_kwh[spec] = (left_mwh - spec.initial_mwh) / MW_PER_KW
     if folder is not None:
         write_batteries(folder, rows)
     outline = battery_outline(specs)
@@ -66,4 +72,4 @@ def battery_figures(
         "end_kwh": end_mwh / MW_PER_KW,
         "gained_kwh": (end_mwh - sum(spec.initial_mwh for spec in specs)) / MW_PER_KW,
         "cycles": spent_kwh / capacity_kwh if capacity_kwh else 0.0,
-    }
+    }, gains_kwh

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
+from itertools import pairwise
 from operator import mul
 from typing import Any
 
@@ -39,12 +40,14 @@ class _Times:
 
 class DemandFigures:
     def __init__(self, warmup_us: int, *, limited: bool = False) -> None:
+        self.cut_short_us: int | None = None  # set before the demands that are still open are passed in
         self._limited = limited
         self._warmup_us = warmup_us
         self._hash = hashlib.sha256()
         self._counts = dict.fromkeys(("requested", "completed", "missed_deadline", "refused"), 0)
         self.waits, self._delays = _Times(), _Times()
-        self._unserved = self._late = self._asked = self._changes = self._most_changes = 0
+        self._unserved = self._late = self._owed = self._changes = self._most_changes = 0
+        self._asked: float = 0
 
     def __call__(self, batch: Batch) -> None:
         # Every demand's part ends in a comma, so the hash does not depend on where the batches fall.
@@ -59,6 +62,10 @@ class DemandFigures:
             self._asked += sum(map(mul, batch.power_mw.tolist(), batch.duration_us.tolist()))
             late = batch.finish_us > batch.deadline_us
             self._late += sum(map(mul, batch.power_mw[late].tolist(), batch.duration_us[late].tolist()))
+        else:  # only a run that is cut short has a use for it, and floats are quicker
+            self._asked += float((batch.power_mw * batch.duration_us.astype(float)).sum())
+        if self.cut_short_us is not None:
+            self._owed += _owed(batch, self.cut_short_us)
         self._changes += len(batch.times_us)
         self._most_changes = max(self._most_changes, int(batch.counts.max()))
         counts["refused"] += len([demand for demand in batch.demands if demand.refused])
@@ -72,15 +79,14 @@ class DemandFigures:
             self._hash.update(msgspec.json.encode(changes))
 
     def summary(self) -> dict[str, Any]:
-        requested, lost = self._counts["requested"], self._unserved + self._late
-        on_time = (self._asked - lost) / self._asked if lost and self._limited else 1.0
+        requested, lacking = self._counts["requested"], self._unserved + self._owed
         return {
             "fingerprint": self._hash.hexdigest()[:32],
             "demands": {
                 **self._counts,
                 "unserved_kwh": self._unserved / (MW_PER_KW * US_PER_H),
-                "served_share": (self._asked - self._unserved) / self._asked if self._unserved else 1.0,
-                **({"on_time_share": on_time} if self._limited else {}),
+                "served_share": self._share_without(lacking),
+                **({"on_time_share": self._share_without(lacking + self._late)} if self._limited else {}),
             },
             "power_changes": {
                 "mean": self._changes / requested if requested else None,
@@ -89,3 +95,20 @@ class DemandFigures:
             "wait": self.waits.summary(),
             "delay": self._delays.summary(),
         }
+
+    def _share_without(self, lacking: int) -> float | None:
+        """A run that was cut short has not served all, even if every demand so far has had its energy."""
+        if lacking:
+            return max(0.0, (self._asked - lacking) / self._asked)
+        return 1.0 if self.cut_short_us is None else None
+
+
+def _owed(batch: Batch, now_us: int) -> int:
+    """What the demands that are still open have yet to draw, in mW·µs."""
+    owed = 0
+    for row in set(np.flatnonzero(~batch.finished).tolist()) - batch.unserved.keys():
+        demand, changes = batch.demands[row], batch.changes[row]
+        spans = pairwise([*(min(time_us, now_us) for time_us in changes[::2]), now_us])
+        drawn = sum(mw * (stop - start) for mw, (start, stop) in zip(changes[1::2], spans, strict=True))
+        owed += max(0, demand.power_mw * demand.duration_us - drawn)
+    return owed

@@ -1,13 +1,18 @@
 """homes.csv: each home's figures, as scheduled and with no scheduling. bases.csv: their own base loads."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
+from peakshift.model.adjustment import bill_prices
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.series import StepSeries
+from peakshift.model.site.battery import PPM, BatterySpec
 from peakshift.model.site.inputs import Inputs
+from peakshift.model.tariff import Tariff
+from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.homes.meters import Meters
 from peakshift.results.ledger import Batch
 from peakshift.results.tables import CurvesTable, write_homes
@@ -35,11 +40,14 @@ class HomeFigures:
         counts = [(base, len(homes)) for base, homes in shapes.items()]
         self._metered = Meters(counts, inputs.tariff)
         self._baseline = None if inputs.tariff is None else Meters(counts, inputs.tariff)
+        self._inputs, self._unserved_kwh = inputs, np.zeros(len(self._names))
         self._waiting = 0
 
     def __call__(self, batch: Batch) -> None:
         homes = _numbered(batch.homes, self._numbers)
         self._metered.add(homes[batch.owners], *batch.scheduled())
+        for row, lacking in batch.unserved.items():
+            self._unserved_kwh[homes[row]] += lacking / (MW_PER_KW * US_PER_H)
         if self._baseline is not None:
             self._baseline.add(np.tile(homes, 2), *batch.unscheduled())
         # Only the demands decide when to settle, since their batches are the same on any transport.
@@ -53,7 +61,14 @@ class HomeFigures:
         homes = _numbered(names, self._batteries)
         self._metered.add(homes[homes >= 0], times_us[homes >= 0], steps_mw[homes >= 0])
 
-    def close(self, end_us: int, quoted: Mapping[str, float] | None, folder: Path) -> None:
+    def close(
+        self,
+        end_us: int,
+        priced_us: int,
+        gains_kwh: Mapping[BatterySpec, float],
+        quoted: Mapping[str, float] | None,
+        folder: Path,
+    ) -> None:
         metered, baseline, rows = self._metered, self._baseline, _numbered(self._names, self._numbers)
         for meters in filter(None, (metered, baseline)):
             meters.close(end_us)
@@ -72,7 +87,21 @@ class HomeFigures:
             for home, base in self._bases.items():
                 table.sink(home)(*base.before(end_us))
             table.close()
+        inputs = self._inputs
+        if inputs.tariff is not None and (inputs.batteries or inputs.limits):
+            adjustments = self._adjustments(inputs.tariff, priced_us, gains_kwh)
+            columns["adjusted_bill"] = (metered.bill + adjustments)[rows]
         write_homes(folder, self._names, columns)
+
+    def _adjustments(self, tariff: Tariff, priced_us: int, gains_kwh: Mapping[BatterySpec, float]) -> Floats:
+        """Each home is priced as if it had its own meter, behind which its own solar may be spare."""
+        prices = cache(lambda base: bill_prices(tariff, base, priced_us))
+        added: Floats = self._unserved_kwh * prices(StepSeries()).unserved
+        for spec, kwh in gains_kwh.items():
+            if spec.home is not None:
+                own = prices(self._inputs.homes[spec.home].base)
+                added[self._numbers[spec.home]] += own.stored(kwh, spec.efficiency_ppm / PPM)
+        return added
 
 
 def _numbered(names: Sequence[str], numbers: Mapping[str, int]) -> Ints:
