@@ -43,8 +43,8 @@ def earned(env, weights, seed):
     act, total, done = actor(weights), 0.0, False
     seen, _ = env.reset(seed=seed)
     while not done:
-        seen, reward, done, _, _ = env.step(act(seen))
-        total += reward
+        seen, reward, terminated, truncated, _ = env.step(act(seen))
+        total, done = total + reward, terminated or truncated
     return total
 
 

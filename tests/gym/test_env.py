@@ -25,7 +25,8 @@ MORE = [
     ("neighbourhood", {"tariff": TARIFF, "home_policy": "cheapest", "adoption": 0.4}),
     ("garage", {"limit": 9}),
     ("garage", {"network": {"loss": 0.2}}),
-    ("solar-homes", {}),
+    ("solar-homes", {"adoption": 0.5}),
+    ("garage", BATTERY | {"limit": 9}),
     ("solar-homes", {"limit": 10, "adoption": 0.5} | BATTERY),
     ("depot", {"home_policy": "cheapest", "adoption": 0.5, "limit": 50}),
 ]
@@ -35,8 +36,9 @@ def play(env, act, **reset):
     observation, _ = env.reset(**reset)
     observations, rewards, done = [observation], [], False
     while not done:
-        observation, reward, done, cut_short, info = env.step(act(observation))
-        assert observation in env.observation_space and not cut_short
+        observation, reward, terminated, truncated, info = env.step(act(observation))
+        assert observation in env.observation_space
+        done = terminated or truncated
         observations.append(observation)
         rewards.append(reward)
     return observations, rewards, info["summary"]
@@ -48,20 +50,17 @@ def wayward(size=1):
     return lambda observation: np.sin(chance.normal(size=size) + 9 * observation.sum()) * 1.2
 
 
-@pytest.mark.parametrize(("name", "more"), [*((name, {}) for name in SCENARIOS), *MORE[:2], MORE[5]])
+@pytest.mark.parametrize(("name", "more"), [*((name, {}) for name in SCENARIOS), *MORE[:2], MORE[6]])
 def test_gymnasiums_own_checks_pass(name, more):
     check_env(gymnasium.make("Peakshift-v0", scenario=name, set=more).unwrapped)
 
 
 @pytest.mark.parametrize(("name", "more"), [*((name, {}) for name in SCENARIOS), *MORE])
-def test_rewards_add_up_to_the_bill_or_cost_and_the_agent_runs_the_same_as_a_policy(name, more):
+def test_rewards_add_up_to_the_adjusted_bill_or_cost_and_the_agent_runs_the_same_as_a_policy(name, more):
     env = Env(name, set=SHORT | more)
     size = env.action_space.shape[0]
     _, rewards, summary = play(env, wayward(size), seed=7)
-    total = summary.get("bill", summary["cost"])["total"]
-    assert -sum(rewards) == pytest.approx(
-        total + env.unserved_price * summary["demands"]["unserved_kwh"], rel=1e-9
-    )
+    assert -sum(rewards) == pytest.approx(summary.get("bill", summary["cost"])["adjusted"], rel=1e-9)
     results = run(name, set=SHORT | more, seed=7, policy=AgentPolicy(wayward(size)))
     assert (results.fingerprint, results["cost"]) == (summary["fingerprint"], summary["cost"])
 
@@ -71,6 +70,28 @@ def test_each_step_is_charged_what_it_cost():
     scenario = trace(("a", "h", 23, 2, 3, 48), tariff={"price": 0.5, "demand_charge": charge})
     rewards = play(Env(scenario, step="1h"), lambda _: [1])[1]
     assert rewards == pytest.approx([0] * 23 + [-25.5, -25.5] + [0] * 23)
+
+
+def test_emptying_the_battery_earns_nothing_in_any_step():
+    battery = {"capacity": 50, "power": 1, "efficiency": 1}
+    scenario = {
+        "horizon": 6,
+        "tariff": {"price": 0.3},
+        "battery": battery,
+        "homes": [{"name": "h", "base_load": 1}],
+    }
+    for action in (-1, 0, 1):
+        assert play(Env(scenario, step="1h"), lambda _, action=action: [0, action])[1] == pytest.approx(
+            [-0.3] * 6
+        )
+
+
+@pytest.mark.parametrize(("given", "price"), [(None, 3), (7, 7)])
+def test_unserved_energy_costs_ten_times_the_price_unless_another_is_given(given, price):
+    scenario = trace(("a", "h", 0, 2, 5, 3), default_kind="adjustable", limit=2, tariff={"price": 0.3})
+    env = Env(scenario, unserved_price=given)
+    assert env.unserved_price == pytest.approx(price)
+    assert sum(play(env, lambda _: [1])[1]) == pytest.approx(-6 * 0.3 - 4 * price)
 
 
 def test_a_demand_charge_grows_step_by_step_past_the_horizon():
@@ -108,7 +129,7 @@ def test_an_action_is_a_share_of_the_power_on_offer(action, load_kw):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "more"), [("depot", BATTERY), MORE[5]])
+@pytest.mark.parametrize(("name", "more"), [("depot", BATTERY), MORE[6]])
 def test_an_episode_and_its_agent_on_mosquitto_give_one_fingerprint(name, more, mosquitto):
     env = Env(name, set=SHORT | more)
     summary = play(env, wayward(2), seed=4)[2]
@@ -139,6 +160,55 @@ def test_a_long_trace_is_cut_into_episodes_by_date():
     assert (summary["time"]["start"], summary["energy_kwh"]) == ("2019-10-30T00:00:00+01:00", 19)
     assert run(testing.scenario, policy=AgentPolicy(lambda _: 0)).fingerprint == summary["fingerprint"]
     assert {training.reset(seed=seed)[1]["episode_index"] for seed in range(20)} == {0, 1, 2}
+
+
+def test_no_two_episodes_of_one_seed_share_their_demands():
+    def energies(env, index):
+        env.reset(seed=1, options={"episode": index})
+        return {demand.duration_us for demand in env.scenario.demands()}
+
+    exact = {"resolution": None}
+    training, testing = (
+        Env("depot", episode="2d", dates=dates, set=exact)
+        for dates in ((None, "2025-02-13"), ("2025-02-13", None))
+    )
+    drawn = [energies(env, index) for env in (training, testing) for index in range(env.episodes)]
+    assert len(set().union(*drawn)) == sum(map(len, drawn)) > 100
+    assert energies(testing, 0) == drawn[5] == energies(Env("depot", episode="2d", set=exact), 5)
+
+
+@pytest.mark.parametrize(
+    ("options", "flags"),
+    [
+        ({}, (True, False)),
+        ({"episode": "1d"}, (False, True)),
+        ({"dates": ("2025-02-04", None)}, (False, True)),
+    ],
+)
+def test_a_whole_scenario_is_terminated_and_a_cut_is_truncated(options, flags):
+    env = Env("depot", step="6h", set=SHORT, **options)
+    env.reset()
+    while not any(ended := env.step([0])[2:4]):
+        pass
+    assert ended == flags
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "cause"),
+    [
+        ("rebound", {}, "home_policy makes every home decide"),
+        ("solar-homes", {}, "home_policy makes every home decide"),
+        ("markov", {"homes.0.policy": "edf"}, "has a policy of its own"),
+        ("markov", {"default_kind": "fixed"}, "no demand can wait"),
+        ("markov", {"homes.0.appliances.0.slack": 0}, "no demand can wait"),
+        ("markov", {"homes.0.appliances.0.refusal": 1}, "no demand can wait"),
+        ("markov", {"homes.0.appliances.0.reservation": 0.1}, "no demand can wait"),
+    ],
+)
+def test_a_scenario_in_which_no_action_does_anything_is_refused(name, changes, cause):
+    with pytest.raises(InputError, match=f"{name}: no action would do anything: .*{cause}"):
+        Env(name, set=changes)
+    assert Env(name, set=changes | BATTERY).action_space.shape == (2,)
 
 
 def test_the_observation_and_the_reward_can_be_replaced():
@@ -212,6 +282,7 @@ def test_a_step_outside_an_episode_is_refused():
         ({"step": 0}, "step is 0"),
         ({"step": "15kW"}, "step is '15kW', which is a power"),
         ({"episode": "9d"}, "No episode fits"),
+        ({"episode": "1s", "set": {"horizon": "9d"}}, "777,600 episodes, over the limit"),
         ({"dates": ("soon", None)}, "A date is 'soon'"),
         ({"dates": date(2025, 1, 1)}, "Give a first day and an end"),
         ({"unserved_price": "dear"}, "unserved_price is 'dear'"),

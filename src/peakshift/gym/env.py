@@ -14,9 +14,11 @@ from gymnasium.utils import EzPickle
 from peakshift.analysis.samples import follows_seed
 from peakshift.analysis.trial import metering_for, play
 from peakshift.gym.agent import AgentPolicy, Observe, read_action
-from peakshift.gym.episodes import Dates, cut
+from peakshift.gym.episodes import FIRST_DRAWN_SEED, Dates, cut, episode_seed
+from peakshift.gym.influence import check_influence
 from peakshift.gym.observation import OBSERVED
-from peakshift.gym.spending import Spending
+from peakshift.gym.spending import Spending, energy_prices
+from peakshift.model.adjustment import EnergyPrices
 from peakshift.model.errors import InputError
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.policies.demand import Demand
@@ -27,7 +29,6 @@ from peakshift.scenario.scenario import Scenario
 from peakshift.scenario.text.overrides import apply_overrides
 
 Info = dict[str, Any]
-_FIRST_DRAWN_SEED = 2**32  # so that training never meets a seed that someone would type
 
 
 class NoEpisodeError(InputError, ResetNeeded):
@@ -41,6 +42,7 @@ class _Episode(AgentPolicy):
         super().__init__(self._ask, step, observe)
         inputs = scenario.inputs()
         self.spending, self._metering = Spending(inputs), metering_for(inputs, self)
+        self.prices = energy_prices(inputs)
         self.run: Coroutine[Any, Any, Info] = play(inputs, self, self._metering)
         self.grid: Grid
         self.observation = self.action = None
@@ -65,6 +67,14 @@ class _Episode(AgentPolicy):
         yield self
         return self.action
 
+    def stored(self) -> float:
+        """What it would cost now to leave the site's battery as it began."""
+        return sum(
+            self.prices.stored(battery.stored_kwh - battery.initial_kwh, battery.efficiency)
+            for battery in self.grid.batteries[:1]
+            if battery.home is None
+        )
+
     def go_on(self, action: Any) -> Info | None:
         """To the next step. Gives the summary if the run ends first."""
         self.action = action
@@ -84,7 +94,7 @@ class Env(gymnasium.Env[Any, Any], EzPickle):
     - `set`: overrides, as for `run`.
     - `episode`: cuts the scenario into episodes of this length, such as "7d". Each reset draws one.
     - `dates`: keeps to the time from the first date until the second. Either may be None.
-    - `unserved_price`: what a kWh costs that a limit keeps from a demand. By default, more than any can cost.
+    - `unserved_price`: what a kWh costs that a limit keeps from a demand. By default, as in the summary.
     - `observe`: a function of the grid, in place of the usual observation; and its `observation_space`, if
       that is not an unbounded box.
     - `reward`: a function of the grid and the step's `info`, in place of the usual reward.
@@ -107,20 +117,25 @@ class Env(gymnasium.Env[Any, Any], EzPickle):
         EzPickle.__init__(self, **{key: value for key, value in locals().items() if key != "self"})
         self._whole = load_scenario(scenario, policy="default", overrides=set)
         self._whole.check_needs(AgentPolicy(float, step, observe))
+        check_influence(self._whole)
         if reward is not None and not callable(reward):
             raise InputError(f"reward is {reward!r:.80}, but must be a function of the grid and the info.")
         self._step, self._observe, self._reward = step, observe, reward
         self._cuts = cut(self._whole, episode, dates)
+        self._is_cut = episode is not None or dates is not None
         self._loaded: dict[int, Scenario] = {}
         self._episode: _Episode | None = None
-        self._spent = self._unserved_kwh = 0.0
+        self._totals: Info = {}  # what the steps of this episode have added up to
+        self._prices: EnergyPrices | None = None  # those of the present episode
         self._is_new = True
         self.scenario = self._whole
         """That of the present episode, with its seed. Give it to `peakshift.run` to play it on a broker."""
         self.episodes = len(self._cuts)
         """How many there are to draw from. `reset(options={"episode": n})` picks one."""
-        self.unserved_price: float = _dearest(self._whole) if unserved_price is None else unserved_price
-        if not (isinstance(self.unserved_price, Real) and 0 <= float(self.unserved_price) < np.inf):
+        self._given_price = unserved_price
+        if unserved_price is not None and not (
+            isinstance(unserved_price, Real) and 0 <= unserved_price < np.inf
+        ):
             raise InputError(f"unserved_price is {unserved_price!r}. Give a price per kWh of 0 or more.")
         batteries = sum(spec.home is None for spec in self._whole.batteries)
         self.action_space = Box(-1, 1, (1 + batteries,), np.float32)
@@ -130,8 +145,15 @@ class Env(gymnasium.Env[Any, Any], EzPickle):
             self.observation_space = Box(-np.inf, np.inf, self._begin(0, self._whole.seed).shape, np.float32)
             self.close()
 
+    @property
+    def unserved_price(self) -> float:
+        """What the present episode's reward charges for a kWh that goes unserved."""
+        if self._given_price is not None:
+            return float(self._given_price)
+        return (self._prices or energy_prices(self.scenario.inputs())).unserved
+
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
-        """With a seed, the demands are those of `--seed`. Without, the first are the scenario's own."""
+        """The seed is that of `--seed`, mixed with a cut episode's start. The first is the scenario's own."""
         super().reset(seed=seed)  # not the scenario's, or unseeded copies would stay alike for ever
         seed = self._whole.seed if seed is None and self._is_new else seed
         self._is_new = False
@@ -140,7 +162,7 @@ class Env(gymnasium.Env[Any, Any], EzPickle):
         if index not in range(self.episodes):
             raise InputError(f"There is no episode {index!r}. They count from 0 to {self.episodes - 1}.")
         if seed is None:
-            seed = int(self.np_random.integers(_FIRST_DRAWN_SEED, 2**62))
+            seed = int(self.np_random.integers(FIRST_DRAWN_SEED, 2**62))
         return self._begin(index, seed), {"seed": seed, "episode_index": index, "time_h": 0.0}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, Info]:
@@ -153,20 +175,25 @@ class Env(gymnasium.Env[Any, Any], EzPickle):
         info: Info = {"time_h": grid.now_h}
         if summary is None:
             self._episode = episode
-            spent = episode.spending.until(grid._books.now_us)
-            unserved_kwh = episode.unserved_kwh if self._whole.limits else 0.0
+            totals = {
+                "cost": episode.spending.until(grid._books.now_us),
+                "stored": episode.stored(),
+                "unserved_kwh": episode.unserved_kwh if self._whole.limits else 0.0,
+            }
         else:  # the meters have the last word
-            spent = summary["bill" if "bill" in summary else "cost"]["total"]
-            unserved_kwh = summary["demands"]["unserved_kwh"]
+            money, unserved_kwh = summary.get("bill") or summary["cost"], summary["demands"]["unserved_kwh"]
+            totals = {"cost": money["total"], "stored": money["stored"], "unserved_kwh": unserved_kwh}
             info = {"time_h": summary["time"]["reached_h"], "summary": self._heading() | summary}
-        info["cost"], info["unserved_kwh"] = spent - self._spent, unserved_kwh - self._unserved_kwh
-        self._spent, self._unserved_kwh = spent, unserved_kwh
+        info |= {key: total - self._totals.get(key, 0.0) for key, total in totals.items()}
+        self._totals = totals
         reward = (
             self._reward(grid, info)
             if self._reward
-            else -info["cost"] - self.unserved_price * info["unserved_kwh"]
+            else -info["cost"] - info["stored"] - self.unserved_price * info["unserved_kwh"]
         )
-        return episode.observation, float(reward), summary is not None, False, info
+        is_over = summary is not None
+        terminated, truncated = is_over and not self._is_cut, is_over and self._is_cut
+        return episode.observation, float(reward), terminated, truncated, info
 
     def close(self) -> None:
         if self._episode is not None:
@@ -178,13 +205,14 @@ class Env(gymnasium.Env[Any, Any], EzPickle):
         self.scenario = self._load(index, seed)
         episode = _Episode(self.scenario, self._step, self._observe)
         episode.go_on(None)
-        self._episode, self._spent, self._unserved_kwh = episode, 0.0, 0.0
+        self._episode, self._totals, self._prices = episode, {}, episode.prices
         return episode.observation
 
     def _load(self, index: int, seed: int) -> Scenario:
+        start_us, overrides = self._cuts[index]
         if index not in self._loaded:
-            self._loaded[index] = load_scenario(self._whole, overrides=self._cuts[index])
-        scenario = self._loaded[index]
+            self._loaded[index] = load_scenario(self._whole, overrides=overrides)
+        scenario, seed = self._loaded[index], episode_seed(seed, start_us)
         if follows_seed(scenario):
             return load_scenario(scenario, seed=seed)
         return replace(scenario, seed=seed, document=apply_overrides(scenario.document, {"seed": seed}))
@@ -192,17 +220,3 @@ class Env(gymnasium.Env[Any, Any], EzPickle):
     def _heading(self) -> Info:
         scenario = self.scenario
         return {"format": FORMAT, "complete": True, "scenario": scenario.name, "seed": scenario.seed}
-
-
-def _dearest(scenario: Scenario) -> float:
-    """Twice the most that one more kWh could add, were it drawn for an hour at the peak."""
-    tariff, limits = scenario.tariff, scenario.limits
-    if limits is None:
-        return 0.0
-    if tariff is not None:
-        return 2 * (max(tariff.price.span[1], 0) + (tariff.demand_charge.rate if tariff.demand_charge else 0))
-    site, *circuits = limits.circuits
-    top_kw = (
-        site.limit.span[1] if site.limit else site.base.span[1] + sum(each.limit.span[1] for each in circuits)
-    )
-    return 2 * max(scenario.cost(top_kw + 1) - scenario.cost(top_kw), 0)

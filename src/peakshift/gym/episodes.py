@@ -1,5 +1,6 @@
 """Cuts a long scenario into episodes, each a scenario that any command can run."""
 
+import hashlib
 from datetime import date, datetime, timedelta
 from itertools import pairwise
 from typing import Any
@@ -12,12 +13,16 @@ from peakshift.scenario.settings.dates import read_moment
 from peakshift.scenario.text.document import path_text
 
 Dates = tuple[str | date | None, str | date | None]
+FIRST_DRAWN_SEED = 2**32  # so that training never meets a seed that someone would type
+MAX_EPISODES = 100_000
 
 
-def cut(scenario: Scenario, episode: str | float | None, dates: Dates | None) -> list[dict[str, Any]]:
-    """The overrides that make each episode. They follow one another, and whole days keep the time of day."""
+def cut(
+    scenario: Scenario, episode: str | float | None, dates: Dates | None
+) -> list[tuple[int, dict[str, Any]]]:
+    """Each episode's start and overrides. They follow one another, and whole days keep the time of day."""
     if episode is None and dates is None:
-        return [{}]
+        return [(0, {})]
     calendar, given = scenario.calendar, dates or (None, None)
     if not isinstance(given, tuple | list) or len(given) != 2:
         raise InputError(
@@ -33,11 +38,24 @@ def cut(scenario: Scenario, episode: str | float | None, dates: Dates | None) ->
             f"No episode fits: the scenario runs from {calendar.moment(0):%Y-%m-%d} to "
             f"{calendar.moment(scenario.horizon_us):%Y-%m-%d}. Check episode and dates."
         )
+    if (count := (stop_us - first_us) // length_us) > MAX_EPISODES:
+        raise InputError(
+            f"episode is {episode!r}, which gives {count:,} episodes, over the limit of "
+            f"{MAX_EPISODES:,}. Lengthen it."
+        )
     starts_us = [first_us]
     while (next_us := _after(scenario, starts_us[-1], length_us)) <= stop_us:
         starts_us.append(next_us)
     edges = list(pairwise(starts_us)) or [(first_us, stop_us)]
-    return [_overrides(scenario, start_us, end_us) for start_us, end_us in edges]
+    return [(start_us, _overrides(scenario, start_us, end_us)) for start_us, end_us in edges]
+
+
+def episode_seed(seed: int, start_us: int) -> int:
+    """Draws count from an episode's own start, so with one seed every episode would have the same demands."""
+    if not start_us:
+        return seed
+    digest = hashlib.blake2b(f"episode {seed} {start_us}".encode(), digest_size=7).digest()
+    return FIRST_DRAWN_SEED + int.from_bytes(digest)
 
 
 def _after(scenario: Scenario, time_us: int, length_us: int) -> int:
