@@ -1,0 +1,211 @@
+"""What must hold in any mix of features. A few seeds run by default, and any others by asking:
+
+    PEAKSHIFT_SEEDS=0-999 pytest tests/test_mixed.py
+
+`python tests/mixed.py SEED` prints the scenario of a seed that fails.
+"""
+
+import json
+import os
+from functools import lru_cache
+from pathlib import Path
+from random import Random
+
+import mixed
+import pytest
+from cases import trace
+
+import peakshift
+from peakshift import InputError
+from peakshift.cli.main import main
+from peakshift.gym import Env
+from peakshift.studies.workers.package import unpack
+from peakshift.studies.workers.worker import perform
+
+FIRST, _, LAST = os.environ.get("PEAKSHIFT_SEEDS", "3-5").partition("-")
+SEEDS = range(int(FIRST), int(LAST or FIRST) + 1)
+POLICIES = [*mixed.POLICIES, "etp,threshold=5", "quote", "broadcast"]
+PRICE_POLICIES = ["cheapest", "mpc", "price-threshold,threshold=0.15"]
+ROUNDING = 1e-5  # powers are whole milliwatts, and times whole microseconds
+
+
+@pytest.fixture(scope="module", params=SEEDS)
+def seed(request):
+    """Its scope makes all the tests of one seed follow one another, so that they can share its runs."""
+    return request.param
+
+
+@pytest.fixture(autouse=True)
+def quick_studies(seed, monkeypatch, tmp_path_factory):
+    """They run in this process, since starting a worker takes longer than all of a seed's runs."""
+
+    def run_here(jobs, blobs, processes):
+        for number, job in jobs.items():
+            folder = tmp_path_factory.mktemp("job") / "package"
+            unpack(job.package, blobs, folder)
+            yield number, perform(job, folder)
+
+    monkeypatch.setattr("peakshift.studies.execution.run_here", run_here)
+    if not is_drawn(seed):
+        monkeypatch.setattr("peakshift.results.charts.drawing.Chart.files", lambda _: {})
+
+
+def run(settings, **options):
+    return peakshift.run(settings, **{"broker": "memory" if "network" in settings else "direct", **options})
+
+
+def policies_for(settings):
+    return POLICIES + PRICE_POLICIES * ("tariff" in settings)
+
+
+@lru_cache(maxsize=1)
+def every_policys_run(seed):
+    settings = mixed.scenario(seed)
+    return {policy: run(settings, policy=policy).summary for policy in policies_for(settings)}
+
+
+def is_refused_a_limit(settings):
+    return "network" in settings and any("battery" in home for home in settings["homes"])
+
+
+def in_time(summary):
+    return summary["demands"].get("on_time_share", 1.0)
+
+
+def over_limits_kwh(summary):
+    limits = [summary.get("limit") or {}, *(summary.get("circuits") or {}).values()]
+    return sum(each.get("over_kwh") or 0 for each in limits)
+
+
+def shares_above_all(figures, path=""):
+    """The dotted keys of the shares that exceed 100%."""
+    if isinstance(figures, dict | list):
+        parts = figures.items() if isinstance(figures, dict) else enumerate(figures)
+        return [found for key, part in parts for found in shares_above_all(part, f"{path}.{key}")]
+    is_share = "share" in path and isinstance(figures, float) and not path.endswith("ci95")
+    return [(path, figures)] if is_share and figures > 1 + 1e-9 else []
+
+
+def is_drawn(seed):
+    """Drawing takes longer than all else, so one seed in 25 has reports and plots."""
+    return seed % 25 == 0
+
+
+def sometimes_report(results, seed):
+    if is_drawn(seed):
+        assert "<svg" in peakshift.report(results, "report.html").read_text(encoding="utf-8")
+
+
+def test_check_accepts_it(seed, capfd):
+    Path("mixed.yaml").write_text(json.dumps(mixed.scenario(seed)))
+    with pytest.raises(SystemExit) as stop:
+        main(["check", "mixed.yaml"])
+    assert stop.value.code == 0 and "is valid" in capfd.readouterr().out
+
+
+def test_a_run_has_one_fingerprint_with_messages_and_without(seed):
+    settings = mixed.scenario(seed)
+    results = run(settings, broker="memory", optimum=True)
+    assert results.complete and shares_above_all(results.summary) == []
+    assert results.fingerprint == every_policys_run(seed)[settings["policy"]]["fingerprint"]
+    if "network" in settings:
+        with pytest.raises(InputError, match=r"A modelled network .* needs messages"):
+            run(settings, broker="direct")
+    sometimes_report(results, seed)
+
+
+def test_every_policy_ends(seed):
+    summaries = every_policys_run(seed)
+    assert all(summary["complete"] for summary in summaries.values())
+    assert shares_above_all(summaries) == []
+
+
+@pytest.mark.parametrize("objective", ["cost", "peak", "bill"])
+def test_no_policy_beats_a_plan(seed, objective):
+    settings = mixed.scenario(seed)
+    if objective == "bill" and "tariff" not in settings:
+        with pytest.raises(InputError, match="tariff"):
+            peakshift.plan(settings, objective=objective)
+        return
+    results = peakshift.plan(settings, objective=objective)
+    plan = results.summary
+    assert results.complete and shares_above_all(plan) == []
+    for policy, rival in every_policys_run(seed).items():
+        if over_limits_kwh(rival) > over_limits_kwh(plan) + ROUNDING:
+            continue  # it did not foresee a fixed demand, and gained by breaking a limit
+        assert in_time(plan) >= in_time(rival) - ROUNDING, f"{policy} serves more"
+        if objective != "peak" and in_time(rival) >= in_time(plan) - 1e-9:
+            planned, achieved = plan[objective]["adjusted"], rival[objective]["adjusted"]
+            allowed = (plan["gap"] + ROUNDING) * abs(planned) + ROUNDING
+            assert planned <= achieved + allowed, f"{policy} costs less"
+    if objective == "cost":
+        sometimes_report(results, seed)
+
+
+def test_no_sizing_is_under_its_floor(seed):
+    settings = mixed.scenario(seed)
+    if is_refused_a_limit(settings):
+        with pytest.raises(InputError, match="batteries in homes"):
+            peakshift.size(settings)
+        return
+    results = peakshift.size(settings, policy=Random(seed).choice(["llf", "self-consumption"]))
+    assert shares_above_all(results.summary) == []
+    if results["limit_kw"] is not None:
+        assert results["limit_kw"] >= results["floor_kw"] - ROUNDING
+    sometimes_report(results, seed)
+
+
+def test_a_comparison_ranks_the_same_runs(seed):
+    settings = mixed.scenario(seed)
+    policies = list(dict.fromkeys(["default", "self-consumption", settings["policy"]]))
+    results = peakshift.compare(settings, policies, seeds=1)
+    assert shares_above_all(results.summary) == []
+    fingerprints = {every_policys_run(seed)[policy]["fingerprint"] for policy in policies}
+    assert set(results.runs.fingerprint) == fingerprints
+    sometimes_report(results, seed)
+
+
+def test_a_sweep_of_the_limit_ends(seed):
+    settings = mixed.scenario(seed)
+    if is_refused_a_limit(settings):
+        with pytest.raises(InputError, match="batteries in homes"):
+            peakshift.sweep(settings, {"limit": [0, 4]})
+        return
+    results = peakshift.sweep(settings, {"limit": [0, 4]})
+    assert (results["runs.completed"], shares_above_all(results.summary)) == (2, [])
+    sometimes_report(results, seed)
+
+
+def test_theory_says_why_its_model_does_not_hold(seed):
+    assert peakshift.theory(mixed.scenario(seed))["failed_assumptions"]
+
+
+def test_an_episodes_rewards_add_up_to_the_adjusted_bill_or_cost(seed):
+    try:
+        env = Env(mixed.scenario(seed), step="1h")
+    except InputError as error:
+        assert "no action would do anything" in str(error)
+        return
+    env.reset(seed=seed)
+    env.action_space.seed(seed)
+    total, info = 0.0, {}
+    while "summary" not in info:
+        seen, reward, _, _, info = env.step(env.action_space.sample())
+        assert seen in env.observation_space
+        total += reward
+    summary = info["summary"]
+    assert -total == pytest.approx(summary.get("bill", summary["cost"])["adjusted"], abs=ROUNDING)
+
+
+def test_demands_that_arrive_together_are_all_served_if_a_plan_serves_them(seed):
+    random, rows = Random(seed), []
+    for number in range(random.randint(2, 6)):
+        duration_h, power_kw = random.choice([0.5, 1, 2.5, 4]), random.choice([2, 3.6, 7.2, 11])
+        rows.append(
+            (number, f"h{number}", 1, duration_h, power_kw, 1 + duration_h + random.choice([0, 1, 4, 9]))
+        )
+    settings = trace(*rows, default_kind="adjustable", tariff={"price": mixed.price(random)})
+    least_kw = peakshift.plan(settings, objective="peak")["load.peak_kw"]
+    settings["limit"] = round(least_kw * random.choice([1, 1.05, 1.5]) + 0.001, 4)
+    served = {policy: in_time(run(settings, policy=policy).summary) for policy in policies_for(settings)}
+    assert {policy: share for policy, share in served.items() if share < 1 - ROUNDING} == {}
