@@ -59,7 +59,7 @@ def test_earning_more_is_a_saving_and_there_is_no_share_of_nothing(price, row):
 def test_a_comparison_is_ranked_by_the_bill_and_not_the_operators_cost():
     found = peakshift.compare(two_cars(rate=0.1), ["cheapest"], optimum=False, jobs=1).summary
     first, second = found["policies"]
-    assert (found["ranked_by"], first["policy"]) == ("bill.total", "cheapest")
+    assert (found["ranked_by"], first["policy"]) == ("bill.adjusted", "cheapest")
     assert first["cost"]["total"]["mean"] > second["cost"]["total"]["mean"]
     assert verdicts(found) == ["cheapest costs 3.00 EUR less than no scheduling on these demands."]
     bills, others = (dict(zip(titles, rows[0], strict=True)) for titles, rows in comparison_tables(found))

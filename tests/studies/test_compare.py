@@ -6,6 +6,7 @@ from cases import cli, markov, trace
 from scipy import stats
 
 import peakshift
+from peakshift.results.display.measures import ADJUSTED_COST
 from peakshift.results.wording import comparison_tables, verdicts
 from peakshift.studies.compare import compare
 from peakshift.studies.ranking import rank
@@ -116,3 +117,44 @@ def test_over_a_modelled_network_default_is_not_passed_off_as_no_scheduling():
     ]
     page = peakshift.report(results, "a.html").read_text(encoding="utf-8")
     assert "No scheduling, peak 2.000 kW" in page and "default, peak 4.000 kW" in page
+
+
+def test_a_little_unserved_energy_does_not_outrank_a_large_saving():
+    def runs(*rows):
+        return [
+            {"cost.total": cost, "cost.adjusted": cost + 10 * kwh, "demands.unserved_kwh": kwh}
+            | {"baseline.cost_adjusted": 400, "demands.missed_deadline": 0}
+            for cost, kwh in rows
+        ]
+
+    policies = {
+        "dear": runs((300, 0), (310, 0), (305, 0)),
+        "cheap": runs((240, 0), (251, 1), (246, 0)),
+        "as cheap": runs((245, 0), (259, 0), (246, 0)),
+        "miser": runs((100, 30), (100, 31), (100, 32)),
+    }
+    ranking = rank(policies, ADJUSTED_COST)
+    assert ranking["ranked_by"] == "cost.adjusted"
+    ranks = [(entry["policy"], entry["rank"]) for entry in ranking["policies"]]
+    assert ranks == [("cheap", 1), ("as cheap", 1), ("dear", 3), ("miser", 4)]
+
+
+@pytest.mark.slow
+def test_the_scenarios_own_policy_is_compared_with_its_options():
+    cli("init", "street")
+    own = {"policy.limit": 15, "horizon": "1d"}
+    ran = peakshift.run("street/scenario.yaml", set=own, broker="direct")
+    by_default = peakshift.run("street/scenario.yaml", set={"horizon": "1d"}, broker="direct")
+    assert ran.fingerprint != by_default.fingerprint
+    for named in ([], ["street/policy.py"]):
+        runs = compare(ran.folder, named, seeds=1, optimum=False, jobs=1).runs.set_index("policy")
+        assert list(runs.fingerprint[runs.index.str.startswith("street/policy.py")]) == [ran.fingerprint]
+
+
+@pytest.mark.slow
+def test_every_command_keeps_the_options_of_the_scenarios_policy_when_given_its_name():
+    scenario = trace(*PAIR, policy="tp,threshold=100")
+    assert peakshift.run(scenario, policy="tp", broker="direct")["policy.options"] == {"threshold": 100}
+    assert peakshift.size(scenario, policy="tp")["policy.options"] == {"threshold": 100}
+    assert list(peakshift.sweep(scenario, ["policy=tp,default"], jobs=1).runs["cost.total"]) == [16, 16]
+    assert list(peakshift.sweep(scenario, seeds=1, policy="tp", jobs=1).runs["cost.total"]) == [16]

@@ -72,3 +72,19 @@ def test_norway_needs_little_more_than_a_quarter_of_its_peak(shared_data):
     assert (sized["floor_kw"], sized["baseline_kw"]) == pytest.approx((27.2998, 100.8), abs=5e-5)
     assert sized["limit_kw"] <= 28
     assert run(sized.folder, broker="direct")["demands.missed_deadline"] == 0
+
+
+@pytest.mark.parametrize("policy", ["llf", "self-consumption"])
+def test_a_batterys_first_charge_is_no_part_of_the_connection(policy):
+    # 21.6 kWh in 4 h. The battery's 25 kWh could cover it all.
+    sized = peakshift.size(
+        Path(__file__).parents[1] / "field/scenarios/size-with-battery.yaml", policy=policy
+    )
+    assert (sized["limit_kw"], sized["floor_kw"]) == (5.4, pytest.approx(5.4))
+
+
+def test_a_homes_battery_counts_for_what_it_could_store_before_the_demand():
+    # 8 kWh in the fourth hour, so 2 kW throughout.
+    home = {"name": "a", "battery": {"capacity": 50, "power": 20, "efficiency": 1, "initial": "100%"}}
+    sized = peakshift.size(trace(("a", "a", 3, 1, 8, 4), default_kind="adjustable", homes=[home]))
+    assert (sized["limit_kw"], sized["floor_kw"]) == (2, pytest.approx(2))

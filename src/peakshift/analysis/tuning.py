@@ -122,7 +122,9 @@ async def _narrow(
 
 
 async def _cost(choice: PolicyChoice, sample: Sample, threshold_mw: int) -> float:
-    return float((await measure(sample, choice.build(threshold=threshold_mw / MW_PER_KW)))["cost"]["total"])
+    return float(
+        (await measure(sample, choice.build(threshold=threshold_mw / MW_PER_KW)))["cost"]["adjusted"]
+    )
 
 
 def _loads_met_mw(sample: Sample) -> Ints:

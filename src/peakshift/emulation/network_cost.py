@@ -24,6 +24,7 @@ def network_cost(inputs: Inputs, twin: Policy, summary: Mapping[str, Any]) -> di
     ideal = run_to_end(lambda: measure(replace(inputs, network=None), twin))
     return {
         "ideal_cost_total": ideal["cost"]["total"],
+        "ideal_cost_adjusted": ideal["cost"]["adjusted"],
         "ideal_peak_kw": ideal["load"]["peak_kw"],
-        "extra_cost": summary["cost"]["total"] - ideal["cost"]["total"],
+        "extra_cost": summary["cost"]["adjusted"] - ideal["cost"]["adjusted"],
     }

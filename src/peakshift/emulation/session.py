@@ -17,7 +17,7 @@ from peakshift.emulation.observer import Start, outline
 from peakshift.emulation.options import Options
 from peakshift.model.errors import RunError, in_words
 from peakshift.policies.policy import has_hook
-from peakshift.results.folder import FORMAT, Results, Scratch, claim_folder, write_summary
+from peakshift.results.folder import FORMAT, Results, Scratch, claim_folder, failed_write, write_summary
 from peakshift.results.metering import Metering
 from peakshift.results.recording import Recorder
 from peakshift.results.versions import versions
@@ -43,6 +43,7 @@ class Session:
         self._inputs = prepared.scenario.inputs()
         self._options = options
         self._twin = None if self._inputs.network is None else twin_of(prepared.policy)
+        self._folder: Path | None = None
         self._broker: Broker | None = None
         self._connection: BrokerSession | None = None
 
@@ -58,6 +59,8 @@ class Session:
                     await self._connection.open(stack)
                 await self._play(stack)
         except OSError as error:
+            if self._folder is not None and self.results is None:  # the folder has no last word yet
+                raise failed_write(self._folder, self._heading(None), error) from error
             failure = RunError(f"The run stopped on an error from the system: {error}.")
             failure.results = self.results
             raise failure from error
@@ -81,7 +84,12 @@ class Session:
             summary["optimum"] = optimum_of(self._scenario, summary)
         solvers = ["scipy"] * bool(summary["theory"] and self._scenario.policy.name != "default")
         summary["versions"] |= versions(*solvers, *["numba"] * self._options.optimum)
-        write_summary(self.results.folder, summary)
+        try:
+            write_summary(self.results.folder, summary)
+        except OSError as error:  # the summary of the finished run stands
+            raise RunError(
+                f"{self.results.folder}: the run is saved, but not its yardsticks: {error}."
+            ) from error
         return self.results
 
     async def _play(self, stack: AsyncExitStack) -> None:
@@ -91,6 +99,7 @@ class Session:
             scratch = Scratch()
             folder = scratch.path
         claim_folder(folder)
+        self._folder = folder
         # Stands until the end, for a run that is killed outright.
         write_summary(folder, self._heading("The run is still going, or was killed."))
         self._scenario.save(folder)

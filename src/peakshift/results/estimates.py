@@ -1,11 +1,21 @@
 """Means over seeds, with Student's 95% intervals."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 from math import fsum, sqrt
 from typing import Any, TypedDict
 
-from peakshift.results.display.measures import BILL, COST, STUDIED, Measure, Summary, value_at
+from peakshift.results.display.measures import (
+    ADJUSTED,
+    BILL,
+    COST,
+    MONEY,
+    STUDIED,
+    Measure,
+    Summary,
+    is_adjusted,
+    value_at,
+)
 
 
 class Estimate(TypedDict):
@@ -39,28 +49,39 @@ def estimate_at(entry: Summary, key: str | None) -> Estimate:
     return found
 
 
+def mean_at(entry: Summary, key: str | None) -> float | None:
+    return estimate_at(entry, key)["mean"]
+
+
 def measured(ranked_by: Measure, runs: Iterable[Summary]) -> list[Measure]:
     """What a study of these runs estimates. One with no tariff has no bills, and so on."""
     keys = dict.fromkeys(key for run in runs for key in run)
     return [
         measure
         for measure in STUDIED
-        if measure.applies(keys) and (ranked_by is BILL or not measure.key.startswith("bill."))
+        if measure.applies(keys) and (ranked_by.unit == MONEY or not measure.key.startswith("bill."))
     ]
 
 
-def shortfall(unserved_kwh: float | None) -> float:
-    """By which policies and points are ordered before their cost, so that none wins by serving less."""
-    return round(unserved_kwh or 0, 3)
+def is_billed(summary: Summary) -> bool:
+    """Whether a comparison or a sweep is ranked by its bills."""
+    return str(summary.get("ranked_by")).startswith("bill.")
 
 
 def ranking_measure(summary: Summary) -> Measure:
-    return BILL if summary.get("ranked_by") == BILL.key else COST
+    """The measure that it is ranked by, under the plain name if nothing was there to adjust."""
+    total = BILL if is_billed(summary) else COST
+    return ADJUSTED[total] if any_adjusted(summary.get("policies") or summary.get("points", ())) else total
+
+
+def any_adjusted(entries: Iterable[Summary]) -> bool:
+    return any(is_adjusted(partial(mean_at, entry)) for entry in entries)
 
 
 def worth_showing(entries: Sequence[Summary]) -> list[Measure]:
     """The measures that some policy or point has."""
-    means = {each: [estimate_at(entry, each.key)["mean"] for entry in entries] for each in STUDIED}
+    hidden = () if any_adjusted(entries) else ADJUSTED.values()
+    means = {each: [mean_at(entry, each.key) for entry in entries] for each in STUDIED if each not in hidden}
     return [
         each
         for each, found in means.items()

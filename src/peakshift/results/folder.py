@@ -8,11 +8,12 @@ import re
 import shutil
 import tempfile
 import weakref
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from peakshift.model.errors import InputError, suggestion
+from peakshift.model.errors import InputError, RunError, suggestion
 from peakshift.tables.cells import unguard_cell
 
 if TYPE_CHECKING:
@@ -57,6 +58,17 @@ def write_summary(folder: Path, summary: dict[str, Any]) -> None:
     draft = folder / "summary.json.part"
     draft.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
     draft.replace(folder / "summary.json")
+
+
+def failed_write(folder: Path, summary: dict[str, Any], error: OSError, advice: str = "") -> RunError:
+    """The error to raise. summary.json gives it too, if that much can still be written."""
+    cause = f"{error.filename or folder}: cannot be written: {error.strerror or error}."
+    failure = RunError(f"{cause} {advice or 'Free the file or some space, and run it again.'}")
+    # In place, since a full disk has no room for a draft but may let a file keep what it has.
+    with suppress(OSError), (folder / "summary.json").open("r+", encoding="utf-8") as file:
+        file.write(json.dumps(summary | {"complete": False, "error": str(failure)}))
+        file.truncate()
+    return failure
 
 
 class Scratch:
@@ -198,7 +210,7 @@ class Results:
         from peakshift.results.frames import step_edges_us
 
         if "reached_h" not in self.summary.get("time", {}):
-            raise InputError(f"The run in {self.folder} is still going, or was killed. Leave out step.")
+            raise InputError(f"{self.folder} is unfinished: {self.summary.get('error')} Leave out step.")
         return step_edges_us(step, self["time.reached_h"], calendar_of(self.summary) or Calendar())
 
     def _dated(self, table: pd.DataFrame) -> pd.DataFrame:

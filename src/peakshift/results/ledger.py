@@ -66,8 +66,8 @@ class Ledger:
     """Jobs leave in order of arrival, so the files and the fingerprint never depend on the transport."""
 
     def __init__(self, horizon_us: int, readers: Sequence[Callable[[Batch], None]]) -> None:
-        self._end_us = horizon_us
-        self._last_us = 0
+        self.due_us = horizon_us  # or the last deadline so far, if that is later. No policy can move it
+        self._last_us = self._closed_us = 0
         self._readers = readers
         self.quoted: Mapping[str, float] = {}  # by home: what its bookings came to at the prices quoted
         self.batteries: dict[str, list[int]] = {}  # time, power, time, power, …
@@ -83,14 +83,14 @@ class Ledger:
 
         Once it is closed, a demand that finished later still moves it.
         """
-        return self._end_us
+        return self._closed_us or self.due_us
 
     def raised(self, demand: DemandSpec) -> None:
         """A demand whose changes will come as readings."""
         job = self._open[demand.id] = Job(demand)
         self._latest.append(job)
-        if demand.deadline_us > self._end_us:
-            self._end_us = demand.deadline_us
+        if demand.deadline_us > self.due_us:
+            self.due_us = demand.deadline_us
         if len(self._latest) >= _BATCH:
             self._release()
 
@@ -112,7 +112,7 @@ class Ledger:
     def add(self, jobs: list[Job]) -> None:
         """Jobs that the caller keeps up to date itself."""
         self._latest += jobs
-        self._end_us = max([self._end_us, *[job.demand.deadline_us for job in jobs]])
+        self.due_us = max([self.due_us, *[job.demand.deadline_us for job in jobs]])
         if len(self._latest) >= _BATCH:
             self._release()
 
@@ -122,7 +122,7 @@ class Ledger:
             self._latest = []
         while self._queue:
             self._pass_on()
-        self._end_us = max(self._end_us, self._last_us)
+        self._closed_us = max(self.due_us, self._last_us)
 
     def _release(self) -> None:
         while len(self._latest) >= _BATCH:

@@ -94,9 +94,8 @@ class Metering:
     ) -> dict[str, Any]:
         """`tally` is what the agents counted."""
         inputs = self._inputs
-        priced_us = self.ledger.end_us()  # before a late finish moves it, so the same for every policy
-        self._demands.cut_short_us = cut_short_us
         self.ledger.close()
+        priced_us = self.ledger.due_us
         if self._marginal is not None:
             self._marginal.until_us = priced_us
         end_us = self.ledger.end_us() if cut_short_us is None else cut_short_us
@@ -104,7 +103,7 @@ class Metering:
         self._demands.add_batteries(batteries := until(self.ledger.batteries, end_us))
         metered, baseline = (self._load or self.curve).close(end_us), self._baseline.close(end_us)
         summary: dict[str, Any] = {
-            **self._demands.summary(),
+            **self._demands.summary(cut_short_us),
             "energy_kwh": metered.energy_kwh,
             "base_energy_kwh": inputs.base.integral(end_us),
             "load": {"mean_kw": metered.mean_kw, "peak_kw": metered.peak_kw},

@@ -8,6 +8,8 @@ from typing import Any
 from peakshift.model.text import counted, number, percent
 from peakshift.results.display.bills import why_dearer
 from peakshift.results.display.measures import (
+    ADJUSTED_COST,
+    ADJUSTED_MEANS,
     BESIDE_A_SAVING,
     BILL,
     COST,
@@ -16,7 +18,6 @@ from peakshift.results.display.measures import (
     FURTHER,
     GAIN_MEANS,
     GAINED,
-    NO_KWH,
     UNSERVED,
     Measure,
     Summary,
@@ -25,20 +26,24 @@ from peakshift.results.display.measures import (
     value_at,
     without_empty_columns,
 )
-from peakshift.results.estimates import estimate_at, ranking_measure, shortfall, worth_showing
+from peakshift.results.estimates import (
+    any_adjusted,
+    estimate_at,
+    is_billed,
+    mean_at,
+    ranking_measure,
+    worth_showing,
+)
 
 
 def optimum_notes(summary: Summary) -> list[str]:
     optimum = summary.get("optimum") or {}
     notes = [optimum["note"]] if optimum.get("note") else []
-    # What is saved by serving less, or by emptying a battery, is no share of what the optimum saves.
-    fair = shortfall(value_at(summary, UNSERVED.key)) <= shortfall(optimum.get("unserved_kwh"))
-    fair &= (value_at(summary, GAINED.key) or 0) > -NO_KWH
-    if (share := optimum.get("share_of_bill_saving")) is not None and share >= 0 and fair:
+    if (share := optimum.get("share_of_bill_saving")) is not None and share >= 0:
         notes.append(f"The policy won {percent(share)} of the saving on the bill that the optimum makes.")
     if (bound := optimum.get("bill_bound")) is not None:
         notes.append(f"The optimum's bill is the best found. No schedule has one below {money(bound)}.")
-    if (share := optimum.get("share_of_saving")) is not None and not summary.get("bill") and fair:
+    if (share := optimum.get("share_of_saving")) is not None and not summary.get("bill"):
         notes.append(
             f"The policy won {percent(share)} of the saving that the off-line bound leaves possible."
         )
@@ -69,13 +74,9 @@ def heading(summary: Summary) -> str:
 
 
 def cheapest_first(summary: Summary) -> list[Summary]:
-    """A sweep's points. Of two that serve different energy, the one that serves more is first."""
-
-    def mean(point: Summary) -> tuple[float, float]:
-        found = estimate_at(point, ranking_measure(summary).key)["mean"]
-        return (inf, inf) if found is None else (shortfall(estimate_at(point, UNSERVED.key)["mean"]), found)
-
-    return sorted(summary["points"], key=mean)
+    """A sweep's points, with those that have no result last."""
+    key = ranking_measure(summary).key
+    return sorted(summary["points"], key=lambda point: inf if (mean := mean_at(point, key)) is None else mean)
 
 
 def sweep_tables(summary: Summary, most: int, brief: bool = False) -> list[Table]:
@@ -83,8 +84,9 @@ def sweep_tables(summary: Summary, most: int, brief: bool = False) -> list[Table
     points = summary["points"] if len(summary["points"]) <= most else cheapest_first(summary)[:most]
     failures, ranked_by = bool(summary["runs"]["failed"]), ranking_measure(summary)
     columns = [(each, each.key, each.label(summary.get("currency"))) for each in _in_order(points, 1)]
-    if ranked_by is BILL:
-        beside = {BILL.baseline: "No scheduling"} | ({BILL.best: "Optimum"} if summary["optimum"] else {})
+    if is_billed(summary):
+        beside = {ranked_by.baseline: "No scheduling"}
+        beside |= {ranked_by.best: "Optimum"} if summary["optimum"] else {}
         columns[1:1] = [(BILL, str(key), title) for key, title in beside.items()]
     rows = [
         [
@@ -100,7 +102,7 @@ def sweep_tables(summary: Summary, most: int, brief: bool = False) -> list[Table
 
 def comparison_tables(summary: Summary, brief: bool = False) -> list[Table]:
     """`brief` fits a terminal: the only interval is that of the saving, which is paired."""
-    measures, by_bill = _in_order(summary["policies"], 0), ranking_measure(summary) is BILL
+    measures, by_bill = _in_order(summary["policies"], 0), is_billed(summary)
     currency, ranks = summary.get("currency"), [entry["rank"] for entry in summary["policies"]]
     rows = [
         [
@@ -138,7 +140,8 @@ def _in_order(entries: Sequence[Summary], at: int) -> list[Measure]:
 def _apart(summary: Summary, titles: list[str], rows: list[list[str]], names: int) -> list[Table]:
     """Any bills in one table, the figures from the operator's cost on in another, and the further ones."""
     further = [each.label() for each in FURTHER if each.label() in titles[names:]][:1]
-    firsts = [COST.label()] * (ranking_measure(summary) is BILL) + further
+    costs = [each.label() for each in (ADJUSTED_COST, COST) if each.label() in titles[names:]][:1]
+    firsts = costs * is_billed(summary) + further
     tables = []
     for start, stop in pairwise([names, *(titles.index(title, names) for title in firsts), len(titles)]):
         cut = [[*row[:names], *row[start:stop]] for row in rows if start == names or any(row[start:stop])]
@@ -148,10 +151,7 @@ def _apart(summary: Summary, titles: list[str], rows: list[list[str]], names: in
 
 def study_notes(entries: Sequence[Summary]) -> list[str]:
     """How to read a comparison's policies, or a sweep's points."""
-    notes = [GAIN_MEANS] * (GAINED in worth_showing(entries))
-    if any(estimate_at(entry, UNSERVED.key)["mean"] for entry in entries):
-        notes.append("Unserved energy is not paid for, so serving more counts before costing less.")
-    return notes
+    return [ADJUSTED_MEANS] * any_adjusted(entries) + [GAIN_MEANS] * (GAINED in worth_showing(entries))
 
 
 def _cell(measure: Measure, entry: Summary, key: str | None, brief: bool = False) -> str:
@@ -175,7 +175,7 @@ def comparison_notes(summary: Summary) -> list[str]:
         notes.append(
             "Homes that decide do so under default too. Savings are against no scheduling, where none does."
         )
-    if summary["optimum"] and ranking_measure(summary) is BILL:
+    if summary["optimum"] and is_billed(summary):
         notes.append(
             "The optimum's bill, cost and peak are each the least there is, and not of one schedule."
         )
@@ -202,7 +202,7 @@ def dearer_policies(summary: Summary) -> list[str]:
     def means(entry: Summary) -> dict[str, float]:
         return {part: found["mean"] for part, found in entry["bill"].items()}
 
-    entries = summary["policies"] if ranking_measure(summary) is BILL else []
+    entries = summary["policies"] if is_billed(summary) else []
     reasons = (
         why_dearer(entry["policy"], means(entry), means(summary["baseline"]), summary["currency"])
         for entry in entries
@@ -218,7 +218,7 @@ def gap(summary: Summary, pair: Summary) -> str:
 
 def _verdict(summary: Summary, pair: Summary) -> str:
     first, second = policy_name(summary, pair["first"]), policy_name(summary, pair["second"])
-    if pair["verdict"] == "serves more":
+    if pair["verdict"] == "serves more":  # only in a folder that release 0.2.0 wrote
         more, dearer = pair["more_kwh"], pair["difference"]["mean"] > 0
         turned = {"difference": pair["difference"] | {"mean": -abs(pair["difference"]["mean"])}}
         return (

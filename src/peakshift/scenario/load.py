@@ -23,7 +23,7 @@ from peakshift.scenario.demands.replay import check_ids, read_replay
 from peakshift.scenario.homes import build_homes
 from peakshift.scenario.incentive import read_incentive
 from peakshift.scenario.limits import build_limits
-from peakshift.scenario.policy import PolicyChoice, name_home_policies
+from peakshift.scenario.policy import PolicyChoice, is_own_policy, name_home_policies
 from peakshift.scenario.scenario import Scenario
 from peakshift.scenario.series import SeriesReader
 from peakshift.scenario.settings.costs import FunctionForm, concave_at, spell_out_cost
@@ -51,13 +51,14 @@ def load_scenario(
 ) -> Scenario:
     """Reads and checks a scenario file, a run's folder, a bundled scenario, a trace file or a dict.
 
-    `policy`, such as `cr,threshold=8`, replaces the scenario's policy whole. Then `overrides`, such as
-    `homes[0].count=5`, apply in order, and last `seed`. Raises InputError with the place of the first fault.
+    `policy`, such as `cr,threshold=8`, replaces the scenario's policy whole, unless it is just that policy's
+    name. Then `overrides`, such as `homes[0].count=5`, apply in order, and last `seed`. Raises InputError
+    with the place of the first fault.
     """
     if isinstance(source, Scenario) and policy is None and not overrides and seed is None:
         return source
     root = _read(source)
-    if policy is not None:
+    if policy is not None and not is_own_policy(root, policy):
         root = override(root, "policy", from_python(policy, Origin("--policy", Path.cwd())))
     root = apply_overrides(_spell_out(root), overrides)
     if seed is not None:

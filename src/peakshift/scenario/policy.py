@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from peakshift.model.errors import InputError
-from peakshift.model.plugins import anchor_reference
+from peakshift.model.plugins import anchor_reference, split_reference
 from peakshift.policies.loader import BUILT_IN, FROM_PYTHON, PLANNERS, build_policy, find_policy
 from peakshift.policies.policy import Policy
 from peakshift.scenario.text.document import Bare, KeyPath, Node, is_null
+from peakshift.scenario.text.overrides import spell_out_policy
 
 HISTORY: KeyPath = ("policy", "history")
 
@@ -59,6 +60,18 @@ class PolicyChoice:
         return build_policy(
             policy_class or find_policy(self.name, self.place), self.options | options, self.place
         )
+
+
+def is_own_policy(root: Node, given: object) -> bool:
+    """Whether this is just the name of the scenario's policy, which then keeps its options."""
+    own = spell_out_policy(root).value["policy"].value
+    name = own.get("name") if isinstance(own, dict) else None
+    if name is None or not isinstance(name.value, str) or not isinstance(given, str):
+        return False
+    source, class_name = split_reference(anchor_reference(name.value, name.origin.folder))
+    # A file that holds one policy may be named with or without the class.
+    given_source, given_class = split_reference(anchor_reference(given.strip(), Path.cwd()))
+    return given_source == source and "," not in given and (not class_name or given_class in ("", class_name))
 
 
 def describe_policy(policy: Policy | type[Policy]) -> dict[str, Any]:

@@ -3,16 +3,18 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from peakshift.analysis.samples import draws_demands, follows_seed
 from peakshift.model.errors import InputError, PeakshiftError, RunError
 from peakshift.policies.loader import BUILT_IN
 from peakshift.results.display.dates import time_section
-from peakshift.results.display.measures import BILL, COST
+from peakshift.results.display.measures import ADJUSTED_BILL, ADJUSTED_COST
 from peakshift.results.folder import Results
 from peakshift.results.wording import raised_peaks
 from peakshift.scenario.load import Source, load_scenario
+from peakshift.scenario.policy import is_own_policy
 from peakshift.scenario.scenario import Scenario
 from peakshift.studies.axes import label_of, repeated
 from peakshift.studies.batch import Batch, Case, Outcomes, choose_seeds
@@ -47,11 +49,10 @@ def compare(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Results:
-    """Run policies on the same demands, and rank them by bill, or else total cost, with paired 95% intervals.
+    """Run policies on the same demands, and rank them by adjusted bill or cost, with paired 95% intervals.
 
-    Under a limit, a policy that serves more energy ranks above one that serves less.
-
-    - `policies`: each as for `run`; by default the built-in ones. No scheduling is always among them.
+    - `policies`: each as for `run`; by default the scenario's own and the built-in ones. No scheduling is
+      always among them.
     - `seeds`: how many from the scenario's seed up, or a list. 10 by default, or 1 if nothing is drawn.
     - `optimum`: whether to solve for the off-line optimum too.
     - `set`, `seed`: as for `run`.
@@ -75,10 +76,11 @@ def plan_comparison(
     for key in [overrides] if isinstance(overrides, str) else overrides:
         if key.replace("=", ".").split(".")[0].strip() == "policy":
             raise InputError(f"--set {key}: give each policy its own options, as in --policy cr,threshold=8.")
-    scenario = load_scenario(source, policy=NO_SCHEDULING, overrides=overrides, seed=seed)
+    scenario = load_scenario(source, overrides=overrides, seed=seed)
     several = isinstance(policies, Iterable) and not isinstance(policies, str | Mapping)
     named: list[Any] = list(policies) if several else [policies]  # type: ignore[arg-type]
-    chosen = named or [name for name in BUILT_IN if _suits(name, scenario)]
+    suited = [_own_name(scenario), *(name for name in BUILT_IN if _suits(name, scenario))]
+    chosen = named or list(dict.fromkeys(suited))
     if (twice := repeated(map(_label, chosen))) is not None:
         raise InputError(f'--policy: "{twice}" is given twice. Keep one of them.')
     chosen = [NO_SCHEDULING, *(policy for policy in chosen if _label(policy) != NO_SCHEDULING)]
@@ -111,6 +113,11 @@ def run_comparison(comparison: Comparison, placement: Placement) -> Results:
     return results
 
 
+def _own_name(scenario: Scenario) -> str:
+    """The scenario's policy as one would type it here."""
+    return scenario.policy.name.removeprefix(f"{Path.cwd()}{os.sep}")
+
+
 def _suits(name: str, scenario: Scenario) -> bool:
     """Whether a built-in policy is compared when none is named."""
     lacking = _FOLLOW_PRICES * (scenario.tariff is None) + _SHARE_ROOM * (scenario.limits is None)
@@ -138,6 +145,11 @@ def _findings(comparison: Comparison, outcomes: Outcomes) -> dict[str, Any]:
     batch = comparison.batch
     left_out = [{"policy": name, "reason": why, "failed": False} for name, why in comparison.left_out.items()]
     by_seed, notes = {}, list(batch.scenario.notes)
+    if options := batch.scenario.policy.options:
+        listed = ", ".join(f"{key}={label_of(value)}" for key, value in options.items())
+        names = [case.labels["policy"] for case in batch.cases]
+        own = [name for name in names if is_own_policy(batch.scenario.document, name)]
+        notes += [f"{name} has the scenario's options: {listed}." for name in own]
     for index, case in enumerate(batch.cases):
         numbers = zip(batch.seeds, batch.runs_of(index), strict=True)
         done = {seed: outcomes[number] for seed, number in numbers if number in outcomes}
@@ -163,7 +175,7 @@ def _findings(comparison: Comparison, outcomes: Outcomes) -> dict[str, Any]:
     runs = {name: [done[seed].figures for seed in shared] for name, done in by_seed.items() if shared}
     tariff = batch.scenario.tariff
     # Unlike the mean up to the horizon, a total gives no credit for work that was only pushed past it.
-    by = COST if tariff is None else BILL
+    by = ADJUSTED_COST if tariff is None else ADJUSTED_BILL
     if all(len({run[by.key] for run in each}) == 1 for each in runs.values()):
         # Copies of one run are no more evidence than the run, and would give an interval of no width.
         runs = {name: each[:1] for name, each in runs.items()}

@@ -2,17 +2,25 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from peakshift.model.errors import InputError, PeakshiftError, RunError
+from peakshift.model.errors import InputError, PeakshiftError
 from peakshift.model.text import counted
-from peakshift.results.folder import FORMAT, Results, Scratch, claim_folder, load_results, write_summary
+from peakshift.results.folder import (
+    FORMAT,
+    Results,
+    Scratch,
+    claim_folder,
+    failed_write,
+    load_results,
+    write_summary,
+)
 from peakshift.results.versions import versions
 from peakshift.studies.batch import Batch, Outcomes
 from peakshift.studies.journal import Journal, read_journal
@@ -25,6 +33,7 @@ Findings = Callable[[Outcomes], dict[str, Any]]  # the part of the summary that 
 
 _SAVE_EVERY_S = 2.0
 _UNFINISHED = "It is still going, or was killed."
+_RESUME = "Free the file or some space, and repeat the command to resume."
 _CHANGED = {
     "runs": "other values, policies or seeds",
     "scenario": "a different scenario",
@@ -114,7 +123,8 @@ class _BatchFolder:
             self._check_same(earlier)
         self._journal = Journal(self.folder)
         if not self.finished_before:
-            batch.scenario.save(self.folder)
+            with self._writing():
+                batch.scenario.save(self.folder)
         # A failed run is tried again, as its cause may have passed.
         self.outcomes |= {
             number: outcome
@@ -126,7 +136,8 @@ class _BatchFolder:
         due = 0.0
         self._observer.progress(len(self.outcomes), self._batch.size)
         for number, outcome in finished:
-            self._journal.add(number, outcome)
+            with self._writing():
+                self._journal.add(number, outcome)
             self.outcomes[number] = outcome
             if (now := monotonic()) > due:
                 self.save(_UNFINISHED)
@@ -135,19 +146,21 @@ class _BatchFolder:
 
     def save(self, problem: str | None, keep_table: bool = False) -> Results:
         summary = self._summary(problem)
-        try:
+        with self._writing():
             if not (keep_table and (self.folder / "results.csv").exists()):
                 self._batch.write_table(self.folder, self.outcomes)
             write_summary(self.folder, summary)
-        except OSError as error:
-            raise RunError(
-                f"{error.filename or self.folder}: cannot be written: {error.strerror}. "
-                "Free the file or some space, and repeat the command to resume."
-            ) from error
         return Results(summary, self.folder, self._scratch)
 
     def close(self) -> None:
         self._journal.close()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise failed_write(self.folder, self._summary(None), error, _RESUME) from error
 
     def _summary(self, problem: str | None) -> dict[str, Any]:
         batch, outcomes = self._batch, self.outcomes

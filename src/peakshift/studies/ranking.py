@@ -5,16 +5,16 @@ from itertools import combinations
 from math import fsum, isclose
 from typing import Any
 
-from peakshift.results.display.measures import COST, GAINED, NO_KWH, UNSERVED, Measure, share_saved
-from peakshift.results.estimates import estimate, estimates, measured, shortfall
+from peakshift.results.display.measures import COST, Measure, share_saved
+from peakshift.results.estimates import estimate, estimates, measured
 
 Runs = Sequence[Mapping[str, Any]]  # a policy's figures, seed by seed
-_BEATEN = ("serves more", "lower", "untested")
+_BEATEN = ("lower", "untested")
 
 
 def rank(runs: Mapping[str, Runs], by: Measure = COST) -> dict[str, Any]:
-    """Every policy must have the same seeds, in the same order. Serving more comes before costing less."""
-    order = sorted(runs, key=lambda name: (_shortfall(runs[name]), sum(run[by.key] for run in runs[name])))
+    """Every policy must have the same seeds, in the same order."""
+    order = sorted(runs, key=lambda name: _mean(runs[name], by.key))
     measures = measured(by, (run for each in runs.values() for run in each))
     pairs = [_pair(first, second, runs, by.key) for first, second in combinations(order, 2)]
     optimum = _optimum(runs, by, measures)
@@ -24,10 +24,6 @@ def rank(runs: Mapping[str, Runs], by: Measure = COST) -> dict[str, Any]:
         saving = _saving(runs[policy], by.key, str(by.baseline))
         possible = optimum["saved"]["mean"] if optimum else 0
         winnable = possible > 1e-9 * abs(_mean(runs[policy], str(by.baseline)))
-        # What is saved by serving less, or by emptying a battery, is no share of what the optimum saves.
-        if optimum and "unserved_kwh" in optimum:
-            winnable &= _shortfall(runs[policy]) <= shortfall(optimum["unserved_kwh"]["mean"])
-        winnable &= fsum(run.get(GAINED.key, 0) for run in runs[policy]) > -NO_KWH
         policies.append(
             {
                 "policy": policy,
@@ -53,22 +49,13 @@ def _pair(first: str, second: str, runs: Mapping[str, Runs], key: str) -> dict[s
     costs = [(a[key], b[key]) for a, b in zip(runs[first], runs[second], strict=True)]
     difference = estimate(a - b for a, b in costs)
     assert difference["mean"] is not None
-    pair = {"first": first, "second": second, "difference": difference}
-    if _shortfall(runs[first]) < _shortfall(runs[second]):
-        both = zip(runs[first], runs[second], strict=True)
-        more = estimate(b[UNSERVED.key] - a[UNSERVED.key] for a, b in both)
-        return pair | {"verdict": "serves more", "more_kwh": more}
     if all(isclose(a, b, rel_tol=1e-12) for a, b in costs):  # sums in another order differ in the last bits
         verdict = "equal"
     elif difference["ci95"] is None:
         verdict = "untested"
     else:
         verdict = "lower" if difference["mean"] + difference["ci95"] < 0 else "within noise"
-    return pair | {"verdict": verdict}
-
-
-def _shortfall(runs: Runs) -> float:
-    return shortfall(fsum(run.get(UNSERVED.key, 0) for run in runs) / len(runs))
+    return {"first": first, "second": second, "difference": difference, "verdict": verdict}
 
 
 def _optimum(runs: Mapping[str, Runs], by: Measure, measures: list[Measure]) -> dict[str, Any] | None:

@@ -12,21 +12,31 @@ from typing import Any
 from peakshift.analysis.policy_setup import check_policy, prepare, prepare_built
 from peakshift.analysis.prepared import Tell
 from peakshift.analysis.trial import measure
-from peakshift.model.errors import InputError, RunError
+from peakshift.model.errors import InputError
 from peakshift.model.text import shorten
 from peakshift.policies.policy import Policy
 from peakshift.results.display.measures import value_at
-from peakshift.results.folder import FORMAT, Results, Scratch, check_folder, claim_folder, write_summary
+from peakshift.results.folder import (
+    FORMAT,
+    Results,
+    Scratch,
+    check_folder,
+    claim_folder,
+    failed_write,
+    write_summary,
+)
 from peakshift.results.versions import versions
 from peakshift.runtime.tasks import run_to_end
 from peakshift.scenario.load import Source, load_scenario
 from peakshift.scenario.scenario import Scenario
 from peakshift.studies.batch import TABLE_NAME
+from peakshift.studies.battery_use import runs_batteries
 from peakshift.studies.workers.package import PolicyGiven, digest, policy_setting
 
 _STEPS_PER_KW = 10
 _CHARTED = 8  # limits, beside those of the search
 _MOST_CHECKS, _CHECKED_DEMANDS = 100, 50_000  # for the limits that the search stepped over
+_HEADING = ("format", "kind", "scenario", "seed")
 _COLUMNS = {
     "on_time_share": "demands.on_time_share",
     "unserved_kwh": "demands.unserved_kwh",
@@ -71,7 +81,8 @@ class Sizing:
         seed: int | None,
     ) -> None:
         self._share = _read_share(serve)
-        self.scenario = load_scenario(source, policy=policy_setting(policy), overrides=overrides, seed=seed)
+        given = load_scenario(source, policy=policy_setting(policy), overrides=overrides, seed=seed)
+        self.scenario = _with_empty_batteries(given)
         self._own = None if isinstance(policy, str | Mapping) else policy
         if self.scenario.policy.name == "remote":
             raise InputError(
@@ -142,8 +153,6 @@ class Sizing:
             if found / _STEPS_PER_KW > 2 * max(summary["load"]["peak_kw"], summary["baseline"]["peak_kw"]):
                 return None, True
             short, found, stride = found, found + stride, 2 * stride
-        if found == lowest and self._runs[found].get("battery"):
-            short = -1  # unlike a plan, a policy may leave a battery emptier than it found it
         while found - short > 1:
             middle = (short + found) // 2
             short, found = (short, middle) if self._is_enough(middle) else (middle, found)
@@ -183,14 +192,23 @@ class Sizing:
             "Foresight is given leave to slow and pause every demand that can wait. Some here allow less, so "
             "its figures are bounds.": not is_reachable,
             "Not every lower limit was tried, and a policy may do better under a lower one.": not is_least,
-            "This policy leaves the batteries idle, and foresight uses them. Try --policy balance.": (
-                battery and not battery["discharged_kwh"]
+            "The batteries start empty, so all that they give has come through the connection.": battery,
+            "This policy leaves the batteries idle, and foresight uses them. Try --policy llf.": (
+                battery and not runs_batteries(scenario.policy.name, limited=True)
             ),
             "The answer is for this seed's demands. Try other seeds, and allow a margin.": any(
                 group.appliances for group in scenario.settings.homes
             ),
         }
         return [*(() if has_limit else scenario.notes), *(text for text, holds in remarks.items() if holds)]
+
+
+def _with_empty_batteries(scenario: Scenario) -> Scenario:
+    """A first charge would stand in for the connection, and nothing would have to refill it."""
+    settings = scenario.settings
+    batteries = {f"homes[{index}].battery": group.battery for index, group in enumerate(settings.homes)}
+    batteries["battery"] = settings.battery
+    return load_scenario(scenario, overrides={f"{key}.initial": 0 for key, each in batteries.items() if each})
 
 
 def _read_share(serve: object) -> float:
@@ -223,5 +241,5 @@ def _save(summary: dict[str, Any], scenario: Scenario, out: str | os.PathLike[st
             (folder / name).write_bytes(content)
         write_summary(folder, summary)
     except OSError as error:
-        raise RunError(f"{folder}: cannot write the results there: {error.strerror or error}.") from error
+        raise failed_write(folder, {key: summary[key] for key in _HEADING}, error) from error
     return Results(summary, folder, scratch)

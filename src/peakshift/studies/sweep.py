@@ -8,13 +8,15 @@ from typing import Any
 
 from peakshift.model.errors import InputError, RunError
 from peakshift.policies.policy import Policy
-from peakshift.results.display.measures import BILL, COST
+from peakshift.results.display.measures import ADJUSTED_BILL, ADJUSTED_COST, BILL
 from peakshift.results.estimates import estimates, measured
 from peakshift.results.folder import Results
 from peakshift.results.wording import raised_peaks
 from peakshift.scenario.load import Source, load_scenario
+from peakshift.scenario.policy import is_own_policy
 from peakshift.studies.axes import Axis, Vary, read_axes, steps_of
 from peakshift.studies.batch import Batch, Case, Outcomes, choose_seeds
+from peakshift.studies.battery_use import BatteryUse
 from peakshift.studies.execution import Placement, execute
 from peakshift.studies.workers.package import Blobs, PolicyGiven, Variant, pack, policy_setting
 
@@ -70,16 +72,18 @@ def plan_sweep(
     base = Variant(scenario, None if isinstance(policy, str | Mapping) else policy)
     chosen = choose_seeds(scenario.seed, 1 if seeds is None else seeds, prod(len(a.values) for a in axes))
     blobs: Blobs = {}
-    cases = []
+    cases, battery_use = [], BatteryUse()
     for point in product(*(zip(axis.labels, axis.values, strict=True) for axis in axes)):
         labels = {axis.key: label for axis, (label, _) in zip(axes, point, strict=True)}
         try:
             variant = _variant(base, [(axis, value) for axis, (_, value) in zip(axes, point, strict=True)])
             cases.append(Case(labels, pack(variant, blobs), optimum=optimum))
+            battery_use.add(variant.scenario)
         except InputError as error:
             cases.append(Case(labels, None, _blaming_vary(str(error), axes)))
     if not any(case.package for case in cases):
         raise InputError(str(cases[0].error))
+    battery_use.check([axis.key for axis in axes if "battery" in steps_of(axis.key)])
     return Batch("sweep", scenario, cases, chosen, blobs)
 
 
@@ -104,6 +108,8 @@ def _variant(variant: Variant, point: list[tuple[Axis, Any]]) -> Variant:
     for axis, value in settings:
         if axis.key == "policy":
             own_policy = None if isinstance(value, str | Mapping) else value
+            if is_own_policy(variant.scenario.document, value):
+                continue
             value = policy_setting(value)
         elif axis.key.startswith("policy.") and isinstance(own_policy, Policy):
             raise InputError(f"{axis.key} cannot be set in a policy that is already made. Give its class.")
@@ -125,7 +131,7 @@ def _blaming_vary(error: str, axes: list[Axis]) -> str:
 def _findings(batch: Batch, outcomes: Outcomes) -> dict[str, Any]:
     points, notes = [], list(batch.scenario.notes)
     currencies = {each.figures["bill.currency"] for each in outcomes.values() if BILL.key in each.figures}
-    by = BILL if currencies else COST
+    by = ADJUSTED_BILL if currencies else ADJUSTED_COST
     measures = measured(by, (each.figures for each in outcomes.values()))
     keys = [key for measure in measures for key in (measure.key, measure.baseline)]
     if len(currencies) > 1:
@@ -139,7 +145,7 @@ def _findings(batch: Batch, outcomes: Outcomes) -> dict[str, Any]:
                 "completed": len(good),
                 "failed": len(done) - len(good),
                 "error": next((outcome.error for outcome in done if outcome.error), None),
-                **estimates(good, [*keys, BILL.best if case.optimum and currencies else None]),
+                **estimates(good, [*keys, *([BILL.best, by.best] if case.optimum and currencies else [])]),
             }
         )
         if any(figures.get("policy.threshold_method") == "hindsight" for figures in good):

@@ -8,9 +8,16 @@ from typing import Any
 
 from peakshift.analysis.planning.known_demands import SOLVERS, KnownDemands, check_objective, check_request
 from peakshift.analysis.planning.made_plan import MadePlan
-from peakshift.model.errors import RunError
 from peakshift.offline.site.site import Aim
-from peakshift.results.folder import FORMAT, Results, Scratch, check_folder, claim_folder, write_summary
+from peakshift.results.folder import (
+    FORMAT,
+    Results,
+    Scratch,
+    check_folder,
+    claim_folder,
+    failed_write,
+    write_summary,
+)
 from peakshift.results.versions import versions
 from peakshift.results.wording import higher_peak
 from peakshift.scenario.load import Source, load_scenario
@@ -62,6 +69,7 @@ def plan(
         "time_limit_s": None if time_limit is None else float(time_limit),
         "notes": [*known.scenario.notes, *known.notes(), *made.notes()],
     }
+    heading = dict(summary)
     try:
         write_summary(folder, summary)
         runnable = {"name": "planned", "mode": mode, "objective": objective}
@@ -83,5 +91,5 @@ def plan(
         }
         write_summary(folder, summary)
     except OSError as error:
-        raise RunError(f"{folder}: cannot write the plan there: {error.strerror or error}.") from error
+        raise failed_write(folder, heading, error) from error
     return Results(summary, folder, scratch)

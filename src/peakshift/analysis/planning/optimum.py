@@ -10,7 +10,7 @@ from peakshift.offline.site.bounds import Bounds, least_bill, lower_bounds
 from peakshift.offline.solver import OPTIMAL_GAP
 from peakshift.scenario.scenario import Scenario
 
-_BILL_PARTS = ("total", "energy", "export", "demand")
+_BILL_PARTS = ("total", "energy", "export", "demand", "stored", "unserved", "adjusted")
 
 
 def optimum_of(scenario: Scenario, summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -18,7 +18,7 @@ def optimum_of(scenario: Scenario, summary: Mapping[str, Any]) -> dict[str, Any]
 
     Where there is no bound to give, the figures are None and `note` says why: the run itself is sound.
     """
-    keys = ["cost_total", "peak_kw", "share_of_saving"]
+    keys = ["cost_total", "cost_adjusted", "peak_kw", "share_of_saving"]
     if scenario.tariff is not None:
         keys += [*(f"bill_{part}" for part in _BILL_PARTS), "share_of_bill_saving"]
     if scenario.limits is not None:
@@ -32,7 +32,8 @@ def optimum_of(scenario: Scenario, summary: Mapping[str, Any]) -> dict[str, Any]
     if (bounds := lower_bounds(known.site)) is None:
         notes.append("No off-line bound on the cost and the peak: the linear program is too large.")
     else:
-        share = _share(baseline["cost_total"], summary["cost"]["total"], bounds.cost_total)
+        optimum["cost_adjusted"] = bounds.cost_total + _unserved(summary, "cost", bounds)
+        share = _share(baseline["cost_total"], summary["cost"]["adjusted"], optimum["cost_adjusted"])
         optimum |= {"cost_total": bounds.cost_total, "peak_kw": bounds.peak_kw, "share_of_saving": share}
         if scenario.limits is not None:
             optimum |= {
@@ -44,10 +45,18 @@ def optimum_of(scenario: Scenario, summary: Mapping[str, Any]) -> dict[str, Any]
         notes.append("No least bill: the linear program is too large.")
     elif scenario.tariff is not None and least is not None:
         bill = known.site.bill(known.site.load(0, least.schedule, least.flows))
+        unserved = _unserved(summary, "bill", bounds)
+        bill |= {"stored": 0.0, "unserved": unserved, "adjusted": bill["total"] + unserved}
         optimum |= {f"bill_{part}": bill[part] for part in _BILL_PARTS}
-        share = _share(baseline["bill"]["total"], summary["bill"]["total"], bill["total"])
+        share = _share(baseline["bill"]["total"], summary["bill"]["adjusted"], bill["adjusted"])
         optimum |= {"share_of_bill_saving": share} | ({} if least.optimal else {"bill_bound": least.bound})
     return optimum | {"note": " ".join(notes) or None}
+
+
+def _unserved(summary: Mapping[str, Any], section: str, bounds: Bounds | None) -> float:
+    """What the optimum leaves unserved, at the price that the run paid for its own."""
+    run_kwh = summary["demands"]["unserved_kwh"]
+    return float(summary[section]["unserved"] / run_kwh * bounds.unserved_kwh) if run_kwh and bounds else 0.0
 
 
 def _share(unscheduled: float, value: float, best: float) -> float | None:

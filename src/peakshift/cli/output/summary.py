@@ -22,7 +22,7 @@ from peakshift.model.text import counted, number, percent, printable, shorten
 from peakshift.results.display import measures, site
 from peakshift.results.display.bills import bill_table, bill_warnings
 from peakshift.results.display.dates import calendar_of
-from peakshift.results.display.measures import Summary, share_saved, value_at
+from peakshift.results.display.measures import Summary, judged_by, share_saved, value_at
 from peakshift.results.folder import Results
 from peakshift.results.wording import optimum_notes
 
@@ -42,8 +42,8 @@ def show_results(results: Results, said: Collection[str] = ()) -> None:
 def show_plan(results: Results) -> None:
     summary, objective = results.summary, results["objective"]
     figures = table("This plan", "No scheduling", "Lower bound", "Gap")
-    aims = {"bill": measures.BILL} if objective == "bill" else {}
-    for aim, measure in (aims | {"cost": measures.COST, "peak": measures.PEAK}).items():
+    aims = {"bill": judged_by(summary, measures.BILL)} if objective == "bill" else {}
+    for aim, measure in (aims | {"cost": judged_by(summary, measures.COST), "peak": measures.PEAK}).items():
         bound = (_fine(summary["lower_bound"]), f"{summary['gap']:.4%}") if aim == objective else ()
         value = Text(_fine(results[measure.key]), f"bold {ACCENT}")
         label = printable(measure.label(value_at(summary, "bill.currency")))
@@ -72,7 +72,7 @@ def _show(
     if figures is not None:
         if billed:
             screen.print(_bill(summary), "", sep="\n")
-        for warning in [*site.caveats(summary), *bill_warnings(summary)]:
+        for warning in [*site.adjustments(summary), *bill_warnings(summary)]:
             screen.print(Text(printable(warning), "bold yellow"), "", sep="\n")
         screen.print(figures, "", sep="\n")
         if "limit" in summary:
@@ -126,11 +126,16 @@ def _table(summary: Summary) -> Table:
         measures.COST_PER_HOUR: [*map(theory.get, ("mean_cost", "baseline_mean_cost", "lower_bound"))],
         measures.WAIT: [theory.get("mean_wait_h"), 0, None],
     }
-    for measure in measures.OF_A_RUN:
+    cost = judged_by(summary, measures.COST)
+    for measure in (*[cost] * (cost is not measures.COST), *measures.OF_A_RUN):
         value, margin, bound = (
             value_at(summary, key) for key in (measure.key, f"{measure.key}_ci95", measure.best)
         )
-        add(measure.label(), value, measure.unscheduled(summary), bound, margin=margin)
+        if cost is not measures.COST and measure in (measures.COST, measures.COST_PER_HOUR):
+            # The saving and the bound are those of the adjusted cost.
+            figures.add_row(measure.label(), *map(number, (value, measure.unscheduled(summary))))
+        else:
+            add(measure.label(), value, measure.unscheduled(summary), bound, margin=margin)
         if measure in exact:
             add("  exact, long run", *exact[measure])
         if measure is measures.PEAK:
@@ -169,7 +174,7 @@ def _notes(summary: Summary, said: Collection[str]) -> Iterator[Text]:
     if demands.get("refused"):
         yield Text(f"The consumer refused to wait for {counted(demands['refused'], 'demand')}.")
     if network := summary.get("network"):
-        yield Text(_about_network(network))
+        yield Text(_about_network(network, judged_by(summary, measures.COST).name.lower()))
     if outside := summary.get("outside"):
         accepted = counted(outside["accepted"], "request")
         yield Text(f"Outside devices: {accepted} accepted, {outside['rejected']:,} rejected.")
@@ -189,18 +194,18 @@ def _notes(summary: Summary, said: Collection[str]) -> Iterator[Text]:
         )
 
 
-def _about_network(network: Summary) -> str:
+def _about_network(network: Summary, cost_name: str) -> str:
     text = (
         f"The network lost {network['lost']:,} of {counted(network['sent'], 'message')}, and homes started "
         f"{counted(network['self_started'], 'demand')} unanswered."
     )
     if "extra_cost" not in network:
         return text
-    extra, ideal = network["extra_cost"], network["ideal_cost_total"]
+    extra, ideal = network["extra_cost"], network["ideal_cost_adjusted"]
     share = f" ({extra / ideal:+.1%})" if ideal > 0 else ""
     verb = "added" if extra >= 0 else "took off"
     return (
-        f"{text} It {verb} {number(abs(extra))}{share}: on a perfect one the total cost is {number(ideal)} "
+        f"{text} It {verb} {number(abs(extra))}{share}: on a perfect one the {cost_name} is {number(ideal)} "
         f"and the peak {number(network['ideal_peak_kw'])} kW."
     )
 

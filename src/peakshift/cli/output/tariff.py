@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from peakshift.model.adjustment import bill_prices
+from peakshift.model.series import StepSeries
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import US_PER_H
 
@@ -21,6 +23,7 @@ def tariff_facts(tariff: Tariff, horizon_us: int) -> dict[str, Any]:
         "currency": tariff.currency,
         "price": price,
         "export_price": export_price,
+        "unserved_price": bill_prices(tariff, StepSeries(), max(horizon_us, 1)).unserved,
         "known": None if tariff.known_us is None else f"{minute // 60:02}:{minute % 60:02}",
         "demand_charge": charge
         and {"rate": charge.rate, "interval_h": charge.interval_us / US_PER_H, "period": charge.period},
@@ -43,6 +46,7 @@ def tariff_rows(facts: dict[str, Any]) -> dict[str, str]:
         "Prices known": f"each day's from {known} on the day before" if known else "all, from the start",
         "Export price": prices(facts["export_price"]) if any(facts["export_price"].values()) else "none",
         "Demand charge": "none",
+        "Unserved energy": f"{facts['unserved_price']:,.4g}{currency} per kWh",
     }
     if charge:
         hours = charge["interval_h"]

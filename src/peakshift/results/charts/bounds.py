@@ -10,17 +10,19 @@ from peakshift.model.text import number, percent
 from peakshift.results.charts import drawing
 from peakshift.results.charts.drawing import Chart
 from peakshift.results.display.measures import (
+    ADJUSTED_BILL,
     BESIDE_A_SAVING,
     BILL,
     BILL_PARTS,
     DELAY,
+    METERED,
     PEAK,
     WAIT,
     Measure,
     Summary,
     money,
 )
-from peakshift.results.estimates import estimate_at, ranking_measure
+from peakshift.results.estimates import estimate_at, is_billed, ranking_measure
 from peakshift.results.wording import baseline_apart, is_unscheduled, policy_name
 
 _BESIDE: dict[str, Any] = {"xytext": (4, 0), "textcoords": "offset points", "va": "center"}
@@ -73,7 +75,7 @@ def bills_chart(bills: Mapping[str, Sequence[float | None]], currency: str | Non
         entries: list[tuple[Any, str]] = []
         parts = np.nan_to_num(np.array(list(bills.values()), float))
         paid, earned = np.zeros(len(bills)), np.zeros(len(bills))
-        colours = drawing.BLUE, drawing.GREEN, drawing.ORANGE
+        colours = drawing.BLUE, drawing.GREEN, drawing.ORANGE, drawing.GREY, drawing.VERMILION
         for measure, amounts, colour in zip(BILL_PARTS, parts.T, colours, strict=True):
             if amounts.any() or not entries:
                 lefts = np.where(amounts < 0, earned, paid)
@@ -84,7 +86,8 @@ def bills_chart(bills: Mapping[str, Sequence[float | None]], currency: str | Non
         width = paid.max() - earned.min() or 1
         axes.set_xlim(1.03 * earned.min(), paid.max() + width * (0.3 if drawing.is_narrow(figure) else 0.12))
         axes.axvline(0, color=drawing.MUTED, linewidth=0.7)
-        drawing.label_axes(axes, BILL.label(currency), "", "x")
+        whole = ADJUSTED_BILL if parts[:, len(METERED) :].any() else BILL
+        drawing.label_axes(axes, whole.label(currency), "", "x")
         axes.locator_params(axis="x", nbins=3 if drawing.is_narrow(figure) else 6)
         drawing.name_rows(
             axes, [drawing.folded(name, 16 if drawing.is_narrow(figure) else 30) for name in bills]
@@ -96,7 +99,7 @@ def bills_chart(bills: Mapping[str, Sequence[float | None]], currency: str | Non
 
 def savings_chart(summary: Summary) -> Chart | None:
     """A bill's is in money, which makes sense even where the bill is nothing or less."""
-    by_bill = ranking_measure(summary) is BILL
+    by_bill = is_billed(summary)
 
     def mark(label: str, entry: Summary, share: Summary, colour: str) -> Mark:
         if by_bill:
@@ -122,10 +125,10 @@ def savings_chart(summary: Summary) -> Chart | None:
                 Mark(name, each["mean"], drawing.VERMILION, each["ci95"]) for name, each in found.items()
             ]
     if summary["optimum"]:
-        caption += " The optimum knows the future and may vary any power, so no policy can beat it"
-        caption += " but by serving less or emptying a battery." if beside else "."
+        caption += " The optimum knows the future and may vary any power, so no policy can beat it."
     unit = f", {summary['currency']}" if summary.get("currency") else ""
-    axis = f"Saving on the bill{unit}" if by_bill else "Saving in total cost, %"
+    name = ranking_measure(summary).name.lower()
+    axis = f"Saving on the {name}{unit}" if by_bill else f"Saving in {name}, %"
     return bars_chart("savings", "Saving", caption, {axis: marks} | beside)
 
 

@@ -9,24 +9,26 @@ from peakshift.results.display.measures import (
     BILL_PARTS,
     Summary,
     Table,
+    judged_by,
     money,
     share_saved,
     value_at,
     without_empty_columns,
 )
-from peakshift.results.display.site import caveats
+from peakshift.results.display.site import adjustments
 
 
 def bill_table(summary: Summary) -> Table:
     """The bill of a run or a plan, and its parts. A run cut short has made no saving yet."""
     subject = "This plan" if summary.get("kind") == "plan" else "This run"
     titles = ["", subject, "No scheduling", "Optimum", "Saving"]
-    rows = []
-    for measure in (BILL, *BILL_PARTS):
+    rows, by = [], judged_by(summary)
+    for measure in dict.fromkeys((by, *BILL_PARTS, BILL)):
         ours, before, best = (value_at(summary, key) for key in (measure.key, measure.baseline, measure.best))
         if ours or before or best or not measure.part:
-            saved = _saving(before - ours, before) if summary.get("complete", True) else ""
-            label = measure.label(summary["bill"]["currency"])
+            at_meter = measure is BILL and by is not BILL
+            saved = _saving(before - ours, before) if summary.get("complete", True) and not at_meter else ""
+            label = "At the meter" if at_meter else measure.label(summary["bill"]["currency"])
             rows.append([label, *map(measure.text, (ours, before, best)), saved])
     return without_empty_columns(titles, rows)
 
@@ -43,12 +45,13 @@ def periods_table(summary: Summary) -> Table:
 
 
 def outcome_in_a_line(summary: Summary) -> str:
-    """The bill and any caveats; empty if there are none. The summary may be anyone's writing."""
-    ours, before, currency = (value_at(summary, key) for key in (BILL.key, BILL.baseline, "bill.currency"))
+    """The bill and its adjustments; empty if there are none. The summary may be anyone's writing."""
+    by = judged_by(summary, BILL)
+    ours, before, currency = (value_at(summary, key) for key in (by.key, by.baseline, "bill.currency"))
     if not (isinstance(ours, float) and isinstance(before, float)):
-        return " ".join(caveats(summary))
-    bill = f"The bill is {money(ours, currency)}, against {money(before, currency)} with no scheduling."
-    return " ".join([bill, *caveats(summary)])
+        return " ".join(adjustments(summary))
+    bills = f"{money(ours, currency)}, against {money(before, currency)} with no scheduling"
+    return " ".join([f"The {by.name.lower()} is {bills}.", *adjustments(summary)])
 
 
 def bill_warnings(summary: Summary) -> list[str]:
@@ -75,10 +78,12 @@ def why_dearer(
     subject: str, ours: Mapping[str, float], before: Mapping[str, float], currency: str | None
 ) -> str:
     """Empty unless the first bill is the higher."""
-    extra, demand = ours["total"] - before["total"], ours["demand"] - before["demand"]
+    stored, unserved = ours.get("stored", 0), ours.get("unserved", 0)
+    extra, demand = ours["total"] + stored + unserved - before["total"], ours["demand"] - before["demand"]
     if extra < 0.005:
         return ""
-    changes = {"energy": extra - demand, "demand charge": demand}
+    # What a battery holds at the end is energy bought early, or put off, so it counts with the energy.
+    changes = {"energy": extra - demand - unserved, "demand charge": demand, "unserved energy": unserved}
     dearer, cheaper = (
         [
             f"{money(abs(change), currency)} {verb} {name}"
@@ -89,8 +94,8 @@ def why_dearer(
     )
     words = f"{subject} costs {money(extra, currency)} more than no scheduling"
     if cheaper and dearer:
-        return f"{words}: it saves {cheaper[0]}, but pays {dearer[0]}."
-    return f"{words}: it pays {' and '.join(dearer)}." if dearer and demand else f"{words}."
+        return f"{words}: it saves {' and '.join(cheaper)}, but pays {' and '.join(dearer)}."
+    return f"{words}: it pays {' and '.join(dearer)}." if dearer and (demand or unserved) else f"{words}."
 
 
 def _saving(saved: float, unscheduled: float) -> str:

@@ -1,6 +1,6 @@
 """The figures that people see, each defined once for the terminal, studies, reports and the dashboard."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,14 +53,20 @@ class Measure:
         return value_at(summary, self.baseline) if self.baseline else self.constant
 
 
-def _of_bill(part: str, name: str) -> Measure:
-    keys = f"baseline.bill.{part}", f"optimum.bill_{part}"
-    return Measure(f"bill.{part}", name, MONEY, *keys, part=part != "total")
+def _of_bill(key: str, name: str, part: bool = True) -> Measure:
+    return Measure(f"bill.{key}", name, MONEY, f"baseline.bill.{key}", f"optimum.bill_{key}", part=part)
 
 
-BILL = _of_bill("total", "Bill")
-BILL_PARTS = _of_bill("energy", "Energy"), _of_bill("export", "Export"), _of_bill("demand", "Demand charge")
+BILL = _of_bill("total", "Bill", part=False)
+ADJUSTED_BILL = _of_bill("adjusted", "Adjusted bill", part=False)
+METERED = _of_bill("energy", "Energy"), _of_bill("export", "Export"), _of_bill("demand", "Demand charge")
+UNMETERED = _of_bill("stored", "Storage cost"), _of_bill("unserved", "Unserved cost")
+BILL_PARTS = (*METERED, *UNMETERED)
 COST = Measure("cost.total", "Total cost", "", "baseline.cost_total", "optimum.cost_total")
+ADJUSTED_COST = Measure(
+    "cost.adjusted", "Adjusted cost", "", "baseline.cost_adjusted", "optimum.cost_adjusted"
+)
+ADJUSTED = {BILL: ADJUSTED_BILL, COST: ADJUSTED_COST}
 COST_PER_HOUR = Measure("cost.mean", "Cost per hour", "", "baseline.cost_mean", "cost.lower_bound")
 PEAK = Measure("load.peak_kw", "Peak load", "kW", "baseline.peak_kw", "optimum.peak_kw")
 WAIT = Measure("wait.mean_h", "Mean wait", "h")
@@ -89,8 +95,13 @@ BESIDE_A_SAVING = (UNSERVED, GAINED, PAID)  # what it may have been bought with
 FURTHER = (SERVED, MISSED, OVER_H, OVER_KWH, CHANGES, CYCLES, SOLAR_USED, ACCEPTED, DECIDING)
 OF_THE_SITE = (UNSERVED, SERVED, CHANGES, GAINED, CYCLES, SOLAR_USED, PAID, ACCEPTED)
 OF_A_RUN = (COST_PER_HOUR, COST, PEAK, WAIT, LONGEST_WAIT, DELAY, LONGEST_DELAY)  # beside its bill
-STUDIED = (BILL, *BILL_PARTS, COST, COST_PER_HOUR, PEAK, WAIT, DELAY, *BESIDE_A_SAVING, *FURTHER)
-GAIN_MEANS = "The battery gain is the charge at the end less that at the start. A loss flatters the saving."
+_TOTALS = (ADJUSTED_BILL, BILL, *BILL_PARTS, ADJUSTED_COST, COST)
+STUDIED = (*_TOTALS, COST_PER_HOUR, PEAK, WAIT, DELAY, *BESIDE_A_SAVING, *FURTHER)
+GAIN_MEANS = "The battery gain is the charge at the end less that at the start."
+ADJUSTED_MEANS = (
+    "Adjusted figures add the cost of leaving each battery as it began, and a price for unserved energy. "
+    "Savings and ranks are by them."
+)
 DELAY_MEANS = "The delay is how much later a demand finishes than with no scheduling."
 
 
@@ -100,6 +111,21 @@ def value_at(summary: Summary, key: str | None) -> Any:
     for part in key.split(".") if key else ():
         value = value.get(part) if isinstance(value, Mapping) else None
     return value
+
+
+def is_adjusted(figure: Callable[[str], Any]) -> bool:
+    """Whether to show the adjusted figures, given a way to look up a run's figures by their keys.
+
+    With no battery and all served they equal the totals. Folders from before release 0.3.0 lack them.
+    """
+    differs = figure(GAINED.key) is not None or bool(figure(UNSERVED.key))
+    return differs and figure(ADJUSTED_COST.key) is not None
+
+
+def judged_by(summary: Summary, total: Measure | None = None) -> Measure:
+    """The measure in which a run's or a plan's saving is given: BILL or COST, or its adjusted form."""
+    total = total or (BILL if summary.get("bill") else COST)
+    return ADJUSTED[total] if is_adjusted(lambda key: value_at(summary, key)) else total
 
 
 def without_empty_columns(titles: list[str], rows: list[list[str]]) -> Table:

@@ -16,24 +16,27 @@ from peakshift.tables.cells import unguard_cell
 _NAMED = 3
 
 
-def caveats(summary: Summary) -> list[str]:
-    """What must be read beside any saving. The summary may be anyone's writing."""
+def adjustments(summary: Summary) -> list[str]:
+    """What went unserved and what the batteries lost, and what each adds. The summary may be anyone's."""
 
-    def figure(measure: measures.Measure) -> float:
-        value = value_at(summary, measure.key)
+    def figure(key: str) -> float:
+        value = value_at(summary, key)
         return value if isinstance(value, float) and abs(value) < 1e18 else 0.0
 
-    words = []
-    if (unserved_kwh := figure(measures.UNSERVED)) > 0:
-        words.append(
-            f"{number(unserved_kwh)} kWh went unserved, and {measures.SERVED.text(figure(measures.SERVED))} "
-            "was served. No scheduling ignores the limits and pays for it all, so any saving is overstated."
-        )
-    if (gained_kwh := figure(measures.GAINED)) <= -measures.NO_KWH:
-        words.append(
-            f"Storage ends {number(-gained_kwh)} kWh emptier than it began. "
-            "That energy was not paid for, so any saving is overstated."
-        )
+    def adds(part: str) -> str:
+        if by not in measures.ADJUSTED.values():
+            return "The saving does not count that, since these results are from before release 0.3.0."
+        amount = figure(by.key.replace("adjusted", part))
+        verb = "takes {} off" if amount < 0 else "adds {} to" if amount else "does not change"
+        return f"That {verb.format(by.text(abs(amount)))} the {by.name.lower()}."
+
+    by, words = measures.judged_by(summary), []
+    if (unserved_kwh := figure(measures.UNSERVED.key)) > 0:
+        served = measures.SERVED.text(figure(measures.SERVED.key))
+        words.append(f"{number(unserved_kwh)} kWh went unserved, and {served} was served. {adds('unserved')}")
+    if abs(gained_kwh := figure(measures.GAINED.key)) >= measures.NO_KWH:
+        change = f"{number(abs(gained_kwh))} kWh {'fuller' if gained_kwh > 0 else 'emptier'}"
+        words.append(f"Storage ends {change} than it began. {adds('stored')}")
     return words
 
 
@@ -44,10 +47,7 @@ def site_notes(summary: Summary) -> list[str]:
         how = f", by {names}" * bool(names)
         notes.append(f"Homes that decide for themselves: {deciding['homes']:,} of {deciding['of']:,}{how}.")
     if summary.get("incentive") and summary.get("complete", True):
-        by, currency = (
-            measures.BILL if summary.get("bill") else measures.COST,
-            value_at(summary, "bill.currency"),
-        )
+        by, currency = measures.judged_by(summary), value_at(summary, "bill.currency")
         saved = by.unscheduled(summary) - value_at(summary, by.key)
         change = f"{money(abs(saved), currency)} {'lower' if saved >= 0 else 'higher'}"
         notes.append(

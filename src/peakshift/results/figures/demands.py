@@ -1,7 +1,7 @@
 """What a summary says of the demands: how many, how long they waited, and the schedule's fingerprint."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from operator import mul
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peakshift.model.cost import Ints
+from peakshift.model.demand import DemandSpec
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.ledger import Batch
 
@@ -40,14 +41,14 @@ class _Times:
 
 class DemandFigures:
     def __init__(self, warmup_us: int, *, limited: bool = False) -> None:
-        self.cut_short_us: int | None = None  # set before the demands that are still open are passed in
         self._limited = limited
         self._warmup_us = warmup_us
         self._hash = hashlib.sha256()
         self._counts = dict.fromkeys(("requested", "completed", "missed_deadline", "refused"), 0)
         self.waits, self._delays = _Times(), _Times()
-        self._unserved = self._late = self._owed = self._changes = self._most_changes = 0
+        self._unserved = self._late = self._changes = self._most_changes = 0
         self._asked: float = 0
+        self._open: list[tuple[DemandSpec, Sequence[int]]] = []  # with their changes, if it was cut short
 
     def __call__(self, batch: Batch) -> None:
         # Every demand's part ends in a comma, so the hash does not depend on where the batches fall.
@@ -64,8 +65,10 @@ class DemandFigures:
             self._late += sum(map(mul, batch.power_mw[late].tolist(), batch.duration_us[late].tolist()))
         else:  # only a run that is cut short has a use for it, and floats are quicker
             self._asked += float((batch.power_mw * batch.duration_us.astype(float)).sum())
-        if self.cut_short_us is not None:
-            self._owed += _owed(batch, self.cut_short_us)
+        unfinished = np.flatnonzero(~batch.finished).tolist()
+        self._open += [
+            (batch.demands[row], batch.changes[row]) for row in unfinished if row not in batch.unserved
+        ]
         self._changes += len(batch.times_us)
         self._most_changes = max(self._most_changes, int(batch.counts.max()))
         counts["refused"] += len([demand for demand in batch.demands if demand.refused])
@@ -78,15 +81,24 @@ class DemandFigures:
         if changes:
             self._hash.update(msgspec.json.encode(changes))
 
-    def summary(self) -> dict[str, Any]:
-        requested, lacking = self._counts["requested"], self._unserved + self._owed
+    def summary(self, cut_short_us: int | None = None) -> dict[str, Any]:
+        requested, lacking = self._counts["requested"], self._unserved
+        if cut_short_us is not None:
+            lacking += sum(_owed(demand, changes, cut_short_us) for demand, changes in self._open)
+
+        def share_without(lost: int) -> float | None:
+            """A run that was cut short has not served all, even if every demand so far has had its energy."""
+            if lost:
+                return max(0.0, (self._asked - lost) / self._asked)
+            return 1.0 if cut_short_us is None else None
+
         return {
             "fingerprint": self._hash.hexdigest()[:32],
             "demands": {
                 **self._counts,
                 "unserved_kwh": self._unserved / (MW_PER_KW * US_PER_H),
-                "served_share": self._share_without(lacking),
-                **({"on_time_share": self._share_without(lacking + self._late)} if self._limited else {}),
+                "served_share": share_without(lacking),
+                **({"on_time_share": share_without(lacking + self._late)} if self._limited else {}),
             },
             "power_changes": {
                 "mean": self._changes / requested if requested else None,
@@ -96,19 +108,11 @@ class DemandFigures:
             "delay": self._delays.summary(),
         }
 
-    def _share_without(self, lacking: int) -> float | None:
-        """A run that was cut short has not served all, even if every demand so far has had its energy."""
-        if lacking:
-            return max(0.0, (self._asked - lacking) / self._asked)
-        return 1.0 if self.cut_short_us is None else None
 
-
-def _owed(batch: Batch, now_us: int) -> int:
-    """What the demands that are still open have yet to draw, in mW·µs."""
-    owed = 0
-    for row in set(np.flatnonzero(~batch.finished).tolist()) - batch.unserved.keys():
-        demand, changes = batch.demands[row], batch.changes[row]
-        spans = pairwise([*(min(time_us, now_us) for time_us in changes[::2]), now_us])
-        drawn = sum(mw * (stop - start) for mw, (start, stop) in zip(changes[1::2], spans, strict=True))
-        owed += max(0, demand.power_mw * demand.duration_us - drawn)
-    return owed
+def _owed(demand: DemandSpec, changes: Sequence[int], now_us: int) -> int:
+    """What a demand that is still open has yet to draw, in mW·µs."""
+    spans = pairwise([*(min(time_us, now_us) for time_us in changes[::2]), now_us])
+    drawn = sum(
+        mw * (stop_us - start_us) for mw, (start_us, stop_us) in zip(changes[1::2], spans, strict=True)
+    )
+    return max(0, demand.power_mw * demand.duration_us - drawn)

@@ -11,7 +11,7 @@ from peakshift.model.series import Recorded, StepSeries
 from peakshift.model.site.limits import SITE
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_H
 from peakshift.results.display import site
-from peakshift.results.display.measures import Summary
+from peakshift.results.display.measures import ADJUSTED, Summary, judged_by
 from peakshift.web.dashboard.billing import step_points
 
 
@@ -37,7 +37,8 @@ def site_view(summary: Summary | None, ranges: Mapping[str, str]) -> dict[str, A
             return {
                 "tables": [[titles, *rows] for titles, rows in tables if rows],
                 "notes": site.site_notes(summary),
-                "caveats": site.caveats(summary),
+                "adjustments": site.adjustments(summary),
+                "is_adjusted": judged_by(summary) in ADJUSTED.values(),
                 "lateness": site.lateness(summary),
             }
     return None

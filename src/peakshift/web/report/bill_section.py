@@ -3,8 +3,8 @@
 from peakshift.results.charts.bounds import bills_chart
 from peakshift.results.charts.loads import UNSCHEDULED
 from peakshift.results.display.bills import bill_table, periods_table
-from peakshift.results.display.measures import BILL_PARTS, Summary, money, value_at
-from peakshift.results.display.site import caveats
+from peakshift.results.display.measures import BILL_PARTS, Summary, judged_by, money, value_at
+from peakshift.results.display.site import adjustments
 from peakshift.results.wording import optimum_notes
 from peakshift.web.report.markup import sentences, table
 from peakshift.web.report.page import Part
@@ -18,10 +18,11 @@ def bill_section(summary: Summary, name: str) -> list[Part]:
         name: [value_at(summary, part.key) for part in BILL_PARTS],
         "Optimum": [value_at(summary, part.best) for part in BILL_PARTS],
     }
-    known = {label: parts for label, parts in bills.items() if None not in parts}
-    notes = [*caveats(summary), *optimum_notes(summary)]
+    known = {label: parts for label, parts in bills.items() if parts[0] is not None}
+    notes = [*adjustments(summary), *optimum_notes(summary)]
     if summary.get("objective") == "bill":
-        notes.append(f"No schedule of this kind has a bill below {money(summary['lower_bound'])}.")
+        least = f"{judged_by(summary).name.lower()} is below {money(summary['lower_bound'])}"
+        notes.append(f"With this freedom, no schedule's {least}.")
     elif summary.get("kind") != "plan" and not summary.get("optimum"):
         notes.append("Run with --optimum to add the least bill that foresight allows.")
     parts: list[Part] = [

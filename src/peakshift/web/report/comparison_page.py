@@ -8,8 +8,8 @@ from peakshift.results.charts.bounds import bills_chart, peaks_and_waits_chart, 
 from peakshift.results.charts.demands import mean_waits_chart
 from peakshift.results.charts.loads import Backdrop, duration_chart, load_chart
 from peakshift.results.display.dates import calendar_of
-from peakshift.results.display.measures import BILL, BILL_PARTS, UNSERVED, Summary
-from peakshift.results.estimates import estimate_at, ranking_measure
+from peakshift.results.display.measures import BILL_PARTS, UNSERVED, Summary
+from peakshift.results.estimates import estimate_at, is_billed
 from peakshift.results.folder import Results
 from peakshift.results.wording import policy_name
 from peakshift.scenario.text.sources import SAVED_NAME
@@ -43,7 +43,7 @@ def comparison_page(results: Results) -> Page:
     ranking = join(*(table("Ranking", *each, names=2) for each in wording.comparison_tables(summary)))
     verdicts, dearer = sentences(wording.verdicts(summary), "verdicts"), wording.dearer_policies(summary)
     page = Page(results, subtitle, join(ranking, warnings(dearer), verdicts, notes), command)
-    page.sections["Bills"] = [_bills(summary)] if ranking_measure(summary) is BILL else []
+    page.sections["Bills"] = [_bills(summary)] if is_billed(summary) else []
     pairs = [
         [
             policy_name(summary, pair["first"]),
@@ -56,7 +56,7 @@ def comparison_page(results: Results) -> Page:
     page.sections["Savings and bounds"] = [savings_chart(summary), peaks_and_waits_chart(summary)]
     if pairs:
         titles = ["Cheaper", "Dearer", "Verdict", "Difference"]
-        if any(pair["verdict"] == "serves more" for pair in summary["pairs"]):
+        if any(pair["verdict"] == "serves more" for pair in summary["pairs"]):  # from release 0.2.0
             titles = ["Ranked higher", "Ranked lower", "Verdict", "Costs less by", "Serves more by, kWh"]
             for row, pair in zip(pairs, summary["pairs"], strict=True):
                 more = estimate_at(pair, "more_kwh")
@@ -91,10 +91,6 @@ def _bills(summary: Summary) -> Part:
         ]
     bills["no scheduling"] = [estimate_at(summary, part.baseline)["mean"] for part in BILL_PARTS]
     caption = "On the same demands." + " Means over the seeds." * (len(summary["paired_seeds"]) > 1)
-    if any(estimate_at(entry, UNSERVED.key)["mean"] for entry in summary["policies"]):
-        for entry in summary["policies"]:
-            name, lacking = entry["policy"], UNSERVED.text(estimate_at(entry, UNSERVED.key)["mean"])
-            caption += f" {name} leaves {lacking} kWh unserved."
     return bills_chart(bills, summary["currency"], caption)
 
 

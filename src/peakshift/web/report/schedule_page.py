@@ -16,22 +16,23 @@ from peakshift.results.display.bills import bill_warnings
 from peakshift.results.display.dates import calendar_of
 from peakshift.results.display.measures import (
     ACCEPTED,
-    BILL,
     COST,
     COST_PER_HOUR,
     CYCLES,
     DELAY,
     GAINED,
+    MONEY,
     PAID,
     PEAK,
     SERVED,
     UNSERVED,
     WAIT,
     Measure,
+    judged_by,
     money,
     share_saved,
 )
-from peakshift.results.display.site import caveats, lateness, site_notes
+from peakshift.results.display.site import adjustments, lateness, site_notes
 from peakshift.results.folder import Results
 from peakshift.results.profile import Charge, Steps, limit_steps, price_steps, waits_by
 from peakshift.results.wording import optimum_notes
@@ -98,7 +99,7 @@ def schedule_page(results: Results) -> Page:
         subtitle += f" · stopped at {number(run['time.reached_h'])} h"
     summary = results.summary
     warned, notes = (
-        [*caveats(summary), *bill_warnings(summary)],
+        [*adjustments(summary), *bill_warnings(summary)],
         [*(run["notes"] or []), *site_notes(summary)],
     )
     page = Page(results, subtitle, join(cards(_headlines(run)), warnings(warned), sentences(notes)), command)
@@ -129,13 +130,13 @@ def _headlines(run: _Schedule) -> Iterator[tuple[str, str, str]]:
         if value is None or before is None:
             return ""
         # A share of a bill says little where that is nothing or less.
-        in_money = measure is BILL and before < 0.005
+        in_money = measure.unit == MONEY and before < 0.005
         change = money(abs(value - before)) if in_money else percent(share_saved(abs(value - before), before))
         if change in ("0.0%", "0.00"):
             return "as with no scheduling"
         return change and f"{change} {'below' if value < before else 'above'} no scheduling"
 
-    for measure in (BILL if run["bill"] else COST, PEAK):
+    for measure in (judged_by(run.results.summary), PEAK):
         yield measure.label(run["bill.currency"]), measure.text(run[measure.key]), against(measure)
     for measure, more, words in (
         (UNSERVED, SERVED, "was served"),
@@ -222,10 +223,11 @@ def _network(run: _Schedule) -> list[Part]:
     )
     if "extra_cost" not in network:
         return [counts]
+    cost = judged_by(run.results.summary, COST)
     rows = [
         [measure, number(value), number(ideal), number(value - ideal)]
         for measure, value, ideal in [
-            ("Total cost", run["cost.total"], network["ideal_cost_total"]),
+            (cost.label(), run[cost.key], network[f"ideal_{cost.key.replace('.', '_')}"]),
             ("Peak load, kW", run["load.peak_kw"], network["ideal_peak_kw"]),
         ]
     ]
@@ -233,8 +235,9 @@ def _network(run: _Schedule) -> list[Part]:
 
 
 def _bounds(run: _Schedule) -> list[Part]:
-    bounds = {measure: run[str(measure.best)] for measure in (COST, COST_PER_HOUR, PEAK)}
-    if run.is_plan and (aim := {"cost": COST, "peak": PEAK}.get(run["objective"] or "cost")):
+    cost = judged_by(run.results.summary, COST)
+    bounds = {measure: run[str(measure.best)] for measure in (cost, COST_PER_HOUR, PEAK)}
+    if run.is_plan and (aim := {"cost": cost, "peak": PEAK}.get(run["objective"] or "cost")):
         bounds[aim] = run["lower_bound"]
     measures = {
         each.label(): (run[each.key], run[f"{each.key}_ci95"], run[str(each.baseline)], bound)
@@ -265,7 +268,6 @@ def _bounds(run: _Schedule) -> list[Part]:
         )
     if run["cost.mean_ci95"]:
         notes.append("± is a 95% interval by batch means, which assumes a steady state.")
-    notes += caveats(run.results.summary)
     notes += [] if run["bill"] else optimum_notes(run.results.summary)
     if not run.is_plan and not run["optimum"]:
         notes.append("Run with --optimum to add the off-line bounds on the total cost and the peak.")

@@ -93,7 +93,8 @@ def _homes(results: Results, unserved_kwh: Counter[str]) -> list[Part]:
     if len(homes) < 2:
         return []
     unit, billed = f", {currency}" if currency else "", bool(results.summary.get("bill"))
-    columns = {f"Saved on its bill{unit}": homes.baseline_bill - homes.bill} if billed else {}
+    name, bills = ("Adjusted bill", homes.adjusted_bill) if "adjusted_bill" in homes else ("Bill", homes.bill)
+    columns = {f"Saved on its bill{unit}": homes.baseline_bill - bills} if billed else {}
     if "quoted" in homes:
         columns["Bookings at the quoted prices"] = homes.quoted.fillna(0)
     in_money = len(columns)
@@ -116,7 +117,7 @@ def _homes(results: Results, unserved_kwh: Counter[str]) -> list[Part]:
     cells: dict[str, Any] = {"Home": homes.home[ends], "Energy, kWh": map(number, homes.energy_kwh[ends])}
     if billed:
         cells |= {
-            "Bill": map(money, homes.bill[ends]),
+            name: map(money, bills[ends]),
             "No scheduling": map(money, homes.baseline_bill[ends]),
         }
     for index, (label, values) in enumerate(columns.items()):

@@ -5,7 +5,7 @@ from typing import Any
 
 from peakshift.results import wording
 from peakshift.results.charts.sweep import sweep_chart
-from peakshift.results.display.measures import BESIDE_A_SAVING, UNSERVED
+from peakshift.results.display.measures import BESIDE_A_SAVING
 from peakshift.results.estimates import estimate_at, ranking_measure, worth_showing
 from peakshift.results.folder import Results
 from peakshift.scenario.text.sources import SAVED_NAME
@@ -28,9 +28,7 @@ def sweep_page(results: Results) -> Page:
         best, by = wording.cheapest_first(summary)[0], ranking_measure(summary)
         label = by.label(summary.get("currency"))
         lowest = by.text(estimate_at(best, by.key)["mean"])
-        short = any(estimate_at(point, UNSERVED.key)["mean"] for point in points)
-        remark = _place(best) + ", of those that serve the most" * short
-        headlines.append((f"Lowest {label[0].lower()}{label[1:]}", lowest, remark))
+        headlines.append((f"Lowest {label[0].lower()}{label[1:]}", lowest, _place(best)))
         for each in BESIDE_A_SAVING:
             value = each.text(estimate_at(best, each.key)["mean"])
             headlines.append((each.label(summary.get("currency")), value, "at that point"))

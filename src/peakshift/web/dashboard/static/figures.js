@@ -67,11 +67,13 @@ function final({ load, cost, bill, baseline, wait, delay, demands, energy_kwh, c
     return `${percent >= 0.05 ? "+" : percent <= -0.05 ? "−" : ""}${decimal(Math.abs(percent), 1)}%`;
   };
   const beside = (value, base, unit, format = figure) => ({ value, format, change: change(value, base), remark: `No scheduling: ${format(base)}${unit}` });
+  const total = complete && site?.is_adjusted ? "adjusted" : "total";
+  const [billName, costName] = !complete ? ["Bill so far", "Cost so far"] : total === "adjusted" ? ["Adjusted bill", "Adjusted cost"] : ["Bill", "Total cost"];
   return [
-    bill && { key: "bill", label: complete ? "Bill" : "Bill so far", unit: bill.currency, ...beside(bill.total, baseline?.bill?.total, "", money) },
+    bill && { key: "bill", label: billName, unit: bill.currency, ...beside(bill[total], baseline?.bill?.total, "", money) },
     { key: "load", label: "Mean load", value: load?.mean_kw, unit: "kW", remark: `${figure(energy_kwh)} kWh in all` },
     { key: "peak", label: "Peak load", unit: "kW", ...beside(load?.peak_kw, baseline?.peak_kw, KW) },
-    { key: "cost", label: complete ? "Total cost" : "Cost so far", ...beside(cost?.total, baseline?.cost_total, "") },
+    { key: "cost", label: costName, ...beside(cost?.[total], baseline?.cost_total, "") },
     circuits && { key: "unserved", label: "Unserved", value: demands.unserved_kwh, unit: "kWh", remark: "No scheduling: none, with no limit" },
     battery && { key: "stored", label: "Battery gain", value: battery.gained_kwh, unit: "kWh", remark: `From ${figure(battery.start_kwh)} to ${figure(battery.end_kwh)} kWh` },
     { key: "wait", label: "Mean wait", value: wait?.mean_h, unit: "h", remark: `Longest: ${figure(wait?.max_h)} h` },

@@ -61,8 +61,8 @@ function notes({ summary, state, source, closing, notes, site, who_went_short })
   const all = notes.map((text) => ["", text]);
   if (summary?.error) all.unshift(["bad", `${summary.error} The figures are those of the run so far.`]);
   else if (summary?.fingerprint) all.unshift(["good", `The run is done. Fingerprint ${summary.fingerprint}`]);
-  const caveats = [...(site?.caveats ?? []), ...(summary ? who_went_short : [])];
-  if (caveats.length) all.push(["", caveats.join(" ")]);
+  const adjustments = [...(site?.adjustments ?? []), ...(summary ? who_went_short : [])];
+  if (adjustments.length) all.push(["", adjustments.join(" ")]);
   if (summary?.network) all.push(["", aboutNetwork(summary.network)]);
   if (closing && !summary) return [["bad", "Peakshift has stopped. This is the last that the page heard."]];
   if (state === "waiting") all.push(["", `Waiting for a run to begin${source ? ` on ${source}` : ""}.`]);
