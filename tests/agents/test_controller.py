@@ -205,3 +205,21 @@ def test_a_policys_fault_is_never_put_at_a_line_of_ours():
 
     with pytest.raises(PolicyError, match=r"^Hookless\.on_request failed"):
         run(trace(("a", "h", 0, 1, 3, 9)), policy=Hookless)
+
+
+@pytest.mark.parametrize("broker", ["direct", "memory"])
+def test_a_wake_up_is_never_early(broker):
+    class Ticking(Policy):
+        ticks, next_h = 0, 0.0
+
+        def on_request(self, demand, grid):
+            grid.wake_at(0)
+
+        def on_wake(self, grid):
+            if grid.now_h >= self.next_h:
+                self.ticks, self.next_h = self.ticks + 1, grid.now_h + 0.1
+                grid.wake_at(self.next_h)
+
+    policy = Ticking()
+    run(trace(("a", "h", 0, 1, 1, 4.05)), policy=policy, broker=broker)
+    assert policy.ticks == 41

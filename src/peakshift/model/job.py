@@ -6,7 +6,10 @@ from typing import Any
 from msgspec import Struct, structs
 
 from peakshift.model.demand import DemandSpec
-from peakshift.model.units import NEVER
+from peakshift.model.units import NEVER, US_PER_H
+
+# Demands that share a limit to the last moment can end this many mW·µs short, as times and powers are whole.
+_ROUNDING = US_PER_H  # a milliwatt-hour
 
 
 class Job(Struct, eq=False, gc=False):
@@ -57,7 +60,8 @@ class Job(Struct, eq=False, gc=False):
     def finish(self, now_us: int) -> None:
         if now_us != self.finish_us or now_us == self.leave_us:
             self.draw(now_us, 0)
-            self.unserved = max(0, self.demand.power_mw * self.demand.duration_us - self._drawn)
+            lack = self.demand.power_mw * self.demand.duration_us - self._drawn
+            self.unserved = lack if lack > _ROUNDING or not self._drawn else 0
         elif self.listed is not None:
             self.listed += now_us, 0
         self.finish_us, self.finished = NEVER, True

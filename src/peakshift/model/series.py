@@ -103,13 +103,15 @@ class StepSeries:
     def plus(self, other: "StepSeries", count: int) -> "StepSeries":
         """With so many times another series added."""
         return replace(
-            self, parts=(*self.parts, *(replace(part, count=count) for part in other.parts if count))
+            self,
+            parts=(*self.parts, *(replace(part, count=part.count * count) for part in other.parts if count)),
         )
 
     @property
     def span(self) -> tuple[float, float]:
         """It never leaves this range, though it may not reach the ends."""
-        least, most = (sum(part.span[end] * part.count for part in self.parts) for end in (0, 1))
+        ends = [sorted(end * part.count for end in part.span) for part in self.parts]
+        least, most = (sum(each[end] for each in ends) for end in (0, 1))
         return least, most
 
     def at(self, times_us: Ints) -> Ints:

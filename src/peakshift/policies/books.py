@@ -131,6 +131,10 @@ class Books:
     def allows(self, booking: Booking, power_mw: int) -> bool:
         return booking.allows(self.now_us, power_mw)
 
+    def is_started(self, booking: Booking) -> bool:
+        """Whether it is on, as the policy could know. A second start is then the policy's mistake."""
+        return booking.power_mw > 0
+
     def set_power(self, booking: Booking, power_mw: int) -> None:
         if power_mw == booking.power_mw:
             return

@@ -12,19 +12,23 @@ class CircuitState:
         "base_mw",
         "discharge_mw",
         "firm_mw",
+        "least_room_mw",
         "limit_mw",
         "limits",
         "load_mw",
         "name",
         "next_us",
         "parent",
+        "room",
         "unreleased_mw",
     )
 
-    def __init__(self, name: str, limit: StepSeries, parent: "CircuitState | None") -> None:
+    def __init__(self, name: str, limit: StepSeries, room: StepSeries, parent: "CircuitState | None") -> None:
         self.name = name
         self.parent = parent  # the next one out that has a limit
         self.limits = Cursor(limit)
+        self.room = Cursor(room)  # the limit, less the stated base load
+        self.least_room_mw = round(room.span[0] * room.scale)
         self.limit_mw = self.next_us = 0  # the limit holds until then
         self.load_mw = self.base_mw = 0  # the load as ordered, and the base load in it
         self.unreleased_mw = 0  # what homes may still draw beyond that, until they confirm an order

@@ -219,6 +219,8 @@ class Grid:
     def start_at(self, demand: Demand, time_h: float) -> None:
         """Plan a start, in place of any earlier plan. A time past the latest start means the latest start."""
         booking = self._stopped(demand)
+        if booking.power_mw:
+            return  # the deadline guard has had to start it sooner
         forced_us = booking.forced_us or 0
         time_us = min(self._time_us(time_h, forced_us), forced_us)
         if booking.started:
@@ -289,8 +291,9 @@ class Grid:
         return [each for each in (*self.running, *self.paused, *self.waiting) if each.id in renewed]
 
     def wake_at(self, time_h: float) -> None:
-        """Ask for `on_wake` at a time, if the run is still going then."""
-        self._books.wakes_us.append(self._time_us(time_h, self._books.now_us))
+        """Ask for `on_wake` at a time, if the run is still going then. `now_h` is then no less than it."""
+        time_us = self._time_us(time_h, self._books.now_us)
+        self._books.wakes_us.append(time_us + (time_us / US_PER_H < time_h))
 
     def _show_shelves(self) -> tuple[_Demands, _Demands]:
         running, paused = self._books.running_and_paused
@@ -324,7 +327,7 @@ class Grid:
 
     def _stopped(self, demand: Demand) -> Booking:
         booking = self._booking(demand, "start")
-        if booking.power_mw:
+        if self._books.is_started(booking):
             raise PolicyError(
                 f'it started demand "{demand.id}" twice. The controller starts a demand by itself at its '
                 "latest start, so test `demand in grid.waiting` first"

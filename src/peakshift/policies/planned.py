@@ -39,6 +39,8 @@ class Planned(Policy):
         if changes is None:
             grid.start(demand)  # from an outside device
             return
+        if not self.may_stray and isinstance(books := grid._books, WishBooks):
+            books.trust_plan()
         if demand.id in self.held_us and isinstance(books := grid._books, WishBooks):
             # The controller would give it others' room once it had no slack, and would not start it on the
             # strength of a battery whose power is going to change.

@@ -98,7 +98,9 @@ class MirrorBooks(StorageBooks):
         self._paths: dict[str | None, tuple[CircuitState, ...]] = {None: ()}
         self.circuits = states = dict[str, CircuitState]()
         for each in circuits:
-            state = CircuitState(each.name, StepSeries(), states[each.parent] if each.parent else None)
+            state = CircuitState(
+                each.name, StepSeries(), StepSeries(), states[each.parent] if each.parent else None
+            )
             states[each.name], self._paths[each.name] = state, (state, *self._paths[each.parent])
         self.add_batteries(map(spec_of, first.batteries))
         for battery in first.batteries:

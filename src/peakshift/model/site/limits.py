@@ -20,9 +20,9 @@ class Circuit:
     base: StepSeries  # all the base load behind it, less solar
 
     @property
-    def least_base_mw(self) -> int:
-        """The base load is never less."""
-        return round(self.base.span[0] * self.base.scale)
+    def room(self) -> StepSeries:
+        """What the limit leaves beside the base load."""
+        return self.limit.plus(self.base, -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,20 +35,20 @@ class Limits:
         parent = self.circuits[place].parent
         return [place] * bool(self.circuits[place].limit) + ([] if parent is None else self.path(parent))
 
+    def repeated_by_us(self, from_us: int) -> int:
+        """A time by which every limit and base load has shown all that it will from now on."""
+        parts = [part for each in self.circuits for part in (*each.limit.parts, *each.base.parts)]
+        ends_us = [part.last_change_us for part in parts if isinstance(part, Recorded)]
+        return max([from_us, *ends_us]) + WEEK_US + US_PER_DAY
+
     def can_fit(self, place: int, power_mw: int, length_us: int, from_us: int) -> bool:
         """Whether a load that runs unbroken could start from then on, with no other demand in its way."""
-        circuits = [self.circuits[index] for index in self.path(place)]
-        series = [each for circuit in circuits for each in (circuit.limit, circuit.base)]
-        ends_us = [
-            int(part.times_us[-1]) for each in series for part in each.parts if isinstance(part, Recorded)
-        ]
-        last_us = max([from_us, *ends_us]) + WEEK_US + US_PER_DAY  # by then, all has come round again
+        series = [self.circuits[index].room for index in self.path(place)]
+        last_us = self.repeated_by_us(from_us)
         changes_us = [each.between(from_us, last_us + length_us)[0] for each in series]
         times_us = np.unique(np.concatenate([[from_us], *changes_us]))
         fits = times_us < last_us
-        for circuit in circuits:
-            room_mw = circuit.limit.at(times_us) - power_mw
-            dips_us = np.append(times_us[room_mw < circuit.least_base_mw], last_us + length_us)
-            fits &= room_mw >= circuit.base.at(times_us)
-            fits &= dips_us[dips_us[:-1].searchsorted(times_us)] >= times_us + length_us
+        for room in series:
+            dips_us = np.append(times_us[room.at(times_us) < power_mw], last_us + length_us + 1)
+            fits &= dips_us[dips_us[:-1].searchsorted(times_us)] >= times_us + max(1, length_us)
         return bool(fits.any())

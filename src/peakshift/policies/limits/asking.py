@@ -55,4 +55,6 @@ class AskingBooks(StorageBooks):
             self._order(self.stores[name], power_mw)
         elif name in self.claims:
             self.grant(self.claims[name], power_mw)
+            if power_mw > self.claims[name].wish_mw:  # the controller's guard has overruled the last wish
+                self._asked_mw.pop(name, None)
         super().settle()

@@ -2,6 +2,7 @@
 
 import math
 
+from peakshift.model.units import US_PER_H, to_us
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 from peakshift.policies.limits.room import Room, movable
@@ -32,7 +33,7 @@ class _Sharing(Policy):
         self._hand_out(room)
         room.order()
         if (wait_h := self._lasts_h(room)) < math.inf:
-            grid.wake_at(grid.now_h + max(wait_h, 1 / 60))
+            grid.wake_at(to_us(grid.now_h + max(wait_h, 1 / 60)) / US_PER_H)  # the nearest instant
         return None
 
     def _ask(self, grid: Grid) -> None:

@@ -20,15 +20,16 @@ class Claim:
 
     __slots__ = (
         *("asked", "before", "booking", "demand", "forced", "path", "place", "shelf", "stamp", "wish_mw"),
-        *("charges", "is_firm", "is_homes", "meter", "sent_mw", "until_us"),
+        *("charges", "is_firm", "is_homes", "held_until_us", "meter", "sent_mw", "until_us"),
     )
 
     def __init__(self, demand: Demand, booking: Booking, shelf: dict[str, Demand]) -> None:
         self.demand, self.booking, self.shelf = demand, booking, shelf
         self.wish_mw = 0
         self.asked = 0  # its turn among those who wish
-        self.forced = False  # it has no slack left, so its wish is its full power
+        self.forced = False  # the deadline guard has made its wish its full power
         self.before: State = booking.state()  # as it stood when this instant's first order came
+        self.held_until_us = 0  # the guard keeps it off until then, for the sake of others
         self.place = 0
         self.path: tuple[CircuitState, ...] = ()
         self.is_firm = not booking.pausable or booking.terms.min_on_us > 0
@@ -76,9 +77,17 @@ class WishBooks(Books):
         return self.claims[demand.id].path
 
     def allows(self, booking: Booking, power_mw: int) -> bool:
-        if power_mw == booking.power_mw != booking.terms.power_mw and self.claims[booking.id].forced:
+        if power_mw == booking.power_mw != booking.terms.power_mw and self._is_out_of_slack(booking):
             return False
         return booking.allows(self.now_us, power_mw)
+
+    def is_started(self, booking: Booking) -> bool:
+        claim = self.claims[booking.id]
+        is_guards = not claim.wish_mw or (claim.forced and not self._is_out_of_slack(booking))
+        return booking.power_mw > 0 and not is_guards
+
+    def _is_out_of_slack(self, booking: Booking) -> bool:
+        return self.claims[booking.id].forced and booking.spare(self.now_us) < booking.terms.power_mw
 
     def set_power(self, booking: Booking, power_mw: int) -> None:
         claim, before_mw = self.claims[booking.id], booking.power_mw
@@ -97,10 +106,12 @@ class WishBooks(Books):
             self.on_grant(claim)
 
     def plan(self, booking: Booking, time_us: int) -> None:
-        claim = self.claims[booking.id]
-        if not claim.forced:
+        if not self._is_out_of_slack(booking):
             self.set_power(booking, 0)
             super().plan(booking, time_us)
+
+    def trust_plan(self) -> None:
+        """The policy follows a plan that answers for every deadline, so the guard need not look ahead."""
 
     def excuse(self, booking: Booking, until_us: int, *, as_adjustable: bool) -> None:
         """For a plan that answers for a demand under the limits. See `Booking.excuse`."""
@@ -123,13 +134,18 @@ class WishBooks(Books):
         if power_mw != booking.power_mw:
             booking.set_power(now_us, power_mw)
         if booking.forced_us is not None and booking.forced_us <= now_us:
-            claim.forced, booking.due_us = True, None
-            if claim.wish_mw != booking.terms.power_mw:
-                self._wish(claim, booking.terms.power_mw)
-                if self.forced is not None:
-                    self.forced.append((now_us, booking.id))
+            booking.due_us = None
+            self._insist(claim)
         if self.on_grant is not None:
             self.on_grant(claim)
+
+    def _insist(self, claim: Claim) -> None:
+        """Make its wish its full power, whatever the policy has said."""
+        claim.forced = True
+        if claim.wish_mw != claim.booking.terms.power_mw:
+            self._wish(claim, claim.booking.terms.power_mw)
+            if self.forced is not None:
+                self.forced.append((self.now_us, claim.booking.id))
 
     def _wish(self, claim: Claim, power_mw: int) -> None:
         if not claim.wish_mw:

@@ -1,0 +1,179 @@
+"""The schedule that serves some demands as late as the room under their limits allows.
+
+It is built backwards from the last deadline. Demands that are on or off are placed first, one by one.
+Those that can take any power then share what is left, the longest remaining run first. Under one limit
+that is exact: no schedule of such demands starts later, or leaves less unserved. All is in whole numbers.
+"""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from peakshift.model.units import NEVER
+from peakshift.policies.circuit import CircuitState
+
+Path = Sequence[CircuitState]  # from the innermost out
+
+
+@dataclass(slots=True, eq=False)
+class Need:
+    """What a demand has yet to draw."""
+
+    id: str
+    path: Path
+    energy: int  # mW·µs
+    full_mw: int
+    deadline_us: int
+    shortest_us: int | None  # the least that it runs at a stretch; None if it can take any power
+    locked_until_us: int = 0  # a minimum time runs until then,
+    locked_mw: int = 0  # and meanwhile it can be given no more than this
+
+
+class Room:
+    """The power that is free behind each circuit, in steps over a stretch of time."""
+
+    def __init__(self, times_us: list[int], free_mw: Mapping[CircuitState, list[int]]) -> None:
+        """There is one more time than there are steps. Each circuit comes before those that it is in."""
+        self.times_us, self.free_mw = times_us, free_mw
+
+    def cut(self, time_us: int) -> int:
+        """Let a step begin at a time, or at the nearest end of the stretch. Gives that step's index."""
+        times_us = self.times_us
+        index = min(bisect_left(times_us, time_us), len(times_us) - 1)
+        if index and times_us[index] > time_us:
+            times_us.insert(index, time_us)
+            for free_mw in self.free_mw.values():
+                free_mw.insert(index, free_mw[index - 1])
+        return index
+
+    def take(self, path: Path, start_us: int, end_us: int, power_mw: int) -> None:
+        first, stop = self.cut(start_us), self.cut(end_us)
+        for circuit in path:
+            if (free_mw := self.free_mw.get(circuit)) is not None:
+                free_mw[first:stop] = [each - power_mw for each in free_mw[first:stop]]
+
+    def since(self, time_us: int) -> "Room":
+        """A copy of the part from a time on."""
+        first = bisect_right(self.times_us, time_us) - 1
+        free_mw = {circuit: steps[first:] for circuit, steps in self.free_mw.items()}
+        return Room([time_us, *self.times_us[first + 1 :]], free_mw)
+
+    def gaps(self, need: Need) -> Iterator[tuple[int, int]]:
+        """The stretches in which a demand's full power fits, the last one first."""
+        first, stop = self.cut(need.locked_until_us), self.cut(need.deadline_us)
+        times_us, rows = self.times_us, [self.free_mw[circuit] for circuit in need.path]
+        for index in reversed(range(first - 1, stop)):
+            if index < first or any(row[index] < need.full_mw for row in rows):
+                if index + 1 < stop:
+                    yield times_us[index + 1], times_us[stop]
+                stop = index
+
+
+@dataclass(slots=True)
+class Latest:
+    unserved: int = 0  # mW·µs
+    start_us: int = NEVER  # nothing has to draw before then
+    first_step_us: int = 0  # the end of the schedule's first step,
+    first_mw: dict[Need, int] = field(default_factory=dict)  # and the powers in that step
+
+
+def latest_schedule(needs: Sequence[Need], room: Room) -> Latest:
+    """It uses the room up."""
+    latest = Latest()
+    on_or_off = [need for need in needs if need.shortest_us is not None]
+    for need in sorted(on_or_off, key=lambda need: (-need.deadline_us, -need.energy // need.full_mw)):
+        _place(need, room, latest)
+    _share([need for need in needs if need.shortest_us is None], room, latest)
+    latest.first_step_us = room.times_us[1]
+    return latest
+
+
+def _place(need: Need, room: Room, latest: Latest) -> None:
+    left_us = -(-need.energy // need.full_mw)
+    for start_us, end_us in list(room.gaps(need)):
+        if left_us and end_us - start_us >= min(left_us, need.shortest_us or 0):
+            start_us = max(start_us, end_us - left_us)
+            left_us -= end_us - start_us
+            room.take(need.path, start_us, end_us, need.full_mw)
+            latest.start_us = min(latest.start_us, start_us)
+            if start_us == room.times_us[0]:
+                latest.first_mw[need] = need.full_mw
+    latest.unserved += left_us * need.full_mw
+
+
+def _share(needs: list[Need], room: Room, latest: Latest) -> None:
+    for need in needs:
+        room.cut(need.deadline_us)
+        room.cut(need.locked_until_us)
+    needs.sort(key=lambda need: need.deadline_us)
+    left: dict[Need, int] = {}  # the energy that each has yet to be given, before the step in hand
+    last: tuple[int, dict[Need, int]] | None = None  # the earliest step that is used, and its energies
+    for index in reversed(range(len(room.times_us) - 1)):
+        start_us, end_us = room.times_us[index : index + 2]
+        while needs and needs[-1].deadline_us >= end_us:
+            need = needs.pop()
+            left[need] = need.energy
+        if not left:
+            continue
+        length_us = end_us - start_us
+        given = {
+            need: min(
+                energy, length_us * (need.locked_mw if start_us < need.locked_until_us else need.full_mw)
+            )
+            for need, energy in left.items()
+        }
+        for circuit, free_mw in room.free_mw.items():
+            behind = (
+                given if len(room.free_mw) == 1 else {n: e for n, e in given.items() if circuit in n.path}
+            )
+            if (excess := sum(behind.values()) - max(0, free_mw[index]) * length_us) > 0:
+                given |= _levelled(behind, left, excess)
+        if any(given.values()):
+            last = index, given
+            left = {need: energy - given[need] for need, energy in left.items() if energy > given[need]}
+    latest.unserved += sum(left.values()) + sum(need.energy for need in needs)
+    if last is not None:
+        index, given = last
+        start_us, end_us = room.times_us[index : index + 2]
+        latest.start_us = min(latest.start_us, max(start_us, end_us - _least_time_us(given, room, index)))
+        if not index:
+            latest.first_mw |= {need: -(-each // (end_us - start_us)) for need, each in given.items() if each}
+
+
+def _levelled(given: Mapping[Need, int], left: Mapping[Need, int], excess: int) -> dict[Need, int]:
+    """Take an excess of energy back from the demands that would have the shortest runs left."""
+    edges: list[tuple[int, int]] = []
+    for need, energy in given.items():
+        edges += (
+            ((left[need] - energy) // need.full_mw, need.full_mw),
+            (-(-left[need] // need.full_mw), -need.full_mw),
+        )
+    edges.sort()
+    level_us = rate_mw = freed = 0
+    for edge_us, change_mw in edges:
+        if freed + rate_mw * (edge_us - level_us) >= excess:
+            level_us += (excess - freed) // rate_mw
+            break
+        freed += rate_mw * (edge_us - level_us)
+        level_us, rate_mw = edge_us, rate_mw + change_mw
+    kept = {need: max(0, min(energy, left[need] - level_us * need.full_mw)) for need, energy in given.items()}
+    excess -= sum(given.values()) - sum(kept.values())
+    # The level is a whole microsecond, so a little is left to take.
+    for need in (
+        sorted(kept, key=lambda need: (left[need] - kept[need]) // need.full_mw) if excess > 0 else ()
+    ):
+        taken = min(excess, kept[need])
+        kept[need], excess = kept[need] - taken, excess - taken
+    return kept
+
+
+def _least_time_us(given: Mapping[Need, int], room: Room, index: int) -> int:
+    """How much of a step its energies need."""
+    start_us = room.times_us[index]
+    rates = [
+        (energy, need.locked_mw if start_us < need.locked_until_us else need.full_mw)
+        for need, energy in given.items()
+    ]
+    for circuit, free_mw in room.free_mw.items():
+        rates.append((sum(energy for need, energy in given.items() if circuit in need.path), free_mw[index]))
+    return max(-(-energy // power_mw) for energy, power_mw in rates if energy)
