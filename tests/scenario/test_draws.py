@@ -166,4 +166,5 @@ def test_an_idle_group_gives_no_demands(idle):
 
 def test_a_draw_past_the_limit_of_time_is_refused_not_clipped():
     with pytest.raises(InputError, match="drew a deadline after 1,000,000 h"):
-        drawn(home(appliance(slack={"kind": "exponential", "mean": 900_000})))
+        late = appliance(arrivals=0.01, slack={"kind": "exponential", "mean": 9_000})
+        list(load_scenario({"horizon": 990_000, "homes": [home(late)]}).demands())

@@ -27,7 +27,16 @@ def street(appliance, count=1, horizon="1d", home=(), **settings):
         (street(WASHER | {"slack": "100d"}, 10**6, "10d"), r"about 30,000,000 demands open at once"),
         (street(WASHER | {"arrivals": 10**6, "one_at_a_time": True}, 100), r"2,400,000,000 arrivals"),
         (street(THERMOSTAT | {"period": "1s", "share": [1] + [0] * 1439}, 10**5), r"8,640,000,000 arrivals"),
-        (street(WASHER | {"slack": 500_000}, base_load=BY_THE_MINUTE), r"base_load .* steps in one series"),
+        (street(WASHER | {"slack": 500_000}), r"500,001 h from arrival to deadline, over the limit"),
+        (street(WASHER, network={"delay": 500}), r"delay averages over the limit of 12 h"),
+        (
+            street(WASHER, limit=BY_THE_MINUTE, network={"outages": [{"start": 1, "duration": 500_000}]}),
+            r"limit .* steps in one series",
+        ),
+        (
+            street(WASHER, 1, 500_000, tariff={"price": 1, "demand_charge": {"rate": 1, "interval": "1min"}}),
+            r"interval .* 30,000,300 intervals",
+        ),
         (street(WASHER, 1, 500_000, tariff={"price": {"daily": BY_THE_MINUTE}}), r"price .* steps in one"),
         (street(WASHER, 10**6, home={"solar": BY_THE_MINUTE}), r"homes\[0\].solar .* steps in all"),
         (street(WASHER, 10**5, network={"loss": 0.99}), r"network .* about 3,000,000,000 tries"),

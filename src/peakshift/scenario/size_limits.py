@@ -5,14 +5,14 @@ Every figure is estimated from the settings alone, so the refusal comes before a
 
 from collections.abc import Mapping
 
-from peakshift.model.units import US_PER_DAY, US_PER_H
+from peakshift.model.units import US_PER_H, to_us
 from peakshift.scenario.series import SeriesReader
-from peakshift.scenario.settings.appliance import Appliance
 from peakshift.scenario.settings.root import Settings
 from peakshift.scenario.text.document import KeyPath, Node
 
 MAX_DEMANDS = 100_000_000  # a month in a million homes
 MAX_OPEN_DEMANDS = 10_000_000  # each takes about a kilobyte
+MAX_WINDOW_H = 10_000  # over a year
 MAX_SERIES_STEPS = 10_000_000
 MAX_EVENTS = 500_000_000  # of each sort that costs less than a demand does
 
@@ -25,8 +25,14 @@ def check_demands(root: Node, settings: Settings, horizon_h: float, traced: int)
     for home, group in enumerate(settings.homes):
         for index, appliance in enumerate(group.appliances):
             at, rate_per_h = ("homes", home, "appliances", index), group.size * appliance.demands_per_h
+            if (window_h := appliance.period or appliance.mean_window_h) > MAX_WINDOW_H:
+                raise root.error(
+                    at,
+                    f"has about {window_h:,.0f} h from arrival to deadline, over the limit of "
+                    f"{MAX_WINDOW_H:,} h. A bare number is hours: check its slack, duration or period.",
+                )
             demands[at] = rate_per_h * horizon_h
-            open_at_once[at] = rate_per_h * min(_open_h(appliance), horizon_h)  # Little's law
+            open_at_once[at] = rate_per_h * min(window_h, horizon_h)  # Little's law
             draws[at] = group.size * appliance.draws_per_h * horizon_h
     fewer = f"Shorten the horizon of {horizon_h:g} h, lower a rate or a count, or lengthen a period."
     _check(root, demands, MAX_DEMANDS, "demands", fewer)
@@ -41,30 +47,40 @@ def check_demands(root: Node, settings: Settings, horizon_h: float, traced: int)
 
 def check_series(reader: SeriesReader) -> None:
     """A home's base load or solar is played once for each home that has it."""
+    settings, end_h = reader.settings, _end_h(reader)
     advice = (
-        f"The run lasts about {reader.reach_us / US_PER_H:,.0f} h. "
+        f"The run lasts about {end_h:,.0f} h. "
         "Use coarser steps or fewer homes, or shorten the horizon or a slack."
     )
     in_all: dict[KeyPath, float] = {}
     for path in reader.forms:
-        steps = _steps(reader, path)
+        steps = _steps(reader, path, end_h)
         _check(reader.root, {path: steps}, MAX_SERIES_STEPS, "steps in one series", advice)
-        in_all[path] = steps * (reader.settings.homes[int(path[1])].size if path[0] == "homes" else 1)
+        in_all[path] = steps * (settings.homes[int(path[1])].size if path[0] == "homes" else 1)
     _check(reader.root, in_all, MAX_EVENTS, "steps in all its homes and series", advice)
+    if settings.tariff and (charge := settings.tariff.demand_charge):
+        at = ("tariff", "demand_charge", "interval")
+        _check(reader.root, {at: end_h / charge.interval}, MAX_SERIES_STEPS, "intervals", advice)
 
 
-def _open_h(appliance: Appliance) -> float:
-    return appliance.period or appliance.mean_window_h
+def _end_h(reader: SeriesReader) -> float:
+    """Under a limit a home starts nothing unless it is told, so an outage prolongs the run."""
+    settings, end_h = reader.settings, reader.reach_us / US_PER_H
+    if settings.network and (settings.limit or settings.circuits):
+        for start_h, duration_h in sorted((each.start, each.duration) for each in settings.network.outages):
+            if start_h <= end_h:
+                end_h = max(end_h, start_h + duration_h)
+    return end_h
 
 
-def _steps(reader: SeriesReader, path: KeyPath) -> float:
+def _steps(reader: SeriesReader, path: KeyPath, end_h: float) -> float:
     if path in reader.read:
-        first, stop = reader.read[path].times_us.searchsorted([0, reader.reach_us])
+        first, stop = reader.read[path].times_us.searchsorted([0, to_us(end_h)])
         return float(stop - first)
     form = reader.forms[path]
     per_day = max(len(form.daily or ()), len(form.weekend or ()), 1)
     is_constant = per_day == 1 and not (form.weekend or form.weekly)
-    return 0.0 if is_constant else per_day * reader.reach_us / US_PER_DAY
+    return 0.0 if is_constant else per_day * end_h / 24
 
 
 def _check(root: Node, counts: Mapping[KeyPath, float], most: int, what: str, advice: str) -> None:

@@ -13,6 +13,7 @@ from peakshift.scenario.settings.shapes import Fraction
 from peakshift.scenario.settings.values import Fault, Hours, Section, listed
 
 MAX_LOSS = 0.99
+MAX_DELAY_H = 12  # under a changing limit a grant lapses after a day, and must arrive before that
 MAX_TRIES_IN_FLIGHT = 1000
 _SAMPLE = 10_000
 
@@ -51,6 +52,11 @@ class NetworkSettings(Section):
                 ("delay",),
                 f"is over {MAX_TRIES_IN_FLIGHT:,} times retry, so every message would be sent that often. "
                 "A bare number is hours: check its unit, or raise retry.",
+            )
+        if self.delay.moments()[0] > MAX_DELAY_H:
+            raise Fault(
+                ("delay",),
+                f"averages over the limit of {MAX_DELAY_H} h. A bare number is hours: check its unit.",
             )
         return self
 
