@@ -177,6 +177,15 @@ def test_no_two_episodes_of_one_seed_share_their_demands():
     assert energies(testing, 0) == drawn[5] == energies(Env("depot", episode="2d", set=exact), 5)
 
 
+def test_an_outage_falls_only_in_the_episodes_that_it_spans():
+    env = Env("depot", episode="1d", set={"network": {"outages": [{"start": 44, "duration": 6}]}})
+    outages = []
+    for index in (1, 2, 3):
+        env.reset(options={"episode": index})
+        outages.append([(each.start, each.duration) for each in env.scenario.settings.network.outages])
+    assert outages == [[(20, 6)], [(0, 2)], []]
+
+
 @pytest.mark.parametrize(
     ("options", "flags"),
     [

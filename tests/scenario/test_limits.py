@@ -42,3 +42,10 @@ def test_a_group_stands_for_its_homes_and_the_innermost_circuit_holds_each():
 def test_a_base_load_above_the_limit_is_named():
     (note,) = load_scenario(markov(limit=5, base_load=[1, 7])).notes
     assert note.startswith("The base load alone is above the site's limit, by up to 2 kW, first at 12 h.")
+
+
+def test_a_note_of_too_little_room_allows_for_a_battery():
+    settings = {"horizon": 5, "limit": 1, "homes": [{"name": "h", "base_load": 2}]}
+    (plain,) = load_scenario(settings).notes
+    (helped,) = load_scenario(settings | {"battery": {"capacity": 9, "power": 2}}).notes
+    assert "batteries" not in plain and "discharge may make room" in helped

@@ -87,6 +87,15 @@ def _overrides(scenario: Scenario, start_us: int, end_us: int) -> dict[str, Any]
     }
     if settings.demands is not None:
         changes["demands.skip"] = f"{to_us(settings.demands.skip) + start_us}us"
+    if settings.network is not None:
+        spans_us = [
+            (to_us(each.start), to_us(each.start + each.duration)) for each in settings.network.outages
+        ]
+        changes["network.outages"] = [
+            {"start": f"{max(from_us - start_us, 0)}us", "duration": f"{until_us - max(from_us, start_us)}us"}
+            for from_us, until_us in spans_us
+            if until_us > start_us
+        ]
     for path, form in settings.series().items():
         if form.start is not None:
             changes[path_text((*path, "start"))] = (form.start + timedelta(microseconds=start_us)).isoformat()

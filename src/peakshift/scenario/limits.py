@@ -59,7 +59,9 @@ def build_limits(reader: SeriesReader, given_homes: Homes, trace: Sequence[Deman
             place = circuits[place].parent or 0
     limits = Limits(tuple(circuits), places)
     drawn = islice(draw_demands(settings, reader.calendar, reader.horizon_us), _MOST_DRAWN)
-    reader.notes += _overloads(limits, reader.reach_us) + _misfits(limits, chain(trace, drawn))
+    notes = _overloads(limits, reader.reach_us) + _misfits(limits, chain(trace, drawn))
+    unless = " That leaves out the batteries, whose discharge may make room." if given_homes.batteries else ""
+    reader.notes += [note + unless for note in notes]
     return limits
 
 
