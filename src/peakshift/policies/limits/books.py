@@ -1,6 +1,7 @@
 """The controller's books under limits: at the end of each instant, they grant the wishes that fit."""
 
 from collections import Counter
+from collections.abc import Mapping
 from heapq import heappop, heappush
 
 from peakshift.model.booking import Booking, Terms
@@ -144,7 +145,7 @@ class LimitedBooks(StorageBooks):
         self._queues.offer(lambda claim: self._raise(claim, take_room=True), no_slack_only=True)
         self._queues.offer(lambda claim: self._raise(claim, take_room=False), no_slack_only=False)
 
-    def _obey_guard(self, floors_mw: dict[Claim, int]) -> None:
+    def _obey_guard(self, floors_mw: Mapping[Claim, int]) -> None:
         """Each of these demands now wishes for its full power, and takes its floor from whoever has it."""
         for claim, floor_mw in floors_mw.items():
             self.touch(claim)

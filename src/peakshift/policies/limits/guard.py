@@ -32,7 +32,8 @@ class Guard:
         self._claims: dict[str, Claim] = {}
         self._spare_mw = {circuit: circuit.least_room_mw for circuit in circuits}  # were all at full power
         self._short = sum(spare_mw < 0 for spare_mw in self._spare_mw.values())  # circuits where that is not
-        self._idle_until_us = 0  # all could wait until then, unless another arrives
+        self._floors_mw: dict[Claim, int] = {}
+        self._settled_until_us = 0  # those floors are enough until then, whatever the policy does
         self.next_us = NEVER  # when to look again, though there is no news
 
     def add(self, claim: Claim) -> None:
@@ -40,35 +41,47 @@ class Guard:
             self._claims[claim.booking.id] = claim
             self._count(claim, -claim.booking.terms.power_mw)
             if len(self._claims) <= CROWD:
-                self._idle_until_us = 0
+                self._settled_until_us = 0
 
     def remove(self, claim: Claim) -> None:
         if self._claims.pop(claim.booking.id, None) is not None:
             self._count(claim, claim.booking.terms.power_mw)
+            if self._floors_mw.pop(claim, 0):
+                self._settled_until_us = 0
 
-    def floors(self, now_us: int) -> dict[Claim, int]:
-        """The demands that must be started now, most urgent first, and the least that each must be given."""
-        self.next_us = self._idle_until_us if self._short else NEVER
-        if now_us < self.next_us:
+    def floors(self, now_us: int) -> Mapping[Claim, int]:
+        """The demands that must be on now, most urgent first, and the least that each must be given."""
+        if not self._short:
+            self.next_us, self._floors_mw = NEVER, {}
+        elif now_us >= self._settled_until_us:
+            self._floors_mw = self._look(now_us)
+            if len(self._claims) > CROWD:  # they are started once, not at every instant
+                floors_mw, self._floors_mw = self._floors_mw, {}
+                return floors_mw
+        return self._floors_mw
+
+    def _look(self, now_us: int) -> dict[Claim, int]:
+        self.next_us, is_crowd = NEVER, len(self._claims) > CROWD
+        if is_crowd:
+            self.next_us = self._settled_until_us = now_us + _CROWD_STEP_US
+        if all(each.booking.power_mw == each.booking.terms.power_mw for each in self._claims.values()):
             return {}
         needs, commitments = self._needs(now_us)
         if not needs:
-            self.next_us = min([NEVER, *(until_us for _, until_us, _ in commitments if until_us > now_us)])
             return {}
         room = self._room(needs, commitments, now_us)
-        if len(self._claims) > CROWD:
-            self.next_us = self._idle_until_us = now_us + _CROWD_STEP_US
+        if is_crowd:
             return {self._claims[need.id]: 0 for need in self._pressed_in_crowd(needs, room)}
         latest = latest_schedule(needs, room.since(now_us))
         start_us = min(latest.start_us, now_us + _SIGHT_US // 2)
         start_us -= start_us % _SECOND_US  # which leaves a little to spare for rounding
-        self.next_us = self._idle_until_us = start_us
+        self.next_us = self._settled_until_us = start_us
         if start_us >= now_us + _STEP_US:
             return {}
         held_us = self._next_change_us(needs, room) - now_us
         while now_us + held_us > start_us:
             if self._unserved_after(needs, room, held_us) <= latest.unserved + _rounding(needs):
-                self.next_us = now_us + held_us
+                self.next_us, self._settled_until_us = now_us + held_us, now_us
                 return {}
             if held_us <= _SOON_US:
                 break
@@ -77,9 +90,10 @@ class Guard:
             return {}
         room.cut(now_us + _STEP_US)
         latest = latest_schedule(needs, room)
-        self.next_us, powers_mw = latest.first_step_us, latest.first_mw
-        if self.next_us > now_us + 2 * _SECOND_US:
-            self.next_us -= _SECOND_US  # in time to make up for rounded powers
+        end_us, powers_mw = latest.first_step_us, latest.first_mw
+        if end_us > now_us + 2 * _SECOND_US:
+            end_us -= _SECOND_US  # in time to make up for rounded powers
+        self.next_us = self._settled_until_us = end_us
         in_order = sorted(powers_mw, key=lambda need: (powers_mw[need] < need.full_mw, need.deadline_us))
         return {self._claims[need.id]: powers_mw[need] for need in in_order}
 
@@ -89,13 +103,13 @@ class Guard:
         until_us = now_us + booking.unbroken_us(now_us)
         if (
             not self._short
-            or until_us <= max(now_us, self._idle_until_us)
+            or until_us <= max(now_us, 0 if self._floors_mw else self._settled_until_us)
             or booking.id not in self._claims
             or not 1 < len(self._claims) <= CROWD
             or booking.spare(now_us) < booking.terms.power_mw
         ):
             return 0
-        self._idle_until_us = 0
+        self._settled_until_us = 0
         needs, commitments = self._needs(now_us, waiting=claim)
         own = next((need for need in needs if need.id == booking.id), None)
         if own is None:
