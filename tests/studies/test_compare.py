@@ -6,7 +6,7 @@ from cases import cli, markov, trace
 from scipy import stats
 
 import peakshift
-from peakshift.results.display.measures import ADJUSTED_COST
+from peakshift.results.display.measures import ADJUSTED_BILL, ADJUSTED_COST
 from peakshift.results.wording import comparison_tables, verdicts
 from peakshift.studies.compare import compare
 from peakshift.studies.ranking import rank
@@ -158,3 +158,13 @@ def test_every_command_keeps_the_options_of_the_scenarios_policy_when_given_its_
     assert peakshift.size(scenario, policy="tp")["policy.options"] == {"threshold": 100}
     assert list(peakshift.sweep(scenario, ["policy=tp,default"], jobs=1).runs["cost.total"]) == [16, 16]
     assert list(peakshift.sweep(scenario, seeds=1, policy="tp", jobs=1).runs["cost.total"]) == [16]
+
+
+def test_a_share_is_of_the_proven_bound_and_none_is_won_by_running_late():
+    def runs(bill, missed=0, **optimum):
+        figures = {"bill.adjusted": bill, "baseline.bill.adjusted": 100, "demands.missed_deadline": missed}
+        return [figures | {f"optimum.bill_{key}": value for key, value in optimum.items()}]
+
+    policies = {"default": runs(100, adjusted=70, bound=60), "good": runs(64), "late": runs(50, missed=1)}
+    shares = {each["policy"]: each["share_of_saving"] for each in rank(policies, ADJUSTED_BILL)["policies"]}
+    assert shares == {"late": None, "good": pytest.approx(0.9), "default": 0}

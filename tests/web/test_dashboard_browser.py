@@ -180,3 +180,13 @@ def test_a_run_with_a_tariff_shows_its_bill_and_its_own_clock(tab, serve):
     expect(tab.locator("#bill-rows tr").nth(1)).to_have_text("Bill, EUR2.006.004.00 (66.7%)")
     assert {"27 Oct 02:00:00 CEST", "27 Oct 03:00:00"} <= column(tab, 1)
     assert figures(tab)["Bill"] == pytest.approx(2)
+
+
+def test_a_finished_run_with_a_battery_shows_its_adjusted_bill(tab, serve):
+    scenario = Path(__file__).parents[1] / "field/scenarios/free-charge.yaml"
+    _, url = serve("run", scenario, "--policy", "self-consumption", "--broker", "memory", "--speed", 1)
+    tab.goto(url)
+    tab.select_option("#speed", label="Flat out")
+    expect(tab.locator("#figures [data-key=bill] dt")).to_have_text("Adjusted bill")
+    assert figures(tab)["Adjusted bill"] == pytest.approx(0.25 * 0.3 + 25 / 0.95 * 0.3)
+    expect(tab.locator("#figures [data-key=bill] .change")).to_have_text("+10.7%")

@@ -5,11 +5,14 @@ from itertools import combinations
 from math import fsum, isclose
 from typing import Any
 
-from peakshift.results.display.measures import COST, Measure, share_saved
+from peakshift.results.display.measures import COST, MONEY, Measure, share_saved
 from peakshift.results.estimates import estimate, estimates, measured
 
 Runs = Sequence[Mapping[str, Any]]  # a policy's figures, seed by seed
 _BEATEN = ("lower", "untested")
+_STRAYING = (".missed_deadline", ".over_kwh")
+_NO_SAVING = 1e-6  # of the figure with no scheduling: the solvers' tolerance
+_ROUNDING = 1e-4  # the optimum's powers are whole milliwatts, which shows beside a small load
 
 
 def rank(runs: Mapping[str, Runs], by: Measure = COST) -> dict[str, Any]:
@@ -18,12 +21,11 @@ def rank(runs: Mapping[str, Runs], by: Measure = COST) -> dict[str, Any]:
     measures = measured(by, (run for each in runs.values() for run in each))
     pairs = [_pair(first, second, runs, by.key) for first, second in combinations(order, 2)]
     optimum = _optimum(runs, by, measures)
+    least = _least(runs, by)
     policies = []
     for policy in order:
         beaten_by = [p for p in pairs if p["second"] == policy and p["verdict"] in _BEATEN]
         saving = _saving(runs[policy], by.key, str(by.baseline))
-        possible = optimum["saved"]["mean"] if optimum else 0
-        winnable = possible > 1e-9 * abs(_mean(runs[policy], str(by.baseline)))
         policies.append(
             {
                 "policy": policy,
@@ -31,7 +33,7 @@ def rank(runs: Mapping[str, Runs], by: Measure = COST) -> dict[str, Any]:
                 "settled": _settled(runs[policy]),
                 **estimates(runs[policy], [measure.key for measure in measures]),
                 **saving,
-                "share_of_saving": saving["saved"]["mean"] / possible if winnable else None,
+                "share_of_saving": _share(runs[policy], least, by),
                 "missed_deadline": sum(run["demands.missed_deadline"] for run in runs[policy]),
             }
         )
@@ -65,6 +67,31 @@ def _optimum(runs: Mapping[str, Runs], by: Measure, measures: list[Measure]) -> 
             found = estimates(each, [measure.best for measure in measures])["optimum"]
             return {**found, "saved": saving["saved"], "saving": saving["saving"]["mean"]}
     return None
+
+
+def _least(runs: Mapping[str, Runs], by: Measure) -> float | None:
+    """The mean of what no schedule can go below: the optimum, or its bound where it is not proven."""
+    for each in runs.values():
+        if all(run.get(str(by.best)) is not None for run in each):
+            keys = ("optimum.bill_bound", str(by.best)) if by.unit == MONEY else (str(by.best),)
+            return fsum(next(run[key] for key in keys if run.get(key) is not None) for run in each) / len(
+                each
+            )
+    return None
+
+
+def _share(runs: Runs, least: float | None, by: Measure) -> float | None:
+    """Of the possible saving. A policy that passed the bound by running late or breaking a limit has none."""
+    unscheduled = _mean(runs, str(by.baseline))
+    if least is None or unscheduled - least <= _NO_SAVING * abs(unscheduled):
+        return None
+    share: float = _saving(runs, by.key, str(by.baseline))["saved"]["mean"] / (unscheduled - least)
+    if share > 1 and isclose(
+        _mean(runs, by.key), least, rel_tol=_ROUNDING, abs_tol=_ROUNDING * (unscheduled - least)
+    ):
+        return 1.0
+    strayed = any(value for run in runs for key, value in run.items() if key.endswith(_STRAYING))
+    return None if share > 1 and strayed else share
 
 
 def _mean(runs: Runs, key: str) -> float:

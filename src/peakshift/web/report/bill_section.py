@@ -4,7 +4,6 @@ from peakshift.results.charts.bounds import bills_chart
 from peakshift.results.charts.loads import UNSCHEDULED
 from peakshift.results.display.bills import bill_table, periods_table
 from peakshift.results.display.measures import BILL_PARTS, Summary, judged_by, money, value_at
-from peakshift.results.display.site import adjustments
 from peakshift.results.wording import optimum_notes
 from peakshift.web.report.markup import sentences, table
 from peakshift.web.report.page import Part
@@ -19,7 +18,7 @@ def bill_section(summary: Summary, name: str) -> list[Part]:
         "Optimum": [value_at(summary, part.best) for part in BILL_PARTS],
     }
     known = {label: parts for label, parts in bills.items() if parts[0] is not None}
-    notes = [*adjustments(summary), *optimum_notes(summary)]
+    notes = optimum_notes(summary)
     if summary.get("objective") == "bill":
         least = f"{judged_by(summary).name.lower()} is below {money(summary['lower_bound'])}"
         notes.append(f"With this freedom, no schedule's {least}.")
