@@ -7,6 +7,8 @@ import pytest
 from cases import cli, norway, rows, run, trace
 
 from peakshift import InputError, plan
+from peakshift.analysis.planning.known_demands import KnownDemands
+from peakshift.scenario.load import load_scenario
 
 BATTERY = {"capacity": "50kWh", "power": "25kW", "efficiency": "95%", "initial": "50%"}
 EXTRA = ["kind", "min_power_kw", "min_on_h", "min_off_h"]
@@ -219,12 +221,14 @@ def least_by_cvxpy(demands, site, objective):
     drawn = cp.Variable(most.shape, nonneg=True)
     load, unserved = cp.sum(drawn, axis=0) + quarters("base"), needs.sum() - cp.sum(drawn) / 4
     rules = [drawn <= most, cp.sum(drawn, axis=1) / 4 <= needs]
+    lost = cp.Constant(0)  # what it takes at the meter to leave the battery as it began
     if site["battery"]:
         capacity, power, efficiency, initial = site["battery"]
         flows = cp.Variable((2, 24), nonneg=True)
         stored = initial * capacity + cp.cumsum(flows[0] * efficiency - flows[1] / efficiency) / 4
-        rules += [flows <= power, stored >= 0, stored <= capacity, stored[-1] == initial * capacity]
+        rules += [flows <= power, stored >= 0, stored <= capacity]
         load += flows[0] - flows[1]
+        lost = (initial * capacity - stored[-1]) / efficiency
     if site["limit"]:
         rules.append(load <= np.maximum(quarters("limit"), quarters("base")))
     if site["inner"]:
@@ -234,11 +238,20 @@ def least_by_cvxpy(demands, site, objective):
     bill = (quarters("export") @ load + (quarters("price") - quarters("export")) @ imports) / 4
     bill += site["rate"] / 4 * cp.max(imports[::2] + imports[1::2]) / 2
     aim = {"bill": bill, "peak": cp.max(load), "cost": cp.sum_squares(load) / 4}[objective]
-    return least_kwh, cp.Problem(cp.Minimize(aim), [*rules, unserved <= least_kwh + 1e-7]).solve(cp.CLARABEL)
+    rules.append(unserved <= least_kwh + 1e-7)
+    if objective == "peak":
+        rules.append(lost <= cp.Problem(cp.Minimize(cp.pos(lost)), rules).solve(cp.CLARABEL) + 1e-7)
+    else:
+        prices = KnownDemands(load_scenario(scenario_of(demands, site)), "kinds").site.prices.get(objective)
+        if prices is not None:
+            aim += cp.maximum(prices.shortfall * lost, prices.surplus * lost) + prices.unserved * least_kwh
+    return least_kwh, cp.Problem(cp.Minimize(aim), rules).solve(cp.CLARABEL)
 
 
 def value_of(planned):
-    return planned[{"bill": "bill.total", "cost": "cost.total", "peak": "load.peak_kw"}[planned["objective"]]]
+    return planned[
+        {"bill": "bill.adjusted", "cost": "cost.adjusted", "peak": "load.peak_kw"}[planned["objective"]]
+    ]
 
 
 @pytest.mark.slow
@@ -267,8 +280,6 @@ def test_any_plan_keeps_the_limits_and_runs_as_planned(seed):
     assert_runs_as_planned(planned)
     assert planned["lower_bound"] <= value_of(planned)
     assert planned["optimal"] or seed % 4 or site["battery"]
-    if site["battery"]:
-        assert planned["battery.end_kwh"] == pytest.approx(planned["battery.start_kwh"], abs=1e-4)
     if site["limit"] and planned["time.reached_h"] == 6:
         assert planned["limit.over_kwh"] <= np.subtract(site["base"], site["limit"]).clip(0).sum()
     if site["inner"]:

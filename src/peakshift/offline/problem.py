@@ -13,6 +13,7 @@ from peakshift.model.errors import InputError
 from peakshift.model.units import MW_PER_KW, US_PER_H
 
 Objective = Literal["cost", "peak"]
+Runs = list[tuple[int, int, int]]  # one demand's start, end and mW, in order of time
 
 _MOST_NAMED = 5
 
@@ -30,8 +31,29 @@ class Stretches:
     end_us: Ints
     power_mw: Ints
 
+    @classmethod
+    def from_rows(cls, rows: Sequence[Sequence[int]]) -> "Stretches":
+        return cls(*np.array(rows, np.int64).reshape(-1, 4).T)
+
+    @classmethod
+    def from_changes(cls, changes: Sequence[Sequence[int]]) -> "Stretches":
+        """The reverse of `changes`."""
+        rows = [
+            (demand, own[at], own[at + 2], own[at + 1])
+            for demand, own in enumerate(changes)
+            for at in range(0, len(own) - 2, 2)
+        ]
+        return cls.from_rows(rows).merged()
+
     def __len__(self) -> int:
         return len(self.demand)
+
+    def by_demand(self, demands: int) -> list[Runs]:
+        """Of a merged schedule."""
+        runs: list[Runs] = [[] for _ in range(demands)]
+        for demand, start_us, end_us, power_mw in np.column_stack(tuple(vars(self).values())).tolist():
+            runs[demand].append((start_us, end_us, power_mw))
+        return runs
 
     def of(self, kept: NDArray[np.bool_]) -> "Stretches":
         """The rows of the demands that are marked."""

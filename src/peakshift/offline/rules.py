@@ -1,10 +1,11 @@
-"""What each demand allows, and how a schedule is made to keep minimum powers and times."""
+"""What each demand allows, and how a demand is cut into runs or raised to its minimum power."""
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from peakshift.model.cost import Ints
 from peakshift.offline.problem import Problem, Stretches
@@ -32,6 +33,16 @@ class Rules:
     def alike(cls, count: int, freedom: Freedom) -> "Rules":
         return cls(np.full(count, freedom, np.int64), *np.zeros((3, count), np.int64))
 
+    @property
+    def timed(self) -> NDArray[np.bool_]:
+        """The demands that may pause, but have a minimum on or off time."""
+        timed: NDArray[np.bool_] = (self.freedom >= Freedom.SWITCHED) & (self.min_on_us + self.min_off_us > 0)
+        return timed
+
+    def untimed(self, marked: NDArray[np.bool_]) -> "Rules":
+        """Without the minimum times of the marked demands."""
+        return replace(self, min_on_us=self.min_on_us * ~marked, min_off_us=self.min_off_us * ~marked)
+
     def only(self, chosen: Ints) -> "Rules":
         return Rules(*(column[chosen] for column in vars(self).values()))
 
@@ -40,6 +51,7 @@ def pieces(problem: Problem, rules: Rules, guide: Stretches) -> tuple[Problem, I
     """A problem of unbroken runs, any schedule of which keeps the minimum times; and whose each run is.
 
     A demand that may pause is split where `guide`, a merged schedule, rests for its minimum off time.
+    An adjustable one is slowed to its mean power in the guide.
     """
     needs = np.column_stack((problem.arrival_us, problem.duration_us, problem.deadline_us)).tolist()
     heads = np.searchsorted(guide.demand, np.arange(len(problem) + 1)).tolist()
@@ -58,8 +70,18 @@ def pieces(problem: Problem, rules: Rules, guide: Stretches) -> tuple[Problem, I
                     from_us, placed_us = end_us + spare_us // 2 + off_us, done_us
         runs.append((n, from_us, duration_us - placed_us, deadline_us))
     owners, arrivals_us, durations_us, deadlines_us = np.array(runs, np.int64).T.copy()
+    on_us = (guide.end_us - guide.start_us).astype(float)
+    mean_mw = np.bincount(guide.demand, on_us * guide.power_mw) / np.bincount(guide.demand, on_us)
+    full_mw = problem.power_mw[owners]
+    energies = durations_us * full_mw.astype(float)
+    slowed_mw = np.maximum(
+        np.maximum(mean_mw, rules.min_power_mw)[owners], energies / (deadlines_us - arrivals_us)
+    )
+    slowed_mw = np.minimum(np.floor(slowed_mw).astype(np.int64) + 1, full_mw)
+    powers_mw = np.where(rules.freedom[owners] == Freedom.ADJUSTABLE, slowed_mw, full_mw)
+    durations_us = (-(-durations_us.astype(object) * full_mw // powers_mw)).astype(np.int64)  # past 64 bits
     times = {"arrival_us": arrivals_us, "duration_us": durations_us, "deadline_us": deadlines_us}
-    return replace(problem, power_mw=problem.power_mw[owners], ids=(), **times), owners
+    return replace(problem, power_mw=powers_mw, ids=(), **times), owners
 
 
 def with_min_power(problem: Problem, rules: Rules, schedule: Stretches) -> Stretches:
@@ -78,7 +100,7 @@ def with_min_power(problem: Problem, rules: Rules, schedule: Stretches) -> Stret
             owed -= width_us * power_mw
             left -= width_us * power_mw
             rows.append((n, start_us, start_us + width_us, power_mw))
-    mended = Stretches(*np.array(rows, np.int64).reshape(-1, 4).T)
+    mended = Stretches.from_rows(rows)
     return schedule.of(~faulty).with_part(np.arange(len(problem)), mended).merged()
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from peakshift.model.cost import Ints
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline import nonpreemptive, preemptive
+from peakshift.offline.min_times import with_min_times
 from peakshift.offline.problem import Objective, Problem, Stretches
 from peakshift.offline.relaxed import Relaxation
 from peakshift.offline.rules import Freedom, Rules, pieces, with_min_power
@@ -25,6 +26,7 @@ class Solution:
     bound: float
     gap: float  # relative
     optimal: bool
+    unscheduled: float  # the value with every demand started on arrival
 
 
 def solve(
@@ -46,7 +48,7 @@ def solve(
     gap = (value - bound) / scale if scale else 0.0
     rounded = bool((schedule.power_mw < problem.power_mw[schedule.demand]).any())
     optimal = gap <= OPTIMAL_GAP or (rounded and value - bound <= _rounding(problem, schedule, objective))
-    return Solution(schedule, value, bound, gap, optimal)
+    return Solution(schedule, value, bound, gap, optimal, unscheduled)
 
 
 def _rounding(problem: Problem, schedule: Stretches, objective: Objective) -> float:
@@ -78,7 +80,29 @@ def _movable(problem: Problem, rules: Rules) -> tuple[Ints, Stretches]:
 def _solve_movable(
     problem: Problem, rules: Rules, objective: Objective, limit: TimeLimit
 ) -> tuple[Stretches, float]:
-    timed = (rules.freedom >= Freedom.SWITCHED) & ((rules.min_on_us > 0) | (rules.min_off_us > 0))
+    """Adjustable demands are planned as if they had no minimum times, and their pauses are then mended.
+
+    Mending costs next to nothing unless there is a minimum power too. Then slow unbroken runs are also tried.
+    """
+    mended = rules.timed & (rules.freedom == Freedom.ADJUSTABLE)
+    if not mended.any():
+        return _solve_groups(problem, rules, objective, limit)
+    floored = mended & (rules.min_power_mw > 0)
+    share = limit.share(0.4 if floored.any() else 1)
+    schedule, bound = _solve_groups(problem, rules.untimed(mended), objective, share)
+    schedule = with_min_times(problem, rules, schedule)
+    value = problem.value_of(schedule, objective)
+    if floored.any() and value - bound > OPTIMAL_GAP * abs(value):
+        in_runs = _solve_groups(problem, rules.untimed(mended & ~floored), objective, limit)[0]
+        in_runs = with_min_times(problem, rules, in_runs)
+        schedule = in_runs if problem.value_of(in_runs, objective) < value else schedule
+    return schedule, bound
+
+
+def _solve_groups(
+    problem: Problem, rules: Rules, objective: Objective, limit: TimeLimit
+) -> tuple[Stretches, float]:
+    timed = rules.timed
     unbroken = (rules.freedom == Freedom.UNBROKEN) | timed
     switched = (rules.freedom == Freedom.SWITCHED) & ~timed
     adjustable = (rules.freedom == Freedom.ADJUSTABLE) & ~timed
@@ -108,6 +132,6 @@ def _solve_movable(
             starts_us = nonpreemptive.solve(runs, objective, share.left_s, -np.inf).starts_us
             planned = replace(runs.unbroken(starts_us), demand=owners)
         else:
-            planned = _solve_movable(part, own, objective, share)[0]
+            planned = _solve_groups(part, own, objective, share)[0]
         schedule = others.with_part(chosen, planned)
     return schedule, bound

@@ -23,18 +23,15 @@ def prepare(scenario: Scenario, tell: Tell) -> Prepared:
     policy.short = {job.demand.id for job in jobs if job.unserved}
     for job in jobs if scenario.limits is not None else ():
         demand, end_us = job.demand, max([job.demand.deadline_us, *job.changes()[::2]])
-        if job.unserved or end_us > demand.deadline_us:
+        is_held = demand.kind != "fixed" and not demand.refused and not policy.may_stray
+        if is_held or job.unserved or end_us > demand.deadline_us:
             policy.held_us[demand.id] = end_us + 1
-        elif scenario.batteries and not policy.may_stray and demand.kind != "fixed" and not demand.refused:
-            policy.held_us[demand.id] = demand.latest_start_us()
-    found, load = made.found, known.site.load(0, made.schedule, made.found.flows)
+    summary = made.measure()
     planned = {
-        "cost_total": known.site.worth(load, "cost"),
-        "peak_kw": known.site.worth(load, "peak"),
-        **({} if scenario.tariff is None else {"bill_total": known.site.worth(load, "bill")}),
-        "lower_bound": found.bound,
-        "gap": found.gap,
-        "optimal": found.optimal,
+        "cost_total": summary["cost"]["total"],
+        "peak_kw": summary["load"]["peak_kw"],
+        **({} if scenario.tariff is None else {"bill_total": summary["bill"]["total"]}),
+        **made.proof(summary),
     }
     notes = (
         "This policy knows the future: it follows a plan made from all the run's demands.",

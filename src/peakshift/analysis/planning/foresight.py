@@ -1,5 +1,7 @@
 """What a site's limit allows if every demand is known in advance, and may draw any share of its power."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from peakshift.analysis.planning.known_demands import KnownDemands
@@ -14,13 +16,14 @@ from peakshift.scenario.scenario import Scenario
 
 class Foresight:
     """It heeds the scenario's circuits and uses its batteries, but sets the site's own limit aside.
+    Each battery ends as full as it began, so that its first charge earns no credit.
 
     Its figures bound those of every policy. They are None where the linear program is too large.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         self._known = known = KnownDemands(scenario, "kinds")
-        self._site = movable(relaxed(known.site.with_limits({0: None})))[2]
+        self._site = movable(relaxed(replace(known.site, prices={}).with_limits({0: None})))[2]
         self.is_reachable = not movable(known.site)[2].least_mw.any()  # by these demands, as they are
         self.most_served = self.served(None)
 

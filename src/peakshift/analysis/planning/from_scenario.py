@@ -76,16 +76,12 @@ def plan(
         known.scenario.with_policy({"policy": runnable}).save(folder)
         summary |= made.measure(folder) | {"stretches": len(made.schedule)}
         summary["notes"] += higher_peak(summary["load"]["peak_kw"], summary["baseline"]["peak_kw"])
-        value = summary["load"]["peak_kw"] if objective == "peak" else summary[objective]["total"]
-        solution = made.found
         if known.scenario.limits is not None:
-            summary["served_bound"] = known.share_of(solution.least_unserved_kwh)
+            summary["served_bound"] = known.share_of(made.found.least_unserved_kwh)
         summary |= {
             "complete": True,
             "error": None,
-            "lower_bound": min(solution.bound, value) if solution.gap or made.late else value,
-            "gap": solution.gap,
-            "optimal": solution.optimal,
+            **made.proof(summary),
             "timing": {"wall_s": wall_s},
             "versions": versions(*SOLVERS),
         }

@@ -7,13 +7,14 @@ from numbers import Real
 import numpy as np
 from msgspec import structs
 
+from peakshift.model.adjustment import EnergyPrices, bill_prices, cost_prices
 from peakshift.model.cost import Ints
 from peakshift.model.demand import PAUSABLE, DemandSpec, Kind
 from peakshift.model.errors import InputError, suggestion
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.problem import Problem
 from peakshift.offline.rules import Freedom, Rules
-from peakshift.offline.site.site import Branch, Site, Storage
+from peakshift.offline.site.site import Aim, Branch, Site, Storage
 from peakshift.scenario.load import with_default_kind
 from peakshift.scenario.scenario import Scenario
 
@@ -78,6 +79,7 @@ class KnownDemands:
             arrival_us, duration_us, power_mw, deadline_us, end_us, scenario.cost, *base, ids
         )
         freedom = np.array([min(_freedom(demand), most) for demand in self.demands], np.int64)
+        self.has_all_freedom = all(_freedom(demand) <= most for demand in self.demands)  # as in a run
         self.rules = Rules(freedom, *map(self._column, ("min_power_mw", "min_on_us", "min_off_us")))
         branches, places = [Branch(None, base, None)], np.zeros(len(ids), np.int64)
         if (limits := scenario.limits) is not None:
@@ -96,7 +98,19 @@ class KnownDemands:
             )
             for spec in scenario.batteries
         )
-        self.site = Site(self.problem, self.rules, tuple(branches), places, waits, scenario.tariff, stores)
+        self.site = Site(
+            self.problem, self.rules, tuple(branches), places, waits, scenario.tariff, stores, self._prices()
+        )
+
+    def _prices(self) -> dict[Aim, EnergyPrices]:
+        scenario, problem = self.scenario, self.problem
+        if not problem.end_us or not (scenario.batteries or scenario.limits):
+            return {}
+        unscheduled = problem.load(problem.unbroken(problem.arrival_us))
+        prices: dict[Aim, EnergyPrices] = {"cost": cost_prices(scenario.cost, *unscheduled, problem.end_us)}
+        if scenario.tariff is not None:
+            prices["bill"] = bill_prices(scenario.tariff, scenario.base, problem.end_us)
+        return prices
 
     @property
     def energy_kwh(self) -> float:

@@ -1,11 +1,11 @@
-"""A shiftable demand for which a plan has no room in its window runs late, as it would under any policy."""
+"""Schedules that go on past the last deadline: a shiftable demand with no room in its window runs late."""
 
 import numpy as np
 
-from peakshift.model.calendar import WEEK_US
 from peakshift.model.site.limits import Limits
 from peakshift.offline.problem import Stretches
-from peakshift.offline.site.site import Site, at
+from peakshift.offline.site.site import NOTHING, Site, at
+from peakshift.offline.site.solver import movable
 from peakshift.offline.site.timeline import Timeline, cuts_between
 
 
@@ -14,26 +14,38 @@ def with_late_runs(site: Site, limits: Limits, schedule: Stretches, flows: Stret
     problem = site.problem
     left_out = np.setdiff1d(np.flatnonzero(site.waits), schedule.demand)
     until_us, rooms, rows = 0, dict[int, Timeline](), list[tuple[int, int, int, int]]()
+    busy_until_us = problem.end_us
     for demand in left_out[np.argsort(problem.deadline_us[left_out], kind="stable")].tolist():
         place, power_mw = int(site.places[demand]), int(problem.power_mw[demand])
         length_us, from_us = int(problem.duration_us[demand]), int(problem.arrival_us[demand])
-        while limits.can_fit(place, power_mw, length_us, max(from_us, int(problem.deadline_us[demand]))):
-            if from_us + length_us >= until_us:
-                until_us = max(2 * until_us, problem.end_us + length_us + WEEK_US)
-                rooms = _rooms(site, limits, _joined(schedule, rows), flows, until_us)
-            lines = [rooms[branch] for branch in limits.path(place)]
-            cuts_us = cuts_between(from_us, until_us, [line.times_us for line in lines])
-            blocked = np.any([line.at(cuts_us[:-1]) < power_mw for line in lines], axis=0)
-            starts_us = np.append(from_us, cuts_us[1:][blocked])
-            fits = np.append(cuts_us[:-1][blocked], until_us) - starts_us >= length_us
-            if fits.any():
-                start_us = int(starts_us[fits.argmax()])
-                rows.append((demand, start_us, start_us + length_us, power_mw))
-                for line in lines:
-                    line.add(start_us, start_us + length_us, -power_mw)
-                break
-            from_us = int(starts_us[-1])
+        if not limits.can_fit(place, power_mw, length_us, int(problem.deadline_us[demand])):
+            continue  # the controller gives it up at its deadline
+        if (needed_us := limits.repeated_by_us(busy_until_us) + length_us) > until_us:
+            until_us = max(2 * until_us, needed_us)
+            rooms = _rooms(site, limits, _joined(schedule, rows), flows, until_us)
+        lines = [rooms[branch] for branch in limits.path(place)]
+        cuts_us = cuts_between(from_us, until_us, [line.times_us for line in lines])
+        blocked = np.any([line.at(cuts_us[:-1]) < power_mw for line in lines], axis=0)
+        starts_us = np.append(from_us, cuts_us[1:][blocked])
+        fits = np.append(cuts_us[:-1][blocked], until_us) - starts_us >= length_us
+        if fits.any():
+            start_us = int(starts_us[fits.argmax()])
+            rows.append((demand, start_us, start_us + length_us, power_mw))
+            busy_until_us = max(busy_until_us, start_us + length_us)
+            for line in lines:
+                line.add(start_us, start_us + length_us, -power_mw)
     return _joined(schedule, rows).merged()
+
+
+def keeps_limits(site: Site, limits: Limits, schedule: Stretches, flows: Stretches) -> bool:
+    """Whether no limit is passed by more than the load that cannot be held would pass it alone."""
+    until_us = int(schedule.end_us.max(initial=site.problem.end_us))
+    unheld = _rooms(site, limits, movable(site)[1], NOTHING, until_us)
+    for branch, room in _rooms(site, limits, schedule, flows, until_us).items():
+        times_us = cuts_between(0, until_us, [room.times_us, unheld[branch].times_us])[:-1]
+        if (room.at(times_us) < unheld[branch].at(times_us).clip(max=0)).any():
+            return False
+    return True
 
 
 def _joined(schedule: Stretches, rows: list[tuple[int, int, int, int]]) -> Stretches:

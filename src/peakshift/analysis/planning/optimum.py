@@ -7,9 +7,11 @@ from peakshift.analysis.planning.known_demands import KnownDemands
 from peakshift.model.errors import InputError
 from peakshift.model.text import number
 from peakshift.offline.site.bounds import Bounds, least_bill, lower_bounds
+from peakshift.offline.site.site import Aim, Site
 from peakshift.offline.solver import OPTIMAL_GAP
 from peakshift.scenario.scenario import Scenario
 
+_ROUNDING = 1e-4  # of whole milliwatts, beside a small load
 _BILL_PARTS = ("total", "energy", "export", "demand", "stored", "unserved", "adjusted")
 
 
@@ -32,9 +34,9 @@ def optimum_of(scenario: Scenario, summary: Mapping[str, Any]) -> dict[str, Any]
     if (bounds := lower_bounds(known.site)) is None:
         notes.append("No off-line bound on the cost and the peak: the linear program is too large.")
     else:
-        optimum["cost_adjusted"] = bounds.cost_total + _unserved(summary, "cost", bounds)
-        share = _share(baseline["cost_total"], summary["cost"]["adjusted"], optimum["cost_adjusted"])
-        optimum |= {"cost_total": bounds.cost_total, "peak_kw": bounds.peak_kw, "share_of_saving": share}
+        best = bounds.cost_total + _unserved(known.site, "cost", bounds.unserved_kwh)
+        optimum |= {"cost_total": bounds.cost_total, "cost_adjusted": best, "peak_kw": bounds.peak_kw}
+        optimum["share_of_saving"] = _share(baseline["cost_total"], summary["cost"]["adjusted"], best)
         if scenario.limits is not None:
             optimum |= {
                 "unserved_kwh": bounds.unserved_kwh,
@@ -45,23 +47,27 @@ def optimum_of(scenario: Scenario, summary: Mapping[str, Any]) -> dict[str, Any]
         notes.append("No least bill: the linear program is too large.")
     elif scenario.tariff is not None and least is not None:
         bill = known.site.bill(known.site.load(0, least.schedule, least.flows))
-        unserved = _unserved(summary, "bill", bounds)
-        bill |= {"stored": 0.0, "unserved": unserved, "adjusted": bill["total"] + unserved}
+        unserved = _unserved(known.site, "bill", least.unserved_kwh)
+        best, bound = least.value + unserved, least.bound + unserved
+        bill |= {"stored": known.site.stored(least.flows, "bill"), "unserved": unserved, "adjusted": best}
         optimum |= {f"bill_{part}": bill[part] for part in _BILL_PARTS}
-        share = _share(baseline["bill"]["total"], summary["bill"]["adjusted"], bill["adjusted"])
-        optimum |= {"share_of_bill_saving": share} | ({} if least.optimal else {"bill_bound": least.bound})
+        optimum |= {} if least.optimal else {"bill_bound": bound}
+        optimum["share_of_bill_saving"] = _share(
+            baseline["bill"]["total"], summary["bill"]["adjusted"], best if least.optimal else bound
+        )
     return optimum | {"note": " ".join(notes) or None}
 
 
-def _unserved(summary: Mapping[str, Any], section: str, bounds: Bounds | None) -> float:
-    """What the optimum leaves unserved, at the price that the run paid for its own."""
-    run_kwh = summary["demands"]["unserved_kwh"]
-    return float(summary[section]["unserved"] / run_kwh * bounds.unserved_kwh) if run_kwh and bounds else 0.0
+def _unserved(site: Site, aim: Aim, kwh: float) -> float:
+    return kwh * site.prices[aim].unserved if kwh else 0.0
 
 
 def _share(unscheduled: float, value: float, best: float) -> float | None:
+    """None if nothing can be saved, or if the run passed the bound by running late or breaking a limit."""
     possible = unscheduled - best
-    return (unscheduled - value) / possible if possible > OPTIMAL_GAP * abs(unscheduled) else None
+    if possible <= OPTIMAL_GAP * abs(unscheduled) or value < best - _ROUNDING * max(possible, abs(best)):
+        return None
+    return min(1.0, (unscheduled - value) / possible)
 
 
 def _shortfalls(bounds: Bounds, unserved_kwh: float) -> list[str]:

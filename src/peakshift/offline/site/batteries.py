@@ -48,4 +48,4 @@ def in_whole_numbers(program: Program) -> Stretches:
             store.set_power(start_us, whole_mw)
             store.set_power(end_us, 0)
             rows.append((index, start_us, end_us, whole_mw))
-    return Stretches(*np.array(rows, np.int64).reshape(-1, 4).T).merged()
+    return Stretches.from_rows(rows).merged()

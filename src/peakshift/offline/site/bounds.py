@@ -32,7 +32,7 @@ def lower_bounds(site: Site) -> Bounds | None:
         if limit is None or free.peak_kw * MW_PER_KW * (1 + plain.OPTIMAL_GAP) <= limit[1].min(initial=2**62):
             return free
     part = movable(relaxed(site))[2]
-    cost, peak = (Relaxation(part, aim, TimeLimit(None)) for aim in ("cost", "peak"))
+    cost, peak = (Relaxation(part, aim, TimeLimit(None), eases=False) for aim in ("cost", "peak"))
     return Bounds(cost.bound, peak.bound, cost.unserved_kwh) if cost.solved and peak.solved else None
 
 

@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from peakshift.model.cost import Ints
-from peakshift.offline.problem import Problem, Stretches
-from peakshift.offline.rules import Freedom, pieces, with_min_power
+from peakshift.offline.problem import Stretches
+from peakshift.offline.rules import Freedom, with_min_power
 from peakshift.offline.site.linear import UnsolvedError
 from peakshift.offline.site.placing import Placing
 from peakshift.offline.site.relaxation import Relaxation
@@ -26,12 +25,13 @@ def meets(site: Site, aim: Aim, draft: Draft, bound: float) -> bool:
     times_us, loads_mw = load = site.load(0, *draft)
     value = site.worth(load, aim)
     rounding = abs(site.worth((times_us, loads_mw + _ROUNDING_MW), aim) - value)
+    value += site.stored(draft[1], aim)
     return value - bound <= max(OPTIMAL_GAP * abs(value), rounding)
 
 
 def is_linear(site: Site) -> Marks:
     """The demands that may do all that the program lets them."""
-    linear: Marks = (site.least_mw == 0) & ~site.unbroken
+    linear: Marks = (site.least_mw == 0) & ~site.rules.timed
     return linear
 
 
@@ -53,7 +53,8 @@ def follow(site: Site, aim: Aim, relaxation: Relaxation, limit: TimeLimit) -> tu
         alone = site.only(chosen, NOTHING, flows)
         others = site.only(chosen, schedule, flows) if len(rest) else alone
         guides = _renumbered(steady, ~linear), _renumbered(switched, ~linear)
-        placed = _place(alone, others, aim, guides, relaxation.bound, limit.share(1 if is_last else 0.6))
+        bound = relaxation.bound - site.stored(flows, aim)
+        placed = _place(alone, others, aim, guides, bound, limit.share(1 if is_last else 0.6))
         schedule = NOTHING.with_part(chosen, placed)
     if is_last:
         return (schedule.merged(), flows), followed
@@ -72,60 +73,39 @@ def follow(site: Site, aim: Aim, relaxation: Relaxation, limit: TimeLimit) -> tu
 
 def _place(site: Site, others: Site, aim: Aim, guides: Draft, bound: float, limit: TimeLimit) -> Stretches:
     """`guides` are the relaxed schedule at steady powers, and at full power in turns."""
-    owners, parts, wished = _parts(site, *guides)
-    alone = replace(site.only(owners, NOTHING), problem=parts)
-    around = alone if others is site else others.only(owners, NOTHING)
-    if around is not alone:
-        times_us, loads_mw = around.branches[0].base
-        around = replace(around, problem=replace(parts, base_times_us=times_us, base_mw=loads_mw))
-    wishes = [wished]
-    if aim != "bill" and (unbroken := alone.unbroken).any():  # but for the limits, that search does better
-        rules = replace(alone.rules, freedom=np.where(unbroken, Freedom.UNBROKEN, alone.rules.freedom))
-        wishes.append(
-            solve_plain(around.problem, rules, aim, 0.3 * limit.left_s if limit.timed else None).schedule
-        )
+    wishes = [_wished(site, *guides)]
+    if (
+        aim != "bill" and (site.unbroken | site.rules.timed).any()
+    ):  # but for the limits, that search is better
+        share_s = 0.3 * limit.left_s if limit.timed else None
+        wishes.append(solve_plain(others.problem, site.rules, aim, share_s).schedule)
 
     def rank(schedule: Stretches) -> tuple[float, float]:
-        return round(alone.unserved_kwh(schedule), 6), around.value_of(schedule, NOTHING, aim)
+        return round(site.unserved_kwh(schedule), 6), others.value_of(schedule, NOTHING, aim)
 
-    placing = min((Placing(alone, around, aim, each) for each in wishes), key=lambda p: rank(p.schedule()))
+    placing = min((Placing(site, others, aim, each) for each in wishes), key=lambda p: rank(p.schedule()))
     found = placing.schedule()
-    if alone.unserved_kwh(found) or not meets(around, aim, (found, NOTHING), bound):
+    # The search moves demands at full power, which cannot lower the worth of those that may draw any share.
+    if site.unserved_kwh(found) or not (is_linear(site).all() or meets(others, aim, (found, NOTHING), bound)):
         found = placing.improved(limit)
-    found = finished(alone.problem, found)
-    return replace(found, demand=owners[found.demand]).merged()
+    return finished(site.problem, found)
 
 
-def _parts(site: Site, steady: Stretches, switched: Stretches) -> tuple[Ints, Problem, Stretches]:
-    """Whose each part is, the parts, and where the guides would have them.
-
-    A demand with minimum times is split into runs, any schedule of which keeps those times.
-    """
-    problem, rules, unbroken = site.problem, site.rules, site.unbroken
-    loose, whole = np.flatnonzero(~unbroken), np.flatnonzero(unbroken)
-    adjustable = rules.freedom == Freedom.ADJUSTABLE
-    wished = with_min_power(problem, rules, steady.of(adjustable))
-    wished = _renumbered(wished.with_part(np.arange(len(problem)), switched.of(~adjustable)), ~unbroken)
-    if not len(whole):
-        return loose, problem, wished
-    guide = _renumbered(steady, unbroken)
-    runs, of = pieces(problem.only(whole, NOTHING), rules.only(whole), guide)
-    energies = (guide.end_us - guide.start_us) * guide.power_mw.astype(float)
-    moments = np.bincount(guide.demand, energies * (guide.start_us + guide.end_us) / 2, len(whole))
-    middles_us = (moments / np.bincount(guide.demand, energies, len(whole)).clip(1)).astype(np.int64)
-    starts_us = (middles_us[of] - runs.duration_us // 2).clip(
-        runs.arrival_us, runs.deadline_us - runs.duration_us
+def _wished(site: Site, steady: Stretches, switched: Stretches) -> Stretches:
+    """Where the guides would have each demand. An unbroken run is centred on its energy in them."""
+    problem, every = site.problem, np.arange(len(site.problem))
+    adjustable = site.rules.freedom == Freedom.ADJUSTABLE
+    energies = (steady.end_us - steady.start_us) * steady.power_mw.astype(float)
+    moments = np.bincount(steady.demand, energies * (steady.start_us + steady.end_us) / 2, len(every))
+    middles_us = (moments / np.bincount(steady.demand, energies, len(every)).clip(1)).astype(np.int64)
+    starts_us = (middles_us - problem.duration_us // 2).clip(
+        problem.arrival_us, problem.deadline_us - problem.duration_us
     )
-    parts = replace(
-        problem,
-        arrival_us=np.append(problem.arrival_us[loose], runs.arrival_us),
-        duration_us=np.append(problem.duration_us[loose], runs.duration_us),
-        power_mw=np.append(problem.power_mw[loose], runs.power_mw),
-        deadline_us=np.append(problem.deadline_us[loose], runs.deadline_us),
-        ids=(),
+    return (
+        with_min_power(problem, site.rules, steady.of(adjustable))
+        .with_part(every, switched.of(~adjustable & ~site.unbroken))
+        .with_part(every, problem.unbroken(starts_us).of(site.unbroken))
     )
-    wished = wished.with_part(len(loose) + np.arange(len(runs)), runs.unbroken(starts_us))
-    return np.append(loose, whole[of]), parts, wished
 
 
 def _renumbered(schedule: Stretches, kept: Marks) -> Stretches:

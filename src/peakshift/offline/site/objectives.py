@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from peakshift.model.cost import Cost, Floats
-from peakshift.model.units import US_PER_H
+from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.site.linear import UnsolvedError
 from peakshift.offline.site.program import Program
 from peakshift.offline.site.site import Aim, Site
@@ -30,6 +30,7 @@ def bill(program: Program) -> Minimise:
     terms = [
         (imports, slots.hours * np.where(slots.side == EXPORTS, slots.export_prices, slots.prices)),
         (exports, -slots.hours * np.where(slots.side == IMPORTS, slots.prices, slots.export_prices)),
+        *program.stored("bill"),
     ]
     if charge is not None:
         peaks = program.columns(0, np.full(len(charge.rates), slots.highest_kw.max(initial=0)))
@@ -46,7 +47,12 @@ def peak(program: Program) -> Minimise:
     highest = program.columns([slots.lowest_kw.max()], slots.highest_kw.max())
     program.enter(program.balance, highest, -1.0)
     program.lower[program.balance] = -np.inf
-    return lambda limit: program.minimise([(highest, 1.0)], limit)
+
+    def minimise(limit: TimeLimit) -> float:
+        program.keep_charge(limit)
+        return program.minimise([(highest, 1.0)], limit)
+
+    return minimise
 
 
 def cost(program: Program) -> Minimise:
@@ -56,6 +62,7 @@ def cost(program: Program) -> Minimise:
     start = program.columns(-np.inf, np.full(len(slots), np.inf))  # free, so earlier objectives fix no chord
     chords = program.columns(0, np.zeros((2 * _NEAR + 2, len(slots))))
     program.enter(program.balance, np.vstack((start, chords)), -1.0)
+    stored = program.stored("cost")
 
     def minimise(limit: TimeLimit) -> float:
         program.least[start] = program.most[start] = lowest
@@ -69,7 +76,7 @@ def cost(program: Program) -> Minimise:
             program.most[chords] = widths_kw
             try:
                 program.minimise(
-                    [(chords, hours * rises / np.where(widths_kw > 1e-12, widths_kw, np.inf))], limit
+                    [(chords, hours * rises / np.where(widths_kw > 1e-12, widths_kw, np.inf)), *stored], limit
                 )
             except UnsolvedError:
                 if bound == -np.inf:
@@ -79,8 +86,9 @@ def cost(program: Program) -> Minimise:
             load_kw = lowest + program.values[chords].sum(axis=0)
             # At these prices for load, no slot does better than its own best: that is a bound.
             prices = -program.duals[program.balance] / hours
-            value = float(np.sum(hours * curve.of(load_kw)))
-            least = float(np.sum(hours * (_least(curve, prices, lowest, highest) + prices * load_kw)))
+            ends = sum(float(np.sum(costs * program.values[columns])) for columns, costs in stored)
+            value = ends + float(np.sum(hours * curve.of(load_kw)))
+            least = ends + float(np.sum(hours * (_least(curve, prices, lowest, highest) + prices * load_kw)))
             bound = max(bound, least)
             if value - bound <= _TOLERANCE * abs(value):
                 break
@@ -95,14 +103,19 @@ OBJECTIVES: dict[Aim, Callable[[Program], Minimise]] = {"bill": bill, "peak": pe
 
 def plain_bound(site: Site, slots: Slots, aim: Aim) -> float:
     """A weak bound that needs no program: each slot at the load that suits it best."""
+    credit = 0.0
+    for store in site.stores if aim in site.prices else ():
+        credit += site.prices[aim].stored(
+            store.spec.capacity_mwh / MW_PER_KW - store.initial_kwh, store.efficiency
+        )
     if aim == "peak":
         return float(slots.lowest_kw.max())
     if aim == "cost":
         least = _least(site.problem.cost, np.zeros(len(slots)), slots.lowest_kw, slots.highest_kw)
-        return float(np.sum(slots.hours * least))
+        return credit + float(np.sum(slots.hours * least))
     ends_kw = np.array([slots.lowest_kw, np.clip(0, slots.lowest_kw, slots.highest_kw), slots.highest_kw])
     rates = (ends_kw * np.where(ends_kw > 0, slots.prices, slots.export_prices)).min(axis=0)
-    return float(np.sum(slots.hours * rates / (1 + slots.shared)))
+    return credit + float(np.sum(slots.hours * rates / (1 + slots.shared)))
 
 
 def _least(curve: Cost, prices: Floats, low_kw: Floats, high_kw: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Places the demands that a linear program cannot: those that are on or off, unbroken, or have a least power.
+"""Places the demands that a linear program cannot: those with less freedom than any share at any time.
 
 Each keeps what fits of a wished-for schedule, and takes what it then lacks where that costs least. A search
 then takes a few neighbours out at a time and puts them back. No step passes a limit.
@@ -10,12 +10,11 @@ import numpy as np
 
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.units import MW_PER_KW, US_PER_H
-from peakshift.offline.problem import Stretches
+from peakshift.offline.min_times import TimedDemand
+from peakshift.offline.problem import Runs, Stretches
 from peakshift.offline.site.site import NOTHING, Aim, Site, at
 from peakshift.offline.site.timeline import Tally, Timeline, cuts_between
 from peakshift.offline.time_limit import TimeLimit
-
-Runs = list[tuple[int, int, int]]  # start, end and mW
 
 _SOFTNESS = (0.3, 0.1, 0.03, 0.01)  # in each round, as a share of a demand's power
 _LEAST_MOVES, _MOST_MOVES, _MOVES_PER_DEMAND = 60, 3000, 3  # in a round
@@ -23,7 +22,7 @@ _DISPLACING = 1e6  # the price, per kWh, of room that the adjustable demands wer
 
 
 class Placing:
-    """`site` has only the demands to place, and no batteries. A demand with minimum times gets one run.
+    """`site` has only the demands to place, and no batteries.
 
     `others` is the same site with the load that will be planned afterwards as base load too.
     """
@@ -34,15 +33,14 @@ class Placing:
         self._needs = np.column_stack((problem.arrival_us, problem.deadline_us, problem.power_mw)).tolist()
         self._energies = [n[2] * us for n, us in zip(self._needs, problem.duration_us.tolist(), strict=True)]
         self._unbroken = site.unbroken
+        timed = np.flatnonzero(site.rules.timed).tolist()
+        self._timed = {demand: TimedDemand.of(problem, site.rules, demand) for demand in timed}
         self._rooms = {branch: _room(site, branch) for branch in site.limited}
         self._spare = {branch: _room(others, branch) for branch in site.limited if others is not site}
         self._typical_kw = float(np.median(problem.power_mw)) / MW_PER_KW
-        wished = wished.merged()
         self._tally = Tally(site, aim, others.load(0, NOTHING), _SOFTNESS[0] * self._typical_kw)
         self._runs: list[Runs] = [[] for _ in self._needs]
-        wishes: list[Runs] = [[] for _ in self._needs]
-        for demand, *run in np.column_stack(tuple(vars(wished).values())).tolist():
-            wishes[demand].append(tuple(run))
+        wishes = wished.merged().by_demand(len(problem))
         order = np.lexsort((problem.deadline_us, -problem.power_mw, ~self._unbroken)).tolist()
         for demand in order:
             self._put(demand, self._fitting(demand, wishes[demand]))
@@ -52,7 +50,7 @@ class Placing:
 
     def schedule(self) -> Stretches:
         rows = [(demand, *run) for demand, runs in enumerate(self._runs) for run in runs]
-        return Stretches(*np.array(rows, np.int64).reshape(-1, 4).T).merged()
+        return Stretches.from_rows(rows).merged()
 
     def improved(self, limit: TimeLimit) -> Stretches:
         """The best schedule of some rounds of search. Without a time limit their effort is fixed."""
@@ -144,29 +142,47 @@ class Placing:
 
     def _fitting(self, demand: int, wished: Runs) -> Runs:
         if not self._rooms:
-            return wished
+            return self._lawful(demand, wished)
         cuts_us, most_mw, own_mw = self._window(demand, wished)
         if (own_mw <= most_mw).all():
-            return wished
+            return self._lawful(demand, wished)
         own_mw = np.minimum(own_mw, most_mw) * (most_mw >= self._site.least_mw[demand])
-        return [] if self._unbroken[demand] else _runs(cuts_us[:-1], cuts_us[1:], own_mw)
+        return (
+            [] if self._unbroken[demand] else self._lawful(demand, _runs(cuts_us[:-1], cuts_us[1:], own_mw))
+        )
+
+    def _lawful(self, demand: int, runs: Runs) -> Runs:
+        """The runs of a demand that is out of the schedule, made to keep its minimum times."""
+        if (timed := self._timed.get(demand)) is None:
+            return runs
+        cuts_us, most_mw, _ = self._window(demand, [])
+        openings = _runs(cuts_us[:-1], cuts_us[1:], (most_mw >= timed.least_mw).astype(np.int64))
+        return timed.lawful(runs, [(start_us, end_us) for start_us, end_us, _ in openings])
 
     def _best(self, demand: int) -> Runs:
-        """Runs to add to those that it has."""
-        return self._best_run(demand) if self._unbroken[demand] else self._best_pieces(demand)
+        """Whole runs, in place of those that it had."""
+        if self._unbroken[demand]:
+            return self._best_run(demand)
+        had, pieces = self._runs[demand], self._best_pieces(demand)
+        if demand not in self._timed:
+            return pieces
+        cuts_us, most_mw, _ = self._window(demand, [])
+        at_once = _runs(cuts_us[:-1], cuts_us[1:], most_mw * (most_mw >= self._site.least_mw[demand]))
+        choices = [had, *(self._lawful(demand, runs) for runs in (pieces, self._best_run(demand), at_once))]
+        return min(choices, key=lambda runs: (self._lack(demand, runs), self._worth(demand, runs)))
 
     def _best_run(self, demand: int) -> Runs:
         site, (arrival_us, deadline_us, power_mw) = self._site, self._needs[demand]
         cuts_us, most_mw, _ = self._window(demand, [])
         length_us, widths_us = int(site.problem.duration_us[demand]), np.diff(cuts_us)
         if (most_mw < power_mw).any():
-            if site.least_mw[demand] <= most_mw.max() < power_mw:
+            if max(1, site.least_mw[demand]) <= most_mw.max() < power_mw:
                 power_mw = int(most_mw.max())
                 length_us = -(-self._energies[demand] // power_mw)
-            gaps = _runs(cuts_us[:-1], cuts_us[1:], (most_mw >= max(1, power_mw)).astype(np.int64))
+            gaps = _runs(cuts_us[:-1], cuts_us[1:], (most_mw >= power_mw).astype(np.int64))
             longest_us = max((end_us - start_us for start_us, end_us, _ in gaps), default=0)
             least_us = length_us if site.waits[demand] else min(length_us, site.rules.min_on_us[demand])
-            if longest_us < max(1, least_us) or not power_mw:
+            if longest_us < max(1, least_us):
                 return []
             length_us = min(length_us, longest_us)
         starts_us = np.unique(
@@ -191,7 +207,7 @@ class Placing:
         return [(start_us, start_us + length_us, power_mw)]
 
     def _best_pieces(self, demand: int) -> Runs:
-        """Whole runs, in place of those that it had."""
+        """Takes its runs out of the schedule, and gives them back with what they lacked."""
         runs = self._runs[demand]
         self._take(demand)
         cuts_us, most_mw, own_mw = self._window(demand, runs)

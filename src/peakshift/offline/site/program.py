@@ -7,8 +7,8 @@ import numpy as np
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.site.linear import Linear
-from peakshift.offline.site.site import Marks, Site, spans
-from peakshift.offline.site.slots import Cells, Slots, likeness
+from peakshift.offline.site.site import Aim, Marks, Site, spans
+from peakshift.offline.site.slots import CHARGES, DISCHARGES, Cells, Slots, likeness
 from peakshift.offline.time_limit import TimeLimit
 
 _NOISE = 1e-8  # in kW or kWh
@@ -25,8 +25,8 @@ class Program(Linear):
         self.site, self.slots = site, slots
         self._shares = np.full(len(slots), -1)  # of a shared slot's time
         self._shares[slots.shared] = self.columns(0, np.ones(slots.shared.sum()))
-        pairs = self._shares[slots.shared].reshape(-1, 2)
-        self.enter(self.rows(1, np.ones((len(pairs), 1))), pairs, 1.0)
+        starts_us, whole = np.unique(slots.start_us[slots.shared], return_inverse=True)
+        self.enter(self.rows(1, np.ones(len(starts_us)))[whole], self._shares[slots.shared], 1.0)
         self.balance = self._rows_for(np.arange(len(slots)), -slots.base_kw, equal=True)
         self._limits, overs = {}, []
         for branch, room_kw in slots.room_kw.items():
@@ -36,7 +36,7 @@ class Program(Linear):
             passed = binding[room_kw[binding] < 0]
             overs.append((self.columns(0, -room_kw[passed]), slots.hours[passed]))
             self.enter(rows[passed], overs[-1][0], -1.0)
-        self._overs = [(columns, hours) for columns, hours in overs if len(columns)]
+        self.overs = [(columns, hours) for columns, hours in overs if len(columns)]
         self._add_demands()
         self._add_stores(charging)
 
@@ -85,10 +85,14 @@ class Program(Linear):
         self._flows = np.zeros((len(self.kinds), 2, len(slots)), np.int64)
         # Where it pays to waste energy, the bound is nearer if charging and discharging must take turns.
         tempted = np.flatnonzero(slots.shared | (np.minimum(slots.prices, slots.export_prices) < 0))
+        ways = np.ones((len(self.kinds), 2, len(slots)), np.bool_)
+        if charging is not None:
+            ways[:, 0], ways[:, 1] = charging, ~charging
+        ways[:, 1, slots.side == CHARGES] = ways[:, 0, slots.side == DISCHARGES] = False
+        self._ends = np.zeros((len(self.kinds), 2), np.int64)  # by how much each ends emptier, and fuller
         for index, (store, count) in enumerate(self.kinds.items()):
             power_kw = np.full(len(slots), count * store.spec.power_mw / MW_PER_KW)
-            ways = np.ones((2, 1)) if charging is None else np.array([charging[index], ~charging[index]])
-            self._flows[index] = charge, discharge = self.columns(0, power_kw * ways)
+            self._flows[index] = charge, discharge = self.columns(0, power_kw * ways[index])
             for columns, sign in ((charge, 1.0), (discharge, -1.0)):
                 self._draw(columns, every, np.full(len(slots), store.branch), sign)
             self.enter(self._rows_for(tempted, power_kw[tempted]), self._flows[index][:, tempted], 1.0)
@@ -97,13 +101,31 @@ class Program(Linear):
                 np.zeros(len(slots) + 1),
                 np.full(len(slots) + 1, count * store.spec.capacity_mwh / MW_PER_KW),
             )
-            halfway = np.flatnonzero(slots.shared)[1::2]  # the two sides may take turns more than once
-            least[halfway], most[halfway] = -np.inf, np.inf
-            least[[0, -1]] = most[[0, -1]] = count * store.initial_kwh
+            if not slots.turning:  # a bound must allow the two sides to take turns endlessly
+                halfway = np.flatnonzero(slots.shared)[1::2]
+                least[halfway], most[halfway] = -np.inf, np.inf
+            initial_kwh = count * store.initial_kwh
+            leeway_kwh = np.array([initial_kwh, most[0] - initial_kwh]) * bool(self.site.prices)
+            least[[0, -1]] = most[[0, -1]] = initial_kwh
             stored, books = self.columns(least, most), self.rows(0, np.zeros(len(slots)))
             self.enter(books, [stored[:-1], stored[1:]], [[1.0], [-1.0]])
             self.enter(books, charge, slots.hours * store.efficiency)
             self.enter(books, discharge, -slots.hours / store.efficiency)
+            self._ends[index] = self.columns(0, leeway_kwh)
+            self.enter(books[-1], self._ends[index], [1.0, -1.0])
+
+    def stored(self, aim: Aim) -> list[tuple[Ints, Floats]]:
+        """The terms of what it would cost to leave the batteries as they began."""
+        if (prices := self.site.prices.get(aim)) is None or not self.kinds:
+            return []
+        costs = [[prices.stored(kwh, store.efficiency) for kwh in (-1, 1)] for store in self.kinds]
+        return [(self._ends, np.array(costs))]
+
+    def keep_charge(self, limit: TimeLimit) -> None:
+        """For an objective that puts no price on energy: batteries end no emptier than they must."""
+        if self.most[self._ends[:, 0]].any():
+            self.minimise([(self._ends[:, 0], 1.0)], limit)
+            self.keep_optimal()
 
     def allow_unserved(self, kwh: float) -> None:
         """In place of `serve_most`."""
@@ -112,8 +134,8 @@ class Program(Linear):
 
     def ease_limits(self, limit: TimeLimit) -> None:
         """Where the base load alone passes a limit, the batteries' first duty is to bring it down."""
-        if self._overs:
-            self.minimise(self._overs, limit)
+        if self.overs:
+            self.minimise(self.overs, limit)
             self.keep_optimal()
 
     def serve_most(self, limit: TimeLimit) -> float:
@@ -159,7 +181,10 @@ class Program(Linear):
 
     def divisions(self) -> tuple[Ints, Ints]:
         """The times from which each side holds, in the shared slots."""
-        slots, firsts = self.slots, np.flatnonzero(self.slots.shared)[::2]
-        start_us, end_us = slots.start_us[firsts], slots.end_us[firsts]
-        first_us = np.rint(self.values[self._shares[firsts]] * (end_us - start_us)).astype(np.int64)
-        return np.column_stack((start_us, start_us + first_us)).ravel(), slots.side[slots.shared]
+        shared = self.slots.shared
+        start_us, end_us = self.slots.start_us[shared], self.slots.end_us[shared]
+        shares = self.values[self._shares[shared]]
+        before = shares.cumsum() - shares
+        before -= before[start_us.searchsorted(start_us)]
+        times_us = start_us + np.rint(before.clip(0, 1) * (end_us - start_us)).astype(np.int64)
+        return times_us, self.slots.side[shared]

@@ -25,6 +25,7 @@ class Relaxation:
     """Solves on construction. No plan leaves less than `unserved_kwh`, or serves as much for under `bound`.
 
     With `unserved_kwh` given, it may leave that much. With `early` it serves as soon as it can instead.
+    Where the base load alone passes a limit, batteries first bring it down, unless `eases` is false.
     If the program is too large, or time runs out, `solved` is false and the bounds are weak.
     """
 
@@ -36,10 +37,12 @@ class Relaxation:
         unserved_kwh: float | None = None,
         *,
         early: bool = False,
+        eases: bool = True,
     ) -> None:
         self._site, self._aim, self._early, self._allowed_kwh = site, aim, early, unserved_kwh
+        self._eases = eases
         self._most = min(MOST_VARIABLES, max(_LEAST_VARIABLES, _VARIABLES_PER_S * limit.left_s))
-        self.slots = slots = Slots(site, aim, self._most)
+        self.slots = slots = Slots(site, aim, self._most, quick=bool(site.prices) and not limit.timed)
         self.solved, self.unserved_kwh = False, 0.0
         with suppress(UnsolvedError):
             self._program, self.unserved_kwh, self.bound = self._solve(slots, None, limit)
@@ -50,14 +53,23 @@ class Relaxation:
             self.bound += self._price_of_unbroken_runs()
 
     @property
-    def is_wasteful(self) -> bool:
+    def _is_wasteful(self) -> bool:
         return self.solved and bool(np.minimum(*self._program.flows_kw()).any())
+
+    @property
+    def is_eased(self) -> bool:
+        """Whether batteries were held to a duty that a run need not do, so that a run may beat the bounds."""
+        return self.solved and self._eases and bool(self._program.overs)
 
     def schedules(self, limit: TimeLimit) -> tuple[Stretches, Stretches, Stretches]:
         """At steady powers; at full power in turns; and the batteries'. Only the first keeps the limits."""
         site, program = self._site, self._program
+        if self._aim == "bill" and site.stores and (program.slots.shared.any() or self._is_wasteful):
+            with suppress(UnsolvedError):
+                program = self._solve(Slots(site, "bill", self._most, turning=True), None, limit)[0]
         if program.slots.shared.any():
-            program = self._solve(Slots(site, self._aim, np.inf, program.divisions()), None, limit)[0]
+            slots = Slots(site, self._aim, np.inf, program.divisions(), turning=program.slots.turning)
+            program = self._solve(slots, None, limit)[0]
         with suppress(UnsolvedError):
             program.break_ties(limit)
         charged_kw, discharged_kw = program.flows_kw()
@@ -79,7 +91,8 @@ class Relaxation:
         minimise = OBJECTIVES[self._aim](program)
         if self._allowed_kwh is not None:
             program.allow_unserved(self._allowed_kwh)
-        program.ease_limits(limit)
+        if self._eases:
+            program.ease_limits(limit)
         unserved_kwh = program.serve_most(limit) if self._allowed_kwh is None else self._allowed_kwh
         return (
             program,

@@ -1,12 +1,14 @@
 """An off-line problem with its tariff, circuits and batteries, and what a plan for it is worth."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from peakshift.model.adjustment import EnergyPrices
 from peakshift.model.bill import Bill
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.curve import Steps
@@ -58,6 +60,7 @@ class Site:
     """`branches[0]` is the whole site, and its base load stands in for the problem's.
 
     A battery's schedule is a Stretches too, by the battery's index, in which discharging is negative.
+    With no `prices` for what batteries end with, each must end as full as it began.
     """
 
     problem: Problem
@@ -67,8 +70,9 @@ class Site:
     waits: Marks  # the demands that run late sooner than go short
     tariff: Tariff | None = None
     stores: tuple[Storage, ...] = ()
+    prices: Mapping[Aim, EnergyPrices] = field(default_factory=dict)  # a peak has none
 
-    @property
+    @cached_property
     def limited(self) -> list[int]:
         return [index for index, branch in enumerate(self.branches) if branch.limit is not None]
 
@@ -93,8 +97,7 @@ class Site:
     @cached_property
     def unbroken(self) -> Marks:
         """The demands that are planned as whole runs."""
-        rules = self.rules
-        marks: Marks = (rules.freedom == Freedom.UNBROKEN) | (rules.min_on_us + rules.min_off_us > 0)
+        marks: Marks = self.rules.freedom == Freedom.UNBROKEN
         return marks
 
     @cached_property
@@ -106,8 +109,12 @@ class Site:
         periods = periods_us.searchsorted(edges_us[:-1].clip(0), "right") - 1
         return Charge(edges_us, periods, charge.rates(periods_us, end_us))
 
+    @cached_property
+    def _last_within(self) -> dict[int, int]:
+        return {outer: index for index, path in enumerate(self.paths) for outer in path}
+
     def within(self, branch: int, places: Ints) -> Marks:
-        return np.array([branch in path for path in self.paths])[places]
+        return (places >= branch) & (places <= self._last_within[branch])
 
     def load(self, branch: int, schedule: Stretches, flows: Stretches = NOTHING) -> Steps:
         times_us, loads_mw = self.branches[branch].base
@@ -125,7 +132,7 @@ class Site:
         times_us, loads_mw = branches[0].base
         problem = replace(self.problem.only(chosen, NOTHING), base_times_us=times_us, base_mw=loads_mw)
         own = self.rules.only(chosen), branches, self.places[chosen], self.waits[chosen]
-        return Site(problem, *own, self.tariff, self.stores if flows is None else ())
+        return Site(problem, *own, self.tariff, self.stores if flows is None else (), self.prices)
 
     def with_limits(self, limits: dict[int, Steps | None]) -> "Site":
         branches = (b._replace(limit=limits.get(index, b.limit)) for index, b in enumerate(self.branches))
@@ -152,7 +159,17 @@ class Site:
         return float(lacks[lacks > 1e-13 * needed].sum()) / (MW_PER_KW * US_PER_H)
 
     def value_of(self, schedule: Stretches, flows: Stretches, aim: Aim) -> float:
-        return self.worth(self.load(0, schedule, flows), aim)
+        return self.worth(self.load(0, schedule, flows), aim) + self.stored(flows, aim)
+
+    def stored(self, flows: Stretches, aim: Aim) -> float:
+        """What it would cost to leave each battery as it began."""
+        if aim not in self.prices:
+            return 0.0
+        efficiencies = np.array([store.efficiency for store in self.stores])
+        metered_kwh = (flows.end_us - flows.start_us) / US_PER_H * flows.power_mw / MW_PER_KW
+        gains_kwh = metered_kwh * efficiencies[flows.demand] ** np.sign(metered_kwh)
+        gained_kwh = np.bincount(flows.demand, gains_kwh, len(self.stores))
+        return float(sum(map(self.prices[aim].stored, gained_kwh, efficiencies)))
 
     def worth(self, load: Steps, aim: Aim) -> float:
         if aim != "bill":

@@ -14,7 +14,11 @@ from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.problem import Stretches
 from peakshift.offline.site.site import NOTHING, Aim, Marks, Site, at, spans
 
-IMPORTS, EXPORTS = 1, -1
+IMPORTS, EXPORTS, CHARGES, DISCHARGES = 1, -1, 2, -2  # the sides of a shared slot
+# Exact slots grow with the square of the windows that overlap. For a quick plan they may have this many
+# variables, or this many for each demand; past both, time is cut coarsely, for half as many a demand.
+_FEW_VARIABLES, _VARIABLES_PER_DEMAND = 20_000, 64
+_MOST_TURNS = 24  # of the batteries, in one slot
 
 
 class Cells(NamedTuple):
@@ -40,11 +44,23 @@ class Slots:
     If the load can fall on either side, the slot comes twice, `shared`, and the program divides its time
     between the two. `divided` then names the times of division, and which side comes first.
 
+    With `turning`, batteries may turn round within a slot. Slots with a negative price are then shared too,
+    between charging and discharging, and the two halves come as often as the batteries could fill and empty.
+
     With more than `most` variables, cuts are left out and `exact` is false: the program is then a relaxation
-    that holds only mean loads to the limits.
+    that holds only mean loads to the limits. With `quick` that happens as soon as they outgrow the demands.
     """
 
-    def __init__(self, site: Site, aim: Aim, most: float, divided: tuple[Ints, Ints] | None = None) -> None:
+    def __init__(
+        self,
+        site: Site,
+        aim: Aim,
+        most: float,
+        divided: tuple[Ints, Ints] | None = None,
+        *,
+        turning: bool = False,
+        quick: bool = False,
+    ) -> None:
         self._site, problem = site, site.problem
         needed_us = _needed_cuts(site, aim, divided)
         limits = [branch.limit[0] for branch in site.branches if branch.limit is not None]
@@ -63,19 +79,26 @@ class Slots:
         prices, export_prices = _prices(site, aim, times_us)
         concave = (export_prices > prices) & (lowest_mw < 0)
 
-        needed = np.isin(fine_us, needed_us) | _beside(concave)
+        burns = (np.minimum(prices, export_prices) < 0) & ~concave & turning
+        needed = np.isin(fine_us, needed_us) | _beside(concave | burns)
         kept = wanted = needed | _beside(delicate)
-        step = 1
-        while (size := self._size(fine_us[kept])) > most and (kept != needed).any():
-            step *= max(2, int(size / most))
+        step, aimed = 1, most
+        least, in_step = self._size(fine_us[needed]), _VARIABLES_PER_DEMAND * len(problem)
+        if quick and site.limited and self._size(fine_us[kept]) > least + max(_FEW_VARIABLES, in_step):
+            aimed = min(most, least + max(_FEW_VARIABLES, in_step) / 2)
+        while (size := self._size(fine_us[kept])) > aimed and (kept != needed).any():
+            step = max(step + 1, int(step * size / aimed))
             kept = needed | (wanted & (wanted.cumsum() % step == 0))
         self.is_fine = bool(delicate.any())
         self.exact, self.affordable = step == 1, size <= most
 
         heads = np.flatnonzero(kept)[:-1]
-        either = (concave & (highest_mw > 0))[heads]
-        slots = np.repeat(np.arange(len(heads)), 1 + (either & (divided is None)))
         cuts_us, widths_us = fine_us[kept], np.diff(fine_us).astype(float)
+        either = (concave & (highest_mw > 0))[heads]
+        two_sided = either | burns[heads]
+        shared = two_sided & (divided is None)
+        pairs = _turns(site, np.diff(cuts_us)) if turning else 1
+        slots = np.repeat(np.arange(len(heads)), np.where(shared, 2 * pairs, 1))
 
         def mean_kw(values_mw: Ints) -> Floats:
             means: Floats = np.add.reduceat(values_mw * widths_us, heads) / np.diff(cuts_us) / MW_PER_KW
@@ -88,12 +111,15 @@ class Slots:
         self.prices, self.export_prices = prices[heads][slots], export_prices[heads][slots]
         self.room_kw = {index: mean_kw(room_mw) for index, (room_mw, _) in rooms.items()}
         self.binds = {i: np.logical_or.reduceat(binds, heads)[slots] for i, (_, binds) in rooms.items()}
-        self.shared: Marks = either[slots] & (divided is None)
+        self.shared: Marks = shared[slots]
+        self.turning = turning
         self.side: Ints = np.where(concave[heads], EXPORTS, 0)[slots]
         if divided is None:
-            self.side[np.flatnonzero(self.shared)[::2]] = IMPORTS
+            self.side[np.flatnonzero(either[slots])[::2]] = IMPORTS
+            turns = np.flatnonzero(burns[heads][slots])
+            self.side[turns[::2]], self.side[turns[1::2]] = CHARGES, DISCHARGES
         else:
-            self.side[either] = at(divided, self.start_us[either])
+            self.side[two_sided] = at(divided, self.start_us[two_sided])
 
     def __len__(self) -> int:
         return len(self.start_us)
@@ -141,6 +167,13 @@ def _needed_cuts(site: Site, aim: Aim, divided: tuple[Ints, Ints] | None) -> Int
         cuts.append(site.tariff.between(0, end_us)[0])
         cuts += [] if site.charge is None else [site.charge.edges_us.clip(0, end_us)]
     return np.concatenate(cuts)
+
+
+def _turns(site: Site, widths_us: Ints) -> Ints:
+    """How often the quickest battery could be filled and emptied in each time, and once more."""
+    cycle_h = min(2 * store.spec.capacity_mwh / store.spec.power_mw for store in site.stores)
+    turns: Ints = np.ceil(widths_us / US_PER_H / cycle_h).astype(np.int64) + 1
+    return turns.clip(max=_MOST_TURNS)
 
 
 def _prices(site: Site, aim: Aim, times_us: Ints) -> tuple[Floats, Floats]:

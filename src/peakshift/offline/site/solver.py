@@ -14,7 +14,7 @@ from peakshift.offline.solver import OPTIMAL_GAP
 from peakshift.offline.solver import solve as solve_plain
 from peakshift.offline.time_limit import TimeLimit
 
-_ROUNDING_KWH = 1e-5
+ROUNDING_KWH = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +27,11 @@ class SitePlan:
     bound: float
     gap: float  # relative
     optimal: bool
+    unscheduled: float = 0.0  # the value with every demand started on arrival
     unserved_kwh: float = 0.0
     least_unserved_kwh: float = 0.0
     solved: bool = True  # false if the linear program was too large, or time ran out
-    convex: bool = True  # false if export pays more than import while the site can do either
-    is_wasteful: bool = False  # whether the bound charges and discharges a battery at once
+    is_eased: bool = False  # whether batteries bring down a base load that alone passes a limit
 
 
 def solve(site: Site, aim: Aim, time_limit_s: float | None = None) -> SitePlan:
@@ -40,7 +40,9 @@ def solve(site: Site, aim: Aim, time_limit_s: float | None = None) -> SitePlan:
     is_plain = aim != "bill" and not site.stores
     if aim != "bill" and is_plain and not site.limited:
         plain = solve_plain(site.problem, site.rules, aim, time_limit_s)
-        return SitePlan(plain.schedule, NOTHING, plain.value, plain.bound, plain.gap, plain.optimal)
+        return SitePlan(
+            plain.schedule, NOTHING, plain.value, plain.bound, plain.gap, plain.optimal, plain.unscheduled
+        )
     if not site.problem.end_us:
         return SitePlan(NOTHING, NOTHING, 0.0, 0.0, 0.0, True)
     if is_plain and (found := _within_limits(site, aim, limit)):
@@ -78,7 +80,6 @@ def _solve_movable(site: Site, aim: Aim, relaxation: Relaxation, limit: TimeLimi
     unscheduled = site.problem.unbroken(site.problem.arrival_us), NOTHING
     linear = is_linear(site).all()
     least_kwh, bound = relaxation.unserved_kwh, relaxation.bound
-    is_wasteful = relaxation.is_wasteful
     best, followed = follow(site, aim, relaxation, limit.share(0.6 if site.limited and not linear else 1))
     if not linear and not _serves(site, best[0], least_kwh) and not limit.spent:
         early = Relaxation(site, aim, limit.share(0.3), early=True)
@@ -86,27 +87,22 @@ def _solve_movable(site: Site, aim: Aim, relaxation: Relaxation, limit: TimeLimi
     if site.allows(*unscheduled):
         best = min(best, unscheduled, key=rank)
     unserved_kwh, value = site.unserved_kwh(best[0]), site.value_of(*best, aim)
+    if relaxation.is_eased:
+        loose = Relaxation(site, aim, limit, eases=False)
+        least_kwh, bound = loose.unserved_kwh, loose.bound
     serves = _serves(site, best[0], least_kwh)
     if not serves:  # less energy may cost less
-        bound = Relaxation(site, aim, limit, unserved_kwh).bound
+        bound = Relaxation(site, aim, limit, unserved_kwh, eases=False).bound
     bound = min(bound, value)
-    scale = max(abs(value), abs(bound), 1e-6 * abs(site.value_of(*unscheduled, aim)))
+    baseline = site.value_of(*unscheduled, aim)
+    scale = max(abs(value), abs(bound), 1e-6 * abs(baseline))
     gap = (value - bound) / scale if scale else 0.0
     optimal = serves and meets(site, aim, best, bound)
-    convex = not relaxation.slots.shared.any()
+    least_kwh = min(least_kwh, unserved_kwh)
     return SitePlan(
-        *best,
-        value,
-        bound,
-        gap,
-        optimal,
-        unserved_kwh,
-        min(least_kwh, unserved_kwh),
-        followed,
-        convex,
-        is_wasteful,
+        *best, value, bound, gap, optimal, baseline, unserved_kwh, least_kwh, followed, relaxation.is_eased
     )
 
 
 def _serves(site: Site, schedule: Stretches, least_kwh: float) -> bool:
-    return site.unserved_kwh(schedule) <= least_kwh * (1 + OPTIMAL_GAP) + _ROUNDING_KWH
+    return site.unserved_kwh(schedule) <= least_kwh * (1 + OPTIMAL_GAP) + ROUNDING_KWH

@@ -176,4 +176,4 @@ class _Energies:
             wraps = turns[slot] < begin
             rows += [(demand, start, low, power + wraps), (demand, low, high, power + (not wraps))]
             rows.append((demand, high, start + width, power + wraps))
-        return Stretches(*np.array(rows, np.int64).reshape(-1, 4).T)
+        return Stretches.from_rows(rows)

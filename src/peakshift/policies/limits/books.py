@@ -307,7 +307,7 @@ class LimitedBooks(StorageBooks):
                 claim.until_us = NEVER
                 self.grant(claim, 0)
             if self._give_up_us.get(demand_id, NEVER) <= now_us:
-                if claim.booking.power_mw or self._outlook.can_fit(claim, now_us):
+                if claim.before[0] or self._outlook.can_fit(claim, now_us):
                     self._give_up_at(claim, now_us + US_PER_DAY)
                     self._check_progress(claim)
                 else:
