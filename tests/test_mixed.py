@@ -87,8 +87,8 @@ def shares_above_all(figures, path=""):
 
 
 def is_drawn(seed):
-    """Drawing takes longer than all else, so one seed in 25 has reports and plots."""
-    return seed % 25 == 0
+    """Drawing takes longer than all else, so one seed in 50 has reports and plots."""
+    return seed % 50 == 0
 
 
 def sometimes_report(results, seed):
