@@ -152,3 +152,18 @@ def test_a_run_that_can_make_no_progress_stops_and_says_why():
     scenario = trace(("a", "h", 0, 1, 4, 9), limit=limit, network={"delay": "5s"})
     with pytest.raises(RunError, match=r'no progress. The demand "a" is overdue'):
         run(scenario, policy="default")
+
+
+@pytest.mark.parametrize("policy", ["llf", "self-consumption", Erratic])
+def test_on_a_slow_network_no_grant_outlasts_the_discharge_that_it_relies_on(policy):
+    asked = [(name, name, at, 2, 7, at + 4, "adjustable") for at, name in enumerate("abc")]
+    battery = {"capacity": 6, "power": 5}
+    scenario = trace(*asked, extra=["kind"], limit=5, battery=battery, network={"delay": "2min"})
+    results = run(scenario, policy=policy)
+    assert results["limit.over_h"] == 0 and max(each[3] for each in stretches(results)) >= 5
+
+
+def test_where_some_must_go_short_no_room_is_left_unused():
+    asked = [("a", "h", 0, 2, 4, 2.5), ("b", "h", 0, 2, 4, 2.5), ("big", "h", 0, 3, 20, 3)]
+    results = run(trace(*asked, default_kind="adjustable", limit=10), policy=Idle)
+    assert results["demands.unserved_kwh"] == pytest.approx(76 - 30)

@@ -1,7 +1,7 @@
 """The controller's books under limits: at the end of each instant, they grant the wishes that fit."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from heapq import heappop, heappush
 
 from peakshift.model.booking import Booking, Terms
@@ -189,9 +189,11 @@ class LimitedBooks(StorageBooks):
                 taken.append((holder, holder.booking.power_mw))
                 self._lower(holder, lack_mw)
         due_mw = min(wish_mw, *[had_mw + each.limit_mw - each.load_mw for each in claim.path])
-        until_us = NEVER
+        until_us, lenders = NEVER, list[BatteryState]()
         if self._orders_lag and due_mw > had_mw:
-            until_us = self._outlook.lapse_us(claim, due_mw, now_us)
+            lenders = self._lenders(claim, due_mw)
+            stops_us = [each.store.stops_at(now_us, each.power_mw) for each in lenders]
+            until_us = self._outlook.lapse_us(claim, due_mw, now_us, stops_us)
         fits = due_mw > had_mw and due_mw >= booking.least_mw and until_us
         if fits and claim.is_firm and not had_mw and not claim.before[0] and self._must_wait(claim):
             self._file(claim)
@@ -206,6 +208,7 @@ class LimitedBooks(StorageBooks):
         if until_us != NEVER:
             heappush(self._timers, (until_us, booking.id))
         claim.until_us = until_us
+        self._bind(lenders, until_us)
         self.grant(claim, due_mw)
         if self._outlook.matters and not had_mw and not claim.before[0]:
             self._outlook.commit(claim, now_us)
@@ -229,13 +232,26 @@ class LimitedBooks(StorageBooks):
                     needed[battery], lack_mw = None, lack_mw - battery.discharge_mw
             if lack_mw > 0 and circuit.discharge_mw:
                 return False
-        for battery in needed:
-            battery.needed_mw, battery.needed_until_us = (
-                battery.discharge_mw,
-                max(end_us, battery.needed_until_us),
-            )
-            self._look_at(battery, battery.needed_until_us)
+        self._bind(needed, end_us)
         return True
+
+    def _lenders(self, claim: Claim, due_mw: int) -> list[BatteryState]:
+        """On a network: the batteries without whose discharge a grant would not fit."""
+        more_mw = due_mw - max(claim.sent_mw, claim.booking.power_mw)
+        short = {
+            each
+            for each in claim.path
+            if each.load_mw + each.unreleased_mw + each.discharge_mw + more_mw > each.limit_mw
+        }
+        discharging = [each for each in self.stores.values() if each.discharge_mw]
+        return [each for each in discharging if short.intersection(self.battery_path(each))]
+
+    def _bind(self, batteries: Iterable[BatteryState], until_us: int) -> None:
+        """Until then the policy may not lower their discharge."""
+        for battery in batteries:
+            battery.needed_mw = battery.discharge_mw
+            battery.needed_until_us = max(until_us, battery.needed_until_us)
+            self._look_at(battery, battery.needed_until_us)
 
     def _is_released(self, claim: Claim, due_mw: int) -> bool:
         """If others may still be drawing the room, it is kept from those further back until they let go."""

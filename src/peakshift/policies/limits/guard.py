@@ -89,7 +89,7 @@ class Guard:
         if start_us >= now_us + min(_SOON_US, held_us):
             return {}
         room.cut(now_us + _STEP_US)
-        latest = latest_schedule(needs, room)
+        latest = latest_schedule(_sparing(needs, room, latest.unserved), room)
         end_us, powers_mw = latest.first_step_us, latest.first_mw
         if end_us > now_us + 2 * _SECOND_US:
             end_us -= _SECOND_US  # in time to make up for rounded powers
@@ -223,6 +223,16 @@ def _lock(need: Need, least_mw: int, now_us: int, until_us: int) -> None:
     """The demand is bound to draw its least power until a time."""
     need.energy -= least_mw * (until_us - now_us)
     need.locked_until_us, need.locked_mw = until_us, need.full_mw - least_mw
+
+
+def _sparing(needs: list[Need], room: Room, unserved: int) -> list[Need]:
+    """Lay what must go unserved on the demands that will be short anyway, so that fewer miss a deadline."""
+    now_us = room.times_us[0]
+    for need in [each for each in needs if each.shortest_us is None and _latest_start_us(each) < now_us]:
+        others = [each for each in needs if each is not need]
+        left = min(unserved, latest_schedule(others, room.since(now_us)).unserved)
+        need.energy, unserved = max(0, need.energy - unserved + left), left
+    return [need for need in needs if need.energy]
 
 
 def _rounding(needs: list[Need]) -> int:

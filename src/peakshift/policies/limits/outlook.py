@@ -1,9 +1,11 @@
 """Limits and base load are stated ahead, so nothing that cannot be stopped is let run into a dip."""
 
 from peakshift.model.site.limits import Limits
-from peakshift.model.units import NEVER, US_PER_DAY
+from peakshift.model.units import NEVER, US_PER_DAY, US_PER_H
 from peakshift.policies.circuit import CircuitState
 from peakshift.policies.limits.wishes import Claim
+
+_LOAN_US = US_PER_H // 2
 
 
 class Outlook:
@@ -30,17 +32,18 @@ class Outlook:
             if (lack_mw := self._committed_mw[circuit].get(start_us, 0) + least_mw - room_mw) > 0
         ]
 
-    def lapse_us(self, claim: Claim, power_mw: int, now_us: int) -> int:
+    def lapse_us(self, claim: Claim, power_mw: int, now_us: int, stops_us: list[int]) -> int:
         """Until when a home that hears no more may keep a grant; 0 if too briefly to go on at all.
 
         It is until the room falls below all that has been granted, so the grants in force at any time fit.
+        A grant that relies on batteries, which run empty at `stops_us`, is brief, as it binds them.
         """
         booking = claim.booking
         unbroken_us = booking.unbroken_us(now_us) if not booking.power_mw else 0
-        lapse_us = NEVER
+        lapse_us = min(now_us + unbroken_us + _LOAN_US, *stops_us) if stops_us else NEVER
         for circuit in claim.path:
             if circuit in self._committed_mw:
-                granted_mw = circuit.load_mw - circuit.base_mw + circuit.unreleased_mw
+                granted_mw = circuit.load_mw - circuit.base_mw + circuit.unreleased_mw + circuit.discharge_mw
                 granted_mw += power_mw - max(claim.sent_mw, booking.power_mw)
                 far_us = now_us + unbroken_us + US_PER_DAY
                 steps = circuit.room.ahead(now_us, far_us)[1:]
