@@ -18,7 +18,13 @@ RELEASES = ["0.1.0", "0.2.0"]
 
 # A fingerprint may change only where a wrong result is corrected, and CHANGELOG.md must name the run.
 # Each entry maps a released fingerprint to the right "fingerprint", "cost_total" and any "bill_total".
-CORRECTED = {}
+CORRECTED = {
+    # garage under edf left 6.5 kWh unserved, nearly all of which the limits had room for.
+    "61d1cfa3030e51b0e065f71fa4fd0790": {
+        "fingerprint": "8ddcdf1771b7368dd5261b55ff6981ef",
+        "cost_total": 72621.29742849518,
+    },
+}
 
 SINGLE = {name: f"{name}.csv" for name in ("demands", "schedule", "load", "baseline", "prices", "homes")}
 BATCH = {"runs": "results.csv"}

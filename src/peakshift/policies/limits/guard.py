@@ -119,7 +119,9 @@ class Guard:
         _lock(own, booking.least_mw, now_us, until_us)
         room.take(claim.path, now_us, until_us, booking.least_mw)
         if_starts = latest_schedule([need for need in needs if need.energy > 0], room).unserved
-        return now_us + _STEP_US if if_starts > if_waits + _rounding(needs) else 0
+        if if_starts <= if_waits + _rounding(needs):
+            return 0
+        return now_us + min(_STEP_US, booking.spare(now_us) // booking.terms.power_mw)
 
     def _count(self, claim: Claim, more_mw: int) -> None:
         for circuit in claim.path:
