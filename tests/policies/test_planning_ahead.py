@@ -30,7 +30,8 @@ def test_a_batterys_plan_costs_what_a_linear_program_does(seed):
     widths, load = chance.uniform(0.2, 2, count), chance.uniform(-4, 8, count)
     costs = np.sort(chance.uniform(0, 1, (count, 3)))
     tops = np.tile([0, 5, np.inf], (count, 1))
-    powers = battery_plan(np.append(0, widths.cumsum()), load, tops, costs, (2.0, 6.0, 3.0, efficiency), 0.4)
+    edges, no_floors = np.append(0, widths.cumsum()), np.zeros((count + 1, 0, 2))
+    powers = battery_plan(edges, load, tops, costs, (2.0, 6.0, 3.0, efficiency), 0.4, no_floors)
     gained = widths * np.where(powers > 0, powers * efficiency, powers / efficiency)
     assert (abs(powers) < 3 + 1e-9).all() and (abs(2 + gained.cumsum() - 3) < 3 + 1e-9).all()
     net = load + powers

@@ -1,6 +1,7 @@
 """Tells a planning policy what an operator would know before the run, and never the run's own future."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import islice
 
@@ -13,8 +14,8 @@ from peakshift.model.cost import Floats
 from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import InputError
 from peakshift.model.text import counted
-from peakshift.model.units import US_PER_DAY, US_PER_H
-from peakshift.policies.forecast.prior import Prior, hourly_means, stated_shapes
+from peakshift.model.units import MW_PER_KW, US_PER_DAY, US_PER_H
+from peakshift.policies.forecast.prior import Prior, Sampled, hourly_means, stated_shapes
 from peakshift.policies.planner import Planner
 from peakshift.scenario.demands.draws import draw_demands, rate_per_h
 from peakshift.scenario.demands.trace import read_trace
@@ -24,6 +25,7 @@ from peakshift.scenario.scenario import Scenario
 _ENOUGH_DEMANDS = 20_000
 _MOST_DEMANDS = 200_000
 _MOST_DAYS = 728
+_SAMPLE = 200  # demands, from which it learns how large one may be
 _STATED_DAYS = 3.0  # what the stated rates are worth, where they are not the only source of demands
 _STRETCH = 1_000  # a history may not hold most of so many successive demands of the run
 _LAST_DRAWN: dict[tuple[str, str], Floats] = {}  # a study asks again for each of its seeds
@@ -41,7 +43,11 @@ def prepare(scenario: Scenario, policy: Planner) -> Prepared:
             )
         if shapes := stated_shapes(scenario.base):
             prior, given["shapes"] = replace(prior, base=shapes), "the stated daily shape of the base load"
-    policy.start_from(prior)
+        if scenario.limits is not None:
+            bases = {each.name: stated_shapes(each.base) for each in scenario.limits.circuits[1:]}
+            prior = replace(prior, circuit_bases=bases)
+    circuits = {each.name: _circuits(scenario, each.home) for each in scenario.batteries}
+    policy.start_from(replace(prior, horizon_h=scenario.horizon_us / US_PER_H, battery_circuits=circuits))
     note = f"The operator's forecast started from {', and '.join(given.values()) or 'nothing'}."
     if "rates" not in given or prior.worth_days < math.inf:
         note += " It learned from the run's past." if policy.memory else " It expected no demands."
@@ -53,6 +59,25 @@ def check(scenario: Scenario, policy: Planner) -> None:
         _read_history(scenario)
 
 
+def _circuits(scenario: Scenario, home: str | None) -> list[str]:
+    """Those whose limits bind a home, or the site's own battery."""
+    if (limits := scenario.limits) is None:
+        return []
+    return [limits.circuits[place].name for place in limits.path(limits.places.get(home or "", 0))]
+
+
+def _sample(scenario: Scenario, demands: Iterable[DemandSpec]) -> list[Sampled]:
+    return [
+        Sampled(
+            each.power_mw / MW_PER_KW,
+            each.duration_us / US_PER_H,
+            (each.latest_start_us() - each.arrival_us) / US_PER_H,
+            _circuits(scenario, each.home),
+        )
+        for each in islice(demands, _SAMPLE)
+    ]
+
+
 def _from_rates(scenario: Scenario) -> Prior:
     other = with_seed(scenario, next(other_seeds(scenario)))
     key = repr(other.settings), repr(other.calendar)
@@ -61,7 +86,11 @@ def _from_rates(scenario: Scenario) -> Prior:
         per_h = _LAST_DRAWN[key] = _draw_hourly_means(other)
     # The same scenario must give the same prior when outside demands have joined its trace, to be replayed.
     worth_days = _STATED_DAYS if scenario.trace or scenario.outside_homes() else math.inf
-    return Prior(per_h.copy(), worth_days, scenario.calendar)
+    sample = []
+    if scenario.limits is not None:
+        days = math.ceil(min(_SAMPLE / 24 / rate_per_h(other.settings), _MOST_DAYS))
+        sample = _sample(scenario, draw_demands(other.settings, other.calendar, days * US_PER_DAY))
+    return Prior(per_h.copy(), worth_days, scenario.calendar, sample=sample)
 
 
 def _draw_hourly_means(scenario: Scenario) -> Floats:
@@ -87,7 +116,8 @@ def _from_history(scenario: Scenario, memory_h: float) -> tuple[Prior, str]:
     recent = [each for each in demands if each.arrival_us >= from_us]
     per_h = hourly_means(recent, from_us, end * US_PER_DAY, Calendar(), 1)
     words = f"a history of {counted(len(recent), 'demand')} in {counted(days, 'day')}"
-    return Prior(per_h, min(days, memory_h / 24)), words
+    sample = [] if scenario.limits is None else _sample(scenario, reversed(recent))
+    return Prior(per_h, min(days, memory_h / 24), sample=sample), words
 
 
 def _read_history(scenario: Scenario) -> list[DemandSpec]:

@@ -71,6 +71,16 @@ class Demand:
         return self._terms.min_off_us / US_PER_H
 
     @property
+    def earliest_on_h(self) -> float:
+        """While it is paused, when its minimum off time ends. Otherwise its arrival."""
+        return self._booking.earliest_on_us / US_PER_H
+
+    @property
+    def earliest_off_h(self) -> float:
+        """While it is on and of a kind that may pause, when its minimum on time ends."""
+        return self._booking.earliest_off_us / US_PER_H
+
+    @property
     def drawn_kw(self) -> float:
         """What it has been told to draw now; for a finished demand, what it drew last."""
         return self._booking.power_mw / MW_PER_KW

@@ -11,7 +11,7 @@ class Balance(Planner):
     def _look_ahead(self, known: Known, grid: Grid) -> Outlook:
         from peakshift.policies.balance.outlook import flattest, flattest_within  # Numba is slow to import
 
-        if not (known.bounds or known.battery):
+        if not (known.bounds or known.pools):
             return flattest(known, self._forecast)
         known.table[: len(known.free), DIVISIBLE] = [takes_any_share(demand) for demand in known.free]
-        return flattest_within(known, self._forecast)
+        return flattest_within(known, self._forecast, grid.cost)

@@ -1,8 +1,7 @@
 """Turns a relaxed plan into one for demands that cannot draw part of their power.
 
 Each in turn gives up its relaxed share, and takes the unbroken run with the least load under it. One that may
-be paused is planned unbroken too, and paused when a later plan moves it. Picking out the lowest intervals
-instead costs more, as it chases dips that are only noise in the forecast.
+be paused begins with such a run too: always to pick the lowest intervals would chase the forecast's noise.
 """
 
 import numpy as np
@@ -81,6 +80,17 @@ def add_runs(load: Floats, edges: Floats, runs: Floats) -> None:
     """Rows of start, end and power."""
     for n in range(len(runs)):
         _add_run(load, edges, runs[n, 0], runs[n, 1], runs[n, 2])
+
+
+@compiled
+def mean_under(load: Floats, edges: Floats, runs: Floats) -> float:
+    """The mean load during some runs, which are rows of start, end and power."""
+    kwh = hours = 0.0
+    for n in range(len(runs)):
+        hours += runs[n, 1] - runs[n, 0]
+        for k in range(len(load)):
+            kwh += load[k] * max(0.0, min(runs[n, 1], edges[k + 1]) - max(runs[n, 0], edges[k]))
+    return kwh / hours
 
 
 @compiled

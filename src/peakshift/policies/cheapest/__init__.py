@@ -5,6 +5,7 @@ from hashlib import blake2b
 from peakshift.model.demand import PAUSABLE
 from peakshift.model.units import MW_PER_KW, US_PER_H, to_mw, to_us
 from peakshift.policies.cheapest.hours import Piece, cheapest_pieces, cheapest_run
+from peakshift.policies.cheapest.minimum_times import keeps_minimum_times, pieces_with_minimum_times
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 from peakshift.policies.policy import Policy
@@ -55,7 +56,7 @@ class Cheapest(Policy):
         """It reads the books' whole numbers: going through hours and kW is slow in 100,000 homes."""
         books, booking, terms = grid._books, demand._booking, demand._terms
         now_us, power_mw, remaining = books.now_us, terms.power_mw, booking.remaining(books.now_us)
-        in_pieces = terms.kind in PAUSABLE and remaining and not (terms.min_on_us or terms.min_off_us)
+        in_pieces = terms.kind in PAUSABLE and remaining
         if booking.power_mw and not in_pieces:
             return
         # One whose duration is hidden can only start at the lowest price, and run on.
@@ -68,6 +69,8 @@ class Cheapest(Policy):
             pieces = [(now_us, now_us + need_us, power_mw)]
         elif in_pieces:
             pieces = cheapest_pieces(steps, need_us, power_mw, to_mw(demand.min_power_kw))
+            if (demand.min_on_h or demand.min_off_h) and not keeps_minimum_times(demand, pieces, now_us):
+                pieces = pieces_with_minimum_times(demand, steps, need_us)
         else:
             pieces = [cheapest_run(steps, need_us, power_mw)]
         if in_pieces:

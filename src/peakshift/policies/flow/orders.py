@@ -6,8 +6,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from peakshift.model.cost import Floats, Ints
+from peakshift.model.demand import PAUSABLE
+from peakshift.policies.flow.breaks import block_orders, blocks_for
 from peakshift.policies.flow.fill import favour_first
-from peakshift.policies.flow.runs import round_runs
+from peakshift.policies.flow.runs import round_runs, run_loads, run_prices
 from peakshift.policies.flow.site import PLACE, Plan, Site
 from peakshift.policies.flow.tiers import UNITS_PER_KWH
 from peakshift.policies.planner.outlook import (
@@ -16,6 +18,7 @@ from peakshift.policies.planner.outlook import (
     LEFT,
     POWER,
     SECOND_H,
+    TRICKLE_KW,
     Known,
     Order,
     Outlook,
@@ -34,29 +37,66 @@ def follow(known: Known, site: Site, base_kw: Floats, place: Callable[[Floats, F
         plan = plan._replace(taken=np.ascontiguousarray(np.hstack([own, plan.taken[:, len(pools) :]])))
     else:
         plan = place(base_kw, table)
+        if not known.bounds:
+            _take_blocks(known, table, plan)
     starts_h, divisible = np.full(len(table), math.inf), table[:, DIVISIBLE] > 0
+    orders: list[Order] = []
+    drawn_kw = np.zeros((len(base_kw), count))  # by place in `known.free`
     if not divisible.all():
         _keep_turns(table, plan, site)
         starts_h[order], run_kw = round_runs(edges, table, plan.taken, plan.sizes, plan.costs)
-        for at in order[~divisible].tolist() if site.circuits else ():
-            site.add_run(at, starts_h[at], starts_h[at] + known.table[at, LEFT], known.table[at, POWER])
+        shared = plan.taken.sum(axis=1) - plan.taken[:, np.flatnonzero(~divisible)].sum(axis=1)
+        shared_kw = shared / UNITS_PER_KWH / site.widths
+        for at in order[~divisible & (order < count)].tolist():
+            demand, (deadline_h, left_h) = known.free[at], known.table[at, :2].tolist()
+            blocks = np.array([[starts_h[at], starts_h[at] + left_h, demand.power_kw]])
+            if demand.kind in PAUSABLE:
+                run_kw -= run_loads(edges, blocks)
+                terms = plan.sizes, plan.costs, demand.power_kw, site.is_billed_by_means
+                prices = run_prices(edges, shared_kw + run_kw, *terms)
+                if (broken := blocks_for(demand, left_h, deadline_h, *prices)) is not None:
+                    blocks = broken
+                run_kw += run_loads(edges, blocks)
+            orders += block_orders(demand, blocks, now_h)
+            if known.bounds:
+                drawn_kw[:, at] = run_loads(edges, blocks)
+                site.add_run(at, drawn_kw[:, at])
         base_kw, order, table = base_kw + run_kw, order[divisible], table[divisible]
-        if len(table) or site.battery:  # they make way for the runs
+        if len(table) or site.pools:  # they make way for the runs
             plan = place(base_kw, table)
     favour_first(plan.taken, plan.room, len(table))
 
     units, end_h = plan.taken[0, : len(table)].tolist(), float(edges[1])
-    orders = list(_shares(known, order.tolist(), units, end_h))
-    for demand, start_h in zip(known.free, starts_h.tolist(), strict=False):
-        if start_h < math.inf:
-            orders += [(now_h, demand, 0.0)] * (start_h > now_h) + [(start_h, demand, demand.power_kw)]
-    battery_kw = float(plan.battery_kw[0])
-    level_kw = float(base_kw[0]) + sum(units) / UNITS_PER_KWH / (end_h - now_h) + battery_kw
+    orders[:0] = _shares(known, order.tolist(), plan.taken, edges)
+    battery_kw = plan.battery_kw[:, 0].tolist()
+    level_kw = float(base_kw[0]) + sum(units) / UNITS_PER_KWH / (end_h - now_h) + sum(battery_kw)
     limit_kw = math.inf if site.limit_kw is None else float(site.limit_kw[0])
-    meter_kw = min(float(plan.load_kw[0]), limit_kw)
+    meter_kw, is_short = min(float(plan.load_kw[0]), limit_kw), False
+    if site.headroom is not None:
+        drawn_kw[:, order] = plan.taken[:, : len(table)] / UNITS_PER_KWH / site.widths[:, None]
+        is_short = site.headroom.is_short(drawn_kw, plan.battery_kw)
+    starts = starts_h[count:].tolist()
     return Outlook(
-        end_h, orders, starts_h[count:].tolist(), min(level_kw, limit_kw), None, battery_kw, meter_kw
+        end_h,
+        orders,
+        starts,
+        min(level_kw, limit_kw),
+        None,
+        battery_kw,
+        meter_kw,
+        site.is_billed_by_means,
+        is_short,
     )
+
+
+def _take_blocks(known: Known, table: Floats, plan: Plan) -> None:
+    """An adjustable demand that is planned at full power or none must pause, so its minimum times matter."""
+    for row, place in enumerate(table[:, PLACE].tolist()):
+        demand = known.free[int(place)]
+        if table[row, DIVISIBLE] and (demand.min_on_h or demand.min_off_h) and demand.min_power_kw:
+            used = plan.taken[:, row] > 0
+            is_full = plan.taken[used, row] == plan.room[used, row]
+            table[row, DIVISIBLE] = is_full.sum() < max(len(is_full) - 1, 1)
 
 
 def _keep_turns(table: Floats, plan: Plan, site: Site) -> None:
@@ -80,16 +120,20 @@ def _pooled(table: Floats, now_h: float) -> tuple[Floats, Ints, Floats]:
     return pools, pool, energy_kwh / kwh[pool]
 
 
-def _shares(known: Known, rows: list[int], units: list[int], end_h: float) -> Iterator[Order]:
+def _shares(known: Known, rows: list[int], taken: Ints, edges: Floats) -> Iterator[Order]:
     """Those that cannot draw as little as their share take turns, each for part of the interval."""
     now_h = turn_h = known.now_h
-    for row, share in zip(rows, units, strict=True):
+    end_h = float(edges[1])
+    for column, (row, share) in enumerate(zip(rows, taken[0].tolist(), strict=False)):
         demand, kwh = known.free[row], share / UNITS_PER_KWH
         deadline_h, left_h = known.table[row, :2].tolist()
         due_h, least_kw = min(end_h, deadline_h), demand.min_power_kw
         power_kw = round(kwh / (due_h - now_h) + 1e-6, 6)  # up, or it would end with a burst of full power
         if kwh < demand.power_kw * SECOND_H / 2:
-            yield now_h, demand, 0.0
+            # A pause would outlast the wait for its next share.
+            stays_on = demand.min_off_h and demand.drawn_kw
+            stays_on = stays_on and taken[1 : edges.searchsorted(now_h + demand.min_off_h), column].sum()
+            yield now_h, demand, max(least_kw, TRICKLE_KW) if stays_on else 0.0
         elif power_kw >= least_kw:
             yield now_h, demand, min(power_kw, demand.power_kw)
         else:

@@ -34,6 +34,16 @@ def demand_rooms(
 
 
 @compiled
+def expected_load(edges: Floats, first: Ints, last: Ints, power: Floats, energy: Floats) -> Floats:
+    """The mean kW of the demands yet to come, each spread over its window, in each later interval."""
+    load_kw = np.zeros(len(edges) - 1)
+    for n in range(len(first)):
+        for k in range(max(first[n], 1), last[n]):
+            load_kw[k] += energy[n] / (edges[last[n]] - edges[first[n]])
+    return load_kw
+
+
+@compiled
 def spreads(
     edges: Floats, first: Ints, last: Ints, power: Floats, energy: Floats, demand_kw: float
 ) -> Floats:

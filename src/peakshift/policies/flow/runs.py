@@ -42,6 +42,42 @@ def round_runs(
 
 
 @compiled
+def run_loads(edges: Floats, runs: Floats) -> Floats:
+    """The mean kW in each interval of some runs, which are rows of start, end and power."""
+    load_kw = np.zeros(len(edges) - 1)
+    for start_h, end_h, power_kw in runs:
+        for k in range(len(load_kw)):
+            load_kw[k] += (
+                power_kw * _overlap_h(edges, k, start_h, end_h - start_h) / (edges[k + 1] - edges[k])
+            )
+    return load_kw
+
+
+@compiled
+def run_prices(
+    edges: Floats, added_kw: Floats, sizes: Ints, costs: Floats, power_kw: float, by_means: bool
+) -> tuple[Floats, Floats]:
+    """Edges, and what a kWh costs between them for a demand at full power, above a load in the tiers.
+
+    Where only each interval's mean load counts, a short stay in one pays only for the lower tiers.
+    """
+    times, prices, count = np.empty(costs.size + 1), np.empty(costs.size), 0
+    for k in range(len(costs)):
+        width_h = edges[k + 1] - edges[k]
+        held_kwh, full_kwh, taken_kwh = max(added_kw[k], 0.0) * width_h, power_kw * width_h, 0.0
+        top_kwh = -held_kwh
+        for tier in range(costs.shape[1]):
+            top_kwh += sizes[k, tier] / UNITS_PER_KWH
+            part_kwh = (min(top_kwh, full_kwh) if by_means else full_kwh) - taken_kwh
+            if part_kwh > 1e-9 * full_kwh:
+                times[count] = edges[k] + taken_kwh / power_kw
+                prices[count] = _cost(sizes[k], costs[k], held_kwh + taken_kwh, part_kwh, full_kwh) / part_kwh
+                taken_kwh, count = taken_kwh + part_kwh, count + 1
+    times[count] = edges[-1]
+    return times[: count + 1], prices[:count]
+
+
+@compiled
 def _best_start(
     edges: Floats, kwh: Floats, sizes: Ints, costs: Floats, last_h: float, left_h: float, power_kw: float
 ) -> float:

@@ -7,12 +7,14 @@ import numpy as np
 
 from peakshift.model.cost import Floats, Ints
 from peakshift.policies.flow.fill import fill
-from peakshift.policies.flow.rooms import demand_rooms, spreads
+from peakshift.policies.flow.headroom import Headroom
+from peakshift.policies.flow.keeping import KwhPrices, keeping
+from peakshift.policies.flow.rooms import demand_rooms, expected_load, spreads
 from peakshift.policies.flow.storage import battery_plan
 from peakshift.policies.flow.tiers import CHANCES, UNITS_PER_KWH, Tiers, sizes_above
 from peakshift.policies.forecast import Expected
 from peakshift.policies.planner.limits import Bound
-from peakshift.policies.planner.outlook import DRAWN, Known
+from peakshift.policies.planner.outlook import DRAWN, SECOND_H, Known
 
 PLACE = DRAWN + 1  # a further column of a table: the demand's place in `Known.free`, or -1
 _UNSERVED = 25.0  # a kWh that goes unserved is taken to cost this many times a usual one
@@ -24,7 +26,7 @@ class Plan(NamedTuple):
     sizes: Ints  # by interval and tier
     costs: Floats
     worth: Floats  # what one more kWh of load would displace in each interval
-    battery_kw: Floats
+    battery_kw: Floats  # by pool and interval
     load_kw: Floats  # with the batteries
 
 
@@ -32,32 +34,57 @@ class Site:
     """The limits and batteries over the intervals of one look ahead."""
 
     def __init__(
-        self, known: Known, edges: Floats, expected: Expected, price: float, end_worth: float
+        self, known: Known, edges: Floats, base_kw: Floats, expected: Expected, price: float
     ) -> None:
-        """`price` is that of a usual kWh, and `end_worth` that of one left in a battery."""
-        self.edges, self.widths, self.end_worth = edges, np.diff(edges), end_worth
-        self.battery = known.battery
-        self.battery_kw = known.battery[2] if known.battery else 0.0
+        """`price` is that of a usual kWh."""
+        self.edges, self.widths = edges, np.diff(edges)
+        self.pools = known.pools
+        self.battery_kw = math.fsum(pool.power_kw for pool in self.pools)
+        self._end_h = known.end_h
+        self._stores: list[tuple[tuple[float, float, float, float], float, Floats]] = []
         self.spread_kw = spreads(edges, *expected, known.usual.power_kw)
+        self.is_billed_by_means = False  # so that only the mean load of an interval matters
         self.limit_kw: Floats | None = None
         self.circuits: list[tuple[Bound, Floats]] = []  # from the innermost out, with what room is left
+        self.headroom: Headroom | None = None
         self._unserved = _UNSERVED * price
-        for bound in known.bounds:
-            limit_kw = np.array(bound.least_kw(edges.tolist()))
-            if bound.is_site:
-                self.limit_kw = limit_kw
-                continue
-            limit_kw -= bound.base_kw
-            for end_h, power_kw in bound.runs:
-                limit_kw -= power_kw * self._overlap(edges[0], end_h)
-            for first, last, _, kwh in zip(*expected, strict=True):
-                limit_kw[max(first, 1) : last] -= bound.share * kwh / (edges[last] - edges[first])
-            self.circuits.append((bound, limit_kw))
+        if known.bounds:
+            self.headroom, self._expected_kw = (
+                Headroom(known, edges, base_kw),
+                expected_load(edges, *expected),
+            )
+            for bound, room_kw in self.headroom.rooms_kw.items():
+                if bound.is_site:
+                    self.limit_kw = np.array(bound.least_kw(edges.tolist()))
+                else:
+                    self.circuits.append((bound, room_kw - bound.share * self._expected_kw))
 
-    def add_run(self, place: int, start_h: float, end_h: float, power_kw: float) -> None:
+    def value_charge(self, prices: KwhPrices) -> None:
+        """Says what the batteries' charge is worth, before they are planned."""
+        count = len(self.edges)
+        stop = max(int(self.edges.searchsorted(self._end_h - SECOND_H)), 1)  # the run may end within the plan
+        for pool in self.pools:
+            reserve_kwh = np.zeros(count)
+            if self.headroom is not None:
+                reserve_kwh = self.headroom.reserve_kwh(pool, self._expected_kw, self.spread_kw)
+            terms = pool.stored_kwh, pool.capacity_kwh, pool.power_kw, pool.efficiency
+            self._stores.append(
+                (terms, *keeping(pool, prices, reserve_kwh[: stop + 1], run_ends=stop < count))
+            )
+
+    def plan_batteries(self, load_kw: Floats, tiers: Tiers, powers_kw: Floats) -> None:
+        """Each pool's row of `powers_kw` in turn becomes its best, beside the load and the other pools."""
+        for own_kw, (terms, end_worth, floors) in zip(powers_kw, self._stores, strict=True):
+            stop, own_kw[:] = len(floors) - 1, 0.0
+            rest_kw = (load_kw + sum(powers_kw))[:stop]
+            prices = tiers.tops_kw[:stop], tiers.costs[:stop]
+            own_kw[:stop] = battery_plan(self.edges[: stop + 1], rest_kw, *prices, terms, end_worth, floors)
+
+    def add_run(self, place: int, load_kw: Floats) -> None:
+        """The demand at a place in `Known.free` will draw this in each interval."""
         for bound, room_kw in self.circuits:
             if place in bound.places:
-                room_kw -= power_kw * self._overlap(start_h, end_h)
+                room_kw -= load_kw
 
     def under(self, tiers: Tiers, limit_kw: Floats, spread_kw: Floats, *, rough: bool = False) -> Tiers:
         """A kWh near a limit may leave a later demand short. One over it is dearest now, when it is lost."""
@@ -73,10 +100,6 @@ class Site:
         """Spreads what is above a level over time, so that the batteries have the power to shave it."""
         return tiers.dearer(*[(level_kw + self.battery_kw / part, cost / 8) for part in (16, 8, 4, 2, 1)])
 
-    def _overlap(self, start_h: float, end_h: float) -> Floats:
-        shares: Floats = np.diff(np.clip(self.edges, start_h, end_h)) / self.widths
-        return shares
-
 
 class Placing:
     """Some demands at a site. It can be solved for one set of tiers after another."""
@@ -84,6 +107,8 @@ class Placing:
     def __init__(self, site: Site, base_kw: Floats, table: Floats, expected: Expected) -> None:
         self._site, self._base_kw = site, base_kw
         self._first, self._last, self._room, self._energy = demand_rooms(site.edges, table, *expected)
+        if site.headroom is not None and len(table) and table[:, PLACE].min() >= 0:  # a crowd has no places
+            self._room[:, : len(table)] *= site.headroom.fits[:, table[:, PLACE].astype(np.int64)]
         self._places = table[:, PLACE] if site.circuits else None
         self.energy_kwh = int(self._energy.sum()) / UNITS_PER_KWH
 
@@ -92,23 +117,24 @@ class Placing:
 
         With batteries, the demands are first placed by the `rough` tiers. Then each makes way for the other.
         """
-        site, rough = self._site, rough or tiers
+        site, rough, plain = self._site, rough or tiers, tiers
         if site.limit_kw is not None:
+            if site.pools:  # a battery can make way at once, so it needs to keep no room
+                plain = site.under(tiers, site.limit_kw, np.zeros(len(site.widths)))
             tiers = site.under(tiers, site.limit_kw, wary * site.spread_kw)
             rough = (
-                site.under(rough, site.limit_kw, wary * site.spread_kw, rough=True) if site.battery else rough
+                site.under(rough, site.limit_kw, wary * site.spread_kw, rough=True) if site.pools else rough
             )
         if self._places is not None:
             self._share_circuits(tiers, self._places)
             self._places = None
-        battery_kw = np.zeros(len(site.widths))
-        for each in (rough, tiers) if site.battery else (tiers,):
-            sizes = sizes_above(self._base_kw + battery_kw, each.tops_kw, site.edges)
+        battery_kw = np.zeros((len(site.pools), len(site.widths)))
+        for each in (rough, tiers) if site.pools else (tiers,):
+            sizes = sizes_above(self._base_kw + sum(battery_kw), each.tops_kw, site.edges)
             taken, worth = fill(self._first, self._last, self._room, self._energy, sizes, each.costs)
             load_kw = self._base_kw + self._kw(taken)
-            if site.battery:
-                battery_kw = battery_plan(site.edges, load_kw, *tiers, site.battery, site.end_worth)
-        return Plan(taken, self._room, sizes, tiers.costs, worth, battery_kw, load_kw + battery_kw)
+            site.plan_batteries(load_kw, plain, battery_kw)
+        return Plan(taken, self._room, sizes, tiers.costs, worth, battery_kw, load_kw + sum(battery_kw))
 
     def _share_circuits(self, tiers: Tiers, places: Floats) -> None:
         """Each circuit's room is shared out among its demands, so that no later choice can overfill it."""

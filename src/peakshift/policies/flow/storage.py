@@ -20,16 +20,22 @@ def battery_plan(
     costs: Floats,
     terms: tuple[float, float, float, float],
     end_worth: float,
+    floors: Floats,
 ) -> Floats:
-    """Its power in each interval. `terms` are its charge, capacity, power and efficiency."""
+    """Its power in each interval. `terms` are its charge, capacity, power and efficiency.
+
+    For each edge, `floors` has rows of so many first kWh of charge, and the least that each is worth there.
+    """
     stored_kwh, capacity_kwh, power_kw, efficiency = terms
     count, tiers = costs.shape
-    worth, kwh = np.empty((2, count + 1, (count + 1) * (tiers + 2)))
+    worth, kwh = np.empty((2, count + 1, (count + 1) * (tiers + 2 + floors.shape[1])))
     slices = np.ones(count + 1, np.int64)
     worth[count, 0], kwh[count, 0] = end_worth, capacity_kwh
     trades = np.zeros((count, 2, 2, tiers))  # to buy and to sell: worth and kWh, the best first
     for k in range(count - 1, -1, -1):
         _offer(trades[k], edges[k + 1] - edges[k], load_kw[k], tops_kw[k], costs[k], power_kw, efficiency)
+        for first_kwh, least in floors[k + 1]:
+            slices[k + 1] = _lift(worth[k + 1], kwh[k + 1], slices[k + 1], first_kwh, least)
         later = slices[k + 1]
         all_worth = np.concatenate((worth[k + 1, :later], trades[k, 0, 0], trades[k, 1, 0]))
         all_kwh = np.concatenate((kwh[k + 1, :later], trades[k, 0, 1], trades[k, 1, 1]))
@@ -57,6 +63,21 @@ def battery_plan(
         gained_kw = (stored_kwh - before_kwh) / (edges[k + 1] - edges[k])
         powers_kw[k] = gained_kw / efficiency if gained_kw > 0 else gained_kw * efficiency
     return powers_kw
+
+
+@compiled
+def _lift(worth: Floats, kwh: Floats, count: int, first_kwh: float, least: float) -> int:
+    """Raises the first kWh to a least worth, and gives the new number of slices."""
+    for index in range(count):
+        if first_kwh > 0 and worth[index] < least:
+            if kwh[index] > first_kwh:
+                for at in range(count, index, -1):
+                    worth[at], kwh[at] = worth[at - 1], kwh[at - 1]
+                worth[index], kwh[index], kwh[index + 1] = least, first_kwh, kwh[index] - first_kwh
+                return count + 1
+            worth[index] = least
+        first_kwh -= kwh[index]
+    return count
 
 
 @compiled

@@ -1,9 +1,11 @@
 """What an operator knows before the run begins."""
 
+import math
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,13 @@ from peakshift.policies.forecast.experience import GROUPS, SLOT_H, SLOTS, SUMS, 
 SLOT_US = to_us(SLOT_H)
 
 
+class Sampled(NamedTuple):
+    power_kw: float
+    duration_h: float
+    slack_h: float
+    circuits: Sequence[str]  # whose limits bind it
+
+
 @dataclass(frozen=True, eq=False)
 class Prior:
     """By default, nothing."""
@@ -26,6 +35,10 @@ class Prior:
     worth_days: float = 0.0  # how many days of the run's own demands weigh as much; inf if none can add to it
     calendar: Calendar = field(default_factory=Calendar)
     base: StepSeries = field(default_factory=StepSeries)  # the part of the base load that is known ahead
+    sample: Sequence[Sampled] = ()  # some demands like those that will come. Only limits need them
+    horizon_h: float = math.inf
+    circuit_bases: Mapping[str, StepSeries] = field(default_factory=dict)  # as `base`, behind each limit
+    battery_circuits: Mapping[str, Sequence[str]] = field(default_factory=dict)  # whose limits bind each
 
     def slots_ahead(self, now_h: float) -> int:
         """By how many slots the clock is ahead of the run's own count."""

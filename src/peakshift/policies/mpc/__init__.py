@@ -3,7 +3,6 @@
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 from peakshift.policies.planner import Planner
 from peakshift.policies.planner.outlook import DIVISIBLE, Known, Outlook, takes_any_share
@@ -18,9 +17,6 @@ class Mpc(Planner):
     needs_tariff = True
     _IGNORED_CUT = 0.0  # each would add a little to the peak
 
-    def _may_pause(self, demand: Demand) -> bool:
-        return takes_any_share(demand)
-
     def _can_plan(self, grid: Grid) -> bool:
         """A home that goes by quotes alone has no price until it has a demand."""
         return grid.price is not None
@@ -32,5 +28,5 @@ class Mpc(Planner):
         return LeastBill(self._forecast)
 
     def _look_ahead(self, known: Known, grid: Grid) -> Outlook:
-        known.table[: len(known.free), DIVISIBLE] = [self._may_pause(demand) for demand in known.free]
+        known.table[: len(known.free), DIVISIBLE] = [takes_any_share(demand) for demand in known.free]
         return self._least_bill.look_ahead(known, grid)

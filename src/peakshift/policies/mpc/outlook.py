@@ -7,6 +7,7 @@ import numpy as np
 
 from peakshift.model.cost import Floats
 from peakshift.policies.balance.rounding import add_runs
+from peakshift.policies.flow.keeping import KwhPrices
 from peakshift.policies.flow.orders import follow
 from peakshift.policies.flow.site import Plan, Site
 from peakshift.policies.forecast import Expected, Forecast
@@ -46,7 +47,10 @@ class LeastBill:
 
         prices = meter.intervals[1, :-1]
         price = max(total(np.abs(prices)) / len(prices), _LEAST_PRICE)
-        site = Site(known, edges, expected, price, _end_worth(known, prices, charge))
+        site = Site(known, edges, base_kw, expected, price)
+        if known.pools:
+            site.value_charge(_kwh_prices(meter, base_kw, charge))
+        site.is_billed_by_means = charge is not None and not known.bounds
         place = partial(self._plan, meter, site, expected, charge, known.usual)
         outlook = follow(known, site, base_kw, place)
         return outlook._replace(until_h=min(outlook.until_h, grid.next_prices_h or math.inf))
@@ -108,16 +112,21 @@ class LeastBill:
         meter = Meter(intervals, ChargeOutlook([now_h, now_h + 1], 0.0, [period]))
         base_kw, expected = self._forecast.base_kw(meter.edges), self._forecast.demands(meter.edges)
         bare = Known(now_h, None)
-        bare.battery = known.battery
-        site = Site(bare, meter.edges, expected, 0.0, 0.0)
+        bare.pools = known.pools
+        site = Site(bare, meter.edges, base_kw, expected, 0.0)
+        site.value_charge(KwhPrices(0.0, 0.0, 0.0, 0.0))
         problem = Problem(meter, site, base_kw, bare.table, expected)
         rate = period.rate * (until_h - now_h) / (period.billed_until_h - now_h)
         return float(problem.raised(np.zeros(len(base_kw)), len(base_kw), rate)[0])
 
 
-def _end_worth(known: Known, prices: Floats, charge: ChargeOutlook | None) -> float:
-    """Of a kWh left in a battery. Under a demand charge or a limit it is a reserve, and worth refilling."""
-    efficiency = known.battery[3] if known.battery else 1.0
-    if charge is not None or known.bounds:
-        return float(np.median(prices)) / efficiency
-    return 0.99 * efficiency * float(prices.min())
+def _kwh_prices(meter: Meter, base_kw: Floats, charge: ChargeOutlook | None) -> KwhPrices:
+    """Under a demand charge, a kWh left in a battery guards against a new peak, and so is worth more."""
+    prices, export_prices = meter.intervals[1:, :-1]
+    cheapest = float(export_prices[base_kw < 0].min(initial=prices.min()))
+    usual, dearest = float(np.median(prices)), float(max(prices.max(), export_prices.max()))
+    if charge is None:
+        return KwhPrices(cheapest, usual, dearest, cheapest)
+    period = charge.periods[0]
+    levy = period.rate / max(period.billed_until_h - period.start_h, meter.metered_h)  # on a kWh drawn evenly
+    return KwhPrices(cheapest, usual, dearest + levy, usual)

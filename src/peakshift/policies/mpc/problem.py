@@ -53,7 +53,7 @@ class Problem:
         meter = self._meter
         tiers_at = partial(tariff_tiers, meter.intervals, peaks_kw, top_kw, spread_kw, risk)
         rough = None
-        if self._site.battery:
+        if self._site.pools:
             excess = np.append(meter.excess[0] / 2, meter.excess[1:])
             rough = self._site.evened(Tiers(*tiers_at(excess)), top_kw, excess)
         return self._placing.solve(Tiers(*tiers_at(meter.excess)), rough, wary=wary)
@@ -63,10 +63,11 @@ class Problem:
         meter, site, worth = self._meter, self._site, plan.worth
         top_kw = meter.top_kw(peaks_kw)
         is_over = self._base_kw > top_kw
-        if site.battery:
+        if site.pools:
             is_over = plan.load_kw > top_kw + _LEAST_KW
             if not is_over.any():  # a higher peak would spare the batteries only their losses
-                worth = np.minimum(worth, meter.intervals[1].max() / site.battery[3] / site.battery[3])
+                efficiency = site.pools[-1].efficiency
+                worth = np.minimum(worth, meter.intervals[1].max() / efficiency / efficiency)
         gains = _gains(meter.intervals, worth, meter.stretch, is_over, meter.excess)
         return gains if site.limit_kw is None else gains * (peaks_kw < site.limit_kw)
 

@@ -7,6 +7,8 @@ from heapq import heappop, heappush
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
 from peakshift.model.demand import PAUSABLE
 from peakshift.model.errors import PolicyError
 from peakshift.policies.battery import Battery
@@ -15,10 +17,12 @@ from peakshift.policies.forecast import Forecast
 from peakshift.policies.forecast.durations import Durations
 from peakshift.policies.forecast.prior import NOTHING, Prior
 from peakshift.policies.grid import Grid
-from peakshift.policies.planner.batteries import pooled, share_out
+from peakshift.policies.limits.sharing import LeastLaxityFirst
 from peakshift.policies.planner.crowd import Crowd
 from peakshift.policies.planner.limits import Bound
-from peakshift.policies.planner.outlook import Known, Outlook
+from peakshift.policies.planner.outlook import SECOND_H, TRICKLE_KW, Known, Outlook
+from peakshift.policies.planner.pools import Pool, held_at, pools_of
+from peakshift.policies.planner.relief import Wish, relieve
 from peakshift.policies.planner.usual import Usual
 from peakshift.policies.policy import Policy
 
@@ -60,7 +64,11 @@ class Planner(Policy):
         self._open_kw = 0.0  # at full power
         self._base_kw = 0.0  # when the last plan was made
         self._outlook: Outlook | None = None
-        self._usual = Usual()
+        self._pools: list[Pool] = []
+        self._wishes_kw: dict[str, float] = {}  # what each of the singles was last told
+        self._settled: tuple[float, float] | None = None  # the time and load when the batteries were last set
+        self._last_deadline_h = 0.0
+        self._is_short = False  # while it is, the room is shared out as `llf` would
         self._reach_kw: dict[str, float] = {}  # the most that has been open behind each limit
         self._due: list[tuple[float, str, float]] = []  # a heap of changes before the next plan
         self._planned_kwh = self._mean_kw = 0.0  # as the last plan found them
@@ -76,6 +84,13 @@ class Planner(Policy):
         """Made on first use, so that a policy is cheap to make."""
         return Forecast(self.memory, self._given_prior())
 
+    @cached_property
+    def _usual(self) -> Usual:
+        usual = Usual()
+        for each in self._given_prior().sample:
+            usual.note(*each)
+        return usual
+
     def _given_prior(self) -> Prior:
         if self._prior is None:
             raise PolicyError("its history has not been read. Give this policy to the run itself")
@@ -83,9 +98,6 @@ class Planner(Policy):
 
     def _look_ahead(self, known: Known, grid: Grid) -> Outlook:
         raise NotImplementedError
-
-    def _may_pause(self, demand: Demand) -> bool:
-        return demand.kind in PAUSABLE
 
     def _can_plan(self, grid: Grid) -> bool:
         return True
@@ -95,7 +107,9 @@ class Planner(Policy):
         now_h, power_kw, duration_h = grid.now_h, demand.power_kw, self._durations.expected_h(demand)
         self._forecast.pass_time(now_h, grid.base_kw)
         self._forecast.note(demand, duration_h)
-        self._usual.note(demand, duration_h, grid.circuits(demand) if grid._books.circuits else ())
+        circuits = [each.name for each in grid.circuits(demand)] if grid._books.circuits else ()
+        self._usual.note(power_kw, duration_h, demand.latest_start_h - demand.arrival_h, circuits)
+        self._last_deadline_h = max(self._last_deadline_h, demand.latest_start_h + duration_h)
         self._open_kw += power_kw
         self._news_kwh += power_kw * duration_h
         outlook = self._outlook
@@ -124,6 +138,11 @@ class Planner(Policy):
             self._durations.finished(demand, grid.now_h)
             self._plan_by(grid.now_h + _CROWD_STEP_H * self._is_small(power_kw), grid)
         self._open_kw -= power_kw
+        self._wishes_kw.pop(demand.id, None)
+        if self._is_short:
+            self._plan_by(grid.now_h, grid)
+        elif self._pools and not self._crowd:
+            grid.wake_at(grid.now_h)  # to set the batteries, once all of this instant's news is in
         if grid.now_h < self._plan_at_h - _INSTANT_H:
             self._crowd.release(grid)
 
@@ -138,23 +157,57 @@ class Planner(Policy):
             if demand := self._singles.get(demand_id):
                 self._order(demand, power_kw, grid)
         self._crowd.release(grid)
+        if self._is_short:
+            self._ration(grid)
+        elif self._pools and (self._settled is None or not self._crowd):
+            self._run_batteries(grid)
 
     def on_battery(self, battery: Battery, grid: Grid) -> None:
         if self._plan_at_h == math.inf and self._can_plan(grid):
             self._plan_by(grid.now_h, grid)
-        elif self._outlook is not None and len(grid.batteries) == 1:
-            self._run_batteries(self._outlook, grid)
+        elif (
+            self._pools
+            and not (self._crowd or self._is_short)
+            and self._settled != (grid.now_h, grid.load_kw)
+        ):
+            self._run_batteries(grid)
 
-    def _run_batteries(self, outlook: Outlook, grid: Grid) -> None:
-        """A lone battery, if it is in use, holds the meter at the planned level, unless a crowd does that.
+    def _ration(self, grid: Grid) -> None:
+        """Any room left unused would now be energy unserved, which costs more than a plan could save."""
+        for battery in grid.batteries:
+            if not self._given_prior().battery_circuits.get(battery.name):
+                grid.set_battery(battery, 0)
+        LeastLaxityFirst().on_wake(grid)
+        for demand in self._singles.values():
+            if demand.duration_h is None:
+                self._durations.follow(demand, grid.now_h)
 
-        It buys no faster than planned: to fill the gaps between turns would raise the mean.
-        """
-        power_kw = outlook.battery_kw
-        if len(grid.batteries) == 1 and not self._crowd:
-            power_kw = outlook.meter_kw - (grid.load_kw - grid.batteries[0].drawn_kw)
-            power_kw = min(power_kw, max(outlook.battery_kw, power_kw - outlook.meter_kw))
-        share_out(power_kw * (power_kw * outlook.battery_kw > 0), grid)
+    def _run_batteries(self, grid: Grid) -> None:
+        """They hold the meter at the planned level, unless a crowd does that, and make room under limits."""
+        outlook, pools_kw = self._outlook, [0.0] * len(self._pools)
+        if outlook is not None:
+            pools_kw = list(outlook.battery_kw)
+            if not self._crowd:
+                pools_kw = held_at(outlook.meter_kw, self._pools, pools_kw, grid, by_means=outlook.by_means)
+        powers_kw: dict[Battery, float] = {}
+        for pool, power_kw in zip(self._pools, pools_kw, strict=True):
+            powers_kw |= pool.shares(power_kw)
+        if any(pool.circuits for pool in self._pools):
+            relieve(powers_kw, self._wishes(grid), self._given_prior().battery_circuits, grid)
+        for battery, power_kw in powers_kw.items():
+            if not grid.set_battery(battery, power_kw):
+                grid.set_battery(battery, 0)
+        self._settled = grid.now_h, grid.load_kw
+
+    def _wishes(self, grid: Grid) -> list[Wish]:
+        """Of the demands that a limit could hold back, the one with the least slack first."""
+        wishes = []
+        for demand in sorted(self._singles.values(), key=grid.slack_h):
+            if demand.kind in PAUSABLE or not demand.drawn_kw:
+                is_forced = grid.slack_h(demand) < _INSTANT_H
+                wished_kw = demand.power_kw if is_forced else self._wishes_kw.get(demand.id, 0.0)
+                wishes.append(Wish(demand, max(wished_kw, demand.drawn_kw)))
+        return wishes
 
     def _is_small(self, power_kw: float) -> bool:
         return power_kw * _MANY < self._open_kw
@@ -168,16 +221,19 @@ class Planner(Policy):
         now_h, crowd = grid.now_h, self._crowd
         known = Known(now_h, _CROWD_STEP_H if crowd else None)
         for demand in self._singles.values():
-            known.add(demand, *self._durations.need(demand, grid), self._may_pause(demand))
+            known.add(demand, *self._durations.need(demand, grid))
         if crowd:
             known.add_crowd(crowd.runs(now_h, now_h + _CROWD_STEP_H + 2 * _INSTANT_H), crowd.groups)
         known.usual = self._usual
         return known
 
     def _bounds(self, known: Known, grid: Grid) -> list[Bound]:
-        """A limit is ignored until the open demands, all at full power, could have reached it."""
+        """A limit is ignored until the open demands and one more, at full power, could have reached it."""
         until_h = known.horizon_h + _PAST_HORIZON_H
-        bounds = {each.name: Bound(each, until_h, self._usual.share(each.name)) for each in grid.circuits()}
+        bases = self._given_prior().circuit_bases
+        bounds = {
+            each.name: Bound(each, until_h, self._usual, bases.get(each.name)) for each in grid.circuits()
+        }
         for place, demand in enumerate(known.free):
             for circuit in grid.circuits(demand):
                 bounds[circuit.name].places.add(place)
@@ -188,28 +244,34 @@ class Planner(Policy):
                 bounds[circuit.name].open_kw += demand.power_kw
         reached = []
         for name, bound in reversed(bounds.items()):
-            reach_kw = bound.base_kw + bound.open_kw
+            pools = [pool for pool in known.pools if name in pool.circuits]
+            if not (bound.is_site or bound.places or pools):
+                continue
             if bound.is_site:
                 reach_kw = self._forecast.most_base_kw(known.now_h, until_h) + self._open_kw
-                reach_kw += known.battery[2] if known.battery else 0.0
+            else:
+                reach_kw = float(bound.base_kw(np.array([known.now_h, until_h]))[0]) + bound.open_kw
+            reach_kw += bound.largest_kw + math.fsum(pool.power_kw for pool in pools)
             reach_kw = self._reach_kw[name] = max(reach_kw, self._reach_kw.get(name, 0.0))
-            if reach_kw > min(step.limit_kw for step in bound.steps) and (bound.is_site or bound.places):
+            if reach_kw > min(step.limit_kw for step in bound.steps):
                 reached.append(bound)
         return reached
 
     def _plan(self, grid: Grid) -> None:
         self._plan_at_h, self._news_kwh, self._base_kw = math.inf, 0.0, grid.base_kw
-        self._outlook, self._due = None, []
+        self._outlook, self._due, self._settled = None, [], None
         known, crowd = self._known(grid), self._crowd
+        self._is_short = False
         for demand in known.urgent:
             self._order(demand, demand.power_kw, grid)
         if not self._can_plan(grid):  # so nothing is gained by waiting
             for demand in (*known.free, *grid.waiting):
                 self._order(demand, demand.power_kw, grid)
-            share_out(0.0, grid)
             return
         if grid.batteries:
-            known.battery = pooled(grid.batteries)
+            prior = self._given_prior()
+            known.pools = self._pools = self._pools or pools_of(grid.batteries, prior.battery_circuits)
+            known.end_h = max(prior.horizon_h, self._last_deadline_h)
         elif not (known.free or crowd):
             return
         if grid._books.circuits:
@@ -217,11 +279,14 @@ class Planner(Policy):
         outlook = self._outlook = self._look_ahead(known, grid)
         self._planned_kwh, self._mean_kw = known.energy_kwh, known.mean_kw
         self._plan_by(outlook.until_h, grid)
-        for time_h, demand, power_kw in outlook.orders:
+        if known.bounds and not crowd:
+            self._is_short = outlook.is_short or any(
+                demand.drawn_kw < demand.power_kw and grid.slack_h(demand) < -SECOND_H
+                for demand, _ in known.settled
+            )
+        for time_h, demand, power_kw in () if self._is_short else outlook.orders:
             self._order_at(time_h, demand, power_kw, grid)
         crowd.follow(outlook.group_starts_h, outlook.until_h, outlook.level_kw)
-        if known.battery:
-            self._run_batteries(outlook, grid)
 
     def _order_at(self, time_h: float, demand: Demand, power_kw: float, grid: Grid) -> None:
         if time_h <= grid.now_h:
@@ -231,8 +296,14 @@ class Planner(Policy):
             grid.wake_at(time_h)
 
     def _order(self, demand: Demand, power_kw: float, grid: Grid) -> None:
-        drawn_kw = demand.drawn_kw
-        if not (1 - self._IGNORED_CUT) * drawn_kw <= power_kw < drawn_kw:
-            grid.set_power(demand, power_kw)  # refused if its minimum on or off time has not passed
+        drawn_kw, self._wishes_kw[demand.id] = demand.drawn_kw, power_kw
+        is_slight = (1 - self._IGNORED_CUT) * drawn_kw <= power_kw < drawn_kw
+        if not is_slight and not grid.set_power(demand, power_kw):
+            del self._wishes_kw[demand.id]
+            if drawn_kw and not power_kw and demand.kind == "adjustable":
+                grid.set_power(demand, max(demand.min_power_kw, TRICKLE_KW))
+            free_h = demand.earliest_off_h if drawn_kw else demand.earliest_on_h
+            if free_h > grid.now_h:  # a minimum time forbade the order
+                self._plan_by(free_h, grid)
         if demand.duration_h is None:
             self._durations.follow(demand, grid.now_h)

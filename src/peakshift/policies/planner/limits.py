@@ -3,20 +3,40 @@
 from bisect import bisect_left, bisect_right
 from itertools import pairwise
 
+import numpy as np
+
+from peakshift.model.cost import Floats
+from peakshift.model.series import StepSeries
 from peakshift.model.site.limits import SITE
+from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.policies.circuit import Circuit
+from peakshift.policies.planner.usual import Usual
 
 
 class Bound:
     """A circuit, its coming limits, and the open demands behind it."""
 
-    def __init__(self, circuit: Circuit, until_h: float, share: float) -> None:
-        self.is_site, self.base_kw = circuit.name == SITE, circuit.base_kw
-        self.share = share  # of the demands yet to come
+    def __init__(self, circuit: Circuit, until_h: float, usual: Usual, shapes: StepSeries | None) -> None:
+        """`shapes` is the part of its base load that is known ahead."""
+        self.name, self.is_site = circuit.name, circuit.name == SITE
+        self._base_kw, self._shapes = circuit.base_kw, shapes
+        self.share = usual.share(circuit.name)  # of the demands yet to come
+        self.largest_kw = usual.largest_kw(circuit.name)
         self.steps = circuit.limits(until_h)
         self.places: set[int] = set()  # in `Known.free`
         self.runs: list[tuple[float, float]] = []  # of those with no choice left: the end and the power
         self.open_kw = 0.0  # of them all, at full power
+
+    def base_kw(self, edges: Floats) -> Floats:
+        """The base load's highest in each interval: as it is now, but for the changes that are known."""
+        if not self._shapes:
+            return np.full(len(edges) - 1, self._base_kw)
+        edges_us = np.rint(edges * US_PER_H).astype(np.int64)
+        times_us = np.union1d(edges_us[:-1], self._shapes.between(edges_us[0], edges_us[-1])[0])
+        loads_mw = self._shapes.at(times_us)
+        highest_mw = np.maximum.reduceat(loads_mw, times_us.searchsorted(edges_us[:-1]))
+        highest_kw: Floats = self._base_kw + (highest_mw - loads_mw[0]) / MW_PER_KW
+        return highest_kw
 
     def least_kw(self, edges: list[float]) -> list[float]:
         """The limit's lowest in each interval."""

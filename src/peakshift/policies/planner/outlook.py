@@ -1,5 +1,6 @@
 """What one look ahead is given, and what it gives back."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -11,14 +12,17 @@ from peakshift.model.demand import PAUSABLE
 from peakshift.policies.demand import Demand
 from peakshift.policies.planner.crowd import Group
 from peakshift.policies.planner.limits import Bound
+from peakshift.policies.planner.pools import Pool
 from peakshift.policies.planner.usual import Usual
 
 DEADLINE, LEFT, POWER, DIVISIBLE, DRAWN = range(5)  # the columns of `Known.table`, in hours and kW
 SECOND_H = 1 / 3600  # less slack than this, or a shorter interval, is not worth a decision
 FURTHEST_H = 96.0
+TRICKLE_KW = 1e-6  # the least that counts as being on
 _MARGIN_H = 6.0  # past the last deadline, so that expected demands push on the known ones
 _BATTERY_H = 36.0  # a battery is planned at least so far ahead
 _MOST_CHANGES = 24
+_MOST_ENDS = 8
 
 Run = tuple[float, float, float]  # start, end and power
 Order = tuple[float, Demand, float]  # when, and the power from then on
@@ -38,13 +42,14 @@ class Known:
         self.settled: list[tuple[Demand, float]] = []  # those with no choice left, and their ends
         self.usual = Usual()
         self.bounds: list[Bound] = []  # the limits that could be reached, from the innermost out
-        self.battery: tuple[float, float, float, float] | None = None  # charge, capacity, power, efficiency
+        self.pools: Sequence[Pool] = ()
+        self.end_h = math.inf  # of the run, as far as is known. The batteries are then to be as they began
         self._rows: list[float] = []
         self._runs: list[Run] = []
 
-    def add(self, demand: Demand, left_h: float, deadline_h: float, may_pause: bool) -> None:
+    def add(self, demand: Demand, left_h: float, deadline_h: float) -> None:
         now_h, power_kw, drawn_kw, kind = self.now_h, demand.power_kw, demand.drawn_kw, demand.kind
-        if (drawn_kw and not may_pause) or min(deadline_h - now_h - left_h, left_h) < SECOND_H:
+        if (drawn_kw and kind not in PAUSABLE) or min(deadline_h - now_h - left_h, left_h) < SECOND_H:
             self._add_run(now_h, now_h + left_h, power_kw)
             self.ends_h.append(now_h + left_h)
             self.settled.append((demand, now_h + left_h))
@@ -74,12 +79,16 @@ class Known:
     @property
     def horizon_h(self) -> float:
         horizon_h = max(self._rows[DEADLINE::5], default=self.now_h) + _MARGIN_H
-        return min(max(horizon_h, self.now_h + _BATTERY_H * bool(self.battery)), self.now_h + FURTHEST_H)
+        return min(max(horizon_h, self.now_h + _BATTERY_H * bool(self.pools)), self.now_h + FURTHEST_H)
 
     @property
     def changes_h(self) -> list[float]:
-        """The next times at which those limits change."""
-        return sorted({step.start_h for bound in self.bounds for step in bound.steps[1:]})[:_MOST_CHANGES]
+        """The next times at which the room under limits changes, and the run's end if batteries heed it."""
+        changes_h = sorted({step.start_h for bound in self.bounds for step in bound.steps[1:]})[
+            :_MOST_CHANGES
+        ]
+        changes_h += sorted(end_h for _, end_h in self.settled if self.bounds)[:_MOST_ENDS]
+        return changes_h + [self.end_h] * bool(self.pools and self.now_h < self.end_h < self.horizon_h)
 
     def _add_run(self, start_h: float, end_h: float, power_kw: float) -> None:
         self._runs.append((start_h, end_h, power_kw))
@@ -100,8 +109,10 @@ class Outlook(NamedTuple):
     level_kw: float  # the load up to which the groups' members are started
     # From the time, and a new demand's latest start, duration and power, to its start. It moves no other.
     fit: Callable[[float, float, float, float], float] | None = None
-    battery_kw: float = 0.0
+    battery_kw: Sequence[float] = ()  # of each pool
     meter_kw: float = 0.0  # the whole load, with the batteries and the demands that are expected
+    by_means: bool = False  # only the interval's mean load counts, so a battery gives all that is planned
+    is_short: bool = False  # the limits leave too little room for the open demands
 
 
 def enough_kw(demand: Demand, planned_kw: float) -> float:

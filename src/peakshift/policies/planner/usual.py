@@ -1,27 +1,28 @@
-"""What the demands so far have been like."""
+"""What demands are like: those that have come, and any that a forecast was given before the run."""
 
 from collections import defaultdict
 from collections.abc import Iterable
 
-from peakshift.policies.circuit import Circuit
-from peakshift.policies.demand import Demand
-
 
 class Usual:
-    """Means in which each demand is weighed by its energy. They are 1 until a demand has come."""
+    """Means in which each demand is weighed by its energy. They are 1 until a demand is noted."""
 
     def __init__(self) -> None:
+        self.longest_h = 0.0
         self._kwh = self._kwh_squared = self._kwh_kw = self._kwh_h = 0.0
         self._circuits_kwh: defaultdict[str, float] = defaultdict(float)
+        self._largest_kw: defaultdict[str, float] = defaultdict(float)
 
-    def note(self, demand: Demand, duration_h: float, circuits: Iterable[Circuit]) -> None:
-        energy_kwh = demand.power_kw * duration_h
+    def note(self, power_kw: float, duration_h: float, slack_h: float, circuits: Iterable[str]) -> None:
+        energy_kwh = power_kw * duration_h
+        self.longest_h = max(self.longest_h, duration_h)
         self._kwh += energy_kwh
-        self._kwh_kw += energy_kwh * demand.power_kw
+        self._kwh_kw += energy_kwh * power_kw
         self._kwh_squared += energy_kwh * energy_kwh
-        self._kwh_h += energy_kwh * (demand.latest_start_h - demand.arrival_h + duration_h)
-        for circuit in circuits:
-            self._circuits_kwh[circuit.name] += energy_kwh
+        self._kwh_h += energy_kwh * (slack_h + duration_h)
+        for name in circuits:
+            self._circuits_kwh[name] += energy_kwh
+            self._largest_kw[name] = max(self._largest_kw[name], power_kw)
 
     @property
     def energy_kwh(self) -> float:
@@ -38,6 +39,9 @@ class Usual:
     def share(self, circuit: str) -> float:
         """Of the energy asked."""
         return self._mean(self._circuits_kwh[circuit])
+
+    def largest_kw(self, circuit: str) -> float:
+        return self._largest_kw[circuit]
 
     def _mean(self, total: float) -> float:
         return total / self._kwh if self._kwh else 1.0

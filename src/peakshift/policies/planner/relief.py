@@ -1,0 +1,78 @@
+"""Under a limit, batteries give way to the demands and make room for them, whatever the plan says."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from peakshift.model.demand import PAUSABLE
+from peakshift.policies.battery import Battery
+from peakshift.policies.demand import Demand
+from peakshift.policies.grid import Grid
+from peakshift.policies.planner.pools import whole_mw
+
+_SHORTEST_H = 1 / 60  # a battery discharges no faster than it could for so long
+_MARGIN_KW = 2e-6  # the controller counts whole mW
+
+
+class Wish(NamedTuple):
+    demand: Demand
+    power_kw: float
+
+
+def relieve(
+    powers_kw: dict[Battery, float], wishes: Iterable[Wish], paths: Mapping[str, Sequence[str]], grid: Grid
+) -> None:
+    """Lowers the batteries' powers until the wishes fit, as far as they can. The most urgent comes first.
+
+    `paths` names the circuits whose limits bind each battery.
+    """
+    circuits = grid.circuits()
+    free_kw = {each.name: each.limit_kw - each.load_kw for each in circuits}  # with the batteries idle
+    behind = defaultdict(list)
+    for battery in powers_kw:
+        for name in paths.get(battery.name, ()):
+            behind[name].append(battery)
+            free_kw[name] += battery.drawn_kw
+    own_paths = {wish: [each.name for each in grid.circuits(wish.demand)] for wish in wishes}
+    for wish, path in own_paths.items():
+        for name in path:
+            free_kw[name] += wish.demand.drawn_kw
+    lasting_h = dict.fromkeys(free_kw, _SHORTEST_H)  # how long a discharge in each circuit must last
+    for (demand, power_kw), path in own_paths.items():
+        hours = _unbroken_h(demand)
+        for name in path:
+            if free_kw[name] < power_kw:
+                help_kw = math.fsum(_most_kw(each, max(hours, lasting_h[name])) for each in behind[name])
+                power_kw = min(power_kw, free_kw[name] + help_kw)
+        for name in path if power_kw >= max(demand.min_power_kw, _MARGIN_KW) else ():
+            free_kw[name] -= power_kw
+            if free_kw[name] < 0:
+                lasting_h[name] = max(lasting_h[name], hours)
+    least_kw = {}
+    for battery, power_kw in powers_kw.items():
+        hours = max((lasting_h[name] for name in paths.get(battery.name, ())), default=_SHORTEST_H)
+        least_kw[battery] = -_most_kw(battery, hours)
+        if hours > _SHORTEST_H:
+            powers_kw[battery] = max(power_kw, least_kw[battery])
+    for circuit in reversed(circuits):
+        batteries = behind[circuit.name]
+        for floors_kw in (dict.fromkeys(batteries, 0.0), least_kw):  # first, none charges from another
+            lack_kw = math.fsum(powers_kw[each] for each in batteries) - free_kw[circuit.name]
+            spare_kw = {each: max(0.0, powers_kw[each] - floors_kw[each]) for each in batteries}
+            if lack_kw > 1e-9 and (total_kw := math.fsum(spare_kw.values())):
+                for battery, own_kw in spare_kw.items():
+                    powers_kw[battery] -= min(own_kw, own_kw * lack_kw / total_kw + _MARGIN_KW)
+
+
+def _unbroken_h(demand: Demand) -> float:
+    """How long a discharge must last, for the controller to start this demand on the room that it makes."""
+    if demand.drawn_kw and demand.kind in PAUSABLE:
+        return 0.0
+    if demand.kind in PAUSABLE:
+        return demand.min_on_h
+    return 0.0 if demand.kind == "fixed" else demand.duration_h or math.inf
+
+
+def _most_kw(battery: Battery, hours: float) -> float:
+    return min(battery.power_kw, whole_mw(battery.stored_kwh * battery.efficiency / hours))
