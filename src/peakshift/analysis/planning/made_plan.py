@@ -16,7 +16,7 @@ from peakshift.offline.site.solver import ROUNDING_KWH, solve
 from peakshift.offline.solver import OPTIMAL_GAP
 from peakshift.results.metering import Metering
 
-_NEAR_GAP = 0.01  # a large plan that is this near its bound is not worth the time of many runs
+_NEAR_GAP = 0.05  # a large plan that is this near its bound is not worth the time of many runs
 
 
 class _Standing(NamedTuple):

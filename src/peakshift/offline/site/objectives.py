@@ -17,7 +17,7 @@ Minimise = Callable[[TimeLimit], float]
 _NEAR = 4  # corners on either side of the load, in a curved cost's chords
 _FINER = 4
 _MOST_ROUNDS = 24
-_TOLERANCE = 1e-7
+_TOLERANCE, _COARSE_TOLERANCE = 1e-7, 1e-4  # coarse slots leave a gap in any case
 
 
 def bill(program: Program) -> Minimise:
@@ -90,7 +90,7 @@ def cost(program: Program) -> Minimise:
             value = ends + float(np.sum(hours * curve.of(load_kw)))
             least = ends + float(np.sum(hours * (_least(curve, prices, lowest, highest) + prices * load_kw)))
             bound = max(bound, least)
-            if value - bound <= _TOLERANCE * abs(value):
+            if value - bound <= (_TOLERANCE if slots.exact else _COARSE_TOLERANCE) * abs(value):
                 break
             step_kw /= _FINER
         return bound

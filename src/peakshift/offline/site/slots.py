@@ -16,8 +16,9 @@ from peakshift.offline.site.site import NOTHING, Aim, Marks, Site, at, spans
 
 IMPORTS, EXPORTS, CHARGES, DISCHARGES = 1, -1, 2, -2  # the sides of a shared slot
 # Exact slots grow with the square of the windows that overlap. For a quick plan they may have this many
-# variables, or this many for each demand; past both, time is cut coarsely, for half as many a demand.
+# variables, or this many for each demand; past both, time is cut coarsely, for far fewer.
 _FEW_VARIABLES, _VARIABLES_PER_DEMAND = 20_000, 64
+_COARSE_VARIABLES, _COARSE_PER_DEMAND = 12_000, 12
 _MOST_TURNS = 24  # of the batteries, in one slot
 
 
@@ -85,7 +86,7 @@ class Slots:
         step, aimed = 1, most
         least, in_step = self._size(fine_us[needed]), _VARIABLES_PER_DEMAND * len(problem)
         if quick and site.limited and self._size(fine_us[kept]) > least + max(_FEW_VARIABLES, in_step):
-            aimed = min(most, least + max(_FEW_VARIABLES, in_step) / 2)
+            aimed = min(most, least + max(_COARSE_VARIABLES, _COARSE_PER_DEMAND * len(problem)))
         while (size := self._size(fine_us[kept])) > aimed and (kept != needed).any():
             step = max(step + 1, int(step * size / aimed))
             kept = needed | (wanted & (wanted.cumsum() % step == 0))
