@@ -1,8 +1,11 @@
 """A plan ends, and is never worse than a run: where minimum times, limits and batteries meet."""
 
+import signal
+import threading
 from itertools import pairwise
 from pathlib import Path
 
+import highspy
 import pytest
 from cases import rows, run, trace
 
@@ -31,6 +34,36 @@ def spells(planned):
 def test_a_demand_that_fits_only_for_part_of_its_run_is_unserved():
     planned = replayed(CASES / "never-fits.yaml")
     assert (planned["demands.served_share"], planned["limit.over_kwh"]) == (0, 0)
+
+
+def test_ctrl_c_does_not_wait_for_a_solver_that_is_deaf_to_it(monkeypatch):
+    released, finished = threading.Event(), threading.Event()
+
+    def deaf(solver):
+        signal.raise_signal(signal.SIGINT)
+        released.wait(30)
+        finished.set()
+
+    monkeypatch.setattr(highspy.Highs, "run", deaf)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            plan(CASES / "export-above-import.yaml", objective="bill")
+        assert not finished.is_set()
+    finally:
+        released.set()
+        signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("objective", ["cost", "bill"])
+def test_a_crowd_in_many_circuits_is_planned_by_a_small_program(objective, monkeypatch):
+    run_highs, columns = highspy.Highs.run, []
+    monkeypatch.setattr(highspy.Highs, "run", lambda own: (columns.append(own.getNumCol()), run_highs(own)))
+    planned = plan(CASES / "many-circuits.yaml", objective=objective)
+    assert max(columns) < 80 * planned["demands.requested"]  # with exact slots, nearly 300 for each
+    assert planned["demands.served_share"] == 1 and planned["gap"] < 0.005
+    assert all(circuit["over_kwh"] == 0 for circuit in planned["circuits"].values())
 
 
 def test_a_demand_with_a_minimum_time_and_no_room_at_all_is_unserved():

@@ -2,8 +2,8 @@
 
 import math
 import time
-from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from threading import Event, Thread
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from peakshift.model.cost import Floats, Ints
 
 _MOST_NODES = 200  # the effort where there is no time limit
+_PATIENCE_S = 1.0  # for HiGHS to stop after Ctrl-C
 
 
 class Outcome(NamedTuple):
@@ -78,15 +79,28 @@ class Program:
 
 
 def run_interruptibly(solver: Any) -> None:
-    """In a thread, because HiGHS would hold back Ctrl-C, or swallow it in a callback."""
+    """In a thread, because HiGHS would hold back Ctrl-C, or swallow it in a callback.
+
+    On a large program it can go many seconds without asking whether to stop, and is then left behind.
+    """
     if not solver.HandleUserInterrupt:
         solver.HandleUserInterrupt = True
-    with ThreadPoolExecutor(1) as pool:
+    ended, errors = Event(), list[Exception]()
+
+    def run() -> None:
         try:
-            running = pool.submit(solver.run)
-            while wait([running], timeout=0.1).not_done:  # on Windows, an endless wait is deaf too
-                pass
-            running.result()
-        except BaseException:
-            solver.cancelSolve()  # only then, as it would stop this solver's later runs too
-            raise
+            solver.run()
+        except Exception as error:
+            errors.append(error)
+        ended.set()
+
+    try:
+        Thread(target=run, daemon=True).start()
+        while not ended.wait(0.1):  # on Windows, an endless wait is deaf too
+            pass
+    except BaseException:
+        solver.cancelSolve()  # only then, as it would stop this solver's later runs too
+        ended.wait(_PATIENCE_S)
+        raise
+    if errors:
+        raise errors[0]
