@@ -6,12 +6,11 @@ unit, but no size enters the program, so the solver's tolerances cannot overfill
 
 import math
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 
 from peakshift.model.cost import Floats, Ints
-from peakshift.offline.nonpreemptive.highs import Outcome, Program
+from peakshift.offline.highs import Linear, Outcome
 
 _QUICK_ARCS = 5_000
 _MOST_ARCS = 15_000
@@ -41,7 +40,7 @@ def pack(
     if len(np.unique(arc_kinds)) < len(kinds):
         return None, most + 1
     program = _program(tails, heads, arc_kinds, counts, most, enough)
-    outcome = program.solve(until) if most <= _MANY_BINS else _near_relaxation(program, until)
+    outcome = _fewest_bins(program, until) if most <= _MANY_BINS else _near_relaxation(program, until)
     bound = most + 1 if outcome.bound > most else math.ceil(max(outcome.bound, 0) - 1e-4)
     if bound <= enough:  # the program was told that fewer are of no use, so this says nothing
         bound = 0
@@ -53,14 +52,19 @@ def pack(
     return bins if loads.max() <= capacity else None, bound
 
 
-def _near_relaxation(program: Program, until: float) -> Outcome:
+def _fewest_bins(program: Linear, until: float, *, whole: bool = True) -> Outcome:
+    costs = np.append(np.zeros(len(program.most) - 1), 1.0)
+    return program.minimise_in_integers(costs, len(costs) * whole, until)
+
+
+def _near_relaxation(program: Linear, until: float) -> Outcome:
     """The bound of the linear relaxation, and the best whole flow close to its solution."""
-    relaxed = replace(program, whole=0).solve(until)
+    relaxed = _fewest_bins(program, until, whole=False)
     if relaxed.values is None:
         return relaxed
     flows = np.rint(relaxed.values)
-    least, most = np.maximum(flows - _LEEWAY, 0), np.minimum(flows + _LEEWAY, program.most)
-    return Outcome(replace(program, least=least, most=most).solve(until).values, relaxed.bound)
+    program.least, program.most = np.maximum(flows - _LEEWAY, 0), np.minimum(flows + _LEEWAY, program.most)
+    return Outcome(_fewest_bins(program, until).values, relaxed.bound)
 
 
 def _arcs(kinds: Ints, counts: Ints, capacity: int, most: int) -> tuple[Ints, Ints, Ints] | None:
@@ -99,23 +103,16 @@ def _arcs(kinds: Ints, counts: Ints, capacity: int, most: int) -> tuple[Ints, In
     return arcs[0], arcs[1], arcs[2]
 
 
-def _program(tails: Ints, heads: Ints, kinds: Ints, counts: Ints, most: int, enough: int) -> Program:
+def _program(tails: Ints, heads: Ints, kinds: Ints, counts: Ints, most: int, enough: int) -> Linear:
     """Rows: each kind is packed; no more paths leave a node than reach it. The last column counts bins."""
-    columns, nodes = np.arange(len(tails)), np.union1d(tails, heads)
-    source = len(counts)
-    return Program(
-        costs=np.append(np.zeros(len(tails)), 1.0),
-        most=np.append(counts[kinds], most) * 1.0,
-        whole=len(tails) + 1,
-        lower=np.concatenate((counts, np.zeros(len(nodes)), [enough])),
-        upper=np.concatenate((counts, np.full(len(nodes) + 1, np.inf))),
-        entries=[
-            (kinds, columns, 1),
-            (source + np.searchsorted(nodes, heads), columns, 1),
-            (source + np.searchsorted(nodes, tails), columns, -1),
-            ([source, source + len(nodes)], len(tails), 1),
-        ],
-    )
+    program, nodes = Linear(), np.union1d(tails, heads)
+    arcs, bins = program.columns(0, counts[kinds]), program.columns(0, most)
+    program.enter(program.rows(counts, counts)[kinds], arcs, 1)
+    reached = program.rows(np.zeros(len(nodes)), np.inf)
+    program.enter(reached[np.searchsorted(nodes, heads)], arcs, 1)
+    program.enter(reached[np.searchsorted(nodes, tails)], arcs, -1)
+    program.enter([reached[0], program.rows([enough], np.inf)[0]], bins, 1)
+    return program
 
 
 def _paths(tails: Ints, heads: Ints, kinds: Ints, flows: Floats, kind_of: Ints) -> Ints:

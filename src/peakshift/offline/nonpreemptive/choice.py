@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.units import MW_PER_KW, US_PER_H
-from peakshift.offline.nonpreemptive.highs import Outcome, Program
+from peakshift.offline.highs import Linear, Outcome
 from peakshift.offline.problem import Problem
 
 _MOST_LEVELS = 4_096
@@ -136,15 +136,13 @@ class Choice:
         """Add a row for each candidate: what has started stays so, and all have started by their last."""
         columns = np.arange(len(self))
         last = np.append(self._owner[1:] != self._owner[:-1], True)
-        rows = len(lower) + columns
-        return Program(
-            costs=np.append(np.zeros(len(self)), costs),
-            most=np.ones(len(self) + len(costs)),
-            whole=len(self),
-            lower=np.append(lower, np.where(last, 1, -np.inf)),
-            upper=np.append(upper, last),
-            entries=[*entries, (rows, columns, 1), (rows[~last], columns[~last] + 1, -1)],
-        ).solve(until, start)
+        program = Linear()
+        program.columns(0, np.ones(len(self) + len(costs)))
+        program.rows(lower, upper)
+        rows = program.rows(np.where(last, 1, -np.inf), last)
+        for block in (*entries, (rows, columns, 1), (rows[~last], columns[~last] + 1, -1)):
+            program.enter(*block)
+        return program.minimise_in_integers(np.append(np.zeros(len(self)), costs), len(self), until, start)
 
     def _chosen(self, values: Floats) -> Ints:
         waiting = np.add.reduceat((values[: len(self)] < 0.5).astype(np.int64), self._heads)

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from peakshift.offline.highs import UnsolvedError
 from peakshift.offline.problem import Stretches
 from peakshift.offline.rules import Freedom, with_min_power
-from peakshift.offline.site.linear import UnsolvedError
 from peakshift.offline.site.placing import Placing
 from peakshift.offline.site.relaxation import Relaxation
 from peakshift.offline.site.site import NOTHING, Aim, Marks, Site

@@ -6,7 +6,7 @@ import numpy as np
 
 from peakshift.model.cost import Cost, Floats
 from peakshift.model.units import MW_PER_KW, US_PER_H
-from peakshift.offline.site.linear import UnsolvedError
+from peakshift.offline.highs import UnsolvedError
 from peakshift.offline.site.program import Program
 from peakshift.offline.site.site import Aim, Site
 from peakshift.offline.site.slots import EXPORTS, IMPORTS, Slots

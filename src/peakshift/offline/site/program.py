@@ -6,7 +6,7 @@ import numpy as np
 
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.units import MW_PER_KW, US_PER_H
-from peakshift.offline.site.linear import Linear
+from peakshift.offline.highs import Linear
 from peakshift.offline.site.site import Aim, Marks, Site, spans
 from peakshift.offline.site.slots import CHARGES, DISCHARGES, Cells, Slots, likeness
 from peakshift.offline.time_limit import TimeLimit

@@ -6,11 +6,11 @@ import numpy as np
 
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.units import MW_PER_KW, US_PER_H
+from peakshift.offline.highs import UnsolvedError
 from peakshift.offline.problem import Stretches
 from peakshift.offline.rules import Freedom
 from peakshift.offline.site import whole
 from peakshift.offline.site.batteries import in_whole_numbers
-from peakshift.offline.site.linear import UnsolvedError
 from peakshift.offline.site.objectives import OBJECTIVES, plain_bound
 from peakshift.offline.site.program import Program
 from peakshift.offline.site.site import NOTHING, Aim, Marks, Site
