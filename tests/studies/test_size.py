@@ -35,8 +35,9 @@ def test_the_command_leaves_a_folder_that_reports_and_runs_at_the_limit():
 
 
 def test_a_policy_that_waits_needs_more_than_foresight():
+    # The first waits for its last hour, so all 12 kWh fall in it. The deadline guard spreads them over that.
     sized = peakshift.size(pair(), policy=LastMinute)
-    assert (sized["limit_kw"], sized["floor_kw"]) == (16, pytest.approx(4))
+    assert (sized["limit_kw"], sized["floor_kw"]) == (12, pytest.approx(4))
 
 
 def test_serving_less_needs_less():
