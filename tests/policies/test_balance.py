@@ -2,10 +2,13 @@
 
 import random
 
+import numpy as np
 import pytest
 from cases import markov, rows, run, starts, trace
 
+from peakshift.policies.forecast import Forecast
 from peakshift.policies.forecast.experience import Experience
+from peakshift.policies.forecast.prior import NOTHING
 
 
 def evenings(days, seed=0):
@@ -122,6 +125,13 @@ def test_a_crowd_has_one_schedule_with_messages_and_without(changes):
     direct, memory = (run("city", broker=broker, **options) for broker in ("direct", "memory"))
     assert direct.fingerprint == memory.fingerprint
     assert direct["demands.missed_deadline"] == 0
+
+
+def test_a_sudden_rise_on_the_first_day_is_expected_to_fade():
+    forecast = Forecast(336, NOTHING)
+    forecast.pass_time(0, 1)
+    forecast.pass_time(2.25, 8)
+    assert forecast.base_kw(np.array([2.25, 5.25, 8.25, 12])) == pytest.approx([8, 4.5, 1])
 
 
 def test_a_long_idle_gap_teaches_what_its_half_hours_would_one_by_one():

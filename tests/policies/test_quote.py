@@ -64,6 +64,13 @@ def test_it_prices_a_dip_in_the_limit():
     assert results["load.peak_kw"] < 8  # 42 kWh in the six hours that are neither dip nor reserve
 
 
+def test_a_limit_that_is_never_reached_does_not_count_a_home_twice():
+    cars = ("a", "h1", 0, 2, 4, 2), ("b", "h2", 1, 1, 1, 2)
+    scenario = trace(*cars, default_kind="adjustable", home_policy="cheapest", policy="quote")
+    free, limited = (run(scenario | more, broker="direct").homes.quoted for more in ({}, {"limit": 99}))
+    assert list(limited) == pytest.approx(list(free))
+
+
 def test_homes_that_obey_and_homes_that_decide_make_way_for_each_other():
     asked = ("own", "x", 1, 1, 8, 3), ("obeys", "y", 0, 2, 8, 6)
     scenario = trace(*asked, default_kind="adjustable", homes=[{"name": "x", "policy": "cheapest"}])

@@ -14,7 +14,10 @@ def expected_base(
     edges: Floats, stated_h: Floats, stated_kw: Floats, base_kw: float, base_kwh: Floats, watched_h: Floats
 ) -> Floats:
     """The stated steps, the usual rest at each time of day, and what is left of the present surprise."""
-    usual = np.full(SLOTS, base_kw)  # a time of day that has not been seen is taken to be like the present
+    seen_kwh = seen_h = 0.0
+    for slot in range(SLOTS):
+        seen_kwh, seen_h = seen_kwh + base_kwh[slot], seen_h + watched_h[slot]
+    usual = np.full(SLOTS, seen_kwh / seen_h if seen_h else base_kw)  # for times of day not yet seen
     for slot in range(SLOTS):
         if watched_h[slot] > 0:
             usual[slot] = base_kwh[slot] / watched_h[slot]

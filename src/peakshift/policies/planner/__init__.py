@@ -11,6 +11,7 @@ import numpy as np
 
 from peakshift.model.demand import PAUSABLE
 from peakshift.model.errors import PolicyError
+from peakshift.model.units import US_PER_H, to_us
 from peakshift.policies.battery import Battery
 from peakshift.policies.demand import Demand
 from peakshift.policies.forecast import Forecast
@@ -215,7 +216,7 @@ class Planner(Policy):
     def _plan_by(self, time_h: float, grid: Grid) -> None:
         if time_h < self._plan_at_h:
             self._plan_at_h = time_h
-            grid.wake_at(time_h)
+            _wake_near(time_h, grid)
 
     def _known(self, grid: Grid) -> Known:
         now_h, crowd = grid.now_h, self._crowd
@@ -293,7 +294,7 @@ class Planner(Policy):
             self._order(demand, power_kw, grid)
         elif time_h < self._plan_at_h - _INSTANT_H:
             heappush(self._due, (time_h, demand.id, power_kw))
-            grid.wake_at(time_h)
+            _wake_near(time_h, grid)
 
     def _order(self, demand: Demand, power_kw: float, grid: Grid) -> None:
         drawn_kw, self._wishes_kw[demand.id] = demand.drawn_kw, power_kw
@@ -307,3 +308,8 @@ class Planner(Policy):
                 self._plan_by(free_h, grid)
         if demand.duration_h is None:
             self._durations.follow(demand, grid.now_h)
+
+
+def _wake_near(time_h: float, grid: Grid) -> None:
+    """At the nearest microsecond. `wake_at` would round up, and so make a planned run end late."""
+    grid.wake_at(to_us(time_h) / US_PER_H)

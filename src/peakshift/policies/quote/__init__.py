@@ -49,7 +49,6 @@ class Quote(Balance):
 
     def on_enquiry(self, demand: Demand, grid: Grid) -> None:
         forecast, duration_h = self._forecast, self._durations.expected_h(demand)
-        forecast.is_in_base = not grid.circuits()
         forecast.pass_time(grid.now_h, grid.base_kw)
         forecast.note(demand, duration_h)
         if self._ahead is None or not self._ahead.admits(demand, duration_h, grid.now_h):

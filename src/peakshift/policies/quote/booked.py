@@ -17,7 +17,6 @@ class BookedForecast(Forecast):
 
     def __init__(self, memory_h: float, prior: Prior) -> None:
         super().__init__(memory_h, prior)
-        self.is_in_base = True  # whether `grid.base_kw` counts what these homes draw. Under a limit, no
         self._spans: dict[str, Sequence[Span]] = {}
         self._now_mw = 0
         self._changes_mw: dict[int, int] = {}  # by time
@@ -45,7 +44,7 @@ class BookedForecast(Forecast):
         now_us = to_us(now_h)
         while self._times_us and self._times_us[0] <= now_us:
             self._now_mw += self._changes_mw.pop(heappop(self._times_us))
-        super().pass_time(now_h, base_kw - self.is_in_base * self._now_mw / MW_PER_KW)
+        super().pass_time(now_h, base_kw - self._now_mw / MW_PER_KW)
 
     def base_kw(self, edges: Floats) -> Floats:
         base = super().base_kw(edges)
