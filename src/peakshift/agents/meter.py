@@ -45,7 +45,7 @@ class BaseMeter(Agent):
     def _change(self, load_mw: int) -> None:
         self._load_mw = load_mw
         self.send(CONTROLLER, Base(load_mw))
-        self.host.deciders.append(self._report)
+        self.host.deciders.insert(0, self._report)
         self._await(next(self._steps, (NEVER, 0)))
 
     async def _report(self) -> None:
