@@ -66,6 +66,15 @@ def test_a_crowd_in_many_circuits_is_planned_by_a_small_program(objective, monke
     assert all(circuit["over_kwh"] == 0 for circuit in planned["circuits"].values())
 
 
+@pytest.mark.slow
+def test_a_crowd_is_served_under_a_limit_that_leaves_just_enough():
+    car = {"name": "car", "kind": "adjustable", "arrivals": "1/day", "power": 7.2, "energy": 12, "slack": 8}
+    scenario = {"horizon": 24, "homes": [{"name": "h", "count": 200, "appliances": [car]}]}
+    least_kw = plan(scenario, objective="peak")["load.peak_kw"]
+    planned = plan(scenario | {"limit": round(least_kw + 0.001, 3), "tariff": {"price": 1}}, objective="bill")
+    assert planned["demands.served_share"] == 1
+
+
 def test_a_demand_with_a_minimum_time_and_no_room_at_all_is_unserved():
     planned = replayed(CASES / "no-room.yaml")
     assert (planned["demands.unserved_kwh"], planned["energy_kwh"], planned["optimal"]) == (7, 14, True)

@@ -41,5 +41,5 @@ class Foresight:
         if self.most_served is None or self.most_served < share:
             return None
         allowed_kwh = None if share == 1 else (1 - share) * self._known.energy_kwh
-        found = Relaxation(site, "peak", TimeLimit(None), allowed_kwh)
+        found = Relaxation(site, "peak", TimeLimit(None), allowed_kwh, fine=True)
         return max(0.0, found.bound) if found.solved else None

@@ -6,7 +6,7 @@ from typing import Any
 from peakshift.analysis.planning.known_demands import KnownDemands
 from peakshift.model.errors import InputError
 from peakshift.model.text import number
-from peakshift.offline.site.bounds import Bounds, least_bill, lower_bounds
+from peakshift.offline.site.bounds import least_bill, lower_bounds
 from peakshift.offline.site.site import Aim, Site
 from peakshift.offline.solver import OPTIMAL_GAP
 from peakshift.scenario.scenario import Scenario
@@ -42,7 +42,10 @@ def optimum_of(scenario: Scenario, summary: Mapping[str, Any]) -> dict[str, Any]
                 "unserved_kwh": bounds.unserved_kwh,
                 "served_share": known.share_of(bounds.unserved_kwh),
             }
-            notes += _shortfalls(bounds, summary["demands"]["unserved_kwh"])
+            if bounds.unserved_kwh > 1e-6:
+                notes.append(
+                    f"Even with foresight the limits leave {number(bounds.unserved_kwh)} kWh unserved."
+                )
     if scenario.tariff is not None and (least := least_bill(known.site)) is None:
         notes.append("No least bill: the linear program is too large.")
     elif scenario.tariff is not None and least is not None:
@@ -68,12 +71,3 @@ def _share(unscheduled: float, value: float, best: float) -> float | None:
     if possible <= OPTIMAL_GAP * abs(unscheduled) or value < best - _ROUNDING * max(possible, abs(best)):
         return None
     return min(1.0, (unscheduled - value) / possible)
-
-
-def _shortfalls(bounds: Bounds, unserved_kwh: float) -> list[str]:
-    notes = []
-    if bounds.unserved_kwh > 1e-6:
-        notes.append(f"Even with foresight the limits leave {number(bounds.unserved_kwh)} kWh unserved.")
-    if unserved_kwh > bounds.unserved_kwh * (1 + OPTIMAL_GAP) + 1e-5:
-        notes.append("A schedule that serves less than the optimum may cost less than it too.")
-    return notes

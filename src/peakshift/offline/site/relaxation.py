@@ -26,6 +26,7 @@ class Relaxation:
 
     With `unserved_kwh` given, it may leave that much. With `early` it serves as soon as it can instead.
     Where the base load alone passes a limit, batteries first bring it down, unless `eases` is false.
+    A crowd's time is cut coarsely, unless it is to be `fine` or there is a time limit to use up.
     If the program is too large, or time runs out, `solved` is false and the bounds are weak.
     """
 
@@ -38,11 +39,12 @@ class Relaxation:
         *,
         early: bool = False,
         eases: bool = True,
+        fine: bool = False,
     ) -> None:
         self._site, self._aim, self._early, self._allowed_kwh = site, aim, early, unserved_kwh
         self._eases = eases
         self._most = min(MOST_VARIABLES, max(_LEAST_VARIABLES, _VARIABLES_PER_S * limit.left_s))
-        self.slots = slots = Slots(site, aim, self._most, quick=bool(site.prices) and not limit.timed)
+        self.slots = slots = Slots(site, aim, self._most, quick=not (fine or limit.timed))
         self.solved, self.unserved_kwh = False, 0.0
         with suppress(UnsolvedError):
             self._program, self.unserved_kwh, self.bound = self._solve(slots, None, limit)

@@ -81,8 +81,9 @@ def _solve_movable(site: Site, aim: Aim, relaxation: Relaxation, limit: TimeLimi
     linear = is_linear(site).all()
     least_kwh, bound = relaxation.unserved_kwh, relaxation.bound
     best, followed = follow(site, aim, relaxation, limit.share(0.6 if site.limited and not linear else 1))
-    if not linear and not _serves(site, best[0], least_kwh) and not limit.spent:
-        early = Relaxation(site, aim, limit.share(0.3), early=True)
+    if not (linear and relaxation.slots.exact) and not _serves(site, best[0], least_kwh) and not limit.spent:
+        early = Relaxation(site, aim, limit.share(0.3), early=True, fine=bool(linear))
+        least_kwh = max(least_kwh, early.unserved_kwh)
         best = min(best, follow(site, aim, early, limit.share(0.7))[0], key=rank)
     if site.allows(*unscheduled):
         best = min(best, unscheduled, key=rank)
