@@ -137,7 +137,7 @@ class Linear:
             bound = info.objective_function_value if status == statuses.kOptimal else -math.inf
         return Outcome(np.array(solver.getSolution().col_value) if found else None, bound)
 
-    def _pass_on(self, options: Mapping[str, object], *, by_row: bool) -> Any:
+    def _pass_on(self, options: Mapping[str, Any], *, by_row: bool) -> Any:
         """`by_row` sorts each column's entries. Their order decides which of equal optima is found."""
         import highspy
 

@@ -70,8 +70,8 @@ def pieces(problem: Problem, rules: Rules, guide: Stretches) -> tuple[Problem, I
                     from_us, placed_us = end_us + spare_us // 2 + off_us, done_us
         runs.append((n, from_us, duration_us - placed_us, deadline_us))
     owners, arrivals_us, durations_us, deadlines_us = np.array(runs, np.int64).T.copy()
-    on_us = (guide.end_us - guide.start_us).astype(float)
-    mean_mw = np.bincount(guide.demand, on_us * guide.power_mw) / np.bincount(guide.demand, on_us)
+    widths_us = (guide.end_us - guide.start_us).astype(float)
+    mean_mw = np.bincount(guide.demand, widths_us * guide.power_mw) / np.bincount(guide.demand, widths_us)
     full_mw = problem.power_mw[owners]
     energies = durations_us * full_mw.astype(float)
     slowed_mw = np.maximum(
