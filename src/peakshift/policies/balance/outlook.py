@@ -9,7 +9,14 @@ import numpy as np
 from peakshift.model.cost import Floats
 from peakshift.model.demand import PAUSABLE
 from peakshift.offline.balancing import balance
-from peakshift.policies.balance.rounding import add_runs, fit_run, mean_under, relaxed_problem, round_plan
+from peakshift.policies.balance.rounding import (
+    add_runs,
+    fit_run,
+    mean_under,
+    most_gain,
+    relaxed_problem,
+    round_plan,
+)
 from peakshift.policies.flow.breaks import block_orders, blocks_for
 from peakshift.policies.flow.keeping import KwhPrices
 from peakshift.policies.flow.orders import follow
@@ -118,11 +125,12 @@ def _orders(
 def _broken(known: Known, index: int, start_h: float, edges: Floats, load: Floats) -> Floats | None:
     """Blocks in place of a demand's run, if the load under them is clearly lower. `load` is then theirs."""
     demand, (deadline_h, left_h) = known.free[index], known.table[index, :2].tolist()
+    least_gain_kw = _WORTH_A_BREAK * demand.power_kw
+    if most_gain(load, edges, start_h, left_h, demand.power_kw, deadline_h) <= least_gain_kw:
+        return None
     run, others = np.array([[start_h, start_h + left_h, demand.power_kw]]), load.copy()
     add_runs(others, edges, run * (1, 1, -1))
-    aim_kw = mean_under(others, edges, run) - _WORTH_A_BREAK * demand.power_kw
-    if others[: edges.searchsorted(deadline_h)].min() >= aim_kw:
-        return None
+    aim_kw = mean_under(others, edges, run) - least_gain_kw
     blocks = blocks_for(demand, left_h, deadline_h, edges, others)
     if blocks is None or mean_under(others, edges, blocks) >= aim_kw:
         return None

@@ -94,6 +94,20 @@ def mean_under(load: Floats, edges: Floats, runs: Floats) -> float:
 
 
 @compiled
+def most_gain(
+    load: Floats, edges: Floats, start_h: float, left_h: float, power_kw: float, deadline_h: float
+) -> float:
+    """By how much the mean load under a run in `load` would fall, if it were free to take any hours."""
+    others = load.copy()
+    _add_run(others, edges, start_h, start_h + left_h, -power_kw)
+    lowest_kwh, lack_h = 0.0, left_h
+    for k in np.argsort(others, kind="mergesort"):
+        hours = max(0.0, min(min(edges[k + 1], deadline_h) - edges[k], lack_h))
+        lowest_kwh, lack_h = lowest_kwh + others[k] * hours, lack_h - hours
+    return mean_under(others, edges, np.array([[start_h, start_h + left_h, power_kw]])) - lowest_kwh / left_h
+
+
+@compiled
 def _add_run(load: Floats, edges: Floats, start_h: float, end_h: float, power_kw: float) -> None:
     for k in range(len(load)):
         if edges[k] >= end_h:

@@ -34,8 +34,10 @@ def battery_plan(
     trades = np.zeros((count, 2, 2, tiers))  # to buy and to sell: worth and kWh, the best first
     for k in range(count - 1, -1, -1):
         _offer(trades[k], edges[k + 1] - edges[k], load_kw[k], tops_kw[k], costs[k], power_kw, efficiency)
-        for first_kwh, least in floors[k + 1]:
-            slices[k + 1] = _lift(worth[k + 1], kwh[k + 1], slices[k + 1], first_kwh, least)
+        for row in range(floors.shape[1]):
+            first_kwh, least = floors[k + 1, row, 0], floors[k + 1, row, 1]
+            if first_kwh > 0:
+                slices[k + 1] = _lift(worth[k + 1], kwh[k + 1], slices[k + 1], first_kwh, least)
         later = slices[k + 1]
         all_worth = np.concatenate((worth[k + 1, :later], trades[k, 0, 0], trades[k, 1, 0]))
         all_kwh = np.concatenate((kwh[k + 1, :later], trades[k, 0, 1], trades[k, 1, 1]))
