@@ -137,9 +137,8 @@ class Guard:
             deadline_us = terms.latest_start_us + (terms.duration_us or 0)
             beyond_us = max(0, deadline_us - now_us - _SIGHT_US)
             remaining = booking.remaining(now_us) or 0
-            shortest_us = (
-                None if terms.kind == "adjustable" else terms.min_on_us if booking.pausable else NEVER
-            )
+            unbroken_us = terms.min_on_us if booking.pausable else NEVER
+            shortest_us = None if booking.least_mw < terms.power_mw else unbroken_us
             energy = remaining - beyond_us * terms.power_mw
             need = Need(demand_id, claim.path, energy, terms.power_mw, deadline_us - beyond_us, shortest_us)
             if claim is waiting:
