@@ -71,6 +71,7 @@ nav:
       - reference/policies.md
       - reference/gym.md
       - reference/theory.md
+      - reference/glossary.md
       - reference/results.md
       - reference/changelog.md
       - Formats:

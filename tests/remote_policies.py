@@ -66,14 +66,14 @@ class Watchful(Erratic):
     def look(self, grid):
         ahead_h = grid.now_h + 30
         circuits = [(repr(c), repr(c.parent), c.base_kw, c.limits(ahead_h)) for c in grid.circuits()]
-        shelves = [
+        lists = [
             [
                 (d.id, d.drawn_kw, grid.slack_h(d), grid.room_kw(d), [c.name for c in grid.circuits(d)])
-                for d in shelf
+                for d in listed
             ]
-            for shelf in (grid.waiting, grid.running, grid.paused)
+            for listed in (grid.waiting, grid.running, grid.paused)
         ]
-        self.diary.append((grid.limit_kw, circuits, shelves, grid.demand_charge(grid.now_h + 1)))
+        self.diary.append((grid.limit_kw, circuits, lists, grid.demand_charge(grid.now_h + 1)))
         batteries = [(b.name, b.stored_kwh, b.drawn_kw, b.load_kw, b.lasts_h(-1)) for b in grid.batteries]
         self.diary.append((grid.load_kw, grid.base_kw, batteries))
 
@@ -89,8 +89,8 @@ class Looped(Policy):
         self.client, self._limits = _LoopedClient(scenario, served), scenario.limits
 
     def _ask(self, hook, demand, grid, **more):
-        if self.client._books is not grid._books:
-            self.client.attach(grid._books, self._limits)
+        if self.client._control is not grid._control:
+            self.client.attach(grid._control, self._limits)
         return self.client.ask(hook, demand, grid, **more)
 
 

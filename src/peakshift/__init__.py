@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from peakshift.analysis.planning.from_arrays import plan_arrays
     from peakshift.analysis.planning.from_scenario import plan
     from peakshift.analysis.theory import theory
+    from peakshift.control.prices import PriceStep, Span
     from peakshift.emulation.run import run, run_async
     from peakshift.importing.log import import_log
     from peakshift.model.errors import BrokerError, InputError, PeakshiftError, PolicyError, RunError
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
     from peakshift.policies.demand import Demand
     from peakshift.policies.grid import Grid
     from peakshift.policies.policy import Policy
-    from peakshift.policies.prices import PriceStep, Span
     from peakshift.results.folder import Results, load_results
     from peakshift.studies.compare import compare
     from peakshift.studies.size import size

@@ -1,50 +1,62 @@
-"""An appliance raises demands, runs them as told, and reports what it draws."""
+"""An appliance raises demands, passes commands on to the device that carries each out, and reports."""
 
 from typing import Any
 
 from peakshift.agents.messages import Cancellation, Schedule, Status, request_for
+from peakshift.devices.catalogue import DEVICES
+from peakshift.devices.device import Device
 from peakshift.model.demand import DemandSpec
-from peakshift.model.job import Job
 from peakshift.model.units import NEVER
 from peakshift.runtime.host import Agent, Host, Timer
 from peakshift.runtime.message import Message
 
 
 class Appliance(Agent):
-    __slots__ = ("_device", "_jobs", "_limited")
+    __slots__ = ("_devices", "_limited", "_smart_device")
 
     def __init__(self, address: str, host: Host, limited: bool) -> None:
         super().__init__(address, host)
         self._limited = limited
-        self._device = host.agents[address.rpartition("/")[0]].address  # one string for the home
-        self._jobs: dict[str, tuple[Job, Timer | None]] = {}
+        self._smart_device = host.agents[address.rpartition("/")[0]].address  # one string for the home
+        self._devices: dict[str, tuple[Device, Timer | None]] = {}
 
     def on_cue(self, note: DemandSpec) -> None:
-        job, timer = Job(note), None
-        if self._limited and note.pausable:
-            job.leave_at(note.deadline_us)
-            timer = self.host.set_timer(job.finish_us, self._finish, note.id)
-        self._jobs[note.id] = job, timer
-        self.send(self._device, request_for(note))
+        self._await(note.id, DEVICES[note.device](note, self._limited))
+        self.send(self._smart_device, request_for(note))
 
     def on_message(self, message: Message[Any]) -> None:
         order = message.body
-        if type(order) is Schedule or order.demand not in self._jobs:
-            return  # a schedule only informs; or it finished as the order was on its way
-        job, timer = self._jobs[order.demand]
+        if type(order) is Schedule or order.demand not in self._devices:
+            return  # a schedule only informs; or the demand finished as the order was on its way
+        device, timer = self._devices[order.demand]
         if type(order) is Cancellation:
-            if not job.power_mw:
-                self._finish(order.demand)
-            return
-        host, power_mw = self.host, order.power_mw
-        now_us = host.now_us
+            device.cancel()
+            if not device.finished:
+                return
+        else:
+            device.follow(self.host.now_us, order.power_mw)
         if timer is not None:
-            host.cancel(timer)
-        job.draw(now_us, power_mw)
-        timer = None if job.finish_us == NEVER else host.set_timer(job.finish_us, self._finish, order.demand)
-        self._jobs[order.demand] = job, timer
-        self.post(now_us, self._device, Status(order.demand, power_mw))
+            self.host.cancel(timer)
+        self._report(order.demand, device, is_news=device.finished or device.power_mw < order.power_mw)
 
-    def _finish(self, demand_id: str) -> None:
-        del self._jobs[demand_id]
-        self.send(self._device, Status(demand_id, 0, True))
+    def _advance(self, demand_id: str) -> None:
+        device, _ = self._devices[demand_id]
+        device.advance(self.host.now_us)
+        self._report(demand_id, device, is_news=True)
+
+    def _report(self, demand_id: str, device: Device, *, is_news: bool) -> None:
+        """It `is_news` if the controller did not order it, and so must hear of it in this instant."""
+        if device.finished:
+            del self._devices[demand_id]
+            self.send(self._smart_device, Status(demand_id, 0, True))
+            return
+        self._await(demand_id, device)
+        if is_news:
+            self.send(self._smart_device, Status(demand_id, device.power_mw, unbidden=True))
+        else:
+            self.post(self.host.now_us, self._smart_device, Status(demand_id, device.power_mw))
+
+    def _await(self, demand_id: str, device: Device) -> None:
+        is_timed = device.next_us != NEVER
+        timer = self.host.set_timer(device.next_us, self._advance, demand_id) if is_timed else None
+        self._devices[demand_id] = device, timer

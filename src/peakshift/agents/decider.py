@@ -1,66 +1,89 @@
 """The rules of an instant: what the policy hears, in which order, and which starts are not left to it."""
 
-import asyncio
-import sys
 from collections.abc import Awaitable, Iterator
 from inspect import isawaitable
-from operator import attrgetter
+from operator import attrgetter, itemgetter
+from typing import Any
 
-from peakshift.agents.desk import Call, Desk
-from peakshift.agents.messages import Request
-from peakshift.model.booking import Booking
-from peakshift.model.errors import PolicyError, RunError
-from peakshift.model.plugins import users_line
+from peakshift.agents.blame import blame, is_policys_fault
+from peakshift.agents.enquiries import Call, Enquiries
+from peakshift.agents.messages import Base, BatteryWish, Charge, Completion, Request, Usage, Wish
+from peakshift.control.agenda import Agenda
+from peakshift.control.allocator import Allocator
+from peakshift.control.batteries import Batteries
+from peakshift.control.constraints import Constraints
+from peakshift.control.demand import DemandState, demand_state
+from peakshift.control.state import ControlState
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.units import NEVER, US_PER_H
-from peakshift.policies.books import Books
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
-from peakshift.policies.limits.books import LimitedBooks
-from peakshift.policies.limits.storage import StorageBooks
 from peakshift.policies.policy import Policy, has_hook
 
 _BY_DEMAND, _BY_ID = attrgetter("demand"), attrgetter("id")
 
 
 class Decider:
-    """Its owner gathers an instant's news here, in any order, and then reads the orders from `books`.
+    """Its owner gives it an instant's news in any order, has it decide, and then takes the commands.
 
-    Between decisions it may be given the `policy`, `books` and `grid` of another home of the same kind.
+    The owner is the operator or a home, with messages or without. News or none, it must decide at `next_us`.
     """
 
     __slots__ = (
-        "_base_mw",
-        "_calls",
-        "_minds_batteries",
-        "books",
-        "completions",
-        "desk",
-        "due",
-        "grid",
-        "policy",
-        "requests",
-        "resuming",
-        "woken",
+        *("_bases_mw", "_calls", "_ended", "is_resuming", "_minds_batteries", "_reports", "_requests"),
+        *(
+            "_review_us",
+            "_seen_base_mw",
+            "_wakes",
+            "enquiries",
+            "grid",
+            "next_us",
+            "policy",
+            "state",
+            "woken",
+        ),
     )
 
-    def __init__(self, policy: Policy, books: Books, grid: Grid, desk: Desk | None = None) -> None:
-        self.books, self.desk = books, desk
-        self.due: list[Booking] = []
-        self.completions: list[Booking] = []  # with a desk, they come through that
-        self.requests: list[Request] = []
-        self.woken = False
-        self.resuming = False
-        self._base_mw = 0
-        self.policy, self.grid = policy, grid
-        self._minds_batteries = bool(books.batteries) and has_hook(policy, "on_battery")
+    def __init__(
+        self, policy: Policy, state: ControlState, grid: Grid, enquiries: Enquiries | None = None
+    ) -> None:
+        self.policy, self.state, self.grid, self.enquiries = policy, state, grid, enquiries
+        has_batteries = state.batteries is not None and bool(state.batteries.of_policy)
+        self._minds_batteries = has_batteries and has_hook(policy, "on_battery")
+        self.woken = has_batteries  # whether the policy is to get `on_wake` in the next decision
+        self.next_us = self._review_us = 0 if has_batteries else NEVER
+        self._requests: list[Request] = []
+        self._ended: list[str] = []
+        self._reports: list[tuple[str, Any]] = []  # all other news, with the home that it is from
+        self._bases_mw: dict[str | None, int] = {}
+        self._seen_base_mw = 0
+        self._wakes = Agenda[None]()
         self._calls: Iterator[Call] | None = None
-        if desk is not None:
-            books.plain = False
+        self.is_resuming = False
 
-    def set_base(self, base_mw: int) -> None:
-        self.books.add_base(base_mw - self._base_mw)  # no hook runs before the instant's decision
-        self._base_mw, self.woken = base_mw, True
+    @property
+    def is_busy(self) -> bool:
+        """Whether `next_us` matters to an open demand. A wake-up alone keeps no run going."""
+        state = self.state
+        stop_us = NEVER if state.batteries is None else state.batteries.agenda.next_us
+        return state.due.next_us != NEVER or (min(self._review_us, stop_us) != NEVER and bool(state.demands))
+
+    def wake_at_start(self) -> None:
+        self.woken, self.next_us = True, 0
+
+    def hear(self, home: str | None, body: Any) -> None:
+        """News from a home, or with None from the meter that is outside all the homes."""
+        kind = type(body)
+        if kind is Request:
+            self._requests.append(body)
+        elif kind is Completion:
+            self._ended.append(body.demand)
+        elif kind is Base:  # a sum has no order, and no hook runs before the instant's decision
+            self.state.add_base(body.load_mw - self._bases_mw.get(home, 0), home)
+            self._bases_mw[home] = body.load_mw
+            self.woken |= home is None
+        else:
+            self._reports.append((home or "", body))
 
     def decide(self, now_us: int) -> Awaitable[None] | None:
         """Starts that fall due, then completions, then requests, each in order of id; then a wake-up;
@@ -69,132 +92,176 @@ class Decider:
         It stops at an `async` hook, and gives what to await before calling it again. Were it a coroutine
         itself, every instant would pay for one.
         """
-        books, completions, requests = self.books, self.completions, self.requests
-        if self.resuming:
-            self.resuming = False
+        state, ended, requests = self.state, self._ended, self._requests
+        if self.is_resuming:
+            self.is_resuming = False
         else:
-            books.now_us = now_us
-            if not books.plain and books.begin():
-                self.woken = True
-            if self.due:
-                if len(self.due) > 1:
-                    self.due.sort(key=_BY_ID)
-                for booking in self.due:
-                    books.force(booking)
-                self.due.clear()
-            if self.desk is not None and self.desk.begin(completions):
-                self.woken = True
-            if len(completions) > 1:
-                completions.sort(key=_BY_ID, reverse=True)
-            if len(requests) > 1:
-                requests.sort(key=_BY_DEMAND, reverse=True)
-        hook = ""
-        demand: Demand | None = None
+            self._begin(now_us)
+        hook, demand = "", None
         try:
-            while completions:
-                hook, demand = "on_completion", books.close(completions.pop())
+            while ended:
+                hook, demand = "on_completion", state.close(ended.pop())
                 answer = self.policy.on_completion(demand, self.grid)
                 if answer is not None and isawaitable(answer):
                     return self._wait(answer, hook, demand)
             while requests:
-                request = requests.pop()
-                hook, demand = "on_request", books.open(request)
+                opened = demand_state(requests.pop())
+                hook, demand = "on_request", Demand(opened)
+                state.open(opened, demand)
                 answer = self.policy.on_request(demand, self.grid)
                 if answer is not None and isawaitable(answer):
-                    return self._wait(answer, hook, demand, is_new=True)
-                if request.latest_start_us <= now_us and demand._booking.terms is request:
-                    books.force(demand._booking)  # unless a plan has excused it
-            if self.woken:
-                hook, demand, self.woken = "on_wake", None, False
-                answer = self.policy.on_wake(self.grid)
-                if answer is not None and isawaitable(answer):
-                    return self._wait(answer, hook, demand)
-            if not books.plain and (self.desk is not None or self._minds_batteries):
-                if self._calls is None:
-                    self._calls = _further_calls(
-                        self.desk, books if self._minds_batteries else None, self.grid
-                    )
+                    return self._wait(answer, hook, demand, opened)
+                self._start_if_due(opened)
+            if self.woken or self.enquiries is not None or self._minds_batteries:
+                self._calls = self._calls or self._further_calls()
                 for hook, arguments in self._calls:
-                    demand = arguments[0] if isinstance(arguments[0], Demand) else None
+                    demand = arguments[0] if arguments and isinstance(arguments[0], Demand) else None
                     answer = getattr(self.policy, hook)(*arguments, self.grid)
                     if answer is not None and isawaitable(answer):
                         return self._wait(answer, hook, demand)
-        except (Exception, SystemExit, asyncio.CancelledError) as error:
-            if not _policys_fault(error):
+        except BaseException as error:
+            if not is_policys_fault(error):
                 raise
             raise blame(self.policy, error, hook, demand, now_us / US_PER_H) from error
-        if not books.plain:
-            self._settle()
+        self._calls = None
+        self._conclude()
         return None
 
-    def _settle(self) -> None:
-        books, self._calls = self.books, None
-        books.review_us = NEVER
-        books.settle()
-        if self._minds_batteries and isinstance(books, StorageBooks) and books.any_stirred():
-            books.review_us = books.now_us
-        if self.desk is not None:
-            self.desk.end()
-            books.review_us = min(books.review_us, self.desk.busy_until_us)
+    def note_times(self) -> None:
+        """Work out `next_us`. Its owner calls this after changing the state outside a decision."""
+        state = self.state
+        while state.wakes_us:
+            self._wakes.add(state.wakes_us.pop(), None)
+        self.next_us = min(state.next_due_us(), self._wakes.next_us, self._review_us)
+        if state.batteries is not None:
+            self.next_us = min(self.next_us, state.batteries.agenda.next_us)
+
+    def _begin(self, now_us: int) -> None:
+        state = self.state
+        state.now_us = now_us
+        if state.granter is not None:
+            state.granter.begin()
+        if now_us >= self.next_us:
+            self._pass_time(now_us)
+        if self._reports:
+            self._follow_reports()
+        self._ended.sort()
+        if self.enquiries is not None:
+            self._ended[:] = filter(self._is_the_policys, self._ended)
+        self._ended.reverse()
+        if len(self._requests) > 1:
+            self._requests.sort(key=_BY_DEMAND, reverse=True)
+        if state.base_mw != self._seen_base_mw:
+            self.woken = True
+
+    def _pass_time(self, now_us: int) -> None:
+        state = self.state
+        for battery in state.batteries.fallen_due(now_us) if state.batteries is not None else ():
+            if battery.pack.next_us <= now_us:
+                battery.commanded_mw = 0  # it has stopped by itself
+                state.order(battery, 0)
+            self.woken |= not battery.home_decides
+        due = []
+        while state.due.next_us <= now_us:
+            due += [each for each in state.due.pop() if each.due_us <= now_us]
+        for demand in sorted(due, key=_BY_ID):
+            state.force(demand)
+        while self._wakes.next_us <= now_us:
+            self._wakes.pop()
+            self.woken = True
+
+    def _follow_reports(self) -> None:
+        state, batteries = self.state, self.state.batteries
+        reports, self._reports = self._reports, []
+        for home, body in sorted(reports, key=itemgetter(0)):
+            if type(body) is Wish:
+                self._follow_wish(body)
+            elif type(body) is Usage:
+                if body.demand in state.demands:
+                    state.measure(state.demands[body.demand], body.power_mw)
+                    self.woken = True
+            elif type(body) is BatteryWish and batteries is not None:
+                state.order_battery(batteries.all[body.battery], body.power_mw)
+            elif type(body) is Charge and batteries is not None:
+                batteries.correct(body.battery, body.since_us, body.power_mw, body.stored_mwh, state.now_us)
+            elif self.enquiries is not None:
+                self.enquiries.hear(home, body)
+
+    def _follow_wish(self, wish: Wish) -> None:
+        state = self.state
+        if wish.demand not in state.demands:
+            state.open(demand_state(wish))
+        demand = state.demands[wish.demand]
+        may_fall = (demand.pausable or not demand.power_mw) and demand.allows(state.now_us, wish.wish_mw)
+        if wish.wish_mw > demand.power_mw or may_fall:
+            state.order(demand, wish.wish_mw)
+        if demand.spare(state.now_us) <= 0:
+            state.force(demand)
+
+    def _is_the_policys(self, demand_id: str) -> bool:
+        """A demand has ended. If its home decides, the operator's policy hears only that its booking has."""
+        if self.enquiries is not None:
+            self.enquiries.end(demand_id)
+        if (demand := self.state.demands.get(demand_id)) is not None and demand.home_decides:
+            self.state.close(demand_id)
+        return demand_id in self.state.demands
+
+    def _start_if_due(self, demand: DemandState) -> None:
+        if demand.terms.latest_start_us <= self.state.now_us and not demand.is_excused:
+            self.state.force(demand)
+
+    def _further_calls(self) -> Iterator[Call]:
+        if self.woken:
+            self.woken = False
+            yield "on_wake", ()
+        if self.enquiries is not None:
+            yield from self.enquiries.calls()
+        if self._minds_batteries and (batteries := self.state.batteries) is not None:
+            for battery in batteries.take_unheard():
+                if (behind_mw := battery.other_load_mw(self.state.load_mw)) != battery.heard_mw:
+                    battery.heard_mw = behind_mw
+                    yield "on_battery", (self.grid._battery(battery),)
+
+    def _conclude(self) -> None:
+        state, review_us = self.state, NEVER
+        if state.granter is None:
+            state.commit()
+        else:
+            review_us = state.granter.settle()
+        if (batteries := state.batteries) is not None:
+            for battery in batteries.unheard() if self._minds_batteries else ():
+                if battery.other_load_mw(state.load_mw) != battery.heard_mw:
+                    review_us = state.now_us
+        if self.enquiries is not None:
+            review_us = min(review_us, self.enquiries.next_us)
+        self._seen_base_mw, self._review_us = state.base_mw, review_us
+        self.note_times()
 
     async def _wait(
-        self, answer: Awaitable[None], hook: str, demand: Demand | None, *, is_new: bool = False
+        self, answer: Awaitable[None], hook: str, demand: Demand | None, opened: DemandState | None = None
     ) -> None:
-        books, self.resuming = self.books, True
+        self.is_resuming = True
         try:
             await answer
-        except (Exception, SystemExit, asyncio.CancelledError) as error:
-            if not _policys_fault(error):
+        except BaseException as error:
+            if not is_policys_fault(error):
                 raise
-            raise blame(self.policy, error, hook, demand, books.now_us / US_PER_H) from error
-        if is_new and demand is not None and demand._terms.latest_start_us <= books.now_us:
-            books.force(demand._booking)
+            raise blame(self.policy, error, hook, demand, self.state.now_us / US_PER_H) from error
+        if opened is not None:
+            self._start_if_due(opened)
 
 
 def operators_decider(policy: Policy, inputs: Inputs) -> Decider:
     network, limits = inputs.network, inputs.limits
     deciding = {home for home, kind in inputs.homes.items() if kind.policy is not None}
-    # With no limit, a home's own battery is only part of the load that it reports.
-    batteries = [spec for spec in inputs.batteries if limits is not None or spec.home not in deciding]
-    books = Books(inputs.tariff)
+    # With no limit, the battery of a home that decides is only part of the load that the home reports.
+    specs = [spec for spec in inputs.batteries if limits is not None or spec.home not in deciding]
+    batteries = Batteries(specs, deciding=deciding) if specs else None
+    state = ControlState(inputs.tariff, Constraints(limits, trusts_reports=network is None), batteries)
     if limits is not None:
-        books = LimitedBooks(limits, inputs.tariff, orders_lag=network is not None)
-    elif batteries:
-        books = StorageBooks(inputs.tariff)
-    if isinstance(books, StorageBooks):
-        books.add_batteries(batteries, deciding)
-    desk = Desk(books, US_PER_H if network is None else 2 * network.retry_us) if inputs.homes else None
-    decider = Decider(policy, books, Grid(books, inputs.cost, inputs.seed, inputs.calendar), desk)
+        state.granter = Allocator(state, limits, commands_lag=network is not None)
+    enquiries = Enquiries(state, US_PER_H if network is None else 2 * network.retry_us) if deciding else None
+    decider = Decider(policy, state, Grid(state, inputs.cost, inputs.seed, inputs.calendar), enquiries)
     if policy.keeps_time:
-        decider.woken, books.review_us, books.plain = True, 0, False
+        decider.wake_at_start()
     return decider
-
-
-def _further_calls(desk: Desk | None, books: Books | None, grid: Grid) -> Iterator[Call]:
-    if desk is not None:
-        yield from desk.calls()
-    if isinstance(books, StorageBooks):
-        for state in books.stirred():
-            yield "on_battery", (grid._battery(state),)
-
-
-def blame(
-    policy: Policy, error: BaseException, hook: str, demand: Demand | None, now_h: float
-) -> PolicyError:
-    culprit = type(policy)
-    line = users_line(error, getattr(sys.modules.get(culprit.__module__), "__file__", None))
-    cause = str(error) if isinstance(error, PolicyError) else f"{type(error).__name__}: {error}"
-    about = "" if demand is None else f' for demand "{demand.id}"'
-    if isinstance(error, PolicyError) and f"failed{about} at {now_h:.10g} h: " in cause:
-        return PolicyError(cause[0].upper() + cause[1:])  # a remote policy has named the occasion itself
-    return PolicyError(
-        f"{f'{line}: ' if line else ''}{culprit.__name__}.{hook} failed{about} at {now_h:.10g} h: "
-        f"{cause.rstrip('.')}."
-    )
-
-
-def _policys_fault(error: BaseException) -> bool:
-    if isinstance(error, asyncio.CancelledError):
-        task = asyncio.current_task()
-        return task is not None and not task.cancelling()
-    return isinstance(error, PolicyError) or not isinstance(error, RunError)

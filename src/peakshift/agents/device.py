@@ -3,7 +3,7 @@
 from typing import Any
 
 from peakshift.agents.addresses import CONTROLLER, METRICS
-from peakshift.agents.messages import Activation, Cancellation, Completion, Reading, Request, Status
+from peakshift.agents.messages import Activation, Cancellation, Completion, Reading, Request, Status, Usage
 from peakshift.runtime.host import Agent, Host
 from peakshift.runtime.message import Message
 
@@ -39,6 +39,8 @@ class SmartDevice(Agent):
             self.tell_controller(Completion(demand_id))
         else:
             self._drawn_mw[demand_id] = status.power_mw
+            if status.unbidden:
+                self.tell_controller(Usage(demand_id, status.power_mw))
 
     def add_load(self, more_mw: int) -> int:
         """A change in what the home draws beside its appliances. Gives its total."""

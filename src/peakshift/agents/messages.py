@@ -84,6 +84,14 @@ class Status(GridBody):
     demand: str
     power_mw: int
     finished: bool = False
+    unbidden: bool = False  # that is less than it was offered, or a change of its own
+
+
+class Usage(GridBody):
+    """A demand draws this power, which is less than it was offered or a change of its own."""
+
+    demand: str
+    power_mw: int
 
 
 class Completion(GridBody):
@@ -162,6 +170,7 @@ AnyBody = (
     | Schedule
     | Activation
     | Status
+    | Usage
     | Completion
     | Reading
     | Base

@@ -20,7 +20,7 @@ class Metrics(Agent):
         address: str,
         host: Host,
         curve: LoadCurve,
-        on_reading: Callable[[int, Reading], None],
+        on_reading: Callable[[int, str, int, bool], None],
         on_battery: Callable[[str, int, int], None],
     ) -> None:
         super().__init__(address, host)
@@ -44,7 +44,7 @@ class Metrics(Agent):
         self._load_mw += reading.load_mw - self._meters_mw.get(message.sender, 0)
         self._meters_mw[message.sender] = reading.load_mw
         if type(reading) is Reading:  # the base load belongs to no demand
-            self._on_reading(time_us, reading)
+            self._on_reading(time_us, reading.demand, reading.power_mw, reading.finished)
             self.completed += reading.finished
         elif type(reading) is Charge:
             self._on_battery(reading.battery, time_us, reading.power_mw)

@@ -8,14 +8,11 @@ from peakshift.agents.addresses import BATTERY, CONTROLLER, METER, METRICS
 from peakshift.agents.battery import BatteryAgent
 from peakshift.agents.controller import Controller
 from peakshift.agents.homes.setup import HomeSetup, demand_cues, first_cues, home_host, households_of
-from peakshift.agents.messages import Reading
 from peakshift.agents.meter import BaseMeter
 from peakshift.agents.metrics import Metrics
-from peakshift.agents.network.controller import WaryController
-from peakshift.agents.network.limits import LimitedController
+from peakshift.agents.network.controller import NetworkController
 from peakshift.model.curve import LoadCurve
 from peakshift.model.demand import DemandSpec
-from peakshift.model.job import Job
 from peakshift.model.site.inputs import Inputs
 from peakshift.policies.policy import Policy
 from peakshift.runtime.clock import Cue
@@ -28,8 +25,7 @@ class Ledger(Protocol):
 
     def battery(self, name: str, time_us: int, power_mw: int) -> None: ...
     def raised(self, demand: DemandSpec) -> None: ...
-    def metered(self, time_us: int, reading: Reading) -> None: ...
-    def add(self, jobs: list[Job]) -> None: ...
+    def metered(self, time_us: int, demand_id: str, power_mw: int, finished: bool) -> None: ...
     def end_us(self) -> int: ...
     def close(self) -> None: ...
 
@@ -45,10 +41,9 @@ class Site:
         if inputs.network is None:
             controller = Controller(CONTROLLER, host, policy, inputs)
         else:
-            kind = LimitedController if limited else WaryController
-            controller = kind(CONTROLLER, host, policy, inputs, inputs.network)
+            controller = NetworkController(CONTROLLER, host, policy, inputs, inputs.network)
         host.agents[CONTROLLER] = controller
-        self.books, self._desk = controller.books, controller.desk
+        self.decider = controller.decider
         if inputs.batteries and inputs.batteries[0].home is None:
             host.agents[BATTERY] = BatteryAgent(BATTERY, host, inputs.batteries[0], METRICS)
         if inputs.has_own_timers or policy.keeps_time:
@@ -78,8 +73,8 @@ class Site:
 
     def close(self) -> Mapping[str, int]:
         """Pass on the last readings. Gives what the agents counted."""
-        if self._desk is not None:
-            self.ledger.quoted = self._desk.quoted
+        if self.decider.enquiries is not None:
+            self.ledger.quoted = self.decider.enquiries.quoted
         self.ledger.close()
         self._metrics.close(self.ledger.end_us())
         return self.host.tally

@@ -137,7 +137,7 @@ class BrokerSession:
             self._invite("a remote policy, such as", "policy cr,threshold=8")
             await self._remote.begin(site.inputs, wait_s, quotes=self._has_quotes)
             self._options.onlooker.busy(f'The remote policy "{self._remote.name}" decides.')
-            self._remote.attach(site.books, site.inputs.limits)
+            self._remote.attach(site.decider.state, site.inputs.limits)
             watchers.append(self._remote.mind())
         cues: Iterator[Cue] = site.cues()
         if self._gateway is not None:

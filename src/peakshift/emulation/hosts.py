@@ -25,6 +25,7 @@ _UPWARD = (
     "request",
     "completion",
     "reading",
+    "usage",
     "confirmation",
     "base",
     "total",

@@ -12,8 +12,8 @@ from peakshift.model.errors import InputError
 from peakshift.model.units import MW_PER_KW, US_PER_H, parse_quantity, to_us
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
-from peakshift.policies.limits.room import Room, least_mw, movable
 from peakshift.policies.policy import Policy
+from peakshift.policies.room import Room, movable
 
 Observe = Callable[[Grid], Any]
 
@@ -70,12 +70,12 @@ class AgentPolicy(Policy):
 
     def on_request(self, demand: Demand, grid: Grid) -> None:
         """Between steps, a new demand adds its share to what may be used, and takes what is left of it."""
-        if grid._books.now_us >= self._next_us:
+        if grid._control.now_us >= self._next_us:
             grid.wake_at(grid.now_h)
         elif self._share == 1:
             grid.start(demand)
         elif grid.slack_h(demand) > 0:
-            full_mw = demand._terms.power_mw
+            full_mw = demand._state.full_mw
             self._spare_mw += self._share * full_mw
             if power_mw := self._take(demand, full_mw):
                 grid.set_power(demand, power_mw / MW_PER_KW)
@@ -85,7 +85,7 @@ class AgentPolicy(Policy):
         self._slowed.discard(demand)
 
     def on_wake(self, grid: Grid) -> Awaitable[None] | None:
-        now_us = grid._books.now_us
+        now_us = grid._control.now_us
         if now_us < self._next_us:
             return None
         self._next_us = now_us + self._step_us - now_us % self._step_us
@@ -101,9 +101,9 @@ class AgentPolicy(Policy):
         """The observation, and the most that each demand could have, by least slack."""
         room = Room(grid, movable(grid))
         room.given_mw = {
-            demand: demand._terms.power_mw for demand in sorted(room.slack_h, key=room.slack_h.__getitem__)
+            demand: demand._state.full_mw for demand in sorted(room.slack_h, key=room.slack_h.__getitem__)
         }
-        if grid._books.circuits:
+        if grid._circuits:
             room.fill(room.given_mw)
         return self._observe(grid) if self._observe else self._observer(grid, room), room
 
@@ -135,7 +135,7 @@ class AgentPolicy(Policy):
     def _take(self, demand: Demand, most_mw: int) -> int:
         """The nearest power that it can draw."""
         power_mw = most_mw if most_mw <= self._spare_mw else round(self._spare_mw)
-        if power_mw != most_mw and power_mw < (low_mw := least_mw(demand)):
+        if power_mw != most_mw and power_mw < (low_mw := demand._state.least_mw):
             power_mw = low_mw if 2 * power_mw > low_mw else 0
         self._spare_mw -= power_mw
         return power_mw

@@ -49,18 +49,16 @@ class _Episode(AgentPolicy):
         self.unserved_kwh = 0.0
 
     def on_wake(self, grid: Grid) -> Any:
-        self.grid, grid._books.on_load = grid, self.spending.note
+        self.grid, grid._control.on_load = grid, self.spending.note
         return super().on_wake(grid)
 
     def on_completion(self, demand: Demand, grid: Grid) -> None:
         super().on_completion(demand, grid)
-        self.unserved_kwh += (demand._booking.remaining(grid._books.now_us) or 0) / (MW_PER_KW * US_PER_H)
+        self.unserved_kwh += (demand._state.remaining(grid._control.now_us) or 0) / (MW_PER_KW * US_PER_H)
 
     def _ask(self, observation: Any) -> Any:
-        self.observation, books = observation, self.grid._books
-        has_ended = books.now_us >= self._metering.ledger.end_us() and not (
-            books.waiting or any(books.running_and_paused)
-        )
+        self.observation, control = observation, self.grid._control
+        has_ended = control.now_us >= self._metering.ledger.end_us() and not any(control.lists)
         return self.action if has_ended else self
 
     def __await__(self) -> Generator["_Episode", None, Any]:
@@ -176,7 +174,7 @@ class Env(gymnasium.Env[Any, Any], EzPickle):
         if summary is None:
             self._episode = episode
             totals = {
-                "cost": episode.spending.until(grid._books.now_us),
+                "cost": episode.spending.until(grid._control.now_us),
                 "stored": episode.stored(),
                 "unserved_kwh": episode.unserved_kwh if self._whole.limits else 0.0,
             }

@@ -9,7 +9,7 @@ from peakshift.model.calendar import WEEK_US
 from peakshift.model.site.limits import SITE
 from peakshift.model.units import MW_PER_KW, US_PER_DAY, US_PER_H, to_us
 from peakshift.policies.grid import Grid
-from peakshift.policies.limits.room import Room
+from peakshift.policies.room import Room
 
 _SLACKS_H = (1, 2, 4, 8, 12)
 _AHEAD_H = (1, 2, 3, 4, 6, 8, 10, 12, 15, 18, 21, 24)
@@ -41,44 +41,51 @@ class Observer:
 
     def __call__(self, grid: Grid, room: Room) -> NDArray[np.float32]:
         """`room` has been filled, and no order given."""
-        books = grid._books
-        now_us, site, battery = books.now_us, books.circuits.get(SITE), books.batteries.get(SITE)
-        battery = battery if battery is not None and battery.spec.home is None else None
+        control = grid._control
+        now_us, site, battery = (
+            control.now_us,
+            control.constraints.by_name.get(SITE),
+            grid._batteries.get(SITE),
+        )
+        battery = battery if battery is not None and battery.home is None else None
         if now_us not in self._rows:
             self._work_ahead(grid, len(OBSERVED) + (battery is not None))
-        energies, firm_mw = [0] * (len(_SLACKS_H) + 1), books.load_mw - (battery.power_mw if battery else 0)
+        energies, firm_mw = (
+            [0] * (len(_SLACKS_H) + 1),
+            control.load_mw - (battery._state.power_mw if battery else 0),
+        )
         for demand, slack_h in room.slack_h.items():
-            booking = demand._booking
-            energies[bisect_right(_SLACKS_H, slack_h)] += (
-                booking.remaining(now_us) or booking.terms.power_mw * US_PER_H
-            )
-            firm_mw -= booking.power_mw
+            state = demand._state
+            energies[bisect_right(_SLACKS_H, slack_h)] += state.remaining(now_us) or state.full_mw * US_PER_H
+            firm_mw -= state.power_mw
         offer_mw = sum(room.given_mw.values())
-        most_kw = self._most_kw = max(self._most_kw, max(firm_mw + offer_mw, abs(books.base_mw)) / MW_PER_KW)
+        most_kw = self._most_kw = max(
+            self._most_kw, max(firm_mw + offer_mw, abs(control.base_mw)) / MW_PER_KW
+        )
         most_mw = most_kw * MW_PER_KW
         full = _FULL_H * US_PER_H * most_mw
         shares = [
             most_kw / (most_kw + _MIDDLING_KW),
-            books.base_mw / most_mw,
+            control.base_mw / most_mw,
             firm_mw / most_mw,
             offer_mw / most_mw,
-            books.load_mw / most_mw,
+            control.load_mw / most_mw,
             1.0 if site is None else site.limit_mw / most_mw,
             *[energy / full for energy in energies],
-            0.0 if books.peak is None else books.peak.until(now_us).peak_kw / most_kw,
+            0.0 if control.peak is None else control.peak.until(now_us).peak_kw / most_kw,
         ]
         observation = self._rows[now_us].copy()
         observation[_POWERS] = [1.0 if share > 1 else -1.0 if share < -1 else share for share in shares]
         if battery is not None:
-            observation[-1] = battery.store.stored_mwh(now_us) / battery.spec.capacity_mwh
+            observation[-1] = battery._state.pack.stored_mwh(now_us) / battery._spec.capacity_mwh
         return observation
 
     def _work_ahead(self, grid: Grid, size: int) -> None:
         """For the steps until more prices come out. The last known price stands in for later ones."""
-        books, step_us = grid._books, self._step_us
-        now_us, next_h = books.now_us, grid.next_prices_h
+        control, step_us = grid._control, self._step_us
+        now_us, next_h = control.now_us, grid.next_prices_h
         until_us = now_us + (
-            1 if books.booked is not None else _STEPS_AT_ONCE * step_us
+            1 if control.booked is not None else _STEPS_AT_ONCE * step_us
         )  # a quote may change
         until_us = until_us if next_h is None else min(until_us, to_us(next_h))
         times_us = np.append(now_us, np.arange(now_us - now_us % step_us + step_us, until_us, step_us))

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from peakshift.control.prices import RunningPeak
 from peakshift.model.adjustment import EnergyPrices, bill_prices, cost_prices
 from peakshift.model.series import Cursor
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.tariff import PRICE_SCALE
 from peakshift.model.units import MW_PER_KW, US_PER_H
-from peakshift.policies.prices import RunningPeak
 
 
 def energy_prices(inputs: Inputs) -> EnergyPrices:

@@ -31,6 +31,7 @@ class DemandSpec(msgspec.Struct, frozen=True, gc=False, omit_defaults=True):
     min_off_us: int = 0
     hidden: bool = False  # the controller learns the latest start, but not the duration
     refused: bool = False  # its consumer will not wait
+    device: str = "task"  # what carries it out: a name in devices/catalogue.py
 
     @property
     def pausable(self) -> bool:

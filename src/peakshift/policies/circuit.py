@@ -1,39 +1,10 @@
-"""A limit and the load behind it: as the books keep it, and as a policy sees it."""
+"""A limit and the load behind it, as a policy sees them."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
-from peakshift.model.series import Cursor, StepSeries
+from peakshift.control.constraints import Constraint
+from peakshift.control.state import ControlState
 from peakshift.model.units import MW_PER_KW, US_PER_H, to_us
-
-
-class CircuitState:
-    __slots__ = (
-        "base_mw",
-        "discharge_mw",
-        "firm_mw",
-        "least_room_mw",
-        "limit_mw",
-        "limits",
-        "load_mw",
-        "name",
-        "next_us",
-        "parent",
-        "room",
-        "unreleased_mw",
-    )
-
-    def __init__(self, name: str, limit: StepSeries, room: StepSeries, parent: "CircuitState | None") -> None:
-        self.name = name
-        self.parent = parent  # the next one out that has a limit
-        self.limits = Cursor(limit)
-        self.room = Cursor(room)  # the limit, less the stated base load
-        self.least_room_mw = round(room.span[0] * room.scale)
-        self.limit_mw = self.next_us = 0  # the limit holds until then
-        self.load_mw = self.base_mw = 0  # the load as ordered, and the base load in it
-        self.unreleased_mw = 0  # what homes may still draw beyond that, until they confirm an order
-        self.discharge_mw = 0  # by how much batteries lower the load
-        self.firm_mw = 0  # what demands draw that may not be free to stop
 
 
 class LimitStep(NamedTuple):
@@ -47,11 +18,11 @@ class LimitStep(NamedTuple):
 class Circuit:
     """The site, or a circuit within it. Read-only."""
 
-    __slots__ = ("_now_us", "_state", "parent")
+    __slots__ = ("_control", "_state", "parent")
 
-    def __init__(self, state: CircuitState, parent: "Circuit | None", now_us: Callable[[], int]) -> None:
+    def __init__(self, state: Constraint, parent: "Circuit | None", control: ControlState) -> None:
         self._state = state
-        self._now_us = now_us
+        self._control = control
         self.parent = parent
         """The next circuit out that has a limit."""
 
@@ -76,7 +47,7 @@ class Circuit:
 
     def limits(self, until_h: float) -> list[LimitStep]:
         """Its limit from now until a time. Limits are known ahead."""
-        now_us, until_us = self._now_us(), to_us(until_h)
+        now_us, until_us = self._control.now_us, to_us(until_h)
         steps = self._state.limits.ahead(now_us, until_us) if until_us > now_us else []
         return [
             LimitStep(

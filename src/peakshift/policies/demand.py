@@ -1,6 +1,6 @@
 """A demand as a policy sees it."""
 
-from peakshift.model.booking import Booking
+from peakshift.control.demand import DemandState
 from peakshift.model.demand import Kind
 from peakshift.model.units import MW_PER_KW, US_PER_H
 
@@ -8,82 +8,81 @@ from peakshift.model.units import MW_PER_KW, US_PER_H
 class Demand:
     """Read-only. Times are hours from the start of the run."""
 
-    __slots__ = ("_booking", "_terms")
+    __slots__ = ("_state",)
 
-    def __init__(self, booking: Booking) -> None:
-        self._booking = booking
-        self._terms = booking.terms
+    def __init__(self, state: DemandState) -> None:
+        self._state = state
 
     @property
     def id(self) -> str:
-        return self._terms.demand
+        return self._state.id
 
     @property
     def home(self) -> str:
-        return self._terms.home
+        return self._state.home
 
     @property
     def appliance(self) -> str:
-        return self._terms.appliance
+        return self._state.terms.appliance
 
     @property
     def kind(self) -> Kind:
-        return self._terms.kind
+        return self._state.terms.kind
 
     @property
     def arrival_h(self) -> float:
-        return self._terms.arrival_us / US_PER_H
+        return self._state.terms.arrival_us / US_PER_H
 
     @property
     def latest_start_h(self) -> float:
         """When the controller starts it, if the policy has not."""
-        return self._terms.latest_start_us / US_PER_H
+        return self._state.terms.latest_start_us / US_PER_H
 
     @property
     def duration_h(self) -> float | None:
         """How long it runs at full power; None if that is hidden from the controller."""
-        duration_us = self._terms.duration_us
+        duration_us = self._state.terms.duration_us
         return None if duration_us is None else duration_us / US_PER_H
 
     @property
     def deadline_h(self) -> float | None:
         """When it must have finished; None if its duration is hidden."""
-        duration_us = self._terms.duration_us
-        return None if duration_us is None else (self._terms.latest_start_us + duration_us) / US_PER_H
+        duration_us = self._state.terms.duration_us
+        return None if duration_us is None else (self._state.terms.latest_start_us + duration_us) / US_PER_H
 
     @property
     def power_kw(self) -> float:
         """Its full power."""
-        return self._terms.power_mw / MW_PER_KW
+        return self._state.full_mw / MW_PER_KW
 
     @property
     def min_power_kw(self) -> float:
         """The least that it can draw while on."""
-        terms = self._terms
+        terms = self._state.terms
         return (terms.min_power_mw if terms.kind == "adjustable" else terms.power_mw) / MW_PER_KW
 
     @property
     def min_on_h(self) -> float:
-        return self._terms.min_on_us / US_PER_H
+        return self._state.terms.min_on_us / US_PER_H
 
     @property
     def min_off_h(self) -> float:
-        return self._terms.min_off_us / US_PER_H
+        return self._state.terms.min_off_us / US_PER_H
 
     @property
     def earliest_on_h(self) -> float:
         """While it is paused, when its minimum off time ends. Otherwise its arrival."""
-        return self._booking.earliest_on_us / US_PER_H
+        return max(self._state.earliest_on_us, self._state.terms.arrival_us) / US_PER_H
 
     @property
     def earliest_off_h(self) -> float:
         """While it is on and of a kind that may pause, when its minimum on time ends."""
-        return self._booking.earliest_off_us / US_PER_H
+        return self._state.earliest_off_us / US_PER_H
 
     @property
     def drawn_kw(self) -> float:
         """What it has been told to draw now; for a finished demand, what it drew last."""
-        return self._booking.power_mw / MW_PER_KW
+        return self._state.power_mw / MW_PER_KW
 
     def __repr__(self) -> str:
         return f"<Demand {self.id}: {self.power_kw:g} kW, latest start {self.latest_start_h:g} h>"

@@ -7,17 +7,20 @@ from numbers import Real
 from random import Random
 from typing import overload
 
-from peakshift.model.booking import Booking
+from peakshift.control.batteries import BatteryState
+from peakshift.control.constraints import Constraint
+from peakshift.control.demand import DemandState
+from peakshift.control.flexibility import PAUSED, RUNNING, WAITING
+from peakshift.control.prices import ChargeOutlook, PriceStep, QuotedPrices, Span
+from peakshift.control.state import ControlState
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Cost
 from peakshift.model.errors import PolicyError
 from peakshift.model.site.limits import SITE
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, NEVER, US_PER_H, to_mw, to_us
-from peakshift.policies.battery import Battery, BatteryState
-from peakshift.policies.books import Books
-from peakshift.policies.circuit import Circuit, CircuitState
+from peakshift.policies.battery import Battery
+from peakshift.policies.circuit import Circuit
 from peakshift.policies.demand import Demand, Enquirer
-from peakshift.policies.prices import ChargeOutlook, PriceStep, QuotedPrices, Span
 
 
 class _Demands(Sequence[Demand]):
@@ -38,7 +41,7 @@ class _Demands(Sequence[Demand]):
         return reversed(list(self._demands.values()))
 
     def __contains__(self, demand: object) -> bool:
-        return isinstance(demand, Demand) and demand._terms.demand in self._demands
+        return isinstance(demand, Demand) and demand.id in self._demands
 
     @overload
     def __getitem__(self, index: int) -> Demand: ...
@@ -58,64 +61,51 @@ class _Demands(Sequence[Demand]):
 class Grid:
     """The present state of the grid, and the orders that change it. Hours and kW throughout."""
 
-    __slots__ = (
-        "_batteries",
-        "_books",
-        "_calendar",
-        "_circuits",
-        "_cost",
-        "_random",
-        "_seed",
-        "_shelves",
-        "_waiting",
-    )
+    __slots__ = ("_batteries", "_calendar", "_circuits", "_control", "_cost", "_random", "_seed")
 
-    def __init__(self, books: Books, cost: Cost, seed: int | str, calendar: Calendar) -> None:
-        self._books = books
-        self._calendar = calendar
-        self._cost = cost
-        self._circuits: dict[str, Circuit] | None = None
-        self._seed = seed
+    def __init__(self, control: ControlState, cost: Cost, seed: int | str, calendar: Calendar) -> None:
+        self._control, self._cost, self._seed, self._calendar = control, cost, seed, calendar
         self._random: Random | None = None
-        self._batteries: tuple[Battery, ...] | None = None
-        self._shelves: tuple[_Demands, _Demands] | None = None
-        self._waiting: _Demands | None = None
+        self._circuits: dict[str, Circuit] = {}
+        for name, each in control.constraints.by_name.items():
+            parent = self._circuits[each.parent.name] if each.parent else None
+            self._circuits[name] = Circuit(each, parent, control)
+        batteries = control.batteries.of_policy if control.batteries else {}
+        self._batteries = {name: Battery(each, control) for name, each in batteries.items()}
 
     @property
     def waiting(self) -> Sequence[Demand]:
         """The demands that have not yet started, in order of arrival."""
-        if self._waiting is None:
-            self._waiting = _Demands(self._books.waiting)
-        return self._waiting
+        return _Demands(self._control.lists[WAITING])
 
     @property
     def running(self) -> Sequence[Demand]:
         """Those that are on, or that have been told to be and are held back by a limit."""
-        return (self._shelves or self._show_shelves())[0]
+        return _Demands(self._control.lists[RUNNING])
 
     @property
     def paused(self) -> Sequence[Demand]:
         """Those that have started, and are off for now."""
-        return (self._shelves or self._show_shelves())[1]
+        return _Demands(self._control.lists[PAUSED])
 
     @property
     def now_h(self) -> float:
-        return self._books.now_us / US_PER_H
+        return self._control.now_us / US_PER_H
 
     @property
     def clock(self) -> datetime:
         """The local date and time. A scenario with no `start` begins on Monday 1 January 2001."""
-        return self._calendar.moment(self._books.now_us)
+        return self._calendar.moment(self._control.now_us)
 
     @property
     def load_kw(self) -> float:
         """The total load, counting the orders given in this instant."""
-        return self._books.load_mw / MW_PER_KW
+        return self._control.load_mw / MW_PER_KW
 
     @property
     def base_kw(self) -> float:
         """The part of the load that the policy cannot move: base load less solar, and homes that decide."""
-        return self._books.base_mw / MW_PER_KW
+        return self._control.base_mw / MW_PER_KW
 
     @property
     def random(self) -> Random:
@@ -131,31 +121,31 @@ class Grid:
     @property
     def price(self) -> float | None:
         """The price per kWh now: the tariff's or, in a home, the one quoted. None if there is neither."""
-        books = self._books
-        steps = () if books.prices is None else books.prices.between(books.now_us, books.now_us + 1)
+        control = self._control
+        steps = () if control.prices is None else control.prices.between(control.now_us, control.now_us + 1)
         return steps[0].price if steps else None
 
     def prices(self, until_h: float) -> list[PriceStep]:
         """The prices from now until a time, as far as they are known. Empty if there is no tariff."""
-        books = self._books
-        return [] if books.prices is None else books.prices.between(books.now_us, _ahead_us(until_h))
+        control = self._control
+        return [] if control.prices is None else control.prices.between(control.now_us, _ahead_us(until_h))
 
     @property
     def next_prices_h(self) -> float | None:
         """When more prices come out; None if all are known. Nothing wakes a policy then unless it asks."""
-        books = self._books
-        next_us = NEVER if books.prices is None else books.prices.published(books.now_us)[1]
+        control = self._control
+        next_us = NEVER if control.prices is None else control.prices.published(control.now_us)[1]
         return None if next_us == NEVER else next_us / US_PER_H
 
     def demand_charge(self, until_h: float) -> ChargeOutlook | None:
         """The tariff's demand charge from now until a time; None if it has none."""
-        books = self._books
-        return None if books.peak is None else books.peak.outlook(books.now_us, _ahead_us(until_h))
+        control = self._control
+        return None if control.peak is None else control.peak.outlook(control.now_us, _ahead_us(until_h))
 
     @property
     def limit_kw(self) -> float | None:
         """The site's limit now; None if it has none. Reading it asks for `on_wake` at its next change."""
-        site = self._books.circuits.get(SITE)
+        site = self._control.constraints.by_name.get(SITE)
         if site is None:
             return None
         self._wake_at_change([site])
@@ -166,69 +156,54 @@ class Grid:
 
         Like `limit_kw`, it asks for `on_wake` at the next change of a limit.
         """
-        booking = self._booking(demand, "ask about")
-        path = self._books.path(demand)
-        self._wake_at_change(path)
-        room_mw = min([booking.terms.power_mw, *(booking.power_mw + c.limit_mw - c.load_mw for c in path)])
-        return room_mw / MW_PER_KW if room_mw >= booking.least_mw else 0.0
+        state = self._state(demand, "ask about")
+        self._wake_at_change([each for each, _ in state.weights])
+        room_mw = min(state.full_mw, state.power_mw + state.room_mw())
+        return room_mw / MW_PER_KW if room_mw >= state.least_mw else 0.0
 
-    def circuits(self, demand: Demand | None = None) -> list[Circuit]:
-        """Those whose limits bind a demand, from the innermost out; or else all, each before its own.
+    def circuits(self, demand: Demand | Battery | None = None) -> list[Circuit]:
+        """Those that bind a demand or a battery, from the innermost out; or else all, outermost first.
 
         The site is among them if it has a limit. Asking for all also asks for `on_wake` at the next change.
         """
-        if self._circuits is None:
-            self._circuits = {}
-            for name, state in self._books.circuits.items():
-                parent = self._circuits[state.parent.name] if state.parent else None
-                self._circuits[name] = Circuit(state, parent, self._now_us)
         if demand is None:
-            self._wake_at_change(list(self._books.circuits.values()))
+            self._wake_at_change(self._control.constraints.by_name.values())
             return list(self._circuits.values())
-        self._booking(demand, "ask about")
-        return [self._circuits[state.name] for state in self._books.path(demand)]
+        state = demand._state if isinstance(demand, Battery) else self._state(demand, "ask about")
+        return [self._circuits[each.name] for each, _ in state.weights]
 
     def slack_h(self, demand: Demand) -> float:
         """How much longer a demand could be off and finish in time. Under a limit it may be negative."""
-        booking = self._booking(demand, "ask about")
-        return booking.spare(self._books.now_us) // booking.terms.power_mw / US_PER_H
+        return self._state(demand, "ask about").slack_us(self._control.now_us) / US_PER_H
 
     @property
     def batteries(self) -> Sequence[Battery]:
         """Those that the policy runs: a home's own, or the site's and those of the homes that obey."""
-        if self._batteries is None:
-            self._batteries = tuple(map(self._battery, self._books.batteries.values()))
-        return self._batteries
+        return tuple(self._batteries.values())
 
     def remaining_kwh(self, demand: Demand) -> float | None:
         """The energy that a demand still needs; None if its duration is hidden."""
-        remaining = self._booking(demand, "ask about").remaining(self._books.now_us)
+        remaining = self._state(demand, "ask about").remaining(self._control.now_us)
         return None if remaining is None else remaining / (MW_PER_KW * US_PER_H)
 
     def start(self, demand: Demand) -> bool:
         """Start or resume a demand at full power. False if its minimum off time has not passed."""
-        books = self._books
-        booking = demand._booking if type(demand) is Demand else None
-        if booking is None or booking.mark is not books.mark or booking.power_mw:
-            booking = self._stopped(demand)  # which says what is wrong
-        if booking.started and books.now_us < booking.earliest_on_us:
+        control, state = self._control, self._stopped(demand)
+        if state.started and control.now_us < state.earliest_on_us:
             return False
-        books.set_power(booking, booking.terms.power_mw)
+        control.order(state, state.full_mw)
         return True
 
     def start_at(self, demand: Demand, time_h: float) -> None:
         """Plan a start, in place of any earlier plan. A time past the latest start means the latest start."""
-        booking = self._stopped(demand)
-        if booking.power_mw:
+        control, state = self._control, self._stopped(demand)
+        if state.power_mw:
             return  # the deadline guard has had to start it sooner
-        forced_us = booking.forced_us or 0
-        time_us = min(self._time_us(time_h, forced_us), forced_us)
-        if booking.started:
-            time_us = max(time_us, booking.earliest_on_us)
-        if time_us <= self._books.now_us:
-            self._books.set_power(booking, booking.terms.power_mw)
+        time_us = max(min(self._time_us(time_h, state.forced_us), state.forced_us), state.earliest_on_us)
+        if time_us <= control.now_us:
+            control.order(state, state.full_mw)
         else:
-            self._books.plan(booking, time_us)
+            control.plan(state, time_us)
 
     def pause(self, demand: Demand) -> bool:
         """Stop a demand for now. False if it has no slack left, or its minimum on time forbids it."""
@@ -236,9 +211,9 @@ class Grid:
 
     def set_power(self, demand: Demand, kw: float) -> bool:
         """Run a demand at a power; 0 pauses it. False if its slack or minimum times forbid that now."""
-        booking = self._booking(demand, "set the power of")
-        terms, power_mw = booking.terms, to_mw(_number(kw, "a power in kW"))
-        if power_mw == 0 and booking.power_mw and not booking.pausable:
+        state = self._state(demand, "set the power of")
+        terms, power_mw = state.terms, to_mw(_number(kw, "a power in kW"))
+        if power_mw == 0 and state.power_mw and not state.pausable:
             raise PolicyError(f'it paused demand "{demand.id}", but a {terms.kind} demand runs unbroken')
         least_mw = terms.min_power_mw if terms.kind == "adjustable" else terms.power_mw
         if power_mw and not least_mw <= power_mw <= terms.power_mw:
@@ -247,9 +222,9 @@ class Grid:
                 f'it set demand "{demand.id}" to {kw:g} kW, but this {terms.kind} demand draws '
                 f"{span}{demand.power_kw:g} kW"
             )
-        allowed = self._books.allows(booking, power_mw)
+        allowed = state.allows(self._control.now_us, power_mw)
         if allowed:
-            self._books.set_power(booking, power_mw)
+            self._control.order(state, power_mw)
         return allowed
 
     def set_battery(self, battery: Battery, kw: float) -> bool:
@@ -257,86 +232,85 @@ class Grid:
 
         False if it already is, or if under a limit a demand that cannot stop relies on its discharge.
         """
-        state = self._books.batteries.get(battery.name) if isinstance(battery, Battery) else None
-        if state is None:
+        if not isinstance(battery, Battery) or battery.name not in self._batteries:
             raise PolicyError(f"it passed {battery!r} where the grid expects one of grid.batteries")
         power_mw = to_mw(_number(kw, "a power in kW"))
-        if abs(power_mw) > state.spec.power_mw:
+        state = self._batteries[battery.name]._state
+        if abs(power_mw) > state.full_mw:
             raise PolicyError(
                 f'it set the battery "{battery.name}" to {kw:g} kW, but its power is {battery.power_kw:g} kW'
             )
-        return self._books.set_battery(state, power_mw)
+        return self._control.order_battery(state, power_mw)
 
     def quote(self, demand: Demand, steps: Iterable[PriceStep]) -> None:
         """Offer prices, from now on without a gap, to a home that has asked. A later quote wakes it."""
-        if self._books.quotes is None or not isinstance(demand, Enquirer):
+        if self._control.quotes is None or not isinstance(demand, Enquirer):
             raise PolicyError(f"it quoted for {demand!r}, which did not come to it through on_enquiry")
-        self._books.quotes[demand.id] = _in_a_row(steps, self._books.now_us)
+        self._control.quotes[demand.id] = _in_a_row(steps, self._control.now_us)
 
     def book(self, demand: Demand, spans: Iterable[Span]) -> None:
         """In a home that is quoted prices, tell the operator what a demand will draw. It gives no order.
 
         Otherwise the operator is told of one run: from now if the demand is on, or else from its start.
         """
-        if self._books.booked is not None:
-            self._booking(demand, "book")
-            self._books.booked[demand.id] = [Span(*_numbers(span, 3, 3, "a Span")) for span in spans]
+        if self._control.booked is not None:
+            self._state(demand, "book")
+            self._control.booked[demand.id] = [Span(*_numbers(span, 3, 3, "a Span")) for span in spans]
 
     def quoted_again(self) -> list[Demand]:
         """In a home: the open demands that have had a further quote since this was last asked."""
-        books = self._books
-        if not isinstance(books.prices, QuotedPrices) or not books.prices.renewed:
+        control = self._control
+        if not isinstance(control.prices, QuotedPrices) or not control.prices.renewed:
             return []
-        renewed, books.prices.renewed = books.prices.renewed, {}
+        renewed, control.prices.renewed = control.prices.renewed, {}
         return [each for each in (*self.running, *self.paused, *self.waiting) if each.id in renewed]
 
     def wake_at(self, time_h: float) -> None:
         """Ask for `on_wake` at a time, if the run is still going then. `now_h` is then no less than it."""
-        time_us = self._time_us(time_h, self._books.now_us)
-        self._books.wakes_us.append(time_us + (time_us / US_PER_H < time_h))
-
-    def _show_shelves(self) -> tuple[_Demands, _Demands]:
-        running, paused = self._books.running_and_paused
-        self._shelves = _Demands(running), _Demands(paused)
-        return self._shelves
+        time_us = self._time_us(time_h, self._control.now_us)
+        self._control.wakes_us.append(time_us + (time_us / US_PER_H < time_h))
 
     def _battery(self, state: BatteryState) -> Battery:
-        if state.view is None:
-            state.view = Battery(state, self._now_us, self._books.behind_mw)
-        return state.view
+        return self._batteries[state.id]
 
-    def _now_us(self) -> int:
-        return self._books.now_us
-
-    def _wake_at_change(self, circuits: Sequence[CircuitState]) -> None:
-        next_us = min((circuit.next_us for circuit in circuits), default=NEVER)
-        if next_us != NEVER and next_us not in self._books.wakes_us:
+    def _wake_at_change(self, constraints: Iterable[Constraint]) -> None:
+        next_us = min((each.next_us for each in constraints), default=NEVER)
+        if next_us != NEVER and next_us not in self._control.wakes_us:
             self.wake_at(next_us / US_PER_H)
 
-    def _booking(self, demand: Demand, verb: str) -> Booking:
+    def _state(self, demand: Demand, verb: str) -> DemandState:
+        """By id, since the policy may hold a copy of the demand."""
         if type(demand) is not Demand:
             if isinstance(demand, Enquirer):
                 raise PolicyError(f'it tried to {verb} demand "{demand.id}", whose home decides for itself')
             raise PolicyError(f"it passed {demand!r} where the grid expects a Demand")
-        if demand._booking.mark is self._books.mark:
-            return demand._booking
-        booking = self._books.bookings.get(demand.id)  # it may be a copy
-        if booking is None:
+        state = self._control.demands.get(demand._state.id)
+        if state is None:
             raise PolicyError(f'it tried to {verb} demand "{demand.id}", which has already run and finished')
-        return booking
+        return state
 
-    def _stopped(self, demand: Demand) -> Booking:
-        booking = self._booking(demand, "start")
-        if self._books.is_started(booking):
+    def _own(self, demand: Demand) -> Demand:
+        """The live demand, of which the one given may be a copy."""
+        own: Demand = self._control.view(self._state(demand, "plan"))
+        return own
+
+    def _stopped(self, demand: Demand) -> DemandState:
+        """One that the guard has started before its latest start counts as stopped: no policy can know."""
+        state = self._state(demand, "start")
+        if (
+            state.power_mw
+            and state.wish_mw
+            and (not state.forced or state.is_out_of_slack(self._control.now_us))
+        ):
             raise PolicyError(
                 f'it started demand "{demand.id}" twice. The controller starts a demand by itself at its '
                 "latest start, so test `demand in grid.waiting` first"
             )
-        return booking
+        return state
 
     def _time_us(self, time_h: float, overdue_us: int) -> int:
         time_us = to_us(_number(time_h, "a time in hours"))
-        if time_us < self._books.now_us and time_us < overdue_us:
+        if time_us < self._control.now_us and time_us < overdue_us:
             raise PolicyError(
                 f"it asked for the time {time_h:g} h, which has passed. Times count from the start of the "
                 "run, so add grid.now_h to a delay"

@@ -8,7 +8,6 @@ from peakshift.model.units import MW_PER_KW, NEVER, US_PER_H, to_us
 from peakshift.policies.battery import Battery
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
-from peakshift.policies.limits.wishes import WishBooks
 from peakshift.policies.policy import Policy
 from peakshift.policies.timetable import Timetable
 
@@ -39,13 +38,13 @@ class Planned(Policy):
         if changes is None:
             grid.start(demand)  # from an outside device
             return
-        if not self.may_stray and isinstance(books := grid._books, WishBooks):
-            books.trust_plan()
-        if demand.id in self.held_us and isinstance(books := grid._books, WishBooks):
+        control = grid._control
+        control.is_guarded = self.may_stray
+        if demand.id in self.held_us:
             # The controller would give it others' room once it had no slack, and would not start it on the
             # strength of a battery whose power is going to change.
             may_stop = bool(changes) and not self.may_stray
-            books.excuse(books.bookings[demand.id], self.held_us[demand.id], as_adjustable=may_stop)
+            control.demands[demand.id].excuse(control.now_us, self.held_us[demand.id], as_adjustable=may_stop)
         if changes:
             self._timetable.follow(demand, [*changes, NEVER, 0] if demand.id in self.short else changes, grid)
             self._check()

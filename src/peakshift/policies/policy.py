@@ -3,10 +3,10 @@
 from collections.abc import Awaitable, Sequence
 from typing import ClassVar
 
+from peakshift.control.prices import Span
 from peakshift.policies.battery import Battery
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
-from peakshift.policies.prices import Span
 
 HOOKS = ("on_request", "on_completion", "on_wake", "on_battery", "on_enquiry", "on_booking")
 

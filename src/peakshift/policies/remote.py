@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Any, Protocol
 
+from peakshift.control.prices import Span
 from peakshift.model.errors import InputError
 from peakshift.model.units import parse_quantity
 from peakshift.policies.battery import Battery
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 from peakshift.policies.policy import Policy
-from peakshift.policies.prices import Span
 
 
 class Client(Protocol):

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from heapq import heappop, heappush
 from typing import Literal
 
-from peakshift.model.booking import Booking
+from peakshift.control.flexibility import WAITING
 from peakshift.model.errors import PolicyError
 from peakshift.model.units import MAX_KW, parse_quantity, to_mw
 from peakshift.policies.demand import Demand
@@ -67,7 +67,7 @@ class Threshold:
     def admits(self, grid: Grid, asking: int = 0) -> bool:
         """Whether the load is under it. A demand that is `asking` does not count in its own queue."""
         if self._constant_mw is not None:
-            return grid._books.load_mw < self._constant_mw
+            return grid._control.load_mw < self._constant_mw
         return grid.load_kw < self.at(len(grid.waiting) - asking)
 
 
@@ -76,42 +76,19 @@ class Queue:
 
     def __init__(self, order: Order) -> None:
         self._by_arrival = order == "arrival"
-        # In a large run many share a latest start, so the heap holds only the times.
-        self._times_us: list[int] = []
-        self._lines: dict[int, list[Booking]] = {}
-        self._passed: dict[int, int] = {}  # how many at the head of a line are known to have started
-        self._room = 0  # for so many more, before those that have started are forgotten
+        self._heap: list[tuple[int, int, str]] = []  # latest start, turn and id; some may have started since
+        self._turns = 0
 
     def join(self, demand: Demand, grid: Grid) -> None:
-        if self._by_arrival:
-            return
-        if not self._room:
-            self._forget_started()
-        self._room -= 1
-        booking, time_us = grid._booking(demand, "queue"), demand._terms.latest_start_us
-        if (line := self._lines.get(time_us)) is not None:
-            line.append(booking)
-        else:
-            self._lines[time_us] = [booking]
-            heappush(self._times_us, time_us)
+        if not self._by_arrival:
+            self.first(grid)  # or the heap would grow for as long as nobody asks
+            self._turns += 1
+            heappush(self._heap, (demand._state.terms.latest_start_us, self._turns, demand.id))
 
     def first(self, grid: Grid) -> Demand | None:
+        waiting: dict[str, Demand] = grid._control.lists[WAITING]
         if self._by_arrival:
-            return grid._books.first_waiting()
-        while self._times_us:
-            time_us = self._times_us[0]
-            line, at = self._lines[time_us], self._passed.pop(time_us, 0)
-            while at < len(line):
-                if line[at].waits:
-                    self._passed[time_us] = at
-                    demand: Demand = line[at].view
-                    return demand
-                at += 1
-            self._room += len(self._lines.pop(heappop(self._times_us)))
-        return None
-
-    def _forget_started(self) -> None:
-        lines = {at: [each for each in line if each.waits] for at, line in self._lines.items()}
-        self._lines = {time_us: line for time_us, line in lines.items() if line}
-        self._times_us, self._passed = sorted(self._lines), {}
-        self._room = 3 * sum(map(len, lines.values())) + 64
+            return next(iter(waiting.values()), None)
+        while self._heap and self._heap[0][2] not in waiting:
+            heappop(self._heap)
+        return waiting[self._heap[0][2]] if self._heap else None

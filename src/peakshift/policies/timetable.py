@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from heapq import heappop, heappush
 
+from peakshift.control.prices import Span
 from peakshift.model.units import MW_PER_KW, US_PER_H, to_us
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
-from peakshift.policies.prices import Span
 
 Changes = Sequence[int]  # µs, mW, µs, mW, … down to the last 0, which the appliance makes by itself
 

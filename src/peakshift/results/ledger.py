@@ -7,15 +7,33 @@ from functools import reduce
 from operator import attrgetter, iconcat
 
 import numpy as np
+from msgspec import Struct
 
-from peakshift.agents.messages import Reading
 from peakshift.model.cost import Ints
 from peakshift.model.demand import DemandSpec
-from peakshift.model.job import Job
+from peakshift.model.units import US_PER_H
 
 _BATCH = 16_384
 _FINISHED = attrgetter("finished")
 _INT64 = "n" if struct.calcsize("n") == 8 else "q"  # Python packs its own size of integer twice as fast
+
+# Demands that share a limit to the last moment can end this many mW·µs short, as times and powers are whole.
+_ROUNDING = US_PER_H  # a milliwatt-hour
+
+
+class Job(Struct, eq=False, gc=False):
+    """A demand, and what its meter saw."""
+
+    demand: DemandSpec
+    changes: list[int]  # time, power, time, power, …
+    finished: bool = False  # or left
+    unserved: int = 0  # mW·µs that it lacked then
+
+    def finish(self) -> None:
+        changes, lack = self.changes, self.demand.power_mw * self.demand.duration_us
+        for at in range(2, len(changes), 2):
+            lack -= changes[at - 1] * (changes[at] - changes[at - 2])
+        self.finished, self.unserved = True, lack if lack > _ROUNDING or not changes else 0
 
 
 class Batch:
@@ -23,7 +41,7 @@ class Batch:
 
     def __init__(self, jobs: list[Job]) -> None:
         self.demands = demands = [job.demand for job in jobs]
-        self.changes = [job.changes() for job in jobs]
+        self.changes = [job.changes for job in jobs]
         self.ids, self.homes = [each.id for each in demands], [each.home for each in demands]
         self.arrival_us = _ints([each.arrival_us for each in demands])
         self.duration_us = _ints([each.duration_us for each in demands])
@@ -86,35 +104,30 @@ class Ledger:
         return self._closed_us or self.due_us
 
     def raised(self, demand: DemandSpec) -> None:
-        """A demand whose changes will come as readings."""
-        job = self._open[demand.id] = Job(demand)
-        self._latest.append(job)
-        if demand.deadline_us > self.due_us:
-            self.due_us = demand.deadline_us
-        if len(self._latest) >= _BATCH:
-            self._release()
+        """A demand whose changes will be metered."""
+        job = self._open[demand.id] = Job(demand, [])
+        self.add(job)
 
-    def metered(self, time_us: int, reading: Reading) -> None:
-        if reading.finished:
-            self._open.pop(reading.demand).finish(time_us)
-        else:
-            self._open[reading.demand].draw(time_us, reading.power_mw)
+    def add(self, job: Job) -> None:
+        self._latest.append(job)
+        self.due_us = max(self.due_us, job.demand.deadline_us)
+        if len(self._latest) == _BATCH:
+            self._queue.append(self._latest)
+            self._latest = []
+            while self._queue and all(map(_FINISHED, self._queue[0])):
+                self._pass_on()
+
+    def metered(self, time_us: int, demand_id: str, power_mw: int, finished: bool = False) -> None:
+        job = self._open.pop(demand_id) if finished else self._open[demand_id]
+        _note(job.changes, time_us, power_mw)
+        if finished:
+            job.finish()
 
     def battery(self, name: str, time_us: int, power_mw: int) -> None:
         """Each one's changes come in order of time, and before the jobs that arrive after them."""
         changes = self.batteries.setdefault(name, [])
         self.battery_steps.append((name, time_us, power_mw - (changes[-1] if changes else 0)))
-        if changes and changes[-2] == time_us:
-            del changes[-2:]  # a power held for no time is not part of the schedule
-        if power_mw != (changes[-1] if changes else 0):
-            changes += time_us, power_mw
-
-    def add(self, jobs: list[Job]) -> None:
-        """Jobs that the caller keeps up to date itself."""
-        self._latest += jobs
-        self.due_us = max([self.due_us, *[job.demand.deadline_us for job in jobs]])
-        if len(self._latest) >= _BATCH:
-            self._release()
+        _note(changes, time_us, power_mw)
 
     def close(self) -> None:
         if self._latest:
@@ -124,18 +137,18 @@ class Ledger:
             self._pass_on()
         self._closed_us = max(self.due_us, self._last_us)
 
-    def _release(self) -> None:
-        while len(self._latest) >= _BATCH:
-            self._queue.append(self._latest[:_BATCH])
-            del self._latest[:_BATCH]
-        while self._queue and all(map(_FINISHED, self._queue[0])):
-            self._pass_on()
-
     def _pass_on(self) -> None:
         batch = Batch(self._queue.popleft())
         self._last_us = int(batch.times_us.max(initial=self._last_us))
         for reader in self._readers:
             reader(batch)
+
+
+def _note(changes: list[int], time_us: int, power_mw: int) -> None:
+    if changes and changes[-2] == time_us:
+        del changes[-2:]  # a power held for no time is not part of the schedule
+    if power_mw != (changes[-1] if changes else 0):
+        changes += time_us, power_mw
 
 
 def _ints(values: list[int]) -> Ints:

@@ -32,6 +32,7 @@ from peakshift.agents.messages import (
     Setpoint,
     Status,
     Total,
+    Usage,
     Wish,
 )
 from peakshift.model.calendar import Calendar
@@ -57,6 +58,7 @@ _COLOURS = {
     "cancellation": "31",
     "completion": "35",
     "reading": "36",
+    "usage": "36",
     "base": "36",
     "total": "36",
     "enquiry": "93",
@@ -231,6 +233,8 @@ def _content(body: Body, sender: str, time: Callable[[int], str]) -> str:
             return "can never fit under its limits"
         case Status():
             return "finished" if body.finished else f"drawing {_power(body.power_mw)}"
+        case Usage():
+            return f"takes {_power(body.power_mw)}, not what it was offered"
         case Completion():
             return "finished"
         case Reading() | Total():

@@ -5,9 +5,18 @@ from typing import Any
 from peakshift.agents.addresses import METRICS, battery_address
 from peakshift.agents.device import SmartDevice
 from peakshift.agents.homes.home import Home, Shared
-from peakshift.agents.messages import Activation, Charge, Completion, Quote, Request, Setpoint, Status, Total
+from peakshift.agents.messages import (
+    Activation,
+    Charge,
+    Completion,
+    Quote,
+    Request,
+    Setpoint,
+    Status,
+    Total,
+    Usage,
+)
 from peakshift.model.units import NEVER
-from peakshift.policies.limits.storage import StorageBooks
 from peakshift.runtime.host import Agent, Timer
 from peakshift.runtime.message import Message
 
@@ -36,14 +45,13 @@ class Deciders:
 class HomeDevice(Agent):
     """It leaves relaying and metering to a plain device of the same address."""
 
-    __slots__ = ("_base_mw", "_battery_mw", "_deciders", "_drawn_mw", "_plain", "_shared", "_timer", "home")
+    __slots__ = ("_base_mw", "_battery_mw", "_deciders", "_plain", "_shared", "_timer", "home")
 
     def __init__(self, plain: SmartDevice, name: str, shared: Shared, deciders: Deciders) -> None:
         super().__init__(plain.address, plain.host)
         self.home = Home(name, shared)
         self._plain, self._shared, self._deciders = plain, shared, deciders
         self._base_mw = self._battery_mw = 0
-        self._drawn_mw: dict[str, int] = {}  # as ordered here
         self._timer: Timer | None = None
 
     def on_cue(self, note: None) -> None:
@@ -51,7 +59,7 @@ class HomeDevice(Agent):
         self._deciders.add(self)
 
     def on_message(self, message: Message[Any]) -> None:
-        body, decides = message.body, self.home.books is not None
+        body, decides = message.body, self.home.decider is not None
         kind = type(body)
         if kind is Charge:
             self._meter(body)
@@ -61,32 +69,24 @@ class HomeDevice(Agent):
             self._plain.appliances[body.demand] = message.sender
         elif kind is not Quote:
             self._plain.on_message(message)
-        if decides and (kind in (Request, Quote, Activation, Setpoint) or (kind is Status and body.finished)):
-            if kind is Status:
-                self._drawn_mw.pop(body.demand, None)
-            self.home.hear(Completion(body.demand) if kind is Status else body)
+        if kind is Status and (body.finished or body.unbidden):
+            body = Completion(body.demand) if body.finished else Usage(body.demand, body.power_mw)
+        if decides and type(body) in (Request, Quote, Activation, Setpoint, Completion, Usage):
+            self.home.hear(body)
             self._deciders.add(self)
 
     def carry_out(self) -> None:
-        home, host, plain, books = self.home, self.host, self._plain, self.home.books
+        home, host, plain = self.home, self.host, self._plain
         if home.base_mw != self._base_mw:
             self.send(METRICS, Total(plain.add_load(home.base_mw - self._base_mw)))
             self._base_mw = home.base_mw
-        if books is not None:
-            for booking in books.changed:
-                if booking.power_mw != self._drawn_mw.get(booking.id, 0):
-                    self._drawn_mw[booking.id] = booking.power_mw
-                    order = Activation(booking.id, booking.terms.appliance, booking.power_mw)
-                    self.send(plain.appliances[booking.id], order)
-            books.changed.clear()
-        if isinstance(books, StorageBooks) and books.switched:
-            name, battery = books.switched.popitem()
-            if battery.power_mw != battery.sent_mw:
-                battery.sent_mw = battery.power_mw
-                self.send(battery_address(name), Setpoint(name, battery.power_mw))
-        for report in home.reports:
+        for _, body in home.take_commands():
+            self.send(
+                battery_address(home.name) if isinstance(body, Setpoint) else plain.appliances[body.demand],
+                body,
+            )
+        for report in home.take_reports():
             plain.tell_controller(report)
-        home.reports.clear()
         if self._timer is not None:
             host.cancel(self._timer)
         if home.next_us != NEVER:
@@ -96,5 +96,5 @@ class HomeDevice(Agent):
         load_mw, self._battery_mw = self._plain.add_load(charge.power_mw - self._battery_mw), charge.power_mw
         report = Charge(charge.battery, charge.power_mw, charge.stored_mwh, charge.since_us, load_mw)
         self.send(METRICS, report)
-        if self._shared.lossy and self.home.books is None:  # the controller's own count may have drifted
+        if self._shared.lossy and self.home.decider is None:  # the controller's own count may have drifted
             self._plain.tell_controller(report)

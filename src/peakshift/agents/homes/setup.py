@@ -12,8 +12,9 @@ from peakshift.agents.device import SmartDevice
 from peakshift.agents.homes.device import Deciders, HomeDevice
 from peakshift.agents.homes.home import Shared
 from peakshift.agents.homes.transfer import Households
-from peakshift.agents.network.device import WaryDevice
-from peakshift.agents.network.limits import LimitedDevice
+from peakshift.agents.network.device import NetworkDevice
+from peakshift.agents.network.limited_device import LimitedDevice
+from peakshift.control.prices import Prices
 from peakshift.model.demand import DemandSpec
 from peakshift.model.series import Cursor
 from peakshift.model.site.home import HomeKind
@@ -23,7 +24,6 @@ from peakshift.policies.forecast.prior import Prior, stated_shapes
 from peakshift.policies.loader import find_policy, policy_maker
 from peakshift.policies.planner import Planner
 from peakshift.policies.policy import Policy, has_hook
-from peakshift.policies.prices import Prices
 from peakshift.runtime.clock import Cue
 from peakshift.runtime.host import Agent, Host
 
@@ -88,7 +88,7 @@ def home_host(setup: HomeSetup, households: Households | None, find: Finder | No
         if setup.network is None:
             device = SmartDevice(address, host)
         else:
-            device = (LimitedDevice if setup.limited else WaryDevice)(address, host, setup.network)
+            device = (LimitedDevice if setup.limited else NetworkDevice)(address, host, setup.network)
         return device if kind is None else HomeDevice(device, home, shared[kind], deciders)
 
     return Host(build)

@@ -3,8 +3,9 @@
 from typing import Any
 
 from peakshift.agents.addresses import BATTERY
+from peakshift.agents.commands import Grants
 from peakshift.agents.controller import Controller
-from peakshift.agents.messages import Completion, Request, Setpoint
+from peakshift.agents.messages import Completion, Confirmation, Request, Setpoint
 from peakshift.agents.network.channel import Channel
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.site.network import Network
@@ -13,16 +14,20 @@ from peakshift.runtime.host import Agent, Host
 from peakshift.runtime.message import Message
 
 
-class WaryController(Controller):
-    """Its books hold what it has ordered. Only the meters know what the homes drew."""
+class NetworkController(Controller):
+    """It knows what it has ordered. Only the meters know what the homes drew."""
 
     def __init__(self, address: str, host: Host, policy: Policy, inputs: Inputs, network: Network) -> None:
         super().__init__(address, host, policy, inputs)
         self._network = network
         self._channels: dict[str, Channel] = {}
+        self._grants = None if inputs.limits is None else Grants()
 
     def on_message(self, message: Message[Any]) -> None:
         body = message.body
+        if type(body) is Confirmation:
+            self._confirm(body)
+            return
         if isinstance(body, Request):
             if body.demand not in self._channels:
                 self._channels[body.demand] = Channel(
@@ -34,7 +39,15 @@ class WaryController(Controller):
             if body.demand not in self._channels:
                 return
             self._channels.pop(body.demand).give_up()
+            if self._grants is not None:
+                self._grants.last.pop(body.demand, None)
         super().on_message(message)
+
+    def _confirm(self, confirmation: Confirmation) -> None:
+        last = self._grants and self._grants.last.get(confirmation.demand)
+        if last and last.confirm == confirmation.number:
+            self.decider.state.release(self.decider.state.demands[confirmation.demand])
+            self._note_news()
 
     def send(self, receiver: str, body: Any) -> None:
         if receiver == BATTERY:  # it stands beside the controller

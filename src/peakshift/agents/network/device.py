@@ -7,15 +7,16 @@ from peakshift.agents.addresses import CONTROLLER
 from peakshift.agents.device import SmartDevice
 from peakshift.agents.messages import Activation, Completion, Request, Status, Wish
 from peakshift.agents.network.channel import Channel
-from peakshift.model.booking import Booking
+from peakshift.control.demand import DemandState, demand_state
 from peakshift.model.site.network import Network
+from peakshift.model.units import NEVER
 from peakshift.runtime.host import Host, Timer
 from peakshift.runtime.message import Message
 
 
 @dataclass(slots=True)
 class Duty:
-    booking: Booking  # as things are, which the controller's may not be
+    demand: DemandState  # as things are, which the controller's may not be
     channel: Channel
     answered: bool = False
     order: Activation | None = None
@@ -24,7 +25,7 @@ class Duty:
     timer: Timer | None = None
 
 
-class WaryDevice(SmartDevice):
+class NetworkDevice(SmartDevice):
     def __init__(self, address: str, host: Host, network: Network) -> None:
         super().__init__(address, host)
         self._network = network
@@ -52,30 +53,30 @@ class WaryDevice(SmartDevice):
         if type(body) is Completion:
             self._channels.pop(key).give_up()
             if key in self._duties:
-                self._obey_again(self._duties.pop(key), None)
+                self._obey_again(self._duties.pop(key), NEVER)
         elif type(body) in (Request, Wish) and key not in self._duties:
-            duty = self._duties[key] = Duty(Booking(body), channel)
+            duty = self._duties[key] = Duty(demand_state(body), channel)
             self._obey(duty)
         channel.insist(body)
 
     def _obey(self, duty: Duty) -> None:
         """Follow the last order if the demand's rules still allow it, and go to full power when they must."""
-        booking, terms, host = duty.booking, duty.booking.terms, self.host
-        if booking.forced_us is not None and booking.forced_us <= host.now_us:
+        demand, terms, host = duty.demand, duty.demand.terms, self.host
+        if demand.forced_us <= host.now_us:
             duty.ordered_mw = terms.power_mw
             host.tally["self_started"] += not duty.answered and host.now_us > terms.arrival_us
         power_mw = duty.ordered_mw
-        self._draw(duty, power_mw if booking.allows(host.now_us, power_mw) else booking.power_mw)
-        too_early = power_mw and booking.earliest_on_us > host.now_us
-        self._obey_again(duty, booking.earliest_on_us if too_early else booking.forced_us)
+        self._draw(duty, power_mw if demand.allows(host.now_us, power_mw) else demand.power_mw)
+        too_early = power_mw and demand.earliest_on_us > host.now_us
+        self._obey_again(duty, demand.earliest_on_us if too_early else demand.forced_us)
 
     def _draw(self, duty: Duty, power_mw: int) -> None:
-        terms = duty.booking.terms
-        if power_mw != duty.booking.power_mw:
-            duty.booking.set_power(self.host.now_us, power_mw)
+        terms = duty.demand.terms
+        if power_mw != duty.demand.power_mw:
+            duty.demand.set_power(self.host.now_us, power_mw)
             self.send(self.appliances[terms.demand], Activation(terms.demand, terms.appliance, power_mw))
 
-    def _obey_again(self, duty: Duty, time_us: int | None) -> None:
+    def _obey_again(self, duty: Duty, time_us: int) -> None:
         if duty.timer is not None:
             self.host.cancel(duty.timer)
-        duty.timer = None if time_us is None else self.host.set_timer(time_us, self._obey, duty)
+        duty.timer = None if time_us == NEVER else self.host.set_timer(time_us, self._obey, duty)

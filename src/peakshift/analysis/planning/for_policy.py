@@ -18,11 +18,11 @@ def prepare(scenario: Scenario, tell: Tell) -> Prepared:
         scenario.home_policies or scenario.outside_homes()
     )
     jobs = list(made.jobs())
-    policy.changes = {job.demand.id: job.changes() for job in jobs}
+    policy.changes = {job.demand.id: job.changes for job in jobs}
     policy.battery_changes = made.battery_changes()
     policy.short = {job.demand.id for job in jobs if job.unserved}
     for job in jobs if scenario.limits is not None else ():
-        demand, end_us = job.demand, max([job.demand.deadline_us, *job.changes()[::2]])
+        demand, end_us = job.demand, max([job.demand.deadline_us, *job.changes[::2]])
         is_held = demand.kind != "fixed" and not demand.refused and not policy.may_stray
         if is_held or job.unserved or end_us > demand.deadline_us:
             policy.held_us[demand.id] = end_us + 1

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 from peakshift.analysis.planning.known_demands import KnownDemands
 from peakshift.analysis.planning.late_runs import keeps_limits, with_late_runs
 from peakshift.analysis.planning.policy_runs import MOST_FOR_PLANNERS, policy_runs
-from peakshift.model.job import Job
 from peakshift.model.text import counted, number
 from peakshift.offline.problem import Stretches
 from peakshift.offline.site.following import Draft
 from peakshift.offline.site.site import Aim
 from peakshift.offline.site.solver import ROUNDING_KWH, solve
 from peakshift.offline.solver import OPTIMAL_GAP
+from peakshift.results.ledger import Job
 from peakshift.results.metering import Metering
 
 _NEAR_GAP = 0.05  # a large plan that is this near its bound is not worth the time of many runs
@@ -88,7 +88,7 @@ class MadePlan:
         return _battery_changes(self._known, self.flows)
 
     def measure(self, folder: Path | None = None) -> dict[str, Any]:
-        """Through a run's own books, so that a plan and its run have the same fingerprint and figures."""
+        """Through a run's own ledger, so that a plan and its run have the same fingerprint and figures."""
         return _measure(self._known, (self.schedule, self.flows), folder)
 
     def proof(self, summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -134,11 +134,8 @@ class MadePlan:
 
 def _jobs(known: KnownDemands, schedule: Stretches) -> Iterator[Job]:
     for demand, changes in zip(known.demands, schedule.changes(len(known.demands)), strict=True):
-        job = Job(demand, changes, finished=True)
-        if known.site.limited:
-            steps = zip(changes[::2], changes[1::2], changes[2::2], strict=False)
-            drawn = sum((end_us - start_us) * power_mw for start_us, power_mw, end_us in steps)
-            job.unserved = max(0, demand.power_mw * demand.duration_us - drawn)
+        job = Job(demand, changes)
+        job.finish()
         yield job
 
 
@@ -153,5 +150,5 @@ def _measure(known: KnownDemands, draft: Draft, folder: Path | None) -> dict[str
         for time_us, power_mw in zip(changes[::2], changes[1::2], strict=True):
             metering.ledger.battery(name, time_us, power_mw)
     for job in _jobs(known, draft[0]):
-        metering.ledger.add([job])
+        metering.ledger.add(job)
     return metering.close()

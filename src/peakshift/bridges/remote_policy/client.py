@@ -12,17 +12,15 @@ from peakshift.bridges.remote_policy.batteries import battery_terms
 from peakshift.bridges.remote_policy.limits import LimitSender
 from peakshift.bridges.remote_policy.protocol import Answer, DemandTerms, Forced, Order, Presence, Question
 from peakshift.bridges.remote_policy.tariff import PriceSender, terms_of
+from peakshift.control.prices import PriceStep
+from peakshift.control.state import ControlState
 from peakshift.model.cost import FunctionCost
 from peakshift.model.errors import PolicyError, RunError
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.site.limits import Limits
 from peakshift.model.units import MW_PER_KW, US_PER_H
-from peakshift.policies.books import Books
 from peakshift.policies.demand import Demand, Enquirer
 from peakshift.policies.grid import Grid
-from peakshift.policies.limits.storage import StorageBooks
-from peakshift.policies.limits.wishes import WishBooks
-from peakshift.policies.prices import PriceStep
 from peakshift.runtime.exchange import Exchange
 from peakshift.runtime.limits import patience_s
 from peakshift.runtime.presence import silence
@@ -46,7 +44,7 @@ class RemoteClient:
         self._exchange = exchange
         self._session = session
         self._timeout_s = timeout_s
-        self._books = Books()
+        self._control = ControlState()
         self._prices: PriceSender | None = None
         self._limits: LimitSender | None = None
         self._hooks = {"request", "completion", "wake"}
@@ -90,16 +88,16 @@ class RemoteClient:
         if "enquiry" in self._hooks and not quotes and any(home.policy for home in inputs.homes.values()):
             raise PolicyError(f'The remote policy "{self.name}" quotes. Use --policy remote,quotes=true.')
 
-    def attach(self, books: Books, limits: Limits | None) -> None:
-        self._books = books
-        books.forced = []
-        self._prices = PriceSender(books.prices) if books.prices else None
-        if limits is not None and isinstance(books, WishBooks):
-            self._limits = LimitSender(books, limits)
-        if isinstance(books, StorageBooks):
-            books.is_heeded = "battery" in self._hooks
-        if books.peak is not None:
-            books.on_load = self._note_load
+    def attach(self, control: ControlState, limits: Limits | None) -> None:
+        self._control = control
+        control.forced = []
+        self._prices = PriceSender(control.prices) if control.prices else None
+        if limits is not None:
+            self._limits = LimitSender(control, limits)
+        if control.batteries is not None:
+            control.batteries.is_heeded = "battery" in self._hooks
+        if control.peak is not None:
+            control.on_load = self._note_load
 
     async def ask(self, hook: str, demand: Demand | None, grid: Grid, **more: Any) -> None:
         if hook not in self._hooks:
@@ -107,15 +105,15 @@ class RemoteClient:
         terms = demand and DemandTerms(*(getattr(demand, field) for field in _OWN_TERMS))
         question = self._question(hook, grid, demand=terms, price=grid.price, **more)
         question.loads, self._loads = self._loads, []
-        question.batteries = [battery_terms(battery, self._books) for battery in grid.batteries]
+        question.batteries = [battery_terms(battery) for battery in grid.batteries]
         if isinstance(demand, Enquirer):
             self._enquirers[demand.id] = demand
-            question.ended = demand.id not in self._books.enquirers
+            question.ended = demand.id not in (self._control.enquirers or ())
         deadline_h = 0.0 if demand is None else demand.deadline_h or demand.latest_start_h
         if self._limits is not None:
             self._limits.add_to(question, deadline_h)
         if self._prices is not None:
-            question.prices = self._prices.news(self._books.now_us, deadline_h)
+            question.prices = self._prices.news(self._control.now_us, deadline_h)
         may_be_long = question.grants or question.limits or question.batteries
         if may_be_long and len(encode(question)) > MAX_PAYLOAD_BYTES:
             raise PolicyError(
@@ -149,12 +147,12 @@ class RemoteClient:
         self._loads.append((time_us / US_PER_H, load_mw / MW_PER_KW))
 
     def _question(self, hook: Any, grid: Grid | None = None, **more: Any) -> Question:
-        books, self._seq = self._books, self._seq + 1
-        forced = [Forced(demand_id, time_us / US_PER_H) for time_us, demand_id in books.forced or ()]
+        control, self._seq = self._control, self._seq + 1
+        forced = [Forced(demand_id, time_us / US_PER_H) for time_us, demand_id in control.forced or ()]
         if forced:
-            books.forced = []
+            control.forced = []
         load_kw, base_kw = (0.0, 0.0) if grid is None else (grid.load_kw, grid.base_kw)
-        now_h = books.now_us / US_PER_H
+        now_h = control.now_us / US_PER_H
         return Question(1, self._session, self._seq, hook, now_h, load_kw, base_kw, forced, self.name, **more)
 
     async def _put(self, question: Question, limit_s: float) -> Answer:
@@ -179,18 +177,18 @@ class RemoteClient:
     def _follow(self, order: Order, grid: Grid) -> None:
         if isinstance(order, protocol.WakeAt):
             return grid.wake_at(order.time_h)
-        books = self._books
+        control = self._control
         if isinstance(order, protocol.SetBattery):
-            if order.battery not in books.batteries:
+            if order.battery not in grid._batteries:
                 raise PolicyError(f'it gave an order for "{order.battery[:200]}", which is not its battery')
-            grid.set_battery(grid._battery(books.batteries[order.battery]), order.kw)
+            grid.set_battery(grid._batteries[order.battery], order.kw)
             return None
         if isinstance(order, protocol.Quote):
             if order.demand not in self._enquirers:
                 raise PolicyError(f'it quoted for "{order.demand[:200]}", which has no open enquiry')
             return grid.quote(self._enquirers[order.demand], [PriceStep(*row) for row in order.steps])
-        running, paused = books.running_and_paused
-        demand = books.waiting.get(order.demand) or running.get(order.demand) or paused.get(order.demand)
+        state = control.demands.get(order.demand)
+        demand = None if state is None else control.view(state)
         if demand is None:
             raise PolicyError(f'it gave an order for "{order.demand[:200]}", which is not an open demand')
         if isinstance(order, protocol.Start):

@@ -4,29 +4,30 @@ import numpy as np
 
 from peakshift.bridges.remote_policy.batteries import restore, spec_of
 from peakshift.bridges.remote_policy.protocol import CircuitTerms, Grant, LimitRow, Question
+from peakshift.control.batteries import Batteries
+from peakshift.control.constraints import Constraint, Constraints, Weights
+from peakshift.control.flexibility import UNLISTED, Flexibility
+from peakshift.control.state import ControlState
 from peakshift.model.calendar import WEEK_US
 from peakshift.model.errors import PolicyError
 from peakshift.model.series import Cursor, Recorded, StepSeries
 from peakshift.model.site.limits import Limits
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import MW_PER_KW, NEVER, US_PER_H, to_mw, to_us
-from peakshift.policies.circuit import CircuitState
-from peakshift.policies.limits.storage import StorageBooks
-from peakshift.policies.limits.wishes import Claim, WishBooks
 
 
 class LimitSender:
     """Limits may repeat for ever, so it stays only a week or two ahead of the last deadline."""
 
-    def __init__(self, books: WishBooks, limits: Limits) -> None:
-        self._books = books
+    def __init__(self, control: ControlState, limits: Limits) -> None:
+        self._control = control
         self._limits = limits
         self._sent_us = 0
         self._grants: dict[tuple[int, str], tuple[int, Grant]] = {}  # the last word of each instant
-        books.on_grant = self._note
+        control.on_grant = self._note
 
     def add_to(self, question: Question, deadline_h: float) -> None:
-        question.circuits = [_terms_of(state) for state in self._books.circuits.values()]
+        question.circuits = [_terms_of(state) for state in self._control.constraints.by_name.values()]
         question.limits = self._coming(deadline_h)
         question.grants = [grant for _, grant in self._grants.values()]
         self._grants.clear()
@@ -35,10 +36,10 @@ class LimitSender:
             question.demand.circuit = self._limits.circuits[path[0]].name if path else None
 
     def _coming(self, deadline_h: float) -> list[LimitRow]:
-        wanted_us = max(self._books.now_us, to_us(deadline_h)) + WEEK_US
+        wanted_us = max(self._control.now_us, to_us(deadline_h)) + WEEK_US
         if self._sent_us >= wanted_us:
             return []
-        from_us, self._sent_us = max(self._sent_us, self._books.now_us), wanted_us + WEEK_US
+        from_us, self._sent_us = max(self._sent_us, self._control.now_us), wanted_us + WEEK_US
         rows: list[LimitRow] = []
         for circuit in filter(lambda each: each.limit, self._limits.circuits):
             times_us, limits_mw = circuit.limit.between(from_us, self._sent_us)
@@ -47,20 +48,19 @@ class LimitSender:
                 rows.append((circuit.name, times_h[index], times_h[index + 1], limit_mw / MW_PER_KW))
         return rows
 
-    def _note(self, claim: Claim) -> None:
-        if claim.is_homes or claim.charges is not None:
+    def _note(self, device: Flexibility) -> None:
+        if device.listed == UNLISTED:
             return
-        now_us, (power_mw, switched_us, started) = self._books.now_us, claim.booking.state()
-        key = now_us, claim.demand.id
-        if key in self._grants and self._grants[key][0] != claim.asked:
+        key = now_us, _ = self._control.now_us, device.id
+        if key in self._grants and self._grants[key][0] != device.turn:
             del self._grants[key]  # it has joined the end of `running`, so it goes last here too
-        powers_kw = power_mw / MW_PER_KW, claim.wish_mw / MW_PER_KW
-        since_h = switched_us / US_PER_H
-        grant = Grant(claim.demand.id, now_us / US_PER_H, *powers_kw, since_h, started, claim.forced)
-        self._grants[key] = claim.asked, grant
+        powers_kw = device.power_mw / MW_PER_KW, device.wish_mw / MW_PER_KW
+        since_h = device.switched_us / US_PER_H
+        grant = Grant(device.id, now_us / US_PER_H, *powers_kw, since_h, device.started, device.forced)
+        self._grants[key] = device.turn, grant
 
 
-def _terms_of(state: CircuitState) -> CircuitTerms:
+def _terms_of(state: Constraint) -> CircuitTerms:
     return CircuitTerms(
         state.name,
         state.parent.name if state.parent else None,
@@ -88,42 +88,47 @@ class _Heard(Cursor):
         return super().ahead(now_us, until_us)
 
 
-class MirrorBooks(StorageBooks):
-    """They keep wishes as the controller's do, and are told what it granted."""
+class LimitReceiver:
+    """Keeps a copy of the controller's limits and batteries from its questions, and follows its grants."""
 
     def __init__(self, tariff: Tariff | None, first: Question) -> None:
-        super().__init__(tariff)
-        circuits = first.circuits
-        self._rows: dict[str, list[LimitRow]] = {each.name: [] for each in circuits}
-        self._paths: dict[str | None, tuple[CircuitState, ...]] = {None: ()}
-        self.circuits = states = dict[str, CircuitState]()
-        for each in circuits:
-            state = CircuitState(
-                each.name, StepSeries(), StepSeries(), states[each.parent] if each.parent else None
+        self._rows: dict[str, list[LimitRow]] = {each.name: [] for each in first.circuits}
+        self._weights: dict[str | None, Weights] = {None: ()}  # by innermost circuit
+        constraints = Constraints()
+        for each in first.circuits:
+            self._weights[each.name] = constraints.add(
+                each.name, StepSeries(), StepSeries(), self._weights[each.parent]
             )
-            states[each.name], self._paths[each.name] = state, (state, *self._paths[each.parent])
-        self.add_batteries(map(spec_of, first.batteries))
+        batteries = Batteries(map(spec_of, first.batteries))
+        self.control = ControlState(tariff, constraints, batteries)
+        self._batteries = batteries.all
         for battery in first.batteries:
-            self.charging[battery.name].path = self._paths[battery.circuit]
+            self._batteries[battery.name].weights = self._weights[battery.circuit]
 
     def follow(self, grants: list[Grant]) -> None:
+        control = self.control
         for grant in grants:
-            claim, power_mw, self.now_us = self.claims[grant.demand], to_mw(grant.kw), to_us(grant.time_h)
-            self._count(claim, claim.booking.power_mw, power_mw)
-            claim.booking.restore(self.now_us, (power_mw, to_us(grant.since_h), grant.started))
-            if to_mw(grant.wish_kw) != claim.wish_mw:
-                self._wish(claim, to_mw(grant.wish_kw))
-            claim.forced = grant.forced
-        self.touched.clear()
+            demand, power_mw, control.now_us = (
+                control.demands[grant.demand],
+                to_mw(grant.kw),
+                to_us(grant.time_h),
+            )
+            control.count(demand, power_mw)
+            demand.restore(control.now_us, (power_mw, to_us(grant.since_h), grant.started))
+            if to_mw(grant.wish_kw) != demand.wish_mw:
+                control.wish(demand, to_mw(grant.wish_kw))
+            demand.forced = grant.forced
+        control.touched.clear()
 
     def hear(self, question: Question) -> None:
+        constraints = self.control.constraints.by_name
         if question.demand is not None and question.hook == "request":
-            self.claims[question.demand.id].path = self._paths[question.demand.circuit]
+            self.control.demands[question.demand.id].weights = self._weights[question.demand.circuit]
         for terms in question.batteries:
-            self._order(self.batteries[terms.name], to_mw(terms.kw))
-            restore(self.batteries[terms.name], terms)
+            self.control.order(self._batteries[terms.name], to_mw(terms.kw))
+            restore(self._batteries[terms.name], terms)
         for each in question.circuits:
-            state = self.circuits[each.name]
+            state = constraints[each.name]
             state.next_us = NEVER if each.until_h is None else to_us(each.until_h)
             state.limit_mw, state.load_mw = to_mw(each.limit_kw), to_mw(each.load_kw)
             state.base_mw = to_mw(each.base_kw)
@@ -132,4 +137,4 @@ class MirrorBooks(StorageBooks):
                 self._rows[row[0]].append(row)
             for name, rows in self._rows.items():
                 self._rows[name] = [row for row in rows if row[2] > question.now_h]
-                self.circuits[name].limits = _Heard(self._rows[name])
+                constraints[name].limits = _Heard(self._rows[name])

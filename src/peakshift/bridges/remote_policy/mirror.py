@@ -1,11 +1,11 @@
-"""A copy of the controller's books, kept from its questions, so that a Python policy runs unchanged."""
+"""A copy of the controller's state, kept from its questions, so that a Python policy runs unchanged."""
 
 from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
 
 from peakshift.agents.messages import Request
-from peakshift.bridges.remote_policy.limits import MirrorBooks
+from peakshift.bridges.remote_policy.limits import LimitReceiver
 from peakshift.bridges.remote_policy.protocol import (
     DemandTerms,
     Order,
@@ -18,15 +18,14 @@ from peakshift.bridges.remote_policy.protocol import (
     WakeAt,
 )
 from peakshift.bridges.remote_policy.tariff import PriceReceiver
-from peakshift.model.booking import Booking
+from peakshift.control.demand import demand_state
+from peakshift.control.prices import PriceStep, Span
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Cost, FunctionCost, Piecewise, PowerLaw, Quadratic
 from peakshift.model.units import to_mw, to_us
 from peakshift.policies.battery import Battery
-from peakshift.policies.books import Books
 from peakshift.policies.demand import Demand, Enquirer
 from peakshift.policies.grid import Grid
-from peakshift.policies.prices import PriceStep, Span
 
 _COSTS: dict[str, type[Cost]] = {form.__name__.lower(): form for form in (Quadratic, Piecewise, PowerLaw)}
 
@@ -38,44 +37,44 @@ class MirrorGrid(Grid):
         calendar = Calendar(datetime.fromisoformat(begin.start) if begin.start else None, begin.timezone)
         self._receiver = PriceReceiver(begin.tariff, calendar) if begin.tariff else None
         tariff = self._receiver.tariff if self._receiver else None
-        books = MirrorBooks(tariff, first) if first.circuits or first.batteries else Books(tariff)
-        super().__init__(books, _cost(begin.cost), begin.seed or 0, calendar)
+        self._limits = LimitReceiver(tariff, first)
+        super().__init__(self._limits.control, _cost(begin.cost), begin.seed or 0, calendar)
         self.orders: list[Order] = []
         self._enquirers: dict[str, Demand] = {}
 
     def catch_up(self, question: Question) -> tuple[Any, ...]:
-        """Bring the books to the moment of a question. Gives its hook's arguments, before the grid."""
-        books, self.orders = self._books, []
+        """Bring the copy to the moment of a question. Gives its hook's arguments, before the grid."""
+        control, self.orders = self._control, []
         for time_h, kw in question.loads:
-            if books.peak is not None:
-                books.peak.note(to_us(time_h), to_mw(kw))
-        if isinstance(books, MirrorBooks):
-            books.follow(question.grants)  # under limits they tell of the forced starts too, in their turn
+            if control.peak is not None:
+                control.peak.note(to_us(time_h), to_mw(kw))
+        self._limits.follow(question.grants)  # under limits they tell of the forced starts too, in their turn
         for forced in () if question.circuits else question.forced:
-            books.now_us = to_us(forced.time_h)
-            books.force(books.bookings[forced.demand])
-        books.now_us, books.quotes = to_us(question.now_h), {}
-        books.set_base(to_mw(question.base_kw))
+            control.now_us = to_us(forced.time_h)
+            control.force(control.demands[forced.demand])
+        control.now_us, control.quotes = to_us(question.now_h), {}
+        control.add_base(to_mw(question.base_kw) - control.base_mw)
         if self._receiver is not None and question.prices:
-            books.prices = self._receiver.hear(question.now_h, question.prices)
-        books.changed.clear()
-        books.wakes_us.clear()
+            control.prices = self._receiver.hear(question.now_h, question.prices)
+        control.changed.clear()
+        control.wakes_us.clear()
         arguments = self._arguments(question)
-        if isinstance(books, MirrorBooks):
-            books.hear(question)
+        self._limits.hear(question)
         return arguments
 
     def _arguments(self, question: Question) -> tuple[Any, ...]:
-        books, terms = self._books, question.demand
+        control, terms = self._control, question.demand
         if question.battery is not None:
-            return (self._battery(books.batteries[question.battery]),)
+            return (self._batteries[question.battery],)
         if terms is None:
             return ()
-        if question.hook in ("request", "completion"):
-            if question.hook == "request":
-                return (books.open(_request(terms)),)
-            return (books.close(books.bookings[terms.id]),)
-        demand = self._enquirers.setdefault(terms.id, Enquirer(Booking(_request(terms))))
+        if question.hook == "completion":
+            return (control.close(terms.id),)
+        if question.hook == "request":
+            demand = Demand(demand_state(_request(terms)))
+            control.open(demand._state, demand)
+            return (demand,)
+        demand = self._enquirers.setdefault(terms.id, Enquirer(demand_state(_request(terms))))
         if question.ended:
             del self._enquirers[terms.id]
         return (demand,) if question.hook == "enquiry" else (demand, [Span(*row) for row in question.spans])
@@ -87,8 +86,8 @@ class MirrorGrid(Grid):
 
     def quote(self, demand: Demand, steps: Iterable[PriceStep]) -> None:
         super().quote(demand, steps)
-        if demand.id in self._enquirers and self._books.quotes is not None:
-            self.orders.append(Quote(demand.id, [list(step) for step in self._books.quotes[demand.id]]))
+        if demand.id in self._enquirers and self._control.quotes is not None:
+            self.orders.append(Quote(demand.id, [list(step) for step in self._control.quotes[demand.id]]))
 
     def start(self, demand: Demand) -> bool:
         allowed = super().start(demand)

@@ -7,7 +7,7 @@ from inspect import isawaitable, iscoroutinefunction
 from typing import Any, NoReturn, get_args
 
 from peakshift.agents.addresses import DIALECT
-from peakshift.agents.decider import blame
+from peakshift.agents.blame import blame
 from peakshift.bridges.remote_policy.mirror import MirrorGrid
 from peakshift.bridges.remote_policy.protocol import (
     ANSWER_TOPIC,

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from peakshift.bridges.remote_policy.protocol import ChargeTerms, TariffTerms
+from peakshift.control.prices import Prices
 from peakshift.model.calendar import WEEK_US, Calendar
 from peakshift.model.series import Recorded, StepSeries
 from peakshift.model.tariff import PRICE_SCALE, DemandCharge, Tariff
 from peakshift.model.units import US_PER_H, to_us
-from peakshift.policies.prices import Prices
 
 Row = tuple[float, float, float, float]
 

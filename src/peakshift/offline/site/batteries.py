@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from peakshift.model.site.battery import Store
+from peakshift.devices.battery import BatteryPack
 from peakshift.model.units import MW_PER_KW
 from peakshift.offline.problem import Stretches
 from peakshift.offline.site.program import Program
@@ -29,23 +29,23 @@ def in_whole_numbers(program: Program) -> Stretches:
             room_mw -= np.floor(planned[storage].clip(max=0) + _SNAP_MW).astype(np.int64)
     starts_us, ends_us, hours, rows = slots.start_us.tolist(), slots.end_us.tolist(), slots.hours.tolist(), []
     for index, (storage, rooms) in enumerate(zip(site.stores, paths, strict=True)):
-        store, aimed_kwh, most_mw = Store(storage.spec), storage.initial_kwh, storage.spec.power_mw
+        pack, aimed_kwh, most_mw = BatteryPack(storage.spec), storage.initial_kwh, storage.spec.power_mw
         for slot in np.flatnonzero(planned[storage]).tolist():
             mw, start_us, end_us = float(planned[storage][slot]), starts_us[slot], ends_us[slot]
             kwh_per_mw = hours[slot] / MW_PER_KW * storage.efficiency ** (1 if mw > 0 else -1)
             aimed_kwh += mw * kwh_per_mw
             if mw > 0:
-                wanted_mw = min(mw + 1, (aimed_kwh - store.stored_kwh(start_us)) / kwh_per_mw)
+                wanted_mw = min(mw + 1, (aimed_kwh - pack.stored_kwh(start_us)) / kwh_per_mw)
                 whole_mw = max(
                     0, min([math.ceil(wanted_mw - _SNAP_MW), most_mw, *(int(r[slot]) for r in rooms)])
                 )
             else:
                 whole_mw = max(math.floor(mw + _SNAP_MW), -most_mw)
-            while (stop_us := store.stops_at(start_us, whole_mw)) < end_us:
+            while (stop_us := pack.stops_at(start_us, whole_mw)) < end_us:
                 whole_mw = abs(whole_mw) * (stop_us - start_us) // (end_us - start_us) * (1 if mw > 0 else -1)
             for room_mw in rooms:
                 room_mw[slot] -= max(0, whole_mw)
-            store.set_power(start_us, whole_mw)
-            store.set_power(end_us, 0)
+            pack.follow(start_us, whole_mw)
+            pack.follow(end_us, 0)
             rows.append((index, start_us, end_us, whole_mw))
     return Stretches.from_rows(rows).merged()

@@ -31,7 +31,7 @@ class Cheapest(Policy):
         self.jitter = jitter
 
     def on_request(self, demand: Demand, grid: Grid) -> None:
-        self._plan(grid._booking(demand, "plan").view, grid)  # not a copy, which would go stale
+        self._plan(grid._own(demand), grid)  # not a copy, which would go stale
 
     def on_completion(self, demand: Demand, grid: Grid) -> None:
         if self._unsettled:
@@ -53,17 +53,17 @@ class Cheapest(Policy):
             self._timetable.refused.clear()  # it has run out of slack, and runs on
 
     def _plan(self, demand: Demand, grid: Grid) -> None:
-        """It reads the books' whole numbers: going through hours and kW is slow in 100,000 homes."""
-        books, booking, terms = grid._books, demand._booking, demand._terms
-        now_us, power_mw, remaining = books.now_us, terms.power_mw, booking.remaining(books.now_us)
+        """It reads control's whole numbers: going through hours and kW is slow in 100,000 homes."""
+        control, state, terms = grid._control, demand._state, demand._state.terms
+        now_us, power_mw, remaining = control.now_us, terms.power_mw, state.remaining(control.now_us)
         in_pieces = terms.kind in PAUSABLE and remaining
-        if booking.power_mw and not in_pieces:
+        if state.power_mw and not in_pieces:
             return
         # One whose duration is hidden can only start at the lowest price, and run on.
         need_us = 1 if remaining is None else to_us(remaining / _PER_KWH / (power_mw / MW_PER_KW)) or 1
         delay_us = self._delay_us(demand, grid) if self.jitter else 0
         end_us = terms.latest_start_us + (terms.duration_us or 1) - delay_us
-        steps = [] if books.prices is None else books.prices.between(now_us, end_us)
+        steps = [] if control.prices is None else control.prices.between(now_us, end_us)
         known_us = to_us(steps[-1].end_h) if steps else 0
         if known_us - now_us <= need_us:
             pieces = [(now_us, now_us + need_us, power_mw)]

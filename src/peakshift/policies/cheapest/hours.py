@@ -6,9 +6,9 @@ from itertools import accumulate
 from math import ceil
 from operator import mul, sub
 
+from peakshift.control.prices import PriceStep
 from peakshift.model.tariff import PRICE_SCALE
 from peakshift.model.units import MW_PER_KW, to_us
-from peakshift.policies.prices import PriceStep
 
 Piece = tuple[int, int, int]  # start and end in µs, and mW
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from peakshift.control.prices import PriceStep
 from peakshift.model.units import US_PER_H, to_mw, to_us
 from peakshift.policies.cheapest.hours import Piece
 from peakshift.policies.demand import Demand
-from peakshift.policies.prices import PriceStep
 
 
 def keeps_minimum_times(demand: Demand, pieces: Sequence[Piece], now_us: int) -> bool:

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from peakshift.control.prices import ChargeOutlook, ChargePeriod
 from peakshift.model.cost import Floats
 from peakshift.policies.balance.rounding import add_runs
 from peakshift.policies.flow.keeping import KwhPrices
@@ -17,7 +18,6 @@ from peakshift.policies.mpc.problem import Meter, Problem, total
 from peakshift.policies.mpc.tiers import sure_share
 from peakshift.policies.planner.outlook import FURTHEST_H, Known, Outlook
 from peakshift.policies.planner.usual import Usual
-from peakshift.policies.prices import ChargeOutlook, ChargePeriod
 
 _LONGEST_RUSH_H = 12.0
 _DAY_H = 24.0

@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from peakshift.control.prices import ChargeOutlook
 from peakshift.model.cost import Floats
 from peakshift.offline.compiled import compiled
 from peakshift.policies.flow.site import Placing, Plan, Site
 from peakshift.policies.flow.tiers import Tiers
 from peakshift.policies.forecast import Expected
 from peakshift.policies.mpc.tiers import tariff_tiers
-from peakshift.policies.prices import ChargeOutlook
 
 _PRECISION = 0.002  # of a peak
 _LEAST_KW = 1e-3

@@ -18,7 +18,6 @@ from peakshift.policies.forecast import Forecast
 from peakshift.policies.forecast.durations import Durations
 from peakshift.policies.forecast.prior import NOTHING, Prior
 from peakshift.policies.grid import Grid
-from peakshift.policies.limits.sharing import LeastLaxityFirst
 from peakshift.policies.planner.crowd import Crowd
 from peakshift.policies.planner.limits import Bound
 from peakshift.policies.planner.outlook import SECOND_H, TRICKLE_KW, Known, Outlook
@@ -26,6 +25,7 @@ from peakshift.policies.planner.pools import Pool, held_at, pools_of
 from peakshift.policies.planner.relief import Wish, relieve
 from peakshift.policies.planner.usual import Usual
 from peakshift.policies.policy import Policy
+from peakshift.policies.sharing import LeastLaxityFirst
 
 _INSTANT_H = 1e-9  # a few microseconds
 _MANY = 64  # a demand is small if this many of it would draw less than the open demands can
@@ -104,11 +104,11 @@ class Planner(Policy):
         return True
 
     def on_request(self, demand: Demand, grid: Grid) -> None:
-        demand = grid._booking(demand, "plan").view  # not a copy, which would go stale
+        demand = grid._own(demand)  # not a copy, which would go stale
         now_h, power_kw, duration_h = grid.now_h, demand.power_kw, self._durations.expected_h(demand)
         self._forecast.pass_time(now_h, grid.base_kw)
         self._forecast.note(demand, duration_h)
-        circuits = [each.name for each in grid.circuits(demand)] if grid._books.circuits else ()
+        circuits = [each.name for each in grid.circuits(demand)] if grid._circuits else ()
         self._usual.note(power_kw, duration_h, demand.latest_start_h - demand.arrival_h, circuits)
         self._last_deadline_h = max(self._last_deadline_h, demand.latest_start_h + duration_h)
         self._open_kw += power_kw
@@ -275,7 +275,7 @@ class Planner(Policy):
             known.end_h = max(prior.horizon_h, self._last_deadline_h)
         elif not (known.free or crowd):
             return
-        if grid._books.circuits:
+        if grid._circuits:
             known.bounds = self._bounds(known, grid)
         outlook = self._outlook = self._look_ahead(known, grid)
         self._planned_kwh, self._mean_kw = known.energy_kwh, known.mean_kw

@@ -7,13 +7,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+from peakshift.control.prices import Span
 from peakshift.model.demand import PAUSABLE
 from peakshift.model.units import US_PER_H, to_us
 from peakshift.policies.balance import Balance
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 from peakshift.policies.planner.outlook import SECOND_H
-from peakshift.policies.prices import Span
 from peakshift.policies.quote.booked import BookedForecast
 from peakshift.policies.quote.marginal import price_steps
 

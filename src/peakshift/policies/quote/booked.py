@@ -5,11 +5,11 @@ from heapq import heappop, heappush
 
 import numpy as np
 
+from peakshift.control.prices import Span
 from peakshift.model.cost import Floats
 from peakshift.model.units import MW_PER_KW, US_PER_H, to_mw, to_us
 from peakshift.policies.forecast import Forecast
 from peakshift.policies.forecast.prior import Prior
-from peakshift.policies.prices import Span
 
 
 class BookedForecast(Forecast):

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from peakshift.control.prices import PriceStep, Span
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 from peakshift.policies.paper import Default
-from peakshift.policies.prices import PriceStep, Span
 from peakshift.policies.quote.marginal import marginal_cost
 
 

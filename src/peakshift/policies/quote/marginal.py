@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from peakshift.policies.prices import PriceStep, Span
+from peakshift.control.prices import PriceStep, Span
 
 _NUDGE_KW = 1 / 1024  # half the width over which a slope is taken
 _TIE_BREAK = 1e-6  # as a share of the price

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from peakshift.control.prices import Span
 from peakshift.model.cost import Floats
 from peakshift.model.site.limits import SITE
 from peakshift.model.units import US_PER_H
@@ -15,7 +16,6 @@ from peakshift.policies.circuit import LimitStep
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 from peakshift.policies.planner.outlook import FURTHEST_H, SECOND_H, Known
-from peakshift.policies.prices import Span
 from peakshift.policies.quote.booked import BookedForecast, negated
 
 _MARGIN_H = 6.0  # past the deadline, so that the demands expected then push on this one

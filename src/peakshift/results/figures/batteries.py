@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
 
-from peakshift.model.site.battery import PPM, BatterySpec, Store
+from peakshift.devices.battery import BatteryPack
+from peakshift.model.site.battery import PPM, BatterySpec
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.tables import write_batteries
 
@@ -47,18 +48,18 @@ def battery_figures(
     charged = discharged = end_mwh = 0
     spent_kwh = 0.0
     for spec in specs:
-        store, own = Store(spec), changes.get(spec.name, [])
+        pack, own = BatteryPack(spec), changes.get(spec.name, [])
         steps = list(zip(own[::2], own[1::2], strict=True))
         for time_us, power_mw in [(0, 0)] * (not steps or steps[0][0] > 0) + steps:
-            store.set_power(time_us, power_mw)
+            pack.follow(time_us, power_mw)
             rows.append(
-                (spec.name, time_us / US_PER_H, power_mw / MW_PER_KW, store.stored_mwh(time_us) / MW_PER_KW)
+                (spec.name, time_us / US_PER_H, power_mw / MW_PER_KW, pack.stored_mwh(time_us) / MW_PER_KW)
             )
         energies = [power_mw * (stop_us - time_us) for (time_us, power_mw), (stop_us, _) in pairwise(steps)]
         given = -sum(energy for energy in energies if energy < 0)
         charged, discharged = charged + sum(energies) + given, discharged + given
         spent_kwh += given / (spec.efficiency_ppm * US_PER_H)
-        left_mwh = store.stored_mwh(steps[-1][0] if steps else 0)
+        left_mwh = pack.stored_mwh(steps[-1][0] if steps else 0)
         end_mwh += left_mwh
         gains_kwh[spec] = (left_mwh - spec.initial_mwh) / MW_PER_KW
     if folder is not None:

@@ -13,7 +13,7 @@ const BACK = ["schedule", "activation", "cancellation", "quote", "setpoint"];
 
 const lanes = [
   ["home-lanes", "home", ["request", "status", "charge", "schedule", "activation", "cancellation", "setpoint"]],
-  ["grid-lanes", "grid", ["request", "enquiry", "booked", "wish", "battery-wish", "confirmation", "completion", "schedule", "activation", "cancellation", "quote", "setpoint"]],
+  ["grid-lanes", "grid", ["request", "enquiry", "booked", "wish", "battery-wish", "confirmation", "usage", "completion", "schedule", "activation", "cancellation", "quote", "setpoint"]],
   ["meter-lanes", "grid", ["reading", "total", "charge"]],
 ].flatMap(([id, place, types]) =>
   types.map((type) => {

@@ -5,7 +5,7 @@ import { dated } from "./clock.js";
 export const US_PER_H = 3.6e9;
 export const MW_PER_KW = 1e6;
 export const TYPES = ["request", "schedule", "activation", "status", "completion", "reading", "base", "total",
-  "confirmation", "cancellation", "wish", "enquiry", "quote", "booked", "setpoint", "battery-wish", "charge"];
+  "confirmation", "cancellation", "usage", "wish", "enquiry", "quote", "booked", "setpoint", "battery-wish", "charge"];
 
 const formats = new Map();
 
@@ -96,6 +96,8 @@ export function says({ from, body }) {
     }
     case "status":
       return body.finished ? "finished" : body.power_mW ? `drawing ${power(body.power_mW)}` : "paused";
+    case "usage":
+      return `takes ${power(body.power_mW)}, not what it was offered`;
     case "completion":
       return "finished";
     case "reading":

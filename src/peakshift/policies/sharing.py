@@ -5,8 +5,8 @@ import math
 from peakshift.model.units import US_PER_H, to_us
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
-from peakshift.policies.limits.room import Room, movable
 from peakshift.policies.policy import Policy
+from peakshift.policies.room import Room, movable
 
 _FEW = 200  # open demands. With more, it shares out anew only now and then
 _PAUSE_H = 0.25

@@ -3,35 +3,30 @@
 from collections.abc import Callable
 from heapq import heapify, heappop, heappush
 
+from peakshift.control.constraints import Constraint
+from peakshift.control.flexibility import Flexibility
 from peakshift.model.units import US_PER_H
-from peakshift.policies.circuit import CircuitState
-from peakshift.policies.limits.wishes import Claim
 
 SWAP_EVERY_US = US_PER_H // 2
 _SWAP_MARGIN_US = US_PER_H  # how much further behind a demand must be, to take the room of one with no slack
 _MOST_MISSES = 16  # in one queue and one instant
 _HAS_SLACK = 1 << 62
-_Entry = tuple[int, int, int, Claim]  # rank, turn, stamp
+_Entry = tuple[int, int, int, Flexibility]  # rank, turn, stamp
 
 
-def slack_us(claim: Claim, now_us: int) -> int:
-    """Negative for a demand that is behind."""
-    return claim.booking.spare(now_us) // claim.booking.terms.power_mw
-
-
-def rank(claim: Claim, now_us: int) -> tuple[int, int]:
+def rank(device: Flexibility, now_us: int) -> tuple[int, int]:
     """Those with no slack, the furthest behind first; then the others, in the order asked.
 
     A waiting demand's rank does not change with time.
     """
-    slack = slack_us(claim, now_us)
-    return (_HAS_SLACK if slack > 0 else now_us + slack), claim.asked
+    slack = device.slack_us(now_us)
+    return (_HAS_SLACK if slack > 0 else now_us + slack), device.turn
 
 
-def outranks(claim: Claim, holder: Claim, now_us: int) -> bool:
+def outranks(device: Flexibility, holder: Flexibility, now_us: int) -> bool:
     """Whether a demand with no slack may take another's room."""
-    theirs = slack_us(holder, now_us)
-    return theirs > 0 or (not now_us % SWAP_EVERY_US and theirs > slack_us(claim, now_us) + _SWAP_MARGIN_US)
+    theirs = holder.slack_us(now_us)
+    return theirs > 0 or (not now_us % SWAP_EVERY_US and theirs > device.slack_us(now_us) + _SWAP_MARGIN_US)
 
 
 class _Heap:
@@ -54,31 +49,31 @@ class _Heap:
 
 
 class Queues:
-    def __init__(self, circuits: list[CircuitState]) -> None:
-        self._holders = {circuit: _Heap() for circuit in circuits}
+    def __init__(self, constraints: list[Constraint]) -> None:
+        self._holders = {constraint: _Heap() for constraint in constraints}
         # By place and size, so that large demands that do not fit cannot hide a small one that does.
         self._held: dict[tuple[int, int], _Heap] = {}
         self._stamps = 0
 
-    def file(self, claim: Claim, now_us: int, *, yields: bool, waits: bool) -> None:
+    def file(self, device: Flexibility, now_us: int, *, yields: bool, waits: bool) -> None:
         """In place of its earlier entries."""
-        claim.stamp = stamp = self._stamps = self._stamps + 1
-        first, turn = rank(claim, now_us)
+        device.stamp = stamp = self._stamps = self._stamps + 1
+        first, turn = rank(device, now_us)
         if yields:
-            entry = (-first if first == _HAS_SLACK else now_us - first), -turn, stamp, claim
-            for circuit in claim.path:
-                self._holders[circuit].push(entry)
+            entry = (-first if first == _HAS_SLACK else now_us - first), -turn, stamp, device
+            for constraint, _ in device.weights:
+                self._holders[constraint].push(entry)
         if waits:
-            least_mw = claim.booking.least_mw
+            least_mw = device.least_mw
             shift = max(0, least_mw.bit_length() - 3)
-            key = claim.place, least_mw >> shift << shift
+            key = device.place, least_mw >> shift << shift
             if key not in self._held:
                 self._held[key] = _Heap()
-            self._held[key].push((first, turn, stamp, claim))
+            self._held[key].push((first, turn, stamp, device))
 
-    def weakest(self, circuit: CircuitState) -> Claim | None:
-        """The demand behind a circuit that is the first to make way."""
-        top = self._holders[circuit].top()
+    def weakest(self, constraint: Constraint) -> Flexibility | None:
+        """The device behind a limit that is the first to make way."""
+        top = self._holders[constraint].top()
         return None if top is None else top[3]
 
     def anyone_waits(self) -> bool:
@@ -89,7 +84,7 @@ class Queues:
     def anyone_is_behind(self) -> bool:
         return any((top := heap.top()) and top[0] < _HAS_SLACK for heap in self._held.values())
 
-    def offer(self, take: Callable[[Claim], bool], *, no_slack_only: bool) -> None:
+    def offer(self, take: Callable[[Flexibility], bool], *, no_slack_only: bool) -> None:
         """Go through the waiting demands by rank. `take` says whether one got all that it wished for."""
         tops = [(top[:2], key) for key, heap in self._held.items() if (top := heap.top()) is not None]
         heapify(tops)
@@ -99,15 +94,14 @@ class Queues:
             heap = self._held[key]
             if (entry := heap.top()) is None:
                 continue
-            claim = entry[3]
-            if not take(claim):
+            device = entry[3]
+            if not take(device):
                 missed.setdefault(key, [])
                 # Had it got a part, it would be filed anew, and come up again.
-                if (entry := heap.top()) is not None and entry[3] is claim:
+                if (entry := heap.top()) is not None and entry[3] is device:
                     missed[key].append(heappop(heap.entries))
-                room_mw = min(circuit.limit_mw - circuit.load_mw for circuit in claim.path)
                 if len(missed[key]) >= _MOST_MISSES or self._is_hopeless(
-                    claim, room_mw < key[1], no_slack_only
+                    device, device.room_mw() < key[1], no_slack_only
                 ):
                     continue
             if (entry := heap.top()) is not None:
@@ -116,8 +110,12 @@ class Queues:
             for entry in entries:
                 self._held[key].push(entry)
 
-    def _is_hopeless(self, claim: Claim, too_little_room: bool, may_take_room: bool) -> bool:
+    def _is_hopeless(self, device: Flexibility, too_little_room: bool, may_take_room: bool) -> bool:
         """Whether those behind it in its queue would miss too."""
-        if not too_little_room or claim.booking.power_mw:
+        if not too_little_room or device.power_mw:
             return False
-        return not may_take_room or claim.booking.least_mw == 1 or not any(map(self.weakest, claim.path))
+        return (
+            not may_take_room
+            or device.least_mw == 1
+            or not any(self.weakest(each) for each, _ in device.weights)
+        )

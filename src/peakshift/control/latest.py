@@ -9,18 +9,17 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from peakshift.control.constraints import Constraint, Weights
+from peakshift.control.flexibility import Flexibility
 from peakshift.model.units import NEVER
-from peakshift.policies.circuit import CircuitState
-
-Path = Sequence[CircuitState]  # from the innermost out
 
 
 @dataclass(slots=True, eq=False)
 class Need:
     """What a demand has yet to draw."""
 
-    id: str
-    path: Path
+    device: Flexibility
+    weights: Mapping[Constraint, int]
     energy: int  # mW·µs
     full_mw: int
     deadline_us: int
@@ -28,12 +27,16 @@ class Need:
     locked_until_us: int = 0  # a minimum time runs until then,
     locked_mw: int = 0  # and meanwhile it can be given no more than this
 
+    @property
+    def latest_start_us(self) -> int:
+        return self.deadline_us - self.energy // self.full_mw
+
 
 class Room:
-    """The power that is free behind each circuit, in steps over a stretch of time."""
+    """The power that is free under each limit, in steps over a stretch of time."""
 
-    def __init__(self, times_us: list[int], free_mw: Mapping[CircuitState, list[int]]) -> None:
-        """There is one more time than there are steps. Each circuit comes before those that it is in."""
+    def __init__(self, times_us: list[int], free_mw: Mapping[Constraint, list[int]]) -> None:
+        """There is one more time than there are steps. Each limit comes before those that it is within."""
         self.times_us, self.free_mw = times_us, free_mw
 
     def cut(self, time_us: int) -> int:
@@ -46,24 +49,27 @@ class Room:
                 free_mw.insert(index, free_mw[index - 1])
         return index
 
-    def take(self, path: Path, start_us: int, end_us: int, power_mw: int) -> None:
+    def take(self, weights: Weights, start_us: int, end_us: int, power_mw: int) -> None:
         first, stop = self.cut(start_us), self.cut(end_us)
-        for circuit in path:
-            if (free_mw := self.free_mw.get(circuit)) is not None:
-                free_mw[first:stop] = [each - power_mw for each in free_mw[first:stop]]
+        for constraint, weight in weights:
+            if (free_mw := self.free_mw.get(constraint)) is not None:
+                free_mw[first:stop] = [each - power_mw * weight for each in free_mw[first:stop]]
 
     def since(self, time_us: int) -> "Room":
         """A copy of the part from a time on."""
         first = bisect_right(self.times_us, time_us) - 1
-        free_mw = {circuit: steps[first:] for circuit, steps in self.free_mw.items()}
+        free_mw = {constraint: steps[first:] for constraint, steps in self.free_mw.items()}
         return Room([time_us, *self.times_us[first + 1 :]], free_mw)
 
     def gaps(self, need: Need) -> Iterator[tuple[int, int]]:
         """The stretches in which a demand's full power fits, the last one first."""
         first, stop = self.cut(need.locked_until_us), self.cut(need.deadline_us)
-        times_us, rows = self.times_us, [self.free_mw[circuit] for circuit in need.path]
+        times_us, rows = (
+            self.times_us,
+            [(self.free_mw[each], need.full_mw * weight) for each, weight in need.weights.items()],
+        )
         for index in reversed(range(first - 1, stop)):
-            if index < first or any(row[index] < need.full_mw for row in rows):
+            if index < first or any(free_mw[index] < load_mw for free_mw, load_mw in rows):
                 if index + 1 < stop:
                     yield times_us[index + 1], times_us[stop]
                 stop = index
@@ -94,7 +100,7 @@ def _place(need: Need, room: Room, latest: Latest) -> None:
         if left_us and end_us - start_us >= min(left_us, need.shortest_us or 0):
             start_us = max(start_us, end_us - left_us)
             left_us -= end_us - start_us
-            room.take(need.path, start_us, end_us, need.full_mw)
+            room.take(need.device.weights, start_us, end_us, need.full_mw)
             latest.start_us = min(latest.start_us, start_us)
             if start_us == room.times_us[0]:
                 latest.first_mw[need] = need.full_mw
@@ -122,12 +128,11 @@ def _share(needs: list[Need], room: Room, latest: Latest) -> None:
             )
             for need, energy in left.items()
         }
-        for circuit, free_mw in room.free_mw.items():
-            behind = (
-                given if len(room.free_mw) == 1 else {n: e for n, e in given.items() if circuit in n.path}
-            )
-            if (excess := sum(behind.values()) - max(0, free_mw[index]) * length_us) > 0:
-                given |= _levelled(behind, left, excess)
+        for constraint, free_mw in room.free_mw.items():
+            behind = [(need, need.weights[constraint]) for need in given if constraint in need.weights]
+            load = sum([given[need] * weight for need, weight in behind])
+            if (excess := load - max(0, free_mw[index]) * length_us) > 0:
+                _level(given, behind, left, excess)
         if any(given.values()):
             last = index, given
             left = {need: energy - given[need] for need, energy in left.items() if energy > given[need]}
@@ -140,14 +145,14 @@ def _share(needs: list[Need], room: Room, latest: Latest) -> None:
             latest.first_mw |= {need: -(-each // (end_us - start_us)) for need, each in given.items() if each}
 
 
-def _levelled(given: Mapping[Need, int], left: Mapping[Need, int], excess: int) -> dict[Need, int]:
-    """Take an excess of energy back from the demands that would have the shortest runs left."""
+def _level(
+    given: dict[Need, int], behind: list[tuple[Need, int]], left: Mapping[Need, int], excess: int
+) -> None:
+    """Take an excess of energy back from the demands under a limit that would have the shortest runs left."""
     edges: list[tuple[int, int]] = []
-    for need, energy in given.items():
-        edges += (
-            ((left[need] - energy) // need.full_mw, need.full_mw),
-            (-(-left[need] // need.full_mw), -need.full_mw),
-        )
+    for need, weight in behind:
+        edges.append(((left[need] - given[need]) // need.full_mw, need.full_mw * weight))
+        edges.append((-(-left[need] // need.full_mw), -need.full_mw * weight))
     edges.sort()
     level_us = rate_mw = freed = 0
     for edge_us, change_mw in edges:
@@ -156,15 +161,15 @@ def _levelled(given: Mapping[Need, int], left: Mapping[Need, int], excess: int) 
             break
         freed += rate_mw * (edge_us - level_us)
         level_us, rate_mw = edge_us, rate_mw + change_mw
-    kept = {need: max(0, min(energy, left[need] - level_us * need.full_mw)) for need, energy in given.items()}
-    excess -= sum(given.values()) - sum(kept.values())
-    # The level is a whole microsecond, so a little is left to take.
-    for need in (
-        sorted(kept, key=lambda need: (left[need] - kept[need]) // need.full_mw) if excess > 0 else ()
-    ):
-        taken = min(excess, kept[need])
-        kept[need], excess = kept[need] - taken, excess - taken
-    return kept
+    for need, weight in behind:
+        kept = max(0, min(given[need], left[need] - level_us * need.full_mw))
+        given[need], excess = kept, excess - (given[need] - kept) * weight
+    if excess > 0:  # the level is a whole microsecond, so a little is left to take
+        for need, weight in sorted(
+            behind, key=lambda each: (left[each[0]] - given[each[0]]) // each[0].full_mw
+        ):
+            taken = max(0, min(-(-excess // weight), given[need]))
+            given[need], excess = given[need] - taken, excess - taken * weight
 
 
 def _least_time_us(given: Mapping[Need, int], room: Room, index: int) -> int:
@@ -174,6 +179,8 @@ def _least_time_us(given: Mapping[Need, int], room: Room, index: int) -> int:
         (energy, need.locked_mw if start_us < need.locked_until_us else need.full_mw)
         for need, energy in given.items()
     ]
-    for circuit, free_mw in room.free_mw.items():
-        rates.append((sum(energy for need, energy in given.items() if circuit in need.path), free_mw[index]))
+    for constraint, free_mw in room.free_mw.items():
+        rates.append(
+            (sum(energy * need.weights.get(constraint, 0) for need, energy in given.items()), free_mw[index])
+        )
     return max(-(-energy // power_mw) for energy, power_mw in rates if energy)

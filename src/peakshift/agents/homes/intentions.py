@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from peakshift.agents.messages import Booked
-from peakshift.model.booking import Booking
-from peakshift.model.units import MW_PER_KW, US_PER_H, to_mw, to_us
-from peakshift.policies.books import Books
-from peakshift.policies.prices import PriceStep
+from peakshift.control.demand import DemandState
+from peakshift.control.prices import PriceStep
+from peakshift.control.state import ControlState
+from peakshift.model.units import MW_PER_KW, NEVER, US_PER_H, to_mw, to_us
 
 Spans = list[tuple[int, int, int]]  # start and end in µs, and mW
 
@@ -21,10 +21,12 @@ class _Promise:
         self.is_stated = False  # by the policy, and so never guessed again
 
 
-class Bookings:
-    def __init__(self, books: Books) -> None:
-        self._books = books
-        books.booked = {}
+class Intentions:
+    """What the home means to draw for each open demand, as last told to the operator."""
+
+    def __init__(self, state: ControlState) -> None:
+        self._state = state
+        state.booked = {}
         self._promises: dict[str, _Promise] = {}
 
     def forget(self, demand_id: str) -> None:
@@ -32,31 +34,31 @@ class Bookings:
 
     def news(self) -> Iterator[Booked]:
         """After a decision, and before its wishes are taken back."""
-        books, now_us = self._books, self._books.now_us
-        stated, books.booked = books.booked or {}, {}
-        for demand_id in sorted({*stated, *[each.id for each in books.changed]} & books.bookings.keys()):
+        state, now_us = self._state, self._state.now_us
+        stated, state.booked = state.booked or {}, {}
+        for demand_id in sorted({*stated, *[each.id for each in state.changed]} & state.demands.keys()):
             is_new = demand_id not in self._promises
             promise = self._promises.setdefault(demand_id, _Promise())
             if demand_id in stated:
                 promise.is_stated = True
                 spans = [(to_us(start), to_us(end), to_mw(kw)) for start, end, kw in stated[demand_id]]
             else:
-                spans = promise.spans if promise.is_stated else [_one_run(books.bookings[demand_id], now_us)]
+                spans = promise.spans if promise.is_stated else [_one_run(state.demands[demand_id], now_us)]
             spans = _between(spans, now_us, 2**62)
             if is_new or spans != _between(promise.spans, now_us, 2**62):
                 promise.spent += _price(_between(promise.spans, 0, now_us), promise.prices)
                 end_us = max((end_us for _, end_us, _ in spans), default=now_us)
                 promise.spans, promise.prices = (
                     spans,
-                    books.prices.between(now_us, end_us) if books.prices else (),
+                    state.prices.between(now_us, end_us) if state.prices else (),
                 )
                 yield Booked(demand_id, spans, promise.spent + _price(spans, promise.prices))
 
 
-def _one_run(booking: Booking, now_us: int) -> tuple[int, int, int]:
+def _one_run(demand: DemandState, now_us: int) -> tuple[int, int, int]:
     """One whose duration is hidden is booked for an hour."""
-    power_mw, remaining = booking.power_mw or booking.terms.power_mw, booking.remaining(now_us)
-    start_us = now_us if booking.power_mw or booking.due_us is None else booking.due_us
+    power_mw, remaining = demand.power_mw or demand.full_mw, demand.remaining(now_us)
+    start_us = now_us if demand.power_mw or demand.due_us == NEVER else demand.due_us
     return start_us, start_us + (US_PER_H if remaining is None else -(-remaining // power_mw)), power_mw
 
 

@@ -129,7 +129,7 @@ class QuotedPrices(Prices):
 
 
 class RunningPeak:
-    """What a demand charge has seen of the load in the books. It is quick enough to ask at every step."""
+    """What a demand charge has seen of the granted load. It is quick enough to ask at every step."""
 
     __slots__ = (
         "_charge",

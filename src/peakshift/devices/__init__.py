@@ -1,0 +1,1 @@
+"""What really happens: each device owns its truth, including what nobody is told. One file each."""

@@ -1,0 +1,26 @@
+"""What every device can do. An agent and the direct path both call just this."""
+
+from peakshift.model.units import NEVER
+
+
+class Device:
+    """It takes a setpoint, says when it will next change by itself, and reports what it draws."""
+
+    __slots__ = ("finished", "next_us", "power_mw")
+
+    def __init__(self) -> None:
+        self.power_mw = 0  # what it draws, which may be less than its setpoint; negative if it feeds back
+        self.next_us = NEVER  # when `advance` is due, unless a setpoint comes first
+        self.finished = False  # it is done or has left, and takes no more setpoints
+
+    def follow(self, now_us: int, setpoint_mw: int) -> None:
+        """Draw this power from now on, as far as the device can."""
+        raise NotImplementedError
+
+    def advance(self, now_us: int) -> None:
+        """Make the change that was due at `next_us`."""
+        raise NotImplementedError
+
+    def cancel(self) -> None:
+        """The controller can never find room for it. It gives up, unless it has started meanwhile."""
+        self.finished = not self.power_mw
