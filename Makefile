@@ -53,10 +53,7 @@ docs: .venv/installed-docs
 
 bench: .venv/installed-bench build/compiled
 	$(BIN)/python benchmarks/peers $(ARGS)
-	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/direct.py
-	$(BIN)/python benchmarks/limits.py
-	$(BIN)/python benchmarks/homes.py
 	$(BIN)/python benchmarks/environment.py
 
 build/compiled: pyproject.toml hatch_build.py $(shell find src scenarios -type f ! -path '*/__pycache__/*') | $(BIN)/pip

@@ -1,8 +1,8 @@
-"""`--broker direct` beside SimPy, memory and release 0.1.0. Each part prints its times and its targets.
+"""`--broker direct` beside SimPy, beside the brokers, and in a million homes.
 
-A time is that of the whole command, with its tables written, less start-up: the time that the same build
-takes to run three demands on the same broker. It is the median of interleaved runs, each in a new process.
-The exit status is 1 if the sides of a ratio give different results. A missed target is only reported.
+A time is that of the whole command, with its tables written, less start-up: the time of a run of three
+demands on the same broker. It is the median of interleaved runs, each in a new process. The exit status is 1
+if the sides of a ratio give different results.
 """
 
 import argparse
@@ -16,7 +16,7 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
-from command import COMPILED, ROOT, Measured, city, measure, python, release
+from command import ROOT, Measured, measure, python, settings
 from peers.workload import THRESHOLD_KW, draw, write_trace
 
 DEMANDS = 100_000
@@ -29,7 +29,7 @@ class Bench:
         self._folder, self._repeats = folder, repeats
         self._seconds = "cpu_s" if cpu else "whole_s"
         self.tiny = self.trace(3)
-        self.times_s: dict[str, float] = {}
+        self.times_s: dict[str, list[float]] = {}
         self.last: dict[str, Measured] = {}
 
     def trace(self, demands: int) -> list[str]:
@@ -37,9 +37,9 @@ class Bench:
         write_trace(path, draw(demands))
         return [str(path), f"--policy=cr,threshold={THRESHOLD_KW}kW"]
 
-    def command(self, *words: str, broker: str = "", build: Path | None = None) -> Case:
-        timed = partial(measure, *words, *[f"--broker={broker}"] * bool(broker), build=build)
-        return timed, partial(measure, "run", *self.tiny, f"--broker={broker or 'memory'}", build=build)
+    def command(self, *words: str, broker: str) -> Case:
+        run = partial(measure, "run", f"--broker={broker}")
+        return partial(run, *words), partial(run, *self.tiny)
 
     def time(self, cases: dict[str, Case], repeats: int) -> None:
         runs: dict[str, list[tuple[float, float]]] = {name: [] for name in cases}
@@ -55,23 +55,24 @@ class Bench:
         print(f"\n| Run | {title}, s | Range | Start-up, s | Memory, MB |\n|---|--:|--:|--:|--:|")
         for name, pairs in runs.items():
             start_up_s = median(start_up_s for _, start_up_s in pairs)
-            times_s = [whole_s - start_up_s for whole_s, _ in pairs]
-            self.times_s[name] = median(times_s)
+            times_s = self.times_s[name] = [whole_s - start_up_s for whole_s, _ in pairs]
             rest = f"{start_up_s:.2f} | {self.last[name].memory_mb:,.0f}" if start_up_s else "|"
             print(f"| {name} | {median(times_s):.2f} | {min(times_s):.2f} to {max(times_s):.2f} | {rest} |")
         print()
 
-    def faster(self, ours: str, theirs: str, target: float, same: str = "fingerprint") -> None:
-        ratio = self.times_s[theirs] / self.times_s[ours]
-        verdict(f"{ours}: {ratio:.2f} times as fast as {theirs}", f"at least {target}", ratio >= target)
+    def faster(self, ours: str, theirs: str, same: str = "fingerprint") -> None:
+        ratios = [
+            their_s / our_s for our_s, their_s in zip(self.times_s[ours], self.times_s[theirs], strict=True)
+        ]
+        print(f"- {ours}: {with_range(ratios)} times as fast as {theirs}.", flush=True)
         if same:
             first, second = (self.last[name].summary[same] for name in (ours, theirs))
             if not (math.isclose(first["total"], second["total"]) if same == "cost" else first == second):
                 sys.exit(f"{ours} and {theirs} differ in their {same}.")
 
 
-def verdict(finding: str, target: str, met: bool) -> None:
-    print(f"- {finding}. Target: {target}: {'met' if met else 'MISSED'}.", flush=True)
+def with_range(ratios: list[float]) -> str:
+    return f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
 
 
 def peer(system: str) -> Measured:
@@ -85,15 +86,8 @@ def peer_with_files(trace: str) -> Measured:
         return python(str(PEERS / "simpy_with_files.py"), trace, folder)
 
 
-def builds() -> dict[str, Path | None]:
-    return {"direct": None} | ({"direct, compiled": COMPILED} if COMPILED.is_dir() else {})
-
-
 def beside_simpy(bench: Bench) -> None:
     trace = bench.trace(DEMANDS)
-    cases = {
-        name: bench.command("run", *trace, broker="direct", build=build) for name, build in builds().items()
-    }
     peers: dict[str, Case] = {
         "plain SimPy": (partial(peer, "plain-simpy"), None),
         "plain SimPy with files": (
@@ -102,55 +96,27 @@ def beside_simpy(bench: Bench) -> None:
         ),
         "three-tier SimPy": (partial(peer, "simpy"), None),
     }
-    bench.time(dict(reversed(cases.items())) | peers, 9)  # the closest rivals run one after the other
-    for ours in cases:
-        for theirs, target in zip(peers, (1, 1, 4), strict=True):
-            bench.faster(ours, theirs, target, same="cost")
+    # The closest rivals run one after the other.
+    bench.time({"direct": bench.command(*trace, broker="direct")} | peers, 9)
+    for theirs in peers:
+        bench.faster("direct", theirs, same="cost")
 
 
-def beside_memory(bench: Bench) -> None:
-    run = partial(bench.command, "run", "city")
-    cases = {f"city, {name}": run(broker="direct", build=build) for name, build in builds().items()}
-    bench.time(cases | {"city, memory": run(broker="memory")}, 5)
-    for ours in cases:
-        bench.faster(ours, "city, memory", 3)
+def beside_brokers(bench: Bench) -> None:
+    cases = {broker: bench.command("city", broker=broker) for broker in ("direct", "memory")}
+    bench.time(cases | {"Mosquitto": bench.command("city", "--wire=bundled", broker="mosquitto")}, 5)
+    bench.faster("direct", "memory")
+    bench.faster("memory", "Mosquitto")
 
 
 def million_homes(bench: Bench) -> None:
-    small, large = "100,000 homes", "1,000,000 homes"
-    cases = {small: city(1), large: city(10)}
-    bench.time({name: bench.command("run", *words, broker="direct") for name, words in cases.items()}, 7)
-    ratio, memory_gb = bench.times_s[large] / bench.times_s[small], bench.last[large].memory_mb / 1000
-    verdict(f"{large}: {ratio:.2f} times as long as {small}", "at most 12", ratio <= 12)
-    verdict(f"{large}: {memory_gb:.2f} GB", "under 3", memory_gb < 3)
+    """Ten times the city's homes, with its threshold and a constant base load in proportion."""
+    counts = {"homes__0__count": 400_000, "homes__1__count": 600_000}
+    larger = settings(base_load="300MW", policy__threshold="700MW", **counts)
+    bench.time({"1,000,000 homes": bench.command("city", *larger, broker="direct")}, 3)
 
 
-def comparison(bench: Bench) -> None:
-    cases = {}
-    for name, build in {"compare": None, "compare in 0.1.0": release()}.items():
-        measure("compare", "neighbourhood", "--seeds=1", "--policy=balance", build=build)  # Numba compiles
-        cases[name] = bench.command("compare", "neighbourhood", build=build)
-    bench.time(cases, 3)
-    bench.faster("compare", "compare in 0.1.0", 2, same="")  # `balance` has changed since
-
-
-def with_messages(bench: Bench) -> None:
-    cases, sizes = {}, {"memory": 50_000, "mosquitto": 3_000}
-    for broker, demands in sizes.items():
-        run = partial(bench.command, "run", *bench.trace(demands), broker=broker)
-        cases |= {broker: run(), f"{broker} in 0.1.0": run(build=release())}
-    bench.time(cases, 5)
-    for broker in sizes:
-        bench.faster(broker, f"{broker} in 0.1.0", 1)
-
-
-PARTS = {
-    "simpy": beside_simpy,
-    "city": beside_memory,
-    "million": million_homes,
-    "compare": comparison,
-    "messages": with_messages,
-}
+PARTS = {"simpy": beside_simpy, "city": beside_brokers, "million": million_homes}
 
 
 def main() -> None:

@@ -1,7 +1,7 @@
 """The Gymnasium environment beside EV2Gym's: 20 chargers, steps of 15 minutes, random actions.
 
 Peakshift plays `depot`, with its prices and demand charge. EV2Gym plays its example PublicPST, whose
-episodes last 28 hours; it is installed in build/ev2gym on first use. A missed target is only reported.
+episodes last 28 hours; it is installed in build/ev2gym on first use.
 """
 
 import argparse
@@ -11,7 +11,7 @@ import sys
 from statistics import median
 
 from command import peer_python
-from direct import PEERS, verdict
+from direct import PEERS, with_range
 
 # Its own requirements would bring PyTorch and Gurobi, which the environment does not use.
 NEEDS = [
@@ -49,19 +49,11 @@ def main() -> None:
         for name, words in cases.items():
             printed = subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True).stdout
             found[name].append(json.loads(printed.splitlines()[-1]))
-    rates = {
-        name: [median(each[way] for each in runs) for way in ("with resets", "steps alone")]
-        for name, runs in found.items()
-    }
-    theirs, theirs_alone = rates.pop("EV2Gym")
-    print(f"- EV2Gym: {theirs:,.0f} steps a second, or {theirs_alone:,.0f} with its resets left out.")
-    for name, (rate, alone) in rates.items():
-        aside = f"{alone / theirs_alone:.1f} times with resets left out"
-        verdict(
-            f"{name}: {rate:,.0f} steps a second, {rate / theirs:.1f} times ({aside})",
-            "at least 5",
-            rate >= 5 * theirs,
-        )
+    for name, runs in found.items():
+        for way in ("with resets", "steps alone"):
+            ratios = [ours[way] / theirs[way] for ours, theirs in zip(runs, found["EV2Gym"], strict=True)]
+            rate = median(run[way] for run in runs)
+            print(f"- {name}, {way}: {rate:,.0f} steps a second, {with_range(ratios)} times EV2Gym's.")
 
 
 if __name__ == "__main__":

@@ -4,22 +4,20 @@ Every figure is the median of interleaved runs, each in a fresh process after a 
 wall time, from the clock's first step until the cost is known. Imports, loading the trace, building the world
 and connecting are left out for all; "with set-up" leaves out only imports. Peakshift's time also covers its
 result files, fingerprint and baseline. The peers write no files, and work out only the cost.
-"Compiled" is the build in build/compiled, which `make bench` keeps up to date.
 
-The exit status is 1 if a run fails or Peakshift's cost is not exact. A missed target is only reported.
+The exit status is 1 if a run fails or Peakshift's cost is not exact.
 """
 
 import argparse
 import asyncio
 import json
-import os
 import subprocess
 import sys
 from importlib.util import find_spec
 from pathlib import Path
 
 from exact import exact_cost
-from report import Runs, print_machine, print_table, print_targets
+from report import Runs, print_machine, print_ratios, print_table
 from systems import SYSTEMS
 from workload import draw
 
@@ -29,7 +27,6 @@ from peakshift.transport.brokers import open_broker
 
 TIMEOUT_S = 60  # a lost message would leave mango waiting for ever
 QUICK_DIVISOR = 4
-COMPILED = Path(__file__).resolve().parents[2] / "build" / "compiled"
 
 
 def measure(name: str, runs: Runs, broker: BrokerAddress) -> None:
@@ -41,10 +38,9 @@ def measure(name: str, runs: Runs, broker: BrokerAddress) -> None:
         broker.host,
         broker.port,
     ]
-    env = os.environ | ({"PYTHONPATH": str(COMPILED)} if SYSTEMS[name].compiled else {})
     try:
         done = subprocess.run(
-            list(map(str, trial)), env=env, capture_output=True, text=True, timeout=TIMEOUT_S, check=True
+            list(map(str, trial)), capture_output=True, text=True, timeout=TIMEOUT_S, check=True
         )
     except subprocess.TimeoutExpired:
         runs.failures.append(f"it did not finish in {TIMEOUT_S} s")
@@ -74,8 +70,6 @@ def main() -> int | str:
         parser.error("--repeats must be 1 or more")
     if missing := [peer for peer in ("mango", "mosaik", "simpy") if find_spec(peer) is None]:
         return f"Not installed: {', '.join(missing)}. Run make bench, or pip install -e '.[bench]'."
-    if "compiled" in (given.only or SYSTEMS) and not COMPILED.is_dir():
-        return "There is no compiled build. Run make build/compiled, or leave it out with --only."
 
     results = {}
     for name in given.only or SYSTEMS:
@@ -86,7 +80,7 @@ def main() -> int | str:
     except PeakshiftError as error:
         return f"The benchmark needs Mosquitto. {error}"
     print_table(results)
-    print_targets(results)
+    print_ratios(results)
     print_machine()
     ours = [runs for name, runs in results.items() if SYSTEMS[name].module == "with_peakshift"]
     return int(any(runs.failures for runs in results.values()) or not all(runs.exact for runs in ours))

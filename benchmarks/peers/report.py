@@ -1,4 +1,4 @@
-"""The figures, the targets and the machine, as Markdown."""
+"""The figures, their ratios and the machine, as Markdown."""
 
 import os
 import platform
@@ -12,8 +12,7 @@ from statistics import median
 from peakshift.transport.private.mosquitto import find_mosquitto
 
 ROUNDING = 1e-12  # of a cost that is summed in floats
-MANGOS = ("mango", "mango-nodelay", "mango-by-hand")
-TIMES_MANGO, TIMES_SIMPY, TIMES_MOSAIK = 5, 3, 60
+PAIRS = {"single": ("mango", "mango-nodelay", "mango-by-hand"), "memory": ("simpy", "mosaik")}
 
 
 @dataclass
@@ -59,25 +58,13 @@ def print_table(results: dict[str, Runs]) -> None:
             print(f"- FAILED: {runs.title}: {failure}")
 
 
-def print_targets(results: dict[str, Runs]) -> None:
+def print_ratios(results: dict[str, Runs]) -> None:
     done = {name: runs for name, runs in results.items() if runs.trials}
-
-    def compare(ours: str, theirs: str, target: int | None) -> None:
-        if ours in done and theirs in done:
-            ratio = done[ours].rate / done[theirs].rate
-            line = f"- {done[ours].title}: {ratio:.2f} times {done[theirs].title}."
-            if target is not None:
-                met = ratio >= target and done[ours].exact
-                line += f" Target: {target} times, and exact: {'met' if met else 'MISSED'}."
-            print(line)
-
-    mangos = sorted(done.keys() & MANGOS, key=lambda name: done[name].rate)
-    fastest = mangos[-1] if len(mangos) == len(MANGOS) else None
-    for name in mangos:
-        compare("single", name, TIMES_MANGO if name == fastest else None)
-    for name in ("memory", "compiled"):
-        compare(name, "simpy", TIMES_SIMPY)
-        compare(name, "mosaik", TIMES_MOSAIK)
+    for ours, peers in PAIRS.items():
+        for theirs in peers:
+            if ours in done and theirs in done:
+                ratio = done[ours].rate / done[theirs].rate
+                print(f"- {done[ours].title}: {ratio:.2f} times {done[theirs].title}.")
     if bare := done.get("socket"):
         print(f"- A bare socket makes {bare.rate:,.0f} round trips a second ({_range(bare)}).")
         for runs in (done[name] for name in ("single", "bundled") if name in done):

@@ -9,7 +9,6 @@ class System(NamedTuple):
     demands: int
     brokered: bool
     options: dict[str, Any]
-    compiled: bool = False
 
 
 SYSTEMS = {
@@ -22,7 +21,6 @@ SYSTEMS = {
     "bundled": System("Peakshift, Mosquitto, bundled", "with_peakshift", 4_000, True, {"wire": "bundled"}),
     "socket": System("Bare socket", "bare_socket", 30_000, True, {}),
     "memory": System("Peakshift, memory", "with_peakshift", 50_000, False, {}),
-    "compiled": System("Peakshift, memory, compiled", "with_peakshift", 50_000, False, {}, compiled=True),
     "simpy": System("SimPy", "with_simpy", 50_000, False, {}),
     "plain-simpy": System("SimPy, with no agents", "with_plain_simpy", 50_000, False, {}),
     "mosaik": System("mosaik", "with_mosaik", 1_200, False, {}),
