@@ -7,28 +7,28 @@ from peakshift.policies.policy import Policy
 from peakshift.scenario.scenario import Scenario
 
 
-def prepare(scenario: Scenario, tell: Tell = lambda _: None) -> Prepared:
-    name = scenario.policy.name
+def prepare(
+    scenario: Scenario, tell: Tell = lambda _: None, own: Policy | type[Policy] | None = None
+) -> Prepared:
+    """`own` is a class or an object from Python, which takes the place of the policy that is named."""
+    name = scenario.policy.name if own is None else None
     if name in thresholds.POLICIES:
         return thresholds.prepare(scenario, tell)
     if name == "planned":
         from peakshift.analysis.planning import for_policy  # Numba is slow to import
 
         return for_policy.prepare(scenario, tell)
-    return prepare_built(scenario, scenario.policy.build())
-
-
-def prepare_built(scenario: Scenario, policy: Policy) -> Prepared:
-    """For a policy that is made already, as one from Python is."""
+    policy = own if isinstance(own, Policy) else scenario.policy.build(own)
     return priors.prepare(scenario, policy) if isinstance(policy, Planner) else Prepared(scenario, policy)
 
 
 def check_policy(scenario: Scenario) -> None:
     """Refuse what `prepare` would refuse, without its work."""
     scenario.check_needs(policy := scenario.policy.build())
-    if isinstance(policy, Planner):
-        priors.check(scenario, policy)
-    thresholds.check(scenario)
+    if isinstance(policy, Planner) and policy.history is not None:
+        priors.read_history(scenario)
+    if scenario.policy.name == "optimal":  # the other thresholds can fall back on a trial
+        prepare(scenario)
     if scenario.policy.name == "planned":
         from peakshift.analysis.planning.known_demands import check_objective, check_size
 

@@ -54,11 +54,6 @@ def prepare(scenario: Scenario, policy: Planner) -> Prepared:
     return Prepared(scenario, policy, {"given": list(given)}, (note,), ("numba",))
 
 
-def check(scenario: Scenario, policy: Planner) -> None:
-    if policy.history is not None:
-        _read_history(scenario)
-
-
 def _circuits(scenario: Scenario, home: str | None) -> list[str]:
     """Those whose limits bind a home, or the site's own battery."""
     if (limits := scenario.limits) is None:
@@ -109,7 +104,7 @@ def _draw_hourly_means(scenario: Scenario) -> Floats:
 
 def _from_history(scenario: Scenario, memory_h: float) -> tuple[Prior, str]:
     """Its hour 0 is the time of day at which the run starts. Days long forgotten are left out."""
-    demands = _read_history(scenario)
+    demands = read_history(scenario)
     end = demands[-1].arrival_us // US_PER_DAY + 1
     days = min(end - demands[0].arrival_us // US_PER_DAY, math.ceil(min(2 * memory_h / 24, end)))
     from_us = (end - days) * US_PER_DAY
@@ -120,7 +115,7 @@ def _from_history(scenario: Scenario, memory_h: float) -> tuple[Prior, str]:
     return Prior(per_h, min(days, memory_h / 24), sample=sample), words
 
 
-def _read_history(scenario: Scenario) -> list[DemandSpec]:
+def read_history(scenario: Scenario) -> list[DemandSpec]:
     _, path = scenario.document.file_at(HISTORY)
     demands = read_trace(path, default_kind=scenario.settings.default_kind or "shiftable")
     marks = set(map(_mark, demands))

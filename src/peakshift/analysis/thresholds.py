@@ -43,12 +43,6 @@ def prepare(scenario: Scenario, tell: Tell) -> Prepared:
     return _settled(scenario, tuned.threshold_kw, "hindsight" if scenario.trace else "tuned", note)
 
 
-def check(scenario: Scenario) -> None:
-    """Refuse what `prepare` would. Only `optimal` has no trial to fall back on, so only it is solved."""
-    if scenario.policy.name == "optimal":
-        prepare(scenario, lambda _: None)
-
-
 def _optimal(scenario: Scenario, tell: Tell) -> Prepared:
     place, advice = scenario.policy.place(), "Use cr, which tunes its threshold on any scenario."
     assumptions = examine(scenario)

@@ -53,15 +53,13 @@ def tune(scenario: Scenario, tell: Tell) -> Tuned:
 
 def _key(scenario: Scenario, stand_ins: Callable[[], Sequence[Sample]]) -> str:
     """From the settings if they say all. Files may have changed, so with them it is from what they hold."""
-    digest = blake2b(repr((scenario.policy, scenario.cost)).encode(errors="backslashreplace"))
+    digest = blake2b(ascii((scenario.policy, scenario.cost)).encode())
     if not (scenario.files or scenario.trace or may_be_sampled(scenario.seed)):
-        digest.update(
-            repr(scenario.settings.model_copy(update={"seed": 0})).encode(errors="backslashreplace")
-        )
+        digest.update(ascii(scenario.settings.model_copy(update={"seed": 0})).encode())
         return digest.hexdigest()
     digest.update(bytes([draws_demands(scenario), stand_ins()[0].is_partial]))
     if scenario.homes:  # which of them decide, and how, is in no demand
-        digest.update(repr(scenario.settings).encode(errors="backslashreplace"))
+        digest.update(ascii(scenario.settings).encode())
     for each in stand_ins():
         digest.update(msgspec.json.encode((each.horizon_us, each.network, each.chosen)))
         digest.update(np.concatenate(each.base.before(_end_us(each))).tobytes())

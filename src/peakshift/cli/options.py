@@ -52,6 +52,9 @@ Wait = Annotated[
     float,
     typer.Option("--wait", metavar="S", min=0.1, help="Seconds to wait for the other processes of a run."),
 ]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="A new or empty folder for the results. Default: runs/ID.")
+]
 AsJson = Annotated[
     bool, typer.Option("--json", help="Print one JSON object, and nothing else, on standard output.")
 ]

@@ -11,19 +11,18 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from peakshift.analysis.policy_setup import prepare, prepare_built
+from peakshift.analysis.policy_setup import prepare
 from peakshift.emulation.observer import RunObserver
 from peakshift.emulation.options import Options, new_run_id
 from peakshift.emulation.session import Session
 from peakshift.model.errors import InputError, suggestion
-from peakshift.policies.loader import check_hooks
 from peakshift.policies.policy import Policy
 from peakshift.policies.remote import Remote
 from peakshift.results.folder import Results
 from peakshift.runtime.message import Message
 from peakshift.runtime.tasks import run_to_end
 from peakshift.scenario.load import Source, load_scenario
-from peakshift.scenario.policy import describe_policy
+from peakshift.scenario.policy import PolicyGiven, python_policy
 from peakshift.scenario.scenario import Scenario
 from peakshift.transport.brokers import NO_BROKER
 
@@ -31,7 +30,7 @@ _USED_POLICIES: WeakValueDictionary[int, Policy] = WeakValueDictionary()
 
 
 class RunOptions(TypedDict, total=False):
-    policy: str | Mapping[str, Any] | Policy | type[Policy] | None
+    policy: PolicyGiven | None
     set: Sequence[str] | Mapping[str, Any]
     seed: int | None
     broker: str
@@ -107,11 +106,7 @@ def _session(source: Source, given: RunOptions) -> Session:
     has_outside = bool(scenario.outside_homes())
     if has_outside and options.speed and (options.broker in NO_BROKER or options.wire != "single"):
         raise InputError("Outside devices need a broker, and each message on its own topic (--wire single).")
-    prepared = (
-        prepare(scenario, options.onlooker.busy)
-        if own_policy is None
-        else prepare_built(scenario, own_policy)
-    )
+    prepared = prepare(scenario, options.onlooker.busy, own_policy)
     if has_outside and not options.speed:
         note = "Outside homes could make no requests: only a run with --speed listens for them."
         prepared = replace(prepared, notes=(*prepared.notes, note))
@@ -120,23 +115,15 @@ def _session(source: Source, given: RunOptions) -> Session:
 
 def _scenario_and_policy(source: Source, given: RunOptions) -> tuple[Scenario, Policy | None]:
     """The policy is None unless it was given as a class or an object."""
-
-    def load(policy: str | Mapping[str, Any] | None) -> Scenario:
-        return load_scenario(source, policy=policy, overrides=given.get("set", ()), seed=given.get("seed"))
-
-    policy = given.get("policy")
-    if policy is None or isinstance(policy, str | Mapping):
-        return load(policy), None
-    policy_class = policy if isinstance(policy, type) else type(policy)
-    if not issubclass(policy_class, Policy):
-        raise InputError(f"{policy!r} is not a policy. Give a name, or a subclass of peakshift.Policy.")
-    check_hooks(policy_class)
-    scenario = load(describe_policy(policy))
+    scenario = load_scenario(
+        source, policy=given.get("policy"), overrides=given.get("set", ()), seed=given.get("seed")
+    )
+    policy = python_policy(given.get("policy"))
     if not isinstance(policy, Policy):
-        return scenario, scenario.policy.build(policy_class)
+        return scenario, None if policy is None else scenario.policy.build(policy)
     if id(policy) in _USED_POLICIES:
         warnings.warn(
-            f"This {policy_class.__name__} object has served an earlier run, and what it remembers may "
+            f"This {type(policy).__name__} object has served an earlier run, and what it remembers may "
             "change this one. Make a new one for each run.",
             stacklevel=4,
         )
@@ -150,7 +137,5 @@ def _log(
     if log is True:
         from peakshift.results.log import MessageLog
 
-        printed = MessageLog()
-        printed.calendar = scenario.calendar
-        return printed
+        return MessageLog(calendar=scenario.calendar)
     return log or None

@@ -17,7 +17,7 @@ from peakshift.emulation.observer import Start, outline
 from peakshift.emulation.options import Options
 from peakshift.model.errors import RunError, in_words
 from peakshift.policies.policy import has_hook
-from peakshift.results.folder import FORMAT, Results, Scratch, claim_folder, failed_write, write_summary
+from peakshift.results.folder import FORMAT, Results, failed_write, new_folder, write_summary
 from peakshift.results.metering import Metering
 from peakshift.results.recording import Recorder
 from peakshift.results.versions import versions
@@ -94,11 +94,7 @@ class Session:
 
     async def _play(self, stack: AsyncExitStack) -> None:
         options, connection = self._options, self._connection
-        scratch = None
-        if (folder := options.out) is None:
-            scratch = Scratch()
-            folder = scratch.path
-        claim_folder(folder)
+        folder, scratch = new_folder(options.out)
         self._folder = folder
         # Stands until the end, for a run that is killed outright.
         write_summary(folder, self._heading("The run is still going, or was killed."))

@@ -28,14 +28,8 @@ def read_length_us(value: str | float, name: str) -> int:
     return length_us
 
 
-class _Checked(list[float]):
-    """An action that need not be read again."""
-
-
 def read_action(action: object, size: int) -> list[float]:
     """Clipped to lie from −1 to 1."""
-    if type(action) is _Checked and len(action) == size:
-        return action
     try:
         values = np.asarray(action, np.float64)
     except (TypeError, ValueError):
@@ -46,7 +40,7 @@ def read_action(action: object, size: int) -> list[float]:
     numbers: list[float] = values.ravel().tolist()
     if any(map(math.isnan, numbers)):
         raise InputError(f"The action is {numbers}, which holds NaN. Give numbers from -1 to 1.")
-    return _Checked([max(-1.0, min(number, 1.0)) for number in numbers])
+    return [max(-1.0, min(number, 1.0)) for number in numbers]
 
 
 class AgentPolicy(Policy):

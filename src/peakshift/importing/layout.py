@@ -141,25 +141,19 @@ class Layout:
             amount.unit = given or stated
             if columns.is_open(role):
                 self._at[role] = at
-        if "idle" in self._at:
-            self._settle_idle_unit()
-        for role in ("stay", "duration"):
+        # A length whose unit is unclear is left out, if other columns say as much.
+        can_spare = {
+            "idle": self._has_power or "duration" in self._at or "run_end" in self._at,
+            "stay": "end" in self._at,
+            "duration": "run_end" in self._at,
+        }
+        for role in can_spare:
             try:
                 self._settle_unit(role)
             except InputError:
-                if role in columns.named or {"stay": "end", "duration": "run_end"}[role] not in self._at:
+                if role in columns.named or not can_spare[role]:
                     raise
                 del self._at[role]
-
-    def _settle_idle_unit(self) -> None:
-        try:
-            self._settle_unit("idle")
-        except InputError:
-            if "idle" in self.columns.named or not (
-                self._has_power or {"duration", "run_end"} & set(self._at)
-            ):
-                raise
-            del self._at["idle"]
 
     def _is_shorter_than_the_stay(self, amount: Amount) -> bool:
         """Whether a time spent parked leaves out the time spent charging."""

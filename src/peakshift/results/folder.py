@@ -42,12 +42,12 @@ def check_folder(path: Path) -> None:
         )
 
 
-def claim_folder(path: Path, first_file: str = "summary.json") -> None:
+def claim_folder(path: Path) -> None:
     """Make the folder ours. Of two runs that race for it, one is refused."""
     check_folder(path)
     try:
         path.mkdir(parents=True, exist_ok=True)
-        (path / first_file).touch(exist_ok=False)
+        (path / "summary.json").touch(exist_ok=False)
     except OSError as error:
         raise InputError(
             f"{path}: cannot write results there: {error.strerror}. Give another --out."
@@ -77,6 +77,15 @@ class Scratch:
     def __init__(self) -> None:
         self.path = Path(tempfile.mkdtemp(prefix="peakshift-"))
         weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+
+
+def new_folder(out: str | os.PathLike[str] | None) -> tuple[Path, Scratch | None]:
+    """Claims `out`, or else a temporary folder, which the results must hold on to."""
+    if out is None:
+        scratch = Scratch()
+        return scratch.path, scratch
+    claim_folder(Path(out))
+    return Path(out), None
 
 
 class Results:

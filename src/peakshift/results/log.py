@@ -75,7 +75,7 @@ class MessageFilter:
     """Passes a message that matches each kind of choice given, and any one choice of a kind."""
 
     def __init__(self, homes: Iterable[str] = (), types: Iterable[str] = (), demands: Iterable[str] = ()):
-        self.homes, self.types, self.demands = _names(homes), _names(types), _names(demands)
+        self.homes, self.types, self.demands = map(frozenset, (homes, types, demands))
         for unknown in sorted(self.types.difference(TYPES)):
             raise InputError(f'"{unknown}" is not a type of message. {suggestion(unknown, TYPES)}')
 
@@ -93,13 +93,17 @@ class MessageLog:
     """Call it with a message to print one line, to standard error unless a stream is given."""
 
     def __init__(
-        self, format: LogFormat = "text", filter: MessageFilter | None = None, stream: TextIO | None = None
+        self,
+        format: LogFormat = "text",
+        filter: MessageFilter | None = None,
+        stream: TextIO | None = None,
+        calendar: Calendar | None = None,
     ) -> None:
         if format not in get_args(LogFormat):
             raise InputError(f'"{format}" is not a format of log. {suggestion(format, get_args(LogFormat))}')
         stream = stream or sys.stderr
         self.shown = 0
-        self.calendar: Calendar | None = None  # one with a start puts dates in place of hours
+        self.calendar = calendar  # one with a start puts dates in place of hours
         self._filter = filter
         self._text = _TextRenderer(stream)
         # Every part is named here, so that the host program's own structlog configuration is left alone.
@@ -120,10 +124,6 @@ class MessageLog:
         for demand in islice(demands, _SAMPLE):
             name = demand.demand if isinstance(demand, Request) else demand.id
             self._text.make_room(demand.home, demand.appliance, name)
-
-
-def _names(given: Iterable[str]) -> frozenset[str]:
-    return frozenset([given] if isinstance(given, str) else given)
 
 
 def _flatten(_logger: object, _method: str, event: EventDict) -> EventDict:

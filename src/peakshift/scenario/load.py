@@ -23,7 +23,13 @@ from peakshift.scenario.demands.replay import check_ids, read_replay
 from peakshift.scenario.homes import build_homes
 from peakshift.scenario.incentive import read_incentive
 from peakshift.scenario.limits import build_limits
-from peakshift.scenario.policy import PolicyChoice, is_own_policy, name_home_policies
+from peakshift.scenario.policy import (
+    PolicyChoice,
+    PolicyGiven,
+    is_own_policy,
+    name_home_policies,
+    policy_setting,
+)
 from peakshift.scenario.scenario import Scenario
 from peakshift.scenario.series import SeriesReader
 from peakshift.scenario.settings.costs import FunctionForm, concave_at, spell_out_cost
@@ -45,7 +51,7 @@ _DEADLINE = attrgetter("deadline_us")
 def load_scenario(
     source: Source,
     *,
-    policy: str | Mapping[str, Any] | None = None,
+    policy: PolicyGiven | None = None,
     overrides: Sequence[str] | Mapping[str, Any] = (),
     seed: int | None = None,
 ) -> Scenario:
@@ -59,7 +65,7 @@ def load_scenario(
         return source
     root = _read(source)
     if policy is not None and not is_own_policy(root, policy):
-        root = override(root, "policy", from_python(policy, Origin("--policy", Path.cwd())))
+        root = override(root, "policy", from_python(policy_setting(policy), Origin("--policy", Path.cwd())))
     root = apply_overrides(_spell_out(root), overrides)
     if seed is not None:
         root = override(root, "seed", from_python(seed, Origin("--seed", Path.cwd())))
@@ -184,14 +190,13 @@ def _check_times(root: Node, settings: Settings, horizon_h: float) -> None:
         )
     if to_us(settings.resolution or 0) > to_us(horizon_h):
         raise root.error(("resolution",), f"is longer than the horizon of {horizon_h:g} h. Try 1min.")
-    for home, group in enumerate(settings.homes):
-        for index, appliance in enumerate(group.appliances):
-            if horizon_h + appliance.mean_window_h > MAX_HOURS:
-                raise root.error(
-                    ("homes", home, "appliances", index),
-                    f"would have deadlines after the limit of {MAX_HOURS:,} h. "
-                    "Shorten the horizon, its duration or its slack.",
-                )
+    for at, _, appliance in settings.appliances():
+        if horizon_h + appliance.mean_window_h > MAX_HOURS:
+            raise root.error(
+                at,
+                f"would have deadlines after the limit of {MAX_HOURS:,} h. "
+                "Shorten the horizon, its duration or its slack.",
+            )
 
 
 def _reach_us(settings: Settings, trace: Sequence[DemandSpec], horizon_us: int) -> int:
@@ -240,13 +245,12 @@ def _build_cost(root: Node, settings: Settings, trace: Sequence[DemandSpec], bas
 def _plausible_peak_kw(settings: Settings, trace: Sequence[DemandSpec]) -> float:
     """Six standard deviations over the busiest load, plus the trace's peak if all start first or last."""
     mean = variance = largest = 0.0
-    for group in settings.homes:
-        for appliance in group.appliances:
-            running = float(group.size)
-            if (law := appliance.arrivals) is not None:
-                running *= law.peak_rate * appliance.mean_duration_h
-            power, square = appliance.power.moments()
-            mean, variance, largest = mean + running * power, variance + running * square, max(largest, power)
+    for _, group, appliance in settings.appliances():
+        running = float(group.size)
+        if (law := appliance.arrivals) is not None:
+            running *= law.peak_rate * appliance.mean_duration_h
+        power, square = appliance.power.moments()
+        mean, variance, largest = mean + running * power, variance + running * square, max(largest, power)
     duration_us = np.array([demand.duration_us for demand in trace], dtype=np.int64)
     power_kw = np.array([demand.power_mw / MW_PER_KW for demand in trace])
     peak = 0.0

@@ -4,18 +4,20 @@ import inspect
 import math
 import re
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from peakshift.model.errors import InputError
 from peakshift.model.plugins import anchor_reference, split_reference
-from peakshift.policies.loader import BUILT_IN, FROM_PYTHON, PLANNERS, build_policy, find_policy
+from peakshift.policies.loader import BUILT_IN, FROM_PYTHON, PLANNERS, build_policy, check_hooks, find_policy
 from peakshift.policies.policy import Policy
 from peakshift.scenario.text.document import Bare, KeyPath, Node, is_null
 from peakshift.scenario.text.overrides import spell_out_policy
 
 HISTORY: KeyPath = ("policy", "history")
+PolicyGiven = str | Mapping[str, Any] | Policy | type[Policy]
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,21 @@ def is_own_policy(root: Node, given: object) -> bool:
     # A file that holds one policy may be named with or without the class.
     given_source, given_class = split_reference(anchor_reference(given.strip(), Path.cwd()))
     return given_source == source and "," not in given and (not class_name or given_class in ("", class_name))
+
+
+def python_policy(given: PolicyGiven | None) -> Policy | type[Policy] | None:
+    """The class or object, if the policy was not given by name."""
+    return None if isinstance(given, str | Mapping) else given
+
+
+def policy_setting(given: PolicyGiven) -> str | Mapping[str, Any]:
+    if isinstance(given, str | Mapping):
+        return given
+    policy_class = given if isinstance(given, type) else type(given)
+    if not issubclass(policy_class, Policy):
+        raise InputError(f"{given!r} is not a policy. Give a name, or a subclass of peakshift.Policy.")
+    check_hooks(policy_class)
+    return describe_policy(given)
 
 
 def describe_policy(policy: Policy | type[Policy]) -> dict[str, Any]:

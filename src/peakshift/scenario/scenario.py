@@ -3,21 +3,15 @@
 import heapq
 import shutil
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, fields, replace
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from peakshift.model.calendar import Calendar
-from peakshift.model.cost import Cost, FunctionCost
+from peakshift.model.cost import FunctionCost
 from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import InputError
-from peakshift.model.series import StepSeries
-from peakshift.model.site.battery import BatterySpec
-from peakshift.model.site.home import HomeKind
-from peakshift.model.site.inputs import Inputs
-from peakshift.model.site.limits import Limits
-from peakshift.model.tariff import Tariff
+from peakshift.model.site.inputs import Inputs, Resolved
 from peakshift.model.units import US_PER_H
 from peakshift.policies.policy import Policy, has_hook
 from peakshift.scenario.demands.draws import draw_demands, rate_per_h
@@ -40,32 +34,22 @@ _RULES = {
 }
 
 
-@dataclass(frozen=True)
-class Scenario:
+@dataclass(frozen=True, kw_only=True)
+class Scenario(Resolved):
     """Made by `load_scenario`. `notes` are things that whoever runs it should be told."""
 
     name: str
-    seed: int
-    horizon_us: int
-    warmup_us: int
-    cost: Cost
     policy: PolicyChoice
     notes: tuple[str, ...]
-    settings: Settings = field(repr=False)
-    trace: tuple[DemandSpec, ...] = field(repr=False)  # the rows that arrive before the horizon
-    calendar: Calendar = field(repr=False)
-    base: StepSeries = field(repr=False, compare=False)
-    site_base: StepSeries = field(repr=False, compare=False)
-    solar: StepSeries = field(repr=False, compare=False)
-    homes: Mapping[str, HomeKind] = field(repr=False, compare=False)
-    batteries: tuple[BatterySpec, ...] = field(repr=False)
-    home_policies: Mapping[KeyPath, PolicyChoice] = field(repr=False)
-    tariff: Tariff | None = field(repr=False, compare=False)
-    incentive: float | None = field(repr=False)
-    limits: Limits | None = field(repr=False, compare=False)
-    files: Mapping[KeyPath, Path] = field(repr=False)  # the data files, by the setting that names each
-    undated: frozenset[KeyPath] = field(repr=False)  # the time series whose files count hours
-    document: Node = field(repr=False, compare=False)  # as written, with overrides and absolute paths
+    settings: Settings
+    trace: tuple[DemandSpec, ...]  # the rows that arrive before the horizon
+    home_policies: Mapping[KeyPath, PolicyChoice]
+    files: Mapping[KeyPath, Path]  # the data files, by the setting that names each
+    undated: frozenset[KeyPath]  # the time series whose files count hours
+    document: Node  # as written, with overrides and absolute paths
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name}, seed {self.seed}>"
 
     def home_names(self) -> list[str]:
         return self.settings.home_names(self.trace)
@@ -85,13 +69,10 @@ class Scenario:
     def rules(self) -> set[str]:
         """The fields of DemandSpec, beyond `kind`, that some demand may set."""
         appliances = [appliance for group in self.settings.homes for appliance in group.appliances]
-        ruled = [
-            d for d in self.trace if d.min_power_mw or d.min_on_us or d.min_off_us or d.hidden or d.refused
-        ]
         return {
             rule
             for rule, setting in _RULES.items()
-            if any(map(attrgetter(setting), appliances)) or any(map(attrgetter(rule), ruled))
+            if any(map(attrgetter(setting), appliances)) or any(map(attrgetter(rule), self.trace))
         }
 
     def expected_demands(self) -> float:
@@ -100,31 +81,17 @@ class Scenario:
     def demands(self) -> Iterator[DemandSpec]:
         """Every demand, ordered by arrival and then id. Each call starts again, and gives the same ones."""
         drawn = draw_demands(self.settings, self.calendar, self.horizon_us)
-        if not self.settings.homes:
-            return iter(self.trace)
-        return heapq.merge(self.trace, drawn, key=_IN_ORDER) if self.trace else drawn
+        return heapq.merge(self.trace, drawn, key=_IN_ORDER)
 
     def inputs(self) -> Inputs:
         network = self.settings.network
         return Inputs(
-            seed=self.seed,
-            horizon_us=self.horizon_us,
-            warmup_us=self.warmup_us,
-            cost=self.cost,
+            **{field.name: getattr(self, field.name) for field in fields(Resolved)},
             demands=self.demands,
             rules=self.rules(),
-            base=self.base,
-            site_base=self.site_base,
-            solar=self.solar,
             home_names=self.home_names,
             has_home_policy=bool(self.home_policies),
-            homes=self.homes,
-            batteries=self.batteries,
             network=None if network is None else network.seeded(self.seed, vital=self.limits is not None),
-            calendar=self.calendar,
-            tariff=self.tariff,
-            incentive=self.incentive,
-            limits=self.limits,
         )
 
     def check_needs(self, policy: Policy | type[Policy]) -> None:

@@ -22,18 +22,17 @@ def check_demands(root: Node, settings: Settings, horizon_h: float, traced: int)
     demands: dict[KeyPath, float] = {}
     open_at_once: dict[KeyPath, float] = {}
     draws: dict[KeyPath, float] = {}
-    for home, group in enumerate(settings.homes):
-        for index, appliance in enumerate(group.appliances):
-            at, rate_per_h = ("homes", home, "appliances", index), group.size * appliance.demands_per_h
-            if (window_h := appliance.period or appliance.mean_window_h) > MAX_WINDOW_H:
-                raise root.error(
-                    at,
-                    f"has about {window_h:,.0f} h from arrival to deadline, over the limit of "
-                    f"{MAX_WINDOW_H:,} h. A bare number is hours: check its slack, duration or period.",
-                )
-            demands[at] = rate_per_h * horizon_h
-            open_at_once[at] = rate_per_h * min(window_h, horizon_h)  # Little's law
-            draws[at] = group.size * appliance.draws_per_h * horizon_h
+    for at, group, appliance in settings.appliances():
+        rate_per_h = group.size * appliance.demands_per_h
+        if (window_h := appliance.period or appliance.mean_window_h) > MAX_WINDOW_H:
+            raise root.error(
+                at,
+                f"has about {window_h:,.0f} h from arrival to deadline, over the limit of "
+                f"{MAX_WINDOW_H:,} h. A bare number is hours: check its slack, duration or period.",
+            )
+        demands[at] = rate_per_h * horizon_h
+        open_at_once[at] = rate_per_h * min(window_h, horizon_h)  # Little's law
+        draws[at] = group.size * appliance.draws_per_h * horizon_h
     fewer = f"Shorten the horizon of {horizon_h:g} h, lower a rate or a count, or lengthen a period."
     _check(root, demands, MAX_DEMANDS, "demands", fewer)
     advice = "Lower a rate or a count, or shorten a slack or a duration."

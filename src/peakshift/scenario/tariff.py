@@ -6,7 +6,7 @@ from peakshift.model.series import StepSeries
 from peakshift.model.tariff import PRICE_SCALE, DemandCharge, Tariff
 from peakshift.model.units import US_PER_H, to_us
 from peakshift.scenario.series import SeriesReader
-from peakshift.scenario.settings.tariff import PriceForm, TariffSettings, stated_unit
+from peakshift.scenario.settings.tariff import PriceForm, TariffSettings, possible_currencies, units_in
 from peakshift.scenario.text.document import KeyPath, Node, path_text
 from peakshift.tables.series.money import PriceUnit, named_price_unit
 
@@ -65,31 +65,22 @@ def _unit(root: Node, path: KeyPath, form: PriceForm) -> PriceUnit:
 
 def _stated_units(root: Node, path: KeyPath) -> Iterator[PriceUnit]:
     for key, node in root.nearest(path).value.items():
-        values = node.unwrap() if key in ("daily", "weekend") else []
-        values = (
-            values.values() if isinstance(values, dict) else values if isinstance(values, list) else [values]
-        )
-        yield from filter(None, map(stated_unit, values))
+        if key in ("daily", "weekend"):
+            yield from units_in(node)
 
 
 def _currency(reader: SeriesReader, given: TariffSettings, forms: dict[KeyPath, PriceForm]) -> str | None:
     """The one that is given, or else the one that the prices' units leave possible."""
-    named = named_price_unit(given.currency or "")
-    possible = named.currencies if named else (given.currency,) if given.currency else ()
-    source = "tariff.currency"
-    for path, form in forms.items():
-        units = [_unit(reader.root, path, form), *_stated_units(reader.root, path)] if not form.file else []
-        for codes in filter(
-            None, [reader.read[path].currencies] if form.file else [u.currencies for u in units]
-        ):
-            if possible and not set(codes) & set(possible):
-                raise reader.root.error(
-                    path,
-                    f"is in {' or '.join(codes)}, but {source} is in {' or '.join(possible)}. "
-                    "Currencies are not converted: give every price in one.",
-                )
-            source = source if possible else path_text(path)
-            possible = tuple(code for code in codes if code in possible or not possible)
+
+    def codes(path: KeyPath, form: PriceForm) -> list[tuple[str, ...]]:
+        if form.file:
+            return [reader.read[path].currencies]
+        return [
+            unit.currencies for unit in (_unit(reader.root, path, form), *_stated_units(reader.root, path))
+        ]
+
+    stated = ((path, each) for path, form in forms.items() for each in codes(path, form) if each)
+    possible = possible_currencies(reader.root, stated, given.currency, "tariff.currency")
     return possible[0] if len(possible) == 1 else given.currency
 
 

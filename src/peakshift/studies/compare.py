@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +13,13 @@ from peakshift.results.display.measures import ADJUSTED_BILL, ADJUSTED_COST
 from peakshift.results.folder import Results
 from peakshift.results.wording import raised_peaks
 from peakshift.scenario.load import Source, load_scenario
-from peakshift.scenario.policy import is_own_policy
+from peakshift.scenario.policy import PolicyGiven, is_own_policy, python_policy
 from peakshift.scenario.scenario import Scenario
 from peakshift.studies.axes import label_of, repeated
 from peakshift.studies.batch import Batch, Case, Outcomes, choose_seeds
 from peakshift.studies.execution import Placement, execute
 from peakshift.studies.ranking import rank
-from peakshift.studies.workers.package import Blobs, PolicyGiven, Variant, pack, policy_setting
+from peakshift.studies.workers.package import Blobs, Variant, pack
 
 DEFAULT_SEEDS = 10
 NO_SCHEDULING = "default"
@@ -28,13 +27,6 @@ NO_SCHEDULING = "default"
 _ONLY_BY_NAME = ("remote", "planned", "price-threshold", "broadcast")
 _FOLLOW_PRICES = ("cheapest", "mpc")
 _SHARE_ROOM = ("edf", "llf", "fair")
-
-
-@dataclass(frozen=True)
-class Comparison:
-    batch: Batch
-    named: bool  # the user chose the policies
-    left_out: dict[str, str]  # built-in policies that cannot apply, and why
 
 
 def compare(
@@ -61,18 +53,18 @@ def compare(
     The summary holds `policies` and `pairs`, and `.runs` is a data frame with a row a run. Raises InputError
     for bad input, and RunError, with the others' `.results`, if a policy fails.
     """
-    placement = Placement(out, jobs, scheduler)
-    return run_comparison(plan_comparison(scenario, policies, seeds, set, seed, optimum), placement)
+    return run_comparison(scenario, policies, seeds, set, seed, optimum, Placement(out, jobs, scheduler))
 
 
-def plan_comparison(
+def run_comparison(
     source: Source,
     policies: PolicyGiven | Sequence[PolicyGiven],
     seeds: int | Sequence[int] | None,
     overrides: Sequence[str] | Mapping[str, Any],
     seed: int | None,
     optimum: bool,
-) -> Comparison:
+    placement: Placement,
+) -> Results:
     for key in [overrides] if isinstance(overrides, str) else overrides:
         if key.replace("=", ".").split(".")[0].strip() == "policy":
             raise InputError(f"--set {key}: give each policy its own options, as in --policy cr,threshold=8.")
@@ -88,24 +80,20 @@ def plan_comparison(
         seeds = DEFAULT_SEEDS if follows_seed(scenario) else 1
     blobs: Blobs = {}
     cases: list[Case] = []
-    left_out = {}
+    unsuited = {}  # built-in policies that cannot apply, and why
     for policy in chosen:
         try:
-            package = pack(_variant(scenario, policy), blobs)
+            package = pack(Variant(load_scenario(scenario, policy=policy), python_policy(policy)), blobs)
         except InputError as error:
             if named or not cases:
                 raise
-            left_out[_label(policy)] = str(error).removeprefix("--policy: ")
+            unsuited[_label(policy)] = str(error).removeprefix("--policy: ")
         else:
             cases.append(Case({"policy": _label(policy)}, package, optimum=optimum and not cases))
     batch = Batch("comparison", scenario, cases, choose_seeds(scenario.seed, seeds, len(cases)), blobs)
-    return Comparison(batch, bool(named), left_out)
-
-
-def run_comparison(comparison: Comparison, placement: Placement) -> Results:
-    results = execute(comparison.batch, placement, lambda outcomes: _findings(comparison, outcomes))
+    results = execute(batch, placement, lambda outcomes: _findings(batch, unsuited, outcomes))
     for entry in results["left_out"]:
-        if entry["failed"] or comparison.named:
+        if entry["failed"] or named:
             kind: type[PeakshiftError] = RunError if entry["failed"] else InputError
             failure = kind(f"{entry['policy']} is left out. {entry['reason']}")
             failure.results = results  # type: ignore[attr-defined]
@@ -136,14 +124,8 @@ def _label(policy: PolicyGiven) -> str:
     return label_of(policy).strip()
 
 
-def _variant(scenario: Scenario, policy: PolicyGiven) -> Variant:
-    own = None if isinstance(policy, str | Mapping) else policy
-    return Variant(load_scenario(scenario, policy=policy_setting(policy)), own)
-
-
-def _findings(comparison: Comparison, outcomes: Outcomes) -> dict[str, Any]:
-    batch = comparison.batch
-    left_out = [{"policy": name, "reason": why, "failed": False} for name, why in comparison.left_out.items()]
+def _findings(batch: Batch, unsuited: Mapping[str, str], outcomes: Outcomes) -> dict[str, Any]:
+    left_out = [{"policy": name, "reason": why, "failed": False} for name, why in unsuited.items()]
     by_seed, notes = {}, list(batch.scenario.notes)
     if options := batch.scenario.policy.options:
         listed = ", ".join(f"{key}={label_of(value)}" for key, value in options.items())

@@ -12,15 +12,7 @@ from typing import Any
 
 from peakshift.model.errors import InputError, PeakshiftError
 from peakshift.model.text import counted
-from peakshift.results.folder import (
-    FORMAT,
-    Results,
-    Scratch,
-    claim_folder,
-    failed_write,
-    load_results,
-    write_summary,
-)
+from peakshift.results.folder import FORMAT, Results, failed_write, load_results, new_folder, write_summary
 from peakshift.results.versions import versions
 from peakshift.studies.batch import Batch, Outcomes
 from peakshift.studies.journal import Journal, read_journal
@@ -104,22 +96,18 @@ class _BatchFolder:
         self._batch, self._findings, self._observer = batch, findings, placement.observer
         self._inputs = batch.inputs()
         self._began = monotonic()
-        self._scratch = None
-        if placement.out is not None:
-            self.folder = Path(placement.out)
-        elif placement.under is not None:
-            self.folder = self._default_folder(placement.under)
-        else:
-            self._scratch = Scratch()
-            self.folder = self._scratch.path
+        out = placement.out
+        if out is None and placement.under is not None:
+            out = self._default_folder(placement.under)
         self.outcomes = {n: Outcome(error=case.error) for n, case, _ in batch.runs() if case.package is None}
-        earlier = _summary_in(self.folder)
+        earlier = None if out is None else _summary_in(Path(out))
         self.finished_before = bool(earlier and earlier.get("complete"))
         self._earlier_s = earlier.get("timing", {}).get("wall_s", 0.0) if earlier else 0.0
-        if earlier is None:
-            claim_folder(self.folder)
+        if out is None or earlier is None:
+            self.folder, self._scratch = new_folder(out)
             write_summary(self.folder, self._summary(_UNFINISHED))
         else:
+            self.folder, self._scratch = Path(out), None
             self._check_same(earlier)
         self._journal = Journal(self.folder)
         if not self.finished_before:

@@ -20,8 +20,10 @@ def rank(runs: Mapping[str, Runs], by: Measure = COST) -> dict[str, Any]:
     order = sorted(runs, key=lambda name: _mean(runs[name], by.key))
     measures = measured(by, (run for each in runs.values() for run in each))
     pairs = [_pair(first, second, runs, by.key) for first, second in combinations(order, 2)]
-    optimum = _optimum(runs, by, measures)
-    least = _least(runs, by)
+    solved = next(
+        (each for each in runs.values() if all(run.get(str(by.best)) is not None for run in each)), None
+    )
+    least = None if solved is None else _least(solved, by)
     policies = []
     for policy in order:
         beaten_by = [p for p in pairs if p["second"] == policy and p["verdict"] in _BEATEN]
@@ -41,7 +43,7 @@ def rank(runs: Mapping[str, Runs], by: Measure = COST) -> dict[str, Any]:
         "ranked_by": by.key,
         "policies": policies,
         "pairs": pairs,
-        "optimum": optimum,
+        "optimum": solved and _optimum(solved, by, measures),
         **estimates(next(iter(runs.values()), ()), [measure.baseline for measure in measures]),
     }
 
@@ -60,24 +62,16 @@ def _pair(first: str, second: str, runs: Mapping[str, Runs], key: str) -> dict[s
     return {"first": first, "second": second, "difference": difference, "verdict": verdict}
 
 
-def _optimum(runs: Mapping[str, Runs], by: Measure, measures: list[Measure]) -> dict[str, Any] | None:
-    for each in runs.values():
-        if all(run.get(str(by.best)) is not None for run in each):
-            saving = _saving(each, str(by.best), str(by.baseline))
-            found = estimates(each, [measure.best for measure in measures])["optimum"]
-            return {**found, "saved": saving["saved"], "saving": saving["saving"]["mean"]}
-    return None
+def _optimum(runs: Runs, by: Measure, measures: list[Measure]) -> dict[str, Any]:
+    saving = _saving(runs, str(by.best), str(by.baseline))
+    found = estimates(runs, [measure.best for measure in measures])["optimum"]
+    return {**found, "saved": saving["saved"], "saving": saving["saving"]["mean"]}
 
 
-def _least(runs: Mapping[str, Runs], by: Measure) -> float | None:
+def _least(runs: Runs, by: Measure) -> float:
     """The mean of what no schedule can go below: the optimum, or its bound where it is not proven."""
-    for each in runs.values():
-        if all(run.get(str(by.best)) is not None for run in each):
-            keys = ("optimum.bill_bound", str(by.best)) if by.unit == MONEY else (str(by.best),)
-            return fsum(next(run[key] for key in keys if run.get(key) is not None) for run in each) / len(
-                each
-            )
-    return None
+    keys = ("optimum.bill_bound", str(by.best)) if by.unit == MONEY else (str(by.best),)
+    return fsum(next(run[key] for key in keys if run.get(key) is not None) for run in runs) / len(runs)
 
 
 def _share(runs: Runs, least: float | None, by: Measure) -> float | None:

@@ -9,29 +9,21 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from peakshift.analysis.policy_setup import check_policy, prepare, prepare_built
+from peakshift.analysis.policy_setup import check_policy, prepare
 from peakshift.analysis.prepared import Tell
 from peakshift.analysis.trial import measure
 from peakshift.model.errors import InputError
 from peakshift.model.text import shorten
-from peakshift.policies.policy import Policy
 from peakshift.results.display.measures import value_at
-from peakshift.results.folder import (
-    FORMAT,
-    Results,
-    Scratch,
-    check_folder,
-    claim_folder,
-    failed_write,
-    write_summary,
-)
+from peakshift.results.folder import FORMAT, Results, check_folder, failed_write, new_folder, write_summary
 from peakshift.results.versions import versions
 from peakshift.runtime.tasks import run_to_end
 from peakshift.scenario.load import Source, load_scenario
+from peakshift.scenario.policy import PolicyGiven, python_policy
 from peakshift.scenario.scenario import Scenario
 from peakshift.studies.batch import TABLE_NAME
 from peakshift.studies.battery_use import runs_batteries
-from peakshift.studies.workers.package import PolicyGiven, digest, policy_setting
+from peakshift.studies.workers.package import digest
 
 _STEPS_PER_KW = 10
 _CHARTED = 8  # limits, beside those of the search
@@ -81,9 +73,9 @@ class Sizing:
         seed: int | None,
     ) -> None:
         self._share = _read_share(serve)
-        given = load_scenario(source, policy=policy_setting(policy), overrides=overrides, seed=seed)
+        given = load_scenario(source, policy=policy, overrides=overrides, seed=seed)
         self.scenario = _with_empty_batteries(given)
-        self._own = None if isinstance(policy, str | Mapping) else policy
+        self._own = python_policy(policy)
         if self.scenario.policy.name == "remote":
             raise InputError(
                 f"{self.scenario.policy.place()}: a remote policy needs a broker, and these runs have none. "
@@ -162,12 +154,7 @@ class Sizing:
 
     def _is_enough(self, steps: int) -> bool:
         if steps not in self._runs:
-            scenario, own = self._limited(steps), self._own
-            if own is None:
-                prepared = prepare(scenario)
-            else:
-                policy = deepcopy(own) if isinstance(own, Policy) else scenario.policy.build(own)
-                prepared = prepare_built(scenario, policy)
+            prepared = prepare(self._limited(steps), own=deepcopy(self._own))
             self._runs[steps] = run_to_end(lambda: measure(prepared.scenario.inputs(), prepared.policy))
         demands = self._runs[steps]["demands"]
         served = (
@@ -230,15 +217,12 @@ def _read_share(serve: object) -> float:
 def _save(summary: dict[str, Any], scenario: Scenario, out: str | os.PathLike[str] | None) -> Results:
     from peakshift.results.charts.sizing import sizing_chart
 
-    scratch = Scratch() if out is None else None
-    folder = Path(out or "") if scratch is None else scratch.path
-    claim_folder(folder)
+    folder, scratch = new_folder(out)
     rows = [summary["points"][0], *(point.values() for point in summary["points"])]
     try:
         scenario.save(folder)
         (folder / TABLE_NAME).write_text("".join(",".join(map(str, row)) + "\n" for row in rows), "utf-8")
-        for name, content in sizing_chart(summary, "plot").files().items():
-            (folder / name).write_bytes(content)
+        sizing_chart(summary, "plot").save(folder)
         write_summary(folder, summary)
     except OSError as error:
         raise failed_write(folder, {key: summary[key] for key in _HEADING}, error) from error

@@ -9,16 +9,16 @@ from typing import Any
 from peakshift.model.errors import InputError, RunError
 from peakshift.policies.policy import Policy
 from peakshift.results.display.measures import ADJUSTED_BILL, ADJUSTED_COST, BILL
-from peakshift.results.estimates import estimates, measured
+from peakshift.results.estimates import estimates, measured, ranking_measure
 from peakshift.results.folder import Results
 from peakshift.results.wording import raised_peaks
 from peakshift.scenario.load import Source, load_scenario
-from peakshift.scenario.policy import is_own_policy
+from peakshift.scenario.policy import PolicyGiven, is_own_policy, policy_setting, python_policy
 from peakshift.studies.axes import Axis, Vary, read_axes, steps_of
 from peakshift.studies.batch import Batch, Case, Outcomes, choose_seeds
 from peakshift.studies.battery_use import BatteryUse
 from peakshift.studies.execution import Placement, execute
-from peakshift.studies.workers.package import Blobs, PolicyGiven, Variant, pack, policy_setting
+from peakshift.studies.workers.package import Blobs, Variant, pack
 
 
 def sweep(
@@ -67,9 +67,8 @@ def plan_sweep(
             raise InputError("--vary seed lists the seeds itself. Leave out --seeds and --seed.")
         axes.remove(axis)
         seeds = [int(text) if text.isdecimal() else text for text in axis.labels]  # type: ignore[misc]
-    setting = None if policy is None else policy_setting(policy)
-    scenario = load_scenario(source, policy=setting, overrides=overrides, seed=seed)
-    base = Variant(scenario, None if isinstance(policy, str | Mapping) else policy)
+    scenario = load_scenario(source, policy=policy, overrides=overrides, seed=seed)
+    base = Variant(scenario, python_policy(policy))
     chosen = choose_seeds(scenario.seed, 1 if seeds is None else seeds, prod(len(a.values) for a in axes))
     blobs: Blobs = {}
     cases, battery_use = [], BatteryUse()
@@ -88,7 +87,7 @@ def plan_sweep(
 
 
 def run_sweep(batch: Batch, placement: Placement) -> Results:
-    from peakshift.results.charts.sweep import save_plot
+    from peakshift.results.charts.sweep import sweep_chart
 
     if wrong := [case for case in batch.cases if case.package is None]:
         placement.observer.tell(f"{len(wrong):,} of {len(batch.cases):,} points cannot run. {wrong[0].error}")
@@ -97,7 +96,7 @@ def run_sweep(batch: Batch, placement: Placement) -> Results:
         failure = RunError(f"Every run failed. The first: {results['points'][0]['error']}")
         failure.results = results
         raise failure
-    save_plot(results.summary, results.folder)
+    sweep_chart(results.summary, ranking_measure(results.summary), "plot").save(results.folder)
     return results
 
 
@@ -107,7 +106,7 @@ def _variant(variant: Variant, point: list[tuple[Axis, Any]]) -> Variant:
     texts, values, own_policy = [], {}, variant.policy
     for axis, value in settings:
         if axis.key == "policy":
-            own_policy = None if isinstance(value, str | Mapping) else value
+            own_policy = python_policy(value)
             if is_own_policy(variant.scenario.document, value):
                 continue
             value = policy_setting(value)

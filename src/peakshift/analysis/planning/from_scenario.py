@@ -9,15 +9,7 @@ from typing import Any
 from peakshift.analysis.planning.known_demands import SOLVERS, KnownDemands, check_objective, check_request
 from peakshift.analysis.planning.made_plan import MadePlan
 from peakshift.offline.site.site import Aim
-from peakshift.results.folder import (
-    FORMAT,
-    Results,
-    Scratch,
-    check_folder,
-    claim_folder,
-    failed_write,
-    write_summary,
-)
+from peakshift.results.folder import FORMAT, Results, check_folder, failed_write, new_folder, write_summary
 from peakshift.results.versions import versions
 from peakshift.results.wording import higher_peak
 from peakshift.scenario.load import Source, load_scenario
@@ -51,12 +43,7 @@ def plan(
     made = MadePlan(known, objective, time_limit)
     wall_s = perf_counter() - began
 
-    scratch = None
-    if out is None:
-        scratch = Scratch()
-        out = scratch.path
-    folder = Path(out)
-    claim_folder(folder)
+    folder, scratch = new_folder(out)
     summary: dict[str, Any] = {
         "format": FORMAT,
         "kind": "plan",

@@ -35,9 +35,7 @@ def compare(
 ) -> dict[str, Any]:
     """Rank policies on the same demands, with paired confidence intervals."""
     from peakshift.cli.output.batches import run_and_show, show_comparison
-    from peakshift.studies.compare import plan_comparison, run_comparison
+    from peakshift.studies.compare import run_comparison
 
-    plan = plan_comparison(source, policies or (), seeds, overrides or (), seed, optimum)
-    return run_and_show(
-        partial(run_comparison, plan), None if as_json else show_comparison, out, jobs, scheduler
-    )
+    work = partial(run_comparison, source, policies or (), seeds, overrides or (), seed, optimum)
+    return run_and_show(work, None if as_json else show_comparison, out, jobs, scheduler)

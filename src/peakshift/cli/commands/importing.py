@@ -57,7 +57,7 @@ def import_log(
     as_json: options.AsJson = False,
 ) -> dict[str, Any]:
     """Turn a charging or appliance log into a trace and a scenario."""
-    from peakshift.cli.output.terminal import warn
+    from peakshift.cli.output.terminal import suggest_run, warn
     from peakshift.importing import log
 
     report = log.import_log(
@@ -84,7 +84,7 @@ def import_log(
     for warning in report["warnings"]:
         warn(warning)
     if not as_json:
-        _show_next(report["scenario"])
+        suggest_run(report["scenario"])
     return report
 
 
@@ -139,10 +139,3 @@ def _show(report: dict[str, Any]) -> None:
     console().print()
     for note in report["notes"]:
         say(note, "bold", label="Note:", stderr=False)
-
-
-def _show_next(scenario: str) -> None:
-    from peakshift.cli.output.terminal import command_line, say
-
-    command = command_line("run", f"./{scenario}" if scenario.startswith("-") else scenario)
-    say(command, "bold", label="Next:", stderr=False)

@@ -90,7 +90,7 @@ def init(
     ],
 ) -> None:
     """Write a scenario and a policy for you to edit."""
-    from peakshift.cli.output.terminal import ACCENT, command_line, console, facts, say
+    from peakshift.cli.output.terminal import ACCENT, console, facts, say, suggest_run
     from peakshift.scenario.settings.schema import json_schema
 
     files = {
@@ -113,6 +113,4 @@ def init(
         raise InputError(f"{folder}: cannot write here: {error.strerror}. Name another folder.") from error
     say(f"Wrote in {folder}:", stderr=False)
     console().print(facts(((f"  {name}", purpose) for name, (_, purpose) in files.items()), ACCENT))
-    scenario = str(folder / "scenario.yaml")
-    command = command_line("run", f"./{scenario}" if scenario.startswith("-") else scenario)
-    say(command, "bold", label="\nNext:", stderr=False)
+    suggest_run(str(folder / "scenario.yaml"), "\nNext:")

@@ -29,10 +29,7 @@ def run(
     run_id: Annotated[
         str | None, typer.Option(metavar="ID", help="Name the run in its topics and its default folder.")
     ] = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="A new or empty folder for the results. Default: runs/ID."),
-    ] = None,
+    out: options.Out = None,
     record: Annotated[bool, typer.Option("--record", help="Save every message in messages.jsonl.")] = False,
     optimum: Annotated[
         bool, typer.Option("--optimum", help="Compare the run with the off-line optimum for its demands.")

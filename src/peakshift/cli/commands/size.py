@@ -1,6 +1,5 @@
 """`peakshift size`."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -18,10 +17,7 @@ def size(
     ] = "100%",
     overrides: options.Overrides = None,
     seed: options.Seed = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="A new or empty folder for the results. Default: runs/ID."),
-    ] = None,
+    out: options.Out = None,
     as_json: options.AsJson = False,
 ) -> dict[str, Any]:
     """Find the least limit on the site at which the demands are served in time."""

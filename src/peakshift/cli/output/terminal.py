@@ -79,6 +79,11 @@ def command_line(*words: object) -> str:
     return shlex.join([*program, *map(str, words)])
 
 
+def suggest_run(scenario: str, label: str = "Next:") -> None:
+    command = command_line("run", f"./{scenario}" if scenario.startswith("-") else scenario)
+    say(command, "bold", label=label, stderr=False)
+
+
 def short_path(path: Path) -> str:
     """From the current folder, if it lies inside."""
     here = Path.cwd()

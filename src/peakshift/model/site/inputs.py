@@ -15,25 +15,31 @@ from peakshift.model.tariff import Tariff
 
 
 @dataclass(frozen=True, kw_only=True)
-class Inputs:
+class Resolved:
+    """What a scenario works out from its settings, and hands to each run as it is."""
+
     seed: int
     horizon_us: int
     warmup_us: int
     cost: Cost
-    demands: Callable[[], Iterator[DemandSpec]]  # by arrival and then id; each call starts again
-    rules: Collection[str]  # the fields of DemandSpec, beyond `kind`, that some demand may set
     base: StepSeries  # all the base load less solar, the homes' own included
     site_base: StepSeries  # the part of it that is in no home
     solar: StepSeries  # the part of it that is solar, so negative
-    home_names: Callable[[], list[str]]  # of all the homes
-    has_home_policy: bool  # even if no home adopts it
     homes: Mapping[str, HomeKind]  # only those with a base load, solar, a battery or a policy of their own
     batteries: tuple[BatterySpec, ...]  # the site's first
-    network: Network | None
     calendar: Calendar
     tariff: Tariff | None
     incentive: float | None  # per kWh; None if none is offered and no consumer asks for one
     limits: Limits | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inputs(Resolved):
+    demands: Callable[[], Iterator[DemandSpec]]  # by arrival and then id; each call starts again
+    rules: Collection[str]  # the fields of DemandSpec, beyond `kind`, that some demand may set
+    home_names: Callable[[], list[str]]  # of all the homes
+    has_home_policy: bool  # even if no home adopts it
+    network: Network | None
 
     @property
     def has_own_timers(self) -> bool:

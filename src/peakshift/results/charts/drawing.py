@@ -6,6 +6,7 @@ import textwrap
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal
 
 import matplotlib.style
@@ -87,6 +88,10 @@ class Chart:
 
     def files(self) -> dict[str, bytes]:
         return {f"{self.name}.svg": self.render("svg"), f"{self.name}.png": self.render("png")}
+
+    def save(self, folder: Path) -> None:
+        for name, content in self.files().items():
+            (folder / name).write_bytes(content)
 
 
 def is_narrow(figure: Figure) -> bool:

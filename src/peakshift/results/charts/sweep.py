@@ -1,7 +1,6 @@
 """A sweep's plot: one setting along the axis, a line for each value of the next, and a panel for the rest."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from peakshift.model.units import read_quantity
 from peakshift.results.charts import drawing
 from peakshift.results.charts.drawing import Chart, short
 from peakshift.results.display.measures import BESIDE_A_SAVING, FURTHER, SHARE, Measure
-from peakshift.results.estimates import estimate_at, ranking_measure
+from peakshift.results.estimates import estimate_at
 
 MAX_PANELS = 12
 MAX_LINES = 14
@@ -29,11 +28,6 @@ _BARE_UNITS = {
     **dict.fromkeys(("rate", "arrivals"), "per hour"),
 }
 _PARAMETERS = ("mean", "sd", "low", "high", "value")
-
-
-def save_plot(summary: Mapping[str, Any], folder: Path) -> None:
-    for name, content in sweep_chart(summary, ranking_measure(summary), "plot").files().items():
-        (folder / name).write_bytes(content)
 
 
 def sweep_chart(summary: Mapping[str, Any], measure: Measure, name: str) -> Chart:

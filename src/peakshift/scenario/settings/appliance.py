@@ -1,10 +1,10 @@
 """What a scenario may say about an appliance, and about the rules of its demands."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator
 
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.demand import KINDS, MIN_PERIOD_US, PAUSABLE, Kind
@@ -46,8 +46,7 @@ class Poisson(Section):
     weekly: Weekly | None = None
     """A factor for each day: seven from Monday, or by name, as in {sat: 2, sun: 2}."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         if (profile := self.profile()) is not None:
             key = "weekly" if self.weekly and not any(self.weekly) else "daily" if self.daily else "weekend"
             if not profile.mean:
@@ -56,7 +55,6 @@ class Poisson(Section):
                 )
             if self.peak_rate > MAX_RATE_PER_H:
                 raise Fault(("rate",), f"peaks over the limit of {MAX_RATE_PER_H:,} per hour. Lower it.")
-        return self
 
     @property
     def peak_rate(self) -> float:
@@ -155,8 +153,7 @@ class Appliance(Rules):
     one_at_a_time: Flag = False
     """Whether it ignores an arrival that comes before the deadline of its last demand."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         for key, law in (("power", self.power), ("duration", self.duration), ("energy", self.energy)):
             if law is not None and (path := law.zero_at()) is not None:
                 raise Fault((key, *path), "is 0. Give more, or turn the appliance off with a rate of 0.")
@@ -166,7 +163,6 @@ class Appliance(Rules):
             self._check_cycling()
         else:
             self._check_jobs()
-        return self
 
     def _check_jobs(self) -> None:
         if self.share is not None or self.period is not None:

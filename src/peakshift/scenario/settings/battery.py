@@ -1,8 +1,8 @@
 """What a scenario may say about a battery."""
 
-from typing import Annotated, Self
+from typing import Annotated
 
-from pydantic import BeforeValidator, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, WithJsonSchema
 
 from peakshift.model.site.battery import PPM, BatterySpec
 from peakshift.model.units import read_quantity, to_mw
@@ -39,8 +39,7 @@ class BatterySettings(Section):
     ] = (0.5, False)
     """What it holds at the start: a share such as 50%, or an energy such as 5kWh. Half if left out."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         if self.efficiency < 0.01:
             raise Fault(("efficiency",), f"is {self.efficiency:.2%}, so it would store nothing. Try 95%.")
         if self._initial_kwh > self.capacity:
@@ -48,7 +47,6 @@ class BatterySettings(Section):
                 ("initial",),
                 f"is {self._initial_kwh:g} kWh, above the capacity of {self.capacity:g} kWh. Lower it.",
             )
-        return self
 
     @property
     def _initial_kwh(self) -> float:

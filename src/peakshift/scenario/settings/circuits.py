@@ -1,9 +1,9 @@
 """What a scenario may say about the circuits within its site."""
 
 from collections.abc import Iterator
-from typing import Annotated, Self
+from typing import Annotated
 
-from pydantic import BeforeValidator, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, WithJsonSchema
 
 from peakshift.scenario.settings.series import Series
 from peakshift.scenario.settings.values import Fault, Name, Section, listed
@@ -28,11 +28,9 @@ class CircuitSettings(Section):
     circuits: Annotated[tuple["CircuitSettings", ...], listed(may_be_empty=True)] = ()
     """The circuits within it."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         if not self.homes and not self.circuits:
             raise Fault(("homes",), 'is missing. List its homes, as in homes: ["Bl2-*"].')
-        return self
 
 
 def depth_first(

@@ -4,10 +4,10 @@ import inspect
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, WithJsonSchema
 
 from peakshift.model.cost import Cost, FunctionCost, Piecewise, PowerLaw, Quadratic
 from peakshift.model.errors import InputError
@@ -38,11 +38,9 @@ class QuadraticForm(Section):
     c: Number = 0.0
     """The cost per hour with no load."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         if self.a < 0:
             raise Fault(("a",), f"is {self.a:g}, so the cost is not convex. Give 0 or more.")
-        return self
 
     def build(self) -> Cost:
         return Quadratic(self.a, self.b, self.c)
@@ -79,15 +77,13 @@ class PowerForm(Section):
     scale: Number = 1.0
     """The factor in front: 0 or more."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         if self.exponent < 1:
             raise Fault(("exponent",), f"is {self.exponent:g}, so the cost is not convex. Give 1 or more.")
         if self.exponent > MAX_EXPONENT:
             raise Fault(("exponent",), f"is {self.exponent:g}, over the limit. Give {MAX_EXPONENT} or less.")
         if self.scale < 0:
             raise Fault(("scale",), f"is {self.scale:g}, so the cost is not convex. Give 0 or more.")
-        return self
 
     def build(self) -> Cost:
         return PowerLaw(self.exponent, self.scale)

@@ -3,10 +3,10 @@
 import math
 from abc import abstractmethod
 from itertools import accumulate
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, ValidationInfo, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, ValidationInfo, WithJsonSchema
 
 from peakshift.model.cost import Floats
 from peakshift.model.units import Dimension
@@ -92,11 +92,9 @@ class Uniform(Law):
     high: Amount
     """Give the greatest value, such as 3h or 5kW."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         if self.high < self.low:
             raise Fault(("high",), "is less than low. Swap them, or check their units.")
-        return self
 
     def draw(self, lane: Lane) -> Floats:
         return self.low + (self.high - self.low) * lane.uniform()
@@ -116,11 +114,9 @@ class Lognormal(Law):
     sd: Amount
     """Give the standard deviation of the value itself, not of its logarithm, such as 30min."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         if self.mean == 0:
             raise Fault(("mean",), "is 0. Give the mean of the value itself, not of its logarithm.")
-        return self
 
     def draw(self, lane: Lane) -> Floats:
         spread = self.sd / self.mean
@@ -141,8 +137,7 @@ class Choice(Law):
     weights: Annotated[tuple[Number, ...], listed()] | None = None
     """How likely each value is, in proportion, such as [3, 1]. Equal if left out."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         weights = self._weights()
         if len(weights) != len(self.values):
             raise Fault(
@@ -152,7 +147,6 @@ class Choice(Law):
             raise Fault(("weights", weights.index(min(weights))), "is negative. Give 0 or more.")
         if max(weights) == 0:
             raise Fault(("weights",), "are all 0. Make at least one positive.")
-        return self
 
     def _weights(self) -> tuple[float, ...]:
         return self.weights or (1.0,) * len(self.values)

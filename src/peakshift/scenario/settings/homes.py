@@ -1,8 +1,9 @@
 """What a scenario may say about its homes, and about a policy."""
 
-from typing import Annotated, Self
+from collections.abc import Sequence
+from typing import Annotated
 
-from pydantic import BeforeValidator, ConfigDict, model_validator
+from pydantic import BeforeValidator, ConfigDict
 
 from peakshift.model.demand import MAX_NAME_LENGTH
 from peakshift.model.text import shorten
@@ -57,8 +58,7 @@ class HomeGroup(Section):
     policy: ChosenPolicy | None = None
     """The policy by which each of these homes decides for itself, whatever home_policy and adoption say."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         if not (
             self.appliances or self.outside or self.base_load or self.solar or self.battery or self.policy
         ):
@@ -68,14 +68,7 @@ class HomeGroup(Section):
             )
         if self.count and len(f"{self.name}-{self.count}") > MAX_NAME_LENGTH:
             raise Fault(("name",), f"has over {MAX_NAME_LENGTH} characters with its number. Shorten it.")
-        seen: dict[str, int] = {}
-        for index, appliance in enumerate(self.appliances):
-            if (first := seen.setdefault(stream_name(appliance.name), index)) != index:
-                raise Fault(
-                    ("appliances", index, "name"),
-                    f'is "{shorten(appliance.name)}", as is that of appliances[{first}]. Rename one.',
-                )
-        return self
+        places_by_name(self.appliances, "appliances")
 
     @property
     def size(self) -> int:
@@ -85,3 +78,14 @@ class HomeGroup(Section):
         if self.count is None:
             return [self.name]
         return [f"{self.name}-{number}" for number in range(1, self.count + 1)]
+
+
+def places_by_name(entries: Sequence[Appliance | HomeGroup], key: str) -> dict[str, int]:
+    """Refuses two entries of one name, as they would share their random draws."""
+    places: dict[str, int] = {}
+    for index, entry in enumerate(entries):
+        if (first := places.setdefault(stream_name(entry.name), index)) != index:
+            raise Fault(
+                (key, index, "name"), f'is "{shorten(entry.name)}", as is that of {key}[{first}]. Rename one.'
+            )
+    return places

@@ -1,9 +1,8 @@
 """The settings of the modelled network between the homes and the operator."""
 
-from typing import Annotated, Self
+from typing import Annotated
 
 import numpy as np
-from pydantic import model_validator
 
 from peakshift.model.site.network import Network
 from peakshift.model.units import MAX_HOURS, to_us
@@ -39,8 +38,7 @@ class NetworkSettings(Section):
     retry: Hours | None = None
     """How long to wait for an acknowledgement. If left out, three mean delays, and at least 1min."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         if self.loss > MAX_LOSS:
             raise Fault(
                 ("loss",), f"is over {MAX_LOSS:.0%}. For a network that passes nothing, list an outage."
@@ -58,7 +56,6 @@ class NetworkSettings(Section):
                 ("delay",),
                 f"averages over the limit of {MAX_DELAY_H} h. A bare number is hours: check its unit.",
             )
-        return self
 
     @property
     def retry_h(self) -> float:

@@ -3,20 +3,26 @@
 A setting's docstring is what editors show, and what the error says when it is missing.
 """
 
-from collections.abc import Sequence
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, model_validator
 
 from peakshift.model.demand import KINDS, DemandSpec, Kind
 from peakshift.model.text import shorten
 from peakshift.scenario.random.streams import stream_name
-from peakshift.scenario.settings.appliance import Rules
+from peakshift.scenario.settings.appliance import Appliance, Rules
 from peakshift.scenario.settings.battery import BatterySettings
 from peakshift.scenario.settings.circuits import CircuitSettings, depth_first
 from peakshift.scenario.settings.costs import CostForm, QuadraticForm
 from peakshift.scenario.settings.dates import Moment, Zone, is_skipped
-from peakshift.scenario.settings.homes import MAX_HOMES, ChosenPolicy, HomeGroup, PolicySettings
+from peakshift.scenario.settings.homes import (
+    MAX_HOMES,
+    ChosenPolicy,
+    HomeGroup,
+    PolicySettings,
+    places_by_name,
+)
 from peakshift.scenario.settings.network import NetworkSettings
 from peakshift.scenario.settings.series import Series, SeriesForm
 from peakshift.scenario.settings.shapes import Fraction
@@ -132,8 +138,7 @@ class Settings(Section):
             )
         return {key: value for key, value in data.items() if not key.startswith("x-")}
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         if not self.homes and self.demands is None:
             raise Fault((), "has no demands. List homes, or replay a trace with demands: {file: trace.csv}.")
         if self.horizon is None and self.demands is None:
@@ -150,12 +155,17 @@ class Settings(Section):
             )
         self._check_homes()
         self._check_kinds()
-        return self
 
     def home_names(self, trace: Sequence[DemandSpec]) -> list[str]:
         """The listed homes in their order, then those that only the trace has, as they first appear."""
         listed = [name for group in self.homes for name in group.names()]
         return list(dict.fromkeys([*listed, *(demand.home for demand in trace)]))
+
+    def appliances(self) -> Iterator[tuple[KeyPath, HomeGroup, Appliance]]:
+        """Each with its path and its group of homes."""
+        for home, group in enumerate(self.homes):
+            for index, appliance in enumerate(group.appliances):
+                yield ("homes", home, "appliances", index), group, appliance
 
     def series(self) -> dict[KeyPath, SeriesForm]:
         """Every setting that changes over time. The first that is a dated file may set the run's start."""
@@ -169,12 +179,11 @@ class Settings(Section):
         return {path: form for path, form in forms.items() if form is not None}
 
     def _check_kinds(self) -> None:
-        for home, group in enumerate(self.homes):
-            for index, appliance in enumerate(group.appliances):
-                try:
-                    appliance.check_against({appliance.kind or self.default_kind or "shiftable"})
-                except Fault as fault:
-                    raise Fault(("homes", home, "appliances", index, *fault.path), str(fault)) from None
+        for at, _, appliance in self.appliances():
+            try:
+                appliance.check_against({appliance.kind or self.default_kind or "shiftable"})
+            except Fault as fault:
+                raise Fault((*at, *fault.path), str(fault)) from None
 
     def _check_homes(self) -> None:
         for what, count, most in (
@@ -183,13 +192,7 @@ class Settings(Section):
         ):
             if count > most:
                 raise Fault(("homes",), f"has {count:,} {what}, over the limit of {most:,}. Lower a count.")
-        groups: dict[str, int] = {}
-        for index, group in enumerate(self.homes):
-            if (first := groups.setdefault(stream_name(group.name), index)) != index:
-                raise Fault(
-                    ("homes", index, "name"),
-                    f'is "{shorten(group.name)}", as is that of homes[{first}]. Rename one.',
-                )
+        groups = places_by_name(self.homes, "homes")
         for index, group in enumerate(self.homes):
             stem, _, number = stream_name(group.name).rpartition("-")
             numbered = number.isascii() and number.isdigit() and number[0] != "0"

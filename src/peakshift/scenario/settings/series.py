@@ -1,8 +1,8 @@
 """The forms in which a scenario gives a value that changes over time, such as its base load."""
 
-from typing import Annotated, ClassVar, Literal, Self, get_args
+from typing import Annotated, ClassVar, Literal, get_args
 
-from pydantic import BeforeValidator, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, WithJsonSchema
 
 from peakshift.scenario.settings.dates import Moment, Zone
 from peakshift.scenario.settings.shapes import DailyKw, Weekly
@@ -85,8 +85,7 @@ class SeriesForm(Section):
     sheet: Reference | None = None
     """The workbook's sheet, or all."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         if (self.daily is None) == (self.file is None):
             raise Fault((), f"needs either daily or file, as in {self._EXAMPLES}. Give one.")
         given = [key for key in type(self).model_fields if key in self.model_fields_set]
@@ -95,7 +94,6 @@ class SeriesForm(Section):
                 raise Fault((key,), f"goes only with {'daily' if self.file else 'file'}. Remove it.")
         if len(scalings := [key for key in given if key in _SCALINGS]) > 1:
             raise Fault((scalings[1],), f"and {scalings[0]} both set the size. Keep one of them.")
-        return self
 
 
 Series = Annotated[SeriesForm, OrShort({"type": ["string", "number", "array"]})]

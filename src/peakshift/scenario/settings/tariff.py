@@ -1,8 +1,9 @@
 """What a scenario may say about its tariff."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Iterable, Iterator
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, TypeAdapter, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, TypeAdapter, WithJsonSchema
 
 from peakshift.model.series import Day
 from peakshift.model.units import US_PER_DAY, to_us
@@ -20,7 +21,7 @@ from peakshift.scenario.settings.values import (
     one_of,
     read_number,
 )
-from peakshift.scenario.text.document import KeyPath
+from peakshift.scenario.text.document import KeyPath, Node, path_text
 from peakshift.tables.series.money import PriceUnit, named_price_unit
 from peakshift.tables.series.units import AMOUNT
 
@@ -39,6 +40,33 @@ def stated_unit(value: object) -> PriceUnit | None:
             "250EUR/MWh. A bare number is per kWh."
         )
     return unit
+
+
+def units_in(node: Node) -> Iterator[PriceUnit]:
+    """The units of price that are written anywhere in a setting."""
+    if isinstance(node.value, dict | list):
+        for each in node.value.values() if isinstance(node.value, dict) else node.value:
+            yield from units_in(each)
+    elif unit := stated_unit(node.value):
+        yield unit
+
+
+def possible_currencies(
+    root: Node, stated: Iterable[tuple[KeyPath, tuple[str, ...]]], currency: str | None, source: str
+) -> tuple[str, ...]:
+    """The codes that fit `currency`, which `source` gives, and each setting's unit. A sign may fit many."""
+    named = named_price_unit(currency or "")
+    possible = named.currencies if named else (currency,) if currency else ()
+    for path, codes in stated:
+        if possible and not set(codes) & set(possible):
+            raise root.error(
+                path,
+                f"is in {' or '.join(codes)}, but {source} is in {' or '.join(possible)}. "
+                "Currencies are not converted: give every price in one.",
+            )
+        source = source if possible else path_text(path)
+        possible = tuple(code for code in codes if code in possible or not possible)
+    return possible
 
 
 def _read_price(value: object) -> float:
@@ -124,8 +152,7 @@ class DemandChargeSettings(Section):
     period: Annotated[Literal["month", "week", "day"], one_of(("month", "week", "day"))] = "month"
     """The calendar period whose peak is charged: month, week or day."""
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         if self.rate < 0:
             raise Fault(("rate",), f"is {self.rate:g}, which would reward a peak. Give 0 or more.")
         if self.interval < 1 / 60 or US_PER_DAY % to_us(self.interval):
@@ -134,7 +161,6 @@ class DemandChargeSettings(Section):
                 f"is {self.interval * 60:g} min, which does not divide the day into intervals of a minute or "
                 "more. Give one such as 15min, 30min or 1h. A bare number is hours.",
             )
-        return self
 
 
 class TariffSettings(Section):

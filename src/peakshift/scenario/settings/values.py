@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import (
     BaseModel,
@@ -25,7 +25,6 @@ from peakshift.model.demand import MAX_NAME_LENGTH
 from peakshift.model.errors import suggestion
 from peakshift.model.text import shorten
 from peakshift.model.units import MAX_HOURS, MAX_KW, MW_PER_KW, US_PER_H, Dimension, parse_quantity
-from peakshift.scenario.settings.descriptions import descriptions
 from peakshift.scenario.text.document import KeyPath, is_null
 
 MAX_RATE_PER_H = 1_000_000
@@ -54,15 +53,7 @@ class Fault(ValueError):
 class Section(BaseModel):
     """Settings that refuse an unknown key, and say what a missing one is for."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-    @classmethod
-    def __get_pydantic_json_schema__(cls, core: CoreSchema, handler: GetJsonSchemaHandler) -> dict[str, Any]:
-        schema, described = handler(core), descriptions(cls)
-        for key, setting in handler.resolve_ref_schema(schema)["properties"].items():
-            if key in described:
-                setting["description"] = described[key]
-        return schema
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
 
     @model_validator(mode="before")
     @classmethod
@@ -75,9 +66,17 @@ class Section(BaseModel):
                 raise Fault((key,), f"is not a setting. {_advise(key, data[key], list(fields))}")
         for key, field in fields.items():
             if field.is_required() and key not in data:
-                raise Fault((key,), f"is missing. {descriptions(cls)[key]}")
+                raise Fault((key,), f"is missing. {field.description}")
         optional = {key for key, field in fields.items() if field.default is None}
         return {key: value for key, value in data.items() if not (key in optional and is_null(value))}
+
+    @model_validator(mode="after")
+    def _checked(self) -> Self:
+        self._check()
+        return self
+
+    def _check(self) -> None:
+        """Raises a Fault for settings that are each sound, but do not go together."""
 
 
 def _advise(key: str, value: object, known: list[str]) -> str:

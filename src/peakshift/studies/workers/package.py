@@ -9,21 +9,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import Any
 
 import msgspec
 
 from peakshift.model.cost import FunctionCost
 from peakshift.model.errors import InputError
 from peakshift.model.plugins import split_reference
-from peakshift.policies.loader import check_hooks
 from peakshift.policies.policy import Policy
-from peakshift.scenario.policy import describe_policy
 from peakshift.scenario.scenario import Scenario
 from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.studies.workers.user_code import files_behind, users_file
 
-PolicyGiven = str | Mapping[str, Any] | Policy | type[Policy]
 Blobs = dict[str, bytes]  # files' contents by their digests, so that a trace that many runs share goes once
 
 OBJECTS_NAME = "objects.pickle"
@@ -56,16 +52,6 @@ class Variant:
 
     scenario: Scenario
     policy: Policy | type[Policy] | None = None
-
-
-def policy_setting(policy: PolicyGiven) -> str | Mapping[str, Any]:
-    if isinstance(policy, str | Mapping):
-        return policy
-    policy_class = policy if isinstance(policy, type) else type(policy)
-    if not issubclass(policy_class, Policy):
-        raise InputError(f"{policy!r} is not a policy. Give a name, or a subclass of peakshift.Policy.")
-    check_hooks(policy_class)
-    return describe_policy(policy)
 
 
 def digest(content: bytes) -> str:

@@ -18,12 +18,11 @@ from typing import Any, BinaryIO
 
 import msgspec
 
-from peakshift.analysis.policy_setup import prepare, prepare_built
+from peakshift.analysis.policy_setup import prepare
 from peakshift.analysis.prepared import Prepared
 from peakshift.analysis.trial import measure
 from peakshift.analysis.tuning import TUNED, Tuned
 from peakshift.model.errors import InputError, in_words
-from peakshift.policies.policy import Policy
 from peakshift.results.folder import Results
 from peakshift.results.profile import profile_of
 from peakshift.runtime.tasks import run_to_end
@@ -59,20 +58,16 @@ def _prepare(job: Job, folder: Path, roots: Mapping[str, Path]) -> Prepared:
     if "cost" in objects:
         overrides["cost.name"] = objects["cost"]
     scenario = load_scenario(folder / SAVED_NAME, overrides=overrides, seed=job.seed)
-    policy = objects.get("policy")
-    if policy is None:
-        return prepare(scenario)
-    return prepare_built(scenario, policy if isinstance(policy, Policy) else scenario.policy.build(policy))
+    return prepare(scenario, own=objects.get("policy"))
 
 
 def _run(job: Job, prepared: Prepared, tables: Path) -> Outcome:
     scenario, profile, no_optimum = prepared.scenario, None, None
     if job.profile:
         tables.mkdir()
-        summary = run_to_end(lambda: measure(scenario.inputs(), prepared.policy, tables))
+    summary = run_to_end(lambda: measure(scenario.inputs(), prepared.policy, tables if job.profile else None))
+    if job.profile:
         profile = profile_of(Results(summary | scenario.deciding(), tables), _PROFILED_GROUPS)
-    else:
-        summary = run_to_end(lambda: measure(scenario.inputs(), prepared.policy))
     if job.optimum:
         from peakshift.analysis.planning.optimum import optimum_of
 

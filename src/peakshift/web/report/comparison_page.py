@@ -9,7 +9,7 @@ from peakshift.results.charts.demands import mean_waits_chart
 from peakshift.results.charts.loads import Backdrop, duration_chart, load_chart
 from peakshift.results.display.dates import calendar_of
 from peakshift.results.display.measures import BILL_PARTS, UNSERVED, Summary
-from peakshift.results.estimates import estimate_at, is_billed
+from peakshift.results.estimates import estimate_at, is_billed, mean_at
 from peakshift.results.folder import Results
 from peakshift.results.wording import policy_name
 from peakshift.scenario.text.sources import SAVED_NAME
@@ -84,12 +84,10 @@ def comparison_page(results: Results) -> Page:
 def _bills(summary: Summary) -> Part:
     bills = {}
     if summary["optimum"]:
-        bills["off-line optimum"] = [estimate_at(summary, part.best)["mean"] for part in BILL_PARTS]
+        bills["off-line optimum"] = [mean_at(summary, part.best) for part in BILL_PARTS]
     for entry in summary["policies"]:
-        bills[policy_name(summary, entry["policy"])] = [
-            estimate_at(entry, part.key)["mean"] for part in BILL_PARTS
-        ]
-    bills["no scheduling"] = [estimate_at(summary, part.baseline)["mean"] for part in BILL_PARTS]
+        bills[policy_name(summary, entry["policy"])] = [mean_at(entry, part.key) for part in BILL_PARTS]
+    bills["no scheduling"] = [mean_at(summary, part.baseline) for part in BILL_PARTS]
     caption = "On the same demands." + " Means over the seeds." * (len(summary["paired_seeds"]) > 1)
     return bills_chart(bills, summary["currency"], caption)
 

@@ -31,6 +31,7 @@ from peakshift.results.display.measures import (
     judged_by,
     money,
     share_saved,
+    value_at,
 )
 from peakshift.results.display.site import adjustments, lateness, site_notes
 from peakshift.results.folder import Results
@@ -59,10 +60,7 @@ class _Schedule:
         self.demands = self.table("demands")
 
     def __getitem__(self, key: str) -> Any:
-        try:
-            return self.results[key]
-        except (KeyError, TypeError):
-            return None
+        return value_at(self.results.summary, key)
 
     def table(self, name: str) -> Any:
         if not self._killed:

@@ -6,7 +6,7 @@ from typing import Any
 from peakshift.results import wording
 from peakshift.results.charts.sweep import sweep_chart
 from peakshift.results.display.measures import BESIDE_A_SAVING
-from peakshift.results.estimates import estimate_at, ranking_measure, worth_showing
+from peakshift.results.estimates import mean_at, ranking_measure, worth_showing
 from peakshift.results.folder import Results
 from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.studies.axes import as_typed
@@ -27,10 +27,10 @@ def sweep_page(results: Results) -> Page:
     if measured:
         best, by = wording.cheapest_first(summary)[0], ranking_measure(summary)
         label = by.label(summary.get("currency"))
-        lowest = by.text(estimate_at(best, by.key)["mean"])
+        lowest = by.text(mean_at(best, by.key))
         headlines.append((f"Lowest {label[0].lower()}{label[1:]}", lowest, _place(best)))
         for each in BESIDE_A_SAVING:
-            value = each.text(estimate_at(best, each.key)["mean"])
+            value = each.text(mean_at(best, each.key))
             headlines.append((each.label(summary.get("currency")), value, "at that point"))
     varied = f"Varying {', '.join(summary['vary'])} · " if summary["vary"] else ""
     lead = join(cards(headlines), sentences([*wording.study_notes(points), *summary["notes"]]))
