@@ -2,7 +2,6 @@ import pytest
 from cases import markov, run, trace
 
 import peakshift
-from peakshift.analysis import thresholds
 from peakshift.analysis.policy_setup import check_policy, prepare
 from peakshift.analysis.samples import samples
 from peakshift.policies.paper import ControlledRelease
@@ -12,7 +11,8 @@ LOAD = "homes.0.appliances.0"
 
 
 @pytest.mark.parametrize(
-    ("policy", "threshold"), [("tp", 9), ("cr", 8), ("etp,threshold=auto", 7), ("optimal", [7, 7, 7, 7, 8])]
+    ("policy", "threshold"),
+    [("tp", 9), ("cr,threshold=auto", 8), ("etp,threshold=auto", 7), ("optimal", [7, 7, 7, 7, 8])],
 )
 def test_auto_comes_from_the_chain_and_the_saved_scenario_repeats_it(policy, threshold):
     results = run(markov(), policy=policy)
@@ -68,10 +68,10 @@ def test_a_threshold_that_no_load_meets_only_delays_the_poisson_load():
 
 
 def test_checking_refuses_what_preparing_would():
-    thresholds.check(load_scenario(markov(), policy="optimal"))
-    thresholds.check(load_scenario(markov(base_load=3), policy="optimal,threshold=8"))
+    check_policy(load_scenario(markov(), policy="optimal"))
+    check_policy(load_scenario(markov(base_load=3), policy="optimal,threshold=8"))
     with pytest.raises(peakshift.InputError, match="optimal needs the paper's Markov model, but base_load"):
-        thresholds.check(load_scenario(markov(base_load=3), policy="optimal"))
+        check_policy(load_scenario(markov(base_load=3), policy="optimal"))
     with pytest.raises(peakshift.InputError, match="holds at most 2,000,000"):
         check_policy(load_scenario(markov(horizon=300_000), policy="planned"))
 

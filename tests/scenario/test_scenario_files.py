@@ -229,7 +229,7 @@ def test_a_policy_on_the_command_line_replaces_the_files(text, options):
 
 def test_a_policy_option_knows_where_it_was_given():
     assert load().policy.place("threshold") == "street.yaml:2: policy.threshold"
-    policy = load(policy="cr", overrides=["policy.threshold=9"]).policy
+    policy = load(policy="tp", overrides=["policy.threshold=9"]).policy
     assert policy.place(None) == "--policy"
     assert policy.place("threshold") == "--set policy.threshold=9: policy.threshold"
 
