@@ -34,26 +34,17 @@ def demand_rooms(
 
 
 @compiled
-def expected_load(edges: Floats, first: Ints, last: Ints, power: Floats, energy: Floats) -> Floats:
-    """The mean kW of the demands yet to come, each spread over its window, in each later interval."""
-    load_kw = np.zeros(len(edges) - 1)
-    for n in range(len(first)):
-        for k in range(max(first[n], 1), last[n]):
-            load_kw[k] += energy[n] / (edges[last[n]] - edges[first[n]])
-    return load_kw
-
-
-@compiled
-def spreads(
+def expected_load(
     edges: Floats, first: Ints, last: Ints, power: Floats, energy: Floats, demand_kw: float
-) -> Floats:
-    """The standard deviation, in kW, of the load that the demands yet to come will put on each interval.
+) -> tuple[Floats, Floats]:
+    """The mean and standard deviation, in kW, of the load of the demands yet to come, in each interval.
 
     Each is taken to come by chance, with a full power of `demand_kw`, and to spread over its window.
     """
-    variance = np.zeros(len(edges) - 1)
+    load_kw, variance = np.zeros((2, len(edges) - 1))
     for n in range(len(first)):
         mean_kw = energy[n] / (edges[last[n]] - edges[first[n]])
         for k in range(max(first[n], 1), last[n]):  # a new plan will meet a surprise in the present one
+            load_kw[k] += mean_kw
             variance[k] += mean_kw * demand_kw * min(1.0, mean_kw / power[n])
-    return np.sqrt(variance)
+    return load_kw, np.sqrt(variance)

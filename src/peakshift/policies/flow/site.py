@@ -9,7 +9,7 @@ from peakshift.model.cost import Floats, Ints
 from peakshift.policies.flow.fill import fill
 from peakshift.policies.flow.headroom import Headroom
 from peakshift.policies.flow.keeping import KwhPrices, keeping
-from peakshift.policies.flow.rooms import demand_rooms, expected_load, spreads
+from peakshift.policies.flow.rooms import demand_rooms, expected_load
 from peakshift.policies.flow.storage import battery_plan
 from peakshift.policies.flow.tiers import CHANCES, UNITS_PER_KWH, Tiers, sizes_above
 from peakshift.policies.forecast import Expected
@@ -42,17 +42,14 @@ class Site:
         self.battery_kw = math.fsum(pool.power_kw for pool in self.pools)
         self._end_h = known.end_h
         self._stores: list[tuple[tuple[float, float, float, float], float, Floats]] = []
-        self.spread_kw = spreads(edges, *expected, known.usual.power_kw)
+        self._expected_kw, self.spread_kw = expected_load(edges, *expected, known.usual.power_kw)
         self.is_billed_by_means = False  # so that only the mean load of an interval matters
         self.limit_kw: Floats | None = None
         self.circuits: list[tuple[Bound, Floats]] = []  # from the innermost out, with what room is left
         self.headroom: Headroom | None = None
         self._unserved = _UNSERVED * price
         if known.bounds:
-            self.headroom, self._expected_kw = (
-                Headroom(known, edges, base_kw),
-                expected_load(edges, *expected),
-            )
+            self.headroom = Headroom(known, edges, base_kw)
             for bound, room_kw in self.headroom.rooms_kw.items():
                 if bound.is_site:
                     self.limit_kw = np.array(bound.least_kw(edges.tolist()))

@@ -3,11 +3,9 @@
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from peakshift.control.prices import ChargeOutlook
 from peakshift.model.cost import Floats
-from peakshift.offline.compiled import compiled
 from peakshift.policies.flow.site import Placing, Plan, Site
 from peakshift.policies.flow.tiers import Tiers
 from peakshift.policies.forecast import Expected
@@ -68,7 +66,8 @@ class Problem:
             if not is_over.any():  # a higher peak would spare the batteries only their losses
                 efficiency = site.pools[-1].efficiency
                 worth = np.minimum(worth, meter.intervals[1].max() / efficiency / efficiency)
-        gains = _gains(meter.intervals, worth, meter.stretch, is_over, meter.excess)
+        saved = np.where(is_over, meter.excess, (worth - meter.intervals[1, :-1]).clip(0.0, meter.excess))
+        gains: Floats = saved * meter.stretch * site.widths
         return gains if site.limit_kw is None else gains * (peaks_kw < site.limit_kw)
 
     def raised(self, peaks_kw: Floats, stop: int, rate: float) -> Floats:
@@ -98,21 +97,6 @@ class Problem:
         return lifted(low_kw + step_kw)
 
 
-@compiled
 def total(values: Floats) -> float:
-    """Summed in order, as NumPy's order may differ between machines."""
-    found = 0.0
-    for value in values:
-        found += value
-    return found
-
-
-@compiled
-def _gains(
-    intervals: Floats, worth: Floats, stretch: Floats, is_over: NDArray[np.bool_], excess: Floats
-) -> Floats:
-    gains = np.empty(len(worth))
-    for k in range(len(worth)):
-        saved = excess[k] if is_over[k] else min(max(worth[k] - intervals[1, k], 0.0), excess[k])
-        gains[k] = saved * stretch[k] * (intervals[0, k + 1] - intervals[0, k])
-    return gains
+    """Summed in order, as that of NumPy's `sum` may differ between machines."""
+    return float(values.cumsum()[-1])
