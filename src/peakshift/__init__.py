@@ -33,8 +33,8 @@ __version__ = "0.3.0"
 # Names load on first use, so that `peakshift --help` and a policy file pay for nothing heavy.
 _MODULES = {
     "Battery": "policies.battery",
-    "PriceStep": "policies.prices",
-    "Span": "policies.prices",
+    "PriceStep": "control.prices",
+    "Span": "control.prices",
     "BrokerError": "model.errors",
     "Demand": "policies.demand",
     "Grid": "policies.grid",
