@@ -7,21 +7,19 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 INSTALL := $(PIP) --constraint constraints.txt --editable
 CORES := -n auto --maxprocesses 4
 PYTEST := $(BIN)/pytest $(CORES)
-COMPILED_TESTS := $(addprefix tests/,compiled.py agents policies results runtime emulation bridges)
 
-.PHONY: help demo test test-slow test-compiled test-floors test-pandapower lint docs bench
+.PHONY: help demo test test-slow test-floors test-pandapower lint docs bench
 .NOTPARALLEL:
 
 help:
 	@echo "make demo             run the neighbourhood scenario"
 	@echo "make test             run the quick tests (ARGS='-k broker' passes options to pytest)"
 	@echo "make test-slow        run the other tests"
-	@echo "make test-compiled    test the compiled build (needs a C compiler)"
 	@echo "make test-floors      test with the oldest dependencies that are allowed (needs Python 3.11 or 3.12)"
 	@echo "make test-pandapower  test the power-flow example, with the pandas that pandapower needs"
 	@echo "make lint             check style, types and the layers of imports"
 	@echo "make docs             build the manual as a site, in build/site"
-	@echo "make bench            measure speed beside other simulators, and at scale (needs Mosquitto and a C compiler)"
+	@echo "make bench            measure speed beside other simulators, and at scale (needs Mosquitto)"
 
 demo: .venv/installed-demo
 	$(BIN)/peakshift run neighbourhood $(ARGS)
@@ -31,9 +29,6 @@ test: .venv/installed-test
 
 test-slow: .venv/installed-test
 	$(PYTEST) -m slow $(ARGS)
-
-test-compiled: .venv/installed-test build/compiled
-	PYTHONPATH="$(CURDIR)/build/compiled" $(PYTEST) $(COMPILED_TESTS) $(ARGS)
 
 test-floors: build/floors/installed
 	build/floors/bin/pytest $(CORES) -m "not slow and not pinned" $(ARGS)
@@ -51,15 +46,10 @@ docs: .venv/installed-docs
 	$(BIN)/zensical build --clean --strict
 	@echo "Open build/site/index.html. To search it too: $(BIN)/zensical serve"
 
-bench: .venv/installed-bench build/compiled
+bench: .venv/installed-bench
 	$(BIN)/python benchmarks/peers $(ARGS)
 	$(BIN)/python benchmarks/direct.py
 	$(BIN)/python benchmarks/environment.py
-
-build/compiled: pyproject.toml hatch_build.py $(shell find src scenarios -type f ! -path '*/__pycache__/*') | $(BIN)/pip
-	@echo "Compiling Peakshift into $@, which takes about a minute"
-	@rm -rf $@
-	@PEAKSHIFT_COMPILE=1 $(PIP) --no-deps --target $@ .
 
 build/pandapower: constraints.txt | $(BIN)/pip
 	@echo "Installing pandapower into $@"

@@ -51,7 +51,6 @@ nav:
       - how-to/direct.md
       - how-to/dashboard.md
       - how-to/reports.md
-      - how-to/compiled.md
       - Brokers and networks:
           - how-to/mqtt/brokers.md
           - how-to/mqtt/security.md

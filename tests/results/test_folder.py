@@ -5,7 +5,6 @@ import pytest
 from cases import markov, rows, run, trace
 
 import peakshift
-from peakshift.runtime import host
 
 
 def test_the_summary_holds_figures_worked_by_hand():
@@ -91,9 +90,8 @@ def test_a_sweeps_table_keeps_text_as_text_and_numbers_as_numbers():
     }
 
 
-def test_the_summary_names_the_build_and_the_solvers_that_were_used():
+def test_the_summary_names_the_solvers_that_were_used():
     def solvers(results):
-        assert results["versions.build"] == ("plain" if host.__file__.endswith(".py") else "compiled")
         return set(results["versions"]) & {"scipy", "numba", "highspy"}
 
     assert solvers(run(markov(horizon=2), policy="default")) == set()

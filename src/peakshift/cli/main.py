@@ -54,10 +54,7 @@ app.command("policy")(policy)
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from peakshift.results.versions import is_compiled
-
-        build = " (compiled)" if is_compiled() else ""
-        print(f"peakshift {__version__}{build}")
+        print(f"peakshift {__version__}")
         raise typer.Exit
 
 

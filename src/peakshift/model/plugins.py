@@ -55,7 +55,7 @@ def load_module(source: str) -> ModuleType:
 
 def users_line(error: BaseException, file: str | None = None) -> str | None:
     """`file:line` of the last frame in `file`, or else in any file. Never one of ours or the importer's."""
-    ours = (f"{Path(__file__).parent.parent}{os.sep}", "peakshift/")  # a compiled module's path is relative
+    ours = f"{Path(__file__).parent.parent}{os.sep}"
     frames = [f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(ours)]
     theirs = [frame for frame in frames if frame.filename == file] or [
         frame for frame in frames if "importlib" not in frame.filename

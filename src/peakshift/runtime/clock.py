@@ -7,8 +7,6 @@ from contextlib import contextmanager
 from time import monotonic
 from typing import Any, Final
 
-from mypy_extensions import mypyc_attr
-
 from peakshift.model.errors import RunError
 from peakshift.model.units import NEVER, US_PER_H
 from peakshift.runtime.host import Host
@@ -25,7 +23,6 @@ Cue = tuple[int, str, Any]  # time, agent's address, note
 _NO_CUE: Cue = (NEVER, "", None)
 
 
-@mypyc_attr(allow_interpreted_subclasses=True)
 class Clock:
     """Drives one host. With no carrier, messages go straight from the outbox to their receivers."""
 
