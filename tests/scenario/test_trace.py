@@ -2,7 +2,6 @@ import csv
 import random
 import re
 from pathlib import Path
-from unittest.mock import patch
 
 import pytest
 from cases import COLUMNS
@@ -183,13 +182,11 @@ def test_the_norway_trace_has_its_published_count_and_energy():
 
 @settings(max_examples=30, suppress_health_check=list(HealthCheck))
 @given(demand_rows(), st.sampled_from([None, "adjustable"]), st.sampled_from(["\n", "\r\n"]))
-def test_a_plain_file_read_by_columns_gives_what_its_rows_give(drawn, kind, ending):
+def test_spaces_after_the_commas_change_no_demand(drawn, kind, ending):
     lines = [",".join(map(str, row)) for row in [[*COLUMNS, *RULES], *drawn]]
     Path("plain.csv").write_text(ending.join(lines), newline="")
     Path("spaced.csv").write_text(ending.join(lines).replace(",", ", "), newline="")
-    by_rows = read_trace(Path("spaced.csv"), kind=kind)
-    with patch("peakshift.scenario.demands.trace._row_reader", None):
-        assert read_trace(Path("plain.csv"), kind=kind) == by_rows
+    assert read_trace(Path("plain.csv"), kind=kind) == read_trace(Path("spaced.csv"), kind=kind)
 
 
 def test_a_line_end_inside_a_cell_does_not_join_its_digits(trace):
@@ -202,8 +199,7 @@ def test_a_header_with_another_line_end_than_the_rows_loses_none_of_them(trace):
 
 
 def test_a_plain_file_may_mix_names_and_numbers_and_span_many_chunks(trace, monkeypatch):
-    monkeypatch.setattr("peakshift.tables.columns._CHUNK_BYTES", 20)
-    monkeypatch.setattr("peakshift.scenario.demands.trace._row_reader", None)
+    monkeypatch.setattr("peakshift.scenario.demands.trace._ROWS_AT_ONCE", 2)
     lines = [f"{n},{n},,1,h{n % 2},0.5,{n + 2}" for n in range(9)]
     assert trace("\n".join(["arrival_h,id,note,duration_h,home,power_kw,deadline_h", *lines])) == [
         DemandSpec(str(n), f"h{n % 2}", "load", n * H, H, 500_000, (n + 2) * H) for n in range(9)

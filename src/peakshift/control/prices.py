@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +20,6 @@ class PriceStep(NamedTuple):
     export_price: float = 0.0
     rise: float = 0.0
     """In a quote: by how much the price of one more kWh goes up for each kW that the demand draws."""
-
-
-_as_step = partial(tuple.__new__, PriceStep)  # as `PriceStep._make`, but faster
 
 
 class Span(NamedTuple):
@@ -85,12 +81,8 @@ class Prices:
             self._times_us = times_us.tolist()
             self._steps = list(map(PriceStep, hours, hours[1:], prices.tolist(), export_prices.tolist()))
         steps = self._steps[bisect_right(self._times_us, now_us) - 1 : bisect_left(self._times_us, until_us)]
-        now_h, until_h, first, last = now_us / US_PER_H, until_us / US_PER_H, steps[0], steps[-1]
-        steps[0] = _as_step(
-            (now_h, until_h if first is last else first.end_h, first.price, first.export_price, 0.0)
-        )
-        if first is not last:
-            steps[-1] = _as_step((last.start_h, until_h, last.price, last.export_price, 0.0))
+        steps[0] = steps[0]._replace(start_h=now_us / US_PER_H)
+        steps[-1] = steps[-1]._replace(end_h=until_us / US_PER_H)
         return steps
 
 
@@ -130,19 +122,6 @@ class QuotedPrices(Prices):
 
 class RunningPeak:
     """What a demand charge has seen of the granted load. It is quick enough to ask at every step."""
-
-    __slots__ = (
-        "_charge",
-        "_end_us",
-        "_horizon_us",
-        "_imported",
-        "_load_mw",
-        "_start_us",
-        "_time_us",
-        "last_peak_kw",
-        "peak_kw",
-        "period_us",
-    )
 
     def __init__(self, charge: DemandCharge, horizon_us: int | None) -> None:
         self._charge, self._horizon_us = charge, horizon_us

@@ -38,13 +38,12 @@ def delimited_rows(utf8: bytes, separator: str) -> Iterator[Row]:
     if declared_separator(utf8):
         next(lines)
     ahead: deque[tuple[int, str]] = deque()
-    strip = str.strip
     while entry := ahead.popleft() if ahead else next(lines, None):
         number, line = entry
         cells = _quoted_cells(line, separator, ahead, lines) if '"' in line else line.split(separator)
         if cells is None:
-            yield Row(number, list(map(strip, line.split(separator))), _BAD_QUOTE)
-        elif any(cells := list(map(strip, cells))):
+            yield Row(number, list(map(str.strip, line.split(separator))), _BAD_QUOTE)
+        elif any(cells := list(map(str.strip, cells))):
             yield Row(number, cells)
 
 

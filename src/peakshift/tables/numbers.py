@@ -4,8 +4,13 @@ import math
 import re
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 
+import msgspec
+import numpy as np
+
+from peakshift.model.cost import Floats
 from peakshift.model.errors import InputError
 from peakshift.model.units import Dimension, parse_quantity
 from peakshift.tables.reader import Table
@@ -63,6 +68,17 @@ class NumberColumn:
         elif self._commas and _WITH_COMMA.fullmatch(cell):
             return float(cell.replace(",", "."))
         return self._read_carefully(cell)
+
+    def read_all(self, cells: list[str]) -> Floats:
+        """What `read` gives for each cell. Where that would raise, the number is not finite."""
+        if self._points or "".join(cells).isdecimal():
+            with suppress(msgspec.ValidationError):
+                return np.array(msgspec.convert(cells, list[float], strict=False))
+        numbers = np.full(len(cells), np.nan)
+        for at, cell in enumerate(cells):
+            with suppress(ValueError):
+                numbers[at] = self.read(cell)
+        return numbers
 
     def _read_carefully(self, cell: str) -> float:
         if is_missing(cell):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -35,7 +35,6 @@ class Table:
     sheet: str | None = None
     other_sheets: tuple[str, ...] = ()
     _damaged: bool = False
-    text: bytes = field(default=b"", repr=False)  # in UTF-8, if it has a separator
     _blank_titles: int = 0  # after the last title
     _kept: tuple[tuple[int, frozenset[str]], ...] = ()
 
@@ -182,7 +181,7 @@ def read_table(
             score, at = find_header(head, known, 1 if len(wanted) == 1 else 2)
             header = head[at].cells[: width_of(head[at])]
             others = tuple(other for other, rows in sheets.items() if rows and other != name)
-            table = Table(path, header, head[at].line, separator, source, at + 1, name, others, damaged, data)
+            table = Table(path, header, head[at].line, separator, source, at + 1, name, others, damaged)
             tables.append((score, replace(table, _blank_titles=len(head[at].cells) - len(header))))
     if not tables:
         raise InputError(f"{path}: the file is empty. It needs a header that names the columns, then rows.")

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from msgspec import msgpack
 from numpy.typing import NDArray
 
 from peakshift.model.calendar import Calendar
@@ -76,20 +75,4 @@ def _in_order(batches: list[list[NDArray[Any]]]) -> Iterator[DemandSpec]:
         ids = columns["id"].tolist()
         by_id = np.array(sorted(range(len(ids)), key=ids.__getitem__))
         order = by_id[np.argsort(arrivals_us[by_id], kind="stable")]
-    ids, homes, *others = (_shared(column[order]) for column in columns.values())
-    return map(DemandSpec, _side_by_side(ids), _side_by_side(homes), *others)
-
-
-def _side_by_side(names: list[str]) -> list[str]:
-    """Copies, which lie in memory in this order. Among a million homes, the originals are slow to reach."""
-    copies: list[str] = msgpack.decode(msgpack.encode(names))
-    return copies
-
-
-def _shared(column: NDArray[Any]) -> list[Any]:
-    """Where few numbers recur, as powers and rounded times do, each is one object."""
-    if column.dtype == np.int64 and len(set(column[:256].tolist())) < 200:
-        values, which = np.unique(column, return_inverse=True)
-        column = values.astype(object)[which]
-    cells: list[Any] = column.tolist()
-    return cells
+    return map(DemandSpec, *(column[order].tolist() for column in columns.values()))

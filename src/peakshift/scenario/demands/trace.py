@@ -1,24 +1,23 @@
 """Traces: tables of demands to replay."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from difflib import get_close_matches
-from itertools import repeat
+from functools import cache, partial
+from itertools import islice
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from msgspec.structs import replace
 
+from peakshift.model.cost import Ints
 from peakshift.model.demand import KINDS, MAX_ID_LENGTH, MAX_NAME_LENGTH, DemandSpec, Kind
 from peakshift.model.errors import InputError, suggestion
 from peakshift.model.units import MAX_HOURS, MAX_KW, MW_PER_KW, US_PER_H, Dimension
 from peakshift.scenario.demands.periods import split_periods
 from peakshift.tables import NumberColumn, Table, is_missing, number_columns, read_table
 from peakshift.tables.cells import csv_cell, unguard_cell
-from peakshift.tables.columns import plain_columns
-from peakshift.tables.rows import shown
+from peakshift.tables.rows import Row, shown
 
 MAX_TRACE_ROWS = 10_000_000
 
@@ -34,13 +33,13 @@ _OPTIONAL: dict[str, tuple[str, object]] = {
     "refused": ("refused", False),
 }
 _COLUMNS = (*_REQUIRED, *_OPTIONAL, "period_h")
-_IN_FIELD_ORDER = ("id", "home", "appliance", *_REQUIRED[2:], *list(_OPTIONAL)[1:])
 _FLAGS = {
     **dict.fromkeys(("true", "yes", "y", "t", "1", "1.0"), True),
     **dict.fromkeys(("false", "no", "n", "f", "0", "0.0"), False),
 }
 _ROUNDING_US = 2  # arrival, duration and deadline are each rounded to a microsecond
 _FAULTS_LISTED = 5
+_ROWS_AT_ONCE = 512
 
 
 def read_trace(
@@ -59,15 +58,12 @@ def read_trace(
     if kind is not None and kind not in KINDS:
         raise InputError(f"{path}: {shown(kind)} is not a kind of demand. {suggestion(kind, KINDS)}")
     table = read_table(path, expected=_COLUMNS, encoding=encoding)
-    if decimal in (None, ".") and not period_us:
-        with suppress(ValueError):  # row by row, a fault gets its line and its cure
-            return _read_at_once(table, kind, default_kind)
-    demand_from, period_from = _row_reader(table, kind, default_kind, decimal)
+    reader = _Reader(table, kind, default_kind, decimal)
     demands: list[DemandSpec] = []
     lines: dict[str, int] = {}
     faults: list[str] = []
     bad = 0
-    for count, row in enumerate(table.rows(), 1):
+    for count, (row, demand, own_period_us) in enumerate(reader.rows(), 1):
         if count > MAX_TRACE_ROWS:
             raise InputError(
                 f"{path}:{row.line}: a trace may have at most {MAX_TRACE_ROWS:,} rows. Split it."
@@ -75,9 +71,8 @@ def read_trace(
         try:
             if row.fault:
                 raise ValueError(row.fault)
-            demand = demand_from(row.cells)
             parts = [demand]
-            if demand.kind == "cycling" and (each_us := period_from(row.cells) or period_us):
+            if demand.kind == "cycling" and (each_us := own_period_us or period_us):
                 parts = split_periods(demand, each_us, MAX_TRACE_ROWS - len(demands))
             for part in parts:
                 if part.id in lines:
@@ -152,149 +147,116 @@ def _find_columns(table: Table) -> dict[str, int]:
     raise InputError(f"{table.path}:{table.header_line}: {cause}. {' '.join(advice)}")
 
 
-def _read_at_once(table: Table, kind: Kind | None, default_kind: Kind) -> list[DemandSpec]:
-    """Several times as fast as by rows. Raises ValueError unless the table is plain and sound."""
-    at = _find_columns(table)
-    if "period_h" in at:
-        raise ValueError("periods")
-    numeric = {index for name, index in at.items() if name.endswith(("_h", "_kw"))}
-    names: dict[str, str] = {}
+class _Reader:
+    """Turns rows into demands, a column of many rows at a time. A row's first bad cell sets its `fault`."""
 
-    def each_once(cells: list[str], read: Callable[[str], Any]) -> Iterator[Any]:
-        return map({cell: read(cell) for cell in set(cells)}.__getitem__, cells)
+    def __init__(self, table: Table, kind: Kind | None, default_kind: Kind, decimal: str | None) -> None:
+        self._table, self._at = table, _find_columns(table)
+        dimensions: dict[int, Dimension] = {
+            index: "time" if name.endswith("_h") else "power"
+            for name, index in self._at.items()
+            if name.endswith(("_h", "_kw"))
+        }
+        self._numbers = number_columns(table, dimensions, decimal)
+        # Homes, appliances and kinds recur, so each is checked once and its demands share one string.
+        self._home = cache(partial(_name, "home"))
+        self._appliance = cache(lambda cell: _name("appliance", cell or "load"))
+        self._kind = cache(lambda cell: kind or _kind(cell, default_kind))
 
-    def column(name: str, cells: Any) -> Any:
-        if at[name] in numeric:
-            scale, limit, least = _range(name)
-            if cells.min() < 0 or cells.max() > limit or round(cells.min() * scale) < least:
-                raise ValueError(name)
-            return np.rint(cells * scale).astype(np.int64)
-        if name in ("home", "appliance"):
-            return each_once(cells, lambda cell: names.setdefault(cell, _name(name, cell)))
-        if name == "kind":
-            return each_once(cells, lambda cell: kind or _kind(cell, default_kind))
-        return cells if name == "id" else each_once(cells, lambda cell: _flag(name, cell))
+    def rows(self) -> Iterator[tuple[Row, DemandSpec, int]]:
+        """Each row with its demand and its own period, or 0. Both mean nothing if the row has a fault."""
+        source = self._table.rows()
+        while rows := list(islice(source, _ROWS_AT_ONCE)):
+            demands = self._demands(rows)
+            cycling = [at for at, demand in enumerate(demands) if demand.kind == "cycling"]
+            periods_us = np.zeros(len(rows), np.int64)
+            periods_us[cycling] = self._optional_amounts([rows[at] for at in cycling], "period_h")
+            yield from zip(rows, demands, periods_us.tolist(), strict=True)
 
-    demands: list[DemandSpec] = []
-    arrivals_us, id_hashes = [], []
-    for cells in plain_columns(table, numeric):
-        found = {name: column(name, cells[index]) for name, index in at.items()}
-        id_hashes.append(np.fromiter(map(hash, found["id"]), np.int64))  # a set of them is slow to grow
-        if max(map(len, found["id"])) > MAX_ID_LENGTH or not all(found["id"]):
-            raise ValueError("ids")
-        arrivals_us.append(found["arrival_h"])
-        impossible = found["arrival_h"] + found["duration_h"] > found["deadline_h"]
-        if (impossible | (found.get("min_power_kw", 0) > found["power_kw"])).any():
-            raise ValueError("impossible")
-        found.setdefault("kind", repeat(kind or default_kind))
-        given = _IN_FIELD_ORDER[: max(map(_IN_FIELD_ORDER.index, found)) + 1]
-        fields = [found[name] if name in found else repeat(_OPTIONAL[name][1]) for name in given]
-        demands += map(
-            DemandSpec, *(each.tolist() if isinstance(each, np.ndarray) else each for each in fields)
+    def _demands(self, rows: list[Row]) -> list[DemandSpec]:
+        ids = self._words(rows, "id", partial(_name, "id"))
+        homes = self._words(rows, "home", self._home)
+        appliances = self._words(rows, "appliance", self._appliance)
+        arrival_us, duration_us, power_mw, deadline_us = (self._amounts(rows, name) for name in _REQUIRED[2:])
+        kinds = self._words(rows, "kind", self._kind)
+        finish_us = arrival_us + duration_us
+        for at in np.flatnonzero(finish_us > deadline_us):
+            if finish_us[at] > min(deadline_us[at] + _ROUNDING_US, MAX_HOURS * US_PER_H):
+                window = _short_window(ids[at] or "", arrival_us[at], duration_us[at], deadline_us[at])
+                rows[at].fault = rows[at].fault or window
+        deadline_us = np.maximum(deadline_us, finish_us)
+        least_mw, on_us, off_us = (
+            self._optional_amounts(rows, name) for name in ("min_power_kw", "min_on_h", "min_off_h")
         )
-    if not 0 < len(demands) <= MAX_TRACE_ROWS or not np.diff(np.sort(np.concatenate(id_hashes))).all():
-        raise ValueError("ids")
-    if np.diff(np.concatenate(arrivals_us)).min(initial=1) <= 0:
-        demands.sort(key=attrgetter("arrival_us", "id"))
-    return demands
-
-
-def _row_reader(
-    table: Table, kind: Kind | None, default_kind: Kind, decimal: str | None
-) -> tuple[Callable[[list[str]], DemandSpec], Callable[[list[str]], int]]:
-    """Functions from a row's cells to its demand and its period. They raise ValueError with what to do."""
-    at = _find_columns(table)
-    if kind is not None:
-        at.pop("kind", None)
-    dimensions: dict[int, Dimension] = {
-        index: "time" if name.endswith("_h") else "power"
-        for name, index in at.items()
-        if name.endswith(("_h", "_kw"))
-    }
-    numbers = number_columns(table, dimensions, decimal)
-    amounts = {name: _amount_reader(name, numbers[index]) for name, index in at.items() if index in numbers}
-    arrival, duration, power, deadline = (amounts[name] for name in _REQUIRED[2:])
-    id_at, home_at, arrival_at, duration_at, power_at, deadline_at = (at[name] for name in _REQUIRED)
-    appliance_at, kind_at = at.get("appliance"), at.get("kind")
-    extras = [(name, at[name]) for name in _OPTIONAL if name in at and name not in ("appliance", "kind")]
-    names: dict[str, str] = {}  # homes and appliances recur: check each once, and keep one copy
-
-    def demand_from(cells: list[str]) -> DemandSpec:
-        home = cells[home_at]
-        appliance = "load" if appliance_at is None else cells[appliance_at] or "load"
-        demand = DemandSpec(
-            _name("id", cells[id_at]),
-            names.get(home) or names.setdefault(home, _name("home", home)),
-            names.get(appliance) or names.setdefault(appliance, _name("appliance", appliance)),
-            arrival(cells[arrival_at]),
-            duration(cells[duration_at]),
-            power(cells[power_at]),
-            deadline(cells[deadline_at]),
-            kind or (default_kind if kind_at is None else _kind(cells[kind_at], default_kind)),
-        )
-        if demand.deadline_us - demand.arrival_us < demand.duration_us:
-            demand = _with_rounded_window(demand)
-        for name, index in extras:
-            if not is_missing(cell := cells[index]):
-                value = amounts[name](cell) if name in amounts else _flag(name, cell)
-                demand = replace(demand, **{_OPTIONAL[name][0]: value})
-        if demand.min_power_mw > demand.power_mw:
-            raise ValueError(
-                f"min_power_kw ({demand.min_power_mw / MW_PER_KW:.12g}) is above power_kw "
-                f"({demand.power_mw / MW_PER_KW:.12g}). Lower it: power_kw is the most that the demand draws."
+        flags = [self._words(rows, name, partial(_flag, name)) for name in ("hidden", "refused")]
+        for at in np.flatnonzero(least_mw > power_mw):
+            rows[at].fault = rows[at].fault or (
+                f"min_power_kw ({least_mw[at] / MW_PER_KW:.12g}) is above power_kw "
+                f"({power_mw[at] / MW_PER_KW:.12g}). Lower it: power_kw is the most that the demand draws."
             )
-        return demand
+        needs = (each.tolist() for each in (arrival_us, duration_us, power_mw, deadline_us))
+        minimums = (each.tolist() for each in (least_mw, on_us, off_us))
+        return list(map(DemandSpec, ids, homes, appliances, *needs, kinds, *minimums, *flags))
 
-    def period_from(cells: list[str]) -> int:
-        cell = cells[at["period_h"]] if "period_h" in at else ""
-        return 0 if is_missing(cell) else amounts["period_h"](cell)
+    def _words(self, rows: list[Row], name: str, read: Callable[[str], Any]) -> list[Any]:
+        """What `read` makes of each cell, or None where it fails. An absent column is read as empty."""
+        if name not in self._at:
+            return [read("")] * len(rows)
+        index, values = self._at[name], []
+        for row in rows:
+            try:
+                values.append(read(row.cells[index]))
+            except ValueError as error:
+                row.fault = row.fault or str(error)
+                values.append(None)
+        return values
 
-    return demand_from, period_from
+    def _amounts(self, rows: list[Row], name: str) -> Ints:
+        """In whole microseconds or milliwatts, and 0 for a bad cell."""
+        index = self._at[name]
+        scale, limit = (US_PER_H, MAX_HOURS) if name.endswith("_h") else (MW_PER_KW, MAX_KW)
+        values = self._numbers[index].read_all([row.cells[index] for row in rows])
+        in_range = (values >= 0) & (values <= limit)
+        whole: Ints = np.rint(np.where(in_range, values, 0) * scale).astype(np.int64)
+        for at in np.flatnonzero(whole == 0 if name in ("duration_h", "power_kw") else ~in_range):
+            row = rows[at]
+            row.fault = row.fault or _bad_amount(name, self._numbers[index], row.cells[index], limit)
+        return whole
+
+    def _optional_amounts(self, rows: list[Row], name: str) -> Ints:
+        """As `_amounts`, with 0 where the cell or the column is absent."""
+        amounts = np.zeros(len(rows), np.int64)
+        if name in self._at:
+            given = [at for at, row in enumerate(rows) if not is_missing(row.cells[self._at[name]])]
+            amounts[given] = self._amounts([rows[at] for at in given], name)
+        return amounts
 
 
-def _range(name: str) -> tuple[int, int, int]:
-    """Microseconds or milliwatts to the column's unit, the most in that unit, and the least in them."""
-    scale, limit = (US_PER_H, MAX_HOURS) if name.endswith("_h") else (MW_PER_KW, MAX_KW)
-    return scale, limit, int(name in ("duration_h", "power_kw"))
-
-
-def _amount_reader(name: str, column: NumberColumn) -> Callable[[str], int]:
-    """A function from a cell to whole microseconds or milliwatts."""
-    scale, limit, least = _range(name)
+def _bad_amount(name: str, column: NumberColumn, cell: str, limit: int) -> str:
+    try:
+        value = column.read(cell)
+    except ValueError as error:
+        return f"{name} {error}"
     unit, step = ("hours", "1 µs") if name.endswith("_h") else ("kW", "1 mW")
-    read = column.read
-
-    def amount(cell: str) -> int:
-        try:
-            value = read(cell)
-        except ValueError as error:
-            raise ValueError(f"{name} {error}") from None
-        if 0 <= value <= limit and (whole := round(value * scale)) >= least:
-            return whole
-        moment = name in ("arrival_h", "deadline_h")
-        from_start = "Count hours from the start of the run, which is 0."
-        if value > limit:
-            problem = f"is over the limit of {limit:,} {unit}. {from_start if moment else 'Check its unit.'}"
-        elif value < 0:
-            problem = f"is negative. {from_start if moment else 'Correct it, or remove the row.'}"
-        else:
-            problem = f"uses no energy. Give at least {step}, or remove the row."
-        raise ValueError(f"{name} is {shown(cell)}, which {problem}")
-
-    return amount
+    moment = name in ("arrival_h", "deadline_h")
+    from_start = "Count hours from the start of the run, which is 0."
+    if value > limit:
+        problem = f"is over the limit of {limit:,} {unit}. {from_start if moment else 'Check its unit.'}"
+    elif value < 0:
+        problem = f"is negative. {from_start if moment else 'Correct it, or remove the row.'}"
+    else:
+        problem = f"uses no energy. Give at least {step}, or remove the row."
+    return f"{name} is {shown(cell)}, which {problem}"
 
 
-def _with_rounded_window(demand: DemandSpec) -> DemandSpec:
-    finish_us = demand.arrival_us + demand.duration_us
-    if finish_us - demand.deadline_us <= _ROUNDING_US and finish_us <= MAX_HOURS * US_PER_H:
-        return replace(demand, deadline_us=finish_us)
+def _short_window(demand_id: str, arrival_us: int, duration_us: int, deadline_us: int) -> str:
     arrival, duration, deadline, finish = (
         f"{us / US_PER_H:.10f}".rstrip("0").rstrip(".")
-        for us in (demand.arrival_us, demand.duration_us, demand.deadline_us, finish_us)
+        for us in (arrival_us, duration_us, deadline_us, arrival_us + duration_us)
     )
-    raise ValueError(
+    return (
         f"the window from arrival_h {arrival} to deadline_h {deadline} is shorter than "
-        f"duration_h {duration}, so demand {shown(demand.id)} is impossible. The deadline is for finishing: "
+        f"duration_h {duration}, so demand {shown(demand_id)} is impossible. The deadline is for finishing: "
         f"make it at least {finish}."
     )
 
@@ -321,6 +283,8 @@ def _kind(cell: str, default: Kind) -> Kind:
 
 
 def _flag(column: str, cell: str) -> bool:
+    if is_missing(cell):
+        return False
     if cell.lower() not in _FLAGS:
         raise ValueError(f"{column} is {shown(cell)}, which is neither true nor false. Write one of those.")
     return _FLAGS[cell.lower()]
