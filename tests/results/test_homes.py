@@ -49,6 +49,10 @@ def test_each_meter_agrees_with_the_sites_bill(steps, settled, end, charge, star
         bill = Bill(scenario.tariff)
         bill.extend(times_us, loads_mw)
         assert all_at_once.bill[home] == pytest.approx(bill.summary(end_us)["total"], abs=1e-9)
+        one_by_one = Bill(scenario.tariff)
+        for change in zip(times_us.tolist(), loads_mw.tolist(), strict=True):
+            one_by_one.change(*change)
+        assert one_by_one.summary(end_us) == bill.summary(end_us)
         assert all_at_once.peak_kw[home] == loads_mw.max() / 1e6
         kwh = (loads_mw / 1e6 * np.diff(times_us, append=end_us) / US_PER_H).sum()
         assert all_at_once.energy_kwh[home] == pytest.approx(kwh, abs=1e-9)

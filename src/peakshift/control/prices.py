@@ -121,14 +121,17 @@ class QuotedPrices(Prices):
 
 
 class RunningPeak:
-    """What a demand charge has seen of the granted load. It is quick enough to ask at every step."""
+    """The peak that a policy is told it has paid for. It holds no money: `model/bill.py` works that out.
+
+    It counts in whole numbers, so that a policy decides alike however often the load is reported.
+    """
 
     def __init__(self, charge: DemandCharge, horizon_us: int | None) -> None:
         self._charge, self._horizon_us = charge, horizon_us
         self._time_us = self._load_mw = self._imported = 0  # in this interval, in mW·µs
         self._start_us, self._end_us = charge.interval_at(0)
         self.period_us = charge.period_at(0)
-        self.peak_kw = self.last_peak_kw = 0.0  # in this period, and in the one before
+        self.peak_kw = 0.0  # in this period
 
     def note(self, now_us: int, load_mw: int) -> None:
         while now_us >= self._end_us:
@@ -140,7 +143,7 @@ class RunningPeak:
             self._time_us, self._imported = self._start_us, 0
             if self._start_us >= self.period_us[1]:
                 self.period_us = self._charge.period_at(self._start_us)
-                self.last_peak_kw, self.peak_kw = self.peak_kw, 0.0
+                self.peak_kw = 0.0
         self._imported += self._load_mw * (now_us - self._time_us)
         self._time_us, self._load_mw = now_us, max(0, load_mw)
 

@@ -4,6 +4,7 @@ from bisect import bisect_right
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import lru_cache
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -64,9 +65,13 @@ class DemandCharge:
         start_us, end_us = self.periods_us(time_us, time_us + 1).tolist()
         return start_us, end_us
 
+    def rate_for(self, start_us: int, stop_us: int, end_us: int) -> float:
+        """What a kW costs in a period. One that a run to `end_us` covers in part pays that share."""
+        return self.rate * max(min(stop_us, end_us) - max(start_us, 0), 0) / (stop_us - start_us)
+
     def rates(self, periods_us: Ints, end_us: int) -> Floats:
-        """What a kW costs in each period. One that a run to `end_us` covers in part pays that share."""
-        return self.rate * np.diff(periods_us.clip(0, end_us)) / np.diff(periods_us)
+        """The same for each period, given their edges."""
+        return np.array([self.rate_for(*period, end_us) for period in pairwise(periods_us.tolist())])
 
 
 @lru_cache(maxsize=16)

@@ -56,9 +56,7 @@ class History:
         """A copy that goes on to a later time. The original can still take what is heard late."""
         self._catch_up()
         ahead = copy(self)
-        ahead._bill = copy(self._bill)
-        if ahead._bill is not None:
-            ahead._bill.peaks = ahead._bill.peaks.copy()
+        ahead._bill = self._bill and self._bill.copy()
         ahead.points = self.points.copy()
         for change in [*(changes or ()), (time_us, 0)]:
             ahead.add(*change)
