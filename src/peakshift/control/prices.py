@@ -81,8 +81,8 @@ class Prices:
             self._times_us = times_us.tolist()
             self._steps = list(map(PriceStep, hours, hours[1:], prices.tolist(), export_prices.tolist()))
         steps = self._steps[bisect_right(self._times_us, now_us) - 1 : bisect_left(self._times_us, until_us)]
-        steps[0] = steps[0]._replace(start_h=now_us / US_PER_H)
-        steps[-1] = steps[-1]._replace(end_h=until_us / US_PER_H)
+        steps[0] = PriceStep(now_us / US_PER_H, steps[0].end_h, steps[0].price, steps[0].export_price)
+        steps[-1] = PriceStep(steps[-1].start_h, until_us / US_PER_H, steps[-1].price, steps[-1].export_price)
         return steps
 
 

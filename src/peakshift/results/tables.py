@@ -33,16 +33,25 @@ def _lines(*columns: Column) -> bytes:
     """A line for each row. Names must have been through `_names`."""
     parts: list[Any] = []
     for kind, alike in groupby(columns, lambda each: each.dtype.kind if isinstance(each, np.ndarray) else ""):
-        group = list(alike)
-        parts += [_numbers(*group).splitlines()] if kind else group
-    return "\n".join([*map(",".join, zip(*parts, strict=True)), ""]).encode()
+        if kind:
+            parts.append(_numbers(*alike).decode().split("\n")[:-1])
+        else:
+            parts += alike
+    step = 2 * len(parts)
+    pieces = ([","] * (step - 1) + ["\n"]) * len(columns[0])
+    for at, part in enumerate(parts):
+        pieces[2 * at :: step] = part
+    return "".join(pieces).encode()
 
 
-def _numbers(*columns: Column) -> str:
+def _numbers(*columns: Column) -> bytes:
     """A line for each row of arrays of one type. NaN is an empty cell."""
     # orjson prints the shortest text that reads back as the same float, as repr does, but much faster.
-    text = orjson.dumps(np.column_stack(columns), option=orjson.OPT_SERIALIZE_NUMPY).decode()
-    return text[2:-2].replace("null", "").replace("],[", "\n") + "\n" if len(columns[0]) else ""
+    cells = np.column_stack(columns).ravel()
+    text = np.frombuffer(bytearray(orjson.dumps(cells, option=orjson.OPT_SERIALIZE_NUMPY)), np.uint8)
+    text[np.flatnonzero(text == ord(","))[len(columns) - 1 :: len(columns)]] = text[-1] = ord("\n")
+    lines = text[1:].tobytes() if len(cells) else b""
+    return lines.replace(b"null", b"") if np.isnan(cells).any() else lines
 
 
 def _names(names: list[str]) -> list[str]:
@@ -72,7 +81,7 @@ class CurveTable:
         self._table = _Table(path, ["time_h", "load_kw"])
 
     def __call__(self, times_us: Ints, loads_mw: Ints) -> None:
-        self._table.write(_numbers(times_us / US_PER_H, loads_mw / MW_PER_KW).encode())
+        self._table.write(_numbers(times_us / US_PER_H, loads_mw / MW_PER_KW))
 
 
 class CurvesTable:

@@ -3,15 +3,13 @@
 from hashlib import blake2b
 
 from peakshift.model.demand import PAUSABLE
-from peakshift.model.units import MW_PER_KW, US_PER_H, to_mw, to_us
+from peakshift.model.units import US_PER_H, to_mw, to_us
 from peakshift.policies.cheapest.hours import Piece, cheapest_pieces, cheapest_run
 from peakshift.policies.cheapest.minimum_times import keeps_minimum_times, pieces_with_minimum_times
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 from peakshift.policies.policy import Policy
 from peakshift.policies.timetable import Timetable
-
-_PER_KWH = MW_PER_KW * US_PER_H  # mW·µs
 
 
 class Cheapest(Policy):
@@ -53,17 +51,15 @@ class Cheapest(Policy):
             self._timetable.refused.clear()  # it has run out of slack, and runs on
 
     def _plan(self, demand: Demand, grid: Grid) -> None:
-        """It reads control's whole numbers: going through hours and kW is slow in 100,000 homes."""
-        control, state, terms = grid._control, demand._state, demand._state.terms
-        now_us, power_mw, remaining = control.now_us, terms.power_mw, state.remaining(control.now_us)
-        in_pieces = terms.kind in PAUSABLE and remaining
-        if state.power_mw and not in_pieces:
+        now_us, power_mw, left_kwh = to_us(grid.now_h), to_mw(demand.power_kw), grid.remaining_kwh(demand)
+        in_pieces = demand.kind in PAUSABLE and left_kwh
+        if demand.drawn_kw and not in_pieces:
             return
         # One whose duration is hidden can only start at the lowest price, and run on.
-        need_us = 1 if remaining is None else to_us(remaining / _PER_KWH / (power_mw / MW_PER_KW)) or 1
+        need_us = 1 if left_kwh is None else to_us(left_kwh / demand.power_kw) or 1
         delay_us = self._delay_us(demand, grid) if self.jitter else 0
-        end_us = terms.latest_start_us + (terms.duration_us or 1) - delay_us
-        steps = [] if control.prices is None else control.prices.between(now_us, end_us)
+        end_us = to_us(demand.latest_start_h) + (to_us(demand.duration_h or 0) or 1) - delay_us
+        steps = grid.prices(end_us / US_PER_H)
         known_us = to_us(steps[-1].end_h) if steps else 0
         if known_us - now_us <= need_us:
             pieces = [(now_us, now_us + need_us, power_mw)]

@@ -15,8 +15,6 @@ Piece = tuple[int, int, int]  # start and end in µs, and mW
 
 def cheapest_run(steps: Sequence[PriceStep], need_us: int, power_mw: int) -> Piece:
     """The earliest of the cheapest. It begins or ends where the price changes."""
-    if len(steps) == 1:
-        return (start_us := to_us(steps[0].start_h)), start_us + need_us, power_mw
     half_kw = power_mw / MW_PER_KW / 2
     # Whole numbers, so that a tie is a tie.
     prices = [round((step.price + step.rise * half_kw) * PRICE_SCALE) for step in steps]

@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from operator import attrgetter
 
 import numpy as np
-from numpy.typing import NDArray
 
 from peakshift.model.calendar import Calendar
 from peakshift.model.demand import DemandSpec
@@ -17,8 +16,6 @@ from peakshift.scenario.settings.appliance import Appliance
 from peakshift.scenario.settings.root import Settings
 
 _WINDOW_DEMANDS = 8192
-_FIELDS = DemandSpec.__struct_fields__
-_DEFAULTS = dict(zip(_FIELDS[::-1], DemandSpec.__struct_defaults__[::-1], strict=False))
 
 
 def rate_per_h(settings: Settings) -> float:
@@ -55,24 +52,5 @@ def draw_demands(settings: Settings, calendar: Calendar, horizon_us: int) -> Ite
     end_us = -(-horizon_us // step_us) * step_us
     for start_us in range(0, end_us, window_us):
         stop_us = min(start_us + window_us, end_us)
-        yield from _in_order([fleet.demands(start_us, stop_us) for fleet in fleets])
-
-
-def _in_order(batches: list[list[NDArray[Any]]]) -> Iterator[DemandSpec]:
-    """Sorted before they are made, so that a large run finds each beside the last in memory."""
-    batches = [batch for batch in batches if batch]
-    if not batches:
-        return iter(())
-    columns = {
-        field: np.concatenate(
-            [batch[at] if at < len(batch) else np.full(len(batch[0]), _DEFAULTS[field]) for batch in batches]
-        )
-        for at, field in enumerate(_FIELDS[: max(map(len, batches))])
-    }
-    arrivals_us = columns["arrival_us"]
-    order = np.argsort(arrivals_us)
-    if not np.diff(arrivals_us[order]).all():
-        ids = columns["id"].tolist()
-        by_id = np.array(sorted(range(len(ids)), key=ids.__getitem__))
-        order = by_id[np.argsort(arrivals_us[by_id], kind="stable")]
-    return map(DemandSpec, *(column[order].tolist() for column in columns.values()))
+        demands = [demand for fleet in fleets for demand in fleet.demands(start_us, stop_us)]
+        yield from sorted(demands, key=attrgetter("arrival_us", "id"))

@@ -1,5 +1,7 @@
 """One appliance in many homes. Each has its own stream, and all are drawn together."""
 
+from collections.abc import Iterable
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +9,7 @@ from numpy.typing import NDArray
 
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Floats, Ints
-from peakshift.model.demand import Kind
+from peakshift.model.demand import DemandSpec, Kind
 from peakshift.model.errors import InputError
 from peakshift.model.series import Week
 from peakshift.model.units import MAX_HOURS, MAX_KW, MW_PER_KW, US_PER_H, to_mw, to_us
@@ -70,11 +72,8 @@ class Fleet:
         self._share = None if appliance.share is None else Week(appliance.share)
         self._spells = self._always_on() if law is None else _NO_JOBS  # the thermostats that are on
 
-    def demands(self, start_us: int, stop_us: int) -> list[NDArray[Any]]:
-        """The window's demands in no order, as a column for each field of DemandSpec up to the last in use.
-
-        Windows must follow one another.
-        """
+    def demands(self, start_us: int, stop_us: int) -> list[DemandSpec]:
+        """The window's demands, in no order. Windows must follow one another."""
         appliance, jobs, periods = self._appliance, self._jobs(start_us, stop_us), None
         if self._share is not None:
             jobs, periods = self._periods(jobs, self._share, start_us, stop_us)
@@ -91,23 +90,20 @@ class Fleet:
                 f"The demand {ids[beyond[0]]} drew a deadline after {MAX_HOURS:,} h or a power over "
                 f"{MAX_KW:,} kW. Narrow its appliance's distributions."
             )
-
-        def same(value: object) -> NDArray[np.object_]:
-            return np.array([value], object).repeat(len(ids))
-
-        columns = [ids, homes, same(appliance.name), *jobs[3:], same(self._kind)]
+        needs = (column.tolist() for column in jobs[3:])
+        columns: list[Iterable[Any]] = [ids, homes, repeat(appliance.name), *needs, repeat(self._kind)]
         if appliance.has_rules:
             keys, numbers = self._keys[jobs.streams], jobs.numbers
             if periods is not None:
                 keys, numbers = splitmix(keys, numbers), periods
             columns += [
-                np.minimum(jobs.power_mw, to_mw(appliance.min_power)),
-                same(to_us(appliance.min_on)),
-                same(to_us(appliance.min_off)),
-                same(appliance.hidden),
-                appliance.refusals(keys, numbers, self._rewards[jobs.streams]),
+                np.minimum(jobs.power_mw, to_mw(appliance.min_power)).tolist(),
+                repeat(to_us(appliance.min_on)),
+                repeat(to_us(appliance.min_off)),
+                repeat(appliance.hidden),
+                appliance.refusals(keys, numbers, self._rewards[jobs.streams]).tolist(),
             ]
-        return columns
+        return list(map(DemandSpec, *columns))
 
     def _jobs(self, start_us: int, stop_us: int) -> _Jobs:
         if self._arrivals is None:
