@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from peakshift.control.prices import RunningPeak
 from peakshift.model.adjustment import EnergyPrices, bill_prices, cost_prices
 from peakshift.model.bill import Bill
 from peakshift.model.site.inputs import Inputs

@@ -14,7 +14,7 @@ from peakshift.model.errors import InputError, suggestion
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.problem import Problem
 from peakshift.offline.rules import Freedom, Rules
-from peakshift.offline.site.site import Aim, Branch, Site, Storage
+from peakshift.offline.site.site import Aim, Branch, SiteProblem, Storage
 from peakshift.scenario.load import with_default_kind
 from peakshift.scenario.scenario import Scenario
 
@@ -98,7 +98,7 @@ class KnownDemands:
             )
             for spec in scenario.batteries
         )
-        self.site = Site(
+        self.site = SiteProblem(
             self.problem, self.rules, tuple(branches), places, waits, scenario.tariff, stores, self._prices()
         )
 

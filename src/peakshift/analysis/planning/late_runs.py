@@ -4,12 +4,12 @@ import numpy as np
 
 from peakshift.model.site.limits import Limits
 from peakshift.offline.problem import Stretches
-from peakshift.offline.site.site import NOTHING, Site, at
+from peakshift.offline.site.site import NOTHING, SiteProblem, at
 from peakshift.offline.site.solver import movable
 from peakshift.offline.site.timeline import Timeline, cuts_between
 
 
-def with_late_runs(site: Site, limits: Limits, schedule: Stretches, flows: Stretches) -> Stretches:
+def with_late_runs(site: SiteProblem, limits: Limits, schedule: Stretches, flows: Stretches) -> Stretches:
     """Each starts as soon as it fits beside the plan, in order of deadline. One that never can stays out."""
     problem = site.problem
     left_out = np.setdiff1d(np.flatnonzero(site.waits), schedule.demand)
@@ -37,7 +37,7 @@ def with_late_runs(site: Site, limits: Limits, schedule: Stretches, flows: Stret
     return _joined(schedule, rows).merged()
 
 
-def keeps_limits(site: Site, limits: Limits, schedule: Stretches, flows: Stretches) -> bool:
+def keeps_limits(site: SiteProblem, limits: Limits, schedule: Stretches, flows: Stretches) -> bool:
     """Whether no limit is passed by more than the load that cannot be held would pass it alone."""
     until_us = int(schedule.end_us.max(initial=site.problem.end_us))
     unheld = _rooms(site, limits, movable(site)[1], NOTHING, until_us)
@@ -54,7 +54,7 @@ def _joined(schedule: Stretches, rows: list[tuple[int, int, int, int]]) -> Stret
 
 
 def _rooms(
-    site: Site, limits: Limits, schedule: Stretches, flows: Stretches, until_us: int
+    site: SiteProblem, limits: Limits, schedule: Stretches, flows: Stretches, until_us: int
 ) -> dict[int, Timeline]:
     rooms = {}
     for branch in site.limited:

@@ -7,7 +7,7 @@ from peakshift.analysis.planning.known_demands import KnownDemands
 from peakshift.model.errors import InputError
 from peakshift.model.text import number
 from peakshift.offline.site.bounds import least_bill, lower_bounds
-from peakshift.offline.site.site import Aim, Site
+from peakshift.offline.site.site import Aim, SiteProblem
 from peakshift.offline.solver import OPTIMAL_GAP
 from peakshift.scenario.scenario import Scenario
 
@@ -61,7 +61,7 @@ def optimum_of(scenario: Scenario, summary: Mapping[str, Any]) -> dict[str, Any]
     return optimum | {"note": " ".join(notes) or None}
 
 
-def _unserved(site: Site, aim: Aim, kwh: float) -> float:
+def _unserved(site: SiteProblem, aim: Aim, kwh: float) -> float:
     return kwh * site.prices[aim].unserved if kwh else 0.0
 
 

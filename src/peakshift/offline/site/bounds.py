@@ -10,7 +10,7 @@ from peakshift.offline import solver as plain
 from peakshift.offline.rules import Freedom, Rules
 from peakshift.offline.site.program import Program
 from peakshift.offline.site.relaxation import MOST_VARIABLES, Relaxation
-from peakshift.offline.site.site import Site
+from peakshift.offline.site.site import SiteProblem
 from peakshift.offline.site.slots import Slots
 from peakshift.offline.site.solver import SitePlan, movable, solve
 from peakshift.offline.time_limit import TimeLimit
@@ -24,7 +24,7 @@ class Bounds(NamedTuple):
     unserved_kwh: float
 
 
-def lower_bounds(site: Site) -> Bounds | None:
+def lower_bounds(site: SiteProblem) -> Bounds | None:
     """None if the program is too large."""
     if not site.stores and site.limited in ([], [0]):
         free = Bounds(*plain.lower_bounds(site.problem, site.rules), 0.0)
@@ -36,14 +36,14 @@ def lower_bounds(site: Site) -> Bounds | None:
     return Bounds(cost.bound, peak.bound, cost.unserved_kwh) if cost.solved and peak.solved else None
 
 
-def least_bill(site: Site) -> SitePlan | None:
+def least_bill(site: SiteProblem) -> SitePlan | None:
     """None if the program is too large."""
     site = relaxed(site)
     slots = Slots(movable(site)[2], "bill", MOST_VARIABLES) if site.problem.end_us else None
     return solve(site, "bill") if slots is None or (slots.exact and slots.affordable) else None
 
 
-def least_unserved_kwh(site: Site) -> float | None:
+def least_unserved_kwh(site: SiteProblem) -> float | None:
     """Of a site whose demands can all be held. None if the program is too large."""
     if not site.limited:
         return 0.0
@@ -56,7 +56,7 @@ def least_unserved_kwh(site: Site) -> float | None:
     return program.serve_most(TimeLimit(None))
 
 
-def relaxed(site: Site) -> Site:
+def relaxed(site: SiteProblem) -> SiteProblem:
     rules = Rules.alike(len(site.problem), Freedom.ADJUSTABLE)
     freedom = np.where(site.rules.freedom == Freedom.PINNED, Freedom.PINNED, Freedom.ADJUSTABLE)
     return replace(site, rules=replace(rules, freedom=freedom))

@@ -10,7 +10,7 @@ from peakshift.offline.problem import Stretches
 from peakshift.offline.rules import Freedom, with_min_power
 from peakshift.offline.site.placing import Placing
 from peakshift.offline.site.relaxation import Relaxation
-from peakshift.offline.site.site import NOTHING, Aim, Marks, Site
+from peakshift.offline.site.site import NOTHING, Aim, Marks, SiteProblem
 from peakshift.offline.site.whole import finished
 from peakshift.offline.solver import OPTIMAL_GAP
 from peakshift.offline.solver import solve as solve_plain
@@ -21,7 +21,7 @@ _ROUNDING_MW = 10  # how closely whole milliwatts follow the program
 Draft = tuple[Stretches, Stretches]  # the demands' schedule, and the batteries'
 
 
-def meets(site: Site, aim: Aim, draft: Draft, bound: float) -> bool:
+def meets(site: SiteProblem, aim: Aim, draft: Draft, bound: float) -> bool:
     times_us, loads_mw = load = site.load(0, *draft)
     value = site.worth(load, aim)
     rounding = abs(site.worth((times_us, loads_mw + _ROUNDING_MW), aim) - value)
@@ -29,13 +29,13 @@ def meets(site: Site, aim: Aim, draft: Draft, bound: float) -> bool:
     return value - bound <= max(OPTIMAL_GAP * abs(value), rounding)
 
 
-def is_linear(site: Site) -> Marks:
+def is_linear(site: SiteProblem) -> Marks:
     """The demands that may do all that the program lets them."""
     linear: Marks = (site.least_mw == 0) & ~site.rules.timed
     return linear
 
 
-def follow(site: Site, aim: Aim, relaxation: Relaxation, limit: TimeLimit) -> tuple[Draft, bool]:
+def follow(site: SiteProblem, aim: Aim, relaxation: Relaxation, limit: TimeLimit) -> tuple[Draft, bool]:
     """A legal plan near the relaxed one, and whether there was one to follow."""
     steady = switched = site.problem.unbroken(site.problem.arrival_us)
     flows, followed = NOTHING, False
@@ -71,7 +71,9 @@ def follow(site: Site, aim: Aim, relaxation: Relaxation, limit: TimeLimit) -> tu
     return (schedule.merged(), flows), False
 
 
-def _place(site: Site, others: Site, aim: Aim, guides: Draft, bound: float, limit: TimeLimit) -> Stretches:
+def _place(
+    site: SiteProblem, others: SiteProblem, aim: Aim, guides: Draft, bound: float, limit: TimeLimit
+) -> Stretches:
     """`guides` are the relaxed schedule at steady powers, and at full power in turns."""
     wishes = [_wished(site, *guides)]
     if (
@@ -91,7 +93,7 @@ def _place(site: Site, others: Site, aim: Aim, guides: Draft, bound: float, limi
     return finished(site.problem, found)
 
 
-def _wished(site: Site, steady: Stretches, switched: Stretches) -> Stretches:
+def _wished(site: SiteProblem, steady: Stretches, switched: Stretches) -> Stretches:
     """Where the guides would have each demand. An unbroken run is centred on its energy in them."""
     problem, every = site.problem, np.arange(len(site.problem))
     adjustable = site.rules.freedom == Freedom.ADJUSTABLE

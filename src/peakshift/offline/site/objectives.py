@@ -8,7 +8,7 @@ from peakshift.model.cost import Cost, Floats
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.highs import UnsolvedError
 from peakshift.offline.site.program import Program
-from peakshift.offline.site.site import Aim, Site
+from peakshift.offline.site.site import Aim, SiteProblem
 from peakshift.offline.site.slots import EXPORTS, IMPORTS, Slots
 from peakshift.offline.time_limit import TimeLimit
 
@@ -101,7 +101,7 @@ def cost(program: Program) -> Minimise:
 OBJECTIVES: dict[Aim, Callable[[Program], Minimise]] = {"bill": bill, "peak": peak, "cost": cost}
 
 
-def plain_bound(site: Site, slots: Slots, aim: Aim) -> float:
+def plain_bound(site: SiteProblem, slots: Slots, aim: Aim) -> float:
     """A weak bound that needs no program: each slot at the load that suits it best."""
     credit = 0.0
     for store in site.stores if aim in site.prices else ():

@@ -12,7 +12,7 @@ from peakshift.model.cost import Floats, Ints
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.min_times import TimedDemand
 from peakshift.offline.problem import Runs, Stretches
-from peakshift.offline.site.site import NOTHING, Aim, Site, at
+from peakshift.offline.site.site import NOTHING, Aim, SiteProblem, at
 from peakshift.offline.site.timeline import Tally, Timeline, cuts_between
 from peakshift.offline.time_limit import TimeLimit
 
@@ -27,7 +27,7 @@ class Placing:
     `others` is the same site with the load that will be planned afterwards as base load too.
     """
 
-    def __init__(self, site: Site, others: Site, aim: Aim, wished: Stretches) -> None:
+    def __init__(self, site: SiteProblem, others: SiteProblem, aim: Aim, wished: Stretches) -> None:
         problem = site.problem
         self._site, self._others, self._aim = site, others, aim
         self._needs = np.column_stack((problem.arrival_us, problem.deadline_us, problem.power_mw)).tolist()
@@ -227,7 +227,7 @@ class Placing:
         return _runs(*(np.column_stack(pair).ravel() for pair in halves))
 
 
-def _room(site: Site, branch: int) -> Timeline:
+def _room(site: SiteProblem, branch: int) -> Timeline:
     _, base, limit = site.branches[branch]
     assert limit is not None
     times_us = np.union1d(base[0], limit[0]).astype(np.int64)

@@ -7,7 +7,7 @@ import numpy as np
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.highs import Linear
-from peakshift.offline.site.site import Aim, Marks, Site, spans
+from peakshift.offline.site.site import Aim, Marks, SiteProblem, spans
 from peakshift.offline.site.slots import CHARGES, DISCHARGES, Cells, Slots, likeness
 from peakshift.offline.time_limit import TimeLimit
 
@@ -20,7 +20,7 @@ class Program(Linear):
     `charging` marks, for each kind of battery and each slot, whether it may only charge or only discharge.
     """
 
-    def __init__(self, site: Site, slots: Slots, charging: Marks | None = None) -> None:
+    def __init__(self, site: SiteProblem, slots: Slots, charging: Marks | None = None) -> None:
         super().__init__()
         self.site, self.slots = site, slots
         self._shares = np.full(len(slots), -1)  # of a shared slot's time

@@ -13,7 +13,7 @@ from peakshift.offline.site import whole
 from peakshift.offline.site.batteries import in_whole_numbers
 from peakshift.offline.site.objectives import OBJECTIVES, plain_bound
 from peakshift.offline.site.program import Program
-from peakshift.offline.site.site import NOTHING, Aim, Marks, Site
+from peakshift.offline.site.site import NOTHING, Aim, Marks, SiteProblem
 from peakshift.offline.site.slots import Slots
 from peakshift.offline.time_limit import TimeLimit
 
@@ -32,7 +32,7 @@ class Relaxation:
 
     def __init__(
         self,
-        site: Site,
+        site: SiteProblem,
         aim: Aim,
         limit: TimeLimit,
         unserved_kwh: float | None = None,

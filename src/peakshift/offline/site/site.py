@@ -56,7 +56,7 @@ class Charge(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
+class SiteProblem:
     """`branches[0]` is the whole site, and its base load stands in for the problem's.
 
     A battery's schedule is a Stretches too, by the battery's index, in which discharging is negative.
@@ -123,7 +123,7 @@ class Site:
         end_us = int(rows.end_us.max(initial=self.problem.end_us))
         return replace(self.problem, base_times_us=times_us, base_mw=loads_mw, end_us=end_us).load(rows)
 
-    def only(self, chosen: Ints, around: Stretches, flows: Stretches | None = None) -> "Site":
+    def only(self, chosen: Ints, around: Stretches, flows: Stretches | None = None) -> "SiteProblem":
         """For some demands, with a schedule for others as base load; and the batteries' too, if given."""
         branches = tuple(
             branch._replace(base=self.load(index, around, flows or NOTHING))
@@ -132,9 +132,9 @@ class Site:
         times_us, loads_mw = branches[0].base
         problem = replace(self.problem.only(chosen, NOTHING), base_times_us=times_us, base_mw=loads_mw)
         own = self.rules.only(chosen), branches, self.places[chosen], self.waits[chosen]
-        return Site(problem, *own, self.tariff, self.stores if flows is None else (), self.prices)
+        return SiteProblem(problem, *own, self.tariff, self.stores if flows is None else (), self.prices)
 
-    def with_limits(self, limits: dict[int, Steps | None]) -> "Site":
+    def with_limits(self, limits: dict[int, Steps | None]) -> "SiteProblem":
         branches = (b._replace(limit=limits.get(index, b.limit)) for index, b in enumerate(self.branches))
         return replace(self, branches=tuple(branches))
 

@@ -12,7 +12,7 @@ import numpy as np
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.problem import Stretches
-from peakshift.offline.site.site import NOTHING, Aim, Marks, Site, at, spans
+from peakshift.offline.site.site import NOTHING, Aim, Marks, SiteProblem, at, spans
 
 IMPORTS, EXPORTS, CHARGES, DISCHARGES = 1, -1, 2, -2  # the sides of a shared slot
 # Exact slots grow with the square of the windows that overlap. For a quick plan they may have this many
@@ -54,7 +54,7 @@ class Slots:
 
     def __init__(
         self,
-        site: Site,
+        site: SiteProblem,
         aim: Aim,
         most: float,
         divided: tuple[Ints, Ints] | None = None,
@@ -149,7 +149,7 @@ class Slots:
         return cells + 3 * len(cuts_us) * len(set(site.stores))
 
 
-def likeness(site: Site) -> tuple[Ints, Ints]:
+def likeness(site: SiteProblem) -> tuple[Ints, Ints]:
     """Like demands act as one of their joint power: the first of each group, and each demand's group."""
     problem = site.problem
     least_mw = site.least_mw * bool(site.limited)
@@ -161,7 +161,7 @@ def likeness(site: Site) -> tuple[Ints, Ints]:
     return order[new], groups
 
 
-def _needed_cuts(site: Site, aim: Aim, divided: tuple[Ints, Ints] | None) -> Ints:
+def _needed_cuts(site: SiteProblem, aim: Aim, divided: tuple[Ints, Ints] | None) -> Ints:
     end_us = site.problem.end_us
     cuts = [np.array([0, end_us]), *(divided or ())[:1]]
     if aim == "bill" and site.tariff is not None:
@@ -170,14 +170,14 @@ def _needed_cuts(site: Site, aim: Aim, divided: tuple[Ints, Ints] | None) -> Int
     return np.concatenate(cuts)
 
 
-def _turns(site: Site, widths_us: Ints) -> Ints:
+def _turns(site: SiteProblem, widths_us: Ints) -> Ints:
     """How often the quickest battery could be filled and emptied in each time, and once more."""
     cycle_h = min(2 * store.spec.capacity_mwh / store.spec.power_mw for store in site.stores)
     turns: Ints = np.ceil(widths_us / US_PER_H / cycle_h).astype(np.int64) + 1
     return turns.clip(max=_MOST_TURNS)
 
 
-def _prices(site: Site, aim: Aim, times_us: Ints) -> tuple[Floats, Floats]:
+def _prices(site: SiteProblem, aim: Aim, times_us: Ints) -> tuple[Floats, Floats]:
     if aim != "bill" or site.tariff is None:
         return np.zeros(len(times_us)), np.zeros(len(times_us))
     changes_us, prices, export_prices = site.tariff.between(0, site.problem.end_us)
@@ -185,7 +185,7 @@ def _prices(site: Site, aim: Aim, times_us: Ints) -> tuple[Floats, Floats]:
     return prices[held], export_prices[held]
 
 
-def _reach(site: Site, branch: int, times_us: Ints) -> _Reach:
+def _reach(site: SiteProblem, branch: int, times_us: Ints) -> _Reach:
     problem, inside = site.problem, site.within(branch, site.places)
     changes_mw = np.zeros(len(times_us) + 1, np.int64)
     np.add.at(changes_mw, times_us.searchsorted(problem.arrival_us[inside]), problem.power_mw[inside])
@@ -194,7 +194,7 @@ def _reach(site: Site, branch: int, times_us: Ints) -> _Reach:
     return _Reach(at(site.branches[branch].base, times_us), changes_mw.cumsum()[:-1], stored_mw)
 
 
-def _room(site: Site, branch: int, times_us: Ints) -> tuple[Ints, Marks]:
+def _room(site: SiteProblem, branch: int, times_us: Ints) -> tuple[Ints, Marks]:
     """What a limit leaves, and where that may be too little. It is negative only if a battery could help."""
     reach, limit = _reach(site, branch, times_us), site.branches[branch].limit
     assert limit is not None

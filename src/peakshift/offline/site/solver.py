@@ -9,7 +9,7 @@ from peakshift.offline.problem import Stretches
 from peakshift.offline.rules import Freedom
 from peakshift.offline.site.following import Draft, follow, is_linear, meets
 from peakshift.offline.site.relaxation import Relaxation
-from peakshift.offline.site.site import NOTHING, Aim, Site
+from peakshift.offline.site.site import NOTHING, Aim, SiteProblem
 from peakshift.offline.solver import OPTIMAL_GAP
 from peakshift.offline.solver import solve as solve_plain
 from peakshift.offline.time_limit import TimeLimit
@@ -34,7 +34,7 @@ class SitePlan:
     is_eased: bool = False  # whether batteries bring down a base load that alone passes a limit
 
 
-def solve(site: Site, aim: Aim, time_limit_s: float | None = None) -> SitePlan:
+def solve(site: SiteProblem, aim: Aim, time_limit_s: float | None = None) -> SitePlan:
     """With no time limit, one input gives one plan. Limits that it would not reach anyway change nothing."""
     limit = TimeLimit(time_limit_s)
     is_plain = aim != "bill" and not site.stores
@@ -58,21 +58,21 @@ def solve(site: Site, aim: Aim, time_limit_s: float | None = None) -> SitePlan:
     return replace(found, schedule=pinned.with_part(chosen, found.schedule).merged())
 
 
-def _within_limits(site: Site, aim: Aim, limit: TimeLimit) -> SitePlan | None:
+def _within_limits(site: SiteProblem, aim: Aim, limit: TimeLimit) -> SitePlan | None:
     """The plan that would be made with no limits, if it keeps them."""
     free = site.with_limits(dict.fromkeys(site.limited))
     found = solve(free, aim, limit.share(0.4).left_s if limit.timed else None)
     return found if site.allows(found.schedule, found.flows) else None
 
 
-def movable(site: Site) -> tuple[Ints, Stretches, Site]:
+def movable(site: SiteProblem) -> tuple[Ints, Stretches, SiteProblem]:
     """The demands that can be held, the schedule of the others, and the site with those as base load."""
     is_pinned = site.rules.freedom == Freedom.PINNED
     chosen, pinned = np.flatnonzero(~is_pinned), site.problem.unbroken(site.problem.arrival_us).of(is_pinned)
     return chosen, pinned, site.only(chosen, pinned)
 
 
-def _solve_movable(site: Site, aim: Aim, relaxation: Relaxation, limit: TimeLimit) -> SitePlan:
+def _solve_movable(site: SiteProblem, aim: Aim, relaxation: Relaxation, limit: TimeLimit) -> SitePlan:
     def rank(draft: Draft) -> tuple[bool, float, float]:
         unserved_kwh = site.unserved_kwh(draft[0])
         return not site.allows(*draft), round(unserved_kwh, 7), site.value_of(*draft, aim)
@@ -105,5 +105,5 @@ def _solve_movable(site: Site, aim: Aim, relaxation: Relaxation, limit: TimeLimi
     )
 
 
-def _serves(site: Site, schedule: Stretches, least_kwh: float) -> bool:
+def _serves(site: SiteProblem, schedule: Stretches, least_kwh: float) -> bool:
     return site.unserved_kwh(schedule) <= least_kwh * (1 + OPTIMAL_GAP) + ROUNDING_KWH

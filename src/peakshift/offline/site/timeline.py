@@ -5,7 +5,7 @@ import numpy as np
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.curve import Steps
 from peakshift.model.units import MW_PER_KW, US_PER_H
-from peakshift.offline.site.site import Aim, Site, at
+from peakshift.offline.site.site import Aim, SiteProblem, at
 
 _STEEPEST = 200.0  # the largest exponent
 
@@ -38,7 +38,7 @@ class Timeline:
 class Tally:
     """The site's load and its worth. A highest value is smoothed over `soft_kw`, so that each move counts."""
 
-    def __init__(self, site: Site, aim: Aim, load: Steps, soft_kw: float) -> None:
+    def __init__(self, site: SiteProblem, aim: Aim, load: Steps, soft_kw: float) -> None:
         self.load, self.soft_kw = Timeline(load), soft_kw
         self._aim, self._cost = aim, site.problem.cost
         self._top_kw = float(self.load.values_mw.max()) / MW_PER_KW

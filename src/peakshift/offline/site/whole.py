@@ -10,7 +10,7 @@ import numpy as np
 
 from peakshift.model.cost import Floats
 from peakshift.offline.problem import Problem, Stretches
-from peakshift.offline.site.site import Marks, Site
+from peakshift.offline.site.site import Marks, SiteProblem
 from peakshift.offline.site.slots import Cells, Slots
 
 _SNAP_MW = 1e-3
@@ -19,7 +19,7 @@ Gate = tuple[int, int]  # a branch, and a slot in which its limit binds
 
 
 def steady(
-    site: Site, slots: Slots, cells: Cells, shares: Floats, full: Marks, flows: Stretches
+    site: SiteProblem, slots: Slots, cells: Cells, shares: Floats, full: Marks, flows: Stretches
 ) -> Stretches:
     """Each cell at one power. The demands marked `full` get all their energy."""
     books = _Energies(site, slots, cells, shares, flows)
@@ -30,7 +30,7 @@ def steady(
     return finished(site.problem, books.stretches())
 
 
-def switched(site: Site, slots: Slots, cells: Cells, shares: Floats, full: Marks) -> Stretches:
+def switched(site: SiteProblem, slots: Slots, cells: Cells, shares: Floats, full: Marks) -> Stretches:
     """Each cell at full power for its share of the time. A slot's demands take turns, circuit by circuit."""
     problem, widths_us = site.problem, cells.end_us - cells.start_us
     on_us = np.rint(shares * widths_us).astype(np.int64)
@@ -70,7 +70,9 @@ def finished(problem: Problem, schedule: Stretches) -> Stretches:
 class _Energies:
     """In Python's integers, since mW·µs overflow 64 bits."""
 
-    def __init__(self, site: Site, slots: Slots, cells: Cells, shares: Floats, flows: Stretches) -> None:
+    def __init__(
+        self, site: SiteProblem, slots: Slots, cells: Cells, shares: Floats, flows: Stretches
+    ) -> None:
         problem = site.problem
         self._demands, self._slots = cells.demand.tolist(), cells.slot.tolist()
         self._starts, self._widths = cells.start_us.tolist(), (cells.end_us - cells.start_us).tolist()

@@ -2,14 +2,14 @@
 
 from peakshift.policies.grid import Grid
 from peakshift.policies.planner import Planner
-from peakshift.policies.planner.outlook import DIVISIBLE, Known, Outlook, takes_any_share
+from peakshift.policies.planner.look_ahead import DIVISIBLE, Known, Outlook, takes_any_share
 
 
 class Balance(Planner):
     """Flatten the load over the known demands and those that it expects."""
 
     def _look_ahead(self, known: Known, grid: Grid) -> Outlook:
-        from peakshift.policies.balance.outlook import flattest, flattest_within  # Numba is slow to import
+        from peakshift.policies.balance.flattest import flattest, flattest_within  # Numba is slow to import
 
         if not (known.bounds or known.pools):
             return flattest(known, self._forecast)

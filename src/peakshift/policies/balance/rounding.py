@@ -8,7 +8,7 @@ import numpy as np
 
 from peakshift.model.cost import Floats, Ints
 from peakshift.offline.compiled import compiled
-from peakshift.policies.planner.outlook import DEADLINE, DIVISIBLE, DRAWN, LEFT, POWER
+from peakshift.policies.planner.look_ahead import DEADLINE, DIVISIBLE, DRAWN, LEFT, POWER
 
 _PASSES = 3
 _LOYALTY = 0.25  # the share of its power by which the load must be lower later, for a demand to stop now

@@ -8,7 +8,7 @@ from peakshift.model.cost import Floats
 from peakshift.model.units import US_PER_H, to_us
 from peakshift.policies.demand import Demand
 from peakshift.policies.flow.blocks import OFF, cheapest_blocks
-from peakshift.policies.planner.outlook import Order
+from peakshift.policies.planner.look_ahead import Order
 
 
 def blocks_for(

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from peakshift.model.cost import Floats
 from peakshift.policies.flow.runs import run_loads
 from peakshift.policies.planner.limits import Bound
-from peakshift.policies.planner.outlook import DEADLINE, LEFT, POWER, Known
+from peakshift.policies.planner.look_ahead import DEADLINE, LEFT, POWER, Known
 from peakshift.policies.planner.pools import Pool
 
 _NOTHING_KW = 1e-3

@@ -9,10 +9,10 @@ from peakshift.model.cost import Floats, Ints
 from peakshift.model.demand import PAUSABLE
 from peakshift.policies.flow.breaks import block_orders, blocks_for
 from peakshift.policies.flow.fill import favour_first
+from peakshift.policies.flow.placing import PLACE, Plan, SiteAhead
 from peakshift.policies.flow.runs import round_runs, run_loads, run_prices
-from peakshift.policies.flow.site import PLACE, Plan, Site
 from peakshift.policies.flow.tiers import UNITS_PER_KWH
-from peakshift.policies.planner.outlook import (
+from peakshift.policies.planner.look_ahead import (
     DEADLINE,
     DIVISIBLE,
     LEFT,
@@ -25,7 +25,9 @@ from peakshift.policies.planner.outlook import (
 )
 
 
-def follow(known: Known, site: Site, base_kw: Floats, place: Callable[[Floats, Floats], Plan]) -> Outlook:
+def follow(
+    known: Known, site: SiteAhead, base_kw: Floats, place: Callable[[Floats, Floats], Plan]
+) -> Outlook:
     """`place` plans a table of demands above a base load."""
     now_h, count, edges = known.now_h, len(known.free), site.edges
     order = np.argsort(known.table[:, DEADLINE] - known.table[:, LEFT], kind="stable")  # least slack first
@@ -99,7 +101,7 @@ def _take_blocks(known: Known, table: Floats, plan: Plan) -> None:
             table[row, DIVISIBLE] = is_full.sum() < max(len(is_full) - 1, 1)
 
 
-def _keep_turns(table: Floats, plan: Plan, site: Site) -> None:
+def _keep_turns(table: Floats, plan: Plan, site: SiteAhead) -> None:
     """Rounding sees only the site's load. So in a circuit a run starts no later than its share does."""
     for row in np.flatnonzero(table[:, DIVISIBLE] == 0) if site.circuits else ():
         if any(table[row, PLACE] in bound.places for bound, _ in site.circuits):

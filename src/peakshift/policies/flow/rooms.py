@@ -5,7 +5,7 @@ import numpy as np
 from peakshift.model.cost import Floats, Ints
 from peakshift.offline.compiled import compiled
 from peakshift.policies.flow.tiers import UNITS_PER_KWH
-from peakshift.policies.planner.outlook import DEADLINE, LEFT, POWER
+from peakshift.policies.planner.look_ahead import DEADLINE, LEFT, POWER
 
 
 @compiled

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 from peakshift.policies.grid import Grid
 from peakshift.policies.planner import Planner
-from peakshift.policies.planner.outlook import DIVISIBLE, Known, Outlook, takes_any_share
+from peakshift.policies.planner.look_ahead import DIVISIBLE, Known, Outlook, takes_any_share
 
 if TYPE_CHECKING:
-    from peakshift.policies.mpc.outlook import LeastBill
+    from peakshift.policies.mpc.least_bill import LeastBill
 
 
 class Mpc(Planner):
@@ -23,7 +23,7 @@ class Mpc(Planner):
 
     @cached_property
     def _least_bill(self) -> "LeastBill":
-        from peakshift.policies.mpc.outlook import LeastBill  # Numba is slow to import
+        from peakshift.policies.mpc.least_bill import LeastBill  # Numba is slow to import
 
         return LeastBill(self._forecast)
 

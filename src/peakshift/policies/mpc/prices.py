@@ -9,7 +9,7 @@ from peakshift.model.cost import Floats
 from peakshift.offline.compiled import compiled
 from peakshift.policies.forecast import FURTHEST_H
 from peakshift.policies.grid import Grid
-from peakshift.policies.planner.outlook import SECOND_H
+from peakshift.policies.planner.look_ahead import SECOND_H
 
 _DAY_H = 24.0
 # An interval is at least this share of its distance ahead: less where it ends at a change of price.

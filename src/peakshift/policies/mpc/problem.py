@@ -6,7 +6,7 @@ import numpy as np
 
 from peakshift.control.prices import ChargeOutlook
 from peakshift.model.cost import Floats
-from peakshift.policies.flow.site import Placing, Plan, Site
+from peakshift.policies.flow.placing import Placing, Plan, SiteAhead
 from peakshift.policies.flow.tiers import Tiers
 from peakshift.policies.forecast import Expected
 from peakshift.policies.mpc.tiers import tariff_tiers
@@ -41,7 +41,9 @@ class Meter:
 
 
 class Problem:
-    def __init__(self, meter: Meter, site: Site, base_kw: Floats, known: Floats, expected: Expected) -> None:
+    def __init__(
+        self, meter: Meter, site: SiteAhead, base_kw: Floats, known: Floats, expected: Expected
+    ) -> None:
         self._meter, self._site, self._base_kw = meter, site, base_kw
         self._placing = Placing(site, base_kw, known, expected)
 

@@ -20,7 +20,7 @@ from peakshift.policies.forecast.prior import NOTHING, Prior
 from peakshift.policies.grid import Grid
 from peakshift.policies.planner.crowd import Crowd
 from peakshift.policies.planner.limits import Bound
-from peakshift.policies.planner.outlook import SECOND_H, TRICKLE_KW, Known, Outlook
+from peakshift.policies.planner.look_ahead import SECOND_H, TRICKLE_KW, Known, Outlook
 from peakshift.policies.planner.pools import Pool, held_at, pools_of
 from peakshift.policies.planner.relief import Wish, relieve
 from peakshift.policies.planner.usual import Usual

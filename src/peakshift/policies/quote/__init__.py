@@ -13,12 +13,12 @@ from peakshift.model.units import US_PER_H, to_us
 from peakshift.policies.balance import Balance
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
-from peakshift.policies.planner.outlook import SECOND_H
+from peakshift.policies.planner.look_ahead import SECOND_H
 from peakshift.policies.quote.booked import BookedForecast
 from peakshift.policies.quote.marginal import price_steps
 
 if TYPE_CHECKING:
-    from peakshift.policies.quote.outlook import LoadAhead
+    from peakshift.policies.quote.load_ahead import LoadAhead
 
 
 class Quote(Balance):
@@ -84,7 +84,7 @@ class Quote(Balance):
         return True
 
     def _load_ahead(self, demand: Demand, left_h: float, grid: Grid) -> "LoadAhead":
-        from peakshift.policies.quote.outlook import LoadAhead  # Numba is slow to import
+        from peakshift.policies.quote.load_ahead import LoadAhead  # Numba is slow to import
 
         return LoadAhead(demand, left_h, self._known(grid), self._forecast, grid)
 

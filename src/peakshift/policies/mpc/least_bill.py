@@ -10,13 +10,13 @@ from peakshift.model.cost import Floats
 from peakshift.policies.balance.rounding import add_runs
 from peakshift.policies.flow.keeping import KwhPrices
 from peakshift.policies.flow.orders import follow
-from peakshift.policies.flow.site import Plan, Site
+from peakshift.policies.flow.placing import Plan, SiteAhead
 from peakshift.policies.forecast import Expected, Forecast
 from peakshift.policies.grid import Grid
 from peakshift.policies.mpc.prices import PriceForecast
 from peakshift.policies.mpc.problem import Meter, Problem, total
 from peakshift.policies.mpc.tiers import sure_share
-from peakshift.policies.planner.outlook import FURTHEST_H, Known, Outlook
+from peakshift.policies.planner.look_ahead import FURTHEST_H, Known, Outlook
 from peakshift.policies.planner.usual import Usual
 
 _LONGEST_RUSH_H = 12.0
@@ -47,7 +47,7 @@ class LeastBill:
 
         prices = meter.intervals[1, :-1]
         price = max(total(np.abs(prices)) / len(prices), _LEAST_PRICE)
-        site = Site(known, edges, base_kw, expected, price)
+        site = SiteAhead(known, edges, base_kw, expected, price)
         if known.pools:
             site.value_charge(_kwh_prices(meter, base_kw, charge))
         site.is_billed_by_means = charge is not None and not known.bounds
@@ -58,7 +58,7 @@ class LeastBill:
     def _plan(
         self,
         meter: Meter,
-        site: Site,
+        site: SiteAhead,
         expected: Expected,
         charge: ChargeOutlook | None,
         usual: Usual,
@@ -113,7 +113,7 @@ class LeastBill:
         base_kw, expected = self._forecast.base_kw(meter.edges), self._forecast.demands(meter.edges)
         bare = Known(now_h, None)
         bare.pools = known.pools
-        site = Site(bare, meter.edges, base_kw, expected, 0.0)
+        site = SiteAhead(bare, meter.edges, base_kw, expected, 0.0)
         site.value_charge(KwhPrices(0.0, 0.0, 0.0, 0.0))
         problem = Problem(meter, site, base_kw, bare.table, expected)
         rate = period.rate * (until_h - now_h) / (period.billed_until_h - now_h)

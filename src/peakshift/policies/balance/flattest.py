@@ -20,11 +20,11 @@ from peakshift.policies.balance.rounding import (
 from peakshift.policies.flow.breaks import block_orders, blocks_for
 from peakshift.policies.flow.keeping import KwhPrices
 from peakshift.policies.flow.orders import follow
-from peakshift.policies.flow.site import Placing, Site
+from peakshift.policies.flow.placing import Placing, SiteAhead
 from peakshift.policies.flow.tiers import Tiers
 from peakshift.policies.forecast import Forecast
 from peakshift.policies.forecast.experience import SLOT_H
-from peakshift.policies.planner.outlook import DEADLINE, LEFT, SECOND_H, Known, Order, Outlook, enough_kw
+from peakshift.policies.planner.look_ahead import DEADLINE, LEFT, SECOND_H, Known, Order, Outlook, enough_kw
 
 _MOST_DEADLINES = 48
 _TIERS = 48
@@ -77,7 +77,7 @@ def flattest_within(known: Known, forecast: Forecast, cost: Callable[[float], fl
     mean_kw = max(math.fsum(load * last_day_h) / math.fsum(last_day_h), 0.0)
     loads_kw = max(mean_kw, margin_kw), base.min(), mean_kw, math.inf
     price, cheapest, usual, dearest = np.interp(loads_kw, middles_kw, costs).tolist()
-    site = Site(known, edges, base, expected, abs(price))
+    site = SiteAhead(known, edges, base, expected, abs(price))
     if known.pools:
         site.value_charge(KwhPrices(cheapest, usual, dearest, usual * known.pools[0].efficiency))
     return follow(known, site, base, lambda base, table: Placing(site, base, table, expected).solve(tiers))

@@ -10,12 +10,12 @@ from peakshift.model.cost import Floats
 from peakshift.model.site.limits import SITE
 from peakshift.model.units import US_PER_H
 from peakshift.offline.balancing import balance
-from peakshift.policies.balance.outlook import edges_ahead
+from peakshift.policies.balance.flattest import edges_ahead
 from peakshift.policies.balance.rounding import add_runs, relaxed_problem
 from peakshift.policies.circuit import LimitStep
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
-from peakshift.policies.planner.outlook import FURTHEST_H, SECOND_H, Known
+from peakshift.policies.planner.look_ahead import FURTHEST_H, SECOND_H, Known
 from peakshift.policies.quote.booked import BookedForecast, negated
 
 _MARGIN_H = 6.0  # past the deadline, so that the demands expected then push on this one

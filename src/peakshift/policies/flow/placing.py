@@ -14,7 +14,7 @@ from peakshift.policies.flow.storage import battery_plan
 from peakshift.policies.flow.tiers import CHANCES, UNITS_PER_KWH, Tiers, sizes_above
 from peakshift.policies.forecast import Expected
 from peakshift.policies.planner.limits import Bound
-from peakshift.policies.planner.outlook import DRAWN, SECOND_H, Known
+from peakshift.policies.planner.look_ahead import DRAWN, SECOND_H, Known
 
 PLACE = DRAWN + 1  # a further column of a table: the demand's place in `Known.free`, or -1
 _UNSERVED = 25.0  # a kWh that goes unserved is taken to cost this many times a usual one
@@ -30,7 +30,7 @@ class Plan(NamedTuple):
     load_kw: Floats  # with the batteries
 
 
-class Site:
+class SiteAhead:
     """The limits and batteries over the intervals of one look ahead."""
 
     def __init__(
@@ -101,7 +101,7 @@ class Site:
 class Placing:
     """Some demands at a site. It can be solved for one set of tiers after another."""
 
-    def __init__(self, site: Site, base_kw: Floats, table: Floats, expected: Expected) -> None:
+    def __init__(self, site: SiteAhead, base_kw: Floats, table: Floats, expected: Expected) -> None:
         self._site, self._base_kw = site, base_kw
         self._first, self._last, self._room, self._energy = demand_rooms(site.edges, table, *expected)
         if site.headroom is not None and len(table) and table[:, PLACE].min() >= 0:  # a crowd has no places
