@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from peakshift.agents.messages import Cancellation, Schedule, Status, request_for
+from peakshift.agents.messages import Cancellation, Departure, Schedule, Status, request_for
 from peakshift.devices.catalogue import DEVICES
 from peakshift.devices.device import Device
 from peakshift.model.demand import DemandSpec
@@ -26,35 +26,39 @@ class Appliance(Agent):
 
     def on_message(self, message: Message[Any]) -> None:
         order = message.body
-        if type(order) is Schedule or order.demand not in self._devices:
+        device, timer = self._devices.get(order.demand, (None, None))
+        if type(order) is Schedule or device is None or device.finished:
             return  # a schedule only informs; or the demand finished as the order was on its way
-        device, timer = self._devices[order.demand]
-        if type(order) is Cancellation:
-            device.cancel()
-            if not device.finished:
-                return
-        else:
+        if type(order) is not Cancellation:
             device.follow(self.host.now_us, order.power_mw)
+        elif device.power_mw:
+            return
+        else:
+            device.cancel(self.host.now_us)
         if timer is not None:
             self.host.cancel(timer)
         self._report(order.demand, device, is_news=device.finished or device.power_mw < order.power_mw)
 
     def _advance(self, demand_id: str) -> None:
         device, _ = self._devices[demand_id]
+        had_finished = device.finished
         device.advance(self.host.now_us)
-        self._report(demand_id, device, is_news=True)
+        self._report(demand_id, device, is_news=not had_finished)
 
     def _report(self, demand_id: str, device: Device, *, is_news: bool) -> None:
         """It `is_news` if the controller did not order it, and so must hear of it in this instant."""
-        if device.finished:
-            del self._devices[demand_id]
-            self.send(self._smart_device, Status(demand_id, 0, True))
-            return
-        self._await(demand_id, device)
         if is_news:
-            self.send(self._smart_device, Status(demand_id, device.power_mw, unbidden=True))
-        else:
+            self.send(
+                self._smart_device, Status(demand_id, device.power_mw, device.finished, not device.finished)
+            )
+        elif not device.finished:
             self.post(self.host.now_us, self._smart_device, Status(demand_id, device.power_mw))
+        if device.has_left:
+            self.send(self._smart_device, Departure(demand_id))
+        if device.finished and device.next_us == NEVER:
+            del self._devices[demand_id]
+        else:
+            self._await(demand_id, device)
 
     def _await(self, demand_id: str, device: Device) -> None:
         is_timed = device.next_us != NEVER

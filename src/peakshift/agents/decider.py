@@ -1,19 +1,21 @@
 """The rules of an instant: what the policy hears, in which order, and which starts are not left to it."""
 
-from collections.abc import Awaitable, Iterator
+from collections.abc import Awaitable, Iterator, Sequence
 from inspect import isawaitable
-from operator import attrgetter, itemgetter
+from operator import attrgetter
 from typing import Any
 
 from peakshift.agents.blame import blame, is_policys_fault
 from peakshift.agents.enquiries import Call, Enquiries
-from peakshift.agents.messages import Base, BatteryWish, Charge, Completion, Request, Usage, Wish
+from peakshift.agents.messages import Base, BatteryWish, Charge, Completion, Departure, Request, Usage, Wish
 from peakshift.control.agenda import Agenda
 from peakshift.control.allocator import Allocator
 from peakshift.control.batteries import Batteries
 from peakshift.control.constraints import Constraints
 from peakshift.control.demand import DemandState, demand_state
+from peakshift.control.estimates import Estimator
 from peakshift.control.state import ControlState
+from peakshift.model.demand import DemandSpec
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.units import NEVER, US_PER_H
 from peakshift.policies.demand import Demand
@@ -30,7 +32,17 @@ class Decider:
     """
 
     __slots__ = (
-        *("_bases_mw", "_calls", "_ended", "is_resuming", "_minds_batteries", "_reports", "_requests"),
+        *(
+            "_bases_mw",
+            "_calls",
+            "_ended",
+            "_estimator",
+            "history",
+            "is_resuming",
+            "_minds_batteries",
+            "_reports",
+            "_requests",
+        ),
         *(
             "_review_us",
             "_seen_base_mw",
@@ -52,6 +64,8 @@ class Decider:
         self._minds_batteries = has_batteries and has_hook(policy, "on_battery")
         self.woken = has_batteries  # whether the policy is to get `on_wake` in the next decision
         self.next_us = self._review_us = 0 if has_batteries else NEVER
+        self.history: Sequence[DemandSpec] = ()  # earlier sessions, for estimates to start from
+        self._estimator: Estimator | None = None
         self._requests: list[Request] = []
         self._ended: list[str] = []
         self._reports: list[tuple[str, Any]] = []  # all other news, with the home that it is from
@@ -67,6 +81,13 @@ class Decider:
         state = self.state
         stop_us = NEVER if state.batteries is None else state.batteries.agenda.next_us
         return state.due.next_us != NEVER or (min(self._review_us, stop_us) != NEVER and bool(state.demands))
+
+    @property
+    def estimator(self) -> Estimator:
+        """Made when first needed: a remote policy says which estimates it wants only once it has joined."""
+        if self._estimator is None:
+            self._estimator = Estimator(self.state, self.policy, self.grid._calendar, self.history)
+        return self._estimator
 
     def wake_at_start(self) -> None:
         self.woken, self.next_us = True, 0
@@ -105,14 +126,15 @@ class Decider:
                 if answer is not None and isawaitable(answer):
                     return self._wait(answer, hook, demand)
             while requests:
-                opened = demand_state(requests.pop())
+                request = requests.pop()
+                opened = demand_state(request) if request.told == "all" else self.estimator.open(request)
                 hook, demand = "on_request", Demand(opened)
                 state.open(opened, demand)
                 answer = self.policy.on_request(demand, self.grid)
                 if answer is not None and isawaitable(answer):
                     return self._wait(answer, hook, demand, opened)
                 self._start_if_due(opened)
-            if self.woken or self.enquiries is not None or self._minds_batteries:
+            if self.woken or state.revised or self.enquiries is not None or self._minds_batteries:
                 self._calls = self._calls or self._further_calls()
                 for hook, arguments in self._calls:
                     demand = arguments[0] if arguments and isinstance(arguments[0], Demand) else None
@@ -145,6 +167,8 @@ class Decider:
             self._pass_time(now_us)
         if self._reports:
             self._follow_reports()
+        if self._estimator is not None:
+            self._revise(self._estimator)
         self._ended.sort()
         if self.enquiries is not None:
             self._ended[:] = filter(self._is_the_policys, self._ended)
@@ -170,33 +194,45 @@ class Decider:
             self._wakes.pop()
             self.woken = True
 
+    def _revise(self, estimator: Estimator) -> None:
+        state = self.state
+        for demand_id in self._ended:
+            if demand_id in state.demands:
+                estimator.end(state.demands[demand_id])
+        for demand in estimator.revise() if state.now_us >= estimator.next_us else ():
+            state.note_revised(demand)
+
     def _follow_reports(self) -> None:
         state, batteries = self.state, self.state.batteries
         reports, self._reports = self._reports, []
-        for home, body in sorted(reports, key=itemgetter(0)):
+        for home, body in sorted(reports, key=_by_home_and_demand):
             if type(body) is Wish:
                 self._follow_wish(body)
             elif type(body) is Usage:
                 if body.demand in state.demands:
                     state.measure(state.demands[body.demand], body.power_mw)
-                    self.woken = True
+            elif type(body) is Departure:
+                self.estimator.depart(body.demand)
             elif type(body) is BatteryWish and batteries is not None:
                 state.order_battery(batteries.all[body.battery], body.power_mw)
             elif type(body) is Charge and batteries is not None:
                 batteries.correct(body.battery, body.since_us, body.power_mw, body.stored_mwh, state.now_us)
             elif self.enquiries is not None:
-                self.enquiries.hear(home, body)
+                self.enquiries.hear(home, body, self._enquirer)
 
     def _follow_wish(self, wish: Wish) -> None:
         state = self.state
         if wish.demand not in state.demands:
-            state.open(demand_state(wish))
+            state.open(demand_state(wish) if wish.told == "all" else self.estimator.open(wish))
         demand = state.demands[wish.demand]
         may_fall = (demand.pausable or not demand.power_mw) and demand.allows(state.now_us, wish.wish_mw)
         if wish.wish_mw > demand.power_mw or may_fall:
             state.order(demand, wish.wish_mw)
         if demand.spare(state.now_us) <= 0:
             state.force(demand)
+
+    def _enquirer(self, enquiry: Request) -> DemandState:
+        return demand_state(enquiry) if enquiry.told == "all" else self.estimator.first_terms(enquiry)[0]
 
     def _is_the_policys(self, demand_id: str) -> bool:
         """A demand has ended. If its home decides, the operator's policy hears only that its booking has."""
@@ -211,9 +247,15 @@ class Decider:
             self.state.force(demand)
 
     def _further_calls(self) -> Iterator[Call]:
+        state = self.state
+        for demand_id in sorted(state.revised):
+            self.woken = True
+            if demand_id in state.demands and has_hook(self.policy, "on_update"):
+                yield "on_update", (state.view(state.demands[demand_id]),)
         if self.woken:
             self.woken = False
             yield "on_wake", ()
+        state.revised.clear()
         if self.enquiries is not None:
             yield from self.enquiries.calls()
         if self._minds_batteries and (batteries := self.state.batteries) is not None:
@@ -234,6 +276,8 @@ class Decider:
                     review_us = state.now_us
         if self.enquiries is not None:
             review_us = min(review_us, self.enquiries.next_us)
+        if self._estimator is not None:
+            review_us = min(review_us, self._estimator.next_us)
         self._seen_base_mw, self._review_us = state.base_mw, review_us
         self.note_times()
 
@@ -251,6 +295,12 @@ class Decider:
             self._start_if_due(opened)
 
 
+def _by_home_and_demand(report: tuple[str, Any]) -> tuple[str, bool, str]:
+    """Departures go last and by id, as they come from devices' timers. A home sends the rest in one order."""
+    home, body = report
+    return (home, True, body.demand) if type(body) is Departure else (home, False, "")
+
+
 def operators_decider(policy: Policy, inputs: Inputs) -> Decider:
     network, limits = inputs.network, inputs.limits
     deciding = {home for home, kind in inputs.homes.items() if kind.policy is not None}
@@ -262,6 +312,7 @@ def operators_decider(policy: Policy, inputs: Inputs) -> Decider:
         state.granter = Allocator(state, limits, commands_lag=network is not None)
     enquiries = Enquiries(state, US_PER_H if network is None else 2 * network.retry_us) if deciding else None
     decider = Decider(policy, state, Grid(state, inputs.cost, inputs.seed, inputs.calendar), enquiries)
+    decider.history = inputs.history
     if policy.keeps_time:
         decider.wake_at_start()
     return decider

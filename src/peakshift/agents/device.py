@@ -3,7 +3,16 @@
 from typing import Any
 
 from peakshift.agents.addresses import CONTROLLER, METRICS
-from peakshift.agents.messages import Activation, Cancellation, Completion, Reading, Request, Status, Usage
+from peakshift.agents.messages import (
+    Activation,
+    Cancellation,
+    Completion,
+    Departure,
+    Reading,
+    Request,
+    Status,
+    Usage,
+)
 from peakshift.runtime.host import Agent, Host
 from peakshift.runtime.message import Message
 
@@ -24,6 +33,8 @@ class SmartDevice(Agent):
             self._meter(message.time_us, body)
         elif kind is Request:
             self.appliances[body.demand] = message.sender
+            self.tell_controller(body)
+        elif kind is Departure:
             self.tell_controller(body)
         elif kind is Activation or kind is Cancellation:
             self.send(self.appliances[body.demand], body)

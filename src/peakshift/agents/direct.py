@@ -12,7 +12,16 @@ from peakshift.agents.commands import Command, take_commands
 from peakshift.agents.decider import operators_decider
 from peakshift.agents.homes.home import Home
 from peakshift.agents.homes.setup import HomeSetup, households_of, shared_parts
-from peakshift.agents.messages import Activation, Base, Cancellation, Completion, Setpoint, Usage, request_for
+from peakshift.agents.messages import (
+    Activation,
+    Base,
+    Cancellation,
+    Completion,
+    Departure,
+    Setpoint,
+    Usage,
+    request_for,
+)
 from peakshift.agents.meter import one_by_one
 from peakshift.agents.site import Ledger
 from peakshift.control.agenda import Agenda
@@ -93,8 +102,9 @@ class DirectSite:
                 coming = next(demands, None)
             for home, demand_id, device in changes.pop() if changes.next_us == now_us else ():
                 if device.next_us == now_us:
+                    had_finished = device.finished
                     device.advance(now_us)
-                    self._report(home, demand_id, device, is_news=True)
+                    self._report(home, demand_id, device, not had_finished)
             if now_us == self._base_us:
                 self._tell_operator(None, Base(self._base_mw))
                 self._base_us, self._base_mw = next(self._base, (NEVER, 0))
@@ -134,29 +144,37 @@ class DirectSite:
             if type(body) is Activation:
                 device = self._devices[body.demand]
                 device.follow(self.now_us, body.power_mw)
-                self._report(home, body.demand, device, is_news=device.power_mw < body.power_mw)
+                self._report(home, body.demand, device, device.power_mw < body.power_mw)
             elif type(body) is Setpoint:
                 self._batteries[body.battery].follow(self.now_us, body.power_mw)
-                self._report(body.battery, None, self._batteries[body.battery], is_news=False)
+                self._report(body.battery, None, self._batteries[body.battery], False)
             elif type(body) is Cancellation:
-                self._devices[body.demand].cancel()
-                self._report(home, body.demand, self._devices[body.demand], is_news=False)
+                self._devices[body.demand].cancel(self.now_us)
+                self._report(home, body.demand, self._devices[body.demand], True)
 
-    def _report(self, home: str, demand_id: str | None, device: Device, *, is_news: bool) -> None:
-        """A device has changed. A battery has no demand, and goes by the name of its home or the site."""
+    def _report(self, home: str, demand_id: str | None, device: Device, is_news: bool) -> None:
+        """A device has changed; it `is_news` if no command said so. A battery gives its name as `home`."""
         if demand_id is None:
             self._ledger.battery(home, self.now_us, device.power_mw)
-        else:
+        elif is_news or not device.finished:
             self._ledger.metered(self.now_us, demand_id, device.power_mw, device.finished)
-            if device.finished or is_news:
-                news = Completion(demand_id) if device.finished else Usage(demand_id, device.power_mw)
-                self._tell_home(home, news)
-                self._tell_operator(home, news)
-            if device.finished:
-                del self._devices[demand_id]
-                self.completed += 1
-                return
-        self._changes.add(device.next_us, (home, demand_id, device))
+            if is_news:
+                self.completed += device.finished
+                self._tell(
+                    home, Completion(demand_id) if device.finished else Usage(demand_id, device.power_mw)
+                )
+        if demand_id is not None and device.has_left:
+            self._tell(home, Departure(demand_id))
+        if device.next_us != NEVER:
+            self._changes.add(device.next_us, (home, demand_id, device))
+        elif demand_id is not None and device.finished:
+            del self._devices[demand_id]
+
+    def _tell(self, home: str, news: object) -> None:
+        if self._homes:
+            self._tell_home(home, news)
+        self._operator.hear(home, news)
+        self._has_news = True
 
     def _tell_home(self, name: str, body: object) -> bool:
         """False if the home does not decide for itself, and so needs no telling."""

@@ -1,12 +1,12 @@
 """The operator's side of quoting: homes ask for prices, and then say what they mean to draw."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from heapq import heappop, heappush
 from typing import Any
 
 from peakshift.agents.commands import Command
 from peakshift.agents.messages import Booked, Enquiry, Quote
-from peakshift.control.demand import demand_state
+from peakshift.control.demand import DemandState
 from peakshift.control.prices import Span
 from peakshift.control.state import ControlState
 from peakshift.model.units import MW_PER_KW, NEVER, US_PER_H, to_us
@@ -38,11 +38,11 @@ class Enquiries:
         """When it stops waiting for a booking, if another enquiry waits."""
         return self._awaited_until_us if self.queue else NEVER
 
-    def hear(self, home: str, body: Enquiry | Booked) -> None:
+    def hear(self, home: str, body: Enquiry | Booked, view: Callable[[Enquiry], DemandState]) -> None:
         demand = self._enquirers.get(body.demand)
         if isinstance(body, Enquiry):
             if demand is None:
-                self._enquirers[body.demand] = Enquirer(demand_state(body))
+                self._enquirers[body.demand] = Enquirer(view(body))
                 heappush(self.queue, (self._state.now_us, body.demand))
         elif demand is not None:
             self.quoted[home] = self.quoted.get(home, 0.0) + (body.quoted - self._quoted.get(demand.id, 0.0))

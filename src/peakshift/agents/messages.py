@@ -1,6 +1,6 @@
 """What the agents say. `demand` is always a demand's id."""
 
-from peakshift.model.demand import DemandSpec, Kind
+from peakshift.model.demand import DemandSpec, Kind, Told
 from peakshift.runtime.message import Body
 
 
@@ -21,17 +21,20 @@ class Request(GridBody):
     appliance: str
     arrival_us: int
     power_mw: int
-    latest_start_us: int
+    latest_start_us: int | None = None  # absent unless the controller is told all
     duration_us: int | None = None  # absent when it is hidden from the controller
     kind: Kind = "shiftable"
     min_power_mw: int = 0
     min_on_us: int = 0
     min_off_us: int = 0
+    told: Told = "all"
+    stated_deadline_us: int | None = None
+    stated_mwh: int | None = None
 
 
 def request_for(demand: DemandSpec) -> Request:
     """What the controller may know of a demand."""
-    return Request(
+    request = Request(
         demand.id,
         demand.home,
         demand.appliance,
@@ -44,6 +47,17 @@ def request_for(demand: DemandSpec) -> Request:
         demand.min_on_us,
         demand.min_off_us,
     )
+    if demand.charger_mw and request.kind != "fixed":
+        duration_us = -(-demand.duration_us * demand.power_mw // demand.charger_mw)
+        request.power_mw, request.latest_start_us = demand.charger_mw, demand.deadline_us - duration_us
+        request.duration_us = request.duration_us and duration_us
+    if demand.told != "all":
+        request.duration_us = None
+        if request.kind != "fixed":
+            request.latest_start_us, request.told = None, demand.told
+        if request.told == "stated":
+            request.stated_deadline_us, request.stated_mwh = demand.stated_deadline_us, demand.stated_mwh
+    return request
 
 
 class Schedule(GridBody):
@@ -95,6 +109,12 @@ class Usage(GridBody):
 
 
 class Completion(GridBody):
+    demand: str
+
+
+class Departure(GridBody):
+    """A car that did not tell its deadline has been unplugged. It may have been full for some time."""
+
     demand: str
 
 
@@ -172,6 +192,7 @@ AnyBody = (
     | Status
     | Usage
     | Completion
+    | Departure
     | Reading
     | Base
     | Confirmation

@@ -9,12 +9,12 @@ from typing import Any, Protocol
 from msgspec import structs
 
 from peakshift.control.flexibility import Flexibility
-from peakshift.model.demand import PAUSABLE, Kind
+from peakshift.model.demand import PAUSABLE, Kind, Told
 from peakshift.model.units import NEVER
 
 
 class Terms(Protocol):
-    """What a request says about its demand."""
+    """What a request says about its demand, with estimates for what it does not."""
 
     demand: str
     home: str
@@ -27,6 +27,7 @@ class Terms(Protocol):
     min_power_mw: int
     min_on_us: int
     min_off_us: int
+    told: Told
 
 
 class DemandState(Flexibility, gc=False):
@@ -100,9 +101,11 @@ class DemandState(Flexibility, gc=False):
     def revise(self, now_us: int, **changes: Any) -> None:
         """Some of its terms have turned out otherwise."""
         terms: Any = self.terms
+        planned_us = self.due_us if self.due_us < self.forced_us else NEVER
         self.terms = structs.replace(terms, **changes)
         self.__post_init__()
         self.restore(now_us, (self.power_mw, self.switched_us, self.started))
+        self.due_us = min(self.due_us, planned_us)
 
     def slow_to(self, now_us: int, most_mw: int) -> None:
         """It has been measured to draw no more than this. Its energy and its deadline stay as they were."""
@@ -120,7 +123,7 @@ class DemandState(Flexibility, gc=False):
         self.is_excused = True
 
 
-def demand_state(terms: Terms) -> DemandState:
+def demand_state(terms: Any) -> DemandState:
     return DemandState(
         terms, id=terms.demand, home=terms.home, full_mw=terms.power_mw, switched_us=terms.arrival_us
     )

@@ -25,6 +25,7 @@ class Flexibility(Struct, kw_only=True, eq=False, gc=False):
     lowest_mw: int = 0  # negative if it can feed back
     pausable: bool = True
     is_fixed: bool = False  # it cannot be held back at all
+    is_guarded: bool = True  # whether its deadline is sure enough for the guard to act on
     min_on_us: int = 0
     min_off_us: int = 0
     place: int = 0

@@ -41,7 +41,7 @@ class Guard:
 
     def add(self, device: Flexibility, now_us: int) -> None:
         """Also when what is known of it has changed."""
-        if device.weights and device.remaining(now_us) is not None:
+        if device.weights and device.is_guarded and device.remaining(now_us) is not None:
             self._count(device, self._devices.get(device, 0) - device.full_mw)
             self._devices[device] = device.full_mw
             if len(self._devices) <= CROWD:

@@ -55,7 +55,7 @@ class ControlState:
             "on_grant",
             "on_load",
         ),
-        *("peak", "prices", "quotes", "touched", "wakes_us"),
+        *("peak", "prices", "quotes", "revised", "touched", "wakes_us"),
     )
 
     def __init__(
@@ -79,6 +79,7 @@ class ControlState:
         self.touched: dict[Flexibility, None] = {}  # whose orders are not yet final
         self.changed: dict[Any, None] = {}  # the demands that may need a command
         self.cancelled: list[DemandState] = []  # those that can never fit, and must leave
+        self.revised: dict[str, DemandState] = {}  # whose terms have changed, until the policy has heard
         self.wakes_us: list[int] = []  # that the policy has asked for
 
         charge = tariff.demand_charge if tariff else None
@@ -190,8 +191,17 @@ class ControlState:
         if 0 < drawn_mw < demand.power_mw:
             self.order(demand, drawn_mw)
             demand.slow_to(self.now_us, drawn_mw)
-            if self.granter is not None:
-                self.granter.add(demand)
+            self.note_revised(demand)
+
+    def note_revised(self, demand: DemandState) -> None:
+        """Its terms have changed."""
+        self.touch(demand)
+        if demand.due_us <= self.now_us:
+            self.force(demand)
+        if self.granter is not None:
+            self.granter.add(demand)
+        if demand.listed != UNLISTED:
+            self.revised[demand.id] = demand
 
     def release(self, device: Flexibility) -> None:
         """On a modelled network: a device is known to draw no more than it was last granted."""

@@ -6,12 +6,13 @@ from peakshift.model.units import NEVER
 class Device:
     """It takes a setpoint, says when it will next change by itself, and reports what it draws."""
 
-    __slots__ = ("finished", "next_us", "power_mw")
+    __slots__ = ("finished", "has_left", "next_us", "power_mw")
 
     def __init__(self) -> None:
         self.power_mw = 0  # what it draws, which may be less than its setpoint; negative if it feeds back
         self.next_us = NEVER  # when `advance` is due, unless a setpoint comes first
         self.finished = False  # it is done or has left, and takes no more setpoints
+        self.has_left = False  # for a device that stays on after it has finished, and is then seen to go
 
     def follow(self, now_us: int, setpoint_mw: int) -> None:
         """Draw this power from now on, as far as the device can."""
@@ -21,6 +22,6 @@ class Device:
         """Make the change that was due at `next_us`."""
         raise NotImplementedError
 
-    def cancel(self) -> None:
-        """The controller can never find room for it. It gives up, unless it has started meanwhile."""
-        self.finished = not self.power_mw
+    def cancel(self, now_us: int) -> None:
+        """The controller can never find room for it. It gives up."""
+        self.power_mw, self.next_us, self.finished = 0, NEVER, True

@@ -23,4 +23,4 @@ class Task(Device):
         self.next_us = min(self._leave_us, now_us - -self._needed // setpoint_mw if setpoint_mw else NEVER)
 
     def advance(self, now_us: int) -> None:
-        self.power_mw, self.next_us, self.finished = 0, NEVER, True
+        self.cancel(now_us)

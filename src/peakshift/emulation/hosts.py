@@ -26,6 +26,7 @@ _UPWARD = (
     "completion",
     "reading",
     "usage",
+    "departure",
     "confirmation",
     "base",
     "total",

@@ -8,6 +8,8 @@ Kind = Literal["fixed", "shiftable", "interruptible", "adjustable", "cycling"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 PAUSABLE: tuple[Kind, ...] = ("interruptible", "adjustable", "cycling")
 MIN_PERIOD_US = 1_000_000  # of a cycling demand
+Told = Literal["all", "nothing", "stated"]  # what the controller learns when a demand arrives
+TOLD: tuple[Told, ...] = get_args(Told)
 MAX_NAME_LENGTH = 200
 MAX_ID_LENGTH = 1000  # a drawn id holds two names
 
@@ -32,6 +34,17 @@ class DemandSpec(msgspec.Struct, frozen=True, gc=False, omit_defaults=True):
     hidden: bool = False  # the controller learns the latest start, but not the duration
     refused: bool = False  # its consumer will not wait
     device: str = "task"  # what carries it out: a name in devices/catalogue.py
+    told: Told = "all"  # duration, power and deadline are the truth, whatever is told
+    stated_deadline_us: int | None = None  # what the driver said, which may be wrong
+    stated_mwh: int | None = None
+    charger_mw: int = 0  # what the controller takes for its power, if the car draws less
+    taper_ppm: int = 0  # from this share of its energy on, it draws less and less
+
+    def with_device(self) -> "DemandSpec":
+        """A demand that the controller does not fully know is a car, unless it cannot wait anyway."""
+        is_unknown = self.told != "all" or self.charger_mw or self.taper_ppm
+        is_car = is_unknown and self.kind not in ("fixed", "cycling") and not self.refused
+        return msgspec.structs.replace(self, device="car") if is_car else self
 
     @property
     def pausable(self) -> bool:

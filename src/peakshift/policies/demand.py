@@ -1,7 +1,7 @@
 """A demand as a policy sees it."""
 
 from peakshift.control.demand import DemandState
-from peakshift.model.demand import Kind
+from peakshift.model.demand import Kind, Told
 from peakshift.model.units import MW_PER_KW, US_PER_H
 
 
@@ -28,6 +28,11 @@ class Demand:
     @property
     def kind(self) -> Kind:
         return self._state.terms.kind
+
+    @property
+    def told(self) -> Told:
+        """Unless this is "all", its latest start, duration and deadline are estimates, and may move."""
+        return self._state.terms.told
 
     @property
     def arrival_h(self) -> float:

@@ -297,6 +297,8 @@ class Grid:
     def _stopped(self, demand: Demand) -> DemandState:
         """One that the guard has started before its latest start counts as stopped: no policy can know."""
         state = self._state(demand, "start")
+        if state.terms.told != "all":
+            return state  # its latest start may have moved
         if (
             state.power_mw
             and state.wish_mw

@@ -15,6 +15,8 @@ from peakshift.policies.timetable import Timetable
 class Planned(Policy):
     """Run the off-line plan. It knows the future, so it is a yardstick and not a rival."""
 
+    estimates = "none"  # the plan knows better
+
     def __init__(
         self,
         mode: Literal["kinds", "relaxed", "preemptive", "nonpreemptive"] = "kinds",

@@ -3,12 +3,13 @@
 from collections.abc import Awaitable, Sequence
 from typing import ClassVar
 
+from peakshift.control.estimates import Estimates
 from peakshift.control.prices import Span
 from peakshift.policies.battery import Battery
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 
-HOOKS = ("on_request", "on_completion", "on_wake", "on_battery", "on_enquiry", "on_booking")
+HOOKS = ("on_request", "on_completion", "on_update", "on_wake", "on_battery", "on_enquiry", "on_booking")
 
 
 class Policy:
@@ -23,12 +24,26 @@ class Policy:
     keeps_time: ClassVar[bool] = False
     """If true, the operator's policy is woken at time 0, and its wake-ups go on to the run's end."""
 
+    estimates: Estimates = "cautious"
+    """What stands in for a deadline and an energy that are not told.
+
+    "cautious" is a wait that risks little. "likely" ranks cars best, for a policy that never leaves room
+    unused. With "none", the controller never starts such a car by itself.
+    """
+
+    risk: float = 0.005
+    """With cautious estimates: the share of a car's need expected to go unserved if it waits them out."""
+
     def on_request(self, demand: Demand, grid: Grid) -> Awaitable[None] | None:
         """A demand has arrived. It is the last of `grid.waiting`."""
         return None
 
     def on_completion(self, demand: Demand, grid: Grid) -> Awaitable[None] | None:
         """A demand has finished. Its power has already left `grid.load_kw`."""
+        return None
+
+    def on_update(self, demand: Demand, grid: Grid) -> Awaitable[None] | None:
+        """A demand's estimates have moved, or it is seen to take less power. `on_wake` follows."""
         return None
 
     def on_wake(self, grid: Grid) -> Awaitable[None] | None:

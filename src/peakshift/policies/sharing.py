@@ -2,6 +2,7 @@
 
 import math
 
+from peakshift.control.estimates import Estimates
 from peakshift.model.units import US_PER_H, to_us
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
@@ -13,6 +14,8 @@ _PAUSE_H = 0.25
 
 
 class _Sharing(Policy):
+    estimates: Estimates = "likely"
+
     def __init__(self) -> None:
         self._shared_h = -math.inf
         self._asked_h = -math.inf
@@ -91,6 +94,8 @@ class LeastLaxityFirst(_Sharing):
 
 class Fair(_Sharing):
     """Share the room under the limits equally, as far as each demand's least power allows."""
+
+    estimates = "none"
 
     def _hand_out(self, room: Room) -> None:
         room.share(sorted(room.given_mw, key=lambda each: (not each.drawn_kw, room.slack_h[each], each.id)))

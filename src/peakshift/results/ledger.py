@@ -9,6 +9,7 @@ from operator import attrgetter, iconcat
 import numpy as np
 from msgspec import Struct
 
+from peakshift.devices.car import unhindered
 from peakshift.model.cost import Ints
 from peakshift.model.demand import DemandSpec
 from peakshift.model.units import US_PER_H
@@ -76,8 +77,15 @@ class Batch:
 
     def unscheduled(self) -> tuple[Ints, Ints]:
         """The same, had each started on arrival."""
-        times_us = np.concatenate([self.arrival_us, self.arrival_us + self.duration_us])
-        return times_us, np.concatenate([self.power_mw, -self.power_mw])
+        times_us, steps_mw = (
+            [self.arrival_us, self.arrival_us + self.duration_us],
+            [self.power_mw, -self.power_mw],
+        )
+        for row in [row for row, demand in enumerate(self.demands) if demand.taper_ppm]:
+            changes, steps_mw[1][row] = np.array(unhindered(self.demands[row])), 0
+            times_us.append(changes[2::2])
+            steps_mw.append(np.diff(changes[1::2]))
+        return np.concatenate(times_us), np.concatenate(steps_mw)
 
 
 class Ledger:

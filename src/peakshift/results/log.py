@@ -24,6 +24,7 @@ from peakshift.agents.messages import (
     Charge,
     Completion,
     Confirmation,
+    Departure,
     Enquiry,
     Quote,
     Reading,
@@ -57,6 +58,7 @@ _COLOURS = {
     "confirmation": "32",
     "cancellation": "31",
     "completion": "35",
+    "departure": "35",
     "reading": "36",
     "usage": "36",
     "base": "36",
@@ -217,10 +219,15 @@ def _content(body: Body, sender: str, time: Callable[[int], str]) -> str:
         case Charge():
             flow = _flow(body.power_mw, "charging at", "discharging at", "resting")
             return f"{flow}, holds {_power(body.stored_mwh)}h"
-        case Request():
+        case Request(latest_start_us=None):
+            said = [f"{_power(body.stated_mwh)}h"] if body.stated_mwh else []
+            said += [] if body.stated_deadline_us is None else [f"until {time(body.stated_deadline_us)}"]
+            told = f"its driver says {' '.join(said)}" if said else "it tells no need and no deadline"
+            return f"up to {_power(body.power_mw)}, {body.kind}; {told}"
+        case Request(latest_start_us=int(latest_start_us)):
             length = "" if body.duration_us is None else f" for {_hours(body.duration_us)}"
             kind = "" if body.kind == "shiftable" else f", {body.kind}"
-            return f"{_power(body.power_mw)}{length}, start by {time(body.latest_start_us)}{kind}"
+            return f"{_power(body.power_mw)}{length}, start by {time(latest_start_us)}{kind}"
         case Schedule():
             return f"start by {time(body.start_us)}"
         case Activation():
@@ -235,6 +242,8 @@ def _content(body: Body, sender: str, time: Callable[[int], str]) -> str:
             return "finished" if body.finished else f"drawing {_power(body.power_mw)}"
         case Usage():
             return f"takes {_power(body.power_mw)}, not what it was offered"
+        case Departure():
+            return "has left"
         case Completion():
             return "finished"
         case Reading() | Total():

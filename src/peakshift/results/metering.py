@@ -49,15 +49,14 @@ class Metering:
         by_home = inputs.tariff is not None or inputs.has_home_policy or inputs.homes
         self._homes = HomeFigures(inputs) if by_home and folder is not None else None
         self._limits = None if inputs.limits is None else LimitFigures(inputs.limits, folder)
-        # Only a battery or a limit can leave energy for the operator's cost to be adjusted by.
-        self._marginal = MarginalCosts(inputs.cost) if inputs.batteries or inputs.limits else None
+        # Only a battery, a limit or a car can leave energy for the operator's cost to be adjusted by.
+        may_go_short = inputs.limits is not None or inputs.has_cars
+        self._marginal = MarginalCosts(inputs.cost) if inputs.batteries or may_go_short else None
         self.curve = curve("load")
         self._load = None if has_meters else LoadSum(self.curve, inputs.base.steps())
         self._baseline = LoadSum(curve("baseline"), inputs.base.steps())
-        self._demands = DemandFigures(inputs.warmup_us, limited=self._limits is not None)
-        tables = (
-            [] if folder is None else [DemandTables(folder, inputs.rules, limited=self._limits is not None)]
-        )
+        self._demands = DemandFigures(inputs.warmup_us, limited=may_go_short)
+        tables = [] if folder is None else [DemandTables(folder, inputs.rules, limited=may_go_short)]
         self._incentive = (
             None if inputs.incentive is None else IncentiveFigures(inputs.incentive, inputs.homes)
         )
@@ -104,6 +103,7 @@ class Metering:
         metered, baseline = (self._load or self.curve).close(end_us), self._baseline.close(end_us)
         summary: dict[str, Any] = {
             **self._demands.summary(cut_short_us),
+            "told": next(iter(inputs.told)) if len(inputs.told) == 1 else "mixed",
             "energy_kwh": metered.energy_kwh,
             "base_energy_kwh": inputs.base.integral(end_us),
             "load": {"mean_kw": metered.mean_kw, "peak_kw": metered.peak_kw},

@@ -9,6 +9,7 @@ from peakshift.agents.messages import (
     Activation,
     Charge,
     Completion,
+    Departure,
     Quote,
     Request,
     Setpoint,
@@ -71,7 +72,7 @@ class HomeDevice(Agent):
             self._plain.on_message(message)
         if kind is Status and (body.finished or body.unbidden):
             body = Completion(body.demand) if body.finished else Usage(body.demand, body.power_mw)
-        if decides and type(body) in (Request, Quote, Activation, Setpoint, Completion, Usage):
+        if decides and type(body) in (Request, Quote, Activation, Setpoint, Completion, Usage, Departure):
             self.home.hear(body)
             self._deciders.add(self)
 

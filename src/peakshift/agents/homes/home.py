@@ -1,6 +1,6 @@
 """The rules of a home that has a base load, a battery or a policy of its own. Both paths call them."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +26,7 @@ from peakshift.control.prices import Prices, PriceStep, QuotedPrices
 from peakshift.control.state import ControlState
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Quadratic
+from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import PolicyError
 from peakshift.model.series import Cursor
 from peakshift.model.site.home import HomeKind
@@ -53,6 +54,7 @@ class Shared:
     limited: bool
     quoted: bool
     lossy: bool
+    history: Mapping[str, list[DemandSpec]]  # each home learns only from its own
 
 
 class Home:
@@ -94,6 +96,7 @@ class Home:
         self.decider = Decider(
             policy, state, Grid(state, _FLAT, f"{shared.seed} {self.name}", shared.calendar)
         )
+        self.decider.history = shared.history.get(self.name, ())
         self.next_us = min(self.next_us, self.decider.next_us)
 
     def hear(self, body: Any) -> None:
@@ -165,7 +168,8 @@ class Home:
             decider.hear(self.name, self._enquired.pop(demand_id)[0])
 
     def _enquire(self, request: Request, now_us: int) -> None:
-        lapse_us = min(request.latest_start_us, now_us + _PATIENCE_US) if self._shared.lossy else NEVER
+        start_us = NEVER if request.latest_start_us is None else request.latest_start_us
+        lapse_us = min(start_us, now_us + _PATIENCE_US) if self._shared.lossy else NEVER
         self._enquired[request.demand] = request, lapse_us
         self._reports.append(Enquiry(*astuple(request)))
 
@@ -191,7 +195,10 @@ class Home:
         state = decider.state
         for demand in asking.take_wishes():
             terms: Any = demand.terms
-            self._reports.append(Wish(**asdict(terms), wish_mw=demand.wish_mw))
+            wish = Wish(**asdict(terms), wish_mw=demand.wish_mw)
+            if wish.told != "all":  # the operator makes its own estimates
+                wish.latest_start_us = wish.duration_us = None
+            self._reports.append(wish)
         for battery in state.batteries.all.values() if state.batteries else ():
             if battery.ordered_mw is not None:
                 self._reports.append(BatteryWish(self.name, battery.ordered_mw))

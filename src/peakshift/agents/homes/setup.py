@@ -39,8 +39,12 @@ class HomeSetup(msgspec.Struct, frozen=True):
 
 def households_of(inputs: Inputs, policy: Policy) -> Households | None:
     quoted = has_hook(policy, "on_enquiry")
+    history: dict[str, list[DemandSpec]] = {}
+    for each in inputs.history:
+        if each.home in inputs.homes:
+            history.setdefault(each.home, []).append(each)
     return (
-        Households(inputs.homes, inputs.seed, inputs.calendar, inputs.tariff, quoted)
+        Households(inputs.homes, inputs.seed, inputs.calendar, inputs.tariff, quoted, history)
         if inputs.homes
         else None
     )
@@ -62,7 +66,9 @@ def shared_parts(setup: HomeSetup, given: Households, find: Finder | None = None
                 make = partial(_briefed, make, Prior(base=stated_shapes(kind.base)))
         base = Cursor(kind.base) if kind.base else None
         known = given.seed, given.calendar, given.tariff, prices
-        found[kind] = Shared(kind, base, make, *known, setup.limited, given.quoted, setup.network is not None)
+        found[kind] = Shared(
+            kind, base, make, *known, setup.limited, given.quoted, setup.network is not None, given.history
+        )
     return found
 
 

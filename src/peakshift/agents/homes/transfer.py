@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from peakshift.model.calendar import Calendar
+from peakshift.model.demand import DemandSpec
 from peakshift.model.series import Day, Recorded, Repeating, StepSeries, Week
 from peakshift.model.site.battery import BatterySpec
 from peakshift.model.site.home import HomeKind, HomePolicy
@@ -21,6 +22,7 @@ class Households:
     calendar: Calendar
     tariff: Tariff | None
     quoted: bool  # the operator's policy quotes prices
+    history: dict[str, list[DemandSpec]]  # by home
 
 
 class _Shape(msgspec.Struct, tag=True):
@@ -52,6 +54,7 @@ class _Households(msgspec.Struct):
     zone: str | None
     tariff: _Tariff | None
     quoted: bool
+    history: dict[str, list[DemandSpec]]
 
 
 def to_text(given: Households) -> str:
@@ -72,7 +75,7 @@ def to_text(given: Households) -> str:
         )
     start_text = None if start is None else start.isoformat()
     return msgspec.json.encode(
-        _Households(kinds, given.seed, start_text, given.calendar.zone, terms, given.quoted)
+        _Households(kinds, given.seed, start_text, given.calendar.zone, terms, given.quoted, given.history)
     ).decode()
 
 
@@ -87,7 +90,7 @@ def from_text(text: str) -> Households:
         prices = _read(terms.price, calendar), _read(terms.export_price, calendar)
         charge = None if terms.charge is None else DemandCharge(*terms.charge, calendar)
         tariff = Tariff(terms.currency, *prices, charge, calendar, terms.known_us, terms.horizon_us)
-    return Households(homes, data.seed, calendar, tariff, data.quoted)
+    return Households(homes, data.seed, calendar, tariff, data.quoted, data.history)
 
 
 def _written(series: StepSeries) -> _Series:

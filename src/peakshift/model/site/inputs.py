@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Cost
-from peakshift.model.demand import DemandSpec
+from peakshift.model.demand import DemandSpec, Told
 from peakshift.model.series import StepSeries
 from peakshift.model.site.battery import BatterySpec
 from peakshift.model.site.home import HomeKind
@@ -31,6 +31,9 @@ class Resolved:
     tariff: Tariff | None
     incentive: float | None  # per kWh; None if none is offered and no consumer asks for one
     limits: Limits | None
+    told: frozenset[Told] = frozenset({"all"})  # the values that some demand may have
+    has_cars: bool = False  # they leave at their deadlines, so they may go short even with no limit
+    history: tuple[DemandSpec, ...] = ()  # earlier sessions, on the run's clock
 
 
 @dataclass(frozen=True, kw_only=True)

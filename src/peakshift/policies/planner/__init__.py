@@ -147,6 +147,9 @@ class Planner(Policy):
         if grid.now_h < self._plan_at_h - _INSTANT_H:
             self._crowd.release(grid)
 
+    def on_update(self, demand: Demand, grid: Grid) -> None:
+        self._plan_by(grid.now_h, grid)
+
     def on_wake(self, grid: Grid) -> None:
         now_h, base_kw = grid.now_h, grid.base_kw
         self._forecast.pass_time(now_h, base_kw)

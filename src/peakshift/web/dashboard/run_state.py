@@ -185,7 +185,7 @@ class RunState:
         request, duration_us = demand.request, demand.request.duration_us
         if duration_us is None:
             duration_us = demand.energy_mw_us // max(request.power_mw, 1)
-            if request.kind in PAUSABLE:  # if it is short, this is its deadline
+            if request.kind in PAUSABLE and request.latest_start_us is not None:  # if short, it leaves now
                 duration_us = max(duration_us, time_us - request.latest_start_us)
         self._unscheduled.finished(request, duration_us)
         lacking = request.power_mw * duration_us - demand.energy_mw_us
