@@ -45,7 +45,7 @@ class Constraints:
         for circuit in limits.circuits if limits else ():
             outer = () if circuit.parent is None else self.weights[circuit.parent]
             if circuit.limit:
-                outer = self.add(circuit.name, circuit.limit, circuit.room, outer)
+                outer = self.add(circuit.name, circuit.limit, circuit.limit.plus(circuit.base, -1), outer)
             self.weights.append(outer)
 
     def add(self, name: str, limit: StepSeries, room: StepSeries, outer: Weights) -> Weights:

@@ -7,9 +7,12 @@ import msgspec
 Kind = Literal["fixed", "shiftable", "interruptible", "adjustable", "cycling"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 PAUSABLE: tuple[Kind, ...] = ("interruptible", "adjustable", "cycling")
-MIN_PERIOD_US = 1_000_000  # of a cycling demand
+Phase = Literal["L1", "L2", "L3"]
+Phases = tuple[Phase, ...]  # the lines that carry a load's current, in order; none if it is spread evenly
+PHASES: Phases = get_args(Phase)
 Told = Literal["all", "nothing", "stated"]  # what the controller learns when a demand arrives
 TOLD: tuple[Told, ...] = get_args(Told)
+MIN_PERIOD_US = 1_000_000  # of a cycling demand
 MAX_NAME_LENGTH = 200
 MAX_ID_LENGTH = 1000  # a drawn id holds two names
 
@@ -39,6 +42,8 @@ class DemandSpec(msgspec.Struct, frozen=True, gc=False, omit_defaults=True):
     stated_mwh: int | None = None
     charger_mw: int = 0  # what the controller takes for its power, if the car draws less
     taper_ppm: int = 0  # from this share of its energy on, it draws less and less
+    phases: Phases = ()  # with a supply, as `Supply.lines` gives them
+    ampere_mw: int = 0  # a car is offered whole multiples of this power, as `Supply.as_car` sets it; else 0
 
     def with_device(self) -> "DemandSpec":
         """A demand that the controller does not fully know is a car, unless it cannot wait anyway."""

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from operator import mul
 
@@ -65,6 +65,9 @@ class Repeating:
         ends = (self.week.least * self.factor, self.week.peak * self.factor)
         return min(ends), max(ends)
 
+    def times(self, factor: float) -> "Repeating":
+        return replace(self, factor=self.factor * factor)
+
 
 @dataclass(frozen=True, eq=False)
 class Recorded:
@@ -89,12 +92,42 @@ class Recorded:
     def span(self) -> tuple[float, float]:
         return float(self.values.min()), float(self.values.max())
 
+    def times(self, factor: float) -> "Recorded":
+        return replace(self, values=self.values * factor)
+
+
+@dataclass(frozen=True, eq=False)
+class Lowest:
+    """At each time, the lowest of several series."""
+
+    series: tuple["StepSeries", ...]
+    count: int = 1
+
+    @property
+    def last_change_us(self) -> int:
+        return max(part.last_change_us for each in self.series for part in each.parts)
+
+    def changes(self, from_us: int, until_us: int) -> Ints:
+        parts = [part for each in self.series for part in each.parts]
+        return np.concatenate([part.changes(from_us, until_us) for part in parts])
+
+    def at(self, times_us: Ints) -> Floats:
+        lowest: Floats = np.min([each.at(times_us) / each.scale for each in self.series], axis=0)
+        return lowest
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return min(each.span[0] for each in self.series), min(each.span[1] for each in self.series)
+
+    def times(self, factor: float) -> "Lowest":
+        return replace(self, series=tuple(each.times(factor) for each in self.series))
+
 
 @dataclass(frozen=True, eq=False)
 class StepSeries:
     """The sum of its parts, in whole numbers, `scale` to the parts' unit. False if it has none."""
 
-    parts: tuple[Repeating | Recorded, ...] = ()
+    parts: tuple[Repeating | Recorded | Lowest, ...] = ()
     scale: int = MW_PER_KW
 
     def __bool__(self) -> bool:
@@ -106,6 +139,17 @@ class StepSeries:
             self,
             parts=(*self.parts, *(replace(part, count=part.count * count) for part in other.parts if count)),
         )
+
+    def times(self, factor: float) -> "StepSeries":
+        """The factor is positive."""
+        return replace(self, parts=tuple(part.times(factor) for part in self.parts))
+
+    @property
+    def recorded_until_us(self) -> int:
+        """From then on it only repeats."""
+        ends_us = [part.last_change_us for part in self.parts if isinstance(part, Recorded)]
+        within = [each for part in self.parts if isinstance(part, Lowest) for each in part.series]
+        return max([0, *ends_us, *(each.recorded_until_us for each in within)])
 
     @property
     def span(self) -> tuple[float, float]:
@@ -147,6 +191,12 @@ class StepSeries:
         times_us, values = self.before(until_us)
         whole: int = sum(map(mul, np.diff(times_us, append=until_us).tolist(), values.tolist()))
         return whole / (self.scale * US_PER_H)
+
+
+def lowest(series: Sequence[StepSeries]) -> StepSeries:
+    """At each time, the lowest of the series that have parts."""
+    given = tuple(filter(None, series))
+    return StepSeries((Lowest(given),)) if len(given) > 1 else next(iter(given), StepSeries())
 
 
 class Cursor:

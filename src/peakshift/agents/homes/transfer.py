@@ -9,7 +9,7 @@ import numpy as np
 
 from peakshift.model.calendar import Calendar
 from peakshift.model.demand import DemandSpec
-from peakshift.model.series import Day, Recorded, Repeating, StepSeries, Week
+from peakshift.model.series import Day, Lowest, Recorded, Repeating, StepSeries, Week
 from peakshift.model.site.battery import BatterySpec
 from peakshift.model.site.home import HomeKind, HomePolicy
 from peakshift.model.tariff import DemandCharge, Period, Tariff
@@ -99,6 +99,7 @@ def _written(series: StepSeries) -> _Series:
         if isinstance(part, Repeating)
         else _Values(part.times_us.tolist(), part.values.tolist())
         for part in series.parts
+        if not isinstance(part, Lowest)  # only a limit has such a part, and homes are sent none
     ]
 
 

@@ -2,6 +2,8 @@
 
 import msgspec
 
+from peakshift.model.demand import Phases
+
 PPM = 1_000_000
 
 
@@ -12,3 +14,4 @@ class BatterySpec(msgspec.Struct, frozen=True):
     initial_mwh: int
     power_mw: int
     efficiency_ppm: int  # one way
+    phases: Phases = ()

@@ -11,6 +11,7 @@ from peakshift.model.site.battery import BatterySpec
 from peakshift.model.site.home import HomeKind
 from peakshift.model.site.limits import Limits
 from peakshift.model.site.network import Network
+from peakshift.model.site.supply import PhasedBase, Supply
 from peakshift.model.tariff import Tariff
 
 
@@ -34,6 +35,8 @@ class Resolved:
     told: frozenset[Told] = frozenset({"all"})  # the values that some demand may have
     has_cars: bool = False  # they leave at their deadlines, so they may go short even with no limit
     history: tuple[DemandSpec, ...] = ()  # earlier sessions, on the run's clock
+    supply: Supply | None = None
+    phased_base: PhasedBase = ()  # of `base`
 
 
 @dataclass(frozen=True, kw_only=True)

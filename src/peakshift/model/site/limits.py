@@ -1,12 +1,15 @@
 """Hard limits on net import: the site's, and those of the circuits within it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from peakshift.model.calendar import WEEK_US
-from peakshift.model.series import Recorded, StepSeries
+from peakshift.model.demand import Phase, Phases
+from peakshift.model.series import StepSeries
+from peakshift.model.site.supply import PhasedBase, Supply
 from peakshift.model.units import US_PER_DAY
 
 SITE = "site"
@@ -14,10 +17,28 @@ SITE = "site"
 
 @dataclass(frozen=True, eq=False)
 class Circuit:
+    """With a limit in amperes, `limit` is `lowest([any limit in kW, supply.power(current)])`.
+
+    So whatever knows nothing of phases still sees the most power that the circuit can carry.
+    """
+
     name: str
     parent: int | None  # its place in `Limits.circuits`
     limit: StepSeries  # false only for a site that has no limit of its own
     base: StepSeries  # all the base load behind it, less solar
+    current: StepSeries = field(default_factory=StepSeries)  # its limit on each phase, in amperes
+    phased_base: PhasedBase = ()  # of `base`
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """A bound on a weighted sum of powers: a circuit's whole power, or its current on one phase."""
+
+    name: str  # the circuit's, or as in "site:L2"
+    place: int  # the circuit's
+    phase: Phase | None
+    limit: StepSeries
+    base: StepSeries
 
     @property
     def room(self) -> StepSeries:
@@ -29,6 +50,38 @@ class Circuit:
 class Limits:
     circuits: tuple[Circuit, ...]  # the site first, and each before those within it
     places: Mapping[str, int]  # each home's innermost circuit, unless that is the site
+    supply: Supply | None = None  # there is one if any circuit has a `current`
+
+    @cached_property
+    def rows(self) -> tuple[Row, ...]:
+        """In the circuits' order, each whole power before its phases."""
+        rows, supply = [], self.supply
+        for place, each in enumerate(self.circuits):
+            if each.limit:
+                rows.append(Row(each.name, place, None, each.limit, each.base))
+            if supply is not None and each.current:
+                for phase in supply.names:
+                    base = supply.base_on(phase, each.base, each.phased_base)
+                    rows.append(
+                        Row(f"{each.name}:{phase}", place, phase, supply.weighted(each.current), base)
+                    )
+        return tuple(rows)
+
+    @cached_property
+    def _rows_at(self) -> list[list[Row]]:
+        rows_at: list[list[Row]] = [[] for _ in self.circuits]
+        for row in self.rows:
+            rows_at[row.place].append(row)
+        return rows_at
+
+    def weights(self, place: int, phases: Phases = ()) -> list[tuple[Row, int]]:
+        """The rows that a load is in, from the innermost out, each with the load's weight there."""
+        return [
+            (row, weight)
+            for index in self.path(place)
+            for row in reversed(self._rows_at[index])
+            if (weight := self.supply.weight_on(row.phase, phases) if self.supply and row.phase else 1)
+        ]
 
     def path(self, place: int) -> list[int]:
         """The circuits whose limits bind at a place, from the innermost out."""
@@ -37,18 +90,17 @@ class Limits:
 
     def repeated_by_us(self, from_us: int) -> int:
         """A time by which every limit and base load has shown all that it will from now on."""
-        parts = [part for each in self.circuits for part in (*each.limit.parts, *each.base.parts)]
-        ends_us = [part.last_change_us for part in parts if isinstance(part, Recorded)]
+        ends_us = [each.recorded_until_us for one in self.circuits for each in (one.limit, one.base)]
         return max([from_us, *ends_us]) + WEEK_US + US_PER_DAY
 
-    def can_fit(self, place: int, power_mw: int, length_us: int, from_us: int) -> bool:
+    def can_fit(self, place: int, power_mw: int, length_us: int, from_us: int, phases: Phases = ()) -> bool:
         """Whether a load that runs unbroken could start from then on, with no other demand in its way."""
-        series = [self.circuits[index].room for index in self.path(place)]
+        rooms = [(row.room, power_mw * weight) for row, weight in self.weights(place, phases)]
         last_us = self.repeated_by_us(from_us)
-        changes_us = [each.between(from_us, last_us + length_us)[0] for each in series]
+        changes_us = [each.between(from_us, last_us + length_us)[0] for each, _ in rooms]
         times_us = np.unique(np.concatenate([[from_us], *changes_us]))
         fits = times_us < last_us
-        for room in series:
-            dips_us = np.append(times_us[room.at(times_us) < power_mw], last_us + length_us + 1)
+        for room, load_mw in rooms:
+            dips_us = np.append(times_us[room.at(times_us) < load_mw], last_us + length_us + 1)
             fits &= dips_us[dips_us[:-1].searchsorted(times_us)] >= times_us + max(1, length_us)
         return bool(fits.any())
