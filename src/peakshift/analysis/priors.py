@@ -47,7 +47,10 @@ def prepare(scenario: Scenario, policy: Planner) -> Prepared:
             bases = {each.name: stated_shapes(each.base) for each in scenario.limits.circuits[1:]}
             prior = replace(prior, circuit_bases=bases)
     circuits = {each.name: _circuits(scenario, each.home) for each in scenario.batteries}
-    policy.start_from(replace(prior, horizon_h=scenario.horizon_us / US_PER_H, battery_circuits=circuits))
+    # With no stated horizon a run ends at its last deadline, which a car may not have told.
+    is_told = scenario.settings.horizon or scenario.inputs().told == {"all"}
+    horizon_h = scenario.horizon_us / US_PER_H if is_told else math.inf
+    policy.start_from(replace(prior, horizon_h=horizon_h, battery_circuits=circuits))
     note = f"The operator's forecast started from {', and '.join(given.values()) or 'nothing'}."
     if "rates" not in given or prior.worth_days < math.inf:
         note += " It learned from the run's past." if policy.memory else " It expected no demands."

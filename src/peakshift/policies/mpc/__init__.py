@@ -15,6 +15,7 @@ class Mpc(Planner):
     """Plan for the least bill over the known demands and those that it expects."""
 
     needs_tariff = True
+    risk = 0.05  # more than usual, since it waits only where room or a price makes that worth while
     _IGNORED_CUT = 0.0  # each would add a little to the peak
 
     def _can_plan(self, grid: Grid) -> bool:
@@ -25,7 +26,7 @@ class Mpc(Planner):
     def _least_bill(self) -> "LeastBill":
         from peakshift.policies.mpc.least_bill import LeastBill  # Numba is slow to import
 
-        return LeastBill(self._forecast)
+        return LeastBill(self._forecast, self.risk)
 
     def _look_ahead(self, known: Known, grid: Grid) -> Outlook:
         known.table[: len(known.free), DIVISIBLE] = [takes_any_share(demand) for demand in known.free]

@@ -22,13 +22,15 @@ from peakshift.policies.planner.usual import Usual
 _LONGEST_RUSH_H = 12.0
 _DAY_H = 24.0
 _LEAST_PRICE = 1e-3
+_DEARNESS = 20  # a kWh that may go unserved weighs as much as so many at the mean price
 
 
 class LeastBill:
-    def __init__(self, forecast: Forecast) -> None:
-        self._forecast = forecast
+    def __init__(self, forecast: Forecast, risk: float) -> None:
+        self._forecast, self._risk = forecast, risk
         self._prices = PriceForecast()
         self._usual_peak_kw = self._renew_h = 0.0
+        self._paid_kw = math.inf  # in the present interval of the last plan
 
     def look_ahead(self, known: Known, grid: Grid) -> Outlook:
         now_h = known.now_h
@@ -53,7 +55,11 @@ class LeastBill:
         site.is_billed_by_means = charge is not None and not known.bounds
         place = partial(self._plan, meter, site, expected, charge, known.usual)
         outlook = follow(known, site, base_kw, place)
-        return outlook._replace(until_h=min(outlook.until_h, grid.next_prices_h or math.inf))
+        return outlook._replace(
+            until_h=min(outlook.until_h, grid.next_prices_h or math.inf),
+            paid_kw=self._paid_kw,
+            patience_h=_patience_h(meter, base_kw, _DEARNESS * price * self._risk),
+        )
 
     def _plan(
         self,
@@ -76,6 +82,7 @@ class LeastBill:
         # A kWh too many raises the peak by its share of a rush, which lasts about as long as a window.
         rush_h = max(min(usual.window_h, _LONGEST_RUSH_H), meter.metered_h)
         spread_kw, risk = site.spread_kw, meter.rates / rush_h
+        self._paid_kw = float(meter.top_kw(paid_kw)[0])
         plan = problem.solve(paid_kw, meter.top_kw(paid_kw), spread_kw, risk)
         if split == len(base_kw) and total(problem.gains(plan, paid_kw)) <= present.rate:
             return plan
@@ -99,6 +106,7 @@ class LeastBill:
             return plan
         # Nor is the higher peak set at once, by a burst that makes up for the interval's past.
         top_kw = np.maximum(np.minimum(meter.top_kw(peaks_kw), peaks_kw), meter.top_kw(paid_kw))
+        self._paid_kw = float(top_kw[0])
         return problem.solve(peaks_kw, top_kw, spread_kw, risk)
 
     def _usual_peak(self, period: ChargePeriod, known: Known, grid: Grid) -> float:
@@ -118,6 +126,14 @@ class LeastBill:
         problem = Problem(meter, site, base_kw, bare.table, expected)
         rate = period.rate * (until_h - now_h) / (period.billed_until_h - now_h)
         return float(problem.raised(np.zeros(len(base_kw)), len(base_kw), rate)[0])
+
+
+def _patience_h(meter: Meter, base_kw: Floats, stake: float) -> float:
+    """The least slack with which a car gains by waiting. To wait out all of its slack risks `stake` a kWh."""
+    prices = np.where(base_kw < 0, meter.intervals[1:, :-1].min(axis=0), meter.intervals[1, :-1])
+    gains, waits_h = prices[0] - prices, meter.edges[:-1] - meter.edges[0]
+    is_lower = gains > 0
+    return float((waits_h[is_lower] * np.maximum(1, stake / gains[is_lower])).min(initial=math.inf))
 
 
 def _kwh_prices(meter: Meter, base_kw: Floats, charge: ChargeOutlook | None) -> KwhPrices:

@@ -44,11 +44,13 @@ class Planner(Policy):
         memory: float = 14 * 24,
         forecast: Literal["stated", "learned"] = "stated",
         history: str | Path | None = None,
+        risk: float | None = None,
     ) -> None:
         """`memory` is the time, in hours, over which old days fade. With 0, nothing is expected.
 
         It starts from the rates and shapes that the scenario states, unless `forecast` is "learned".
         `history` is a trace of earlier demands, which takes the place of the stated rates.
+        `risk` trades service for saving where cars do not tell their deadlines: see `Policy.risk`.
         """
         if memory < 0:
             raise ValueError(f"memory is {memory:g} h. It must be 0 or more, as in memory=14d.")
@@ -56,6 +58,9 @@ class Planner(Policy):
             raise ValueError(f"forecast is {forecast!r}. It must be stated or learned.")
         if history is not None and not memory:
             raise ValueError("with memory=0 it expects nothing, so it has no use for history. Remove one.")
+        if risk is not None and not 0 <= risk < 1:
+            raise ValueError(f"risk is {risk:g}, but must be a share from 0 to under 1, such as 0.05.")
+        self.risk = self.risk if risk is None else risk
         self.memory, self.forecast = memory, forecast
         self.history = None if history is None else os.fspath(history)
         self._prior = NOTHING if history is None else None
@@ -140,7 +145,7 @@ class Planner(Policy):
             self._plan_by(grid.now_h + _CROWD_STEP_H * self._is_small(power_kw), grid)
         self._open_kw -= power_kw
         self._wishes_kw.pop(demand.id, None)
-        if self._is_short:
+        if self._is_short or (demand.told != "all" and not self._crowd):  # it did not end as planned
             self._plan_by(grid.now_h, grid)
         elif self._pools and not self._crowd:
             grid.wake_at(grid.now_h)  # to set the batteries, once all of this instant's news is in
@@ -148,7 +153,7 @@ class Planner(Policy):
             self._crowd.release(grid)
 
     def on_update(self, demand: Demand, grid: Grid) -> None:
-        self._plan_by(grid.now_h, grid)
+        self._plan_by(grid.now_h + _CROWD_STEP_H * self._is_small(demand.power_kw), grid)
 
     def on_wake(self, grid: Grid) -> None:
         now_h, base_kw = grid.now_h, grid.base_kw
@@ -290,7 +295,23 @@ class Planner(Policy):
             )
         for time_h, demand, power_kw in () if self._is_short else outlook.orders:
             self._order_at(time_h, demand, power_kw, grid)
+        if not self._is_short:
+            self._top_up(known, outlook, grid)
         crowd.follow(outlook.group_starts_h, outlook.until_h, outlook.level_kw)
+
+    def _top_up(self, known: Known, outlook: Outlook, grid: Grid) -> None:
+        """A car may leave sooner than was estimated, so it gets whatever room is paid for anyway."""
+        cars = [each for each in known.free if each.told != "all" and grid.slack_h(each) < outlook.patience_h]
+        batteries_kw = math.fsum([*outlook.battery_kw, *(-each.drawn_kw for each in grid.batteries)])
+        before_kw, raised = grid.load_kw, set()
+        for car in sorted(cars, key=grid.slack_h):
+            power_kw = min(grid.room_kw(car), car.drawn_kw + outlook.paid_kw - grid.load_kw - batteries_kw)
+            if power_kw > car.drawn_kw and power_kw >= car.min_power_kw:
+                self._order(car, power_kw, grid)
+                raised.add(car.id)
+        if raised:
+            self._due = sorted(each for each in self._due if each[1] not in raised)
+            self._outlook = outlook._replace(meter_kw=outlook.meter_kw + grid.load_kw - before_kw)
 
     def _order_at(self, time_h: float, demand: Demand, power_kw: float, grid: Grid) -> None:
         if time_h <= grid.now_h:

@@ -113,6 +113,8 @@ class Outlook(NamedTuple):
     meter_kw: float = 0.0  # the whole load, with the batteries and the demands that are expected
     by_means: bool = False  # only the interval's mean load counts, so a battery gives all that is planned
     is_short: bool = False  # the limits leave too little room for the open demands
+    paid_kw: float = -math.inf  # up to this load, a kWh now costs only its price
+    patience_h: float = math.inf  # with less slack than this, no lower price is worth the risk of waiting
 
 
 def enough_kw(demand: Demand, planned_kw: float) -> float:
