@@ -63,6 +63,34 @@ def test_a_series_is_scaled_and_its_gaps_are_filled_and_reported(options, expect
     assert any("of the run" in note and "beyond that" in note for note in scenario.notes)
 
 
+def by_the_hour(values, first_h=0):
+    rows = (f"{first_h + hour},{kw}\n" for hour, kw in enumerate(values))
+    Path("hours.csv").write_text("time_h,load_kw\n" + "".join(rows))
+
+
+def at_hours(series, *hours):
+    return [int(series.between(hour * HOUR, hour * HOUR + 1)[1][0]) / 1e6 for hour in hours]
+
+
+def test_a_file_that_ends_at_noon_does_not_keep_the_sun_shining():
+    by_the_hour([0] * 9 + [4] * 6 + [0] * 18 + [5] * 3)
+    scenario = load(horizon=96, solar="hours.csv")
+    assert at_hours(scenario.base, 35, 36, 48, 57, 72, 83) == [-5, -4, 0, -5, 0, -5]
+    assert any("its nearest day is repeated" in note for note in scenario.notes)
+    assert at_hours(load(horizon=96, solar={"file": "hours.csv", "gaps": "hold"}).base, 48) == [-5]
+
+
+def test_a_short_base_load_is_repeated_by_the_week_on_either_side():
+    by_the_hour([day for day in range(1, 9) for _ in range(24)], first_h=48)
+    base = load(horizon=500, base_load="hours.csv").base
+    assert at_hours(base, *range(0, 13 * 24, 24)) == [6, 7, 1, 2, 3, 4, 5, 6, 7, 8, 2, 3, 4]
+
+
+def test_a_limit_holds_until_it_changes():
+    by_the_hour([3] * 12 + [9] * 12)
+    assert at_hours(load(horizon=96, limit="hours.csv").limits.circuits[0].limit, 25) == [9]
+
+
 def test_a_series_lines_up_with_the_start_across_zones():
     series = {"file": "load.csv", "timezone": "UTC"}
     assert steps(load(start="2025-01-08", timezone="Europe/Oslo", solar=series), 9) == [

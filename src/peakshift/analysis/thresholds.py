@@ -37,6 +37,8 @@ def prepare(scenario: Scenario, tell: Tell) -> Prepared:
         note += (
             f"in hindsight, on {'a sample of ' * tuned.on_sample}this same trace. That flatters the saving."
         )
+    elif not tuned.seeds:
+        note += "on this same scenario, which draws nothing."
     else:
         note += f"on {'a sample from ' * tuned.on_sample}{seeds}."
         note += " The Markov chain is too large to solve for a run." * (model is not None)

@@ -12,15 +12,17 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from peakshift.model.calendar import Calendar
+from peakshift.model.calendar import WEEK_US, Calendar
+from peakshift.model.cost import Floats, Ints
 from peakshift.model.series import Recorded, Repeating, StepSeries, Week
-from peakshift.model.units import MAX_KW, US_PER_H
+from peakshift.model.units import MAX_KW, US_PER_DAY, US_PER_H
 from peakshift.scenario.settings.root import Settings
 from peakshift.scenario.settings.series import SeriesForm
 from peakshift.scenario.settings.tariff import PriceForm
 from peakshift.scenario.text.document import KeyPath, Node, path_text
 from peakshift.tables.series import Series, read_series
 
+SHORT_GAP_US = 2 * US_PER_H  # over which a value may be held unasked
 _MAX_PRICE = 1e6  # a kWh, so that a price times its scale is a 64-bit number
 _MOST_KEPT = 16
 _READ: dict[object, Series] = {}
@@ -80,7 +82,25 @@ class SeriesReader:
         if form.gaps == "zero":
             times_us = np.concatenate([times_us[:1] - 1, times_us, [series.end_us]])
             values = np.pad(values, 1)
+        elif period_us := self.repeated_us(path):
+            times_us, values = _repeated(series, period_us, self.reach_us)
         return Recorded(times_us, values * (factor * times))
+
+    def repeated_us(self, path: KeyPath) -> int:
+        """The length of the stretch, a week or a day, that stands in beyond a file's ends; or else 0.
+
+        Holding a meter's last reading for days would keep the sun shining all night. A limit, or a load that
+        is written as a few long steps, is meant to hold until it changes.
+        """
+        series, is_solar = self.read[path], path[-1] == "solar"
+        if "gaps" in self.forms[path].model_fields_set or not (is_solar or path[-1] == "base_load"):
+            return 0
+        begin_us, end_us = int(series.times_us[0]), series.end_us
+        needed_us = self.reach_us if is_solar and series.values[-1] else self.horizon_us
+        is_metered = np.median(np.diff(series.times_us, append=end_us)) <= US_PER_H
+        if not is_metered or max(begin_us, needed_us - end_us) <= SHORT_GAP_US:
+            return 0
+        return next((period_us for period_us in (WEEK_US, US_PER_DAY) if period_us <= end_us - begin_us), 0)
 
     def _note(self, path: KeyPath, *notes: str) -> None:
         self.notes += [f"{path_text(path)}: {note}" for note in notes]
@@ -147,10 +167,27 @@ class SeriesReader:
                 (*path, "file"),
                 f"only {span}. Shorten the horizon, move the start, or write gaps: hold or zero.",
             )
-        return [
-            f"The file {span}. In the gap beyond that, "
-            + ("the load is 0." if gaps == "zero" else "its nearest value is held.")
-        ]
+        stand_in = "the load is 0" if gaps == "zero" else "its nearest value is held"
+        if period_us := self.repeated_us(path):
+            stand_in = f"its nearest {'week' if period_us == WEEK_US else 'day'} is repeated"
+        return [f"The file {span}. In the gap beyond that, {stand_in}."]
+
+
+def _repeated(series: Series, period_us: int, until_us: int) -> tuple[Ints, Floats]:
+    """The file's steps, with its first period repeated back to the run's start, and its last past a time."""
+    begin_us, end_us = int(series.times_us[0]), series.end_us
+
+    def copies(from_us: int, shifts: range) -> tuple[Ints, Floats]:
+        first = series.times_us.searchsorted(from_us, "right") - 1
+        rows = slice(first, series.times_us.searchsorted(from_us + period_us))
+        shifts_us = np.array(shifts, np.int64)[:, None] * period_us
+        times_us = shifts_us + series.times_us[rows].clip(min=from_us)
+        return times_us.ravel(), np.tile(series.values[rows], len(shifts))
+
+    before = copies(begin_us, range(-begin_us // period_us, 0))
+    after = copies(end_us - period_us, range(1, (until_us - end_us) // period_us + 3))
+    times_us, values = map(np.concatenate, zip(before, (series.times_us, series.values), after, strict=True))
+    return times_us, values
 
 
 def _read_once(path: Path, **options: Any) -> Series:

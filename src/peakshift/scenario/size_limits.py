@@ -74,7 +74,10 @@ def _end_h(reader: SeriesReader) -> float:
 
 def _steps(reader: SeriesReader, path: KeyPath, end_h: float) -> float:
     if path in reader.read:
-        first, stop = reader.read[path].times_us.searchsorted([0, to_us(end_h)])
+        times_us = reader.read[path].times_us
+        if reader.repeated_us(path):
+            return len(times_us) * to_us(end_h) / (reader.read[path].end_us - int(times_us[0]))
+        first, stop = times_us.searchsorted([0, to_us(end_h)])
         return float(stop - first)
     form = reader.forms[path]
     per_day = max(len(form.daily or ()), len(form.weekend or ()), 1)

@@ -5,12 +5,10 @@ from collections.abc import Callable, Iterator
 from peakshift.model.series import StepSeries
 from peakshift.model.tariff import PRICE_SCALE, DemandCharge, Tariff
 from peakshift.model.units import US_PER_H, to_us
-from peakshift.scenario.series import SeriesReader
+from peakshift.scenario.series import SHORT_GAP_US, SeriesReader
 from peakshift.scenario.settings.tariff import PriceForm, TariffSettings, possible_currencies, units_in
 from peakshift.scenario.text.document import KeyPath, Node, path_text
 from peakshift.tables.series.money import PriceUnit, named_price_unit
-
-_SHORT_GAP_US = 2 * US_PER_H
 
 
 def build_tariff(reader: SeriesReader, given: TariffSettings, ends_by: Callable[[int], int | None]) -> Tariff:
@@ -100,7 +98,7 @@ def _check_cover(
     lacks = [
         f"has no prices from {when(begin_us)} to {when(stop_us)}"
         for begin_us, stop_us in series.holes
-        if stop_us - max(begin_us, 0) > _SHORT_GAP_US and ends_by(begin_us)
+        if stop_us - max(begin_us, 0) > SHORT_GAP_US and ends_by(begin_us)
     ]
     if (begin_us := int(series.times_us[0])) > 0:
         lacks.insert(0, f"begins at {when(begin_us)}, but the run begins at {when(0)}")
