@@ -132,3 +132,11 @@ def test_on_the_norway_month_they_serve_all_under_30_kw(shared_data, policy):
 def test_a_threshold_is_not_tuned_to_serve_less():
     limited, free = (direct(cars(6, **more), policy="cr") for more in ({"limit": 8}, {}))
     assert limited["policy.threshold"] == free["policy.threshold"]
+
+
+def test_balance_refills_its_batteries_evenly_before_the_end():
+    battery = {"capacity": 10, "power": 5}
+    oven = {"name": "oven", "kind": "fixed", "arrivals": "2/day", "power": 3, "duration": 1}
+    homes = [{"name": "h", "count": 3, "base_load": 0.3, "battery": battery, "appliances": [oven]}]
+    results = direct({"horizon": 72, "battery": battery | {"initial": 1}, "homes": homes}, policy="balance")
+    assert results["load.peak_kw"] < results["baseline.peak_kw"]

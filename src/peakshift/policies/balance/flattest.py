@@ -28,6 +28,7 @@ from peakshift.policies.planner.look_ahead import DEADLINE, LEFT, SECOND_H, Know
 
 _MOST_DEADLINES = 48
 _TIERS = 48
+_WIDE_TIERS = np.array([0.5, 1, 2, 4, 8, 16])  # their tops above the fine tiers, in margins
 _TILT = 1e-3  # over all the tiers, as a share of the steepest slope
 _WORTH_A_BREAK = 0.25  # as a share of its power. A smaller dip in the load may be noise in the forecast
 _TOLERANCE = 1e-4
@@ -69,13 +70,16 @@ def flattest_within(known: Known, forecast: Forecast, cost: Callable[[float], fl
     margin_kw = max(highest_kw - lowest_kw, abs(highest_kw), 1e-3) / 4
     step_kw = (highest_kw - lowest_kw + 2 * margin_kw) / _TIERS
     tops_kw = lowest_kw - margin_kw + step_kw * np.arange(1, _TIERS + 1)
+    dear_kw = float(tops_kw[-1]) + 2 * margin_kw  # the most load that refilling a battery is worth
+    if known.pools:  # were the cost straight from here up, a battery might as well refill in one burst
+        tops_kw = np.append(tops_kw, tops_kw[-1] + margin_kw * _WIDE_TIERS)
     middles_kw = tops_kw - step_kw / 2
     costs = _slopes(cost, tops_kw, step_kw, min(lowest_kw, 0.0))
     tops_kw[-1] = np.inf
     tiers = Tiers(np.tile(tops_kw, (len(base), 1)), np.tile(costs, (len(base), 1)))
     last_day_h = np.diff(edges.clip(min=edges[-1] - 24))  # a whole day, or the mean would follow the clock
     mean_kw = max(math.fsum(load * last_day_h) / math.fsum(last_day_h), 0.0)
-    loads_kw = max(mean_kw, margin_kw), base.min(), mean_kw, math.inf
+    loads_kw = max(mean_kw, margin_kw), base.min(), mean_kw, dear_kw
     price, cheapest, usual, dearest = np.interp(loads_kw, middles_kw, costs).tolist()
     site = SiteAhead(known, edges, base, expected, abs(price))
     if known.pools:
