@@ -24,6 +24,12 @@ def test_the_chart_fits_its_width_and_shows_what_moved(width, hours, kw):
     assert abs(cells[-1].count("#") - cells[-1].count("+")) <= 2
 
 
+def test_a_load_that_stops_changing_is_drawn_to_the_horizon():
+    steps = np.array([[0, 4], [1, 2]], float)
+    lines = [line[5:].rstrip() for line in draw_load(steps, steps, 25, horizon_h=4).plain.splitlines()[1:9]]
+    assert lines == ["█" * 5] * 4 + ["█" * 20] * 4
+
+
 def test_a_negative_load_hangs_from_zero():
     steps = np.array([[0, 4], [1, -4], [2, 0]], float)
     lines = [line[4:] for line in draw_load(steps, steps, 24).plain.splitlines()[1:9]]

@@ -46,13 +46,14 @@ def draw_load(
     width: int,
     ascii_only: bool = False,
     *,
+    horizon_h: float = 0.0,
     calendar: Calendar | None = None,
     prices: Floats | None = None,
     currency: str | None = None,
     limit: Floats | None = None,
 ) -> Text:
     both = np.concatenate([load, baseline])
-    end_h = float(both[:, 0].max()) or 1.0
+    end_h = float(both[:, 0].max(initial=horizon_h)) or 1.0
     low, high = min(float(both[:, 1].min()), 0.0), float(both[:, 1].max()) or 1.0
     # A label on every second row.
     row_kw = _round_step((high - low) / (MOST_ROWS / 2)) / 2
