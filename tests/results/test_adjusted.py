@@ -50,6 +50,16 @@ def test_spending_the_first_charge_saves_nothing_on_the_terminal_or_in_the_repor
     assert "10.7% above no scheduling" in peakshift.report(results, "report.html").read_text()
 
 
+@pytest.mark.slow
+def test_a_peak_that_the_first_charge_or_unserved_energy_lowered_is_no_saving(capsys):
+    spent = run(CASES / "free-charge.yaml", policy="self-consumption", set={"horizon": 12})
+    for results, peaks in ((spent, ["0", "1.000"]), (run(short_of_power()), ["4.000", "10.00"])):
+        show_results(results)
+        [line] = (line for line in capsys.readouterr().out.splitlines() if "Peak load" in line)
+        assert line.split()[3:] == peaks
+    assert "against 1.000 with no scheduling" in peakshift.report(spent, "report.html").read_text()
+
+
 def test_the_first_charge_does_not_dodge_a_demand_charge():
     charge = {"tariff.demand_charge": {"rate": 12, "period": "day"}, "battery.efficiency": 1}
     results = run(CASES / "free-charge.yaml", policy="self-consumption", set=charge)

@@ -78,7 +78,7 @@ def _sample(scenario: Scenario, seed: int) -> Sample:
     is_scaled = bool(weights) or len(chosen) > _MOST_DEMANDS
     chosen = _thinned(chosen)
     inputs = replace(scenario.inputs(), horizon_us=horizon_us, warmup_us=0, demands=chosen.__iter__)
-    inputs = replace(inputs, limits=None)  # or the cheapest trial would be the one that served the least
+    inputs = replace(inputs, limits=None)  # they slow a trial tenfold, and scaled demands would not fit
     is_partial = is_scaled or len(chosen) < len(drawn)
     return Sample(chosen, is_partial, is_scaled, **vars(inputs))
 

@@ -60,7 +60,7 @@ def build_limits(reader: SeriesReader, given_homes: Homes, trace: Sequence[Deman
     limits = Limits(tuple(circuits), places)
     drawn = islice(draw_demands(settings, reader.calendar, reader.horizon_us), _MOST_DRAWN)
     notes = _overloads(limits, reader.reach_us) + _misfits(limits, chain(trace, drawn))
-    unless = " That leaves out the batteries, whose discharge may make room." if given_homes.batteries else ""
+    unless = " That holds unless a battery makes room." if given_homes.batteries else ""
     reader.notes += [note + unless for note in notes]
     return limits
 

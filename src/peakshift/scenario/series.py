@@ -186,8 +186,8 @@ def _repeated(series: Series, period_us: int, until_us: int) -> tuple[Ints, Floa
 
     before = copies(begin_us, range(-begin_us // period_us, 0))
     after = copies(end_us - period_us, range(1, (until_us - end_us) // period_us + 3))
-    times_us, values = map(np.concatenate, zip(before, (series.times_us, series.values), after, strict=True))
-    return times_us, values
+    times_us = np.concatenate([before[0], series.times_us, after[0]])
+    return times_us, np.concatenate([before[1], series.values, after[1]])
 
 
 def _read_once(path: Path, **options: Any) -> Series:

@@ -60,7 +60,8 @@ def show_plan(results: Results) -> None:
     stretches = counted(summary["stretches"], "stretch", "es")
     effort = f"{demands} in {stretches} of constant power{late}, planned in {results['timing.wall_s']:.1f} s."
     notes = [*map(printable, summary["notes"]), verdict, effort]
-    _show(results, {"mode": summary["mode"], "objective": objective}, figures, summary["stretches"], notes)
+    drawn = summary["stretches"] or "battery" in summary
+    _show(results, {"mode": summary["mode"], "objective": objective}, figures, drawn, notes)
 
 
 def _show(
@@ -84,6 +85,7 @@ def _show(
             baseline,
             screen.width,
             screen.options.ascii_only,
+            horizon_h=summary["time"]["horizon_h"],
             calendar=calendar_of(summary),
             prices=read_steps(folder / "prices.csv") if billed else None,
             currency=value_at(summary, "bill.currency"),
@@ -131,7 +133,9 @@ def _table(summary: Summary) -> Table:
         value, margin, bound = (
             value_at(summary, key) for key in (measure.key, f"{measure.key}_ci95", measure.best)
         )
-        if cost is not measures.COST and measure in (measures.COST, measures.COST_PER_HOUR):
+        if measure is measures.PEAK and not measures.has_peak_saving(summary):
+            figures.add_row(measure.label(), *map(number, (value, measure.unscheduled(summary), bound)))
+        elif cost is not measures.COST and measure in (measures.COST, measures.COST_PER_HOUR):
             # The saving and the bound are those of the adjusted cost.
             figures.add_row(measure.label(), *map(number, (value, measure.unscheduled(summary))))
         else:

@@ -128,6 +128,11 @@ def judged_by(summary: Summary, total: Measure | None = None) -> Measure:
     return ADJUSTED[total] if is_adjusted(lambda key: value_at(summary, key)) else total
 
 
+def has_peak_saving(summary: Summary) -> bool:
+    """No price adjusts a peak, so it shows no saving where unserved or stored energy may have lowered it."""
+    return not value_at(summary, UNSERVED.key) and (value_at(summary, GAINED.key) or 0) > -NO_KWH
+
+
 def without_empty_columns(titles: list[str], rows: list[list[str]]) -> Table:
     kept = [index for index in range(len(titles)) if any(row[index] for row in rows)]
     return [titles[index] for index in kept], [[row[index] for index in kept] for row in rows]

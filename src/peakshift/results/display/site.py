@@ -26,7 +26,7 @@ def adjustments(summary: Summary) -> list[str]:
     def adds(part: str) -> str:
         if by not in measures.ADJUSTED.values():
             return "The saving does not count that, since these results are from before release 0.3.0."
-        amount = figure(by.key.replace("adjusted", part))
+        amount = round(figure(by.key.replace("adjusted", part)), 4)
         verb = "takes {} off" if amount < 0 else "adds {} to" if amount else "does not change"
         return f"That {verb.format(by.text(abs(amount)))} the {by.name.lower()}."
 

@@ -28,6 +28,7 @@ from peakshift.results.display.measures import (
     UNSERVED,
     WAIT,
     Measure,
+    has_peak_saving,
     judged_by,
     money,
     share_saved,
@@ -127,6 +128,8 @@ def _headlines(run: _Schedule) -> Iterator[tuple[str, str, str]]:
             return "so far"
         if value is None or before is None:
             return ""
+        if measure is PEAK and not has_peak_saving(run.results.summary):
+            return f"against {measure.text(before)} with no scheduling"
         # A share of a bill says little where that is nothing or less.
         in_money = measure.unit == MONEY and before < 0.005
         change = money(abs(value - before)) if in_money else percent(share_saved(abs(value - before), before))
