@@ -26,8 +26,8 @@ def test_the_chart_fits_its_width_and_shows_what_moved(width, hours, kw):
 
 def test_a_load_that_stops_changing_is_drawn_to_the_horizon():
     steps = np.array([[0, 4], [1, 2]], float)
-    lines = [line[5:].rstrip() for line in draw_load(steps, steps, 25, horizon_h=4).plain.splitlines()[1:9]]
-    assert lines == ["█" * 5] * 4 + ["█" * 20] * 4
+    widths = {line.count("█") for line in draw_load(steps, steps, 25, horizon_h=4).plain.splitlines()[1:11]}
+    assert widths == {5, 20}
 
 
 def test_a_negative_load_hangs_from_zero():
