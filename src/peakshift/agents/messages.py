@@ -1,6 +1,6 @@
 """What the agents say. `demand` is always a demand's id."""
 
-from peakshift.model.demand import DemandSpec, Kind, Told
+from peakshift.model.demand import DemandSpec, Kind, Phases, Told
 from peakshift.runtime.message import Body
 
 
@@ -30,6 +30,8 @@ class Request(GridBody):
     told: Told = "all"
     stated_deadline_us: int | None = None
     stated_mwh: int | None = None
+    phases: Phases = ()
+    ampere_mw: int = 0
 
 
 def request_for(demand: DemandSpec) -> Request:
@@ -47,6 +49,8 @@ def request_for(demand: DemandSpec) -> Request:
         demand.min_on_us,
         demand.min_off_us,
     )
+    if demand.phases or demand.ampere_mw:
+        request.phases, request.ampere_mw = demand.phases, demand.ampere_mw
     if demand.charger_mw and request.kind != "fixed":
         duration_us = -(-demand.duration_us * demand.power_mw // demand.charger_mw)
         request.power_mw, request.latest_start_us = demand.charger_mw, demand.deadline_us - duration_us

@@ -94,7 +94,7 @@ class Allocator:
             self._state.insist(device)
             device.held_until_us = 0
             if floor_mw:
-                self._floors_mw[device] = floor_mw = max(floor_mw, device.least_mw)
+                self._floors_mw[device] = floor_mw = max(device.whole_above(floor_mw), device.least_mw)
             self._file(device)
             if floor_mw > device.power_mw:
                 self._raise(device, take_room=True)
@@ -106,7 +106,9 @@ class Allocator:
     def _lower(self, device: Flexibility, constraint: Constraint, excess_mw: int) -> None:
         """Take an excess over a limit off a device, as far as its rules allow."""
         floor_mw = self._floor_mw(device)
-        power_mw = max(floor_mw, device.power_mw + -excess_mw // device.weight_in(constraint))
+        power_mw = max(
+            floor_mw, device.power_mw + device.whole_below(-excess_mw // device.weight_in(constraint))
+        )
         self._state.grant(device, power_mw if power_mw >= device.least_mw else floor_mw)
         self._file(device)
 

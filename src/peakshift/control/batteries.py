@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Iterator
 from peakshift.control.agenda import Agenda
 from peakshift.control.flexibility import Flexibility
 from peakshift.devices.battery import BatteryPack
+from peakshift.model.demand import Phases
 from peakshift.model.site.battery import BatterySpec
 
 
@@ -17,6 +18,10 @@ class BatteryState(Flexibility, gc=False):
     bound_mw: int = 0  # a discharge on which some demand relies,
     bound_until_us: int = 0  # and until when
     ordered_mw: int | None = None  # the policy's last order, until a home passes it on as a wish
+
+    @property
+    def phases(self) -> Phases:
+        return self.pack.spec.phases
 
     @property
     def discharge_mw(self) -> int:

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 
+from peakshift.model.demand import Phase, Phases
 from peakshift.model.series import Cursor, StepSeries
 from peakshift.model.site.limits import Limits
+from peakshift.model.site.supply import Supply
 from peakshift.model.units import NEVER
 
 
@@ -12,12 +14,16 @@ class Constraint:
 
     __slots__ = (
         *("base_mw", "discharge_mw", "firm_mw", "least_room_mw", "limit_mw", "limits", "load_mw", "name"),
-        *("next_us", "parent", "room", "unreleased_mw"),
+        *("even_weight", "is_stated", "next_us", "parent", "per_ampere", "phase", "room", "unreleased_mw"),
     )
 
     def __init__(self, name: str, limit: StepSeries, room: StepSeries, parent: "Constraint | None") -> None:
         self.name = name
-        self.parent = parent  # the next limit out
+        self.parent = parent  # the next limit out on a whole power
+        self.phase: Phase | None = None  # if it bounds the current on one phase,
+        self.per_ampere = 0  # and then the sum that is one ampere
+        self.even_weight = 1  # of a load that is spread evenly over the phases
+        self.is_stated = False  # it goes by the stated base load, and not by reports
         self.limits = Cursor(limit)
         self.room = Cursor(room)  # the limit, less the stated base load
         self.least_room_mw = round(room.span[0] * room.scale)
@@ -37,28 +43,42 @@ class Constraints:
 
     def __init__(self, limits: Limits | None = None, *, trusts_reports: bool = True) -> None:
         """If reports of the base load would come late, the limits go by the stated base load instead."""
-        self._trusts_reports = trusts_reports
+        self.supply: Supply | None = None if limits is None else limits.supply
         self.by_name: dict[str, Constraint] = {}  # each before those within it
-        self.weights: list[Weights] = []  # by place
+        self.weights: list[Weights] = []  # by place, of a load that is spread evenly
         self.places: Mapping[str, int] = {} if limits is None else limits.places  # by home; else place 0
         self.next_us = 0 if limits else NEVER  # when any limit next changes
-        for circuit in limits.circuits if limits else ():
-            outer = () if circuit.parent is None else self.weights[circuit.parent]
-            if circuit.limit:
-                outer = self.add(circuit.name, circuit.limit, circuit.limit.plus(circuit.base, -1), outer)
-            self.weights.append(outer)
+        if limits is not None:
+            for circuit, rows in zip(limits.circuits, limits.rows_at, strict=True):
+                weights = () if circuit.parent is None else self.weights[circuit.parent]
+                for row in rows:
+                    weights = self.add(row.name, row.limit, row.room, weights, row.phase)
+                    # A report gives only the whole power, so it cannot say which phases an uneven load is on.
+                    weights[0][0].is_stated = not trusts_reports or bool(row.phase and circuit.phased_base)
+                self.weights.append(weights)
 
-    def add(self, name: str, limit: StepSeries, room: StepSeries, outer: Weights) -> Weights:
-        """A limit within others. Gives the weights of a device behind it."""
-        constraint = self.by_name[name] = Constraint(name, limit, room, outer[0][0] if outer else None)
-        return (constraint, 1), *outer
+    def add(
+        self, name: str, limit: StepSeries, room: StepSeries, outer: Weights, phase: Phase | None = None
+    ) -> Weights:
+        """A limit within others. Gives the weights of an evenly spread load behind it."""
+        parent = next((each for each, _ in outer if each.phase is None), None)
+        added = self.by_name[name] = Constraint(name, limit, room, parent)
+        if phase is not None and (supply := self.supply) is not None:
+            added.phase, added.per_ampere, added.even_weight = phase, supply.per_ampere, supply.weight()
+        return (added, added.even_weight), *outer
+
+    def on_phases(self, even: Weights, phases: Phases) -> Weights:
+        """The weights of a load on some phases, from those of an evenly spread load in its place."""
+        if not phases or (supply := self.supply) is None:
+            return even
+        weight = supply.weight(phases)
+        return tuple((each, weight if each.phase else 1) for each, _ in even if each.phase in (None, *phases))
 
     def add_base(self, more_mw: int, home: str | None) -> None:
-        for constraint, weight in (
-            self.weights[self.places.get(home or "", 0)] if self._trusts_reports else ()
-        ):
-            constraint.load_mw += more_mw * weight
-            constraint.base_mw += more_mw * weight
+        for constraint, weight in self.weights[self.places.get(home or "", 0)]:
+            if not constraint.is_stated:
+                constraint.load_mw += more_mw * weight
+                constraint.base_mw += more_mw * weight
 
     def advance(self, now_us: int) -> None:
         """Bring the limits up to date."""
@@ -67,7 +87,7 @@ class Constraints:
             if now_us >= each.next_us:
                 each.limit_mw, each.next_us = each.limits.step(now_us)
             self.next_us = min(self.next_us, each.next_us)
-            if not self._trusts_reports:
+            if each.is_stated:
                 room_mw, until_us = each.room.step(now_us)
                 each.load_mw += each.limit_mw - room_mw - each.base_mw
                 each.base_mw, self.next_us = each.limit_mw - room_mw, min(self.next_us, until_us)

@@ -9,7 +9,8 @@ from typing import Any, Protocol
 from msgspec import structs
 
 from peakshift.control.flexibility import Flexibility
-from peakshift.model.demand import PAUSABLE, Kind, Told
+from peakshift.model.demand import PAUSABLE, Kind, Phases, Told
+from peakshift.model.site.supply import LEAST_A
 from peakshift.model.units import NEVER
 
 
@@ -28,6 +29,8 @@ class Terms(Protocol):
     min_on_us: int
     min_off_us: int
     told: Told
+    phases: Phases
+    ampere_mw: int
 
 
 class DemandState(Flexibility, gc=False):
@@ -35,6 +38,7 @@ class DemandState(Flexibility, gc=False):
     drawn: int = 0  # mW·µs, until `since_us`
     since_us: int = 0
     is_excused: bool = False
+    measured_mw: int = 0  # the most that it draws, once that has shown
     announced_us: int | None = None  # the start that its home was last told to expect
 
     def __post_init__(self) -> None:
@@ -43,6 +47,14 @@ class DemandState(Flexibility, gc=False):
         self.least_mw = max(1, terms.min_power_mw) if kind == "adjustable" else terms.power_mw
         self.pausable, self.is_fixed = kind in PAUSABLE, kind == "fixed"
         self.forced_us = self.due_us = terms.latest_start_us
+
+    @property
+    def phases(self) -> Phases:
+        return self.terms.phases
+
+    @property
+    def ampere_mw(self) -> int:
+        return self.terms.ampere_mw
 
     @property
     def deadline_us(self) -> int:
@@ -107,19 +119,27 @@ class DemandState(Flexibility, gc=False):
         self.restore(now_us, (self.power_mw, self.switched_us, self.started))
         self.due_us = min(self.due_us, planned_us)
 
-    def slow_to(self, now_us: int, most_mw: int) -> None:
-        """It has been measured to draw no more than this. Its energy and its deadline stay as they were."""
-        terms = self.terms
+    def slow_to(self, now_us: int, drawn_mw: int) -> None:
+        """It has been measured to draw no more than this. Its energy and its deadline stay as they were.
+
+        A car's full power becomes the next whole ampere, and it counts as needing the part that it leaves.
+        """
+        terms, most_mw, left = self.terms, self.whole_above(drawn_mw), self.remaining(now_us) or 0
+        unused = left * (self.measured_mw or self.full_mw) * most_mw // (self.full_mw * drawn_mw) - left
+        self.measured_mw = drawn_mw
         changes = {"power_mw": most_mw, "min_power_mw": min(terms.min_power_mw, most_mw)}
         if terms.duration_us is not None:
-            duration_us = -(-terms.duration_us * terms.power_mw // most_mw)
+            duration_us = -(-(terms.duration_us * terms.power_mw + unused) // most_mw)
             changes |= {"duration_us": duration_us, "latest_start_us": self.deadline_us - duration_us}
         self.revise(now_us, **changes)
 
     def excuse(self, now_us: int, until_us: int, *, as_adjustable: bool) -> None:
         """For a plan that answers for it: put off its latest start, and leave its rules to the policy."""
         kind = "adjustable" if as_adjustable else self.terms.kind
-        self.revise(now_us, latest_start_us=until_us, kind=kind, min_on_us=0, min_off_us=0)
+        least_mw = max(self.terms.min_power_mw, LEAST_A * self.ampere_mw)
+        self.revise(
+            now_us, latest_start_us=until_us, kind=kind, min_power_mw=least_mw, min_on_us=0, min_off_us=0
+        )
         self.is_excused = True
 
 

@@ -3,6 +3,8 @@
 from msgspec import Struct
 
 from peakshift.control.constraints import Constraint, Weights
+from peakshift.model.demand import Phases
+from peakshift.model.site.supply import LEAST_A
 from peakshift.model.units import NEVER
 
 Setting = tuple[int, int, bool]  # a power, when the device last went on or off, and whether it has started
@@ -52,6 +54,21 @@ class Flexibility(Struct, kw_only=True, eq=False, gc=False):
     lapse_us: int = NEVER  # and when its grant lapses
 
     @property
+    def phases(self) -> Phases:
+        return ()
+
+    @property
+    def ampere_mw(self) -> int:
+        """The power of one ampere if it is a car, which takes only whole ones; otherwise 0."""
+        return 0
+
+    def whole_below(self, power_mw: int) -> int:
+        return power_mw - power_mw % ampere_mw if (ampere_mw := self.ampere_mw) else power_mw
+
+    def whole_above(self, power_mw: int) -> int:
+        return max(LEAST_A * self.ampere_mw, -self.whole_below(-power_mw))
+
+    @property
     def is_firm(self) -> bool:
         """Whether a start binds it for some time."""
         return not self.pausable or self.min_on_us > 0
@@ -86,7 +103,8 @@ class Flexibility(Struct, kw_only=True, eq=False, gc=False):
 
     def room_mw(self) -> int:
         """How much more it could draw under its limits, with the others as they are."""
-        return min([(each.limit_mw - each.load_mw) // weight for each, weight in self.weights], default=NEVER)
+        rooms_mw = [(each.limit_mw - each.load_mw) // weight for each, weight in self.weights]
+        return self.whole_below(min(rooms_mw, default=NEVER))
 
     def set_power(self, now_us: int, power_mw: int) -> None:
         if not (power_mw and self.power_mw):

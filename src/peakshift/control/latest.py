@@ -111,6 +111,7 @@ def _share(needs: list[Need], room: Room, latest: Latest) -> None:
     for need in needs:
         room.cut(need.deadline_us)
         room.cut(need.locked_until_us)
+    _keep_whole_amperes(needs, room)
     needs.sort(key=lambda need: need.deadline_us)
     left: dict[Need, int] = {}  # the energy that each has yet to be given, before the step in hand
     last: tuple[int, dict[Need, int]] | None = None  # the earliest step that is used, and its energies
@@ -143,6 +144,19 @@ def _share(needs: list[Need], room: Room, latest: Latest) -> None:
         latest.start_us = min(latest.start_us, max(start_us, end_us - _least_time_us(given, room, index)))
         if not index:
             latest.first_mw |= {need: -(-each // (end_us - start_us)) for need, each in given.items() if each}
+
+
+def _keep_whole_amperes(needs: list[Need], room: Room) -> None:
+    """Cars cannot use a part of an ampere, or a room that is under the least current of each."""
+    cars = [need for need in needs if need.device.ampere_mw]
+    for constraint, free_mw in room.free_mw.items() if cars else ():
+        if behind := [(need.device, need.weights[constraint]) for need in cars if constraint in need.weights]:
+            step_mw = max(car.ampere_mw * weight for car, weight in behind)
+            least_mw = min(car.least_mw * weight for car, weight in behind)
+            full_mw = sum(need.full_mw * need.weights.get(constraint, 0) for need in needs)
+            free_mw[:] = [
+                mw if mw >= full_mw else max(least_mw, mw - mw % step_mw) * (mw >= least_mw) for mw in free_mw
+            ]
 
 
 def _level(

@@ -43,7 +43,9 @@ class Overdue:
         now_us = self._state.now_us
         if all(each.least_room_mw >= device.full_mw * weight for each, weight in device.weights):
             return True
-        return self._limits.can_fit(device.place, device.full_mw, device.unbroken_us(now_us), now_us)
+        return self._limits.can_fit(
+            device.place, device.full_mw, device.unbroken_us(now_us), now_us, device.phases
+        )
 
     def _check_progress(self, device: Flexibility) -> None:
         """A demand that has let every chance go by, while nothing else ran, always will."""

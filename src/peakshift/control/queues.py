@@ -5,6 +5,7 @@ from heapq import heapify, heappop, heappush
 
 from peakshift.control.constraints import Constraint
 from peakshift.control.flexibility import Flexibility
+from peakshift.model.demand import Phases
 from peakshift.model.units import US_PER_H
 
 SWAP_EVERY_US = US_PER_H // 2
@@ -12,6 +13,7 @@ _SWAP_MARGIN_US = US_PER_H  # how much further behind a demand must be, to take 
 _MOST_MISSES = 16  # in one queue and one instant
 _HAS_SLACK = 1 << 62
 _Entry = tuple[int, int, int, Flexibility]  # rank, turn, stamp
+_Key = tuple[int, int, Phases]
 
 
 def rank(device: Flexibility, now_us: int) -> tuple[int, int]:
@@ -51,8 +53,8 @@ class _Heap:
 class Queues:
     def __init__(self, constraints: list[Constraint]) -> None:
         self._holders = {constraint: _Heap() for constraint in constraints}
-        # By place and size, so that large demands that do not fit cannot hide a small one that does.
-        self._held: dict[tuple[int, int], _Heap] = {}
+        # By place, size and phases, so that large demands that do not fit cannot hide a small one that does.
+        self._held: dict[_Key, _Heap] = {}
         self._stamps = 0
 
     def file(self, device: Flexibility, now_us: int, *, yields: bool, waits: bool) -> None:
@@ -66,7 +68,7 @@ class Queues:
         if waits:
             least_mw = device.least_mw
             shift = max(0, least_mw.bit_length() - 3)
-            key = device.place, least_mw >> shift << shift
+            key = device.place, least_mw >> shift << shift, device.phases
             if key not in self._held:
                 self._held[key] = _Heap()
             self._held[key].push((first, turn, stamp, device))
@@ -88,7 +90,7 @@ class Queues:
         """Go through the waiting demands by rank. `take` says whether one got all that it wished for."""
         tops = [(top[:2], key) for key, heap in self._held.items() if (top := heap.top()) is not None]
         heapify(tops)
-        missed: dict[tuple[int, int], list[_Entry]] = {}
+        missed: dict[_Key, list[_Entry]] = {}
         while tops and not (no_slack_only and tops[0][0][0] == _HAS_SLACK):
             key = heappop(tops)[1]
             heap = self._held[key]

@@ -188,8 +188,8 @@ class ControlState:
 
     def measure(self, demand: DemandState, drawn_mw: int) -> None:
         """A demand draws less than it was granted. Count on no more from it, so that others get the room."""
-        if 0 < drawn_mw < demand.power_mw:
-            self.order(demand, drawn_mw)
+        if 0 < drawn_mw < demand.power_mw and drawn_mw != demand.measured_mw:
+            self.order(demand, demand.whole_above(drawn_mw))
             demand.slow_to(self.now_us, drawn_mw)
             self.note_revised(demand)
 
@@ -276,4 +276,4 @@ class ControlState:
 
     def _place(self, device: Flexibility) -> None:
         device.place = self.constraints.places.get(device.home, 0)
-        device.weights = self.constraints.weights[device.place]
+        device.weights = self.constraints.on_phases(self.constraints.weights[device.place], device.phases)

@@ -128,7 +128,7 @@ class AgentPolicy(Policy):
 
     def _take(self, demand: Demand, most_mw: int) -> int:
         """The nearest power that it can draw."""
-        power_mw = most_mw if most_mw <= self._spare_mw else round(self._spare_mw)
+        power_mw = most_mw if most_mw <= self._spare_mw else demand._state.whole_below(round(self._spare_mw))
         if power_mw != most_mw and power_mw < (low_mw := demand._state.least_mw):
             power_mw = low_mw if 2 * power_mw > low_mw else 0
         self._spare_mw -= power_mw

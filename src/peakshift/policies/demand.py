@@ -1,7 +1,7 @@
 """A demand as a policy sees it."""
 
 from peakshift.control.demand import DemandState
-from peakshift.model.demand import Kind, Told
+from peakshift.model.demand import Kind, Phases, Told
 from peakshift.model.units import MW_PER_KW, US_PER_H
 
 
@@ -65,6 +65,21 @@ class Demand:
         """The least that it can draw while on."""
         terms = self._state.terms
         return (terms.min_power_mw if terms.kind == "adjustable" else terms.power_mw) / MW_PER_KW
+
+    @property
+    def phases(self) -> Phases:
+        """The lines that carry its current, such as ("L2",). Empty if the site has no `supply`."""
+        return self._state.phases
+
+    @property
+    def ampere_kw(self) -> float | None:
+        """For a car, the power of one ampere on each of its phases. It takes only whole ones."""
+        return self._state.ampere_mw / MW_PER_KW or None
+
+    @property
+    def drawn_a(self) -> int | None:
+        """For a car, `drawn_kw` as the current on each of its phases."""
+        return self._state.power_mw // self._state.ampere_mw if self._state.ampere_mw else None
 
     @property
     def min_on_h(self) -> float:

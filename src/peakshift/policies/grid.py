@@ -151,6 +151,15 @@ class Grid:
         self._wake_at_change([site])
         return site.limit_mw / MW_PER_KW
 
+    @property
+    def limit_a(self) -> float | None:
+        """The site's limit on each phase now; None if it has none in amperes. It wakes as `limit_kw` does."""
+        phase = self._circuits.get(f"{SITE}:L1")
+        if phase is None:
+            return None
+        self._wake_at_change([phase._state])
+        return phase.limit_a
+
     def room_kw(self, demand: Demand) -> float:
         """The most that a demand could be given now, with the others as they are; 0 if it cannot be on.
 
@@ -164,7 +173,8 @@ class Grid:
     def circuits(self, demand: Demand | Battery | None = None) -> list[Circuit]:
         """Those that bind a demand or a battery, from the innermost out; or else all, outermost first.
 
-        The site is among them if it has a limit. Asking for all also asks for `on_wake` at the next change.
+        The site is among them if it has a limit, and so is each phase of a limit in amperes. Asking for all
+        also asks for `on_wake` at the next change.
         """
         if demand is None:
             self._wake_at_change(self._control.constraints.by_name.values())
@@ -210,11 +220,16 @@ class Grid:
         return self.set_power(demand, 0)
 
     def set_power(self, demand: Demand, kw: float) -> bool:
-        """Run a demand at a power; 0 pauses it. False if its slack or minimum times forbid that now."""
+        """Run a demand at a power; 0 pauses it. False if its slack or minimum times forbid that now.
+
+        A car's power is rounded down to whole amperes, but not below its least.
+        """
         state = self._state(demand, "set the power of")
         terms, power_mw = state.terms, to_mw(_number(kw, "a power in kW"))
         if power_mw == 0 and state.power_mw and not state.pausable:
             raise PolicyError(f'it paused demand "{demand.id}", but a {terms.kind} demand runs unbroken')
+        if terms.ampere_mw:
+            power_mw = _in_amperes(state, power_mw)
         least_mw = terms.min_power_mw if terms.kind == "adjustable" else terms.power_mw
         if power_mw and not least_mw <= power_mw <= terms.power_mw:
             span = f"{demand.min_power_kw:g} to " if terms.kind == "adjustable" else "exactly "
@@ -226,6 +241,12 @@ class Grid:
         if allowed:
             self._control.order(state, power_mw)
         return allowed
+
+    def set_current(self, demand: Demand, amperes: float) -> bool:
+        """As `set_power`, for a car: the current on each of its phases."""
+        if not (ampere_mw := self._state(demand, "set the current of").ampere_mw):
+            raise PolicyError(f'it set the current of demand "{demand.id}", which is no car on a supply')
+        return self.set_power(demand, _number(amperes, "a current in amperes") * ampere_mw / MW_PER_KW)
 
     def set_battery(self, battery: Battery, kw: float) -> bool:
         """Charge a battery, or with a negative power discharge it, until it is full or empty.
@@ -318,6 +339,15 @@ class Grid:
                 "run, so add grid.now_h to a delay"
             )
         return time_us
+
+
+def _in_amperes(car: DemandState, power_mw: int) -> int:
+    """An order that is far outside its range stays as it is, to be refused."""
+    lowest_mw = 0 if car.terms.kind == "adjustable" else car.full_mw - car.ampere_mw
+    if not lowest_mw < power_mw < car.full_mw + car.ampere_mw:
+        return power_mw
+    milliampere_mw = car.ampere_mw // 1000  # so that a policy's own rounding loses no whole ampere
+    return max(car.least_mw, min(car.full_mw, car.whole_below(power_mw + milliampere_mw)))
 
 
 def _in_a_row(steps: Iterable[PriceStep], now_us: int) -> list[PriceStep]:

@@ -3,6 +3,7 @@
 Powers are whole mW, and come straight from control: it goes through every open demand at every event.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from peakshift.control.constraints import Constraint
@@ -52,8 +53,11 @@ class Room:
             self.given_mw[demand] = self._take(demand, demand._state.full_mw)
 
     def share(self, in_order: Iterable[Demand]) -> None:
-        """Each in turn gets its least power if that fits. Then all of those rise to one level."""
+        """Each in turn gets its least power if that fits. Then all of those rise to one power, or current."""
         lows_mw = {demand: mw for demand in in_order if (mw := self._take(demand, demand._state.least_mw))}
+        if any(each.phase for each in self._free_mw) or any(each._state.ampere_mw for each in lows_mw):
+            self.given_mw |= lows_mw
+            return self._share_amperes(list(lows_mw))
         highs_mw = {demand: demand._state.full_mw for demand in lows_mw}
         behind: dict[Constraint, dict[Demand, int]] = {each: {} for each in self._free_mw}
         for demand in lows_mw:
@@ -65,6 +69,31 @@ class Room:
         self.given_mw |= highs_mw
         for demand, high_mw in highs_mw.items():
             self._use(demand._state, high_mw - lows_mw[demand])
+        return None
+
+    def _share_amperes(self, rising: list[Demand]) -> None:
+        """The lowest currents rise together. Amperes too few for all of them go one each, in turn."""
+        given_mw, steps_mw = self.given_mw, _amperes_mw(rising)
+        while rising := [each for each in rising if given_mw[each] < each._state.full_mw]:
+            currents = {each: given_mw[each] // steps_mw[each] for each in rising}
+            level = min(currents.values())
+            lowest = [each for each in rising if currents[each] == level]
+            loads_mw = Counter[Constraint]()
+            for demand in lowest:
+                for constraint, weight in demand._state.weights:
+                    loads_mw[constraint] += steps_mw[demand] * weight
+            amperes = min(
+                [current - level for current in currents.values() if current > level]
+                + [(each._state.full_mw - given_mw[each]) // steps_mw[each] for each in lowest]
+                + [self._free_mw[each] // load_mw for each, load_mw in loads_mw.items()]
+            )
+            for demand in lowest:
+                state, wanted_mw = demand._state, max(1, amperes) * steps_mw[demand]
+                more_mw = max(0, min(wanted_mw, state.full_mw - given_mw[demand], self._room_mw(state)))
+                given_mw[demand] += more_mw
+                self._use(state, more_mw)
+                if more_mw < wanted_mw:
+                    rising.remove(demand)
 
     def order(self) -> None:
         """Tell the grid."""
@@ -108,7 +137,8 @@ class Room:
         return power_mw
 
     def _room_mw(self, device: Flexibility) -> int:
-        return min([self._free_mw[each] // weight for each, weight in device.weights], default=NEVER)
+        rooms_mw = [self._free_mw[each] // weight for each, weight in device.weights]
+        return device.whole_below(min(rooms_mw, default=NEVER))
 
     def _use(self, device: Flexibility, power_mw: int) -> None:
         for constraint, weight in device.weights:
@@ -121,6 +151,17 @@ class Room:
             * each._state.weight_in(constraint)
             for each, reserve_mw in self._reserves_mw.items()
         )
+
+
+def _amperes_mw(demands: list[Demand]) -> dict[Demand, int]:
+    """The power of an ampere for each. One that is no car, and under no phase's limit, borrows a car's."""
+    known_mw = {
+        each: each._state.ampere_mw
+        or max([row.per_ampere // weight for row, weight in each._state.weights], default=0)
+        for each in demands
+    }
+    usual_mw = min(filter(None, known_mw.values()), default=MW_PER_KW)
+    return {demand: ampere_mw or usual_mw for demand, ampere_mw in known_mw.items()}
 
 
 def _usable_mwh(battery: Battery) -> float:

@@ -18,6 +18,7 @@ from peakshift.results.figures.batteries import battery_figures, until
 from peakshift.results.figures.demands import DemandFigures
 from peakshift.results.figures.incentive import IncentiveFigures
 from peakshift.results.figures.limits import LimitFigures
+from peakshift.results.figures.phases import PhaseFigures
 from peakshift.results.figures.solar import SolarUse
 from peakshift.results.homes.figures import HomeFigures
 from peakshift.results.ledger import Batch, Ledger
@@ -49,6 +50,7 @@ class Metering:
         by_home = inputs.tariff is not None or inputs.has_home_policy or inputs.homes
         self._homes = HomeFigures(inputs) if by_home and folder is not None else None
         self._limits = None if inputs.limits is None else LimitFigures(inputs.limits, folder)
+        self._phases = None if inputs.supply is None else PhaseFigures(inputs, inputs.supply, folder)
         # Only a battery, a limit or a car can leave energy for the operator's cost to be adjusted by.
         may_go_short = inputs.limits is not None or inputs.has_cars
         self._marginal = MarginalCosts(inputs.cost) if inputs.batteries or may_go_short else None
@@ -70,6 +72,8 @@ class Metering:
             self._load.add(*batch.scheduled(), last_arrival_us)
         if self._limits is not None:
             self._limits(batch)
+        if self._phases is not None:
+            self._phases(batch)
         if self._incentive is not None:
             self._incentive(batch)
         if self._homes is not None:
@@ -84,6 +88,8 @@ class Metering:
             if self._limits is not None and self._inputs.limits is not None:
                 places = np.array([self._inputs.limits.places.get(name, 0) for name in names])
                 self._limits.add(places, times_us, steps_mw, 0)
+            if self._phases is not None:
+                self._phases.add_batteries(names, times_us, steps_mw)
             if self._homes is not None:
                 self._homes.add_batteries(names, times_us, steps_mw)
             steps.clear()
@@ -137,6 +143,8 @@ class Metering:
             summary["cost"] |= adjusted(metered.cost, self._marginal.prices(), gains_kwh, unserved_kwh)
         if self._limits is not None:
             summary |= self._limits.close(end_us)
+        if self._phases is not None:
+            self._phases.close(end_us, summary, self._limits.excess if self._limits else {})
         if inputs.solar:
             summary["solar"] = self._solar["load"].summary(end_us)
             summary["baseline"]["solar_used_share"] = self._solar["baseline"].summary(end_us)["used_share"]

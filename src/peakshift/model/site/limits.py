@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from peakshift.model.calendar import WEEK_US
+from peakshift.model.cost import Ints
 from peakshift.model.demand import Phase, Phases
 from peakshift.model.series import StepSeries
 from peakshift.model.site.supply import PhasedBase, Supply
@@ -68,7 +70,8 @@ class Limits:
         return tuple(rows)
 
     @cached_property
-    def _rows_at(self) -> list[list[Row]]:
+    def rows_at(self) -> list[list[Row]]:
+        """By place."""
         rows_at: list[list[Row]] = [[] for _ in self.circuits]
         for row in self.rows:
             rows_at[row.place].append(row)
@@ -79,9 +82,22 @@ class Limits:
         return [
             (row, weight)
             for index in self.path(place)
-            for row in reversed(self._rows_at[index])
+            for row in reversed(self.rows_at[index])
             if (weight := self.supply.weight_on(row.phase, phases) if self.supply and row.phase else 1)
         ]
+
+    @cached_property
+    def _stops(self) -> list[int]:
+        """Circuits are listed depth first, so those within one follow it in a row, up to this place."""
+        stops = list(range(1, len(self.circuits) + 1))
+        for place, circuit in reversed(list(enumerate(self.circuits))):
+            if circuit.parent is not None:
+                stops[circuit.parent] = max(stops[circuit.parent], stops[place])
+        return stops
+
+    def within(self, place: int, places: Ints) -> NDArray[np.bool_]:
+        """Which of some places are in a circuit."""
+        return (places >= place) & (places < self._stops[place])
 
     def path(self, place: int) -> list[int]:
         """The circuits whose limits bind at a place, from the innermost out."""

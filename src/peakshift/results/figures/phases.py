@@ -1,0 +1,101 @@
+"""The current on each phase: at the site, and in each circuit that has a limit in amperes."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from peakshift.model.cost import Ints, Quadratic
+from peakshift.model.curve import CurveSink, LoadCurve
+from peakshift.model.demand import Phase, Phases
+from peakshift.model.series import StepSeries
+from peakshift.model.site.inputs import Inputs
+from peakshift.model.site.limits import SITE, Circuit, Limits
+from peakshift.model.site.supply import Supply
+from peakshift.model.units import MW_PER_KW
+from peakshift.results.figures.excess import Excess, hours_over
+from peakshift.results.ledger import Batch
+from peakshift.results.load_sum import LoadSum
+from peakshift.results.tables import CurvesTable
+
+
+class _Line:
+    """One phase of one circuit. Its load is a weighted power, as `Supply.weight` gives."""
+
+    def __init__(self, supply: Supply, circuit: Circuit, phase: Phase, table: CurvesTable | None) -> None:
+        self._per_ampere = supply.per_ampere
+        sinks: list[CurveSink] = []
+        self.excess: Excess | None = None
+        if circuit.current:
+            self.excess = Excess(supply.weighted(circuit.current), supply.weight() * supply.phases)
+            sinks.append(self.excess)
+        if table is not None:
+            write = table.sink(phase if circuit.parent is None else f"{circuit.name}:{phase}")
+            sinks.append(lambda times_us, loads: write(times_us, self._milliamperes(loads) * 1000))
+        base = supply.base_on(phase, circuit.base, circuit.phased_base)
+        self.load = LoadSum(LoadCurve(Quadratic(), 0, 1, sinks), base.steps())
+
+    def close(self, end_us: int) -> dict[str, float]:
+        peak = np.array(self.load.close(end_us).peak_kw * MW_PER_KW)
+        figures = {"peak_a": int(self._milliamperes(peak)) / 1000}
+        if self.excess is not None:
+            figures |= {"over_kwh": self.excess.close(end_us), "over_h": hours_over([self.excess])}
+        return figures
+
+    def _milliamperes(self, loads: Ints) -> Ints:
+        rounded: Ints = np.rint(loads / self._per_ampere * 1000).astype(np.int64)
+        return rounded
+
+
+class PhaseFigures:
+    def __init__(self, inputs: Inputs, supply: Supply, folder: Path | None) -> None:
+        site = Circuit(SITE, None, StepSeries(), inputs.base, phased_base=inputs.phased_base)
+        self._supply, self._limits = supply, inputs.limits or Limits((site,), {})
+        self._batteries = {spec.name: spec for spec in inputs.batteries}
+        self._table = None if folder is None else CurvesTable(folder / "phases.csv", "phase", "current_a")
+        self._lines = {
+            place: {phase: _Line(supply, circuit, phase, self._table) for phase in supply.names}
+            for place, circuit in enumerate(self._limits.circuits)
+            if circuit.current or not place
+        }
+        self._baseline = {phase: _Line(supply, site, phase, None) for phase in supply.names}
+
+    def __call__(self, batch: Batch) -> None:
+        weights, before_us = self._weights([each.phases for each in batch.demands]), int(batch.arrival_us[-1])
+        times_us, steps_mw = batch.unscheduled()
+        for line, weight in zip(self._baseline.values(), weights, strict=True):
+            line.load.add(times_us, steps_mw * np.tile(weight, 2), before_us)
+        places = np.array([self._limits.places.get(home, 0) for home in batch.homes])
+        self._add(places[batch.owners], weights[:, batch.owners], *batch.scheduled(), before_us)
+
+    def add_batteries(self, names: Sequence[str], times_us: Ints, steps_mw: Ints) -> None:
+        specs = [self._batteries[name] for name in names]
+        places = np.array([self._limits.places.get(spec.home or "", 0) for spec in specs])
+        self._add(places, self._weights([spec.phases for spec in specs]), times_us, steps_mw, 0)
+
+    def close(self, end_us: int, summary: dict[str, Any], whole: dict[str, Excess]) -> None:
+        """Adds to a summary. A circuit is over while its `whole` power is, or any phase's current."""
+        summary["baseline"]["phases"] = {phase: line.close(end_us) for phase, line in self._baseline.items()}
+        for place, lines in self._lines.items():
+            name = self._limits.circuits[place].name
+            phases = {phase: line.close(end_us) for phase, line in lines.items()}
+            (summary["circuits"][name] if place else summary)["phases"] = phases
+            if excesses := [line.excess for line in lines.values() if line.excess]:
+                over = summary["circuits"][name] if place else summary["limit"]
+                over["over_h"] = hours_over([whole[name], *excesses])
+                over["over_kwh"] = max(over["over_kwh"], sum(each["over_kwh"] for each in phases.values()))
+        if self._table is not None:
+            self._table.close()
+
+    def _weights(self, phases: list[Phases]) -> Ints:
+        """A row for each phase, and a column for each load."""
+        supply = self._supply
+        known = {each: [supply.weight_on(phase, each) for phase in supply.names] for each in set(phases)}
+        return np.array([known[each] for each in phases], np.int64).T
+
+    def _add(self, places: Ints, weights: Ints, times_us: Ints, steps_mw: Ints, before_us: int) -> None:
+        for place, lines in self._lines.items():
+            if (within := self._limits.within(place, places)).any():
+                for line, weight in zip(lines.values(), weights, strict=True):
+                    line.load.add(times_us[within], (steps_mw * weight)[within], before_us)
