@@ -5,8 +5,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import islice
 
-import numpy as np
-
 from peakshift.analysis.prepared import Prepared
 from peakshift.analysis.samples import fewer_homes, other_seeds, scaled, with_seed
 from peakshift.model.calendar import Calendar
@@ -18,6 +16,7 @@ from peakshift.model.units import MW_PER_KW, US_PER_DAY, US_PER_H
 from peakshift.policies.forecast.prior import Prior, Sampled, hourly_means, stated_shapes
 from peakshift.policies.planner import Planner
 from peakshift.scenario.demands.draws import draw_demands, rate_per_h
+from peakshift.scenario.demands.history import holds_most
 from peakshift.scenario.demands.trace import read_trace
 from peakshift.scenario.policy import HISTORY
 from peakshift.scenario.scenario import Scenario
@@ -27,7 +26,6 @@ _MOST_DEMANDS = 200_000
 _MOST_DAYS = 728
 _SAMPLE = 200  # demands, from which it learns how large one may be
 _STATED_DAYS = 3.0  # what the stated rates are worth, where they are not the only source of demands
-_STRETCH = 1_000  # a history may not hold most of so many successive demands of the run
 _LAST_DRAWN: dict[tuple[str, str], Floats] = {}  # a study asks again for each of its seeds
 
 
@@ -121,17 +119,9 @@ def _from_history(scenario: Scenario, memory_h: float) -> tuple[Prior, str]:
 def read_history(scenario: Scenario) -> list[DemandSpec]:
     _, path = scenario.document.file_at(HISTORY)
     demands = read_trace(path, default_kind=scenario.settings.default_kind or "shiftable")
-    marks = set(map(_mark, demands))
-    held = np.cumsum([0, *(_mark(each) in marks for each in islice(scenario.demands(), _MOST_DEMANDS))])
-    stretch = min(_STRETCH, len(held) - 1)
-    if stretch and 2 * (held[stretch:] - held[:-stretch]).max() > stretch:
+    if holds_most(demands, scenario.demands()):
         raise InputError(
             f"{scenario.policy.place('history')} holds this run's own demands, so the policy would know the "
             "future. Give only earlier ones."
         )
     return demands
-
-
-def _mark(demand: DemandSpec) -> tuple[str, int, int, int]:
-    """The same for a demand in a longer log, whose hours count from another day."""
-    return demand.id, demand.arrival_us % US_PER_H, demand.duration_us, demand.power_mw

@@ -40,9 +40,9 @@ def draws_demands(scenario: Scenario) -> bool:
 
 
 def follows_seed(scenario: Scenario) -> bool:
-    """Whether another seed may give other demands, other refusals among a trace's, or other adopters."""
+    """Whether another seed may give other demands, other draws for a trace's, or other adopters."""
     trace, adoption = scenario.settings.demands, scenario.settings.adoption
-    return draws_demands(scenario) or 0 < adoption < 1 or (trace is not None and trace.may_refuse)
+    return draws_demands(scenario) or 0 < adoption < 1 or (trace is not None and trace.follows_seed)
 
 
 def may_be_sampled(seed: int) -> bool:
@@ -127,4 +127,10 @@ def _thinned(demands: list[DemandSpec]) -> list[DemandSpec]:
 
 def scaled(demand: DemandSpec, factor: float) -> DemandSpec:
     power_mw = max(1, round(demand.power_mw * factor))
-    return replace_in(demand, power_mw=power_mw, min_power_mw=min(demand.min_power_mw, power_mw))
+    return replace_in(
+        demand,
+        power_mw=power_mw,
+        min_power_mw=min(demand.min_power_mw, power_mw),
+        charger_mw=round(demand.charger_mw * factor),
+        stated_mwh=demand.stated_mwh and round(demand.stated_mwh * factor),
+    )

@@ -71,10 +71,7 @@ def _time_us(scenario: Scenario, given: str | date | None, otherwise_us: int) ->
         moment = given if isinstance(given, datetime) else read_moment(given)
     except ValueError as error:
         raise InputError(f"A date {error}") from None
-    start = scenario.calendar.moment(0)
-    if start.tzinfo is None:
-        return (moment.replace(tzinfo=None) - start) // timedelta(microseconds=1)
-    return round((moment.replace(tzinfo=moment.tzinfo or start.tzinfo).timestamp() - start.timestamp()) * 1e6)
+    return scenario.calendar.time_us(moment)
 
 
 def _overrides(scenario: Scenario, start_us: int, end_us: int) -> dict[str, Any]:
@@ -85,8 +82,8 @@ def _overrides(scenario: Scenario, start_us: int, end_us: int) -> dict[str, Any]
         "horizon": f"{end_us - start_us}us",
         "warmup": 0,
     }
-    if settings.demands is not None:
-        changes["demands.skip"] = f"{to_us(settings.demands.skip) + start_us}us"
+    if settings.trace is not None:
+        changes["demands.skip"] = f"{to_us(settings.trace.skip) + start_us}us"
     if settings.network is not None:
         spans_us = [
             (to_us(each.start), to_us(each.start + each.duration)) for each in settings.network.outages

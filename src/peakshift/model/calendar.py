@@ -51,7 +51,7 @@ class Calendar:
 
     def wall_us(self, times_us: Ints) -> Ints:
         changes_us, shifts_us = self.stretches
-        return times_us + shifts_us[np.searchsorted(changes_us, times_us, "right") - 1]
+        return times_us + shifts_us[np.searchsorted(changes_us[1:], times_us, "right")]
 
     def next_us(self, times_us: Ints, of_day_us: int) -> Ints:
         """When, after each time, the clock next shows a time of day, or jumps over it."""
@@ -89,11 +89,18 @@ class Calendar:
             return start + time_us * _US
         return (start.replace(tzinfo=start.tzinfo or zone).astimezone(UTC) + time_us * _US).astimezone(zone)
 
+    def time_us(self, moment: datetime) -> int:
+        """The inverse of `moment`. With no offset, it is a time on the wall."""
+        start = self.moment(0)
+        if start.tzinfo is None:
+            return (moment.replace(tzinfo=None) - start) // _US
+        return (
+            moment.replace(tzinfo=moment.tzinfo or start.tzinfo).astimezone(UTC) - start.astimezone(UTC)
+        ) // _US
+
     def midnight_us(self, day: date) -> int:
         """When a local day begins. It is negative for the first day, unless the run begins with it."""
-        start = self.moment(0)
-        midnight = datetime.combine(day, time(), start.tzinfo)
-        return (midnight.astimezone(UTC) - start.astimezone(UTC) if start.tzinfo else midnight - start) // _US
+        return self.time_us(datetime.combine(day, time()))
 
 
 @lru_cache(maxsize=64)

@@ -15,13 +15,18 @@ from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.ledger import Batch
 from peakshift.tables.cells import all_ordinary, csv_cell
 
-# The optional columns of demands.csv, by the field of DemandSpec that each shows. Flags have no unit.
+# The optional columns of demands.csv, by the field of DemandSpec that each shows, with any unit.
 _RULES = {
     "min_power_mw": ("min_power_kw", MW_PER_KW),
     "min_on_us": ("min_on_h", US_PER_H),
     "min_off_us": ("min_off_h", US_PER_H),
     "hidden": ("hidden", None),
     "refused": ("refused", None),
+    "told": ("told", None),
+    "stated_deadline_us": ("stated_deadline_h", US_PER_H),
+    "stated_mwh": ("stated_kwh", MW_PER_KW),
+    "charger_mw": ("charger_kw", MW_PER_KW),
+    "taper_ppm": ("taper", 1_000_000),
 }
 _TRACE = ("id", "home", "arrival_h", "duration_h", "power_kw", "deadline_h", "appliance", "kind")
 _ROWS = 2048  # printed at once, so that their text stays in the processor's cache
@@ -157,5 +162,5 @@ def _unserved_kwh(batch: Batch) -> Floats:
 
 
 def _rule_column(batch: Batch, rule: str) -> Column:
-    values, unit = batch.column(rule), _RULES[rule][1]
-    return values.astype(bool) if unit is None else values / unit
+    values, unit = [getattr(demand, rule) for demand in batch.demands], _RULES[rule][1]
+    return [str(each).lower() for each in values] if unit is None else np.array(values, float) / unit

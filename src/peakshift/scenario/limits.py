@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from fnmatch import translate
 from itertools import chain, islice
@@ -16,6 +16,7 @@ from peakshift.model.site.limits import SITE, Circuit, Limits
 from peakshift.model.text import counted, shorten
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.scenario.demands.draws import draw_demands
+from peakshift.scenario.demands.growth import original_of
 from peakshift.scenario.homes import Homes
 from peakshift.scenario.series import SeriesReader
 from peakshift.scenario.settings.circuits import depth_first
@@ -33,7 +34,9 @@ def build_limits(reader: SeriesReader, given_homes: Homes, trace: Sequence[Deman
     limits_of: list[KeyPath] = [()]
     places: dict[str, int] = {}
     names = {SITE}
-    homes = dict.fromkeys(settings.home_names(trace)) if settings.circuits else {}
+    homes: dict[str, list[str]] = {}  # each with its copies
+    for home in settings.home_names(trace) if settings.circuits else ():
+        homes.setdefault(original_of(home), []).append(home)
     for at, given in depth_first(settings.circuits):
         if given.name in names:
             other = "the whole site" if given.name == SITE else "another circuit"
@@ -43,7 +46,8 @@ def build_limits(reader: SeriesReader, given_homes: Homes, trace: Sequence[Deman
         limits_of.append(at)
         circuits.append(Circuit(given.name, indexes[at[:-2]], _limit(reader, at), StepSeries()))
         for index, pattern in enumerate(given.homes):
-            for home in _matches(reader, (*at, "homes", index), pattern, homes):
+            matches = _matches(reader, (*at, "homes", index), pattern, homes)
+            for home in chain.from_iterable(homes.get(each, [each]) for each in matches):
                 outer = limits_of[places.get(home, 0)]
                 if at[: len(outer)] != outer:
                     raise root.error(
@@ -74,7 +78,7 @@ def _limit(reader: SeriesReader, at: KeyPath) -> StepSeries:
     return limit
 
 
-def _matches(reader: SeriesReader, at: KeyPath, pattern: str, homes: dict[str, None]) -> list[str]:
+def _matches(reader: SeriesReader, at: KeyPath, pattern: str, homes: Collection[str]) -> list[str]:
     if pattern in homes:
         return [pattern]
     groups = [group.names() for group in reader.settings.homes if group.name == pattern]

@@ -14,12 +14,14 @@ import numpy as np
 from pydantic import ValidationError
 
 from peakshift.model.cost import Cost
-from peakshift.model.demand import DemandSpec, Kind
+from peakshift.model.demand import DemandSpec, Kind, Told
 from peakshift.model.errors import InputError, PeakshiftError
 from peakshift.model.series import StepSeries
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_H, to_us
 from peakshift.scenario.demands.draws import draw_demands, rate_per_h
-from peakshift.scenario.demands.replay import check_ids, read_replay
+from peakshift.scenario.demands.growth import original_of
+from peakshift.scenario.demands.history import EARLIER_SESSIONS, read_history
+from peakshift.scenario.demands.replay import Replay, check_ids, read_replay
 from peakshift.scenario.homes import build_homes
 from peakshift.scenario.incentive import read_incentive
 from peakshift.scenario.limits import build_limits
@@ -78,6 +80,11 @@ def with_default_kind(scenario: Scenario, kind: Kind | None) -> Scenario:
     return scenario if stated else load_scenario(scenario, overrides={"default_kind": kind})
 
 
+def with_default_told(scenario: Scenario, told: Told) -> Scenario:
+    """The same scenario, with this for its adjustable demands, unless it says `told` anywhere."""
+    return scenario if scenario.says_told else load_scenario(scenario, overrides={"default_told": told})
+
+
 def _read(source: object) -> Node:
     if isinstance(source, Scenario):
         return source.document
@@ -116,7 +123,8 @@ def _build(root: Node) -> Scenario:
         settings = Settings.model_validate(root.unwrap())
     except ValidationError as error:
         raise root.error(*first_fault(error)) from None
-    trace_path, rows = read_replay(root, settings)
+    replay = read_replay(root, settings)
+    rows = replay.rows
     horizon_us = to_us(settings.horizon) if settings.horizon else max(map(_DEADLINE, rows))
     _check_times(root, settings, horizon_us / US_PER_H)
     trace = tuple(rows[: bisect_left(rows, horizon_us, key=attrgetter("arrival_us"))])
@@ -125,6 +133,7 @@ def _build(root: Node) -> Scenario:
     reader = SeriesReader(root, settings, horizon_us, _reach_us(settings, trace, horizon_us))
     check_series(reader)
     site_base, notes = reader.power({("base_load",): 1, ("solar",): -1}), reader.notes
+    notes += replay.notes
     homes = build_homes(reader, site_base, trace)
     base = homes.base
     tariff = build_tariff(reader, settings.tariff, _end_after(reader, trace)) if settings.tariff else None
@@ -155,6 +164,7 @@ def _build(root: Node) -> Scenario:
         document = override(
             document, path_text((*at, "name")), root.nearest((*at, "name")).holding(each.name)
         )
+    history = _history(reader, replay)
     return Scenario(
         name=settings.name,
         seed=settings.seed,
@@ -175,10 +185,32 @@ def _build(root: Node) -> Scenario:
         tariff=tariff,
         incentive=incentive,
         limits=limits,
-        files=reader.files | choice.files(root) | ({} if trace_path is None else {("demands",): trace_path}),
+        files=reader.files | choice.files(root) | replay.files,
+        history=history,
+        says_told=replay.says_told or settings.says_told,
+        **_told(settings, trace),
         undated=frozenset(path for path, series in reader.read.items() if series.first is None),
         document=document,
     )
+
+
+def _history(reader: SeriesReader, replay: Replay) -> tuple[DemandSpec, ...]:
+    settings, root = reader.settings, reader.root
+    if settings.demands is None or settings.demands.history is None:
+        return ()
+    reader.files[EARLIER_SESSIONS] = root.file_at(EARLIER_SESSIONS)[0]
+    traced = (row for row in replay.rows if original_of(row.home) == row.home)
+    own = chain(traced, draw_demands(settings, reader.calendar, reader.horizon_us))
+    sessions = read_history(root, settings.demands, reader.calendar, own)
+    return tuple(replay.growth.history(sessions) if replay.growth else sessions)
+
+
+def _told(settings: Settings, trace: Sequence[DemandSpec]) -> dict[str, Any]:
+    drawn = [each for _, group, each in settings.appliances() if group.size and each.demands_per_h]
+    told = {demand.told for demand in trace} | set(map(settings.told_of, drawn))
+    is_slow = any(each.max_power or each.taper_ppm for each in drawn)
+    has_cars = bool(told - {"all"}) or is_slow or any(demand.device == "car" for demand in trace)
+    return {"told": frozenset(told or {"all"}), "has_cars": has_cars}
 
 
 def _check_times(root: Node, settings: Settings, horizon_h: float) -> None:

@@ -14,7 +14,9 @@ from peakshift.model.errors import InputError
 from peakshift.model.site.inputs import Inputs, Resolved
 from peakshift.model.units import US_PER_H
 from peakshift.policies.policy import Policy, has_hook
+from peakshift.scenario.demands.cars import moved
 from peakshift.scenario.demands.draws import draw_demands, rate_per_h
+from peakshift.scenario.demands.history import EARLIER_SESSIONS
 from peakshift.scenario.demands.trace import write_trace
 from peakshift.scenario.policy import HISTORY, PolicyChoice
 from peakshift.scenario.settings.root import Settings
@@ -31,6 +33,8 @@ _RULES = {
     "min_off_us": "min_off",
     "hidden": "hidden",
     "refused": "may_refuse",
+    "charger_mw": "max_power",
+    "taper_ppm": "taper_ppm",
 }
 
 
@@ -46,6 +50,7 @@ class Scenario(Resolved):
     home_policies: Mapping[KeyPath, PolicyChoice]
     files: Mapping[KeyPath, Path]  # the data files, by the setting that names each
     undated: frozenset[KeyPath]  # the time series whose files count hours
+    says_told: bool  # whether a setting or a trace's cell does, anywhere
     document: Node  # as written, with overrides and absolute paths
 
     def __repr__(self) -> str:
@@ -69,11 +74,16 @@ class Scenario(Resolved):
     def rules(self) -> set[str]:
         """The fields of DemandSpec, beyond `kind`, that some demand may set."""
         appliances = [appliance for group in self.settings.homes for appliance in group.appliances]
-        return {
+        rules = {
             rule
             for rule, setting in _RULES.items()
             if any(map(attrgetter(setting), appliances)) or any(map(attrgetter(rule), self.trace))
         }
+        if self.told != {"all"}:
+            rules.add("told")
+        if "stated" in self.told:
+            rules |= {"stated_deadline_us", "stated_mwh"}
+        return rules
 
     def expected_demands(self) -> float:
         return len(self.trace) + rate_per_h(self.settings) * self.horizon_us / US_PER_H
@@ -119,12 +129,18 @@ class Scenario(Resolved):
         """Its trace gains these, and is written to the file."""
         write_trace(file, [*self.trace, *demands])
         changes: dict[str, Any] = {"demands": {"file": file.resolve()}, "horizon": f"{self.horizon_us}us"}
+        files = {**self.files, ("demands",): file}
+        if self.history:  # as it was lined up with the run, since skip and grow are gone from the settings
+            files[EARLIER_SESSIONS] = earlier = file.resolve().with_name(f"{file.stem}-history.csv")
+            start_us = min(each.arrival_us for each in self.history)
+            write_trace(earlier, (moved(each, -start_us) for each in self.history))
+            changes["demands"] |= {"history": earlier, "history_start": f"{start_us}us"}
         if self.incentive == 0:  # the trace's reservation may be all that asked for its figures
             changes["incentive"] = 0
         return replace(
             self,
             trace=tuple(sorted([*self.trace, *demands], key=_IN_ORDER)),
-            files={**self.files, ("demands",): file},
+            files=files,
             document=apply_overrides(self.document, changes),
         )
 
@@ -140,7 +156,7 @@ class Scenario(Resolved):
             copy = folder / f"{name}{path.suffix.lower()}"
             if not (copy.exists() and copy.samefile(path)):
                 shutil.copyfile(path, copy)
-            *steps, last = at if at == HISTORY else (*at, "file")
+            *steps, last = at if at in (HISTORY, EARLIER_SESSIONS) else (*at, "file")
             section: Any = data
             for step in steps:
                 section = section[step]

@@ -36,9 +36,8 @@ def draw_demands(settings: Settings, calendar: Calendar, horizon_us: int) -> Ite
                 owners.setdefault(appliance, []).append(homes)
     if not owners:
         return
-    kind = settings.default_kind or "shiftable"
     fleets = [
-        Fleet(appliance, Homes(*map(np.concatenate, zip(*groups, strict=True))), step_us, kind, calendar)
+        Fleet(appliance, Homes(*map(np.concatenate, zip(*groups, strict=True))), step_us, settings, calendar)
         for appliance, groups in owners.items()
     ]
     # Each window visits every fleet and scans every stream, so it must hold enough demands to pay for that.

@@ -5,19 +5,24 @@ from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Floats, Ints
-from peakshift.model.demand import DemandSpec, Kind
+from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import InputError
 from peakshift.model.series import Week
 from peakshift.model.units import MAX_HOURS, MAX_KW, MW_PER_KW, US_PER_H, to_mw, to_us
 from peakshift.scenario.demands.arrivals import Arrivals
+from peakshift.scenario.demands.cars import with_statements
 from peakshift.scenario.random.streams import Keys, Lane, branch, splitmix
 from peakshift.scenario.settings.appliance import Appliance
+from peakshift.scenario.settings.root import Settings
 
 _MAX_US = MAX_HOURS * US_PER_H
+_DEADLINE_ERROR_H = 2.0  # of what drivers state, unless the appliance says
+_ENERGY_ERROR = 0.3
 
 
 def id_infix(appliance: str) -> str:
@@ -54,12 +59,12 @@ _NO_JOBS = _Jobs(*np.empty((7, 0), np.int64))
 
 class Fleet:
     def __init__(
-        self, appliance: Appliance, homes: Homes, step_us: int, kind: Kind, calendar: Calendar
+        self, appliance: Appliance, homes: Homes, step_us: int, settings: Settings, calendar: Calendar
     ) -> None:
         self._appliance = appliance
         self._homes = homes.names
         self._step_us = step_us
-        self._kind = appliance.kind or kind
+        self._kind, self._told = settings.kind_of(appliance), settings.told_of(appliance)
         self._calendar = calendar
         self._rewards = homes.rewards
         self._keys = branch(homes.keys, appliance.name)
@@ -103,7 +108,31 @@ class Fleet:
                 repeat(appliance.hidden),
                 appliance.refusals(keys, numbers, self._rewards[jobs.streams]).tolist(),
             ]
-        return list(map(DemandSpec, *columns))
+        demands = list(map(DemandSpec, *columns))
+        is_car = self._told != "all" or appliance.max_power or appliance.taper_ppm
+        return (
+            self._cars(demands, Lane("power", self._keys[jobs.streams], jobs.numbers)) if is_car else demands
+        )
+
+    def _cars(self, demands: list[DemandSpec], lane: Lane) -> list[DemandSpec]:
+        appliance = self._appliance
+        cars = [
+            replace(
+                each,
+                told=self._told,
+                charger_mw=charger_mw * (charger_mw > each.power_mw),
+                taper_ppm=appliance.taper_ppm,
+            ).with_device()
+            for each, charger_mw in zip(demands, self._power_mw(lane).tolist(), strict=True)
+        ]
+        if self._told != "stated":
+            return cars
+        return with_statements(
+            cars,
+            lane,
+            _DEADLINE_ERROR_H if appliance.deadline_error is None else appliance.deadline_error,
+            _ENERGY_ERROR if appliance.energy_error is None else appliance.energy_error,
+        )
 
     def _jobs(self, start_us: int, stop_us: int) -> _Jobs:
         if self._arrivals is None:
@@ -113,12 +142,14 @@ class Fleet:
             return _NO_JOBS
         appliance, keys, step_us = self._appliance, self._keys[streams], self._step_us
         arrival_us -= arrival_us % step_us
-        power_mw = self._power_mw(Lane("power", keys, numbers))
+        power_mw = charger_mw = self._power_mw(Lane("power", keys, numbers))
+        if appliance.max_power is not None:
+            power_mw = np.minimum(power_mw, appliance.max_power_mw(keys, numbers))
         if appliance.energy is not None:
             hours = appliance.energy.draw(Lane("energy", keys, numbers)) / (power_mw / MW_PER_KW)
         else:
             assert appliance.duration is not None
-            hours = appliance.duration.draw(Lane("duration", keys, numbers))
+            hours = appliance.duration.draw(Lane("duration", keys, numbers)) * (charger_mw / power_mw)
         duration_us = np.maximum(self._on_grid(hours), step_us)
         finish_us = arrival_us + duration_us
         if appliance.deadline is None:

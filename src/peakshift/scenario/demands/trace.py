@@ -9,12 +9,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from peakshift.model.cost import Ints
-from peakshift.model.demand import KINDS, MAX_ID_LENGTH, MAX_NAME_LENGTH, DemandSpec, Kind
+from peakshift.model.demand import KINDS, MAX_ID_LENGTH, MAX_NAME_LENGTH, TOLD, DemandSpec, Kind, Told
 from peakshift.model.errors import InputError, suggestion
 from peakshift.model.units import MAX_HOURS, MAX_KW, MW_PER_KW, US_PER_H, Dimension
+from peakshift.scenario.demands.cars import slowed
 from peakshift.scenario.demands.periods import split_periods
+from peakshift.scenario.settings.appliance import CAR_KINDS
+from peakshift.scenario.settings.shapes import read_fraction
 from peakshift.tables import NumberColumn, Table, is_missing, number_columns, read_table
 from peakshift.tables.cells import csv_cell, unguard_cell
 from peakshift.tables.rows import Row, shown
@@ -31,8 +35,20 @@ _OPTIONAL: dict[str, tuple[str, object]] = {
     "min_off_h": ("min_off_us", 0),
     "hidden": ("hidden", False),
     "refused": ("refused", False),
+    "told": ("told", "all"),
+    "stated_deadline_h": ("stated_deadline_us", None),
+    "stated_kwh": ("stated_mwh", None),
+    "charger_kw": ("charger_mw", 0),
+    "taper": ("taper_ppm", 0),
 }
-_COLUMNS = (*_REQUIRED, *_OPTIONAL, "period_h")
+_COLUMNS = (*_REQUIRED, *_OPTIONAL, "period_h", "max_power_kw")
+_OF_CARS = {"told", "stated_deadline_h", "stated_kwh", "charger_kw", "max_power_kw", "taper"}
+# By the end of a column's name: what it measures, its whole steps to the unit, and the most of it.
+_UNITS: dict[str, tuple[Dimension, int, int]] = {
+    "h": ("time", US_PER_H, MAX_HOURS),
+    "kw": ("power", MW_PER_KW, MAX_KW),
+    "kwh": ("energy", MW_PER_KW, MAX_KW),
+}
 _FLAGS = {
     **dict.fromkeys(("true", "yes", "y", "t", "1", "1.0"), True),
     **dict.fromkeys(("false", "no", "n", "f", "0", "0.0"), False),
@@ -47,6 +63,7 @@ def read_trace(
     *,
     kind: Kind | None = None,
     default_kind: Kind = "shiftable",
+    told: Callable[[Kind, Told | None], Told] = lambda _, cell: cell or "all",
     period_us: int = 0,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -54,11 +71,12 @@ def read_trace(
     """The file's demands, in order of arrival and then id. `kind` overrides its column of that name.
 
     A cycling row gives a demand for each period: that in its `period_h`, or else `period_us`.
+    `told` settles what the controller is told of a row, from its kind and its cell.
     """
     if kind is not None and kind not in KINDS:
         raise InputError(f"{path}: {shown(kind)} is not a kind of demand. {suggestion(kind, KINDS)}")
     table = read_table(path, expected=_COLUMNS, encoding=encoding)
-    reader = _Reader(table, kind, default_kind, decimal)
+    reader = _Reader(table, kind, default_kind, told, decimal)
     demands: list[DemandSpec] = []
     lines: dict[str, int] = {}
     faults: list[str] = []
@@ -121,6 +139,8 @@ def write_trace(path: Path, demands: Iterable[DemandSpec]) -> None:
 
 def _written(demand: DemandSpec, field: str) -> str:
     value = getattr(demand, field)
+    if value is None:
+        return ""
     if isinstance(value, str):
         return csv_cell(value)
     if isinstance(value, bool):
@@ -150,13 +170,17 @@ def _find_columns(table: Table) -> dict[str, int]:
 class _Reader:
     """Turns rows into demands, a column of many rows at a time. A row's first bad cell sets its `fault`."""
 
-    def __init__(self, table: Table, kind: Kind | None, default_kind: Kind, decimal: str | None) -> None:
-        self._table, self._at = table, _find_columns(table)
-        dimensions: dict[int, Dimension] = {
-            index: "time" if name.endswith("_h") else "power"
-            for name, index in self._at.items()
-            if name.endswith(("_h", "_kw"))
-        }
+    def __init__(
+        self,
+        table: Table,
+        kind: Kind | None,
+        default_kind: Kind,
+        told: Callable[[Kind, Told | None], Told],
+        decimal: str | None,
+    ) -> None:
+        self._table, self._at, self._told = table, _find_columns(table), cache(told)
+        units = {index: name.rpartition("_")[2] for name, index in self._at.items()}
+        dimensions = {index: _UNITS[unit][0] for index, unit in units.items() if unit in _UNITS}
         self._numbers = number_columns(table, dimensions, decimal)
         # Homes, appliances and kinds recur, so each is checked once and its demands share one string.
         self._home = cache(partial(_name, "home"))
@@ -196,7 +220,30 @@ class _Reader:
             )
         needs = (each.tolist() for each in (arrival_us, duration_us, power_mw, deadline_us))
         minimums = (each.tolist() for each in (least_mw, on_us, off_us))
-        return list(map(DemandSpec, ids, homes, appliances, *needs, kinds, *minimums, *flags))
+        demands = list(map(DemandSpec, ids, homes, appliances, *needs, kinds, *minimums, *flags))
+        if _OF_CARS.isdisjoint(self._at) and all(self._told(kind, None) == "all" for kind in set(kinds)):
+            return demands
+        return self._cars(rows, demands)
+
+    def _cars(self, rows: list[Row], demands: list[DemandSpec]) -> list[DemandSpec]:
+        cars = []
+        for row, demand, told, deadline_us, mwh, charger_mw, most_mw, taper_ppm in zip(
+            rows,
+            demands,
+            self._words(rows, "told", _told),
+            *(self._amounts_or_none(rows, name) for name in ("stated_deadline_h", "stated_kwh")),
+            *(self._optional_amounts(rows, name).tolist() for name in ("charger_kw", "max_power_kw")),
+            self._words(rows, "taper", _taper_ppm),
+            strict=True,
+        ):
+            car = replace(
+                demand, told=self._told(demand.kind, told), stated_deadline_us=deadline_us, stated_mwh=mwh
+            )
+            if demand.kind in CAR_KINDS:
+                row.fault = row.fault or _bad_car(car, charger_mw, most_mw)
+                car = replace(car, charger_mw=charger_mw * (charger_mw > car.power_mw), taper_ppm=taper_ppm)
+            cars.append(car if row.fault or car.kind not in CAR_KINDS else slowed(car, most_mw).with_device())
+        return cars
 
     def _words(self, rows: list[Row], name: str, read: Callable[[str], Any]) -> list[Any]:
         """What `read` makes of each cell, or None where it fails. An absent column is read as empty."""
@@ -214,7 +261,7 @@ class _Reader:
     def _amounts(self, rows: list[Row], name: str) -> Ints:
         """In whole microseconds or milliwatts, and 0 for a bad cell."""
         index = self._at[name]
-        scale, limit = (US_PER_H, MAX_HOURS) if name.endswith("_h") else (MW_PER_KW, MAX_KW)
+        _, scale, limit = _UNITS[name.rpartition("_")[2]]
         values = self._numbers[index].read_all([row.cells[index] for row in rows])
         in_range = (values >= 0) & (values <= limit)
         whole: Ints = np.rint(np.where(in_range, values, 0) * scale).astype(np.int64)
@@ -231,14 +278,36 @@ class _Reader:
             amounts[given] = self._amounts([rows[at] for at in given], name)
         return amounts
 
+    def _amounts_or_none(self, rows: list[Row], name: str) -> list[int | None]:
+        empty = self._words(rows, name, is_missing)
+        amounts = self._optional_amounts(rows, name).tolist()
+        return [None if is_empty else amount for is_empty, amount in zip(empty, amounts, strict=True)]
+
+
+def _bad_car(car: DemandSpec, charger_mw: int, most_mw: int) -> str:
+    stay_us, energy = car.deadline_us - car.arrival_us, car.power_mw * car.duration_us
+    if car.stated_deadline_us is not None and car.stated_deadline_us < car.arrival_us:
+        return (
+            f"stated_deadline_h ({car.stated_deadline_us / US_PER_H:.12g}) is before arrival_h "
+            f"({car.arrival_us / US_PER_H:.12g}). Count it from the start of the run, or leave it empty."
+        )
+    if 0 < charger_mw < car.power_mw:
+        return "charger_kw is below power_kw, which is what the car draws. Raise it, or leave it empty."
+    if most_mw and most_mw * (stay_us + _ROUNDING_US) < energy:
+        return (
+            f"at max_power_kw ({most_mw / MW_PER_KW:.12g}) its {energy / MW_PER_KW / US_PER_H:.6g} kWh do "
+            f"not fit into its stay of {stay_us / US_PER_H:.6g} h. Raise it, or shorten duration_h."
+        )
+    return ""
+
 
 def _bad_amount(name: str, column: NumberColumn, cell: str, limit: int) -> str:
     try:
         value = column.read(cell)
     except ValueError as error:
         return f"{name} {error}"
-    unit, step = ("hours", "1 µs") if name.endswith("_h") else ("kW", "1 mW")
-    moment = name in ("arrival_h", "deadline_h")
+    unit, step = ("hours", "1 µs") if name.endswith("_h") else ("kW" + "h" * name.endswith("h"), "1 mW")
+    moment = name in ("arrival_h", "deadline_h", "stated_deadline_h")
     from_start = "Count hours from the start of the run, which is 0."
     if value > limit:
         problem = f"is over the limit of {limit:,} {unit}. {from_start if moment else 'Check its unit.'}"
@@ -280,6 +349,21 @@ def _kind(cell: str, default: Kind) -> Kind:
     if is_missing(cell):
         return default
     raise ValueError(f"kind is {shown(cell)}, which is not a kind of demand. {suggestion(cell, KINDS)}")
+
+
+def _told(cell: str) -> Told | None:
+    if cell.lower() in TOLD:
+        return TOLD[TOLD.index(cell.lower())]
+    if is_missing(cell) and cell.lower() != "none":
+        return None
+    raise ValueError(f"told is {shown(cell)}. Write all, nothing or stated, or leave it empty.")
+
+
+def _taper_ppm(cell: str) -> int:
+    try:
+        return 0 if is_missing(cell) else round(read_fraction(cell.replace(",", ".")) * 1e6) % 1_000_000
+    except ValueError as error:
+        raise ValueError(f"taper {error}") from None
 
 
 def _flag(column: str, cell: str) -> bool:

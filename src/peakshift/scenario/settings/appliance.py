@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator
 
 from peakshift.model.cost import Floats, Ints
-from peakshift.model.demand import KINDS, MIN_PERIOD_US, PAUSABLE, Kind
+from peakshift.model.demand import KINDS, MIN_PERIOD_US, PAUSABLE, TOLD, Kind, Told
 from peakshift.model.series import Week
-from peakshift.model.units import to_us
+from peakshift.model.units import MAX_KW, MW_PER_KW, to_us
 from peakshift.scenario.random.streams import Keys, Lane
 from peakshift.scenario.settings.distributions import Constant, DrawnHours, DrawnKw, DrawnKwh, DrawnReward
 from peakshift.scenario.settings.shapes import DailyShare, DailyWeights, Fraction, TimeOfDay, Weekly
@@ -29,6 +29,7 @@ from peakshift.scenario.settings.values import (
     read_amount,
 )
 
+CAR_KINDS: tuple[Kind, ...] = ("adjustable", "interruptible", "shiftable")
 _TYPICAL_DEADLINE_H = 12  # from an arrival to the next time that the clock shows a given hour
 
 
@@ -92,6 +93,26 @@ class Rules(Section):
     """The chance that the consumer refuses to let a demand wait, such as 10%."""
     reservation: DrawnReward | None = None
     """The least incentive per kWh for which the consumer will wait, such as 3ct/kWh, or a distribution."""
+    told: Annotated[Told, one_of(TOLD)] | None = None
+    """What the controller learns of the deadline and the energy: all, nothing, or what the driver stated."""
+    deadline_error: Hours | None = None
+    """The standard deviation of a stated departure about the true one, such as 2h."""
+    energy_error: Fraction | None = None
+    """The standard deviation of a stated need, as a share of the true one, such as 30%."""
+    max_power: DrawnKw | None = None
+    """The most that the car draws, such as 3.7kW, or a distribution. The controller is not told."""
+    taper: Fraction | None = None
+    """The share of its energy from which the car draws less and less, such as 80%."""
+
+    @property
+    def taper_ppm(self) -> int:
+        return round((self.taper or 0) * 1e6) % 1_000_000
+
+    def told_of(self, kind: Kind, own: Told | None, default: Told | None) -> Told:
+        """`own` is a trace's cell, and `default` the scenario's default_told."""
+        if kind not in CAR_KINDS:
+            return "all"
+        return self.told or own or (default if kind == "adjustable" else None) or "all"
 
     @property
     def may_refuse(self) -> bool:
@@ -108,6 +129,13 @@ class Rules(Section):
             refused |= self.reservation.draw(Lane("reservation", keys, numbers)) > rewards
         return refused
 
+    def max_power_mw(self, keys: Keys, numbers: Ints) -> Ints:
+        """Of each of these cars, or 0 if there is no such setting."""
+        if self.max_power is None:
+            return np.zeros(len(keys), np.int64)
+        drawn_kw = np.clip(self.max_power.draw(Lane("max_power", keys, numbers)), 1 / MW_PER_KW, MAX_KW)
+        return np.rint(drawn_kw * MW_PER_KW).astype(np.int64)
+
     def check_against(self, kinds: set[Kind]) -> None:
         """Raises a Fault for a setting that none of these kinds would heed."""
         needs = {
@@ -115,14 +143,22 @@ class Rules(Section):
             "min_on": PAUSABLE,
             "min_off": PAUSABLE,
             "period": ("cycling",),
+            **dict.fromkeys(("told", "max_power", "taper"), CAR_KINDS),
         }
         for key, heeding in needs.items():
-            if getattr(self, key) and kinds.isdisjoint(heeding):
+            if getattr(self, key) not in (None, 0, "all") and kinds.isdisjoint(heeding):
                 raise Fault(
                     (key,),
                     f"means nothing to a {' or '.join(sorted(kinds))} demand. "
                     f"Write kind: {' or '.join(heeding)}, or remove it.",
                 )
+        if self.max_power is not None and (path := self.max_power.zero_at()) is not None:
+            raise Fault(("max_power", *path), "is 0. Give the most that the car draws, such as 3.7kW.")
+        if self.taper is not None and self.taper < 0.01:
+            raise Fault(("taper",), "is under 1%. Give the share from which the car slows, such as 80%.")
+        for key in ("deadline_error", "energy_error"):
+            if getattr(self, key) is not None and self.told is None:
+                raise Fault((key,), "needs told: stated. Add that, or remove it.")
         if self.period is not None and to_us(self.period) < MIN_PERIOD_US:
             raise Fault(
                 ("period",),
@@ -196,9 +232,13 @@ class Appliance(Rules):
     @property
     def mean_duration_h(self) -> float:
         """Roughly, where it follows from an energy. For a cycling appliance, that of a spell."""
+        power_kw = self.power.moments()[0]
+        drawn_kw = min(power_kw, self.max_power.moments()[0]) if self.max_power else power_kw
         if self.energy is not None:
-            return self.energy.moments()[0] / self.power.moments()[0]
-        return (self.period or 0.0) if self.duration is None else self.duration.moments()[0]
+            return self.energy.moments()[0] / drawn_kw
+        if self.duration is None:
+            return self.period or 0.0
+        return self.duration.moments()[0] * (power_kw / drawn_kw)
 
     @property
     def mean_window_h(self) -> float:

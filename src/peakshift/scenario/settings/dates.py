@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import PlainValidator, WithJsonSchema
 
-from peakshift.scenario.settings.values import found, read_reference
+from peakshift.scenario.settings.values import found, read_amount, read_reference
 from peakshift.tables.dates import Dates
 from peakshift.tables.zones import WallClock, fixed_zone, reading_of, zone_named
 
@@ -50,9 +50,18 @@ def _read_spelling(value: object) -> datetime:
     return datetime(1970, 1, 1, tzinfo=zone) + reading_us * _US
 
 
+def _read_earlier_time(value: object) -> datetime | float:
+    """A date, or negative hours from the start of the run."""
+    text = str(value).strip()
+    return -read_amount(text[1:], "time") if text.startswith("-") else read_moment(value)
+
+
 def _read_zone(value: object) -> str:
     return zone_named(read_reference(value)).key
 
 
 Moment = Annotated[datetime, PlainValidator(read_moment), WithJsonSchema({"type": "string"})]
+EarlierTime = Annotated[
+    datetime | float, PlainValidator(_read_earlier_time), WithJsonSchema({"type": ["string", "number"]})
+]
 Zone = Annotated[str, PlainValidator(_read_zone), WithJsonSchema({"type": "string"})]

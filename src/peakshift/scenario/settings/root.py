@@ -8,14 +8,15 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, model_validator
 
-from peakshift.model.demand import KINDS, DemandSpec, Kind
+from peakshift.model.demand import KINDS, TOLD, DemandSpec, Kind, Told
 from peakshift.model.text import shorten
 from peakshift.scenario.random.streams import stream_name
 from peakshift.scenario.settings.appliance import Appliance, Rules
 from peakshift.scenario.settings.battery import BatterySettings
 from peakshift.scenario.settings.circuits import CircuitSettings, depth_first
 from peakshift.scenario.settings.costs import CostForm, QuadraticForm
-from peakshift.scenario.settings.dates import Moment, Zone, is_skipped
+from peakshift.scenario.settings.dates import EarlierTime, Moment, Zone, is_skipped
+from peakshift.scenario.settings.distributions import Constant
 from peakshift.scenario.settings.homes import (
     MAX_HOMES,
     ChosenPolicy,
@@ -31,6 +32,7 @@ from peakshift.scenario.settings.values import (
     Fault,
     Hours,
     Name,
+    Number,
     OrShort,
     Reference,
     Section,
@@ -46,19 +48,45 @@ from peakshift.scenario.text.document import KeyPath
 VERSION = 1
 MAX_APPLIANCES = 10_000_000
 MAX_SEED = 2**64 - 1
+MAX_GROWTH = 100
 
 
 class TraceFile(Rules):
     """Recorded demands to replay."""
 
-    file: Reference
-    """Give the trace's path, from the scenario file's folder."""
+    file: Reference | None = None
+    """The trace's path, from the scenario file's folder."""
+    grow: Number = 1.0
+    """Multiplies the trace's homes, such as by 2, with copies whose sessions are moved by whole weeks."""
+    history: Reference | None = None
+    """A trace of earlier sessions, from which the controller learns habits. With skip, the trace itself."""
+    history_start: EarlierTime | None = None
+    """The history's hour 0, as a date or as in -60d. If left out, the history ends as the run begins."""
     skip: Hours = 0.0
     """Leaves out the demands that arrive before this time, such as 30d, and moves the rest up by it."""
     encoding: Reference | None = None
     """The file's encoding, such as cp1252, where the file does not show it."""
     decimal: Annotated[Literal[".", ","], one_of((".", ","))] | None = None
     """The decimal mark, "." or ",", where the file's numbers do not show it."""
+
+    def _check(self) -> None:
+        if self.file is None and (self.history is None or self._says_more_than_history):
+            raise Fault(("file",), "is missing. Give the trace's path, from the scenario file's folder.")
+        if self.history is None and self.history_start is not None:
+            raise Fault(("history_start",), "is given, but there is no history. Add one, or remove it.")
+        if not 1 <= self.grow <= MAX_GROWTH:
+            raise Fault(("grow",), f"is {self.grow:g}. Give from 1 to {MAX_GROWTH}: 2 doubles the homes.")
+
+    @property
+    def follows_seed(self) -> bool:
+        draws_power = self.max_power is not None and not isinstance(self.max_power, Constant)
+        return bool(
+            self.may_refuse or self.grow > 1 or self.deadline_error or self.energy_error or draws_power
+        )
+
+    @property
+    def _says_more_than_history(self) -> bool:
+        return bool(self.model_fields_set - {"history", "history_start"})
 
 
 def _read_trace_file(value: object) -> object:
@@ -123,6 +151,8 @@ class Settings(Section):
     """Delay, loss and outages between the homes and the operator. A perfect network if left out."""
     default_kind: Annotated[Kind, one_of(KINDS)] | None = None
     """The kind of every drawn, traced or outside demand that states none. shiftable if left out."""
+    default_told: Annotated[Told, one_of(TOLD)] | None = None
+    """What the controller is told of each adjustable demand that does not say. all if left out."""
 
     @model_validator(mode="before")
     @classmethod
@@ -139,9 +169,9 @@ class Settings(Section):
         return {key: value for key, value in data.items() if not key.startswith("x-")}
 
     def _check(self) -> None:
-        if not self.homes and self.demands is None:
+        if not self.homes and self.trace is None:
             raise Fault((), "has no demands. List homes, or replay a trace with demands: {file: trace.csv}.")
-        if self.horizon is None and self.demands is None:
+        if self.horizon is None and self.trace is None:
             raise Fault(("horizon",), "is missing. Say how long requests arrive, such as horizon: 7d.")
         if self.horizon == 0:
             raise Fault(("horizon",), "is 0. Say how long requests arrive, such as 7d.")
@@ -155,6 +185,21 @@ class Settings(Section):
             )
         self._check_homes()
         self._check_kinds()
+
+    @property
+    def trace(self) -> TraceFile | None:
+        """`demands`, unless that only names a history."""
+        return self.demands if self.demands and self.demands.file else None
+
+    @property
+    def says_told(self) -> bool:
+        return self.default_told is not None or any(each.told for _, _, each in self.appliances())
+
+    def kind_of(self, appliance: Appliance) -> Kind:
+        return appliance.kind or self.default_kind or "shiftable"
+
+    def told_of(self, appliance: Appliance) -> Told:
+        return appliance.told_of(self.kind_of(appliance), None, self.default_told)
 
     def home_names(self, trace: Sequence[DemandSpec]) -> list[str]:
         """The listed homes in their order, then those that only the trace has, as they first appear."""
@@ -181,7 +226,7 @@ class Settings(Section):
     def _check_kinds(self) -> None:
         for at, _, appliance in self.appliances():
             try:
-                appliance.check_against({appliance.kind or self.default_kind or "shiftable"})
+                appliance.check_against({self.kind_of(appliance)})
             except Fault as fault:
                 raise Fault((*at, *fault.path), str(fault)) from None
 
