@@ -9,9 +9,7 @@ Command = tuple[str, Schedule | Activation | Cancellation | Setpoint | Quote]
 """With the home that it is for. The site's battery is in none, so that name is empty."""
 
 
-def take_commands(
-    state: ControlState, *, announces: bool = False, grants: "Grants | None" = None
-) -> list[Command]:
+def take_commands(state: ControlState, announces: bool, grants: "Grants | None") -> list[Command]:
     """If it `announces`, each home is also told when to expect its demand to start."""
     commands: list[Command] = []
     for demand in state.changed:

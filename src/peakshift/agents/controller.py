@@ -41,7 +41,7 @@ class Controller(Agent):
         self._has_news = False
         while (hook := decider.decide(host.now_us)) is not None:
             await hook
-        commands = take_commands(decider.state, announces=True, grants=self._grants)
+        commands = take_commands(decider.state, True, self._grants)
         if decider.enquiries is not None and (quotes := decider.enquiries.take_quotes()):
             commands += quotes
             host.more_rounds += ROUNDS_PER_QUOTE * bool(decider.enquiries.queue)

@@ -31,31 +31,6 @@ class Decider:
     The owner is the operator or a home, with messages or without. News or none, it must decide at `next_us`.
     """
 
-    __slots__ = (
-        *(
-            "_bases_mw",
-            "_calls",
-            "_ended",
-            "_estimator",
-            "history",
-            "is_resuming",
-            "_minds_batteries",
-            "_reports",
-            "_requests",
-        ),
-        *(
-            "_review_us",
-            "_seen_base_mw",
-            "_wakes",
-            "enquiries",
-            "grid",
-            "next_us",
-            "policy",
-            "state",
-            "woken",
-        ),
-    )
-
     def __init__(
         self, policy: Policy, state: ControlState, grid: Grid, enquiries: Enquiries | None = None
     ) -> None:
@@ -66,27 +41,30 @@ class Decider:
         self.next_us = self._review_us = 0 if has_batteries else NEVER
         self.history: Sequence[DemandSpec] = ()  # earlier sessions, for estimates to start from
         self._estimator: Estimator | None = None
-        self._requests: list[Request] = []
-        self._ended: list[str] = []
+        self.requests: list[Request] = []  # the commonest news, which `hear` puts here
+        self.ended: list[str] = []  # ids
         self._reports: list[tuple[str, Any]] = []  # all other news, with the home that it is from
         self._bases_mw: dict[str | None, int] = {}
         self._seen_base_mw = 0
+        self._due = Agenda[DemandState]()  # when each goes to full power, with no further order
         self._wakes = Agenda[None]()
+        # A run of the paper's model has none of these parts. Not to look for each makes it a quarter faster.
+        self._has_parts = bool(state.granter or state.batteries or state.peak or enquiries)
         self._calls: Iterator[Call] | None = None
         self.is_resuming = False
 
     @property
     def is_busy(self) -> bool:
         """Whether `next_us` matters to an open demand. A wake-up alone keeps no run going."""
-        state = self.state
-        stop_us = NEVER if state.batteries is None else state.batteries.agenda.next_us
-        return state.due.next_us != NEVER or (min(self._review_us, stop_us) != NEVER and bool(state.demands))
+        is_reviewed = min(self._review_us, self._stop_us) != NEVER
+        return self._due.next_us != NEVER or (is_reviewed and bool(self.state.demands))
 
     @property
     def estimator(self) -> Estimator:
         """Made when first needed: a remote policy says which estimates it wants only once it has joined."""
         if self._estimator is None:
             self._estimator = Estimator(self.state, self.policy, self.grid._calendar, self.history)
+            self._has_parts = True
         return self._estimator
 
     def wake_at_start(self) -> None:
@@ -96,13 +74,14 @@ class Decider:
         """News from a home, or with None from the meter that is outside all the homes."""
         kind = type(body)
         if kind is Request:
-            self._requests.append(body)
+            self.requests.append(body)
         elif kind is Completion:
-            self._ended.append(body.demand)
+            self.ended.append(body.demand)
         elif kind is Base:  # a sum has no order, and no hook runs before the instant's decision
             self.state.add_base(body.load_mw - self._bases_mw.get(home, 0), home)
             self._bases_mw[home] = body.load_mw
             self.woken |= home is None
+            self._has_parts = True
         else:
             self._reports.append((home or "", body))
 
@@ -113,11 +92,17 @@ class Decider:
         It stops at an `async` hook, and gives what to await before calling it again. Were it a coroutine
         itself, every instant would pay for one.
         """
-        state, ended, requests = self.state, self._ended, self._requests
+        state, ended, requests = self.state, self.ended, self.requests
         if self.is_resuming:
             self.is_resuming = False
         else:
-            self._begin(now_us)
+            state.now_us = now_us
+            if now_us >= self.next_us or self._reports or self._has_parts:
+                self._begin(now_us)
+            if len(ended) > 1:
+                ended.sort(reverse=True)
+            if len(requests) > 1:
+                requests.sort(key=_BY_DEMAND, reverse=True)
         hook, demand = "", None
         try:
             while ended:
@@ -133,34 +118,45 @@ class Decider:
                 answer = self.policy.on_request(demand, self.grid)
                 if answer is not None and isawaitable(answer):
                     return self._wait(answer, hook, demand, opened)
-                self._start_if_due(opened)
-            if self.woken or state.revised or self.enquiries is not None or self._minds_batteries:
+                if opened.forced_us <= now_us:
+                    self._start_if_due(opened)
+            if self.woken or state.revised or self._minds_batteries or self.enquiries is not None:
                 self._calls = self._calls or self._further_calls()
                 for hook, arguments in self._calls:
                     demand = arguments[0] if arguments and isinstance(arguments[0], Demand) else None
                     answer = getattr(self.policy, hook)(*arguments, self.grid)
                     if answer is not None and isawaitable(answer):
                         return self._wait(answer, hook, demand)
+                self._calls = None
         except BaseException as error:
             if not is_policys_fault(error):
                 raise
             raise blame(self.policy, error, hook, demand, now_us / US_PER_H) from error
-        self._calls = None
-        self._conclude()
+        if self._has_parts or state.touched or state.on_load is not None:
+            self._conclude()
+        self.note_times()
         return None
 
     def note_times(self) -> None:
         """Work out `next_us`. Its owner calls this after changing the state outside a decision."""
-        state = self.state
+        state, due = self.state, self._due
         while state.wakes_us:
             self._wakes.add(state.wakes_us.pop(), None)
-        self.next_us = min(state.next_due_us(), self._wakes.next_us, self._review_us)
-        if state.batteries is not None:
-            self.next_us = min(self.next_us, state.batteries.agenda.next_us)
+        for demand in state.changed:
+            if demand.due_us != NEVER:
+                due.add(demand.due_us, demand)
+        while due.next_us != NEVER and due.items[due.next_us][-1].due_us != due.next_us:
+            due.drop_last()  # it has started meanwhile, or has another plan
+        self.next_us = due.next_us if due.next_us < self._wakes.next_us else self._wakes.next_us
+        if self._has_parts:
+            self.next_us = min(self.next_us, self._review_us, self._stop_us)
+
+    @property
+    def _stop_us(self) -> int:
+        return NEVER if self.state.batteries is None else self.state.batteries.agenda.next_us
 
     def _begin(self, now_us: int) -> None:
         state = self.state
-        state.now_us = now_us
         if state.granter is not None:
             state.granter.begin()
         if now_us >= self.next_us:
@@ -169,14 +165,9 @@ class Decider:
             self._follow_reports()
         if self._estimator is not None:
             self._revise(self._estimator)
-        self._ended.sort()
         if self.enquiries is not None:
-            self._ended[:] = filter(self._is_the_policys, self._ended)
-        self._ended.reverse()
-        if len(self._requests) > 1:
-            self._requests.sort(key=_BY_DEMAND, reverse=True)
-        if state.base_mw != self._seen_base_mw:
-            self.woken = True
+            self.ended[:] = filter(self._is_the_policys, sorted(self.ended))
+        self.woken |= state.base_mw != self._seen_base_mw
 
     def _pass_time(self, now_us: int) -> None:
         state = self.state
@@ -186,17 +177,18 @@ class Decider:
                 state.order(battery, 0)
             self.woken |= not battery.home_decides
         due = []
-        while state.due.next_us <= now_us:
-            due += [each for each in state.due.pop() if each.due_us <= now_us]
+        while self._due.next_us <= now_us:
+            due += self._due.pop()
         for demand in sorted(due, key=_BY_ID):
-            state.force(demand)
+            if demand.due_us <= now_us:
+                state.force(demand)
         while self._wakes.next_us <= now_us:
             self._wakes.pop()
             self.woken = True
 
     def _revise(self, estimator: Estimator) -> None:
         state = self.state
-        for demand_id in self._ended:
+        for demand_id in self.ended:
             if demand_id in state.demands:
                 estimator.end(state.demands[demand_id])
         for demand in estimator.revise() if state.now_us >= estimator.next_us else ():
@@ -279,7 +271,6 @@ class Decider:
         if self._estimator is not None:
             review_us = min(review_us, self._estimator.next_us)
         self._seen_base_mw, self._review_us = state.base_mw, review_us
-        self.note_times()
 
     async def _wait(
         self, answer: Awaitable[None], hook: str, demand: Demand | None, opened: DemandState | None = None

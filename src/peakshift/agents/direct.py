@@ -4,11 +4,13 @@ It holds no rule of its own. The agents call the same devices, homes and decider
 """
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
+from itertools import count
 from time import monotonic
 
 from peakshift.agents.addresses import CONTROLLER
-from peakshift.agents.commands import Command, take_commands
+from peakshift.agents.commands import take_commands
 from peakshift.agents.decider import operators_decider
 from peakshift.agents.homes.home import Home
 from peakshift.agents.homes.setup import HomeSetup, households_of, shared_parts
@@ -28,11 +30,14 @@ from peakshift.control.agenda import Agenda
 from peakshift.devices.battery import BatteryPack
 from peakshift.devices.catalogue import DEVICES
 from peakshift.devices.device import Device
+from peakshift.model.job import Job
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.units import NEVER
 from peakshift.policies.policy import Policy
 from peakshift.runtime.clock import MAX_ROUNDS_PER_INSTANT, YIELD_EVERY_S, rare_collections, stuck
 from peakshift.runtime.pacer import Pacer
+
+_TURNS_PER_LOOK = 8  # at the real time, which is slow to read
 
 
 class DirectSite:
@@ -43,19 +48,18 @@ class DirectSite:
         self._inputs, self._ledger, self._pacer = inputs, ledger, pacer
         self._operator, self._has_news = operators_decider(policy, inputs), False
         self._goes_to_the_end = inputs.has_own_timers or policy.keeps_time
-        self._devices: dict[str, Device] = {}  # of the open demands
+        self._open: dict[str, tuple[Device, Job]] = {}
         self._batteries = {spec.name: BatteryPack(spec) for spec in inputs.batteries}
-        self._changes = Agenda[tuple[str, str | None, Device]]()  # home, demand and device
-        self._base = one_by_one(inputs.site_base.steps())
-        self._base_us, self._base_mw = next(self._base, (NEVER, 0))  # its next change
+        self._changes = Agenda[tuple[Device, Job] | Callable[[], None]]()
+        self._base, self._base_us = one_by_one(inputs.site_base.steps()), NEVER  # and its next change
+        self._change_base(None)
         households = households_of(inputs, policy)
         setup = HomeSetup(None, inputs.limits is not None)
         shared = {} if households is None else shared_parts(setup, households)
         self._homes = {name: Home(name, shared[kind]) for name, kind in inputs.homes.items()}
-        self._homes_due = Agenda[Home]()
         self._homes_with_news: dict[Home, None] = {}
         for home in self._homes.values():
-            self._homes_due.add(home.next_us, home)
+            self._changes.add(home.next_us, partial(self._wake_home, home))
 
     @property
     def settled_us(self) -> int:
@@ -75,106 +79,129 @@ class DirectSite:
         return {}
 
     async def _run(self) -> None:
-        operator, changes, homes_due, pacer = self._operator, self._changes, self._homes_due, self._pacer
+        operator, changes, pacer = self._operator, self._changes, self._pacer
         demands, limited = self._inputs.demands(), self._inputs.limits is not None
         coming, repeats, yield_at = next(demands, None), 0, monotonic()
-        while True:
-            now_us = min(changes.next_us, operator.next_us, homes_due.next_us, self._base_us)
-            if self._has_news or self._homes_with_news:
+        for turn in count():
+            now_us = changes.next_us if changes.next_us < operator.next_us else operator.next_us
+            if coming is not None and coming.arrival_us < now_us:
+                now_us = coming.arrival_us
+            if operator.ended or self._has_news or self._homes_with_news:
                 now_us = self.now_us
-            elif coming is not None:
-                now_us = min(now_us, coming.arrival_us)
-            elif not (self._devices or self._goes_on(now_us)):
+            elif coming is None and not (self._open or self._goes_on(now_us)):
                 return
-            if pacer is not None and not await pacer.reach(now_us):
-                continue
+            while pacer is not None and not await pacer.reach(now_us):
+                pass
             if now_us != self.now_us:
                 self.now_us, repeats = now_us, 0
             elif (repeats := repeats + 1) > MAX_ROUNDS_PER_INSTANT:
                 raise stuck(now_us, {CONTROLLER})
 
             while coming is not None and coming.arrival_us == now_us:
-                device = self._devices[coming.id] = DEVICES[coming.device](coming, limited)
-                changes.add(device.next_us, (coming.home, coming.id, device))
-                self._ledger.raised(coming)
-                if not self._tell_home(coming.home, request := request_for(coming)):
-                    self._tell_operator(coming.home, request)
+                device = DEVICES[coming.device](coming, limited)
+                self._open[coming.id] = entry = device, self._ledger.add(coming)
+                if device.next_us != NEVER:
+                    changes.add(device.next_us, entry)
+                request = request_for(coming)
+                if not (self._homes and self._tell_home(coming.home, request)):
+                    operator.requests.append(request)
                 coming = next(demands, None)
-            for home, demand_id, device in changes.pop() if changes.next_us == now_us else ():
-                if device.next_us == now_us:
-                    had_finished = device.finished
-                    device.advance(now_us)
-                    self._report(home, demand_id, device, not had_finished)
-            if now_us == self._base_us:
-                self._tell_operator(None, Base(self._base_mw))
-                self._base_us, self._base_mw = next(self._base, (NEVER, 0))
-            if self._homes:
+            if changes.next_us == now_us:
+                for due in changes.pop():
+                    if callable(due):
+                        due()
+                    elif due[0].next_us == now_us:
+                        self._advance(*due)
+            if self._homes_with_news:
                 await self._let_homes_decide()
 
-            if self._has_news or operator.next_us <= now_us:
+            if operator.requests or operator.ended or self._has_news or operator.next_us <= now_us:
                 self._has_news = False
                 while (hook := operator.decide(now_us)) is not None:
                     await hook
-                commands = take_commands(operator.state)
+                commands = take_commands(operator.state, False, None)
                 if operator.enquiries is not None and (quotes := operator.enquiries.take_quotes()):
                     commands += quotes
                     repeats -= bool(operator.enquiries.queue)  # a long queue is no loop
-                self._deliver(commands, from_operator=True)
-            if monotonic() > yield_at:
+                for home, body in commands:
+                    if self._homes and type(body) is not Cancellation:
+                        self._tell_home(home, body)
+                    self._deliver(body)
+            if not turn % _TURNS_PER_LOOK and monotonic() > yield_at:
                 await asyncio.sleep(0)  # lets Ctrl-C and progress through
                 yield_at = monotonic() + YIELD_EVERY_S
 
+    def _deliver(self, command: object) -> None:
+        if type(command) is Activation:
+            device, job = entry = self._open[command.demand]
+            device.follow(self.now_us, command.power_mw)
+            job.note(self.now_us, device.power_mw)
+            if device.power_mw < command.power_mw:
+                self._report(device, job)
+            else:
+                self._changes.add(device.next_us, entry)
+        elif type(command) is Setpoint:
+            self._set_battery(self._batteries[command.battery], command.power_mw)
+        elif type(command) is Cancellation:
+            device, job = self._open[command.demand]
+            device.cancel(self.now_us)
+            self._report(device, job)
+
+    def _advance(self, device: Device, job: Job) -> None:
+        device.advance(self.now_us)
+        job.note(self.now_us, device.power_mw)
+        self._report(device, job)
+
+    def _report(self, device: Device, job: Job) -> None:
+        """A device has done something that no command said."""
+        demand = job.demand
+        if not device.finished:
+            self._tell(demand.home, Usage(demand.id, device.power_mw))
+        elif not job.finished:
+            job.finished, self.completed = True, self.completed + 1
+            self._operator.ended.append(demand.id)
+            if self._homes:
+                self._tell_home(demand.home, Completion(demand.id))
+        if device.has_left:
+            self._tell(demand.home, Departure(demand.id))
+        if device.next_us != NEVER:
+            self._changes.add(device.next_us, (device, job))
+        elif device.finished:
+            del self._open[demand.id]
+
+    def _set_battery(self, battery: BatteryPack, power_mw: int) -> None:
+        battery.follow(self.now_us, power_mw)
+        self._ledger.battery(battery.spec.name, self.now_us, battery.power_mw)
+        self._changes.add(battery.next_us, partial(self._stop_battery, battery))
+
+    def _stop_battery(self, battery: BatteryPack) -> None:
+        if battery.next_us == self.now_us:
+            self._set_battery(battery, 0)
+
+    def _change_base(self, load_mw: int | None) -> None:
+        if load_mw is not None:
+            self._tell_operator(None, Base(load_mw))
+        self._base_us, load_mw = next(self._base, (NEVER, 0))
+        self._changes.add(self._base_us, partial(self._change_base, load_mw))
+
+    def _wake_home(self, home: Home) -> None:
+        if home.next_us == self.now_us:
+            self._homes_with_news[home] = None
+
     async def _let_homes_decide(self) -> None:
-        now_us, with_news = self.now_us, self._homes_with_news
-        if self._homes_due.next_us == now_us:
-            with_news |= dict.fromkeys(home for home in self._homes_due.pop() if home.next_us == now_us)
-        while with_news:
-            home = with_news.popitem()[0]
-            while (hook := home.decide(now_us)) is not None:
+        while self._homes_with_news:
+            home = self._homes_with_news.popitem()[0]
+            while (hook := home.decide(self.now_us)) is not None:
                 await hook
-            self._deliver(home.take_commands(), from_operator=False)
+            for _, body in home.take_commands():
+                self._deliver(body)
             for report in home.take_reports():
                 self._tell_operator(home.name, report)
-            self._homes_due.add(home.next_us, home)
-
-    def _deliver(self, commands: list[Command], *, from_operator: bool) -> None:
-        for home, body in commands:
-            if from_operator and self._homes and type(body) is not Cancellation:
-                self._tell_home(home, body)
-            if type(body) is Activation:
-                device = self._devices[body.demand]
-                device.follow(self.now_us, body.power_mw)
-                self._report(home, body.demand, device, device.power_mw < body.power_mw)
-            elif type(body) is Setpoint:
-                self._batteries[body.battery].follow(self.now_us, body.power_mw)
-                self._report(body.battery, None, self._batteries[body.battery], False)
-            elif type(body) is Cancellation:
-                self._devices[body.demand].cancel(self.now_us)
-                self._report(home, body.demand, self._devices[body.demand], True)
-
-    def _report(self, home: str, demand_id: str | None, device: Device, is_news: bool) -> None:
-        """A device has changed; it `is_news` if no command said so. A battery gives its name as `home`."""
-        if demand_id is None:
-            self._ledger.battery(home, self.now_us, device.power_mw)
-        elif is_news or not device.finished:
-            self._ledger.metered(self.now_us, demand_id, device.power_mw, device.finished)
-            if is_news:
-                self.completed += device.finished
-                self._tell(
-                    home, Completion(demand_id) if device.finished else Usage(demand_id, device.power_mw)
-                )
-        if demand_id is not None and device.has_left:
-            self._tell(home, Departure(demand_id))
-        if device.next_us != NEVER:
-            self._changes.add(device.next_us, (home, demand_id, device))
-        elif demand_id is not None and device.finished:
-            del self._devices[demand_id]
+            self._changes.add(home.next_us, partial(self._wake_home, home))
 
     def _tell(self, home: str, news: object) -> None:
-        if self._homes:
-            self._tell_home(home, news)
-        self._operator.hear(home, news)
-        self._has_news = True
+        self._tell_home(home, news)
+        self._tell_operator(home, news)
 
     def _tell_home(self, name: str, body: object) -> bool:
         """False if the home does not decide for itself, and so needs no telling."""

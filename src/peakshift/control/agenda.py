@@ -14,26 +14,29 @@ class Agenda(Generic[T]):
     Nothing is ever taken off it early: whoever reads an entry checks that it still holds.
     """
 
-    __slots__ = ("_items", "_times_us", "next_us")
+    __slots__ = ("_times_us", "items", "next_us")
 
     def __init__(self) -> None:
         self.next_us = NEVER
         self._times_us = [NEVER]
-        self._items: dict[int, list[T]] = {}
+        self.items: dict[int, list[T]] = {}
 
     def add(self, time_us: int, item: T) -> None:
-        if time_us in self._items:
-            self._items[time_us].append(item)
+        if time_us in self.items:
+            self.items[time_us].append(item)
         elif time_us < NEVER:
-            self._items[time_us] = [item]
+            self.items[time_us] = [item]
             heappush(self._times_us, time_us)
             self.next_us = self._times_us[0]
 
-    def first(self) -> list[T]:
-        """The entries for `next_us`."""
-        return self._items[self.next_us]
+    def drop_last(self) -> None:
+        """Take off the last entry for `next_us`."""
+        items = self.items[self.next_us]
+        items.pop()
+        if not items:
+            self.pop()
 
     def pop(self) -> list[T]:
-        items = self._items.pop(heappop(self._times_us))
+        items = self.items.pop(heappop(self._times_us))
         self.next_us = self._times_us[0]
         return items

@@ -9,7 +9,6 @@ from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
-from peakshift.control.agenda import Agenda
 from peakshift.control.batteries import Batteries, BatteryState
 from peakshift.control.constraints import Constraints
 from peakshift.control.demand import DemandState
@@ -32,32 +31,6 @@ class Granter(Protocol):
 
 
 class ControlState:
-    __slots__ = (
-        *(
-            "_turns",
-            "base_mw",
-            "batteries",
-            "booked",
-            "cancelled",
-            "changed",
-            "constraints",
-            "demands",
-            "due",
-        ),
-        *(
-            "enquirers",
-            "forced",
-            "granter",
-            "is_guarded",
-            "lists",
-            "load_mw",
-            "now_us",
-            "on_grant",
-            "on_load",
-        ),
-        *("peak", "prices", "quotes", "revised", "touched", "wakes_us"),
-    )
-
     def __init__(
         self,
         tariff: Tariff | None = None,
@@ -73,7 +46,6 @@ class ControlState:
         # The policy's view of each, by id: waiting, running and paused. An OrderedDict finds its first item
         # at once, however many have left it.
         self.lists: tuple[dict[str, Any], ...] = OrderedDict(), OrderedDict(), OrderedDict()
-        self.due = Agenda[DemandState]()  # when each goes to full power, with no further order
         self._turns = 0
 
         self.touched: dict[Flexibility, None] = {}  # whose orders are not yet final
@@ -133,9 +105,13 @@ class ControlState:
     def order(self, device: Flexibility, power_mw: int) -> None:
         """Wish for a power. Whoever calls this has checked that the device's own rules allow it."""
         if power_mw != device.power_mw or power_mw != device.wish_mw:
-            self.touch(device)
-            if power_mw != device.power_mw:
+            if self.granter is not None or self.batteries is not None:
+                self.touch(device)
                 self.count(device, power_mw)
+            else:  # the order is final, and is in no sum but the load
+                self.changed[device] = None
+                self.load_mw += power_mw - device.power_mw
+            if power_mw != device.power_mw:
                 device.set_power(self.now_us, power_mw)
             self.wish(device, power_mw)
 
@@ -220,27 +196,14 @@ class ControlState:
         if self.on_load is not None:
             self.on_load(self.now_us, self.load_mw)
 
-    def next_due_us(self) -> int:
-        """When a demand next falls due. It first enters the times that have changed."""
-        due = self.due
-        for demand in self.changed:
-            if demand.due_us != NEVER:
-                due.add(demand.due_us, demand)
-        while due.next_us != NEVER:
-            demands = due.first()
-            while demands:
-                if demands[-1].due_us == due.next_us:
-                    return due.next_us
-                demands.pop()
-            due.pop()
-        return NEVER
-
     def touch(self, device: Flexibility) -> None:
         """Note how a device stands, before its first order of this instant. A discharge is never granted."""
         if device not in self.touched:
             self.touched[device] = None
-            device.before = max(0, device.power_mw), device.switched_us, device.started
-            if not device.lowest_mw:
+            device.before = device.power_mw, device.switched_us, device.started
+            if device.lowest_mw:
+                device.before = max(0, device.power_mw), *device.before[1:]
+            else:
                 self.changed[device] = None
 
     def wish(self, device: Flexibility, power_mw: int) -> None:

@@ -18,10 +18,10 @@ class Device:
         """Draw this power from now on, as far as the device can."""
         raise NotImplementedError
 
-    def advance(self, now_us: int) -> None:
-        """Make the change that was due at `next_us`."""
-        raise NotImplementedError
-
     def cancel(self, now_us: int) -> None:
-        """The controller can never find room for it. It gives up."""
+        """The controller can never find room for it, so it gives up."""
+        self.power_mw, self.next_us, self.finished = 0, NEVER, True
+
+    def advance(self, now_us: int) -> None:
+        """Make the change that was due at `next_us`. For the simplest devices, that is to finish."""
         self.power_mw, self.next_us, self.finished = 0, NEVER, True

@@ -11,7 +11,7 @@ class Task(Device):
     __slots__ = ("_leave_us", "_needed", "_since_us")
 
     def __init__(self, demand: DemandSpec, limited: bool) -> None:
-        super().__init__()
+        self.power_mw, self.finished, self.has_left = 0, False, False
         self._needed = demand.power_mw * demand.duration_us  # mW·µs, at `_since_us`
         self._since_us = demand.arrival_us
         self.next_us = self._leave_us = demand.deadline_us if limited and demand.pausable else NEVER
@@ -20,7 +20,5 @@ class Task(Device):
         """It finishes in the first whole microsecond by which it has had its energy."""
         self._needed -= self.power_mw * (now_us - self._since_us)
         self._since_us, self.power_mw = now_us, setpoint_mw
-        self.next_us = min(self._leave_us, now_us - -self._needed // setpoint_mw if setpoint_mw else NEVER)
-
-    def advance(self, now_us: int) -> None:
-        self.cancel(now_us)
+        finish_us = now_us - -self._needed // setpoint_mw if setpoint_mw else NEVER
+        self.next_us = finish_us if finish_us < self._leave_us else self._leave_us

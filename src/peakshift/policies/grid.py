@@ -198,7 +198,9 @@ class Grid:
 
     def start(self, demand: Demand) -> bool:
         """Start or resume a demand at full power. False if its minimum off time has not passed."""
-        control, state = self._control, self._stopped(demand)
+        control, state = self._control, self._state(demand, "start")
+        if state.power_mw:
+            self._stopped(demand)
         if state.started and control.now_us < state.earliest_on_us:
             return False
         control.order(state, state.full_mw)

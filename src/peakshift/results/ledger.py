@@ -7,34 +7,15 @@ from functools import reduce
 from operator import attrgetter, iconcat
 
 import numpy as np
-from msgspec import Struct
 
 from peakshift.devices.car import unhindered
 from peakshift.model.cost import Ints
 from peakshift.model.demand import DemandSpec
-from peakshift.model.units import US_PER_H
+from peakshift.model.job import Job, Record
 
 _BATCH = 16_384
 _FINISHED = attrgetter("finished")
 _INT64 = "n" if struct.calcsize("n") == 8 else "q"  # Python packs its own size of integer twice as fast
-
-# Demands that share a limit to the last moment can end this many mW·µs short, as times and powers are whole.
-_ROUNDING = US_PER_H  # a milliwatt-hour
-
-
-class Job(Struct, eq=False, gc=False):
-    """A demand, and what its meter saw."""
-
-    demand: DemandSpec
-    changes: list[int]  # time, power, time, power, …
-    finished: bool = False  # or left
-    unserved: int = 0  # mW·µs that it lacked then
-
-    def finish(self) -> None:
-        changes, lack = self.changes, self.demand.power_mw * self.demand.duration_us
-        for at in range(2, len(changes), 2):
-            lack -= changes[at - 1] * (changes[at] - changes[at - 2])
-        self.finished, self.unserved = True, lack if lack > _ROUNDING or not changes else 0
 
 
 class Batch:
@@ -48,9 +29,7 @@ class Batch:
         self.duration_us = _ints([each.duration_us for each in demands])
         self.power_mw = _ints([each.power_mw for each in demands])
         self.deadline_us = _ints([each.deadline_us for each in demands])
-        self.unserved = {at: job.unserved for at, job in enumerate(jobs) if job.unserved}  # mW·µs, by row
         self.finished = np.frombuffer(bytearray([job.finished for job in jobs]), np.bool_)
-        self.finished[list(self.unserved)] = False
 
         # Each change of power: whose it is, when, and the mW from then on.
         self.counts = _ints(list(map(len, self.changes))) // 2
@@ -60,6 +39,12 @@ class Batch:
 
         stops, padded_us = self.counts.cumsum(), np.append(self.times_us, -1)
         self.start_us = np.where(self.counts, padded_us[stops - self.counts], -1)
+        # Only a demand that did not run once, for its duration at full power, can have gone short.
+        is_whole = (self.counts == 2) & (padded_us[stops - 1] - self.start_us == self.duration_us)
+        is_whole &= np.append(self.drawn_mw, 0)[stops - self.counts] == self.power_mw
+        lacks = {row: jobs[row].unserved for row in np.flatnonzero(~is_whole).tolist()}
+        self.unserved = {row: lack for row, lack in lacks.items() if lack}  # mW·µs
+        self.finished[list(self.unserved)] = False
         self.finish_us = np.where(self.finished, padded_us[stops - 1], -1)
 
     def column(self, field: str) -> Ints:
@@ -112,30 +97,31 @@ class Ledger:
         return self._closed_us or self.due_us
 
     def raised(self, demand: DemandSpec) -> None:
-        """A demand whose changes will be metered."""
-        job = self._open[demand.id] = Job(demand, [])
-        self.add(job)
+        """A demand whose changes will come as readings."""
+        self._open[demand.id] = self.add(demand)
 
-    def add(self, job: Job) -> None:
-        self._latest.append(job)
-        self.due_us = max(self.due_us, job.demand.deadline_us)
+    def metered(self, time_us: int, demand_id: str, power_mw: int, finished: bool = False) -> None:
+        job = self._open.pop(demand_id) if finished else self._open[demand_id]
+        job.note(time_us, power_mw)
+        job.finished = finished
+
+    def add(self, demand: DemandSpec) -> Job:
+        """Gives a job for the caller to keep up to date."""
         if len(self._latest) == _BATCH:
             self._queue.append(self._latest)
             self._latest = []
             while self._queue and all(map(_FINISHED, self._queue[0])):
                 self._pass_on()
-
-    def metered(self, time_us: int, demand_id: str, power_mw: int, finished: bool = False) -> None:
-        job = self._open.pop(demand_id) if finished else self._open[demand_id]
-        _note(job.changes, time_us, power_mw)
-        if finished:
-            job.finish()
+        if demand.deadline_us > self.due_us:
+            self.due_us = demand.deadline_us
+        self._latest.append(job := Job([], demand))
+        return job
 
     def battery(self, name: str, time_us: int, power_mw: int) -> None:
         """Each one's changes come in order of time, and before the jobs that arrive after them."""
         changes = self.batteries.setdefault(name, [])
         self.battery_steps.append((name, time_us, power_mw - (changes[-1] if changes else 0)))
-        _note(changes, time_us, power_mw)
+        Record(changes).note(time_us, power_mw)
 
     def close(self) -> None:
         if self._latest:
@@ -150,13 +136,6 @@ class Ledger:
         self._last_us = int(batch.times_us.max(initial=self._last_us))
         for reader in self._readers:
             reader(batch)
-
-
-def _note(changes: list[int], time_us: int, power_mw: int) -> None:
-    if changes and changes[-2] == time_us:
-        del changes[-2:]  # a power held for no time is not part of the schedule
-    if power_mw != (changes[-1] if changes else 0):
-        changes += time_us, power_mw
 
 
 def _ints(values: list[int]) -> Ints:

@@ -139,7 +139,7 @@ class Home:
         return None
 
     def take_commands(self) -> list[Command]:
-        return [] if self.decider is None else take_commands(self.decider.state)
+        return [] if self.decider is None else take_commands(self.decider.state, False, None)
 
     def take_reports(self) -> list[Any]:
         """For the operator."""

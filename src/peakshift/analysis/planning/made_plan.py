@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 from peakshift.analysis.planning.known_demands import KnownDemands
 from peakshift.analysis.planning.late_runs import keeps_limits, with_late_runs
 from peakshift.analysis.planning.policy_runs import MOST_FOR_PLANNERS, policy_runs
+from peakshift.model.job import Job
 from peakshift.model.text import counted, number
 from peakshift.offline.problem import Stretches
 from peakshift.offline.site.following import Draft
 from peakshift.offline.site.site import Aim
 from peakshift.offline.site.solver import ROUNDING_KWH, solve
 from peakshift.offline.solver import OPTIMAL_GAP
-from peakshift.results.ledger import Job
 from peakshift.results.metering import Metering
 
 _NEAR_GAP = 0.05  # a large plan that is this near its bound is not worth the time of many runs
@@ -134,9 +134,7 @@ class MadePlan:
 
 def _jobs(known: KnownDemands, schedule: Stretches) -> Iterator[Job]:
     for demand, changes in zip(known.demands, schedule.changes(len(known.demands)), strict=True):
-        job = Job(demand, changes)
-        job.finish()
-        yield job
+        yield Job(changes, demand, finished=True)
 
 
 def _battery_changes(known: KnownDemands, flows: Stretches) -> dict[str, list[int]]:
@@ -149,6 +147,7 @@ def _measure(known: KnownDemands, draft: Draft, folder: Path | None) -> dict[str
     for name, changes in _battery_changes(known, draft[1]).items():
         for time_us, power_mw in zip(changes[::2], changes[1::2], strict=True):
             metering.ledger.battery(name, time_us, power_mw)
-    for job in _jobs(known, draft[0]):
-        metering.ledger.add(job)
+    for planned in _jobs(known, draft[0]):
+        job = metering.ledger.add(planned.demand)
+        job.changes, job.finished = planned.changes, True
     return metering.close()
