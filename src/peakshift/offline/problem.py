@@ -60,6 +60,11 @@ class Stretches:
         rows = kept[self.demand]
         return Stretches(self.demand[rows], self.start_us[rows], self.end_us[rows], self.power_mw[rows])
 
+    def weighted(self, weights: Ints) -> "Stretches":
+        """Each demand's powers times its weight, without the rows of those that have none."""
+        rows = self.of(weights > 0)
+        return replace(rows, power_mw=rows.power_mw * weights[rows.demand])
+
     def with_part(self, chosen: Ints, part: "Stretches") -> "Stretches":
         """These rows, and those of a schedule for `Problem.only(chosen, …)`."""
         return Stretches(

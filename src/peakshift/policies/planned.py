@@ -40,6 +40,11 @@ class Planned(Policy):
         if changes is None:
             grid.start(demand)  # from an outside device
             return
+        if demand.ampere_kw:  # a car that draws its own most is offered the next whole ampere
+            changes = [
+                demand._state.whole_above(each) if at % 2 and each else each
+                for at, each in enumerate(changes)
+            ]
         control = grid._control
         control.is_guarded = self.may_stray
         if demand.id in self.held_us:

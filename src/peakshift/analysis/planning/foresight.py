@@ -15,8 +15,9 @@ from peakshift.scenario.scenario import Scenario
 
 
 class Foresight:
-    """It heeds the scenario's circuits and uses its batteries, but sets the site's own limit aside.
-    Each battery ends as full as it began, so that its first charge earns no credit.
+    """It heeds the scenario's circuits and uses its batteries, but sets aside the site's limit on its power.
+    A limit on its phases holds. Each battery ends as full as it began, so that its first charge earns no
+    credit.
 
     Its figures bound those of every policy. They are None where the linear program is too large.
     """

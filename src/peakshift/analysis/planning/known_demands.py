@@ -11,10 +11,11 @@ from peakshift.model.adjustment import EnergyPrices, bill_prices, cost_prices
 from peakshift.model.cost import Ints
 from peakshift.model.demand import PAUSABLE, DemandSpec, Kind
 from peakshift.model.errors import InputError, suggestion
+from peakshift.model.site.limits import Circuit, Limits, Row
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.problem import Problem
 from peakshift.offline.rules import Freedom, Rules
-from peakshift.offline.site.site import Aim, Branch, SiteProblem, Storage
+from peakshift.offline.site.site import CONNECTIONS, Aim, Branch, SiteProblem, Storage, place_of
 from peakshift.scenario.load import with_default_kind
 from peakshift.scenario.scenario import Scenario
 
@@ -81,26 +82,22 @@ class KnownDemands:
         freedom = np.array([min(_freedom(demand), most) for demand in self.demands], np.int64)
         self.has_all_freedom = all(_freedom(demand) <= most for demand in self.demands)  # as in a run
         self.rules = Rules(freedom, *map(self._column, ("min_power_mw", "min_on_us", "min_off_us")))
-        branches, places = [Branch(None, base, None)], np.zeros(len(ids), np.int64)
-        if (limits := scenario.limits) is not None:
-            branches = [
-                Branch(
-                    each.parent, each.base.before(end_us), each.limit.before(end_us) if each.limit else None
-                )
-                for each in limits.circuits
-            ]
-            places = np.array([limits.places.get(demand.home, 0) for demand in self.demands], np.int64)
+        limits = scenario.limits
+        branches = (Branch(None, base, None),) if limits is None else _branches(limits, end_us)
+        circuits = {} if limits is None else limits.places
+        places = np.array(
+            [place_of(circuits.get(each.home, 0), each.phases) for each in self.demands], np.int64
+        )
         waits = np.array([not demand.pausable for demand in self.demands], np.bool_)
         stores = tuple(
             Storage(
-                limits.places.get(spec.home or "", 0) if limits else 0,
+                place_of(circuits.get(spec.home or "", 0), spec.phases),
                 structs.replace(spec, name="", home=None),
             )
             for spec in scenario.batteries
         )
-        self.site = SiteProblem(
-            self.problem, self.rules, tuple(branches), places, waits, scenario.tariff, stores, self._prices()
-        )
+        own = self.rules, branches, places, waits, self._column("ampere_mw")
+        self.site = SiteProblem(self.problem, *own, scenario.tariff, stores, self._prices())
 
     def _prices(self) -> dict[Aim, EnergyPrices]:
         scenario, problem = self.scenario, self.problem
@@ -133,6 +130,8 @@ class KnownDemands:
             notes.append(
                 f"Some demands allow less than the {self._mode} mode, and keep their rules: {counts}."
             )
+        if (self.site.ampere_mw * (self.site.least_mw < self.problem.power_mw)).any():
+            notes.append("The plan's cars draw whole amperes. Its lower bound lets them draw any current.")
         if any(demand.hidden for demand in self.demands):
             notes.append("The plan uses durations that are hidden from the controller.")
         if self.scenario.home_policies:
@@ -145,6 +144,24 @@ class KnownDemands:
 
     def _column(self, field: str) -> Ints:
         return np.array([getattr(demand, field) for demand in self.demands], np.int64)
+
+
+def branch_limits(limits: Limits) -> list[Circuit | Row]:
+    """What each of a site's branches stands for."""
+    return [*limits.circuits, *(row for row in limits.rows if row.phase)]
+
+
+def _branches(limits: Limits, end_us: int) -> tuple[Branch, ...]:
+    branches = []
+    for each in branch_limits(limits):
+        steps = each.base.before(end_us), each.limit.before(end_us) if each.limit else None
+        if isinstance(each, Circuit):
+            branches.append(Branch(each.parent, *steps))
+        else:
+            assert limits.supply is not None and each.phase is not None
+            weights = np.array([limits.supply.weight_on(each.phase, phases) for phases in CONNECTIONS])
+            branches.append(Branch(each.place, *steps, weights))
+    return tuple(branches)
 
 
 def _freedom(demand: DemandSpec) -> Freedom:

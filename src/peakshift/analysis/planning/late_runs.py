@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from peakshift.analysis.planning.known_demands import branch_limits
 from peakshift.model.site.limits import Limits
 from peakshift.offline.problem import Stretches
-from peakshift.offline.site.site import NOTHING, SiteProblem, at
+from peakshift.offline.site.site import NOTHING, SiteProblem, at, connection_of
 from peakshift.offline.site.solver import movable
 from peakshift.offline.site.timeline import Timeline, cuts_between
 
@@ -18,22 +19,23 @@ def with_late_runs(site: SiteProblem, limits: Limits, schedule: Stretches, flows
     for demand in left_out[np.argsort(problem.deadline_us[left_out], kind="stable")].tolist():
         place, power_mw = int(site.places[demand]), int(problem.power_mw[demand])
         length_us, from_us = int(problem.duration_us[demand]), int(problem.arrival_us[demand])
-        if not limits.can_fit(place, power_mw, length_us, int(problem.deadline_us[demand])):
+        circuit, phases = connection_of(place)
+        if not limits.can_fit(circuit, power_mw, length_us, int(problem.deadline_us[demand]), phases):
             continue  # the controller gives it up at its deadline
         if (needed_us := limits.repeated_by_us(busy_until_us) + length_us) > until_us:
             until_us = max(2 * until_us, needed_us)
             rooms = _rooms(site, limits, _joined(schedule, rows), flows, until_us)
-        lines = [rooms[branch] for branch in limits.path(place)]
-        cuts_us = cuts_between(from_us, until_us, [line.times_us for line in lines])
-        blocked = np.any([line.at(cuts_us[:-1]) < power_mw for line in lines], axis=0)
+        lines = [(rooms[branch], power_mw * weight) for branch, weight in site.paths[place]]
+        cuts_us = cuts_between(from_us, until_us, [line.times_us for line, _ in lines])
+        blocked = np.any([line.at(cuts_us[:-1]) < load_mw for line, load_mw in lines], axis=0)
         starts_us = np.append(from_us, cuts_us[1:][blocked])
         fits = np.append(cuts_us[:-1][blocked], until_us) - starts_us >= length_us
         if fits.any():
             start_us = int(starts_us[fits.argmax()])
             rows.append((demand, start_us, start_us + length_us, power_mw))
             busy_until_us = max(busy_until_us, start_us + length_us)
-            for line in lines:
-                line.add(start_us, start_us + length_us, -power_mw)
+            for line, load_mw in lines:
+                line.add(start_us, start_us + length_us, -load_mw)
     return _joined(schedule, rows).merged()
 
 
@@ -56,9 +58,9 @@ def _joined(schedule: Stretches, rows: list[tuple[int, int, int, int]]) -> Stret
 def _rooms(
     site: SiteProblem, limits: Limits, schedule: Stretches, flows: Stretches, until_us: int
 ) -> dict[int, Timeline]:
-    rooms = {}
+    rooms, stated = {}, branch_limits(limits)
     for branch in site.limited:
-        circuit, load = limits.circuits[branch], site.load(branch, schedule, flows)
+        circuit, load = stated[branch], site.load(branch, schedule, flows)
         limit, base = circuit.limit.before(until_us), circuit.base.before(until_us)
         times_us = np.unique(np.concatenate((load[0], limit[0], base[0])))
         planned_mw = at(load, times_us) - at(site.branches[branch].base, times_us)

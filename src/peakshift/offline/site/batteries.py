@@ -23,10 +23,10 @@ def in_whole_numbers(program: Program) -> Stretches:
         return NOTHING
     planned = dict(zip(program.kinds, np.subtract(*program.flows_kw()) * MW_PER_KW, strict=True))
     rooms_mw = slots.rooms_mw(NOTHING, signed=True)
-    paths = [[rooms_mw[b] for b in site.paths[each.branch] if b in rooms_mw] for each in site.stores]
+    paths = [[(rooms_mw[b], weight) for b, weight in site.paths[each.place]] for each in site.stores]
     for storage, rooms in zip(site.stores, paths, strict=True):
-        for room_mw in rooms:
-            room_mw -= np.floor(planned[storage].clip(max=0) + _SNAP_MW).astype(np.int64)
+        for room_mw, weight in rooms:
+            room_mw -= weight * np.floor(planned[storage].clip(max=0) + _SNAP_MW).astype(np.int64)
     starts_us, ends_us, hours, rows = slots.start_us.tolist(), slots.end_us.tolist(), slots.hours.tolist(), []
     for index, (storage, rooms) in enumerate(zip(site.stores, paths, strict=True)):
         pack, aimed_kwh, most_mw = BatteryPack(storage.spec), storage.initial_kwh, storage.spec.power_mw
@@ -37,14 +37,14 @@ def in_whole_numbers(program: Program) -> Stretches:
             if mw > 0:
                 wanted_mw = min(mw + 1, (aimed_kwh - pack.stored_kwh(start_us)) / kwh_per_mw)
                 whole_mw = max(
-                    0, min([math.ceil(wanted_mw - _SNAP_MW), most_mw, *(int(r[slot]) for r in rooms)])
+                    0, min([math.ceil(wanted_mw - _SNAP_MW), most_mw, *(int(r[slot]) // w for r, w in rooms)])
                 )
             else:
                 whole_mw = max(math.floor(mw + _SNAP_MW), -most_mw)
             while (stop_us := pack.stops_at(start_us, whole_mw)) < end_us:
                 whole_mw = abs(whole_mw) * (stop_us - start_us) // (end_us - start_us) * (1 if mw > 0 else -1)
-            for room_mw in rooms:
-                room_mw[slot] -= max(0, whole_mw)
+            for room_mw, weight in rooms:
+                room_mw[slot] -= max(0, whole_mw) * weight
             pack.follow(start_us, whole_mw)
             pack.follow(end_us, 0)
             rows.append((index, start_us, end_us, whole_mw))

@@ -59,4 +59,4 @@ def least_unserved_kwh(site: SiteProblem) -> float | None:
 def relaxed(site: SiteProblem) -> SiteProblem:
     rules = Rules.alike(len(site.problem), Freedom.ADJUSTABLE)
     freedom = np.where(site.rules.freedom == Freedom.PINNED, Freedom.PINNED, Freedom.ADJUSTABLE)
-    return replace(site, rules=replace(rules, freedom=freedom))
+    return replace(site, rules=replace(rules, freedom=freedom), ampere_mw=0 * site.ampere_mw)

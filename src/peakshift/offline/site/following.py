@@ -8,6 +8,7 @@ import numpy as np
 from peakshift.offline.highs import UnsolvedError
 from peakshift.offline.problem import Stretches
 from peakshift.offline.rules import Freedom, with_min_power
+from peakshift.offline.site.amperes import in_amperes
 from peakshift.offline.site.placing import Placing
 from peakshift.offline.site.relaxation import Relaxation
 from peakshift.offline.site.site import NOTHING, Aim, Marks, SiteProblem
@@ -42,7 +43,8 @@ def follow(site: SiteProblem, aim: Aim, relaxation: Relaxation, limit: TimeLimit
     with suppress(UnsolvedError):
         if relaxation.solved:
             (steady, switched, flows), followed = relaxation.schedules(limit.share(0.5)), True
-    linear = is_linear(site) & (followed and (relaxation.slots.exact or not site.limited))
+    has_phases = any(site.branches[each].weights is not None for each in site.limited)
+    linear = is_linear(site) & (followed and not has_phases and (relaxation.slots.exact or not site.limited))
     if linear.all() and (relaxation.slots.exact or not site.stores):
         return (steady, flows), followed
 
@@ -80,7 +82,7 @@ def _place(
         aim != "bill" and (site.unbroken | site.rules.timed).any()
     ):  # but for the limits, that search is better
         share_s = 0.3 * limit.left_s if limit.timed else None
-        wishes.append(solve_plain(others.problem, site.rules, aim, share_s).schedule)
+        wishes.append(in_amperes(site, solve_plain(others.problem, site.rules, aim, share_s).schedule))
 
     def rank(schedule: Stretches) -> tuple[float, float]:
         return round(site.unserved_kwh(schedule), 6), others.value_of(schedule, NOTHING, aim)
@@ -104,7 +106,7 @@ def _wished(site: SiteProblem, steady: Stretches, switched: Stretches) -> Stretc
         problem.arrival_us, problem.deadline_us - problem.duration_us
     )
     return (
-        with_min_power(problem, site.rules, steady.of(adjustable))
+        with_min_power(problem, site.rules, in_amperes(site, steady).of(adjustable))
         .with_part(every, switched.of(~adjustable & ~site.unbroken))
         .with_part(every, problem.unbroken(starts_us).of(site.unbroken))
     )

@@ -32,7 +32,7 @@ class Placing:
         self._site, self._others, self._aim = site, others, aim
         self._needs = np.column_stack((problem.arrival_us, problem.deadline_us, problem.power_mw)).tolist()
         self._energies = [n[2] * us for n, us in zip(self._needs, problem.duration_us.tolist(), strict=True)]
-        self._unbroken = site.unbroken
+        self._unbroken, self._amperes_mw = site.unbroken, site.ampere_mw.clip(1).tolist()
         timed = np.flatnonzero(site.rules.timed).tolist()
         self._timed = {demand: TimedDemand.of(problem, site.rules, demand) for demand in timed}
         self._rooms = {branch: _room(site, branch) for branch in site.limited}
@@ -101,28 +101,31 @@ class Placing:
         lines = self._lines(demand, self._rooms) + self._lines(demand, self._spare)
         for start_us, end_us, mw in runs:
             self._tally.add(start_us, end_us, sign * mw)
-            for line in lines:
-                line.add(start_us, end_us, -sign * mw)
+            offered_mw = mw + -mw % self._amperes_mw[demand]  # more, if the car's own most is not whole
+            for line, weight in lines:
+                line.add(start_us, end_us, -sign * offered_mw * weight)
         self._runs[demand] = sorted(self._runs[demand] + runs) if sign > 0 else []
 
     def _take(self, demand: int) -> None:
         self._put(demand, self._runs[demand], -1)
 
-    def _lines(self, demand: int, lines: dict[int, Timeline]) -> list[Timeline]:
-        return [lines[branch] for branch in self._site.paths[self._site.places[demand]] if branch in lines]
+    def _lines(self, demand: int, lines: dict[int, Timeline]) -> list[tuple[Timeline, int]]:
+        """Each with the demand's weight in it."""
+        return [(lines[b], weight) for b, weight in self._site.paths[self._site.places[demand]] if b in lines]
 
     def _window(self, demand: int, runs: Runs) -> tuple[Ints, Ints, Ints]:
         """Cuts of its window; and between each two, the most that it could draw and what the runs draw."""
         (arrival_us, deadline_us, power_mw), tally = self._needs[demand], self._tally
         rooms, own = self._lines(demand, self._rooms), np.array(runs, np.int64).reshape(-1, 3)
-        lines = [tally.load, *rooms, *self._lines(demand, self._spare)]
+        lines = [tally.load, *(line for line, _ in rooms + self._lines(demand, self._spare))]
         edges_us = own[:, :2].ravel()
         cuts_us = cuts_between(
             arrival_us, deadline_us, [tally.cuts_us, edges_us, *(x.times_us for x in lines)]
         )
         most_mw = np.full(len(cuts_us) - 1, power_mw)
-        for room in rooms:
-            most_mw = np.minimum(most_mw, room.at(cuts_us[:-1]))
+        for room, weight in rooms:
+            room_mw = room.at(cuts_us[:-1]) // weight
+            most_mw = np.minimum(most_mw, room_mw - room_mw % self._amperes_mw[demand])
         return (
             cuts_us,
             most_mw.clip(0),
@@ -131,8 +134,8 @@ class Placing:
 
     def _displacing(self, demand: int, cuts_us: Ints, more_mw: Ints | int) -> Floats:
         rates = np.zeros(len(cuts_us) - 1)
-        for spare in self._lines(demand, self._spare):
-            rates += (more_mw - spare.at(cuts_us[:-1]).clip(0)).clip(0) * (_DISPLACING / MW_PER_KW)
+        for spare, weight in self._lines(demand, self._spare):
+            rates += (more_mw - spare.at(cuts_us[:-1]).clip(0) // weight).clip(0) * (_DISPLACING / MW_PER_KW)
         return rates
 
     def _worth(self, demand: int, runs: Runs) -> float:
@@ -228,7 +231,7 @@ class Placing:
 
 
 def _room(site: SiteProblem, branch: int) -> Timeline:
-    _, base, limit = site.branches[branch]
+    _, base, limit, _ = site.branches[branch]
     assert limit is not None
     times_us = np.union1d(base[0], limit[0]).astype(np.int64)
     return Timeline((times_us, at(limit, times_us) - at(base, times_us)))

@@ -51,8 +51,8 @@ class Program(Linear):
     def _draw(self, columns: Ints, slot: Ints, places: Ints, sign: float) -> None:
         self.enter(self.balance[slot], columns, sign)
         for branch, rows in self._limits.items():
-            inside = self.site.within(branch, places)
-            self.enter(rows[slot[inside]], columns[inside], sign)
+            inside = np.flatnonzero(weights := self.site.weights(branch, places))
+            self.enter(rows[slot[inside]], columns[inside], sign * weights[inside])
 
     def _add_demands(self) -> None:
         site, slots, problem = self.site, self.slots, self.site.problem
@@ -63,8 +63,8 @@ class Program(Linear):
         self._full_kw = power_kw[cells.demand] * ((cells.end_us - cells.start_us) / US_PER_H / hours)
         fits = np.ones(len(hours), np.bool_)
         for branch, room_kw in slots.room_kw.items() if slots.exact and not site.stores else ():
-            cramped = site.least_mw[firsts][cells.demand] > room_kw[cells.slot] * MW_PER_KW + 0.5
-            fits &= ~(cramped & slots.binds[branch][cells.slot] & site.within(branch, places))
+            least_mw = site.least_mw[firsts][cells.demand] * site.weights(branch, places)
+            fits &= ~((least_mw > room_kw[cells.slot] * MW_PER_KW + 0.5) & slots.binds[branch][cells.slot])
         self._drawn = self.columns(0, self._full_kw * fits)
         self._draw(self._drawn, cells.slot, places, 1.0)
         shared = slots.shared[cells.slot]
@@ -94,7 +94,7 @@ class Program(Linear):
             power_kw = np.full(len(slots), count * store.spec.power_mw / MW_PER_KW)
             self._flows[index] = charge, discharge = self.columns(0, power_kw * ways[index])
             for columns, sign in ((charge, 1.0), (discharge, -1.0)):
-                self._draw(columns, every, np.full(len(slots), store.branch), sign)
+                self._draw(columns, every, np.full(len(slots), store.place), sign)
             self.enter(self._rows_for(tempted, power_kw[tempted]), self._flows[index][:, tempted], 1.0)
 
             least, most = (

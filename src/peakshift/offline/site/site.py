@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import combinations
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from peakshift.model.adjustment import EnergyPrices
 from peakshift.model.bill import Bill
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.curve import Steps
+from peakshift.model.demand import PHASES, Phases
 from peakshift.model.site.battery import PPM, BatterySpec
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import MW_PER_KW, US_PER_H
@@ -21,21 +23,33 @@ from peakshift.offline.rules import Freedom, Rules
 Aim = Literal["cost", "peak", "bill"]
 Marks = NDArray[np.bool_]
 
+CONNECTIONS: list[Phases] = [each for count in range(4) for each in combinations(PHASES, count)]
 NOTHING = Stretches(*np.zeros((4, 0), np.int64))
+_PHASES = 1 << 32
+
+
+def place_of(branch: int, phases: Phases) -> int:
+    """Where a load is connected, as one number: its innermost circuit, and its phases."""
+    return branch + _PHASES * CONNECTIONS.index(phases)
+
+
+def connection_of(place: int) -> tuple[int, Phases]:
+    return place % _PHASES, CONNECTIONS[place // _PHASES]
 
 
 class Branch(NamedTuple):
-    """The site, or a circuit within it."""
+    """The site, a circuit within it, or one phase of its `parent`."""
 
     parent: int | None
     base: Steps  # all the load behind it that the plan cannot move
     limit: Steps | None
+    weights: Ints | None = None  # a phase's, for each of CONNECTIONS. Its base and limit are weighted too
 
 
 class Storage(NamedTuple):
     """A battery in its place. Leave its spec unnamed, so that like ones are equal."""
 
-    branch: int
+    place: int
     spec: BatterySpec
 
     @property
@@ -65,9 +79,10 @@ class SiteProblem:
 
     problem: Problem
     rules: Rules
-    branches: tuple[Branch, ...]  # each is followed at once by all those within it
-    places: Ints  # each demand's innermost branch
+    branches: tuple[Branch, ...]  # each circuit is followed at once by those within it; phases come last
+    places: Ints  # of each demand, as `place_of` gives them
     waits: Marks  # the demands that run late sooner than go short
+    ampere_mw: Ints  # of each demand that is a car, which draws whole multiples of it; else 0
     tariff: Tariff | None = None
     stores: tuple[Storage, ...] = ()
     prices: Mapping[Aim, EnergyPrices] = field(default_factory=dict)  # a peak has none
@@ -77,16 +92,8 @@ class SiteProblem:
         return [index for index, branch in enumerate(self.branches) if branch.limit is not None]
 
     @cached_property
-    def paths(self) -> list[list[int]]:
-        """From each branch out to the site."""
-        paths: list[list[int]] = []
-        for index, branch in enumerate(self.branches):
-            paths.append([index, *([] if branch.parent is None else paths[branch.parent])])
-        return paths
-
-    @cached_property
     def store_places(self) -> Ints:
-        return np.array([store.branch for store in self.stores], np.int64)
+        return np.array([store.place for store in self.stores], np.int64)
 
     @cached_property
     def least_mw(self) -> Ints:
@@ -110,16 +117,38 @@ class SiteProblem:
         return Charge(edges_us, periods, charge.rates(periods_us, end_us))
 
     @cached_property
-    def _last_within(self) -> dict[int, int]:
-        return {outer: index for index, path in enumerate(self.paths) for outer in path}
+    def _last_within(self) -> list[int]:
+        lasts = list(range(len(self.branches)))
+        for index, branch in reversed(list(enumerate(self.branches))):
+            if branch.parent is not None and branch.weights is None:
+                lasts[branch.parent] = max(lasts[branch.parent], lasts[index])
+        return lasts
 
-    def within(self, branch: int, places: Ints) -> Marks:
-        return (places >= branch) & (places <= self._last_within[branch])
+    def weights(self, branch: int, places: Ints) -> Ints:
+        """What a milliwatt in each place counts in a branch: 0 if it is not behind it."""
+        parent, _, _, weights = self.branches[branch]
+        if weights is not None:
+            return self.weights(parent or 0, places) * weights[places // _PHASES]
+        circuits = places % _PHASES
+        return ((circuits >= branch) & (circuits <= self._last_within[branch])).astype(np.int64)
+
+    @cached_property
+    def paths(self) -> dict[int, list[tuple[int, int]]]:
+        """For each place in use, the limited branches above it and its weights, the innermost first."""
+        places = np.union1d(self.places, self.store_places)
+        paths: dict[int, list[tuple[int, int]]] = {place: [] for place in places.tolist()}
+        for branch in reversed(self.limited):
+            weights = self.weights(branch, places)
+            for place, weight in np.column_stack((places, weights))[weights > 0].tolist():
+                paths[place].append((branch, weight))
+        return paths
 
     def load(self, branch: int, schedule: Stretches, flows: Stretches = NOTHING) -> Steps:
         times_us, loads_mw = self.branches[branch].base
-        stored = flows.of(self.within(branch, self.store_places))
-        rows = schedule.of(self.within(branch, self.places)).with_part(np.arange(len(self.stores)), stored)
+        stored = flows.weighted(self.weights(branch, self.store_places))
+        rows = schedule.weighted(self.weights(branch, self.places)).with_part(
+            np.arange(len(self.stores)), stored
+        )
         end_us = int(rows.end_us.max(initial=self.problem.end_us))
         return replace(self.problem, base_times_us=times_us, base_mw=loads_mw, end_us=end_us).load(rows)
 
@@ -131,7 +160,13 @@ class SiteProblem:
         )
         times_us, loads_mw = branches[0].base
         problem = replace(self.problem.only(chosen, NOTHING), base_times_us=times_us, base_mw=loads_mw)
-        own = self.rules.only(chosen), branches, self.places[chosen], self.waits[chosen]
+        own = (
+            self.rules.only(chosen),
+            branches,
+            self.places[chosen],
+            self.waits[chosen],
+            self.ampere_mw[chosen],
+        )
         return SiteProblem(problem, *own, self.tariff, self.stores if flows is None else (), self.prices)
 
     def with_limits(self, limits: dict[int, Steps | None]) -> "SiteProblem":
@@ -141,11 +176,11 @@ class SiteProblem:
     def allows(self, schedule: Stretches, flows: Stretches = NOTHING) -> bool:
         """Whether a limit is passed only by load that is beyond the plan's reach."""
         for index in self.limited:
-            _, base, limit = self.branches[index]
+            _, base, limit, _ = self.branches[index]
             assert limit is not None
             load = self.load(index, schedule, flows)
             times_us = np.unique(np.concatenate((load[0], base[0], limit[0])))
-            helped = self.within(index, self.store_places).any()
+            helped = self.weights(index, self.store_places).any()
             most_mw = at(limit, times_us) if helped else np.maximum(at(limit, times_us), at(base, times_us))
             if (at(load, times_us) > most_mw).any():
                 return False

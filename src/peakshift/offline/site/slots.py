@@ -186,11 +186,16 @@ def _prices(site: SiteProblem, aim: Aim, times_us: Ints) -> tuple[Floats, Floats
 
 
 def _reach(site: SiteProblem, branch: int, times_us: Ints) -> _Reach:
-    problem, inside = site.problem, site.within(branch, site.places)
+    problem = site.problem
+    powers_mw = problem.power_mw * site.weights(branch, site.places)
+    inside = powers_mw > 0
     changes_mw = np.zeros(len(times_us) + 1, np.int64)
-    np.add.at(changes_mw, times_us.searchsorted(problem.arrival_us[inside]), problem.power_mw[inside])
-    np.subtract.at(changes_mw, times_us.searchsorted(problem.deadline_us[inside]), problem.power_mw[inside])
-    stored_mw = sum(store.spec.power_mw for store in site.stores if branch in site.paths[store.branch])
+    np.add.at(changes_mw, times_us.searchsorted(problem.arrival_us[inside]), powers_mw[inside])
+    np.subtract.at(changes_mw, times_us.searchsorted(problem.deadline_us[inside]), powers_mw[inside])
+    stored_mw = sum(
+        store.spec.power_mw * weight
+        for store, weight in zip(site.stores, site.weights(branch, site.store_places).tolist(), strict=True)
+    )
     return _Reach(at(site.branches[branch].base, times_us), changes_mw.cumsum()[:-1], stored_mw)
 
 
@@ -201,10 +206,11 @@ def _room(site: SiteProblem, branch: int, times_us: Ints) -> tuple[Ints, Marks]:
     room_mw = at(limit, times_us) - reach.base_mw
     if not reach.stored_mw:
         room_mw = room_mw.clip(0)
-        inside = site.within(branch, site.places)
-        powers_mw = site.problem.power_mw[inside]
-        if inside.any() and (site.least_mw[inside] == powers_mw).all():
-            room_mw -= room_mw % np.gcd.reduce(powers_mw)  # loads that are on or off come in multiples
+        inside = np.flatnonzero(weights := site.weights(branch, site.places))
+        powers_mw, ampere_mw = site.problem.power_mw[inside], site.ampere_mw[inside]
+        is_switched = site.least_mw[inside] == powers_mw
+        if len(inside) and (is_switched | (ampere_mw > 0)).all():  # such loads come in multiples
+            room_mw -= room_mw % np.gcd.reduce(np.gcd(powers_mw, ampere_mw * ~is_switched) * weights[inside])
     return room_mw, reach.asked_mw + reach.stored_mw > room_mw
 
 

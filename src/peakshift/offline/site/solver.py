@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from peakshift.model.cost import Ints
-from peakshift.offline.problem import Stretches
+from peakshift.offline.problem import Objective, Stretches
 from peakshift.offline.rules import Freedom
+from peakshift.offline.site.amperes import in_amperes
 from peakshift.offline.site.following import Draft, follow, is_linear, meets
 from peakshift.offline.site.relaxation import Relaxation
 from peakshift.offline.site.site import NOTHING, Aim, SiteProblem
@@ -39,10 +40,7 @@ def solve(site: SiteProblem, aim: Aim, time_limit_s: float | None = None) -> Sit
     limit = TimeLimit(time_limit_s)
     is_plain = aim != "bill" and not site.stores
     if aim != "bill" and is_plain and not site.limited:
-        plain = solve_plain(site.problem, site.rules, aim, time_limit_s)
-        return SitePlan(
-            plain.schedule, NOTHING, plain.value, plain.bound, plain.gap, plain.optimal, plain.unscheduled
-        )
+        return _unlimited(site, aim, time_limit_s)
     if not site.problem.end_us:
         return SitePlan(NOTHING, NOTHING, 0.0, 0.0, 0.0, True)
     if is_plain and (found := _within_limits(site, aim, limit)):
@@ -56,6 +54,21 @@ def solve(site: SiteProblem, aim: Aim, time_limit_s: float | None = None) -> Sit
             return found
     found = _solve_movable(part, aim, relaxation, limit)
     return replace(found, schedule=pinned.with_part(chosen, found.schedule).merged())
+
+
+def _unlimited(site: SiteProblem, aim: Objective, time_limit_s: float | None) -> SitePlan:
+    plain = solve_plain(site.problem, site.rules, aim, time_limit_s)
+    schedule, value, gap, optimal = plain.schedule, plain.value, plain.gap, plain.optimal
+    if site.ampere_mw.any():
+        value = site.value_of(schedule := in_amperes(site, schedule), NOTHING, aim)
+        gap = _gap(value, min(value, plain.bound), plain.unscheduled)
+        optimal = meets(site, aim, (schedule, NOTHING), plain.bound)
+    return SitePlan(schedule, NOTHING, value, min(value, plain.bound), gap, optimal, plain.unscheduled)
+
+
+def _gap(value: float, bound: float, unscheduled: float) -> float:
+    scale = max(abs(value), abs(bound), 1e-6 * abs(unscheduled))
+    return (value - bound) / scale if scale else 0.0
 
 
 def _within_limits(site: SiteProblem, aim: Aim, limit: TimeLimit) -> SitePlan | None:
@@ -96,8 +109,7 @@ def _solve_movable(site: SiteProblem, aim: Aim, relaxation: Relaxation, limit: T
         bound = Relaxation(site, aim, limit, unserved_kwh, eases=False).bound
     bound = min(bound, value)
     baseline = site.value_of(*unscheduled, aim)
-    scale = max(abs(value), abs(bound), 1e-6 * abs(baseline))
-    gap = (value - bound) / scale if scale else 0.0
+    gap = _gap(value, bound, baseline)
     optimal = serves and meets(site, aim, best, bound)
     least_kwh = min(least_kwh, unserved_kwh)
     return SitePlan(

@@ -78,7 +78,11 @@ class _Energies:
         self._starts, self._widths = cells.start_us.tolist(), (cells.end_us - cells.start_us).tolist()
         self._powers, self._places = problem.power_mw.tolist(), site.places.tolist()
         self._heads = np.searchsorted(cells.demand, np.arange(len(problem) + 1)).tolist()
-        self._paths = site.paths
+        # Energies are traded one for one, so phases are left out. What is planned under those is placed anew.
+        self._paths = {
+            place: [branch for branch, _ in path if site.branches[branch].weights is None]
+            for place, path in site.paths.items()
+        }
         self._lacks = [p * d for p, d in zip(self._powers, problem.duration_us.tolist(), strict=True)]
         self._energies = [0] * len(shares)
         self._free: dict[Gate, int] = {}
