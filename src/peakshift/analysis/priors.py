@@ -9,7 +9,7 @@ from peakshift.analysis.prepared import Prepared
 from peakshift.analysis.samples import fewer_homes, other_seeds, scaled, with_seed
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Floats
-from peakshift.model.demand import DemandSpec
+from peakshift.model.demand import DemandSpec, Phases
 from peakshift.model.errors import InputError
 from peakshift.model.text import counted
 from peakshift.model.units import MW_PER_KW, US_PER_DAY, US_PER_H
@@ -42,9 +42,10 @@ def prepare(scenario: Scenario, policy: Planner) -> Prepared:
         if shapes := stated_shapes(scenario.base):
             prior, given["shapes"] = replace(prior, base=shapes), "the stated daily shape of the base load"
         if scenario.limits is not None:
-            bases = {each.name: stated_shapes(each.base) for each in scenario.limits.circuits[1:]}
+            rows = [row for row in scenario.limits.rows if row.place or row.phase]
+            bases = {row.name: stated_shapes(row.base).times(1 / row.even_weight) for row in rows}
             prior = replace(prior, circuit_bases=bases)
-    circuits = {each.name: _circuits(scenario, each.home) for each in scenario.batteries}
+    circuits = {each.name: list(_circuits(scenario, each.home, each.phases)) for each in scenario.batteries}
     # With no stated horizon a run ends at its last deadline, which a car may not have told.
     is_told = scenario.settings.horizon or scenario.inputs().told == {"all"}
     horizon_h = scenario.horizon_us / US_PER_H if is_told else math.inf
@@ -55,11 +56,12 @@ def prepare(scenario: Scenario, policy: Planner) -> Prepared:
     return Prepared(scenario, policy, {"given": list(given)}, (note,), ("numba",))
 
 
-def _circuits(scenario: Scenario, home: str | None) -> list[str]:
-    """Those whose limits bind a home, or the site's own battery."""
+def _circuits(scenario: Scenario, home: str | None, phases: Phases) -> dict[str, float]:
+    """Those whose limits bind a load in a home, or at the site itself, and its weight as policies see it."""
     if (limits := scenario.limits) is None:
-        return []
-    return [limits.circuits[place].name for place in limits.path(limits.places.get(home or "", 0))]
+        return {}
+    weights = limits.weights(limits.places.get(home or "", 0), phases)
+    return {row.name: weight / row.even_weight for row, weight in weights}
 
 
 def _sample(scenario: Scenario, demands: Iterable[DemandSpec]) -> list[Sampled]:
@@ -68,7 +70,7 @@ def _sample(scenario: Scenario, demands: Iterable[DemandSpec]) -> list[Sampled]:
             each.power_mw / MW_PER_KW,
             each.duration_us / US_PER_H,
             (each.latest_start_us() - each.arrival_us) / US_PER_H,
-            _circuits(scenario, each.home),
+            _circuits(scenario, each.home, each.phases),
         )
         for each in islice(demands, _SAMPLE)
     ]

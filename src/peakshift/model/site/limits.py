@@ -41,6 +41,7 @@ class Row:
     phase: Phase | None
     limit: StepSeries
     base: StepSeries
+    even_weight: int = 1  # of a load that is spread evenly over the phases
 
     @property
     def room(self) -> StepSeries:
@@ -62,11 +63,10 @@ class Limits:
             if each.limit:
                 rows.append(Row(each.name, place, None, each.limit, each.base))
             if supply is not None and each.current:
+                limit = supply.weighted(each.current)
                 for phase in supply.names:
                     base = supply.base_on(phase, each.base, each.phased_base)
-                    rows.append(
-                        Row(f"{each.name}:{phase}", place, phase, supply.weighted(each.current), base)
-                    )
+                    rows.append(Row(f"{each.name}:{phase}", place, phase, limit, base, supply.weight()))
         return tuple(rows)
 
     @cached_property

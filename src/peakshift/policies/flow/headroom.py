@@ -33,7 +33,7 @@ class Headroom:
             room_kw = self.rooms_kw[bound] = np.array(bound.least_kw(edges.tolist())) - taken_kw
             places, help_kw = sorted(bound.places), math.fsum(each.power_kw for each in self._pools(bound))
             for fits, free_kw in ((self.fits, room_kw + help_kw), (self._fits_alone, room_kw)):
-                fits[:, places] &= least_kw[places] <= free_kw[:, None] + _NOTHING_KW
+                fits[:, places] &= least_kw[places] * bound.weights(places) <= free_kw[:, None] + _NOTHING_KW
 
     def reserve_kwh(self, pool: Pool, expected_kw: Floats, spread_kw: Floats) -> Floats:
         """At each edge, the pool's share of what a rush of new demands would lack under a limit."""
@@ -64,7 +64,7 @@ class Headroom:
             given_kw = sum(
                 -battery_kw[self._known.pools.index(each)].clip(max=0) for each in self._pools(bound)
             )
-            own_kw = sum(drawn_kw.T[sorted(bound.places)])
+            own_kw = sum(drawn_kw[:, place] * weight for place, weight in sorted(bound.places.items()))
             if (own_kw > np.maximum(room_kw + given_kw, 0.0) + _NOTHING_KW).any():
                 return True
         return False

@@ -81,7 +81,7 @@ class SiteAhead:
         """The demand at a place in `Known.free` will draw this in each interval."""
         for bound, room_kw in self.circuits:
             if place in bound.places:
-                room_kw -= load_kw
+                room_kw -= load_kw * bound.places[place]
 
     def under(self, tiers: Tiers, limit_kw: Floats, spread_kw: Floats, *, rough: bool = False) -> Tiers:
         """A kWh near a limit may leave a later demand short. One over it is dearest now, when it is lost."""
@@ -134,24 +134,32 @@ class Placing:
         return Plan(taken, self._room, sizes, tiers.costs, worth, battery_kw, load_kw + sum(battery_kw))
 
     def _share_circuits(self, tiers: Tiers, places: Floats) -> None:
-        """Each circuit's room is shared out among its demands, so that no later choice can overfill it."""
+        """Each circuit's room is shared out among its demands, so that no later choice can overfill it.
+
+        On a phase, each demand is placed as the evenly spread load that has the same current there.
+        """
         site = self._site
         taken = self._fill(slice(None), self._base_kw, tiers)
         for bound, room_kw in site.circuits:
             own = np.flatnonzero(np.isin(places, list(bound.places)))
-            others_kw = self._base_kw + self._kw(taken) - self._kw(taken[:, own])
+            weights = bound.weights(places[own])
+            others_kw = self._base_kw + self._kw(taken) - self._kw(taken[:, own] * weights)
             within = site.under(tiers, others_kw + room_kw, math.sqrt(bound.share) * site.spread_kw)
-            taken[:, own] = placed = self._fill(own, others_kw, within)
+            taken[:, own] = placed = self._fill(own, others_kw, within, weights)
             more = self._room[:, own] - placed
-            spare = np.maximum(room_kw - self._kw(placed), 0.0) * site.widths * UNITS_PER_KWH
-            share = np.minimum(spare / np.maximum(more.sum(axis=1), 1), 1.0)
+            spare = np.maximum(room_kw - self._kw(placed * weights), 0.0) * site.widths * UNITS_PER_KWH
+            share = np.minimum(spare / np.maximum((more * weights).sum(axis=1), 1), 1.0)
             self._room[:, own] = placed + (more * share[:, None]).astype(np.int64)
 
-    def _fill(self, which: Ints | slice, base_kw: Floats, tiers: Tiers) -> Ints:
-        room = np.ascontiguousarray(self._room[:, which])
+    def _fill(self, which: Ints | slice, base_kw: Floats, tiers: Tiers, weights: Floats | int = 1) -> Ints:
+        room, energy = (
+            np.ascontiguousarray(each[..., which] * weights, np.int64) for each in (self._room, self._energy)
+        )
         sizes = sizes_above(base_kw, tiers.tops_kw, self._site.edges)
-        return fill(self._first[which], self._last[which], room, self._energy[which], sizes, tiers.costs)[0]
+        taken = fill(self._first[which], self._last[which], room, energy, sizes, tiers.costs)[0]
+        own: Ints = np.minimum(np.rint(taken / weights).astype(np.int64), self._room[:, which])
+        return own
 
-    def _kw(self, taken: Ints) -> Floats:
+    def _kw(self, taken: Ints | Floats) -> Floats:
         kw: Floats = taken.sum(axis=1) / UNITS_PER_KWH / self._site.widths
         return kw

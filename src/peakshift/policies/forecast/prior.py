@@ -23,7 +23,7 @@ class Sampled(NamedTuple):
     power_kw: float
     duration_h: float
     slack_h: float
-    circuits: Sequence[str]  # whose limits bind it
+    circuits: Mapping[str, float]  # whose limits bind it, each with its weight there
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ from peakshift.policies.forecast import Forecast
 from peakshift.policies.forecast.durations import Durations
 from peakshift.policies.forecast.prior import NOTHING, Prior
 from peakshift.policies.grid import Grid
+from peakshift.policies.planner.amperes import in_amperes
 from peakshift.policies.planner.crowd import Crowd
 from peakshift.policies.planner.limits import Bound
 from peakshift.policies.planner.look_ahead import SECOND_H, TRICKLE_KW, Known, Outlook
@@ -113,7 +114,9 @@ class Planner(Policy):
         now_h, power_kw, duration_h = grid.now_h, demand.power_kw, self._durations.expected_h(demand)
         self._forecast.pass_time(now_h, grid.base_kw)
         self._forecast.note(demand, duration_h)
-        circuits = [each.name for each in grid.circuits(demand)] if grid._circuits else ()
+        circuits = (
+            {each.name: each.weight(demand) for each in grid.circuits(demand)} if grid._circuits else {}
+        )
         self._usual.note(power_kw, duration_h, demand.latest_start_h - demand.arrival_h, circuits)
         self._last_deadline_h = max(self._last_deadline_h, demand.latest_start_h + duration_h)
         self._open_kw += power_kw
@@ -202,7 +205,7 @@ class Planner(Policy):
         for pool, power_kw in zip(self._pools, pools_kw, strict=True):
             powers_kw |= pool.shares(power_kw)
         if any(pool.circuits for pool in self._pools):
-            relieve(powers_kw, self._wishes(grid), self._given_prior().battery_circuits, grid)
+            relieve(powers_kw, self._wishes(grid), grid)
         for battery, power_kw in powers_kw.items():
             if not grid.set_battery(battery, power_kw):
                 grid.set_battery(battery, 0)
@@ -245,12 +248,13 @@ class Planner(Policy):
         }
         for place, demand in enumerate(known.free):
             for circuit in grid.circuits(demand):
-                bounds[circuit.name].places.add(place)
-                bounds[circuit.name].open_kw += demand.power_kw
+                bounds[circuit.name].places[place] = weight = circuit.weight(demand)
+                bounds[circuit.name].open_kw += demand.power_kw * weight
         for demand, end_h in known.settled:
             for circuit in grid.circuits(demand):
-                bounds[circuit.name].runs.append((end_h, demand.power_kw))
-                bounds[circuit.name].open_kw += demand.power_kw
+                load_kw = demand.power_kw * circuit.weight(demand)
+                bounds[circuit.name].runs.append((end_h, load_kw))
+                bounds[circuit.name].open_kw += load_kw
         reached = []
         for name, bound in reversed(bounds.items()):
             pools = [pool for pool in known.pools if name in pool.circuits]
@@ -293,7 +297,9 @@ class Planner(Policy):
                 demand.drawn_kw < demand.power_kw and grid.slack_h(demand) < -SECOND_H
                 for demand, _ in known.settled
             )
-        for time_h, demand, power_kw in () if self._is_short else outlook.orders:
+        for time_h, demand, power_kw in (
+            () if self._is_short else in_amperes(outlook.orders, grid.now_h, outlook.until_h)
+        ):
             self._order_at(time_h, demand, power_kw, grid)
         if not self._is_short:
             self._top_up(known, outlook, grid)
@@ -322,7 +328,7 @@ class Planner(Policy):
 
     def _order(self, demand: Demand, power_kw: float, grid: Grid) -> None:
         drawn_kw, self._wishes_kw[demand.id] = demand.drawn_kw, power_kw
-        is_slight = (1 - self._IGNORED_CUT) * drawn_kw <= power_kw < drawn_kw
+        is_slight = (1 - self._IGNORED_CUT) * drawn_kw <= power_kw < drawn_kw and not demand.ampere_kw
         if not is_slight and not grid.set_power(demand, power_kw):
             del self._wishes_kw[demand.id]
             if drawn_kw and not power_kw and demand.kind == "adjustable":

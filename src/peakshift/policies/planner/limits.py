@@ -1,6 +1,7 @@
 """The limits that a plan must heed."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -23,7 +24,7 @@ class Bound:
         self.share = usual.share(circuit.name)  # of the demands yet to come
         self.largest_kw = usual.largest_kw(circuit.name)
         self.steps = circuit.limits(until_h)
-        self.places: set[int] = set()  # in `Known.free`
+        self.places: dict[int, float] = {}  # in `Known.free`, each with what a kW of it counts here
         self.runs: list[tuple[float, float]] = []  # of those with no choice left: the end and the power
         self.open_kw = 0.0  # of them all, at full power
 
@@ -37,6 +38,9 @@ class Bound:
         highest_mw = np.maximum.reduceat(loads_mw, times_us.searchsorted(edges_us[:-1]))
         highest_kw: Floats = self._base_kw + (highest_mw - loads_mw[0]) / MW_PER_KW
         return highest_kw
+
+    def weights(self, places: Iterable[float]) -> Floats:
+        return np.array([self.places.get(int(place), 0.0) for place in places])
 
     def least_kw(self, edges: list[float]) -> list[float]:
         """The limit's lowest in each interval."""

@@ -1,12 +1,12 @@
 """Under a limit, batteries give way to the demands and make room for them, whatever the plan says."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from peakshift.model.demand import PAUSABLE
 from peakshift.policies.battery import Battery
+from peakshift.policies.circuit import Circuit
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 from peakshift.policies.planner.pools import whole_mw
@@ -20,47 +20,43 @@ class Wish(NamedTuple):
     power_kw: float
 
 
-def relieve(
-    powers_kw: dict[Battery, float], wishes: Iterable[Wish], paths: Mapping[str, Sequence[str]], grid: Grid
-) -> None:
-    """Lowers the batteries' powers until the wishes fit, as far as they can. The most urgent comes first.
-
-    `paths` names the circuits whose limits bind each battery.
-    """
+def relieve(powers_kw: dict[Battery, float], wishes: Iterable[Wish], grid: Grid) -> None:
+    """Lowers the batteries' powers until the wishes fit, as far as they can. The most urgent comes first."""
     circuits = grid.circuits()
-    free_kw = {each.name: each.limit_kw - each.load_kw for each in circuits}  # with the batteries idle
-    behind = defaultdict(list)
+    free_kw = {each: each.limit_kw - each.load_kw for each in circuits}  # with the batteries idle
+    behind: dict[Circuit, dict[Battery, float]] = {each: {} for each in circuits}  # with their weights
     for battery in powers_kw:
-        for name in paths.get(battery.name, ()):
-            behind[name].append(battery)
-            free_kw[name] += battery.drawn_kw
-    own_paths = {wish: [each.name for each in grid.circuits(wish.demand)] for wish in wishes}
-    for wish, path in own_paths.items():
-        for name in path:
-            free_kw[name] += wish.demand.drawn_kw
+        for circuit in grid.circuits(battery):
+            behind[circuit][battery] = weight = circuit.weight(battery)
+            free_kw[circuit] += battery.drawn_kw * weight
+    paths = {wish: {each: each.weight(wish.demand) for each in grid.circuits(wish.demand)} for wish in wishes}
+    for wish, path in paths.items():
+        for circuit, weight in path.items():
+            free_kw[circuit] += wish.demand.drawn_kw * weight
     lasting_h = dict.fromkeys(free_kw, _SHORTEST_H)  # how long a discharge in each circuit must last
-    for (demand, power_kw), path in own_paths.items():
+    for (demand, power_kw), path in paths.items():
         hours = _unbroken_h(demand)
-        for name in path:
-            if free_kw[name] < power_kw:
-                help_kw = math.fsum(_most_kw(each, max(hours, lasting_h[name])) for each in behind[name])
-                power_kw = min(power_kw, free_kw[name] + help_kw)
-        for name in path if power_kw >= max(demand.min_power_kw, _MARGIN_KW) else ():
-            free_kw[name] -= power_kw
-            if free_kw[name] < 0:
-                lasting_h[name] = max(lasting_h[name], hours)
+        for circuit, weight in path.items():
+            if free_kw[circuit] < power_kw * weight:
+                needed_h = max(hours, lasting_h[circuit])
+                help_kw = math.fsum(_most_kw(each, needed_h) * own for each, own in behind[circuit].items())
+                power_kw = min(power_kw, (free_kw[circuit] + help_kw) / weight)
+        for circuit, weight in path.items() if power_kw >= max(demand.min_power_kw, _MARGIN_KW) else ():
+            free_kw[circuit] -= power_kw * weight
+            if free_kw[circuit] < 0:
+                lasting_h[circuit] = max(lasting_h[circuit], hours)
     least_kw = {}
     for battery, power_kw in powers_kw.items():
-        hours = max((lasting_h[name] for name in paths.get(battery.name, ())), default=_SHORTEST_H)
+        hours = max((lasting_h[each] for each in grid.circuits(battery)), default=_SHORTEST_H)
         least_kw[battery] = -_most_kw(battery, hours)
         if hours > _SHORTEST_H:
             powers_kw[battery] = max(power_kw, least_kw[battery])
     for circuit in reversed(circuits):
-        batteries = behind[circuit.name]
-        for floors_kw in (dict.fromkeys(batteries, 0.0), least_kw):  # first, none charges from another
-            lack_kw = math.fsum(powers_kw[each] for each in batteries) - free_kw[circuit.name]
-            spare_kw = {each: max(0.0, powers_kw[each] - floors_kw[each]) for each in batteries}
-            if lack_kw > 1e-9 and (total_kw := math.fsum(spare_kw.values())):
+        weights = behind[circuit]
+        for floors_kw in (dict.fromkeys(weights, 0.0), least_kw):  # first, none charges from another
+            lack_kw = math.fsum(powers_kw[each] * weights[each] for each in weights) - free_kw[circuit]
+            spare_kw = {each: max(0.0, powers_kw[each] - floors_kw[each]) for each in weights}
+            if lack_kw > 1e-9 and (total_kw := math.fsum(spare_kw[each] * weights[each] for each in weights)):
                 for battery, own_kw in spare_kw.items():
                     powers_kw[battery] -= min(own_kw, own_kw * lack_kw / total_kw + _MARGIN_KW)
 

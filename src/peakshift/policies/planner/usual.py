@@ -1,7 +1,7 @@
 """What demands are like: those that have come, and any that a forecast was given before the run."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Mapping
 
 
 class Usual:
@@ -13,16 +13,16 @@ class Usual:
         self._circuits_kwh: defaultdict[str, float] = defaultdict(float)
         self._largest_kw: defaultdict[str, float] = defaultdict(float)
 
-    def note(self, power_kw: float, duration_h: float, slack_h: float, circuits: Iterable[str]) -> None:
+    def note(self, power_kw: float, duration_h: float, slack_h: float, circuits: Mapping[str, float]) -> None:
         energy_kwh = power_kw * duration_h
         self.longest_h = max(self.longest_h, duration_h)
         self._kwh += energy_kwh
         self._kwh_kw += energy_kwh * power_kw
         self._kwh_squared += energy_kwh * energy_kwh
         self._kwh_h += energy_kwh * (slack_h + duration_h)
-        for name in circuits:
-            self._circuits_kwh[name] += energy_kwh
-            self._largest_kw[name] = max(self._largest_kw[name], power_kw)
+        for name, weight in circuits.items():
+            self._circuits_kwh[name] += energy_kwh * weight
+            self._largest_kw[name] = max(self._largest_kw[name], power_kw * weight)
 
     @property
     def energy_kwh(self) -> float:
