@@ -13,7 +13,7 @@ def battery_terms(battery: Battery) -> BatteryTerms:
     return BatteryTerms(
         battery.name,
         battery.home,
-        next((each.name for each, _ in state.weights), None),
+        next((each.name for each, _ in state.weights if not each.phase), None),
         battery.capacity_kwh,
         battery.initial_kwh,
         battery.power_kw,
@@ -24,12 +24,13 @@ def battery_terms(battery: Battery) -> BatteryTerms:
         state.bound_mw / MW_PER_KW,
         state.bound_until_us / US_PER_H,
         (str(since_us), str(level), str(power_mw)),
+        state.phases,
     )
 
 
 def spec_of(terms: BatteryTerms) -> BatterySpec:
     amounts = to_mw(terms.capacity_kwh), to_mw(terms.initial_kwh), to_mw(terms.power_kw)
-    return BatterySpec(terms.name, terms.home, *amounts, round(terms.efficiency * PPM))
+    return BatterySpec(terms.name, terms.home, *amounts, round(terms.efficiency * PPM), terms.phases)
 
 
 def restore(battery: BatteryState, terms: BatteryTerms) -> None:

@@ -72,6 +72,7 @@ class RemoteClient:
             max_bytes=limit,
             start=start and start.isoformat(),
             timezone=inputs.calendar.zone,
+            supply=inputs.supply,
             tariff=terms_of(inputs.tariff) if inputs.tariff else None,
         )
         try:

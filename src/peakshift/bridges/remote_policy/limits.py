@@ -12,8 +12,10 @@ from peakshift.model.calendar import WEEK_US
 from peakshift.model.errors import PolicyError
 from peakshift.model.series import Cursor, Recorded, StepSeries
 from peakshift.model.site.limits import Limits
+from peakshift.model.site.supply import Supply
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import MW_PER_KW, NEVER, US_PER_H, to_mw, to_us
+from peakshift.policies.circuit import Circuit
 
 
 class LimitSender:
@@ -27,7 +29,9 @@ class LimitSender:
         control.on_grant = self._note
 
     def add_to(self, question: Question, deadline_h: float) -> None:
-        question.circuits = [_terms_of(state) for state in self._control.constraints.by_name.values()]
+        question.circuits = [
+            _terms_of(state, self._control) for state in self._control.constraints.by_name.values()
+        ]
         question.limits = self._coming(deadline_h)
         question.grants = [grant for _, grant in self._grants.values()]
         self._grants.clear()
@@ -41,11 +45,12 @@ class LimitSender:
             return []
         from_us, self._sent_us = max(self._sent_us, self._control.now_us), wanted_us + WEEK_US
         rows: list[LimitRow] = []
-        for circuit in filter(lambda each: each.limit, self._limits.circuits):
+        for circuit in self._limits.rows:
+            per_kw = circuit.even_weight * MW_PER_KW
             times_us, limits_mw = circuit.limit.between(from_us, self._sent_us)
             times_h = [time_us / US_PER_H for time_us in (*times_us.tolist(), self._sent_us)]
             for index, limit_mw in enumerate(limits_mw.tolist()):
-                rows.append((circuit.name, times_h[index], times_h[index + 1], limit_mw / MW_PER_KW))
+                rows.append((circuit.name, times_h[index], times_h[index + 1], limit_mw / per_kw))
         return rows
 
     def _note(self, device: Flexibility) -> None:
@@ -60,23 +65,22 @@ class LimitSender:
         self._grants[key] = device.turn, grant
 
 
-def _terms_of(state: Constraint) -> CircuitTerms:
-    return CircuitTerms(
-        state.name,
-        state.parent.name if state.parent else None,
-        state.limit_mw / MW_PER_KW,
+def _terms_of(state: Constraint, control: ControlState) -> CircuitTerms:
+    seen, until_h = (
+        Circuit(state, None, control),
         None if state.next_us == NEVER else state.next_us / US_PER_H,
-        state.load_mw / MW_PER_KW,
-        state.base_mw / MW_PER_KW,
     )
+    powers = seen.limit_kw, until_h, seen.load_kw, seen.base_kw
+    parent = state.parent.name if state.parent else None
+    return CircuitTerms(state.name, parent, *powers, seen.phase, seen.limit_a, seen.load_a)
 
 
 class _Heard(Cursor):
     """A limit, as far as it has been sent."""
 
-    def __init__(self, rows: list[LimitRow]) -> None:
+    def __init__(self, rows: list[LimitRow], even_weight: int) -> None:
         times_us = np.array([to_us(row[1]) for row in rows], np.int64)
-        super().__init__(StepSeries((Recorded(times_us, np.array([row[3] for row in rows])),)))
+        super().__init__(StepSeries((Recorded(times_us, np.array([row[3] * even_weight for row in rows])),)))
         self._known_h = rows[-1][2]
 
     def ahead(self, now_us: int, until_us: int) -> list[tuple[int, int, int]]:
@@ -91,19 +95,22 @@ class _Heard(Cursor):
 class LimitReceiver:
     """Keeps a copy of the controller's limits and batteries from its questions, and follows its grants."""
 
-    def __init__(self, tariff: Tariff | None, first: Question) -> None:
+    def __init__(self, tariff: Tariff | None, supply: Supply | None, first: Question) -> None:
         self._rows: dict[str, list[LimitRow]] = {each.name: [] for each in first.circuits}
         self._weights: dict[str | None, Weights] = {None: ()}  # by innermost circuit
         constraints = Constraints()
+        constraints.supply = supply
         for each in first.circuits:
-            self._weights[each.name] = constraints.add(
-                each.name, StepSeries(), StepSeries(), self._weights[each.parent]
+            self._weights[each.parent if each.phase else each.name] = constraints.add(
+                each.name, StepSeries(), StepSeries(), self._weights[each.parent], each.phase
             )
         batteries = Batteries(map(spec_of, first.batteries))
         self.control = ControlState(tariff, constraints, batteries)
         self._batteries = batteries.all
         for battery in first.batteries:
-            self._batteries[battery.name].weights = self._weights[battery.circuit]
+            self._batteries[battery.name].weights = constraints.on_phases(
+                self._weights[battery.circuit], battery.phases
+            )
 
     def follow(self, grants: list[Grant]) -> None:
         control = self.control
@@ -123,18 +130,20 @@ class LimitReceiver:
     def hear(self, question: Question) -> None:
         constraints = self.control.constraints.by_name
         if question.demand is not None and question.hook == "request":
-            self.control.demands[question.demand.id].weights = self._weights[question.demand.circuit]
+            demand, even = self.control.demands[question.demand.id], self._weights[question.demand.circuit]
+            demand.weights = self.control.constraints.on_phases(even, demand.phases)
         for terms in question.batteries:
             self.control.order(self._batteries[terms.name], to_mw(terms.kw))
             restore(self._batteries[terms.name], terms)
         for each in question.circuits:
             state = constraints[each.name]
             state.next_us = NEVER if each.until_h is None else to_us(each.until_h)
-            state.limit_mw, state.load_mw = to_mw(each.limit_kw), to_mw(each.load_kw)
-            state.base_mw = to_mw(each.base_kw)
+            state.limit_mw, state.load_mw, state.base_mw = (
+                to_mw(kw * state.even_weight) for kw in (each.limit_kw, each.load_kw, each.base_kw)
+            )
         if question.limits:
             for row in question.limits:
                 self._rows[row[0]].append(row)
             for name, rows in self._rows.items():
                 self._rows[name] = [row for row in rows if row[2] > question.now_h]
-                constraints[name].limits = _Heard(self._rows[name])
+                constraints[name].limits = _Heard(self._rows[name], constraints[name].even_weight)

@@ -37,7 +37,7 @@ class MirrorGrid(Grid):
         calendar = Calendar(datetime.fromisoformat(begin.start) if begin.start else None, begin.timezone)
         self._receiver = PriceReceiver(begin.tariff, calendar) if begin.tariff else None
         tariff = self._receiver.tariff if self._receiver else None
-        self._limits = LimitReceiver(tariff, first)
+        self._limits = LimitReceiver(tariff, begin.supply, first)
         super().__init__(self._limits.control, _cost(begin.cost), begin.seed or 0, calendar)
         self.orders: list[Order] = []
         self._enquirers: dict[str, Demand] = {}
@@ -121,6 +121,8 @@ def _request(terms: DemandTerms) -> Request:
         to_mw(terms.min_power_kw),
         to_us(terms.min_on_h),
         to_us(terms.min_off_h),
+        phases=terms.phases,
+        ampere_mw=to_mw(terms.ampere_kw or 0),
     )
 
 

@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 
-from peakshift.model.demand import Kind
+from peakshift.model.demand import Kind, Phase, Phases
+from peakshift.model.site.supply import Supply
 from peakshift.model.tariff import Period
 
 QUESTION_TOPIC, ANSWER_TOPIC, PRESENCE_TOPIC = "policy/question", "policy/answer", "policy/presence"
@@ -17,7 +18,7 @@ OptionalHook = Literal["battery", "enquiry", "booking"]
 class DemandTerms(msgspec.Struct, omit_defaults=True):
     """A demand. Its duration and deadline are null if they are hidden from the controller.
 
-    `circuit` is the innermost whose limit binds it, if any does.
+    `circuit` is the innermost whose limit binds it, if any does. A car takes whole multiples of `ampere_kw`.
     """
 
     id: str
@@ -32,6 +33,8 @@ class DemandTerms(msgspec.Struct, omit_defaults=True):
     min_power_kw: float
     min_on_h: float
     min_off_h: float
+    phases: Phases = ()
+    ampere_kw: float | None = None
     circuit: str | None = None
 
 
@@ -42,8 +45,11 @@ class Forced(msgspec.Struct):
     time_h: float
 
 
-class CircuitTerms(msgspec.Struct):
-    """The site, or a circuit within it. Its limit holds at least until `until_h`, or for ever if null."""
+class CircuitTerms(msgspec.Struct, omit_defaults=True):
+    """The site, or a circuit within it. Its limit holds at least until `until_h`, or for ever if null.
+
+    Or one `phase` of its `parent`. Its powers are then those of an evenly spread load with the same current.
+    """
 
     name: str
     parent: str | None
@@ -51,6 +57,9 @@ class CircuitTerms(msgspec.Struct):
     until_h: float | None
     load_kw: float
     base_kw: float
+    phase: Phase | None = None
+    limit_a: float | None = None
+    load_a: float | None = None
 
 
 class Grant(msgspec.Struct):
@@ -68,7 +77,7 @@ class Grant(msgspec.Struct):
     forced: bool
 
 
-class BatteryTerms(msgspec.Struct):
+class BatteryTerms(msgspec.Struct, omit_defaults=True):
     """A battery that the policy runs. It has been told to draw `kw`, and `load_kw` is the rest at its meter.
 
     Until `needed_until_h`, a demand that cannot stop relies on a discharge of `needed_kw`. `exact` is its
@@ -88,6 +97,7 @@ class BatteryTerms(msgspec.Struct):
     needed_kw: float
     needed_until_h: float
     exact: tuple[str, str, str]
+    phases: Phases = ()
 
 
 class ChargeTerms(msgspec.Struct):
@@ -133,6 +143,7 @@ class Question(msgspec.Struct, omit_defaults=True):
     start: str | None = None
     timezone: str | None = None
     tariff: TariffTerms | None = None
+    supply: Supply | None = None
     price: float | None = None
     prices: list[tuple[float, float, float, float]] = []
     circuits: list[CircuitTerms] = []
