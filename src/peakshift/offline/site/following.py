@@ -89,8 +89,10 @@ def _place(
 
     placing = min((Placing(site, others, aim, each) for each in wishes), key=lambda p: rank(p.schedule()))
     found = placing.schedule()
-    # The search moves demands at full power, which cannot lower the worth of those that may draw any share.
-    if site.unserved_kwh(found) or not (is_linear(site).all() or meets(others, aim, (found, NOTHING), bound)):
+    # The search moves demands at full power, which does little for those that may draw any share.
+    if not is_linear(site).all() and (
+        site.unserved_kwh(found) or not meets(others, aim, (found, NOTHING), bound)
+    ):
         found = placing.improved(limit)
     return finished(site.problem, found)
 
