@@ -140,3 +140,12 @@ def test_balance_refills_its_batteries_evenly_before_the_end():
     homes = [{"name": "h", "count": 3, "base_load": 0.3, "battery": battery, "appliances": [oven]}]
     results = direct({"horizon": 72, "battery": battery | {"initial": 1}, "homes": homes}, policy="balance")
     assert results["load.peak_kw"] < results["baseline.peak_kw"]
+
+
+@pytest.mark.parametrize("policy", PLANNERS)
+def test_a_battery_refills_to_serve_a_demand_that_runs_only_on_its_discharge(policy):
+    # The battery's 1 kWh runs it for half an hour, and takes an hour to refill: three times in four hours.
+    battery = {"capacity": 1, "power": 3, "efficiency": 1, "initial": 1}
+    settings = {"default_kind": "interruptible", "limit": 1, "battery": battery, "tariff": {"price": 0.3}}
+    results = direct(trace(("pump", "h", 0, 4, 3, 4), **settings), policy=policy)
+    assert results["demands.unserved_kwh"] <= 12 - 3 * 0.5 * 3 + 1e-3

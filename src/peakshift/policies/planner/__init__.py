@@ -175,6 +175,11 @@ class Planner(Policy):
             self._run_batteries(grid)
 
     def on_battery(self, battery: Battery, grid: Grid) -> None:
+        is_spent = grid._circuits and not (self._is_short or self._crowd) and battery.stored_kwh < 1e-6
+        if is_spent and any(
+            grid.slack_h(each) < SECOND_H for each in self._singles.values() if each.drawn_kw
+        ):
+            self._plan_by(grid.now_h + 2 * SECOND_H, grid)  # to see whether they ran on its discharge
         if self._plan_at_h == math.inf and self._can_plan(grid):
             self._plan_by(grid.now_h, grid)
         elif (
@@ -293,8 +298,9 @@ class Planner(Policy):
         self._planned_kwh, self._mean_kw = known.energy_kwh, known.mean_kw
         self._plan_by(outlook.until_h, grid)
         if known.bounds and not crowd:
+            # One that can pause seems to be on, as it was just ordered to be, until the limit cuts it again.
             self._is_short = outlook.is_short or any(
-                demand.drawn_kw < demand.power_kw and grid.slack_h(demand) < -SECOND_H
+                (demand.kind in PAUSABLE or not demand.drawn_kw) and grid.slack_h(demand) < -SECOND_H
                 for demand, _ in known.settled
             )
         for time_h, demand, power_kw in (
