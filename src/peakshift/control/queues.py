@@ -28,6 +28,8 @@ def rank(device: Flexibility, now_us: int) -> tuple[int, int]:
 def outranks(device: Flexibility, holder: Flexibility, now_us: int) -> bool:
     """Whether a demand with no slack may take another's room."""
     theirs = holder.slack_us(now_us)
+    if theirs == 0 and not device.pausable:
+        return False  # the holder would lose energy, and a demand that runs unbroken only time
     return theirs > 0 or (not now_us % SWAP_EVERY_US and theirs > device.slack_us(now_us) + _SWAP_MARGIN_US)
 
 

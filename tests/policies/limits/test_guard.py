@@ -167,3 +167,13 @@ def test_where_some_must_go_short_no_room_is_left_unused():
     asked = [("a", "h", 0, 2, 4, 2.5), ("b", "h", 0, 2, 4, 2.5), ("big", "h", 0, 3, 20, 3)]
     results = run(trace(*asked, default_kind="adjustable", limit=10), policy=Idle)
     assert results["demands.unserved_kwh"] == pytest.approx(76 - 30)
+
+
+def test_a_late_unbroken_demand_does_not_cut_one_that_is_just_in_time():
+    drawn = [
+        ("a", "x", 0, 3, 7, 10, "interruptible"),
+        ("b", "y", 2, 2, 7, 10, "shiftable"),
+        ("c", "z", 4, 3, 7, 10, "adjustable"),
+    ]
+    results = run(trace(*drawn, extra=["kind"], limit=7, tariff=LATE_AND_CHEAP), policy="cheapest")
+    assert stretches(results) == [("a", 7, 10, 7), ("b", 10, 12, 7), ("c", 4, 7, 7)]
