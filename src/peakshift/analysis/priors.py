@@ -47,7 +47,7 @@ def prepare(scenario: Scenario, policy: Planner) -> Prepared:
             prior = replace(prior, circuit_bases=bases)
     circuits = {each.name: list(_circuits(scenario, each.home, each.phases)) for each in scenario.batteries}
     # With no stated horizon a run ends at its last deadline, which a car may not have told.
-    is_told = scenario.settings.horizon or scenario.inputs().told == {"all"}
+    is_told = scenario.settings.horizon or scenario.told == {"all"}
     horizon_h = scenario.horizon_us / US_PER_H if is_told else math.inf
     policy.start_from(replace(prior, horizon_h=horizon_h, battery_circuits=circuits))
     note = f"The operator's forecast started from {', and '.join(given.values()) or 'nothing'}."

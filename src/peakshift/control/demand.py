@@ -61,6 +61,10 @@ class DemandState(Flexibility, gc=False):
         """If its duration is hidden, its latest start stands in."""
         return self.terms.latest_start_us + (self.terms.duration_us or 0)
 
+    def drawn_by(self, now_us: int) -> int:
+        """The energy that it has been granted so far, in mW·µs."""
+        return self.drawn + self.power_mw * (now_us - self.since_us)
+
     def spare(self, now_us: int) -> int:
         """The energy, in mW·µs, by which it may yet fall behind."""
         drawn = self.drawn + self.power_mw * (now_us - self.since_us)

@@ -69,7 +69,7 @@ class Estimator:
         """The car is full, or has left."""
         if self._open.pop(demand, None) is not None and demand.id in self._parked:
             self._parked[demand.id] = self._parked[demand.id]._replace(
-                need_mwh=self._drawn(demand) // US_PER_H
+                need_mwh=demand.drawn_by(self._state.now_us) // US_PER_H
             )
         if not self._open:
             self.next_us = NEVER
@@ -102,7 +102,7 @@ class Estimator:
         return is_outdrawn or demand.deadline_us <= now_us + REVISE_EVERY_US
 
     def _estimate(self, demand: DemandState, outcomes: Outcomes) -> None:
-        now_us, full_mw, drawn = self._state.now_us, demand.full_mw, self._drawn(demand)
+        now_us, full_mw, drawn = self._state.now_us, demand.full_mw, demand.drawn_by(self._state.now_us)
         if self._kind == "none":
             demand.revise(now_us, latest_start_us=now_us + WEEK_US - drawn // full_mw)
             return
@@ -122,9 +122,6 @@ class Estimator:
             slack_us = max(slack_us, demand.earliest_on_us - now_us)
         duration_us = drawn // full_mw + max(need_us, REVISE_EVERY_US + US_PER_MIN)  # never outdrawn unawares
         demand.revise(now_us, latest_start_us=now_us + slack_us - drawn // full_mw, duration_us=duration_us)
-
-    def _drawn(self, demand: DemandState) -> int:
-        return demand.drawn + demand.power_mw * (self._state.now_us - demand.since_us)
 
 
 _NO_OUTCOMES = Outcomes(*[np.zeros(0, np.int64)] * 3)

@@ -135,7 +135,7 @@ class BrokerSession:
             await supervised(self._brief(self._coordinator, site), *self._coordinator.watchers())
         if self._remote is not None:
             self._invite("a remote policy, such as", "policy cr,threshold=8")
-            await self._remote.begin(site.inputs, wait_s, quotes=self._has_quotes)
+            await self._remote.begin(site.inputs, site.decider.policy, wait_s, quotes=self._has_quotes)
             self._options.onlooker.busy(f'The remote policy "{self._remote.name}" decides.')
             self._remote.attach(site.decider.state, site.inputs.limits)
             watchers.append(self._remote.mind())

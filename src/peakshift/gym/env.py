@@ -19,6 +19,7 @@ from peakshift.gym.influence import check_influence
 from peakshift.gym.observation import OBSERVED
 from peakshift.gym.spending import Spending, energy_prices
 from peakshift.model.adjustment import EnergyPrices
+from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import InputError
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.policies.demand import Demand
@@ -40,13 +41,18 @@ class _Episode(AgentPolicy):
 
     def __init__(self, scenario: Scenario, step: str | float, observe: Observe | None) -> None:
         super().__init__(self._ask, step, observe)
-        inputs = scenario.inputs()
+        self._needs: dict[str, int] = {}  # the truth, in mW·µs, which only the reward may use
+        inputs = replace(scenario.inputs(), demands=lambda: map(self._note_need, scenario.demands()))
         self.spending, self._metering = Spending(inputs), metering_for(inputs, self)
-        self.prices = energy_prices(inputs)
+        self.prices = energy_prices(scenario.inputs())
         self.run: Coroutine[Any, Any, Info] = play(inputs, self, self._metering)
         self.grid: Grid
         self.observation = self.action = None
         self.unserved_kwh = 0.0
+
+    def _note_need(self, demand: DemandSpec) -> DemandSpec:
+        self._needs[demand.id] = demand.power_mw * demand.duration_us
+        return demand
 
     def on_wake(self, grid: Grid) -> Any:
         self.grid, grid._control.on_load = grid, self.spending.note
@@ -54,7 +60,8 @@ class _Episode(AgentPolicy):
 
     def on_completion(self, demand: Demand, grid: Grid) -> None:
         super().on_completion(demand, grid)
-        self.unserved_kwh += (demand._state.remaining(grid._control.now_us) or 0) / (MW_PER_KW * US_PER_H)
+        lack = self._needs.pop(demand.id) - demand._state.drawn_by(grid._control.now_us)
+        self.unserved_kwh += max(0, lack) / (MW_PER_KW * US_PER_H)
 
     def _ask(self, observation: Any) -> Any:
         self.observation, control = observation, self.grid._control
@@ -176,7 +183,7 @@ class Env(gymnasium.Env[Any, Any], EzPickle):
             totals = {
                 "cost": episode.spending.until(grid._control.now_us),
                 "stored": episode.stored(),
-                "unserved_kwh": episode.unserved_kwh if self._whole.limits else 0.0,
+                "unserved_kwh": episode.unserved_kwh,
             }
         else:  # the meters have the last word
             money, unserved_kwh = summary.get("bill") or summary["cost"], summary["demands"]["unserved_kwh"]

@@ -10,7 +10,7 @@ from peakshift.model.units import MW_PER_KW, US_PER_H
 
 def energy_prices(inputs: Inputs) -> EnergyPrices:
     """The prices by which the summary will adjust the bill or the cost, known before the run."""
-    if not inputs.batteries and inputs.limits is None:
+    if not inputs.batteries and inputs.limits is None and not inputs.has_cars:
         return EnergyPrices(0.0, 0.0, 0.0)  # nothing can be stored or go unserved
     demands = [(d.arrival_us, d.duration_us, d.power_mw, d.deadline_us) for d in inputs.demands()]
     arrival_us, duration_us, power_mw, deadline_us = np.array(demands, np.int64).reshape(-1, 4).T

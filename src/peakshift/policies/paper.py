@@ -13,6 +13,8 @@ from peakshift.policies.threshold import AUTO, Order, Queue, Threshold, Threshol
 class Default(Policy):
     """No scheduling: start every demand as it arrives."""
 
+    estimates = "none"
+
     def on_request(self, demand: Demand, grid: Grid) -> None:
         grid.start(demand)
 

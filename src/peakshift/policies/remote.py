@@ -40,6 +40,9 @@ class Remote(Policy):
     async def on_completion(self, demand: Demand, grid: Grid) -> None:
         await self._ask("completion", demand, grid)
 
+    async def on_update(self, demand: Demand, grid: Grid) -> None:
+        await self._ask("update", demand, grid)
+
     async def on_wake(self, grid: Grid) -> None:
         await self._ask("wake", None, grid)
 

@@ -27,7 +27,10 @@ class Timetable:
         while at + 2 < last and changes[at + 2] <= now_us:
             at += 2  # it came too late for this one
         is_due = changes[at] <= now_us
-        if (is_due or demand.drawn_kw) and not grid.set_power(demand, is_due * changes[at + 1] / MW_PER_KW):
+        power_kw = is_due * changes[at + 1] / MW_PER_KW
+        if power_kw and demand.kind != "adjustable":
+            power_kw = demand.power_kw  # a car may be planned at its own power, which is under its charger's
+        if (is_due or demand.drawn_kw) and not grid.set_power(demand, power_kw):
             self.refused.append(demand)
         at += 2 * is_due
         self.forget(demand)

@@ -3,6 +3,7 @@
 from peakshift.analysis.planning.known_demands import SOLVERS, KnownDemands, check_objective
 from peakshift.analysis.planning.made_plan import MadePlan
 from peakshift.analysis.prepared import Prepared, Tell
+from peakshift.model.errors import InputError
 from peakshift.policies.planned import Planned
 from peakshift.scenario.scenario import Scenario
 
@@ -12,10 +13,14 @@ def prepare(scenario: Scenario, tell: Tell) -> Prepared:
     assert isinstance(policy, Planned)
     check_objective(scenario, policy.objective)
     known = KnownDemands(scenario, policy.mode)
+    if any(demand.taper_ppm for demand in known.demands):
+        raise InputError(
+            f"{scenario.policy.place()}: planned cannot follow cars that taper. Remove taper, or use mpc."
+        )
     tell(f"Planning {len(known.problem):,} demands off-line.")
     made = MadePlan(known, policy.objective)  # with no time limit, which would break the promise
     policy.may_stray = scenario.settings.network is not None or bool(
-        scenario.home_policies or scenario.outside_homes()
+        scenario.home_policies or scenario.outside_homes() or any(each.charger_mw for each in known.demands)
     )
     jobs = list(made.jobs())
     policy.changes = {job.demand.id: job.changes for job in jobs}

@@ -134,6 +134,10 @@ class KnownDemands:
             notes.append("The plan's cars draw whole amperes. Its lower bound lets them draw any current.")
         if any(demand.hidden for demand in self.demands):
             notes.append("The plan uses durations that are hidden from the controller.")
+        if any(demand.taper_ppm for demand in self.demands):
+            notes.append(
+                "The plan lets a car that tapers draw its full power to the end, so it is only a bound."
+            )
         if self.scenario.home_policies:
             notes.append(
                 "The plan is for every home, though those that decide for themselves do not follow it."

@@ -10,7 +10,15 @@ import msgspec
 from peakshift.bridges.remote_policy import protocol
 from peakshift.bridges.remote_policy.batteries import battery_terms
 from peakshift.bridges.remote_policy.limits import LimitSender
-from peakshift.bridges.remote_policy.protocol import Answer, DemandTerms, Forced, Order, Presence, Question
+from peakshift.bridges.remote_policy.protocol import (
+    Answer,
+    DemandTerms,
+    Forced,
+    Order,
+    Presence,
+    Question,
+    Revision,
+)
 from peakshift.bridges.remote_policy.tariff import PriceSender, terms_of
 from peakshift.control.prices import PriceStep
 from peakshift.control.state import ControlState
@@ -21,6 +29,7 @@ from peakshift.model.site.limits import Limits
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.policies.demand import Demand, Enquirer
 from peakshift.policies.grid import Grid
+from peakshift.policies.policy import Policy
 from peakshift.runtime.exchange import Exchange
 from peakshift.runtime.limits import patience_s
 from peakshift.runtime.presence import silence
@@ -50,6 +59,7 @@ class RemoteClient:
         self._hooks = {"request", "completion", "wake"}
         self._loads: list[tuple[float, float]] = []
         self._enquirers: dict[str, Demand] = {}  # until the client has heard that they have ended
+        self._sent_terms: dict[str, object] = {}  # of the demands revised in this instant
         self._seq = -1
         self._answer: Answer | str | None = None  # or what is wrong with it
         self._offline = False
@@ -58,7 +68,7 @@ class RemoteClient:
         exchange.handle(protocol.ANSWER_TOPIC, dict[str, Any], self._on_answer)
         exchange.handle(protocol.PRESENCE_TOPIC, Presence, self._on_presence)
 
-    async def begin(self, inputs: Inputs, wait_s: float, *, quotes: bool) -> None:
+    async def begin(self, inputs: Inputs, policy: Policy, wait_s: float, *, quotes: bool) -> None:
         """The first client to answer makes every decision of the run."""
         cost, start, form = inputs.cost, inputs.calendar.start, None
         if is_dataclass(cost) and not isinstance(cost, FunctionCost):
@@ -84,6 +94,7 @@ class RemoteClient:
             ) from None
         self.name = answer.name
         self._hooks.update(answer.hooks)
+        policy.estimates, policy.risk = answer.estimates, answer.risk
         if quotes and "enquiry" not in self._hooks:
             raise PolicyError(f'The remote policy "{self.name}" hears no enquiries. Leave out quotes=true.')
         if "enquiry" in self._hooks and not quotes and any(home.policy for home in inputs.homes.values()):
@@ -103,9 +114,9 @@ class RemoteClient:
     async def ask(self, hook: str, demand: Demand | None, grid: Grid, **more: Any) -> None:
         if hook not in self._hooks:
             return
-        terms = demand and DemandTerms(*(getattr(demand, field) for field in _OWN_TERMS))
+        terms = demand and DemandTerms(**{field: getattr(demand, field) for field in _OWN_TERMS})
         question = self._question(hook, grid, demand=terms, price=grid.price, **more)
-        question.loads, self._loads = self._loads, []
+        question.loads, self._loads, question.revised = self._loads, [], self._revisions()
         question.batteries = [battery_terms(battery) for battery in grid.batteries]
         if isinstance(demand, Enquirer):
             self._enquirers[demand.id] = demand
@@ -143,6 +154,22 @@ class RemoteClient:
         # A will may only mean a dropped connection, so the client has some time to come back.
         await silence(self._exchange, lambda: self._offline or object(), lambda: patience_s() / 3)
         raise PolicyError(f'The remote policy "{self.name}" has gone. It died, or lost the broker.')
+
+    def _revisions(self) -> list[Revision]:
+        """Those of this instant that no earlier question has carried."""
+        control, sent = self._control, self._sent_terms
+        self._sent_terms = {
+            key: each.terms for key, each in control.revised.items() if key in control.demands
+        }
+        demands = [
+            control.view(control.demands[key])
+            for key, terms in self._sent_terms.items()
+            if terms is not sent.get(key)
+        ]
+        return [
+            Revision(d.id, d.latest_start_h, d.duration_h, d.power_kw, d.min_power_kw, d.drawn_kw)
+            for d in demands
+        ]
 
     def _note_load(self, time_us: int, load_mw: int) -> None:
         self._loads.append((time_us / US_PER_H, load_mw / MW_PER_KW))

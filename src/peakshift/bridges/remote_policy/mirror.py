@@ -11,6 +11,7 @@ from peakshift.bridges.remote_policy.protocol import (
     Order,
     Question,
     Quote,
+    Revision,
     SetBattery,
     SetPower,
     Start,
@@ -56,11 +57,25 @@ class MirrorGrid(Grid):
         control.add_base(to_mw(question.base_kw) - control.base_mw)
         if self._receiver is not None and question.prices:
             control.prices = self._receiver.hear(question.now_h, question.prices)
+        for revision in question.revised:
+            self._revise(revision)
         control.changed.clear()
         control.wakes_us.clear()
         arguments = self._arguments(question)
         self._limits.hear(question)
         return arguments
+
+    def _revise(self, revision: Revision) -> None:
+        control, demand = self._control, self._control.demands[revision.demand]
+        if to_mw(revision.kw) != demand.power_mw:
+            control.order(demand, to_mw(revision.kw))
+        demand.revise(
+            control.now_us,
+            latest_start_us=to_us(revision.latest_start_h),
+            duration_us=None if revision.duration_h is None else to_us(revision.duration_h),
+            power_mw=to_mw(revision.power_kw),
+            min_power_mw=to_mw(revision.min_power_kw),
+        )
 
     def _arguments(self, question: Question) -> tuple[Any, ...]:
         control, terms = self._control, question.demand
@@ -70,6 +85,8 @@ class MirrorGrid(Grid):
             return ()
         if question.hook == "completion":
             return (control.close(terms.id),)
+        if question.hook == "update":
+            return (control.view(control.demands[terms.id]),)
         if question.hook == "request":
             demand = Demand(demand_state(_request(terms)))
             control.open(demand._state, demand)
@@ -121,6 +138,7 @@ def _request(terms: DemandTerms) -> Request:
         to_mw(terms.min_power_kw),
         to_us(terms.min_on_h),
         to_us(terms.min_off_h),
+        terms.told,
         phases=terms.phases,
         ampere_mw=to_mw(terms.ampere_kw or 0),
     )

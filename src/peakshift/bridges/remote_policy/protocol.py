@@ -4,21 +4,24 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 
-from peakshift.model.demand import Kind, Phase, Phases
+from peakshift.control.estimates import Estimates
+from peakshift.model.demand import Kind, Phase, Phases, Told
 from peakshift.model.site.supply import Supply
 from peakshift.model.tariff import Period
+from peakshift.policies.policy import Policy
 
 QUESTION_TOPIC, ANSWER_TOPIC, PRESENCE_TOPIC = "policy/question", "policy/answer", "policy/presence"
 
 Name = Annotated[str, msgspec.Meta(max_length=200)]
 LimitRow = tuple[str, float, float, float]
-OptionalHook = Literal["battery", "enquiry", "booking"]
+OptionalHook = Literal["battery", "enquiry", "booking", "update"]
 
 
 class DemandTerms(msgspec.Struct, omit_defaults=True):
     """A demand. Its duration and deadline are null if they are hidden from the controller.
 
-    `circuit` is the innermost whose limit binds it, if any does. A car takes whole multiples of `ampere_kw`.
+    Unless it has `told` all, those and its latest start are estimates. `circuit` is the innermost whose limit
+    binds it, if any does. A car takes whole multiples of `ampere_kw`.
     """
 
     id: str
@@ -36,6 +39,18 @@ class DemandTerms(msgspec.Struct, omit_defaults=True):
     phases: Phases = ()
     ampere_kw: float | None = None
     circuit: str | None = None
+    told: Told = "all"
+
+
+class Revision(msgspec.Struct):
+    """A demand's estimates have moved, or it is seen to take less power. It now draws `kw`."""
+
+    demand: str
+    latest_start_h: float
+    duration_h: float | None
+    power_kw: float
+    min_power_kw: float
+    kw: float
 
 
 class Forced(msgspec.Struct):
@@ -129,7 +144,7 @@ class Question(msgspec.Struct, omit_defaults=True):
     v: Literal[1]
     session: str
     seq: int
-    hook: Literal["begin", "request", "completion", "wake", "battery", "enquiry", "booking", "end"]
+    hook: Literal["begin", "request", "completion", "update", "wake", "battery", "enquiry", "booking", "end"]
     now_h: float
     load_kw: float
     base_kw: float
@@ -154,6 +169,7 @@ class Question(msgspec.Struct, omit_defaults=True):
     battery: str | None = None
     spans: list[tuple[float, float, float]] = []
     ended: bool = False
+    revised: list[Revision] = []
 
 
 class Start(msgspec.Struct, tag_field="do", tag="start", forbid_unknown_fields=True):
@@ -196,7 +212,8 @@ Order = Start | StartAt | Pause | SetPower | WakeAt | SetBattery | Quote
 class Answer(msgspec.Struct, omit_defaults=True):
     """The policy's orders, which are followed in turn, or an error that ends the run.
 
-    The answer to `begin` lists the further `hooks` that the client is to be asked.
+    The answer to `begin` lists the further `hooks` that the client is to be asked, and says which
+    `estimates` it wants, at what `risk`.
     """
 
     v: Literal[1]
@@ -206,6 +223,8 @@ class Answer(msgspec.Struct, omit_defaults=True):
     orders: list[Order]
     error: str | None = None
     hooks: list[OptionalHook] = []
+    estimates: Estimates = Policy.estimates
+    risk: Annotated[float, msgspec.Meta(ge=0, lt=1)] = Policy.risk
 
 
 class Presence(msgspec.Struct):

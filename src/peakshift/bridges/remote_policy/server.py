@@ -164,6 +164,7 @@ class PolicyServer:
             self._greetings[question.session] = question
             hooks = [hook for hook in get_args(OptionalHook) if has_hook(self._policy, f"on_{hook}")]
             answer = Answer(1, question.session, question.seq, self._name, [], hooks=hooks)
+            answer.estimates, answer.risk = self._policy.estimates, self._policy.risk
             self._exchange.publish(ANSWER_TOPIC, answer)
         elif question.session not in self._greetings:
             return False
