@@ -86,4 +86,5 @@ nav:
       - explanation/planning.md
       - explanation/balance.md
       - explanation/mpc.md
+      - explanation/estimates.md
       - explanation/benchmarks.md

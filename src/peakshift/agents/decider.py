@@ -120,7 +120,7 @@ class Decider:
                     return self._wait(answer, hook, demand, opened)
                 if opened.forced_us <= now_us:
                     self._start_if_due(opened)
-            if self.woken or state.revised or self._minds_batteries or self.enquiries is not None:
+            if self.woken or self._calls or state.revised or self._minds_batteries or self.enquiries:
                 self._calls = self._calls or self._further_calls()
                 for hook, arguments in self._calls:
                     demand = arguments[0] if arguments and isinstance(arguments[0], Demand) else None

@@ -38,6 +38,7 @@ class DemandState(Flexibility, gc=False):
     drawn: int = 0  # mW·µs, until `since_us`
     since_us: int = 0
     is_excused: bool = False
+    rated_mw: int = 0  # the power that it asked for, once that has been revised
     measured_mw: int = 0  # the most that it draws, once that has shown
     announced_us: int | None = None  # the start that its home was last told to expect
 
@@ -120,7 +121,7 @@ class DemandState(Flexibility, gc=False):
         """Some of its terms have turned out otherwise."""
         terms: Any = self.terms
         planned_us = self.due_us if self.due_us < self.forced_us else NEVER
-        self.terms = structs.replace(terms, **changes)
+        self.terms, self.rated_mw = structs.replace(terms, **changes), self.rated_mw or self.full_mw
         self.__post_init__()
         self.restore(now_us, (self.power_mw, self.switched_us, self.started))
         self.due_us = min(self.due_us, planned_us)

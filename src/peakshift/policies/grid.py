@@ -228,6 +228,8 @@ class Grid:
         """
         state = self._state(demand, "set the power of")
         terms, power_mw = state.terms, to_mw(_number(kw, "a power in kW"))
+        if state.full_mw < power_mw <= state.rated_mw:
+            power_mw = state.full_mw  # the policy may not have noticed that it takes less
         if power_mw == 0 and state.power_mw and not state.pausable:
             raise PolicyError(f'it paused demand "{demand.id}", but a {terms.kind} demand runs unbroken')
         if terms.ampere_mw:

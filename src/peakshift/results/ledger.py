@@ -60,17 +60,17 @@ class Batch:
         steps_mw[firsts] = self.drawn_mw[firsts]
         return self.times_us, steps_mw
 
-    def unscheduled(self) -> tuple[Ints, Ints]:
-        """The same, had each started on arrival."""
-        times_us, steps_mw = (
-            [self.arrival_us, self.arrival_us + self.duration_us],
-            [self.power_mw, -self.power_mw],
-        )
+    def unscheduled(self) -> tuple[Ints, Ints, Ints]:
+        """The same, had each started on arrival; and first, the row of each change."""
+        rows = np.tile(np.arange(len(self.ids)), 2)
+        times_us = np.concatenate([self.arrival_us, self.arrival_us + self.duration_us])
+        changes = [np.stack([rows, times_us, np.concatenate([self.power_mw, -self.power_mw])])]
         for row in [row for row, demand in enumerate(self.demands) if demand.taper_ppm]:
-            changes, steps_mw[1][row] = np.array(unhindered(self.demands[row])), 0
-            times_us.append(changes[2::2])
-            steps_mw.append(np.diff(changes[1::2]))
-        return np.concatenate(times_us), np.concatenate(steps_mw)
+            own_us, drawn_mw = np.array(unhindered(self.demands[row])).reshape(-1, 2).T
+            changes[0][2, len(self.ids) + row] = 0  # it ends in steps instead
+            changes.append(np.stack([np.full(len(own_us) - 1, row), own_us[1:], np.diff(drawn_mw)]))
+        rows, times_us, steps_mw = np.hstack(changes)
+        return rows, times_us, steps_mw
 
 
 class Ledger:

@@ -67,7 +67,7 @@ class Metering:
     def _add_loads(self, batch: Batch) -> None:
         last_arrival_us = int(batch.arrival_us[-1])
         self._add_batteries()
-        self._baseline.add(*batch.unscheduled(), last_arrival_us)
+        self._baseline.add(*batch.unscheduled()[1:], last_arrival_us)
         if self._load is not None:
             self._load.add(*batch.scheduled(), last_arrival_us)
         if self._limits is not None:

@@ -63,9 +63,9 @@ class PhaseFigures:
 
     def __call__(self, batch: Batch) -> None:
         weights, before_us = self._weights([each.phases for each in batch.demands]), int(batch.arrival_us[-1])
-        times_us, steps_mw = batch.unscheduled()
+        rows, times_us, steps_mw = batch.unscheduled()
         for line, weight in zip(self._baseline.values(), weights, strict=True):
-            line.load.add(times_us, steps_mw * np.tile(weight, 2), before_us)
+            line.load.add(times_us, steps_mw * weight[rows], before_us)
         places = np.array([self._limits.places.get(home, 0) for home in batch.homes])
         self._add(places[batch.owners], weights[:, batch.owners], *batch.scheduled(), before_us)
 

@@ -49,7 +49,8 @@ class HomeFigures:
         for row, lacking in batch.unserved.items():
             self._unserved_kwh[homes[row]] += lacking / (MW_PER_KW * US_PER_H)
         if self._baseline is not None:
-            self._baseline.add(np.tile(homes, 2), *batch.unscheduled())
+            rows, times_us, steps_mw = batch.unscheduled()
+            self._baseline.add(homes[rows], times_us, steps_mw)
         # Only the demands decide when to settle, since their batches are the same on any transport.
         self._waiting += len(batch.owners)
         if self._waiting > _KEPT + len(self._names):
