@@ -223,3 +223,19 @@ def test_a_wake_up_is_never_early(broker):
     policy = Ticking()
     run(trace(("a", "h", 0, 1, 1, 4.05)), policy=policy, broker=broker)
     assert policy.ticks == 41
+
+
+@pytest.mark.parametrize("broker", ["memory", "direct"])
+def test_an_async_policy_gets_every_wake_up(broker):
+    woken_h = []
+
+    class Hourly(Policy):
+        def on_request(self, demand, grid):
+            grid.wake_at(1)
+
+        async def on_wake(self, grid):
+            woken_h.append(grid.now_h)
+            grid.wake_at(grid.now_h + 1)
+
+    run(trace(("a", "h", 0, 1, 1, 4.5)), policy=Hourly(), broker=broker)
+    assert woken_h == [1, 2, 3, 4]
