@@ -48,4 +48,4 @@ def test_a_note_of_too_little_room_allows_for_a_battery():
     settings = {"horizon": 5, "limit": 1, "homes": [{"name": "h", "base_load": 2}]}
     (plain,) = load_scenario(settings).notes
     (helped,) = load_scenario(settings | {"battery": {"capacity": 9, "power": 2}}).notes
-    assert "batteries" not in plain and "discharge may make room" in helped
+    assert "battery" not in plain and "unless a battery makes room" in helped

@@ -59,3 +59,8 @@ class DemandSpec(msgspec.Struct, frozen=True, gc=False, omit_defaults=True):
         if self.refused or self.kind == "fixed":
             return self.arrival_us
         return self.deadline_us - self.duration_us
+
+
+def phases_text(phases: Phases) -> str:
+    """As in a trace's cell."""
+    return "3" if phases == PHASES else "+".join(phases)

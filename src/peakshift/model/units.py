@@ -14,7 +14,7 @@ NEVER: Final = 2**63 - 1  # a time, in µs
 MAX_HOURS = 1_000_000
 MAX_KW = 100_000_000
 
-Dimension = Literal["time", "power", "rate", "energy"]
+Dimension = Literal["time", "power", "rate", "energy", "current", "voltage"]
 
 _HOURS = {
     **dict.fromkeys(("us", "µs"), 1 / US_PER_H),
@@ -30,12 +30,16 @@ _UNITS: dict[Dimension, dict[str, float]] = {
     "power": {"w": 1e-3, "kw": 1.0, "MW": 1e3, "GW": 1e6},
     "rate": {f"/{name}": 1 / hours for name, hours in _HOURS.items()},
     "energy": {"wh": 1e-3, "kwh": 1.0, "MWh": 1e3, "GWh": 1e6},
+    "current": {"a": 1.0},
+    "voltage": {"v": 1.0},
 }
 _EXAMPLES: dict[Dimension, str] = {
     "time": "90min, 1.5h or 2d",
     "power": "800W or 7.2kW",
     "rate": "0.4/h or 3/day",
     "energy": "500Wh or 12kWh",
+    "current": "16A or 63A",
+    "voltage": "230V",
 }
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.ASCII | re.DOTALL)
 
@@ -49,7 +53,7 @@ def to_mw(kw: float) -> int:
 
 
 def read_quantity(text: str) -> tuple[float, Dimension | None] | None:
-    """A text's value in hours, kW, per hour or kWh, and which of them; None if it is no quantity."""
+    """A text's value in hours, kW, per hour, kWh, A or V, and which; None if it is no quantity."""
     match = _QUANTITY.fullmatch(text.strip())
     if match is None:
         return None
@@ -65,7 +69,7 @@ def read_quantity(text: str) -> tuple[float, Dimension | None] | None:
 
 
 def parse_quantity(value: object, dimension: Dimension) -> float:
-    """A finite number of hours, kW, per hour or kWh, from a bare number or a text such as `90min`.
+    """A finite number of hours, kW, per hour, kWh, A or V, from a bare number or a text such as `90min`.
 
     Raises ValueError with a phrase that reads on from the setting's name.
     """

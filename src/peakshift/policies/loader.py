@@ -154,6 +154,8 @@ def _parameters(policy: type[Policy]) -> Mapping[str, inspect.Parameter]:
 def _convert(value: Any, parameter: inspect.Parameter | None, name: str) -> Any:
     """Fit a value to the parameter's annotation. `12kW` and `90min` become numbers unless it takes text."""
     quantity = read_quantity(value) if isinstance(value, str) else None
+    if quantity and quantity[1] in ("current", "voltage"):  # or a threshold of 8A would pass for 8 kW
+        quantity = None
     adapter = None if parameter is None else _adapter(parameter.annotation)
     if adapter is None:
         return quantity[0] if quantity else value

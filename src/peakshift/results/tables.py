@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.curve import CurveSink
+from peakshift.model.demand import phases_text
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.ledger import Batch
 from peakshift.tables.cells import all_ordinary, csv_cell
@@ -27,6 +28,7 @@ _RULES = {
     "stated_mwh": ("stated_kwh", MW_PER_KW),
     "charger_mw": ("charger_kw", MW_PER_KW),
     "taper_ppm": ("taper", 1_000_000),
+    "phases": ("phases", None),
 }
 _TRACE = ("id", "home", "arrival_h", "duration_h", "power_kw", "deadline_h", "appliance", "kind")
 _ROWS = 2048  # printed at once, so that their text stays in the processor's cache
@@ -163,4 +165,6 @@ def _unserved_kwh(batch: Batch) -> Floats:
 
 def _rule_column(batch: Batch, rule: str) -> Column:
     values, unit = [getattr(demand, rule) for demand in batch.demands], _RULES[rule][1]
+    if rule == "phases":
+        return list(map(phases_text, values))
     return [str(each).lower() for each in values] if unit is None else np.array(values, float) / unit

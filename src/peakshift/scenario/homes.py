@@ -1,16 +1,23 @@
 """From the settings to what each home has of its own: a base load, solar, a battery and a policy."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
-from peakshift.model.demand import DemandSpec
+from msgspec import structs
+
+from peakshift.model.demand import DemandSpec, Phases
 from peakshift.model.series import StepSeries
 from peakshift.model.site.battery import BatterySpec
 from peakshift.model.site.home import HomeKind, HomePolicy
 from peakshift.model.site.limits import SITE
+from peakshift.model.site.supply import PhasedBase
 from peakshift.scenario.adoption import adopts
+from peakshift.scenario.demands.wiring import Wiring, wiring_of
 from peakshift.scenario.policy import PolicyChoice
 from peakshift.scenario.series import SeriesReader
+from peakshift.scenario.settings.homes import HomeGroup
+from peakshift.scenario.settings.root import Settings
 from peakshift.scenario.text.document import KeyPath, path_text
 
 
@@ -21,6 +28,18 @@ class Homes:
     kinds: dict[str, HomeKind] = field(default_factory=dict)
     batteries: list[BatterySpec] = field(default_factory=list)
     policies: dict[KeyPath, PolicyChoice] = field(default_factory=dict)
+    phased: dict[str | None, PhasedBase] = field(
+        default_factory=dict
+    )  # by home, with None for the site's own
+
+    def phased_base(self, homes: Iterable[str] | None = None) -> PhasedBase:
+        """Of these homes, or of the whole site."""
+        parts = (
+            part for home in (self.phased if homes is None else homes) for part in self.phased.get(home, ())
+        )
+        return tuple(
+            (phases, StepSeries().plus(part, count)) for (phases, part), count in Counter(parts).items()
+        )
 
 
 def build_homes(reader: SeriesReader, site_base: StepSeries, trace: Sequence[DemandSpec]) -> Homes:
@@ -31,6 +50,7 @@ def build_homes(reader: SeriesReader, site_base: StepSeries, trace: Sequence[Dem
         choice = homes.policies[at] = PolicyChoice.read(root.nearest(at), path_text(at))
         return HomePolicy(choice.name, choice.options)
 
+    wiring = wiring_of(settings)
     common = policy_at("home_policy") if settings.home_policy else None
     for index, group in enumerate(settings.homes):
         base = reader.power({("homes", index, "base_load"): 1, ("homes", index, "solar"): -1})
@@ -41,6 +61,10 @@ def build_homes(reader: SeriesReader, site_base: StepSeries, trace: Sequence[Dem
             homes.solar = homes.solar.plus(_solar(base), group.size)
         if base or kind.battery or policy:
             homes.kinds |= dict.fromkeys(group.names(), kind)
+        if wiring is not None:
+            _put_on_phases(homes, wiring, group, base, group.names())
+    if wiring is not None:
+        _put_on_phases(homes, wiring, settings, site_base, [None])
     if common is not None:
         nothing, adopting = HomeKind(StepSeries(), None, None), dict[HomeKind, HomeKind]()
         for home in settings.home_names(trace):
@@ -51,6 +75,8 @@ def build_homes(reader: SeriesReader, site_base: StepSeries, trace: Sequence[Dem
                 homes.kinds[home] = adopting[kind]
     own = [spec for home, kind in homes.kinds.items() if (spec := kind.battery_of(home))]
     shared = settings.battery.spec(SITE) if settings.battery else None
+    if shared and wiring and settings.battery and settings.battery.phases:
+        shared = structs.replace(shared, phases=wiring.lines(SITE, settings.battery.phases))
     if any(spec.name == SITE for spec in own):
         raise root.error(
             ("homes",),
@@ -64,6 +90,31 @@ def build_homes(reader: SeriesReader, site_base: StepSeries, trace: Sequence[Dem
         )
     homes.batteries = [shared, *own] if shared else own
     return homes
+
+
+def _put_on_phases(
+    homes: Homes, wiring: Wiring, owner: Settings | HomeGroup, base: StepSeries, names: Sequence[str | None]
+) -> None:
+    """Notes the parts of a base load that name their phases, and gives a home's battery its own."""
+    forms = [form for form in (owner.base_load, owner.solar) if form is not None]
+    parts = [
+        (form.phases, StepSeries((part,)))
+        for form, part in zip(forms, base.parts, strict=True)
+        if form.phases
+    ]
+    kinds: dict[Phases, HomeKind] = {}
+    for home in names:
+        if parts:
+            homes.phased[home] = tuple((wiring.lines(home or "", phases), part) for phases, part in parts)
+        if (
+            home in homes.kinds
+            and owner.battery
+            and owner.battery.phases
+            and (spec := homes.kinds[home].battery)
+        ):
+            lines = wiring.lines(home, owner.battery.phases)
+            kind = replace(homes.kinds[home], battery=structs.replace(spec, phases=lines))
+            homes.kinds[home] = kinds.setdefault(lines, kind)
 
 
 def _solar(base: StepSeries) -> StepSeries:

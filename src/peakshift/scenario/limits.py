@@ -2,17 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from fnmatch import translate
+from functools import cache
 from itertools import chain, islice
 
 import numpy as np
 
-from peakshift.model.demand import DemandSpec
+from peakshift.model.calendar import WEEK_US
+from peakshift.model.demand import DemandSpec, Phases
 from peakshift.model.errors import suggestion
-from peakshift.model.series import StepSeries
-from peakshift.model.site.limits import SITE, Circuit, Limits
+from peakshift.model.series import StepSeries, lowest
+from peakshift.model.site.limits import SITE, Circuit, Limits, Row
+from peakshift.model.site.supply import LEAST_A, Supply
 from peakshift.model.text import counted, shorten
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.scenario.demands.draws import draw_demands
@@ -20,6 +23,8 @@ from peakshift.scenario.demands.growth import original_of
 from peakshift.scenario.homes import Homes
 from peakshift.scenario.series import SeriesReader
 from peakshift.scenario.settings.circuits import depth_first
+from peakshift.scenario.settings.limit import CurrentForm, limit_parts
+from peakshift.scenario.settings.series import SeriesForm
 from peakshift.scenario.text.document import KeyPath
 
 _MOST_DRAWN = 20_000  # to look through for demands that cannot fit
@@ -29,7 +34,9 @@ def build_limits(reader: SeriesReader, given_homes: Homes, trace: Sequence[Deman
     settings, root = reader.settings, reader.root
     if settings.limit is None and not settings.circuits:
         return None
-    circuits = [Circuit(SITE, None, _limit(reader, ()), given_homes.base)]
+    supply = settings.built_supply
+    limit, current = _limit(reader, limit_parts((), settings.limit), supply)
+    circuits = [Circuit(SITE, None, limit, given_homes.base, current, given_homes.phased_base())]
     indexes: dict[KeyPath, int] = {(): 0}
     limits_of: list[KeyPath] = [()]
     places: dict[str, int] = {}
@@ -44,7 +51,8 @@ def build_limits(reader: SeriesReader, given_homes: Homes, trace: Sequence[Deman
         names.add(given.name)
         indexes[at] = len(circuits)
         limits_of.append(at)
-        circuits.append(Circuit(given.name, indexes[at[:-2]], _limit(reader, at), StepSeries()))
+        limit, current = _limit(reader, limit_parts(at, given.limit), supply)
+        circuits.append(Circuit(given.name, indexes[at[:-2]], limit, StepSeries(), current))
         for index, pattern in enumerate(given.homes):
             matches = _matches(reader, (*at, "homes", index), pattern, homes)
             for home in chain.from_iterable(homes.get(each, [each]) for each in matches):
@@ -61,7 +69,15 @@ def build_limits(reader: SeriesReader, given_homes: Homes, trace: Sequence[Deman
         while place:
             circuits[place] = replace(circuits[place], base=circuits[place].base.plus(base, count))
             place = circuits[place].parent or 0
-    limits = Limits(tuple(circuits), places)
+    phased: dict[int, list[str]] = {}
+    for home in filter(None, given_homes.phased):
+        place = places.get(home, 0)
+        while place:
+            phased.setdefault(place, []).append(home)
+            place = circuits[place].parent or 0
+    for place, within in phased.items():
+        circuits[place] = replace(circuits[place], phased_base=given_homes.phased_base(within))
+    limits = Limits(tuple(circuits), places, supply)
     drawn = islice(draw_demands(settings, reader.calendar, reader.horizon_us), _MOST_DRAWN)
     notes = _overloads(limits, reader.reach_us) + _misfits(limits, chain(trace, drawn))
     unless = " That holds unless a battery makes room." if given_homes.batteries else ""
@@ -69,13 +85,31 @@ def build_limits(reader: SeriesReader, given_homes: Homes, trace: Sequence[Deman
     return limits
 
 
-def _limit(reader: SeriesReader, at: KeyPath) -> StepSeries:
-    limit = reader.power({(*at, "limit"): 1})
-    if limit.span[0] < 0:
-        raise reader.root.error(
-            (*at, "limit"), f"falls to {limit.span[0]:g} kW. A limit bounds the import, so give 0 or more."
-        )
-    return limit
+def _limit(
+    reader: SeriesReader, forms: Mapping[KeyPath, SeriesForm], supply: Supply | None
+) -> tuple[StepSeries, StepSeries]:
+    """The most power, and the most current on each phase."""
+    powers, currents = [], []
+    for at, form in forms.items():
+        limit = reader.power({at: 1})
+        unit = "A" if isinstance(form, CurrentForm) else "kW"
+        if limit.span[0] < 0:
+            raise reader.root.error(
+                at, f"falls to {limit.span[0]:g} {unit}. A limit bounds the import, so give 0 or more."
+            )
+        if unit == "kW":
+            powers.append(limit)
+            continue
+        amperes = limit.before(max(reader.reach_us, WEEK_US))[1] / limit.scale
+        if (low := amperes[(amperes > 0) & (amperes < LEAST_A)]).size:
+            raise reader.root.error(
+                at,
+                f"is as low as {low.min():g} A, and no charger offers under {LEAST_A} A. "
+                f"Give at least {LEAST_A}A, or 0A for a cut.",
+            )
+        currents.append(limit)
+    current = lowest(currents)
+    return lowest([*powers, supply.power(current)] if supply else powers), current
 
 
 def _matches(reader: SeriesReader, at: KeyPath, pattern: str, homes: Collection[str]) -> list[str]:
@@ -90,57 +124,60 @@ def _matches(reader: SeriesReader, at: KeyPath, pattern: str, homes: Collection[
     raise reader.root.error(at, f'is "{shorten(pattern)}", which matches no home. {advice}')
 
 
-def _named(circuit: Circuit) -> str:
-    return "the site's limit" if circuit.parent is None else f'the limit of "{circuit.name}"'
+def _named(limits: Limits, row: Row) -> str:
+    name = f'the limit of "{limits.circuits[row.place].name}"' if row.place else "the site's limit"
+    return f"{name} on {row.phase}" if row.phase else name
 
 
 def _overloads(limits: Limits, end_us: int) -> list[str]:
-    notes = []
-    for circuit in limits.circuits:
-        if circuit.limit and circuit.base:
-            times_us = np.union1d(circuit.limit.before(end_us)[0], circuit.base.before(end_us)[0])
-            over_mw = circuit.base.at(times_us) - circuit.limit.at(times_us)
-            if (most_kw := over_mw.max() / MW_PER_KW) > 0:
-                first_h = times_us[(over_mw > 0).argmax()] / US_PER_H
-                notes.append(
-                    f"The base load alone is above {_named(circuit)}, by up to {most_kw:,.4g} kW, "
-                    f"first at {first_h:,.6g} h. It cannot be held."
+    notes: dict[int, str] = {}  # the first for each circuit
+    for row in limits.rows:
+        if row.base and row.place not in notes:
+            times_us = np.union1d(row.limit.before(end_us)[0], row.base.before(end_us)[0])
+            over = row.base.at(times_us) - row.limit.at(times_us)
+            if over.max() > 0:
+                first_h = times_us[(over > 0).argmax()] / US_PER_H
+                step, unit = (
+                    (limits.supply.per_ampere, "A") if limits.supply and row.phase else (MW_PER_KW, "kW")
                 )
-    return notes
+                notes[row.place] = (
+                    f"The base load alone is above {_named(limits, row)}, by up to "
+                    f"{over.max() / step:,.4g} {unit}, first at {first_h:,.6g} h. It cannot be held."
+                )
+    return list(notes.values())
 
 
 def _misfits(limits: Limits, demands: Iterable[DemandSpec]) -> list[str]:
     """Of the demands that would not fit at any time, even alone."""
-    paths = [
-        [limits.circuits[index] for index in limits.path(place)] for place in range(len(limits.circuits))
-    ]
-    sure_kw = [min((c.limit.span[0] - c.base.span[1] for c in path), default=np.inf) for path in paths]
-    verdicts: dict[tuple[int, int, int], bool] = {}
+
+    @cache
+    def sure_kw(place: int, phases: Phases) -> float:
+        rooms_kw = (
+            (row.limit.span[0] - row.base.span[1]) / weight for row, weight in limits.weights(place, phases)
+        )
+        return min(rooms_kw, default=np.inf)
+
+    can_fit = cache(limits.can_fit)
     found: dict[bool, list[tuple[DemandSpec, int]]] = {}
     for demand in demands:
         place, is_held = limits.places.get(demand.home, 0), not (demand.refused or demand.kind == "fixed")
         least_mw = max(1, demand.min_power_mw) if is_held and demand.kind == "adjustable" else demand.power_mw
-        if least_mw / MW_PER_KW < sure_kw[place]:
+        if least_mw / MW_PER_KW < sure_kw(place, demand.phases):
             continue
-        key = (
-            place,
-            least_mw,
-            demand.duration_us if is_held and not demand.pausable and not demand.hidden else 0,
-        )
-        if key not in verdicts:
-            verdicts[key] = limits.can_fit(*key, 0)
-        if not verdicts[key]:
+        length_us = demand.duration_us if is_held and not demand.pausable and not demand.hidden else 0
+        if not can_fit(place, least_mw, length_us, 0, demand.phases):
             found.setdefault(is_held, []).append((demand, least_mw))
     notes = []
     for is_held, misfits in found.items():
         demand, least_mw = misfits[0]
-        tightest = min(
-            paths[limits.places.get(demand.home, 0)], key=lambda c: c.limit.span[1] - c.base.span[0]
+        tightest, _ = min(
+            limits.weights(limits.places.get(demand.home, 0), demand.phases),
+            key=lambda each: (each[0].limit.span[1] - each[0].base.span[0]) / each[1],
         )
         others = f", nor can at least {counted(len(misfits) - 1, 'other')}" * (len(misfits) > 1)
         notes.append(
             f'The demand "{shorten(demand.id)}" needs {least_mw / MW_PER_KW:,.4g} kW and can never fit under '
-            f"{_named(tightest)}{others}. "
+            f"{_named(limits, tightest)}{others}. "
             + ("What never fits goes unserved." if is_held else "What cannot be held will break the limit.")
         )
     return notes

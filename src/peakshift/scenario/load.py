@@ -22,6 +22,7 @@ from peakshift.scenario.demands.draws import draw_demands, rate_per_h
 from peakshift.scenario.demands.growth import original_of
 from peakshift.scenario.demands.history import EARLIER_SESSIONS, read_history
 from peakshift.scenario.demands.replay import Replay, check_ids, read_replay
+from peakshift.scenario.demands.wiring import with_charger_powers
 from peakshift.scenario.homes import build_homes
 from peakshift.scenario.incentive import read_incentive
 from peakshift.scenario.limits import build_limits
@@ -47,6 +48,7 @@ from peakshift.scenario.text.sources import read_source
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
 _FAR = 30  # mean windows, which no drawn one reaches
+_LINE_TO_LINE_V = {208.0: 120, 380.0: 220, 400.0: 230, 415.0: 240, 480.0: 277}
 _DEADLINE = attrgetter("deadline_us")
 
 
@@ -120,7 +122,7 @@ def _spell_out(root: Node) -> Node:
 
 def _build(root: Node) -> Scenario:
     try:
-        settings = Settings.model_validate(root.unwrap())
+        settings = with_charger_powers(Settings.model_validate(root.unwrap()))
     except ValidationError as error:
         raise root.error(*first_fault(error)) from None
     replay = read_replay(root, settings)
@@ -150,6 +152,11 @@ def _build(root: Node) -> Scenario:
         and not any(g.outside for g in settings.homes)
     ):
         notes.append("This scenario raises no demands. Check its counts and rates.")
+    if (supply := settings.supply) and supply.wiring == "wye" and supply.voltage in _LINE_TO_LINE_V:
+        notes.append(
+            f"supply.voltage counts from line to neutral. If {supply.voltage:g} V is from line to line, "
+            f"write {_LINE_TO_LINE_V[supply.voltage]}V."
+        )
     if settings.resolution and trace:
         notes.append("resolution rounds drawn times only. The trace's times are used as they are.")
     incentive = read_incentive(root, settings, tariff)
@@ -185,6 +192,8 @@ def _build(root: Node) -> Scenario:
         tariff=tariff,
         incentive=incentive,
         limits=limits,
+        supply=settings.built_supply,
+        phased_base=homes.phased_base(),
         files=reader.files | choice.files(root) | replay.files,
         history=history,
         says_told=replay.says_told or settings.says_told,

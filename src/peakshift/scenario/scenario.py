@@ -18,6 +18,7 @@ from peakshift.scenario.demands.cars import moved
 from peakshift.scenario.demands.draws import draw_demands, rate_per_h
 from peakshift.scenario.demands.history import EARLIER_SESSIONS
 from peakshift.scenario.demands.trace import write_trace
+from peakshift.scenario.demands.wiring import Wiring, wiring_of
 from peakshift.scenario.policy import HISTORY, PolicyChoice
 from peakshift.scenario.settings.root import Settings
 from peakshift.scenario.text.document import KeyPath, Node
@@ -71,6 +72,9 @@ class Scenario(Resolved):
         """The homes for which other MQTT clients may make requests."""
         return [name for group in self.settings.homes if group.outside for name in group.names()]
 
+    def wiring(self) -> Wiring | None:
+        return wiring_of(self.settings, self.trace)
+
     def rules(self) -> set[str]:
         """The fields of DemandSpec, beyond `kind`, that some demand may set."""
         appliances = [appliance for group in self.settings.homes for appliance in group.appliances]
@@ -79,6 +83,8 @@ class Scenario(Resolved):
             for rule, setting in _RULES.items()
             if any(map(attrgetter(setting), appliances)) or any(map(attrgetter(rule), self.trace))
         }
+        if self.supply is not None:
+            rules.add("phases")
         if self.told != {"all"}:
             rules.add("told")
         if "stated" in self.told:

@@ -16,6 +16,7 @@ from peakshift.model.calendar import WEEK_US, Calendar
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.series import Recorded, Repeating, StepSeries, Week
 from peakshift.model.units import MAX_KW, US_PER_DAY, US_PER_H
+from peakshift.scenario.settings.limit import CurrentForm
 from peakshift.scenario.settings.root import Settings
 from peakshift.scenario.settings.series import SeriesForm
 from peakshift.scenario.settings.tariff import PriceForm
@@ -109,6 +110,10 @@ class SeriesReader:
         self.files[path], shown = self.root.file_at((*path, "file"))
         zone, start = form.timezone or self.settings.timezone, form.start or self._start()
         options = {key: getattr(form, key) for key in _TABLE_OPTIONS}
+        if isinstance(form, CurrentForm):
+            if str(form.unit).upper() != "A":
+                raise self.root.error((*path, "unit"), "must be A, for a file that is scaled in amperes.")
+            options["unit"] = "kW"  # which takes the numbers as they are
         if isinstance(form, PriceForm) and self.settings.tariff is not None:
             options |= {"quantity": "price", "currency": self.settings.tariff.code}
         series = _read_once(shown, start=start, timezone=zone, **options)
@@ -205,4 +210,4 @@ def _read_once(path: Path, **options: Any) -> Series:
 
 
 def _unit(form: SeriesForm) -> str:
-    return "a kWh" if isinstance(form, PriceForm) else "kW"
+    return "a kWh" if isinstance(form, PriceForm) else "A" if isinstance(form, CurrentForm) else "kW"

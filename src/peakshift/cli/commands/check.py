@@ -1,12 +1,19 @@
 """`peakshift check`."""
 
 from collections.abc import Iterable
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from peakshift.cli import options
 
 if TYPE_CHECKING:
     from peakshift.model.site.home import HomePolicy
+
+_TOLD = {
+    "all": "the true deadline and energy, on arrival",
+    "stated": "what drivers state, which may be wrong",
+    "nothing": "nothing of the deadline or the energy",
+}
 
 
 def check(
@@ -18,9 +25,10 @@ def check(
 ) -> dict[str, Any]:
     """Check a scenario, its trace and its policy, without running."""
     from peakshift.analysis.policy_setup import check_policy
-    from peakshift.cli.output.circuits import limit_facts, limit_rows
+    from peakshift.cli.output.circuits import describe_supply, limit_facts, limit_rows
     from peakshift.cli.output.tariff import tariff_facts, tariff_rows
     from peakshift.cli.output.terminal import console, describe_policy, facts, say
+    from peakshift.model.text import counted
     from peakshift.model.units import MW_PER_KW, US_PER_H
     from peakshift.results.figures.batteries import battery_outline
     from peakshift.scenario.load import load_scenario
@@ -41,6 +49,7 @@ def check(
         "start": None if start is None else start.isoformat(),
         "timezone": scenario.calendar.zone,
         "base_load": {"min_kw": base_kw[0], "max_kw": base_kw[1]} if base_kw else None,
+        "supply": None if scenario.supply is None else asdict(scenario.supply),
         **limit_facts(scenario.limits, scenario.horizon_us),
         "tariff": scenario.tariff and tariff_facts(scenario.tariff, scenario.horizon_us),
         "policy": {"name": scenario.policy.name, "options": dict(scenario.policy.options)},
@@ -49,6 +58,8 @@ def check(
         "batteries": len(scenario.batteries),
         "battery": battery_outline(scenario.batteries) if scenario.batteries else None,
         "expected_demands": scenario.expected_demands(),
+        "told": "mixed" if len(scenario.told) > 1 else min(scenario.told),
+        "history": len(scenario.history),
         "notes": list(scenario.notes),
     }
     if not as_json:
@@ -67,10 +78,13 @@ def check(
                 for each in understood["home_policies"]
             ),
             "Demands": f"{understood['expected_demands']:,.0f} expected",
+            "Told": "; for some, ".join(_TOLD[told] for told in _TOLD if told in scenario.told),
+            "History": counted(len(scenario.history), "earlier session") if scenario.history else "",
             "Base load": " to ".join(f"{kw:,.6g} kW" for kw in dict.fromkeys(base_kw)) + solar,
             "Batteries": understood["battery"]
             and f"{understood['batteries']:,}, holding {understood['battery']['start_kwh']:,.6g} "
             f"of {understood['battery']['capacity_kwh']:,.6g} kWh at the start",
+            "Supply": scenario.supply and describe_supply(scenario.supply),
             **limit_rows(understood),
             **(tariff_rows(understood["tariff"]) if scenario.tariff else {}),
             "Policy": describe_policy(**understood["policy"]),

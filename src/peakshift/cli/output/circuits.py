@@ -3,9 +3,10 @@
 from collections import Counter
 from typing import Any
 
+from peakshift.model.series import StepSeries
 from peakshift.model.site.limits import Limits
+from peakshift.model.site.supply import Supply
 from peakshift.model.text import counted
-from peakshift.model.units import MW_PER_KW
 
 _MOST_SHOWN = 12  # circuits
 
@@ -15,10 +16,10 @@ def limit_facts(limits: Limits | None, horizon_us: int) -> dict[str, Any]:
     if limits is None:
         return {"limit": None, "circuits": []}
     homes = Counter(index for place in limits.places.values() for index in limits.path(place))
-    spans = []
-    for circuit in limits.circuits:
-        limits_kw = circuit.limit.between(0, max(horizon_us, 1))[1] / MW_PER_KW
-        spans.append({"min_kw": float(limits_kw.min()), "max_kw": float(limits_kw.max())})
+    spans = [
+        _range(each.limit, "kw", horizon_us) | (_range(each.current, "a", horizon_us) if each.current else {})
+        for each in limits.circuits
+    ]
     circuits = [
         {
             "name": each.name,
@@ -30,6 +31,18 @@ def limit_facts(limits: Limits | None, horizon_us: int) -> dict[str, Any]:
         if each.parent is not None
     ]
     return {"limit": spans[0] if limits.circuits[0].limit else None, "circuits": circuits}
+
+
+def _range(series: StepSeries, unit: str, horizon_us: int) -> dict[str, float]:
+    values = series.between(0, max(horizon_us, 1))[1] / series.scale
+    return {f"min_{unit}": float(values.min()), f"max_{unit}": float(values.max())}
+
+
+def describe_supply(supply: Supply) -> str:
+    if supply.phases == 1:
+        return f"one phase of {supply.voltage:g} V"
+    between = "line to line, in delta" if supply.wiring == "delta" else "line to neutral"
+    return f"three phases of {supply.voltage:g} V, {between}"
 
 
 def limit_rows(facts: dict[str, Any]) -> dict[str, str]:
@@ -45,4 +58,8 @@ def limit_rows(facts: dict[str, Any]) -> dict[str, str]:
 
 
 def _span(found: dict[str, float]) -> str:
-    return " to ".join(f"{kw:,.6g} kW" for kw in dict.fromkeys((found["min_kw"], found["max_kw"])))
+    def words(unit: str) -> str:
+        ends = dict.fromkeys(found[f"{end}_{unit.lower()}"] for end in ("min", "max"))
+        return " to ".join(f"{end:,.6g} {unit}" for end in ends)
+
+    return f"{words('A')} on each phase, and {words('kW')} in all" if "min_a" in found else words("kW")

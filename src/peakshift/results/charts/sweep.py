@@ -18,7 +18,15 @@ MAX_LINES = 14
 
 Point = Mapping[str, Any]
 
-_UNITS = {"time": "h", "power": "kW", "rate": "per hour", "energy": "kWh", "share": "%"}
+_UNITS = {
+    "time": "h",
+    "power": "kW",
+    "rate": "per hour",
+    "energy": "kWh",
+    "share": "%",
+    "current": "A",
+    "voltage": "V",
+}
 # What a bare number means, by a word in the setting's path.
 _BARE_UNITS = {
     **dict.fromkeys(("threshold", "power", "limit"), "kW"),

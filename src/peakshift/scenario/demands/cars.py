@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec.structs import replace
 
+from peakshift.model.cost import Ints
 from peakshift.model.demand import DemandSpec
 from peakshift.model.text import counted
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_H, to_us
 from peakshift.scenario.random import portable
-from peakshift.scenario.random.streams import Lane
+from peakshift.scenario.random.streams import Keys, Lane
 
 _LEAST_STAY_US = 60_000_000
 
@@ -49,11 +50,15 @@ def cut_short(before: Sequence[DemandSpec], after: Sequence[DemandSpec], cause: 
 
 
 def with_statements(
-    demands: Sequence[DemandSpec], lane: Lane, deadline_error_h: float | None, energy_error: float | None
+    demands: Sequence[DemandSpec],
+    keys: Keys,
+    numbers: Ints,
+    deadline_error_h: float | None,
+    energy_error: float | None,
 ) -> list[DemandSpec]:
     """Draws what each driver said, where that is not known. Too early is as likely as too late."""
-    late_us = Lane("stated deadline", lane.keys, lane.numbers).normal() * to_us(deadline_error_h or 0)
-    factors = portable.exp(Lane("stated energy", lane.keys, lane.numbers).normal() * (energy_error or 0))
+    late_us = Lane("stated deadline", keys, numbers).normal() * to_us(deadline_error_h or 0)
+    factors = portable.exp(Lane("stated energy", keys, numbers).normal() * (energy_error or 0))
     stated = []
     for each, late, factor in zip(demands, np.rint(late_us).tolist(), factors.tolist(), strict=True):
         deadline_us, mwh = each.stated_deadline_us, each.stated_mwh

@@ -11,6 +11,7 @@ from peakshift.model.demand import DemandSpec
 from peakshift.model.units import US_PER_H, to_us
 from peakshift.scenario.adoption import offered_rewards
 from peakshift.scenario.demands.fleet import Fleet, Homes
+from peakshift.scenario.demands.wiring import wiring_of
 from peakshift.scenario.random.streams import hash_names
 from peakshift.scenario.settings.appliance import Appliance
 from peakshift.scenario.settings.root import Settings
@@ -36,8 +37,16 @@ def draw_demands(settings: Settings, calendar: Calendar, horizon_us: int) -> Ite
                 owners.setdefault(appliance, []).append(homes)
     if not owners:
         return
+    wiring = wiring_of(settings)
     fleets = [
-        Fleet(appliance, Homes(*map(np.concatenate, zip(*groups, strict=True))), step_us, settings, calendar)
+        Fleet(
+            appliance,
+            Homes(*map(np.concatenate, zip(*groups, strict=True))),
+            step_us,
+            settings,
+            calendar,
+            wiring,
+        )
         for appliance, groups in owners.items()
     ]
     # Each window visits every fleet and scans every stream, so it must hold enough demands to pay for that.

@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Floats, Ints
-from peakshift.model.demand import DemandSpec
+from peakshift.model.demand import DemandSpec, Phases
 from peakshift.model.errors import InputError
 from peakshift.model.series import Week
 from peakshift.model.units import MAX_HOURS, MAX_KW, MW_PER_KW, US_PER_H, to_mw, to_us
 from peakshift.scenario.demands.arrivals import Arrivals
 from peakshift.scenario.demands.cars import with_statements
+from peakshift.scenario.demands.wiring import Wiring
 from peakshift.scenario.random.streams import Keys, Lane, branch, splitmix
 from peakshift.scenario.settings.appliance import Appliance
 from peakshift.scenario.settings.root import Settings
@@ -59,12 +60,27 @@ _NO_JOBS = _Jobs(*np.empty((7, 0), np.int64))
 
 class Fleet:
     def __init__(
-        self, appliance: Appliance, homes: Homes, step_us: int, settings: Settings, calendar: Calendar
+        self,
+        appliance: Appliance,
+        homes: Homes,
+        step_us: int,
+        settings: Settings,
+        calendar: Calendar,
+        wiring: Wiring | None,
     ) -> None:
         self._appliance = appliance
         self._homes = homes.names
         self._step_us = step_us
         self._kind, self._told = settings.kind_of(appliance), settings.told_of(appliance)
+        self._is_unknown = bool(self._told != "all" or appliance.max_power or appliance.taper_ppm)
+        self._is_car = self._is_unknown or self._kind == "adjustable" or not appliance.gives_power
+        self._wiring, self._lines = wiring, dict[str, Phases]()
+        self._most_mw = np.full(len(homes.names), to_mw(4 * MAX_KW))  # what each home's charger can offer
+        if wiring is not None:
+            for home in homes.names:
+                self._lines[home] = wiring.lines(home, appliance.phases, at_charger=self._is_car)
+            if self._is_car:
+                self._most_mw[:] = [wiring.most_mw(*each) for each in self._lines.items()]
         self._calendar = calendar
         self._rewards = homes.rewards
         self._keys = branch(homes.keys, appliance.name)
@@ -109,12 +125,14 @@ class Fleet:
                 appliance.refusals(keys, numbers, self._rewards[jobs.streams]).tolist(),
             ]
         demands = list(map(DemandSpec, *columns))
-        is_car = self._told != "all" or appliance.max_power or appliance.taper_ppm
-        return (
-            self._cars(demands, Lane("power", self._keys[jobs.streams], jobs.numbers)) if is_car else demands
-        )
+        if self._is_unknown:
+            demands = self._cars(demands, jobs)
+        if self._wiring is None:
+            return demands
+        demands = [replace(each, phases=self._lines[each.home]) for each in demands]
+        return list(map(self._wiring.supply.as_car, demands)) if self._is_car else demands
 
-    def _cars(self, demands: list[DemandSpec], lane: Lane) -> list[DemandSpec]:
+    def _cars(self, demands: list[DemandSpec], jobs: _Jobs) -> list[DemandSpec]:
         appliance = self._appliance
         cars = [
             replace(
@@ -123,13 +141,16 @@ class Fleet:
                 charger_mw=charger_mw * (charger_mw > each.power_mw),
                 taper_ppm=appliance.taper_ppm,
             ).with_device()
-            for each, charger_mw in zip(demands, self._power_mw(lane).tolist(), strict=True)
+            for each, charger_mw in zip(
+                demands, self._power_mw(jobs.streams, jobs.numbers).tolist(), strict=True
+            )
         ]
         if self._told != "stated":
             return cars
         return with_statements(
             cars,
-            lane,
+            self._keys[jobs.streams],
+            jobs.numbers,
             _DEADLINE_ERROR_H if appliance.deadline_error is None else appliance.deadline_error,
             _ENERGY_ERROR if appliance.energy_error is None else appliance.energy_error,
         )
@@ -142,7 +163,7 @@ class Fleet:
             return _NO_JOBS
         appliance, keys, step_us = self._appliance, self._keys[streams], self._step_us
         arrival_us -= arrival_us % step_us
-        power_mw = charger_mw = self._power_mw(Lane("power", keys, numbers))
+        power_mw = charger_mw = self._power_mw(streams, numbers)
         if appliance.max_power is not None:
             power_mw = np.minimum(power_mw, appliance.max_power_mw(keys, numbers))
         if appliance.energy is not None:
@@ -185,7 +206,7 @@ class Fleet:
         ones = np.ones(len(self._homes), np.int64)
         phases = Lane("phase", self._keys, ones).uniform() * (self._period_us // self._step_us)
         begin_us, endless_us = phases.astype(np.int64) * self._step_us, ones * (4 * _MAX_US)
-        power_mw = self._power_mw(Lane("power", self._keys, ones))
+        power_mw = self._power_mw(np.arange(len(ones)), ones)
         return _Jobs(np.arange(len(ones)), ones, ones, begin_us, endless_us, power_mw, endless_us)
 
     def _periods(self, new: _Jobs, share: Week, start_us: int, stop_us: int) -> tuple[_Jobs, Ints]:
@@ -209,9 +230,9 @@ class Fleet:
         needed = np.flatnonzero(shares)
         return jobs.pick(needed), before[needed] + 1
 
-    def _power_mw(self, lane: Lane) -> Ints:
-        power_kw = np.minimum(self._appliance.power.draw(lane), 4.0 * MAX_KW)
-        power_mw: Ints = np.maximum(np.rint(power_kw * MW_PER_KW), 1).astype(np.int64)
+    def _power_mw(self, streams: Ints, numbers: Ints) -> Ints:
+        drawn_kw = self._appliance.power.draw(Lane("power", self._keys[streams], numbers))
+        power_mw: Ints = np.rint(np.clip(drawn_kw * MW_PER_KW, 1, self._most_mw[streams])).astype(np.int64)
         return power_mw
 
     def _on_grid(self, hours: Floats) -> Ints:

@@ -18,9 +18,11 @@ from peakshift.scenario.demands.cars import cut_short, moved, slowed, with_state
 from peakshift.scenario.demands.fleet import id_infix
 from peakshift.scenario.demands.growth import Growth
 from peakshift.scenario.demands.trace import MAX_TRACE_ROWS, read_trace
-from peakshift.scenario.random.streams import Lane, hash_names
+from peakshift.scenario.demands.wiring import Wiring
+from peakshift.scenario.random.streams import hash_names
 from peakshift.scenario.settings.appliance import CAR_KINDS, Rules
 from peakshift.scenario.settings.root import Settings
+from peakshift.scenario.settings.supply import ADD_SUPPLY
 from peakshift.scenario.settings.values import Fault
 from peakshift.scenario.text.document import KeyPath, Node
 
@@ -43,6 +45,8 @@ def read_replay(root: Node, settings: Settings) -> Replay:
     path, shown = root.file_at(("demands", "file"))
     replay = Replay(files={("demands",): path}, says_told=trace.told is not None)
 
+    supply = settings.built_supply
+
     def told(kind: Kind, cell: Told | None) -> Told:
         replay.says_told |= cell is not None
         return trace.told_of(kind, cell, settings.default_told)
@@ -52,6 +56,7 @@ def read_replay(root: Node, settings: Settings) -> Replay:
         kind=trace.kind,
         default_kind=settings.default_kind or "shiftable",
         told=told,
+        supply=supply,
         period_us=to_us(trace.period or 0),
         encoding=trace.encoding,
         decimal=trace.decimal,
@@ -74,7 +79,18 @@ def read_replay(root: Node, settings: Settings) -> Replay:
         rows = _with_rules(rows, trace, settings)
     if trace.max_power or trace.taper or trace.deadline_error is not None or trace.energy_error is not None:
         rows = _with_car_rules(rows, trace, settings.seed, replay.notes)
-    replay.rows = rows
+    if supply is not None:
+        rows = [row if row.phases else replace(row, phases=trace.phases or ()) for row in rows]
+        wiring = Wiring(supply, settings, rows)
+        replay.rows = wiring.wired_trace(rows)
+        replay.notes += cut_short(rows, replay.rows, "its charger's current") + wiring.doubts(
+            rows, replay.rows
+        )
+    elif any(row.phases for row in rows):
+        replay.notes.append(f"The trace's phases count for nothing, since {ADD_SUPPLY}")
+        replay.rows = [replace(row, phases=()) for row in rows]
+    else:
+        replay.rows = rows
     return replay
 
 
@@ -97,15 +113,15 @@ def _grown(root: Node, growth: Growth, notes: list[str]) -> list[DemandSpec]:
 
 def _with_car_rules(rows: list[DemandSpec], rules: Rules, seed: int, notes: list[str]) -> list[DemandSpec]:
     """A row's own taper and statements stand."""
-    lane = Lane("", hash_names((row.id for row in rows), f"trace seed {seed}"), np.ones(len(rows), np.int64))
+    keys, numbers = hash_names((row.id for row in rows), f"trace seed {seed}"), np.ones(len(rows), np.int64)
     cars = [
         replace(slowed(row, most_mw), taper_ppm=row.taper_ppm or rules.taper_ppm).with_device()
         if row.kind in CAR_KINDS
         else row
-        for row, most_mw in zip(rows, rules.max_power_mw(lane.keys, lane.numbers).tolist(), strict=True)
+        for row, most_mw in zip(rows, rules.max_power_mw(keys, numbers).tolist(), strict=True)
     ]
     notes += cut_short(rows, cars, "max_power")
-    return with_statements(cars, lane, rules.deadline_error, rules.energy_error)
+    return with_statements(cars, keys, numbers, rules.deadline_error, rules.energy_error)
 
 
 def _with_rules(rows: list[DemandSpec], rules: Rules, settings: Settings) -> list[DemandSpec]:

@@ -12,15 +12,33 @@ import numpy as np
 from msgspec.structs import replace
 
 from peakshift.model.cost import Ints
-from peakshift.model.demand import KINDS, MAX_ID_LENGTH, MAX_NAME_LENGTH, TOLD, DemandSpec, Kind, Told
+from peakshift.model.demand import (
+    KINDS,
+    DemandSpec,
+    Kind,
+    Told,
+    phases_text,
+)
 from peakshift.model.errors import InputError, suggestion
+from peakshift.model.site.supply import Supply
 from peakshift.model.units import MAX_HOURS, MAX_KW, MW_PER_KW, US_PER_H, Dimension
 from peakshift.scenario.demands.cars import slowed
 from peakshift.scenario.demands.periods import split_periods
+from peakshift.scenario.demands.trace_cells import (
+    ROUNDING_US,
+    bad_amount,
+    bad_car,
+    flag_in,
+    kind_in,
+    name_in,
+    phases_in,
+    short_window,
+    taper_in,
+    told_in,
+)
 from peakshift.scenario.settings.appliance import CAR_KINDS
-from peakshift.scenario.settings.shapes import read_fraction
-from peakshift.tables import NumberColumn, Table, is_missing, number_columns, read_table
-from peakshift.tables.cells import csv_cell, unguard_cell
+from peakshift.tables import Table, is_missing, number_columns, read_table
+from peakshift.tables.cells import csv_cell
 from peakshift.tables.rows import Row, shown
 
 MAX_TRACE_ROWS = 10_000_000
@@ -40,6 +58,7 @@ _OPTIONAL: dict[str, tuple[str, object]] = {
     "stated_kwh": ("stated_mwh", None),
     "charger_kw": ("charger_mw", 0),
     "taper": ("taper_ppm", 0),
+    "phases": ("phases", ()),
 }
 _COLUMNS = (*_REQUIRED, *_OPTIONAL, "period_h", "max_power_kw")
 _OF_CARS = {"told", "stated_deadline_h", "stated_kwh", "charger_kw", "max_power_kw", "taper"}
@@ -49,11 +68,6 @@ _UNITS: dict[str, tuple[Dimension, int, int]] = {
     "kw": ("power", MW_PER_KW, MAX_KW),
     "kwh": ("energy", MW_PER_KW, MAX_KW),
 }
-_FLAGS = {
-    **dict.fromkeys(("true", "yes", "y", "t", "1", "1.0"), True),
-    **dict.fromkeys(("false", "no", "n", "f", "0", "0.0"), False),
-}
-_ROUNDING_US = 2  # arrival, duration and deadline are each rounded to a microsecond
 _FAULTS_LISTED = 5
 _ROWS_AT_ONCE = 512
 
@@ -64,6 +78,7 @@ def read_trace(
     kind: Kind | None = None,
     default_kind: Kind = "shiftable",
     told: Callable[[Kind, Told | None], Told] = lambda _, cell: cell or "all",
+    supply: Supply | None = None,
     period_us: int = 0,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -76,7 +91,7 @@ def read_trace(
     if kind is not None and kind not in KINDS:
         raise InputError(f"{path}: {shown(kind)} is not a kind of demand. {suggestion(kind, KINDS)}")
     table = read_table(path, expected=_COLUMNS, encoding=encoding)
-    reader = _Reader(table, kind, default_kind, told, decimal)
+    reader = _Reader(table, kind, default_kind, told, supply, decimal)
     demands: list[DemandSpec] = []
     lines: dict[str, int] = {}
     faults: list[str] = []
@@ -141,6 +156,8 @@ def _written(demand: DemandSpec, field: str) -> str:
     value = getattr(demand, field)
     if value is None:
         return ""
+    if field == "phases":
+        return phases_text(value)
     if isinstance(value, str):
         return csv_cell(value)
     if isinstance(value, bool):
@@ -176,6 +193,7 @@ class _Reader:
         kind: Kind | None,
         default_kind: Kind,
         told: Callable[[Kind, Told | None], Told],
+        supply: Supply | None,
         decimal: str | None,
     ) -> None:
         self._table, self._at, self._told = table, _find_columns(table), cache(told)
@@ -183,9 +201,10 @@ class _Reader:
         dimensions = {index: _UNITS[unit][0] for index, unit in units.items() if unit in _UNITS}
         self._numbers = number_columns(table, dimensions, decimal)
         # Homes, appliances and kinds recur, so each is checked once and its demands share one string.
-        self._home = cache(partial(_name, "home"))
-        self._appliance = cache(lambda cell: _name("appliance", cell or "load"))
-        self._kind = cache(lambda cell: kind or _kind(cell, default_kind))
+        self._home = cache(partial(name_in, "home"))
+        self._appliance = cache(lambda cell: name_in("appliance", cell or "load"))
+        self._phases = cache(partial(phases_in, supply))
+        self._kind = cache(lambda cell: kind or kind_in(cell, default_kind))
 
     def rows(self) -> Iterator[tuple[Row, DemandSpec, int]]:
         """Each row with its demand and its own period, or 0. Both mean nothing if the row has a fault."""
@@ -198,21 +217,21 @@ class _Reader:
             yield from zip(rows, demands, periods_us.tolist(), strict=True)
 
     def _demands(self, rows: list[Row]) -> list[DemandSpec]:
-        ids = self._words(rows, "id", partial(_name, "id"))
+        ids = self._words(rows, "id", partial(name_in, "id"))
         homes = self._words(rows, "home", self._home)
         appliances = self._words(rows, "appliance", self._appliance)
         arrival_us, duration_us, power_mw, deadline_us = (self._amounts(rows, name) for name in _REQUIRED[2:])
         kinds = self._words(rows, "kind", self._kind)
         finish_us = arrival_us + duration_us
         for at in np.flatnonzero(finish_us > deadline_us):
-            if finish_us[at] > min(deadline_us[at] + _ROUNDING_US, MAX_HOURS * US_PER_H):
-                window = _short_window(ids[at] or "", arrival_us[at], duration_us[at], deadline_us[at])
+            if finish_us[at] > min(deadline_us[at] + ROUNDING_US, MAX_HOURS * US_PER_H):
+                window = short_window(ids[at] or "", arrival_us[at], duration_us[at], deadline_us[at])
                 rows[at].fault = rows[at].fault or window
         deadline_us = np.maximum(deadline_us, finish_us)
         least_mw, on_us, off_us = (
             self._optional_amounts(rows, name) for name in ("min_power_kw", "min_on_h", "min_off_h")
         )
-        flags = [self._words(rows, name, partial(_flag, name)) for name in ("hidden", "refused")]
+        flags = [self._words(rows, name, partial(flag_in, name)) for name in ("hidden", "refused")]
         for at in np.flatnonzero(least_mw > power_mw):
             rows[at].fault = rows[at].fault or (
                 f"min_power_kw ({least_mw[at] / MW_PER_KW:.12g}) is above power_kw "
@@ -221,6 +240,9 @@ class _Reader:
         needs = (each.tolist() for each in (arrival_us, duration_us, power_mw, deadline_us))
         minimums = (each.tolist() for each in (least_mw, on_us, off_us))
         demands = list(map(DemandSpec, ids, homes, appliances, *needs, kinds, *minimums, *flags))
+        if "phases" in self._at:
+            named = zip(demands, self._words(rows, "phases", self._phases), strict=True)
+            demands = [replace(demand, phases=phases) for demand, phases in named]
         if _OF_CARS.isdisjoint(self._at) and all(self._told(kind, None) == "all" for kind in set(kinds)):
             return demands
         return self._cars(rows, demands)
@@ -230,17 +252,17 @@ class _Reader:
         for row, demand, told, deadline_us, mwh, charger_mw, most_mw, taper_ppm in zip(
             rows,
             demands,
-            self._words(rows, "told", _told),
+            self._words(rows, "told", told_in),
             *(self._amounts_or_none(rows, name) for name in ("stated_deadline_h", "stated_kwh")),
             *(self._optional_amounts(rows, name).tolist() for name in ("charger_kw", "max_power_kw")),
-            self._words(rows, "taper", _taper_ppm),
+            self._words(rows, "taper", taper_in),
             strict=True,
         ):
             car = replace(
                 demand, told=self._told(demand.kind, told), stated_deadline_us=deadline_us, stated_mwh=mwh
             )
             if demand.kind in CAR_KINDS:
-                row.fault = row.fault or _bad_car(car, charger_mw, most_mw)
+                row.fault = row.fault or bad_car(car, charger_mw, most_mw)
                 car = replace(car, charger_mw=charger_mw * (charger_mw > car.power_mw), taper_ppm=taper_ppm)
             cars.append(car if row.fault or car.kind not in CAR_KINDS else slowed(car, most_mw).with_device())
         return cars
@@ -267,7 +289,7 @@ class _Reader:
         whole: Ints = np.rint(np.where(in_range, values, 0) * scale).astype(np.int64)
         for at in np.flatnonzero(whole == 0 if name in ("duration_h", "power_kw") else ~in_range):
             row = rows[at]
-            row.fault = row.fault or _bad_amount(name, self._numbers[index], row.cells[index], limit)
+            row.fault = row.fault or bad_amount(name, self._numbers[index], row.cells[index], limit)
         return whole
 
     def _optional_amounts(self, rows: list[Row], name: str) -> Ints:
@@ -282,93 +304,3 @@ class _Reader:
         empty = self._words(rows, name, is_missing)
         amounts = self._optional_amounts(rows, name).tolist()
         return [None if is_empty else amount for is_empty, amount in zip(empty, amounts, strict=True)]
-
-
-def _bad_car(car: DemandSpec, charger_mw: int, most_mw: int) -> str:
-    stay_us, energy = car.deadline_us - car.arrival_us, car.power_mw * car.duration_us
-    if car.stated_deadline_us is not None and car.stated_deadline_us < car.arrival_us:
-        return (
-            f"stated_deadline_h ({car.stated_deadline_us / US_PER_H:.12g}) is before arrival_h "
-            f"({car.arrival_us / US_PER_H:.12g}). Count it from the start of the run, or leave it empty."
-        )
-    if 0 < charger_mw < car.power_mw:
-        return "charger_kw is below power_kw, which is what the car draws. Raise it, or leave it empty."
-    if most_mw and most_mw * (stay_us + _ROUNDING_US) < energy:
-        return (
-            f"at max_power_kw ({most_mw / MW_PER_KW:.12g}) its {energy / MW_PER_KW / US_PER_H:.6g} kWh do "
-            f"not fit into its stay of {stay_us / US_PER_H:.6g} h. Raise it, or shorten duration_h."
-        )
-    return ""
-
-
-def _bad_amount(name: str, column: NumberColumn, cell: str, limit: int) -> str:
-    try:
-        value = column.read(cell)
-    except ValueError as error:
-        return f"{name} {error}"
-    unit, step = ("hours", "1 µs") if name.endswith("_h") else ("kW" + "h" * name.endswith("h"), "1 mW")
-    moment = name in ("arrival_h", "deadline_h", "stated_deadline_h")
-    from_start = "Count hours from the start of the run, which is 0."
-    if value > limit:
-        problem = f"is over the limit of {limit:,} {unit}. {from_start if moment else 'Check its unit.'}"
-    elif value < 0:
-        problem = f"is negative. {from_start if moment else 'Correct it, or remove the row.'}"
-    else:
-        problem = f"uses no energy. Give at least {step}, or remove the row."
-    return f"{name} is {shown(cell)}, which {problem}"
-
-
-def _short_window(demand_id: str, arrival_us: int, duration_us: int, deadline_us: int) -> str:
-    arrival, duration, deadline, finish = (
-        f"{us / US_PER_H:.10f}".rstrip("0").rstrip(".")
-        for us in (arrival_us, duration_us, deadline_us, arrival_us + duration_us)
-    )
-    return (
-        f"the window from arrival_h {arrival} to deadline_h {deadline} is shorter than "
-        f"duration_h {duration}, so demand {shown(demand_id)} is impossible. The deadline is for finishing: "
-        f"make it at least {finish}."
-    )
-
-
-def _name(column: str, cell: str) -> str:
-    name = unguard_cell(str(cell))
-    if not name:
-        raise ValueError(
-            f"{column} is empty. Fill it in, or remove the row if it holds totals, units or notes."
-        )
-    limit = MAX_ID_LENGTH if column == "id" else MAX_NAME_LENGTH
-    if len(name) > limit:
-        raise ValueError(f"{column} has {len(name):,} characters, over the limit of {limit:,}. Shorten it.")
-    return name
-
-
-def _kind(cell: str, default: Kind) -> Kind:
-    word = cell.lower()
-    if word in KINDS:
-        return KINDS[KINDS.index(word)]
-    if is_missing(cell):
-        return default
-    raise ValueError(f"kind is {shown(cell)}, which is not a kind of demand. {suggestion(cell, KINDS)}")
-
-
-def _told(cell: str) -> Told | None:
-    if cell.lower() in TOLD:
-        return TOLD[TOLD.index(cell.lower())]
-    if is_missing(cell) and cell.lower() != "none":
-        return None
-    raise ValueError(f"told is {shown(cell)}. Write all, nothing or stated, or leave it empty.")
-
-
-def _taper_ppm(cell: str) -> int:
-    try:
-        return 0 if is_missing(cell) else round(read_fraction(cell.replace(",", ".")) * 1e6) % 1_000_000
-    except ValueError as error:
-        raise ValueError(f"taper {error}") from None
-
-
-def _flag(column: str, cell: str) -> bool:
-    if is_missing(cell):
-        return False
-    if cell.lower() not in _FLAGS:
-        raise ValueError(f"{column} is {shown(cell)}, which is neither true nor false. Write one of those.")
-    return _FLAGS[cell.lower()]

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.demand import KINDS, MIN_PERIOD_US, PAUSABLE, TOLD, Kind, Told
@@ -13,6 +13,7 @@ from peakshift.model.units import MAX_KW, MW_PER_KW, to_us
 from peakshift.scenario.random.streams import Keys, Lane
 from peakshift.scenario.settings.distributions import Constant, DrawnHours, DrawnKw, DrawnKwh, DrawnReward
 from peakshift.scenario.settings.shapes import DailyShare, DailyWeights, Fraction, TimeOfDay, Weekly
+from peakshift.scenario.settings.supply import GivenPhases
 from peakshift.scenario.settings.values import (
     MAX_RATE_PER_H,
     QUANTITY_SCHEMA,
@@ -103,6 +104,8 @@ class Rules(Section):
     """The most that the car draws, such as 3.7kW, or a distribution. The controller is not told."""
     taper: Fraction | None = None
     """The share of its energy from which the car draws less and less, such as 80%."""
+    phases: GivenPhases | None = None
+    """The phases that it loads: 1, 3, or names such as [L2]. Its home's if left out."""
 
     @property
     def taper_ppm(self) -> int:
@@ -174,8 +177,8 @@ class Appliance(Rules):
     """Give it a name that is unique in its home, such as washer."""
     arrivals: Annotated[Poisson, BeforeValidator(_read_arrivals), OrShort(QUANTITY_SCHEMA)] | None = None
     """How often it raises a demand, such as {kind: poisson, rate: 3/day}, or just 3/day."""
-    power: DrawnKw
-    """Give what it draws while it runs, such as 2kW, or a distribution."""
+    power: DrawnKw = Field(default_factory=lambda: Constant.model_construct(kind="constant", value=MAX_KW))
+    """What it draws while it runs, such as 2kW, or a distribution. A car may leave it to its charger."""
     duration: DrawnHours | None = None
     """How long it runs at full power, such as 90min, or a distribution."""
     energy: DrawnKwh | None = None
@@ -228,6 +231,14 @@ class Appliance(Rules):
                 ("duration" if self.arrivals else "arrivals",),
                 "is missing. Give arrivals and duration for spells of use, or neither for constant use.",
             )
+
+    @property
+    def gives_power(self) -> bool:
+        return "power" in self.model_fields_set
+
+    def at_power(self, power: Constant) -> "Appliance":
+        """With its charger's power. It still counts as giving none."""
+        return Appliance.model_construct(self.model_fields_set, **{**dict(self), "power": power})
 
     @property
     def mean_duration_h(self) -> float:

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, WithJsonSchema
 from peakshift.model.site.battery import PPM, BatterySpec
 from peakshift.model.units import read_quantity, to_mw
 from peakshift.scenario.settings.shapes import Fraction, read_fraction
+from peakshift.scenario.settings.supply import GivenPhases
 from peakshift.scenario.settings.values import QUANTITY_SCHEMA, Fault, Kw, Section, found, read_amount
 
 _Kwh = Annotated[float, BeforeValidator(lambda v: read_amount(v, "energy")), WithJsonSchema(QUANTITY_SCHEMA)]
@@ -38,6 +39,8 @@ class BatterySettings(Section):
         tuple[float, bool], BeforeValidator(_read_initial), WithJsonSchema({"type": ["number", "string"]})
     ] = (0.5, False)
     """What it holds at the start: a share such as 50%, or an energy such as 5kWh. Half if left out."""
+    phases: GivenPhases | None = None
+    """Names such as [L2], or in a home 1, for the home's own phase. It is spread evenly if left out."""
 
     def _check(self) -> None:
         if self.efficiency < 0.01:

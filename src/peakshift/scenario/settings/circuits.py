@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, WithJsonSchema
 
-from peakshift.scenario.settings.series import Series
+from peakshift.scenario.settings.limit import Limit
 from peakshift.scenario.settings.values import Fault, Name, Section, listed
 from peakshift.scenario.text.document import KeyPath
 
@@ -21,8 +21,8 @@ class CircuitSettings(Section):
 
     name: Name
     """Give it a name, such as garage."""
-    limit: Series
-    """Give the most that it may import, such as 11kW, in any form of base_load."""
+    limit: Limit
+    """Give the most that it may import, such as 11kW or 32A, in any form of base_load."""
     homes: _Patterns = ()
     """Its homes, by name, by the name of their group, or by a pattern such as "Bl2-*"."""
     circuits: Annotated[tuple["CircuitSettings", ...], listed(may_be_empty=True)] = ()

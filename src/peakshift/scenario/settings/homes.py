@@ -10,7 +10,8 @@ from peakshift.model.text import shorten
 from peakshift.scenario.random.streams import stream_name
 from peakshift.scenario.settings.appliance import Appliance
 from peakshift.scenario.settings.battery import BatterySettings
-from peakshift.scenario.settings.series import Series
+from peakshift.scenario.settings.series import Load
+from peakshift.scenario.settings.supply import ChargerSettings, GivenPhases
 from peakshift.scenario.settings.values import (
     Fault,
     Flag,
@@ -47,11 +48,15 @@ class HomeGroup(Section):
     """How many such homes there are. They are called name-1, name-2 and so on."""
     appliances: Annotated[tuple[Appliance, ...], listed(may_be_empty=True)] = ()
     """Its appliances, each with a name, arrivals, power and duration."""
+    charger: ChargerSettings | None = None
+    """Each home's charger, such as {current: 32A, phases: 3}. Its cars then need no power."""
+    phases: GivenPhases | None = None
+    """The phases of its demands that name none: 1, 3, or names such as [L2]. One, in turn, if left out."""
     outside: Flag = False
     """Whether other MQTT clients may make requests for it. It then needs no appliances."""
-    base_load: Series | None = None
+    base_load: Load | None = None
     """Each home's own load that no policy controls, in any form of the site's."""
-    solar: Series | None = None
+    solar: Load | None = None
     """Each home's own generation, in the same forms."""
     battery: BatterySettings | None = None
     """Each home's battery, such as {capacity: 10kWh, power: 5kW}."""
@@ -59,15 +64,20 @@ class HomeGroup(Section):
     """The policy by which each of these homes decides for itself, whatever home_policy and adoption say."""
 
     def _check(self) -> None:
-        if not (
-            self.appliances or self.outside or self.base_load or self.solar or self.battery or self.policy
-        ):
+        own = (self.base_load, self.solar, self.battery, self.policy, self.charger, self.phases)
+        if not (self.appliances or self.outside or any(own)):
             state = "empty" if "appliances" in self.model_fields_set else "missing"
             raise Fault(
                 ("appliances",), f"is {state}. List them, each with a name, arrivals, power and duration."
             )
         if self.count and len(f"{self.name}-{self.count}") > MAX_NAME_LENGTH:
             raise Fault(("name",), f"has over {MAX_NAME_LENGTH} characters with its number. Shorten it.")
+        for index, appliance in enumerate(self.appliances):
+            if self.charger is None and not appliance.gives_power:
+                raise Fault(
+                    ("appliances", index, "power"),
+                    "is missing. Give what it draws while it runs, such as 2kW, or a distribution.",
+                )
         places_by_name(self.appliances, "appliances")
 
     @property

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, ConfigDict, model_validator
 
 from peakshift.model.demand import KINDS, TOLD, DemandSpec, Kind, Told
+from peakshift.model.site.supply import Supply
 from peakshift.model.text import shorten
 from peakshift.scenario.random.streams import stream_name
 from peakshift.scenario.settings.appliance import Appliance, Rules
@@ -24,9 +25,11 @@ from peakshift.scenario.settings.homes import (
     PolicySettings,
     places_by_name,
 )
+from peakshift.scenario.settings.limit import CurrentForm, Limit, limit_parts
 from peakshift.scenario.settings.network import NetworkSettings
-from peakshift.scenario.settings.series import Series, SeriesForm
+from peakshift.scenario.settings.series import Load, SeriesForm
 from peakshift.scenario.settings.shapes import Fraction
+from peakshift.scenario.settings.supply import ADD_SUPPLY, ONE_PHASE, ChargerSettings, SupplySettings, lacks
 from peakshift.scenario.settings.tariff import Reward, TariffSettings
 from peakshift.scenario.settings.values import (
     Fault,
@@ -133,9 +136,9 @@ class Settings(Section):
     """The homes whose demands are drawn at random."""
     demands: Annotated[TraceFile, BeforeValidator(_read_trace_file), _TEXT] | None = None
     """A trace to replay, alone or beside homes, such as {file: trace.csv}."""
-    base_load: Series | None = None
+    base_load: Load | None = None
     """A load that no policy controls, such as 12kW, {daily: [...]} or {file: load.csv, peak: 40kW}."""
-    solar: Series | None = None
+    solar: Load | None = None
     """Generation, which is taken off the load. It has the same forms as base_load."""
     battery: BatterySettings | None = None
     """A battery at the site, such as {capacity: 50kWh, power: 25kW}."""
@@ -143,8 +146,10 @@ class Settings(Section):
     """What the site pays, such as {currency: EUR, price: 0.25}. With it, a run gives bills."""
     incentive: Reward | None = None
     """What the operator pays per kWh of each demand that lets itself be moved, such as 0.03 or 3ct/kWh."""
-    limit: Series | None = None
-    """The most that the site may import, such as 25kW, in any form of base_load. It outranks deadlines."""
+    supply: SupplySettings | None = None
+    """The phases and the voltage, such as {phases: 3, voltage: 230V}. Amperes and phases need it."""
+    limit: Limit | None = None
+    """The most that the site may import: 25kW, or 63A a phase, in any form of base_load; or a list."""
     circuits: Annotated[tuple[CircuitSettings, ...], listed(may_be_empty=True)] = ()
     """Groups of homes with limits of their own, such as {name: garage, limit: 11kW, homes: ["Bl2-*"]}."""
     network: NetworkSettings | None = None
@@ -185,11 +190,16 @@ class Settings(Section):
             )
         self._check_homes()
         self._check_kinds()
+        self._check_supply()
 
     @property
     def trace(self) -> TraceFile | None:
         """`demands`, unless that only names a history."""
         return self.demands if self.demands and self.demands.file else None
+
+    @property
+    def built_supply(self) -> Supply | None:
+        return None if self.supply is None else self.supply.build()
 
     @property
     def says_told(self) -> bool:
@@ -219,8 +229,9 @@ class Settings(Section):
             forms |= self.tariff.parts("price") | self.tariff.parts("export_price")
         for index, group in enumerate(self.homes):
             forms |= {("homes", index, "base_load"): group.base_load, ("homes", index, "solar"): group.solar}
-        forms[("limit",)] = self.limit
-        forms |= {(*at, "limit"): circuit.limit for at, circuit in depth_first(self.circuits)}
+        forms |= limit_parts((), self.limit)
+        for at, circuit in depth_first(self.circuits):
+            forms |= limit_parts(at, circuit.limit)
         return {path: form for path, form in forms.items() if form is not None}
 
     def _check_kinds(self) -> None:
@@ -229,6 +240,30 @@ class Settings(Section):
                 appliance.check_against({self.kind_of(appliance)})
             except Fault as fault:
                 raise Fault((*at, *fault.path), str(fault)) from None
+
+    def _check_supply(self) -> None:
+        loads: dict[KeyPath, Section | None] = {
+            **self.series(),
+            ("demands",): self.demands,
+            ("battery",): self.battery,
+            **{at: appliance for at, _, appliance in self.appliances()},
+        }
+        for index, group in enumerate(self.homes):
+            home = ("homes", index)
+            loads |= {home: group, (*home, "charger"): group.charger, (*home, "battery"): group.battery}
+        for at, load in loads.items():
+            phases = getattr(load, "phases", None)
+            if self.supply is None:
+                if isinstance(load, CurrentForm | ChargerSettings):
+                    raise Fault(at, f"is in amperes, but {ADD_SUPPLY}")
+                if phases:
+                    raise Fault((*at, "phases"), f"is given, but {ADD_SUPPLY}")
+            elif phases and (phrase := lacks(self.supply.build(), phases)):
+                raise Fault((*at, "phases"), phrase)
+            elif phases == ONE_PHASE and at[0] not in ("homes", "demands") and self.supply.phases > 1:
+                raise Fault(
+                    (*at, "phases"), "is 1, but only a home has a phase of its own. Name one, as in [L2]."
+                )
 
     def _check_homes(self) -> None:
         for what, count, most in (

@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, WithJsonSchema
 
 from peakshift.scenario.settings.dates import Moment, Zone
 from peakshift.scenario.settings.shapes import DailyKw, Weekly
+from peakshift.scenario.settings.supply import GivenPhases
 from peakshift.scenario.settings.values import (
     Fault,
     Flag,
@@ -37,7 +38,7 @@ def _read_where(value: object) -> object:
 
 
 class SeriesForm(Section):
-    """A load that no policy controls, from a daily shape or from a time series."""
+    """A value that changes over time, from a daily shape or from a time series."""
 
     _EXAMPLES: ClassVar[str] = "{daily: 12kW} or {file: load.csv}"
     _OF_BOTH: ClassVar[tuple[str, ...]] = _SCALINGS
@@ -96,4 +97,13 @@ class SeriesForm(Section):
             raise Fault((scalings[1],), f"and {scalings[0]} both set the size. Keep one of them.")
 
 
-Series = Annotated[SeriesForm, OrShort({"type": ["string", "number", "array"]})]
+class LoadForm(SeriesForm):
+    """A load that no policy controls, from a daily shape or from a time series."""
+
+    _OF_BOTH: ClassVar[tuple[str, ...]] = (*_SCALINGS, "phases")
+
+    phases: GivenPhases | None = None
+    """Names such as [L2], or in a home 1, for the home's own phase. It is spread evenly if left out."""
+
+
+Load = Annotated[LoadForm, OrShort({"type": ["string", "number", "array"]})]

@@ -36,6 +36,8 @@ _RANGES: dict[Dimension, tuple[float, int, str]] = {
     "power": (1 / MW_PER_KW, MAX_KW, "kW"),
     "energy": (1e-12, MAX_KW * MAX_HOURS, "kWh"),
     "rate": (1e-12, MAX_RATE_PER_H, "per hour"),
+    "current": (1e-6, 1_000_000, "A"),
+    "voltage": (1e-6, 1_000_000, "V"),
 }
 _OTHER_WORDS = {"min": "low", "max": "high", "std": "sd", "sigma": "sd", "type": "kind", "by": "deadline"}
 _FLAGS = {"true": True, "yes": True, "false": False, "no": False}
@@ -150,7 +152,7 @@ def listed(*, may_be_empty: bool = False) -> BeforeValidator:
 
 
 def read_amount(value: object, dimension: Dimension) -> float:
-    """Hours, kW, kWh or a rate per hour: zero, or within the limits."""
+    """Hours, kW, kWh, A, V or a rate per hour: zero, or within the limits."""
     if value is None or isinstance(value, dict | list) or (isinstance(value, str) and len(value) > 80):
         raise ValueError(f"{found(value)}, but must be one {dimension}. Write a number and its unit.")
     number = parse_quantity(value, dimension)
@@ -243,4 +245,7 @@ Number = Annotated[
 Hours = Annotated[float, BeforeValidator(lambda v: read_amount(v, "time")), WithJsonSchema(QUANTITY_SCHEMA)]
 PerHour = Annotated[float, BeforeValidator(lambda v: read_amount(v, "rate")), WithJsonSchema(QUANTITY_SCHEMA)]
 Kw = Annotated[float, BeforeValidator(lambda v: read_amount(v, "power")), WithJsonSchema(QUANTITY_SCHEMA)]
+Amperes = Annotated[
+    float, BeforeValidator(lambda v: read_amount(v, "current")), WithJsonSchema(QUANTITY_SCHEMA)
+]
 Flag = Annotated[bool, BeforeValidator(_read_flag), WithJsonSchema({"type": ["boolean", "string"]})]

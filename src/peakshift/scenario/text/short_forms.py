@@ -8,6 +8,7 @@ from peakshift.scenario.text.document import Node, is_null
 _SECTIONS = ("tariff", "homes", "circuits")
 _POWERS = ("base_load", "solar", "limit")
 _PRICES = ("price", "export_price")
+_HOURLY = 24
 _is_time = re.compile(r"\d+(:\d+)+\s*([ap]m)?|\d+\s*[ap]m", re.IGNORECASE).fullmatch
 _is_price = re.compile(
     r"[-+−]?[€£$]? ?[-+−]?[.,]?\d.*(?<!\.[a-z]{3})(?<!\.[a-z]{4})", re.IGNORECASE
@@ -24,11 +25,28 @@ def spell_out_series(section: Node) -> Node:
     for key, node in section.value.items():
         if key in _SECTIONS:
             entries[key] = spell_out_series(node)
-        elif key in _PRICES and isinstance(node.value, list):
+        elif isinstance(node.value, list) and (
+            key in _PRICES or (key == "limit" and _are_limits(node.value))
+        ):
             entries[key] = node.holding([_in_full(item, key) for item in node.value])
         elif key in _POWERS or key in _PRICES:
             entries[key] = _in_full(node, key)
     return section.holding(entries)
+
+
+def is_current(value: object) -> bool:
+    quantity = read_quantity(value) if isinstance(value, str) else None
+    return quantity is not None and quantity[1] == "current"
+
+
+def _are_limits(items: list[Node]) -> bool:
+    """Whether a list holds several limits. One of plain powers, or a long one, is a day's shape."""
+    return len(items) < _HOURLY and any(
+        isinstance(value, dict | list)
+        or is_current(value)
+        or (isinstance(value, str) and not _is_power(value))
+        for value in (item.value for item in items)
+    )
 
 
 def _in_full(node: Node, key: str) -> Node:
@@ -41,4 +59,6 @@ def _in_full(node: Node, key: str) -> Node:
 
 def _is_power(text: str) -> bool:
     # A mistyped power, such as 1,5kW, should not be looked for as a file.
-    return read_quantity(text) is not None or (text[:1].isdigit() and text.lower().endswith("w"))
+    return read_quantity(text) is not None or (
+        text[:1].isdigit() and text.lower().endswith(("w", "a", "amp", "amps"))
+    )
