@@ -16,6 +16,7 @@ homes:
     count: 40000
     appliances:
       - name: car
+        told: all                   # the deadline and the energy are known on arrival
         arrivals:
           kind: poisson
           rate: 0.6/day

@@ -26,6 +26,7 @@ homes:
     appliances:
       - name: van
         kind: adjustable
+        told: all                   # the depot has its vans' rosters
         arrivals:
           kind: poisson
           rate: 2/day               # a van that is plugged in ignores the rest, so most come once

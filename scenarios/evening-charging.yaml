@@ -17,6 +17,7 @@ homes:
     appliances:
       - name: car
         kind: adjustable
+        told: all                   # the deadline and the energy are known on arrival
         arrivals:
           kind: poisson
           rate: 2/day               # a car that is plugged in ignores the rest, so most come once

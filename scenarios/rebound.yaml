@@ -23,6 +23,7 @@ homes:
     appliances:
       - name: car
         kind: adjustable
+        told: all                   # the deadline and the energy are known on arrival
         arrivals:
           kind: poisson
           rate: 1.5/day             # a car that is plugged in ignores the rest

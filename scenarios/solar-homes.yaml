@@ -24,6 +24,7 @@ homes:
     appliances:
       - name: car
         kind: adjustable
+        told: all                   # the deadline and the energy are known on arrival
         arrivals:
           kind: poisson
           rate: 5/week

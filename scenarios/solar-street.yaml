@@ -37,6 +37,7 @@ homes:
         refusal: 10%
       - name: car
         kind: adjustable
+        told: all                   # the deadline and the energy are known on arrival
         arrivals: {kind: poisson, rate: 3/week, daily: {"07:00": 2, "09:00": 1, "11:00": 0}}
         power: 7.2kW
         min_power: 1.4kW

@@ -1,10 +1,12 @@
 """What became of each row: why it was rejected, or what had to be adjusted to keep it."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 from statistics import median
 
 from peakshift.importing.options import with_options
+from peakshift.model.text import counted
 from peakshift.tables import Row
 from peakshift.tables.cells import csv_cell
 
@@ -33,10 +35,12 @@ ADJUSTMENTS = {
     "rounded_window": "the run outlasts its window only by the log's rounding, so the deadline is put off",
     "default_slack": "there is no end, so the deadline follows from --slack",
     "default_power": "the row shows no power, so --power is used",
+    "bad_statement": "what the driver stated cannot be read, or cannot be so, and is left out",
     "no_home": 'there is no home, so it is "unknown"',
     "new_id": "the id is empty or belongs to another session, so the row's number is added",
 }
 _MANY_SHARE = 0.05
+_JUST_ABOVE = 1.1
 
 
 class Rejection(Exception):
@@ -75,6 +79,17 @@ class Account:
             f"{ADJUSTMENTS[name]}."
             for name, count in self.adjusted.items()
         ]
+
+    def about_power(self, power_kw: float | None) -> list[str]:
+        """Which --power would keep the rows that were impossible at this one."""
+        needed = sorted(math.ceil(kw * 10 - 1e-6) / 10 for kw, given in self.needed_kw if given == power_kw)
+        if not needed or power_kw is None:
+            return []
+        near = [kw for kw in needed if kw <= power_kw * _JUST_ABOVE]
+        keeps = [f"--power {near[-1]:g}kW would keep {len(near):,}"] if 0 < len(near) < len(needed) else []
+        keeps.append(f"--power {needed[-1]:g}kW would keep {'all' if needed[1:] else 'it'}")
+        rows = counted(len(needed), "row")
+        return [f"{rows} charged faster than --power {power_kw:g}kW: {', and '.join(keeps)}."]
 
     def warnings(self) -> list[str]:
         """One for each reason that is frequent among the rows in the range."""

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 from itertools import islice
 
 from peakshift.importing import vocabulary
-from peakshift.importing.options import MOMENTS, NAMES
+from peakshift.importing.options import NAMES
 from peakshift.importing.vocabulary import rank
 from peakshift.model.errors import InputError
 from peakshift.model.units import Dimension
@@ -49,8 +49,10 @@ class Columns:
         self._find_serial_days()
         self._find_dotted_clocks()
         self._find_names()
+        self._find_stated_times()
         self._find_moments()
         self._find_amounts()
+        self._find_stated_energy()
 
     def title(self, role: str) -> str:
         return self.table.titles([self.at[role]])
@@ -120,6 +122,35 @@ class Columns:
             choices = [at for at in self._ranked(role, self.spare()) if any(row[at] for row in self.sample)]
             full = [at for at in choices if len(self.cells[at]) * 2 > len(self.sample)]
             self._take(role, full + choices)
+
+    def _find_stated_times(self) -> None:
+        """A departure is the driver's word only beside the real one. Alone, it is the deadline."""
+        stated = [at for at in self.spare() if vocabulary.STATED.search(self.words[at])]
+        real = [at for at in self.spare() if at not in stated]
+        ends = any(self._side(at) == "end" and self._holds_moments(at) for at in real)
+        stays = any(at in real and rank("stay", self.words[at]) is not None for at in self.lengths())
+        if not (ends or stays or {"end", "stay"} & set(self.at)):
+            return
+        dated = [at for at in stated if self.forms[at] in ("stamp", "clock") or not self.cells[at]]
+        self._take(
+            "stated_end", [at for at in dated if self._side(at) == "end" and not self._names_a_length(at)]
+        )
+        available = [at for at in real if vocabulary.AVAILABLE.search(self.words[at])]
+        self._take(
+            "stated_stay",
+            available + self._ranked("stay", [at for at in stated if self.forms[at] != "stamp"]),
+        )
+
+    def _find_stated_energy(self) -> None:
+        stated = [
+            at
+            for at in self.spare()
+            if vocabulary.STATED.search(self.words[at]) and self.forms[at] != "stamp"
+        ]
+        titled = [at for at in stated if vocabulary.TITLES["energy"][-1].search(self.words[at])]
+        self._take(
+            "stated_energy", [at for at in stated if title_unit(self.table.header[at], "energy")] + titled
+        )
 
     def _names_a_length(self, at: int) -> bool:
         words = self.words[at]
@@ -192,7 +223,7 @@ class Columns:
         untitled = [at for at in found if self._side(at) is None and at not in self.at.values()]
         if self.is_open("start") and 1 <= len(untitled) <= 2:
             self._take("start", untitled)
-            if not any(role in self.at for role in MOMENTS[1:]):
+            if not any(role in self.at for role in ("end", "run_start", "run_end")):
                 self._take("end", untitled)
 
     def _find_amounts(self) -> None:

@@ -1,7 +1,7 @@
 """The three files that an import writes. None appears until all are complete."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -15,6 +15,8 @@ from peakshift.model.errors import InputError
 from peakshift.scenario.demands.trace import write_trace
 from peakshift.scenario.settings.root import VERSION
 from peakshift.tables.cells import csv_cell
+
+_LIMIT_HINT = "# limit: 40kW    # llf shares this out. With no limit, every car charges at once.\n"
 
 
 @dataclass(frozen=True)
@@ -67,9 +69,10 @@ def free_outputs(out: Path, log: Path, force: bool) -> Outputs:
     return outputs
 
 
-def scenario_text(log: Path, trace: Path, start: datetime, kind: str | None) -> str:
+def scenario_text(log: Path, trace: Path, start: datetime, rules: Mapping[str, str]) -> str:
     zone = start.tzinfo
     named = isinstance(zone, ZoneInfo)
+    is_balanced = "min_power" in rules or rules.get("told", "all") != "all"
     settings = {
         "version": VERSION,
         "description": f"The demands in {log.name}.",
@@ -77,7 +80,8 @@ def scenario_text(log: Path, trace: Path, start: datetime, kind: str | None) -> 
         "start": (start.replace(tzinfo=None) if named and not start.fold else start).isoformat(" "),
         **({"timezone": str(zone)} if named else {}),
         "cost": {"kind": "quadratic", "a": 1},
-        "policy": {"name": "cr", "threshold": "auto"},
-        "demands": {"file": trace.name, **({"kind": kind} if kind else {})},
+        "policy": {"name": "llf"} if is_balanced else {"name": "cr", "threshold": "auto"},
+        "demands": {"file": trace.name, **rules},
     }
-    return yaml.safe_dump(settings, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110)
+    text = yaml.safe_dump(settings, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110)
+    return text + _LIMIT_HINT * is_balanced

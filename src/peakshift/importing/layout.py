@@ -49,6 +49,7 @@ class Layout:
             self._move("stay", "duration")
         if self.has_window and {"duration", "run_end"} & set(self._at) and "idle" not in columns.named:
             self._at.pop("idle", None)
+        self._settle_statements()
         self._check()
         self.amounts = {role: self._amounts[at] for role, at in self._at.items() if role in AMOUNTS}
 
@@ -120,6 +121,17 @@ class Layout:
                 f"{amount.title} names no unit. By the size of its values it is read in {amount.unit}; "
                 f"if that is wrong, use --unit {role}=UNIT."
             )
+
+    def _settle_statements(self) -> None:
+        """A statement whose unit is unclear is left out, since the rows can do without it."""
+        for role in ("stated_stay", "stated_energy"):
+            try:
+                self._settle_unit(role)
+            except InputError as error:
+                if role in self.columns.named:
+                    raise
+                self.warnings.append(f"{error} Until then it is left out.")
+                del self._at[role]
 
     def _assign_lengths(self) -> None:
         columns, units = self.columns, self._request.units

@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from msgspec.structs import replace
-
 from peakshift.importing.account import Account
+from peakshift.importing.cars import about_told, demand_rules
 from peakshift.importing.files import free_outputs, scenario_text
 from peakshift.importing.layout import Layout
 from peakshift.importing.options import Request, checked_request, with_options
@@ -19,9 +18,11 @@ from peakshift.importing.sessions import Sessions
 from peakshift.importing.trial import tried_layout
 from peakshift.importing.vocabulary import is_log_title
 from peakshift.importing.warnings import about_demands, about_options
-from peakshift.model.demand import KINDS, DemandSpec
+from peakshift.model.demand import KINDS, TOLD, DemandSpec
 from peakshift.model.errors import InputError, suggestion
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_H
+from peakshift.scenario.demands.cars import moved
+from peakshift.scenario.settings.appliance import CAR_KINDS
 from peakshift.tables import read_table
 from peakshift.tables.reader import SHEET_TITLE
 from peakshift.tables.rows import listing, shown
@@ -40,6 +41,7 @@ def import_log(
     from_date: str | date | None = None,
     to_date: str | date | None = None,
     kind: str | None = None,
+    told: str | None = None,
     columns: Mapping[str, str | int | None] | None = None,
     units: Mapping[str, str] | None = None,
     where: Mapping[str, str | Collection[str]] | None = None,
@@ -61,6 +63,10 @@ def import_log(
     )
     if kind is not None and kind not in KINDS:
         raise InputError(f"--kind is {shown(kind)}, which is not a kind of demand. {suggestion(kind, KINDS)}")
+    if told is not None and told not in TOLD:
+        raise InputError(f"--told is {shown(told)}. Choose from: {', '.join(TOLD)}.")
+    if told not in (None, "all") and kind not in (None, *CAR_KINDS):
+        raise InputError(f"--told {told} means nothing to a {kind} demand. Leave out --told or --kind.")
     outputs = free_outputs(Path(out), log, force)
     try:
         table = read_table(log, expected=is_log_title, encoding=encoding, sheet=sheet, spare_sound_rows=True)
@@ -88,7 +94,9 @@ def import_log(
             f"These sheets have other columns, and are not read: {listing(list(table.other_sheets))}."
         )
     notes = [*layout.notes, *layout.moments.dates.notes.values(), *_zone_notes(start), *account.notes()]
-    outputs.write(demands, scenario_text(log, outputs.trace, start, kind), table.header, account.lines)
+    rules = demand_rules(layout, demands, kind, told)
+    notes += account.about_power(request.power_kw) + about_told(rules.get("told"), demands)
+    outputs.write(demands, scenario_text(log, outputs.trace, start, rules), table.header, account.lines)
     return {
         "format": FORMAT,
         "file": str(log),
@@ -97,6 +105,8 @@ def import_log(
         "columns": layout.mapping(),
         "units": layout.units(),
         "power_from": _power_source(layout, request),
+        "kind": rules.get("kind", "shiftable"),
+        "told": rules.get("told", "all"),
         "rows": account.rows,
         "kept": len(demands),
         "rejected": dict(account.rejected.most_common()),
@@ -132,9 +142,7 @@ def _count_from_start(demands: list[DemandSpec], clock: WallClock, since_us: int
     if max(demand.deadline_us for demand in demands) - since_us > MAX_HOURS * US_PER_H:
         raise InputError(f"The trace would last over {MAX_HOURS:,} hours. Give a later --from.")
     for at, demand in enumerate(demands):
-        demands[at] = replace(
-            demand, arrival_us=demand.arrival_us - since_us, deadline_us=demand.deadline_us - since_us
-        )
+        demands[at] = moved(demand, -since_us)
     return clock.calendar(since_us)
 
 

@@ -13,7 +13,7 @@ from peakshift.tables.titles import UNITS, named_unit
 from peakshift.tables.zones import zone_named
 
 NAMES = ("id", "home", "appliance")
-MOMENTS = ("start", "end", "run_start", "run_end")
+MOMENTS = ("start", "end", "run_start", "run_end", "stated_end")
 AMOUNTS: dict[str, Dimension] = {
     "stay": "time",
     "duration": "time",
@@ -23,6 +23,8 @@ AMOUNTS: dict[str, Dimension] = {
     "meter_start": "energy",
     "meter_end": "energy",
     "power": "power",
+    "stated_stay": "time",
+    "stated_energy": "energy",
 }
 ROLES = (*NAMES, *MOMENTS, "start_date", "end_date", "start_zone", "end_zone", *AMOUNTS)
 # What the trace calls them, which people try first.

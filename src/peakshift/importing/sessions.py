@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 from peakshift.importing.account import Account, Rejection
 from peakshift.importing.layout import Layout
@@ -95,7 +96,29 @@ class Sessions:
             raise Rejection("out_of_bounds", "its window lasts for decades.")
         home, appliance = self._name("home", cells, "site"), self._name("appliance", cells, "load")
         name = self._id(cells, home, appliance, start)
-        return DemandSpec(name, home, appliance, start, duration_us, round(power_kw * MW_PER_KW), end)
+        stated_us, stated_mwh = self._stated_end(cells, start), self._stated_mwh(cells)
+        need = start, duration_us, round(power_kw * MW_PER_KW), end
+        return DemandSpec(name, home, appliance, *need, stated_deadline_us=stated_us, stated_mwh=stated_mwh)
+
+    def _stated_end(self, cells: list[str], start: int) -> int | None:
+        """A statement that makes no sense costs the row only that statement."""
+        with suppress(Rejection):
+            end = self._moments.read("stated_end", cells, start)
+            if end is None and (stay_us := self._length_us("stated_stay", cells)) is not None:
+                end = start + stay_us
+            if end is None or start < end <= start + REACH_US:
+                return end
+        self._adjusted.append("bad_statement")
+        return None
+
+    def _stated_mwh(self, cells: list[str]) -> int | None:
+        with suppress(Rejection):
+            if not (kwh := self._amount("stated_energy", cells)):  # forms fill in 0 for no answer
+                return None
+            if 0 < kwh <= MAX_KW:
+                return round(kwh * MW_PER_KW)
+        self._adjusted.append("bad_statement")
+        return None
 
     def _end(self, cells: list[str], start: int) -> int | None:
         """The deadline, if the row has one."""

@@ -103,7 +103,7 @@ class Moments:
         cell, undated = cells[at], False
         try:
             if self._columns.forms[at] == "clock":
-                day_at = self._at.get("end_date") if "end" in role else None
+                day_at = self._at.get("end_date") if role in ("end", "run_end") else None
                 if day_at is None or is_missing(cells[day_at]):
                     day_at, undated = self._at.get("start_date", self._at["start"]), True
                 cell = joined(cells[day_at], cell)

@@ -91,6 +91,15 @@ TITLES = {
         r"power|leistung|puissance|potencia|potenza|vermogen|effekt|\bmoc\b|功率|мощност",
     ),
 }
+# What a driver said, as opposed to what happened.
+STATED = re.compile(
+    r"request|\breq\b|stated|desired|wanted|needed|planned|expected|intended|wunsch|geplant|souhait"
+)
+AVAILABLE = re.compile(r"(minutes|hours|time) ?available")
+DEADLINE = re.compile(r"deadline|\bdue|ready by|finish by|latest|frist")
+CHARGING = re.compile(
+    rf"{_CHARGE}|plug|connect|\b(ev|evse|cars?|vehicle|wallbox|station|borne|fahrzeug|rfid|soc)\b|充电|充電"
+)
 PARKED = re.compile(
     r"park|stationnement|estacion(?:amiento|amento)|\bsosta|postoj|pysakoi|stand ?(?:zeit|dauer)"
 )
@@ -99,7 +108,7 @@ DATE_OR_TIME = re.compile(r"date|datum|dato|fecha|\bdata\b|\bday\b|time|zeit|tid
 NOT_A_MOMENT = re.compile(r"updat|modif|export|invoice|bill|paid|meter|zahler|\bsoc\b|\bid\b|odo|mileage")
 NOT_AN_IDLE_TIME = re.compile(r"%|percent|ratio\b|count|flag|start|since|end\b", re.IGNORECASE)
 NOT_AN_AMOUNT = re.compile(
-    r"capacit|kapazit|batter|\bsoc\b|req\b|request|needed|price|cost|\bfee|tarif|preis|kosten|prix|\bper\b"
+    r"capacit|kapazit|batter|\bsoc\b|req\b|request|needed|stated|desired|wanted|price|cost|\bfee|tarif|preis|kosten|prix|\bper\b"
     r"|\b(eur|usd|gbp|chf|nok|ct)\b|saving|factor|cumul|lifetime|\bid\b|limit|penalt|gebuhr|frais|\bcout|importe|montant|betrag"
 )
 

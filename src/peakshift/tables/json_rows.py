@@ -216,7 +216,9 @@ def _row(line: int, item: object, keys: dict[str, int]) -> Row:
 
 def _flat(item: tuple[tuple[str, object], ...]) -> Iterator[tuple[str, object]]:
     """The keys of an object inside a row are columns such as `location.id`."""
-    for key, value in item:
+    for key, given in item:
+        # ACN-Data lists each change to what a driver asked for. Only the first was known on arrival.
+        value = given[0] if key == "userInputs" and isinstance(given, list) and given else given
         if isinstance(value, tuple):
             yield from ((f"{key}.{inner}", one) for inner, one in _flat(value))
         else:

@@ -27,7 +27,10 @@ def import_log(
     ] = None,
     from_date: Annotated[str | None, _text("--from", "DATE", "The first day, such as 2019-11-01.")] = None,
     to_date: Annotated[str | None, _text("--to", "DATE", "The last day, which is included.")] = None,
-    kind: Annotated[str | None, _text("--kind", "K", "The demands' kind, such as adjustable.")] = None,
+    kind: Annotated[str | None, _text("--kind", "K", "The demands' kind; for cars, adjustable.")] = None,
+    told: Annotated[
+        str | None, _text("--told", "WHAT", "What the controller learns on arrival: all, nothing or stated.")
+    ] = None,
     columns: Annotated[
         list[str] | None,
         _text(
@@ -35,7 +38,7 @@ def import_log(
             "ROLE=TITLE",
             "Give a role to a column, or with no title to none: id, home, appliance, start, end, start_date, "
             "end_date, start_zone, end_zone, stay, duration, idle, slack, run_start, run_end, energy, "
-            "meter_start, meter_end or power. Repeatable.",
+            "meter_start, meter_end, power, stated_end, stated_stay or stated_energy. Repeatable.",
         ),
     ] = None,
     units: Annotated[
@@ -69,6 +72,7 @@ def import_log(
         from_date=from_date,
         to_date=to_date,
         kind=kind,
+        told=told,
         columns=_pairs("--column", columns, "start=Arrival"),
         units=_pairs("--unit", units, "energy=Wh"),
         where=_wanted(where),
