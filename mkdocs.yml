@@ -65,6 +65,7 @@ nav:
       - reference/homes.md
       - reference/tariffs.md
       - reference/limits.md
+      - reference/phases.md
       - reference/deciding-homes.md
       - reference/batteries.md
       - reference/policies.md

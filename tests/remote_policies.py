@@ -107,6 +107,7 @@ class _LoopedClient(RemoteClient):
         if self._mirror is None:
             tariff = self._scenario.tariff and terms_of(self._scenario.tariff)
             begin = Question(1, "s", 0, "begin", 0, 0, 0, [], seed=self._scenario.seed, tariff=tariff)
+            begin.supply = self._scenario.supply
             self._mirror = MirrorGrid(begin, question)
         getattr(self._served, f"on_{question.hook}")(*self._mirror.catch_up(question), self._mirror)
         return Answer(1, "s", question.seq, self.name, self._mirror.orders)
