@@ -118,3 +118,36 @@ def test_optimal_is_refused_outside_the_model():
 def test_a_policy_object_left_on_auto_says_what_to_do():
     with pytest.raises(peakshift.PolicyError, match="threshold=8kW"):
         run(markov(), policy=ControlledRelease())
+
+
+def evenings(days, last_stay_h=12):
+    """Four cars each evening. The stay and the need of the very last can be changed."""
+    rows = [
+        [f"{day}/{car}", car, 24 * day + car, 2, 3, 24 * day + car + 12]
+        for day in range(days)
+        for car in range(4)
+    ]
+    rows[-1][3], rows[-1][5] = last_stay_h / 6, rows[-1][2] + last_stay_h
+    return trace(*rows, default_kind="adjustable", default_told="nothing")
+
+
+@pytest.mark.parametrize("policy", ["tp", "cr", "etp"])
+@pytest.mark.parametrize(("skip", "method"), [(0, "running"), (96, "history")])
+def test_told_nothing_a_later_departure_changes_neither_the_threshold_nor_the_past(policy, skip, method):
+    found = []
+    for stay_h in (12, 600):
+        scenario = evenings(8, stay_h)
+        scenario["demands"] |= {"skip": skip, "history": scenario["demands"]["file"]} if skip else {}
+        results = run(scenario, policy=policy, broker="direct")
+        before = results.schedule[results.schedule.start_h <= 24 * 7 + 3 - skip]
+        assert results["policy.threshold_method"] == method and results["wait.max_h"] > 0
+        assert run(results.folder).fingerprint == results.fingerprint
+        found.append((results["policy"], before[["id", "start_h", "power_kw"]].values.tolist()))
+    assert found[0] == found[1]
+
+
+@pytest.mark.slow
+def test_a_bare_comparison_of_a_log_that_tells_nothing_has_the_threshold_policies():
+    results = peakshift.compare(evenings(3), jobs=1, optimum=False)
+    assert {"tp", "cr", "etp"} <= {entry["policy"] for entry in results["policies"]}
+    assert results["told"] == "nothing" and "hindsight" not in " ".join(results["notes"])

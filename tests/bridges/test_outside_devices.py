@@ -183,3 +183,96 @@ def test_an_outside_home_may_decide_and_have_a_battery(mosquitto, policy, more):
     assert results["outside.accepted"] == 1
     assert results.fingerprint == replayed.fingerprint
     assert results.homes.equals(replayed.homes)
+
+
+CAR = {"id": "car", "power_kw": 7.2, "told": "nothing", "min_power_kw": 1.4}
+
+
+class Script(RunObserver):
+    """Sends each payload once the clock has passed its hour, and then lets the run hurry on."""
+
+    def __init__(self, mosquitto, steps):
+        self._port, self._steps = int(mosquitto.rpartition(":")[2]), list(steps)
+
+    def started(self, start):
+        self._pacer = start.pacer
+
+    def progress(self, time_us, completed):
+        if self._steps and self._pacer.now_us > self._steps[0][0] * 3.6e9:
+            if payload := self._steps.pop(0)[1]:
+                multiple(
+                    [("peakshift/bay/grid/bay/request", json.dumps(payload), 1)], "127.0.0.1", self._port
+                )
+            else:
+                self._pacer.adjust(speed=1e7)
+
+
+def bay(mosquitto, *payloads, **settings):
+    """One payload about each quarter of an hour."""
+    scenario = {"horizon": 48, "policy": "fair", "limit": 8, "homes": [{"name": "bay", "outside": True}]}
+    script = Script(mosquitto, [(n / 4, each) for n, each in enumerate([*payloads, None])])
+    return run(scenario | settings, broker=mosquitto, run_id="bay", speed=7200, onlooker=script)
+
+
+def powers(results, name):
+    return list(results.schedule[results.schedule.id == f"bay/{name}"].power_kw)
+
+
+@pytest.mark.parametrize("ending", [["gone"], ["full"], ["full", "gone"]])
+def test_a_car_that_is_full_or_gone_hands_its_room_on_and_the_run_replays(mosquitto, ending):
+    results = bay(mosquitto, CAR, CAR | {"id": "van"}, *({"id": "car", "state": each} for each in ending))
+    assert (powers(results, "car"), powers(results, "van")) == ([7.2, 4], [4, 7.2])
+    assert (results["told"], results["outside.rejected"]) == ("nothing", 0)
+    assert ("bay/car" in results["notes"][-1]) == (ending == ["gone"])
+    replayed = run(results.folder)
+    assert replayed.fingerprint == results.fingerprint
+    assert replayed.demands.equals(results.demands)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"policy": "llf"},
+        {"limit": None, "policy": "default"},
+        {"limit": "20A", "supply": {"phases": 1}},
+        {"network": {"loss": 0.2, "delay": "1min"}},
+        {"default_kind": "adjustable", "default_told": "nothing"},
+    ],
+    ids=lambda settings: list(settings)[-1],
+)
+def test_outside_cars_replay_beside_other_features(mosquitto, settings):
+    wash = WASH | {"kind": "shiftable"}
+    results = bay(mosquitto, CAR, wash, {"id": "car", "state": "gone"}, CAR | {"id": "van"}, **settings)
+    assert run(results.folder).fingerprint == results.fingerprint
+
+
+def test_a_car_that_draws_less_hands_the_rest_on_and_the_folder_says_that_it_cannot_replay(mosquitto):
+    reports = [{"id": "car", "state": "drawing", "power_kw": kw} for kw in (3.9, 2)]
+    results = bay(mosquitto, CAR, CAR | {"id": "van"}, *reports)
+    assert (powers(results, "car"), powers(results, "van")) == ([7.2, 4, 2], [4, 6])
+    assert "will not repeat" in results["notes"][-1] and results["notes"][-1].endswith("bay/car.")
+
+
+@pytest.mark.parametrize(("state", "is_short"), [("gone", True), ("full", False)])
+def test_a_device_that_told_all_may_end_early_too(mosquitto, state, is_short):
+    kiln = {"id": "kiln", "power_kw": 8, "duration_h": 30}
+    results = bay(mosquitto, kiln, {"id": "kiln", "state": state})
+    assert results["energy_kwh"] < 100
+    assert results["demands.unserved_kwh"] == pytest.approx((240 - results["energy_kwh"]) * is_short)
+
+
+def test_requests_and_reports_that_make_no_sense_are_rejected(mosquitto):
+    wrong = [
+        CAR | {"duration_h": 1},
+        CAR | {"told": "all"},
+        CAR | {"min_power_kw": 8},
+        CAR | {"kind": "shiftable"},
+    ]
+    wrong += [
+        {"id": "car", "state": "gone"},
+        {"id": "wash", "state": "drawing"},
+        {"id": "wash", "state": None},
+    ]
+    results = visited(mosquitto, map(json.dumps, [WASH, *wrong]))
+    assert results["outside"] == {"accepted": 1, "rejected": len(wrong)}

@@ -3,7 +3,7 @@ import random
 from pathlib import Path
 
 import pytest
-from cases import markov, run
+from cases import markov, run, trace
 
 from peakshift.agents.messages import Base, Reading, Request
 from peakshift.bridges.listener import Cleared, Heard, Underway
@@ -171,3 +171,22 @@ def test_a_recordings_bill_so_far_ends_at_the_runs_own():
     assert view["load"]["bill"] == pytest.approx(results["bill.total"])
     assert view["baseline"]["bill"] == pytest.approx(results["baseline.bill.total"])
     assert view["prices"]["price"][:2] == [(0, 0.1), (7.5 * H, -0.05)]
+
+
+@pytest.mark.parametrize("network", [None, {"delay": "1min"}])
+def test_cars_that_tell_nothing_are_counted_short_only_if_they_leave_while_charging(network):
+    cars = [("hasty", "a", 0, 0.5, 8, 1), ("calm", "b", 0, 0.5, 8, 10)]
+    settings = {"default_kind": "adjustable", "default_told": "nothing", "limit": 6, "network": network}
+    results = run(trace(*cars, **settings), policy="fair", record=True)
+    board = board_after(read_recording(results.folder), results.summary)
+    view = board.view()
+    assert (view["completed"], view["short"], view["unserved_kwh"], view["who_went_short"]) == (
+        1,
+        1,
+        None,
+        [],
+    )
+    assert "told nothing" in view["told"] and "what each one took" in view["notes"][0]
+    board.folder = results.folder
+    board.post(RunStatus(1, "r", "done", results.summary))
+    assert board.view()["site"]["who_went_short"][0].startswith("1 home went short: a (1.")

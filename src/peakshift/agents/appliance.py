@@ -21,8 +21,19 @@ class Appliance(Agent):
         self._devices: dict[str, tuple[Device, Timer | None]] = {}
 
     def on_cue(self, note: DemandSpec) -> None:
-        self._await(note.id, DEVICES[note.device](note, self._limited))
-        self.send(self._smart_device, request_for(note))
+        self.plug_in(note, DEVICES[note.device](note, self._limited))
+
+    def plug_in(self, demand: DemandSpec, device: Device) -> None:
+        self._await(demand.id, device)
+        self.send(self._smart_device, request_for(demand))
+
+    def reschedule(self, demand_id: str) -> None:
+        """Something other than a command has moved the next change of this demand's device."""
+        device, timer = self._devices.get(demand_id, (None, None))
+        if timer is not None:
+            self.host.cancel(timer)
+        if device is not None:
+            self._await(demand_id, device)
 
     def on_message(self, message: Message[Any]) -> None:
         order = message.body

@@ -7,12 +7,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
+from operator import attrgetter
 
 from msgspec.structs import replace as replace_in
 
-from peakshift.model.demand import DemandSpec
+from peakshift.model.demand import DemandSpec, Told
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.units import US_PER_H
+from peakshift.scenario.demands.cars import moved
 from peakshift.scenario.scenario import Scenario
 from peakshift.scenario.settings.root import MAX_SEED
 
@@ -56,6 +58,16 @@ def samples(scenario: Scenario) -> list[Sample]:
     wanted = math.ceil(_ENOUGH_DEMANDS / max(work, 1))
     count = min(wanted, _MOST_SEEDS) if draws_demands(scenario) else 1
     return [_sample(scenario, seed) for seed in islice(other_seeds(scenario), count)]
+
+
+def before_the_run(scenario: Scenario) -> Scenario:
+    """What is known in advance: the history takes the place of the trace, moved on by whole weeks."""
+    shift_us = -(min((each.arrival_us for each in scenario.history), default=0) // _WEEK_US) * _WEEK_US
+    told: Told = "stated" if "stated" in scenario.told else "nothing"
+    moved_on = (replace_in(moved(each, shift_us), told=told).with_device() for each in scenario.history)
+    trace = tuple(sorted(moved_on, key=attrgetter("arrival_us", "id")))
+    horizon_us = max((each.deadline_us for each in trace), default=scenario.horizon_us)
+    return replace(scenario, trace=trace, history=(), horizon_us=horizon_us, tariff=None)
 
 
 def other_seeds(scenario: Scenario) -> Iterator[int]:

@@ -6,8 +6,11 @@ from typing import Any
 from peakshift.analysis.assumptions import examine
 from peakshift.analysis.long_run import policy_outside_chain, threshold_of
 from peakshift.analysis.prepared import Prepared, Tell
+from peakshift.analysis.samples import before_the_run, draws_demands
 from peakshift.analysis.tuning import tune
 from peakshift.model.errors import InputError
+from peakshift.policies.policy import Policy
+from peakshift.policies.threshold import AtMeanLoad
 from peakshift.queueing.model import Model, TooLargeError
 from peakshift.scenario.scenario import Scenario
 
@@ -30,6 +33,8 @@ def prepare(scenario: Scenario, tell: Tell) -> Prepared:
             return _settled(
                 scenario, kw, "chain", f"The threshold, {kw:,.10g} kW, is the Markov chain's best."
             )
+    if scenario.trace and scenario.told != {"all"}:
+        return _without_hindsight(scenario, policy, tell)
     tuned = tune(scenario, tell)
     seeds = "another seed" if tuned.seeds == 1 else f"{tuned.seeds} other seeds"
     note = f"The threshold, {tuned.threshold_kw:,.10g} kW, was tuned "
@@ -43,6 +48,22 @@ def prepare(scenario: Scenario, tell: Tell) -> Prepared:
         note += f"on {'a sample from ' * tuned.on_sample}{seeds}."
         note += " The Markov chain is too large to solve for a run." * (model is not None)
     return _settled(scenario, tuned.threshold_kw, "hindsight" if scenario.trace else "tuned", note)
+
+
+def _without_hindsight(scenario: Scenario, policy: Policy, tell: Tell) -> Prepared:
+    """The trace holds departures and needs that the controller is not told, so nothing may be tuned on it."""
+    known = before_the_run(scenario)
+    sources = ["the history"] * bool(known.trace) + ["the stated rates, with other seeds"] * draws_demands(
+        known
+    )
+    if not sources:
+        note = (
+            "The threshold is the mean load that requests have met so far. Give demands.history to tune one."
+        )
+        return Prepared(scenario, AtMeanLoad(policy), {"threshold_method": "running"}, (note,))
+    kw = tune(known, tell).threshold_kw
+    note = f"The threshold, {kw:,.10g} kW, was tuned on {' and '.join(sources)}."
+    return _settled(scenario, kw, "history" if known.trace else "tuned", note)
 
 
 def _optimal(scenario: Scenario, tell: Tell) -> Prepared:

@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from peakshift.agents.messages import AnyBody
-from peakshift.bridges.outside_devices import OutsideRequest, Rejection
+from peakshift.bridges.outside_devices import OutsideReport, OutsideRequest, Rejection
 from peakshift.bridges.remote_policy.protocol import Answer, Presence, Question
 
 _FORMS: dict[str, Any] = {
@@ -17,6 +17,7 @@ _FORMS: dict[str, Any] = {
     "answer": Answer,
     "presence": Presence,
     "outside-request": OutsideRequest,
+    "outside-report": OutsideReport,
     "rejection": Rejection,
 }
 

@@ -83,9 +83,7 @@ class BrokerSession:
 
     def clock(self, site: Site, pacer: Pacer | None) -> Clock:
         if self._outside and pacer is not None:  # before any wait for hosts, so that no request is missed
-            ids = {demand.id for demand in self._scenario.trace}
-            kind = self._scenario.settings.default_kind or "shiftable"
-            self._gateway = Gateway(self._exchange, site, pacer, self._outside, ids, kind)
+            self._gateway = Gateway(self._exchange, site, pacer, self._scenario)
         carrier: Carrier = self._exchange.carry
         if not self._broker.private:
             carrier = StallDetector(carrier, self._options.onlooker.warn)
@@ -105,6 +103,10 @@ class BrokerSession:
     @property
     def outside_demands(self) -> list[DemandSpec]:
         return [] if self._gateway is None else self._gateway.demands
+
+    @property
+    def outside_notes(self) -> list[str]:
+        return [] if self._gateway is None else self._gateway.notes()
 
     def report(self) -> tuple[dict[str, int], dict[str, Any]]:
         """The faults on the wire, and more for the summary."""

@@ -33,6 +33,7 @@ def outline(scenario: Scenario) -> dict[str, Any]:
             "warmup_h": scenario.warmup_us / US_PER_H,
             **time_section(scenario.calendar),
         },
+        **({"told": "outside"} if scenario.outside_homes() else {}),  # known only at the end
         "homes": len(scenario.home_names()),
         **({"battery": battery_outline(scenario.batteries)} if scenario.batteries else {}),
         "cost_form": None if isinstance(scenario.cost, FunctionCost) else spell_out_cost(scenario.cost),

@@ -15,6 +15,7 @@ from peakshift.analysis.prepared import Prepared
 from peakshift.emulation.network_cost import network_cost, twin_of
 from peakshift.emulation.observer import Start, outline
 from peakshift.emulation.options import Options
+from peakshift.model.demand import told_in_a_word
 from peakshift.model.errors import RunError, in_words
 from peakshift.policies.policy import has_hook
 from peakshift.results.folder import FORMAT, Results, failed_write, new_folder, write_summary
@@ -122,6 +123,7 @@ class Session:
         finally:
             cut_short_us = clock.settled_us if problem else None
             summary = self._heading(problem) | metering.close(site.close(), cut_short_us)
+            summary["notes"] += [] if connection is None else connection.outside_notes
             if problem is None:
                 summary["notes"] += higher_peak(summary["load"]["peak_kw"], summary["baseline"]["peak_kw"])
             summary |= self._record(clock, folder, perf_counter() - began) | {"complete": problem is None}
@@ -169,6 +171,7 @@ class Session:
                 "options": dict(scenario.policy.options),
                 **prepared.about,
             },
+            "told": told_in_a_word(scenario.told),
             **scenario.deciding(),
             **({"home_policies": names} if (names := scenario.home_policy_names()) else {}),
             "notes": [*scenario.notes, *prepared.notes],
@@ -182,6 +185,7 @@ class Session:
             write_trace(folder / "outside.csv", outside)
             self._scenario = self._scenario.with_more_demands(outside, folder / "trace.csv")
             self._scenario.save(folder)
+            more["told"] = told_in_a_word(self._scenario.told)
         sent, rounds = clock.counts()
         return {
             **more,

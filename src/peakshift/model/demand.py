@@ -1,5 +1,6 @@
 """A demand as its owner knows it."""
 
+from collections.abc import Collection
 from typing import Literal, get_args
 
 import msgspec
@@ -15,6 +16,11 @@ TOLD: tuple[Told, ...] = get_args(Told)
 MIN_PERIOD_US = 1_000_000  # of a cycling demand
 MAX_NAME_LENGTH = 200
 MAX_ID_LENGTH = 1000  # a drawn id holds two names
+
+
+def told_in_a_word(told: Collection[str]) -> str:
+    """For a summary, from the values that occur."""
+    return "mixed" if len(told) > 1 else next(iter(told), "all")
 
 
 class DemandSpec(msgspec.Struct, frozen=True, gc=False, omit_defaults=True):

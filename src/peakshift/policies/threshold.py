@@ -3,13 +3,14 @@
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from heapq import heappop, heappush
-from typing import Literal
+from typing import Any, Literal
 
 from peakshift.control.flexibility import WAITING
 from peakshift.model.errors import PolicyError
-from peakshift.model.units import MAX_KW, parse_quantity, to_mw
+from peakshift.model.units import MAX_KW, MW_PER_KW, parse_quantity, to_mw
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
+from peakshift.policies.policy import Policy
 
 Order = Literal["arrival", "latest_start"]
 ThresholdSetting = float | str | Sequence[float | str] | Mapping[int, float | str]
@@ -69,6 +70,27 @@ class Threshold:
         if self._constant_mw is not None:
             return grid._control.load_mw < self._constant_mw
         return grid.load_kw < self.at(len(grid.waiting) - asking)
+
+
+class AtMeanLoad(Policy):
+    """Runs a threshold policy at the mean load that requests have met so far: a flat load costs least."""
+
+    def __init__(self, policy: Any) -> None:
+        self._policy = policy
+        self._requests = self._met_mw = 0
+        policy.threshold = Threshold(0)
+
+    def on_request(self, demand: Demand, grid: Grid) -> None:
+        self._requests += 1
+        self._met_mw += grid._control.load_mw
+        self._policy.threshold = Threshold(self._met_mw // self._requests / MW_PER_KW)
+        self._policy.on_request(demand, grid)
+
+    def on_completion(self, demand: Demand, grid: Grid) -> None:
+        self._policy.on_completion(demand, grid)
+
+    def on_wake(self, grid: Grid) -> None:
+        self._policy.on_wake(grid)
 
 
 class Queue:

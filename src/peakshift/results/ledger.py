@@ -4,6 +4,7 @@ import struct
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
+from itertools import chain
 from operator import attrgetter, iconcat
 
 import numpy as np
@@ -79,7 +80,7 @@ class Ledger:
     def __init__(self, horizon_us: int, readers: Sequence[Callable[[Batch], None]]) -> None:
         self.due_us = horizon_us  # or the last deadline so far, if that is later. No policy can move it
         self._last_us = self._closed_us = 0
-        self._readers = readers
+        self.readers = list(readers)
         self.quoted: Mapping[str, float] = {}  # by home: what its bookings came to at the prices quoted
         self.batteries: dict[str, list[int]] = {}  # time, power, time, power, …
         self.battery_steps: list[
@@ -99,6 +100,12 @@ class Ledger:
     def raised(self, demand: DemandSpec) -> None:
         """A demand whose changes will come as readings."""
         self._open[demand.id] = self.add(demand)
+
+    def amend(self, demand: DemandSpec) -> None:
+        """An outside device has revealed more of a demand that was raised."""
+        for job in chain(self._latest, *self._queue):
+            if job.demand.id == demand.id:
+                job.demand = demand
 
     def metered(self, time_us: int, demand_id: str, power_mw: int, finished: bool = False) -> None:
         job = self._open.pop(demand_id) if finished else self._open[demand_id]
@@ -134,7 +141,7 @@ class Ledger:
     def _pass_on(self) -> None:
         batch = Batch(self._queue.popleft())
         self._last_us = int(batch.times_us.max(initial=self._last_us))
-        for reader in self._readers:
+        for reader in self.readers:
             reader(batch)
 
 

@@ -10,6 +10,7 @@ from peakshift.agents.network.channel import COUNTS
 from peakshift.model.adjustment import MarginalCosts, bill_prices
 from peakshift.model.bill import Bill
 from peakshift.model.curve import CurveSink, LoadCurve
+from peakshift.model.demand import told_in_a_word
 from peakshift.model.site.battery import BatterySpec
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.units import US_PER_H
@@ -109,7 +110,7 @@ class Metering:
         metered, baseline = (self._load or self.curve).close(end_us), self._baseline.close(end_us)
         summary: dict[str, Any] = {
             **self._demands.summary(cut_short_us),
-            "told": next(iter(inputs.told)) if len(inputs.told) == 1 else "mixed",
+            "told": told_in_a_word(inputs.told),
             "energy_kwh": metered.energy_kwh,
             "base_energy_kwh": inputs.base.integral(end_us),
             "load": {"mean_kw": metered.mean_kw, "peak_kw": metered.peak_kw},

@@ -18,6 +18,7 @@ from peakshift.results.display.measures import (
     FURTHER,
     GAIN_MEANS,
     GAINED,
+    MISSED,
     UNSERVED,
     Measure,
     Summary,
@@ -190,7 +191,7 @@ def comparison_notes(summary: Summary) -> list[str]:
             "Savings are against no scheduling, which needs no network."
         )
     for entry in summary["policies"]:
-        if entry["missed_deadline"] and not summary.get("limited"):  # which has a column for it
+        if entry["missed_deadline"] and MISSED not in worth_showing(summary["policies"]):
             notes.append(f"{entry['policy']} missed {entry['missed_deadline']:,} deadlines.")
     notes += [f"{entry['policy']} is left out. {entry['reason']}" for entry in summary["left_out"]]
     return [*notes, *summary["notes"]]

@@ -219,6 +219,7 @@ def _told(settings: Settings, trace: Sequence[DemandSpec]) -> dict[str, Any]:
     told = {demand.told for demand in trace} | set(map(settings.told_of, drawn))
     is_slow = any(each.max_power or each.taper_ppm for each in drawn)
     has_cars = bool(told - {"all"}) or is_slow or any(demand.device == "car" for demand in trace)
+    has_cars |= any(group.outside for group in settings.homes)
     return {"told": frozenset(told or {"all"}), "has_cars": has_cars}
 
 

@@ -87,6 +87,8 @@ class Scenario(Resolved):
             rules.add("phases")
         if self.told != {"all"}:
             rules.add("told")
+        if self.outside_homes():
+            rules |= {"told", "min_power_mw"}
         if "stated" in self.told:
             rules |= {"stated_deadline_us", "stated_mwh"}
         return rules
@@ -133,7 +135,9 @@ class Scenario(Resolved):
 
     def with_more_demands(self, demands: list[DemandSpec], file: Path) -> "Scenario":
         """Its trace gains these, and is written to the file."""
-        write_trace(file, [*self.trace, *demands])
+        write_trace(
+            file, [*self.trace, *demands], always=("kind", "told")
+        )  # or the scenario's defaults would apply
         changes: dict[str, Any] = {"demands": {"file": file.resolve()}, "horizon": f"{self.horizon_us}us"}
         files = {**self.files, ("demands",): file}
         if self.history:  # as it was lined up with the run, since skip and grow are gone from the settings
@@ -147,6 +151,7 @@ class Scenario(Resolved):
             self,
             trace=tuple(sorted([*self.trace, *demands], key=_IN_ORDER)),
             files=files,
+            told=frozenset(each.told for each in demands) | (self.told if self.expected_demands() else set()),
             document=apply_overrides(self.document, changes),
         )
 

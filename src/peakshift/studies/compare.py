@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from peakshift.analysis.samples import draws_demands, follows_seed
+from peakshift.model.demand import told_in_a_word
 from peakshift.model.errors import InputError, PeakshiftError, RunError
 from peakshift.policies.loader import BUILT_IN
 from peakshift.results.display.dates import time_section
@@ -168,6 +169,7 @@ def _findings(batch: Batch, unsuited: Mapping[str, str], outcomes: Outcomes) -> 
         "vary": {"policy": [case.labels["policy"] for case in batch.cases]},
         "paired_seeds": shared,
         "modelled_network": batch.scenario.settings.network is not None,
+        "told": told_in_a_word(batch.scenario.told),
         "limited": batch.scenario.limits is not None,
         **batch.scenario.deciding(),
         "time": time_section(batch.scenario.calendar),

@@ -1,33 +1,57 @@
-"""Finds the least limit on the site at which a policy serves its demands in time."""
+"""Finds the least limit on the site that serves its demands in time, and what knowing more would save."""
 
 import math
 import os
 from collections.abc import Mapping, Sequence
-from copy import deepcopy
 from numbers import Real
 from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from peakshift.analysis.policy_setup import check_policy, prepare
+from peakshift.analysis.policy_setup import check_policy
 from peakshift.analysis.prepared import Tell
-from peakshift.analysis.trial import measure
 from peakshift.model.errors import InputError
 from peakshift.model.text import shorten
 from peakshift.results.display.measures import value_at
 from peakshift.results.folder import FORMAT, Results, check_folder, failed_write, new_folder, write_summary
 from peakshift.results.versions import versions
-from peakshift.runtime.tasks import run_to_end
-from peakshift.scenario.load import Source, load_scenario
+from peakshift.scenario.load import Source, load_scenario, with_default_told
 from peakshift.scenario.policy import PolicyGiven, python_policy
 from peakshift.scenario.scenario import Scenario
 from peakshift.studies.batch import TABLE_NAME
 from peakshift.studies.battery_use import runs_batteries
+from peakshift.studies.sizing.growth import growth_warnings
+from peakshift.studies.sizing.search import LimitSearch, Trial
+from peakshift.studies.sizing.trials import Connection
 from peakshift.studies.workers.package import digest
 
-_STEPS_PER_KW = 10
-_CHARTED = 8  # limits, beside those of the search
-_MOST_CHECKS, _CHECKED_DEMANDS = 100, 50_000  # for the limits that the search stepped over
+_SHARES = (1.0, 0.999, 0.99)
+_FUSES_A = (
+    6,
+    10,
+    13,
+    16,
+    20,
+    25,
+    32,
+    35,
+    40,
+    50,
+    63,
+    80,
+    100,
+    125,
+    160,
+    200,
+    250,
+    315,
+    400,
+    500,
+    630,
+    800,
+    1000,
+    1250,
+)
 _HEADING = ("format", "kind", "scenario", "seed")
 _COLUMNS = {
     "on_time_share": "demands.on_time_share",
@@ -42,7 +66,7 @@ _COLUMNS = {
 def size(
     scenario: Source,
     *,
-    policy: PolicyGiven = "llf",
+    policy: PolicyGiven | None = None,
     serve: float | str = 1.0,
     set: Sequence[str] | Mapping[str, Any] = (),
     seed: int | None = None,
@@ -50,11 +74,15 @@ def size(
 ) -> Results:
     """Find the least limit on the site, to 0.1 kW, that a policy keeps while it serves the demands in time.
 
-    The summary has that `limit_kw`, the least with foresight as `floor_kw`, and the peak with no scheduling
-    as `baseline_kw`. `limit_kw` is None if no limit is enough. `.runs` has a row for each limit tried.
+    Adjustable demands are taken as told nothing, unless the scenario says `told`. The summary has that
+    `limit_kw`, which is None if no limit is enough. Beside it are `learned_kw` for `llf` told nothing,
+    `told_kw` for `llf` told all, `floor_kw` with foresight, and `baseline_kw`, the peak with no scheduling.
+    With a `supply` the limits are whole amperes, and it has `limit_a` and `fuse_a` too. `table` has the same
+    for all, 99.9% and 99% of the energy, and `.runs` a row for each limit tried.
 
+    - `policy`: as for `run`. By default `fair`, or `llf` if the controller is told all.
     - `serve`: the share of the energy to serve in time, as 0.99 or "99%".
-    - `policy`, `set`, `seed`, `out`: as for `run`.
+    - `set`, `seed`, `out`: as for `run`.
 
     Raises InputError before anything runs.
     """
@@ -62,28 +90,30 @@ def size(
 
 
 class Sizing:
-    """Limits are counted in steps."""
-
     def __init__(
         self,
         source: Source,
-        policy: PolicyGiven,
+        policy: PolicyGiven | None,
         serve: float | str,
         overrides: Sequence[str] | Mapping[str, Any],
         seed: int | None,
     ) -> None:
         self._share = _read_share(serve)
-        given = load_scenario(source, policy=policy, overrides=overrides, seed=seed)
-        self.scenario = _with_empty_batteries(given)
-        self._own = python_policy(policy)
-        if self.scenario.policy.name == "remote":
+        given = _as_a_site_has_it(
+            load_scenario(source, policy=policy or "llf", overrides=overrides, seed=seed)
+        )
+        if policy is None and given.told != {"all"} and given.policy.name == "llf":
+            given = load_scenario(given, policy="fair")
+        self.scenario, own = given, python_policy(policy)
+        if given.policy.name == "remote":
             raise InputError(
-                f"{self.scenario.policy.place()}: a remote policy needs a broker, and these runs have none. "
+                f"{given.policy.place()}: a remote policy needs a broker, and these runs have none. "
                 "Name its file in place of remote."
             )
-        if self._own is None:
-            check_policy(self.scenario)
-        self._runs: dict[int, dict[str, Any]] = {}
+        if own is None:
+            check_policy(given)
+        self._connection = Connection(given)
+        self._searches = self._connection.searches(own)
 
     def run(self, out: str | os.PathLike[str] | None, tell: Tell = lambda _: None) -> Results:
         from peakshift.analysis.planning.foresight import Foresight  # Numba is slow to import
@@ -91,25 +121,24 @@ class Sizing:
 
         if out is not None:
             check_folder(Path(out))
-        began, scenario = monotonic(), self.scenario
-        foresight = Foresight(scenario)
+        began, scenario, connection, main = (
+            monotonic(),
+            self.scenario,
+            self._connection,
+            self._searches["limit"],
+        )
         tell(f"Sizing {scenario.name}.")
-        floor_kw = foresight.floor_kw(self._share)
-        lowest = math.ceil((floor_kw or 0) * _STEPS_PER_KW * (1 - 1e-7))
-        found, is_least = self._search(lowest)
-        top = found if found is not None else max(self._runs)
-        first, last = min(lowest or top, top) // 2, max(top + 1, round(1.2 * top))
-        charted = {first + (last - first) * point // (_CHARTED - 1) for point in range(_CHARTED)}
-        if enough := [steps for steps in sorted(charted) if self._is_enough(steps)]:
-            found = min(enough[0], top) if found is not None else enough[0]
-        points = [
-            {"limit_kw": steps / _STEPS_PER_KW, "enough": self._is_enough(steps)}
-            | {name: value_at(summary, key) for name, key in _COLUMNS.items()}
-            for steps, summary in sorted(self._runs.items())
-        ]
-        curve = {steps / _STEPS_PER_KW: foresight.served(steps / _STEPS_PER_KW) for steps in charted}
-        curve |= {} if floor_kw is None else {floor_kw: foresight.served(floor_kw + 1e-6)}
-        at_limit = self._runs[top if found is None else found]
+        foresight = Foresight(connection.unlimited())
+        floors_kw = {share: foresight.floor_kw(share) for share in sorted({*_SHARES, self._share})}
+        lowest = {share: connection.steps_for(kw or 0) for share, kw in floors_kw.items()}
+        is_least = self._search(lowest)
+        table = [self._row(share, lowest[share], floors_kw[share]) for share in reversed(floors_kw)]
+        found = main.least(self._share, lowest[self._share])
+        at_limit = main.at(max(main.trials) if found is None else found).summary
+        points = self._points(main)
+        curves = {name: self._points(search) for name, search in self._searches.items() if search is not main}
+        asked = next(row for row in table if row["serve"] == self._share)
+        floors = [key for key in asked if key.startswith("floor_")]
         summary = {
             "format": FORMAT,
             "kind": "sizing",
@@ -118,16 +147,20 @@ class Sizing:
             "scenario": scenario.name,
             "seed": scenario.seed,
             "policy": {"name": scenario.policy.name, "options": scenario.policy.options},
-            "serve": self._share,
-            "limit_kw": None if found is None else found / _STEPS_PER_KW,
-            "floor_kw": floor_kw,
+            "told": at_limit["told"],
+            **asked,
             "baseline_kw": at_limit["baseline"]["peak_kw"],
+            "table": table,
             "points": points,
+            "curves": curves,
             "foresight": [
-                {"limit_kw": kw, "on_time_share": share}
-                for kw, share in sorted(curve.items())
-                if share is not None
+                {key.replace("floor", "limit"): row[key] for key in floors} | {"on_time_share": row["serve"]}
+                for row in reversed(table)
+                if all(row[key] is not None for key in floors)
             ],
+            "warnings": []
+            if scenario.settings.demands is None or scenario.settings.demands.grow > 1
+            else growth_warnings(scenario.trace),
             "notes": self._findings(at_limit, foresight.most_served, foresight.is_reachable, is_least),
             "fingerprint": digest(
                 repr([(each["limit_kw"], each["fingerprint"]) for each in points]).encode()
@@ -135,35 +168,42 @@ class Sizing:
             "timing": {"wall_s": monotonic() - began},
             "versions": versions(*SOLVERS),
         }
-        return _save(summary, scenario if found is None else self._limited(found), out)
+        return _save(summary, scenario if found is None else connection.limited(found), out)
 
-    def _search(self, lowest: int) -> tuple[int | None, bool]:
-        """A limit that is enough, and whether no lower one is. A policy may do worse under a higher limit."""
-        short, found, stride = lowest - 1, lowest, 1
-        while not self._is_enough(found):
-            summary = self._runs[found]
-            if found / _STEPS_PER_KW > 2 * max(summary["load"]["peak_kw"], summary["baseline"]["peak_kw"]):
-                return None, True
-            short, found, stride = found, found + stride, 2 * stride
-        while found - short > 1:
-            middle = (short + found) // 2
-            short, found = (short, middle) if self._is_enough(middle) else (middle, found)
-        checks = min(_MOST_CHECKS, _CHECKED_DEMANDS // max(1, self._runs[found]["demands"]["requested"]))
-        untried = [steps for steps in range(found - 1, lowest - 1, -1) if steps not in self._runs]
-        return min([found, *filter(self._is_enough, untried[:checks])]), len(untried) <= checks
+    def _search(self, lowest: Mapping[float, int]) -> bool:
+        """Makes the runs, from the lowest share up. False if a limit under the answer was left untried."""
+        for search in self._searches.values():
+            for share, steps in lowest.items():
+                search.least(share, steps)
+            search.at(max(self._connection.steps_for(0), min(search.trials) * 4 // 5))  # for the chart
+        main = self._searches["limit"]
+        found = main.least(self._share, lowest[self._share])
+        return found is None or main.try_skipped(found, lowest[self._share])
 
-    def _is_enough(self, steps: int) -> bool:
-        if steps not in self._runs:
-            prepared = prepare(self._limited(steps), own=deepcopy(self._own))
-            self._runs[steps] = run_to_end(lambda: measure(prepared.scenario.inputs(), prepared.policy))
-        demands = self._runs[steps]["demands"]
-        served = (
-            not demands["missed_deadline"] if self._share == 1 else demands["on_time_share"] >= self._share
-        )
-        return bool(served and not self._runs[steps]["limit"]["over_h"])
+    def _row(self, share: float, lowest: int, floor_kw: float | None) -> dict[str, Any]:
+        """Each way of running the site, with the limit that it needs to serve this share."""
+        connection = self._connection
+        found = {name: search.least(share, lowest) for name, search in self._searches.items()}
+        short = {
+            name: _who(self._searches[name].at(steps)) for name, steps in found.items() if steps is not None
+        }
+        row: dict[str, Any] = {"serve": share, "limit_kw": None, "learned_kw": None, "told_kw": None}
+        row |= {f"{name}_kw": connection.kw(steps) for name, steps in found.items() if steps is not None}
+        row["floor_kw"] = floor_kw
+        if self.scenario.supply is not None:
+            row |= {f"{name}_a": found.get(name) for name in ("limit", "learned", "told")}
+            row["floor_a"] = None if floor_kw is None else connection.floor_a(share, lowest, found.values())
+            row["fuse_a"] = next((fuse for fuse in _FUSES_A if fuse >= (row["limit_a"] or math.inf)), None)
+        return row | {"short": short}
 
-    def _limited(self, steps: int) -> Scenario:
-        return load_scenario(self.scenario, overrides={"limit": steps / _STEPS_PER_KW})
+    def _points(self, search: LimitSearch) -> list[dict[str, Any]]:
+        return [
+            {"limit_kw": self._connection.kw(steps)}
+            | ({} if self.scenario.supply is None else {"limit_a": steps})
+            | {"enough": trial.serves(self._share)}
+            | {name: value_at(trial.summary, key) for name, key in _COLUMNS.items()}
+            for steps, trial in sorted(search.trials.items())
+        ]
 
     def _findings(
         self, run: Mapping[str, Any], most_served: float | None, is_reachable: bool, is_least: bool
@@ -190,12 +230,21 @@ class Sizing:
         return [*(() if has_limit else scenario.notes), *(text for text, holds in remarks.items() if holds)]
 
 
-def _with_empty_batteries(scenario: Scenario) -> Scenario:
-    """A first charge would stand in for the connection, and nothing would have to refill it."""
+def _who(trial: Trial) -> dict[str, Any]:
+    """How many demands are short or late, and the kWh that each home lacks, the most first."""
+    homes = sorted(trial.unserved_kwh.items(), key=lambda home: -home[1])
+    return {"demands": trial.summary["demands"]["missed_deadline"], "homes": dict(homes)}
+
+
+def _as_a_site_has_it(scenario: Scenario) -> Scenario:
+    """Chargers are told nothing. Batteries are empty, or a first charge would stand in for the limit."""
     settings = scenario.settings
     batteries = {f"homes[{index}].battery": group.battery for index, group in enumerate(settings.homes)}
     batteries["battery"] = settings.battery
-    return load_scenario(scenario, overrides={f"{key}.initial": 0 for key, each in batteries.items() if each})
+    emptied = load_scenario(
+        scenario, overrides={f"{key}.initial": 0 for key, each in batteries.items() if each}
+    )
+    return with_default_told(emptied, "nothing")
 
 
 def _read_share(serve: object) -> float:

@@ -153,12 +153,14 @@ def _findings(batch: Batch, outcomes: Outcomes) -> dict[str, Any]:
     notes += raised_peaks(
         "the schedule", [each.figures for _, each in sorted(outcomes.items()) if not each.error]
     )
+    told = {each.figures["told"] for each in outcomes.values() if not each.error}
     vary = {
         key: list(dict.fromkeys(case.labels[key] for case in batch.cases)) for key in batch.cases[0].labels
     }
     return {
         "vary": vary,
         "optimum": any(case.optimum for case in batch.cases),
+        "told": told.pop() if len(told) == 1 else "varied" if told else None,
         "ranked_by": by.key,
         "currency": currencies.pop() if len(currencies) == 1 else None,
         "points": points,

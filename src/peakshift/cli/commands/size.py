@@ -10,8 +10,13 @@ from peakshift.cli import options
 def size(
     source: options.ScenarioSource,
     policy: Annotated[
-        str, typer.Option("--policy", metavar="P", help="The policy that shares out the limit, as for run.")
-    ] = "llf",
+        str | None,
+        typer.Option(
+            "--policy",
+            metavar="P",
+            help="The policy, as for run. By default fair, or llf if told all.",
+        ),
+    ] = None,
     serve: Annotated[
         str, typer.Option(metavar="SHARE", help="The share of the energy to serve in time, as in 99%.")
     ] = "100%",

@@ -109,6 +109,7 @@ def _replay(source: str, speed: float | None, chosen: "MessageFilter", log: "Mes
     from peakshift.cli.output.terminal import say, warn
     from peakshift.results.display.bills import outcome_in_a_line
     from peakshift.results.display.dates import calendar_of
+    from peakshift.results.display.told import told_line
     from peakshift.results.recording import read_recording
     from peakshift.web.dashboard.heading import read_summary
 
@@ -126,5 +127,5 @@ def _replay(source: str, speed: float | None, chosen: "MessageFilter", log: "Mes
             while (wait_s := due - time.monotonic()) > 0:
                 time.sleep(min(wait_s, 60))  # sleep refuses a very long time
         log(message)
-    if summary.get("complete") and (bill := outcome_in_a_line(summary)):
-        say(bill, "dim")
+    if summary.get("complete"):
+        say(f"{told_line(summary)} {outcome_in_a_line(summary)}".rstrip(), "dim")

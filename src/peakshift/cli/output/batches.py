@@ -12,6 +12,7 @@ from peakshift.cli.options import RUNS
 from peakshift.cli.output import terminal
 from peakshift.model.errors import PeakshiftError
 from peakshift.results.display.measures import Summary
+from peakshift.results.display.told import told_line
 from peakshift.results.folder import Results
 from peakshift.results.wording import (
     comparison_notes,
@@ -108,8 +109,13 @@ def _show_table(titles: list[str], rows: list[list[str]], names: int) -> None:
     screen.print()
 
 
+def _show_heading(summary: Summary) -> None:
+    terminal.say(f"\n{heading(summary)}", "bold", stderr=False)
+    terminal.console().print(told_line(summary), "", sep="\n")
+
+
 def show_comparison(summary: Summary) -> None:
-    terminal.say(f"\n{heading(summary)}\n", "bold", stderr=False)
+    _show_heading(summary)
     if summary["policies"]:
         for titles, rows in comparison_tables(summary, brief=True):
             _show_table(titles, rows, names=2)
@@ -123,7 +129,7 @@ def show_comparison(summary: Summary) -> None:
 def show_sweep(summary: Summary) -> None:
     if not summary["runs"]["completed"]:
         return
-    terminal.say(f"\n{heading(summary)}\n", "bold", stderr=False)
+    _show_heading(summary)
     for titles, rows in sweep_tables(summary, _MOST_ROWS, brief=True):
         _show_table(titles, rows, names=len(summary["vary"]))
     if len(summary["points"]) > _MOST_ROWS:

@@ -11,6 +11,7 @@ from peakshift.model.errors import BrokerError, RunError
 from peakshift.model.text import counted, printable
 from peakshift.results.display.bills import outcome_in_a_line
 from peakshift.results.display.dates import calendar_of
+from peakshift.results.display.told import told_line
 from peakshift.results.log import MessageLog
 from peakshift.runtime.tasks import run_to_end
 from peakshift.runtime.wire import RunStatus
@@ -86,7 +87,7 @@ class _Watch:
                 if event.run not in self._running:
                     self._running.add(event.run)
                     self._calendars[event.run] = calendar_of(event.about)
-                    say(f"Watching run {printable(event.run)}.", "dim")
+                    say(f"Watching run {printable(event.run)}. {told_line(event.about)}", "dim")
             case RunStatus():
                 self._running.discard(event.run)
                 self._calendars.pop(event.run, None)

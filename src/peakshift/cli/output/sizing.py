@@ -3,30 +3,31 @@
 from rich.text import Text
 
 from peakshift.cli.output import terminal
-from peakshift.model.text import printable
-from peakshift.results.display.sizing import connections, limits_tried, policy_label, verdict
+from peakshift.model.text import number, printable
+from peakshift.results.display.sizing import least_limits, policy_label, verdict, who_goes_short
+from peakshift.results.display.told import told_line
 from peakshift.results.folder import Results
-
-_MOST_ROWS = 14
 
 
 def show_sizing(results: Results) -> None:
     summary, screen, folder = results.summary, terminal.console(), terminal.short_path(results.folder)
     heading = terminal.heading(summary["scenario"], seed=summary["seed"], policy=policy_label(summary))
-    needs = terminal.table("Connection, kW")
-    needs.columns[1].style = f"bold {terminal.ACCENT}"
-    for label, kw in connections(summary):
-        needs.add_row(terminal.plain(label), kw)
-    titles, rows = limits_tried(summary)
-    tried, every = terminal.table(*titles), -(-len(rows) // _MOST_ROWS)
-    for index, (row, point) in enumerate(zip(rows, summary["points"], strict=True)):
-        is_answer = point["limit_kw"] == summary["limit_kw"]
-        if is_answer or not index % every:
-            tried.add_row("", *row, style="bold" if is_answer else None)
-    screen.print("", heading, "", needs, "", tried, "", sep="\n")
+    screen.print("", heading, told_line(summary), "", sep="\n")
+    for names, (titles, rows) in enumerate([least_limits(summary), who_goes_short(summary)], 1):
+        figures = terminal.table(*titles[1:])
+        figures.columns[0].header = titles[0]
+        figures.columns[names - 1].justify = "left"
+        for index, row in enumerate(rows):
+            is_answer = names == 1 and not index
+            figures.add_row(*map(terminal.plain, row), style=f"bold {terminal.ACCENT}" if is_answer else None)
+        if rows:
+            screen.print(figures, "", sep="\n")
     screen.print(
         Text(printable(verdict(summary)), "bold red" if summary["limit_kw"] is None else "bold green")
     )
+    screen.print(f"With no scheduling the peak is {number(summary['baseline_kw'])} kW.")
+    for warning in summary["warnings"]:
+        screen.print(Text(warning, "bold yellow"))
     for note in summary["notes"]:
         screen.print(Text(printable(note)))
     terminal.say(folder, "dim", label="Results", stderr=False)

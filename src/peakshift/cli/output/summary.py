@@ -23,6 +23,8 @@ from peakshift.results.display import measures, site
 from peakshift.results.display.bills import bill_table, bill_warnings
 from peakshift.results.display.dates import calendar_of
 from peakshift.results.display.measures import Summary, judged_by, share_saved, value_at
+from peakshift.results.display.phases import phases_table, unbalance
+from peakshift.results.display.told import told_line
 from peakshift.results.folder import Results
 from peakshift.results.wording import optimum_notes
 
@@ -68,16 +70,24 @@ def _show(
     results: Results, settings: Summary, figures: Table | None, drawn: bool, notes: Iterable[Text | str]
 ) -> None:
     screen, folder = console(), results.folder
-    screen.print("", heading(results["scenario"], seed=results["seed"], **settings), "", sep="\n")
+    screen.print(
+        "",
+        heading(results["scenario"], seed=results["seed"], **settings),
+        told_line(results.summary),
+        "",
+        sep="\n",
+    )
     summary, billed = results.summary, results.summary.get("bill")
     if figures is not None:
         if billed:
             screen.print(_bill(summary), "", sep="\n")
-        for warning in [*site.adjustments(summary), *bill_warnings(summary)]:
+        for warning in [*site.adjustments(summary), *bill_warnings(summary), *unbalance(summary)]:
             screen.print(Text(printable(warning), "bold yellow"), "", sep="\n")
         screen.print(figures, "", sep="\n")
         if "limit" in summary:
             screen.print(_limits(results), "", sep="\n")
+        if "phases" in summary:
+            screen.print(_phases(summary), "", sep="\n")
     if drawn:
         load, baseline = read_steps(folder / "load.csv"), read_steps(folder / "baseline.csv")
         chart = draw_load(
@@ -163,6 +173,16 @@ def _limits(results: Results) -> Table:
         rows = sorted(rows, key=lambda row: -float(row[-1].replace(",", "")))[:_MOST_CIRCUITS]
     for name, *cells in rows:
         figures.add_row(plain(shorten(name)), *cells, style="" if cells[-1] == "0" else "red")
+    return figures
+
+
+def _phases(summary: Summary) -> Table:
+    (_, *titles), rows = phases_table(summary)
+    figures = table(*titles)
+    for name, *cells in rows[:_MOST_CIRCUITS]:
+        figures.add_row(plain(shorten(name)), *cells)
+    if len(rows) > _MOST_CIRCUITS:
+        figures.caption = f"{_MOST_CIRCUITS} of {len(rows):,}; the report has more."
     return figures
 
 

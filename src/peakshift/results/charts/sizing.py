@@ -7,34 +7,39 @@ from matplotlib.figure import Figure
 from peakshift.results.charts import drawing
 from peakshift.results.charts.drawing import Chart
 from peakshift.results.display.measures import Summary
+from peakshift.results.display.sizing import limit_text, unit_of, ways
+
+_STYLES: dict[str, dict[str, Any]] = {
+    "limit": {"color": drawing.BLUE, "marker": "o"},
+    "learned": {"color": drawing.VERMILION, "marker": "s"},
+    "told": {"color": drawing.PURPLE, "marker": "D"},
+    "floor": {"color": drawing.GREEN, "linestyle": "--"},
+}
 
 
 def sizing_chart(summary: Summary, name: str) -> Chart:
-    policy = drawing.short(summary["policy"]["name"], 20)
+    unit = unit_of(summary)
+    key = f"limit_{unit.lower()}"
+    curves = {"limit": summary["points"], **summary.get("curves", {}), "floor": summary["foresight"]}
 
     def draw(figure: Figure) -> None:
         axes, entries = figure.subplots(), []
-        curves: tuple[tuple[Any, str, float | None, dict[str, Any]], ...] = (
-            (summary["points"], policy, summary["limit_kw"], {"color": drawing.BLUE, "marker": "o"}),
-            (
-                summary["foresight"],
-                "Foresight",
-                summary["floor_kw"],
-                {"color": drawing.GREEN, "linestyle": "--"},
-            ),
-        )
-        for points, label, need_kw, style in curves:
-            limits_kw = [point["limit_kw"] for point in points]
-            (line,) = axes.plot(limits_kw, [100 * point["on_time_share"] for point in points], **style)
-            if need_kw is not None:
-                axes.axvline(need_kw, color=style["color"], linestyle=":", linewidth=1)
+        for way, label in ways(summary).items():
+            points, style = curves[way], _STYLES[way]
+            shares = [100 * point["on_time_share"] for point in points]
+            (line,) = axes.plot([point[key] for point in points], shares, markersize=3.5, **style)
+            label = drawing.short(label)
+            if need := limit_text(summary, way):
+                axes.axvline(
+                    summary[f"{way}_{unit.lower()}"], color=style["color"], linestyle=":", linewidth=1
+                )
             if points:
-                entries.append((line, label if need_kw is None else f"{label}: {need_kw:,.1f} kW"))
+                entries.append((line, f"{label}: {need} {unit}" if need else label))
         if summary["serve"] < 1:
             entries.append(
                 (axes.axhline(100 * summary["serve"], color=drawing.GREY, linewidth=1), "Asked for")
             )
-        drawing.label_axes(axes, "The site's limit, kW", "Energy served in time, %")
+        drawing.label_axes(axes, f"The site's limit, {unit}", "Energy served in time, %")
         drawing.legend(figure, entries)
 
     caption = (

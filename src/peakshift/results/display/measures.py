@@ -24,12 +24,19 @@ class Measure:
     best: str | None = None  # the off-line optimum, or a lower bound
     part: bool = False  # of the measure before it, and not shown where it is 0 throughout
     rare: bool = False  # nor is this
-    needs: str | None = None  # the section that a summary has if the run uses the feature
+    needs: str | None = None  # the section, or the dotted key, that a summary has if the run uses the feature
     constant: float | None = 0  # None if it is not known
 
     def applies(self, figures: Summary) -> bool:
         """Given a summary, or its figures by dotted keys."""
-        return self.needs is None or any(key.partition(".")[0] == self.needs for key in figures)
+        if self.needs is None or self.needs in figures:
+            return True
+        section, _, name = self.needs.partition(".")
+        return (
+            name in figures.get(section, ())
+            if name
+            else any(key.startswith(f"{section}.") for key in figures)
+        )
 
     def label(self, currency: str | None = None) -> str:
         unit = currency if self.unit == MONEY else self.unit
@@ -74,11 +81,14 @@ DELAY = Measure("delay.mean_h", "Mean delay", "h")
 LONGEST_WAIT = Measure("wait.max_h", "Longest wait", "h")
 LONGEST_DELAY = Measure("delay.max_h", "Longest delay", "h")
 
-UNSERVED = Measure("demands.unserved_kwh", "Unserved", "kWh", best="optimum.unserved_kwh", needs="limit")
-SERVED = Measure(
-    "demands.served_share", "Served", SHARE, best="optimum.served_share", needs="limit", constant=1
+_MAY_GO_SHORT = "demands.on_time_share"  # under a limit, or with cars that leave when they will
+UNSERVED = Measure(
+    "demands.unserved_kwh", "Unserved", "kWh", best="optimum.unserved_kwh", needs=_MAY_GO_SHORT
 )
-MISSED = Measure("demands.missed_deadline", "Short or late", COUNT, needs="limit")
+SERVED = Measure(
+    "demands.served_share", "Served", SHARE, best="optimum.served_share", needs=_MAY_GO_SHORT, constant=1
+)
+MISSED = Measure("demands.missed_deadline", "Short or late", COUNT, needs=_MAY_GO_SHORT)
 OVER_H = Measure("limit.over_h", "Over the limit", "h", rare=True, needs="limit", constant=None)
 OVER_KWH = Measure("limit.over_kwh", "Over the limit", "kWh", rare=True, needs="limit", constant=None)
 CHANGES = Measure("power_changes.mean", "Power changes a demand", needs="limit", constant=2)

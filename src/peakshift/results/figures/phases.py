@@ -13,7 +13,7 @@ from peakshift.model.series import StepSeries
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.site.limits import SITE, Circuit, Limits
 from peakshift.model.site.supply import Supply
-from peakshift.model.units import MW_PER_KW
+from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.figures.excess import Excess, hours_over
 from peakshift.results.ledger import Batch
 from peakshift.results.load_sum import LoadSum
@@ -24,7 +24,7 @@ class _Line:
     """One phase of one circuit. Its load is a weighted power, as `Supply.weight` gives."""
 
     def __init__(self, supply: Supply, circuit: Circuit, phase: Phase, table: CurvesTable | None) -> None:
-        self._per_ampere = supply.per_ampere
+        self._per_ampere, self._current = supply.per_ampere, circuit.current
         sinks: list[CurveSink] = []
         self.excess: Excess | None = None
         if circuit.current:
@@ -37,9 +37,12 @@ class _Line:
         self.load = LoadSum(LoadCurve(Quadratic(), 0, 1, sinks), base.steps())
 
     def close(self, end_us: int) -> dict[str, float]:
-        peak = np.array(self.load.close(end_us).peak_kw * MW_PER_KW)
-        figures = {"peak_a": int(self._milliamperes(peak)) / 1000}
+        load = self.load.close(end_us)
+        loads_kw = np.array([load.peak_kw, load.energy_kwh * US_PER_H / max(end_us, 1)])
+        peak_a, mean_a = (self._milliamperes(loads_kw * MW_PER_KW) / 1000).tolist()
+        figures = {"peak_a": peak_a, "mean_a": mean_a}
         if self.excess is not None:
+            figures["limit_a"] = self._current.span[1]
             figures |= {"over_kwh": self.excess.close(end_us), "over_h": hours_over([self.excess])}
         return figures
 

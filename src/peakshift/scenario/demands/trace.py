@@ -1,6 +1,6 @@
 """Traces: tables of demands to replay."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from difflib import get_close_matches
 from functools import cache, partial
 from itertools import islice
@@ -132,13 +132,13 @@ def read_trace(
     return demands
 
 
-def write_trace(path: Path, demands: Iterable[DemandSpec]) -> None:
+def write_trace(path: Path, demands: Iterable[DemandSpec], always: Sequence[str] = ()) -> None:
     """Writes a CSV file that `read_trace` reads back exactly, with only the optional columns in use."""
     rows = list(demands)
     used = {
         column: field
         for column, (field, default) in _OPTIONAL.items()
-        if any(getattr(demand, field) != default for demand in rows)
+        if column in always or any(getattr(demand, field) != default for demand in rows)
     }
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join((*_REQUIRED, *used)) + "\n")

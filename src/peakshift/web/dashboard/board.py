@@ -13,7 +13,7 @@ from peakshift.model.cost import Cost
 from peakshift.model.series import StepSeries
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import to_us
-from peakshift.results.display.site import limit_ranges
+from peakshift.results.display.told import told_line
 from peakshift.runtime.wire import RunStatus
 from peakshift.web.dashboard.billing import bill_view
 from peakshift.web.dashboard.heading import Heading, hours, read_heading, section
@@ -54,7 +54,7 @@ class Board:
                 case RunStatus() if event.run == self._run and self.state not in _ENDINGS:
                     self.state = event.state if event.state in _ENDINGS else "failed"
                     self._summary, self.controls = event.about, None
-                    self._site = site_view(event.about, limit_ranges(self.folder) if self.folder else {})
+                    self._site = site_view(event.about, self.folder)
                 case Underway(run) if run == self._run:
                     self._late = True
                 case Cleared(run) if run == self._run and self.state == "running":
@@ -87,6 +87,7 @@ class Board:
                 "scenario": heading.scenario,
                 "seed": None if heading.seed is None else str(heading.seed),  # JavaScript would round it
                 "policy": heading.policy,
+                "told": told_line(self._summary) if self._summary else heading.told,
                 "horizon_h": heading.horizon_h,
                 "clock": heading.clock,
                 "home_count": heading.homes,
@@ -145,6 +146,11 @@ class Board:
             )
         elif self._late and not self.ended:
             notes.append("Part of this run went by unheard, so the charts and figures cover only the rest.")
+        if self._run_state.has_untold:
+            notes.append(
+                "No message says what a car needed. So the chart of no scheduling rests on what each one "
+                "took, at its charger's power, and waits for the oldest that is still charging."
+            )
         if self._others:
             notes.append("Other runs have been heard on this broker. Choose one with --run-id.")
         return notes

@@ -17,6 +17,7 @@ from peakshift.model.tariff import Tariff
 from peakshift.model.units import US_PER_H
 from peakshift.policies.threshold import Threshold
 from peakshift.results.display.dates import calendar_of
+from peakshift.results.display.told import told_line
 from peakshift.scenario.settings.costs import CostForm, FunctionForm
 from peakshift.web.saved_scenario import read_settings
 
@@ -35,6 +36,7 @@ class Heading:
     scenario: str | None = None
     seed: int | None = None
     policy: str | None = None
+    told: str | None = None  # as a sentence
     horizon_h: float | None = None
     warmup_h: float = 0.0
     homes: int | None = None
@@ -56,6 +58,7 @@ def read_heading(about: Mapping[str, Any]) -> Heading:
         scenario=_only(str, about.get("scenario")),
         seed=_only(int, about.get("seed")),
         policy=name and ", ".join([Path(name).name, *settings]),
+        told=name and told_line(about),
         horizon_h=hours(about, "horizon_h"),
         warmup_h=hours(about, "warmup_h") or 0.0,
         homes=_only(int, about.get("homes")),

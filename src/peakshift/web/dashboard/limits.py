@@ -1,6 +1,6 @@
 """The page's limit, and its account of a finished run's limits, batteries and incentive."""
 
-from collections.abc import Mapping
+import csv
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from peakshift.model.site.limits import SITE
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_H
 from peakshift.results.display import site
 from peakshift.results.display.measures import ADJUSTED, Summary, judged_by
+from peakshift.results.display.phases import phases_table, unbalance
 from peakshift.web.dashboard.billing import step_points
 
 
@@ -29,16 +30,25 @@ def limit_view(limit: StepSeries, now_us: int) -> list[tuple[float, float]]:
     return step_points(*limit.between(0, end_us), end_us, "high_kw")
 
 
-def site_view(summary: Summary | None, ranges: Mapping[str, str]) -> dict[str, Any] | None:
+def site_view(summary: Summary | None, folder: Path | None) -> dict[str, Any] | None:
     """As the terminal shows it. The summary may be anyone's writing."""
     with suppress(LookupError, TypeError, ValueError, AttributeError, OverflowError):
         if summary:
-            tables = [site.site_table(summary), site.limits_table(summary, ranges)]
+            ranges = site.limit_ranges(folder) if folder else {}
+            tables = [site.site_table(summary), site.limits_table(summary, ranges), phases_table(summary)]
             return {
                 "tables": [[titles, *rows] for titles, rows in tables if rows],
-                "notes": site.site_notes(summary),
+                "notes": [*site.site_notes(summary), *unbalance(summary)],
                 "adjustments": site.adjustments(summary),
+                "who_went_short": folder and _who_went_short(summary, folder),
                 "is_adjusted": judged_by(summary) in ADJUSTED.values(),
                 "lateness": site.lateness(summary),
             }
+    return None
+
+
+def _who_went_short(summary: Summary, folder: Path) -> list[str] | None:
+    """The folder knows what each car lacked, which the messages do not."""
+    with suppress(OSError, csv.Error, StopIteration):
+        return site.who_went_short(site.unserved_by_home(summary, folder))
     return None

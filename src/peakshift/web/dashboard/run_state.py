@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any
 
 from peakshift.agents.addresses import METER, METRICS, names_in
-from peakshift.agents.messages import Base, Charge, Reading, Request, Total
+from peakshift.agents.messages import Base, Charge, Departure, Reading, Request, Total
 from peakshift.model.demand import PAUSABLE
 from peakshift.model.errors import RunError
 from peakshift.model.units import MW_PER_KW, US_PER_H
@@ -27,6 +27,7 @@ _APPLIANCES_SHOWN = 6
 _APPLIANCES_COUNTED = 200
 _WAITING_SHOWN = 8
 _FINISHED_REMEMBERED = 50_000
+_ROUNDING = US_PER_H  # in mW µs: a demand that lacks under a milliwatt-hour counts as served
 
 
 @dataclass(slots=True)
@@ -36,6 +37,7 @@ class _Open:
     since_us: int = 0
     start_us: int | None = None
     energy_mw_us: int = 0
+    has_left: bool = False
 
 
 class RunState:
@@ -43,6 +45,7 @@ class RunState:
         self.heading = heading
         self.now_us = 0
         self.first_us = 0  # of the first message heard
+        self.has_untold = False  # some request did not say what it needs
         self.transcript = Transcript()
         cost_per_h = lru_cache(maxsize=4096)(self._cost_per_h)
         self._load = History(cost_per_h, heading.tariff)
@@ -50,11 +53,12 @@ class RunState:
         self._queue = History()
         self._storage = Storage(heading.batteries) if heading.batteries else None
         self._unserved: Counter[str] = Counter()  # by home, in mW µs
+        self._lacks_are_known = True  # until a car leaves short that never told its need
         self._homes_mw: dict[str, int] = {}  # and the meters of the site's base load and battery
         self._base_mw: int | None = None
         self._open: dict[str, _Open] = {}
         self._waiting: OrderedDict[str, Request] = OrderedDict()  # paused demands too
-        self._finished: OrderedDict[str, None] = OrderedDict()
+        self._finished: OrderedDict[str, int | None] = OrderedDict()  # when, if it seemed to be full
         self._open_by_appliance: Counter[str] = Counter()
         self._waiting_by_appliance: Counter[str] = Counter()
         self._requested = self._completed = self._short = self._waits = self._waited_us = 0
@@ -69,6 +73,8 @@ class RunState:
         self.transcript.add(message)
         if type(body) is Request:
             self._on_request(message.sender, body)
+        elif type(body) is Departure:
+            self._on_departure(message.time_us, body.demand)
         elif type(body) is Reading:
             self._meter(message)
             if body.demand in self._open:
@@ -90,17 +96,17 @@ class RunState:
         load, unscheduled = self._load.until(now_us), self._unscheduled.until(now_us)
         queue, threshold = self._queue.until(now_us).points, self.heading.threshold
         homes = (meter for meter in self._homes_mw.items() if meter[0].startswith("home/"))
+        known = self._unserved.items() if self._lacks_are_known else ()
+        lacks_kwh = {home: lack / (MW_PER_KW * US_PER_H) for home, lack in known}
         return {
             "load": self._curve(load),
             "baseline": self._curve(unscheduled),
             "prices": self.heading.tariff and prices_view(self.heading.tariff, now_us),
             "limit": self.heading.limit and limit_view(self.heading.limit, now_us),
             "stored": self._storage and self._storage.view(now_us),
-            "unserved_kwh": self._unserved.total() / (MW_PER_KW * US_PER_H),
+            "unserved_kwh": sum(lacks_kwh.values()) if self._lacks_are_known else None,
             "short": self._short,
-            "who_went_short": who_went_short(
-                {home: lack / (MW_PER_KW * US_PER_H) for home, lack in self._unserved.items()}
-            ),
+            "who_went_short": who_went_short(lacks_kwh),
             "base_mW": self._base_mw,
             "queue": queue,
             "threshold_kw": threshold and {n: threshold.at(n) for n in {point[1] for point in queue}},
@@ -147,6 +153,7 @@ class RunState:
         if request.demand in self._open or request.demand in self._finished:
             return  # relayed, or asked again
         self._requested += 1
+        self.has_untold |= request.told != "all"
         self._open[request.demand] = _Open(request)
         self._homes_mw.setdefault("/".join(sender.split("/")[:2]), 0)
         counts = self._open_by_appliance
@@ -167,21 +174,28 @@ class RunState:
         demand.power_mw, demand.since_us = reading.power_mw, time_us
         self._set_waiting(time_us, request, not reading.power_mw and not reading.finished)
         if reading.finished:
-            self._settle(time_us, demand)
+            self._finished[request.demand] = time_us if self._settle(time_us, demand) else None
             del self._open[request.demand]
-            self._finished[request.demand] = None
             if len(self._finished) > _FINISHED_REMEMBERED:
                 self._finished.popitem(last=False)
             if request.appliance in self._open_by_appliance:
                 self._open_by_appliance[request.appliance] -= 1
+
+    def _on_departure(self, time_us: int, demand_id: str) -> None:
+        """A car that stops as it is unplugged was not full. Its last reading may come first, or second."""
+        if demand_id in self._open:
+            self._open[demand_id].has_left = True
+        elif self._finished.get(demand_id) == time_us:
+            self._finished[demand_id], self._lacks_are_known = None, False
+            self._completed, self._short = self._completed - 1, self._short + 1
 
     def _count_wait(self, request: Request, start_us: int, sign: int) -> None:
         if request.arrival_us >= self.heading.warmup_h * US_PER_H:
             self._waits += sign
             self._waited_us += sign * (start_us - request.arrival_us)
 
-    def _settle(self, time_us: int, demand: _Open) -> None:
-        """It has finished, or left short."""
+    def _settle(self, time_us: int, demand: _Open) -> bool:
+        """It has ended. False if it left short."""
         request, duration_us = demand.request, demand.request.duration_us
         if duration_us is None:
             duration_us = demand.energy_mw_us // max(request.power_mw, 1)
@@ -189,11 +203,13 @@ class RunState:
                 duration_us = max(duration_us, time_us - request.latest_start_us)
         self._unscheduled.finished(request, duration_us)
         lacking = request.power_mw * duration_us - demand.energy_mw_us
-        if lacking > 0 or demand.start_us is None:
-            self._short += 1
-            self._unserved[request.home] += lacking
-        else:
+        if lacking <= _ROUNDING and demand.start_us is not None and not demand.has_left:
             self._completed += 1
+            return True
+        self._short += 1
+        self._unserved[request.home] += lacking
+        self._lacks_are_known &= request.told == "all"
+        return False
 
     def _set_waiting(self, time_us: int, request: Request, waiting: bool) -> None:
         change = waiting - (request.demand in self._waiting)

@@ -9,6 +9,7 @@ from importlib.resources import files
 
 from peakshift import __version__
 from peakshift.results.charts.drawing import IN_THE_DARK, NARROW_IN, WIDE_IN, Chart
+from peakshift.results.display.told import told_line
 from peakshift.results.folder import Results
 from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.web.report.markup import Html, facts, join, tag
@@ -47,6 +48,7 @@ class Page:
             ),
             tag("h1", name),
             tag("p", self.subtitle, class_="subtitle"),
+            tag("p", told_line(results.summary), class_="subtitle"),
             tag(
                 "nav",
                 *(tag("a", title, href=f"#{anchors[title]}") for title in sections),

@@ -12,9 +12,10 @@ from peakshift.results.charts.loads import circuits_chart
 from peakshift.results.display import site
 from peakshift.results.display.dates import calendar_of, when
 from peakshift.results.display.measures import GAIN_MEANS, GAINED, NO_KWH, UNSERVED, money, value_at
+from peakshift.results.display.phases import phases_table, unbalance
 from peakshift.results.folder import Results
 from peakshift.results.profile import Steps, limit_steps
-from peakshift.web.report.markup import sentences, table
+from peakshift.web.report.markup import sentences, table, warnings
 from peakshift.web.report.page import Part
 
 _MOST_CIRCUITS = 8
@@ -27,13 +28,17 @@ def site_sections(results: Results) -> dict[str, list[Part]]:
     """Those of the features that it uses."""
     summary = results.summary
     used = [name for key, name in _FEATURES.items() if key in summary]
+    if "limit" not in summary and UNSERVED.applies(summary):
+        used.insert(0, "charging")
     unserved_kwh = site.unserved_by_home(summary, results.folder)
     sections: dict[str, list[Part]] = {}
     if used:
         title = " and ".join(filter(None, [", ".join(used[:-1]), used[-1]])).capitalize()
         notes = sentences([GAIN_MEANS] * ("battery" in summary))
         sections[title] = [table(title, *site.site_table(summary)), notes, *_circuits(results)]
-    if "limit" in summary and results["demands.missed_deadline"]:
+    if "phases" in summary:
+        sections["Phases"] = _phases(results)
+    if UNSERVED.applies(summary) and results["demands.missed_deadline"]:
         sections["Who went short"] = _shortfalls(results, unserved_kwh)
     if results.complete and (results.folder / "homes.csv").exists():
         sections["Homes"] = _homes(results, unserved_kwh)
@@ -61,6 +66,23 @@ def _circuits(results: Results) -> list[Part]:
             )
         parts.append(circuits_chart(curves, calendar_of(results.summary), caption) if curves else None)
     return parts
+
+
+def _phases(results: Results) -> list[Part]:
+    phases, (titles, rows) = results["phases"], phases_table(results.summary)
+    panels = {
+        label: [Mark(phase, each[key]) for phase, each in phases.items()]
+        for label, key in (("Peak current, A", "peak_a"), ("Mean current, A", "mean_a"))
+    }
+    if (limit_a := phases["L1"].get("limit_a")) is not None:
+        panels["Peak current, A"].append(Mark("Limit", limit_a, VERMILION))
+    return [
+        warnings(unbalance(results.summary)),
+        bars_chart(
+            "phases", "Current on each phase", "A fuse heeds the current on its own phase alone.", panels
+        ),
+        table("Phases", titles, rows[:500]),
+    ]
 
 
 def _shortfalls(results: Results, unserved_kwh: Counter[str]) -> list[Part]:

@@ -1,22 +1,43 @@
 """The report of a sizing."""
 
+from peakshift.model.text import number
 from peakshift.results.charts.sizing import sizing_chart
-from peakshift.results.display.sizing import connections, limits_tried, policy_label, verdict
+from peakshift.results.display.sizing import (
+    least_limits,
+    limit_text,
+    limits_tried,
+    policy_label,
+    unit_of,
+    verdict,
+    ways,
+    who_goes_short,
+)
 from peakshift.results.folder import Results
 from peakshift.scenario.text.sources import SAVED_NAME
-from peakshift.web.report.markup import cards, join, sentences, table
+from peakshift.web.report.markup import cards, join, sentences, table, warnings
 from peakshift.web.report.page import Page
 
-_MEANINGS = ("the peak", "the least limit that is enough", "the least for any policy")
+_MEANINGS = {
+    "limit": "the least limit that is enough",
+    "learned": "by learning the drivers' habits",
+    "told": "if each deadline and need is known",
+    "floor": "the least for any policy",
+}
 
 
 def sizing_page(results: Results) -> Page:
-    summary = results.summary
+    summary, unit = results.summary, unit_of(results.summary)
     figures = [
-        (label, kw and f"{kw} kW", meaning)
-        for (label, kw), meaning in zip(connections(summary), _MEANINGS, strict=True)
+        (label, (limit := limit_text(summary, way)) and f"{limit} {unit}", _MEANINGS[way])
+        for way, label in ways(summary).items()
     ]
-    lead = join(cards(figures), sentences([verdict(summary), *summary["notes"]]))
+    titles, short = who_goes_short(summary)
+    lead = join(
+        cards([*figures, ("With no scheduling", f"{number(summary['baseline_kw'])} kW", "the peak")]),
+        warnings(summary.get("warnings", ())),
+        sentences([verdict(summary), *summary["notes"]]),
+        table("Least limits", *least_limits(summary)),
+    )
     command = [
         "size",
         SAVED_NAME,
@@ -27,5 +48,6 @@ def sizing_page(results: Results) -> Page:
     ]
     page = Page(results, f"Policy {policy_label(summary)} · seed {summary['seed']}", lead, command)
     page.sections["Energy served"] = [sizing_chart(summary, "served")]
+    page.sections["Who goes short"] = [table("Who goes short", titles, short, names=2)] if short else []
     page.sections["Limits tried"] = [table("Limits tried", *limits_tried(summary), names=0)]
     return page

@@ -12,8 +12,8 @@ const ALWAYS = ["request", "status", "completion", "schedule", "activation", "re
 const BACK = ["schedule", "activation", "cancellation", "quote", "setpoint"];
 
 const lanes = [
-  ["home-lanes", "home", ["request", "status", "charge", "schedule", "activation", "cancellation", "setpoint"]],
-  ["grid-lanes", "grid", ["request", "enquiry", "booked", "wish", "battery-wish", "confirmation", "usage", "completion", "schedule", "activation", "cancellation", "quote", "setpoint"]],
+  ["home-lanes", "home", ["request", "status", "departure", "charge", "schedule", "activation", "cancellation", "setpoint"]],
+  ["grid-lanes", "grid", ["request", "enquiry", "booked", "wish", "battery-wish", "confirmation", "usage", "completion", "departure", "schedule", "activation", "cancellation", "quote", "setpoint"]],
   ["meter-lanes", "grid", ["reading", "total", "charge"]],
 ].flatMap(([id, place, types]) =>
   types.map((type) => {

@@ -2,7 +2,7 @@
 
 import { byId, element, setText, syncChildren } from "./dom.js";
 import { demandButton, keptMessagesOf, typeBadge } from "./log.js";
-import { figure, hours, power, route, says, stamp, when } from "./words.js";
+import { figure, hours, route, says, stamp, terms, when } from "./words.js";
 import { drawWindow, storyOf } from "./window.js";
 
 let current = null;
@@ -11,10 +11,7 @@ let chosen = null; // { id, messages, request, opener }
 export function showDemand(view, isNew) {
   current = view;
   if (isNew) choose(null);
-  const makeItem = (request) => {
-    const terms = `${power(request.power_mW)}, start by ${when(request.latest_start_us)}`;
-    return element("li", "", demandButton(request.demand), element("span", "quiet", terms));
-  };
+  const makeItem = (request) => element("li", "", demandButton(request.demand), element("span", "quiet", terms(request)));
   syncChildren(byId("waiting-list"), view.waiting, (request) => request.demand, makeItem);
   if (chosen) refresh(chosen);
 }
@@ -54,7 +51,7 @@ async function ask(id) {
 }
 
 function draw({ messages, request }) {
-  const [about, picture, terms, conversation] = byId("trace").children;
+  const [about, picture, listed, conversation] = byId("trace").children;
   const whole = messages[0]?.body.type === "request";
   const facts = request ? [request.home, request.appliance, request.kind ?? "shiftable"].join(" · ") : "";
   setText(about, [facts, whole ? "" : "Its first messages were not heard, or are no longer kept."].filter(Boolean).join(". "));
@@ -62,7 +59,7 @@ function draw({ messages, request }) {
     const story = storyOf(request, messages, current.now_us);
     picture.replaceChildren(drawWindow(story));
     const makeTerm = ([label]) => element("div", "", element("dt", "", label), element("dd"));
-    syncChildren(terms, termsOf(story), ([label]) => label, makeTerm, (node, [, text]) => setText(node.lastChild, text));
+    syncChildren(listed, termsOf(story), ([label]) => label, makeTerm, (node, [, text]) => setText(node.lastChild, text));
   }
   const makeLine = ([index, message]) => {
     const instant = message.time_us === messages[index - 1]?.time_us ? "" : stamp(message.time_us);
@@ -81,17 +78,18 @@ function isRepeat(messages, index) {
   return before !== undefined && JSON.stringify(before.body) === JSON.stringify(body);
 }
 
-function termsOf({ arrival_us, latest_start_us, deadline_us, start_us, finish_us, unserved_kwh, quoted }) {
+function termsOf({ arrival_us, latest_start_us, deadline_us, start_us, finish_us, left_us, told, unserved_kwh, quoted }) {
   const at = (us, otherwise) => (us === null ? otherwise : when(us));
-  const short = unserved_kwh > 1e-9;
+  const short = unserved_kwh > 1e-6 || (left_us !== null && left_us === finish_us);
   return [
     ["Arrival", when(arrival_us)],
-    ["Latest start", when(latest_start_us)],
-    ["Deadline", at(deadline_us, "hidden")],
+    !told && ["Latest start", when(latest_start_us)],
+    ["Deadline", at(deadline_us, told ? "not told" : "hidden")],
     ["Start", at(start_us, finish_us === null ? "not yet" : "never")],
     ["Wait", start_us === null ? "–" : hours(start_us - arrival_us)],
     [short ? "Left" : "Finish", at(finish_us, "not yet")],
-    short && ["Unserved", `${figure(unserved_kwh)} kWh`],
+    short && ["Unserved", told ? "not told" : `${figure(unserved_kwh)} kWh`],
+    !short && left_us !== null && ["Unplugged", when(left_us)],
     deadline_us !== null && finish_us > deadline_us && !short && ["Late by", hours(finish_us - deadline_us)],
     quoted !== null && ["At quoted prices", figure(quoted)],
   ].filter(Boolean);

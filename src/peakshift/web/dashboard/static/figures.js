@@ -52,14 +52,14 @@ function live({ load, baseline, queue, prices, now_us, limit, stored, ...view })
     { key: "load", label: "Load now", value: kw(load.points.at(-1)[1]), unit: "kW", remark: beside(kw(baseline_mW), KW) },
     { key: "peak", label: "Peak so far", value: kw(load.peak_mW), unit: "kW", remark: beside(kw(baseline.peak_mW), KW) },
     { key: "cost", label: "Cost so far", value: load.cost, remark: load.cost === null ? "Known at the end" : beside(baseline.cost, "") },
-    (limit || view.short) && { key: "unserved", label: "Unserved so far", value: view.unserved_kwh, unit: "kWh", remark: `${count(view.short)} left short` },
+    (limit || view.short) && { key: "unserved", label: "Unserved so far", value: view.unserved_kwh, unit: "kWh", remark: `${count(view.short)} left short${view.unserved_kwh === null ? "; by how much is known at the end" : ""}` },
     stored && { key: "stored", label: "In batteries", value: kw(stored.points.at(-1)[1]), unit: "kWh", remark: `${figure(stored.start_kwh)} at first; ${flow(stored.power_mW, "charging at", "discharging at", "resting")}` },
     { key: "wait", label: "Mean wait", value: view.mean_wait_h, unit: "h", remark: `${count(queue.at(-1)[1])} waiting now` },
     { key: "demands", label: "Completed", value: view.completed, format: count, remark: `of ${count(view.requested)} requested` },
   ].filter(Boolean);
 }
 
-function final({ load, cost, bill, baseline, wait, delay, demands, energy_kwh, complete, battery, circuits }, site) {
+function final({ load, cost, bill, baseline, wait, delay, demands, energy_kwh, complete, battery }, site) {
   // Demands still waiting have cost nothing yet, so a run cut short would boast of a saving it has not made.
   const change = (value, base) => {
     if (!complete || !(Math.abs(base) > 1e-9 * Math.abs(value))) return "";
@@ -74,7 +74,7 @@ function final({ load, cost, bill, baseline, wait, delay, demands, energy_kwh, c
     { key: "load", label: "Mean load", value: load?.mean_kw, unit: "kW", remark: `${figure(energy_kwh)} kWh in all` },
     { key: "peak", label: "Peak load", unit: "kW", ...beside(load?.peak_kw, baseline?.peak_kw, KW) },
     { key: "cost", label: costName, ...beside(cost?.[total], baseline?.cost_total, "") },
-    circuits && { key: "unserved", label: "Unserved", value: demands.unserved_kwh, unit: "kWh", remark: "No scheduling: none, with no limit" },
+    "on_time_share" in demands && { key: "unserved", label: "Unserved", value: demands.unserved_kwh, unit: "kWh", remark: "No scheduling: none, with no limit" },
     battery && { key: "stored", label: "Battery gain", value: battery.gained_kwh, unit: "kWh", remark: `From ${figure(battery.start_kwh)} to ${figure(battery.end_kwh)} kWh` },
     { key: "wait", label: "Mean wait", value: wait?.mean_h, unit: "h", remark: `Longest: ${figure(wait?.max_h)} h` },
     delay && { key: "delay", label: "Mean delay", value: delay.mean_h, unit: "h", remark: `In finishing. Longest: ${figure(delay.max_h)} h` },

@@ -24,6 +24,8 @@ export function showHeader(view) {
   setText(byId("scenario"), name);
   const facts = [view.policy, view.seed && `seed ${view.seed}`, view.clock && `from ${dated(0)}, ${view.clock.year}`, view.source];
   setText(byId("about"), facts.filter(Boolean).join(" · "));
+  setText(byId("told"), view.told ?? "");
+  byId("told").hidden = !view.told;
   setText(byId("state"), STATES[state]);
   byId("state").dataset.state = state;
   showClock(view);
@@ -61,7 +63,7 @@ function notes({ summary, state, source, closing, notes, site, who_went_short })
   const all = notes.map((text) => ["", text]);
   if (summary?.error) all.unshift(["bad", `${summary.error} The figures are those of the run so far.`]);
   else if (summary?.fingerprint) all.unshift(["good", `The run is done. Fingerprint ${summary.fingerprint}`]);
-  const adjustments = [...(site?.adjustments ?? []), ...(summary ? who_went_short : [])];
+  const adjustments = [...(site?.adjustments ?? []), ...(summary ? site?.who_went_short ?? who_went_short : [])];
   if (adjustments.length) all.push(["", adjustments.join(" ")]);
   if (summary?.network) all.push(["", aboutNetwork(summary.network)]);
   if (closing && !summary) return [["bad", "Peakshift has stopped. This is the last that the page heard."]];

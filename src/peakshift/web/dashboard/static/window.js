@@ -17,11 +17,12 @@ export function storyOf(request, messages, now_us) {
   const whole = finish_us !== null && deadline_us !== null && messages.length < MOST_KEPT && messages[0].body.type === "request";
   const unserved_kwh = whole ? (request.power_mW * request.duration_us - drawn) / (MW_PER_KW * US_PER_H) : 0;
   const quoted = messages.findLast(({ body }) => body.type === "booked" && body.quoted)?.body.quoted ?? null;
-  return { ...request, deadline_us, spells, unserved_kwh, quoted, start_us: spells[0]?.from_us ?? null, finish_us, until_us: finish_us ?? now_us };
+  const left_us = messages.find(({ body }) => body.type === "departure")?.time_us ?? null;
+  return { ...request, deadline_us, left_us, spells, unserved_kwh, quoted, start_us: spells[0]?.from_us ?? null, finish_us, until_us: finish_us ?? now_us };
 }
 
-export function drawWindow({ arrival_us, latest_start_us, deadline_us, until_us, spells, power_mW }) {
-  const end_us = Math.max(deadline_us ?? latest_start_us, until_us, arrival_us + 1);
+export function drawWindow({ arrival_us, latest_start_us, deadline_us, left_us, until_us, spells, power_mW }) {
+  const end_us = Math.max(deadline_us ?? latest_start_us ?? left_us ?? 0, until_us, arrival_us + 1);
   const percent = (us) => `${(100 * us) / (end_us - arrival_us)}%`;
   const span = (className, from_us, to_us) => {
     const made = element("div", className);
@@ -34,14 +35,15 @@ export function drawWindow({ arrival_us, latest_start_us, deadline_us, until_us,
     bar.style.height = `${Math.min(100, (100 * spell.power_mW) / power_mW)}%`;
     return bar;
   });
-  const track = element("div", "track", span("held", arrival_us, until_us), ...bars, span("latest", latest_start_us, latest_start_us));
+  const isTold = latest_start_us !== undefined;
+  const track = element("div", "track", span("held", arrival_us, until_us), ...bars, isTold ? span("latest", latest_start_us, latest_start_us) : "");
   const ends = element("div", "ends quiet", element("span", "", when(arrival_us)), element("span", "", when(end_us)));
   const key = element(
     "ul",
     "key",
     element("li", "held", "Waiting"),
     element("li", "drawing", `Drawing up to ${power(power_mW)}`),
-    element("li", "latest", "Latest start"),
+    isTold ? element("li", "latest", "Latest start") : "",
   );
   return element("div", "window", key, track, ends);
 }

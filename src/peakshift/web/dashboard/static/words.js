@@ -4,7 +4,7 @@ import { dated } from "./clock.js";
 
 export const US_PER_H = 3.6e9;
 export const MW_PER_KW = 1e6;
-export const TYPES = ["request", "schedule", "activation", "status", "completion", "reading", "base", "total",
+export const TYPES = ["request", "schedule", "activation", "status", "completion", "departure", "reading", "base", "total",
   "confirmation", "cancellation", "usage", "wish", "enquiry", "quote", "booked", "setpoint", "battery-wish", "charge"];
 
 const formats = new Map();
@@ -57,14 +57,22 @@ export const flow = (mW, inward, outward, neither) => (mW ? `${mW > 0 ? inward :
 const extreme = (pick, rows, at) => rows.reduce((best, row) => pick(best, row[at]), rows[0][at]);
 const price = (value) => decimal(value, 0, 4);
 
+/** What a request or an enquiry tells the controller. */
+export function terms({ power_mW, duration_us, latest_start_us, stated_deadline_us, stated_mWh }) {
+  if (latest_start_us === undefined) {
+    const said = [stated_mWh !== undefined && `${power(stated_mWh)}h`, stated_deadline_us !== undefined && `by ${when(stated_deadline_us)}`].filter(Boolean);
+    return `up to ${power(power_mW)}; ${said.length ? `its driver says ${said.join(" ")}` : "it tells no need and no deadline"}`;
+  }
+  const length = duration_us === undefined ? "" : ` for ${hours(duration_us)}`;
+  return `${power(power_mW)}${length}, start by ${when(latest_start_us)}`;
+}
+
 export function says({ from, body }) {
   switch (body.type) {
     case "request":
-    case "enquiry": {
-      const length = body.duration_us === undefined ? "" : ` for ${hours(body.duration_us)}`;
-      const terms = `${power(body.power_mW)}${length}, start by ${when(body.latest_start_us)}`;
-      return body.type === "request" ? terms : `asks for prices for ${terms}`;
-    }
+      return terms(body);
+    case "enquiry":
+      return `asks for prices for ${terms(body)}`;
     case "quote": {
       if (!body.steps.length) return "no prices";
       const span = [...new Set([Math.min, Math.max].map((pick) => price(extreme(pick, body.steps, 2))))].join(" to ");
@@ -100,6 +108,8 @@ export function says({ from, body }) {
       return `takes ${power(body.power_mW)}, not what it was offered`;
     case "completion":
       return "finished";
+    case "departure":
+      return "has been unplugged";
     case "reading":
     case "total":
       return `home draws ${power(body.load_mW)}`;
