@@ -235,7 +235,7 @@ def test_a_car_that_is_full_or_gone_hands_its_room_on_and_the_run_replays(mosqui
     [
         {"policy": "llf"},
         {"limit": None, "policy": "default"},
-        {"limit": "20A", "supply": {"phases": 1}},
+        {"limit": "20A", "supply": {"phases": 3}},
         {"network": {"loss": 0.2, "delay": "1min"}},
         {"default_kind": "adjustable", "default_told": "nothing"},
     ],
@@ -269,6 +269,7 @@ def test_requests_and_reports_that_make_no_sense_are_rejected(mosquitto):
         CAR | {"min_power_kw": 8},
         CAR | {"kind": "shiftable"},
     ]
+    wrong += [CAR | {"phases": 3}]
     wrong += [
         {"id": "car", "state": "gone"},
         {"id": "wash", "state": "drawing"},

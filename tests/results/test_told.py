@@ -50,7 +50,7 @@ def test_a_summary_from_before_there_was_a_choice_was_told_all():
 @pytest.mark.slow
 def test_who_goes_short_is_shown_with_no_limit_too():
     page = peakshift.report(run(cars(), policy=Slow, out="slow")).read_text()
-    assert "3.00 kWh went unserved" in page and "Who went short" in page
+    assert "3.000 kWh went unserved" in page and "Who went short" in page
     compared = peakshift.compare(cars(), [Slow], jobs=1, optimum=False)
     assert compared["policies"][-1]["demands"]["unserved_kwh"]["mean"] == pytest.approx(3)
 

@@ -10,18 +10,20 @@ from time import monotonic
 from typing import Annotated, Any, Literal
 
 import msgspec
+from msgspec import structs
 
 from peakshift.agents.addresses import appliance_address, level
 from peakshift.agents.appliance import Appliance
 from peakshift.agents.site import Site
 from peakshift.devices.stand_in import StandIn
-from peakshift.model.demand import DemandSpec
+from peakshift.model.demand import DemandSpec, Phases
 from peakshift.model.units import to_mw, to_us
 from peakshift.runtime.clock import Cue
 from peakshift.runtime.exchange import Exchange
 from peakshift.runtime.pacer import Pacer
 from peakshift.runtime.wire import UNREADABLE
 from peakshift.scenario.scenario import Scenario
+from peakshift.scenario.settings.supply import ADD_SUPPLY, lacks, read_phases
 
 REQUESTS_PER_S = 10
 BURST = 20
@@ -45,6 +47,7 @@ class OutsideRequest(msgspec.Struct, forbid_unknown_fields=True):
     told: Literal["all", "nothing"] = "all"
     kind: Literal["fixed", "shiftable", "interruptible", "adjustable"] | None = None
     min_power_kw: _Kilowatts = 0
+    phases: Literal[1, 3, "L1", "L2", "L3"] | None = None
     appliance: _Name = "load"
     v: _Version = 1
 
@@ -57,6 +60,10 @@ class OutsideRequest(msgspec.Struct, forbid_unknown_fields=True):
             raise ValueError("min_power_kw is above power_kw")
         if self.min_power_kw and self.kind not in (None, "adjustable"):
             raise ValueError("min_power_kw is only for the kind adjustable")
+
+    @property
+    def lines(self) -> Phases:
+        return () if self.phases is None else read_phases(self.phases)
 
 
 class OutsideReport(msgspec.Struct, forbid_unknown_fields=True):
@@ -104,7 +111,7 @@ class Gateway:
         self._exchange = exchange
         self._site = site
         self._pacer = pacer
-        self._scenario = scenario
+        self._scenario, self._wiring = scenario, scenario.wiring()
         self._homes = {f"grid/{level(home)}/request": (home, _Allowance()) for home in homes}
         self._rejections = {f"grid/{level(home)}/rejection" for home in homes}
         self._ids = {demand.id for demand in scenario.trace}  # those that are taken
@@ -167,6 +174,10 @@ class Gateway:
             return f'No request with the id "{request.id}" has been accepted.'
         if not is_report and demand_id in self._ids:
             return f'The id "{request.id}" has been used.'
+        if not is_report and request.lines:
+            supply = self._scenario.supply
+            if fault := f"is given, but {ADD_SUPPLY}" if supply is None else lacks(supply, request.lines):
+                return f"phases {fault}"
         host = self._site.host
         # An instant of its own: in a replay, it could not come after others of the same instant.
         stamp_us = max(self._pacer.now_us, host.now_us + 1, self._last_stamp_us + 1)
@@ -197,20 +208,29 @@ class Gateway:
     def _demand(self, now_us: int, demand_id: str, home: str, request: OutsideRequest) -> DemandSpec:
         """Until it reports otherwise, a car that tells nothing can draw all the time up to the horizon."""
         is_untold = request.duration_h is None
-        duration_us = to_us(request.duration_h or 0) or max(2, self._site.inputs.horizon_us - now_us)
+        duration_us = to_us(request.duration_h or 0)
         usual = "adjustable" if is_untold or request.min_power_kw else self._scenario.settings.default_kind
-        return DemandSpec(
+        stay_us = (
+            max(2, self._site.inputs.horizon_us - now_us)
+            if is_untold
+            else duration_us + to_us(request.slack_h)
+        )
+        demand = DemandSpec(
             demand_id,
             home,
             request.appliance,
             now_us,
             duration_us,
             to_mw(request.power_kw),
-            now_us + duration_us + to_us(request.slack_h),
+            now_us + stay_us,
             request.kind or usual or "shiftable",
             to_mw(request.min_power_kw),
             told=request.told,
+            phases=request.lines,
         ).with_device()
+        if self._wiring is not None:
+            demand = self._wiring.wired(demand, at_charger=True)
+        return structs.replace(demand, duration_us=stay_us) if is_untold else demand
 
     def _heed(self, note: tuple[str, str, OutsideReport]) -> None:
         host, (demand_id, _, report) = self._site.host, note
