@@ -63,6 +63,7 @@ nav:
       - reference/python.md
       - reference/scenarios.md
       - reference/homes.md
+      - reference/cars.md
       - reference/tariffs.md
       - reference/limits.md
       - reference/phases.md

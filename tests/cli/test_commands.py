@@ -162,11 +162,12 @@ def test_check_reports_what_it_understood(peakshift):
 
 def test_check_shows_limits_and_circuits(peakshift):
     understood = json.loads(peakshift("check garage --json")[1])
-    assert understood["limit"] == {"min_kw": 15, "max_kw": 40}
-    upper = {"name": "upper-deck", "parent": "site", "min_kw": 22, "max_kw": 22, "homes": 12}
-    assert understood["circuits"][0] == upper
+    assert understood["limit"] == pytest.approx({"min_kw": 17.25, "max_kw": 43.47, "min_a": 25, "max_a": 63})
+    upper = {"name": "upper-deck", "parent": "site", "min_kw": 27.6, "max_kw": 27.6, "homes": 12}
+    assert understood["circuits"][0] == upper | {"min_a": 40, "max_a": 40}
     shown = " ".join(peakshift("check garage")[1].split())
-    assert "Limit 15 kW to 40 kW Circuit upper-deck 22 kW, 12 homes Circuit lower-deck" in shown
+    assert "Limit 25 A to 63 A on each phase, and 17.25 kW to 43.47 kW in all" in shown
+    assert "Circuit upper-deck 40 A on each phase, and 27.6 kW in all, 12 homes" in shown
 
 
 def test_list_names_the_first_scenario_and_the_built_in_policies(peakshift):
