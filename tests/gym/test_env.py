@@ -114,6 +114,8 @@ def test_the_last_step_makes_up_for_no_other(name, more):
 
 @pytest.mark.parametrize(("name", "more"), [*((name, {}) for name in SCENARIOS), *MORE])
 def test_using_all_with_the_battery_idle_is_no_scheduling(name, more):
+    if name == "garage":  # told nothing, the guard follows an agent's estimates, and `default` has none
+        more = more | {f"homes.{group}.appliances.car.told": "all" for group in ("upper", "lower")}
     env = Env(name, set=SHORT | more)
     summary = play(env, lambda _: [1, 0][: env.action_space.shape[0]], seed=3)[2]
     results = run(name, set=SHORT | more, seed=3, policy="default")
