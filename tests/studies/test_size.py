@@ -65,7 +65,8 @@ def test_a_supply_is_sized_in_amperes_on_each_phase(phases, limit_a, fuse_a):
     supply = {"phases": 3, "voltage": "230V"}
     sized = peakshift.size(trace(*cars, extra=["phases"], default_kind="adjustable", supply=supply))
     assert (sized["limit_a"], sized["fuse_a"], sized["floor_a"]) == (limit_a, fuse_a, limit_a)
-    assert sized["limit_kw"] == pytest.approx(3 * 0.23 * limit_a)
+    assert sized["limit_kw"] == sized["floor_kw"] == pytest.approx(3 * 0.23 * limit_a)
+    assert (sized["baseline_a"], bool(sized["warnings"])) == (4 * limit_a, limit_a == 24)
     assert run(sized.folder)["phases.L1.peak_a"] == limit_a
 
 

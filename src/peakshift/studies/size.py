@@ -6,13 +6,14 @@ from collections.abc import Mapping, Sequence
 from numbers import Real
 from pathlib import Path
 from time import monotonic
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from peakshift.analysis.policy_setup import check_policy
 from peakshift.analysis.prepared import Tell
 from peakshift.model.errors import InputError
 from peakshift.model.text import shorten
 from peakshift.results.display.measures import value_at
+from peakshift.results.display.phases import unbalance
 from peakshift.results.folder import FORMAT, Results, check_folder, failed_write, new_folder, write_summary
 from peakshift.results.versions import versions
 from peakshift.scenario.load import Source, load_scenario, with_default_told
@@ -25,32 +26,13 @@ from peakshift.studies.sizing.search import LimitSearch, Trial
 from peakshift.studies.sizing.trials import Connection
 from peakshift.studies.workers.package import digest
 
+if TYPE_CHECKING:
+    from peakshift.analysis.planning.foresight import Foresight
+
 _SHARES = (1.0, 0.999, 0.99)
 _FUSES_A = (
-    6,
-    10,
-    13,
-    16,
-    20,
-    25,
-    32,
-    35,
-    40,
-    50,
-    63,
-    80,
-    100,
-    125,
-    160,
-    200,
-    250,
-    315,
-    400,
-    500,
-    630,
-    800,
-    1000,
-    1250,
+    *(6, 10, 13, 16, 20, 25, 32, 35, 40, 50, 63, 80),
+    *(100, 125, 160, 200, 250, 315, 400, 500, 630, 800, 1000, 1250),
 )
 _HEADING = ("format", "kind", "scenario", "seed")
 _COLUMNS = {
@@ -131,14 +113,22 @@ class Sizing:
         foresight = Foresight(connection.unlimited())
         floors_kw = {share: foresight.floor_kw(share) for share in sorted({*_SHARES, self._share})}
         lowest = {share: connection.steps_for(kw or 0) for share, kw in floors_kw.items()}
-        is_least = self._search(lowest)
+        for share, steps in lowest.items():
+            if scenario.supply is not None and floors_kw[share] is not None:  # it took the phases to be even
+                lowest[share] = connection.floor_a(share, steps, self._searches["told"].least(share, steps))
+                floors_kw[share] = connection.kw(lowest[share])
+        first = max(connection.steps_for(0), min(lowest.values()) * 4 // 5)  # where the chart begins
+        is_least = self._search(first, lowest, tell)
         table = [self._row(share, lowest[share], floors_kw[share]) for share in reversed(floors_kw)]
         found = main.least(self._share, lowest[self._share])
         at_limit = main.at(max(main.trials) if found is None else found).summary
         points = self._points(main)
-        curves = {name: self._points(search) for name, search in self._searches.items() if search is not main}
+        curves = {
+            name: self._points(each, first) for name, each in self._searches.items() if each is not main
+        }
         asked = next(row for row in table if row["serve"] == self._share)
         floors = [key for key in asked if key.startswith("floor_")]
+        is_grown = scenario.settings.demands is not None and scenario.settings.demands.grow > 1
         summary = {
             "format": FORMAT,
             "kind": "sizing",
@@ -150,6 +140,7 @@ class Sizing:
             "told": at_limit["told"],
             **asked,
             "baseline_kw": at_limit["baseline"]["peak_kw"],
+            **_baseline_a(at_limit),
             "table": table,
             "points": points,
             "curves": curves,
@@ -158,10 +149,8 @@ class Sizing:
                 for row in reversed(table)
                 if all(row[key] is not None for key in floors)
             ],
-            "warnings": []
-            if scenario.settings.demands is None or scenario.settings.demands.grow > 1
-            else growth_warnings(scenario.trace),
-            "notes": self._findings(at_limit, foresight.most_served, foresight.is_reachable, is_least),
+            "warnings": [*unbalance(at_limit), *([] if is_grown else growth_warnings(scenario.trace))],
+            "notes": self._findings(at_limit, foresight, found is not None, is_least),
             "fingerprint": digest(
                 repr([(each["limit_kw"], each["fingerprint"]) for each in points]).encode()
             ),
@@ -170,12 +159,13 @@ class Sizing:
         }
         return _save(summary, scenario if found is None else connection.limited(found), out)
 
-    def _search(self, lowest: Mapping[float, int]) -> bool:
+    def _search(self, first: int, lowest: Mapping[float, int], tell: Tell) -> bool:
         """Makes the runs, from the lowest share up. False if a limit under the answer was left untried."""
-        for search in self._searches.values():
+        for name, search in self._searches.items():
+            tell(f"Searching for {name}_kw.")
             for share, steps in lowest.items():
                 search.least(share, steps)
-            search.at(max(self._connection.steps_for(0), min(search.trials) * 4 // 5))  # for the chart
+            search.at(first)
         main = self._searches["limit"]
         found = main.least(self._share, lowest[self._share])
         return found is None or main.try_skipped(found, lowest[self._share])
@@ -192,32 +182,35 @@ class Sizing:
         row["floor_kw"] = floor_kw
         if self.scenario.supply is not None:
             row |= {f"{name}_a": found.get(name) for name in ("limit", "learned", "told")}
-            row["floor_a"] = None if floor_kw is None else connection.floor_a(share, lowest, found.values())
+            row["floor_a"] = None if floor_kw is None else lowest
             row["fuse_a"] = next((fuse for fuse in _FUSES_A if fuse >= (row["limit_a"] or math.inf)), None)
         return row | {"short": short}
 
-    def _points(self, search: LimitSearch) -> list[dict[str, Any]]:
+    def _points(self, search: LimitSearch, first: int = 0) -> list[dict[str, Any]]:
         return [
             {"limit_kw": self._connection.kw(steps)}
             | ({} if self.scenario.supply is None else {"limit_a": steps})
             | {"enough": trial.serves(self._share)}
             | {name: value_at(trial.summary, key) for name, key in _COLUMNS.items()}
             for steps, trial in sorted(search.trials.items())
+            if steps >= first
         ]
 
     def _findings(
-        self, run: Mapping[str, Any], most_served: float | None, is_reachable: bool, is_least: bool
+        self, run: Mapping[str, Any], foresight: "Foresight", is_found: bool, is_least: bool
     ) -> list[str]:
-        scenario, battery = self.scenario, run.get("battery")
+        scenario, battery, most_served = self.scenario, run.get("battery"), foresight.most_served
         has_limit = scenario.settings.limit is not None
         remarks = {
             "The scenario's own limit on the site is set aside. Those of its circuits hold.": has_limit,
             f"The circuits' limits let at most {most_served or 0:.2%} be served, whatever the site's.": (
                 most_served is not None and most_served < self._share
             ),
+            "With ample room on the site, demands are still short or late: look to the circuits' limits, "
+            "and to the policy.": not is_found and run["demands"]["missed_deadline"],
             "The scenario is too large for some of the figures with foresight.": most_served is None,
             "Foresight is given leave to slow and pause every demand that can wait. Some here allow less, so "
-            "its figures are bounds.": not is_reachable,
+            "its figures are bounds.": not foresight.is_reachable,
             "Not every lower limit was tried, and a policy may do better under a lower one.": not is_least,
             "The batteries start empty, so all that they give has come through the connection.": battery,
             "This policy leaves the batteries idle, and foresight uses them. Try --policy llf.": (
@@ -228,6 +221,12 @@ class Sizing:
             ),
         }
         return [*(() if has_limit else scenario.notes), *(text for text, holds in remarks.items() if holds)]
+
+
+def _baseline_a(run: Mapping[str, Any]) -> dict[str, float]:
+    """The highest current on any phase with no scheduling, if there is a supply."""
+    phases = run["baseline"].get("phases")
+    return {"baseline_a": max(each["peak_a"] for each in phases.values())} if phases else {}
 
 
 def _who(trial: Trial) -> dict[str, Any]:

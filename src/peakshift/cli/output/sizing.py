@@ -3,8 +3,14 @@
 from rich.text import Text
 
 from peakshift.cli.output import terminal
-from peakshift.model.text import number, printable
-from peakshift.results.display.sizing import least_limits, policy_label, verdict, who_goes_short
+from peakshift.model.text import printable
+from peakshift.results.display.sizing import (
+    least_limits,
+    policy_label,
+    unscheduled_peak,
+    verdict,
+    who_goes_short,
+)
 from peakshift.results.display.told import told_line
 from peakshift.results.folder import Results
 
@@ -25,7 +31,7 @@ def show_sizing(results: Results) -> None:
     screen.print(
         Text(printable(verdict(summary)), "bold red" if summary["limit_kw"] is None else "bold green")
     )
-    screen.print(f"With no scheduling the peak is {number(summary['baseline_kw'])} kW.")
+    screen.print(f"With no scheduling the peak is {unscheduled_peak(summary)}.")
     for warning in summary["warnings"]:
         screen.print(Text(warning, "bold yellow"))
     for note in summary["notes"]:

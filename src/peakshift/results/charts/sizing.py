@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from peakshift.results.charts import drawing
 from peakshift.results.charts.drawing import Chart
 from peakshift.results.display.measures import Summary
-from peakshift.results.display.sizing import limit_text, unit_of, ways
+from peakshift.results.display.sizing import limit_text, unit_of, unscheduled_peak, ways
 
 _STYLES: dict[str, dict[str, Any]] = {
     "limit": {"color": drawing.BLUE, "marker": "o"},
@@ -44,6 +44,6 @@ def sizing_chart(summary: Summary, name: str) -> Chart:
 
     caption = (
         "Each dot is a run, and a dotted line marks the least limit that is enough. "
-        f"With no scheduling the peak is {summary['baseline_kw']:,.1f} kW."
+        f"With no scheduling the peak is {unscheduled_peak(summary)}."
     )
     return Chart(name, "Energy served against the limit", caption, draw)

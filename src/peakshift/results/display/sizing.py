@@ -35,6 +35,12 @@ def limit_text(row: Summary, way: str) -> str:
     return f"{limit:,}" if unit_of(row) == "A" else f"{limit:,.1f}"
 
 
+def unscheduled_peak(summary: Summary) -> str:
+    """With its unit. In amperes it is that of the busiest phase."""
+    unit = unit_of(summary)
+    return f"{summary[f'baseline_{unit.lower()}']:,.1f} {unit}"
+
+
 def verdict(summary: Summary) -> str:
     name, limit_kw = summary["policy"]["name"], summary["limit_kw"]
     served = "every demand" if summary["serve"] == 1 else f"{100 * summary['serve']:g}% of the energy"

@@ -3,7 +3,6 @@
 import math
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -53,16 +52,19 @@ class Connection:
             else load_scenario(self._scenario, overrides={"limit": None})
         )
 
-    def floor_a(self, share: float, lowest: int, enough: Iterable[int | None]) -> int | None:
-        """The least current with foresight. It lies between `lowest` and any that a policy found enough."""
+    def floor_a(self, share: float, lowest: int, enough: int | None) -> int:
+        """The least current with foresight: at least `lowest`, and near what a policy found `enough`."""
         from peakshift.analysis.planning.foresight import Foresight  # Numba is slow to import
 
         def serves(amperes: int) -> bool:
             served = Foresight(self.limited(amperes)).served(self.kw(amperes))
             return served is None or served >= share - 1e-9
 
-        highest = min(filter(None, enough), default=None)
-        return highest and lowest + bisect_left(range(lowest, highest), True, key=serves)
+        highest, stride = enough or 3 * lowest, 1
+        while highest - stride >= lowest and serves(highest - stride):
+            highest, stride = highest - stride, 2 * stride
+        lowest = min(highest, max(lowest, highest - stride + 1))
+        return lowest + bisect_left(range(lowest, highest), True, key=serves)
 
     def searches(self, own: Policy | type[Policy] | None) -> dict[str, LimitSearch]:
         """By the name of the answer. `learned` is missing where no demand could go untold."""

@@ -11,7 +11,7 @@ from peakshift.model.series import Recorded, StepSeries
 from peakshift.model.site.limits import SITE
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_H
 from peakshift.results.display import site
-from peakshift.results.display.measures import ADJUSTED, Summary, judged_by
+from peakshift.results.display.measures import ADJUSTED, Summary, has_peak_saving, judged_by
 from peakshift.results.display.phases import phases_table, unbalance
 from peakshift.web.dashboard.billing import step_points
 
@@ -42,6 +42,7 @@ def site_view(summary: Summary | None, folder: Path | None) -> dict[str, Any] | 
                 "adjustments": site.adjustments(summary),
                 "who_went_short": folder and _who_went_short(summary, folder),
                 "is_adjusted": judged_by(summary) in ADJUSTED.values(),
+                "has_peak_saving": has_peak_saving(summary),
                 "lateness": site.lateness(summary),
             }
     return None

@@ -1,6 +1,5 @@
 """The report of a sizing."""
 
-from peakshift.model.text import number
 from peakshift.results.charts.sizing import sizing_chart
 from peakshift.results.display.sizing import (
     least_limits,
@@ -8,6 +7,7 @@ from peakshift.results.display.sizing import (
     limits_tried,
     policy_label,
     unit_of,
+    unscheduled_peak,
     verdict,
     ways,
     who_goes_short,
@@ -33,7 +33,7 @@ def sizing_page(results: Results) -> Page:
     ]
     titles, short = who_goes_short(summary)
     lead = join(
-        cards([*figures, ("With no scheduling", f"{number(summary['baseline_kw'])} kW", "the peak")]),
+        cards([*figures, ("No scheduling", unscheduled_peak(summary), "the peak")]),
         warnings(summary.get("warnings", ())),
         sentences([verdict(summary), *summary["notes"]]),
         table("Least limits", *least_limits(summary)),

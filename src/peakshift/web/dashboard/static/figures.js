@@ -72,7 +72,7 @@ function final({ load, cost, bill, baseline, wait, delay, demands, energy_kwh, c
   return [
     bill && { key: "bill", label: billName, unit: bill.currency, ...beside(bill[total], baseline?.bill?.total, "", money) },
     { key: "load", label: "Mean load", value: load?.mean_kw, unit: "kW", remark: `${figure(energy_kwh)} kWh in all` },
-    { key: "peak", label: "Peak load", unit: "kW", ...beside(load?.peak_kw, baseline?.peak_kw, KW) },
+    { key: "peak", label: "Peak load", unit: "kW", ...beside(load?.peak_kw, baseline?.peak_kw, KW), ...(site?.has_peak_saving === false && { change: "" }) },
     { key: "cost", label: costName, ...beside(cost?.[total], baseline?.cost_total, "") },
     "on_time_share" in demands && { key: "unserved", label: "Unserved", value: demands.unserved_kwh, unit: "kWh", remark: "No scheduling: none, with no limit" },
     battery && { key: "stored", label: "Battery gain", value: battery.gained_kwh, unit: "kWh", remark: `From ${figure(battery.start_kwh)} to ${figure(battery.end_kwh)} kWh` },
