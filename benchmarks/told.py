@@ -41,7 +41,7 @@ def bills(scenario: Path, prices: Path, **settings: object) -> None:
     settings["tariff"] = {"price": price, "demand_charge": {"rate": 6, "interval": "1h", "period": "month"}}
     best = peakshift.plan(scenario, set=settings, objective="bill")["bill.adjusted"]
     print("\n| Policy | Served | Bill | Adjusted bill | Share of foresight's saving |\n|---|--:|--:|--:|--:|")
-    for policy in ("mpc,risk=0.02", "mpc", "mpc,risk=0.1"):
+    for policy in ("mpc,risk=0.002", "mpc", "mpc,risk=0.02"):
         results = run(scenario, policy, "nothing", **settings)
         unscheduled, adjusted = results["baseline.bill.adjusted"], results["bill.adjusted"]
         print(
@@ -94,8 +94,8 @@ def main(folder: Path, scratch: Path) -> None:
     )
     shares("Norway, November", november, [27.4, 35, 40])
     shares("With September and October", november, [27.4, 35, 40], **history)
-    shares("Workplace", imported("workplace-ev-charging.csv", "workplace", power="6.6kW"), [12, 16])
-    shares("ACN office", imported("acn-office-sessions.json", "acn", power="7kW"), [7, 10], stated=True)
+    shares("Workplace", imported("workplace-ev-charging.csv", "workplace", power="6.6kW"), [16, 24])
+    shares("ACN office", imported("acn-office-sessions.json", "acn", power="7kW"), [10, 14], stated=True)
     bills(november, folder / "nordpool-prices-2019.csv", **history)
     times(november)
 

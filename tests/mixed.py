@@ -106,11 +106,16 @@ ARRIVING = {
     "one_at_a_time": (0.15, one_of(True)),
 }
 MINIMUM_TIMES = {"min_on": (0.3, one_of("6min", "20min")), "min_off": (0.25, one_of("6min", "30min"))}
+CAR = {
+    "told": (0.3, one_of("nothing", "nothing", "stated")),
+    "max_power": (0.08, one_of(1.5)),
+    "taper": (0.05, one_of("80%")),
+}
 OF_KIND = {
     "fixed": ARRIVING,
-    "shiftable": ARRIVING,
-    "interruptible": ARRIVING | MINIMUM_TIMES,
-    "adjustable": ARRIVING | MINIMUM_TIMES | {"min_power": (0.4, one_of(0.5, 1))},
+    "shiftable": ARRIVING | CAR,
+    "interruptible": ARRIVING | CAR | MINIMUM_TIMES,
+    "adjustable": ARRIVING | CAR | MINIMUM_TIMES | {"min_power": (0.4, one_of(0.5, 1))},
     "cycling": {"period": (1, one_of(3, 4)), "share": (1, one_of("25%", "50%"))} | MINIMUM_TIMES,
 }
 

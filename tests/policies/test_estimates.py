@@ -7,7 +7,7 @@ from cases import norway, outcome, rows, run, trace
 from remote_policies import Looped, Watchful
 from strategies import LOSSY, TARIFF, Erratic
 
-from peakshift import InputError, Policy
+from peakshift import InputError, Policy, import_log
 from peakshift.gym import Env
 from peakshift.scenario.load import load_scenario
 
@@ -172,3 +172,34 @@ def test_equal_shares_on_the_norway_month(shared_data, limit, share, short):
     scenario["demands"]["told"] = "nothing"
     results = run(scenario, policy="fair", broker="direct")
     assert (round(results["demands.served_share"], 6), results["demands.missed_deadline"]) == (share, short)
+
+
+@pytest.fixture(scope="module")
+def autumn(shared_data, tmp_path_factory):
+    """September and October of the Norway log."""
+    path = tmp_path_factory.mktemp("history") / "autumn.csv"
+    months = {"from_date": "2019-09-01", "to_date": "2019-10-31", "timezone": "Europe/Oslo"}
+    import_log(shared_data / "as-published/norway-ev-charging.csv", path, power="7.2kW", **months)
+    return path
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("has_history", "least"), [(False, 0.987), (True, 0.991)])
+def test_llf_learns_the_habits_of_the_norway_month(shared_data, autumn, has_history, least):
+    scenario = norway(shared_data, tariff=None, limit=35)
+    scenario["demands"] |= {"told": "nothing", "min_power": 1.4, "history": autumn if has_history else None}
+    assert run(scenario, policy="llf", broker="direct")["demands.served_share"] >= least
+
+
+@pytest.mark.slow
+def test_mpc_is_cautious_on_the_norway_month_and_risk_trades_service_for_saving(shared_data, autumn):
+    scenario = norway(shared_data)
+    scenario["demands"] |= {"told": "nothing", "min_power": 1.4, "history": autumn}
+    usual, bold = (run(scenario, policy=policy, broker="direct") for policy in ("mpc", "mpc,risk=0.05"))
+    unscheduled, foresight = 1095.422026, 706.9646
+    assert usual["demands.served_share"] >= 0.995
+    assert unscheduled - usual["bill.adjusted"] >= 0.45 * (unscheduled - foresight)
+    assert (
+        bold["bill.total"] < usual["bill.total"]
+        and bold["demands.served_share"] < usual["demands.served_share"]
+    )

@@ -61,6 +61,11 @@ class Demand:
         return self._state.full_mw / MW_PER_KW
 
     @property
+    def rated_kw(self) -> float:
+        """The power that it asked for. `power_kw` falls below this once it is seen to take less."""
+        return (self._state.rated_mw or self._state.full_mw) / MW_PER_KW
+
+    @property
     def min_power_kw(self) -> float:
         """The least that it can draw while on."""
         terms = self._state.terms

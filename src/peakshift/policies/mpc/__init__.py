@@ -15,7 +15,7 @@ class Mpc(Planner):
     """Plan for the least bill over the known demands and those that it expects."""
 
     needs_tariff = True
-    risk = 0.05  # more than usual, since it waits only where room or a price makes that worth while
+    estimates = "likely"  # its caution lies in keeping more room than those need, and in using it
     _IGNORED_CUT = 0.0  # each would add a little to the peak
 
     def _can_plan(self, grid: Grid) -> bool:

@@ -18,16 +18,19 @@ from peakshift.policies.mpc.problem import Meter, Problem, total
 from peakshift.policies.mpc.tiers import sure_share
 from peakshift.policies.planner.look_ahead import FURTHEST_H, Known, Outlook
 from peakshift.policies.planner.usual import Usual
+from peakshift.policies.policy import Policy
 
 _LONGEST_RUSH_H = 12.0
 _DAY_H = 24.0
 _LEAST_PRICE = 1e-3
-_DEARNESS = 20  # a kWh that may go unserved weighs as much as so many at the mean price
+# Where cars do not tell their deadlines, at the default risk:
+_HEADROOM = 0.55  # it pays for a peak that is higher by this share than the likely deadlines need
+_STAKE = 3.0  # to wait out all of a car's slack must save this many times the mean price
 
 
 class LeastBill:
     def __init__(self, forecast: Forecast, risk: float) -> None:
-        self._forecast, self._risk = forecast, risk
+        self._forecast, self._caution = forecast, math.sqrt(Policy.risk / risk)
         self._prices = PriceForecast()
         self._usual_peak_kw = self._renew_h = 0.0
         self._paid_kw = math.inf  # in the present interval of the last plan
@@ -40,7 +43,8 @@ class LeastBill:
             kept_h += [charge.edges_h[1], *(period.end_h for period in charge.periods)]
             if now_h >= self._renew_h:  # often at first, while the forecast is still changing fast
                 self._renew_h = min(now_h + min(max(now_h / 4, 3.0), _DAY_H), charge.periods[0].end_h)
-                self._usual_peak_kw = self._usual_peak(charge.periods[0], known, grid)
+                headroom = _HEADROOM * self._caution * known.usual.estimated_share
+                self._usual_peak_kw = self._usual_peak(charge.periods[0], known, grid) * (1 + headroom)
         edges_h = [] if charge is None else charge.edges_h
         meter = Meter(self._prices.intervals(grid, known.horizon_h, edges_h, kept_h), charge)
         edges = meter.edges
@@ -58,7 +62,7 @@ class LeastBill:
         return outlook._replace(
             until_h=min(outlook.until_h, grid.next_prices_h or math.inf),
             paid_kw=self._paid_kw,
-            patience_h=_patience_h(meter, base_kw, _DEARNESS * price * self._risk),
+            patience_h=_patience_h(meter, base_kw, _STAKE * price * self._caution),
         )
 
     def _plan(

@@ -51,7 +51,7 @@ class Planner(Policy):
 
         It starts from the rates and shapes that the scenario states, unless `forecast` is "learned".
         `history` is a trace of earlier demands, which takes the place of the stated rates.
-        `risk` trades service for saving where cars do not tell their deadlines: see `Policy.risk`.
+        Where cars do not tell their deadlines, a higher `risk` saves more and serves less.
         """
         if memory < 0:
             raise ValueError(f"memory is {memory:g} h. It must be 0 or more, as in memory=14d.")
@@ -59,8 +59,8 @@ class Planner(Policy):
             raise ValueError(f"forecast is {forecast!r}. It must be stated or learned.")
         if history is not None and not memory:
             raise ValueError("with memory=0 it expects nothing, so it has no use for history. Remove one.")
-        if risk is not None and not 0 <= risk < 1:
-            raise ValueError(f"risk is {risk:g}, but must be a share from 0 to under 1, such as 0.05.")
+        if risk is not None and not 0 < risk < 1:
+            raise ValueError(f"risk is {risk:g}, but must be a share between 0 and 1, such as 0.01.")
         self.risk = self.risk if risk is None else risk
         self.memory, self.forecast = memory, forecast
         self.history = None if history is None else os.fspath(history)
@@ -120,13 +120,14 @@ class Planner(Policy):
         self._usual.note(power_kw, duration_h, demand.latest_start_h - demand.arrival_h, circuits)
         self._last_deadline_h = max(self._last_deadline_h, demand.latest_start_h + duration_h)
         self._open_kw += power_kw
+        self._usual.count(is_estimated=demand.told != "all")
         self._news_kwh += power_kw * duration_h
         outlook = self._outlook
         if outlook is None or self._news_kwh > _STALE * self._planned_kwh:
             self._plan_by(now_h, grid)  # once, after all of this instant's requests
         if self._is_small(power_kw):
             self._plan_by(now_h + _CROWD_STEP_H, grid)
-            if len(self._singles) >= _MANY:
+            if len(self._singles) >= _MANY and demand.told == "all":  # a group's terms must not move
                 full_kw = (
                     self._mean_kw if outlook and now_h < self._plan_at_h else self._open_kw / 4
                 ) / _MANY
@@ -140,7 +141,7 @@ class Planner(Policy):
         self._singles[demand.id] = demand
 
     def on_completion(self, demand: Demand, grid: Grid) -> None:
-        power_kw = demand.power_kw
+        power_kw = demand.rated_kw
         if self._singles.pop(demand.id, None) is None:
             self._crowd.leave(demand)
         if demand.duration_h is None:  # any other ends as planned
@@ -148,8 +149,10 @@ class Planner(Policy):
             self._plan_by(grid.now_h + _CROWD_STEP_H * self._is_small(power_kw), grid)
         self._open_kw -= power_kw
         self._wishes_kw.pop(demand.id, None)
-        if self._is_short or (demand.told != "all" and not self._crowd):  # it did not end as planned
+        if self._is_short:
             self._plan_by(grid.now_h, grid)
+        elif demand.told != "all":  # it did not end as planned
+            self._plan_by(grid.now_h + _CROWD_STEP_H * self._is_small(power_kw), grid)
         elif self._pools and not self._crowd:
             grid.wake_at(grid.now_h)  # to set the batteries, once all of this instant's news is in
         if grid.now_h < self._plan_at_h - _INSTANT_H:

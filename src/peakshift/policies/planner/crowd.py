@@ -74,7 +74,7 @@ class Crowd:
         if end is None:  # it could never fit under a limit
             self._gone.add(demand.id)
             return
-        self._ending_mw[end] -= round(demand.power_kw * 1e6)
+        self._ending_mw[end] -= round(demand.rated_kw * 1e6)
         if not self._ending_mw[end]:
             del self._ending_mw[end]
 

@@ -9,6 +9,7 @@ class Usual:
 
     def __init__(self) -> None:
         self.longest_h = 0.0
+        self._count = self._estimated = 0
         self._kwh = self._kwh_squared = self._kwh_kw = self._kwh_h = 0.0
         self._circuits_kwh: defaultdict[str, float] = defaultdict(float)
         self._largest_kw: defaultdict[str, float] = defaultdict(float)
@@ -23,6 +24,14 @@ class Usual:
         for name, weight in circuits.items():
             self._circuits_kwh[name] += energy_kwh * weight
             self._largest_kw[name] = max(self._largest_kw[name], power_kw * weight)
+
+    def count(self, *, is_estimated: bool) -> None:
+        self._count, self._estimated = self._count + 1, self._estimated + is_estimated
+
+    @property
+    def estimated_share(self) -> float:
+        """Of the run's demands so far, those that did not tell all."""
+        return self._estimated / max(1, self._count)
 
     @property
     def energy_kwh(self) -> float:
