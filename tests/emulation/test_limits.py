@@ -20,5 +20,8 @@ def test_two_hosts_and_a_killed_broker_change_nothing(network):
         results = run("garage", set=settings, broker=broker.url, hosts=2, log=restart)
     assert outcome(results) == outcome(run("garage", set=settings))
     assert results["messages.reconnects"] >= 2
-    assert results["limit.over_h"] == 0 and results["phases.L1.peak_a"] <= 63 < results["baseline.phases.L1.peak_a"]
+    assert (
+        results["limit.over_h"] == 0
+        and results["phases.L1.peak_a"] <= 63 < results["baseline.phases.L1.peak_a"]
+    )
     assert ("Confirmation" in heard) == bool(network)

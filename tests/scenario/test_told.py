@@ -6,9 +6,9 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
-from cases import run, trace
+from cases import markov, run, trace
 
-from peakshift import InputError
+from peakshift import InputError, theory
 from peakshift.scenario.load import load_scenario, with_default_told
 
 H = 3_600_000_000
@@ -59,6 +59,17 @@ def test_a_default_holds_for_adjustable_demands_where_nothing_says_told():
     assert with_default_told(load_scenario(cars()), "nothing").told == {"nothing"}
     for said in (cars(told="all"), trace(*[[*row, "all"] for row in rows], extra=["kind", "told"])):
         assert with_default_told(load_scenario(said), "nothing").told == {"all"}
+
+
+def test_statements_and_told_stated_are_each_noted_without_the_other():
+    row = ["a", "h", 1, 1, 7, 9]
+    assert "only with told: stated" in load_scenario(trace([*row, 5], extra=["stated_kwh"])).notes[0]
+    assert "No row has a stated" in load_scenario(with_demands(trace(row), told="stated")).notes[0]
+    assert load_scenario(with_demands(trace([*row, 5], extra=["stated_kwh"]), told="stated")).notes == ()
+
+
+def test_saying_told_all_leaves_the_theory_standing():
+    assert theory(markov(default_told="all"))["failed_assumptions"] == []
 
 
 def test_drawn_statements_scatter_about_the_truth_and_leave_it_alone():

@@ -142,6 +142,8 @@ def _settings(section: BaseModel, place: str, harmless: set[str]) -> Iterator[Fa
         value = getattr(section, key)
         if key in harmless or value == field.get_default(call_default_factory=True):
             continue
+        if key in ("told", "default_told") and value == "all":
+            continue
         if key not in _KINDS:
             leaves, phrase = _KNOWN.get(key, (Holds.NOTHING, "is set, and the model has no such thing"))
             yield Failure(leaves, f"{place}{key} {phrase}")

@@ -143,6 +143,7 @@ def scaled(demand: DemandSpec, factor: float) -> DemandSpec:
         demand,
         power_mw=power_mw,
         min_power_mw=min(demand.min_power_mw, power_mw),
+        ampere_mw=demand.ampere_mw * (factor == 1),
         charger_mw=round(demand.charger_mw * factor),
         stated_mwh=demand.stated_mwh and round(demand.stated_mwh * factor),
     )

@@ -139,6 +139,8 @@ class Scenario(Resolved):
             file, [*self.trace, *demands], always=("kind", "told")
         )  # or the scenario's defaults would apply
         changes: dict[str, Any] = {"demands": {"file": file.resolve()}, "horizon": f"{self.horizon_us}us"}
+        if self.settings.default_told and all(each.told == "all" for each in (*self.trace, *demands)):
+            changes["demands"]["told"] = "all"  # the file then has no such column
         files = {**self.files, ("demands",): file}
         if self.history:  # as it was lined up with the run, since skip and grow are gone from the settings
             files[EARLIER_SESSIONS] = earlier = file.resolve().with_name(f"{file.stem}-history.csv")

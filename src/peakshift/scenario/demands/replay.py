@@ -79,6 +79,7 @@ def read_replay(root: Node, settings: Settings) -> Replay:
         rows = _with_rules(rows, trace, settings)
     if trace.max_power or trace.taper or trace.deadline_error is not None or trace.energy_error is not None:
         rows = _with_car_rules(rows, trace, settings.seed, replay.notes)
+    replay.notes += _about_statements(rows, is_told=replay.says_told or settings.default_told is not None)
     if supply is not None:
         rows = [row if row.phases else replace(row, phases=trace.phases or ()) for row in rows]
         wiring = Wiring(supply, settings, rows)
@@ -92,6 +93,17 @@ def read_replay(root: Node, settings: Settings) -> Replay:
     else:
         replay.rows = rows
     return replay
+
+
+def _about_statements(rows: list[DemandSpec], *, is_told: bool) -> list[str]:
+    """Statements and `told: stated` each do nothing without the other."""
+    if any(row.stated_deadline_us is not None or row.stated_mwh is not None for row in rows):
+        return [] if is_told else ["The trace's statements count only with told: stated."]
+    if any(row.told == "stated" for row in rows):
+        return [
+            "No row has a stated_deadline_h or a stated_kwh, so told: stated tells the controller nothing."
+        ]
+    return []
 
 
 def _grown(root: Node, growth: Growth, notes: list[str]) -> list[DemandSpec]:

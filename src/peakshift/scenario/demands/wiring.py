@@ -50,8 +50,12 @@ class Wiring:
         return self.supply.as_car(demand) if is_car(demand) else demand
 
     def wired_trace(self, trace: Sequence[DemandSpec]) -> list[DemandSpec]:
-        """Where none of a home's rows is plainly a car, all are taken to be at its charger."""
+        """Where none of a home's rows is plainly a car, all are taken to be at its charger.
+
+        That leaves out a home with outside requests, which must replay as they ran.
+        """
         with_cars = {each.home for each in trace if is_car(each)}
+        with_cars |= {home for home, group in self._groups.items() if group.outside}
         return [
             self.wired(each, at_charger=each.home not in with_cars and each.kind != "cycling")
             for each in trace
