@@ -32,7 +32,8 @@ def main(log: str, prices: str, column: str) -> None:
             peakshift.import_log(
                 log, out=trace, power="7.2kW", timezone="Europe/Oslo", from_date=first, to_date=last
             )
-            scenario, changes = trace.with_suffix(".yaml"), {"default_kind": "adjustable", "tariff": tariff}
+            scenario = trace.with_suffix(".yaml")
+            changes = {"demands.told": "all", "demands.min_power": 0, "tariff": tariff}
             best = peakshift.plan(scenario, set=changes, objective="bill")["bill.total"]
             bills, seconds = [], []
             for policy in POLICIES:
