@@ -168,6 +168,23 @@ def circuits(random, names):
     return [outer]
 
 
+def add_supply(random, settings):
+    """Some limits become currents, and some loads name their phases."""
+    settings["supply"] = random.choice([{}, {}, {"wiring": "delta"}, {"phases": 1}]) | {"voltage": "230V"}
+    phases = one_of(1) if settings["supply"].get("phases") else one_of(1, 3, "L2", "L2", ["L1", "L3"])
+    outer = settings.get("circuits", [])
+    for each in [settings, *outer, *(inner for circuit in outer for inner in circuit.get("circuits", []))]:
+        if "limit" in each and random.random() < 0.8:
+            current = constant_or_daily("10A", "16A", "25A", "40A")(random)
+            each["limit"] = random.choice([current, current, [current, "9kW"]])
+    for each in [settings, *settings["homes"]]:
+        for load in [*each.get("appliances", []), *filter(None, [each.get("battery")])]:
+            if random.random() < 0.5:
+                load["phases"] = phases(random)
+        if isinstance(each.get("base_load"), dict) and random.random() < 0.5:
+            each["base_load"] = {"daily": each["base_load"], "phases": phases(random)}
+
+
 def scenario(seed):
     random = Random(seed)
     names = [f"h{n}" for n in range(random.randint(1, 3))]
@@ -186,6 +203,8 @@ def scenario(seed):
         settings["home_policy"] = random.choice(["self-consumption", *(PRICE_POLICIES if priced else [])])
         settings["adoption"] = random.choice(["50%", "100%"])
         settings["policy"] = random.choice([settings["policy"], "quote"])
+    if (supplying := Random(f"{seed}/supply")).random() < 0.3:
+        add_supply(supplying, settings)
     if "network" in settings and settings.keys() & {"limit", "circuits"}:
         for each in settings["homes"]:
             if each.pop("battery", None):  # refused here: the controller could not tell when it runs empty
