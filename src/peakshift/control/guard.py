@@ -12,7 +12,7 @@ from operator import attrgetter
 from peakshift.control.constraints import Constraint, Weights
 from peakshift.control.crowd import LOOK_EVERY_US, pressed_in_crowd
 from peakshift.control.flexibility import Flexibility
-from peakshift.control.latest import Need, Room, latest_schedule
+from peakshift.control.latest import Latest, Need, Room, latest_schedule
 from peakshift.model.units import NEVER, US_PER_DAY, US_PER_H
 
 CROWD = 50  # open demands. More get a cheaper test, as the full one takes the square of their number
@@ -78,7 +78,28 @@ class Guard:
                 need.device: 0
                 for need in pressed_in_crowd(needs, room, [c for c in room.free_mw if self._spare_mw[c] < 0])
             }
-        latest = latest_schedule(needs, room.since(now_us))
+        if any(need.device.ampere_mw for need in needs):
+            return self._floors_with_cars(needs, room)
+        return self._floors(needs, room, latest_schedule(needs, room.since(now_us)))
+
+    def _floors_with_cars(self, needs: list[Need], room: Room) -> dict[Flexibility, int]:
+        """It goes by the wary room if that is enough. If not, that still says who must use what is left."""
+        now_us = room.times_us[0]
+        wary = room.since(now_us)
+        wary.is_wary = True
+        latest = latest_schedule(needs, wary.since(now_us))
+        pressed = self._floors([replace(need) for need in needs], wary, latest)
+        if latest.unserved <= _rounding(needs):
+            return pressed
+        next_us, settled_until_us = self.next_us, self._settled_until_us
+        floors_mw = self._floors(needs, room, latest_schedule(needs, room.since(now_us)))
+        self.next_us = min(self.next_us, next_us)
+        self._settled_until_us = min(self._settled_until_us, settled_until_us)
+        return floors_mw | {device: 0 for device in pressed if device not in floors_mw}
+
+    def _floors(self, needs: list[Need], room: Room, latest: Latest) -> dict[Flexibility, int]:
+        """Given the latest schedule in that room. It also notes when to look again."""
+        now_us = room.times_us[0]
         start_us = min(latest.start_us, now_us + _SIGHT_US // 2)
         start_us -= start_us % _SECOND_US  # which leaves a little to spare for rounding
         self.next_us = self._settled_until_us = start_us

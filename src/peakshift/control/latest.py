@@ -35,9 +35,14 @@ class Need:
 class Room:
     """The power that is free under each limit, in steps over a stretch of time."""
 
-    def __init__(self, times_us: list[int], free_mw: Mapping[Constraint, list[int]]) -> None:
-        """There is one more time than there are steps. Each limit comes before those that it is within."""
-        self.times_us, self.free_mw = times_us, free_mw
+    def __init__(
+        self, times_us: list[int], free_mw: Mapping[Constraint, list[int]], *, is_wary: bool = False
+    ) -> None:
+        """There is one more time than there are steps. Each limit comes before those that it is within.
+
+        If it `is_wary`, the last 5 A do not count: some cars may leave those, and no other can start on them.
+        """
+        self.times_us, self.free_mw, self.is_wary = times_us, free_mw, is_wary
 
     def cut(self, time_us: int) -> int:
         """Let a step begin at a time, or at the nearest end of the stretch. Gives that step's index."""
@@ -59,7 +64,7 @@ class Room:
         """A copy of the part from a time on."""
         first = bisect_right(self.times_us, time_us) - 1
         free_mw = {constraint: steps[first:] for constraint, steps in self.free_mw.items()}
-        return Room([time_us, *self.times_us[first + 1 :]], free_mw)
+        return Room([time_us, *self.times_us[first + 1 :]], free_mw, is_wary=self.is_wary)
 
     def gaps(self, need: Need) -> Iterator[tuple[int, int]]:
         """The stretches in which a demand's full power fits, the last one first."""
@@ -111,7 +116,7 @@ def _share(needs: list[Need], room: Room, latest: Latest) -> None:
     for need in needs:
         room.cut(need.deadline_us)
         room.cut(need.locked_until_us)
-    _keep_whole_amperes(needs, room)
+    has_cars = any(need.device.ampere_mw for need in needs)
     needs.sort(key=lambda need: need.deadline_us)
     left: dict[Need, int] = {}  # the energy that each has yet to be given, before the step in hand
     last: tuple[int, dict[Need, int]] | None = None  # the earliest step that is used, and its energies
@@ -131,6 +136,8 @@ def _share(needs: list[Need], room: Room, latest: Latest) -> None:
         }
         for constraint, free_mw in room.free_mw.items():
             behind = [(need, need.weights[constraint]) for need in given if constraint in need.weights]
+            if has_cars:
+                free_mw[index] = _usable_mw(behind, free_mw[index], is_wary=room.is_wary)
             load = sum([given[need] * weight for need, weight in behind])
             if (excess := load - max(0, free_mw[index]) * length_us) > 0:
                 _level(given, behind, left, excess)
@@ -146,17 +153,16 @@ def _share(needs: list[Need], room: Room, latest: Latest) -> None:
             latest.first_mw |= {need: -(-each // (end_us - start_us)) for need, each in given.items() if each}
 
 
-def _keep_whole_amperes(needs: list[Need], room: Room) -> None:
+def _usable_mw(behind: list[tuple[Need, int]], free_mw: int, *, is_wary: bool) -> int:
     """Cars cannot use a part of an ampere, or a room that is under the least current of each."""
-    cars = [need for need in needs if need.device.ampere_mw]
-    for constraint, free_mw in room.free_mw.items() if cars else ():
-        if behind := [(need.device, need.weights[constraint]) for need in cars if constraint in need.weights]:
-            step_mw = max(car.ampere_mw * weight for car, weight in behind)
-            least_mw = min(car.least_mw * weight for car, weight in behind)
-            full_mw = sum(need.full_mw * need.weights.get(constraint, 0) for need in needs)
-            free_mw[:] = [
-                mw if mw >= full_mw else max(least_mw, mw - mw % step_mw) * (mw >= least_mw) for mw in free_mw
-            ]
+    cars = [(need.device, weight) for need, weight in behind if need.device.ampere_mw]
+    if not cars or free_mw >= sum(need.full_mw * weight for need, weight in behind):
+        return free_mw
+    if free_mw < (least_mw := min(car.least_mw * weight for car, weight in cars)):
+        return 0
+    ampere_mw = max(car.ampere_mw * weight for car, weight in cars)
+    unused_mw = free_mw % ampere_mw + (least_mw - ampere_mw if is_wary and len(behind) > 1 else 0)
+    return max(least_mw, free_mw - max(0, unused_mw))
 
 
 def _level(

@@ -68,7 +68,8 @@ class Queues:
             for constraint, _ in device.weights:
                 self._holders[constraint].push(entry)
         if waits:
-            least_mw = device.least_mw
+            # A car that is on can use a single ampere, so it must not queue behind one that needs six.
+            least_mw = (device.power_mw and device.ampere_mw) or device.least_mw
             shift = max(0, least_mw.bit_length() - 3)
             key = device.place, least_mw >> shift << shift, device.phases
             if key not in self._held:

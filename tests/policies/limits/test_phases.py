@@ -36,7 +36,7 @@ def ampere_kw(count, supply):
 
 
 def currents(results, supply=WYE):
-    """For each row of the schedule: its demand, the lines that it loads, its start and end, and the amperes."""
+    """For each row of the schedule: its demand, the lines that it loads, its start, end and amperes."""
     demands = {row["id"]: row for row in rows(results)}
     for row in rows(results, "schedule.csv"):
         demand = demands[row["id"]]
@@ -114,6 +114,60 @@ def test_an_order_is_rounded_down_to_whole_amperes_and_costs_no_deadline(kw, amp
     results = run(cars(("L1", 0, 9.2, 16, 4)), policy=Steady())
     assert at(results, 0) == {"c0": amperes}
     assert results["demands.missed_deadline"] == 0 and results["energy_kwh"] == pytest.approx(9.2)
+
+
+@pytest.mark.parametrize("policy", ["default", "cheapest", "cr,threshold=6"])
+def test_a_deadline_does_not_rest_on_a_room_that_is_under_6_amperes(policy):
+    """Beside two cars at 16 A, the third can have none of 34 A. They must all start sooner."""
+    site = cars(("3", 1, 27.6, 16, 4.5), ("3", 1, 44.16, 16, 6), ("L2", 1, 29.44, 32, 9), tariff=TARIFF)
+    assert run(site | {"limit": "34A"}, policy=policy)["demands.missed_deadline"] == 0
+
+
+def test_a_car_that_is_on_gets_amperes_that_are_too_few_for_one_that_waits():
+    site = cars(("L1", 0, 20, 10, 40), ("L1", 1, 20, 16, 40), ("L1", 2, 20, 16, 40))
+    site["limit"] = {"00:00": "10A", "03:00": "16A", "04:00": "20A"}
+    assert at(run(site), 4) == {"c0": 10, "c1": 10}
+
+
+@pytest.mark.parametrize("told", ["all", "nothing"])
+@pytest.mark.parametrize(("own_kw", "own_a", "other_a"), [(2.0, 8.696, 23), (1.0, 4.348, 26)])
+def test_a_car_that_draws_less_keeps_the_next_whole_ampere_and_hands_on_the_rest(
+    told, own_kw, own_a, other_a
+):
+    table = [("c0", "a", 0, 1, 7.36, 8, "L1", own_kw, told), ("c1", "b", 0, 5, 7.36, 12, "L1", "", told)]
+    site = trace(
+        *table, extra=["phases", "max_power_kw", "told"], default_kind="adjustable", supply=WYE, limit="32A"
+    )
+    results = run(site, broker="direct", policy="fair")
+    assert at(results, 0.1) == {"c0": own_a, "c1": other_a} and results["demands.missed_deadline"] == 0
+    assert results.fingerprint == run(site, policy="fair").fingerprint
+
+
+def test_such_a_car_is_in_time_though_it_waits_to_the_last():
+    table = [("c0", "a", 0, 1, 7.36, 9, "L1", 2.0)]
+    site = trace(*table, extra=["phases", "max_power_kw"], default_kind="adjustable", supply=WYE)
+
+    class Trickle(Policy):
+        def on_request(self, demand, grid):
+            grid.start(demand)
+            grid.wake_at(0.5)
+
+        def on_wake(self, grid):
+            if grid.now_h == 0.5:
+                grid.pause(grid.running[0])
+
+    assert float(rows(run(site, policy=Trickle()))[0]["finish_h"]) == pytest.approx(9, abs=1e-6)
+
+
+@pytest.mark.slow
+def test_mpc_spreads_cars_that_share_a_phase_over_more_of_the_cheap_hours():
+    """Each needs an hour at 16 A. The limit would let all three have the cheapest hour, but for the phase."""
+    prices = {"00:00": 0.5, "01:00": 0.2, "02:00": 0.3, "03:00": 0.1, "04:00": 0.4}
+    settings = {"tariff": {"price": prices}, "limit": "16A", "policy": "mpc,memory=0"}
+    apart = run(cars(*[(phase, 0, 3.68, 16, 6) for phase in ("L1", "L2", "L3")], **settings))
+    assert apart["bill.total"] == pytest.approx(3.68 * 0.3, rel=0.02)
+    together = run(cars(*[("L1", 0, 3.68, 16, 6)] * 3, **settings))
+    assert together["bill.total"] == pytest.approx(3.68 * 0.6, rel=0.02)
 
 
 class Curious(Policy):
