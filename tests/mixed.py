@@ -171,13 +171,14 @@ def circuits(random, names):
 def add_supply(random, settings):
     """Some limits become currents, and some loads name their phases."""
     settings["supply"] = random.choice([{}, {}, {"wiring": "delta"}, {"phases": 1}]) | {"voltage": "230V"}
-    phases = one_of(1) if settings["supply"].get("phases") else one_of(1, 3, "L2", "L2", ["L1", "L3"])
+    named = ["L1"] if settings["supply"].get("phases") else [3, "L2", "L2", ["L1", "L3"]]
     outer = settings.get("circuits", [])
     for each in [settings, *outer, *(inner for circuit in outer for inner in circuit.get("circuits", []))]:
         if "limit" in each and random.random() < 0.8:
             current = constant_or_daily("10A", "16A", "25A", "40A")(random)
             each["limit"] = random.choice([current, current, [current, "9kW"]])
     for each in [settings, *settings["homes"]]:
+        phases = one_of(*named) if each is settings else one_of(1, *named)
         for load in [*each.get("appliances", []), *filter(None, [each.get("battery")])]:
             if random.random() < 0.5:
                 load["phases"] = phases(random)
