@@ -72,9 +72,7 @@ def times(month: Path) -> None:
     passes = [
         (seconds("all"), seconds("nothing"), seconds("nothing", **{"demands.file": year})) for _ in range(3)
     ]
-    print(
-        f"\nTold nothing, the month takes {median(b / a for a, b, _ in passes):.1f} times as long as told all."
-    )
+    print(f"\nTold nothing, it takes {median(b / a for a, b, _ in passes):.1f} times as long as told all.")
     print(f"The year takes {median(c / b for _, b, c in passes):.1f} times as long as the month.")
 
 
@@ -89,9 +87,8 @@ def main(folder: Path, scratch: Path) -> None:
     )
     imported("norway-ev-charging.csv", "autumn", from_date="2019-09-01", to_date="2019-10-31", **oslo)
     history = {"demands.history": scratch / "autumn.csv"}
-    print(
-        "| Log | Limit, kW | `fair` | `llf`, told nothing | `llf`, as stated | `llf`, told all |\n|---|--:|--:|--:|--:|--:|"
-    )
+    print("| Log | Limit, kW | `fair` | `llf`, told nothing | `llf`, as stated | `llf`, told all |")
+    print("|---|--:|--:|--:|--:|--:|")
     shares("Norway, November", november, [27.4, 35, 40])
     shares("With September and October", november, [27.4, 35, 40], **history)
     shares("Workplace", imported("workplace-ev-charging.csv", "workplace", power="6.6kW"), [16, 24])

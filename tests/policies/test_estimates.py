@@ -20,7 +20,7 @@ def car(name, arrival, kwh, deadline, home="h", told="nothing", stated=("", ""),
 
 
 def sessions(seed, count=16, odd=False):
-    """Evenings in three homes. If `odd`, some are of another kind, draw less than their chargers, or taper."""
+    """Evenings in three homes. If `odd`, some are of another kind, are slower than offered, or taper."""
     random, drawn = Random(seed), []
     for number in range(count):
         arrival, kwh = 24 * (number // 4) + random.randint(60, 88) / 4, random.choice([4, 10, 20])
