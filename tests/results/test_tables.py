@@ -5,7 +5,7 @@ import numpy as np
 from peakshift.model.demand import DemandSpec
 from peakshift.model.units import US_PER_H
 from peakshift.results.ledger import Ledger
-from peakshift.results.tables import CurveTable, DemandTables, write_homes
+from peakshift.results.tables import CurveTable, DemandTables, write_table
 
 
 def test_a_name_is_written_whole_whatever_it_would_mean_in_json(tmp_path):
@@ -31,7 +31,7 @@ def test_a_long_table_reads_back_as_the_same_floats_with_nan_as_an_empty_cell(tm
     bills = (draw.normal(size=5_000) * 10.0 ** draw.integers(-12, 20, 5_000)).tolist()
     names = [f"h{number}" for number in range(5_000)]
     columns = {"bill": np.array(bills), "quoted": np.full(5_000, np.nan), "base_of": names}
-    write_homes(tmp_path, names, columns)
+    write_table(tmp_path / "homes.csv", {"home": names, **columns})
     rows = [line.split(",") for line in (tmp_path / "homes.csv").read_text().splitlines()[1:]]
     assert [(home, float(bill), *rest) for home, bill, *rest in rows] == [
         (name, bill, "", name) for name, bill in zip(names, bills, strict=True)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from itertools import chain
 from operator import attrgetter, iconcat
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +14,25 @@ from peakshift.devices.car import unhindered
 from peakshift.model.cost import Ints
 from peakshift.model.demand import DemandSpec
 from peakshift.model.job import Job, Record
+from peakshift.model.site.battery import BatterySpec
 
 _BATCH = 16_384
 _FINISHED = attrgetter("finished")
 _INT64 = "n" if struct.calcsize("n") == 8 else "q"  # Python packs its own size of integer twice as fast
+
+
+class Changes(NamedTuple):
+    """Changes of some demands' or batteries' power, in no order."""
+
+    devices: Sequence[DemandSpec | BatterySpec]
+    owners: Ints  # of each change, as a place in `devices`
+    times_us: Ints
+    steps_mw: Ints
+    before_us: int = 0  # all that are passed on later are at or after this time
+
+    def by_home(self, numbers: Mapping[str, int], otherwise: int = 0) -> Ints:
+        """The number that each change's home has, such as that of its circuit."""
+        return np.array([numbers.get(each.home or "", otherwise) for each in self.devices])[self.owners]
 
 
 class Batch:
@@ -48,30 +64,24 @@ class Batch:
         self.finished[list(self.unserved)] = False
         self.finish_us = np.where(self.finished, padded_us[stops - 1], -1)
 
-    def column(self, field: str) -> Ints:
-        return _ints(list(map(attrgetter(field), self.demands)))
-
     def firsts(self) -> Ints:
         """Where each job's changes begin, for those that have any."""
         return np.flatnonzero(np.diff(self.owners, prepend=-1))
 
-    def scheduled(self) -> tuple[Ints, Ints]:
-        """The times at which the load changes, in no order, and by how many mW."""
+    def scheduled(self) -> Changes:
         steps_mw, firsts = np.diff(self.drawn_mw, prepend=0), self.firsts()
         steps_mw[firsts] = self.drawn_mw[firsts]
-        return self.times_us, steps_mw
+        return Changes(self.demands, self.owners, self.times_us, steps_mw, int(self.arrival_us[-1]))
 
-    def unscheduled(self) -> tuple[Ints, Ints, Ints]:
-        """The same, had each started on arrival; and first, the row of each change."""
-        rows = np.tile(np.arange(len(self.ids)), 2)
-        times_us = np.concatenate([self.arrival_us, self.arrival_us + self.duration_us])
-        changes = [np.stack([rows, times_us, np.concatenate([self.power_mw, -self.power_mw])])]
+    def unscheduled(self) -> Changes:
+        """The changes had each started on arrival."""
+        rows, ends_us = np.arange(len(self.demands)), self.arrival_us + self.duration_us
+        parts = [(rows, self.arrival_us, self.power_mw), (rows, ends_us, stops_mw := -self.power_mw)]
         for row in [row for row, demand in enumerate(self.demands) if demand.taper_ppm]:
-            own_us, drawn_mw = np.array(unhindered(self.demands[row])).reshape(-1, 2).T
-            changes[0][2, len(self.ids) + row] = 0  # it ends in steps instead
-            changes.append(np.stack([np.full(len(own_us) - 1, row), own_us[1:], np.diff(drawn_mw)]))
-        rows, times_us, steps_mw = np.hstack(changes)
-        return rows, times_us, steps_mw
+            changes, stops_mw[row] = np.array(unhindered(self.demands[row])), 0
+            parts.append((np.full_like(changes[2::2], row), changes[2::2], np.diff(changes[1::2])))
+        owners, times_us, steps_mw = np.concatenate(parts, axis=1)
+        return Changes(self.demands, owners, times_us, steps_mw, int(self.arrival_us[-1]))
 
 
 class Ledger:
@@ -83,9 +93,7 @@ class Ledger:
         self.readers = list(readers)
         self.quoted: Mapping[str, float] = {}  # by home: what its bookings came to at the prices quoted
         self.batteries: dict[str, list[int]] = {}  # time, power, time, power, …
-        self.battery_steps: list[
-            tuple[str, int, int]
-        ] = []  # whose, when and by how much; its reader clears it
+        self.battery_steps: list[tuple[str, int, int]] = []  # whose, when, by how much; its reader clears it
         self._open: dict[str, Job] = {}
         self._queue: deque[list[Job]] = deque()  # of whole batches
         self._latest: list[Job] = []

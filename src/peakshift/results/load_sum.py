@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from peakshift.model.cost import Ints
 from peakshift.model.curve import LoadCurve, Steps, Totals
+from peakshift.results.ledger import Changes
 
 
 class LoadSum:
@@ -22,12 +24,15 @@ class LoadSum:
         self._new: list[tuple[Ints, Ints]] = []
         self._new_count = 0
 
-    def add(self, times_us: Ints, steps_mw: Ints, before_us: int) -> None:
-        """Changes in any order. All that come later are at or after `before_us`."""
+    def add(self, changes: Changes, weights: Ints | NDArray[np.bool_] | None = None) -> None:
+        """`weights` says how many times each change counts in this load, if not once."""
+        times_us, steps_mw = changes.times_us, changes.steps_mw
+        if weights is not None:
+            times_us, steps_mw = times_us[weights > 0], (steps_mw * weights)[weights > 0]
         self._new.append((times_us, steps_mw))
         self._new_count += len(times_us)
         if self._new_count >= len(self._times_us):  # or many changes far ahead would make the work quadratic
-            self._settle(before_us)
+            self._settle(changes.before_us)
 
     def close(self, end_us: int) -> Totals:
         self._settle(end_us + 1)

@@ -22,9 +22,9 @@ from peakshift.results.figures.limits import LimitFigures
 from peakshift.results.figures.phases import PhaseFigures
 from peakshift.results.figures.solar import SolarUse
 from peakshift.results.homes.figures import HomeFigures
-from peakshift.results.ledger import Batch, Ledger
+from peakshift.results.ledger import Batch, Changes, Ledger
 from peakshift.results.load_sum import LoadSum
-from peakshift.results.tables import CurveTable, DemandTables, write_prices
+from peakshift.results.tables import CurveTable, DemandTables, write_table
 
 
 class Metering:
@@ -66,34 +66,27 @@ class Metering:
         self.ledger = Ledger(inputs.horizon_us, [self._demands, self._add_loads, *tables])
 
     def _add_loads(self, batch: Batch) -> None:
-        last_arrival_us = int(batch.arrival_us[-1])
         self._add_batteries()
-        self._baseline.add(*batch.unscheduled()[1:], last_arrival_us)
-        if self._load is not None:
-            self._load.add(*batch.scheduled(), last_arrival_us)
-        if self._limits is not None:
-            self._limits(batch)
+        self._add(batch.scheduled())
+        self._baseline.add(unscheduled := batch.unscheduled())
         if self._phases is not None:
-            self._phases(batch)
+            self._phases.add_unscheduled(unscheduled)
         if self._incentive is not None:
             self._incentive(batch)
         if self._homes is not None:
-            self._homes(batch)
+            self._homes.end_batch(batch, unscheduled)
 
     def _add_batteries(self) -> None:
         if steps := self.ledger.battery_steps:
-            names, *columns = zip(*steps, strict=True)
-            times_us, steps_mw = (np.array(column, np.int64) for column in columns)
-            if self._load is not None:
-                self._load.add(times_us, steps_mw, 0)
-            if self._limits is not None and self._inputs.limits is not None:
-                places = np.array([self._inputs.limits.places.get(name, 0) for name in names])
-                self._limits.add(places, times_us, steps_mw, 0)
-            if self._phases is not None:
-                self._phases.add_batteries(names, times_us, steps_mw)
-            if self._homes is not None:
-                self._homes.add_batteries(names, times_us, steps_mw)
+            places = {spec.name: place for place, spec in enumerate(self._inputs.batteries)}
+            owners, times_us, steps_mw = np.array([(places[name], *step) for name, *step in steps]).T
+            self._add(Changes(self._inputs.batteries, owners, times_us, steps_mw))
             steps.clear()
+
+    def _add(self, changes: Changes) -> None:
+        for each in (self._load, self._limits, self._phases, self._homes):
+            if each is not None:
+                each.add(changes)
 
     def close(
         self, tally: Mapping[str, int] | None = None, cut_short_us: int | None = None
@@ -160,5 +153,7 @@ class Metering:
             summary["bill"] = bill | adjusted(bill["total"], prices, gains_kwh, unserved_kwh)
             summary["baseline"]["bill"] = before | unadjusted(before["total"])
             if self._folder is not None:
-                write_prices(self._folder, *inputs.tariff.between(0, end_us))
+                times_us, price, export_price = inputs.tariff.between(0, end_us)
+                columns = {"time_h": times_us / US_PER_H, "price": price, "export_price": export_price}
+                write_table(self._folder / "prices.csv", columns)
         return summary

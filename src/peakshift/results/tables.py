@@ -37,13 +37,13 @@ Column = NDArray[Any] | Sequence[str]
 
 
 def _lines(*columns: Column) -> bytes:
-    """A line for each row. Names must have been through `_names`."""
+    """A line for each row."""
     parts: list[Any] = []
     for kind, alike in groupby(columns, lambda each: each.dtype.kind if isinstance(each, np.ndarray) else ""):
         if kind:
             parts.append(_numbers(*alike).decode().split("\n")[:-1])
         else:
-            parts += alike
+            parts += [_names(list(each)) for each in alike]
     step = 2 * len(parts)
     pieces = ([","] * (step - 1) + ["\n"]) * len(columns[0])
     for at, part in enumerate(parts):
@@ -92,34 +92,28 @@ class CurveTable:
 
 
 class CurvesTable:
-    """A power over time for each of several things, one after another."""
+    """A power over time for each of several things, one after another. With no folder, nothing is kept."""
 
-    def __init__(self, path: Path, thing: str, title: str) -> None:
-        self._table = _Table(path, [thing, "time_h", title])
+    def __init__(self, folder: Path | None, name: str, thing: str, title: str) -> None:
+        self._path, self._header = folder and folder / name, [thing, "time_h", title]
         self._rows: dict[str, list[bytes]] = {}
 
     def sink(self, name: str) -> CurveSink:
-        rows, cell = self._rows.setdefault(name, []), _names([name])
-        return lambda times_us, mw: rows.append(_lines(cell * len(mw), times_us / US_PER_H, mw / MW_PER_KW))
+        rows = self._rows.setdefault(name, [])
+
+        def keep(times_us: Ints, mw: Ints) -> None:
+            if self._path:
+                rows.append(_lines([name] * len(mw), times_us / US_PER_H, mw / MW_PER_KW))
+
+        return keep
 
     def close(self) -> None:
-        self._table.write(b"".join(chunk for rows in self._rows.values() for chunk in rows))
+        if self._path and self._rows:
+            _Table(self._path, self._header).write(b"".join(map(b"".join, self._rows.values())))
 
 
-def write_batteries(folder: Path, rows: list[tuple[str, float, float, float]]) -> None:
-    names, *numbers = zip(*rows, strict=True)
-    table = _Table(folder / "batteries.csv", ["battery", "time_h", "power_kw", "stored_kwh"])
-    table.add(_names(list(names)), *map(np.array, numbers))
-
-
-def write_homes(folder: Path, names: list[str], columns: Mapping[str, Floats | list[str]]) -> None:
-    table = _Table(folder / "homes.csv", ["home", *columns])
-    table.add(*(_names(each) if isinstance(each, list) else each for each in (names, *columns.values())))
-
-
-def write_prices(folder: Path, times_us: Ints, prices: Floats, export_prices: Floats) -> None:
-    table = _Table(folder / "prices.csv", ["time_h", "price", "export_price"])
-    table.add(times_us / US_PER_H, prices, export_prices)
+def write_table(path: Path, columns: Mapping[str, Column]) -> None:
+    _Table(path, list(columns)).add(*columns.values())
 
 
 class DemandTables:
@@ -133,15 +127,15 @@ class DemandTables:
         self._schedule = _Table(folder / "schedule.csv", ["id", "start_h", "end_h", "power_kw"])
 
     def __call__(self, batch: Batch) -> None:
-        ids = _names(batch.ids)
+        ids = batch.ids
         self._demands.add(
             ids,
-            _names(batch.homes),
+            batch.homes,
             batch.arrival_us / US_PER_H,
             batch.duration_us / US_PER_H,
             batch.power_mw / MW_PER_KW,
             batch.deadline_us / US_PER_H,
-            _names([demand.appliance for demand in batch.demands]),
+            [demand.appliance for demand in batch.demands],
             [demand.kind for demand in batch.demands],
             *(_rule_column(batch, rule) for rule in self._rules),
             _hours(batch.start_us),

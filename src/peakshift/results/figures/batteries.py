@@ -1,25 +1,25 @@
 """What the batteries did, worked out from their meters' changes of power."""
 
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
+
 from peakshift.devices.battery import BatteryPack
 from peakshift.model.site.battery import PPM, BatterySpec
 from peakshift.model.units import MW_PER_KW, US_PER_H
-from peakshift.results.tables import write_batteries
+from peakshift.results.tables import write_table
+
+_TITLES = "battery", "time_h", "power_kw", "stored_kwh"
 
 
 def until(changes: Mapping[str, list[int]], end_us: int) -> dict[str, list[int]]:
     """Those of the batteries that did anything before the run's end, when they all stop."""
     kept = {}
     for name in sorted(changes):
-        own = [
-            n
-            for at in range(0, len(changes[name]), 2)
-            if changes[name][at] < end_us
-            for n in changes[name][at : at + 2]
-        ]
+        own = changes[name][: 2 * bisect_left(changes[name][::2], end_us)]
         if own:
             kept[name] = own + [end_us, 0] * bool(own[-1])
     return kept
@@ -63,7 +63,10 @@ def battery_figures(
         end_mwh += left_mwh
         gains_kwh[spec] = (left_mwh - spec.initial_mwh) / MW_PER_KW
     if folder is not None:
-        write_batteries(folder, rows)
+        names, *numbers = zip(*rows, strict=True)
+        write_table(
+            folder / "batteries.csv", dict(zip(_TITLES, [names, *map(np.array, numbers)], strict=True))
+        )
     outline = battery_outline(specs)
     capacity_kwh = outline["capacity_kwh"]
     return {

@@ -3,13 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from peakshift.model.cost import Ints, Quadratic
+from peakshift.model.cost import Quadratic
 from peakshift.model.curve import CurveSink, LoadCurve
 from peakshift.model.site.limits import Limits
 from peakshift.results.figures.excess import Excess, hours_over
-from peakshift.results.ledger import Batch
+from peakshift.results.ledger import Changes
 from peakshift.results.load_sum import LoadSum
 from peakshift.results.tables import CurvesTable
 
@@ -22,41 +20,25 @@ class LimitFigures:
         self.excess = {each.name: Excess(each.limit) for each in limits.circuits if each.limit}
         site, *circuits = limits.circuits
         self.site_sinks: list[CurveSink] = [self.excess[site.name]] if site.limit else []
-        self._table = (
-            None
-            if folder is None or not circuits
-            else CurvesTable(folder / "circuits.csv", "circuit", "load_kw")
-        )
+        self._table = CurvesTable(folder, "circuits.csv", "circuit", "load_kw")
         self._loads = []
         for circuit in circuits:
-            sinks: list[CurveSink] = [
-                self.excess[circuit.name],
-                *([self._table.sink(circuit.name)] if self._table else []),
-            ]
+            sinks: list[CurveSink] = [self.excess[circuit.name], self._table.sink(circuit.name)]
             self._loads.append(LoadSum(LoadCurve(Quadratic(), 0, 1, sinks), circuit.base.steps()))
 
-    def __call__(self, batch: Batch) -> None:
-        if self._loads:
-            places = np.array([self._limits.places.get(home, 0) for home in batch.homes])
-            self.add(places[batch.owners], *batch.scheduled(), int(batch.arrival_us[-1]))
-
-    def add(self, places: Ints, times_us: Ints, steps_mw: Ints, before_us: int) -> None:
-        """As for LoadSum, with the place of each change."""
+    def add(self, changes: Changes) -> None:
+        places = changes.by_home(self._limits.places)
         for place, load in enumerate(self._loads, 1):
-            within = self._limits.within(place, places)
-            if within.any():
-                load.add(times_us[within], steps_mw[within], before_us)
+            load.add(changes, self._limits.within(place, places))
 
     def close(self, end_us: int) -> dict[str, Any]:
         site, *circuits = self._limits.circuits
         peaks_kw = [load.close(end_us).peak_kw for load in self._loads]
-        if self._table is not None:
-            self._table.close()
-        if self._folder is not None:
-            table = CurvesTable(self._folder / "limits.csv", "circuit", "limit_kw")
-            for circuit in self._limits.circuits:
-                table.sink(circuit.name)(*circuit.limit.before(end_us))
-            table.close()
+        self._table.close()
+        table = CurvesTable(self._folder, "limits.csv", "circuit", "limit_kw")
+        for circuit in self._limits.circuits:
+            table.sink(circuit.name)(*circuit.limit.before(end_us))
+        table.close()
         over = {}
         for name, excess in self.excess.items():
             over_kwh = excess.close(end_us)

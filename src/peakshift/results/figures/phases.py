@@ -1,6 +1,5 @@
 """The current on each phase: at the site, and in each circuit that has a limit in amperes."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,14 +7,14 @@ import numpy as np
 
 from peakshift.model.cost import Ints, Quadratic
 from peakshift.model.curve import CurveSink, LoadCurve
-from peakshift.model.demand import Phase, Phases
+from peakshift.model.demand import Phase
 from peakshift.model.series import StepSeries
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.site.limits import SITE, Circuit, Limits
 from peakshift.model.site.supply import Supply
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.figures.excess import Excess, hours_over
-from peakshift.results.ledger import Batch
+from peakshift.results.ledger import Changes
 from peakshift.results.load_sum import LoadSum
 from peakshift.results.tables import CurvesTable
 
@@ -55,8 +54,7 @@ class PhaseFigures:
     def __init__(self, inputs: Inputs, supply: Supply, folder: Path | None) -> None:
         site = Circuit(SITE, None, StepSeries(), inputs.base, phased_base=inputs.phased_base)
         self._supply, self._limits = supply, inputs.limits or Limits((site,), {})
-        self._batteries = {spec.name: spec for spec in inputs.batteries}
-        self._table = None if folder is None else CurvesTable(folder / "phases.csv", "phase", "current_a")
+        self._table = CurvesTable(folder, "phases.csv", "phase", "current_a")
         self._lines = {
             place: {phase: _Line(supply, circuit, phase, self._table) for phase in supply.names}
             for place, circuit in enumerate(self._limits.circuits)
@@ -64,18 +62,16 @@ class PhaseFigures:
         }
         self._baseline = {phase: _Line(supply, site, phase, None) for phase in supply.names}
 
-    def __call__(self, batch: Batch) -> None:
-        weights, before_us = self._weights([each.phases for each in batch.demands]), int(batch.arrival_us[-1])
-        rows, times_us, steps_mw = batch.unscheduled()
-        for line, weight in zip(self._baseline.values(), weights, strict=True):
-            line.load.add(times_us, steps_mw * weight[rows], before_us)
-        places = np.array([self._limits.places.get(home, 0) for home in batch.homes])
-        self._add(places[batch.owners], weights[:, batch.owners], *batch.scheduled(), before_us)
+    def add(self, changes: Changes) -> None:
+        places, weights = changes.by_home(self._limits.places), self._weights(changes)
+        for place, lines in self._lines.items():
+            within = self._limits.within(place, places)
+            for line, weight in zip(lines.values(), weights, strict=True):
+                line.load.add(changes, weight * within)
 
-    def add_batteries(self, names: Sequence[str], times_us: Ints, steps_mw: Ints) -> None:
-        specs = [self._batteries[name] for name in names]
-        places = np.array([self._limits.places.get(spec.home or "", 0) for spec in specs])
-        self._add(places, self._weights([spec.phases for spec in specs]), times_us, steps_mw, 0)
+    def add_unscheduled(self, changes: Changes) -> None:
+        for line, weight in zip(self._baseline.values(), self._weights(changes), strict=True):
+            line.load.add(changes, weight)
 
     def close(self, end_us: int, summary: dict[str, Any], whole: dict[str, Excess]) -> None:
         """Adds to a summary. A circuit is over while its `whole` power is, or any phase's current."""
@@ -88,17 +84,10 @@ class PhaseFigures:
                 over = summary["circuits"][name] if place else summary["limit"]
                 over["over_h"] = hours_over([whole[name], *excesses])
                 over["over_kwh"] = max(over["over_kwh"], sum(each["over_kwh"] for each in phases.values()))
-        if self._table is not None:
-            self._table.close()
+        self._table.close()
 
-    def _weights(self, phases: list[Phases]) -> Ints:
-        """A row for each phase, and a column for each load."""
-        supply = self._supply
+    def _weights(self, changes: Changes) -> Ints:
+        """A row for each phase, and a column for each change."""
+        supply, phases = self._supply, [each.phases for each in changes.devices]
         known = {each: [supply.weight_on(phase, each) for phase in supply.names] for each in set(phases)}
-        return np.array([known[each] for each in phases], np.int64).T
-
-    def _add(self, places: Ints, weights: Ints, times_us: Ints, steps_mw: Ints, before_us: int) -> None:
-        for place, lines in self._lines.items():
-            if (within := self._limits.within(place, places)).any():
-                for line, weight in zip(lines.values(), weights, strict=True):
-                    line.load.add(times_us[within], (steps_mw * weight)[within], before_us)
+        return np.array([known[each] for each in phases], np.int64)[changes.owners].T

@@ -1,21 +1,21 @@
 """homes.csv: each home's figures, as scheduled and with no scheduling. bases.csv: their own base loads."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from peakshift.model.adjustment import bill_prices
-from peakshift.model.cost import Floats, Ints
+from peakshift.model.cost import Floats
 from peakshift.model.series import StepSeries
 from peakshift.model.site.battery import PPM, BatterySpec
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.homes.meters import Meters
-from peakshift.results.ledger import Batch
-from peakshift.results.tables import CurvesTable, write_homes
+from peakshift.results.ledger import Batch, Changes
+from peakshift.results.tables import CurvesTable, write_table
 
 _KEPT = 1 << 16  # changes that may wait to be metered, and one more for each home
 
@@ -36,31 +36,28 @@ class HomeFigures:
         self._base_of = {home: homes[0] for homes in shapes.values() for home in homes}
         shapes[StepSeries()] = [home for home in self._names if home not in self._base_of]
         self._numbers = {home: at for at, home in enumerate(h for homes in shapes.values() for h in homes)}
-        self._batteries = {s.name: -1 if s.home is None else self._numbers[s.home] for s in inputs.batteries}
         counts = [(base, len(homes)) for base, homes in shapes.items()]
         self._metered = Meters(counts, inputs.tariff)
         self._baseline = None if inputs.tariff is None else Meters(counts, inputs.tariff)
         self._inputs, self._unserved_kwh = inputs, np.zeros(len(self._names))
         self._waiting = 0
 
-    def __call__(self, batch: Batch) -> None:
-        homes = _numbered(batch.homes, self._numbers)
-        self._metered.add(homes[batch.owners], *batch.scheduled())
+    def add(self, changes: Changes) -> None:
+        homes = changes.by_home(self._numbers, -1)  # the site's battery is in none
+        self._metered.add(homes[homes >= 0], changes.times_us[homes >= 0], changes.steps_mw[homes >= 0])
+
+    def end_batch(self, batch: Batch, unscheduled: Changes) -> None:
+        """Its scheduled changes have been added."""
         for row, lacking in batch.unserved.items():
-            self._unserved_kwh[homes[row]] += lacking / (MW_PER_KW * US_PER_H)
+            self._unserved_kwh[self._numbers[batch.homes[row]]] += lacking / (MW_PER_KW * US_PER_H)
         if self._baseline is not None:
-            rows, times_us, steps_mw = batch.unscheduled()
-            self._baseline.add(homes[rows], times_us, steps_mw)
+            self._baseline.add(unscheduled.by_home(self._numbers), unscheduled.times_us, unscheduled.steps_mw)
         # Only the demands decide when to settle, since their batches are the same on any transport.
         self._waiting += len(batch.owners)
         if self._waiting > _KEPT + len(self._names):
             self._waiting = 0
             for meters in filter(None, (self._metered, self._baseline)):
                 meters.settle(int(batch.arrival_us[0]))
-
-    def add_batteries(self, names: Sequence[str], times_us: Ints, steps_mw: Ints) -> None:
-        homes = _numbered(names, self._batteries)
-        self._metered.add(homes[homes >= 0], times_us[homes >= 0], steps_mw[homes >= 0])
 
     def close(
         self,
@@ -70,7 +67,7 @@ class HomeFigures:
         quoted: Mapping[str, float] | None,
         folder: Path,
     ) -> None:
-        metered, baseline, rows = self._metered, self._baseline, _numbered(self._names, self._numbers)
+        metered, baseline, rows = self._metered, self._baseline, [self._numbers[home] for home in self._names]
         for meters in filter(None, (metered, baseline)):
             meters.close(end_us)
         empty = np.full(len(rows), np.nan)
@@ -84,7 +81,7 @@ class HomeFigures:
             columns["quoted"] = np.array([quoted.get(home, np.nan) for home in self._names])
         if self._bases:
             columns["base_of"] = [self._base_of.get(home, "") for home in self._names]
-            table = CurvesTable(folder / "bases.csv", "base_of", "load_kw")
+            table = CurvesTable(folder, "bases.csv", "base_of", "load_kw")
             for home, base in self._bases.items():
                 table.sink(home)(*base.before(end_us))
             table.close()
@@ -92,7 +89,7 @@ class HomeFigures:
         if inputs.tariff is not None and (inputs.batteries or inputs.limits):
             adjustments = self._adjustments(inputs.tariff, priced_us, gains_kwh)
             columns["adjusted_bill"] = (metered.bill + adjustments)[rows]
-        write_homes(folder, self._names, columns)
+        write_table(folder / "homes.csv", {"home": self._names, **columns})
 
     def _adjustments(self, tariff: Tariff, priced_us: int, gains_kwh: Mapping[BatterySpec, float]) -> Floats:
         """Each home is priced as if it had its own meter, behind which its own solar may be spare."""
@@ -103,7 +100,3 @@ class HomeFigures:
                 own = prices(self._inputs.homes[spec.home].base)
                 added[self._numbers[spec.home]] += own.stored(kwh, spec.efficiency_ppm / PPM)
         return added
-
-
-def _numbered(names: Sequence[str], numbers: Mapping[str, int]) -> Ints:
-    return np.fromiter(map(numbers.__getitem__, names), np.int64, len(names))
