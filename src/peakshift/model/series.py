@@ -3,10 +3,11 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
 from operator import mul
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
 
 from peakshift.model.calendar import WEEK_US, Calendar
 from peakshift.model.cost import Floats, Ints
@@ -43,8 +44,7 @@ class Week:
         return calendar.times_showing(self._edges_us, WEEK_US, from_us, until_us)
 
 
-@dataclass(frozen=True, eq=False)
-class Repeating:
+class Repeating(Struct, frozen=True, eq=False, tag=True):
     week: Week
     factor: float
     calendar: Calendar
@@ -69,8 +69,7 @@ class Repeating:
         return replace(self, factor=self.factor * factor)
 
 
-@dataclass(frozen=True, eq=False)
-class Recorded:
+class Recorded(Struct, frozen=True, eq=False, tag=True):
     """Its first value also holds before its first time, and its last for ever."""
 
     times_us: Ints
@@ -96,8 +95,7 @@ class Recorded:
         return replace(self, values=self.values * factor)
 
 
-@dataclass(frozen=True, eq=False)
-class Lowest:
+class Lowest(Struct, frozen=True, eq=False, tag=True):
     """At each time, the lowest of several series."""
 
     series: tuple["StepSeries", ...]
@@ -123,8 +121,7 @@ class Lowest:
         return replace(self, series=tuple(each.times(factor) for each in self.series))
 
 
-@dataclass(frozen=True, eq=False)
-class StepSeries:
+class StepSeries(Struct, frozen=True, eq=False):
     """The sum of its parts, in whole numbers, `scale` to the parts' unit. False if it has none."""
 
     parts: tuple[Repeating | Recorded | Lowest, ...] = ()
