@@ -45,11 +45,10 @@ def prepare(scenario: Scenario, policy: Planner) -> Prepared:
             rows = [row for row in scenario.limits.rows if row.place or row.phase]
             bases = {row.name: stated_shapes(row.base).times(1 / row.even_weight) for row in rows}
             prior = replace(prior, circuit_bases=bases)
-    circuits = {each.name: list(_circuits(scenario, each.home, each.phases)) for each in scenario.batteries}
     # With no stated horizon a run ends at its last deadline, which a car may not have told.
     is_told = scenario.settings.horizon or scenario.told == {"all"}
     horizon_h = scenario.horizon_us / US_PER_H if is_told else math.inf
-    policy.start_from(replace(prior, horizon_h=horizon_h, battery_circuits=circuits))
+    policy.start_from(replace(prior, horizon_h=horizon_h))
     note = f"The operator's forecast started from {', and '.join(given.values()) or 'nothing'}."
     if "rates" not in given or prior.worth_days < math.inf:
         note += " It learned from the run's past." if policy.memory else " It expected no demands."

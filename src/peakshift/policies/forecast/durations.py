@@ -1,17 +1,11 @@
 """How much of each demand is left. A hidden duration is guessed from those that have finished."""
 
 from collections import defaultdict
-from typing import NamedTuple
 
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 
 _FIRST_GUESS_H = 1.0
-
-
-class Need(NamedTuple):
-    left_h: float  # at full power
-    deadline_h: float
 
 
 class Durations:
@@ -27,13 +21,14 @@ class Durations:
         hours, count = self._seen[demand.appliance]
         return hours / count if count else _FIRST_GUESS_H
 
-    def need(self, demand: Demand, grid: Grid) -> Need:
+    def need(self, demand: Demand, grid: Grid) -> tuple[float, float]:
+        """The hours that it must still run at full power, and its deadline."""
         remaining_kwh, deadline_h = grid.remaining_kwh(demand), demand.deadline_h
         if remaining_kwh is not None and deadline_h is not None:
-            return Need(remaining_kwh / demand.power_kw, deadline_h)
+            return remaining_kwh / demand.power_kw, deadline_h
         usual_h, ran_h = self.expected_h(demand), self._ran_h(demand, grid.now_h)
         left_h = max(usual_h - ran_h, usual_h / 2)  # one that is still going is probably a long one
-        return Need(left_h, demand.latest_start_h + ran_h + left_h)
+        return left_h, demand.latest_start_h + ran_h + left_h
 
     def follow(self, demand: Demand, now_h: float) -> None:
         self._progress[demand.id] = self._ran_h(demand, now_h), now_h, demand.drawn_kw / demand.power_kw

@@ -23,7 +23,7 @@ from peakshift.policies.planner.crowd import Crowd
 from peakshift.policies.planner.limits import Bound
 from peakshift.policies.planner.look_ahead import SECOND_H, TRICKLE_KW, Known, Outlook
 from peakshift.policies.planner.pools import Pool, held_at, pools_of
-from peakshift.policies.planner.relief import Wish, relieve
+from peakshift.policies.planner.relief import relieve
 from peakshift.policies.planner.usual import Usual
 from peakshift.policies.policy import Policy
 from peakshift.policies.sharing import LeastLaxityFirst
@@ -195,7 +195,7 @@ class Planner(Policy):
     def _ration(self, grid: Grid) -> None:
         """Any room left unused would now be energy unserved, which costs more than a plan could save."""
         for battery in grid.batteries:
-            if not self._given_prior().battery_circuits.get(battery.name):
+            if not grid.circuits(battery):
                 grid.set_battery(battery, 0)
         LeastLaxityFirst().on_wake(grid)
         for demand in self._singles.values():
@@ -219,14 +219,14 @@ class Planner(Policy):
                 grid.set_battery(battery, 0)
         self._settled = grid.now_h, grid.load_kw
 
-    def _wishes(self, grid: Grid) -> list[Wish]:
-        """Of the demands that a limit could hold back, the one with the least slack first."""
-        wishes = []
+    def _wishes(self, grid: Grid) -> dict[Demand, float]:
+        """The kW that each demand wants if a limit could hold it back, the one with the least slack first."""
+        wishes = {}
         for demand in sorted(self._singles.values(), key=grid.slack_h):
             if demand.kind in PAUSABLE or not demand.drawn_kw:
                 is_forced = grid.slack_h(demand) < _INSTANT_H
                 wished_kw = demand.power_kw if is_forced else self._wishes_kw.get(demand.id, 0.0)
-                wishes.append(Wish(demand, max(wished_kw, demand.drawn_kw)))
+                wishes[demand] = max(wished_kw, demand.drawn_kw)
         return wishes
 
     def _is_small(self, power_kw: float) -> bool:
@@ -290,9 +290,8 @@ class Planner(Policy):
                 self._order(demand, demand.power_kw, grid)
             return
         if grid.batteries:
-            prior = self._given_prior()
-            known.pools = self._pools = self._pools or pools_of(grid.batteries, prior.battery_circuits)
-            known.end_h = max(prior.horizon_h, self._last_deadline_h)
+            known.pools = self._pools = self._pools or pools_of(grid)
+            known.end_h = max(self._given_prior().horizon_h, self._last_deadline_h)
         elif not (known.free or crowd):
             return
         if grid._circuits:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 from peakshift.model.units import MW_PER_KW
 from peakshift.policies.battery import Battery
@@ -12,8 +12,7 @@ _MOST_POOLS = 4  # each is planned in turn, so a plan's work grows with their nu
 
 
 class Pool:
-    def __init__(self, batteries: Sequence[Battery], circuits: Mapping[str, Sequence[str]]) -> None:
-        """`circuits` names those whose limits bind each battery."""
+    def __init__(self, batteries: Sequence[Battery], grid: Grid) -> None:
         self.batteries = batteries
         self.capacity_kwh = math.fsum(each.capacity_kwh for each in batteries)
         self.initial_kwh = math.fsum(each.initial_kwh for each in batteries)
@@ -21,7 +20,7 @@ class Pool:
         self.efficiency = (
             math.fsum(each.efficiency * each.capacity_kwh for each in batteries) / self.capacity_kwh
         )
-        self.circuits = {name for each in batteries for name in circuits.get(each.name, ())}
+        self.circuits = {circuit.name for each in batteries for circuit in grid.circuits(each)}
 
     @property
     def stored_kwh(self) -> float:
@@ -46,7 +45,7 @@ def whole_mw(power_kw: float) -> float:
     return math.floor(power_kw * MW_PER_KW + 1e-6) / MW_PER_KW
 
 
-def pools_of(batteries: Sequence[Battery], circuits: Mapping[str, Sequence[str]]) -> list[Pool]:
+def pools_of(grid: Grid) -> list[Pool]:
     """As finely as a few pools allow, and the most efficient first."""
 
     def build(battery: Battery) -> tuple[float, float, float]:
@@ -54,18 +53,18 @@ def pools_of(batteries: Sequence[Battery], circuits: Mapping[str, Sequence[str]]
         return battery.efficiency, battery.power_kw / capacity_kwh, battery.initial_kwh / capacity_kwh
 
     likenesses: tuple[Callable[[Battery], Hashable], ...] = (
-        lambda battery: (build(battery), *circuits.get(battery.name, ())),
+        lambda battery: (build(battery), *grid.circuits(battery)),
         build,
         lambda battery: round(battery.efficiency, 1),
         lambda battery: None,
     )
     for likeness in likenesses:
         alike = defaultdict(list)
-        for battery in batteries:
+        for battery in grid.batteries:
             alike[likeness(battery)].append(battery)
         if len(alike) <= _MOST_POOLS:
             break
-    return sorted((Pool(each, circuits) for each in alike.values()), key=lambda pool: -pool.efficiency)
+    return sorted((Pool(each, grid) for each in alike.values()), key=lambda pool: -pool.efficiency)
 
 
 def held_at(

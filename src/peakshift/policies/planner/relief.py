@@ -1,8 +1,6 @@
 """Under a limit, batteries give way to the demands and make room for them, whatever the plan says."""
 
 import math
-from collections.abc import Iterable
-from typing import NamedTuple
 
 from peakshift.model.demand import PAUSABLE
 from peakshift.policies.battery import Battery
@@ -15,12 +13,7 @@ _SHORTEST_H = 1 / 60  # a battery discharges no faster than it could for so long
 _MARGIN_KW = 2e-6  # the controller counts whole mW
 
 
-class Wish(NamedTuple):
-    demand: Demand
-    power_kw: float
-
-
-def relieve(powers_kw: dict[Battery, float], wishes: Iterable[Wish], grid: Grid) -> None:
+def relieve(powers_kw: dict[Battery, float], wishes_kw: dict[Demand, float], grid: Grid) -> None:
     """Lowers the batteries' powers until the wishes fit, as far as they can. The most urgent comes first."""
     circuits = grid.circuits()
     free_kw = {each: each.limit_kw - each.load_kw for each in circuits}  # with the batteries idle
@@ -29,13 +22,13 @@ def relieve(powers_kw: dict[Battery, float], wishes: Iterable[Wish], grid: Grid)
         for circuit in grid.circuits(battery):
             behind[circuit][battery] = weight = circuit.weight(battery)
             free_kw[circuit] += battery.drawn_kw * weight
-    paths = {wish: {each: each.weight(wish.demand) for each in grid.circuits(wish.demand)} for wish in wishes}
-    for wish, path in paths.items():
+    paths = {demand: {each: each.weight(demand) for each in grid.circuits(demand)} for demand in wishes_kw}
+    for demand, path in paths.items():
         for circuit, weight in path.items():
-            free_kw[circuit] += wish.demand.drawn_kw * weight
+            free_kw[circuit] += demand.drawn_kw * weight
     lasting_h = dict.fromkeys(free_kw, _SHORTEST_H)  # how long a discharge in each circuit must last
-    for (demand, power_kw), path in paths.items():
-        hours = _unbroken_h(demand)
+    for demand, path in paths.items():
+        power_kw, hours = wishes_kw[demand], _unbroken_h(demand)
         for circuit, weight in path.items():
             if free_kw[circuit] < power_kw * weight:
                 needed_h = max(hours, lasting_h[circuit])
