@@ -82,10 +82,6 @@ def check_hooks(policy: type[Policy]) -> None:
             raise InputError(f"{where} must take ({', '.join(wanted)}).") from None
 
 
-def build_policy(policy: type[Policy], options: Mapping[str, Any], place: Place) -> Policy:
-    return policy_maker(policy, options, place)()
-
-
 def policy_maker(policy: type[Policy], options: Mapping[str, Any], place: Place) -> Callable[[], Policy]:
     """Checks the options once, for any number of objects. None shares a list or a dict with another."""
     parameters = _parameters(policy)

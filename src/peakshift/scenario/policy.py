@@ -11,7 +11,7 @@ from typing import Any
 
 from peakshift.model.errors import InputError
 from peakshift.model.plugins import anchor_reference, split_reference
-from peakshift.policies.loader import BUILT_IN, FROM_PYTHON, PLANNERS, build_policy, check_hooks, find_policy
+from peakshift.policies.loader import BUILT_IN, FROM_PYTHON, PLANNERS, check_hooks, find_policy, policy_maker
 from peakshift.policies.policy import Policy
 from peakshift.scenario.text.document import Bare, KeyPath, Node, is_null
 from peakshift.scenario.text.overrides import spell_out_policy
@@ -59,9 +59,8 @@ class PolicyChoice:
 
     def build(self, policy_class: type[Policy] | None = None, **options: Any) -> Policy:
         """A new policy. The class and the options, if given, take the place of those written."""
-        return build_policy(
-            policy_class or find_policy(self.name, self.place), self.options | options, self.place
-        )
+        policy_class = policy_class or find_policy(self.name, self.place)
+        return policy_maker(policy_class, self.options | options, self.place)()
 
 
 def is_own_policy(root: Node, given: object) -> bool:

@@ -14,25 +14,15 @@ _PASSES = 3
 _LOYALTY = 0.25  # the share of its power by which the load must be lower later, for a demand to stop now
 
 
-@compiled
 def relaxed_problem(
     edges: Floats, known: Floats, first: Ints, last: Ints, power: Floats, energy: Floats
 ) -> tuple[Floats, Ints, Ints, Floats, Floats]:
     """The widths, and the known demands followed by the expected."""
-    count, now_h = len(known), edges[0]
-    firsts, lasts = np.zeros(count + len(first), np.int64), np.ones(count + len(first), np.int64)
-    powers, energies, widths = np.empty(len(firsts)), np.empty(len(firsts)), np.empty(len(edges) - 1)
-    for k in range(len(widths)):
-        widths[k] = edges[k + 1] - edges[k]
-    for n in range(count):
-        while lasts[n] < len(widths) and edges[lasts[n] + 1] <= known[n, DEADLINE] + 1e-9:
-            lasts[n] += 1
-        energy_kwh, window_h = known[n, POWER] * known[n, LEFT], known[n, DEADLINE] - now_h
-        powers[n], energies[n] = known[n, POWER], energy_kwh * min(1.0, (edges[-1] - now_h) / window_h)
-    for n in range(len(first)):
-        firsts[count + n], lasts[count + n] = first[n], last[n]
-        powers[count + n], energies[count + n] = power[n], energy[n]
-    return widths, firsts, lasts, powers, energies
+    lasts = np.maximum(edges.searchsorted(known[:, DEADLINE] + 1e-9, "right") - 1, 1)
+    in_sight = np.minimum(1.0, (edges[-1] - edges[0]) / (known[:, DEADLINE] - edges[0]))
+    firsts = np.append(np.zeros_like(lasts), first)
+    energies = np.append(known[:, POWER] * known[:, LEFT] * in_sight, energy)
+    return np.diff(edges), firsts, np.append(lasts, last), np.append(known[:, POWER], power), energies
 
 
 @compiled
@@ -41,10 +31,8 @@ def round_plan(
 ) -> tuple[Floats, Floats]:
     """Each known demand's power now, and its start; inf if it is divisible. `load` becomes this plan's."""
     count, now_h = len(known), edges[0]
-    starts, now_kw, latest = np.full(count, np.inf), np.empty(count), np.empty(count)
-    under = np.zeros(len(edges))
-    for n in range(count):
-        now_kw[n], latest[n] = drawn[offsets[n]], known[n, DEADLINE] - known[n, LEFT]
+    starts, under = np.full(count, np.inf), np.zeros(len(edges))
+    now_kw, latest = drawn[offsets[:count]], known[:, DEADLINE] - known[:, LEFT]
     order = np.argsort(latest, kind="mergesort")
     for _ in range(_PASSES):
         moved = False

@@ -17,16 +17,14 @@ class Cheapest(Policy):
 
     needs_tariff = True
 
-    # There may be one in each of 100,000 homes, so it holds these only while it needs them.
-    _timetable: Timetable | None = None
-    _unsettled: dict[str, Demand] | None = None  # those with hours whose prices are not yet known
-    _look_again_h = 0.0
-
     def __init__(self, jitter: float = 0.0) -> None:
         """Each demand's hours are put off by a random time of up to `jitter` hours, or up to its slack."""
         if jitter < 0:
             raise ValueError(f"jitter is {jitter:g} h. It must be 0 or more, as in jitter=10min.")
         self.jitter = jitter
+        self._timetable = Timetable()
+        self._unsettled: dict[str, Demand] | None = None  # those with hours whose prices are not yet known
+        self._look_again_h = 0.0
 
     def on_request(self, demand: Demand, grid: Grid) -> None:
         self._plan(grid._own(demand), grid)  # not a copy, which would go stale
@@ -34,10 +32,7 @@ class Cheapest(Policy):
     def on_completion(self, demand: Demand, grid: Grid) -> None:
         if self._unsettled:
             self._unsettled.pop(demand.id, None)
-        if self._timetable is not None:
-            self._timetable.forget(demand)
-            if not (grid.running or grid.waiting or grid.paused):
-                self._timetable = None
+        self._timetable.forget(demand)
 
     def on_wake(self, grid: Grid) -> None:
         if self._unsettled is not None and grid.now_h >= self._look_again_h:
@@ -46,9 +41,8 @@ class Cheapest(Policy):
                 self._plan(demand, grid)
         for demand in grid.quoted_again():
             self._plan(demand, grid)
-        if self._timetable is not None:
-            self._timetable.catch_up(grid)
-            self._timetable.refused.clear()  # it has run out of slack, and runs on
+        self._timetable.catch_up(grid)
+        self._timetable.refused.clear()  # it has run out of slack, and runs on
 
     def _plan(self, demand: Demand, grid: Grid) -> None:
         now_us, power_mw, left_kwh = to_us(grid.now_h), to_mw(demand.power_kw), grid.remaining_kwh(demand)
@@ -87,8 +81,6 @@ class Cheapest(Policy):
             changes += start_us + delay_us, power_mw, end_us + delay_us, 0
         if demand.drawn_kw and pieces[0][0] == to_us(grid.now_h):
             changes[0] = pieces[0][0]  # it does not stop just to wait out its delay
-        if self._timetable is None:
-            self._timetable = Timetable()
         self._timetable.follow(demand, changes, grid)
 
     def _delay_us(self, demand: Demand, grid: Grid) -> int:

@@ -18,9 +18,6 @@ def cheapest_run(steps: Sequence[PriceStep], need_us: int, power_mw: int) -> Pie
     half_kw = power_mw / MW_PER_KW / 2
     # Whole numbers, so that a tie is a tie.
     prices = [round((step.price + step.rise * half_kw) * PRICE_SCALE) for step in steps]
-    lowest = steps[prices.index(min(prices))]
-    if (start_us := to_us(lowest.start_h)) + need_us <= to_us(lowest.end_h):
-        return start_us, start_us + need_us, power_mw
     edges_us = [*[to_us(step.start_h) for step in steps], to_us(steps[-1].end_h)]
     paid = [0, *accumulate(map(mul, prices, map(sub, edges_us[1:], edges_us)))]
     first_us, last_us, count = edges_us[0], edges_us[-1] - need_us, len(prices)

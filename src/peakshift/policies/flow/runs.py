@@ -15,13 +15,11 @@ def round_runs(
     edges: Floats, known: Floats, taken: Ints, sizes: Ints, costs: Floats
 ) -> tuple[Floats, Floats]:
     """Each known demand's start, or inf if it is divisible; and the kW of those runs in each interval."""
-    starts, latest = np.full(len(known), np.inf), np.empty(len(known))
+    starts, latest = np.full(len(known), np.inf), known[:, DEADLINE] - known[:, LEFT]
     kwh, run_kw = np.zeros((2, len(taken)))
     for k in range(len(taken)):
         for units in taken[k]:
             kwh[k] += units / UNITS_PER_KWH
-    for n in range(len(known)):
-        latest[n] = known[n, DEADLINE] - known[n, LEFT]
     for _ in range(_PASSES):
         for n in np.argsort(latest, kind="mergesort"):
             if known[n, DIVISIBLE]:

@@ -34,15 +34,9 @@ def sizes_above(base_kw: Floats, tops_kw: Floats, edges: Floats) -> Ints:
     for k in range(len(sizes)):
         below_kw = base_kw[k]
         for tier in range(len(tops_kw[k])):
-            kwh = (
-                max(tops_kw[k, tier] - below_kw, 0.0) * (edges[k + 1] - edges[k])
-                if below_kw < np.inf
-                else 0.0
-            )
-            sizes[k, tier], below_kw = (
-                int(min(kwh * UNITS_PER_KWH, _ENDLESS)),
-                max(below_kw, tops_kw[k, tier]),
-            )
+            size_kw = tops_kw[k, tier] - below_kw if tops_kw[k, tier] > below_kw else 0.0
+            sizes[k, tier] = int(min(size_kw * (edges[k + 1] - edges[k]) * UNITS_PER_KWH, _ENDLESS))
+            below_kw = max(below_kw, tops_kw[k, tier])
     return sizes
 
 

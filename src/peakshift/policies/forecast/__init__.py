@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from peakshift.model.cost import Floats, Ints
-from peakshift.model.series import StepSeries
 from peakshift.model.units import MW_PER_KW, US_PER_H, to_us
 from peakshift.policies.demand import Demand
 from peakshift.policies.forecast.experience import Experience
@@ -41,8 +40,8 @@ class Forecast:
     def pass_time(self, now_h: float, base_kw: float) -> None:
         if now_h >= self._renew_h:
             self._look_up(now_h)
-        stated_kw = self._stated_kw[bisect_right(self._stated_h, now_h) - 1]  # it learns only the rest
-        self._experience.pass_time(now_h, base_kw - stated_kw)
+        stated_kw = float(self._stated_kw[bisect_right(self._stated_h, now_h) - 1])
+        self._experience.pass_time(now_h, base_kw - stated_kw)  # it learns only the rest
 
     def note(self, demand: Demand, duration_h: float) -> None:
         """A demand has arrived at the time last passed."""
@@ -54,7 +53,9 @@ class Forecast:
         from peakshift.policies.forecast.intervals import expected_base  # Numba is slow to import
 
         seen = self._experience
-        return expected_base(edges, *self._stated, seen.base_kw, seen.base_kwh, seen.watched_h)
+        return expected_base(
+            edges, self._stated_h, self._stated_kw, seen.base_kw, seen.base_kwh, seen.watched_h
+        )
 
     def most_base_kw(self, now_h: float, until_h: float) -> float:
         return float(self.base_kw(np.arange(now_h, until_h + 1)).max())
@@ -72,11 +73,5 @@ class Forecast:
     def _look_up(self, now_h: float) -> None:
         """The stated base load, for as long as any question before the next look-up can reach."""
         self._renew_h = now_h + _RENEWAL_H
-        self._stated = _steps(self._prior.base, to_us(now_h), to_us(self._renew_h + FURTHEST_H))
-        self._stated_h: list[float] = self._stated[0].tolist()
-        self._stated_kw: list[float] = self._stated[1].tolist()
-
-
-def _steps(series: StepSeries, from_us: int, until_us: int) -> tuple[Floats, Floats]:
-    times_us, loads_mw = series.between(from_us, until_us)
-    return times_us / US_PER_H, loads_mw / MW_PER_KW
+        times_us, loads_mw = self._prior.base.between(to_us(now_h), to_us(self._renew_h + FURTHEST_H))
+        self._stated_h, self._stated_kw = times_us / US_PER_H, loads_mw / MW_PER_KW

@@ -1,10 +1,8 @@
 """What an operator knows before the run begins."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -41,13 +39,9 @@ class Prior:
 
     def slots_ahead(self, now_h: float) -> int:
         """By how many slots the clock is ahead of the run's own count."""
-        changes_h, slots = self._clock
-        return slots[bisect_right(changes_h, now_h) - 1]
-
-    @cached_property
-    def _clock(self) -> tuple[list[float], list[int]]:
         changes_us, shifts_us = self.calendar.stretches
-        return (changes_us / US_PER_H).tolist(), ((shifts_us + SLOT_US // 2) // SLOT_US).tolist()
+        shift_us = int(shifts_us[changes_us.searchsorted(to_us(now_h), "right") - 1])
+        return (shift_us + SLOT_US // 2) // SLOT_US
 
 
 NOTHING = Prior()
@@ -68,7 +62,7 @@ def hourly_means(
         began_us: Ints = calendar.wall_us(times_us) - times_us % SLOT_US
         return (began_us + SLOT_US // 2) // SLOT_US % slots
 
-    sums = [0.0] * (slots * GROUPS * SUMS)
+    sums = np.zeros((slots, GROUPS, SUMS))
     arrivals_us = np.array([demand.arrival_us for demand in demands], np.int64)
     for demand, slot in zip(demands, slot_of(arrivals_us).tolist(), strict=True):
         group, amounts = remembered(
@@ -77,10 +71,9 @@ def hourly_means(
             (demand.latest_start_us() - demand.arrival_us) / US_PER_H,
             demand.arrival_us % SLOT_US / US_PER_H,
         )
-        for at, amount in enumerate(amounts, (slot * GROUPS + group) * SUMS):
-            sums[at] += amount
+        sums[slot, group] += amounts
     starts_us = np.arange(from_us, until_us, SLOT_US)
     watched_h = np.bincount(slot_of(starts_us), np.diff(starts_us, append=until_us) / US_PER_H, slots)
     watched_h = np.where(watched_h, watched_h, SLOT_H)
-    means: Floats = np.reshape(sums, (slots, GROUPS, SUMS)) / watched_h[:, None, None]
+    means: Floats = sums / watched_h[:, None, None]
     return means

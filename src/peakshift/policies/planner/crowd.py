@@ -16,8 +16,6 @@ _OVERDUE_H = 0.25  # how much longer one is taken to run, when it should have en
 class Group:
     """Waiting demands of about one duration and latest start."""
 
-    __slots__ = ("energy_kwh", "latest_kwh", "members", "power_kw")
-
     def __init__(self) -> None:
         self.members: list[tuple[float, str, float, float, Demand]] = []  # a heap, by latest start
         self.power_kw = self.energy_kwh = 0.0
