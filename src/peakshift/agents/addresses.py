@@ -4,8 +4,6 @@ A smart device is `home/<home>` and an appliance `home/<home>/<appliance>`. Name
 that none can change a topic's shape or match a wildcard.
 """
 
-import re
-from functools import lru_cache
 from typing import Any
 from urllib.parse import quote, unquote
 
@@ -20,19 +18,17 @@ BATTERY = "battery"  # the site's
 _OWN_BATTERY = "/@battery"  # no appliance's level can hold an @
 BASE_TOPIC = "base/reading"
 _HOME = "home/"
-_is_plain = re.compile(r"[A-Za-z0-9._~-]*").fullmatch
 
 
 def level(name: str) -> str:
     """A user's name as one topic level."""
-    return name if _is_plain(name) else quote(name, safe="")
+    return quote(name, safe="")
 
 
 def device_address(home: str) -> str:
     return _HOME + level(home)
 
 
-@lru_cache(maxsize=4096)
 def appliance_address(home: str, appliance: str) -> str:
     return f"{_HOME}{level(home)}/{level(appliance)}"
 

@@ -1,17 +1,13 @@
 """Puts the built-in policies to the Markov chain, and gives its answers in kW. Importing it brings SciPy."""
 
-from collections.abc import Callable
 from functools import lru_cache
-from typing import TypeVar
 
 from peakshift.model.cost import FunctionCost
 from peakshift.model.units import MW_PER_KW, to_mw
 from peakshift.policies.threshold import Threshold
-from peakshift.queueing.chain import Chain, Solution
+from peakshift.queueing.chain import Chain
 from peakshift.queueing.control import best_constant, best_curve
 from peakshift.queueing.model import FAMILIES, Model, Rule, Steps, enhanced_rule, family_rule
-
-T = TypeVar("T")
 
 # Counted in states, never in seconds, so that every machine makes the same choice.
 STATES_FOR_A_RUN = 120_000
@@ -36,30 +32,14 @@ def curve_kw(model: Model, steps: Steps) -> list[float]:
 
 def best_for_run(model: Model, name: str) -> Steps:
     """The best threshold of tp, cr or etp, or the curve of `optimal`. Raises TooLargeError."""
-    return _remembering(_best, model)(model, name)
-
-
-def solve_for_run(model: Model, rule: Rule) -> tuple[float, float]:
-    """The mean cost and the mean queue. Raises TooLargeError."""
-    return _remembering(_means, model)(model, rule)
-
-
-def _remembering(function: Callable[..., T], model: Model) -> Callable[..., T]:
     # A user's function can change its answers between two runs, as when it reads a notebook's variable.
-    plain: Callable[..., T] = function.__wrapped__  # type: ignore[attr-defined]
-    return plain if isinstance(model.cost, FunctionCost) else function
+    return (_best.__wrapped__ if isinstance(model.cost, FunctionCost) else _best)(model, name)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=256)  # a study asks again for each of its seeds
 def _best(model: Model, name: str) -> Steps:
     family = next((family for family in FAMILIES if family == name), None)
     if family is not None:
         return best_constant(Chain(model, STATES_FOR_A_RUN), family).steps
     chain = Chain(model, STATES_FOR_THEORY)  # `optimal` has no other way to its curve
     return best_curve(chain, best_constant(chain, "cr"), releases=True).steps
-
-
-@lru_cache(maxsize=256)
-def _means(model: Model, rule: Rule) -> tuple[float, float]:
-    solution: Solution = Chain(model, STATES_FOR_A_RUN).solve(rule)
-    return solution.mean_cost, solution.mean_queue

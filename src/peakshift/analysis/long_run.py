@@ -66,11 +66,12 @@ def _exact_values(scenario: Scenario, policy: Policy) -> dict[str, Any] | None:
         mean_cost = baseline = unscheduled(assumptions, scenario.cost).mean_cost
         mean_wait_h = 0.0
     elif (model := assumptions.model) is not None:
-        from peakshift.analysis.chain import rule_of, solve_for_run
+        from peakshift.analysis.chain import STATES_FOR_A_RUN, rule_of
+        from peakshift.queueing.chain import Chain
 
-        mean_cost, mean_queue = solve_for_run(model, rule_of(model, name, threshold_of(policy)))
-        baseline = unscheduled(assumptions, scenario.cost).mean_cost
-        mean_wait_h = mean_queue / model.rate_per_h  # Little's law
+        solution = Chain(model, STATES_FOR_A_RUN).solve(rule_of(model, name, threshold_of(policy)))
+        mean_cost, baseline = solution.mean_cost, unscheduled(assumptions, scenario.cost).mean_cost
+        mean_wait_h = solution.mean_queue / model.rate_per_h  # Little's law
     else:
         return None
     if mean_cost is None or not math.isfinite(mean_cost):

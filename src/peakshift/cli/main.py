@@ -4,7 +4,6 @@ A command is one function in a module of its own. It imports what is heavy insid
 is quick. It raises a PeakshiftError to fail and, if it takes `--json`, returns the object to print.
 """
 
-import gc
 import sys
 from collections.abc import Sequence
 from typing import Annotated, NoReturn
@@ -26,8 +25,6 @@ from peakshift.cli.commands.sweep import sweep
 from peakshift.cli.commands.theory import theory
 from peakshift.cli.commands.watch import watch
 from peakshift.cli.outcome import conclude
-
-_OBJECTS_PER_COLLECTION = 200_000  # or a tenth of start-up goes in collecting among modules that all live on
 
 app = typer.Typer(
     add_completion=False,
@@ -69,8 +66,6 @@ def _peakshift(
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    if arguments is None:  # the process is ours
-        gc.set_threshold(_OBJECTS_PER_COLLECTION)
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     # Known before parsing, because a command line that does not parse must be answered in JSON too.
     as_json = "--json" in words and not {"-h", "--help"}.intersection(words)

@@ -12,11 +12,6 @@ from peakshift.model.units import NEVER
 class Constraint:
     """One limit, and the load behind it. Every sum here is of powers times their weights."""
 
-    __slots__ = (
-        *("base_mw", "discharge_mw", "firm_mw", "least_room_mw", "limit_mw", "limits", "load_mw", "name"),
-        *("even_weight", "is_stated", "next_us", "parent", "per_ampere", "phase", "room", "unreleased_mw"),
-    )
-
     def __init__(self, name: str, limit: StepSeries, room: StepSeries, parent: "Constraint | None") -> None:
         self.name = name
         self.parent = parent  # the next limit out on a whole power

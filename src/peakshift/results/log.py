@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable
 from datetime import datetime
-from functools import lru_cache, partial
+from functools import partial
 from itertools import islice
 from typing import Any, Literal, TextIO, get_args
 
@@ -180,7 +180,6 @@ class _TextRenderer:
         return f"\x1b[{code}m{text}\x1b[0m" if self._colour and code else text
 
 
-@lru_cache(maxsize=4096)
 def _agent(address: str) -> str:
     return printable("/".join(names_in(address)) or address)
 

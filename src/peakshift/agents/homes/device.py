@@ -46,8 +46,6 @@ class Deciders:
 class HomeDevice(Agent):
     """It leaves relaying and metering to a plain device of the same address."""
 
-    __slots__ = ("_base_mw", "_battery_mw", "_deciders", "_plain", "_shared", "_timer", "home")
-
     def __init__(self, plain: SmartDevice, name: str, shared: Shared, deciders: Deciders) -> None:
         super().__init__(plain.address, plain.host)
         self.home = Home(name, shared)

@@ -63,11 +63,6 @@ class Home:
     Under a limit it has no commands: its reports hold its wishes, and the operator gives the commands.
     """
 
-    __slots__ = (
-        *("_asking", "_base_us", "_enquired", "_intentions", "_news", "_quoted", "_repeats", "_reported_mw"),
-        *("_reports", "_shared", "base_mw", "decider", "name", "next_us"),
-    )
-
     def __init__(self, name: str, shared: Shared) -> None:
         self.name, self._shared = name, shared
         self.base_mw = self._reported_mw = self._repeats = 0

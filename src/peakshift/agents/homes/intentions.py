@@ -1,6 +1,7 @@
 """What a home tells an operator who quotes it prices."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
 from peakshift.agents.messages import Booked
 from peakshift.control.demand import DemandState
@@ -11,14 +12,12 @@ from peakshift.model.units import MW_PER_KW, NEVER, US_PER_H, to_mw, to_us
 Spans = list[tuple[int, int, int]]  # start and end in µs, and mW
 
 
+@dataclass
 class _Promise:
-    __slots__ = ("is_stated", "prices", "spans", "spent")
-
-    def __init__(self) -> None:
-        self.spans: Spans = []
-        self.prices: Sequence[PriceStep] = ()  # as they were when it was made
-        self.spent = 0.0  # under earlier promises
-        self.is_stated = False  # by the policy, and so never guessed again
+    spans: Spans = field(default_factory=list)
+    prices: Sequence[PriceStep] = ()  # as they were when it was made
+    spent: float = 0.0  # under earlier promises
+    is_stated: bool = False  # by the policy, and so never guessed again
 
 
 class Intentions:

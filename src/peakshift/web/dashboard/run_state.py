@@ -3,7 +3,6 @@
 import math
 from collections import Counter, OrderedDict
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import islice
 from typing import Any
 
@@ -47,9 +46,8 @@ class RunState:
         self.first_us = 0  # of the first message heard
         self.has_untold = False  # some request did not say what it needs
         self.transcript = Transcript()
-        cost_per_h = lru_cache(maxsize=4096)(self._cost_per_h)
-        self._load = History(cost_per_h, heading.tariff)
-        self._unscheduled = Unscheduled(History(cost_per_h, heading.tariff))
+        self._load = History(self._cost_per_h, heading.tariff)
+        self._unscheduled = Unscheduled(History(self._cost_per_h, heading.tariff))
         self._queue = History()
         self._storage = Storage(heading.batteries) if heading.batteries else None
         self._unserved: Counter[str] = Counter()  # by home, in mW µs
