@@ -1,5 +1,7 @@
 """What the agents say. `demand` is always a demand's id."""
 
+from typing import get_args
+
 from peakshift.model.demand import DemandSpec, Kind, Phases, Told
 from peakshift.runtime.message import Body
 
@@ -210,3 +212,4 @@ AnyBody = (
     | BatteryWish
     | Charge
 )
+TYPES: tuple[str, ...] = tuple(body.__struct_config__.tag for body in get_args(AnyBody))

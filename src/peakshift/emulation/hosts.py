@@ -13,6 +13,7 @@ from peakshift import __version__
 from peakshift.agents.addresses import DIALECT
 from peakshift.agents.homes.setup import HomeSetup, home_host
 from peakshift.agents.homes.transfer import from_text
+from peakshift.agents.messages import TYPES
 from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import InputError, RunError
 from peakshift.policies.loader import BUILT_IN, find_policy
@@ -21,24 +22,9 @@ from peakshift.runtime.hosts.remote_host import RemoteHost
 from peakshift.transport.address import BrokerAddress
 from peakshift.transport.private.child_process import Child, exit_in_words
 
-_UPWARD = (
-    "request",
-    "completion",
-    "reading",
-    "usage",
-    "departure",
-    "confirmation",
-    "base",
-    "total",
-    "charge",
-    "enquiry",
-    "booked",
-    "wish",
-    "battery-wish",
-)
 _DOWNWARD = ("schedule", "activation", "cancellation", "quote", "setpoint")
-
-OPERATOR_FILTERS = [f"grid/+/{kind}" for kind in _UPWARD]
+# A status never leaves its home.
+OPERATOR_FILTERS = [f"grid/+/{kind}" for kind in TYPES if kind not in (*_DOWNWARD, "status")]
 
 
 def home_of(address: str) -> str:

@@ -15,8 +15,8 @@ from structlog.typing import EventDict
 
 from peakshift.agents.addresses import CONTROLLER, METER, names_in
 from peakshift.agents.messages import (
+    TYPES,
     Activation,
-    AnyBody,
     Base,
     BatteryWish,
     Booked,
@@ -45,7 +45,6 @@ from peakshift.results.display.dates import stamp
 from peakshift.runtime.message import Body, Message, type_of
 
 LogFormat = Literal["text", "json"]
-TYPES: tuple[str, ...] = tuple(body.__struct_config__.tag for body in get_args(AnyBody))
 
 _TYPE_WIDTH = max(map(len, TYPES))
 _WIDEST_COLUMN = 48  # one very long name must not push every later line off the screen
