@@ -1,7 +1,7 @@
 """The report of a run or a plan."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
@@ -170,17 +170,20 @@ def _load_charts(run: _Schedule, shown: Any) -> Iterator[Part]:
     whole, behind = load.envelope(), baseline.envelope() if baseline else None
     prices = price_steps(run.results)
     limit, charge = limit_steps(run.results).get(SITE), run["battery"] and Charge(run.results)
-    backdrop = Backdrop(
-        run.calendar,
-        _threshold_kw(run),
-        [] if run.is_plan else outages_h(run.results.folder),
-        {name: steps.envelope() for name, steps in prices.items()},
-        run["bill.currency"],
-        limit.envelope() if limit else None,
-        {run.name: charge.curve()} if charge else {},
-    )
+
+    def backdrop(start_h: float = 0.0, end_h: float = math.inf) -> Backdrop:
+        return Backdrop(
+            run.calendar,
+            _threshold_kw(run),
+            [] if run.is_plan else outages_h(run.results.folder),
+            {name: steps.between(start_h, end_h).envelope() for name, steps in prices.items()},
+            run["bill.currency"],
+            limit.between(start_h, end_h).envelope() if limit else None,
+            {run.name: charge.curve(start_h, end_h)} if charge else {},
+        )
+
     caption = "No scheduling is the same demands, each started on arrival. Dots mark the peaks."
-    yield load_chart("load", "Load curve", caption, {run.name: whole}, behind, backdrop)
+    yield load_chart("load", "Load curve", caption, {run.name: whole}, behind, backdrop())
     # Where the schedule has made a peak of its own, that is the one to look into.
     raised = baseline is not None and load.loads_kw.max() > baseline.loads_kw.max()
     if baseline and shown is not None and len(shown) and (prices or is_thinned(whole) or is_thinned(behind)):
@@ -195,13 +198,8 @@ def _load_charts(run: _Schedule, shown: Any) -> Iterator[Part]:
             near, behind = load.between(*span_h).envelope(), baseline.between(*span_h).envelope()
             whose = "" if raised else " with no scheduling"
             caption = f"The hours around the highest load{whose}. The peaks are those of these hours."
-            backdrop = replace(
-                backdrop,
-                prices={name: each.between(*span_h).envelope() for name, each in prices.items()},
-                limit=limit.between(*span_h).envelope() if limit else None,
-                stored={run.name: charge.curve(*span_h)} if charge else {},
-            )
-            yield load_chart("load-detail", "Around the peak", caption, {run.name: near}, behind, backdrop)
+            around_peak = backdrop(*span_h)
+            yield load_chart("load-detail", "Around the peak", caption, {run.name: near}, behind, around_peak)
     yield duration_chart({run.name: load.duration_curve()}, baseline.duration_curve() if baseline else None)
 
 
