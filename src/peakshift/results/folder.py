@@ -19,12 +19,10 @@ from peakshift.tables.cells import unguard_cell
 if TYPE_CHECKING:
     import pandas as pd
 
-    from peakshift.model.cost import Ints
 
 FORMAT = 1
 _NAME_COLUMNS = ("id", "home", "appliance", "circuit", "battery", "base_of")
 _TABLES = ("demands", "schedule", "load", "baseline", "prices", "homes")
-_PARTS = ("home", "circuit")
 _BATCHES = ("comparison", "sweep", "sizing")
 
 
@@ -162,7 +160,7 @@ class Results:
           A step that divides the day follows the local clock, so a day may have 23 or 25 hours.
         - `timestamps`: local dates and times in place of hours, so `time` for `time_h`. It needs a `start`.
         """
-        from peakshift.results.frames import at_step
+        from peakshift.results.frames import at_step, step_edges_us, with_timestamps
 
         if name not in _TABLES:
             raise InputError(f'"{name}" is not a table of a run or a plan. {suggestion(name, _TABLES)}')
@@ -170,8 +168,8 @@ class Results:
         if step is not None:
             if "time_h" not in table:
                 raise InputError(f'"{name}" is not a curve over time, so it has no step. Try "load".')
-            table = at_step(table, self._edges_us(step))
-        return self._dated(table) if timestamps else table
+            table = at_step(table, step_edges_us(step, self))
+        return with_timestamps(table, self) if timestamps else table
 
     def load_by(self, part: str, *, step: str | float = "15min", timestamps: bool = False) -> pd.DataFrame:
         """The mean load in kW, with a column for each "home" or each "circuit", and a row for each step.
@@ -179,58 +177,9 @@ class Results:
         The index is the step's start. `step` and `timestamps` are as for `table`. A home's load takes in its
         own base load, solar and battery; a circuit's, the circuits within it.
         """
-        import pandas as pd
+        from peakshift.results.homes.loads import load_by
 
-        from peakshift.results.frames import at_step
-        from peakshift.results.homes.loads import curve_means
-
-        if part not in _PARTS:
-            raise InputError(f'The load is not kept by "{part}". {suggestion(part, _PARTS)}')
-        load = self.load
-        edges_us = self._edges_us(step)
-        if part == "home":
-            loads = self._home_loads(edges_us)
-        elif self.summary.get("circuits"):
-            loads = curve_means(self._table("circuits.csv"), edges_us)
-        else:
-            raise InputError(f'{self.folder} has no circuits, since its scenario has none. Try "home".')
-        times = at_step(load, edges_us)
-        loads.index = pd.Index((self._dated(times) if timestamps else times).iloc[:, 0])
-        return loads.rename_axis(columns=part)
-
-    def _home_loads(self, edges_us: Ints) -> pd.DataFrame:
-        import pandas as pd
-
-        from peakshift.results.homes.loads import curve_means, demand_means
-
-        homes = self.homes if (self.folder / "homes.csv").exists() else self.demands
-        loads = demand_means(pd.Index(homes.home.unique()), self.demands, self.schedule, edges_us)
-        if "base_of" in homes:
-            bases = curve_means(self._table("bases.csv"), edges_us)
-            loads += bases.reindex(columns=homes.base_of, fill_value=0.0).to_numpy()
-        if self.summary.get("battery"):
-            batteries = curve_means(self._table("batteries.csv"), edges_us)
-            loads += batteries.drop(columns="site", errors="ignore").reindex_like(loads).fillna(0.0)
-        return loads
-
-    def _edges_us(self, step: str | float) -> Ints:
-        from peakshift.model.calendar import Calendar
-        from peakshift.results.display.dates import calendar_of
-        from peakshift.results.frames import step_edges_us
-
-        if "reached_h" not in self.summary.get("time", {}):
-            raise InputError(f"{self.folder} is unfinished: {self.summary.get('error')} Leave out step.")
-        return step_edges_us(step, self["time.reached_h"], calendar_of(self.summary) or Calendar())
-
-    def _dated(self, table: pd.DataFrame) -> pd.DataFrame:
-        from peakshift.results.display.dates import calendar_of
-        from peakshift.results.frames import with_timestamps
-
-        if (calendar := calendar_of(self.summary)) is None:
-            raise InputError(
-                "Timestamps need a date for hour 0. Give the scenario a start, and run it again."
-            )
-        return with_timestamps(table, calendar)
+        return load_by(self, part, step, timestamps)
 
     @cached_property
     def runs(self) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """A folder's tables with timestamps, or at a fixed step."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
@@ -8,13 +10,19 @@ from peakshift.model.cost import Ints
 from peakshift.model.errors import InputError
 from peakshift.model.tariff import DemandCharge
 from peakshift.model.units import US_PER_DAY, US_PER_H, read_quantity, to_us
+from peakshift.results.display.dates import calendar_of
+
+if TYPE_CHECKING:
+    from peakshift.results.folder import Results
 
 _MOMENTS = ("time_h", "arrival_h", "deadline_h", "start_h", "end_h", "finish_h")
 _MOST_ROWS = 20_000_000
 
 
-def with_timestamps(table: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
+def with_timestamps(table: pd.DataFrame, results: "Results") -> pd.DataFrame:
     """`start_h` becomes `start`, and so on. Lengths of time stay in hours."""
+    if (calendar := calendar_of(results.summary)) is None:
+        raise InputError("Timestamps need a date for hour 0. Give the scenario a start, and run it again.")
     zero = pd.Timestamp(calendar.moment(0))
     moments = [name for name in _MOMENTS if name in table]
     dated = {
@@ -43,8 +51,10 @@ def at_step(table: pd.DataFrame, edges_us: Ints) -> pd.DataFrame:
     return pd.DataFrame({"time_h": edges_us[:-1] / US_PER_H, "duration_h": lengths_us / US_PER_H, **means})
 
 
-def step_edges_us(step: str | float, end_h: float, calendar: Calendar) -> Ints:
-    end_us = to_us(end_h)
+def step_edges_us(step: str | float, results: "Results") -> Ints:
+    if "reached_h" not in results.summary.get("time", {}):
+        raise InputError(f"{results.folder} is unfinished: {results.summary.get('error')} Leave out step.")
+    end_us, calendar = to_us(results["time.reached_h"]), calendar_of(results.summary) or Calendar()
     hours, dimension = read_quantity(str(step)) or (0.0, None)
     if dimension not in (None, "time") or not 0 < hours < 1e9 or not (step_us := to_us(hours)):
         raise InputError(
