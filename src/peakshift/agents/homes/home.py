@@ -1,6 +1,6 @@
 """The rules of a home that has a base load, a battery or a policy of its own. Both paths call them."""
 
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ from msgspec.structs import asdict, astuple
 from peakshift.agents.commands import Command, take_commands
 from peakshift.agents.decider import Decider
 from peakshift.agents.homes.intentions import Intentions
+from peakshift.agents.homes.transfer import Households
 from peakshift.agents.messages import (
     Activation,
     Base,
@@ -24,13 +25,10 @@ from peakshift.control.asking import Asking
 from peakshift.control.batteries import Batteries
 from peakshift.control.prices import Prices, PriceStep, QuotedPrices
 from peakshift.control.state import ControlState
-from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Quadratic
-from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import PolicyError
 from peakshift.model.series import Cursor
 from peakshift.model.site.home import HomeKind
-from peakshift.model.tariff import Tariff
 from peakshift.model.units import NEVER, US_PER_H
 from peakshift.policies.grid import Grid
 from peakshift.policies.policy import Policy
@@ -47,14 +45,10 @@ class Shared:
     kind: HomeKind
     base: Cursor | None
     make_policy: Callable[[], Policy] | None
-    seed: int
-    calendar: Calendar
-    tariff: Tariff | None
     prices: Prices | None
+    households: Households
     limited: bool
-    quoted: bool
     lossy: bool
-    history: Mapping[str, list[DemandSpec]]  # each home learns only from its own
 
 
 class Home:
@@ -79,19 +73,18 @@ class Home:
 
     def _take_charge(self, policy: Policy) -> None:
         shared, battery = self._shared, self._shared.kind.battery_of(self.name)
+        given = shared.households
         state = ControlState(
-            shared.tariff, batteries=None if battery is None else Batteries([battery], self.name)
+            given.tariff, batteries=None if battery is None else Batteries([battery], self.name)
         )
         state.prices = shared.prices
         if shared.limited:
             state.granter = self._asking = Asking(state)
-        if shared.quoted:
+        if given.quoted:
             state.prices = self._quoted = QuotedPrices(shared.prices)
             self._intentions = Intentions(state)
-        self.decider = Decider(
-            policy, state, Grid(state, _FLAT, f"{shared.seed} {self.name}", shared.calendar)
-        )
-        self.decider.history = shared.history.get(self.name, ())
+        self.decider = Decider(policy, state, Grid(state, _FLAT, f"{given.seed} {self.name}", given.calendar))
+        self.decider.history = given.history.get(self.name, ())  # each home learns only from its own
         self.next_us = min(self.next_us, self.decider.next_us)
 
     def hear(self, body: Any) -> None:

@@ -65,10 +65,7 @@ def shared_parts(setup: HomeSetup, given: Households, find: Finder | None = None
             if issubclass(policy_class, Planner):
                 make = partial(_briefed, make, Prior(base=stated_shapes(kind.base)))
         base = Cursor(kind.base) if kind.base else None
-        known = given.seed, given.calendar, given.tariff, prices
-        found[kind] = Shared(
-            kind, base, make, *known, setup.limited, given.quoted, setup.network is not None, given.history
-        )
+        found[kind] = Shared(kind, base, make, prices, given, setup.limited, setup.network is not None)
     return found
 
 

@@ -82,7 +82,9 @@ class MadePlan:
         return float(summary["load"]["peak_kw"] if aim == "peak" else summary[aim]["adjusted"])
 
     def jobs(self) -> Iterator[Job]:
-        return _jobs(self._known, self.schedule)
+        demands = self._known.demands
+        for demand, changes in zip(demands, self.schedule.changes(len(demands)), strict=True):
+            yield Job(changes, demand, finished=True)
 
     def battery_changes(self) -> dict[str, list[int]]:
         return _battery_changes(self._known, self.flows)
@@ -132,11 +134,6 @@ class MadePlan:
         return notes
 
 
-def _jobs(known: KnownDemands, schedule: Stretches) -> Iterator[Job]:
-    for demand, changes in zip(known.demands, schedule.changes(len(known.demands)), strict=True):
-        yield Job(changes, demand, finished=True)
-
-
 def _battery_changes(known: KnownDemands, flows: Stretches) -> dict[str, list[int]]:
     specs = known.scenario.batteries
     return dict(zip((spec.name for spec in specs), flows.changes(len(specs)), strict=True))
@@ -147,7 +144,7 @@ def _measure(known: KnownDemands, draft: Draft, folder: Path | None) -> dict[str
     for name, changes in _battery_changes(known, draft[1]).items():
         for time_us, power_mw in zip(changes[::2], changes[1::2], strict=True):
             metering.ledger.battery(name, time_us, power_mw)
-    for planned in _jobs(known, draft[0]):
-        job = metering.ledger.add(planned.demand)
-        job.changes, job.finished = planned.changes, True
+    for demand, changes in zip(known.demands, draft[0].changes(len(known.demands)), strict=True):
+        job = metering.ledger.add(demand)
+        job.changes, job.finished = changes, True
     return metering.close()
