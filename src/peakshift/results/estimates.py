@@ -1,7 +1,7 @@
 """Means over seeds, with Student's 95% intervals."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache, partial
+from functools import partial
 from math import fsum, sqrt
 from typing import Any, TypedDict
 
@@ -89,7 +89,6 @@ def worth_showing(entries: Sequence[Summary]) -> list[Measure]:
     ]
 
 
-@cache
 def _student_95(degrees: int) -> float:
     from scipy.special import stdtrit
 

@@ -57,15 +57,7 @@ class NumberColumn:
 
         Raises ValueError with a phrase that reads on from the column's name.
         """
-        if self._points or type(cell) is Numeral or cell.isdecimal():
-            try:
-                number = float(cell)
-            except ValueError:
-                pass
-            else:
-                if math.isfinite(number) and "_" not in cell:
-                    return number
-        elif self._commas and _WITH_COMMA.fullmatch(cell):
+        if self._commas and _WITH_COMMA.fullmatch(cell):
             return float(cell.replace(",", "."))
         return self._read_carefully(cell)
 

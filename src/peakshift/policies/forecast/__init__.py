@@ -10,7 +10,7 @@ from peakshift.model.cost import Floats, Ints
 from peakshift.model.units import MW_PER_KW, US_PER_H, to_us
 from peakshift.policies.demand import Demand
 from peakshift.policies.forecast.experience import Experience
-from peakshift.policies.forecast.prior import NOTHING, Prior
+from peakshift.policies.forecast.prior import Prior
 
 FURTHEST_H = 120.0  # the last edge is no further ahead than this
 _RENEWAL_H = 168.0
@@ -34,7 +34,7 @@ class Forecast:
     def __init__(self, memory_h: float, prior: Prior) -> None:
         self._memory_h = memory_h
         self._prior = prior
-        self._experience = Experience(memory_h, prior.worth_days < math.inf)
+        self._experience = Experience(memory_h)
         self._look_up(0.0)
 
     def pass_time(self, now_h: float, base_kw: float) -> None:
@@ -66,9 +66,8 @@ class Forecast:
         seen, prior, now_h = self._experience, self._prior, self._experience.now_h
         # What it was told fades too, though more slowly than a single day does.
         days = prior.worth_days and prior.worth_days * self._memory_h / (self._memory_h + now_h)
-        sums = seen.demands if seen.demands.size else NOTHING.per_h
         told = (prior.per_h, prior.slots_ahead(now_h), float(days))
-        return Expected(*expected_demands(edges, sums, seen.watched_h, *told))
+        return Expected(*expected_demands(edges, seen.demands, seen.watched_h, *told))
 
     def _look_up(self, now_h: float) -> None:
         """The stated base load, for as long as any question before the next look-up can reach."""

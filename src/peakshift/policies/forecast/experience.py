@@ -31,12 +31,12 @@ def remembered(
 class Experience:
     """Sums in which each day counts for a little less than the next."""
 
-    def __init__(self, memory_h: float, of_demands: bool = True) -> None:
+    def __init__(self, memory_h: float) -> None:
         self.now_h = 0.0
         self.base_kw = 0.0
         self.watched_h = np.zeros(SLOTS)
         self.base_kwh = np.zeros(SLOTS)
-        self.demands = np.zeros((SLOTS, GROUPS if of_demands else 0, SUMS))
+        self.demands = np.zeros((SLOTS, GROUPS, SUMS))
         self._learns = memory_h > 0
         self._fading = memory_h / (memory_h + 24)
         self._slot = 0  # counted from the start of the run
