@@ -48,7 +48,7 @@ class Decider:
         self._seen_base_mw = 0
         self._due = Agenda[DemandState]()  # when each goes to full power, with no further order
         self._wakes = Agenda[None]()
-        # A run of the paper's model has none of these parts. Not to look for each makes it a quarter faster.
+        # Whether anything but the policy takes part in a decision. In the paper's model nothing does.
         self._has_parts = bool(state.granter or state.batteries or state.peak or enquiries)
         self._calls: Iterator[Call] | None = None
         self.is_resuming = False
