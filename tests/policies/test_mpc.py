@@ -1,6 +1,7 @@
 """The policy that plans for the least bill."""
 
 import random
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -196,3 +197,28 @@ def test_it_wins_most_of_the_saving_on_the_norway_month(shared_data, charge, uns
     results = mpc(norway(shared_data, charge=charge))
     assert results["demands.missed_deadline"] == 0
     assert share <= (unscheduled - results["bill.total"]) / (unscheduled - best) <= 1
+
+
+@pytest.mark.slow
+def test_a_battery_and_a_wish_for_its_room_do_not_creep_up_for_ever():
+    hours = [f"{datetime(2024, 3, 29) + timedelta(hours=n)}Z,{0.1 + n * 7 % 13 / 50}\n" for n in range(200)]
+    Path("prices.csv").write_text("".join(["time,EUR/kWh\n", *hours]))
+    car = {"name": "car", "kind": "adjustable", "arrivals": "1/day", "power": 7.4, "energy": 12, "slack": 8}
+    home = {
+        "count": 3,
+        "appliances": [car | {"phases": 1}],
+        "base_load": {"daily": {"07:00": 1, "17:00": 2.5}, "weekly": [1, 1, 1, 1, 1, 2, 2]},
+        "battery": {"capacity": 5, "power": 2},
+    }
+    scenario = {
+        "start": "2024-03-30 12:00",
+        "timezone": "Europe/Oslo",
+        "horizon": "2d",
+        "supply": {"phases": 3},
+        "limit": "50A",
+        "circuits": [{"name": "c", "limit": "25A", "homes": ["a"]}],
+        "battery": {"capacity": 10, "power": 5},
+        "tariff": {"price": "prices.csv", "demand_charge": {"rate": 5}},
+        "homes": [{"name": "a", **home}, {"name": "b", "policy": "mpc", **home}],
+    }
+    assert run(scenario, policy="mpc", broker="direct").complete

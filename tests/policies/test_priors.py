@@ -72,7 +72,7 @@ def test_bad_options_are_refused_before_the_run(tonight, options, message):
 
 @pytest.mark.parametrize(("first", "last"), [(0, 30), (12, 100), (70, 100), (40, 70)])
 def test_a_history_that_holds_any_long_stretch_of_the_run_is_refused(first, last, monkeypatch):
-    monkeypatch.setattr("peakshift.analysis.priors._STRETCH", 20)
+    monkeypatch.setattr("peakshift.scenario.demands.history._STRETCH", 20)
     own = [(f"d{n}", "h", n / 4, 1, 2, 40) for n in range(100)]
     trace(*own[first:last])
     Path("trace.csv").rename("later.csv")

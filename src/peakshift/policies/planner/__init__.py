@@ -32,6 +32,7 @@ _INSTANT_H = 1e-9  # a few microseconds
 _MANY = 64  # a demand is small if this many of it would draw less than the open demands can
 _CROWD_STEP_H = 1 / 6  # the longest that a small demand waits for a plan
 _PAST_HORIZON_H = 4.0  # the last interval of a plan may reach so far
+_CREEP = 0.002  # a share of the batteries' power, under which a rise in one instant is let be
 _STALE = 0.25  # a plan is made afresh when new demands come to this share of the energy in it
 
 
@@ -205,6 +206,12 @@ class Planner(Policy):
     def _run_batteries(self, grid: Grid) -> None:
         """They hold the meter at the planned level, unless a crowd does that, and make room under limits."""
         outlook, pools_kw = self._outlook, [0.0] * len(self._pools)
+        time_h, load_kw = self._settled or (None, 0.0)
+        # Under a limit, a wish takes whatever room a discharge makes, so the two could creep up for ever.
+        if time_h == grid.now_h and 0 < grid.load_kw - load_kw < _CREEP * sum(
+            p.power_kw for p in self._pools
+        ):
+            return
         if outlook is not None:
             pools_kw = list(outlook.battery_kw)
             if not self._crowd:
