@@ -127,7 +127,8 @@ def published():
 
 @pytest.mark.pinned
 def test_the_published_schemas_are_up_to_date(published):
-    assert published == json_schemas(), "write them again: python -m peakshift.bridges.schemas docs/schemas"
+    current = json.loads(json.dumps(json_schemas()))
+    assert published == current, "write them again: python -m peakshift.bridges.schemas docs/schemas"
 
 
 def test_questions_and_answers_follow_the_published_schemas(mosquitto, published):

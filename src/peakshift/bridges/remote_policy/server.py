@@ -35,8 +35,8 @@ _NEED_THE_SCENARIO = ("optimal", "planned", "remote")
 
 
 def load_policy(choice: str) -> Policy:
-    # Any scenario will do: it is here only to read the policy's name and options as a run does.
-    scenario = load_scenario("markov", policy=choice)
+    # The scenario is here only to read the choice as a run does. Its own policy must have no options to lend.
+    scenario = load_scenario("markov-default", policy=choice)
     name, options = scenario.policy.name, scenario.policy.options
     if name in _NEED_THE_SCENARIO:
         raise InputError(f'"{name}" cannot be served, as it needs the scenario. Give it to `peakshift run`.')
