@@ -68,8 +68,8 @@ class Queues:
             for constraint, _ in device.weights:
                 self._holders[constraint].push(entry)
         if waits:
-            # A car that is on can use a single ampere, so it must not queue behind one that needs six.
-            least_mw = (device.power_mw and device.ampere_mw) or device.least_mw
+            # One that is on can use the smallest step, so it must not queue behind one that needs its least.
+            least_mw = max(1, device.ampere_mw) if device.power_mw else device.least_mw
             shift = max(0, least_mw.bit_length() - 3)
             key = device.place, least_mw >> shift << shift, device.phases
             if key not in self._held:

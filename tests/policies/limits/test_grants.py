@@ -31,6 +31,12 @@ def test_a_demand_with_no_slack_takes_room_from_one_that_has_some():
     assert results["demands.missed_deadline"] == 0 and results["power_changes"] == {"mean": 3, "max": 4}
 
 
+def test_a_demand_that_cannot_start_keeps_no_room_from_one_that_is_on():
+    small = [("x", "h", 0, 1, 1, 9), ("y", "h", 0, 5, 1, 9)]
+    large = [("a", "h", 0.25, 1, 4, 20, "adjustable", 3.1), ("b", "h", 0.5, 2, 4, 20, "adjustable", 3)]
+    assert limited(*small, *large, limit=5)[1]["b"] == [(0.5, 1, 3), (1, 2.625, 4)]
+
+
 def test_the_furthest_behind_goes_first_and_a_late_demand_lengthens_the_run():
     results, found = limited(
         ("x", "h", 0, 3, 4, 3), ("a", "h", 0, 1, 4, 2), ("b", "h", 0.5, 1, 4, 1.5), limit=5, base_load=1
