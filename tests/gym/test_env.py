@@ -29,6 +29,7 @@ MORE = [
     ("garage", BATTERY | {"limit": 9}),
     ("solar-homes", {"limit": 10, "adoption": 0.5} | BATTERY),
     ("depot", {"home_policy": "cheapest", "adoption": 0.5, "limit": 50}),
+    ("garage", {"limit": 9, "homes[0].appliances[0].taper": "60%"}),
 ]
 
 

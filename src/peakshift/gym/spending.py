@@ -1,27 +1,21 @@
 """What a run has cost so far, from the load as the controller knows it."""
 
-import numpy as np
-
 from peakshift.model.adjustment import EnergyPrices, bill_prices, cost_prices
 from peakshift.model.bill import Bill
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.units import MW_PER_KW, US_PER_H
+from peakshift.results.ledger import unscheduled_load
 
 
 def energy_prices(inputs: Inputs) -> EnergyPrices:
     """The prices by which the summary will adjust the bill or the cost, known before the run."""
     if not inputs.batteries and inputs.limits is None and not inputs.has_cars:
         return EnergyPrices(0.0, 0.0, 0.0)  # nothing can be stored or go unserved
-    demands = [(d.arrival_us, d.duration_us, d.power_mw, d.deadline_us) for d in inputs.demands()]
-    arrival_us, duration_us, power_mw, deadline_us = np.array(demands, np.int64).reshape(-1, 4).T
-    until_us = int(deadline_us.max(initial=inputs.horizon_us))
+    demands = list(inputs.demands())
+    until_us = max([inputs.horizon_us, *(demand.deadline_us for demand in demands)])
     if inputs.tariff is not None:
         return bill_prices(inputs.tariff, inputs.base, until_us)
-    base_us, base_mw = inputs.base.before(until_us)
-    times_us = np.concatenate([base_us, arrival_us, arrival_us + duration_us])
-    steps_mw = np.concatenate([np.diff(base_mw, prepend=0), power_mw, -power_mw])
-    order = np.argsort(times_us)
-    return cost_prices(inputs.cost, times_us[order], steps_mw[order].cumsum(), until_us)
+    return cost_prices(inputs.cost, *unscheduled_load(demands, inputs.base.before(until_us)), until_us)
 
 
 class Spending:

@@ -12,6 +12,7 @@ import numpy as np
 
 from peakshift.devices.car import unhindered
 from peakshift.model.cost import Ints
+from peakshift.model.curve import Steps
 from peakshift.model.demand import DemandSpec
 from peakshift.model.job import Job, Record
 from peakshift.model.site.battery import BatterySpec
@@ -82,6 +83,16 @@ class Batch:
             parts.append((np.full_like(changes[2::2], row), changes[2::2], np.diff(changes[1::2])))
         owners, times_us, steps_mw = np.concatenate(parts, axis=1)
         return Changes(self.demands, owners, times_us, steps_mw, int(self.arrival_us[-1]))
+
+
+def unscheduled_load(demands: Sequence[DemandSpec], base: Steps) -> Steps:
+    """Each change of the net load, had every demand started on arrival."""
+    times_us, steps_mw = base[0], np.diff(base[1], prepend=0)
+    if demands:
+        changes = Batch([Job([], demand) for demand in demands]).unscheduled()
+        times_us, steps_mw = np.append(times_us, changes.times_us), np.append(steps_mw, changes.steps_mw)
+    order = np.argsort(times_us)
+    return times_us[order], steps_mw[order].cumsum()
 
 
 class Ledger:

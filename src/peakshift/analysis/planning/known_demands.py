@@ -16,6 +16,7 @@ from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.problem import Problem
 from peakshift.offline.rules import Freedom, Rules
 from peakshift.offline.site.site import CONNECTIONS, Aim, Branch, SiteProblem, Storage, place_of
+from peakshift.results.ledger import unscheduled_load
 from peakshift.scenario.load import with_default_kind
 from peakshift.scenario.scenario import Scenario
 
@@ -103,7 +104,7 @@ class KnownDemands:
         scenario, problem = self.scenario, self.problem
         if not problem.end_us or not (scenario.batteries or scenario.limits):
             return {}
-        unscheduled = problem.load(problem.unbroken(problem.arrival_us))
+        unscheduled = unscheduled_load(self.demands, scenario.base.before(problem.end_us))
         prices: dict[Aim, EnergyPrices] = {"cost": cost_prices(scenario.cost, *unscheduled, problem.end_us)}
         if scenario.tariff is not None:
             prices["bill"] = bill_prices(scenario.tariff, scenario.base, problem.end_us)
