@@ -67,9 +67,6 @@ class Decider:
             self._has_parts = True
         return self._estimator
 
-    def wake_at_start(self) -> None:
-        self.woken, self.next_us = True, 0
-
     def hear(self, home: str | None, body: Any) -> None:
         """News from a home, or with None from the meter that is outside all the homes."""
         kind = type(body)
@@ -157,8 +154,8 @@ class Decider:
 
     def _begin(self, now_us: int) -> None:
         state = self.state
-        if state.granter is not None:
-            state.granter.begin()
+        if now_us >= state.constraints.next_us:
+            state.constraints.advance(now_us)
         if now_us >= self.next_us:
             self._pass_time(now_us)
         if self._reports:
@@ -254,7 +251,7 @@ class Decider:
             for battery in batteries.take_unheard():
                 if (behind_mw := battery.other_load_mw(self.state.load_mw)) != battery.heard_mw:
                     battery.heard_mw = behind_mw
-                    yield "on_battery", (self.grid._battery(battery),)
+                    yield "on_battery", (self.grid._batteries[battery.id],)
 
     def _conclude(self) -> None:
         state, review_us = self.state, NEVER
@@ -305,5 +302,5 @@ def operators_decider(policy: Policy, inputs: Inputs) -> Decider:
     decider = Decider(policy, state, Grid(state, inputs.cost, inputs.seed, inputs.calendar), enquiries)
     decider.history = inputs.history
     if policy.keeps_time:
-        decider.wake_at_start()
+        decider.woken, decider.next_us = True, 0
     return decider

@@ -41,11 +41,6 @@ class Allocator:
         self._guard.remove(device)
         self._overdue.remove(device)
 
-    def begin(self) -> None:
-        state = self._state
-        if state.now_us >= state.constraints.next_us:
-            state.constraints.advance(state.now_us)
-
     def settle(self) -> int:
         state, now_us = self._state, self._state.now_us
         self._look_again()
@@ -115,7 +110,7 @@ class Allocator:
     def _raise(self, device: Flexibility, *, take_room: bool) -> bool:
         """Give a device what there is room for. False if that is less than it wishes."""
         releases, had_mw = self._releases, device.power_mw
-        if releases is not None and releases.is_awaited_by(device):
+        if releases is not None and device in releases.waiting:
             return False
         if not had_mw and self._blocked_until(device):
             self._file(device)

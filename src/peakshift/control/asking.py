@@ -19,9 +19,6 @@ class Asking:
     def remove(self, device: Flexibility) -> None:
         self._asked_mw.pop(device, None)
 
-    def begin(self) -> None:
-        pass
-
     def settle(self) -> int:
         """The orders stand until the home has nothing more to decide in this instant."""
         return NEVER

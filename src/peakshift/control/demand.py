@@ -68,8 +68,7 @@ class DemandState(Flexibility, gc=False):
 
     def spare(self, now_us: int) -> int:
         """The energy, in mW·µs, by which it may yet fall behind."""
-        drawn = self.drawn + self.power_mw * (now_us - self.since_us)
-        return drawn + self.full_mw * (self.terms.latest_start_us - now_us)
+        return self.drawn_by(now_us) + self.full_mw * (self.terms.latest_start_us - now_us)
 
     def slack_us(self, now_us: int) -> int:
         return self.spare(now_us) // self.full_mw
@@ -77,7 +76,7 @@ class DemandState(Flexibility, gc=False):
     def remaining(self, now_us: int) -> int | None:
         if (duration_us := self.terms.duration_us) is None:
             return None
-        return max(0, self.full_mw * duration_us - self.drawn - self.power_mw * (now_us - self.since_us))
+        return max(0, self.full_mw * duration_us - self.drawn_by(now_us))
 
     def unbroken_us(self, now_us: int) -> int:
         if not self.pausable:

@@ -10,13 +10,8 @@ from peakshift.control.state import ControlState
 class Releases:
     def __init__(self, state: ControlState) -> None:
         self._state = state
-        self._waiting: set[Flexibility] = set()  # in this instant, for room that others may still be drawing
-        self._promised_mw: Counter[Constraint] = (
-            Counter()
-        )  # to those; it counts as load until the instant ends
-
-    def is_awaited_by(self, device: Flexibility) -> bool:
-        return device in self._waiting
+        self.waiting: set[Flexibility] = set()  # in this instant, for room that others may still be drawing
+        self._promised_mw = Counter[Constraint]()  # to those; it counts as load until the instant ends
 
     def is_released(self, device: Flexibility, power_mw: int) -> bool:
         """Whether the room for a grant is free. If not, it is kept from those further back in the queue."""
@@ -26,7 +21,7 @@ class Releases:
             for each, weight in device.weights
         ):
             return True
-        self._waiting.add(device)
+        self.waiting.add(device)
         for constraint, weight in device.weights:
             constraint.load_mw += (power_mw - device.power_mw) * weight
             self._promised_mw[constraint] += (power_mw - device.power_mw) * weight
@@ -36,7 +31,7 @@ class Releases:
         for constraint, promised_mw in self._promised_mw.items():
             constraint.load_mw -= promised_mw
         self._promised_mw.clear()
-        self._waiting.clear()
+        self.waiting.clear()
         for device in self._state.touched:
             if not device.lowest_mw:  # the site's battery stands beside the controller, and hears at once
                 device.unconfirmed_mw = max(device.unconfirmed_mw, device.power_mw)

@@ -16,7 +16,6 @@ from peakshift.bridges.outside_devices import Gateway
 from peakshift.bridges.remote_policy.client import RemoteClient
 from peakshift.emulation.hosts import OPERATOR_FILTERS, LocalHosts, home_filters, home_of, local_names
 from peakshift.emulation.options import Options
-from peakshift.model.demand import DemandSpec
 from peakshift.policies.policy import has_hook
 from peakshift.policies.remote import Remote
 from peakshift.runtime.clock import Carrier, Clock, Cue
@@ -56,7 +55,7 @@ class BrokerSession:
             Coordinator(exchange, self._session, local, options.remote_hosts) if self._size else None
         )
         self._local: LocalHosts | None = None
-        self._gateway: Gateway | None = None
+        self.gateway: Gateway | None = None
         self._remote: RemoteClient | None = None
         self._has_quotes = has_hook(prepared.policy, "on_enquiry")
         if isinstance(prepared.policy, Remote):
@@ -83,7 +82,7 @@ class BrokerSession:
 
     def clock(self, site: Site, pacer: Pacer | None) -> Clock:
         if self._outside and pacer is not None:  # before any wait for hosts, so that no request is missed
-            self._gateway = Gateway(self._exchange, site, pacer, self._scenario)
+            self.gateway = Gateway(self._exchange, site, pacer, self._scenario)
         carrier: Carrier = self._exchange.carry
         if not self._broker.private:
             carrier = StallDetector(carrier, self._options.onlooker.warn)
@@ -100,14 +99,6 @@ class BrokerSession:
             watchers.append(self._local.mind())
         await supervised(self._play(clock, site), *watchers)
 
-    @property
-    def outside_demands(self) -> list[DemandSpec]:
-        return [] if self._gateway is None else self._gateway.demands
-
-    @property
-    def outside_notes(self) -> list[str]:
-        return [] if self._gateway is None else self._gateway.notes()
-
     def report(self) -> tuple[dict[str, int], dict[str, Any]]:
         """The faults on the wire, and more for the summary."""
         theirs = {} if self._coordinator is None else self._coordinator.faults()
@@ -119,8 +110,8 @@ class BrokerSession:
             more["hosts"] = [member.peer.name for member in self._coordinator.members]
         if self._remote is not None:
             more["remote_policy"] = self._remote.name
-        if self._gateway is not None:
-            more["outside"] = {"accepted": len(self._gateway.demands), "rejected": self._gateway.rejected}
+        if self.gateway is not None:
+            more["outside"] = {"accepted": len(self.gateway.demands), "rejected": self.gateway.rejected}
         return faults, more
 
     async def end(self, state: str, summary: dict[str, Any]) -> None:
@@ -142,8 +133,8 @@ class BrokerSession:
             self._remote.attach(site.decider.state, site.inputs.limits)
             watchers.append(self._remote.mind())
         cues: Iterator[Cue] = site.cues()
-        if self._gateway is not None:
-            cues = self._gateway.beside(cues)
+        if self.gateway is not None:
+            cues = self.gateway.beside(cues)
         await supervised(
             clock.run(cues), *watchers, *([] if self._coordinator is None else self._coordinator.watchers())
         )

@@ -123,7 +123,7 @@ class Session:
         finally:
             cut_short_us = clock.settled_us if problem else None
             summary = self._heading(problem) | metering.close(site.close(), cut_short_us)
-            summary["notes"] += [] if connection is None else connection.outside_notes
+            summary["notes"] += connection.gateway.notes() if connection and connection.gateway else []
             if problem is None:
                 summary["notes"] += higher_peak(summary["load"]["peak_kw"], summary["baseline"]["peak_kw"])
             summary |= self._record(clock, folder, perf_counter() - began) | {"complete": problem is None}
@@ -180,7 +180,7 @@ class Session:
 
     def _record(self, clock: Clock | DirectSite, folder: Path, wall_s: float) -> dict[str, Any]:
         faults, more = (asdict(Faults()), {}) if self._connection is None else self._connection.report()
-        if self._connection is not None and (outside := self._connection.outside_demands):
+        if self._connection and self._connection.gateway and (outside := self._connection.gateway.demands):
             # With them in its trace, the saved scenario replays this run exactly.
             write_trace(folder / "outside.csv", outside)
             self._scenario = self._scenario.with_more_demands(outside, folder / "trace.csv")

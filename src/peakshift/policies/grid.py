@@ -7,7 +7,6 @@ from numbers import Real
 from random import Random
 from typing import overload
 
-from peakshift.control.batteries import BatteryState
 from peakshift.control.constraints import Constraint
 from peakshift.control.demand import DemandState
 from peakshift.control.flexibility import PAUSED, RUNNING, WAITING
@@ -294,9 +293,6 @@ class Grid:
         """Ask for `on_wake` at a time, if the run is still going then. `now_h` is then no less than it."""
         time_us = self._time_us(time_h, self._control.now_us)
         self._control.wakes_us.append(time_us + (time_us / US_PER_H < time_h))
-
-    def _battery(self, state: BatteryState) -> Battery:
-        return self._batteries[state.id]
 
     def _wake_at_change(self, constraints: Iterable[Constraint]) -> None:
         next_us = min((each.next_us for each in constraints), default=NEVER)

@@ -85,9 +85,9 @@ def _show(
             screen.print(Text(printable(warning), "bold yellow"), "", sep="\n")
         screen.print(figures, "", sep="\n")
         if "limit" in summary:
-            screen.print(_limits(results), "", sep="\n")
+            screen.print(_circuits(*site.limits_table(summary, site.limit_ranges(folder))), "", sep="\n")
         if "phases" in summary:
-            screen.print(_phases(summary), "", sep="\n")
+            screen.print(_circuits(*phases_table(summary)), "", sep="\n")
     if drawn:
         load, baseline = read_steps(folder / "load.csv"), read_steps(folder / "baseline.csv")
         chart = draw_load(
@@ -164,25 +164,18 @@ def _add_site(figures: Table, summary: Summary) -> None:
         figures.add_row(printable(label), Text(ours, f"bold {ACCENT}"), *shown)
 
 
-def _limits(results: Results) -> Table:
-    """Of many circuits, those that went furthest over."""
-    (_, *titles), rows = site.limits_table(results.summary, site.limit_ranges(results.folder))
-    figures = table(*titles)
+def _circuits(titles: list[str], rows: list[list[str]]) -> Table:
+    """Of many circuits or phases, those that went furthest over their limits."""
+
+    def over(row: list[str]) -> float:
+        return float(row[-1].replace(",", "") or 0) if titles[-1].startswith("Over") else 0.0
+
+    figures = table(*titles[1:])
     if len(rows) > _MOST_CIRCUITS:
         figures.caption = f"{_MOST_CIRCUITS} of {len(rows):,}; the report has more."
-        rows = sorted(rows, key=lambda row: -float(row[-1].replace(",", "")))[:_MOST_CIRCUITS]
-    for name, *cells in rows:
-        figures.add_row(plain(shorten(name)), *cells, style="" if cells[-1] == "0" else "red")
-    return figures
-
-
-def _phases(summary: Summary) -> Table:
-    (_, *titles), rows = phases_table(summary)
-    figures = table(*titles)
-    for name, *cells in rows[:_MOST_CIRCUITS]:
-        figures.add_row(plain(shorten(name)), *cells)
-    if len(rows) > _MOST_CIRCUITS:
-        figures.caption = f"{_MOST_CIRCUITS} of {len(rows):,}; the report has more."
+        rows = sorted(rows, key=over, reverse=True)[:_MOST_CIRCUITS]
+    for row in rows:
+        figures.add_row(plain(shorten(row[0])), *row[1:], style="red" if over(row) else "")
     return figures
 
 

@@ -46,25 +46,20 @@ class DemandFigures:
         self._hash = hashlib.sha256()
         self._counts = dict.fromkeys(("requested", "completed", "missed_deadline", "refused"), 0)
         self.waits, self._delays = _Times(), _Times()
-        self._unserved = self._late = self._changes = self._most_changes = 0
-        self._asked: float = 0
+        self._asked = self._unserved = self._late = self._changes = self._most_changes = 0
         self._open: list[tuple[DemandSpec, Sequence[int]]] = []  # with their changes, if it was cut short
 
     def __call__(self, batch: Batch) -> None:
         # Every demand's part ends in a comma, so the hash does not depend on where the batches fall.
         schedule = _json_lines(zip(batch.ids, batch.homes, batch.changes, strict=True))
         self._hash.update(schedule.replace(b"\n", b","))
-        counts = self._counts
+        counts, late = self._counts, batch.finish_us > batch.deadline_us
         counts["requested"] += len(batch.ids)
         counts["completed"] += int(batch.finished.sum())
-        counts["missed_deadline"] += int((batch.finish_us > batch.deadline_us).sum()) + len(batch.unserved)
+        counts["missed_deadline"] += int(late.sum()) + len(batch.unserved)
         self._unserved += sum(batch.unserved.values())
-        if self._limited:
-            self._asked += sum(map(mul, batch.power_mw.tolist(), batch.duration_us.tolist()))
-            late = batch.finish_us > batch.deadline_us
-            self._late += sum(map(mul, batch.power_mw[late].tolist(), batch.duration_us[late].tolist()))
-        else:  # only a run that is cut short has a use for it, and floats are quicker
-            self._asked += float((batch.power_mw * batch.duration_us.astype(float)).sum())
+        self._asked += sum(map(mul, batch.power_mw.tolist(), batch.duration_us.tolist()))
+        self._late += sum(map(mul, batch.power_mw[late].tolist(), batch.duration_us[late].tolist()))
         unfinished = np.flatnonzero(~batch.finished).tolist()
         self._open += [
             (batch.demands[row], batch.changes[row]) for row in unfinished if row not in batch.unserved
