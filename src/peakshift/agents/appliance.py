@@ -12,8 +12,6 @@ from peakshift.runtime.message import Message
 
 
 class Appliance(Agent):
-    __slots__ = ("_devices", "_limited", "_smart_device")
-
     def __init__(self, address: str, host: Host, limited: bool) -> None:
         super().__init__(address, host)
         self._limited = limited

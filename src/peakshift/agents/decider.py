@@ -96,9 +96,8 @@ class Decider:
             state.now_us = now_us
             if now_us >= self.next_us or self._reports or self._has_parts:
                 self._begin(now_us)
-            if len(ended) > 1:
+            if len(ended) > 1 or len(requests) > 1:
                 ended.sort(reverse=True)
-            if len(requests) > 1:
                 requests.sort(key=_BY_DEMAND, reverse=True)
         hook, demand = "", None
         try:

@@ -18,8 +18,6 @@ from peakshift.runtime.message import Message
 
 
 class SmartDevice(Agent):
-    __slots__ = ("_drawn_mw", "_load_mw", "appliances")
-
     def __init__(self, address: str, host: Host) -> None:
         super().__init__(address, host)
         self.appliances: dict[str, str] = {}  # the address of each open demand's appliance

@@ -6,8 +6,8 @@ It holds no rule of its own. The agents call the same devices, homes and decider
 import asyncio
 from collections.abc import Callable, Mapping
 from functools import partial
-from itertools import count
 from time import monotonic
+from typing import TYPE_CHECKING
 
 from peakshift.agents.addresses import CONTROLLER
 from peakshift.agents.commands import take_commands
@@ -25,7 +25,6 @@ from peakshift.agents.messages import (
     request_for,
 )
 from peakshift.agents.meter import one_by_one
-from peakshift.agents.site import Ledger
 from peakshift.control.agenda import Agenda
 from peakshift.devices.battery import BatteryPack
 from peakshift.devices.catalogue import DEVICES
@@ -37,13 +36,14 @@ from peakshift.policies.policy import Policy
 from peakshift.runtime.clock import MAX_ROUNDS_PER_INSTANT, YIELD_EVERY_S, rare_collections, stuck
 from peakshift.runtime.pacer import Pacer
 
-_TURNS_PER_LOOK = 8  # at the real time, which is slow to read
+if TYPE_CHECKING:
+    from peakshift.results.ledger import Ledger
 
 
 class DirectSite:
     """It is its own clock."""
 
-    def __init__(self, inputs: Inputs, policy: Policy, ledger: Ledger, pacer: Pacer | None = None) -> None:
+    def __init__(self, inputs: Inputs, policy: Policy, ledger: "Ledger", pacer: Pacer | None = None) -> None:
         self.now_us = self.completed = 0
         self._inputs, self._ledger, self._pacer = inputs, ledger, pacer
         self._operator, self._has_news = operators_decider(policy, inputs), False
@@ -82,7 +82,7 @@ class DirectSite:
         operator, changes, pacer = self._operator, self._changes, self._pacer
         demands, limited = self._inputs.demands(), self._inputs.limits is not None
         coming, repeats, yield_at = next(demands, None), 0, monotonic()
-        for turn in count():
+        while True:
             now_us = changes.next_us if changes.next_us < operator.next_us else operator.next_us
             if coming is not None and coming.arrival_us < now_us:
                 now_us = coming.arrival_us
@@ -127,7 +127,7 @@ class DirectSite:
                     if self._homes and type(body) is not Cancellation:
                         self._tell_home(home, body)
                     self._deliver(body)
-            if not turn % _TURNS_PER_LOOK and monotonic() > yield_at:
+            if monotonic() > yield_at:
                 await asyncio.sleep(0)  # lets Ctrl-C and progress through
                 yield_at = monotonic() + YIELD_EVERY_S
 

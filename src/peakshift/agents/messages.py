@@ -51,8 +51,7 @@ def request_for(demand: DemandSpec) -> Request:
         demand.min_on_us,
         demand.min_off_us,
     )
-    if demand.phases or demand.ampere_mw:
-        request.phases, request.ampere_mw = demand.phases, demand.ampere_mw
+    request.phases, request.ampere_mw = demand.phases, demand.ampere_mw
     if demand.charger_mw and request.kind != "fixed":
         duration_us = -(-demand.duration_us * demand.power_mw // demand.charger_mw)
         request.power_mw, request.latest_start_us = demand.charger_mw, demand.deadline_us - duration_us

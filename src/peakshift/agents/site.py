@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import chain
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 from peakshift.agents.addresses import BATTERY, CONTROLLER, METER, METRICS
 from peakshift.agents.battery import BatteryAgent
@@ -12,29 +12,16 @@ from peakshift.agents.meter import BaseMeter
 from peakshift.agents.metrics import Metrics
 from peakshift.agents.network.controller import NetworkController
 from peakshift.model.curve import LoadCurve
-from peakshift.model.demand import DemandSpec
-from peakshift.model.job import Job
 from peakshift.model.site.inputs import Inputs
 from peakshift.policies.policy import Policy
 from peakshift.runtime.clock import Cue
 
-
-class Ledger(Protocol):
-    """Hears of each demand, and of what its meter saw."""
-
-    quoted: Mapping[str, float]
-
-    def battery(self, name: str, time_us: int, power_mw: int) -> None: ...
-    def raised(self, demand: DemandSpec) -> None: ...
-    def amend(self, demand: DemandSpec) -> None: ...
-    def metered(self, time_us: int, demand_id: str, power_mw: int, finished: bool) -> None: ...
-    def add(self, demand: DemandSpec) -> Job: ...
-    def end_us(self) -> int: ...
-    def close(self) -> None: ...
+if TYPE_CHECKING:
+    from peakshift.results.ledger import Ledger
 
 
 class Site:
-    def __init__(self, inputs: Inputs, policy: Policy, ledger: Ledger, curve: LoadCurve) -> None:
+    def __init__(self, inputs: Inputs, policy: Policy, ledger: "Ledger", curve: LoadCurve) -> None:
         self.inputs, self.ledger = inputs, ledger
         limited = inputs.limits is not None
         self.setup = HomeSetup(inputs.network, limited)

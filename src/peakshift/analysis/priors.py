@@ -26,7 +26,6 @@ _MOST_DEMANDS = 200_000
 _MOST_DAYS = 728
 _SAMPLE = 200  # demands, from which it learns how large one may be
 _STATED_DAYS = 3.0  # what the stated rates are worth, where they are not the only source of demands
-_LAST_DRAWN: dict[tuple[str, str], Floats] = {}  # a study asks again for each of its seeds
 
 
 def prepare(scenario: Scenario, policy: Planner) -> Prepared:
@@ -77,17 +76,13 @@ def _sample(scenario: Scenario, demands: Iterable[DemandSpec]) -> list[Sampled]:
 
 def _from_rates(scenario: Scenario) -> Prior:
     other = with_seed(scenario, next(other_seeds(scenario)))
-    key = repr(other.settings), repr(other.calendar)
-    if (per_h := _LAST_DRAWN.get(key)) is None or scenario.files:  # a file may have changed
-        _LAST_DRAWN.clear()
-        per_h = _LAST_DRAWN[key] = _draw_hourly_means(other)
     # The same scenario must give the same prior when outside demands have joined its trace, to be replayed.
     worth_days = _STATED_DAYS if scenario.trace or scenario.outside_homes() else math.inf
     sample = []
     if scenario.limits is not None:
         days = math.ceil(min(_SAMPLE / 24 / rate_per_h(other.settings), _MOST_DAYS))
         sample = _sample(scenario, draw_demands(other.settings, other.calendar, days * US_PER_DAY))
-    return Prior(per_h.copy(), worth_days, scenario.calendar, sample=sample)
+    return Prior(_draw_hourly_means(other), worth_days, scenario.calendar, sample=sample)
 
 
 def _draw_hourly_means(scenario: Scenario) -> Floats:

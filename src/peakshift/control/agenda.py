@@ -14,8 +14,6 @@ class Agenda(Generic[T]):
     Nothing is ever taken off it early: whoever reads an entry checks that it still holds.
     """
 
-    __slots__ = ("_times_us", "items", "next_us")
-
     def __init__(self) -> None:
         self.next_us = NEVER
         self._times_us = [NEVER]

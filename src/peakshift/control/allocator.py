@@ -131,7 +131,8 @@ class Allocator:
                 return False
             device.lapse_us = lapse_us
             self._agenda.add(lapse_us, device)
-            self._foresight.bind(lenders, lapse_us)
+            if self._state.batteries is not None:
+                self._state.batteries.bind(lenders, lapse_us)
         self._state.grant(device, power_mw)
         if not had_mw and not device.before[0]:
             self._foresight.commit(device)

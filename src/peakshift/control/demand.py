@@ -106,9 +106,7 @@ class DemandState(Flexibility, gc=False):
     def set_power(self, now_us: int, power_mw: int) -> None:
         self.drawn += self.power_mw * (now_us - self.since_us)
         self.since_us = now_us
-        if not (power_mw and self.power_mw):
-            self.switched_us = now_us
-        self.power_mw, self.started = power_mw, True
+        Flexibility.set_power(self, now_us, power_mw)
         if power_mw == self.full_mw:
             self.due_us = self.forced_us = NEVER
         else:

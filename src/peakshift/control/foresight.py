@@ -52,12 +52,8 @@ class Foresight:
                     lenders[battery], lack_mw = None, lack_mw - lent_mw
             if lack_mw > 0 and constraint.discharge_mw:
                 return False
-        self.bind(list(lenders), end_us)
+        self._state.batteries.bind(lenders, end_us)
         return True
-
-    def bind(self, batteries: list[BatteryState], until_us: int) -> None:
-        if self._state.batteries is not None:
-            self._state.batteries.bind(batteries, until_us)
 
     def lapse_us(self, device: Flexibility, power_mw: int) -> tuple[int, list[BatteryState]]:
         """Until when a home that hears no more may keep a grant, and the batteries that it relies on.

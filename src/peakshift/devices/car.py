@@ -10,8 +10,6 @@ _TAPER_STEPS = 4  # each takes an equal share of the last energy, at 80%, 60%, 4
 class Car(Device):
     """Once it is full it stays plugged in until its deadline. That is how a controller learns its stay."""
 
-    __slots__ = ("_demand", "_needed", "_setpoint_mw", "_since_us", "_stages")
-
     def __init__(self, demand: DemandSpec, limited: bool = False) -> None:
         super().__init__()
         self._demand, self._since_us, self.next_us = demand, demand.arrival_us, demand.deadline_us

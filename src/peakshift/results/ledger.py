@@ -1,11 +1,8 @@
 """Joins each demand with what it drew, and passes the finished ones on in batches."""
 
-import struct
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
 from itertools import chain
-from operator import attrgetter, iconcat
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +15,6 @@ from peakshift.model.job import Job, Record
 from peakshift.model.site.battery import BatterySpec
 
 _BATCH = 16_384
-_FINISHED = attrgetter("finished")
-_INT64 = "n" if struct.calcsize("n") == 8 else "q"  # Python packs its own size of integer twice as fast
 
 
 class Changes(NamedTuple):
@@ -43,15 +38,15 @@ class Batch:
         self.demands = demands = [job.demand for job in jobs]
         self.changes = [job.changes for job in jobs]
         self.ids, self.homes = [each.id for each in demands], [each.home for each in demands]
-        self.arrival_us = _ints([each.arrival_us for each in demands])
-        self.duration_us = _ints([each.duration_us for each in demands])
-        self.power_mw = _ints([each.power_mw for each in demands])
-        self.deadline_us = _ints([each.deadline_us for each in demands])
-        self.finished = np.frombuffer(bytearray([job.finished for job in jobs]), np.bool_)
+        self.arrival_us = np.array([each.arrival_us for each in demands], np.int64)
+        self.duration_us = np.array([each.duration_us for each in demands], np.int64)
+        self.power_mw = np.array([each.power_mw for each in demands], np.int64)
+        self.deadline_us = np.array([each.deadline_us for each in demands], np.int64)
+        self.finished = np.array([job.finished for job in jobs])
 
         # Each change of power: whose it is, when, and the mW from then on.
-        self.counts = _ints(list(map(len, self.changes))) // 2
-        flat = _ints(reduce(iconcat, self.changes, []))
+        self.counts = np.fromiter(map(len, self.changes), np.int64) // 2
+        flat = np.fromiter(chain(*self.changes), np.int64)
         self.owners = np.repeat(np.arange(len(jobs)), self.counts)
         self.times_us, self.drawn_mw = flat[::2], flat[1::2]
 
@@ -136,7 +131,7 @@ class Ledger:
         if len(self._latest) == _BATCH:
             self._queue.append(self._latest)
             self._latest = []
-            while self._queue and all(map(_FINISHED, self._queue[0])):
+            while self._queue and all(job.finished for job in self._queue[0]):
                 self._pass_on()
         if demand.deadline_us > self.due_us:
             self.due_us = demand.deadline_us
@@ -162,7 +157,3 @@ class Ledger:
         self._last_us = int(batch.times_us.max(initial=self._last_us))
         for reader in self.readers:
             reader(batch)
-
-
-def _ints(values: list[int]) -> Ints:
-    return np.frombuffer(struct.pack(f"{len(values)}{_INT64}", *values), np.int64)  # faster than np.array

@@ -14,7 +14,7 @@ from peakshift.model.curve import CurveSink
 from peakshift.model.demand import phases_text
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.ledger import Batch
-from peakshift.tables.cells import all_ordinary, csv_cell
+from peakshift.tables.cells import csv_cell
 
 # The optional columns of demands.csv, by the field of DemandSpec that each shows, with any unit.
 _RULES = {
@@ -43,26 +43,20 @@ def _lines(*columns: Column) -> bytes:
         if kind:
             parts.append(_numbers(*alike).decode().split("\n")[:-1])
         else:
-            parts += [_names(list(each)) for each in alike]
-    step = 2 * len(parts)
-    pieces = ([","] * (step - 1) + ["\n"]) * len(columns[0])
-    for at, part in enumerate(parts):
-        pieces[2 * at :: step] = part
-    return "".join(pieces).encode()
+            parts += [_names(each) for each in alike]
+    return "\n".join([*map(",".join, zip(*parts, strict=True)), ""]).encode()
 
 
 def _numbers(*columns: Column) -> bytes:
     """A line for each row of arrays of one type. NaN is an empty cell."""
     # orjson prints the shortest text that reads back as the same float, as repr does, but much faster.
-    cells = np.column_stack(columns).ravel()
-    text = np.frombuffer(bytearray(orjson.dumps(cells, option=orjson.OPT_SERIALIZE_NUMPY)), np.uint8)
-    text[np.flatnonzero(text == ord(","))[len(columns) - 1 :: len(columns)]] = text[-1] = ord("\n")
-    lines = text[1:].tobytes() if len(cells) else b""
-    return lines.replace(b"null", b"") if np.isnan(cells).any() else lines
+    rows = orjson.dumps(np.column_stack(columns), option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
+    return rows.replace(b"],[", b"\n").replace(b"]", b"\n").replace(b"null", b"")[1:]
 
 
-def _names(names: list[str]) -> list[str]:
-    return names if all_ordinary(names) else list(map(csv_cell, names))
+def _names(names: Column) -> list[str]:
+    cells = {name: csv_cell(name) for name in set(names)}
+    return [cells[name] for name in names]
 
 
 def _hours(times_us: Ints) -> Floats:

@@ -8,8 +8,6 @@ import re
 
 _RISKY_START = re.compile(r"'*[=+\-@\s＝＋－＠]")
 _ORDINARY = re.compile(r"\w[\w.:/#-]*")
-# Turns each byte into "w" if a name may start with it, "-" if it may only follow, and else "?".
-_SORTS = re.sub(rb"[^w\n-]", b"?", re.sub(rb"[.:/#]", b"-", re.sub(rb"\w", b"w", bytes(range(256)))))
 # Also the separators of other locales, whose spreadsheets would begin a new cell inside the name.
 _NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]')
 
@@ -35,12 +33,6 @@ def csv_cell(text: str) -> str:
         return text
     text = guard_cell(text)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
-
-
-def all_ordinary(texts: list[str]) -> bool:
-    """Whether each is plain ASCII that stands in a CSV row as it is. Nearly always they are."""
-    sorts = ("\n" + "\n".join(texts)).encode("ascii", "replace").translate(_SORTS)
-    return b"?" not in sorts and sorts.count(b"\nw") == sorts.count(b"\n") == len(texts)
 
 
 def _ends_with_space(text: str) -> bool:

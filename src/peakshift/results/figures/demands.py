@@ -15,8 +15,6 @@ from peakshift.model.demand import DemandSpec
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.ledger import Batch
 
-_json_lines = msgspec.json.Encoder().encode_lines
-
 
 class _Times:
     """The mean of those that are counted, and the longest of all. A negative time is none."""
@@ -51,8 +49,8 @@ class DemandFigures:
 
     def __call__(self, batch: Batch) -> None:
         # Every demand's part ends in a comma, so the hash does not depend on where the batches fall.
-        schedule = _json_lines(zip(batch.ids, batch.homes, batch.changes, strict=True))
-        self._hash.update(schedule.replace(b"\n", b","))
+        schedule = list(zip(batch.ids, batch.homes, batch.changes, strict=True))
+        self._hash.update(msgspec.json.encode(schedule)[1:-1] + b",")
         counts, late = self._counts, batch.finish_us > batch.deadline_us
         counts["requested"] += len(batch.ids)
         counts["completed"] += int(batch.finished.sum())
