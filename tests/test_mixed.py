@@ -23,7 +23,7 @@ from peakshift.studies.workers.package import unpack
 from peakshift.studies.workers.worker import perform
 
 FIRST, _, LAST = os.environ.get("PEAKSHIFT_SEEDS", "3-5").partition("-")
-SEEDS = range(int(FIRST), int(LAST or FIRST) + 1)
+SEEDS = sorted({*range(int(FIRST), int(LAST or FIRST) + 1), 516})  # there a car has 83 µs of slack
 POLICIES = [*mixed.POLICIES, "etp,threshold=5", "quote", "broadcast"]
 PRICE_POLICIES = ["cheapest", "mpc", "price-threshold,threshold=0.15"]
 ROUNDING = 1e-5  # powers are whole milliwatts, and times whole microseconds

@@ -19,6 +19,7 @@ CROWD = 50  # open demands. More get a cheaper test, as the full one takes the s
 _STEP_US = US_PER_H // 4  # the longest for which the guard's own powers stand
 _SOON_US = US_PER_H // 60  # it steps in once the present powers cannot be held this long
 _SECOND_US = 1_000_000
+_MOST_QUICK_LOOKS = 16  # in a row, each within a second of the last
 _SIGHT_US = 14 * US_PER_DAY
 
 Commitment = tuple[Weights, int, int]  # power that cannot be taken back: where, until when, and how much
@@ -38,6 +39,7 @@ class Guard:
         self._floors_mw: dict[Flexibility, int] = {}
         self._settled_until_us = 0  # those floors are enough until then, whatever the policy does
         self.next_us = NEVER  # when to look again, though there is no news
+        self._quick_looks = 0
 
     def add(self, device: Flexibility, now_us: int) -> None:
         """Also when what is known of it has changed."""
@@ -57,7 +59,11 @@ class Guard:
         if not self._short:
             self.next_us, self._floors_mw = NEVER, {}
         elif now_us >= self._settled_until_us:
+            is_due = now_us == self.next_us
             self._floors_mw = self._look(now_us)
+            self._quick_looks = self._quick_looks + is_due if self.next_us < now_us + _SECOND_US else 0
+            if self._quick_looks > _MOST_QUICK_LOOKS:  # or a sliver of slack that never shrinks stalls time
+                self.next_us = max(self.next_us, now_us + _SOON_US)
             if len(self._devices) > CROWD:  # they are started once, not at every instant
                 floors_mw, self._floors_mw = self._floors_mw, {}
                 return floors_mw
