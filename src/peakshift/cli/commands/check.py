@@ -28,6 +28,7 @@ def check(
     from peakshift.cli.output.circuits import describe_supply, limit_facts, limit_rows
     from peakshift.cli.output.tariff import tariff_facts, tariff_rows
     from peakshift.cli.output.terminal import console, describe_policy, facts, say
+    from peakshift.model.demand import told_in_a_word
     from peakshift.model.text import counted
     from peakshift.model.units import MW_PER_KW, US_PER_H
     from peakshift.results.figures.batteries import battery_outline
@@ -58,7 +59,7 @@ def check(
         "batteries": len(scenario.batteries),
         "battery": battery_outline(scenario.batteries) if scenario.batteries else None,
         "expected_demands": scenario.expected_demands(),
-        "told": "mixed" if len(scenario.told) > 1 else min(scenario.told),
+        "told": told_in_a_word(scenario.told),
         "history": len(scenario.history),
         "notes": list(scenario.notes),
     }
