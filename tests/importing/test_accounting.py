@@ -47,11 +47,11 @@ def test_one_bad_row_costs_only_itself(imported, row, reason):
     assert [(one["line"], one["row"], one["reason"]) for one in report["left_out"]] == [("11", "9", reason)]
 
 
-@pytest.mark.parametrize("damage", [b"\xeb", b"\0"])
-def test_a_damaged_byte_costs_only_its_row(imported, damage):
+@pytest.mark.parametrize(("damage", "encoding"), [(b"\xeb", "utf-8"), (b"\x81", None), (b"\0", None)])
+def test_a_damaged_byte_costs_only_its_row(imported, damage, encoding):
     good = f"{HEADER}{GOOD}".replace("u1", "Søren").encode()
     Path("damaged.csv").write_bytes(good + b"x,u" + damage + f",{WINDOW},7\n".encode())
-    report = imported(Path("damaged.csv"), power=7.2)
+    report = imported(Path("damaged.csv"), power=7.2, encoding=encoding)
     assert (report["kept"], report["rejected"], report["left_out"][0]["line"]) == (8, {"malformed": 1}, "10")
 
 

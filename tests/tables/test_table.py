@@ -100,6 +100,12 @@ def test_a_file_with_no_table_is_refused(table_of, text, message):
         table_of(text)
 
 
+def test_an_old_workbook_is_refused_by_name(tmp_path):
+    (tmp_path / "t").write_bytes(bytes.fromhex("d0cf11e0a1b11ae1") + bytes(504))
+    with pytest.raises(InputError, match=r"old \(.xls\)"):
+        read_table(tmp_path / "t")
+
+
 def test_a_workbook_gives_the_sheet_with_the_table_and_its_numbers_are_never_ambiguous(tmp_path):
     book = Workbook()
     book.active.append(["Read me", "first"])

@@ -156,6 +156,8 @@ def read_table(
     readings: list[tuple[str | None, str | None, _Source]]
     sheets: dict[str, list[Row]] = {}
     damaged = False
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: this is an old (.xls) or password-protected workbook. Save it as CSV.")
     if data.startswith(b"PK\x03\x04"):
         sheets = workbook_sheets(data, path)
         readings = [(None, name, sheets[name].__iter__) for name in _chosen_sheets(sheets, sheet, path)]

@@ -68,7 +68,7 @@ class TraceFile(Rules):
     skip: Hours = 0.0
     """Leaves out the demands that arrive before this time, such as 30d, and moves the rest up by it."""
     encoding: Reference | None = None
-    """The file's encoding, such as cp1252, where the file does not show it."""
+    """The file's encoding, such as cp1250, if it is not UTF-8, UTF-16 or Windows-1252."""
     decimal: Annotated[Literal[".", ","], one_of((".", ","))] | None = None
     """The decimal mark, "." or ",", where the file's numbers do not show it."""
 

@@ -82,7 +82,7 @@ class SeriesForm(Section):
     decimal: Annotated[Literal[".", ","], one_of((".", ","))] | None = None
     """The decimal mark, "." or ",", where the file's numbers do not show it."""
     encoding: Reference | None = None
-    """The file's encoding, such as cp1252, where the file does not show it."""
+    """The file's encoding, such as cp1250, if it is not UTF-8, UTF-16 or Windows-1252."""
     sheet: Reference | None = None
     """The workbook's sheet, or all."""
 
