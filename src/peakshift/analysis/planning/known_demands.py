@@ -72,6 +72,7 @@ class KnownDemands:
         self.scenario = with_default_kind(scenario, self._assumed)
         self._assumes = self.scenario is not scenario
         self.demands = list(self.scenario.demands())
+        self._planned = [_untapered(demand) if demand.taper_ppm else demand for demand in self.demands]
         arrival_us, duration_us, power_mw, deadline_us = map(
             self._column, ("arrival_us", "duration_us", "power_mw", "deadline_us")
         )
@@ -80,8 +81,8 @@ class KnownDemands:
         self.problem = Problem(
             arrival_us, duration_us, power_mw, deadline_us, end_us, scenario.cost, *base, ids
         )
-        freedom = np.array([min(_freedom(demand), most) for demand in self.demands], np.int64)
-        self.has_all_freedom = all(_freedom(demand) <= most for demand in self.demands)  # as in a run
+        freedom = np.array([min(_freedom(demand), most) for demand in self._planned], np.int64)
+        self.has_all_freedom = all(_freedom(demand) <= most for demand in self._planned)  # as in a run
         self.rules = Rules(freedom, *map(self._column, ("min_power_mw", "min_on_us", "min_off_us")))
         limits = scenario.limits
         branches = (Branch(None, base, None),) if limits is None else _branches(limits, end_us)
@@ -89,7 +90,7 @@ class KnownDemands:
         places = np.array(
             [place_of(circuits.get(each.home, 0), each.phases) for each in self.demands], np.int64
         )
-        waits = np.array([not demand.pausable for demand in self.demands], np.bool_)
+        waits = np.array([not demand.pausable for demand in self._planned], np.bool_)
         stores = tuple(
             Storage(
                 place_of(circuits.get(spec.home or "", 0), spec.phases),
@@ -137,7 +138,7 @@ class KnownDemands:
             notes.append("The plan uses durations that are hidden from the controller.")
         if any(demand.taper_ppm for demand in self.demands):
             notes.append(
-                "The plan lets a car that tapers draw its full power to the end, so it is only a bound."
+                "The plan lets a car that tapers draw any power up to its full one, so it is only a bound."
             )
         if self.scenario.home_policies:
             notes.append(
@@ -148,7 +149,7 @@ class KnownDemands:
         return notes
 
     def _column(self, field: str) -> Ints:
-        return np.array([getattr(demand, field) for demand in self.demands], np.int64)
+        return np.array([getattr(demand, field) for demand in self._planned], np.int64)
 
 
 def branch_limits(limits: Limits) -> list[Circuit | Row]:
@@ -167,6 +168,12 @@ def _branches(limits: Limits, end_us: int) -> tuple[Branch, ...]:
             weights = np.array([limits.supply.weight_on(each.phase, phases) for phases in CONNECTIONS])
             branches.append(Branch(each.place, *steps, weights))
     return tuple(branches)
+
+
+def _untapered(car: DemandSpec) -> DemandSpec:
+    """Free enough to draw whatever the car would. With less freedom, a run's taper could beat the plan."""
+    free = {"min_power_mw": 0, "min_on_us": 0, "min_off_us": 0, "ampere_mw": 0}
+    return structs.replace(car, kind="adjustable", refused=False, **free)
 
 
 def _freedom(demand: DemandSpec) -> Freedom:
