@@ -23,7 +23,12 @@ from peakshift.studies.workers.package import unpack
 from peakshift.studies.workers.worker import perform
 
 FIRST, _, LAST = os.environ.get("PEAKSHIFT_SEEDS", "3-5").partition("-")
-SEEDS = sorted({*range(int(FIRST), int(LAST or FIRST) + 1), 516})  # there a car has 83 µs of slack
+KEPT = {
+    516,
+    663,
+    862,
+}  # a car with 83 µs of slack; a battery whose wish swings; a taper that flattens the load
+SEEDS = sorted({*range(int(FIRST), int(LAST or FIRST) + 1), *KEPT})
 POLICIES = [*mixed.POLICIES, "etp,threshold=5", "quote", "broadcast"]
 PRICE_POLICIES = ["cheapest", "mpc", "price-threshold,threshold=0.15"]
 ROUNDING = 1e-5  # powers are whole milliwatts, and times whole microseconds

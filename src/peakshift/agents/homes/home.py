@@ -35,6 +35,7 @@ from peakshift.policies.policy import Policy
 from peakshift.runtime.clock import MAX_ROUNDS_PER_INSTANT, stuck
 
 _PATIENCE_US = US_PER_H // 4  # for a quote that may be lost
+_MOST_BATTERY_WISHES = 16  # in one instant
 _FLAT = Quadratic()  # a home does not know the operator's cost
 
 
@@ -67,6 +68,9 @@ class Home:
         self._quoted: QuotedPrices | None = None
         self._news: list[Any] = []
         self._reports: list[Any] = []
+        self._wished_us = self._wishes = (
+            0  # when it last had a wish for its battery, and how many it had then
+        )
         self._enquired: dict[str, tuple[Request, int]] = {}  # those that await a quote, and until when
         if shared.make_policy is not None:
             self._take_charge(shared.make_policy())
@@ -188,11 +192,16 @@ class Home:
                 wish.latest_start_us = wish.duration_us = None
             self._reports.append(wish)
         for battery in state.batteries.all.values() if state.batteries else ():
-            if battery.ordered_mw is not None:
+            if battery.ordered_mw is not None and self._may_wish(state.now_us):
                 self._reports.append(BatteryWish(self.name, battery.ordered_mw))
-            battery.ordered_mw = None
+                battery.ordered_mw = None
         decider.note_times()
         state.changed.clear()
+
+    def _may_wish(self, now_us: int) -> bool:
+        """A battery's wish moves the grants, which can move the wish back without end. A late wish waits."""
+        self._wished_us, self._wishes = now_us, self._wishes * (now_us == self._wished_us) + 1
+        return self._wishes <= _MOST_BATTERY_WISHES
 
     async def _wait(self, hook: Awaitable[None]) -> None:
         try:
