@@ -24,10 +24,10 @@ from peakshift.studies.workers.worker import perform
 
 FIRST, _, LAST = os.environ.get("PEAKSHIFT_SEEDS", "3-5").partition("-")
 KEPT = {
-    516,
-    663,
-    862,
-}  # a car with 83 µs of slack; a battery whose wish swings; a taper that flattens the load
+    516: "a car has 83 µs of slack",
+    663: "a battery's wish and the grants chase each other",
+    862: "a taper flattens the load",
+}
 SEEDS = sorted({*range(int(FIRST), int(LAST or FIRST) + 1), *KEPT})
 POLICIES = [*mixed.POLICIES, "etp,threshold=5", "quote", "broadcast"]
 PRICE_POLICIES = ["cheapest", "mpc", "price-threshold,threshold=0.15"]

@@ -68,9 +68,7 @@ class Home:
         self._quoted: QuotedPrices | None = None
         self._news: list[Any] = []
         self._reports: list[Any] = []
-        self._wished_us = self._wishes = (
-            0  # when it last had a wish for its battery, and how many it had then
-        )
+        self._wished_us = self._wishes = 0  # the instant of the battery's last wish, and how many it had
         self._enquired: dict[str, tuple[Request, int]] = {}  # those that await a quote, and until when
         if shared.make_policy is not None:
             self._take_charge(shared.make_policy())
