@@ -1,15 +1,16 @@
 """runs.jsonl: each outcome as it comes in, so that a batch that stops for any reason can go on."""
 
 import os
-import sys
 from pathlib import Path
 
 import msgspec
+from filelock import FileLock, Timeout
 
 from peakshift.model.errors import InputError
 from peakshift.studies.workers.job import Outcome
 
 FILE_NAME = "runs.jsonl"
+LOCK_NAME = "runs.lock"
 VERSION = 1
 
 
@@ -37,16 +38,16 @@ class Journal:
     """While it is open, no other batch can use the folder. The system frees it if this process dies."""
 
     def __init__(self, folder: Path) -> None:
-        self._file = (folder / FILE_NAME).open("a+b", buffering=0)
+        self._lock = FileLock(folder / LOCK_NAME, timeout=0)
         try:
-            _lock(self._file.fileno())
-        except (BlockingIOError, PermissionError):
-            self._file.close()
+            self._lock.acquire()
+        except Timeout:
             raise InputError(
                 f"{folder} is in use by another sweep or comparison. Let it end, or give another --out."
             ) from None
-        except OSError:
+        except (OSError, NotImplementedError):
             pass  # some network file systems have no locks
+        self._file = (folder / FILE_NAME).open("a+b", buffering=0)
         if self._file.seek(0, os.SEEK_END):
             self._file.seek(-1, os.SEEK_END)
             if self._file.read(1) != b"\n":
@@ -57,15 +58,4 @@ class Journal:
 
     def close(self) -> None:
         self._file.close()
-
-
-def _lock(descriptor: int) -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        os.lseek(descriptor, 2**30, os.SEEK_SET)  # past the content, which a lock here would make unreadable
-        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        self._lock.release()

@@ -4,7 +4,6 @@ A Dask worker's threads each hand their job to a child process. So its threads a
 that crashes takes no Dask worker with it.
 """
 
-import logging
 import re
 import secrets
 import threading
@@ -23,6 +22,7 @@ from peakshift.studies.workers.job import Job, Outcome
 from peakshift.studies.workers.pool import Finished, Pool
 
 CONNECT_S = 10
+_ABOVE_CRITICAL = 100  # a level of logging
 _REST_AFTER_S = 30.0
 _ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[0-9a-fA-F:]+]):(?P<port>[0-9]{1,5})")
 
@@ -36,13 +36,14 @@ def connect(address: str) -> Iterator[Any]:
     try:
         distributed = import_module("distributed")
     except ImportError:
-        raise InputError("--scheduler needs Dask. Install it with: pip install 'dask[distributed]'") from None
+        raise InputError('--scheduler needs Dask. Install it with: pip install "dask[distributed]"') from None
     advice = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
     # Checked here, as Dask hangs on some wrong addresses, and starts a cluster of its own for others.
     found = _ADDRESS.fullmatch(str(address).strip())
     if not found or not 0 < int(found["port"]) < 65536:
         raise InputError(f'--scheduler "{address}" is not an address. {advice}')
-    with _quiet():
+    # Dask logs a page of tracebacks for a fault that we report in a sentence.
+    with distributed.utils.silence_logging_cmgr(_ABOVE_CRITICAL):
         try:
             client = distributed.Client(found[0], timeout=CONNECT_S, set_as_default=False)
         except OSError as error:
@@ -94,23 +95,6 @@ def run_on_cluster(
             with suppress(Exception):
                 client.cancel(list(numbers))
                 client.run(_stop, batch, on_error="ignore", callback_timeout=CONNECT_S)
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """Dask logs a page of tracebacks for a fault that we report in a sentence."""
-
-    def drop(_record: logging.LogRecord) -> bool:
-        return False
-
-    handlers = logging.getLogger("distributed").handlers.copy()
-    for handler in handlers:
-        handler.addFilter(drop)
-    try:
-        yield
-    finally:
-        for handler in handlers:
-            handler.removeFilter(drop)
 
 
 def _run(batch: str, version: str, job: bytes, blobs: Mapping[str, bytes]) -> bytes:

@@ -1,4 +1,8 @@
-"""Worker processes on this machine. One that dies costs its own run at most, and none outlives its parent."""
+"""Worker processes on this machine. One that dies costs its own run at most, and none outlives its parent.
+
+The pools of loky and pebble will not do: their busy workers outlive a killed parent, and neither can start
+inside a Dask worker, which is a daemon process.
+"""
 
 import os
 import shutil
