@@ -3,6 +3,8 @@
 import math
 import random
 import signal
+import threading
+from collections import defaultdict
 from dataclasses import replace
 
 import highspy
@@ -189,6 +191,20 @@ def test_a_peak_that_meets_the_known_bound_is_proven(limit_s):
     problem = problem_of([(hour / 2, 1, 2, hour / 2 + 3) for hour in range(3)] * 2)
     found = solve(problem, "peak", limit_s, 3.0)  # 12 kWh in 4 h, and the load is a multiple of 2 kW
     assert (value(problem, found.starts_us, "peak"), found.bound, found.proven) == (4, 4, True)
+
+
+def test_each_thread_that_runs_highs_resets_its_scheduler(monkeypatch):
+    run, calls = highspy.Highs.run, defaultdict(list)
+
+    def note(call):
+        calls[threading.current_thread()].append(call)
+
+    monkeypatch.setattr(highspy.Highs, "run", lambda solver: (note("run"), run(solver)))
+    for name in ("resetThreadScheduler", "resetGlobalScheduler"):
+        if hasattr(highspy.Highs, name):
+            monkeypatch.setattr(highspy.Highs, name, lambda _, blocking: note(("reset", blocking)))
+    solve(drawn(7, 2, seed=1), "cost", None, 0)
+    assert set(map(tuple, calls.values())) == {("run", ("reset", False))}
 
 
 def test_ctrl_c_inside_highs_is_not_swallowed(monkeypatch):

@@ -160,12 +160,15 @@ def _run(solver: Any) -> None:
     """In a thread, because HiGHS would hold back Ctrl-C, or swallow it in a callback.
 
     On a large program it can go many seconds without asking whether to stop, and is then left behind.
+    So highspy's own `startSolve` will not do: it allows one solve at a time in a process.
     """
     ended, errors = Event(), list[Exception]()
 
     def run() -> None:
         try:
             solver.run()
+            # On Windows, a thread that ends with its scheduler alive can deadlock. The reset was renamed.
+            (getattr(solver, "resetThreadScheduler", None) or solver.resetGlobalScheduler)(False)
         except Exception as error:
             errors.append(error)
         ended.set()
