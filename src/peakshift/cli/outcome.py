@@ -2,6 +2,7 @@
 
 import io
 import json
+import logging
 import os
 import signal
 import sys
@@ -18,11 +19,25 @@ INTERRUPTED = 130
 _UsageError: type[typer.BadParameter] = typer.BadParameter.__mro__[1]
 
 
+class _Diagnostics(logging.Formatter):
+    """Renders what libraries log through structlog, whose import would otherwise slow `--help`."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        from structlog import dev, stdlib
+
+        # A plain traceback shows no local variables, which may hold a password.
+        renderer = dev.ConsoleRenderer(colors=False, exception_formatter=dev.plain_traceback)
+        labels = [stdlib.add_log_level, stdlib.add_logger_name]
+        return stdlib.ProcessorFormatter(renderer, foreign_pre_chain=labels).format(record)
+
+
 def conclude(command: Callable[[], object], as_json: bool) -> int:
     """Runs a command, reports how it ended, and returns the exit status."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    if logging.lastResort is not None:  # it prints the records for which nobody has set up a handler
+        logging.lastResort.setFormatter(_Diagnostics())
     status, answer = 1, None
     try:
         with _termination_as_interrupt(), _stdout_reserved() if as_json else nullcontext():
