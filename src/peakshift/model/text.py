@@ -1,6 +1,12 @@
 """Names and figures as people read them, the same in an error, on a terminal and on a page."""
 
+import re
+import shlex
+import sys
+from collections.abc import Iterable
 from math import floor, log10
+
+import mslex
 
 
 def printable(text: str) -> str:
@@ -13,6 +19,18 @@ def printable(text: str) -> str:
 def shorten(text: str) -> str:
     """Text that is safe to show in one line of an error."""
     return printable(text if len(text) <= 80 else f"{text[:77]}...")
+
+
+def shell_line(words: Iterable[str], platform: str = sys.platform) -> str:
+    """A command to paste, quoted for a POSIX shell or, on Windows, for cmd.exe."""
+    return " ".join(map(_windows_word if platform == "win32" else shlex.quote, words))
+
+
+def _windows_word(word: str) -> str:
+    # Plain double quotes where they are enough, since PowerShell reads those too, but not mslex's carets.
+    if re.search(r"[^\w./\\:=+-]", word) and not re.search(r'["%!]|\\$', word):
+        return f'"{word}"'
+    return mslex.quote(word)
 
 
 def number(value: float | None, like: float | None = None) -> str:

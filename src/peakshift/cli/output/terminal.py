@@ -1,6 +1,5 @@
 """Writing to a terminal. Text is never read as markup, because much of it is users' names."""
 
-import shlex
 import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -11,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from peakshift.model.text import printable
+from peakshift.model.text import printable, shell_line
 
 ACCENT = "cyan"
 
@@ -76,7 +75,7 @@ def command_line(*words: object) -> str:
         program = [str(script)]
     else:
         program = [sys.executable, "-m", "peakshift"]
-    return shlex.join([*program, *map(str, words)])
+    return shell_line([*program, *map(str, words)])
 
 
 def suggest_run(scenario: str, label: str = "Next:") -> None:

@@ -3,11 +3,11 @@
 import base64
 import hashlib
 import re
-import shlex
 from dataclasses import dataclass, field
 from importlib.resources import files
 
 from peakshift import __version__
+from peakshift.model.text import shell_line
 from peakshift.results.charts.drawing import IN_THE_DARK, NARROW_IN, WIDE_IN, Chart
 from peakshift.results.display.told import told_line
 from peakshift.results.folder import Results
@@ -93,7 +93,7 @@ class Page:
         versions = ", ".join(f"{name} {number}" for name, number in summary.get("versions", {}).items())
         return join(
             tag("p", f"The results' folder holds {SAVED_NAME} and its data files, but no Python files."),
-            tag("pre", shlex.join(["peakshift", *self.command]), class_="command"),
+            tag("pre", shell_line(["peakshift", *self.command]), class_="command"),
             facts(
                 [
                     ("Fingerprint", summary.get("fingerprint")),
