@@ -1,4 +1,4 @@
-"""The limits that a plan must heed."""
+"""A limit as a plan sees it."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable

@@ -63,7 +63,7 @@ class Quote(Balance):
         if change and self._ahead is not None:
             self._ahead.add(change)
         if change and self._outlook is not None and not self._is_small(demand.power_kw):
-            self._plan_by(grid.now_h, grid)
+            self._orders.plan_by(grid.now_h, grid)
 
     def on_wake(self, grid: Grid) -> None:
         super().on_wake(grid)
