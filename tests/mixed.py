@@ -79,6 +79,7 @@ SITE = {
     "solar": (0.2, solar),
     "battery": (0.3, battery),
     "limit": (0.55, constant_or_daily(2.5, 5, 8, 11, 30)),
+    "export_limit": (0.25, constant_or_daily(0, 0, 0.5, 3)),
     "network": (0.15, network),
     "incentive": (0.1, one_of(0.03)),
 }
@@ -186,6 +187,14 @@ def add_supply(random, settings):
             each["base_load"] = {"daily": each["base_load"], "phases": phases(random)}
 
 
+def is_refused_an_export_limit(settings):
+    """Or would be in a sizing, which tries limits of a few amperes."""
+    has_battery = any("battery" in each for each in [settings, *settings["homes"]])
+    has_phases = settings.get("supply", {"phases": 1}).get("phases", 3) > 1
+    solar_in_circuit = "circuits" in settings and any("solar" in each for each in settings["homes"][:2])
+    return solar_in_circuit or (has_battery and ("network" in settings or has_phases))
+
+
 def scenario(seed):
     random = Random(seed)
     names = [f"h{n}" for n in range(random.randint(1, 3))]
@@ -210,6 +219,8 @@ def scenario(seed):
         for each in settings["homes"]:
             if each.pop("battery", None):  # refused here: the controller could not tell when it runs empty
                 each.setdefault("base_load", 0.5)
+    if is_refused_an_export_limit(settings):
+        settings.pop("export_limit", None)
     return settings
 
 

@@ -296,7 +296,7 @@ def operators_decider(policy: Policy, inputs: Inputs) -> Decider:
     batteries = Batteries(specs, deciding=deciding) if specs else None
     state = ControlState(inputs.tariff, Constraints(limits, trusts_reports=network is None), batteries)
     if limits is not None:
-        state.granter = Allocator(state, limits, commands_lag=network is not None)
+        state.granter = Allocator(state, limits, inputs.export_limit, commands_lag=network is not None)
     enquiries = Enquiries(state, US_PER_H if network is None else 2 * network.retry_us) if deciding else None
     decider = Decider(policy, state, Grid(state, inputs.cost, inputs.seed, inputs.calendar), enquiries)
     decider.history = inputs.history

@@ -54,6 +54,7 @@ _KNOWN = {
     **dict.fromkeys(
         ("limit", "circuits"), (Holds.NOTHING, "may hold demands back, and the model has no limit")
     ),
+    "export_limit": (Holds.NOTHING, "may curtail solar, and the model has only demands"),
     "network": (Holds.POISSON, "delays or loses messages, and in the chain they take no time"),
     "energy": (Holds.POISSON, "settles the duration, and the chain needs an exponential one in its place"),
     "deadline": (Holds.POISSON, "is a time of day, and the chain needs exponential slack"),

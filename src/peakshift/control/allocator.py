@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from peakshift.control.agenda import Agenda
 from peakshift.control.batteries import BatteryState
 from peakshift.control.constraints import Constraint
+from peakshift.control.export import ExportRow
 from peakshift.control.flexibility import Flexibility
 from peakshift.control.foresight import Foresight
 from peakshift.control.guard import Guard
@@ -15,15 +16,19 @@ from peakshift.control.overdue import Overdue
 from peakshift.control.queues import SWAP_EVERY_US, Queues, outranks, rank
 from peakshift.control.releases import Releases
 from peakshift.control.state import ControlState
+from peakshift.model.series import StepSeries
 from peakshift.model.site.limits import Limits
 from peakshift.model.units import NEVER
 
 
 class Allocator:
-    def __init__(self, state: ControlState, limits: Limits, *, commands_lag: bool) -> None:
+    def __init__(
+        self, state: ControlState, limits: Limits, export_limit: StepSeries | None, *, commands_lag: bool
+    ) -> None:
         """If commands lag, room is handed on only once its holder has confirmed letting go."""
         self._state = state
         self._constraints = list(state.constraints.by_name.values())[::-1]  # from the inside out
+        self._export = ExportRow(state, export_limit) if export_limit and state.batteries else None
         self._releases = Releases(state) if commands_lag else None
         self._foresight = Foresight(state, self._constraints)
         self._guard = Guard(self._constraints)
@@ -43,6 +48,8 @@ class Allocator:
 
     def settle(self) -> int:
         state, now_us = self._state, self._state.now_us
+        if self._export is not None:
+            self._export.restore()
         self._look_again()
         raised = [each for each in state.touched if each.power_mw > each.before[0] and each.weights]
         is_tight = self._is_tight()
@@ -62,8 +69,9 @@ class Allocator:
             self._obey_guard(floors_mw)
         if self._releases is not None:
             self._releases.end_instant()
+        export_us = NEVER if self._export is None else self._export.hold_back()
         state.commit()
-        return self._next_us() if state.demands or state.batteries else NEVER
+        return min(self._next_us(), export_us) if state.demands or state.batteries else NEVER
 
     def _is_tight(self) -> bool:
         """Whether the wishes need to be gone through one by one. Otherwise they all fit."""

@@ -10,7 +10,7 @@ from peakshift.model.site.battery import BatterySpec
 
 
 class BatteryState(Flexibility, gc=False):
-    """Charging is positive. A limit may hold back its charging, but never its discharge."""
+    """Charging is positive. A limit on import may hold back its charging, and one on export its discharge."""
 
     pack: BatteryPack
     behind_mw: int | None = None  # the rest of the load behind its meter; None if that is all the load

@@ -49,7 +49,9 @@ class Constraints:
                 for row in rows:
                     weights = self.add(row.name, row.limit, row.room, weights, row.phase)
                     # A report gives only the whole power, so it cannot say which phases an uneven load is on.
-                    weights[0][0].is_stated = not trusts_reports or bool(row.phase and circuit.phased_base)
+                    # Nor can it say how much is solar that may be curtailed.
+                    is_hidden = row.phase and (circuit.phased_base or limits.curtailable)
+                    weights[0][0].is_stated = not trusts_reports or bool(is_hidden)
                 self.weights.append(weights)
 
     def add(

@@ -36,6 +36,7 @@ def outline(scenario: Scenario) -> dict[str, Any]:
         **({"told": "outside"} if scenario.outside_homes() else {}),  # known only at the end
         "homes": len(scenario.home_names()),
         **({"battery": battery_outline(scenario.batteries)} if scenario.batteries else {}),
+        **({"curtails": True} if scenario.export_limit and scenario.solar else {}),
         "cost_form": None if isinstance(scenario.cost, FunctionCost) else spell_out_cost(scenario.cost),
     }
 

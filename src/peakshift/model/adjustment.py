@@ -29,7 +29,9 @@ class EnergyPrices:
         return 0.0 - gained_kwh / efficiency * (self.surplus if gained_kwh > 0 else self.shortfall)
 
 
-def bill_prices(tariff: Tariff, base: StepSeries, until_us: int) -> EnergyPrices:
+def bill_prices(
+    tariff: Tariff, base: StepSeries, until_us: int, export_limit: StepSeries | None = None
+) -> EnergyPrices:
     """`base` is the site's base load less solar. While it is negative, a kWh costs only its export price."""
     times_us, prices, export_prices = tariff.between(0, until_us)
     mean_size = math.fsum(np.abs(prices) * (np.diff(times_us, append=until_us) / until_us))
@@ -38,6 +40,8 @@ def bill_prices(tariff: Tariff, base: StepSeries, until_us: int) -> EnergyPrices
         cuts_us = np.union1d(times_us, base.between(0, until_us)[0])
         exporting = times_us.searchsorted(cuts_us[base.at(cuts_us) < 0], "right") - 1
         cheapest = float(export_prices[exporting].min(initial=cheapest))
+        if export_limit is not None and base.plus(export_limit, 1).between(0, until_us)[1].min() < 0:
+            cheapest = 0.0  # solar that would be curtailed costs nothing
     # Energy that is drawn evenly over the whole run raises every period's peak, and pays this per kWh for it.
     levy = 0.0
     if (charge := tariff.demand_charge) is not None:

@@ -15,6 +15,12 @@ BATCHES = 20
 _STUDENT_T_95 = 2.093024054408  # two-sided, with BATCHES - 1 degrees of freedom
 
 
+def at(steps: Steps, times_us: Ints) -> Ints:
+    """It is 0 before its first time."""
+    held: Ints = np.append(0, steps[1])[steps[0].searchsorted(times_us, "right")]
+    return held
+
+
 @dataclass(frozen=True)
 class Totals:
     """The means are between warm-up and horizon, and None if the run never got there."""

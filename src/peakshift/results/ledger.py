@@ -10,17 +10,24 @@ import numpy as np
 from peakshift.devices.car import unhindered
 from peakshift.model.cost import Ints
 from peakshift.model.curve import Steps
-from peakshift.model.demand import DemandSpec
+from peakshift.model.demand import DemandSpec, Phases
 from peakshift.model.job import Job, Record
 from peakshift.model.site.battery import BatterySpec
 
 _BATCH = 16_384
 
 
+class Inverter(NamedTuple):
+    """Stands for curtailment, which is a load that is spread evenly and is in no circuit."""
+
+    home: None = None
+    phases: Phases = ()
+
+
 class Changes(NamedTuple):
     """Changes of some demands' or batteries' power, in no order."""
 
-    devices: Sequence[DemandSpec | BatterySpec]
+    devices: Sequence[DemandSpec | BatterySpec | Inverter]
     owners: Ints  # of each change, as a place in `devices`
     times_us: Ints
     steps_mw: Ints

@@ -12,8 +12,9 @@ from peakshift.model.bill import Bill
 from peakshift.model.curve import CurveSink, LoadCurve
 from peakshift.model.demand import told_in_a_word
 from peakshift.model.site.battery import BatterySpec
+from peakshift.model.site.export import CurtailedCurve
 from peakshift.model.site.inputs import Inputs
-from peakshift.model.units import US_PER_H
+from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.figures.adjustments import adjusted, unadjusted
 from peakshift.results.figures.batteries import battery_figures, until
 from peakshift.results.figures.demands import DemandFigures
@@ -43,11 +44,15 @@ class Metering:
                 sinks.append(self._bills.setdefault(name, Bill(inputs.tariff)).extend)
             if inputs.solar:
                 sinks.append(self._solar.setdefault(name, SolarUse(inputs.solar)))
-            return LoadCurve(inputs.cost, inputs.warmup_us, inputs.horizon_us, sinks)
+            given = inputs.cost, inputs.warmup_us, inputs.horizon_us, sinks
+            if inputs.export_limit is None:
+                return LoadCurve(*given)
+            return self._curtailed.setdefault(name, CurtailedCurve(inputs.export_limit, *given))
 
         self._inputs, self._folder, self._has_quotes = inputs, folder, has_quotes
         self._bills: dict[str, Bill] = {}
         self._solar: dict[str, SolarUse] = {}
+        self._curtailed: dict[str, CurtailedCurve] = {}
         by_home = inputs.tariff is not None or inputs.has_home_policy or inputs.homes
         self._homes = HomeFigures(inputs) if by_home and folder is not None else None
         self._limits = None if inputs.limits is None else LimitFigures(inputs.limits, folder)
@@ -88,6 +93,20 @@ class Metering:
             if each is not None:
                 each.add(changes)
 
+    def _curtail(self, end_us: int) -> tuple[float, float]:
+        """Passes on what the closed curves gave up, and gives its kWh with scheduling and without."""
+        if (limit := self._inputs.export_limit) is None:
+            return 0.0, 0.0
+        metered, baseline = (self._curtailed[name].curtailment() for name in ("load", "baseline"))
+        for each in (self._phases, self._homes):
+            if each is not None:
+                each.add_curtailment(metered, baseline, end_us)
+        if self._folder is not None:
+            times_us, limits_mw = limit.between(0, end_us)
+            columns = {"time_h": times_us / US_PER_H, "limit_kw": limits_mw / MW_PER_KW}
+            write_table(self._folder / "export_limit.csv", columns)
+        return metered.integral(end_us), baseline.integral(end_us)
+
     def close(
         self, tally: Mapping[str, int] | None = None, cut_short_us: int | None = None
     ) -> dict[str, Any]:
@@ -101,11 +120,12 @@ class Metering:
         self._add_batteries()
         self._demands.add_batteries(batteries := until(self.ledger.batteries, end_us))
         metered, baseline = (self._load or self.curve).close(end_us), self._baseline.close(end_us)
+        lost_kwh, unscheduled_lost_kwh = self._curtail(end_us)
         summary: dict[str, Any] = {
             **self._demands.summary(cut_short_us),
             "told": told_in_a_word(inputs.told),
             "energy_kwh": metered.energy_kwh,
-            "base_energy_kwh": inputs.base.integral(end_us),
+            "base_energy_kwh": inputs.base.integral(end_us) + lost_kwh,
             "load": {"mean_kw": metered.mean_kw, "peak_kw": metered.peak_kw},
             "cost": {
                 "total": metered.cost,
@@ -140,15 +160,19 @@ class Metering:
         if self._phases is not None:
             self._phases.close(end_us, summary, self._limits.excess if self._limits else {})
         if inputs.solar:
-            summary["solar"] = self._solar["load"].summary(end_us)
-            summary["baseline"]["solar_used_share"] = self._solar["baseline"].summary(end_us)["used_share"]
+            summary["solar"] = self._solar["load"].summary(end_us, lost_kwh)
+            unscheduled = self._solar["baseline"].summary(end_us, unscheduled_lost_kwh)
+            summary["baseline"]["solar_used_share"] = unscheduled["used_share"]
+            if inputs.export_limit is not None:
+                summary["solar"]["curtailed_kwh"] = lost_kwh
+                summary["baseline"]["solar_curtailed_kwh"] = unscheduled_lost_kwh
         if self._homes is not None and self._folder is not None:
             quoted = self.ledger.quoted if self._has_quotes else None
             self._homes.close(end_us, priced_us, gains_kwh, quoted, self._folder)
         if self._incentive is not None:
             summary["incentive"] = self._incentive.summary()
         if inputs.tariff is not None:
-            prices = bill_prices(inputs.tariff, inputs.base, priced_us)
+            prices = bill_prices(inputs.tariff, inputs.base, priced_us, inputs.export_limit)
             bill, before = (self._bills[name].summary(end_us) for name in ("load", "baseline"))
             summary["bill"] = bill | adjusted(bill["total"], prices, gains_kwh, unserved_kwh)
             summary["baseline"]["bill"] = before | unadjusted(before["total"])

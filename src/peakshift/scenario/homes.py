@@ -55,10 +55,10 @@ def build_homes(reader: SeriesReader, site_base: StepSeries, trace: Sequence[Dem
     for index, group in enumerate(settings.homes):
         base = reader.power({("homes", index, "base_load"): 1, ("homes", index, "solar"): -1})
         policy = policy_at("homes", index, "policy") if group.policy else None
-        kind = HomeKind(base, group.battery.spec("") if group.battery else None, policy)
+        solar = _solar(base) if group.solar else StepSeries()
+        kind = HomeKind(base, group.battery.spec("") if group.battery else None, policy, solar)
         homes.base = homes.base.plus(base, group.size)
-        if group.solar:
-            homes.solar = homes.solar.plus(_solar(base), group.size)
+        homes.solar = homes.solar.plus(solar, group.size)
         if base or kind.battery or policy:
             homes.kinds |= dict.fromkeys(group.names(), kind)
         if wiring is not None:

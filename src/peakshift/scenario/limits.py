@@ -32,7 +32,11 @@ _MOST_DRAWN = 20_000  # to look through for demands that cannot fit
 
 def build_limits(reader: SeriesReader, given_homes: Homes, trace: Sequence[DemandSpec]) -> Limits | None:
     settings, root = reader.settings, reader.root
-    if settings.limit is None and not settings.circuits:
+    if (
+        settings.limit is None
+        and not settings.circuits
+        and not (settings.export_limit and given_homes.batteries)
+    ):
         return None
     supply = settings.built_supply
     limit, current = _limit(reader, limit_parts((), settings.limit), supply)
@@ -77,7 +81,8 @@ def build_limits(reader: SeriesReader, given_homes: Homes, trace: Sequence[Deman
             place = circuits[place].parent or 0
     for place, within in phased.items():
         circuits[place] = replace(circuits[place], phased_base=given_homes.phased_base(within))
-    limits = Limits(tuple(circuits), places, supply)
+    may_starve = settings.export_limit is not None and supply is not None and supply.phases > 1
+    limits = Limits(tuple(circuits), places, supply, given_homes.solar if may_starve else StepSeries())
     drawn = islice(draw_demands(settings, reader.calendar, reader.horizon_us), _MOST_DRAWN)
     notes = _overloads(limits, reader.reach_us) + _misfits(limits, chain(trace, drawn))
     unless = " That holds unless a battery makes room." if given_homes.batteries else ""

@@ -23,6 +23,7 @@ from peakshift.scenario.demands.growth import original_of
 from peakshift.scenario.demands.history import EARLIER_SESSIONS, read_history
 from peakshift.scenario.demands.replay import Replay, check_ids, read_replay
 from peakshift.scenario.demands.wiring import with_charger_powers
+from peakshift.scenario.export_limit import build_export_limit
 from peakshift.scenario.homes import build_homes
 from peakshift.scenario.incentive import read_incentive
 from peakshift.scenario.limits import build_limits
@@ -140,6 +141,7 @@ def _build(root: Node) -> Scenario:
     base = homes.base
     tariff = build_tariff(reader, settings.tariff, _end_after(reader, trace)) if settings.tariff else None
     limits = build_limits(reader, homes, trace)
+    export_limit = build_export_limit(reader, homes, limits)
     if len(trace) < len(rows):
         notes.append(
             f"{len(rows) - len(trace):,} of the trace's {len(rows):,} demands arrive at or after the horizon "
@@ -192,6 +194,7 @@ def _build(root: Node) -> Scenario:
         tariff=tariff,
         incentive=incentive,
         limits=limits,
+        export_limit=export_limit,
         supply=settings.built_supply,
         phased_base=homes.phased_base(),
         files=reader.files | choice.files(root) | replay.files,

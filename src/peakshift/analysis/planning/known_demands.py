@@ -9,8 +9,10 @@ from msgspec import structs
 
 from peakshift.model.adjustment import EnergyPrices, bill_prices, cost_prices
 from peakshift.model.cost import Ints
+from peakshift.model.curve import Steps
 from peakshift.model.demand import PAUSABLE, DemandSpec, Kind
 from peakshift.model.errors import InputError, suggestion
+from peakshift.model.site.export import curtailed
 from peakshift.model.site.limits import Circuit, Limits, Row
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.problem import Problem
@@ -99,16 +101,21 @@ class KnownDemands:
             for spec in scenario.batteries
         )
         own = self.rules, branches, places, waits, self._column("ampere_mw")
-        self.site = SiteProblem(self.problem, *own, scenario.tariff, stores, self._prices())
+        export = None if scenario.export_limit is None else scenario.export_limit.before(end_us)
+        self.site = SiteProblem(self.problem, *own, scenario.tariff, stores, self._prices(export), export)
 
-    def _prices(self) -> dict[Aim, EnergyPrices]:
+    def _prices(self, export_limit: Steps | None) -> dict[Aim, EnergyPrices]:
         scenario, problem = self.scenario, self.problem
         if not problem.end_us or not (scenario.batteries or scenario.limits):
             return {}
-        unscheduled = unscheduled_load(self.demands, scenario.base.before(problem.end_us))
+        unscheduled = curtailed(
+            unscheduled_load(self.demands, scenario.base.before(problem.end_us)), export_limit
+        )
         prices: dict[Aim, EnergyPrices] = {"cost": cost_prices(scenario.cost, *unscheduled, problem.end_us)}
         if scenario.tariff is not None:
-            prices["bill"] = bill_prices(scenario.tariff, scenario.base, problem.end_us)
+            prices["bill"] = bill_prices(
+                scenario.tariff, scenario.base, problem.end_us, scenario.export_limit
+            )
         return prices
 
     @property

@@ -3,9 +3,10 @@
 import numpy as np
 
 from peakshift.analysis.planning.known_demands import branch_limits
+from peakshift.model.curve import at
 from peakshift.model.site.limits import Limits
 from peakshift.offline.problem import Stretches
-from peakshift.offline.site.site import NOTHING, SiteProblem, at, connection_of
+from peakshift.offline.site.site import NOTHING, SiteProblem, connection_of
 from peakshift.offline.site.solver import movable
 from peakshift.offline.site.timeline import Timeline, cuts_between
 

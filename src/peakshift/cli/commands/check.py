@@ -51,7 +51,7 @@ def check(
         "timezone": scenario.calendar.zone,
         "base_load": {"min_kw": base_kw[0], "max_kw": base_kw[1]} if base_kw else None,
         "supply": None if scenario.supply is None else asdict(scenario.supply),
-        **limit_facts(scenario.limits, scenario.horizon_us),
+        **limit_facts(scenario.limits, scenario.export_limit, scenario.horizon_us),
         "tariff": scenario.tariff and tariff_facts(scenario.tariff, scenario.horizon_us),
         "policy": {"name": scenario.policy.name, "options": dict(scenario.policy.options)},
         "homes": len(homes),

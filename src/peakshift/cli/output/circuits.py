@@ -11,10 +11,11 @@ from peakshift.model.text import counted
 _MOST_SHOWN = 12  # circuits
 
 
-def limit_facts(limits: Limits | None, horizon_us: int) -> dict[str, Any]:
+def limit_facts(limits: Limits | None, export_limit: StepSeries | None, horizon_us: int) -> dict[str, Any]:
     """The limits are those up to the horizon. A circuit's homes include those of the circuits within it."""
+    export = {"export_limit": export_limit and _range(export_limit, "kw", horizon_us)}
     if limits is None:
-        return {"limit": None, "circuits": []}
+        return {"limit": None, **export, "circuits": []}
     homes = Counter(index for place in limits.places.values() for index in limits.path(place))
     spans = [
         _range(each.limit, "kw", horizon_us) | (_range(each.current, "a", horizon_us) if each.current else {})
@@ -30,7 +31,7 @@ def limit_facts(limits: Limits | None, horizon_us: int) -> dict[str, Any]:
         for place, each in enumerate(limits.circuits)
         if each.parent is not None
     ]
-    return {"limit": spans[0] if limits.circuits[0].limit else None, "circuits": circuits}
+    return {"limit": spans[0] if limits.circuits[0].limit else None, **export, "circuits": circuits}
 
 
 def _range(series: StepSeries, unit: str, horizon_us: int) -> dict[str, float]:
@@ -49,6 +50,8 @@ def limit_rows(facts: dict[str, Any]) -> dict[str, str]:
     circuits = facts["circuits"]
     names = {each["name"] for each in circuits}
     rows = {"Limit": _span(facts["limit"]) if facts["limit"] else ""}
+    if facts["export_limit"]:
+        rows["Export limit"] = _span(facts["export_limit"])
     for each in circuits[:_MOST_SHOWN]:
         within = f", within {each['parent']}" if each["parent"] in names else ""
         rows[f"Circuit {each['name']}"] = f"{_span(each)}, {counted(each['homes'], 'home')}{within}"

@@ -1,7 +1,7 @@
 """What a home may have beside its appliances."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import msgspec
@@ -22,6 +22,7 @@ class HomeKind:
     base: StepSeries  # its own base load less its own solar
     battery: BatterySpec | None  # with no name or home
     policy: HomePolicy | None  # None if it obeys the operator
+    solar: StepSeries = field(default_factory=StepSeries)  # the part of `base` that is solar
 
     def battery_of(self, home: str) -> BatterySpec | None:
         return None if self.battery is None else msgspec.structs.replace(self.battery, name=home, home=home)

@@ -31,7 +31,8 @@ class Resolved:
     calendar: Calendar
     tariff: Tariff | None
     incentive: float | None  # per kWh; None if none is offered and no consumer asks for one
-    limits: Limits | None
+    limits: Limits | None  # also with only an export limit, if the allocator has batteries to hold to that
+    export_limit: StepSeries | None = None
     told: frozenset[Told] = frozenset({"all"})  # the values that some demand may have
     has_cars: bool = False  # they leave at their deadlines, so they may go short even with no limit
     history: tuple[DemandSpec, ...] = ()  # earlier sessions, on the run's clock

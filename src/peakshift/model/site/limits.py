@@ -54,6 +54,9 @@ class Limits:
     circuits: tuple[Circuit, ...]  # the site first, and each before those within it
     places: Mapping[str, int]  # each home's innermost circuit, unless that is the site
     supply: Supply | None = None  # there is one if any circuit has a `current`
+    # The site's solar, if it may be curtailed. No phase then counts on it, since other phases' export could
+    # have it curtailed at any time.
+    curtailable: StepSeries = field(default_factory=StepSeries)
 
     @cached_property
     def rows(self) -> tuple[Row, ...]:
@@ -64,8 +67,9 @@ class Limits:
                 rows.append(Row(each.name, place, None, each.limit, each.base))
             if supply is not None and each.current:
                 limit = supply.weighted(each.current)
+                sure = each.base if place else each.base.plus(self.curtailable, -1)
                 for phase in supply.names:
-                    base = supply.base_on(phase, each.base, each.phased_base)
+                    base = supply.base_on(phase, sure, each.phased_base)
                     rows.append(Row(f"{each.name}:{phase}", place, phase, limit, base, supply.weight()))
         return tuple(rows)
 

@@ -26,7 +26,7 @@ class Bounds(NamedTuple):
 
 def lower_bounds(site: SiteProblem) -> Bounds | None:
     """None if the program is too large."""
-    if not site.stores and site.limited in ([], [0]):
+    if not site.stores and not site.curtails and site.limited in ([], [0]):
         free = Bounds(*plain.lower_bounds(site.problem, site.rules), 0.0)
         limit = site.branches[0].limit
         if limit is None or free.peak_kw * MW_PER_KW * (1 + plain.OPTIMAL_GAP) <= limit[1].min(initial=2**62):

@@ -9,6 +9,7 @@ from peakshift.offline.highs import UnsolvedError
 from peakshift.offline.problem import Stretches
 from peakshift.offline.rules import Freedom, with_min_power
 from peakshift.offline.site.amperes import in_amperes
+from peakshift.offline.site.batteries import held_back
 from peakshift.offline.site.placing import Placing
 from peakshift.offline.site.relaxation import Relaxation
 from peakshift.offline.site.site import NOTHING, Aim, Marks, SiteProblem
@@ -38,6 +39,11 @@ def is_linear(site: SiteProblem) -> Marks:
 
 def follow(site: SiteProblem, aim: Aim, relaxation: Relaxation, limit: TimeLimit) -> tuple[Draft, bool]:
     """A legal plan near the relaxed one, and whether there was one to follow."""
+    (schedule, flows), followed = _follow(site, aim, relaxation, limit)
+    return (schedule, held_back(site, schedule, flows)), followed
+
+
+def _follow(site: SiteProblem, aim: Aim, relaxation: Relaxation, limit: TimeLimit) -> tuple[Draft, bool]:
     steady = switched = site.problem.unbroken(site.problem.arrival_us)
     flows, followed = NOTHING, False
     with suppress(UnsolvedError):

@@ -9,10 +9,11 @@ from random import Random
 import numpy as np
 
 from peakshift.model.cost import Floats, Ints
+from peakshift.model.curve import at
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.min_times import TimedDemand
 from peakshift.offline.problem import Runs, Stretches
-from peakshift.offline.site.site import NOTHING, Aim, SiteProblem, at
+from peakshift.offline.site.site import NOTHING, Aim, SiteProblem
 from peakshift.offline.site.timeline import Tally, Timeline, cuts_between
 from peakshift.offline.time_limit import TimeLimit
 

@@ -8,7 +8,7 @@ from peakshift.model.cost import Floats, Ints
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.highs import Linear
 from peakshift.offline.site.site import Aim, Marks, SiteProblem, spans
-from peakshift.offline.site.slots import CHARGES, DISCHARGES, Cells, Slots, likeness
+from peakshift.offline.site.slots import CHARGES, DISCHARGES, IMPORTS, Cells, Slots, likeness
 from peakshift.offline.time_limit import TimeLimit
 
 _NOISE = 1e-8  # in kW or kWh
@@ -37,6 +37,7 @@ class Program(Linear):
             overs.append((self.columns(0, -room_kw[passed]), slots.hours[passed]))
             self.enter(rows[passed], overs[-1][0], -1.0)
         self.overs = [(columns, hours) for columns, hours in overs if len(columns)]
+        self._curtail()
         self._add_demands()
         self._add_stores(charging)
 
@@ -48,8 +49,26 @@ class Program(Linear):
         self.enter(rows[shared], self._shares[slot[shared]], -kw[shared])
         return rows
 
+    def _curtail(self) -> None:
+        """Curtailment is a load that keeps the export limit. It may be no more than that needs, which is not
+        a convex rule: the program holds it under the chord between no demand drawing and all drawing.
+        """
+        slots, slot = self.slots, np.flatnonzero(self.slots.may_curtail)
+        self._exports, self._chords = np.full((2, len(slots)), -1)
+        most_kw = slots.most_lost_kw * ~(slots.shared & (slots.side == IMPORTS))
+        lost = self.columns(0, most_kw[slot])
+        self.enter(self.balance[slot], lost, 1.0)
+        self._exports[slot] = self._rows_for(slot, (slots.export_kw + slots.base_kw)[slot])
+        self.enter(self._exports[slot], lost, -1.0)
+        self._chords[slot] = self._rows_for(slot, most_kw[slot])
+        self.enter(self._chords[slot], lost, 1.0)
+        reach_kw = slots.highest_kw - slots.least_lost_kw - slots.base_kw
+        self._slopes = slots.exact * (most_kw - slots.least_lost_kw).clip(0) / reach_kw.clip(_NOISE)
+
     def _draw(self, columns: Ints, slot: Ints, places: Ints, sign: float) -> None:
         self.enter(self.balance[slot], columns, sign)
+        self.enter(self._exports[slot], columns, -sign)
+        self.enter(self._chords[slot], columns, sign * self._slopes[slot])
         for branch, rows in self._limits.items():
             inside = np.flatnonzero(weights := self.site.weights(branch, places))
             self.enter(rows[slot[inside]], columns[inside], sign * weights[inside])

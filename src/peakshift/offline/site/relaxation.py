@@ -51,7 +51,9 @@ class Relaxation:
             self.solved = True
         if not self.solved:
             self.bound = plain_bound(site, slots, aim)
-        elif aim == "bill" and not site.limited and not slots.shared.any() and not early:
+        elif (
+            aim == "bill" and not site.limited and not (slots.shared | slots.may_curtail).any() and not early
+        ):
             self.bound += self._price_of_unbroken_runs()
 
     @property

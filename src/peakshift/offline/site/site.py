@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from peakshift.model.adjustment import EnergyPrices
 from peakshift.model.bill import Bill
 from peakshift.model.cost import Floats, Ints
-from peakshift.model.curve import Steps
+from peakshift.model.curve import Steps, at
 from peakshift.model.demand import PHASES, Phases
 from peakshift.model.site.battery import PPM, BatterySpec
+from peakshift.model.site.export import curtailed
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.problem import Problem, Stretches
@@ -86,6 +87,13 @@ class SiteProblem:
     tariff: Tariff | None = None
     stores: tuple[Storage, ...] = ()
     prices: Mapping[Aim, EnergyPrices] = field(default_factory=dict)  # a peak has none
+    export_limit: Steps | None = None
+
+    @cached_property
+    def curtails(self) -> bool:
+        """Whether the base load alone would pass the export limit."""
+        times_us, metered_mw = curtailed(self.branches[0].base, self.export_limit)
+        return bool((metered_mw > at(self.branches[0].base, times_us)).any())
 
     @cached_property
     def limited(self) -> list[int]:
@@ -167,7 +175,8 @@ class SiteProblem:
             self.waits[chosen],
             self.ampere_mw[chosen],
         )
-        return SiteProblem(problem, *own, self.tariff, self.stores if flows is None else (), self.prices)
+        stores = self.stores if flows is None else ()
+        return SiteProblem(problem, *own, self.tariff, stores, self.prices, self.export_limit)
 
     def with_limits(self, limits: dict[int, Steps | None]) -> "SiteProblem":
         branches = (b._replace(limit=limits.get(index, b.limit)) for index, b in enumerate(self.branches))
@@ -208,6 +217,7 @@ class SiteProblem:
 
     def worth(self, load: Steps, aim: Aim) -> float:
         if aim != "bill":
+            load = curtailed(load, self.export_limit)
             end_us = max(self.problem.end_us, int(load[0][-1]))
             return replace(self.problem, base_times_us=load[0], base_mw=load[1], end_us=end_us).value_of(
                 NOTHING, aim
@@ -217,14 +227,8 @@ class SiteProblem:
     def bill(self, load: Steps) -> dict[str, Any]:
         assert self.tariff is not None
         bill = Bill(self.tariff)
-        bill.extend(*load)
+        bill.extend(*curtailed(load, self.export_limit))
         return bill.summary(max(self.problem.end_us, int(load[0][-1])))
-
-
-def at(steps: Steps, times_us: Ints) -> Ints:
-    """It is 0 before its first time."""
-    held: Ints = np.append(0, steps[1])[steps[0].searchsorted(times_us, "right")]
-    return held
 
 
 def spans(firsts: Ints, stops: Ints) -> tuple[Ints, Ints]:

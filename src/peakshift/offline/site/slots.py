@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from peakshift.model.cost import Floats, Ints
+from peakshift.model.curve import at
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.problem import Stretches
-from peakshift.offline.site.site import NOTHING, Aim, Marks, SiteProblem, at, spans
+from peakshift.offline.site.site import NOTHING, Aim, Marks, SiteProblem, spans
 
 IMPORTS, EXPORTS, CHARGES, DISCHARGES = 1, -1, 2, -2  # the sides of a shared slot
 # Exact slots grow with the square of the windows that overlap. For a quick plan they may have this many
@@ -65,6 +66,7 @@ class Slots:
         self._site, problem = site, site.problem
         needed_us = _needed_cuts(site, aim, divided)
         limits = [branch.limit[0] for branch in site.branches if branch.limit is not None]
+        limits += [] if site.export_limit is None else [site.export_limit[0]]
         bases = [site.branches[index].base[0] for index in {0, *site.limited}]
         fine_us = np.concatenate((needed_us, problem.arrival_us, problem.deadline_us, *bases, *limits))
         fine_us = np.unique(fine_us.clip(0, problem.end_us))
@@ -78,7 +80,13 @@ class Slots:
         for _, binds in rooms.values():
             delicate |= binds
         prices, export_prices = _prices(site, aim, times_us)
+        unbounded_mw, limit_mw = (lowest_mw, highest_mw), 0 * times_us
+        if site.export_limit is not None:
+            limit_mw = at(site.export_limit, times_us)
+            export_prices = export_prices * (limit_mw > 0)
         concave = (export_prices > prices) & (lowest_mw < 0)
+        if site.export_limit is not None:
+            lowest_mw, highest_mw = np.maximum(unbounded_mw, -limit_mw)
 
         burns = (np.minimum(prices, export_prices) < 0) & ~concave & turning
         needed = np.isin(fine_us, needed_us) | _beside(concave | burns)
@@ -109,6 +117,10 @@ class Slots:
         self.end_us: Ints = cuts_us[1:][slots]
         self.hours: Floats = (self.end_us - self.start_us) / US_PER_H
         self.base_kw, self.lowest_kw, self.highest_kw = map(mean_kw, (reach.base_mw, lowest_mw, highest_mw))
+        # Under an export limit: where it can be reached, and the solar lost at the least load and the most.
+        self.export_kw, self.may_curtail = mean_kw(limit_mw), mean_kw(lowest_mw - unbounded_mw[0]) > 0
+        self.most_lost_kw = mean_kw((lowest_mw - reach.base_mw).clip(0))
+        self.least_lost_kw = mean_kw(highest_mw - unbounded_mw[1])
         self.prices, self.export_prices = prices[heads][slots], export_prices[heads][slots]
         self.room_kw = {index: mean_kw(room_mw) for index, (room_mw, _) in rooms.items()}
         self.binds = {i: np.logical_or.reduceat(binds, heads)[slots] for i, (_, binds) in rooms.items()}

@@ -38,7 +38,7 @@ class SitePlan:
 def solve(site: SiteProblem, aim: Aim, time_limit_s: float | None = None) -> SitePlan:
     """With no time limit, one input gives one plan. Limits that it would not reach anyway change nothing."""
     limit = TimeLimit(time_limit_s)
-    is_plain = aim != "bill" and not site.stores
+    is_plain = aim != "bill" and not site.stores and not site.curtails
     if aim != "bill" and is_plain and not site.limited:
         return _unlimited(site, aim, time_limit_s)
     if not site.problem.end_us:

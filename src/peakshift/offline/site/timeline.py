@@ -3,9 +3,9 @@
 import numpy as np
 
 from peakshift.model.cost import Floats, Ints
-from peakshift.model.curve import Steps
+from peakshift.model.curve import Steps, at
 from peakshift.model.units import MW_PER_KW, US_PER_H
-from peakshift.offline.site.site import Aim, SiteProblem, at
+from peakshift.offline.site.site import Aim, SiteProblem
 
 _STEEPEST = 200.0  # the largest exponent
 
@@ -47,6 +47,9 @@ class Tally:
         if aim == "bill" and site.tariff is not None:
             self._priced_us, *self._prices = site.tariff.between(0, site.problem.end_us)
             self.cuts_us = self._priced_us
+        self._export_limit = site.export_limit
+        if site.export_limit is not None:
+            self.cuts_us = np.union1d(self.cuts_us, site.export_limit[0])
         if self._charge is not None:
             self.cuts_us = np.union1d(self.cuts_us, self._charge.edges_us)
             self._means_kw = np.zeros(len(self._charge.periods))
@@ -61,6 +64,8 @@ class Tally:
         """What more load adds per hour between each two cuts, but for the demand charge."""
         before_kw = self.load.at(cuts_us[:-1]) / MW_PER_KW
         both_kw = np.array((before_kw, before_kw + more_mw / MW_PER_KW))
+        if self._export_limit is not None:
+            both_kw = np.maximum(both_kw, -at(self._export_limit, cuts_us[:-1]) / MW_PER_KW)
         if self._aim == "cost":
             worth = self._cost.of(both_kw.ravel()).reshape(2, -1)
         elif self._aim == "peak":

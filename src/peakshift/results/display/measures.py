@@ -97,13 +97,20 @@ CYCLES = Measure("battery.cycles", "Battery cycles", needs="battery")
 SOLAR_USED = Measure(
     "solar.used_share", "Solar used on site", SHARE, "baseline.solar_used_share", needs="solar"
 )
+CURTAILED = Measure(
+    "solar.curtailed_kwh",
+    "Solar curtailed",
+    "kWh",
+    "baseline.solar_curtailed_kwh",
+    needs="solar.curtailed_kwh",
+)
 PAID = Measure("incentive.paid", "Incentives paid", MONEY, needs="incentive")
 ACCEPTED = Measure("incentive.accepted_share", "Incentives accepted", SHARE, needs="incentive", constant=None)
 DECIDING = Measure("deciding.homes", "Homes that decide", COUNT, needs="deciding")
 
 BESIDE_A_SAVING = (UNSERVED, GAINED, PAID)  # what it may have been bought with
-FURTHER = (SERVED, MISSED, OVER_H, OVER_KWH, CHANGES, CYCLES, SOLAR_USED, ACCEPTED, DECIDING)
-OF_THE_SITE = (UNSERVED, SERVED, CHANGES, GAINED, CYCLES, SOLAR_USED, PAID, ACCEPTED)
+FURTHER = (SERVED, MISSED, OVER_H, OVER_KWH, CHANGES, CYCLES, SOLAR_USED, CURTAILED, ACCEPTED, DECIDING)
+OF_THE_SITE = (UNSERVED, SERVED, CHANGES, GAINED, CYCLES, SOLAR_USED, CURTAILED, PAID, ACCEPTED)
 OF_A_RUN = (COST_PER_HOUR, COST, PEAK, WAIT, LONGEST_WAIT, DELAY, LONGEST_DELAY)  # beside its bill
 _TOTALS = (ADJUSTED_BILL, BILL, *BILL_PARTS, ADJUSTED_COST, COST)
 STUDIED = (*_TOTALS, COST_PER_HOUR, PEAK, WAIT, DELAY, *BESIDE_A_SAVING, *FURTHER)

@@ -14,7 +14,7 @@ from peakshift.model.site.limits import SITE, Circuit, Limits
 from peakshift.model.site.supply import Supply
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.figures.excess import Excess, hours_over
-from peakshift.results.ledger import Changes
+from peakshift.results.ledger import Changes, Inverter
 from peakshift.results.load_sum import LoadSum
 from peakshift.results.tables import CurvesTable
 
@@ -60,9 +60,11 @@ class PhaseFigures:
             for place, circuit in enumerate(self._limits.circuits)
             if circuit.current or not place
         }
+        self._may_curtail = inputs.export_limit is not None
         self._baseline = {phase: _Line(supply, site, phase, None) for phase in supply.names}
 
     def add(self, changes: Changes) -> None:
+        changes = self._unsettled(changes)
         places, weights = changes.by_home(self._limits.places), self._weights(changes)
         for place, lines in self._lines.items():
             within = self._limits.within(place, places)
@@ -70,8 +72,14 @@ class PhaseFigures:
                 line.load.add(changes, weight * within)
 
     def add_unscheduled(self, changes: Changes) -> None:
+        changes = self._unsettled(changes)
         for line, weight in zip(self._baseline.values(), self._weights(changes), strict=True):
             line.load.add(changes, weight)
+
+    def add_curtailment(self, metered: StepSeries, baseline: StepSeries, end_us: int) -> None:
+        for add, curtailment in ((self.add, metered), (self.add_unscheduled, baseline)):
+            times_us, lost_mw = curtailment.before(end_us)
+            add(Changes([Inverter()], 0 * times_us, times_us, np.diff(lost_mw, prepend=0)))
 
     def close(self, end_us: int, summary: dict[str, Any], whole: dict[str, Excess]) -> None:
         """Adds to a summary. A circuit is over while its `whole` power is, or any phase's current."""
@@ -85,6 +93,10 @@ class PhaseFigures:
                 over["over_h"] = hours_over([whole[name], *excesses])
                 over["over_kwh"] = max(over["over_kwh"], sum(each["over_kwh"] for each in phases.values()))
         self._table.close()
+
+    def _unsettled(self, changes: Changes) -> Changes:
+        """Curtailment is known only when the run ends, so until then no time may be settled."""
+        return changes._replace(before_us=0) if self._may_curtail else changes
 
     def _weights(self, changes: Changes) -> Ints:
         """A row for each phase, and a column for each change."""

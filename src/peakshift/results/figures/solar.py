@@ -26,11 +26,12 @@ class SolarUse:
         out_mw = -np.maximum(held_mw, self._solar.at(cuts_us[:-1]))
         self._exported += sum(map(mul, np.diff(cuts_us)[out_mw > 0].tolist(), out_mw[out_mw > 0].tolist()))
 
-    def summary(self, end_us: int) -> dict[str, float | None]:
+    def summary(self, end_us: int, curtailed_kwh: float) -> dict[str, float | None]:
         self(np.array([max(end_us, self._time_us)]), np.array([self._load_mw]))
         times_us, loads_mw = self._solar.before(end_us)
         generated = -sum(map(mul, np.diff(times_us, append=end_us).tolist(), loads_mw.clip(max=0).tolist()))
+        used = max(0, generated - self._exported - curtailed_kwh * (MW_PER_KW * US_PER_H))
         return {
             "generated_kwh": generated / (MW_PER_KW * US_PER_H),
-            "used_share": (generated - self._exported) / generated if generated else None,
+            "used_share": used / generated if generated else None,
         }

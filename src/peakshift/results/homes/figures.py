@@ -10,6 +10,7 @@ from peakshift.model.adjustment import bill_prices
 from peakshift.model.cost import Floats
 from peakshift.model.series import StepSeries
 from peakshift.model.site.battery import PPM, BatterySpec
+from peakshift.model.site.export import share_of
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import MW_PER_KW, US_PER_H
@@ -41,6 +42,10 @@ class HomeFigures:
         self._baseline = None if inputs.tariff is None else Meters(counts, inputs.tariff)
         self._inputs, self._unserved_kwh = inputs, np.zeros(len(self._names))
         self._waiting = 0
+        # Their share of the site's curtailment is known only when the run ends, so nothing is settled sooner.
+        self._curtailed = {
+            kind.base: kind.solar for kind in inputs.homes.values() if kind.solar and inputs.export_limit
+        }
 
     def add(self, changes: Changes) -> None:
         homes = changes.by_home(self._numbers, -1)  # the site's battery is in none
@@ -54,10 +59,22 @@ class HomeFigures:
             self._baseline.add(unscheduled.by_home(self._numbers), unscheduled.times_us, unscheduled.steps_mw)
         # Only the demands decide when to settle, since their batches are the same on any transport.
         self._waiting += len(batch.owners)
-        if self._waiting > _KEPT + len(self._names):
+        if self._waiting > _KEPT + len(self._names) and not self._curtailed:
             self._waiting = 0
             for meters in filter(None, (self._metered, self._baseline)):
                 meters.settle(int(batch.arrival_us[0]))
+
+    def add_curtailment(self, metered: StepSeries, baseline: StepSeries, end_us: int) -> None:
+        """Of the whole site's solar, as scheduled and with no scheduling."""
+
+        def with_share(base: StepSeries, curtailment: StepSeries) -> StepSeries:
+            own = self._curtailed.get(base)
+            return base.plus(share_of(curtailment, own, self._inputs.solar, end_us), 1) if own else base
+
+        self._bases = {home: with_share(base, metered) for home, base in self._bases.items()}
+        for meters, curtailment in ((self._metered, metered), (self._baseline, baseline)):
+            if meters is not None:
+                meters.bases = [with_share(base, curtailment) for base in meters.bases]
 
     def close(
         self,

@@ -22,7 +22,7 @@ class Meters:
 
     def __init__(self, shapes: Sequence[tuple[StepSeries, int]], tariff: Tariff | None) -> None:
         """`shapes` has each base load, and how many homes have it."""
-        self._bases = [base for base, _ in shapes]
+        self.bases = [base for base, _ in shapes]
         self._firsts = np.cumsum([0, *(count for _, count in shapes)])
         self._charge = None if tariff is None else tariff.demand_charge
         count = int(self._firsts[-1])
@@ -63,7 +63,7 @@ class Meters:
         homes, starts_us, loads_mw = self._stretches(until_us)
         stops_us = np.where(np.diff(homes, append=-1), until_us, np.roll(starts_us, -1))
         self._time_us = until_us
-        for base, (first, stop) in zip(self._bases, pairwise(homes.searchsorted(self._firsts)), strict=True):
+        for base, (first, stop) in zip(self.bases, pairwise(homes.searchsorted(self._firsts)), strict=True):
             rows = np.arange(first, stop)
             if not base:  # an idle home then pays nothing
                 idle = homes[rows[loads_mw[rows] == 0]]

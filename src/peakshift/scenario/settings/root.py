@@ -150,6 +150,8 @@ class Settings(Section):
     """The phases and the voltage, such as {phases: 3, voltage: 230V}. Amperes and phases need it."""
     limit: Limit | None = None
     """The most that the site may import: 25kW, or 63A a phase, in any form of base_load; or a list."""
+    export_limit: Load | None = None
+    """The most that the site may export, such as 0kW, in any form of base_load. Solar is curtailed to it."""
     circuits: Annotated[tuple[CircuitSettings, ...], listed(may_be_empty=True)] = ()
     """Groups of homes with limits of their own, such as {name: garage, limit: 11kW, homes: ["Bl2-*"]}."""
     network: NetworkSettings | None = None
@@ -230,6 +232,7 @@ class Settings(Section):
         for index, group in enumerate(self.homes):
             forms |= {("homes", index, "base_load"): group.base_load, ("homes", index, "solar"): group.solar}
         forms |= limit_parts((), self.limit)
+        forms["export_limit",] = self.export_limit
         for at, circuit in depth_first(self.circuits):
             forms |= limit_parts(at, circuit.limit)
         return {path: form for path, form in forms.items() if form is not None}

@@ -6,7 +6,7 @@ from peakshift.model.units import read_quantity
 from peakshift.scenario.text.document import Node, is_null
 
 _SECTIONS = ("tariff", "homes", "circuits")
-_POWERS = ("base_load", "solar", "limit")
+_POWERS = ("base_load", "solar", "limit", "export_limit")
 _PRICES = ("price", "export_price")
 _HOURLY = 24
 _is_time = re.compile(r"\d+(:\d+)+\s*([ap]m)?|\d+\s*[ap]m", re.IGNORECASE).fullmatch

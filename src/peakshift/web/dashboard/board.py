@@ -32,6 +32,7 @@ class Board:
         self.controls: Controls | None = None
         self.tariff: Tariff | None = None  # of the next run to begin, where its feed knows that
         self.limit: StepSeries | None = None  # likewise
+        self.export_limit: StepSeries | None = None
         self.folder: Path | None = None
         self.heard_at_s = 0.0
         self._cost = cost
@@ -121,7 +122,8 @@ class Board:
         else:
             heading = read_heading(status.about)
             cost = heading.cost or self._cost
-            self._begin(status.run, replace(heading, cost=cost, tariff=self.tariff, limit=self.limit))
+            heading = replace(heading, cost=cost, tariff=self.tariff, limit=self.limit)
+            self._begin(status.run, replace(heading, export_limit=self.export_limit))
 
     def _begin(self, run: str | None, heading: Heading) -> None:
         self.state = "running"
@@ -150,6 +152,10 @@ class Board:
             notes.append(
                 "No message says what a car needed. So the chart of no scheduling rests on what each one "
                 "took, at its charger's power, and waits for the oldest that is still charging."
+            )
+        if self._run_state.heading.curtails and self.export_limit is None:
+            notes.append(
+                "No message says how much solar is curtailed, so the charts show the load before that."
             )
         if self._others:
             notes.append("Other runs have been heard on this broker. Choose one with --run-id.")

@@ -17,7 +17,7 @@ from peakshift.runtime.wire import VERSION, RunStatus
 from peakshift.web.dashboard.billing import read_tariff
 from peakshift.web.dashboard.board import Board
 from peakshift.web.dashboard.heading import hours, read_cost_form, read_summary, section
-from peakshift.web.dashboard.limits import read_limit
+from peakshift.web.dashboard.limits import read_export_limit, read_limit
 from peakshift.web.dashboard.pace import Controls, easy_speed
 from peakshift.web.dashboard.server import Server
 
@@ -42,6 +42,7 @@ class RunFeed:
         heading, self._board.tariff = read_summary(start.folder), start.scenario.tariff
         limits, self._board.folder = start.scenario.limits, start.folder
         self._board.limit = (limits.circuits[0].limit or None) if limits else None
+        self._board.export_limit = start.scenario.export_limit
         self._board.post(RunStatus(VERSION, start.run_id, "running", heading | outline(start.scenario)))
         if start.pacer is not None:
             self._board.controls = Controls(start.pacer)
@@ -95,6 +96,7 @@ async def play_recording(
     pacer = Pacer(speed or easy_speed(hours(summary, "horizon_h"), demands if type(demands) is int else 0))
     board.tariff = None if folder is None else read_tariff(folder, summary)
     board.limit, board.folder = None if folder is None else read_limit(folder), folder
+    board.export_limit = None if folder is None else read_export_limit(folder)
     board.post(RunStatus(VERSION, run, "running", about))
     board.controls = Controls(pacer)
     now_us = -1

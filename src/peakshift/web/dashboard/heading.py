@@ -45,6 +45,8 @@ class Heading:
     clock: dict[str, Any] | None = None  # for static/clock.js
     tariff: Tariff | None = None
     limit: StepSeries | None = None
+    export_limit: StepSeries | None = None
+    curtails: bool = False  # the run has an export limit, though that may not be known here
     batteries: Batteries | None = None
     deciding: int | None = None  # how many homes
 
@@ -65,6 +67,7 @@ def read_heading(about: Mapping[str, Any]) -> Heading:
         cost=_cost(about.get("cost_form")),
         threshold=_threshold(policy.get("threshold", options.get("threshold"))),
         clock=_clock(calendar_of(about), hours(about, "horizon_h") or 0),
+        curtails=about.get("curtails") is True,
         batteries=_batteries(section(about, "battery")),
         deciding=_only(int, section(about, "deciding").get("homes")),
     )

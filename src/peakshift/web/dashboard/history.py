@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from peakshift.model.bill import Bill
+from peakshift.model.series import StepSeries
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import MAX_HOURS, US_PER_H
 
@@ -24,11 +25,15 @@ class History:
     """Starts at zero. A change stamped before the latest one counts from the latest."""
 
     def __init__(
-        self, cost_per_h: Callable[[int], float] = lambda _: 0.0, tariff: Tariff | None = None
+        self,
+        cost_per_h: Callable[[int], float] = lambda _: 0.0,
+        tariff: Tariff | None = None,
+        export_limit: StepSeries | None = None,
     ) -> None:
         self.points: list[Point] = [(0, 0, 0.0)]
         self.peak: int | None = None  # of the values that were held for some time
-        self._cost_per_h = cost_per_h
+        self._cost_per_h, self._export_limit = cost_per_h, export_limit
+        self._sum = 0  # of the changes, which is the value before any curtailment
         self._bill = None if tariff is None else Bill(tariff)  # it hears each point before that is thinned
 
     @property
@@ -41,13 +46,23 @@ class History:
         return None if self._bill is None else self._bill.summary(self._bill.time_us)
 
     def add(self, time_us: int, change: int) -> None:
+        before, self._sum, since_us = self._sum, self._sum + change, self.points[-1][0]
+        if self._export_limit is None:
+            self._set(time_us, self._sum)
+            return
+        times_us, limits_mw = self._export_limit.between(since_us, max(since_us, time_us) + 1)
+        for from_us, limit_mw in zip(times_us[1:].tolist(), limits_mw[1:].tolist(), strict=True):
+            self._set(from_us, max(before, -limit_mw))
+        self._set(time_us, max(self._sum, -int(limits_mw[-1])))
+
+    def _set(self, time_us: int, new: int) -> None:
         since_us, value, cost = self.points[-1]
         if time_us <= since_us:
-            self.points[-1] = since_us, value + change, cost
+            self.points[-1] = since_us, new, cost
             return
         self.peak = value if self.peak is None else max(self.peak, value)
         cost += self._cost_per_h(value) * (time_us - since_us) / US_PER_H
-        self.points.append((time_us, value + change, cost))
+        self.points.append((time_us, new, cost))
         if len(self.points) > _MAX_POINTS:
             self._catch_up()
             self.points[:-EXACT_POINTS] = _thinned(self.points[:-EXACT_POINTS])

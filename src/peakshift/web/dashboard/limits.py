@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from peakshift.model.series import Recorded, StepSeries
 from peakshift.model.site.limits import SITE
@@ -18,8 +19,17 @@ from peakshift.web.dashboard.billing import step_points
 
 def read_limit(folder: Path) -> StepSeries | None:
     """That of a recorded run's site, if it had one."""
-    if not (steps := site.read_limits(folder).get(SITE)):
-        return None
+    steps = site.read_limits(folder).get(SITE)
+    return _series(steps) if steps else None
+
+
+def read_export_limit(folder: Path) -> StepSeries | None:
+    with suppress(OSError, ValueError):
+        return _series(np.loadtxt(folder / "export_limit.csv", delimiter=",", skiprows=1, ndmin=2))
+    return None
+
+
+def _series(steps: ArrayLike) -> StepSeries:
     times_h, limits_kw = np.array(steps).T
     return StepSeries((Recorded(np.rint(times_h * US_PER_H).astype(np.int64), limits_kw),), MW_PER_KW)
 

@@ -46,8 +46,8 @@ class RunState:
         self.first_us = 0  # of the first message heard
         self.has_untold = False  # some request did not say what it needs
         self.transcript = Transcript()
-        self._load = History(self._cost_per_h, heading.tariff)
-        self._unscheduled = Unscheduled(History(self._cost_per_h, heading.tariff))
+        self._load = History(self._cost_per_h, heading.tariff, heading.export_limit)
+        self._unscheduled = Unscheduled(History(self._cost_per_h, heading.tariff, heading.export_limit))
         self._queue = History()
         self._storage = Storage(heading.batteries) if heading.batteries else None
         self._unserved: Counter[str] = Counter()  # by home, in mW µs
