@@ -48,6 +48,7 @@ docs: .venv/installed-docs
 
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/peers $(ARGS)
+	$(BIN)/python benchmarks/clients.py
 	$(BIN)/python benchmarks/direct.py
 	$(BIN)/python benchmarks/environment.py
 

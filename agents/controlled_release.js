@@ -9,12 +9,14 @@ if (!threshold?.trim() || !Number.isFinite(Number(threshold))) throw "Give the b
 const topic = (end) => `peakshift/${runId}/policy/${end}`;
 const name = `cr-js-${randomUUID().slice(0, 8)}`;
 const presence = (online) => JSON.stringify({ v: 1, name, online });
-const { PEAKSHIFT_USERNAME: username, PEAKSHIFT_PASSWORD: password } = process.env;
+const { PEAKSHIFT_USERNAME: username, PEAKSHIFT_PASSWORD: password, PEAKSHIFT_URL_QUERY: query } = process.env;
 const files = ["CA", "CERT", "KEY"].map((kind) => process.env[`PEAKSHIFT_${kind}_FILE`]);
 const [ca, cert, key] = files.map((file) => file && readFileSync(file));
 const will = { topic: topic("presence"), payload: presence(false) };
 const address = /^wss?:\/\/[^/]*$/.test(url) ? `${url}/mqtt` : url;
-const client = mqtt.connect(address, { username, password, ca, cert, key, will });
+const clientId = (process.env.PEAKSHIFT_CLIENT_ID || "peakshift-*").replaceAll("*", randomUUID().slice(-12));
+const whereTo = query && /^wss?:[^?]*$/.test(url) ? `${address}?${query}` : address;
+const client = mqtt.connect(whereTo, { clientId, username, password, ca, cert, key, will });
 const waiting = new Map(); // demand id → kW, in order of arrival
 let last = { seq: 0 }; // the latest answer
 let maxBytes, parts = {}, complaint; // the broker's limit; the question that is coming in parts; the last error

@@ -4,7 +4,8 @@ name: peakshift
 services:
   mosquitto:
     image: eclipse-mosquitto:2.0.22
-    ports:
-      - "127.0.0.1:1883:1883" # loopback only: the broker asks for no password
+    # The broker asks for no password, so it listens on the host's own loopback. Do not publish a port
+    # instead: before Docker 28, the local network can reach even one that is published on 127.0.0.1.
+    network_mode: host
     volumes:
       - ./mosquitto.conf:/mosquitto/config/mosquitto.conf:ro

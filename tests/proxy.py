@@ -1,8 +1,9 @@
-"""Loopback proxies: one loses, repeats and reorders publishes, and one enforces a broker's limits."""
+"""Loopback proxies: one loses, repeats and reorders publishes, and the others enforce a broker's rules."""
 
 import random
 import socket
 import threading
+import time
 from contextlib import suppress
 
 CONNECT, PUBLISH, SUBSCRIBE = 1, 3, 8
@@ -105,3 +106,98 @@ class StrictProxy(FaultyProxy):
                     break
                 sink.sendall(packet)
             sink.shutdown(socket.SHUT_RDWR)
+
+
+class RateLimitedProxy(FaultyProxy):
+    """Lets each connection publish `rate` times a second, as hosted brokers do.
+
+    The allowance comes back `steadily`, or else all at once each second. What exceeds it is dropped, unless
+    `farewell` is given: the proxy then sends those bytes and closes. With `bans`, nobody gets in afterwards.
+    """
+
+    def __init__(self, broker_port, rate=100, steadily=True, farewell=None, bans=False):
+        super().__init__(broker_port)
+        self.rate, self.steadily, self.farewell, self.bans = rate, steadily, farewell, bans
+        self.closures = 0
+
+    def _spoil(self, source, sink, _):
+        allowance, then = self.rate, time.monotonic()
+        with suppress(OSError), source.makefile("rb") as stream:
+            while not (self.bans and self.closures) and (packet := read_packet(stream)):
+                if packet[0] >> 4 == PUBLISH:
+                    now = time.monotonic()
+                    passed_s, then = now - then if self.steadily else int(now) - int(then), now
+                    allowance = min(self.rate, allowance + self.rate * passed_s)
+                    if allowance < 1 and self.farewell is not None:
+                        self.closures += 1
+                        source.sendall(self.farewell)
+                        break
+                    if allowance < 1:
+                        continue
+                    allowance -= 1
+                sink.sendall(packet)
+        with suppress(OSError):
+            sink.shutdown(socket.SHUT_RDWR)
+
+
+class DelayingProxy(FaultyProxy):
+    """Holds each packet back for `delay_s(packet)`, so that later ones overtake it."""
+
+    def __init__(self, broker_port, delay_s):
+        super().__init__(broker_port)
+        self.delay_s = delay_s
+
+    def _spoil(self, source, sink, _):
+        def send(packet):
+            with lock, suppress(OSError):
+                sink.sendall(packet)
+
+        lock = threading.Lock()
+        with suppress(OSError), source.makefile("rb") as stream:
+            while packet := read_packet(stream):
+                if delay_s := self.delay_s(packet):
+                    threading.Timer(delay_s, send, [packet]).start()
+                else:
+                    send(packet)
+            sink.shutdown(socket.SHUT_RDWR)
+
+
+class PolicyProxy(FaultyProxy):
+    """Answers "Not authorized" to a greeting of MQTT 5 unless `admits(client id, has will, retains will)`."""
+
+    def __init__(self, broker_port, admits):
+        super().__init__(broker_port)
+        self.admits = admits
+        self.admitted = []
+
+    def _spoil(self, source, sink, _):
+        with suppress(OSError, IndexError), source.makefile("rb") as stream:
+            packet = read_packet(stream)
+            body = packet[2 + (packet[1] > 127) :]
+            rest = body[11 + body[10] :]  # after the properties
+            client_id = rest[2 : 2 + int.from_bytes(rest[:2])].decode()
+            if self.admits(client_id, bool(body[7] & 0x04), bool(body[7] & 0x20)):
+                self.admitted.append(client_id)
+                while packet:
+                    sink.sendall(packet)
+                    packet = read_packet(stream)
+            else:
+                source.sendall(b"\x20\x03\x00\x87\x00")
+            sink.shutdown(socket.SHUT_RDWR)
+
+
+class TokenProxy(FaultyProxy):
+    """Opens a WebSocket only to a request that has this query."""
+
+    def __init__(self, broker_port, query):
+        super().__init__(broker_port)
+        self.url, self.query = self.url.replace("mqtt", "ws"), query
+
+    def _spoil(self, source, sink, _):
+        with suppress(OSError):
+            if f"?{self.query} HTTP".encode() in (request := source.recv(65536)):
+                sink.sendall(request)
+                self._copy(source, sink)
+            else:
+                source.sendall(b"HTTP/1.1 403 Forbidden\r\nContent-Length: 0\r\n\r\n")
+                sink.shutdown(socket.SHUT_RDWR)

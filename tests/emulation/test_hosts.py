@@ -117,6 +117,7 @@ def test_hosts_need_a_broker():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The broker .* seems to limit")
 def test_three_broker_restarts_change_nothing(expected):
     with Mosquitto() as broker:
         policy = Meddler(lambda: (broker.kill(), broker.start()), {10, 60, 110})
@@ -138,7 +139,7 @@ def test_lost_repeated_and_reordered_publishes_and_dropped_connections_change_no
 
 @pytest.mark.slow
 def test_a_policy_that_thinks_for_longer_than_the_keepalive_does_no_harm(mosquitto, monkeypatch, expected):
-    monkeypatch.setattr("peakshift.transport.client._KEEPALIVE_S", 1)
+    monkeypatch.setattr("peakshift.transport.paho_client.KEEPALIVE_S", 1)
     monkeypatch.setenv("PEAKSHIFT_PATIENCE", "3")
     results = run(markov(), broker=mosquitto, hosts=1, policy=Meddler(lambda: time.sleep(7), {20}))
     assert (measured(results), results["messages.reconnects"]) == (expected, 0)

@@ -31,7 +31,7 @@ def test_a_port_where_nothing_listens_is_an_error_and_leaves_no_folder():
 
 
 def test_a_server_that_never_answers_is_an_error(monkeypatch):
-    monkeypatch.setattr("peakshift.transport.connection.CONNECT_LIMIT_S", 0.3)
+    monkeypatch.setattr("peakshift.transport.paho_client.CONNECT_LIMIT_S", 0.3)
     with socket.create_server(("127.0.0.1", 0)) as mute, pytest.raises(BrokerError, match="no answer"):
         run(markov(), broker=f"mqtt://127.0.0.1:{mute.getsockname()[1]}")
 
@@ -65,6 +65,7 @@ def test_a_broker_that_drops_large_messages_is_an_error_that_names_the_topic(mon
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The broker .* seems to limit")
 def test_three_broker_restarts_change_nothing(expected):
     with Mosquitto() as broker:
         results = run(

@@ -186,9 +186,12 @@ async def test_a_port_lost_to_another_runs_broker_is_replaced(monkeypatch):
         ("wss://127.0.0.1:8084/a b/mqtt?x=1%2F2", 8084, True, "/a%20b/mqtt?x=1%2F2"),
     ],
 )
-def test_a_websockets_url_keeps_its_path_on_the_way_to_a_host(url, port, tls, path):
+def test_a_websockets_url_keeps_its_path_on_the_way_to_a_host(monkeypatch, url, port, tls, path):
     address = parse_address(url)
-    assert address == parse_address(str(address)) == BrokerAddress("127.0.0.1", port, tls, path)
+    assert (address.host, address.port, address.tls, address.resource) == ("127.0.0.1", port, tls, path)
+    for name, value in address.environment().items():
+        monkeypatch.setenv(name, value)
+    assert parse_address(str(address)) == address
 
 
 async def test_a_broker_that_never_gets_ready_is_given_up(monkeypatch):
@@ -210,12 +213,12 @@ def test_a_private_mosquitto_has_the_shipped_settings():
     assert (shipped | {"listener": "5 127.0.0.1"}).items() <= options(configuration(5)).items()
 
 
-def test_the_container_is_pinned_and_published_on_loopback_only():
+def test_the_container_is_pinned_and_publishes_no_port_but_listens_on_the_hosts_loopback():
     (service,) = yaml.safe_load(OUR_CONFIG.with_name("compose.yaml").read_text())["services"].values()
     assert re.fullmatch(r"eclipse-mosquitto:\d+\.\d+\.\d+", service["image"])
-    assert service["ports"] == [f"127.0.0.1:1883:{options(OUR_CONFIG.read_text())['listener']}"]
     assert service["volumes"] == ["./mosquitto.conf:/mosquitto/config/mosquitto.conf:ro"]
-    assert "network_mode" not in service
+    assert (service["network_mode"], "ports" in service) == ("host", False)
+    assert re.findall(r"(?m)^(?:listener|port) .*", OUR_CONFIG.read_text()) == ["listener 1883 127.0.0.1"]
 
 
 async def test_a_test_broker_comes_back_on_its_port():

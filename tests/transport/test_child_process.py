@@ -4,9 +4,10 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import aclosing, contextmanager
 from pathlib import Path
 
+import psutil
 import pytest
 from brokers import listens
 from tools import needs
@@ -57,7 +58,7 @@ def eventually(condition):
 
 
 def python(code, **options):
-    return Child([sys.executable, "-S", "-u", "-c", code], **options)
+    return aclosing(Child([sys.executable, "-S", "-u", "-c", code], **options))
 
 
 @pytest.mark.parametrize("arguments", [["embedded"], ["mosquitto"], ["embedded", "fork"]], ids=" ".join)
@@ -80,30 +81,17 @@ def test_ctrl_c_does_not_reach_the_broker(kind):
     assert not listens(port)
 
 
-async def test_a_child_gets_its_settings_and_reports_its_status_and_last_words():
-    code = """
-import os, sys
-print(sys.argv[1], open(sys.argv[1]).read(), os.environ["WORD"], sep="\\n", file=sys.stderr)
-sys.exit(7)
-"""
-    async with python(code, config="speed 3", env={"WORD": "hello"}) as child:
-        assert await child.wait() == 7
-    path, *words = child.output.splitlines()
-    assert words == ["speed 3", "hello"]
-    assert not Path(path).parent.exists()
+async def test_a_child_gets_its_environment_and_reports_its_status_and_last_words():
+    code = "import os, sys; print('out'); print(os.environ['WORD'], file=sys.stderr); sys.exit(7)"
+    async with python(code, env={"WORD": "hello"}) as child:
+        assert not await child.says("never")
+    assert (child.status, child.output) == (7, "out\nhello")
 
 
 async def test_a_talkative_child_is_never_blocked():
     async with asyncio.timeout(30), python("for n in range(20_000): print(n, 'x' * 50)") as child:
-        assert await child.wait() == 0
-    assert child.output.splitlines()[-1].startswith("19999 ")
-
-
-async def test_a_missing_program_is_reported():
-    async with Child(["./absent"]) as child:
-        assert not await child.says("ready")
-    assert child.status == 127
-    assert "absent" in child.output
+        assert not await child.says("never")
+    assert (child.status, child.output.splitlines()[-1][:6]) == (0, "19999 ")
 
 
 @pytest.mark.slow
@@ -111,23 +99,17 @@ async def test_a_child_that_ignores_sigterm_is_killed():
     code = "import signal, time; signal.signal(signal.SIGTERM, signal.SIG_IGN); print('deaf'); time.sleep(60)"
     async with python(code) as child:
         assert await child.says("deaf")
-    assert child.status == 128 + signal.SIGKILL
+    assert child.status == -signal.SIGKILL
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
-async def test_a_child_does_not_outlive_its_supervisor(number):
-    code = """
-import os, socket, time
-server = socket.create_server(("127.0.0.1", 0))
-print(os.getppid(), server.getsockname()[1], "ready")
-time.sleep(60)
-"""
-    async with python(code) as child:
+async def test_a_child_is_ended_even_if_its_supervisor_was_killed():
+    async with python("import time; print('ready'); time.sleep(60)") as child:
         assert await child.says("ready")
-        supervisor, port = map(int, child.output.split()[:2])
-        os.kill(supervisor, number)
-        await child.wait()
-    assert eventually(lambda: not listens(port))
+        (supervisor,) = (
+            each for each in psutil.Process().children() if "supervisor.py" in str(each.cmdline())
+        )
+        supervisor.kill()
+    assert child.status == -signal.SIGTERM
 
 
 @pytest.mark.parametrize(
@@ -135,7 +117,6 @@ time.sleep(60)
     [
         (3, "ended with status 3"),
         (-9, "was killed by signal 9"),
-        (137, "was killed by signal 9"),
         (0xC0000005, "ended with status 3221225477"),  # a crash on Windows
     ],
 )

@@ -2,7 +2,6 @@
 
 import asyncio
 import subprocess
-import sys
 import time
 from contextlib import aclosing, contextmanager
 from pathlib import Path
@@ -110,8 +109,8 @@ def test_a_remote_policy_takes_long_questions_and_gives_long_answers(kind, langu
 
 
 def test_a_broker_that_leaves_mqtt_5_unanswered_is_greeted_in_3_1_1(monkeypatch):
-    monkeypatch.setattr("peakshift.transport.connection.CONNECT_LIMIT_S", 2)
-    with strict(to_v5="ignore") as broker:
+    monkeypatch.setattr("peakshift.transport.paho_client.CONNECT_LIMIT_S", 1)
+    with strict(to_v5="ignore") as broker, pytest.warns(match="MQTT 5 unanswered"):
         assert run(markov(2), broker=broker.url).fingerprint == run(markov(2)).fingerprint
 
 
@@ -134,7 +133,7 @@ async def test_without_retained_messages_a_late_listener_is_reminded_of_the_run(
 @pytest.mark.slow
 @pytest.mark.parametrize("websockets", [False, True])
 async def test_a_policy_may_think_for_longer_than_the_keepalive(monkeypatch, websockets):
-    monkeypatch.setattr("peakshift.transport.client._KEEPALIVE_S", 2)
+    monkeypatch.setattr("peakshift.transport.paho_client.KEEPALIVE_S", 2)
     policy = Meddler(lambda: time.sleep(10), {3})  # Mosquitto 2.0 looks at keepalives every 5 s
     with Mosquitto(websockets=websockets) as broker:
         async with asyncio.timeout(60), aclosing(Listener(parse_address(broker.url)).events()) as events:
@@ -142,18 +141,6 @@ async def test_a_policy_may_think_for_longer_than_the_keepalive(monkeypatch, web
             results = await peakshift.run_async(markov(2), broker=broker.url, run_id="r", policy=policy)
             heard = await until_its_end(events)
     assert (results["messages.reconnects"], Cleared("r") in heard) == (0, False)
-
-
-@pytest.mark.slow
-def test_a_run_needs_nothing_of_pahos_client(mosquitto):
-    """So no later paho can break a run by changing that client's private methods."""
-    program = (
-        "import sys; sys.modules['paho.mqtt.client'] = None; import peakshift; "
-        f"print(peakshift.run('markov', broker='{mosquitto}', set={{'horizon': '60h'}}).fingerprint)"
-    )
-    said = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    expected = peakshift.run("markov", broker="memory", set={"horizon": "60h"}).fingerprint
-    assert said.stdout.strip() == expected, said.stderr
 
 
 def test_a_wrong_path_is_named():

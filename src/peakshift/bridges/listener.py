@@ -1,7 +1,7 @@
 """Listens to the runs on a broker. A listener only subscribes, so it cannot change a result."""
 
 import asyncio
-from collections import deque
+from collections import OrderedDict
 from collections.abc import AsyncGenerator, Iterator
 from dataclasses import dataclass
 from time import monotonic
@@ -17,8 +17,9 @@ from peakshift.runtime.frames import Bundle
 from peakshift.runtime.message import Message
 from peakshift.runtime.wire import MAX_PAYLOAD_BYTES, UNREADABLE, VERSION, Envelope, RunStatus, prefix
 from peakshift.transport.address import BrokerAddress
-from peakshift.transport.connection import Connection
-from peakshift.transport.packets import Publish
+from peakshift.transport.client import connected
+from peakshift.transport.limits import find_limits
+from peakshift.transport.parts import Joiner
 
 COMEBACK_S = 30.0
 RETRY_EVERY_S = 0.2
@@ -117,62 +118,51 @@ class Listener:
         self.address = address
         self.junk = 0
         self._prefix = prefix(run_id or "+")
-        self._seen: set[Place] = set()
-        self._oldest_first: deque[Place] = deque()
+        self._joiner = Joiner()
+        self._seen: OrderedDict[Place, None] = OrderedDict()
         self._announced: set[str] = set()  # runs that have said on this connection that they are on
 
     async def events(self) -> AsyncGenerator[Event, None]:
         """Goes on until it is closed. Raises BrokerError if the broker is not there, or stays away."""
-        inbox: list[Publish] = []
-        news = asyncio.Event()
-
-        def on_payload(topic: str, payload: bytes, retained: bool) -> None:
-            inbox.append((topic, payload, retained))
-            news.set()
-
-        connection = Connection(self.address, [f"{self._prefix}/{end}" for end in TOPICS], on_payload)
-        connection.on_drop = news.set
-        try:
-            await connection.open()
-            while True:
-                self._announced.clear()
-                yield Subscribed()
-                while inbox or connection.connected:  # a private broker stops at its run's last words
-                    await news.wait()
-                    news.clear()
-                    publishes, inbox[:] = inbox[:], []
-                    for event in self._sift(publishes):
-                        yield event
-                yield Lost()
-                await self._come_back(connection)
-        finally:
-            connection.close()
-
-    async def _come_back(self, connection: Connection) -> None:
-        give_up_at = monotonic() + COMEBACK_S
-        while not connection.connected:
-            await asyncio.sleep(RETRY_EVERY_S)
+        v5 = (await find_limits(self.address)).v5
+        filters = [f"{self._prefix}/{end}" for end in TOPICS]
+        loss, give_up_at = None, 0.0
+        while True:
+            subscribed = False
             try:
-                await connection.open()
+                async with connected(self.address, v5, filters) as client:
+                    subscribed = True
+                    self._announced.clear()
+                    yield Subscribed()
+                    async for message in client.messages:
+                        for event in self._sift(message.topic.value, message.payload, message.retain):
+                            yield event
             except BrokerError as error:
-                if monotonic() > give_up_at:
-                    said = connection.last_words and f" It said: {connection.last_words}."
+                if subscribed:
+                    loss, give_up_at = error, monotonic() + COMEBACK_S
+                    yield Lost()
+                elif loss is None:
+                    raise
+                elif monotonic() > give_up_at:
                     raise BrokerError(
-                        f"The broker at {self.address} went away, and did not come back within "
-                        f"{COMEBACK_S:g} s.{said} Watch again when it is back."
+                        f"{loss} It did not come back within {COMEBACK_S:g} s. Watch again when it is back."
                     ) from error
+            await asyncio.sleep(RETRY_EVERY_S)
 
-    def _sift(self, publishes: list[Publish]) -> Iterator[Event]:
-        for topic, payload, retained in publishes:
-            decoded = decode(topic, payload)
-            if decoded is None:
-                self.junk += 1
-                continue
-            place, events = decoded
-            if place is None:
-                yield from self._with_lateness(events, retained)
-            elif self._is_new(place):
-                yield from events
+    def _sift(self, topic: str, part: bytes, retained: bool) -> Iterator[Event]:
+        if (payload := self._joiner.add(topic, part)) is None:
+            return
+        if (decoded := decode(topic, payload)) is None:
+            self.junk += 1
+            return
+        place, events = decoded
+        if place is None:
+            yield from self._with_lateness(events, retained)
+        elif place not in self._seen:
+            self._seen[place] = None
+            if len(self._seen) > REMEMBERED:
+                self._seen.popitem(last=False)
+            yield from events
 
     def _with_lateness(self, events: list[Event], retained: bool) -> Iterator[Event]:
         for event in events:
@@ -183,12 +173,3 @@ class Listener:
                 if retained or (event.again and event.run not in self._announced):
                     yield Underway(event.run)
                 self._announced.add(event.run)
-
-    def _is_new(self, place: Place) -> bool:
-        if place in self._seen:
-            return False
-        self._seen.add(place)
-        self._oldest_first.append(place)
-        if len(self._oldest_first) > REMEMBERED:
-            self._seen.remove(self._oldest_first.popleft())
-        return True

@@ -78,7 +78,9 @@ def _attempt(command: Callable[[], object]) -> tuple[int, object]:
 
 def _failed(error: BaseException, text: str) -> object:
     from peakshift.cli.output.terminal import say
+    from peakshift.transport.address import without_queries
 
+    text = without_queries(text)
     say(text, "bold red", label="Error:")
     return _answer(error, text)
 

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 import msgspec
+from aiomqtt import Will
 
 from peakshift import __version__
 from peakshift.agents.addresses import DIALECT, device_address
@@ -24,15 +25,13 @@ from peakshift.runtime.frames import Welcome
 from peakshift.runtime.hosts.coordinator import CoordinatedClock, Coordinator, window_for
 from peakshift.runtime.link import new_token
 from peakshift.runtime.pacer import Pacer
-from peakshift.runtime.presence import CALL_TOPIC, GONE_TOPIC, JOIN_TOPIC, MAIN, Call
+from peakshift.runtime.presence import CALL_TOPIC, GONE_TOPIC, JOIN_TOPIC, MAIN, Call, keep_calling
 from peakshift.runtime.run_status import StatusPublisher
 from peakshift.runtime.stalls import StallDetector
 from peakshift.runtime.tasks import supervised
 from peakshift.runtime.watchdog import Watchdog, connect
-from peakshift.runtime.wire import STATUS_TOPIC, VERSION, encode
+from peakshift.runtime.wire import STATUS_TOPIC, VERSION
 from peakshift.transport.brokers import Broker
-from peakshift.transport.connection import Will
-from peakshift.transport.heartbeat import Heartbeat
 
 
 class BrokerSession:
@@ -67,25 +66,22 @@ class BrokerSession:
         exchange, options, address = self._exchange, self._options, self._broker.address
         stack.callback(exchange.connection.close)
         await connect(exchange)
+        if exchange.connection.limits.ignores_v5:
+            options.onlooker.warn("The broker left a greeting in MQTT 5 unanswered, so the run speaks 3.1.1.")
         if self._coordinator is not None or self._remote is not None:
             call = Call(VERSION, self._session, __version__, window_for(self._size), self._size > 0)
-            stack.callback(Heartbeat(address, exchange.prefix + CALL_TOPIC, encode(call)).stop)
+            keep_calling(exchange, call)
         if options.hosts:
-            self._local = LocalHosts(
-                stack,
-                address,
-                options.run_id,
-                options.hosts,
-                options.wait,
-                sorted({each.name for each in self._scenario.home_policies.values()}),
-            )
+            policies = sorted({each.name for each in self._scenario.home_policies.values()})
+            self._local = LocalHosts(stack, address, options.run_id, options.hosts, options.wait, policies)
 
     def clock(self, site: Site, pacer: Pacer | None) -> Clock:
         if self._outside and pacer is not None:  # before any wait for hosts, so that no request is missed
             self.gateway = Gateway(self._exchange, site, pacer, self._scenario)
         carrier: Carrier = self._exchange.carry
-        if not self._broker.private:
-            carrier = StallDetector(carrier, self._options.onlooker.warn)
+        faults, warn = self._exchange.faults, self._options.onlooker.warn
+        if not self._broker.private:  # rounds also stall when publishes are lost, which is no matter of Nagle
+            carrier = StallDetector(carrier, lambda text: None if faults.resent else warn(text))
         if self._coordinator is None:
             return Clock(site.host, carrier, pacer)
         return CoordinatedClock(site.host, carrier, pacer, self._coordinator, home_of)
@@ -94,7 +90,9 @@ class BrokerSession:
         self._status.begin(about)
 
     async def play(self, clock: Clock, site: Site) -> None:
-        watchers: list[Coroutine[Any, Any, Any]] = [Watchdog(self._exchange).run()]
+        watchers: list[Coroutine[Any, Any, Any]] = [
+            Watchdog(self._exchange, self._options.onlooker.warn).run()
+        ]
         if self._local is not None:
             watchers.append(self._local.mind())
         await supervised(self._play(clock, site), *watchers)
@@ -144,6 +142,8 @@ class BrokerSession:
         options.onlooker.busy(
             f"Waiting up to {options.wait:g} s for {whom}:\n"
             f"  peakshift {command} --broker {self._broker.address} --run-id {options.run_id}"
+            + "\nSet PEAKSHIFT_URL_QUERY there to the URL's query."
+            * bool(self._broker.address.query)
         )
 
     async def _brief(self, coordinator: Coordinator, site: Site) -> None:

@@ -94,22 +94,20 @@ class LocalHosts:
         policies: Collection[str] = (),
     ):
         self._children: dict[str, Child] = {}
-        stack.push_async_callback(self._stop)
+        stack.push_async_callback(lambda: asyncio.gather(*map(Child.aclose, self._children.values())))
         for name in local_names(count):
             options = ["--broker", str(address), "--run-id", run_id, "--name", name, "--wait", str(wait_s)]
             options += [
                 word for policy in policies if policy not in BUILT_IN for word in ("--policy", policy)
             ]
             # -P keeps a stray peakshift.py or random.py in the user's folder from being imported.
-            self._children[name] = Child([sys.executable, "-P", "-m", "peakshift", "host", *options])
+            command = [sys.executable, "-P", "-m", "peakshift", "host", *options]
+            self._children[name] = Child(command, env=address.environment())
 
     async def mind(self) -> NoReturn:
         while True:
             await asyncio.sleep(0.1)
             for name, child in self._children.items():
                 if (status := child.status) is not None:
-                    last_words = child.output.rpartition("\n")[2] if status <= 128 else ""
+                    last_words = child.output.rpartition("\n")[2] if status >= 0 else ""
                     raise RunError(f'The host "{name}" {exit_in_words(status)}. {last_words}'.strip())
-
-    async def _stop(self) -> None:
-        await asyncio.gather(*(child.stop() for child in self._children.values()))

@@ -14,7 +14,7 @@ from peakshift.results.folder import check_folder
 from peakshift.runtime.limits import MAX_HOSTS, patience_s
 from peakshift.runtime.message import Message
 from peakshift.runtime.wire import check_name
-from peakshift.transport.brokers import NO_BROKER, check_choice
+from peakshift.transport.brokers import NO_BROKER, check_choice, refuse_with_one_client_id
 
 WIRES = ("single", "bundled")
 
@@ -50,6 +50,7 @@ class Options:
         if not all(isinstance(count, int) and count >= 0 for count in counts) or sum(counts) > MAX_HOSTS:
             raise InputError(f"A run takes a whole number of hosts, from 0 to {MAX_HOSTS} in all.")
         self.refuse_without_broker("Hosts talk only through a broker", sum(counts))
+        refuse_with_one_client_id(self.broker, "A run with --hosts or --remote-hosts", sum(counts))
         self.refuse_without_messages("A log (--log)", self.log)
         self.refuse_without_messages("A recording (--record)", self.record)
         self.refuse_without_messages("--wire bundled", self.wire != "single")

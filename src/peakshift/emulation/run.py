@@ -24,7 +24,7 @@ from peakshift.runtime.tasks import run_to_end
 from peakshift.scenario.load import Source, load_scenario
 from peakshift.scenario.policy import PolicyGiven, python_policy
 from peakshift.scenario.scenario import Scenario
-from peakshift.transport.brokers import NO_BROKER
+from peakshift.transport.brokers import NO_BROKER, refuse_with_one_client_id
 
 _USED_POLICIES: WeakValueDictionary[int, Policy] = WeakValueDictionary()
 
@@ -99,9 +99,9 @@ def _session(source: Source, given: RunOptions) -> Session:
         if key in Options.__annotations__
     }
     options = Options(**plain | settled)
-    options.refuse_without_broker(
-        "A remote policy needs a broker", scenario.policy.name == "remote" or isinstance(own_policy, Remote)
-    )
+    is_remote = scenario.policy.name == "remote" or isinstance(own_policy, Remote)
+    options.refuse_without_broker("A remote policy needs a broker", is_remote)
+    refuse_with_one_client_id(options.broker, "A run with a remote policy", is_remote)
     options.refuse_without_messages("A modelled network (the setting network)", scenario.settings.network)
     has_outside = bool(scenario.outside_homes())
     if has_outside and options.speed and (options.broker in NO_BROKER or options.wire != "single"):

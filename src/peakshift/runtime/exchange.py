@@ -2,14 +2,16 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import msgspec
+from aiomqtt import Will
 
 from peakshift.runtime.frames import FRAMES, Bundle, any_body
 from peakshift.runtime.link import WINDOW, Ack, Faults, Inbound, Outbound, Probe, new_token
 from peakshift.runtime.message import Body, Message
+from peakshift.runtime.throttle import Throttle
 from peakshift.runtime.wire import (
     MAX_PAYLOAD_BYTES,
     STATUS_TOPIC,
@@ -21,7 +23,7 @@ from peakshift.runtime.wire import (
     prefix,
 )
 from peakshift.transport.address import BrokerAddress
-from peakshift.transport.connection import Connection, Will
+from peakshift.transport.connection import Connection
 from peakshift.transport.limits import TRIAL_LEVEL
 
 POLICY_LEVEL = "policy-"  # begins the name of a served policy's link
@@ -55,6 +57,8 @@ class Exchange:
         self.prefix = prefix(run_id) + "/"
         self.name = name
         self.faults = Faults()
+        self.throttle = Throttle()
+        self.trip_s = 0.0  # to the broker and back
         self.bundled = False
         self.on_stranger: Callable[[str, bytes], bool] = lambda topic, payload: False  # True if it was wanted
         self.peers: dict[str, Peer] = {}  # by the token of the link that comes from each
@@ -63,7 +67,7 @@ class Exchange:
             address,
             [self.prefix + topic for topic in filters],
             self._on_payload,
-            will and will._replace(topic=self.prefix + will.topic),
+            will and replace(will, topic=self.prefix + will.topic),
             trials_below=f"{self.prefix}link/",
         )
         self._topic = dialect.topic
@@ -76,7 +80,7 @@ class Exchange:
         self.itself = self.add_peer(name, token, token)
 
     def add_peer(self, name: str, out_token: str, in_token: str, window: int = WINDOW) -> Peer:
-        outbound = Outbound(out_token, self.connection.queue, window)
+        outbound = Outbound(out_token, self.connection.publish, self.throttle, window)
         peer = self.peers[in_token] = Peer(
             name, outbound, Inbound(in_token, self.faults), max(1, window // 2)
         )
@@ -105,7 +109,6 @@ class Exchange:
         await self.connection.listen([self.prefix + topic for topic in filters])
 
     def send(self, peer: Peer, messages: list[Message[Any]]) -> None:
-        """They leave with the next frame that is told."""
         if self.bundled:
             self._send_lists(peer, f"{self.prefix}bundle/{peer.name}", Bundle, messages, None)
             return
@@ -117,12 +120,11 @@ class Exchange:
     def tell(self, peer: Peer, frame: Body, time_us: int = 0) -> None:
         """Send a frame to another host, in its place among the messages."""
         peer.outbound.send(f"{self.prefix}clock/{peer.name}", self._wrap(peer, frame, time_us))
-        self.connection.flush()
 
     def tell_all(
         self, peer: Peer, frame: Callable[[list[Any]], Body], items: list[Any], time_us: int = 0
     ) -> None:
-        """Send a list in as many frames as the broker needs. They leave with the next frame that is told."""
+        """Send a list in as many frames as the broker needs."""
         self._send_lists(peer, f"{self.prefix}clock/{peer.name}", frame, items, time_us)
 
     def take(self, peer: Peer) -> list[Message[Any]]:
@@ -139,9 +141,7 @@ class Exchange:
         """Publish messages between this host's own agents, and return them as the broker delivered them."""
         self.send(self.itself, messages)
         outbound, inbound = self.itself.outbound, self.itself.inbound
-        self.connection.flush()
-        if messages:
-            self.connection.read_until(lambda: inbound.expected == outbound.numbered)
+        self.connection.read_until(lambda: inbound.expected == outbound.numbered)
         while inbound.expected < outbound.numbered:
             await self.news()
         return self.take(self.itself)

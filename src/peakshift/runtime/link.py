@@ -1,7 +1,7 @@
 """A link turns a broker that may lose, repeat and reorder publishes into an exact stream.
 
 Each publish is numbered. The receiver puts them in order; the sender keeps each until it is acknowledged.
-When a link falls idle with some unacknowledged, the sender probes, and resends what is reported missing.
+When acknowledgements stop with some outstanding, the sender probes, and resends what is reported missing.
 """
 
 import secrets
@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from peakshift.runtime.message import Body
+from peakshift.runtime.throttle import Throttle
 from peakshift.runtime.wire import Envelope
 
 # A stock Mosquitto silently drops what exceeds 1,000 queued messages for one client.
@@ -48,28 +49,39 @@ def new_token() -> str:
 
 
 class Outbound:
-    def __init__(self, token: str, publish: Callable[[str, bytes], None], window: int = WINDOW) -> None:
+    def __init__(
+        self, token: str, publish: Callable[[str, bytes], None], throttle: Throttle, window: int = WINDOW
+    ) -> None:
         self.token = token
         self.numbered = 0
         self.published = 0
         self.acknowledged = 0
         self.kept: deque[tuple[str, bytes]] = deque()  # from `acknowledged` on
         self._publish = publish
+        self._throttle = throttle
         self._window = window
+        self._missing: set[int] = set()  # those that wait to be resent
 
     def send(self, topic: str, payload: bytes) -> None:
         """The payload must carry `numbered` as its sequence number."""
         self.kept.append((topic, payload))
         self.numbered += 1
-        if len(self.kept) <= self._window:  # so all before it are out
-            self._publish(topic, payload)
-            self.published += 1
+        self.release()
 
     def acknowledge(self, through: int) -> None:
         while self.acknowledged < through and self.acknowledged < self.published:
             self.kept.popleft()
+            self._missing.discard(self.acknowledged)
             self.acknowledged += 1
-        while self.published < self.numbered and self.published - self.acknowledged < self._window:
+        self.release()
+
+    def release(self) -> None:
+        """Publish what the window and the throttle allow, oldest first."""
+        while self._missing and self._throttle.allows():
+            self._missing.remove(seq := min(self._missing))
+            self._publish(*self.kept[seq - self.acknowledged])
+        end = min(self.numbered, self.acknowledged + self._window)
+        while self.published < end and not self._missing and self._throttle.allows():
             self._publish(*self.kept[self.published - self.acknowledged])
             self.published += 1
 
@@ -78,10 +90,12 @@ class Outbound:
         return self.kept[seq - self.acknowledged] if self.acknowledged <= seq < self.published else None
 
     def resend(self, missing: list[int]) -> int:
-        found = [publish for publish in map(self.find, missing) if publish is not None]
-        for topic, payload in found:
-            self._publish(topic, payload)
-        return len(found)
+        """They leave at the next `release`. Gives how many were not waiting already."""
+        lost = {seq for seq in missing if self.find(seq)} - self._missing
+        if lost:
+            self._missing |= lost
+            self._throttle.on_loss(len(lost))
+        return len(lost)
 
 
 class Inbound:

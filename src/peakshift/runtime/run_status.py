@@ -10,7 +10,8 @@ from msgspec.structs import replace
 from peakshift.runtime.exchange import Exchange
 from peakshift.runtime.wire import STATUS_TOPIC, VERSION, RunStatus, encode
 
-_FAREWELL_LIMIT_S = 1.0
+_FAREWELL_LIMIT_S = 0.5
+_FAREWELL_TRIES = 3  # a broker that limits our rate may drop the last words
 _REMIND_EVERY_S = 1.0
 
 
@@ -22,7 +23,7 @@ class StatusPublisher:
         self._run_id = run_id
         self._warn = warn
         self._status: RunStatus | None = None
-        self._reminder: asyncio.TimerHandle | None = None
+        self._reminder: RunStatus | None = None
         exchange.handle(STATUS_TOPIC, RunStatus, self._on_status)
 
     def begin(self, about: dict[str, Any]) -> None:
@@ -32,34 +33,31 @@ class StatusPublisher:
         connection = self._exchange.connection
         if not connection.limits.retains:
             self._warn(
-                "The broker keeps no retained messages. The result is the same, but a late onlooker learns "
-                "of the run only at its next reminder, and another run of the same id goes unnoticed."
+                "The broker keeps no retained messages, or refuses a retained will. The result is the same, "
+                "but a late onlooker learns of the run only at its next reminder, and another run of the "
+                "same id goes unnoticed."
             )
         room = connection.room(self._exchange.prefix + STATUS_TOPIC)
         if not connection.limits.retains or len(encode(self._status)) > room:  # parts are not retained
-            self._remind_later(replace(self._status, again=True))
+            self._reminder = replace(self._status, again=True)
+            asyncio.get_running_loop().call_later(_REMIND_EVERY_S, self._remind)
 
     async def end(self, state: str, about: dict[str, Any]) -> None:
-        exchange = self._exchange
-        if self._reminder is not None:
-            self._reminder.cancel()
-        if exchange.connection.connected:
+        exchange, self._reminder = self._exchange, None
+        for _ in range(_FAREWELL_TRIES * exchange.connection.connected):
             exchange.publish(STATUS_TOPIC, RunStatus(VERSION, self._run_id, state, about))
             exchange.publish(STATUS_TOPIC, None, retain=True)
             # A broker may drop what it has not yet passed on when its sender leaves.
             with suppress(TimeoutError):
-                await asyncio.wait_for(exchange.echo(), _FAREWELL_LIMIT_S)
+                return await asyncio.wait_for(exchange.echo(), _FAREWELL_LIMIT_S)
 
     def _announce(self) -> None:
         self._exchange.publish(STATUS_TOPIC, self._status, retain=True)
 
-    def _remind_later(self, status: RunStatus) -> None:
-        def remind() -> None:
-            self._exchange.publish(STATUS_TOPIC, status)
-            if not self._exchange.connection.closed:
-                self._remind_later(status)
-
-        self._reminder = asyncio.get_running_loop().call_later(_REMIND_EVERY_S, remind)
+    def _remind(self) -> None:
+        if self._reminder is not None and not self._exchange.connection.closed:
+            self._exchange.publish(STATUS_TOPIC, self._reminder)
+            asyncio.get_running_loop().call_later(_REMIND_EVERY_S, self._remind)
 
     def _on_status(self, status: RunStatus) -> bool:
         if self._status is None and status.state == "running":

@@ -5,26 +5,19 @@ import signal
 import threading
 from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 T = TypeVar("T")
 
 _INSIST_AFTER_S = 1.0
 
 
-async def supervised(work: Coroutine[Any, Any, T], *watchers: Coroutine[Any, Any, Any]) -> T:
+async def supervised(work: Coroutine[Any, Any, T], *watchers: Coroutine[Any, Any, NoReturn]) -> T:
     """The work's result, or the first error of any. Unlike a TaskGroup, it raises that error bare."""
-    main = asyncio.create_task(work)
-    tasks = [main, *map(asyncio.create_task, watchers)]
+    tasks = [asyncio.create_task(each) for each in (work, *watchers)]
     try:
-        while not main.done():
-            done, _ = await asyncio.wait(
-                [t for t in tasks if not t.done()], return_when=asyncio.FIRST_COMPLETED
-            )
-            if not main.done():
-                for task in done:
-                    task.result()
-        return main.result()
+        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        return next(task for task in tasks if task.done()).result()
     finally:
         for task in tasks:
             task.cancel()

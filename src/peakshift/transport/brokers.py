@@ -5,9 +5,10 @@ import os
 import re
 import socket
 import textwrap
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, aclosing, asynccontextmanager
 from dataclasses import dataclass
+from tempfile import TemporaryDirectory
 
 from peakshift.model.errors import BrokerError, InputError, suggestion
 from peakshift.transport.address import BrokerAddress, parse_address
@@ -36,6 +37,7 @@ def check_choice(choice: str) -> None:
     if "://" in choice or "@" in choice:
         parse_address(choice)
     elif choice not in _NAMES:
+        choice = choice.partition("?")[0]  # a query may hold a token
         if re.fullmatch(r"localhost|\S+:\d+|[\w-]+(\.[\w-]+)+", choice):
             advice = f'Did you mean "mqtt://{choice}"?'
         else:
@@ -54,6 +56,14 @@ def check_choice(choice: str) -> None:
         raise InputError(f"{cause}, or use --broker embedded.")
 
 
+def refuse_with_one_client_id(choice: str, feature: str, wanted: object) -> None:
+    if wanted and "://" in choice and "*" not in (fixed := parse_address(choice).client_id):
+        raise InputError(
+            f"{feature} needs further connections, and PEAKSHIFT_CLIENT_ID gives them all one id. If the "
+            f'broker allows it, write "{fixed}-*": the * becomes different characters for each.'
+        )
+
+
 @asynccontextmanager
 async def open_broker(choice: str) -> AsyncIterator[Broker | None]:
     """The chosen broker, or None if there is none. A private one is listening on entry and gone on exit."""
@@ -62,48 +72,31 @@ async def open_broker(choice: str) -> AsyncIterator[Broker | None]:
         yield None
     elif choice not in _NAMES:
         yield Broker(parse_address(choice), "external", private=False)
-    elif choice != "embedded" and (binary := mosquitto.find_mosquitto()):
-        async with _private(
-            "mosquitto",
-            lambda port: Child([binary, "-c"], config=mosquitto.configuration(port)),
-            ready=mosquitto.serves,
-            alternative="embedded",
-        ) as broker:
-            yield broker
     else:
-        async with _private(
-            "embedded",
-            lambda port: Child(embedded.command(port)),
-            ready=lambda child, _: child.says(embedded.READY),  # our own program's word, once it listens
-            alternative="memory",
-        ) as broker:
+        async with AsyncExitStack() as stack:
+            with TemporaryDirectory(prefix="peakshift-") as folder:
+                binary = None if choice == "embedded" else mosquitto.find_mosquitto()
+                broker = await _start(stack, binary, folder)
             yield broker
 
 
-@asynccontextmanager
-async def _private(
-    kind: str,
-    launch: Callable[[int], Child],
-    *,
-    ready: Callable[[Child, int], Awaitable[bool]],
-    alternative: str,
-) -> AsyncIterator[Broker]:
+async def _start(stack: AsyncExitStack, binary: str | None, folder: str) -> Broker:
+    """A private Mosquitto, configured in the folder, or with no binary the embedded broker."""
+    kind, alternative = ("mosquitto", "embedded") if binary else ("embedded", "memory")
     for _ in range(_PORT_ATTEMPTS):
         try:
             port = _free_port()
-            child = launch(port)
+            child = Child(mosquitto.command(binary, port, folder) if binary else embedded.command(port))
         except OSError as error:
             raise BrokerError(f"The {kind} broker could not start: {error}. Try --broker memory.") from error
-        async with child:
-            try:
-                async with asyncio.timeout(_START_LIMIT_S):
-                    listening = await ready(child, port)
-            except TimeoutError:
-                cause = f"was not ready within {_START_LIMIT_S:g} s"
-                break
-            if listening and child.status is None:
-                yield Broker(BrokerAddress(_LOOPBACK, port), kind, private=True)
-                return
+        await stack.enter_async_context(aclosing(child))
+        ready = mosquitto.serves(child, port) if binary else child.says(embedded.READY)
+        try:
+            if await asyncio.wait_for(ready, _START_LIMIT_S) and child.status is None:
+                return Broker(BrokerAddress(_LOOPBACK, port), kind, private=True)
+        except TimeoutError:
+            cause = f"was not ready within {_START_LIMIT_S:g} s"
+            break
         cause = f"ended at once with status {child.status}"
         if not _PORT_TAKEN.search(child.output):
             break
@@ -112,6 +105,5 @@ async def _private(
 
 
 def _free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind((_LOOPBACK, 0))
+    with socket.create_server((_LOOPBACK, 0)) as probe:
         return int(probe.getsockname()[1])

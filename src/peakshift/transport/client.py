@@ -1,95 +1,53 @@
-"""A broker's client from greeting to farewell. It blocks, so the event loop opens one in a thread."""
+"""A connection through aiomqtt, for whatever is no part of the clock's rounds."""
 
-import secrets
-from contextlib import suppress
-from time import monotonic
-from typing import Self
+import logging
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager, suppress
 
-from peakshift.transport import packets
+import aiomqtt
+from paho.mqtt.reasoncodes import ReasonCode
+
+from peakshift.model.errors import BrokerError
 from peakshift.transport.address import BrokerAddress
-from peakshift.transport.packets import Publish, Reader, Reply, Will
-from peakshift.transport.security import credentials, refusal
-from peakshift.transport.stream import Stream, open_socket
+from peakshift.transport.paho_client import CONNECT_LIMIT_S, KEEPALIVE_S
+from peakshift.transport.security import closure, credentials, refused_subscription, tls_context
 
-_KEEPALIVE_S = 60
-_FRAME_BYTES = 16_384  # gateways limit a WebSocket's frames apart from MQTT's packets
-
-
-class Unwelcome(ConnectionResetError):
-    """The broker was reached, and did not understand our greeting or gave it no answer."""
+# aiomqtt logs each failure that it also raises, and the raised error is the one that is reported.
+_NO_LOG = logging.Logger("aiomqtt", logging.CRITICAL)
 
 
-class Client:
-    """Raises BrokerError if the broker refuses it, and OSError if the connection fails."""
-
-    def __init__(
-        self,
-        address: BrokerAddress,
-        v5: bool,
-        limit_s: float,
-        will: Will | None = None,
-        answer_s: float | None = None,
-    ) -> None:
-        """`limit_s` bounds each wait, unless `answer_s` bounds that for the answer to the greeting."""
-        name = f"peakshift-{secrets.token_hex(6)}"
-        greeting = packets.greeting(v5, name, _KEEPALIVE_S, credentials(), will)
-        self.v5 = v5
-        self.reader = Reader(v5)
-        self.stream = Stream(open_socket(address, limit_s))
-        try:
-            if address.path is not None:
-                from peakshift.transport.websocket import WebSocket  # slow to import
-
-                self.stream = WebSocket(self.stream.socket, address, _FRAME_BYTES)
-            self.stream.write(greeting)
-            welcome = self._welcome(answer_s or limit_s)
-            if v5 and welcome.code == packets.WRONG_VERSION:
-                raise Unwelcome
-            if welcome.refused:
-                raise refusal(address, welcome.reason)
-        except BaseException:
-            self.stream.socket.close()
-            raise
-        self.terms = welcome.properties
-        self.keepalive_s: int = self.terms.get("ServerKeepAlive") or _KEEPALIVE_S
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        with suppress(OSError), self.stream.socket:
-            self.stream.write(packets.FAREWELL)  # without it, the broker would publish the will
-
-    def receive(self, limit_s: float) -> list[Publish]:
-        """Wait for some bytes, or raise TimeoutError."""
-        before_s = self.stream.socket.gettimeout()
-        self.stream.socket.settimeout(max(limit_s, 1e-3))
-        try:
-            return self.reader.feed(self.stream.read())
-        finally:
-            self.stream.socket.settimeout(before_s)
-
-    def reply(self, limit_s: float) -> Reply:
-        until = monotonic() + limit_s
-        while not self.reader.replies:
-            if monotonic() > until:
-                raise TimeoutError
-            self.receive(until - monotonic())
-        return self.reader.replies.pop(0)
-
-    def _welcome(self, limit_s: float) -> Reply:
-        try:
-            return self.reply(limit_s)
-        except (ConnectionError, TimeoutError) as error:
-            if isinstance(error, TimeoutError) and not self.v5:
-                raise
-            raise Unwelcome from None
-
-
-def greet(address: BrokerAddress, limit_s: float) -> Client:
-    """In MQTT 5 if the broker speaks it, since it then states its limits and its reasons."""
+@asynccontextmanager
+async def connected(
+    address: BrokerAddress, v5: bool, filters: Sequence[str] = ()
+) -> AsyncIterator[aiomqtt.Client]:
+    """Raises BrokerError if the connection fails or ends. To reconnect, call it again."""
+    user, password = credentials()
+    client = None
     try:
-        # Some brokers of 3.1.1 misread this greeting, and wait for the rest of it.
-        return Client(address, True, limit_s, answer_s=limit_s / 4)
-    except Unwelcome:
-        return Client(address, False, limit_s, answer_s=limit_s * 7 / 8)
+        async with aiomqtt.Client(
+            address.host,
+            address.port,
+            username=user,
+            password=password,
+            identifier=address.new_client_id(),
+            protocol=aiomqtt.ProtocolVersion.V5 if v5 else aiomqtt.ProtocolVersion.V311,
+            transport="websockets" if address.path else "tcp",
+            websocket_path=address.resource,
+            tls_context=tls_context() if address.tls else None,
+            keepalive=KEEPALIVE_S,
+            timeout=CONNECT_LIMIT_S,
+            logger=_NO_LOG,
+        ) as client:
+            for topic in filters:
+                (code,) = await client.subscribe(topic)
+                if isinstance(code, ReasonCode) and code.is_failure:
+                    raise refused_subscription(address, topic, str(code), len(filters))
+            yield client
+    except aiomqtt.MqttError as error:
+        reason = getattr(error.__cause__ or error, "rc", None)
+        raise BrokerError(closure(address, str(reason) if isinstance(reason, ReasonCode) else "")) from None
+    finally:
+        # Unless the messages are read to their end, asyncio reports a last-moment drop as never retrieved.
+        with suppress(aiomqtt.MqttError):
+            while client is not None:
+                await anext(client.messages)

@@ -3,7 +3,6 @@
 import re
 from hashlib import blake2b
 
-MARK = b"part "
 _HEAD = re.compile(rb"part (\w{1,32}) (\d{1,5}) (\d{1,5})\n")
 _HEAD_BYTES = 34
 _MOST_UNFINISHED = 128

@@ -2,6 +2,9 @@
 
 import os
 import ssl
+from urllib.parse import unquote
+
+from paho.mqtt.client import WebsocketConnectionError
 
 from peakshift.model.errors import BrokerError, InputError
 from peakshift.transport.address import BrokerAddress
@@ -41,37 +44,53 @@ def tls_context() -> ssl.SSLContext:
     return context
 
 
+def reason_in_words(address: BrokerAddress, code: object, properties: object) -> str:
+    """The broker's own words are left out if they repeat a part of the URL's query."""
+    words = "".join(filter(str.isprintable, getattr(properties, "ReasonString", "")))
+    values = [pair.split("=", 1)[-1] for pair in address.query.split("&")]
+    tells = any(len(value) > 3 and unquote(value) in unquote(words) for value in values)
+    return f'{code} ("{words[:300]}")' if words and not tells else str(code)
+
+
 def refusal(address: BrokerAddress, reason: str) -> BrokerError:
     """For a broker that answered our greeting with a no."""
-    user = _setting("USERNAME")
-    advice = (
-        "The user name or password is wrong: check PEAKSHIFT_USERNAME and PEAKSHIFT_PASSWORD."
-        if user
-        else "If it needs a login, set PEAKSHIFT_USERNAME and PEAKSHIFT_PASSWORD."
-    )
-    about_login = reason.startswith(("Not authorized", "Bad user name"))
+    advice = ""
+    if reason.startswith(("Not authorized", "Bad user name")):
+        advice = (
+            " The user name or password is wrong: check PEAKSHIFT_USERNAME and PEAKSHIFT_PASSWORD."
+            if _setting("USERNAME")
+            else " If it needs a login, set PEAKSHIFT_USERNAME and PEAKSHIFT_PASSWORD."
+        )
+    if reason.startswith(("Not authorized", "Client identifier")):
+        advice += " If it allows only certain client ids, give one in PEAKSHIFT_CLIENT_ID."
+    return BrokerError(f"The broker at {address} refused the connection: {reason}.{advice}")
+
+
+def refused_subscription(address: BrokerAddress, topic: str, reason: str, filters: int) -> BrokerError:
     return BrokerError(
-        f"The broker at {address} refused the connection: {reason}. {advice * about_login}".strip()
+        f"The broker at {address} refused a subscription to {topic}: {reason}. Its access rules must "
+        f"let this user read the run's topics, and it must allow {filters} subscriptions."
+        + " With --wire bundled, a host needs only a few."
+        * (filters > 20)
     )
 
 
-def unreachable(address: BrokerAddress, error: Exception, limit_s: float) -> BrokerError:
-    """For a connection that failed before the broker said yes or no."""
-    if (failure := _tls_failure(address, error)) is not None:
-        return failure
-    if isinstance(error, TimeoutError):
-        cause = f"it gave no answer within {limit_s:g} s"
-    elif isinstance(error, ConnectionResetError):
-        others = "mqtts:// or ws://" if address.path is None else "wss:// or mqtt://, or another path"
-        cause = f"it closed the connection, as one does that wants {others}"
-    else:
-        cause = (getattr(error, "strerror", None) or str(error)).lower()
-    return BrokerError(
-        f"Cannot reach the broker at {address}: {cause}. Check that an MQTT broker listens there."
-    )
+def closure(address: BrokerAddress, reason: str) -> str:
+    """For a connection that the broker ended. "Unspecified error" is paho's word for no reason."""
+    said = "" if reason in ("", "Unspecified error") else f": {reason}"
+    rival = " Check that no other process has the same PEAKSHIFT_CLIENT_ID." * ("*" not in address.client_id)
+    return f"The broker at {address} closed the connection{said}.{rival}"
 
 
-def _tls_failure(address: BrokerAddress, error: Exception) -> BrokerError | None:
+def unreachable(address: BrokerAddress, error: Exception, limit_s: float, last_words: str) -> BrokerError:
+    """For a connection that failed before it was ready."""
+    if last_words and isinstance(error, ConnectionResetError):
+        return BrokerError(closure(address, last_words))
+    if isinstance(error, WebsocketConnectionError):
+        return BrokerError(
+            f"The server at {address} opened no WebSocket on the path {address.path}. Check the port, the "
+            "path and any token (PEAKSHIFT_URL_QUERY), and whether it wants wss://, mqtt:// or mqtts://."
+        )
     if isinstance(error, ssl.SSLCertVerificationError):
         return BrokerError(
             f"The certificate of the broker at {address} is not trusted: {error.verify_message.rstrip('.')}. "
@@ -86,7 +105,16 @@ def _tls_failure(address: BrokerAddress, error: Exception) -> BrokerError | None
             "(PEAKSHIFT_CERT_FILE and PEAKSHIFT_KEY_FILE), or that port does not speak "
             f"{'MQTT' if address.path is None else 'WebSockets'} over TLS."
         )
-    return None
+    if isinstance(error, TimeoutError):
+        cause = f"it gave no answer within {limit_s:g} s"
+    elif isinstance(error, ConnectionResetError):
+        others = "mqtts:// or ws://" if address.path is None else "wss:// or mqtt://, or another path"
+        cause = f"it closed the connection, as one does that wants {others}"
+    else:
+        cause = (getattr(error, "strerror", None) or str(error)).lower()
+    return BrokerError(
+        f"Cannot reach the broker at {address}: {cause}. Check that an MQTT broker listens there."
+    )
 
 
 def _cure(code: int) -> str:

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from inspect import isawaitable, iscoroutinefunction
 from typing import Any, NoReturn, get_args
 
+from aiomqtt import Will
+
 from peakshift.agents.addresses import DIALECT
 from peakshift.agents.blame import blame
 from peakshift.bridges.remote_policy.mirror import MirrorGrid
@@ -29,7 +31,6 @@ from peakshift.runtime.watchdog import Watchdog, connect
 from peakshift.runtime.wire import MAX_PAYLOAD_BYTES, encode
 from peakshift.scenario.load import load_scenario
 from peakshift.transport.address import BrokerAddress
-from peakshift.transport.connection import Will
 
 _NEED_THE_SCENARIO = ("optimal", "planned", "remote")
 

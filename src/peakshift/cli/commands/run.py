@@ -64,10 +64,11 @@ def run(
     from peakshift.model.units import US_PER_H
     from peakshift.runtime.wire import check_name
     from peakshift.scenario.load import load_scenario
-    from peakshift.transport.brokers import NO_BROKER
+    from peakshift.transport.brokers import NO_BROKER, refuse_with_one_client_id
 
     if broker == "direct" and (web or web_port is not None):
         raise InputError(needs_messages("The dashboard (--web)"))
+    refuse_with_one_client_id(broker, "The dashboard (--web)", web or web_port is not None)
     messages = None
     if log or log_format or homes or types or demands:
         from peakshift.results.log import MessageFilter, MessageLog

@@ -55,7 +55,8 @@ class RunProgress(RunObserver):
             place = f"on {name} at {broker.address}"
         terminal.say(f"Running {scenario.name} {place}.")
         if broker is not None:
-            terminal.say("Watch it from another terminal:", "dim")
+            token = ", with the URL's query in PEAKSHIFT_URL_QUERY" * bool(broker.address.query)
+            terminal.say(f"Watch it from another terminal{token}:", "dim")
             terminal.say(
                 "  " + terminal.command_line("watch", broker.address, "--run-id", start.run_id), "dim"
             )

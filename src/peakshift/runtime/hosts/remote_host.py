@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import Any, NoReturn
 
 import msgspec
+from aiomqtt import Will
 
 from peakshift.model.errors import InputError, PolicyError, RunError
 from peakshift.model.units import NEVER
@@ -33,7 +34,6 @@ from peakshift.runtime.tasks import supervised
 from peakshift.runtime.watchdog import Watchdog, connect
 from peakshift.runtime.wire import VERSION, Dialect, encode
 from peakshift.transport.address import BrokerAddress
-from peakshift.transport.connection import Will
 
 Builder = Callable[[dict[str, Any], str], Host]  # from a welcome's setup, and the longer text before it
 

@@ -4,9 +4,10 @@ import asyncio
 import os
 import shutil
 from contextlib import closing, suppress
+from pathlib import Path
 
-from peakshift.model.errors import InputError
-from peakshift.transport import packets
+from peakshift.model.errors import BrokerError, InputError
+from peakshift.transport.address import BrokerAddress
 from peakshift.transport.private.child_process import Child
 
 _MARK = "peakshift-of-"
@@ -31,32 +32,25 @@ def find_mosquitto() -> str | None:
     )
 
 
+def command(binary: str, port: int, folder: str) -> list[str]:
+    Path(folder, "mosquitto.conf").write_text(configuration(port), encoding="utf-8")
+    return [binary, "-c", str(Path(folder, "mosquitto.conf"))]
+
+
 async def serves(child: Child, port: int) -> bool:
     """Wait until this Mosquitto answers on its port, or has ended. Its log's wording differs by version."""
+    from peakshift.transport.paho_client import PahoClient  # slow to import, for a run with no broker
+
+    client = PahoClient(BrokerAddress("127.0.0.1", port, client_id=""))
     while child.status is None:
-        with suppress(OSError):
-            async with asyncio.timeout(_ANSWER_LIMIT_S):
-                if await _answers(port):
-                    return True
+        with suppress(OSError, BrokerError), closing(client):
+            await asyncio.wait_for(client.greet(v5=True), _ANSWER_LIMIT_S)
+            # Another run's Mosquitto may have won the race for the port. It shows in the id that it gives us.
+            name = getattr(client.terms, "AssignedClientIdentifier", "")
+            if name.startswith(f"{_MARK}{os.getpid()}-") or not name.startswith(_MARK):
+                return True
         await asyncio.sleep(_POLL_S)
     return False
-
-
-async def _answers(port: int) -> bool:
-    """Another run's Mosquitto may have won the race for the port. It shows in the name that it gives us."""
-    reader = packets.Reader(v5=True)
-    incoming, outgoing = await asyncio.open_connection("127.0.0.1", port)
-    with closing(outgoing):
-        outgoing.write(packets.greeting(True, "", 60, (None, None), None))
-        while not reader.replies and (fresh := await incoming.read(1024)):
-            reader.feed(fresh)
-        outgoing.write(packets.FAREWELL)
-    names = [reply.properties.get("AssignedClientIdentifier", "") for reply in reader.replies]
-    return any(name.startswith(_own_mark()) or not name.startswith(_MARK) for name in names)
-
-
-def _own_mark() -> str:
-    return f"{_MARK}{os.getpid()}-"
 
 
 def configuration(port: int) -> str:
@@ -64,7 +58,7 @@ def configuration(port: int) -> str:
     return f"""\
 listener {port} 127.0.0.1
 allow_anonymous true
-auto_id_prefix {_own_mark()}
+auto_id_prefix {_MARK}{os.getpid()}-
 set_tcp_nodelay true
 max_queued_messages 1000000
 persistence false
