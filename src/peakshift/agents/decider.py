@@ -49,7 +49,7 @@ class Decider:
         self._due = Agenda[DemandState]()  # when each goes to full power, with no further order
         self._wakes = Agenda[None]()
         # Whether anything but the policy takes part in a decision. In the paper's model nothing does.
-        self._has_parts = bool(state.granter or state.batteries or state.peak or enquiries)
+        self._has_parts = bool(state.granter or state.batteries or state.charges or enquiries)
         self._calls: Iterator[Call] | None = None
         self.is_resuming = False
 

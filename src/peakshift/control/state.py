@@ -10,10 +10,11 @@ from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 from peakshift.control.batteries import Batteries, BatteryState
+from peakshift.control.charges import running_charges
 from peakshift.control.constraints import Constraints
 from peakshift.control.demand import DemandState
 from peakshift.control.flexibility import PAUSED, RUNNING, UNLISTED, WAITING, Flexibility
-from peakshift.control.prices import Prices, PriceStep, RunningPeak, Span
+from peakshift.control.prices import Prices, PriceStep, Span
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import NEVER
 
@@ -53,9 +54,8 @@ class ControlState:
         self.revised: dict[str, DemandState] = {}  # whose terms have changed, until the policy has heard
         self.wakes_us: list[int] = []  # that the policy has asked for
 
-        charge = tariff.demand_charge if tariff else None
         self.prices = Prices(tariff) if tariff else None
-        self.peak = RunningPeak(charge, tariff.horizon_us) if tariff and charge else None
+        self.charges = running_charges(tariff)
         self.quotes: dict[str, list[PriceStep]] | None = None  # given in this instant, if homes can ask
         self.enquirers: Mapping[str, Any] | None = None  # the open demands whose homes have asked
         self.booked: dict[str, list[Span]] | None = None  # in a home that is quoted prices
@@ -190,8 +190,8 @@ class ControlState:
         if self.batteries is not None:
             self.batteries.carry_out(self.touched, self.now_us)
         self.touched.clear()
-        if self.peak is not None:
-            self.peak.note(self.now_us, self.load_mw)
+        if self.charges is not None:
+            self.charges.note(self.now_us, self.load_mw)
         if self.on_load is not None:
             self.on_load(self.now_us, self.load_mw)
 

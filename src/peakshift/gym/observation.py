@@ -72,7 +72,7 @@ class Observer:
             control.load_mw / most_mw,
             1.0 if site is None else site.limit_mw / most_mw,
             *[energy / full for energy in energies],
-            0.0 if control.peak is None else control.peak.until(now_us).peak_kw / most_kw,
+            0.0 if control.charges is None else control.charges.paid_kw(now_us) / most_kw,
         ]
         observation = self._rows[now_us].copy()
         observation[_POWERS] = [1.0 if share > 1 else -1.0 if share < -1 else share for share in shares]

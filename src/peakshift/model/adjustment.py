@@ -7,9 +7,12 @@ They follow from the scenario and its seed alone, and so are the same for every 
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
+from peakshift.model.billing.demand_charge import DemandCharge
+from peakshift.model.billing.periods import period_edges_us
 from peakshift.model.cost import Cost, Floats, Ints
 from peakshift.model.series import StepSeries
 from peakshift.model.tariff import Tariff
@@ -33,9 +36,11 @@ def bill_prices(
     tariff: Tariff, base: StepSeries, until_us: int, export_limit: StepSeries | None = None
 ) -> EnergyPrices:
     """`base` is the site's base load less solar. While it is negative, a kWh costs only its export price."""
+    tariff = tariff.with_tax
     times_us, prices, export_prices = tariff.between(0, until_us)
+    surcharges = [rate for scale in tariff.tiers.scales for rate in scale.rates] if tariff.tiers else [0.0]
     mean_size = math.fsum(np.abs(prices) * (np.diff(times_us, append=until_us) / until_us))
-    cheapest = float(prices.min())
+    cheapest = float(prices.min()) + min(surcharges)
     if base.span[0] < 0:
         cuts_us = np.union1d(times_us, base.between(0, until_us)[0])
         exporting = times_us.searchsorted(cuts_us[base.at(cuts_us) < 0], "right") - 1
@@ -43,14 +48,19 @@ def bill_prices(
         if export_limit is not None and base.plus(export_limit, 1).between(0, until_us)[1].min() < 0:
             cheapest = 0.0  # solar that would be curtailed costs nothing
     # Energy that is drawn evenly over the whole run raises every period's peak, and pays this per kWh for it.
-    levy = 0.0
-    if (charge := tariff.demand_charge) is not None:
-        levy = math.fsum(charge.rates(charge.periods_us(0, until_us), until_us)) * US_PER_H / until_us
-    dearest = float(max(prices.max(), export_prices.max(), 0))
+    levy = math.fsum(_even_rate(charge, until_us) for charge in tariff.demand_charges) * US_PER_H / until_us
+    dearest = float(max(prices.max() + max(surcharges), export_prices.max(), 0))
     unserved = tariff.unserved_price
     if unserved is None:
         unserved = _unserved_price(max(mean_size, levy), dearest)
     return EnergyPrices(dearest + levy, max(cheapest, 0.0), unserved)
+
+
+def _even_rate(charge: DemandCharge, until_us: int) -> float:
+    """What a kW more in every period adds to a charge, where its scale is steepest."""
+    periods_us = pairwise(period_edges_us(charge.calendar, charge.period, 0, until_us))
+    scales = [charge.terms(*period_us, until_us).scale for period_us in periods_us]
+    return math.fsum(max(map(scale.rate_at, scale.starts)) for scale in scales)
 
 
 def cost_prices(cost: Cost, times_us: Ints, loads_mw: Ints, until_us: int) -> EnergyPrices:

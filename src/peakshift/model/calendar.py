@@ -11,6 +11,7 @@ from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from peakshift.model.cost import Ints
 from peakshift.model.units import MAX_HOURS, US_PER_DAY
@@ -27,6 +28,7 @@ class Calendar:
 
     start: datetime | None = None  # with no offset, it is a time on the wall
     zone: str | None = None
+    holidays: frozenset[date] = frozenset()  # only a tariff's calendar has any
 
     def __str__(self) -> str:
         if self.start is None:
@@ -101,6 +103,28 @@ class Calendar:
     def midnight_us(self, day: date) -> int:
         """When a local day begins. It is negative for the first day, unless the run begins with it."""
         return self.time_us(datetime.combine(day, time()))
+
+    def day(self, time_us: int) -> int:
+        """The local day, counted from the first week's Monday."""
+        return (self.moment(time_us).date() - self._monday).days
+
+    def month(self, time_us: int) -> int:
+        """The local month, counted from January 1970, so that the remainder by 12 is 0 in every January."""
+        moment = self.moment(time_us)
+        return 12 * (moment.year - 1970) + moment.month - 1
+
+    def months(self, days: Ints) -> Ints:
+        """As `month`, for days that are counted as `day` does."""
+        months: Ints = (np.datetime64(self._monday) + days).astype("datetime64[M]").astype(np.int64)
+        return months
+
+    def are_holidays(self, days: Ints) -> NDArray[np.bool_]:
+        return np.isin(days, [(holiday - self._monday).days for holiday in self.holidays])
+
+    @cached_property
+    def _monday(self) -> date:
+        first = self.moment(0).date()
+        return first - timedelta(first.weekday())
 
 
 @lru_cache(maxsize=64)

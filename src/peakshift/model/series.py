@@ -9,6 +9,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
+from peakshift.model.billing.time_of_use import TimeOfUse
 from peakshift.model.calendar import WEEK_US, Calendar
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.curve import Steps
@@ -95,6 +96,31 @@ class Recorded(Struct, frozen=True, eq=False, tag=True):
         return replace(self, values=self.values * factor)
 
 
+class ByTimeOfUse(Struct, frozen=True, eq=False, tag=True):
+    """A value for each of the listed times, which between them cover the year."""
+
+    use: TimeOfUse
+    values: Floats
+    count: int = 1
+
+    @property
+    def last_change_us(self) -> int:
+        return 0 if self.span[0] == self.span[1] else NEVER
+
+    def changes(self, from_us: int, until_us: int) -> Ints:
+        return self.use.changes(from_us, until_us)
+
+    def at(self, times_us: Ints) -> Floats:
+        return self.values[self.use.at(times_us)]
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return float(self.values.min()), float(self.values.max())
+
+    def times(self, factor: float) -> "ByTimeOfUse":
+        return replace(self, values=self.values * factor)
+
+
 class Lowest(Struct, frozen=True, eq=False, tag=True):
     """At each time, the lowest of several series."""
 
@@ -121,10 +147,13 @@ class Lowest(Struct, frozen=True, eq=False, tag=True):
         return replace(self, series=tuple(each.times(factor) for each in self.series))
 
 
+Part = Repeating | Recorded | ByTimeOfUse | Lowest
+
+
 class StepSeries(Struct, frozen=True, eq=False):
     """The sum of its parts, in whole numbers, `scale` to the parts' unit. False if it has none."""
 
-    parts: tuple[Repeating | Recorded | Lowest, ...] = ()
+    parts: tuple[Part, ...] = ()
     scale: int = MW_PER_KW
 
     def __bool__(self) -> bool:

@@ -7,10 +7,11 @@ from numbers import Real
 from random import Random
 from typing import overload
 
+from peakshift.control.charges import ChargeOutlook, TierStep
 from peakshift.control.constraints import Constraint
 from peakshift.control.demand import DemandState
 from peakshift.control.flexibility import PAUSED, RUNNING, WAITING
-from peakshift.control.prices import ChargeOutlook, PriceStep, QuotedPrices, Span
+from peakshift.control.prices import PriceStep, QuotedPrices, Span
 from peakshift.control.state import ControlState
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Cost
@@ -136,10 +137,21 @@ class Grid:
         next_us = NEVER if control.prices is None else control.prices.published(control.now_us)[1]
         return None if next_us == NEVER else next_us / US_PER_H
 
-    def demand_charge(self, until_h: float) -> ChargeOutlook | None:
-        """The tariff's demand charge from now until a time; None if it has none."""
+    def demand_charges(self, until_h: float) -> list[ChargeOutlook]:
+        """Each of the tariff's demand charges, from now until a time."""
         control = self._control
-        return None if control.peak is None else control.peak.outlook(control.now_us, _ahead_us(until_h))
+        peaks = () if control.charges is None else control.charges.peaks
+        return [peak.outlook(control.now_us, _ahead_us(until_h)) for peak in peaks]
+
+    def demand_charge(self, until_h: float) -> ChargeOutlook | None:
+        """The first of `demand_charges`; None if the tariff has none."""
+        return next(iter(self.demand_charges(until_h)), None)
+
+    def energy_tiers(self, until_h: float) -> list[TierStep]:
+        """What tiers add to the prices, from now until a time. Empty if the tariff has none."""
+        control = self._control
+        tiers = None if control.charges is None else control.charges.tiers
+        return [] if tiers is None else tiers.outlook(control.now_us, _ahead_us(until_h))
 
     @property
     def limit_kw(self) -> float | None:

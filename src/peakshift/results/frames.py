@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from peakshift.model.billing.periods import interval_edges_us
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Ints
 from peakshift.model.errors import InputError
-from peakshift.model.tariff import DemandCharge
 from peakshift.model.units import US_PER_DAY, US_PER_H, read_quantity, to_us
 from peakshift.results.display.dates import calendar_of
 
@@ -65,4 +65,4 @@ def step_edges_us(step: str | float, results: "Results") -> Ints:
     if US_PER_DAY % step_us or not end_us:
         return np.append(np.arange(0, end_us, step_us), end_us)
     # The intervals of a demand charge, so that the highest mean is the peak that is billed.
-    return DemandCharge(0, step_us, "day", calendar).edges_us(0, end_us).clip(0, end_us)
+    return interval_edges_us(calendar, step_us, 0, end_us).clip(0, end_us)

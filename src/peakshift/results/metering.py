@@ -8,9 +8,9 @@ import numpy as np
 
 from peakshift.agents.network.channel import COUNTS
 from peakshift.model.adjustment import MarginalCosts, bill_prices
-from peakshift.model.bill import Bill
 from peakshift.model.curve import CurveSink, LoadCurve
 from peakshift.model.demand import told_in_a_word
+from peakshift.model.itemised_bill import ItemisedBill
 from peakshift.model.site.battery import BatterySpec
 from peakshift.model.site.export import CurtailedCurve
 from peakshift.model.site.inputs import Inputs
@@ -41,7 +41,7 @@ class Metering:
             if name == "baseline" and self._marginal is not None:
                 sinks.append(self._marginal.extend)
             if inputs.tariff is not None:
-                sinks.append(self._bills.setdefault(name, Bill(inputs.tariff)).extend)
+                sinks.append(self._bills.setdefault(name, ItemisedBill(inputs.tariff)).extend)
             if inputs.solar:
                 sinks.append(self._solar.setdefault(name, SolarUse(inputs.solar)))
             given = inputs.cost, inputs.warmup_us, inputs.horizon_us, sinks
@@ -50,7 +50,7 @@ class Metering:
             return self._curtailed.setdefault(name, CurtailedCurve(inputs.export_limit, *given))
 
         self._inputs, self._folder, self._has_quotes = inputs, folder, has_quotes
-        self._bills: dict[str, Bill] = {}
+        self._bills: dict[str, ItemisedBill] = {}
         self._solar: dict[str, SolarUse] = {}
         self._curtailed: dict[str, CurtailedCurve] = {}
         by_home = inputs.tariff is not None or inputs.has_home_policy or inputs.homes

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from peakshift.model.tariff import Tariff
 from peakshift.scenario.settings.root import Settings
-from peakshift.scenario.settings.tariff import possible_currencies, units_in
+from peakshift.scenario.settings.tariff.prices import possible_currencies, units_in
 from peakshift.scenario.text.document import KeyPath, Node
 
 

@@ -139,7 +139,9 @@ def _build(root: Node) -> Scenario:
     notes += replay.notes
     homes = build_homes(reader, site_base, trace)
     base = homes.base
-    tariff = build_tariff(reader, settings.tariff, _end_after(reader, trace)) if settings.tariff else None
+    tariff = (
+        build_tariff(reader, settings.tariff, homes, _end_after(reader, trace)) if settings.tariff else None
+    )
     limits = build_limits(reader, homes, trace)
     export_limit = build_export_limit(reader, homes, limits)
     if len(trace) < len(rows):

@@ -19,7 +19,7 @@ from peakshift.model.units import MAX_KW, US_PER_DAY, US_PER_H
 from peakshift.scenario.settings.limit import CurrentForm
 from peakshift.scenario.settings.root import Settings
 from peakshift.scenario.settings.series import SeriesForm
-from peakshift.scenario.settings.tariff import PriceForm
+from peakshift.scenario.settings.tariff.prices import PriceForm
 from peakshift.scenario.text.document import KeyPath, Node, path_text
 from peakshift.tables.series import Series, read_series
 
@@ -115,7 +115,10 @@ class SeriesReader:
                 raise self.root.error((*path, "unit"), "must be A, for a file that is scaled in amperes.")
             options["unit"] = "kW"  # which takes the numbers as they are
         if isinstance(form, PriceForm) and self.settings.tariff is not None:
-            options |= {"quantity": "price", "currency": self.settings.tariff.code}
+            options |= {
+                "quantity": "price",
+                "currency": None if form.exchange_rate else self.settings.tariff.code,
+            }
         series = _read_once(shown, start=start, timezone=zone, **options)
         if form.start is not None and series.first is None:
             raise self.root.error(

@@ -57,9 +57,10 @@ def check_series(reader: SeriesReader) -> None:
         _check(reader.root, {path: steps}, MAX_SERIES_STEPS, "steps in one series", advice)
         in_all[path] = steps * (settings.homes[int(path[1])].size if path[0] == "homes" else 1)
     _check(reader.root, in_all, MAX_EVENTS, "steps in all its homes and series", advice)
-    if settings.tariff and (charge := settings.tariff.demand_charge):
-        at = ("tariff", "demand_charge", "interval")
-        _check(reader.root, {at: end_h / charge.interval}, MAX_SERIES_STEPS, "intervals", advice)
+    for at, charge in settings.tariff.charges.items() if settings.tariff else ():
+        _check(
+            reader.root, {(*at, "interval"): end_h / charge.interval}, MAX_SERIES_STEPS, "intervals", advice
+        )
 
 
 def _end_h(reader: SeriesReader) -> float:

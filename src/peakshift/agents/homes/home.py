@@ -77,7 +77,8 @@ class Home:
         shared, battery = self._shared, self._shared.kind.battery_of(self.name)
         given = shared.households
         state = ControlState(
-            given.tariff, batteries=None if battery is None else Batteries([battery], self.name)
+            given.tariff and given.tariff.of_a_home,
+            batteries=None if battery is None else Batteries([battery], self.name),
         )
         state.prices = shared.prices
         if shared.limited:

@@ -102,7 +102,8 @@ class KnownDemands:
         )
         own = self.rules, branches, places, waits, self._column("ampere_mw")
         export = None if scenario.export_limit is None else scenario.export_limit.before(end_us)
-        self.site = SiteProblem(self.problem, *own, scenario.tariff, stores, self._prices(export), export)
+        tariff = scenario.tariff and scenario.tariff.with_tax
+        self.site = SiteProblem(self.problem, *own, tariff, stores, self._prices(export), export)
 
     def _prices(self, export_limit: Steps | None) -> dict[Aim, EnergyPrices]:
         scenario, problem = self.scenario, self.problem

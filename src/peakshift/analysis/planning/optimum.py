@@ -1,6 +1,7 @@
 """A run's distance from the off-line optimum."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from peakshift.analysis.planning.known_demands import KnownDemands
@@ -12,7 +13,7 @@ from peakshift.offline.solver import OPTIMAL_GAP
 from peakshift.scenario.scenario import Scenario
 
 _ROUNDING = 1e-4  # of whole milliwatts, beside a small load
-_BILL_PARTS = ("total", "energy", "export", "demand", "stored", "unserved", "adjusted")
+_BILL_PARTS = ("total", "energy", "export", "demand", "fixed", "tax", "stored", "unserved", "adjusted")
 
 
 def optimum_of(scenario: Scenario, summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -49,7 +50,8 @@ def optimum_of(scenario: Scenario, summary: Mapping[str, Any]) -> dict[str, Any]
     if scenario.tariff is not None and (least := least_bill(known.site)) is None:
         notes.append("No least bill: the linear program is too large.")
     elif scenario.tariff is not None and least is not None:
-        bill = known.site.bill(known.site.load(0, least.schedule, least.flows))
+        itemised = replace(known.site, tariff=scenario.tariff)  # the site's own has the tax in its prices
+        bill = itemised.bill(known.site.load(0, least.schedule, least.flows))
         unserved = _unserved(known.site, "bill", least.unserved_kwh)
         best, bound = least.value + unserved, least.bound + unserved
         bill |= {"stored": known.site.stored(least.flows, "bill"), "unserved": unserved, "adjusted": best}

@@ -108,7 +108,7 @@ class RemoteClient:
             self._limits = LimitSender(control, limits)
         if control.batteries is not None:
             control.batteries.is_heeded = "battery" in self._hooks
-        if control.peak is not None:
+        if control.charges is not None:
             control.on_load = self._note_load
 
     async def ask(self, hook: str, demand: Demand | None, grid: Grid, **more: Any) -> None:

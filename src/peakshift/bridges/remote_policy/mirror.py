@@ -47,8 +47,8 @@ class MirrorGrid(Grid):
         """Bring the copy to the moment of a question. Gives its hook's arguments, before the grid."""
         control, self.orders = self._control, []
         for time_h, kw in question.loads:
-            if control.peak is not None:
-                control.peak.note(to_us(time_h), to_mw(kw))
+            if control.charges is not None:
+                control.charges.note(to_us(time_h), to_mw(kw))
         self._limits.follow(question.grants)  # under limits they tell of the forced starts too, in their turn
         for forced in () if question.circuits else question.forced:
             control.now_us = to_us(forced.time_h)

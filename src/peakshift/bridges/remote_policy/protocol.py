@@ -1,13 +1,16 @@
 """The remote-policy protocol. Unlike the agents' messages it is in hours and kW, as a policy is."""
 
+from datetime import date
 from typing import Annotated, Any, Literal
 
 import msgspec
 
 from peakshift.control.estimates import Estimates
+from peakshift.model.billing.demand_charge import PeakPeriod, Ratchet
+from peakshift.model.billing.scale import Scale
+from peakshift.model.billing.time_of_use import ALWAYS, Times
 from peakshift.model.demand import Kind, Phase, Phases, Told
 from peakshift.model.site.supply import Supply
-from peakshift.model.tariff import Period
 from peakshift.policies.policy import Policy
 
 QUESTION_TOPIC, ANSWER_TOPIC, PRESENCE_TOPIC = "policy/question", "policy/answer", "policy/presence"
@@ -115,21 +118,49 @@ class BatteryTerms(msgspec.Struct, omit_defaults=True):
     phases: Phases = ()
 
 
-class ChargeTerms(msgspec.Struct):
-    """`rate` per kW, on the highest mean import over any clock-aligned interval in each period."""
+class ChargeTerms(msgspec.Struct, omit_defaults=True):
+    """`rate` per kW, on the highest mean import over any clock-aligned interval in each period, with tax.
+
+    `scales` price the peak in place of `rate` if it has tiers, steps or seasons: one, or one for each month.
+    Only intervals that begin in `window` count. `peaks` is the number of days whose peaks are averaged.
+    """
 
     rate: float
     interval_h: float
-    period: Period
+    period: PeakPeriod
+    name: str = ""
+    scales: tuple[Scale, ...] = ()
+    window: tuple[Times, ...] = (ALWAYS,)
+    peaks: int = 1
+    ratchet: Ratchet | None = None
 
 
-class TariffTerms(msgspec.Struct):
-    """The next day's prices come out at the time of day `known_h`. `horizon_h` is null unless stated."""
+class TierTerms(msgspec.Struct):
+    """What tiers add to the prices, by the month's kWh, with tax.
+
+    For each of `times`, of which the first that matches counts, `which` has the index of its scale. If
+    `daily`, the tiers' sizes are for each day of the month.
+    """
+
+    times: tuple[Times, ...]
+    which: tuple[int, ...]
+    scales: tuple[Scale, ...]
+    daily: bool
+
+
+class TariffTerms(msgspec.Struct, omit_defaults=True):
+    """The next day's prices come out at the time of day `known_h`. `horizon_h` is null unless stated.
+
+    `demand_charge` is the first, and `more_demand_charges` are the rest.
+    """
 
     currency: str | None
     known_h: float | None
     horizon_h: float | None
     demand_charge: ChargeTerms | None
+    more_demand_charges: list[ChargeTerms] = []
+    tiers: TierTerms | None = None
+    holidays: list[date] = []
 
 
 class Question(msgspec.Struct, omit_defaults=True):
@@ -137,8 +168,8 @@ class Question(msgspec.Struct, omit_defaults=True):
 
     After `begin`, `name` says which client makes the run's decisions. With a tariff, `price` is the one
     now, and `prices` are those not sent before: start_h, end_h, price and export price. Under limits,
-    `limits` are those not sent before: circuit, start_h, end_h and limit_kw. With a demand charge, `loads`
-    are the changes of the load since the last question: time_h and kW.
+    `limits` are those not sent before: circuit, start_h, end_h and limit_kw. With a demand charge or
+    tiers, `loads` are the changes of the load since the last question: time_h and kW.
     """
 
     v: Literal[1]

@@ -4,23 +4,55 @@ from dataclasses import replace
 
 import numpy as np
 
-from peakshift.bridges.remote_policy.protocol import ChargeTerms, TariffTerms
+from peakshift.bridges.remote_policy.protocol import ChargeTerms, TariffTerms, TierTerms
 from peakshift.control.prices import Prices
+from peakshift.model.billing.demand_charge import DemandCharge
+from peakshift.model.billing.energy_tiers import EnergyTiers
+from peakshift.model.billing.scale import flat
+from peakshift.model.billing.time_of_use import TimeOfUse
 from peakshift.model.calendar import WEEK_US, Calendar
 from peakshift.model.series import Recorded, StepSeries
-from peakshift.model.tariff import PRICE_SCALE, DemandCharge, Tariff
+from peakshift.model.tariff import PRICE_SCALE, Tariff
 from peakshift.model.units import US_PER_H, to_us
 
 Row = tuple[float, float, float, float]
 
 
 def terms_of(tariff: Tariff) -> TariffTerms:
-    charge = tariff.demand_charge
+    tariff = tariff.with_tax
+    charges, tiers = list(map(_charge_terms, tariff.demand_charges)), tariff.tiers
     known_h, horizon_h = (
         None if us is None else us / US_PER_H for us in (tariff.known_us, tariff.horizon_us)
     )
-    terms = ChargeTerms(charge.rate, charge.interval_us / US_PER_H, charge.period) if charge else None
-    return TariffTerms(tariff.currency, known_h, horizon_h, terms)
+    return TariffTerms(
+        tariff.currency,
+        known_h,
+        horizon_h,
+        charges[0] if charges else None,
+        charges[1:],
+        TierTerms(tiers.use.listed, tiers.which, tiers.scales, tiers.daily) if tiers else None,
+        sorted(tariff.calendar.holidays),
+    )
+
+
+def _charge_terms(charge: DemandCharge) -> ChargeTerms:
+    rate = charge.scales[0].rate_at(0)
+    scales = () if charge.scales == (flat(rate),) else charge.scales
+    interval_h = charge.interval_us / US_PER_H
+    return ChargeTerms(
+        rate, interval_h, charge.period, charge.name, scales, charge.window, charge.peaks, charge.ratchet
+    )
+
+
+def _charge(terms: ChargeTerms, calendar: Calendar) -> DemandCharge:
+    scales, interval_us = terms.scales or (flat(terms.rate),), to_us(terms.interval_h)
+    return DemandCharge(
+        scales, interval_us, terms.period, calendar, terms.window, terms.peaks, terms.ratchet, terms.name
+    )
+
+
+def _tiers(terms: TierTerms, calendar: Calendar) -> EnergyTiers:
+    return EnergyTiers(TimeOfUse(terms.times, calendar), terms.which, terms.scales, terms.daily)
 
 
 class PriceSender:
@@ -46,11 +78,18 @@ class PriceSender:
 
 class PriceReceiver:
     def __init__(self, terms: TariffTerms, calendar: Calendar) -> None:
-        given = terms.demand_charge
-        charge = DemandCharge(given.rate, to_us(given.interval_h), given.period, calendar) if given else None
+        calendar = replace(calendar, holidays=frozenset(terms.holidays))
+        charges = [terms.demand_charge, *terms.more_demand_charges] if terms.demand_charge else []
         known_us, horizon_us = (None if h is None else to_us(h) for h in (terms.known_h, terms.horizon_h))
         self.tariff = Tariff(
-            terms.currency, StepSeries(), StepSeries(), charge, calendar, known_us, horizon_us
+            terms.currency,
+            StepSeries(),
+            StepSeries(),
+            calendar,
+            tuple(_charge(each, calendar) for each in charges),
+            _tiers(terms.tiers, calendar) if terms.tiers else None,
+            known_us=known_us,
+            horizon_us=horizon_us,
         )
         self._rows: list[Row] = []
 

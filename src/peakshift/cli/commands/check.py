@@ -67,7 +67,7 @@ def check(
         warmup = f", of which {understood['warmup_h']:,g} h is warm-up" if scenario.warmup_us else ""
         solar = ", with solar taken off" if scenario.solar else ""
         shown = homes if len(homes) <= 4 else [*homes[:2], "...", homes[-1]]
-        rows = {
+        rows: dict[str, str | list[str] | None] = {
             "Name": scenario.name,
             "Seed": str(scenario.seed),
             "Start": str(scenario.calendar),
@@ -85,13 +85,19 @@ def check(
             "Batteries": understood["battery"]
             and f"{understood['batteries']:,}, holding {understood['battery']['start_kwh']:,.6g} "
             f"of {understood['battery']['capacity_kwh']:,.6g} kWh at the start",
-            "Supply": scenario.supply and describe_supply(scenario.supply),
+            "Supply": describe_supply(scenario.supply) if scenario.supply else "",
             **limit_rows(understood),
-            **(tariff_rows(understood["tariff"]) if scenario.tariff else {}),
+            **(tariff_rows(scenario.tariff, scenario.horizon_us) if scenario.tariff else {}),
             "Policy": describe_policy(**understood["policy"]),
         }
+        lines = [
+            (f"  {label}" * (index == 0), line)
+            for label, value in rows.items()
+            for index, line in enumerate([value] if isinstance(value, str) else value or ())
+            if line
+        ]
         say(f"{source} is valid.", "bold green", stderr=False)
-        console().print(facts((f"  {label}", value) for label, value in rows.items() if value))
+        console().print(facts(lines))
         for note in scenario.notes:
             say(note, "bold", label="Note:", stderr=False)
     return understood

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
+from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
@@ -20,6 +21,7 @@ from peakshift.cli.output.terminal import (
 from peakshift.model.site.limits import SITE
 from peakshift.model.text import counted, number, percent, printable, shorten
 from peakshift.results.display import measures, site
+from peakshift.results.display.bill_lines import lines_table
 from peakshift.results.display.bills import bill_table, bill_warnings
 from peakshift.results.display.dates import calendar_of
 from peakshift.results.display.measures import Summary, judged_by, share_saved, value_at
@@ -29,6 +31,7 @@ from peakshift.results.folder import Results
 from peakshift.results.wording import optimum_notes
 
 _MOST_CIRCUITS = 12
+_MOST_LINES = 24  # a longer bill is left to the report
 
 
 def show_results(results: Results, said: Collection[str] = ()) -> None:
@@ -81,6 +84,8 @@ def _show(
     if figures is not None:
         if billed:
             screen.print(_bill(summary), "", sep="\n")
+            if 1 < len(billed.get("lines", ())) <= _MOST_LINES:
+                screen.print(_lines(summary), "", sep="\n")
         for warning in [*site.adjustments(summary), *bill_warnings(summary), *unbalance(summary)]:
             screen.print(Text(printable(warning), "bold yellow"), "", sep="\n")
         screen.print(figures, "", sep="\n")
@@ -120,6 +125,19 @@ def _bill(summary: Summary) -> Table:
     for index, (label, *cells, saving) in enumerate(rows):
         style = "red" if saving.startswith("-") else "" if saving.startswith("0.00") else "bold green"
         figures.add_row("  " * bool(index) + printable(label), *cells, Text(saving, style))
+    return figures
+
+
+def _lines(summary: Summary) -> Table:
+    """Each period heads its lines, so that they fit a narrow terminal."""
+    (_, _, *titles), rows = lines_table(summary, _MOST_LINES)
+    figures = table(*titles)
+    for column in figures.columns[1:]:
+        column.no_wrap = True
+    for period, name, *cells in rows:
+        if period:
+            figures.add_row(Text(period, "dim"))
+        figures.add_row(Padding(printable(name), (0, 0, 0, 2 * bool(cells[0]))), *map(printable, cells))
     return figures
 
 

@@ -117,12 +117,10 @@ class SiteProblem:
 
     @cached_property
     def charge(self) -> Charge | None:
-        charge, end_us = None if self.tariff is None else self.tariff.demand_charge, self.problem.end_us
-        if charge is None:
+        if self.tariff is None or not self.tariff.demand_charges:
             return None
-        edges_us, periods_us = charge.edges_us(0, end_us), charge.periods_us(0, end_us)
-        periods = periods_us.searchsorted(edges_us[:-1].clip(0), "right") - 1
-        return Charge(edges_us, periods, charge.rates(periods_us, end_us))
+        table = self.tariff.demand_charges[0].table(0, self.problem.end_us, self.problem.end_us)
+        return Charge(table.edges_us, table.periods, np.array([scale.rates[0] for scale in table.scales]))
 
     @cached_property
     def _last_within(self) -> list[int]:

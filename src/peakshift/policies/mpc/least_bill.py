@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from peakshift.control.prices import ChargeOutlook, ChargePeriod
+from peakshift.control.charges import ChargeOutlook, ChargePeriod
 from peakshift.model.cost import Floats
 from peakshift.policies.balance.rounding import add_runs
 from peakshift.policies.flow.keeping import KwhPrices

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from peakshift.control.prices import ChargeOutlook
+from peakshift.control.charges import ChargeOutlook
 from peakshift.model.cost import Floats
 from peakshift.policies.flow.placing import Placing, Plan, SiteAhead
 from peakshift.policies.flow.tiers import Tiers

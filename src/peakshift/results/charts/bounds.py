@@ -75,7 +75,8 @@ def bills_chart(bills: Mapping[str, Sequence[float | None]], currency: str | Non
         entries: list[tuple[Any, str]] = []
         parts = np.nan_to_num(np.array(list(bills.values()), float))
         paid, earned = np.zeros(len(bills)), np.zeros(len(bills))
-        colours = drawing.BLUE, drawing.GREEN, drawing.ORANGE, drawing.GREY, drawing.VERMILION
+        metered = drawing.BLUE, drawing.GREEN, drawing.ORANGE, drawing.SKY, drawing.PURPLE
+        colours = *metered, drawing.GREY, drawing.VERMILION
         for measure, amounts, colour in zip(BILL_PARTS, parts.T, colours, strict=True):
             if amounts.any() or not entries:
                 lefts = np.where(amounts < 0, earned, paid)

@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 
 from peakshift.model.text import number, percent
+from peakshift.results.display.bill_lines import rounding, to_the_cent
 from peakshift.results.display.dates import calendar_of, when
 from peakshift.results.display.measures import (
     BILL,
     BILL_PARTS,
+    Measure,
     Summary,
     Table,
     judged_by,
@@ -29,19 +31,40 @@ def bill_table(summary: Summary) -> Table:
             at_meter = measure is BILL and by is not BILL
             saved = _saving(before - ours, before) if summary.get("complete", True) and not at_meter else ""
             label = "At the meter" if at_meter else measure.label(summary["bill"]["currency"])
-            rows.append([label, *map(measure.text, (ours, before, best)), saved])
+            rows.append([label, *map(to_the_cent, (ours, before, best)), saved])
+    if any(lacking := [_rounding(summary, by, column) for column in ("key", "baseline", "best")]):
+        rows.insert(
+            len(rows) - (by is not BILL), ["Rounding", *(to_the_cent(each or None) for each in lacking), ""]
+        )
     return without_empty_columns(titles, rows)
+
+
+def _rounding(summary: Summary, total: Measure, column: str) -> float:
+    """What a column's parts lack of its total, as they are shown."""
+    whole, *parts = (value_at(summary, getattr(measure, column)) for measure in (total, *BILL_PARTS))
+    return 0.0 if whole is None else rounding(whole, filter(None, parts))
 
 
 def periods_table(summary: Summary) -> Table:
     """What set each period's demand charge."""
     calendar, rows = calendar_of(summary), []
+    is_named = len({period.get("name") for period in summary["bill"]["periods"]}) > 1
     for both in zip(summary["bill"]["periods"], summary["baseline"]["bill"]["periods"], strict=True):
-        rows.append([when(calendar, both[0]["start_h"])])
+        rows.append([when(calendar, both[0]["start_h"]), *[both[0].get("name")] * is_named])
         for period in both:
-            at = when(calendar, period["peak_h"]) if period["peak_kw"] else ""
-            rows[-1] += [number(period["peak_kw"]), at, money(period["charge"])]
-    return ["From", "Peak, kW", "At", "Charge", "No scheduling, kW", "At", "Charge"], rows
+            peaks = [peak for peak in period.get("peaks", [period]) if peak["peak_kw"]]
+            at = ", ".join(when(calendar, peak["peak_h"]) for peak in peaks)
+            rows[-1] += [number(period["peak_kw"]), at, to_the_cent(period["charge"])]
+    return [
+        "From",
+        *["Name"] * is_named,
+        "Peak, kW",
+        "At",
+        "Charge",
+        "No scheduling, kW",
+        "At",
+        "Charge",
+    ], rows
 
 
 def outcome_in_a_line(summary: Summary) -> str:
@@ -65,8 +88,9 @@ def bill_warnings(summary: Summary) -> list[str]:
     if ours["demand"] > before["demand"]:
         periods = zip(ours["periods"], before["periods"], strict=True)
         high, low = max(periods, key=lambda pair: pair[0]["charge"] - pair[1]["charge"])
+        where = "a mean of several days, the highest from" if "peaks" in high else "in the interval from"
         words += (
-            f" The charged peak is {number(high['peak_kw'])} kW, in the interval from "
+            f" The charged peak is {number(high['peak_kw'])} kW, {where} "
             f"{when(calendar_of(summary), high['peak_h'])}, against {number(low['peak_kw'])} kW."
         )
         if value_at(summary, "policy.name") == "cheapest":
@@ -83,7 +107,9 @@ def why_dearer(
     if extra < 0.005:
         return ""
     # What a battery holds at the end is energy bought early, or put off, so it counts with the energy.
-    changes = {"energy": extra - demand - unserved, "demand charge": demand, "unserved energy": unserved}
+    tax = ours.get("tax", 0) - before.get("tax", 0)
+    energy = extra - demand - tax - unserved
+    changes = {"energy": energy, "demand charge": demand, "tax": tax, "unserved energy": unserved}
     dearer, cheaper = (
         [
             f"{money(abs(change), currency)} {verb} {name}"

@@ -66,7 +66,10 @@ def _of_bill(key: str, name: str, part: bool = True) -> Measure:
 
 BILL = _of_bill("total", "Bill", part=False)
 ADJUSTED_BILL = _of_bill("adjusted", "Adjusted bill", part=False)
-METERED = _of_bill("energy", "Energy"), _of_bill("export", "Export"), _of_bill("demand", "Demand charge")
+METERED = (
+    *(_of_bill("energy", "Energy"), _of_bill("export", "Export"), _of_bill("demand", "Demand charge")),
+    *(_of_bill("fixed", "Fixed charge"), _of_bill("tax", "Tax")),
+)
 UNMETERED = _of_bill("stored", "Storage cost"), _of_bill("unserved", "Unserved cost")
 BILL_PARTS = (*METERED, *UNMETERED)
 COST = Measure("cost.total", "Total cost", "", "baseline.cost_total", "optimum.cost_total")

@@ -5,7 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from peakshift.model.bill import Bills, Readings
+from peakshift.model.bill import Bills
+from peakshift.model.billing.tallies import Readings
 from peakshift.model.cost import Ints
 from peakshift.model.series import StepSeries
 from peakshift.model.tariff import Tariff
@@ -24,11 +25,11 @@ class Meters:
         """`shapes` has each base load, and how many homes have it."""
         self.bases = [base for base, _ in shapes]
         self._firsts = np.cumsum([0, *(count for _, count in shapes)])
-        self._charge = None if tariff is None else tariff.demand_charge
+        self._charges = () if tariff is None else tariff.demand_charges
         count = int(self._firsts[-1])
         self.energy_kwh, self.bill = np.zeros(count), np.zeros(count)
         self.peak_kw = np.full(count, -np.inf)
-        self._bills = None if tariff is None else Bills(tariff, count)
+        self._bills = None if tariff is None else Bills(tariff.of_a_home, count)
         self._time_us = 0
         self._load_mw = np.zeros(count, np.int64)  # without the base load
         self._ahead: list[Ints] = [np.empty((3, 0), np.int64)]
@@ -39,9 +40,7 @@ class Meters:
 
     def settle(self, until_us: int) -> None:
         """No change will come before this time."""
-        if self._charge is not None:
-            until_us = int(self._charge.edges_us(until_us, until_us + 1)[0])
-        self._meter(until_us)
+        self._meter(min((each.interval_at(until_us).start_us for each in self._charges), default=until_us))
 
     def close(self, end_us: int) -> None:
         self._meter(end_us)

@@ -12,7 +12,7 @@ from peakshift.model.cost import Floats
 from peakshift.model.units import Dimension
 from peakshift.scenario.random import portable
 from peakshift.scenario.random.streams import Lane
-from peakshift.scenario.settings.tariff import REWARD_SCHEMA, read_reward
+from peakshift.scenario.settings.tariff.prices import REWARD_SCHEMA, read_reward
 from peakshift.scenario.settings.values import (
     QUANTITY_SCHEMA,
     Fault,

@@ -30,7 +30,8 @@ from peakshift.scenario.settings.network import NetworkSettings
 from peakshift.scenario.settings.series import Load, SeriesForm
 from peakshift.scenario.settings.shapes import Fraction
 from peakshift.scenario.settings.supply import ADD_SUPPLY, ONE_PHASE, ChargerSettings, SupplySettings, lacks
-from peakshift.scenario.settings.tariff import Reward, TariffSettings
+from peakshift.scenario.settings.tariff import TariffSettings
+from peakshift.scenario.settings.tariff.prices import Reward
 from peakshift.scenario.settings.values import (
     Fault,
     Hours,
@@ -228,7 +229,7 @@ class Settings(Section):
         """Every setting that changes over time. The first that is a dated file may set the run's start."""
         forms: dict[KeyPath, SeriesForm | None] = {("base_load",): self.base_load, ("solar",): self.solar}
         if self.tariff is not None:
-            forms |= self.tariff.parts("price") | self.tariff.parts("export_price")
+            forms |= self.tariff.series()
         for index, group in enumerate(self.homes):
             forms |= {("homes", index, "base_load"): group.base_load, ("homes", index, "solar"): group.solar}
         forms |= limit_parts((), self.limit)

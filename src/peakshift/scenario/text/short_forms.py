@@ -31,6 +31,8 @@ def spell_out_series(section: Node) -> Node:
             entries[key] = node.holding([_in_full(item, key) for item in node.value])
         elif key in _POWERS or key in _PRICES:
             entries[key] = _in_full(node, key)
+        elif key == "urdb" and isinstance(node.value, str) and not is_null(node.value):
+            entries[key] = node.holding({"file": node})
     return section.holding(entries)
 
 

@@ -87,7 +87,7 @@ def _flat(summary: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
     for key, value in summary.items():
         if isinstance(value, Mapping) and all(str(inner).isidentifier() for inner in value):
             yield from _flat(value, f"{prefix}{key}.")
-        elif key != "periods":  # a bill's are a table of their own
+        elif key not in ("periods", "lines"):  # a bill's are tables of their own
             yield prefix + key, value
 
 

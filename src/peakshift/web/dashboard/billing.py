@@ -1,6 +1,7 @@
 """The page's prices and bill. They never come over the broker, where a policy could hear tomorrow's."""
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,17 +9,20 @@ import numpy as np
 
 from peakshift.model.calendar import Calendar
 from peakshift.model.series import Recorded, StepSeries
-from peakshift.model.tariff import PRICE_SCALE, DemandCharge, Tariff
+from peakshift.model.tariff import PRICE_SCALE, Tariff
 from peakshift.model.units import MAX_HOURS, US_PER_H, to_us
+from peakshift.results.display.bill_lines import lines_table
 from peakshift.results.display.bills import bill_table, bill_warnings
 from peakshift.results.display.dates import calendar_of
 from peakshift.results.display.measures import Summary, value_at
 from peakshift.results.profile import Steps
 from peakshift.results.wording import optimum_notes
-from peakshift.scenario.settings.tariff import DemandChargeSettings
-from peakshift.web.saved_scenario import read_settings
+from peakshift.scenario.settings.tariff import TariffSettings
+from peakshift.scenario.tariff.sheet import read_sheet
+from peakshift.scenario.text.sources import SAVED_NAME, read_source
 
 _EXACT_US = 7 * 24 * US_PER_H  # the longest span that the page offers, short of the whole run
+_MOST_LINES = 200
 
 
 def read_tariff(folder: Path, summary: Summary) -> Tariff | None:
@@ -29,13 +33,13 @@ def read_tariff(folder: Path, summary: Summary) -> Tariff | None:
         times_h, *columns = np.loadtxt(folder / "prices.csv", delimiter=",", skiprows=1, ndmin=2).T
         times_us = np.rint(times_h * US_PER_H).astype(np.int64)
         price, export_price = (StepSeries((Recorded(times_us, each),), PRICE_SCALE) for each in columns)
-        calendar, charge = calendar_of(summary) or Calendar(), None
-        if value_at(summary, "bill.periods"):
-            given = DemandChargeSettings.model_validate(
-                value_at(read_settings(folder), "tariff.demand_charge")
-            )
-            charge = DemandCharge(given.rate, to_us(given.interval), given.period, calendar)
-        return Tariff(value_at(summary, "bill.currency"), price, export_price, charge, calendar)
+        root, _ = read_source(folder / SAVED_NAME)
+        given = TariffSettings.model_validate(root.nearest(("tariff",)).unwrap())
+        until_us = to_us(value_at(summary, "time.reached_h"))
+        sheet, _ = read_sheet(root, given, calendar_of(summary) or Calendar(), until_us)
+        return replace(
+            sheet, currency=value_at(summary, "bill.currency"), price=price, export_price=export_price
+        )
     return None
 
 
@@ -67,5 +71,10 @@ def bill_view(summary: Summary | None) -> dict[str, Any] | None:
         if summary and summary.get("bill"):
             titles, rows = bill_table(summary)
             notes = [*bill_warnings(summary), *optimum_notes(summary)]
-            return {"titles": titles, "rows": rows, "notes": notes}
+            return {
+                "titles": titles,
+                "rows": rows,
+                "notes": notes,
+                "lines": lines_table(summary, _MOST_LINES),
+            }
     return None

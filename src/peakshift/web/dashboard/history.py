@@ -5,7 +5,6 @@ from collections.abc import Callable
 from copy import copy
 from itertools import groupby
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 
@@ -40,10 +39,10 @@ class History:
     def cost(self) -> float:
         return self.points[-1][2]
 
-    def bill(self) -> dict[str, Any] | None:
+    def bill(self) -> float | None:
         """That of a run which ended at the last point."""
         self._catch_up()
-        return None if self._bill is None else self._bill.summary(self._bill.time_us)
+        return None if self._bill is None else self._bill.total(self._bill.time_us)
 
     def add(self, time_us: int, change: int) -> None:
         before, self._sum, since_us = self._sum, self._sum + change, self.points[-1][0]

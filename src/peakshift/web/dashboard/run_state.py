@@ -133,12 +133,11 @@ class RunState:
 
     def _curve(self, history: History) -> dict[str, Any]:
         cost = history.cost if self.heading.cost is not None and math.isfinite(history.cost) else None
-        bill = history.bill()
         return {
             "points": history.points,
             "peak_mW": history.peak,
             "cost": cost,
-            "bill": bill and bill["total"],
+            "bill": history.bill(),
         }
 
     def _cost_per_h(self, load_mw: int) -> float:

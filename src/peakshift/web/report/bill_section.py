@@ -2,13 +2,14 @@
 
 from peakshift.results.charts.bounds import bills_chart
 from peakshift.results.charts.loads import UNSCHEDULED
+from peakshift.results.display.bill_lines import lines_table
 from peakshift.results.display.bills import bill_table, periods_table
 from peakshift.results.display.measures import BILL_PARTS, Summary, judged_by, money, value_at
 from peakshift.results.wording import optimum_notes
 from peakshift.web.report.markup import sentences, table
 from peakshift.web.report.page import Part
 
-_MOST_PERIODS = 60
+_MOST_PERIODS, _MOST_LINES = 60, 200
 
 
 def bill_section(summary: Summary, name: str) -> list[Part]:
@@ -29,6 +30,10 @@ def bill_section(summary: Summary, name: str) -> list[Part]:
         table("Bill", *bill_table(summary)),
         sentences(notes),
     ]
+    titles, rows = lines_table(summary, _MOST_LINES)
+    if rows:
+        about = "Each amount is the quantity times the rate, times the proration if there is one."
+        parts += [table("Lines of the bill", titles, rows, names=2), sentences([about])]
     titles, rows = periods_table(summary)
     if rows:
         about = (

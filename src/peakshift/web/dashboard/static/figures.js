@@ -25,6 +25,9 @@ export function showBill({ bill }) {
   byId("bill").hidden = !bill;
   if (!bill) return;
   byId("bill-rows").replaceChildren(row(bill.titles, "th"), ...bill.rows.map((cells) => row(cells, "td")));
+  const [titles, lines] = bill.lines;
+  byId("bill-lines").hidden = !lines.length;
+  byId("bill-line-rows").replaceChildren(row(titles, "th"), ...lines.map((cells) => row(cells, "td")));
   byId("bill-notes").replaceChildren(...bill.notes.map((text) => element("p", "note", text)));
 }
 

@@ -1,24 +1,22 @@
-"""What a scenario may say about its tariff."""
+"""What a scenario may say about prices per kWh."""
 
 from collections.abc import Iterable, Iterator
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator, TypeAdapter, WithJsonSchema
 
 from peakshift.model.series import Day
-from peakshift.model.units import US_PER_DAY, to_us
 from peakshift.scenario.settings.series import SeriesForm
 from peakshift.scenario.settings.shapes import SHAPE, read_day, time_of_day_us
+from peakshift.scenario.settings.tariff.charges import LADDER_SCHEMA, Ladder, read_ladder
+from peakshift.scenario.settings.tariff.times import WindowSettings
 from peakshift.scenario.settings.values import (
     Fault,
-    Hours,
-    Name,
     Number,
     OrShort,
     Reference,
-    Section,
     found,
-    one_of,
+    listed,
     read_number,
 )
 from peakshift.scenario.text.document import KeyPath, Node, path_text
@@ -26,6 +24,7 @@ from peakshift.tables.series.money import PriceUnit, named_price_unit
 from peakshift.tables.series.units import AMOUNT
 
 _SURELY_A_SHAPE = 4  # numbers in a list
+_MOST_PERIODS = 1000
 
 
 def stated_unit(value: object) -> PriceUnit | None:
@@ -62,7 +61,7 @@ def possible_currencies(
             raise root.error(
                 path,
                 f"is in {' or '.join(codes)}, but {source} is in {' or '.join(possible)}. "
-                "Currencies are not converted: give every price in one.",
+                "Give every price in one currency, or state an exchange_rate beside the other.",
             )
         source = source if possible else path_text(path)
         possible = tuple(code for code in codes if code in possible or not possible)
@@ -77,11 +76,15 @@ def _read_price(value: object) -> float:
     return read_number(match[1] + match[3]) / unit.divisor
 
 
-def read_reward(value: object) -> float:
-    """Per kWh, and rounded, so that 2.9ct/kWh is no less than 0.029."""
+def _read_one_price(value: object) -> float:
     if isinstance(value, dict | list) or not AMOUNT.fullmatch(str(value).strip()):
         raise ValueError(f"{found(value)}, but must be one price. Write it like 0.03 or 3ct/kWh.")
-    reward = _read_price(value)
+    return _read_price(value)
+
+
+def read_reward(value: object) -> float:
+    """Per kWh, and rounded, so that 2.9ct/kWh is no less than 0.029."""
+    reward = _read_one_price(value)
     if reward < 0:
         raise ValueError(f"{found(value)}, which is negative. Give 0 or more.")
     return float(f"{reward:.12g}") + 0.0
@@ -96,13 +99,30 @@ def _read_known(value: object) -> int:
 REWARD_SCHEMA = {"type": ["number", "string"], "minimum": 0}
 Reward = Annotated[float, BeforeValidator(read_reward), WithJsonSchema(REWARD_SCHEMA)]
 DailyPrice = Annotated[Day, BeforeValidator(lambda value: read_day(value, _read_price)), SHAPE]
+_OnePrice = Annotated[float, BeforeValidator(_read_one_price), WithJsonSchema({"type": ["number", "string"]})]
+_Tiers = Annotated[
+    Ladder, BeforeValidator(lambda v: read_ladder(v, "energy", _read_one_price)), LADDER_SCHEMA
+]
+
+
+class PeriodSettings(WindowSettings):
+    """A price for some hours, days and months."""
+
+    price: _OnePrice | None = None
+    """The price per kWh, such as 0.25 or 25ct/kWh."""
+    tiers: _Tiers | None = None
+    """In place of price: the price from so many kWh in the month up, as in {0: 0.1, 500: 0.14}."""
+
+    def _check(self) -> None:
+        if (self.price is None) == (self.tiers is None):
+            raise Fault((), "needs either price or tiers, as in {price: 0.25, days: workdays}. Give one.")
 
 
 class PriceForm(SeriesForm):
-    """A price per kWh, from a daily shape or from a time series. It may be negative."""
+    """A price per kWh, from a daily shape, a time series, periods or tiers. It may be negative."""
 
-    _EXAMPLES = "{daily: 0.25} or {file: prices.csv}"
-    _OF_BOTH = (*SeriesForm._OF_BOTH, "unit", "known")
+    _EXAMPLES = "{daily: 0.25} or {file: prices.csv}; or else periods or tiers"
+    _OF_BOTH = (*SeriesForm._OF_BOTH, "unit", "known", "exchange_rate")
 
     daily: DailyPrice | None = None
     """The price over a day: one value, 24 of them, or values by time, as in {"06:00": 0.3, "22:00": 0.1}."""
@@ -116,6 +136,35 @@ class PriceForm(SeriesForm):
     """The unit, such as EUR/MWh or ct/kWh, where the file does not name it. A bare number is per kWh."""
     known: Annotated[int, BeforeValidator(_read_known), WithJsonSchema({"type": "string"})] | None = None
     """The time of day at which the next day's prices come out, such as "13:00". All are known if left out."""
+    periods: Annotated[tuple[PeriodSettings, ...], listed()] | None = None
+    """Prices by hours, days and months. The first that matches counts, and some period must always match."""
+    tiers: _Tiers | None = None
+    """The price from so many kWh in the month up, as in {0: 0.1, 500: 0.14}."""
+    exchange_rate: Number | None = None
+    """What one of this price's currency is worth in the tariff's, such as 9.85 for EUR in NOK."""
+
+    @property
+    def priced_periods(self) -> tuple[PeriodSettings, ...]:
+        """Tiers alone are one period for all times. A daily shape or a file has none."""
+        return self.periods or ((PeriodSettings.model_construct(tiers=self.tiers),) if self.tiers else ())
+
+    @property
+    def has_tiers(self) -> bool:
+        return any(period.tiers for period in self.priced_periods)
+
+    def _check(self) -> None:
+        if self.exchange_rate is not None and self.exchange_rate <= 0:
+            raise Fault(("exchange_rate",), f"is {self.exchange_rate:g}. Give a rate above 0, such as 9.85.")
+        if not self.priced_periods:
+            return super()._check()
+        form = "periods" if self.periods else "tiers"
+        if other := sorted(self.model_fields_set - {form, "unit", "exchange_rate"}):
+            raise Fault((other[0],), f"does not go with {form}. Remove it, or list both as parts of a sum.")
+        if len(self.priced_periods) > _MOST_PERIODS:
+            raise Fault(
+                (form,), f"are over the limit of {_MOST_PERIODS:,}. Give the prices as a time series."
+            )
+        return None
 
 
 def _read_sum(value: Any) -> Any:
@@ -140,52 +189,3 @@ Price = Annotated[
     BeforeValidator(_read_sum),
     OrShort({"type": ["string", "number", "array"]}),
 ]
-
-
-class DemandChargeSettings(Section):
-    """A charge on each period's highest mean import."""
-
-    rate: Number
-    """Give the charge per kW and period, such as 6."""
-    interval: Hours = 0.25
-    """The time over which the import is averaged, such as 1h. It must divide the day. 15min if left out."""
-    period: Annotated[Literal["month", "week", "day"], one_of(("month", "week", "day"))] = "month"
-    """The calendar period whose peak is charged: month, week or day."""
-
-    def _check(self) -> None:
-        if self.rate < 0:
-            raise Fault(("rate",), f"is {self.rate:g}, which would reward a peak. Give 0 or more.")
-        if self.interval < 1 / 60 or US_PER_DAY % to_us(self.interval):
-            raise Fault(
-                ("interval",),
-                f"is {self.interval * 60:g} min, which does not divide the day into intervals of a minute or "
-                "more. Give one such as 15min, 30min or 1h. A bare number is hours.",
-            )
-
-
-class TariffSettings(Section):
-    """What the site pays at its one meter."""
-
-    currency: Name | None = None
-    """What the bills are in, such as EUR. Currencies are not converted."""
-    price: Price
-    """Give the price per kWh, such as 0.25, {daily: ...} or {file: prices.csv}. A list is a sum."""
-    export_price: Price | None = None
-    """What the site earns per kWh while its net load is negative, in the same forms. 0 if left out."""
-    demand_charge: DemandChargeSettings | None = None
-    """A charge on the peak, such as {rate: 6, interval: 1h, period: month}."""
-    unserved_price: Reward | None = None
-    """What a kWh that is not served adds to the adjusted bill. About ten times the mean price if left out."""
-
-    @property
-    def code(self) -> str | None:
-        """The currency's code, if it is a known one: € is EUR."""
-        unit = named_price_unit(self.currency or "")
-        return unit.currencies[0] if unit and len(unit.currencies) == 1 and unit.worth == 1 else None
-
-    def parts(self, key: str) -> dict[KeyPath, PriceForm]:
-        """Those of `price` or `export_price`, by where each stands."""
-        price = getattr(self, key)
-        if isinstance(price, tuple):
-            return {("tariff", key, index): form for index, form in enumerate(price)}
-        return {} if price is None else {("tariff", key): price}

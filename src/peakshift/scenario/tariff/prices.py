@@ -1,52 +1,22 @@
-"""From the setting tariff to a Tariff: one currency, and prices for the whole run."""
+"""The units, the currency and the cover of a tariff's prices."""
 
 from collections.abc import Callable, Iterator
 
-from peakshift.model.series import StepSeries
-from peakshift.model.tariff import PRICE_SCALE, DemandCharge, Tariff
-from peakshift.model.units import US_PER_H, to_us
+from peakshift.model.units import US_PER_H
 from peakshift.scenario.series import SHORT_GAP_US, SeriesReader
-from peakshift.scenario.settings.tariff import PriceForm, TariffSettings, possible_currencies, units_in
+from peakshift.scenario.settings.tariff import TariffSettings
+from peakshift.scenario.settings.tariff.prices import PriceForm, possible_currencies, units_in
 from peakshift.scenario.text.document import KeyPath, Node, path_text
 from peakshift.tables.series.money import PriceUnit, named_price_unit
 
 
-def build_tariff(reader: SeriesReader, given: TariffSettings, ends_by: Callable[[int], int | None]) -> Tariff:
-    """`ends_by` gives the run's end if that is after a time, and otherwise None."""
-    prices, export_prices = given.parts("price"), given.parts("export_price")
-    forms, calendar, charge = prices | export_prices, reader.calendar, given.demand_charge
-    for path, form in forms.items():
-        if form.file:
-            _check_cover(reader, path, form, ends_by)
-    if charge is not None and charge.period == "month" and calendar.start is None:
-        reader.notes.append(
-            "The scenario has no start, so the demand charge's first month is one of 31 days."
-        )
-
-    def total(parts: dict[KeyPath, PriceForm]) -> StepSeries:
-        factors = {
-            path: 1 if form.file else 1 / _unit(reader.root, path, form).divisor
-            for path, form in parts.items()
-        }
-        return StepSeries(tuple(reader.part(*each) for each in factors.items()), PRICE_SCALE)
-
-    demand_charge = None
-    if charge is not None:
-        demand_charge = DemandCharge(charge.rate, to_us(charge.interval), charge.period, calendar)
-    return Tariff(
-        currency=_currency(reader, given, forms),
-        price=total(prices),
-        export_price=total(export_prices),
-        demand_charge=demand_charge,
-        calendar=calendar,
-        known_us=max((form.known for form in forms.values() if form.known is not None), default=None),
-        horizon_us=reader.horizon_us if reader.settings.horizon else None,
-        unserved_price=given.unserved_price,
-    )
+def price_factor(root: Node, path: KeyPath, form: PriceForm) -> float:
+    """From a part's numbers to the tariff's currency per kWh. A file has been read as per kWh already."""
+    return (form.exchange_rate or 1) / (1 if form.file else _unit(root, path, form).divisor)
 
 
 def _unit(root: Node, path: KeyPath, form: PriceForm) -> PriceUnit:
-    """Of the bare numbers in a daily shape."""
+    """Of the bare numbers in a daily shape, periods or tiers."""
     if form.unit is None:
         return PriceUnit()
     unit = named_price_unit(form.unit)
@@ -62,27 +32,44 @@ def _unit(root: Node, path: KeyPath, form: PriceForm) -> PriceUnit:
 
 
 def _stated_units(root: Node, path: KeyPath) -> Iterator[PriceUnit]:
-    for key, node in root.nearest(path).value.items():
-        if key in ("daily", "weekend"):
+    settings = root.nearest(path).value
+    periods = [period.value for period in settings["periods"].value or ()] if "periods" in settings else []
+    for key, node in (entry for each in (settings, *periods) for entry in each.items()):
+        if key in ("daily", "weekend", "price", "tiers"):
             yield from units_in(node)
 
 
-def _currency(reader: SeriesReader, given: TariffSettings, forms: dict[KeyPath, PriceForm]) -> str | None:
-    """The one that is given, or else the one that the prices' units leave possible."""
+def currency_of(reader: SeriesReader, given: TariffSettings, of_rate: str | None) -> str | None:
+    """The one that is given, or else the one that the units of the prices and charges leave possible."""
+    root = reader.root
 
     def codes(path: KeyPath, form: PriceForm) -> list[tuple[str, ...]]:
         if form.file:
             return [reader.read[path].currencies]
-        return [
-            unit.currencies for unit in (_unit(reader.root, path, form), *_stated_units(reader.root, path))
-        ]
+        return [unit.currencies for unit in (_unit(root, path, form), *_stated_units(root, path))]
 
-    stated = ((path, each) for path, form in forms.items() for each in codes(path, form) if each)
-    possible = possible_currencies(reader.root, stated, given.currency, "tariff.currency")
+    forms = given.parts("price") | given.parts("export_price")
+    stated: list[tuple[KeyPath, tuple[str, ...]]] = [(("tariff", "urdb"), (of_rate,))] if of_rate else []
+    stated += [
+        (path, each) for path, form in forms.items() if not form.exchange_rate for each in codes(path, form)
+    ]
+    stated += [(("tariff", "fixed"), each.currencies) for each in given.fixed or ()]
+    possible = possible_currencies(
+        root, (each for each in stated if each[1]), given.currency, "tariff.currency"
+    )
+    for path, form in forms.items():
+        if form.exchange_rate:
+            own = possible_currencies(root, ((path, each) for each in codes(path, form) if each), None, "")
+            if len(own) == 1 and own == possible and form.exchange_rate != 1:
+                raise root.error(
+                    (*path, "exchange_rate"),
+                    f"is given, but these prices are in the tariff's own currency, {own[0]}. "
+                    "Remove it, or correct tariff.currency.",
+                )
     return possible[0] if len(possible) == 1 else given.currency
 
 
-def _check_cover(
+def check_cover(
     reader: SeriesReader, path: KeyPath, form: PriceForm, ends_by: Callable[[int], int | None]
 ) -> None:
     """A missing price is made up only for a short gap, or where `gaps` asks for that."""
