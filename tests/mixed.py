@@ -80,6 +80,7 @@ SITE = {
     "battery": (0.3, battery),
     "limit": (0.55, constant_or_daily(2.5, 5, 8, 11, 30)),
     "export_limit": (0.25, constant_or_daily(0, 0, 0.5, 3)),
+    "investment": (0.5, one_of({"battery": "400/kWh", "solar": "1200/kW", "lifetime": "12y"})),
     "network": (0.15, network),
     "incentive": (0.1, one_of(0.03)),
 }
@@ -208,6 +209,8 @@ def scenario(seed):
     if random.random() < 0.7:
         settings["tariff"] = draw(f"{seed}/tariff", TARIFF)
     priced = "tariff" in settings
+    if not priced:
+        settings.pop("investment", None)
     settings["policy"] = random.choice(POLICIES + PRICE_POLICIES if priced else POLICIES)
     if random.random() < 0.2:
         settings["home_policy"] = random.choice(["self-consumption", *(PRICE_POLICIES if priced else [])])

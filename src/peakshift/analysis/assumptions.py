@@ -36,7 +36,7 @@ class Failure:
 
 # The harmless settings. A threshold never reads a duration, and never pauses or slows a demand.
 _SCENARIO = {"version", "name", "description", "seed", "horizon", "warmup", "start", "timezone"}
-_SCENARIO |= {"cost", "tariff", "incentive", "policy", "homes"}
+_SCENARIO |= {"cost", "tariff", "incentive", "investment", "policy", "homes"}
 _GROUP = {"name", "count", "appliances"}
 _APPLIANCE = {"name", "arrivals", "power", "duration", "slack", "hidden", "min_power", "min_on", "min_off"}
 _APPLIANCE |= {"period", "share"}  # they come only with kind: cycling, which fails for them

@@ -35,6 +35,7 @@ from peakshift.results.estimates import (
     ranking_measure,
     worth_showing,
 )
+from peakshift.results.payback import payback_tables
 
 
 def optimum_notes(summary: Summary) -> list[str]:
@@ -98,7 +99,7 @@ def sweep_tables(summary: Summary, most: int, brief: bool = False) -> list[Table
         for point in points
     ]
     titles = [*summary["vary"], *(title for *_, title in columns), *["Failed"] * failures]
-    return _apart(summary, titles, rows, len(summary["vary"]))
+    return [*_apart(summary, titles, rows, len(summary["vary"])), *payback_tables(summary, points)]
 
 
 def comparison_tables(summary: Summary, brief: bool = False) -> list[Table]:

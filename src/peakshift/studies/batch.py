@@ -8,8 +8,11 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal
 
+from msgspec import structs
+
 from peakshift import __version__
 from peakshift.model.errors import InputError
+from peakshift.results.payback import Purchase, run_figures
 from peakshift.scenario.scenario import Scenario
 from peakshift.scenario.settings.root import MAX_SEED
 from peakshift.studies.workers.job import Job, Outcome
@@ -34,6 +37,8 @@ class Case:
     package: Package | None
     error: str | None = None
     optimum: bool = False
+    purchase: Purchase | None = None
+    is_listed: bool = True  # false if it is run only for others' purchases to be set against
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,24 @@ class Batch:
     @property
     def size(self) -> int:
         return len(self.cases) * len(self.seeds)
+
+    @property
+    def listed_size(self) -> int:
+        """The listed cases come first."""
+        return sum(case.is_listed for case in self.cases) * len(self.seeds)
+
+    def listed(self, outcomes: Outcomes) -> Outcomes:
+        """Those of the listed cases, each with the figures of its purchase."""
+        found = {}
+        for number, case, _ in self.runs():
+            if case.is_listed and (outcome := outcomes.get(number)) is not None:
+                found[number] = outcome
+                if case.purchase is not None and outcome.error is None:
+                    without = outcomes.get(self.runs_of(case.purchase.against)[number % len(self.seeds)])
+                    if without is not None and without.error is None:
+                        more = run_figures(case.purchase, outcome.figures, without.figures)
+                        found[number] = structs.replace(outcome, figures=outcome.figures | more)
+        return found
 
     def runs_of(self, case: int) -> range:
         return range(case * len(self.seeds), (case + 1) * len(self.seeds))

@@ -136,7 +136,7 @@ class _BatchFolder:
         summary = self._summary(problem)
         with self._writing():
             if not (keep_table and (self.folder / "results.csv").exists()):
-                self._batch.write_table(self.folder, self.outcomes)
+                self._batch.write_table(self.folder, self._batch.listed(self.outcomes))
             write_summary(self.folder, summary)
         return Results(summary, self.folder, self._scratch)
 
@@ -151,7 +151,7 @@ class _BatchFolder:
             raise failed_write(self.folder, self._summary(None), error, _RESUME) from error
 
     def _summary(self, problem: str | None) -> dict[str, Any]:
-        batch, outcomes = self._batch, self.outcomes
+        batch, outcomes = self._batch, self._batch.listed(self.outcomes)
         failed = sum(outcome.error is not None for outcome in outcomes.values())
         marks = [(number, outcomes[number].figures.get("fingerprint")) for number in sorted(outcomes)]
         return {
@@ -161,7 +161,7 @@ class _BatchFolder:
             "error": problem,
             "scenario": batch.scenario.name,
             "seeds": batch.seeds,
-            "runs": {"planned": batch.size, "completed": len(outcomes) - failed, "failed": failed},
+            "runs": {"planned": batch.listed_size, "completed": len(outcomes) - failed, "failed": failed},
             **self._findings(outcomes),
             "fingerprint": digest(repr(marks).encode()),
             "inputs": self._inputs,

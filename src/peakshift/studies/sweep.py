@@ -11,6 +11,7 @@ from peakshift.policies.policy import Policy
 from peakshift.results.display.measures import ADJUSTED_BILL, ADJUSTED_COST, BILL
 from peakshift.results.estimates import estimates, measured, ranking_measure
 from peakshift.results.folder import Results
+from peakshift.results.payback import payback_notes, point_figures
 from peakshift.results.wording import raised_peaks
 from peakshift.scenario.load import Source, load_scenario
 from peakshift.scenario.policy import PolicyGiven, is_own_policy, policy_setting, python_policy
@@ -18,6 +19,7 @@ from peakshift.studies.axes import Axis, Vary, read_axes, steps_of
 from peakshift.studies.batch import Batch, Case, Outcomes, choose_seeds
 from peakshift.studies.battery_use import BatteryUse
 from peakshift.studies.execution import Placement, execute
+from peakshift.studies.investment import with_purchases
 from peakshift.studies.workers.package import Blobs, Variant, pack
 
 
@@ -71,26 +73,29 @@ def plan_sweep(
     base = Variant(scenario, python_policy(policy))
     chosen = choose_seeds(scenario.seed, 1 if seeds is None else seeds, prod(len(a.values) for a in axes))
     blobs: Blobs = {}
-    cases, battery_use = [], BatteryUse()
+    cases, variants, battery_use = [], list[Variant | None](), BatteryUse()
     for point in product(*(zip(axis.labels, axis.values, strict=True) for axis in axes)):
         labels = {axis.key: label for axis, (label, _) in zip(axes, point, strict=True)}
         try:
             variant = _variant(base, [(axis, value) for axis, (_, value) in zip(axes, point, strict=True)])
             cases.append(Case(labels, pack(variant, blobs), optimum=optimum))
+            variants.append(variant if variant.scenario.settings.investment else None)
             battery_use.add(variant.scenario)
         except InputError as error:
             cases.append(Case(labels, None, _blaming_vary(str(error), axes)))
+            variants.append(None)
     if not any(case.package for case in cases):
         raise InputError(str(cases[0].error))
     battery_use.check([axis.key for axis in axes if "battery" in steps_of(axis.key)])
-    return Batch("sweep", scenario, cases, chosen, blobs)
+    return Batch("sweep", scenario, with_purchases(cases, variants, blobs), chosen, blobs)
 
 
 def run_sweep(batch: Batch, placement: Placement) -> Results:
     from peakshift.results.charts.sweep import sweep_chart
 
     if wrong := [case for case in batch.cases if case.package is None]:
-        placement.observer.tell(f"{len(wrong):,} of {len(batch.cases):,} points cannot run. {wrong[0].error}")
+        points = sum(case.is_listed for case in batch.cases)
+        placement.observer.tell(f"{len(wrong):,} of {points:,} points cannot run. {wrong[0].error}")
     results = execute(batch, placement, lambda outcomes: _findings(batch, outcomes))
     if not results["runs.completed"]:
         failure = RunError(f"Every run failed. The first: {results['points'][0]['error']}")
@@ -135,7 +140,8 @@ def _findings(batch: Batch, outcomes: Outcomes) -> dict[str, Any]:
     keys = [key for measure in measures for key in (measure.key, measure.baseline)]
     if len(currencies) > 1:
         notes.append("The bills are in different currencies, which are not converted.")
-    for index, case in enumerate(batch.cases):
+    cases, bought = [case for case in batch.cases if case.is_listed], []
+    for index, case in enumerate(cases):
         done = [outcomes[number] for number in batch.runs_of(index) if number in outcomes]
         good = [outcome.figures for outcome in done if outcome.error is None]
         points.append(
@@ -147,16 +153,19 @@ def _findings(batch: Batch, outcomes: Outcomes) -> dict[str, Any]:
                 **estimates(good, [*keys, *([BILL.best, by.best] if case.optimum and currencies else [])]),
             }
         )
+        if case.purchase is not None:
+            points[-1]["investment"] = point_figures(case.purchase, good)
+            bought += [(case.purchase, figures) for figures in good if case.purchase.assets]
         if any(figures.get("policy.threshold_method") == "hindsight" for figures in good):
             notes.append("An automatic threshold is tuned in hindsight, on this trace. That flatters it.")
         notes += [outcome.no_optimum for outcome in done if outcome.no_optimum][:1]
+    if bought or batch.scenario.settings.investment:
+        notes += payback_notes(bought)
     notes += raised_peaks(
         "the schedule", [each.figures for _, each in sorted(outcomes.items()) if not each.error]
     )
     told = {each.figures["told"] for each in outcomes.values() if not each.error}
-    vary = {
-        key: list(dict.fromkeys(case.labels[key] for case in batch.cases)) for key in batch.cases[0].labels
-    }
+    vary = {key: list(dict.fromkeys(case.labels[key] for case in cases)) for key in batch.cases[0].labels}
     return {
         "vary": vary,
         "optimum": any(case.optimum for case in batch.cases),

@@ -54,5 +54,7 @@ def sweep(
     summary = run_and_show(partial(run_sweep, batch), None if as_json else show_sweep, out, jobs, scheduler)
     if failed := summary["runs"]["failed"]:
         first = next(point["error"] for point in summary["points"] if point["error"])
-        warn(f"{failed:,} of {batch.size:,} runs failed; results.csv has each error. The first: {first}")
+        warn(
+            f"{failed:,} of {batch.listed_size:,} runs failed; results.csv has each error. The first: {first}"
+        )
     return summary

@@ -12,6 +12,7 @@ from peakshift.results.charts import drawing
 from peakshift.results.charts.drawing import Chart, short
 from peakshift.results.display.measures import BESIDE_A_SAVING, FURTHER, SHARE, Measure
 from peakshift.results.estimates import estimate_at
+from peakshift.results.payback import YEARLY_SAVING
 
 MAX_PANELS = 12
 MAX_LINES = 14
@@ -29,7 +30,7 @@ _UNITS = {
 }
 # What a bare number means, by a word in the setting's path.
 _BARE_UNITS = {
-    **dict.fromkeys(("threshold", "power", "limit"), "kW"),
+    **dict.fromkeys(("threshold", "power", "limit", "export_limit", "peak"), "kW"),
     "capacity": "kWh",
     "incentive": "per kWh",
     **dict.fromkeys(("horizon", "warmup", "resolution", "duration", "slack", "delay", "retry"), "h"),
@@ -64,7 +65,7 @@ def sweep_chart(summary: Mapping[str, Any], measure: Measure, name: str) -> Char
     beside = [
         each
         for each in BESIDE_A_SAVING
-        if measure not in (*BESIDE_A_SAVING, *FURTHER)
+        if measure not in (*BESIDE_A_SAVING, *FURTHER, YEARLY_SAVING)
         and any(estimate_at(point, each.key)["mean"] for point in summary["points"])
     ]
     stack = {measure: quantity} | {each: each.label(unit).replace(", ", ",\n") for each in beside}

@@ -25,6 +25,7 @@ from peakshift.scenario.settings.homes import (
     PolicySettings,
     places_by_name,
 )
+from peakshift.scenario.settings.investment import Investment
 from peakshift.scenario.settings.limit import CurrentForm, Limit, limit_parts
 from peakshift.scenario.settings.network import NetworkSettings
 from peakshift.scenario.settings.series import Load, SeriesForm
@@ -147,6 +148,8 @@ class Settings(Section):
     """What the site pays, such as {currency: EUR, price: 0.25}. With it, a run gives bills."""
     incentive: Reward | None = None
     """What the operator pays per kWh of each demand that lets itself be moved, such as 0.03 or 3ct/kWh."""
+    investment: Investment | None = None
+    """Prices for a sweep's years to pay back, such as {battery: 400/kWh, solar: 1200/kW, lifetime: 12y}."""
     supply: SupplySettings | None = None
     """The phases and the voltage, such as {phases: 3, voltage: 230V}. Amperes and phases need it."""
     limit: Limit | None = None
@@ -191,6 +194,10 @@ class Settings(Section):
             raise Fault(
                 ("adoption",), "is given, but there is no home_policy to adopt. Add one, such as cheapest."
             )
+        if self.investment is not None:
+            if self.tariff is None:
+                raise Fault(("investment",), "is paid back from the bill, but there is no tariff. Add one.")
+            self.investment.check_against(self.tariff.code)
         self._check_homes()
         self._check_kinds()
         self._check_supply()

@@ -86,6 +86,8 @@ def _advise(key: str, value: object, known: list[str]) -> str:
         return "Put a space after the colon."
     if value is None and key[:1].isdigit():
         return "Write a decimal with a point, as in 1.5h: a comma starts the next setting."
+    if key in ("investment", "lifetime", "payback"):
+        return "At the top of the scenario, write investment: {battery: 400/kWh, lifetime: 12y}."
     other = _OTHER_WORDS.get(key, "")
     return suggestion(other if other in known else key[:80], known)
 

@@ -1,13 +1,15 @@
 """The report of a sweep."""
 
 from collections.abc import Mapping
+from math import inf
 from typing import Any
 
 from peakshift.results import wording
 from peakshift.results.charts.sweep import sweep_chart
-from peakshift.results.display.measures import BESIDE_A_SAVING
+from peakshift.results.display.measures import BESIDE_A_SAVING, value_at
 from peakshift.results.estimates import mean_at, ranking_measure, worth_showing
 from peakshift.results.folder import Results
+from peakshift.results.payback import YEARLY_SAVING, payback_text
 from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.studies.axes import as_typed
 from peakshift.web.report.markup import cards, join, sentences, table
@@ -32,13 +34,18 @@ def sweep_page(results: Results) -> Page:
         for each in BESIDE_A_SAVING:
             value = each.text(mean_at(best, each.key))
             headlines.append((each.label(summary.get("currency")), value, "at that point"))
+    purchases = [point for point in measured if value_at(point, "investment.verdict")]
+    if purchases:
+        first = min(purchases, key=_payback_years)
+        place = _place(first) if _payback_years(first) < inf else "at every point"
+        headlines.append(("Fewest years to pay back", payback_text(first["investment"]), place))
     varied = f"Varying {', '.join(summary['vary'])} · " if summary["vary"] else ""
     lead = join(cards(headlines), sentences([*wording.study_notes(points), *summary["notes"]]))
     page = Page(results, varied + wording.seeds_in_words(summary["seeds"]), lead, _command(summary))
     if measured:
         page.sections["Plots"] = [
             sweep_chart(summary, measure, measure.key.replace(".", "-").replace("_", "-"))
-            for measure in worth_showing(points)
+            for measure in [YEARLY_SAVING] * bool(purchases) + worth_showing(points)
         ]
         tables = wording.sweep_tables(summary, _MOST_ROWS)
         notes = ["results.csv has a row for every run."]
@@ -61,6 +68,11 @@ def sweep_page(results: Results) -> Page:
         listed = table("Failures", ["Point", "First error", "Runs"], failures[:_MOST_FAILURES], names=2)
         page.sections["Failures"] = [listed, sentences(more)]
     return page
+
+
+def _payback_years(point: Mapping[str, Any]) -> float:
+    years: float | None = point["investment"]["payback_years"]
+    return inf if years is None else years
 
 
 def _place(point: Mapping[str, Any]) -> str:
