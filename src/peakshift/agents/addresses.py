@@ -8,6 +8,7 @@ from typing import Any
 from urllib.parse import quote, unquote
 
 from peakshift.agents.messages import AnyBody
+from peakshift.model.site.standing import StandingSpec
 from peakshift.runtime.message import Message, type_of
 from peakshift.runtime.wire import Dialect
 
@@ -33,8 +34,8 @@ def appliance_address(home: str, appliance: str) -> str:
     return f"{_HOME}{level(home)}/{level(appliance)}"
 
 
-def battery_address(home: str | None) -> str:
-    return BATTERY if home is None else device_address(home) + _OWN_BATTERY
+def standing_address(spec: StandingSpec) -> str:
+    return BATTERY if spec.home is None else device_address(spec.home) + _OWN_BATTERY
 
 
 def names_in(address: str) -> list[str]:

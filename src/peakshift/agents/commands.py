@@ -1,11 +1,12 @@
 """Turns what has changed in control's state into commands, which either path merely delivers."""
 
-from peakshift.agents.messages import Activation, Cancellation, Quote, Schedule, Setpoint
+from peakshift.agents.messages import Activation, AnySetpoint, Cancellation, Quote, Schedule
+from peakshift.agents.standing import setpoint_for
 from peakshift.control.demand import DemandState
 from peakshift.control.state import ControlState
 from peakshift.model.units import NEVER
 
-Command = tuple[str, Schedule | Activation | Cancellation | Setpoint | Quote]
+Command = tuple[str, Schedule | Activation | Cancellation | AnySetpoint | Quote]
 """With the home that it is for. The site's battery is in none, so that name is empty."""
 
 
@@ -24,12 +25,12 @@ def take_commands(state: ControlState, announces: bool, grants: "Grants | None")
     while state.cancelled:
         demand = state.cancelled.pop()
         commands.append((demand.home, Cancellation(demand.id, demand.terms.appliance)))
-    if state.batteries is not None:
-        for battery in state.batteries.switched.values():
-            if battery.power_mw != battery.commanded_mw:
-                battery.commanded_mw = battery.power_mw
-                commands.append((battery.home, Setpoint(battery.id, battery.power_mw)))
-        state.batteries.switched.clear()
+    for fleet in state.fleets:
+        for device in fleet.switched.values():
+            if device.power_mw != device.commanded_mw:
+                device.commanded_mw = device.power_mw
+                commands.append((device.home, setpoint_for(device)))
+        fleet.switched.clear()
     return commands
 
 

@@ -7,10 +7,10 @@ from typing import Any
 
 from peakshift.agents.blame import blame, is_policys_fault
 from peakshift.agents.enquiries import Call, Enquiries
-from peakshift.agents.messages import Base, BatteryWish, Charge, Completion, Departure, Request, Usage, Wish
+from peakshift.agents.messages import AnyReport, AnyWish, Base, Completion, Departure, Request, Usage, Wish
+from peakshift.agents.standing import fleets_of
 from peakshift.control.agenda import Agenda
 from peakshift.control.allocator import Allocator
-from peakshift.control.batteries import Batteries
 from peakshift.control.constraints import Constraints
 from peakshift.control.demand import DemandState, demand_state
 from peakshift.control.estimates import Estimator
@@ -35,10 +35,10 @@ class Decider:
         self, policy: Policy, state: ControlState, grid: Grid, enquiries: Enquiries | None = None
     ) -> None:
         self.policy, self.state, self.grid, self.enquiries = policy, state, grid, enquiries
-        has_batteries = state.batteries is not None and bool(state.batteries.of_policy)
-        self._minds_batteries = has_batteries and has_hook(policy, "on_battery")
-        self.woken = has_batteries  # whether the policy is to get `on_wake` in the next decision
-        self.next_us = self._review_us = 0 if has_batteries else NEVER
+        own = [fleet for fleet in state.fleets if fleet.of_policy]
+        self._minded = [fleet for fleet in own if has_hook(policy, fleet.hook)]
+        self.woken = bool(own)  # whether the policy is to get `on_wake` in the next decision
+        self.next_us = self._review_us = 0 if own else NEVER
         self.history: Sequence[DemandSpec] = ()  # earlier sessions, for estimates to start from
         self._estimator: Estimator | None = None
         self.requests: list[Request] = []  # the commonest news, which `hear` puts here
@@ -49,14 +49,14 @@ class Decider:
         self._due = Agenda[DemandState]()  # when each goes to full power, with no further order
         self._wakes = Agenda[None]()
         # Whether anything but the policy takes part in a decision. In the paper's model nothing does.
-        self._has_parts = bool(state.granter or state.batteries or state.charges or enquiries)
+        self._has_parts = bool(state.granter or state.fleets or state.charges or enquiries)
         self._calls: Iterator[Call] | None = None
         self.is_resuming = False
 
     @property
     def is_busy(self) -> bool:
         """Whether `next_us` matters to an open demand. A wake-up alone keeps no run going."""
-        is_reviewed = min(self._review_us, self._stop_us) != NEVER
+        is_reviewed = min(self._review_us, self._standing_us) != NEVER
         return self._due.next_us != NEVER or (is_reviewed and bool(self.state.demands))
 
     @property
@@ -84,7 +84,7 @@ class Decider:
 
     def decide(self, now_us: int) -> Awaitable[None] | None:
         """Starts that fall due, then completions, then requests, each in order of id; then a wake-up;
-        then the homes' bookings and one enquiry; and last the batteries.
+        then the homes' bookings and one enquiry; and last the standing devices.
 
         It stops at an `async` hook, and gives what to await before calling it again. Were it a coroutine
         itself, every instant would pay for one.
@@ -116,7 +116,7 @@ class Decider:
                     return self._wait(answer, hook, demand, opened)
                 if opened.forced_us <= now_us:
                     self._start_if_due(opened)
-            if self.woken or self._calls or state.revised or self._minds_batteries or self.enquiries:
+            if self.woken or self._calls or state.revised or self._minded or self.enquiries:
                 self._calls = self._calls or self._further_calls()
                 for hook, arguments in self._calls:
                     demand = arguments[0] if arguments and isinstance(arguments[0], Demand) else None
@@ -145,11 +145,14 @@ class Decider:
             due.drop_last()  # it has started meanwhile, or has another plan
         self.next_us = due.next_us if due.next_us < self._wakes.next_us else self._wakes.next_us
         if self._has_parts:
-            self.next_us = min(self.next_us, self._review_us, self._stop_us)
+            self.next_us = min(self.next_us, self._review_us, self._standing_us)
 
     @property
-    def _stop_us(self) -> int:
-        return NEVER if self.state.batteries is None else self.state.batteries.agenda.next_us
+    def _standing_us(self) -> int:
+        next_us = NEVER
+        for fleet in self.state.fleets:
+            next_us = min(next_us, fleet.agenda.next_us)
+        return next_us
 
     def _begin(self, now_us: int) -> None:
         state = self.state
@@ -167,11 +170,8 @@ class Decider:
 
     def _pass_time(self, now_us: int) -> None:
         state = self.state
-        for battery in state.batteries.fallen_due(now_us) if state.batteries is not None else ():
-            if battery.pack.next_us <= now_us:
-                battery.commanded_mw = 0  # it has stopped by itself
-                state.order(battery, 0)
-            self.woken |= not battery.home_decides
+        for fleet in state.fleets:
+            self.woken |= fleet.pass_time(state)
         due = []
         while self._due.next_us <= now_us:
             due += self._due.pop()
@@ -191,7 +191,7 @@ class Decider:
             state.note_revised(demand)
 
     def _follow_reports(self) -> None:
-        state, batteries = self.state, self.state.batteries
+        state = self.state
         reports, self._reports = self._reports, []
         for home, body in sorted(reports, key=_by_home_and_demand):
             if type(body) is Wish:
@@ -201,10 +201,10 @@ class Decider:
                     state.measure(state.demands[body.demand], body.power_mw)
             elif type(body) is Departure:
                 self.estimator.depart(body.demand)
-            elif type(body) is BatteryWish and batteries is not None:
-                state.order_battery(batteries.all[body.battery], body.power_mw)
-            elif type(body) is Charge and batteries is not None:
-                batteries.correct(body.battery, body.since_us, body.power_mw, body.stored_mwh, state.now_us)
+            elif isinstance(body, AnyWish):
+                state.fleet_of[body.device].follow_wish(state, body)
+            elif isinstance(body, AnyReport):
+                state.fleet_of[body.device].correct(state, body)
             elif self.enquiries is not None:
                 self.enquiries.hear(home, body, self._enquirer)
 
@@ -246,11 +246,9 @@ class Decider:
         state.revised.clear()
         if self.enquiries is not None:
             yield from self.enquiries.calls()
-        if self._minds_batteries and (batteries := self.state.batteries) is not None:
-            for battery in batteries.take_unheard():
-                if (behind_mw := battery.other_load_mw(self.state.load_mw)) != battery.heard_mw:
-                    battery.heard_mw = behind_mw
-                    yield "on_battery", (self.grid._batteries[battery.id],)
+        for fleet in self._minded:
+            for device in fleet.news(state) if fleet.is_heeded else ():
+                yield fleet.hook, (self.grid._standing[device.id],)
 
     def _conclude(self) -> None:
         state, review_us = self.state, NEVER
@@ -258,10 +256,9 @@ class Decider:
             state.commit()
         else:
             review_us = state.granter.settle()
-        if (batteries := state.batteries) is not None:
-            for battery in batteries.unheard() if self._minds_batteries else ():
-                if battery.other_load_mw(state.load_mw) != battery.heard_mw:
-                    review_us = state.now_us
+        for fleet in self._minded:
+            if fleet.is_heeded and fleet.has_news(state):
+                review_us = state.now_us
         if self.enquiries is not None:
             review_us = min(review_us, self.enquiries.next_us)
         if self._estimator is not None:
@@ -291,10 +288,10 @@ def _by_home_and_demand(report: tuple[str, Any]) -> tuple[str, bool, str]:
 def operators_decider(policy: Policy, inputs: Inputs) -> Decider:
     network, limits = inputs.network, inputs.limits
     deciding = {home for home, kind in inputs.homes.items() if kind.policy is not None}
-    # With no limit, the battery of a home that decides is only part of the load that the home reports.
-    specs = [spec for spec in inputs.batteries if limits is not None or spec.home not in deciding]
-    batteries = Batteries(specs, deciding=deciding) if specs else None
-    state = ControlState(inputs.tariff, Constraints(limits, trusts_reports=network is None), batteries)
+    # With no limit, the devices of a home that decides are only part of the load that the home reports.
+    specs = [spec for spec in inputs.standing if limits is not None or spec.home not in deciding]
+    constraints = Constraints(limits, trusts_reports=network is None)
+    state = ControlState(inputs.tariff, constraints, fleets_of(specs, deciding=deciding))
     if limits is not None:
         state.granter = Allocator(state, limits, inputs.export_limit, commands_lag=network is not None)
     enquiries = Enquiries(state, US_PER_H if network is None else 2 * network.retry_us) if deciding else None

@@ -16,19 +16,18 @@ from peakshift.agents.homes.home import Home
 from peakshift.agents.homes.setup import HomeSetup, households_of, shared_parts
 from peakshift.agents.messages import (
     Activation,
+    AnySetpoint,
     Base,
     Cancellation,
     Completion,
     Departure,
-    Setpoint,
     Usage,
     request_for,
 )
 from peakshift.agents.meter import one_by_one
 from peakshift.control.agenda import Agenda
-from peakshift.devices.battery import BatteryPack
-from peakshift.devices.catalogue import DEVICES
-from peakshift.devices.device import Device
+from peakshift.devices.catalogue import DEVICES, STANDING
+from peakshift.devices.device import Device, StandingDevice
 from peakshift.model.job import Job
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.units import NEVER
@@ -49,7 +48,7 @@ class DirectSite:
         self._operator, self._has_news = operators_decider(policy, inputs), False
         self._goes_to_the_end = inputs.has_own_timers or policy.keeps_time
         self._open: dict[str, tuple[Device, Job]] = {}
-        self._batteries = {spec.name: BatteryPack(spec) for spec in inputs.batteries}
+        self._standing = {spec.name: STANDING[type(spec)](spec) for spec in inputs.standing}
         self._changes = Agenda[tuple[Device, Job] | Callable[[], None]]()
         self._base, self._base_us = one_by_one(inputs.site_base.steps()), NEVER  # and its next change
         self._change_base(None)
@@ -140,8 +139,9 @@ class DirectSite:
                 self._report(device, job)
             else:
                 self._changes.add(device.next_us, entry)
-        elif type(command) is Setpoint:
-            self._set_battery(self._batteries[command.battery], command.power_mw)
+        elif isinstance(command, AnySetpoint):
+            self._standing[command.device].follow(self.now_us, command.power_mw)
+            self._meter(self._standing[command.device])
         elif type(command) is Cancellation:
             device, job = self._open[command.demand]
             device.cancel(self.now_us)
@@ -169,14 +169,15 @@ class DirectSite:
         elif device.finished:
             del self._open[demand.id]
 
-    def _set_battery(self, battery: BatteryPack, power_mw: int) -> None:
-        battery.follow(self.now_us, power_mw)
-        self._ledger.battery(battery.spec.name, self.now_us, battery.power_mw)
-        self._changes.add(battery.next_us, partial(self._stop_battery, battery))
+    def _meter(self, device: StandingDevice) -> None:
+        self._ledger.drew(device.spec.name, self.now_us, device.power_mw)
+        if device.next_us != NEVER:
+            self._changes.add(device.next_us, partial(self._advance_standing, device))
 
-    def _stop_battery(self, battery: BatteryPack) -> None:
-        if battery.next_us == self.now_us:
-            self._set_battery(battery, 0)
+    def _advance_standing(self, device: StandingDevice) -> None:
+        if device.next_us == self.now_us:
+            device.advance(self.now_us)
+            self._meter(device)
 
     def _change_base(self, load_mw: int | None) -> None:
         if load_mw is not None:

@@ -2,13 +2,15 @@
 
 from typing import get_args
 
+from msgspec import field
+
 from peakshift.model.demand import DemandSpec, Kind, Phases, Told
 from peakshift.runtime.message import Body
 
 
-def _wire_name(field: str) -> str:
+def _wire_name(name: str) -> str:
     # In lower case, a grid engineer would read megawatts.
-    return field.replace("_mw", "_mW")
+    return name.replace("_mw", "_mW")
 
 
 class GridBody(Body, rename=_wire_name):
@@ -172,23 +174,31 @@ class Wish(Request):
 class Setpoint(GridBody):
     """A battery is to draw this power from now on, until it is full or empty. Charging is positive."""
 
-    battery: str
+    device: str = field(name="battery")
     power_mw: int
 
 
-class BatteryWish(Setpoint, tag="battery-wish"):
+class BatteryWish(GridBody, tag="battery-wish"):
     """Under a limit, what a home that decides for itself wants its battery to draw."""
+
+    device: str = field(name="battery")
+    power_mw: int
 
 
 class Charge(GridBody):
     """A battery's power after a change, what it then held, and the total power at its meter."""
 
-    battery: str
+    device: str = field(name="battery")
     power_mw: int
     stored_mwh: int
     since_us: int
     load_mw: int
 
+
+# Each kind of standing device has one message of each of these sorts.
+AnySetpoint = Setpoint
+AnyWish = BatteryWish
+AnyReport = Charge
 
 AnyBody = (
     Request

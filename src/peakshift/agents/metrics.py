@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from peakshift.agents.messages import Charge, Reading
+from peakshift.agents.messages import AnyReport, Reading
 from peakshift.model.curve import LoadCurve
 from peakshift.runtime.host import Agent, Host
 from peakshift.runtime.message import Message
@@ -21,12 +21,12 @@ class Metrics(Agent):
         host: Host,
         curve: LoadCurve,
         on_reading: Callable[[int, str, int, bool], None],
-        on_battery: Callable[[str, int, int], None],
+        on_standing: Callable[[str, int, int], None],
     ) -> None:
         super().__init__(address, host)
         self.completed = 0
         self._curve = curve
-        self._on_reading, self._on_battery = on_reading, on_battery
+        self._on_reading, self._on_standing = on_reading, on_standing
         self._meters_mw: dict[str, int] = {}
         self._time_us = self._load_mw = 0
         self._times_us: list[int] = []
@@ -46,8 +46,8 @@ class Metrics(Agent):
         if type(reading) is Reading:  # the base load belongs to no demand
             self._on_reading(time_us, reading.demand, reading.power_mw, reading.finished)
             self.completed += reading.finished
-        elif type(reading) is Charge:
-            self._on_battery(reading.battery, time_us, reading.power_mw)
+        elif isinstance(reading, AnyReport):
+            self._on_standing(reading.device, time_us, reading.power_mw)
 
     def close(self, end_us: int) -> None:
         self._times_us.append(self._time_us)

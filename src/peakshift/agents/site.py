@@ -5,12 +5,12 @@ from itertools import chain
 from typing import TYPE_CHECKING
 
 from peakshift.agents.addresses import BATTERY, CONTROLLER, METER, METRICS
-from peakshift.agents.battery import BatteryAgent
 from peakshift.agents.controller import Controller
 from peakshift.agents.homes.setup import HomeSetup, demand_cues, first_cues, home_host, households_of
 from peakshift.agents.meter import BaseMeter
 from peakshift.agents.metrics import Metrics
 from peakshift.agents.network.controller import NetworkController
+from peakshift.agents.standing import StandingAgent
 from peakshift.model.curve import LoadCurve
 from peakshift.model.site.inputs import Inputs
 from peakshift.policies.policy import Policy
@@ -27,7 +27,7 @@ class Site:
         self.setup = HomeSetup(inputs.network, limited)
         self.households = households_of(inputs, policy)
         self.host = host = home_host(self.setup, self.households)
-        self._metrics = host.agents[METRICS] = Metrics(METRICS, host, curve, ledger.metered, ledger.battery)
+        self._metrics = host.agents[METRICS] = Metrics(METRICS, host, curve, ledger.metered, ledger.drew)
         if inputs.network is None:
             controller = Controller(CONTROLLER, host, policy, inputs)
         else:
@@ -35,7 +35,7 @@ class Site:
         host.agents[CONTROLLER] = controller
         self.decider = controller.decider
         if inputs.batteries and inputs.batteries[0].home is None:
-            host.agents[BATTERY] = BatteryAgent(BATTERY, host, inputs.batteries[0], METRICS)
+            host.agents[BATTERY] = StandingAgent(BATTERY, host, inputs.batteries[0], METRICS)
         if inputs.has_own_timers or policy.keeps_time:
             host.prompt = True
             self._go_on(None)
@@ -46,7 +46,7 @@ class Site:
 
     def cues(self) -> Iterator[Cue]:
         cues = demand_cues(self.inputs.demands(), self.ledger.raised)
-        return chain(first_cues(self.inputs.homes), cues) if self.inputs.homes else cues
+        return cues if self.households is None else chain(first_cues(self.households), cues)
 
     def _go_on(self, _: None) -> None:
         """Keep the clock going to the run's end, though every demand may have finished."""

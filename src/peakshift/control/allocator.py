@@ -71,7 +71,7 @@ class Allocator:
             self._releases.end_instant()
         export_us = NEVER if self._export is None else self._export.hold_back()
         state.commit()
-        return min(self._next_us(), export_us) if state.demands or state.batteries else NEVER
+        return min(self._next_us(), export_us) if state.demands or state.fleets else NEVER
 
     def _is_tight(self) -> bool:
         """Whether the wishes need to be gone through one by one. Otherwise they all fit."""

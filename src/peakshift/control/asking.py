@@ -32,7 +32,7 @@ class Asking:
             if not device.lowest_mw:
                 if device.power_mw > device.before[0]:
                     state.grant(device, device.before[0])
-                if device.wish_mw != self._asked_mw.get(device):
+                if not device.stands and device.wish_mw != self._asked_mw.get(device):
                     self._asked_mw[device] = device.wish_mw
                     wishes.append(state.demands[device.id])
         state.commit()

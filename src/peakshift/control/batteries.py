@@ -1,15 +1,19 @@
 """Batteries as control sees them. It keeps its own count of each one's charge, so it knows when one stops."""
 
 from collections.abc import Collection, Iterable, Iterator
+from typing import TYPE_CHECKING, Any
 
-from peakshift.control.agenda import Agenda
 from peakshift.control.flexibility import Flexibility
+from peakshift.control.standing import Fleet, Standing
 from peakshift.devices.battery import BatteryPack
 from peakshift.model.demand import Phases
 from peakshift.model.site.battery import BatterySpec
 
+if TYPE_CHECKING:
+    from peakshift.control.state import ControlState
 
-class BatteryState(Flexibility, gc=False):
+
+class BatteryState(Standing, gc=False):
     """Charging is positive. A limit on import may hold back its charging, and one on export its discharge."""
 
     pack: BatteryPack
@@ -17,7 +21,6 @@ class BatteryState(Flexibility, gc=False):
     heard_mw: int | None = None  # the rest of the load behind its meter, when `on_battery` was last called
     bound_mw: int = 0  # a discharge on which some demand relies,
     bound_until_us: int = 0  # and until when
-    ordered_mw: int | None = None  # the policy's last order, until a home passes it on as a wish
 
     @property
     def phases(self) -> Phases:
@@ -41,14 +44,16 @@ class BatteryState(Flexibility, gc=False):
         )
 
 
-class Batteries:
+class Batteries(Fleet[BatteryState]):
     """Those of a site, or the one of a `home`. The policy runs all but those of homes that decide."""
+
+    hook = "on_battery"
 
     def __init__(
         self, specs: Iterable[BatterySpec], home: str | None = None, deciding: Collection[str] = ()
     ) -> None:
-        self.all = {
-            spec.name: BatteryState(
+        super().__init__(
+            BatteryState(
                 BatteryPack(spec),
                 id=spec.name,
                 home=spec.home or "",
@@ -57,16 +62,12 @@ class Batteries:
                 home_decides=spec.home in deciding,
             )
             for spec in specs
-        }
-        self.of_policy = {name: each for name, each in self.all.items() if not each.home_decides}
+        )
         self.by_home = {
             each.home: each for each in self.of_policy.values() if each.home and each.home != home
         }
         # The one that is behind the same meter as all else.
         self._outer = next((each for each in self.of_policy.values() if each.home not in self.by_home), None)
-        self.switched: dict[str, BatteryState] = {}  # whose power has changed since commands were last sent
-        self.is_heeded = True  # whether the policy has `on_battery`; a remote one says so only at the start
-        self.agenda = Agenda[BatteryState]()  # when one stops, or is no longer bound
         self._unheard: dict[str, BatteryState] = {}  # whose `behind_mw` may have changed since `on_battery`
         for name in self.by_home:
             self.add_behind(name, 0)
@@ -85,35 +86,45 @@ class Batteries:
             )
             self.agenda.add(battery.bound_until_us, battery)
 
-    def correct(self, name: str, time_us: int, power_mw: int, stored_mwh: int, now_us: int) -> None:
-        """Over a modelled network: a battery's own word of what it held when its power last changed."""
-        battery = self.all[name]
-        if power_mw == battery.pack.power_mw:
-            battery.pack.correct(time_us, stored_mwh, now_us)
-            self.agenda.add(battery.pack.next_us, battery)
-
-    def fallen_due(self, now_us: int) -> Iterator[BatteryState]:
-        """Those that have just stopped, or are no longer bound. The policy is to hear of each."""
+    def pass_time(self, state: "ControlState") -> bool:
+        """The policy is to hear of each that has just stopped, or is no longer bound."""
+        now_us, is_news = state.now_us, False
         while self.agenda.next_us <= now_us:
             for battery in sorted(self.agenda.pop(), key=lambda each: each.id):
                 if battery.pack.next_us <= now_us or battery.bound_until_us == now_us:
                     battery.heard_mw = None
                     self.add_behind(battery.home, 0)
-                    yield battery
+                    is_news |= not battery.home_decides
+                if battery.pack.next_us <= now_us:
+                    battery.commanded_mw = 0  # it has stopped by itself
+                    state.order(battery, 0)
+        return is_news
 
-    def unheard(self) -> list[BatteryState]:
+    def has_news(self, state: "ControlState") -> bool:
+        return any(each.other_load_mw(state.load_mw) != each.heard_mw for each in self._perhaps_changed())
+
+    def news(self, state: "ControlState") -> Iterator[BatteryState]:
+        batteries, self._unheard = self._perhaps_changed(), {}
+        for battery in batteries:
+            if (behind_mw := battery.other_load_mw(state.load_mw)) != battery.heard_mw:
+                battery.heard_mw = behind_mw
+                yield battery
+
+    def _perhaps_changed(self) -> list[BatteryState]:
         """Those whose meter's other load may have changed since `on_battery`; the outer meter's last."""
-        if not self.is_heeded:
-            return []
         batteries = [self._unheard[name] for name in sorted(self._unheard)]
         return batteries if self._outer is None else [*batteries, self._outer]
 
-    def take_unheard(self) -> list[BatteryState]:
-        batteries, self._unheard = self.unheard(), {}
-        return batteries
+    def follow_wish(self, state: "ControlState", wish: Any) -> None:
+        state.order_battery(self.all[wish.device], wish.power_mw)
+
+    def correct(self, state: "ControlState", report: Any) -> None:
+        battery = self.all[report.device]
+        if report.power_mw == battery.pack.power_mw:
+            battery.pack.correct(report.since_us, report.stored_mwh, state.now_us)
+            self.agenda.add(battery.pack.next_us, battery)
 
     def carry_out(self, touched: Iterable[Flexibility], now_us: int) -> None:
-        """The batteries among these take up their powers as they now stand."""
         for each in touched:
             if (battery := self.all.get(each.id)) is each and battery.power_mw != battery.pack.power_mw:
                 battery.pack.follow(now_us, battery.power_mw)

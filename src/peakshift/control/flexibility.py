@@ -26,6 +26,7 @@ class Flexibility(Struct, kw_only=True, eq=False, gc=False):
     least_mw: int = 1  # while it is on
     lowest_mw: int = 0  # negative if it can feed back
     pausable: bool = True
+    stands: bool = False  # it is there for the whole run, and so is no demand
     is_fixed: bool = False  # it cannot be held back at all
     is_guarded: bool = True  # whether its deadline is sure enough for the guard to act on
     min_on_us: int = 0

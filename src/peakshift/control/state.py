@@ -6,7 +6,7 @@ sees follow the wishes, while powers and loads follow the grants.
 """
 
 from collections import OrderedDict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
 from peakshift.control.batteries import Batteries, BatteryState
@@ -15,6 +15,7 @@ from peakshift.control.constraints import Constraints
 from peakshift.control.demand import DemandState
 from peakshift.control.flexibility import PAUSED, RUNNING, UNLISTED, WAITING, Flexibility
 from peakshift.control.prices import Prices, PriceStep, Span
+from peakshift.control.standing import Fleet, Standing
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import NEVER
 
@@ -35,11 +36,13 @@ class ControlState:
         self,
         tariff: Tariff | None = None,
         constraints: Constraints = _NO_LIMITS,
-        batteries: Batteries | None = None,
+        fleets: Sequence[Fleet[Any]] = (),
     ) -> None:
         self.now_us = 0
         self.load_mw = self.base_mw = 0  # the load, and the part of it that the policy cannot move
-        self.constraints, self.batteries = constraints, batteries
+        self.constraints, self.fleets = constraints, fleets
+        self.fleet_of = {name: fleet for fleet in fleets for name in fleet.all}  # each standing device's
+        self.batteries = next((each for each in fleets if isinstance(each, Batteries)), None)
         self.granter: Granter | None = None  # with none, every wish stands
         self.is_guarded = True  # false if the policy follows a plan that answers for every deadline
         self.demands: dict[str, DemandState] = {}  # those that are open
@@ -64,8 +67,11 @@ class ControlState:
         self.forced: list[tuple[int, str]] | None = None  # the starts that it did not order
         self.on_grant: Callable[[Flexibility], None] | None = None
         self.on_load: Callable[[int, int], None] | None = None
-        for battery in batteries.all.values() if batteries and constraints.weights else ():
-            self._place(battery)
+        for device in self.standing() if constraints.weights else ():
+            self._place(device)
+
+    def standing(self) -> list[Standing]:
+        return [device for fleet in self.fleets for device in fleet.all.values()]
 
     def open(self, demand: DemandState, view: object = None) -> None:
         """With no `view`, the demand takes room under the limits, but is not the policy's."""
@@ -104,7 +110,7 @@ class ControlState:
     def order(self, device: Flexibility, power_mw: int) -> None:
         """Wish for a power. Whoever calls this has checked that the device's own rules allow it."""
         if power_mw != device.power_mw or power_mw != device.wish_mw:
-            if self.granter is not None or self.batteries is not None:
+            if self.granter is not None or self.fleets:
                 self.touch(device)
                 self.count(device, power_mw)
             else:  # the order is final, and is in no sum but the load
@@ -119,7 +125,7 @@ class ControlState:
         if allowed := battery.allows(self.now_us, power_mw):
             self.touch(battery)
             self.order(battery, power_mw)
-            battery.ordered_mw = power_mw
+            battery.unsent_mw = power_mw
         return allowed
 
     def plan(self, demand: DemandState, time_us: int) -> None:
@@ -187,8 +193,8 @@ class ControlState:
 
     def commit(self) -> None:
         """The powers are final for this instant."""
-        if self.batteries is not None:
-            self.batteries.carry_out(self.touched, self.now_us)
+        for fleet in self.fleets:
+            fleet.carry_out(self.touched, self.now_us)
         self.touched.clear()
         if self.charges is not None:
             self.charges.note(self.now_us, self.load_mw)
@@ -202,7 +208,7 @@ class ControlState:
             device.before = device.power_mw, device.switched_us, device.started
             if device.lowest_mw:
                 device.before = max(0, device.power_mw), *device.before[1:]
-            else:
+            elif not device.stands:
                 self.changed[device] = None
 
     def wish(self, device: Flexibility, power_mw: int) -> None:

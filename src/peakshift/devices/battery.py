@@ -1,11 +1,11 @@
 """A battery follows its setpoint, and stops by itself when it is full or empty."""
 
-from peakshift.devices.device import Device
+from peakshift.devices.device import StandingDevice
 from peakshift.model.site.battery import PPM, BatterySpec
 from peakshift.model.units import MW_PER_KW, NEVER, US_PER_H
 
 
-class BatteryPack(Device):
+class BatteryPack(StandingDevice):
     """What a battery holds as its power changes. Charging is positive, and powers are those at its meter.
 
     It counts in a unit so fine that both losses are exact. It stops in the last whole microsecond before it
@@ -16,7 +16,7 @@ class BatteryPack(Device):
 
     def __init__(self, spec: BatterySpec) -> None:
         super().__init__()
-        self.spec = spec
+        self.spec: BatterySpec = spec
         self._since_us = 0
         self._per_mwh = US_PER_H * spec.efficiency_ppm * PPM
         self._level = spec.initial_mwh * self._per_mwh

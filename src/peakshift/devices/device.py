@@ -1,5 +1,6 @@
 """What every device can do. An agent and the direct path both call just this."""
 
+from peakshift.model.site.standing import StandingSpec
 from peakshift.model.units import NEVER
 
 
@@ -25,3 +26,11 @@ class Device:
     def advance(self, now_us: int) -> None:
         """Make the change that was due at `next_us`. For the simplest devices, that is to finish."""
         self.power_mw, self.next_us, self.finished = 0, NEVER, True
+
+
+class StandingDevice(Device):
+    """A device that is there for the whole run, and never finishes."""
+
+    __slots__ = ()
+
+    spec: StandingSpec

@@ -61,7 +61,7 @@ class _Demands(Sequence[Demand]):
 class Grid:
     """The present state of the grid, and the orders that change it. Hours and kW throughout."""
 
-    __slots__ = ("_batteries", "_calendar", "_circuits", "_control", "_cost", "_random", "_seed")
+    __slots__ = ("_batteries", "_calendar", "_circuits", "_control", "_cost", "_random", "_seed", "_standing")
 
     def __init__(self, control: ControlState, cost: Cost, seed: int | str, calendar: Calendar) -> None:
         self._control, self._cost, self._seed, self._calendar = control, cost, seed, calendar
@@ -72,6 +72,7 @@ class Grid:
             self._circuits[name] = Circuit(each, parent, control)
         batteries = control.batteries.of_policy if control.batteries else {}
         self._batteries = {name: Battery(each, control) for name, each in batteries.items()}
+        self._standing: dict[str, object] = {**self._batteries}
 
     @property
     def waiting(self) -> Sequence[Demand]:

@@ -12,7 +12,7 @@ from peakshift.model.cost import Ints
 from peakshift.model.curve import Steps
 from peakshift.model.demand import DemandSpec, Phases
 from peakshift.model.job import Job, Record
-from peakshift.model.site.battery import BatterySpec
+from peakshift.model.site.standing import StandingSpec
 
 _BATCH = 16_384
 
@@ -25,9 +25,9 @@ class Inverter(NamedTuple):
 
 
 class Changes(NamedTuple):
-    """Changes of some demands' or batteries' power, in no order."""
+    """Changes of some demands' or standing devices' power, in no order."""
 
-    devices: Sequence[DemandSpec | BatterySpec | Inverter]
+    devices: Sequence[DemandSpec | StandingSpec | Inverter]
     owners: Ints  # of each change, as a place in `devices`
     times_us: Ints
     steps_mw: Ints
@@ -105,8 +105,8 @@ class Ledger:
         self._last_us = self._closed_us = 0
         self.readers = list(readers)
         self.quoted: Mapping[str, float] = {}  # by home: what its bookings came to at the prices quoted
-        self.batteries: dict[str, list[int]] = {}  # time, power, time, power, …
-        self.battery_steps: list[tuple[str, int, int]] = []  # whose, when, by how much; its reader clears it
+        self.standing: dict[str, list[int]] = {}  # time, power, time, power, …
+        self.standing_steps: list[tuple[str, int, int]] = []  # whose, when, how much; its reader clears it
         self._open: dict[str, Job] = {}
         self._queue: deque[list[Job]] = deque()  # of whole batches
         self._latest: list[Job] = []
@@ -145,10 +145,10 @@ class Ledger:
         self._latest.append(job := Job([], demand))
         return job
 
-    def battery(self, name: str, time_us: int, power_mw: int) -> None:
-        """Each one's changes come in order of time, and before the jobs that arrive after them."""
-        changes = self.batteries.setdefault(name, [])
-        self.battery_steps.append((name, time_us, power_mw - (changes[-1] if changes else 0)))
+    def drew(self, name: str, time_us: int, power_mw: int) -> None:
+        """A standing device's changes come in order of time, and before the jobs that arrive after them."""
+        changes = self.standing.setdefault(name, [])
+        self.standing_steps.append((name, time_us, power_mw - (changes[-1] if changes else 0)))
         Record(changes).note(time_us, power_mw)
 
     def close(self) -> None:

@@ -211,7 +211,7 @@ def _content(body: Body, sender: str, time: Callable[[int], str]) -> str:
             return f"up to {most} from {time(first[0])} to {time(body.spans[-1][1])}, for {body.quoted:.4g}"
         case Booked():
             return f"nothing more, for {body.quoted:.4g}"
-        case Setpoint():
+        case Setpoint() | BatteryWish():
             order = _flow(body.power_mw, "charge at", "discharge at", "rest")
             return f"wants to {order}" if isinstance(body, BatteryWish) else order
         case Charge():

@@ -71,7 +71,7 @@ class Metering:
         self.ledger = Ledger(inputs.horizon_us, [self._demands, self._add_loads, *tables])
 
     def _add_loads(self, batch: Batch) -> None:
-        self._add_batteries()
+        self._add_standing()
         self._add(batch.scheduled())
         self._baseline.add(unscheduled := batch.unscheduled())
         if self._phases is not None:
@@ -81,11 +81,11 @@ class Metering:
         if self._homes is not None:
             self._homes.end_batch(batch, unscheduled)
 
-    def _add_batteries(self) -> None:
-        if steps := self.ledger.battery_steps:
-            places = {spec.name: place for place, spec in enumerate(self._inputs.batteries)}
+    def _add_standing(self) -> None:
+        if steps := self.ledger.standing_steps:
+            places = {spec.name: place for place, spec in enumerate(self._inputs.standing)}
             owners, times_us, steps_mw = np.array([(places[name], *step) for name, *step in steps]).T
-            self._add(Changes(self._inputs.batteries, owners, times_us, steps_mw))
+            self._add(Changes(self._inputs.standing, owners, times_us, steps_mw))
             steps.clear()
 
     def _add(self, changes: Changes) -> None:
@@ -117,8 +117,8 @@ class Metering:
         if self._marginal is not None:
             self._marginal.until_us = priced_us
         end_us = self.ledger.end_us() if cut_short_us is None else cut_short_us
-        self._add_batteries()
-        self._demands.add_batteries(batteries := until(self.ledger.batteries, end_us))
+        self._add_standing()
+        self._demands.add_standing(standing := until(self.ledger.standing, end_us))
         metered, baseline = (self._load or self.curve).close(end_us), self._baseline.close(end_us)
         lost_kwh, unscheduled_lost_kwh = self._curtail(end_us)
         summary: dict[str, Any] = {
@@ -152,7 +152,7 @@ class Metering:
         gains_kwh: dict[BatterySpec, float] = {}
         unserved_kwh = summary["demands"]["unserved_kwh"]
         if inputs.batteries:
-            summary["battery"], gains_kwh = battery_figures(inputs.batteries, batteries, self._folder)
+            summary["battery"], gains_kwh = battery_figures(inputs.batteries, standing, self._folder)
         if self._marginal is not None:
             summary["cost"] |= adjusted(metered.cost, self._marginal.prices(), gains_kwh, unserved_kwh)
         if self._limits is not None:

@@ -2,17 +2,19 @@
 
 from typing import Any
 
-from peakshift.agents.addresses import METRICS, battery_address
+from msgspec import structs
+
+from peakshift.agents.addresses import METRICS, standing_address
 from peakshift.agents.device import SmartDevice
 from peakshift.agents.homes.home import Home, Shared
 from peakshift.agents.messages import (
     Activation,
-    Charge,
+    AnyReport,
+    AnySetpoint,
     Completion,
     Departure,
     Quote,
     Request,
-    Setpoint,
     Status,
     Total,
     Usage,
@@ -20,6 +22,8 @@ from peakshift.agents.messages import (
 from peakshift.model.units import NEVER
 from peakshift.runtime.host import Agent, Timer
 from peakshift.runtime.message import Message
+
+_HOMES_NEWS = Request | Quote | Activation | AnySetpoint | Completion | Usage | Departure
 
 
 class Deciders:
@@ -50,7 +54,9 @@ class HomeDevice(Agent):
         super().__init__(plain.address, plain.host)
         self.home = Home(name, shared)
         self._plain, self._shared, self._deciders = plain, shared, deciders
-        self._base_mw = self._battery_mw = 0
+        standing = shared.households.standing.get(name, ())
+        self._addresses = {spec.name: standing_address(spec) for spec in standing}
+        self._base_mw, self._standing_mw = 0, dict.fromkeys(self._addresses, 0)
         self._timer: Timer | None = None
 
     def on_cue(self, note: None) -> None:
@@ -60,17 +66,17 @@ class HomeDevice(Agent):
     def on_message(self, message: Message[Any]) -> None:
         body, decides = message.body, self.home.decider is not None
         kind = type(body)
-        if kind is Charge:
+        if isinstance(body, AnyReport):
             self._meter(body)
-        elif kind is Setpoint:
-            self.send(battery_address(self.home.name), body)
+        elif isinstance(body, AnySetpoint):
+            self.send(self._addresses[body.device], body)
         elif kind is Request and decides:
             self._plain.appliances[body.demand] = message.sender
         elif kind is not Quote:
             self._plain.on_message(message)
         if kind is Status and (body.finished or body.unbidden):
             body = Completion(body.demand) if body.finished else Usage(body.demand, body.power_mw)
-        if decides and type(body) in (Request, Quote, Activation, Setpoint, Completion, Usage, Departure):
+        if decides and isinstance(body, _HOMES_NEWS):
             self.home.hear(body)
             self._deciders.add(self)
 
@@ -80,10 +86,10 @@ class HomeDevice(Agent):
             self.send(METRICS, Total(plain.add_load(home.base_mw - self._base_mw)))
             self._base_mw = home.base_mw
         for _, body in home.take_commands():
-            self.send(
-                battery_address(home.name) if isinstance(body, Setpoint) else plain.appliances[body.demand],
-                body,
-            )
+            if isinstance(body, AnySetpoint):
+                self.send(self._addresses[body.device], body)
+            else:
+                self.send(plain.appliances[body.demand], body)
         for report in home.take_reports():
             plain.tell_controller(report)
         if self._timer is not None:
@@ -91,9 +97,10 @@ class HomeDevice(Agent):
         if home.next_us != NEVER:
             self._timer = host.set_timer(home.next_us, self.on_cue, None, live=bool(plain.appliances))
 
-    def _meter(self, charge: Charge) -> None:
-        load_mw, self._battery_mw = self._plain.add_load(charge.power_mw - self._battery_mw), charge.power_mw
-        report = Charge(charge.battery, charge.power_mw, charge.stored_mwh, charge.since_us, load_mw)
+    def _meter(self, report: AnyReport) -> None:
+        more_mw = report.power_mw - self._standing_mw[report.device]
+        self._standing_mw[report.device] = report.power_mw
+        report = structs.replace(report, load_mw=self._plain.add_load(more_mw))
         self.send(METRICS, report)
         if self._shared.lossy and self.home.decider is None:  # the controller's own count may have drifted
             self._plain.tell_controller(report)

@@ -12,17 +12,16 @@ from peakshift.agents.homes.intentions import Intentions
 from peakshift.agents.homes.transfer import Households
 from peakshift.agents.messages import (
     Activation,
+    AnySetpoint,
     Base,
-    BatteryWish,
     Completion,
     Enquiry,
     Quote,
     Request,
-    Setpoint,
     Wish,
 )
+from peakshift.agents.standing import fleets_of, wish_for
 from peakshift.control.asking import Asking
-from peakshift.control.batteries import Batteries
 from peakshift.control.prices import Prices, PriceStep, QuotedPrices
 from peakshift.control.state import ControlState
 from peakshift.model.cost import Quadratic
@@ -74,12 +73,9 @@ class Home:
             self._take_charge(shared.make_policy())
 
     def _take_charge(self, policy: Policy) -> None:
-        shared, battery = self._shared, self._shared.kind.battery_of(self.name)
-        given = shared.households
-        state = ControlState(
-            given.tariff and given.tariff.of_a_home,
-            batteries=None if battery is None else Batteries([battery], self.name),
-        )
+        shared, given = self._shared, self._shared.households
+        fleets = fleets_of(given.standing.get(self.name, ()), self.name)
+        state = ControlState(given.tariff and given.tariff.of_a_home, fleets=fleets)
         state.prices = shared.prices
         if shared.limited:
             state.granter = self._asking = Asking(state)
@@ -145,7 +141,7 @@ class Home:
         for body in news:
             if type(body) is Quote:
                 self._take_quote(body, decider)
-            elif type(body) is Activation or type(body) is Setpoint:
+            elif isinstance(body, Activation | AnySetpoint):
                 self._take_grant(body, decider, now_us)
             elif self._intentions is not None and type(body) is Request:
                 self._enquire(body, now_us)
@@ -174,10 +170,13 @@ class Home:
         else:
             decider.woken, self._quoted.renewed[quote.demand] = True, None
 
-    def _take_grant(self, grant: Activation | Setpoint, decider: Decider, now_us: int) -> None:
+    def _take_grant(self, grant: Activation | AnySetpoint, decider: Decider, now_us: int) -> None:
         state = decider.state
-        state.now_us, batteries = now_us, state.batteries.all if state.batteries else {}
-        device = batteries[self.name] if isinstance(grant, Setpoint) else state.demands.get(grant.demand)
+        state.now_us = now_us
+        if isinstance(grant, Activation):
+            device = state.demands.get(grant.demand)
+        else:
+            device = state.fleet_of[grant.device].all[grant.device]
         if self._asking is not None:
             self._asking.hear(device, grant.power_mw)
             decider.note_times()  # a grant may make a start fall due
@@ -190,10 +189,10 @@ class Home:
             if wish.told != "all":  # the operator makes its own estimates
                 wish.latest_start_us = wish.duration_us = None
             self._reports.append(wish)
-        for battery in state.batteries.all.values() if state.batteries else ():
-            if battery.ordered_mw is not None and self._may_wish(state.now_us):
-                self._reports.append(BatteryWish(self.name, battery.ordered_mw))
-                battery.ordered_mw = None
+        for device in state.standing():
+            if device.unsent_mw is not None and (not device.lowest_mw or self._may_wish(state.now_us)):
+                self._reports.append(wish_for(device, device.unsent_mw))
+                device.unsent_mw = None
         decider.note_times()
         state.changed.clear()
 

@@ -1,25 +1,27 @@
 """Builds the agents that live in homes, and gives them their cues."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator
 from functools import partial
+from typing import TypeVar
 
 import msgspec
 
-from peakshift.agents.addresses import appliance_address, battery_address, device_address, names_in
+from peakshift.agents.addresses import appliance_address, device_address, names_in, standing_address
 from peakshift.agents.appliance import Appliance
-from peakshift.agents.battery import BatteryAgent
 from peakshift.agents.device import SmartDevice
 from peakshift.agents.homes.device import Deciders, HomeDevice
 from peakshift.agents.homes.home import Shared
 from peakshift.agents.homes.transfer import Households
 from peakshift.agents.network.device import NetworkDevice
 from peakshift.agents.network.limited_device import LimitedDevice
+from peakshift.agents.standing import StandingAgent
 from peakshift.control.prices import Prices
 from peakshift.model.demand import DemandSpec
 from peakshift.model.series import Cursor
 from peakshift.model.site.home import HomeKind
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.site.network import Network
+from peakshift.model.site.standing import StandingSpec
 from peakshift.policies.forecast.prior import Prior, stated_shapes
 from peakshift.policies.loader import find_policy, policy_maker
 from peakshift.policies.planner import Planner
@@ -28,6 +30,7 @@ from peakshift.runtime.clock import Cue
 from peakshift.runtime.host import Agent, Host
 
 Finder = Callable[[str], type[Policy]]
+_Spec = TypeVar("_Spec", bound=DemandSpec | StandingSpec)
 
 
 class HomeSetup(msgspec.Struct, frozen=True):
@@ -38,16 +41,19 @@ class HomeSetup(msgspec.Struct, frozen=True):
 
 
 def households_of(inputs: Inputs, policy: Policy) -> Households | None:
+    if not inputs.homes:
+        return None
+    history, standing = _by_home(inputs.history, inputs.homes), _by_home(inputs.standing, inputs.homes)
     quoted = has_hook(policy, "on_enquiry")
-    history: dict[str, list[DemandSpec]] = {}
-    for each in inputs.history:
-        if each.home in inputs.homes:
-            history.setdefault(each.home, []).append(each)
-    return (
-        Households(inputs.homes, inputs.seed, inputs.calendar, inputs.tariff, quoted, history)
-        if inputs.homes
-        else None
-    )
+    return Households(inputs.homes, inputs.seed, inputs.calendar, inputs.tariff, quoted, history, standing)
+
+
+def _by_home(specs: Iterable[_Spec], homes: Container[str]) -> dict[str, list[_Spec]]:
+    found: dict[str, list[_Spec]] = {}
+    for each in specs:
+        if each.home is not None and each.home in homes:
+            found.setdefault(each.home, []).append(each)
+    return found
 
 
 def _place(option: str | None) -> str:
@@ -85,8 +91,9 @@ def home_host(setup: HomeSetup, households: Households | None, find: Finder | No
         home = names_in(address)[0] if kinds else ""
         kind = kinds.get(home)
         if address.count("/") == 2:
-            if kind is not None and address == battery_address(home) and (spec := kind.battery_of(home)):
-                return BatteryAgent(address, host, spec, device_address(home))
+            for spec in () if households is None else households.standing.get(home, ()):
+                if address == standing_address(spec):
+                    return StandingAgent(address, host, spec, device_address(home))
             return Appliance(address, host, setup.limited)
         if setup.network is None:
             device = SmartDevice(address, host)
@@ -97,10 +104,10 @@ def home_host(setup: HomeSetup, households: Households | None, find: Finder | No
     return Host(build)
 
 
-def first_cues(homes: Mapping[str, HomeKind]) -> Iterator[Cue]:
+def first_cues(given: Households) -> Iterator[Cue]:
     """For the homes that have something to do before any demand arrives."""
-    for home, kind in homes.items():
-        if kind.base or (kind.battery and kind.policy):
+    for home, kind in given.homes.items():
+        if kind.base or (kind.policy and home in given.standing):
             yield 0, device_address(home), None
 
 

@@ -11,6 +11,7 @@ from peakshift.model.calendar import Calendar
 from peakshift.model.demand import DemandSpec
 from peakshift.model.series import Week
 from peakshift.model.site.home import HomeKind
+from peakshift.model.site.standing import StandingSpec
 from peakshift.model.tariff import Tariff
 
 
@@ -22,6 +23,7 @@ class Households:
     tariff: Tariff | None
     quoted: bool  # the operator's policy quotes prices
     history: dict[str, list[DemandSpec]]  # by home
+    standing: dict[str, list[StandingSpec]]  # likewise
 
 
 def to_text(given: Households) -> str:

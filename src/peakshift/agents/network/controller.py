@@ -5,7 +5,7 @@ from typing import Any
 from peakshift.agents.addresses import BATTERY
 from peakshift.agents.commands import Grants
 from peakshift.agents.controller import Controller
-from peakshift.agents.messages import Completion, Confirmation, Request, Setpoint
+from peakshift.agents.messages import AnySetpoint, Completion, Confirmation, Request
 from peakshift.agents.network.channel import Channel
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.site.network import Network
@@ -53,7 +53,7 @@ class NetworkController(Controller):
         if receiver == BATTERY:  # it stands beside the controller
             Agent.send(self, receiver, body)
             return
-        key = f"\0{receiver}" if type(body) is Setpoint else body.demand
+        key = f"\0{receiver}" if isinstance(body, AnySetpoint) else body.demand
         if key not in self._channels:
             self._channels[key] = Channel(self._network, self, receiver, key, gap_us=0)
         self._channels[key].insist(body)

@@ -143,7 +143,7 @@ def _measure(known: KnownDemands, draft: Draft, folder: Path | None) -> dict[str
     metering = Metering(known.scenario.inputs(), folder, has_meters=False)
     for name, changes in _battery_changes(known, draft[1]).items():
         for time_us, power_mw in zip(changes[::2], changes[1::2], strict=True):
-            metering.ledger.battery(name, time_us, power_mw)
+            metering.ledger.drew(name, time_us, power_mw)
     for demand, changes in zip(known.demands, draft[0].changes(len(known.demands)), strict=True):
         job = metering.ledger.add(demand)
         job.changes, job.finished = changes, True

@@ -45,7 +45,7 @@ def _schedule(scenario: Scenario) -> Draft:
     site.close()
     ledger.close()
     end_us = ledger.end_us()
-    batteries = until(ledger.batteries, end_us)
+    batteries = until(ledger.standing, end_us)
     return (
         Stretches.from_changes([changes for batch in batches for changes in batch.changes]),
         Stretches.from_changes([batteries.get(spec.name, ()) for spec in inputs.batteries]),

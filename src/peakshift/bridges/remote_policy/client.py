@@ -106,8 +106,8 @@ class RemoteClient:
         self._prices = PriceSender(control.prices) if control.prices else None
         if limits is not None:
             self._limits = LimitSender(control, limits)
-        if control.batteries is not None:
-            control.batteries.is_heeded = "battery" in self._hooks
+        for fleet in control.fleets:
+            fleet.is_heeded = fleet.hook.removeprefix("on_") in self._hooks
         if control.charges is not None:
             control.on_load = self._note_load
 

@@ -105,7 +105,7 @@ class LimitReceiver:
                 each.name, StepSeries(), StepSeries(), self._weights[each.parent], each.phase
             )
         batteries = Batteries(map(spec_of, first.batteries))
-        self.control = ControlState(tariff, constraints, batteries)
+        self.control = ControlState(tariff, constraints, [batteries])
         self._batteries = batteries.all
         for battery in first.batteries:
             self._batteries[battery.name].weights = constraints.on_phases(

@@ -11,6 +11,7 @@ from peakshift.model.site.battery import BatterySpec
 from peakshift.model.site.home import HomeKind
 from peakshift.model.site.limits import Limits
 from peakshift.model.site.network import Network
+from peakshift.model.site.standing import StandingSpec
 from peakshift.model.site.supply import PhasedBase, Supply
 from peakshift.model.tariff import Tariff
 
@@ -39,6 +40,10 @@ class Resolved:
     supply: Supply | None = None
     phased_base: PhasedBase = ()  # of `base`
 
+    @property
+    def standing(self) -> tuple[StandingSpec, ...]:
+        return self.batteries
+
 
 @dataclass(frozen=True, kw_only=True)
 class Inputs(Resolved):
@@ -51,4 +56,4 @@ class Inputs(Resolved):
     @property
     def has_own_timers(self) -> bool:
         """Whether more than the demands and the site's base load may change the load, until the run's end."""
-        return bool(self.batteries) or len(self.base.parts) > len(self.site_base.parts)
+        return bool(self.standing) or len(self.base.parts) > len(self.site_base.parts)

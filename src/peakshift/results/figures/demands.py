@@ -69,7 +69,7 @@ class DemandFigures:
         self.waits.add(batch.start_us - batch.arrival_us, measured)
         self._delays.add(batch.finish_us - batch.arrival_us - batch.duration_us, measured)
 
-    def add_batteries(self, changes: Mapping[str, list[int]]) -> None:
+    def add_standing(self, changes: Mapping[str, list[int]]) -> None:
         """Once the demands are all in. One that stayed idle leaves the fingerprint as it is."""
         if changes:
             self._hash.update(msgspec.json.encode(changes))

@@ -18,9 +18,9 @@ class Storage:
         self._stored = self._history.points[0][1] * US_PER_H  # mW·µs
 
     def hear(self, report: Charge) -> None:
-        last, now_us = self._last.get(report.battery), max(self._time_us, report.since_us)
-        last = last or Charge(report.battery, 0, report.stored_mwh, 0, 0)  # it has been idle
-        self._last[report.battery] = report
+        last, now_us = self._last.get(report.device), max(self._time_us, report.since_us)
+        last = last or Charge(report.device, 0, report.stored_mwh, 0, 0)  # it has been idle
+        self._last[report.device] = report
         self._stored += self._rate_mw * (now_us - self._time_us)
         self._stored += self._held(report, now_us) - self._held(last, now_us)
         self._rate_mw += self._rate(report) - self._rate(last)
