@@ -37,6 +37,10 @@ class UnsolvedError(Exception):
     """Time ran out, or HiGHS gave up."""
 
 
+class InfeasibleError(UnsolvedError):
+    """There is certainly no solution."""
+
+
 class Linear:
     """Add columns, rows and entries first. Arguments broadcast, and what is added comes back as indices."""
 
@@ -62,10 +66,17 @@ class Linear:
         block = [side.ravel() for side in np.broadcast_arrays(rows, columns, values)]
         self._entries.append([side[block[0] >= 0] for side in block])
 
-    def minimise(self, terms: Sequence[tuple[Ints, Floats | float]], limit: TimeLimit) -> float:
+    def minimise(
+        self,
+        terms: Sequence[tuple[Ints, Floats | float]],
+        limit: TimeLimit,
+        *,
+        may_be_infeasible: bool = False,
+    ) -> float:
         """The least sum of those columns times those costs. `values` and `duals` are then the solution's.
 
-        Each objective starts from the solution of the one before.
+        Each objective starts from the solution of the one before. Unless it `may_be_infeasible`, a program
+        that seems so is solved again.
         """
         import highspy
 
@@ -85,12 +96,14 @@ class Linear:
         for _ in range(2):  # from the last basis, and then afresh with scaling
             solver.setOptionValue("time_limit", solver.getRunTime() + limit.left_s)
             _run(solver)
-            if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            if (status := solver.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
                 break
+            if status == highspy.HighsModelStatus.kInfeasible and may_be_infeasible:
+                raise InfeasibleError
             solver.clearSolver()
             solver.setOptionValue("simplex_scale_strategy", 2)
         else:
-            raise UnsolvedError
+            raise InfeasibleError if status == highspy.HighsModelStatus.kInfeasible else UnsolvedError
         solution = solver.getSolution()
         self.values = np.clip(solution.col_value, self.least, self.most)
         self.duals, self._reduced = np.multiply(solution.row_dual, self._scale), np.array(solution.col_dual)

@@ -118,6 +118,13 @@ class MadePlan:
             )
         if self._policy is not None:
             notes.append(f"This is the schedule of the policy {self._policy}: the search found none better.")
+        if self._objective == "bill" and not self._known.site.has_convex_charges:
+            proved = (
+                "The plan is proven best over every choice of them."
+                if self._is_proven
+                else "The plan is not proven best, but its lower bound holds for every choice of them."
+            )
+            notes.append(f"The tariff's steps or tiers make the bill non-convex. {proved}")
         if found.is_eased and not found.optimal:
             notes.append(
                 "The batteries first bring down load that is above a limit. A run need not, so the bounds "

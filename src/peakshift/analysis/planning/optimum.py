@@ -1,7 +1,6 @@
 """A run's distance from the off-line optimum."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from peakshift.analysis.planning.known_demands import KnownDemands
@@ -50,8 +49,9 @@ def optimum_of(scenario: Scenario, summary: Mapping[str, Any]) -> dict[str, Any]
     if scenario.tariff is not None and (least := least_bill(known.site)) is None:
         notes.append("No least bill: the linear program is too large.")
     elif scenario.tariff is not None and least is not None:
-        itemised = replace(known.site, tariff=scenario.tariff)  # the site's own has the tax in its prices
-        bill = itemised.bill(known.site.load(0, least.schedule, least.flows))
+        load = known.site.load(0, least.schedule, least.flows)
+        # The site's own tariff has the tax inside its prices, and so could not itemise it.
+        bill = known.site.bill(load, scenario.tariff).summary(known.site.end_us(load))
         unserved = _unserved(known.site, "bill", least.unserved_kwh)
         best, bound = least.value + unserved, least.bound + unserved
         bill |= {"stored": known.site.stored(least.flows, "bill"), "unserved": unserved, "adjusted": best}

@@ -26,7 +26,8 @@ Draft = tuple[Stretches, Stretches]  # the demands' schedule, and the batteries'
 def meets(site: SiteProblem, aim: Aim, draft: Draft, bound: float) -> bool:
     times_us, loads_mw = load = site.load(0, *draft)
     value = site.worth(load, aim)
-    rounding = abs(site.worth((times_us, loads_mw + _ROUNDING_MW), aim) - value)
+    signs = (1, -1) if aim == "bill" and not site.has_convex_charges else (1,)  # one way may cross a step
+    rounding = min(abs(site.worth((times_us, loads_mw + sign * _ROUNDING_MW), aim) - value) for sign in signs)
     value += site.stored(draft[1], aim)
     return value - bound <= max(OPTIMAL_GAP * abs(value), rounding)
 
@@ -74,7 +75,8 @@ def _follow(site: SiteProblem, aim: Aim, relaxation: Relaxation, limit: TimeLimi
             return (schedule.of(~linear).with_part(rest, part).merged(), flows), True
     if len(rest):
         around = site.only(rest, schedule.of(~linear), flows)
-        part = finished(around.problem, Placing(around, around, aim, _renumbered(steady, linear)).schedule())
+        guide = _renumbered(steady, linear)
+        part = finished(around.problem, Placing(around, around, aim, guide, guide).schedule())
         schedule = schedule.of(~linear).with_part(rest, part)
     return (schedule.merged(), flows), False
 
@@ -93,7 +95,9 @@ def _place(
     def rank(schedule: Stretches) -> tuple[float, float]:
         return round(site.unserved_kwh(schedule), 6), others.value_of(schedule, NOTHING, aim)
 
-    placing = min((Placing(site, others, aim, each) for each in wishes), key=lambda p: rank(p.schedule()))
+    placing = min(
+        (Placing(site, others, aim, each, guides[0]) for each in wishes), key=lambda p: rank(p.schedule())
+    )
     found = placing.schedule()
     # The search moves demands at full power, which does little for those that may draw any share.
     if not is_linear(site).all() and (

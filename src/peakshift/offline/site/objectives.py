@@ -5,8 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from peakshift.model.cost import Cost, Floats
-from peakshift.model.units import MW_PER_KW, US_PER_H
+from peakshift.model.units import MW_PER_KW
 from peakshift.offline.highs import UnsolvedError
+from peakshift.offline.site.bill.charges import add_demand_charge, add_tiers, least_charges
+from peakshift.offline.site.bill.pieces import Pieces
 from peakshift.offline.site.program import Program
 from peakshift.offline.site.site import Aim, SiteProblem
 from peakshift.offline.site.slots import EXPORTS, IMPORTS, Slots
@@ -21,7 +23,7 @@ _TOLERANCE, _COARSE_TOLERANCE = 1e-7, 1e-4  # coarse slots leave a gap in any ca
 
 
 def bill(program: Program) -> Minimise:
-    slots, charge = program.slots, program.site.charge
+    slots, site = program.slots, program.site
     # Imports are free where they can be, so that the dual of each slot's balance is its true price.
     free_kw = np.where(slots.lowest_kw < 0, 0, np.inf)
     imports = program.columns(-free_kw, slots.highest_kw.clip(0) + free_kw)
@@ -32,14 +34,17 @@ def bill(program: Program) -> Minimise:
         (exports, -slots.hours * np.where(slots.side == IMPORTS, slots.prices, slots.export_prices)),
         *program.stored("bill"),
     ]
-    if charge is not None:
-        peaks = program.columns(0, np.full(len(charge.rates), slots.highest_kw.max(initial=0)))
-        means = program.rows(-np.inf, np.zeros(len(charge.periods)))
-        intervals = charge.edges_us.searchsorted(slots.start_us, "right") - 1
-        program.enter(means[intervals], imports, slots.hours * US_PER_H / np.diff(charge.edges_us)[intervals])
-        program.enter(means, peaks[charge.periods], -1.0)
-        terms.append((peaks, charge.rates))
-    return lambda limit: program.minimise(terms, limit)
+    pieces = Pieces(program)
+    for charge in site.charges:
+        add_demand_charge(program, imports, charge, pieces)
+    further = [] if site.tiers is None else add_tiers(program, imports, site.tiers, pieces)
+    margin_kw = (program.most_at_once + 1) / MW_PER_KW  # each power may be rounded up by a milliwatt
+
+    def minimise(limit: TimeLimit) -> float:
+        more = [term for find in further for term in find(limit)]
+        return pieces.minimise([*terms, *more], margin_kw, limit) + site.fixed
+
+    return minimise
 
 
 def peak(program: Program) -> Minimise:
@@ -115,7 +120,7 @@ def plain_bound(site: SiteProblem, slots: Slots, aim: Aim) -> float:
         return credit + float(np.sum(slots.hours * least))
     ends_kw = np.array([slots.lowest_kw, np.clip(0, slots.lowest_kw, slots.highest_kw), slots.highest_kw])
     rates = (ends_kw * np.where(ends_kw > 0, slots.prices, slots.export_prices)).min(axis=0)
-    return credit + float(np.sum(slots.hours * rates / (1 + slots.shared)))
+    return credit + least_charges(site, slots) + float(np.sum(slots.hours * rates / (1 + slots.shared)))
 
 
 def _least(curve: Cost, prices: Floats, low_kw: Floats, high_kw: Floats) -> Floats:

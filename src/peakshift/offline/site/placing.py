@@ -26,9 +26,12 @@ class Placing:
     """`site` has only the demands to place, and no batteries.
 
     `others` is the same site with the load that will be planned afterwards as base load too.
+    The search aims at the tariff's steps and tiers that the `relaxed` schedule is in.
     """
 
-    def __init__(self, site: SiteProblem, others: SiteProblem, aim: Aim, wished: Stretches) -> None:
+    def __init__(
+        self, site: SiteProblem, others: SiteProblem, aim: Aim, wished: Stretches, relaxed: Stretches
+    ) -> None:
         problem = site.problem
         self._site, self._others, self._aim = site, others, aim
         self._needs = np.column_stack((problem.arrival_us, problem.deadline_us, problem.power_mw)).tolist()
@@ -39,7 +42,8 @@ class Placing:
         self._rooms = {branch: _room(site, branch) for branch in site.limited}
         self._spare = {branch: _room(others, branch) for branch in site.limited if others is not site}
         self._typical_kw = float(np.median(problem.power_mw)) / MW_PER_KW
-        self._tally = Tally(site, aim, others.load(0, NOTHING), _SOFTNESS[0] * self._typical_kw)
+        self._aimed = others.load(0, relaxed)
+        self._tally = Tally(site, aim, others.load(0, NOTHING), self._aimed, _SOFTNESS[0], self._typical_kw)
         self._runs: list[Runs] = [[] for _ in self._needs]
         wishes = wished.merged().by_demand(len(problem))
         order = np.lexsort((problem.deadline_us, -problem.power_mw, ~self._unbroken)).tolist()
@@ -60,7 +64,8 @@ class Placing:
         for turn, softness in enumerate(_SOFTNESS):
             share = limit.share(1 / (len(_SOFTNESS) - turn))
             load = self._others.load(0, self.schedule())
-            self._tally = Tally(self._site, self._aim, load, softness * self._typical_kw)
+            aimed = load if softness == _SOFTNESS[-1] else self._aimed  # at last, the steps that it is in
+            self._tally = Tally(self._site, self._aim, load, aimed, softness, self._typical_kw)
             moves = max(_LEAST_MOVES, _MOVES_PER_DEMAND * count) * (10 if limit.timed else 1)
             moves, made = moves if limit.timed else min(moves, _MOST_MOVES), 0
             order = chance.sample(range(count), count)

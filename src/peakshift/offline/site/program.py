@@ -133,6 +133,12 @@ class Program(Linear):
             self._ends[index] = self.columns(0, leeway_kwh)
             self.enter(books[-1], self._ends[index], [1.0, -1.0])
 
+    @property
+    def most_at_once(self) -> int:
+        """The most demands and batteries that may draw in one slot."""
+        sizes = np.bincount(self._groups)[self._cells.demand]
+        return int(np.bincount(self._cells.slot, sizes).max(initial=0)) + len(self.site.stores)
+
     def stored(self, aim: Aim) -> list[tuple[Ints, Floats]]:
         """The terms of what it would cost to leave the batteries as they began."""
         if (prices := self.site.prices.get(aim)) is None or not self.kinds:

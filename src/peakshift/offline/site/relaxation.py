@@ -51,10 +51,14 @@ class Relaxation:
             self.solved = True
         if not self.solved:
             self.bound = plain_bound(site, slots, aim)
-        elif (
-            aim == "bill" and not site.limited and not (slots.shared | slots.may_curtail).any() and not early
-        ):
+        elif aim == "bill" and not early and self._has_true_prices:
             self.bound += self._price_of_unbroken_runs()
+
+    @property
+    def _has_true_prices(self) -> bool:
+        """Whether the duals of the slots' balances are all that a demand pays, in any schedule."""
+        site, slots = self._site, self.slots
+        return site.has_convex_charges and not site.limited and not (slots.shared | slots.may_curtail).any()
 
     @property
     def _is_wasteful(self) -> bool:

@@ -3,15 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import combinations
-from typing import Any, Literal, NamedTuple
+from itertools import chain, combinations
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from peakshift.model.adjustment import EnergyPrices
 from peakshift.model.bill import Bill
-from peakshift.model.cost import Floats, Ints
+from peakshift.model.billing.demand_charge import ChargeTable
+from peakshift.model.billing.energy_tiers import TierTable
+from peakshift.model.cost import Ints
 from peakshift.model.curve import Steps, at
 from peakshift.model.demand import PHASES, Phases
 from peakshift.model.site.battery import PPM, BatterySpec
@@ -62,14 +64,6 @@ class Storage(NamedTuple):
         return self.spec.initial_mwh / MW_PER_KW
 
 
-class Charge(NamedTuple):
-    """A demand charge: the edges of its intervals, each interval's period, and each period's rate per kW."""
-
-    edges_us: Ints
-    periods: Ints
-    rates: Floats
-
-
 @dataclass(frozen=True, eq=False)
 class SiteProblem:
     """`branches[0]` is the whole site, and its base load stands in for the problem's.
@@ -84,7 +78,7 @@ class SiteProblem:
     places: Ints  # of each demand, as `place_of` gives them
     waits: Marks  # the demands that run late sooner than go short
     ampere_mw: Ints  # of each demand that is a car, which draws whole multiples of it; else 0
-    tariff: Tariff | None = None
+    tariff: Tariff | None = None  # with any tax inside its prices
     stores: tuple[Storage, ...] = ()
     prices: Mapping[Aim, EnergyPrices] = field(default_factory=dict)  # a peak has none
     export_limit: Steps | None = None
@@ -116,11 +110,25 @@ class SiteProblem:
         return marks
 
     @cached_property
-    def charge(self) -> Charge | None:
-        if self.tariff is None or not self.tariff.demand_charges:
-            return None
-        table = self.tariff.demand_charges[0].table(0, self.problem.end_us, self.problem.end_us)
-        return Charge(table.edges_us, table.periods, np.array([scale.rates[0] for scale in table.scales]))
+    def charges(self) -> list[ChargeTable]:
+        end_us, charges = self.problem.end_us, self.tariff.demand_charges if self.tariff else ()
+        return [charge.table(0, end_us, end_us) for charge in charges]
+
+    @cached_property
+    def tiers(self) -> TierTable | None:
+        end_us, tiers = self.problem.end_us, self.tariff and self.tariff.tiers
+        return tiers.table(0, end_us, end_us) if tiers else None
+
+    @property
+    def fixed(self) -> float:
+        return self.tariff.fixed_until(self.problem.end_us) if self.tariff else 0.0
+
+    @cached_property
+    def has_convex_charges(self) -> bool:
+        """False if the tariff has steps, falling tiers, or different tiers at different times of use."""
+        months = self.tiers.scales if self.tiers else []
+        scales = chain(*months, *(charge.scales for charge in self.charges))
+        return all(scale.is_convex for scale in scales) and all(len(set(each)) == 1 for each in months)
 
     @cached_property
     def _last_within(self) -> list[int]:
@@ -216,17 +224,21 @@ class SiteProblem:
     def worth(self, load: Steps, aim: Aim) -> float:
         if aim != "bill":
             load = curtailed(load, self.export_limit)
-            end_us = max(self.problem.end_us, int(load[0][-1]))
+            end_us = self.end_us(load)
             return replace(self.problem, base_times_us=load[0], base_mw=load[1], end_us=end_us).value_of(
                 NOTHING, aim
             )
-        return float(self.bill(load)["total"])
-
-    def bill(self, load: Steps) -> dict[str, Any]:
         assert self.tariff is not None
-        bill = Bill(self.tariff)
+        return self.bill(load, self.tariff).total(self.end_us(load))
+
+    def bill(self, load: Steps, tariff: Tariff) -> Bill:
+        bill = Bill(tariff)
         bill.extend(*curtailed(load, self.export_limit))
-        return bill.summary(max(self.problem.end_us, int(load[0][-1])))
+        return bill
+
+    def end_us(self, load: Steps) -> int:
+        """A late demand lengthens the run."""
+        return max(self.problem.end_us, int(load[0][-1]))
 
 
 def spans(firsts: Ints, stops: Ints) -> tuple[Ints, Ints]:

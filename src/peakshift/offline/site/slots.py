@@ -1,6 +1,6 @@
 """Time cut into slots, in each of which a linear program gives every demand and battery one mean power.
 
-A bill needs cuts only where a price changes or the demand charge's interval ends. Arrivals, deadlines and
+A bill needs cuts only where a price changes or a demand charge's interval ends. Arrivals, deadlines and
 steps of the base load cut time only where the load of the moment matters: where a limit can be reached or
 the site can export, and everywhere for a cost or a peak.
 """
@@ -178,7 +178,8 @@ def _needed_cuts(site: SiteProblem, aim: Aim, divided: tuple[Ints, Ints] | None)
     cuts = [np.array([0, end_us]), *(divided or ())[:1]]
     if aim == "bill" and site.tariff is not None:
         cuts.append(site.tariff.between(0, end_us)[0])
-        cuts += [] if site.charge is None else [site.charge.edges_us.clip(0, end_us)]
+        cuts += [each.edges_us[_beside(each.counted)].clip(0, end_us) for each in site.charges]
+        cuts += [] if site.tiers is None else [site.tiers.edges_us]
     return np.concatenate(cuts)
 
 

@@ -5,9 +5,8 @@ import numpy as np
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.curve import Steps, at
 from peakshift.model.units import MW_PER_KW, US_PER_H
+from peakshift.offline.site.bill.peaks import STEEPEST, SoftPeaks
 from peakshift.offline.site.site import Aim, SiteProblem
-
-_STEEPEST = 200.0  # the largest exponent
 
 
 class Timeline:
@@ -36,24 +35,25 @@ class Timeline:
 
 
 class Tally:
-    """The site's load and its worth. A highest value is smoothed over `soft_kw`, so that each move counts."""
+    """The site's load and its worth, given the steps and tiers that an `aimed` load is in.
 
-    def __init__(self, site: SiteProblem, aim: Aim, load: Steps, soft_kw: float) -> None:
-        self.load, self.soft_kw = Timeline(load), soft_kw
-        self._aim, self._cost = aim, site.problem.cost
+    A highest value is smoothed over `softness` times a typical demand's power, so that each move counts.
+    """
+
+    def __init__(
+        self, site: SiteProblem, aim: Aim, load: Steps, aimed: Steps, softness: float, typical_kw: float
+    ) -> None:
+        self.load, self.soft_kw = Timeline(load), softness * typical_kw
+        self._aim, self._cost, self._export_limit = aim, site.problem.cost, site.export_limit
         self._top_kw = float(self.load.values_mw.max()) / MW_PER_KW
-        self._charge = site.charge if aim == "bill" else None
-        self.cuts_us = np.zeros(0, np.int64)
-        if aim == "bill" and site.tariff is not None:
-            self._priced_us, *self._prices = site.tariff.between(0, site.problem.end_us)
-            self.cuts_us = self._priced_us
-        self._export_limit = site.export_limit
-        if site.export_limit is not None:
-            self.cuts_us = np.union1d(self.cuts_us, site.export_limit[0])
-        if self._charge is not None:
-            self.cuts_us = np.union1d(self.cuts_us, self._charge.edges_us)
-            self._means_kw = np.zeros(len(self._charge.periods))
-            self._meter(0, site.problem.end_us, 1)
+        self._peaks: list[SoftPeaks] = []
+        cuts_us = [np.zeros(0, np.int64), *(site.export_limit or ())[:1]]
+        if aim == "bill":
+            self._priced_us, *self._prices = _marginal_prices(site, aimed)
+            self._peaks = [SoftPeaks(charge, aimed, self.soft_kw, typical_kw) for charge in site.charges]
+            cuts_us += [self._priced_us, *(each.edges_us for each in self._peaks)]
+        self.cuts_us = np.unique(np.concatenate(cuts_us))
+        self._meter(0, site.problem.end_us, 1)
 
     def add(self, start_us: int, end_us: int, mw: int) -> None:
         self._meter(start_us, end_us, -1)
@@ -61,7 +61,7 @@ class Tally:
         self._meter(start_us, end_us, 1)
 
     def rates(self, cuts_us: Ints, more_mw: Ints | int) -> Floats:
-        """What more load adds per hour between each two cuts, but for the demand charge."""
+        """What more load adds per hour between each two cuts, but for the demand charges."""
         before_kw = self.load.at(cuts_us[:-1]) / MW_PER_KW
         both_kw = np.array((before_kw, before_kw + more_mw / MW_PER_KW))
         if self._export_limit is not None:
@@ -69,7 +69,7 @@ class Tally:
         if self._aim == "cost":
             worth = self._cost.of(both_kw.ravel()).reshape(2, -1)
         elif self._aim == "peak":
-            worth = np.exp(((both_kw - self._top_kw) / self.soft_kw).clip(-_STEEPEST, _STEEPEST))
+            worth = np.exp(((both_kw - self._top_kw) / self.soft_kw).clip(-STEEPEST, STEEPEST))
         else:
             held = self._priced_us.searchsorted(cuts_us[:-1], "right") - 1
             worth = both_kw * np.where(both_kw > 0, self._prices[0][held], self._prices[1][held])
@@ -77,28 +77,13 @@ class Tally:
         return rates
 
     def charges(self, cuts_us: Ints, more_mw: Ints | int, starts_us: Ints, ends_us: Ints) -> Floats | float:
-        """What more load adds to the demand charge, if it is drawn from each start to its end."""
-        if self._charge is None:
+        """What more load adds to the demand charges, if it is drawn from each start to its end."""
+        if not self._peaks:
             return 0.0
-        edges_us, periods, rates = self._charge
-        first, stop = edges_us.searchsorted(cuts_us[0], "right") - 1, edges_us.searchsorted(cuts_us[-1])
         before_mw = self.load.at(cuts_us[:-1])
-        imported = np.cumsum(
-            ((before_mw + more_mw).clip(0) - before_mw.clip(0)) / MW_PER_KW * np.diff(cuts_us)
-        )
-        own_us = edges_us[first : stop + 1]
-        reached = np.interp(
-            own_us.clip(starts_us[:, None], ends_us[:, None]), cuts_us, np.append(0, imported)
-        )
-        more_kw, added = np.diff(reached) / np.diff(own_us), np.zeros(len(starts_us))
-        for period in range(periods[first], periods[stop - 1] + 1):
-            means_kw, own = self._means_kw[periods == period], periods[first:stop] == period
-            top_kw = means_kw.max()
-            whole = np.exp((means_kw - top_kw) / self.soft_kw).sum()
-            was = (self._means_kw[first:stop][own] - top_kw) / self.soft_kw
-            rise = np.exp((was + more_kw[:, own] / self.soft_kw).clip(max=_STEEPEST)) - np.exp(was)
-            added += rates[period] * self.soft_kw * np.log1p(rise.sum(axis=1) / whole)
-        return added
+        more_kw = ((before_mw + more_mw).clip(0) - before_mw.clip(0)) / MW_PER_KW
+        imported = np.append(0, np.cumsum(more_kw * np.diff(cuts_us)))
+        return sum((each.added(cuts_us, imported, starts_us, ends_us) for each in self._peaks), 0.0)
 
     def added(self, cuts_us: Ints, more_mw: Ints) -> float:
         """All that a load adds which changes only at the cuts."""
@@ -106,14 +91,26 @@ class Tally:
         return float(np.sum(self.rates(cuts_us, more_mw) * np.diff(cuts_us)) / US_PER_H + np.sum(charged))
 
     def _meter(self, start_us: int, end_us: int, sign: int) -> None:
-        if self._charge is not None:
-            edges_us = self._charge.edges_us
-            cuts_us = cuts_between(start_us, end_us, [self.load.times_us, edges_us])
-            intervals = edges_us.searchsorted(cuts_us[:-1], "right") - 1
-            shares = np.diff(cuts_us) / (edges_us[intervals + 1] - edges_us[intervals])
-            np.add.at(
-                self._means_kw, intervals, sign * self.load.at(cuts_us[:-1]).clip(0) / MW_PER_KW * shares
-            )
+        for peaks in self._peaks:
+            cuts_us = cuts_between(start_us, end_us, [self.load.times_us, peaks.edges_us])
+            peaks.meter(cuts_us, self.load.at(cuts_us[:-1]), sign)
+
+
+def _marginal_prices(site: SiteProblem, load: Steps) -> tuple[Ints, Floats, Floats]:
+    """The tariff's prices, with the tier that a load reaches in each month."""
+    assert site.tariff is not None
+    times_us, prices, export_prices = site.tariff.between(0, site.problem.end_us)
+    if (tiers := site.tiers) is None:
+        return times_us, prices, export_prices
+    ends_us = np.append(load[0], site.end_us(load))
+    imported_kwh = np.append(0, np.cumsum(load[1].clip(0) / MW_PER_KW * np.diff(ends_us) / US_PER_H))
+    months_kwh = np.diff(np.interp(tiers.months_us, ends_us, imported_kwh))
+    rates = np.array(
+        [tiers.scales[m][k].rate_at(months_kwh[m]) for m, k in zip(tiers.months, tiers.which, strict=True)]
+    )
+    cuts_us = np.union1d(times_us, tiers.edges_us[:-1])
+    held, stretches = (each.searchsorted(cuts_us, "right") - 1 for each in (times_us, tiers.edges_us))
+    return cuts_us, prices[held] + rates[stretches], export_prices[held]
 
 
 def cuts_between(start_us: int, end_us: int, sources: list[Ints]) -> Ints:
