@@ -12,6 +12,7 @@ from processes import Meddler, beside, descendants
 from proxy import CONNECT, DelayingProxy, PolicyProxy, RateLimitedProxy, TokenProxy
 
 from peakshift import BrokerError, InputError
+from peakshift.cli.main import main
 from peakshift.transport.address import parse_address
 from peakshift.transport.limits import find_limits
 from peakshift.transport.security import reason_in_words
@@ -119,8 +120,6 @@ def test_a_refused_token_is_not_repeated(gateway):
     ],
 )
 def test_a_mistyped_command_does_not_repeat_a_token(words, capsys):
-    from peakshift.cli.main import main
-
     with pytest.raises(SystemExit, match="2"):
         main(words.format(QUERY).split())
     said = "".join(capsys.readouterr())
@@ -175,6 +174,21 @@ def test_one_client_id_for_several_connections_is_refused_by_name(mosquitto, mon
     monkeypatch.setenv("PEAKSHIFT_CLIENT_ID", "site-7")
     with pytest.raises(InputError, match=rf'{feature} .*PEAKSHIFT_CLIENT_ID.*"site-7-\*"'):
         run(markov(2), broker=mosquitto, **options)
+
+
+def test_one_client_id_is_refused_for_a_run_and_its_dashboard(mosquitto, monkeypatch, capsys):
+    monkeypatch.setenv("PEAKSHIFT_CLIENT_ID", "site-7")
+    with pytest.raises(SystemExit, match="2"):
+        main(["run", "markov", "--web", "--broker", mosquitto])
+    assert "(--web) needs further connections" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_the_javascript_policy_takes_a_token_from_the_environment(gateway, monkeypatch, javascript):
+    monkeypatch.setenv("PEAKSHIFT_URL_QUERY", QUERY)
+    with javascript(gateway, "js"):
+        results = run(markov(2), broker=gateway, run_id="js", policy="remote", wait=30)
+    assert results.fingerprint == run(markov(2)).fingerprint
 
 
 @pytest.mark.slow
