@@ -19,6 +19,9 @@ import peakshift
 from peakshift import InputError
 from peakshift.cli.main import main
 from peakshift.gym import Env
+from peakshift.model.series import StepSeries, lowest
+from peakshift.model.units import to_us
+from peakshift.scenario.load import load_scenario
 from peakshift.studies.workers.package import unpack
 from peakshift.studies.workers.worker import perform
 
@@ -123,6 +126,15 @@ def test_every_policy_ends(seed):
     summaries = every_policys_run(seed)
     assert all(summary["complete"] for summary in summaries.values())
     assert shares_above_all(summaries) == []
+
+
+def test_no_battery_adds_to_the_solar_that_is_curtailed(seed):
+    scenario = load_scenario(mixed.scenario(seed))
+    for policy, summary in every_policys_run(seed).items() if scenario.export_limit else ():
+        # The base load is highest where solar is curtailed as if nothing else drew any power.
+        negated = lowest([scenario.export_limit, StepSeries().plus(scenario.base, -1)])
+        most_kwh = -negated.integral(to_us(summary["time"]["reached_h"])) if scenario.base else 0
+        assert summary["base_energy_kwh"] <= most_kwh + ROUNDING, policy
 
 
 @pytest.mark.parametrize("objective", ["cost", "peak", "bill"])

@@ -82,4 +82,4 @@ def least_charges(site: SiteProblem, slots: Slots) -> float:
     if site.tiers is not None:
         rate = min(rate for scales in site.tiers.scales for scale in scales for rate in scale.rates)
         least += min(rate, 0) * float(slots.hours @ slots.highest_kw.clip(0))
-    return least + site.fixed
+    return float(least + site.fixed)

@@ -73,13 +73,17 @@ class SoftPeaks:
         days = self._charge.days[counted]
         heads = np.flatnonzero(np.diff(days, prepend=-1))
         before = np.logaddexp.reduceat(means_kw / soft_kw, heads)
-        after, near = np.tile(before, (len(more_kw), 1)), np.isin(days, self._charge.days[own])
+        near = np.isin(days, self._charge.days[own])
         raised_kw = np.tile(means_kw[near], (len(more_kw), 1))
         raised_kw[:, counted[near].searchsorted(own)] += more_kw
-        own_heads = np.flatnonzero(np.diff(days[near], prepend=-1))
-        after[:, near[heads]] = np.logaddexp.reduceat(raised_kw / soft_kw, own_heads, axis=1)
-        peak_kw = soft_kw * float(np.sort(before)[-peaks:].mean())
-        return peak_kw, soft_kw * np.sort(after)[:, -peaks:].mean(axis=1) - peak_kw
+        after = np.logaddexp.reduceat(
+            raised_kw / soft_kw, np.flatnonzero(np.diff(days[near], prepend=-1)), axis=1
+        )
+        # A day counts by how far it is above the last of the highest days. That is smoothed too, or many
+        # equal days would give no reason to lower any.
+        highest = np.sort(before)[-peaks:]
+        rises = np.logaddexp(after, highest[0]) - np.logaddexp(before[near[heads]], highest[0])
+        return soft_kw * float(highest.mean()), soft_kw * rises.sum(axis=1) / peaks
 
     def _peak_kw(self, period: int) -> float:
         counted, peaks = self._counted[period], self._charge.peaks[period]

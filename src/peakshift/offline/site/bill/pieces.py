@@ -86,7 +86,7 @@ class Pieces:
         except InfeasibleError:
             program.most[stepped] = widths
             program.minimise(terms, limit)
-        return bound + self._constant
+        return float(bound + self._constant)
 
     def _search(self, terms: Terms, limit: TimeLimit) -> tuple[float, Ranges]:
         """Branch and bound, the lowest bound first. Any solution, at its true prices, is a candidate."""
@@ -136,5 +136,7 @@ class Pieces:
     def _halves(self, choice: _Choice, allowed: tuple[int, int], piece: int) -> list[tuple[int, int]]:
         """Parted beside the true piece, so that neither half has the whole mix."""
         first, last = allowed
-        has_lower = piece == last or self._program.values[choice.weights[first:piece]].sum() > _TOLERANCE
+        has_lower = (
+            piece == last or float(self._program.values[choice.weights[first:piece]].sum()) > _TOLERANCE
+        )
         return [(piece + (not has_lower), last), (first, piece - has_lower)]
