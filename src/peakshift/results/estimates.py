@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from math import fsum, sqrt
+from math import sqrt
+from statistics import fmean, stdev
 from typing import Any, TypedDict
 
 from peakshift.results.display.measures import (
@@ -27,9 +28,10 @@ def estimate(values: Iterable[float | None]) -> Estimate:
     known = [value for value in values if value is not None]
     if len(set(known)) < 2:
         return {"mean": known[0] if known else None, "ci95": 0.0 if len(known) > 1 else None}
-    mean = fsum(known) / len(known)
-    variance = fsum((value - mean) ** 2 for value in known) / (len(known) - 1)
-    return {"mean": mean, "ci95": _student_95(len(known) - 1) * sqrt(variance / len(known))}
+    from scipy.special import stdtrit  # slow to import
+
+    error = stdev(known) / sqrt(len(known))
+    return {"mean": fmean(known), "ci95": float(stdtrit(len(known) - 1, 0.975)) * error}
 
 
 def estimates(runs: Sequence[Mapping[str, Any]], keys: Iterable[str | None]) -> dict[str, Any]:
@@ -87,9 +89,3 @@ def worth_showing(entries: Sequence[Summary]) -> list[Measure]:
         for each, found in means.items()
         if set(found) - ({None, 0} if each.part or each.rare else {None})
     ]
-
-
-def _student_95(degrees: int) -> float:
-    from scipy.special import stdtrit
-
-    return float(stdtrit(degrees, 0.975))

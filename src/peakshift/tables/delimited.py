@@ -5,8 +5,6 @@ import io
 import re
 from collections import deque
 from collections.abc import Iterator
-from functools import cache
-from itertools import chain
 
 from peakshift.tables.rows import Row
 
@@ -14,7 +12,7 @@ from peakshift.tables.rows import Row
 SEPARATORS = ("\t", ";", "|", ",")
 # These bound how far a stray quote makes the reader look ahead.
 MAX_LINES_IN_ROW = 1000
-MAX_MULTILINE_CELLS = 10
+MAX_QUOTED_LINES = 20
 
 _DECLARATION = re.compile(rb'"?sep=([^\w\r\n"]|\\t)"?[,;\t ]*(?:\r|\n|\Z)', re.IGNORECASE)
 _BAD_QUOTE = (
@@ -51,40 +49,23 @@ def _quoted_cells(
     line: str, separator: str, ahead: deque[tuple[int, str]], lines: Iterator[tuple[int, str]]
 ) -> list[str] | None:
     """A row's cells, which may run on into later lines. If it is malformed, those go back into `ahead`."""
-    try:
-        return next(csv.reader((line,), delimiter=separator, skipinitialspace=True, strict=True))
-    except csv.Error:
-        pass
-    pattern, opened = _patterns(separator)
-    later = chain((ahead.popleft() for _ in range(len(ahead))), lines)
     taken: list[tuple[int, str]] = []
-    cells: list[str] = []
-    multiline: set[int] = set()
-    at = 0
-    while True:
-        if match := pattern.match(line, at):
-            cells.append(match[2] if match[1] is None else match[1].replace('""', '"'))
-            if not match[3]:
-                return cells
-            at = match.end()
-            continue
-        before = len(taken)
-        multiline.add(at)
-        if len(multiline) <= MAX_MULTILINE_CELLS and opened.fullmatch(line, at):
-            while len(taken) < MAX_LINES_IN_ROW and (entry := next(later, None)):
-                taken.append(entry)
-                if '"' in entry[1]:
-                    break
-        if len(taken) == before:
+
+    def row_lines() -> Iterator[str]:
+        yield line
+        quoted = 0
+        while len(taken) < MAX_LINES_IN_ROW and quoted < MAX_QUOTED_LINES:
+            if not (entry := ahead.popleft() if ahead else next(lines, None)):
+                return
+            taken.append(entry)
+            quoted += '"' in entry[1]
+            yield entry[1]
+
+    ends = re.escape(f"{separator}\r\n")  # the csv module refuses spaces between a closing quote and these
+    for texts in row_lines(), (re.sub(rf'"[^\S{ends}]+(?=[{ends}]|\Z)', '"', each) for each in row_lines()):
+        try:
+            return next(csv.reader(texts, delimiter=separator, skipinitialspace=True, strict=True))
+        except csv.Error:
             ahead.extendleft(reversed(taken))
-            return None
-        line += "".join(text for _, text in taken[before:])
-
-
-@cache
-def _patterns(separator: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
-    """A whole cell with what ends it, and a quoted cell that is still open."""
-    between = re.escape(separator)
-    inside = r'(?:[^"]++|"")*+'
-    cell = rf' *+(?:"({inside})"[^\S{between}]*+|(?!")([^{between}]*+))(?:({between})|\Z)'
-    return re.compile(cell), re.compile(rf' *+"{inside}')
+            taken.clear()
+    return None

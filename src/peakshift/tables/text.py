@@ -32,15 +32,10 @@ def read_bytes(path: Path) -> bytes:
     try:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder, not a file. Name a file inside it.")
-        if (size := path.stat().st_size) <= MAX_FILE_BYTES:
-            with path.open("rb") as file:
-                pieces = [file.read(size)]
-                # The rest in pieces, because a pipe states no size and may never end.
-                while size <= MAX_FILE_BYTES:
-                    if not (piece := file.read(2**20)):
-                        return b"".join(pieces)
-                    pieces.append(piece)
-                    size += len(piece)
+        with path.open("rb") as file:
+            size = path.stat().st_size or MAX_FILE_BYTES  # a pipe states no size, and may never end
+            if size <= MAX_FILE_BYTES and len(data := file.read(size + 1)) <= MAX_FILE_BYTES:
+                return data
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{path}: there is no such file. Check the path.") from None
     except OSError as error:

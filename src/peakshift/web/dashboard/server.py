@@ -26,8 +26,6 @@ from peakshift.web.dashboard.pace import Command
 USUAL_PORT = 8642
 _LOOPBACK = "127.0.0.1"
 _STATIC = Path(__file__).with_name("static")
-# Spelt out, because some Windows registries call a script plain text, which a browser then refuses.
-_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 # Any port, so that an SSH tunnel works. Another name is another site, even if it resolves to loopback.
 _OUR_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d+)?", re.IGNORECASE)
 _HEADERS = {
@@ -54,9 +52,6 @@ class Server:
         self._token = secrets.token_urlsafe(16)
         self._closing = False
         self._pages: dict[str, float] = {}  # when each last asked, of those not yet told that we are closing
-        self._files = {
-            f"/{file.relative_to(_STATIC).as_posix()}": file for file in _STATIC.rglob("*") if file.is_file()
-        } | {"/": _STATIC / "index.html"}
         self._loop = asyncio.SelectorEventLoop()  # a connection needs one on Windows
         self._thread = threading.Thread(target=self._loop.run_forever, name="dashboard", daemon=True)
 
@@ -84,8 +79,8 @@ class Server:
         app.router.add_get("/api/view", self._view)
         app.router.add_get("/api/demand", self._demand)
         app.router.add_post("/api/control", self._control)
-        for path in self._files:
-            app.router.add_get(path, self._file)
+        app.router.add_get("/", _page)
+        app.router.add_static("/", _STATIC)
         # A demand's id travels in the address, at up to twelve bytes a character.
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5, max_line_size=16_384)
         await self._runner.setup()
@@ -97,11 +92,6 @@ class Server:
         for task in others:
             task.cancel()
         await asyncio.gather(*others, return_exceptions=True)
-
-    async def _file(self, request: web.Request) -> web.Response:
-        file = self._files[request.path]
-        kind = _TYPES.get(file.suffix, "text/plain")
-        return web.Response(body=file.read_bytes(), content_type=kind, charset="utf-8")
 
     async def _view(self, request: web.Request) -> web.Response:
         query, closing, now_s = request.query, self._closing, time.monotonic()
@@ -147,6 +137,10 @@ async def _guard(request: web.Request, handler: Handler) -> web.StreamResponse:
     response = await handler(request)
     response.headers.update(_HEADERS)
     return response
+
+
+async def _page(_: web.Request) -> web.FileResponse:
+    return web.FileResponse(_STATIC / "index.html")
 
 
 def _json(content: object) -> web.Response:
