@@ -79,6 +79,7 @@ nav:
           - reference/formats/traces.md
           - reference/formats/logs.md
           - reference/formats/time-series.md
+          - reference/formats/sources.md
           - reference/formats/protocol.md
           - reference/formats/remote-protocol.md
   - Explanation:

@@ -9,6 +9,8 @@ its own, so a new line leaves the rest of every seed's scenario as it was.
 """
 
 import sys
+from importlib.util import find_spec
+from pathlib import Path
 from random import Random
 
 import yaml
@@ -20,6 +22,13 @@ CALENDARS = [
     {"start": "2025-11-01 20:00", "timezone": "America/New_York"},  # the clocks go back
     {"start": "2025-01-31 13:00", "timezone": "Asia/Kolkata"},  # a month ends
 ]
+# Part of a typical year. Without pvlib, its sunshine is only scaled.
+SUNNY_MORNING = {
+    "weather" if find_spec("pvlib") else "file": str(Path(__file__).parent / "field/files/weather.epw"),
+    "peak": "9kW",
+    "start": "2025-01-01 03:00",
+    "gaps": "zero",
+}
 
 
 def one_of(*values):
@@ -216,6 +225,8 @@ def scenario(seed):
         settings["home_policy"] = random.choice(["self-consumption", *(PRICE_POLICIES if priced else [])])
         settings["adoption"] = random.choice(["50%", "100%"])
         settings["policy"] = random.choice([settings["policy"], "quote"])
+    if "solar" in settings and Random(f"{seed}/weather").random() < 0.3:
+        settings["solar"] = SUNNY_MORNING
     if (supplying := Random(f"{seed}/supply")).random() < 0.3:
         add_supply(supplying, settings)
     if "network" in settings and settings.keys() & {"limit", "circuits"}:

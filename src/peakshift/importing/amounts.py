@@ -26,6 +26,8 @@ _WORDS = re.compile(
     ),
     re.IGNORECASE,
 )  # fmt: skip
+# A spreadsheet shows the length 0:30 as 12:30 AM, if it takes it for a time of day.
+_TIME_OF_DAY = re.compile(r"(\d\d?)((?::\d\d){1,2}) ?([ap])\.?m\.?", re.IGNORECASE)
 _MINUTES_FIRST = re.compile(r"(?<!h )\bmm? ss?\b")
 # With no unit, a median below the first is in kW or kWh, and one from the second on in W or Wh.
 _SIZES = {"energy": (100, 1000), "power": (50, 500)}
@@ -49,6 +51,8 @@ class Amount:
             return None
         if self.dimension == "time" and cell.startswith("1900-01-"):
             cell = f"{cell[8:10]}d {cell[11:]}"  # a spreadsheet's cell of 24 hours or more, saved as a date
+        if self.dimension == "time" and (match := _TIME_OF_DAY.fullmatch(cell)):
+            cell = f"{int(match[1]) % 12 + 12 * (match[3] in 'pP')}{match[2]}"
         own_unit = cell[-1].isalpha()
         spelt = self.dimension == "time" and (own_unit or ":" in cell)
         if spelt and (match := _CLOCK.fullmatch(cell) or _WORDS.fullmatch(cell)):
@@ -114,6 +118,12 @@ def unit_by_size(role: str, amount: Amount, columns: Columns) -> str | None:
     usual = median(numbers)
     if role in _SIZES and not low <= usual < high:
         return large if usual < low else small
+    for cell in columns.cells[amount.at]:
+        try:
+            amount.number(cell)
+        except ValueError as error:
+            if "decimal" in str(error):  # which is why so few of the numbers could be judged
+                raise InputError(f"{columns.place}: {amount.title} {error}") from None
     option = "energy" if role == "meter" else role  # which serves both of a meter's columns
     raise InputError(
         f"{columns.place}: {amount.title} names no unit, and a value such as {usual:.10g} is ambiguous. "
@@ -131,4 +141,5 @@ def unit_by_windows(amount: Amount, sample: list[list[str]], windows_h: list[flo
     for unit in ("h", "min", "s", "ms") if shares else ():
         if 0.05 <= median(shares) * UNITS["time"][unit] <= 1.25:
             return unit
-    return None
+    # Hours that fill little of their windows look like days, unless the longest fill theirs.
+    return "d" if shares and 0.5 <= shares[len(shares) * 9 // 10] * 24 <= 1.02 else None

@@ -113,9 +113,20 @@ class Columns:
             titled = self._side(at) or vocabulary.DATE_OR_TIME.search(self.words[at])
             if not (cells and titled and "day" in self.forms) or self._names_a_length(at):
                 continue
-            if all(map(_DOTTED_CLOCK.fullmatch, cells)):
+            if all(map(_DOTTED_CLOCK.fullmatch, cells)) and not self._is_dotted_day(at):
                 self.forms[at] = "clock"
                 self.notes.append(f"In {self.table.titles([at])}, {cells[0]} is read as hours and minutes.")
+
+    def _is_dotted_day(self, at: int) -> bool:
+        """14.03.22 could be a time of day, but only beside another column that holds the date."""
+        if self.forms[at] != "day":
+            return False
+        if any(role.endswith("_date") and named == at for role, named in self.at.items()):
+            return True
+        days = [one for one, form in enumerate(self.forms) if form == "day" and one != at]
+        titled = [one for one in (at, *days) if vocabulary.DATE.search(self.words[one])]
+        plain = [one for one in days if not all(map(_DOTTED_CLOCK.fullmatch, self.cells[one]))]
+        return at in titled or not (titled or plain)
 
     def _find_names(self) -> None:
         for role in NAMES:

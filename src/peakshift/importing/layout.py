@@ -9,6 +9,7 @@ from contextlib import suppress
 
 from peakshift.importing.account import Rejection
 from peakshift.importing.amounts import Amount, amount_columns, unit_by_size, unit_by_windows
+from peakshift.importing.claims import Claims
 from peakshift.importing.columns import Columns
 from peakshift.importing.options import AMOUNTS, ROLES, Request
 from peakshift.importing.times import Moments
@@ -32,8 +33,13 @@ class Layout:
             if rank("slack", columns.words[at]) is not None and columns.is_open("slack"):
                 self._at["slack"] = at
         self._has_slack = "slack" in self._at or request.slack_us is not None
-        for role in ("energy", "meter_start", "meter_end", "power", "slack"):
+        for role in ("energy", "meter_start", "meter_end", "slack"):
             self._settle_unit(role)
+        claims = Claims(columns, request.units, self._amounts, self._sampled_windows("end"), self.warnings)
+        claims.check_lengths()
+        self._lost_its_power = claims.check_power()
+        claims.check_energy()
+        self._settle_unit("power")
         if ("meter_start" in self._at) != ("meter_end" in self._at):
             raise InputError(
                 f"{columns.place}: name both meter_start and meter_end with --column, or neither."
@@ -112,7 +118,8 @@ class Layout:
             if amount.unit is None and any(map(amount.bare, self.columns.sample)):
                 raise InputError(
                     f"{self.columns.place}: {amount.title} names no unit, so its numbers are ambiguous. "
-                    f"Say which with --unit {role}=h, --unit {role}=min or --unit {role}=s."
+                    f"Say which with --unit {role}=h, --unit {role}=min, --unit {role}=s or "
+                    f"--unit {role}=d."
                 )
         else:
             amount.unit = unit_by_size("meter" if "meter" in role else role, amount, self.columns)
@@ -207,7 +214,8 @@ class Layout:
         if self.has_run:
             return False
         if not self.has_energy or not self._has_power:
-            return not self.has_energy or self._has_slack
+            # A log that titles its energy as a power has no other, so the mean must do.
+            return not self.has_energy or self._has_slack or self._lost_its_power
         if "power" not in self._at or "energy" not in self._at or "power" in self.columns.named:
             return False
         energy, power = (self._amounts[self._at[role]] for role in ("energy", "power"))

@@ -120,6 +120,12 @@ class Moments:
     def _bad(self, role: str, phrase: str) -> Rejection:
         return Rejection("bad_time", f"{self._columns.title(role)} {phrase}")
 
+    def _how_to_date(self) -> str:
+        table = self._columns.table
+        if dated := [at for at, form in enumerate(self._columns.forms) if form not in (None, "clock")]:
+            return f"Name it with --column start_date=TITLE, from: {table.titles(dated)}."
+        return "Add a column of dates such as 2024-03-25, and name it with --column start_date=TITLE."
+
     def _check(self) -> None:
         columns = self._columns
         if "start" not in self._at:
@@ -127,10 +133,16 @@ class Moments:
                 f"{columns.place}: no column is clearly the start, with dates such as 2024-03-25 16:30. "
                 f"Name it with --column start=TITLE; there are {columns.table.titles()}."
             )
+        for role in ("start_date", "end_date"):
+            if role in self._at and columns.forms[self._at[role]] == "clock":
+                raise InputError(
+                    f"{columns.place}: {columns.title(role)} holds times of day, and not dates such as "
+                    f"2024-03-25. Name another with --column {role}=TITLE: {columns.table.titles()}."
+                )
         if columns.forms[self._at["start"]] == "clock" and "start_date" not in self._at:
             raise InputError(
                 f"{columns.place}: {columns.title('start')} holds times of day, and no column their dates. "
-                f"Name it with --column start_date=TITLE; there are {columns.table.titles()}."
+                + self._how_to_date()
             )
 
 

@@ -103,7 +103,8 @@ CHARGING = re.compile(
 PARKED = re.compile(
     r"park|stationnement|estacion(?:amiento|amento)|\bsosta|postoj|pysakoi|stand ?(?:zeit|dauer)"
 )
-DATE_OR_TIME = re.compile(r"date|datum|dato|fecha|\bdata\b|\bday\b|time|zeit|tid|tijd|heure|\bh?ora\b|epoch")
+DATE = re.compile(r"date|datum|dato|fecha|\bdata\b|\bday\b")
+DATE_OR_TIME = re.compile(rf"{DATE.pattern}|time|zeit|tid|tijd|heure|\bh?ora\b|epoch")
 # Columns that have a fitting word or unit, but hold something else.
 NOT_A_MOMENT = re.compile(r"updat|modif|export|invoice|bill|paid|meter|zahler|\bsoc\b|\bid\b|odo|mileage")
 NOT_AN_IDLE_TIME = re.compile(r"%|percent|ratio\b|count|flag|start|since|end\b", re.IGNORECASE)

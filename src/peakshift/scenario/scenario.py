@@ -169,7 +169,8 @@ class Scenario(Resolved):
             copy = folder / f"{name}{path.suffix.lower()}"
             if not (copy.exists() and copy.samefile(path)):
                 shutil.copyfile(path, copy)
-            *steps, last = at if at in (HISTORY, EARLIER_SESSIONS) else (*at, "file")
+            is_whole = at in (HISTORY, EARLIER_SESSIONS) or at[-1] == "weather"
+            *steps, last = at if is_whole else (*at, "file")
             section: Any = data
             for step in steps:
                 section = section[step]

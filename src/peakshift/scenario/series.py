@@ -3,25 +3,28 @@
 import hashlib
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from peakshift.model.calendar import WEEK_US, Calendar
+from peakshift.model.calendar import UNDATED, WEEK_US, Calendar
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.series import Recorded, Repeating, StepSeries, Week
 from peakshift.model.units import MAX_KW, US_PER_DAY, US_PER_H
+from peakshift.scenario.photovoltaics import Panels, solar_output
 from peakshift.scenario.settings.limit import CurrentForm
 from peakshift.scenario.settings.root import Settings
-from peakshift.scenario.settings.series import SeriesForm
+from peakshift.scenario.settings.series import SeriesForm, SolarForm
 from peakshift.scenario.settings.tariff.prices import PriceForm
 from peakshift.scenario.text.document import KeyPath, Node, path_text
-from peakshift.tables.series import Series, read_series
+from peakshift.tables.series import Series, on_dates, read_series
+from peakshift.tables.series.typical import is_whole_year
 
 SHORT_GAP_US = 2 * US_PER_H  # over which a value may be held unasked
 _MAX_PRICE = 1e6  # a kWh, so that a price times its scale is a 64-bit number
@@ -47,7 +50,8 @@ class SeriesReader:
     def __post_init__(self) -> None:
         self.calendar = Calendar(self.settings.start, self.settings.timezone)
         self.forms = self.settings.series()
-        self.read = {path: self._read(path, form) for path, form in self.forms.items() if form.file}
+        self._whole = {path: self._read(path, form) for path, form in self.forms.items() if form.file_key}
+        self.read = {path: self._on_dates(path, series) for path, series in self._whole.items()}
         if self.calendar.zone is not None and self.calendar.start is None:
             self.notes.append("timezone has no effect without a start, such as start: 2025-01-06.")
 
@@ -61,25 +65,28 @@ class SeriesReader:
 
     def part(self, path: KeyPath, times: float = 1) -> Repeating | Recorded:
         form = self.forms[path]
-        if not form.file:
+        if path not in self.read:
             week = Week(form.daily, form.weekend, form.weekly)
             largest = max(week.peak, -week.least)
             return Repeating(week, self._factor(path, week.peak, week.mean, largest) * times, self.calendar)
-        series, unit = self.read[path], _unit(form)
-        times_us, values = series.times_us, series.values
-        lengths_us = np.diff(times_us, append=series.end_us)
-        mean = math.fsum(values * lengths_us) / int(lengths_us.sum())
-        factor = self._factor(path, float(values.max()), mean, float(np.abs(values).max()))
-        if form.peak is not None or form.mean is not None:
+        whole, unit = self._whole[path], _unit(form)
+        lengths_us = np.diff(whole.times_us, append=whole.end_us)
+        mean = math.fsum(whole.values * lengths_us) / int(lengths_us.sum())
+        is_rated = form.file_key == "weather"  # its values are shares of the panels' peak
+        peak = 1.0 if is_rated else float(whole.values.max())
+        factor = self._factor(path, peak, mean, float(np.abs(whole.values).max()))
+        if not is_rated and (form.peak is not None or form.mean is not None):
             self._note(
                 path,
-                f"Scaled by {factor:.4g}, to a peak of {values.max() * factor:,.4g} {unit} "
+                f"Scaled by {factor:.4g}, to a peak of {peak * factor:,.4g} {unit} "
                 f"and a mean of {mean * factor:,.4g} {unit} over the whole file.",
             )
         if path[-1] == "solar" and mean * factor < 0:
             self._note(
                 path, "Its values are mostly negative, so it adds load. If it generates, write scale: -1."
             )
+        series = self.read[path]
+        times_us, values = series.times_us, series.values
         if form.gaps == "zero":
             times_us = np.concatenate([times_us[:1] - 1, times_us, [series.end_us]])
             values = np.pad(values, 1)
@@ -107,9 +114,13 @@ class SeriesReader:
         self.notes += [f"{path_text(path)}: {note}" for note in notes]
 
     def _read(self, path: KeyPath, form: SeriesForm) -> Series:
-        self.files[path], shown = self.root.file_at((*path, "file"))
+        at = (*path, str(form.file_key))
+        self.files[at if form.file_key == "weather" else path], shown = self.root.file_at(at)
         zone, start = form.timezone or self.settings.timezone, form.start or self._start()
         options = {key: getattr(form, key) for key in _TABLE_OPTIONS}
+        options |= {"start": start, "timezone": zone, "is_zone_assumed": form.timezone is None}
+        if isinstance(form, SolarForm):
+            options["quantity"] = "solar"
         if isinstance(form, CurrentForm):
             if str(form.unit).upper() != "A":
                 raise self.root.error((*path, "unit"), "must be A, for a file that is scaled in amperes.")
@@ -119,18 +130,45 @@ class SeriesReader:
                 "quantity": "price",
                 "currency": None if form.exchange_rate else self.settings.tariff.code,
             }
-        series = _read_once(shown, start=start, timezone=zone, **options)
+        if isinstance(form, SolarForm) and form.weather is not None:
+            if find_spec("pvlib") is None:
+                raise self.root.error(
+                    at, "needs the extra peakshift[solar]. Install that, or run: pip install pvlib"
+                )
+            series = _read_once(
+                solar_output, shown, panels=Panels(form.tilt, form.azimuth, form.losses), **options
+            )
+        else:
+            series = _read_once(read_series, shown, **options)
+        if series.is_irradiance and (form.scale, form.peak, form.mean) == (None, None, None):
+            raise self.root.error(
+                at,
+                "holds the sunshine on a square metre, and not a power. Scale its shape, as in peak: 4kW. "
+                "With a typical year, weather in place of file works out the output of panels.",
+            )
         if form.start is not None and series.first is None:
             raise self.root.error(
                 (*path, "start"), "needs a file with dates, but this one has hours. Remove it."
             )
         self._note(path, *series.notes)
-        if self.calendar.start is None and series.first is not None:
-            self.calendar = Calendar(form.start or series.first, self.settings.timezone or zone)
+        if series.first is not None and series.typical is None:
+            self._start_at(path, series.first)
+        return series
+
+    def _on_dates(self, path: KeyPath, series: Series) -> Series:
+        """A typical year sets the start only if no file has real dates."""
+        if series.typical is None or series.first is None:
+            return series
+        self._start_at(path, UNDATED if is_whole_year(series) else series.first)
+        return on_dates(series, self.forms[path].start or self._start() or UNDATED, self.reach_us)
+
+    def _start_at(self, path: KeyPath, first: datetime) -> None:
+        if self.calendar.start is None:
+            form = self.forms[path]
+            self.calendar = Calendar(form.start or first, self.settings.timezone or form.timezone)
             self._note(
                 path, f"The scenario has no start, so it begins at {self.calendar.start:%Y-%m-%d %H:%M}."
             )
-        return series
 
     def _start(self) -> datetime | None:
         start, zone = self.calendar.start, self.calendar.zone
@@ -159,6 +197,7 @@ class SeriesReader:
         """What to say if the file does not span the run."""
         series, gaps = self.read[path], self.forms[path].gaps
         begin_us, end_us, first = int(series.times_us[0]), series.end_us, series.first
+        at = (*path, str(self.forms[path].file_key))
         if begin_us <= 0 and end_us >= self.reach_us:
             return []
         dated = "" if first is None else f", from {first:%Y-%m-%d %H:%M}"
@@ -169,10 +208,10 @@ class SeriesReader:
                 advice = (
                     f"Move the scenario's start, or give {path[-1]} its own, as in start: {first:%Y-%m-%d}."
                 )
-            raise self.root.error((*path, "file"), f"has no values before the horizon: it {span}. {advice}")
+            raise self.root.error(at, f"has no values before the horizon: it {span}. {advice}")
         if gaps == "error" and (begin_us > 0 or end_us < self.horizon_us):
             raise self.root.error(
-                (*path, "file"),
+                at,
                 f"only {span}. Shorten the horizon, move the start, or write gaps: hold or zero.",
             )
         stand_in = "the load is 0" if gaps == "zero" else "its nearest value is held"
@@ -198,7 +237,7 @@ def _repeated(series: Series, period_us: int, until_us: int) -> tuple[Ints, Floa
     return times_us, np.concatenate([before[1], series.values, after[1]])
 
 
-def _read_once(path: Path, **options: Any) -> Series:
+def _read_once(read: Callable[..., Series], path: Path, **options: Any) -> Series:
     """Studies and environments load one scenario again for each seed."""
     key = (
         path,
@@ -208,7 +247,7 @@ def _read_once(path: Path, **options: Any) -> Series:
     if key not in _READ:
         if len(_READ) == _MOST_KEPT:
             del _READ[next(iter(_READ))]
-        _READ[key] = read_series(path, **options)
+        _READ[key] = read(path, **options)
     return _READ[key]
 
 

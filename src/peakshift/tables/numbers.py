@@ -1,4 +1,4 @@
-"""Numbers as people write them: 1234.5, 1234,5, 1.234,5, 1,234.5, 1 234,5 or 90min."""
+"""Numbers as people write them: 1234.5, 1234,5, 1.234,5, 1,234.5, 1 234,5, (8.50) or 90min."""
 
 import math
 import re
@@ -22,6 +22,7 @@ _GAPS = " \u00a0\u202f\u2009'’"
 _TO_ASCII = str.maketrans("−－＋．，０１２３４５６７８９", "--+.,0123456789")
 _TO_PYTHON = {".": str.maketrans("", "", "," + _GAPS), ",": str.maketrans(",", ".", "." + _GAPS)}
 _PARTS = re.compile(rf"([-+]?)([0-9.,](?:[0-9.,]|[{_GAPS}](?=[0-9]))*+)(.*)", re.DOTALL)
+_ACCOUNTED = re.compile(r"([€£$]?) *\(([€£$]?) ?([.,]?\d[^()]{0,40})\)( ?[€£$])?|(\d[\d.,]{0,40})-")
 _WITH_COMMA = re.compile(r"[0-9]{1,20},[0-9]+")
 _EXPONENT = re.compile(r"[eE][-+]?[0-9]")
 _CLOCK = re.compile(r"([0-9]+):([0-5][0-9]):([0-5][0-9](?:\.[0-9]+)?)")
@@ -161,9 +162,15 @@ def number_columns(
     return dict(zip(dimensions, peers, strict=True))
 
 
+def signed(cell: str) -> str:
+    """With a minus sign, if it is negative as accountants write that: (8.50), $(8.50) or 8.50-."""
+    match = _ACCOUNTED.fullmatch(cell) if ")" in cell or cell.endswith("-") else None
+    return "-" + "".join(match.groups("")) if match else cell
+
+
 def _split(cell: str) -> tuple[str, str, str]:
     """The sign, the digits with their marks, and the exponent or unit."""
-    match = _PARTS.fullmatch(cell if cell.isascii() else cell.translate(_TO_ASCII))
+    match = _PARTS.fullmatch(signed(cell if cell.isascii() else cell.translate(_TO_ASCII)))
     return (match[1], match[2], match[3]) if match else ("", "", cell)
 
 

@@ -1,22 +1,17 @@
-"""Tells a file's format, finds its header, and lines its rows up under it."""
+"""Finds a file's header, and lines its rows up under it."""
 
-import re
+from collections import deque
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 
 from peakshift.model.errors import InputError
-from peakshift.tables.delimited import SEPARATORS, declared_separator, delimited_rows
-from peakshift.tables.header import find_header, refuse_other_formats, width_of
-from peakshift.tables.json_rows import json_rows, looks_like_json
-from peakshift.tables.rows import ALL_SHEETS, Row, listing, shown
-from peakshift.tables.text import LOST, DamagedTextError, decode, read_bytes
+from peakshift.tables.content import Content, read_content
+from peakshift.tables.header import find_header, heads_rows, refuse_other_formats, width_of
+from peakshift.tables.rows import Row, listing, shown
+from peakshift.tables.text import LOST
 from peakshift.tables.titles import title_key, title_name
-from peakshift.tables.workbook import workbook_sheets
-
-HEADER_WITHIN_ROWS = 100
 
 SHEET_TITLE = "Sheet"
 
@@ -37,6 +32,20 @@ class Table:
     _damaged: bool = False
     _blank_titles: int = 0  # after the last title
     _kept: tuple[tuple[int, frozenset[str]], ...] = ()
+    below: tuple[Row, ...] = ()  # text under the last row, once `ending_before` has set it apart
+
+    @classmethod
+    def of_rows(cls, path: Path, header: list[str], rows: list[Row], separator: str | None = None) -> "Table":
+        """A table made from a file that has another shape. Each row has the line that it came from."""
+        return cls(path, header, rows[0].line if rows else 1, separator, rows.__iter__, 0)
+
+    def ending_before(self, footer: list[Row]) -> "Table":
+        """Without its last rows, which become `below`."""
+
+        def rows() -> Iterator[Row]:
+            return takewhile(lambda row: row.line < footer[0].line, self._source())
+
+        return replace(self, _source=rows, below=tuple(footer)) if footer else self
 
     def column(self, name: str) -> int | None:
         """Where a column is. Letter case, spaces and punctuation do not count: `Power (kW)` is `power_kw`."""
@@ -80,6 +89,10 @@ class Table:
     def above(self) -> list[list[str]]:
         """The cells of the title rows above the header."""
         return [row.cells for row in islice(self._source(), max(self._rows_above - 1, 0))]
+
+    def last_rows(self, count: int) -> list[Row]:
+        """As they stand in the file, whether or not they fit the header."""
+        return list(deque(islice(self._source(), self._rows_above, None), count))
 
     def distinct(self, at: int) -> list[str]:
         """What a column holds, each value once."""
@@ -152,45 +165,35 @@ def read_table(
     `sheet="all"` adds the rows of those that have its columns, and a last column that names each row's sheet.
     With `spare_sound_rows`, a few damaged bytes are faults of their rows, and not of the file.
     """
-    data = read_bytes(path)
-    readings: list[tuple[str | None, str | None, _Source]]
-    sheets: dict[str, list[Row]] = {}
-    damaged = False
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: this is an old (.xls) or password-protected workbook. Save it as CSV.")
-    if data.startswith(b"PK\x03\x04"):
-        sheets = workbook_sheets(data, path)
-        readings = [(None, name, sheets[name].__iter__) for name in _chosen_sheets(sheets, sheet, path)]
-    else:
-        text, damaged = _text(data, path, encoding, spare_sound_rows)
-        if looks_like_json(text):
-            keys, rows = json_rows(text, path, sheet)
-            if not keys:
-                raise InputError(f'{path}: the JSON holds no rows. Write each row like {{"name": value, …}}.')
-            return Table(path, keys, rows[0].line, None, rows.__iter__, 0, _damaged=damaged)
-        if sheet is not None and sheet.lower() != ALL_SHEETS:
-            raise InputError(f"{path}: this is not a workbook, so it has no sheet {shown(sheet)}. Name none.")
-        refuse_other_formats(text, path)
-        data = text.encode("utf-8", "replace")
-        declared = declared_separator(data)
-        readings = [(sep, None, partial(delimited_rows, data, sep)) for sep in declared or SEPARATORS]
+    return find_table(read_content(path, encoding, sheet, spare_sound_rows), expected)
 
+
+def find_table(content: Content, expected: Collection[str] | Callable[[str], object]) -> Table:
+    """See `read_table`."""
+    path = content.path
+    if content.is_json:
+        keys, rows = content.json
+        if not keys:
+            raise InputError(f'{path}: the JSON holds no rows. Write each row like {{"name": value, …}}.')
+        return Table(path, keys, rows[0].line, None, rows.__iter__, 0, _damaged=content.damaged)
+    refuse_other_formats(content.text, path)
     wanted = set() if callable(expected) else {title_key(name) for name in expected}
     known = expected if callable(expected) else lambda title: title_key(title) in wanted
     tables = []
-    for separator, name, source in readings:
-        if head := list(islice(source(), HEADER_WITHIN_ROWS)):
+    for grid in content.grids:
+        if head := grid.head:
             score, at = find_header(head, known, 1 if len(wanted) == 1 else 2)
             header = head[at].cells[: width_of(head[at])]
-            others = tuple(other for other, rows in sheets.items() if rows and other != name)
-            table = Table(path, header, head[at].line, separator, source, at + 1, name, others, damaged)
-            tables.append((score, replace(table, _blank_titles=len(head[at].cells) - len(header))))
+            others = tuple(other for other in content.sheets if other != grid.sheet)
+            table = Table(path, header, head[at].line, grid.separator, grid.rows, at + 1, grid.sheet, others)
+            table = replace(table, _damaged=content.damaged, _blank_titles=len(head[at].cells) - len(header))
+            # A sentence above the table has commas, and so looks like a header with the wrong separator.
+            tables.append(((bool(grid.separator and score[0]) and heads_rows(head, at), score), table))
     if not tables:
         raise InputError(f"{path}: the file is empty. It needs a header that names the columns, then rows.")
     best = max(tables, key=lambda scored: scored[0])[1]
-    return (
-        _joined(best, [table for _, table in tables]) if sheet is not None and sheets and tables[1:] else best
-    )
+    is_joined = content.sheet is not None and content.sheets and tables[1:]
+    return _joined(best, [table for _, table in tables]) if is_joined else best
 
 
 def _joined(best: Table, sheets: list[Table]) -> Table:
@@ -224,35 +227,3 @@ def _joined(best: Table, sheets: list[Table]) -> Table:
         sheet=", ".join(names),
         other_sheets=tuple(name for name in best.other_sheets if name not in names),
     )
-
-
-def _chosen_sheets(names: Collection[str], sheet: str | None, path: Path) -> list[str]:
-    if sheet is None:
-        return list(names)
-    if found := [name for name in names if name == sheet] or [
-        name for name in names if title_key(name) == title_key(sheet)
-    ]:
-        return found[:1]
-    if sheet.lower() == ALL_SHEETS:
-        return list(names)
-    raise InputError(
-        f"{path}: there is no sheet {shown(sheet)}. Choose from: {listing(list(names))}, or {ALL_SHEETS}."
-    )
-
-
-def _text(data: bytes, path: Path, encoding: str | None, spare_sound_rows: bool) -> tuple[str, bool]:
-    """The text, and whether some of its characters are LOST."""
-    try:
-        return _unfenced(decode(data, path, encoding)), False
-    except DamagedTextError as error:
-        spoilt = [LOST in line for line in error.text.splitlines()] if spare_sound_rows else []
-        if not spoilt or spoilt[0] or sum(spoilt) > max(1, len(spoilt) // 20):
-            raise
-        return _unfenced(error.text), True
-
-
-def _unfenced(text: str) -> str:
-    """Without the Markdown fence that comes along when a table is copied from a page."""
-    if opening := re.match(r"(\s*)```\w*", text):
-        return opening[1] + text[opening.end() :].rstrip().removesuffix("```")
-    return text

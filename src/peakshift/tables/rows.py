@@ -47,6 +47,11 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
+def whole(cell: str) -> str:
+    """`12` for `12.0`, as some programs save every number."""
+    return cell.removesuffix(".0").removesuffix(",0")
+
+
 def shown(cell: str) -> str:
     """A cell in quotes, short and on one line, with nothing in it that a terminal would obey."""
     return '"' + printable(cell if len(cell) <= 40 else cell[:40] + "…") + '"'

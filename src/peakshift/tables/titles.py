@@ -56,6 +56,8 @@ def title_name(title: str) -> str:
 
 def named_unit(text: str, *dimensions: Dimension) -> str | None:
     """The unit that a whole text spells, such as `KWH`, `[W]` or `minutes`."""
+    if "time" in dimensions and text.strip().lower() in ("d", "day"):  # in a title, these name no unit
+        return "d"
     if text.strip() in ("mW", "mWh") or title_name(text):
         return None
     return title_unit(text, *dimensions)

@@ -55,7 +55,7 @@ def test_json_is_read_in_the_shapes_that_services_give(read, document, options, 
         ('<?xml version="1.0"?>\n<feed><value>3</value></feed>', {}, "this is XML"),
         ("<!DOCTYPE html>\n<html><p>Log in</p></html>", {}, "this is a web page"),
         ("100,NEM12,202510150000,A,B\n300,20251014,0.5,0.5\n900", {}, "NEM12"),
-        ("MARGINALPDBC;\n2025;10;14;1;90.5;90.5;\n2025;10;14;2;80.5;80.5;\n*", {}, "has no header"),
+        ("2025;10;14;1;90.5;90.5;\n2025;10;14;2;80.5;80.5;\n*", {}, "has no header"),
     ],
 )
 def test_what_is_not_read_is_named(read, text, options, message):
@@ -93,7 +93,8 @@ def test_quarters_are_numbered_beside_their_hour(read, header, row):
 )
 def test_times_that_can_only_be_ends_are_read_as_ends(read, text, options, first_minute):
     found = read(text, **PER_MWH | options)
-    assert (found.first, found.values[:2].tolist()) == (DAY + timedelta(minutes=first_minute), [0, 0.001])
+    assert found.first.replace(tzinfo=None) == DAY + timedelta(minutes=first_minute)
+    assert found.values[:2].tolist() == [0, 0.001]
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from peakshift.model.text import shorten
 from peakshift.scenario.random.streams import stream_name
 from peakshift.scenario.settings.appliance import Appliance
 from peakshift.scenario.settings.battery import BatterySettings
-from peakshift.scenario.settings.series import Load
+from peakshift.scenario.settings.series import Load, Solar
 from peakshift.scenario.settings.supply import ChargerSettings, GivenPhases
 from peakshift.scenario.settings.values import (
     Fault,
@@ -56,7 +56,7 @@ class HomeGroup(Section):
     """Whether other MQTT clients may make requests for it. It then needs no appliances."""
     base_load: Load | None = None
     """Each home's own load that no policy controls, in any form of the site's."""
-    solar: Load | None = None
+    solar: Solar | None = None
     """Each home's own generation, in the same forms."""
     battery: BatterySettings | None = None
     """Each home's battery, such as {capacity: 10kWh, power: 5kW}."""

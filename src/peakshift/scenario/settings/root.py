@@ -28,7 +28,7 @@ from peakshift.scenario.settings.homes import (
 from peakshift.scenario.settings.investment import Investment
 from peakshift.scenario.settings.limit import CurrentForm, Limit, limit_parts
 from peakshift.scenario.settings.network import NetworkSettings
-from peakshift.scenario.settings.series import Load, SeriesForm
+from peakshift.scenario.settings.series import Load, SeriesForm, Solar
 from peakshift.scenario.settings.shapes import Fraction
 from peakshift.scenario.settings.supply import ADD_SUPPLY, ONE_PHASE, ChargerSettings, SupplySettings, lacks
 from peakshift.scenario.settings.tariff import TariffSettings
@@ -140,8 +140,8 @@ class Settings(Section):
     """A trace to replay, alone or beside homes, such as {file: trace.csv}."""
     base_load: Load | None = None
     """A load that no policy controls, such as 12kW, {daily: [...]} or {file: load.csv, peak: 40kW}."""
-    solar: Load | None = None
-    """Generation, which is taken off the load. It has the same forms as base_load."""
+    solar: Solar | None = None
+    """Generation, which is taken off the load. As base_load, or {weather: site.epw, peak: 10kW}."""
     battery: BatterySettings | None = None
     """A battery at the site, such as {capacity: 50kWh, power: 25kW}."""
     tariff: TariffSettings | None = None

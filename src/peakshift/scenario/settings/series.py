@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal, get_args
 from pydantic import BeforeValidator, WithJsonSchema
 
 from peakshift.scenario.settings.dates import Moment, Zone
-from peakshift.scenario.settings.shapes import DailyKw, Weekly
+from peakshift.scenario.settings.shapes import DailyKw, Fraction, Weekly
 from peakshift.scenario.settings.supply import GivenPhases
 from peakshift.scenario.settings.values import (
     Fault,
@@ -27,6 +27,8 @@ _Wanted = Annotated[
 ]
 _SCALINGS = ("scale", "peak", "mean")
 _OF_SHAPES = ("daily", "weekend", "weekly")
+_OF_PANELS = ("tilt", "azimuth", "losses")
+_OF_WEATHER = ("weather", "peak", "phases", "start", "gaps", "decimal", "encoding", "sheet")
 
 
 def _read_where(value: object) -> object:
@@ -60,7 +62,7 @@ class SeriesForm(Section):
     start: Moment | None = None
     """The date and time in the file at which the run begins, if that is not the scenario's start."""
     timezone: Zone | None = None
-    """The zone of the file's times, if that is not the scenario's."""
+    """The zone of the file's times, if that is not the scenario's, and the file or its source has none."""
     column: Reference | None = None
     """The title of the column that holds the values."""
     time_column: Reference | None = None
@@ -86,13 +88,18 @@ class SeriesForm(Section):
     sheet: Reference | None = None
     """The workbook's sheet, or all."""
 
+    @property
+    def file_key(self) -> str | None:
+        """The setting that names the file, if there is one."""
+        return None if self.file is None else "file"
+
     def _check(self) -> None:
-        if (self.daily is None) == (self.file is None):
+        if (self.daily is None) == (self.file_key is None):
             raise Fault((), f"needs either daily or file, as in {self._EXAMPLES}. Give one.")
         given = [key for key in type(self).model_fields if key in self.model_fields_set]
         for key in given:
-            if key not in self._OF_BOTH and (key in _OF_SHAPES) != (self.file is None):
-                raise Fault((key,), f"goes only with {'daily' if self.file else 'file'}. Remove it.")
+            if key not in self._OF_BOTH and (key in _OF_SHAPES) != (self.file_key is None):
+                raise Fault((key,), f"goes only with {'daily' if self.file_key else 'file'}. Remove it.")
         if len(scalings := [key for key in given if key in _SCALINGS]) > 1:
             raise Fault((scalings[1],), f"and {scalings[0]} both set the size. Keep one of them.")
 
@@ -106,4 +113,42 @@ class LoadForm(SeriesForm):
     """Names such as [L2], or in a home 1, for the home's own phase. It is spread evenly if left out."""
 
 
-Load = Annotated[LoadForm, OrShort({"type": ["string", "number", "array"]})]
+class SolarForm(LoadForm):
+    """Generation, from a daily shape, from a time series, or worked out from a weather file."""
+
+    _EXAMPLES: ClassVar[str] = "{daily: 12kW}, {file: solar.csv} or {weather: site.epw, peak: 10kW}"
+
+    weather: Reference | None = None
+    """The path of a weather file, such as an EPW. With it, peak is the panels' rated power."""
+    tilt: Number = 30
+    """The panels' slope in degrees, from 0 for flat to 90. 30 if left out."""
+    azimuth: Number | None = None
+    """Where they face, in degrees clockwise from north: 180 is south. The equator if left out."""
+    losses: Fraction = 0.14
+    """What dirt, shade and wiring take, before the inverter. 14% if left out."""
+
+    @property
+    def file_key(self) -> str | None:
+        return super().file_key if self.weather is None else "weather"
+
+    def _check(self) -> None:
+        given = [key for key in type(self).model_fields if key in self.model_fields_set]
+        if self.weather is None:
+            for key in (key for key in given if key in _OF_PANELS):
+                raise Fault(
+                    (key,), "goes only with weather, as in {weather: site.epw, peak: 10kW}. Remove it."
+                )
+            return super()._check()
+        for key in (key for key in given if key not in (*_OF_PANELS, *_OF_WEATHER)):
+            raise Fault((key,), "does not go with weather. Remove one of them.")
+        if self.peak is None:
+            raise Fault(("peak",), "is missing. Give the panels' rated power, as in peak: 10kW.")
+        if not 0 <= self.tilt <= 90:
+            raise Fault(("tilt",), f"is {self.tilt:g}. Give from 0 for flat to 90 for upright.")
+        if self.azimuth is not None and not 0 <= self.azimuth <= 360:
+            raise Fault(("azimuth",), f"is {self.azimuth:g}. Give from 0 to 360: east is 90, and south 180.")
+
+
+_SHORT = OrShort({"type": ["string", "number", "array"]})
+Load = Annotated[LoadForm, _SHORT]
+Solar = Annotated[SolarForm, _SHORT]

@@ -6,16 +6,24 @@ from itertools import groupby
 from peakshift.model.errors import InputError
 from peakshift.tables import Table, is_missing
 from peakshift.tables.dates import cell_form
+from peakshift.tables.numbers import signed
 from peakshift.tables.rows import listing
 from peakshift.tables.series.money import price_unit
+from peakshift.tables.series.options import POWERS, Options
+from peakshift.tables.series.remarks import about_column
 from peakshift.tables.series.time_columns import HOUR, TIME, TimeColumns
-from peakshift.tables.series.units import AMOUNT, is_price
+from peakshift.tables.series.units import AMOUNT, is_price, where_setting
 from peakshift.tables.titles import title_name, title_unit, title_words
 
 _LOAD = re.compile(r"load|demand|last\b|consum|consom|verbrauch|verbruik|forbruk|usage")
 _DERIVED = re.compile(r"forecast|ahead|predict|progno|pr[eé]vision|residual|\bin[ck]l")
 _SOLAR = re.compile(r"solar|\bpv|photovolt|generation|erzeugung|production")
 _PRICE = re.compile(r"price|preis|pri[sx]|prijs|precio|prezzo|preco|hinta|\bcena|tarif|\brate|\brrp|\blb?mp")
+_IMPORT = re.compile(r"\bimport|\bdelivered|bezug|from (?:the )?grid|afname|soutir|preliev|\b1 8 0\b")
+_EXPORT = re.compile(
+    r"\bexport|\breceived|einspeis|feed ?in|to (?:the )?grid|injec|teruglever|immission|\b2 8 0\b"
+)
+_NOT_ENERGY = re.compile(r"var|reactive|blind|cost|price|%", re.IGNORECASE)
 _LABEL = re.compile(r"\b(?:id|no|nr|number|serial|code)\b|nummer|numero|^identifi")
 _SERIES = re.compile(
     r"(?:area|zone|region|country|node|meter|mpan|mprn|nmi|ean|zahler|zahlpunkt|household|customer|site"
@@ -43,10 +51,8 @@ def sampled_columns(table: Table) -> list[list[str]]:
     return [[row[at] for row in sample if not is_missing(row[at])] for at in range(len(table.header))]
 
 
-def value_column(
-    table: Table, cells: list[list[str]], times: TimeColumns, prices: bool, currencies: tuple[str, ...]
-) -> tuple[int, list[int]]:
-    """The column of values, and the others that could have been meant."""
+def numeric_columns(table: Table, cells: list[list[str]], times: TimeColumns) -> list[int]:
+    """The columns that could hold the values."""
     header = table.header
     numeric = [
         at
@@ -55,32 +61,66 @@ def value_column(
         and not any(cell_form(cell) in ("stamp", "day", "clock") for cell in cells[at][:2])
         if title_name(header[at]) not in ("", "id", "index", "row")
         or title_unit(header[at], "power", "energy")
-        if sum(bool(AMOUNT.fullmatch(cell)) for cell in cells[at]) * 2 >= len(cells[at])
+        if sum(bool(AMOUNT.fullmatch(signed(cell))) for cell in cells[at]) * 2 >= len(cells[at])
     ]
-    numeric = _narrowed(numeric, [at for at in numeric if not _names_something(header[at])])
-    if prices:
+    return _narrowed(numeric, [at for at in numeric if not _names_something(header[at])])
+
+
+def import_and_export(table: Table, numeric: list[int]) -> list[int]:
+    """The columns of a meter's two directions, if it has one of each and no other load."""
+    words = {at: title_words(table.header[at]) for at in numeric if not _NOT_ENERGY.search(table.header[at])}
+    words = {at: text for at, text in words.items() if not price_unit(table.header[at]).currencies}
+    drawn, fed = ([at for at in words if side.search(words[at])] for side in (_IMPORT, _EXPORT))
+    if len(drawn) != 1 or len(fed) != 1 or drawn == fed or all(map(is_missing, table.distinct(fed[0]))):
+        return []
+    return [] if any(_LOAD.search(words[at]) for at in words.keys() - {*drawn, *fed}) else drawn + fed
+
+
+def value_column(table: Table, cells: list[list[str]], numeric: list[int], options: Options) -> int:
+    header, quantity = table.header, options.quantity
+    words = {at: title_words(header[at]) for at in numeric}
+    if quantity == "price":
+        wanted = (
+            (options.currency.upper(),) if options.currency else price_unit(options.unit or "").currencies
+        )
         units = {at: price_unit(header[at]) for at in numeric}
-        titled = [at for at in numeric if units[at].currencies or _PRICE.search(title_words(header[at]))]
-        numeric = _narrowed(numeric, titled)
-        numeric = _narrowed(numeric, [at for at in numeric if set(currencies) & set(units[at].currencies)])
-    else:
+        numeric = _narrowed(
+            numeric, [at for at in numeric if units[at].currencies or _PRICE.search(words[at])]
+        )
+        numeric = _narrowed(numeric, [at for at in numeric if set(wanted) & set(units[at].currencies)])
+    elif quantity in POWERS:
         numeric = _narrowed(numeric, [at for at in numeric if not is_price(header[at])])
         numeric = _narrowed(numeric, [at for at in numeric if title_unit(header[at], "power", "energy")])
+        numeric = _narrowed(numeric, [at for at in numeric if _is_explained_as_power(table, at)])
+    if quantity == "solar":
+        numeric = _narrowed(numeric, [at for at in numeric if _SOLAR.search(words[at])])
     if len(numeric) > 1:
         filled = [at for at in numeric if cells[at] or not all(map(is_missing, table.distinct(at)))]
         numeric = _narrowed(numeric, filled)
     if len(numeric) == 1:
-        return numeric[0], []
-    loads = [at for at in numeric if not prices and _LOAD.search(title_words(header[at]))]
-    loads.sort(key=lambda at: _DERIVED.search(title_words(header[at])) is not None)
-    # With a column of solar beside one of load, only the scenario knows which it is after.
-    if loads and not any(_SOLAR.search(title_words(header[at])) for at in numeric):
-        return loads[0], [at for at in numeric if at != loads[0]]
+        return numeric[0]
+    loads = [at for at in numeric if quantity in POWERS and _LOAD.search(words[at])]
+    loads.sort(key=lambda at: _DERIVED.search(words[at]) is not None)
+    # Beside a column of solar, a load may be what is left of it, or include it.
+    if loads and not any(_SOLAR.search(words[at]) for at in numeric):
+        return loads[0]
     cause = "several columns could be the values" if numeric else "no column beside the times holds numbers"
     raise InputError(
         f"{table.path}:{table.header_line}: {cause}. "
         f"Name one with the setting column: {table.titles(numeric or None)}."
     )
+
+
+def _is_explained_as_power(table: Table, at: int) -> bool:
+    """An irradiance, in W/m2, is no power."""
+    texts = about_column(table, at)
+    return any(title_unit(text, "power", "energy") and not re.search(r"/ ?m", text) for text in texts)
+
+
+def refuse_several(table: Table, at: int) -> None:
+    """Stops if this column names more than one meter."""
+    if len(table.distinct(at)) > 1:
+        raise InputError(f"{table.path}: {_several(table, at)}")
 
 
 def refuse_mixed_series(table: Table, cells: list[list[str]], used: set[int | None]) -> None:
@@ -118,7 +158,7 @@ def _several(table: Table, at: int) -> str:
     names = table.distinct(at)
     return (
         f"The table holds a series for each {table.titles([at])}: {listing(names)}. "
-        f"Choose one, as in where: {{{table.header[at]}: {names[0]}}}."
+        f"Choose one, as in {where_setting(table.header[at], names[0])}."
     )
 
 

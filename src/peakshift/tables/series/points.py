@@ -8,6 +8,7 @@ from collections.abc import Callable
 from peakshift.model.errors import InputError
 from peakshift.model.units import Dimension
 from peakshift.tables import NumberColumn, Table, is_missing, number_columns
+from peakshift.tables.numbers import signed
 from peakshift.tables.rows import shown
 from peakshift.tables.series.money import PriceUnit, named_price_unit
 from peakshift.tables.series.steps import Point, periods_of_a_day
@@ -25,12 +26,16 @@ def read_points(
     columns: TimeColumns,
     times: RowTimes,
     values_at: list[int],
-    unit: str | PriceUnit,
+    unit: str | PriceUnit | None,
     decimal: str | None,
     clock: WallClock,
     notes: list[str],
+    opposite: int | None = None,
 ) -> list[Point]:
-    """The values are in kW, in kWh, or per kWh."""
+    """The values are in kW, in kWh or per kWh; with no unit, as they are written.
+
+    `opposite` is the column of a meter's other direction. Beside a value there, an empty cell means 0.
+    """
     dimension: Dimension | None = None
     if isinstance(unit, str):
         dimension = "power" if unit in UNITS["power"] else "energy"
@@ -39,6 +44,8 @@ def read_points(
     numbers = number_columns(table, dimensions, decimal)
     hours, periods = numbers[at] if columns.elapsed else None, times.are_periods
     value_of = _price(unit) if isinstance(unit, PriceUnit) else _load(unit)
+    slots = list(columns.slots.values())
+    repeated = {at for place, (at, slot) in enumerate(columns.slots.items()) if slot in slots[:place]}
     days: dict[int, list[Point]] = defaultdict(list)
     for row in table.rows():
         cells, blamed = row.cells, columns.shown
@@ -59,9 +66,13 @@ def read_points(
             day = days[times.midnight(cells) if periods else 0]
             for value_at in values_at:
                 blamed, cell = [value_at], cells[value_at]
-                value = math.nan if is_missing(cell) else value_of(numbers[value_at], cell)
+                if not cell and opposite is not None and not is_missing(cells[opposite]):
+                    cell = "0"
+                value = math.nan if is_missing(cell) else value_of(numbers[value_at], signed(cell))
                 start, length = columns.slots.get(value_at) or (0, length)
-                day.append(Point(row.line, reading + start, offset, length, value))
+                point = Point(row.line, reading + start, offset, length, value)
+                if value_at not in repeated or _is_repeated_hour(point, clock):
+                    day.append(point)
         except InputError:
             raise
         except ValueError as error:
@@ -78,8 +89,17 @@ def read_points(
     return [point for midnight, day in days.items() for point in periods_of_a_day(day, midnight, clock)]
 
 
-def _load(unit: str) -> Callable[[NumberColumn, str], float]:
-    scale = (UNITS["power"] | UNITS["energy"])[unit]
+def _is_repeated_hour(point: Point, clock: WallClock) -> bool:
+    """The spare column for the hour that comes twice is empty, or 0, on all other days."""
+    if point.value or math.isnan(point.value):
+        return not math.isnan(point.value)
+    return any(
+        first < second for first, second in map(clock.moments, (point.reading_us, point.reading_us - 1))
+    )
+
+
+def _load(unit: str | None) -> Callable[[NumberColumn, str], float]:
+    scale = 1.0 if unit is None else (UNITS["power"] | UNITS["energy"])[unit]
     return lambda numbers, cell: numbers.read(cell) * (1 if cell[-1].isalpha() else scale)
 
 

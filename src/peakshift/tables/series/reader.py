@@ -1,169 +1,205 @@
 """Puts the reading of a time series together."""
 
 import math
-from contextlib import suppress
-from dataclasses import dataclass
-from datetime import datetime, tzinfo
+from dataclasses import replace
+from datetime import tzinfo
 from pathlib import Path
-from typing import Literal
-
-import numpy as np
+from typing import Any
 
 from peakshift.model.errors import InputError, suggestion
-from peakshift.model.units import US_PER_DAY, US_PER_H
-from peakshift.tables import Table, read_table
-from peakshift.tables.reader import Where
+from peakshift.model.units import US_PER_H
+from peakshift.tables import Table
+from peakshift.tables.content import read_content
+from peakshift.tables.reader import find_table
 from peakshift.tables.rows import listing, shown
 from peakshift.tables.series import columns as choose
-from peakshift.tables.series.money import PriceUnit, price_unit
+from peakshift.tables.series.clocks import file_clock, ordered
+from peakshift.tables.series.money import PriceUnit
+from peakshift.tables.series.options import GAPS, POWERS, Options
 from peakshift.tables.series.points import read_points
-from peakshift.tables.series.steps import (
-    Point,
-    SameTimeError,
-    Times,
-    Values,
-    clock_changes,
-    in_order,
-    interval_lengths,
-    whole_hours,
-    without_gaps,
-)
-from peakshift.tables.series.time_columns import time_columns
+from peakshift.tables.series.remarks import without_footer
+from peakshift.tables.series.result import Series, TypicalYear
+from peakshift.tables.series.steps import clock_changes, interval_lengths, whole_hours, without_gaps
+from peakshift.tables.series.time_columns import TimeColumns, time_columns
 from peakshift.tables.series.times import RowTimes
 from peakshift.tables.series.totals import is_running_total, rises
+from peakshift.tables.series.typical import LEAP_YEAR, mixes_years, on_one_year, year_start_us
 from peakshift.tables.series.units import load_unit, unit_of_price
+from peakshift.tables.sources import Source, known_source
+from peakshift.tables.sources.source import IRRADIANCE
 from peakshift.tables.titles import UNITS
-from peakshift.tables.zones import WallClock, fixed_zone, zone_named
+from peakshift.tables.zones import WallClock, zone_named
 
-GAPS = ("hold", "zero", "interpolate", "error")
-
-
-@dataclass(frozen=True)
-class Series:
-    """`values[i]` holds from `times_us[i]` to the next time, and the last of them to `end_us`.
-
-    Values are in kW, or in `currency` per kWh. That is None for a load, and for a unit such as øre/kWh that
-    several currencies share. Times rise strictly, and are negative before the start. `first` is the date of
-    `times_us[0]`. `holes` are the stretches for which the file has no value.
-    """
-
-    times_us: Times
-    values: Values
-    end_us: int
-    first: datetime | None
-    notes: tuple[str, ...]
-    holes: tuple[tuple[int, int], ...] = ()
-    currencies: tuple[str, ...] = ()  # those that a price may be in
-
-    @property
-    def currency(self) -> str | None:
-        return self.currencies[0] if len(self.currencies) == 1 else None
+_MOST_NAMED = 8  # of the columns that are not read
 
 
-def read_series(
-    path: Path,
-    *,
-    quantity: Literal["load", "price"] = "load",
-    currency: str | None = None,
-    column: str | None = None,
-    time_column: str | None = None,
-    where: Where | None = None,
-    unit: str | None = None,
-    time_marks: Literal["start", "end"] | None = None,
-    running_total: bool | None = None,
-    start: datetime | None = None,
-    timezone: str | None = None,
-    date_order: str | None = None,
-    swapped_dates: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    gaps: str = "hold",
-    sheet: str | None = None,
-) -> Series:
+def read_series(path: Path, **options: Any) -> Series:
     """Times count from `start`, or else from the first value. Those in a `time_h` column stay as they are.
 
-    `gaps` is one of GAPS, and fills what is missing between the first value and the last. A zone that the
-    file names for its times outranks `timezone`. Prices in another currency than `currency` are an error.
+    See `Options`. `gaps` fills what is missing between the first value and the last.
     """
-    if gaps not in GAPS:
-        raise InputError(f"{path}: gaps is {shown(gaps)}. {suggestion(gaps, GAPS)}")
+    return SeriesFile(path, Options(**options)).series()
+
+
+class SeriesFile:
+    """A file whose table and times have been found, and from which one series or several can be read."""
+
+    def __init__(self, path: Path, options: Options) -> None:
+        if options.gaps not in GAPS:
+            raise InputError(f"{path}: gaps is {shown(options.gaps)}. {suggestion(options.gaps, GAPS)}")
+        self._zone = _given_zone(path, options)
+        content = read_content(path, options.encoding, options.sheet)
+        source = known_source(content) or Source(find_table(content, choose.is_series_title))
+        table = without_footer(source.table).where(options.where)
+        if source.has_meters:
+            choose.refuse_several(table, 0)
+        self.source, self._table, self._options = replace(source, table=table), table, options
+        self._cells = choose.sampled_columns(table)
+        known_at = self.source.column("time")
+        name = options.time_column or (None if known_at is None else table.header[known_at])
+        self._times = time_columns(table, self._cells, name, self._zone is not None)
+        # A source's other columns of times, such as local_time, are not on its clock.
+        self._known_zone = source.zone if known_at in (None, *self._times.shown) else None
+
+    def series(self, **changes: Any) -> Series:
+        """The changes are to the options that choose a column."""
+        options, table, times = replace(self._options, **changes), self._table, self._times
+        numeric = choose.numeric_columns(table, self._cells, times)
+        if options.column is not None:
+            at = table.named_column(options.column, "column")
+            return self._read([at], replace(times, slots={}, slots_end=False), options, [])
+        if times.slots:
+            return self._read(list(times.slots), times, options, numeric)
+        if (known := self.source.column(options.quantity)) is not None:
+            return self._read([known], times, options, numeric)
+        if options.quantity == "load" and (pair := choose.import_and_export(table, numeric)):
+            return self._net(pair[0], pair[1], options, [at for at in numeric if at not in pair])
+        return self._read(
+            [choose.value_column(table, self._cells, numeric, options)], times, options, numeric
+        )
+
+    def _net(self, drawn_at: int, fed_at: int, options: Options, others: list[int]) -> Series:
+        """Each direction is read alone, since each may be a running total."""
+        drawn = self._read([drawn_at], self._times, options, others, fed_at)
+        # With no start, each would count from its own first value.
+        fed = self._read(
+            [fed_at], self._times, replace(options, start=options.start or drawn.first), [], drawn_at
+        )
+        net = f"The load is the net of {self._table.titles([drawn_at])} less {self._table.titles([fed_at])}."
+        return drawn.less(replace(fed, values=abs(fed.values), notes=(net, *fed.notes[1:])))
+
+    def _read(
+        self,
+        values_at: list[int],
+        columns: TimeColumns,
+        options: Options,
+        numeric: list[int],
+        opposite: int | None = None,
+    ) -> Series:
+        source, table, path, zone = self.source, self._table, self._table.path, self._zone
+        used, title = {*columns.used, *values_at}, table.header[values_at[0]]
+        choose.refuse_mixed_series(table, self._cells, used)
+        unit = _unit(source, values_at[0], options)
+        is_energy = unit in UNITS["energy"]
+        if options.running_total and not is_energy:
+            raise InputError(f"{path}: running_total needs energies, but {shown(title)} is in {unit}.")
+
+        notes = [*source.notes, *_sheet_notes(table, options.sheet), *_footer_notes(table)]
+        time_marks, date_order = (
+            options.time_marks or source.time_marks,
+            options.date_order or source.date_order,
+        )
+        row_times = RowTimes(table, columns, date_order, options.swapped_dates, time_marks, zone)
+        is_typical = source.is_typical or columns.is_yearless
+        if not is_typical:
+            row_times.refuse_swapped()
+        clock = WallClock(
+            None if columns.elapsed or is_typical else row_times.zone or self._known_zone or zone
+        )
+        points = read_points(
+            table, columns, row_times, values_at, unit, options.decimal, clock, notes, opposite
+        )
+        if all(math.isnan(point.value) for point in points):
+            raise InputError(f"{path}: {shown(title)} has no values. Name another column.")
+        notes += row_times.dates.notes.values()
+        ranges = any(point.length_us for point in points)
+        if ranges and options.time_marks == "end" and row_times.marks_end:
+            raise InputError(f"{path}: the file gives both ends of each interval. Remove time_marks.")
+        marks_end = row_times.marks_end and not ranges
+        if not (marks_end or ranges or time_marks):
+            marks_end = row_times.show_ends([point.reading_us for point in points])
+        year = None
+        if is_typical or (not columns.elapsed and mixes_years(points, marks_end)):
+            points, year = on_one_year(points, marks_end)
+            notes.append("It is a typical year, and is laid on the run's dates.")
+        if not columns.elapsed:
+            known = (source.name, self._known_zone) if self._known_zone else None
+            clock, note = file_clock(points, row_times.zone, known, zone, options.is_zone_assumed, bool(year))
+            notes += [note] * bool(note)
+        times, lengths, values = ordered(table, points, clock, marks_end, used, notes)
+
+        place, is_total = f"{path}:{table.header_line}", options.running_total
+        if is_total or (is_total is None and is_energy and is_running_total(place, title, values)):
+            # Beside both ends of an interval, a total is the one at its end.
+            times, lengths, values = rises(place, times + lengths, values, notes)
+            how, marks = (
+                " as a meter's running total",
+                "running_total: false reads each as an interval's energy.",
+            )
+        else:
+            how = " per interval" * is_energy
+            marks = _marks_note(marks_end, bool(time_marks or ranges), row_times.are_periods)
+            if options.quantity == "price" and not ranges:
+                lengths = whole_hours(times, marks_end)
+            if marks_end:
+                lengths = interval_lengths(-times[::-1], lengths[::-1], True)[::-1]
+                times = times - lengths
+            else:
+                lengths = interval_lengths(times, lengths, not columns.elapsed or is_energy)
+        if is_energy:
+            values = values / (lengths / US_PER_H)
+        is_irradiance = options.unit is None and source.unit(values_at[0]) == IRRADIANCE
+        read = shown(title) + f" to {table.titles(values_at[-1:])}" * (len(values_at) > 1)
+        read += f" in {IRRADIANCE if is_irradiance else unit}{how}" * (unit is not None)
+        others = _others_note(table, [at for at in numeric if at not in used and self._cells[at]])
+        notes.insert(0, f"Read {read}, at the times in {table.titles(columns.shown)}. {marks}{others}")
+
+        local = None if columns.elapsed else WallClock(zone or source.local_zone or clock.zone)
+        if local and local.zone and zone is None and options.is_zone_assumed:
+            notes.append(f"The scenario has no timezone, so its clock is taken to be on {local.zone}.")
+        times, values, end, holes = without_gaps(path, times, values, lengths, options.gaps, local, notes)
+        origin, first, typical = 0, local.calendar(int(times[0])) if local else None, None
+        if local and year:
+            typical = TypicalYear(-clock.moments(0)[0], year == LEAP_YEAR, local.zone)
+            origin = year_start_us(year, typical)
+        elif local:
+            notes += clock_changes(local, int(times[0]), end)
+            origin = int(times[0]) if options.start is None else local.moment(options.start)
+        spans = tuple((begin - origin, stop - origin) for begin, stop in holes)
+        codes = unit.currencies if isinstance(unit, PriceUnit) else ()
+        return Series(
+            times - origin, values, end - origin, first, tuple(notes), spans, codes, typical, is_irradiance
+        )
+
+
+def _given_zone(path: Path, options: Options) -> tzinfo | None:
+    if options.timezone is None:
+        return options.start.tzinfo if options.start else None
     try:
-        zone = zone_named(timezone) if timezone is not None else start.tzinfo if start else None
+        return zone_named(options.timezone)
     except ValueError as error:
         raise InputError(f"{path}: timezone {error}") from None
-    table = read_table(path, expected=choose.is_series_title, encoding=encoding, sheet=sheet).where(where)
-    cells = choose.sampled_columns(table)
-    columns = time_columns(table, cells, time_column, zone is not None)
-    others: list[int] = []
-    if column is not None:
-        values_at, columns.slots, columns.slots_end = [table.named_column(column, "column")], {}, False
-    elif not (values_at := list(columns.slots)):
-        wanted = (currency.upper(),) if currency else price_unit(unit or "").currencies
-        at, others = choose.value_column(table, cells, columns, quantity == "price", wanted)
-        values_at = [at]
-    used, title = {*columns.used, *values_at}, table.header[values_at[0]]
-    choose.refuse_mixed_series(table, cells, used)
-    own_unit = (
-        unit_of_price(table, values_at[0], unit, currency)
-        if quantity == "price"
-        else load_unit(table, values_at[0], unit)
+
+
+def _unit(source: Source, at: int, options: Options) -> str | PriceUnit | None:
+    unit = options.unit or source.unit(at)
+    if options.quantity == "price":
+        return unit_of_price(source.table, at, unit, options.currency)
+    return (
+        load_unit(source.table, at, "W" if unit == IRRADIANCE else unit)
+        if options.quantity in POWERS
+        else None
     )
-    is_energy = own_unit in UNITS["energy"]
-    if running_total and not is_energy:
-        raise InputError(f"{path}: running_total needs energies, but {shown(title)} is in {own_unit}.")
-
-    notes = _sheet_notes(table, sheet)
-    row_times = RowTimes(table, columns, date_order, swapped_dates, time_marks, zone)
-    row_times.refuse_swapped()
-    own_clock = WallClock(None if columns.elapsed else row_times.zone or zone)
-    points = read_points(table, columns, row_times, values_at, own_unit, decimal, own_clock, notes)
-    if all(math.isnan(point.value) for point in points):
-        raise InputError(f"{path}: {shown(title)} has no values. Name another column.")
-    notes += row_times.dates.notes.values()
-    if row_times.zone is not None:
-        own_clock = _titled_clock(row_times.zone, points)
-        notes.append(f"The file names the zone of its times: {own_clock.zone}.")
-    elif zone is None and points[0].offset_us is not None:
-        own_clock = WallClock(fixed_zone(points[0].offset_us))
-    ranges, marks_end = any(point.length_us for point in points), row_times.marks_end
-    if not (marks_end or ranges or time_marks):
-        marks_end = row_times.show_ends([point.reading_us for point in points])
-    if marks_end and ranges:
-        if time_marks:
-            raise InputError(f"{path}: the file gives both ends of each interval. Remove time_marks.")
-        marks_end = False
-    times, lengths, values = _ordered(table, points, own_clock, marks_end, used, notes)
-
-    place = f"{path}:{table.header_line}"
-    if running_total or (running_total is None and is_energy and is_running_total(place, title, values)):
-        # Beside both ends of an interval, a total is the one at its end.
-        times, lengths, values = rises(place, times + lengths, values, notes)
-        how, marks = " as a meter's running total", "running_total: false reads each as an interval's energy."
-    else:
-        how = " per interval" * is_energy
-        marks = _marks_note(marks_end, bool(time_marks or ranges), row_times.are_periods)
-        if quantity == "price" and not ranges:
-            lengths = whole_hours(times, marks_end)
-        if marks_end:
-            lengths = interval_lengths(-times[::-1], lengths[::-1], True)[::-1]
-            times = times - lengths
-        else:
-            lengths = interval_lengths(times, lengths, not columns.elapsed or is_energy)
-    if is_energy:
-        values = values / (lengths / US_PER_H)
-    read = shown(title) + f" to {table.titles(values_at[-1:])}" * (len(values_at) > 1)
-    note = f"Read {read} in {own_unit}{how}, at the times in {table.titles(columns.shown)}. {marks}"
-    notes.insert(0, note + f" The setting column chooses another: {table.titles(others)}." * bool(others))
-
-    clock = None if columns.elapsed else WallClock(zone or own_clock.zone)
-    times, values, end, holes = without_gaps(path, times, values, lengths, gaps, clock, notes)
-    codes = own_unit.currencies if isinstance(own_unit, PriceUnit) else ()
-    origin, first = 0, None
-    if clock is not None:
-        notes += clock_changes(clock, int(times[0]), end)
-        origin, first = int(times[0]) if start is None else clock.moment(start), clock.calendar(int(times[0]))
-    holes = [(begin - origin, stop - origin) for begin, stop in holes]
-    return Series(times - origin, values, end - origin, first, tuple(notes), tuple(holes), codes)
 
 
 def _marks_note(marks_end: bool, certain: bool, numbered: bool) -> str:
@@ -182,70 +218,14 @@ def _sheet_notes(table: Table, sheet: str | None) -> list[str]:
     return [f"Read the sheet {shown(table.sheet)}, and not {listing(list(table.other_sheets))}.{advice}"]
 
 
-def _titled_clock(zone: tzinfo, points: list[Point]) -> WallClock:
-    """A title such as CET mostly includes summer time. It does not if the hour that this skips has values."""
-    clock = WallClock(zone)
-    for point in points:
-        before, after = clock.moments(point.reading_us)
-        if before > after and point.offset_us is None and not math.isnan(point.value):
-            readings = [one.reading_us for one in points]
-            if len(set(readings)) == len(readings) and point.reading_us + US_PER_H in readings:
-                return WallClock(fixed_zone(point.reading_us - before))
-            break
-    return clock
+def _footer_notes(table: Table) -> list[str]:
+    if not table.below:
+        return []
+    first, more = table.below[0], len(table.below) > 1
+    text = shown(next(filter(None, first.cells)))
+    return [f"Line {first.line} ({text}) has no time, and is left out{', as is all below it' * more}."]
 
 
-def _ordered(
-    table: Table,
-    points: list[Point],
-    clock: WallClock,
-    marks_end: bool,
-    used: set[int | None],
-    notes: list[str],
-) -> tuple[Times, Times, Values]:
-    """The points' moments, stated lengths and values."""
-    shift_us = _shift_to_starts(points, clock) if marks_end else 0
-    if shift_us:
-        points = [point._replace(reading_us=point.reading_us - shift_us) for point in points]
-    try:
-        found, skipped, repeats = in_order(points, clock)
-    except SameTimeError as error:
-        other, line = error.args
-        zoning = "If the clocks went back then, give the zone, as in timezone: Europe/Berlin. "
-        advice = choose.same_time_advice(table, error.args, used)
-        if not any(point.reading_us % US_PER_DAY for point in points):
-            advice = f"{advice or ''} If a column holds the time of day, name it with time_column.".strip()
-        advice = advice or zoning * (clock.zone is None) + "Keep one row for each time."
-        raise InputError(
-            f"{table.path}:{line}: line {other} has the same time and another value. {advice}"
-        ) from None
-    if skipped:
-        notes.append(
-            f"Left out {len(skipped):,} of the rows, from line {skipped[0]}: the clocks skipped their times. "
-            "If the file keeps one offset all year, give a timezone such as UTC or Etc/GMT-1."
-        )
-    if repeats:
-        notes.append(f"Left out {len(repeats):,} of the rows, from line {repeats[0]}: they repeat others.")
-    if all(math.isnan(point.value) for point in found.values()):
-        raise InputError(f"{table.path}: the clocks skipped every time that has a value. Check the timezone.")
-    return (
-        np.array(list(found), np.int64) + shift_us,
-        np.array([point.length_us for point in found.values()], np.int64),
-        np.array([point.value for point in found.values()]),
-    )
-
-
-def _shift_to_starts(points: list[Point], clock: WallClock) -> int:
-    """One step, if the ends only make sense as each start plus a step.
-
-    So "hour ending 02:00" is written on a night when the clocks jump from 02:00, and never show it.
-    """
-    with suppress(SameTimeError):
-        if not any(in_order(points, clock)[1:]):
-            return 0
-    steps = np.diff(np.unique([point.reading_us for point in points]))
-    step_us = int(np.median(steps)) if len(steps) else 0
-    with suppress(SameTimeError):
-        if not in_order([one._replace(reading_us=one.reading_us - step_us) for one in points], clock)[1]:
-            return step_us
-    return 0
+def _others_note(table: Table, others: list[int]) -> str:
+    titles = table.titles(others[:_MOST_NAMED]) + ", …" * (len(others) > _MOST_NAMED)
+    return f" The setting column chooses another: {titles}." * bool(others)

@@ -11,7 +11,13 @@ _MINUTE_US = 60_000_000
 _TIME = r"(\d\d?)(?:[:.h](\d\d)(?::00)?)? ?(?:([ap])\.?m\.?|h|uhr)?"
 _RANGE = re.compile(rf"(?:kl\.? )?{_TIME} ?(?:[-–—]|to|bis|à) ?{_TIME}", re.IGNORECASE)
 _DOTTED = re.compile(r"([01]?\d|2[0-4])\.([0-5]\d)")
-_NUMBERED = re.compile(r"([^\W\d]*(?:[ _][^\W\d]+)?)[ _.]?(\d{1,4})(?:\.0)? ?([abh*]?)", re.IGNORECASE)
+_NUMBERED = re.compile(r"([^\W\d]*(?:[ _][^\W\d]+)?)[ _.]?(\d{1,4})(?:\.0)? ?([abhx*']?)", re.IGNORECASE)
+# What sets apart the column of the hour that comes twice.
+_AGAIN = re.compile(
+    r"(?<=\d)(?:[ _-]?[(\[]?(?:dst|[a-z]{1,2}[sd]t|bis|dup\w*|rep\w*|extra|again|[abx*'])[)\]]?"
+    r"| ?\(2\)|\.1|_2)$",
+    re.IGNORECASE,
+)
 _IN_BRACKETS = re.compile(r" ?[(\[][^\d]*[)\]]$| [kMG]?Wh?$")
 _DASH = re.compile(
     r"\s+(?:[-–—]|to|bis)\s+|\s*[–—]\s*|(?<=:\d\d)/(?=\d{4}-)|(?<=Z)/|(?<= \d\d:\d\d)-(?=\d\d:\d\d$)"
@@ -49,6 +55,11 @@ def numbered_slot(cell: str) -> tuple[str, int] | None:
     """The word and the number in `7`, `H07` or `Hour 3B`."""
     match = _NUMBERED.fullmatch(_IN_BRACKETS.sub("", cell))
     return (match[1].lower(), int(match[2])) if match else None
+
+
+def without_repeat_mark(title: str) -> str:
+    """`H2` for `H2DST`, and `02:00` for `02:00 B`."""
+    return _AGAIN.sub("", title)
 
 
 def period_length(count: int) -> int:

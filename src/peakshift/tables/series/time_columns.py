@@ -2,13 +2,20 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from peakshift.model.errors import InputError
 from peakshift.model.units import US_PER_DAY
 from peakshift.tables import Table, is_missing
 from peakshift.tables.dates import column_form
-from peakshift.tables.series.slots import Slot, clock_slot, numbered_slot, period_length, split_range
+from peakshift.tables.series.slots import (
+    Slot,
+    clock_slot,
+    numbered_slot,
+    period_length,
+    split_range,
+    without_repeat_mark,
+)
 from peakshift.tables.titles import title_name, title_unit, title_words
 from peakshift.tables.zones import ZONE_TITLE, zone_in_title
 
@@ -30,13 +37,18 @@ _PARTS = (
     r"month|mo|monat|mois|mes|mese|maand|maned|manad",
     r"day|dy|tag|jour|dia|giorno|dag",
 )
+# A day and a month before a time of day, as in `01/31 24:00:00` or `Jan 31, 11:00 pm`.
+YEARLESS = re.compile(
+    r"(\d\d?([-./])\d\d?|[a-z]{3,9}\.? \d\d?|\d\d?\.?[ -][a-z]{3,9})\.?,?\s+(?=\d\d?:\d\d)", re.IGNORECASE
+)
 _NOT_THE_TIME = re.compile(r"updat|creat|modif|publi|export|issued")
 _MIDNIGHT = re.compile(r"[ T]00?:00(?::00(?:\.0+)?)?$")
 
 
 @dataclass
 class TimeColumns:
-    dated: tuple[int, ...]  # a date that may have a time; or a year, a month and a day
+    dated: tuple[int, ...]  # a date that may have a time; or a year, a month and a day; or the last two
+    is_yearless: bool = False
     elapsed: str | None = None  # the unit, if the times count from the start of the run
     clock: int | None = None  # times of day, or ranges of them
     numbered: int | None = None  # hours or periods of the day, by number
@@ -94,14 +106,28 @@ def time_columns(table: Table, cells: list[list[str]], name: str | None, has_zon
         return _completed(found, table, forms, words)
     if name is None and len(parts) == 3:
         return _completed(_with_time_of_day(parts, _after(0, words), forms, words), table, forms, words)
+    if len(parts) == 2 and not any(re.fullmatch(_PARTS[0], words[at]) for at in parts):
+        found = _with_time_of_day(parts, choices if name else _after(0, words), forms, words)
+        return _completed(replace(found, is_yearless=True), table, forms, words)
+    for at in choices:
+        if sum(bool(YEARLESS.match(cell)) for cell in cells[at]) * 2 > len(cells[at]):
+            return TimeColumns((at,), is_yearless=True)
     for at in choices:
         unit = title_unit(table.header[at], "time")
         if unit and (name or title_name(table.header[at]) in ("", "t", "time", "elapsed", "elapsedtime")):
-            return TimeColumns((at,), unit)
+            return TimeColumns((at,), elapsed=unit)
     cause = f"{table.titles(choices[:1])} holds no" if name else "no column holds"
+    usable = [
+        at
+        for at, form in enumerate(forms)
+        if form in ("stamp", "day", "number") or (cells[at] and title_unit(table.header[at], "time"))
+    ]
+    advice = f"Add such a column, or title one so; there are {table.titles()}."
+    if usable:
+        advice = f"Name the right one with time_column: {table.titles(usable)}."
     raise InputError(
         f"{table.path}:{table.header_line}: {cause} dates such as 2024-03-25 16:30, or hours from the start "
-        f"under the title time_h. Name the right one with time_column; there are {table.titles()}."
+        f"under the title time_h. {advice}"
     )
 
 
@@ -176,6 +202,8 @@ def _find_parts(found: TimeColumns, table: Table, forms: list[str | None], words
 
 def _find_slots(found: TimeColumns, header: list[str]) -> None:
     """A row for each day, and a column for each of its hours."""
+    plain = list(map(without_repeat_mark, header))
+    header = [bare if plain.count(bare) > 1 else title for bare, title in zip(plain, header, strict=True)]
     slots = {at: slot for at, title in enumerate(header) if (slot := clock_slot(title))}
     if len(slots) >= 3:
         first, *_, last = slots

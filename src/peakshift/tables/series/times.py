@@ -9,15 +9,18 @@ import numpy as np
 from peakshift.model.units import MAX_HOURS, US_PER_DAY, US_PER_H
 from peakshift.tables import NumberColumn, Table, is_missing
 from peakshift.tables.dates import Dates, joined
-from peakshift.tables.rows import shown
+from peakshift.tables.rows import shown, whole
+from peakshift.tables.series.remarks import about_column, general_remarks
 from peakshift.tables.series.slots import clock_slot, numbered_slot, period_length, split_range, whole_length
-from peakshift.tables.series.time_columns import END, HOUR, TimeColumns
+from peakshift.tables.series.time_columns import END, HOUR, YEARLESS, TimeColumns
+from peakshift.tables.series.typical import COMMON_YEAR, LEAP_YEAR
 from peakshift.tables.titles import UNITS, title_key, title_words
 from peakshift.tables.zones import zone_in_cell, zone_in_title
 
 _ZONE_IN_BRACKETS = re.compile(r"\((CES?T|EES?T|WES?T|UTC)\)$")
 _START = re.compile(r"start|begin|debut|inicio|inizio|anfang|alku|\b(?:from|von|van|fra|fran|desde)\b")
 _DAY_END = re.compile(r"(?<![\d:])24[:.]00")
+_LEAP_DAY = re.compile(r"(?:0?2|feb\w*)\W+29\b|29\W+(?:0?2\b|feb)", re.IGNORECASE)
 _TITLE_ROW_ON_TIME = re.compile(r"\btimes?\b|\bhours\b|timezone|zeit|heure")
 
 
@@ -34,13 +37,20 @@ class RowTimes:
         local: tzinfo | None,
     ) -> None:
         self._table, self._columns = table, columns
+        self._year = COMMON_YEAR
+        if columns.is_yearless:
+            days = (" ".join(row.cells[at] for at in columns.dated) for row in table.rows())
+            self._year = LEAP_YEAR if any(map(_LEAP_DAY.match, days)) else COMMON_YEAR
         self.dates = Dates(
             table.path, lambda: (self._day(row.cells) for row in table.rows()), date_order, swapped_dates
         )
         titles = [table.header[at] for at in reversed(columns.shown) if at != columns.part]
-        titles += [
-            text for row in table.above() if _TITLE_ROW_ON_TIME.search((text := " ".join(row)).lower())
-        ]
+        about = [text for at in columns.shown for text in about_column(table, at)]
+        # A time of day in the text below is when the file was made.
+        below = [row for row in general_remarks(table) if not re.search(r"\s\d\d?:\d\d", " ".join(row))]
+        remarks = map(", ".join, (*table.above(), *below))
+        about += [text for text in remarks if _TITLE_ROW_ON_TIME.search(text.lower())]
+        titles += [part for text in about for part in text.split(",")]  # of two zones, the first counts
         self.zone: tzinfo | None = None
         if not columns.elapsed:
             self.zone = next(filter(None, (zone_in_title(title, local) for title in titles)), None)
@@ -72,7 +82,7 @@ class RowTimes:
         step_us, first_us, last_us = int(np.median(steps)), min(readings_us), max(readings_us)
         if step_us > US_PER_H or _START.search(title_words(title)):
             return False
-        if title_key(title) == "settlementdate":  # Australia's market
+        if title_key(title) == "settlementdate":  # Australia's market, in a table made from its own
             return True
         if first_us % US_PER_DAY != step_us or last_us % US_PER_DAY:
             return False
@@ -128,7 +138,14 @@ class RowTimes:
     def _day(self, cells: list[str]) -> str:
         dated = self._columns.dated
         if len(dated) == 3:
-            return "-".join(cells[at].zfill(2) for at in dated)
+            return "-".join(whole(cells[at]).zfill(2) for at in dated)
+        if len(dated) == 2:
+            month, day = (whole(cells[at]) for at in dated)
+            return (
+                f"{self._year}-{month:0>2}-{day:0>2}" if month.isdecimal() else f"{day} {month} {self._year}"
+            )
+        if self._columns.is_yearless:
+            return YEARLESS.sub(lambda it: f"{it[1]}{it[2] or ' '}{self._year} ", cells[dated[0]])
         return split_range(cells[dated[0]])[0]
 
     def _count_periods(self, at: int, time_marks: str | None) -> None:

@@ -1,12 +1,15 @@
 """The unit of a series' values. It is taken from the nearest place that tells it, and never guessed."""
 
+import json
 import re
 from collections.abc import Iterator
 
 from peakshift.model.errors import InputError
 from peakshift.tables import Table, is_missing
+from peakshift.tables.numbers import signed
 from peakshift.tables.rows import listing, shown
 from peakshift.tables.series.money import PriceUnit, named_price_unit, price_unit
+from peakshift.tables.series.remarks import about_column, general_remarks
 from peakshift.tables.titles import UNITS, named_unit, title_unit, title_words
 
 AMOUNT = re.compile(
@@ -18,6 +21,7 @@ _UNIT_TITLE = re.compile(
 )
 # In a title row, "Load in kW" gives the unit, and "Connection: 11 kW" does not.
 _SIZE = re.compile(r"\d ?[kMG]?W|^[\d.,]+$", re.IGNORECASE)
+_PLAIN = re.compile(r"\w[\w ./()-]*")
 
 
 def load_unit(table: Table, at: int, given: str | None) -> str:
@@ -93,12 +97,21 @@ def unit_of_price(table: Table, at: int, given: str | None, currency: str | None
     return PriceUnit((currency.upper(),), unit.worth, unit.energy)
 
 
+def where_setting(title: str, value: str) -> str:
+    """As it can be pasted into a scenario: in quotes, if YAML would read it otherwise."""
+    key, text = (
+        one if _PLAIN.fullmatch(one) else json.dumps(one, ensure_ascii=False) for one in (title, value)
+    )
+    return f"where: {{{key}: {text}}}"
+
+
 def _places(table: Table, at: int) -> Iterator[list[str]]:
     """The texts that may tell a column's unit, the nearest first."""
     yield [table.header[at]]
+    yield [text for text in about_column(table, at) if not _SIZE.search(text)]
     # A row of units under the header, or a unit beside each number.
     for cell in [row[at] for row in table.sample(20) if not is_missing(row[at])][:1]:
-        yield [f"{match[2]} {match[4]}" if (match := AMOUNT.fullmatch(cell)) else cell]
+        yield [f"{match[2]} {match[4]}" if (match := AMOUNT.fullmatch(signed(cell))) else cell]
     columns = [one for one, title in enumerate(table.header) if _UNIT_TITLE.search(title_words(title))]
     # Where each value has a unit column of its own, that follows it.
     for one in sorted(set(columns) - {at}, key=lambda one: one != at + 1):
@@ -108,10 +121,11 @@ def _places(table: Table, at: int) -> Iterator[list[str]]:
         if len(set(map(str.casefold, found))) > 1:
             raise InputError(
                 f"{table.path}:{table.header_line}: {table.titles([one])} holds several units: "
-                f"{listing(found)}. Choose one, as in where: {{{table.header[one]}: {found[0]}}}."
+                f"{listing(found)}. Choose one, as in {where_setting(table.header[one], found[0])}."
             )
         yield found[:1]
     above = table.above()
     yield [row[at] for row in above if at < len(row) and named_unit(row[at], "power", "energy")]
     yield [row[at] for row in above if at < len(row) and named_price_unit(row[at])]
     yield [" ".join(row) for row in above if not any(map(_SIZE.search, row))]
+    yield [" ".join(row) for row in general_remarks(table) if not any(map(_SIZE.search, row))]

@@ -1,0 +1,38 @@
+"""Named formats. Each yields an ordinary table, with what is known of its clock, columns and units."""
+
+from peakshift.tables.content import Content
+from peakshift.tables.sources import (
+    aemo,
+    day_in_title,
+    epw,
+    green_button,
+    nem12,
+    ninja,
+    nrel,
+    omie,
+    pjm,
+    pvgis,
+)
+from peakshift.tables.sources.source import Source
+
+_READERS = (
+    green_button.read,
+    pvgis.read,
+    ninja.read,
+    epw.read,
+    nem12.read,
+    nrel.read_pvwatts,
+    nrel.read_nsrdb,
+    nrel.read_tmy3,
+    aemo.read,
+    pjm.read,
+    omie.read,
+    day_in_title.read,
+)
+
+
+def known_source(content: Content) -> Source | None:
+    return next(filter(None, (read(content) for read in _READERS)), None)
+
+
+__all__ = ["Source", "known_source"]
