@@ -29,8 +29,9 @@ def solar_kw(hours, start, timezone, **solar):
 
 def noon_h(start, timezone, **solar):
     """The middle of the day's output on the wall clock, over 30 days."""
-    days = solar_kw(720, start, timezone, **solar).reshape(30, 24).sum(axis=0)
-    return days @ (np.arange(24) + 0.5) / days.sum()
+    times_us, loads_mw = scenario(720, start, timezone, solar).base.before(720 * HOUR_US)
+    hours = np.arange(720 * 12) / 12 + 1 / 24
+    return np.average(hours % 24, weights=loads_mw[times_us.searchsorted(hours * HOUR_US) - 1])
 
 
 def write_year(header, cells, year=2001):
@@ -107,20 +108,27 @@ def test_the_weather_of_pvgis_reads_whole(shared_data):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("key", "name", "timezone", "winter_h", "summer_h"),
+    ("key", "name", "timezone", "winter_h", "summer_h", "within_h"),
     [
         # By the longitude and the equation of time, in mid-January and mid-June.
-        ("file", "pvwatts-denver.csv", "America/Denver", 12.17, 13.02),
-        ("file", "pvgis-piedmont.epw", "Europe/Rome", 12.62, 13.47),
-        ("weather", "pvgis-piedmont.epw", "Europe/Rome", 12.62, 13.47),
+        (
+            "file",
+            "pvwatts-denver.csv",
+            "America/Denver",
+            12.17,
+            13.02,
+            0.4,
+        ),  # with clouds on summer afternoons
+        ("file", "pvgis-piedmont.epw", "Europe/Rome", 12.62, 13.47, 0.15),
+        ("weather", "pvgis-piedmont.epw", "Europe/Rome", 12.62, 13.47, 0.15),
     ],
 )
-def test_solar_noon_falls_where_it_should(shared_data, key, name, timezone, winter_h, summer_h):
+def test_solar_noon_falls_where_it_should(shared_data, key, name, timezone, winter_h, summer_h, within_h):
     if key == "weather":
         pytest.importorskip("pvlib")
     solar = {key: str(shared_data / "as-published" / name), "peak": "4kW"}
-    assert noon_h("2025-01-01", timezone, **solar) == pytest.approx(winter_h, abs=0.45)
-    assert noon_h("2025-06-01", timezone, **solar) == pytest.approx(summer_h, abs=0.45)
+    assert noon_h("2025-01-01", timezone, **solar) == pytest.approx(winter_h, abs=within_h)
+    assert noon_h("2025-06-01", timezone, **solar) == pytest.approx(summer_h, abs=within_h)
 
 
 @pytest.mark.slow

@@ -45,9 +45,11 @@ def solar_output(path: Path, panels: Panels, **options: Any) -> Series:
     sunshine = weather["ghi"]
     if panels.azimuth is None:
         panels = replace(panels, azimuth=180 if site.latitude >= 0 else 0)
-    sampled = {quantity: series.at(sunshine.times_us) for quantity, series in weather.items()}
-    output = _output(_sun_moments_us(sunshine, site), site, panels, sampled).round(_DECIMALS)
-    kwh = math.fsum(output * np.diff(sunshine.times_us, append=sunshine.end_us)) / US_PER_H
+    lengths_us = np.diff(sunshine.times_us, append=sunshine.end_us)
+    middles_us = sunshine.times_us + round(np.median(lengths_us)) // 2
+    sampled = {quantity: series.at(middles_us) for quantity, series in weather.items()}
+    output = _output(middles_us + _origin_us(sunshine), site, panels, sampled).round(_DECIMALS)
+    kwh = math.fsum(output * lengths_us) / US_PER_H
     note = (
         f"Worked out from the weather at {site.latitude:g}°, {site.longitude:g}°, for a tilt of "
         f"{panels.tilt:g}°, an azimuth of {panels.azimuth:g}° and losses of {panels.losses:.0%}: "
@@ -57,16 +59,12 @@ def solar_output(path: Path, panels: Panels, **options: Any) -> Series:
     return replace(sunshine, values=output, notes=(note, *notes), is_irradiance=False)
 
 
-def _sun_moments_us(sunshine: Series, site: Site) -> Ints:
-    """For each interval, the moment from 1970 at which the sun's position counts."""
-    times_us, typical = sunshine.times_us, sunshine.typical
-    if typical is not None:
-        origin_us = year_start_us(LEAP_YEAR if typical.has_leap_day else COMMON_YEAR, typical)
-    else:
-        assert sunshine.first is not None  # every source of weather has dates
-        origin_us = WallClock(None).moment(sunshine.first) - int(times_us[0])
-    step_us = np.median(np.diff(times_us, append=sunshine.end_us))
-    return times_us + origin_us + round(step_us / 2 if site.sampled_h is None else site.sampled_h * US_PER_H)
+def _origin_us(series: Series) -> int:
+    """The moment, from 1970, from which a series' times count."""
+    if (typical := series.typical) is not None:
+        return year_start_us(LEAP_YEAR if typical.has_leap_day else COMMON_YEAR, typical)
+    assert series.first is not None  # every source of weather has dates
+    return WallClock(None).moment(series.first) - int(series.times_us[0])
 
 
 def _output(moments_us: Ints, site: Site, panels: Panels, weather: dict[str, Floats]) -> Floats:

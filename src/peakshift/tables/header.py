@@ -74,7 +74,9 @@ def _below_text(head: list[Row], hits: list[int], best: int) -> int:
     for at in range(best + 1, len(head) - 1):
         row, below = head[at], head[at + 1]
         if _holds_values(row):
-            if len(row.cells) == len(found.cells) and not _is_text(row):
+            # A lone row with no date may be about the site, under titles of its own.
+            is_lone = at == best + 1 and not _holds_values(below) and not any(map(_DATE.match, row.cells))
+            if len(row.cells) == len(found.cells) and not _is_text(row) and not is_lone:
                 break
         elif (hits[at] or _is_text(found)) and row.cells[0] and _holds_values(below) and not _is_text(row):
             fits = len(row.cells) == len(below.cells) and width_of(row) >= width_of(below)

@@ -26,6 +26,13 @@ def test_text_around_a_table_gives_its_zone_and_unit(read, above, below):
     assert (series.first, series.values.tolist()) == (datetime(2024, 6, 1, 10, tzinfo=UTC), [1, 2])
 
 
+def test_a_small_table_about_the_site_gives_the_zone(read):
+    site = "latitude,utc_offset_seconds,timezone\n35.7,32400,Asia/Tokyo\n"
+    assert read(f"{site}\ntime,load (kW)\n{ROWS}", timezone="UTC").first == datetime(
+        2024, 6, 1, 1, tzinfo=UTC
+    )
+
+
 def test_a_legend_gives_no_unit_to_another_column(read):
     with pytest.raises(InputError, match="names no unit"):
         read(f"time,air,out\n{ROWS.replace(':00,', ':00,5,')}out: output (W)\n", column="air")

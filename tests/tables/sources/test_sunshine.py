@@ -67,7 +67,9 @@ WEATHER = {
 @pytest.mark.parametrize("name", WEATHER)
 def test_weather_gives_sunshine_and_temperature_on_its_own_clock(read, name):
     """Each file begins at 23:00 UTC, which is 01:00 in Berlin's summer."""
-    assert read(WEATHER[name], "2023-07-01", BERLIN, quantity="solar")[0] == {1: 0.1, 2: 0.2}
+    # PVGIS took the sunshine 11 minutes into each hour, which is the middle of one from 20 minutes earlier.
+    steps = {0.6667: 0.1, 1.6667: 0.2} if "PVGIS" in name else {1: 0.1, 2: 0.2}
+    assert read(WEATHER[name], "2023-07-01", BERLIN, quantity="solar")[0] == steps
     assert read(WEATHER[name], "2023-07-01", BERLIN, quantity="temperature")[0] == {1: 14.5, 2: -1.5}
 
 

@@ -6,6 +6,8 @@ from datetime import tzinfo
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from peakshift.model.errors import InputError, suggestion
 from peakshift.model.units import US_PER_H
 from peakshift.tables import Table
@@ -19,7 +21,7 @@ from peakshift.tables.series.options import GAPS, POWERS, Options
 from peakshift.tables.series.points import read_points
 from peakshift.tables.series.remarks import without_footer
 from peakshift.tables.series.result import Series, TypicalYear
-from peakshift.tables.series.steps import clock_changes, interval_lengths, whole_hours, without_gaps
+from peakshift.tables.series.steps import Times, Values, clock_changes, intervals, whole_hours, without_gaps
 from peakshift.tables.series.time_columns import TimeColumns, time_columns
 from peakshift.tables.series.times import RowTimes
 from peakshift.tables.series.totals import is_running_total, rises
@@ -105,10 +107,8 @@ class SeriesFile:
             raise InputError(f"{path}: running_total needs energies, but {shown(title)} is in {unit}.")
 
         notes = [*source.notes, *_sheet_notes(table, options.sheet), *_footer_notes(table)]
-        time_marks, date_order = (
-            options.time_marks or source.time_marks,
-            options.date_order or source.date_order,
-        )
+        time_marks = options.time_marks or source.time_marks
+        date_order = options.date_order or source.date_order
         row_times = RowTimes(table, columns, date_order, options.swapped_dates, time_marks, zone)
         is_typical = source.is_typical or columns.is_yearless
         if not is_typical:
@@ -142,20 +142,14 @@ class SeriesFile:
         if is_total or (is_total is None and is_energy and is_running_total(place, title, values)):
             # Beside both ends of an interval, a total is the one at its end.
             times, lengths, values = rises(place, times + lengths, values, notes)
-            how, marks = (
-                " as a meter's running total",
-                "running_total: false reads each as an interval's energy.",
-            )
+            how = " as a meter's running total"
+            marks = "running_total: false reads each as an interval's energy."
         else:
             how = " per interval" * is_energy
             marks = _marks_note(marks_end, bool(time_marks or ranges), row_times.are_periods)
             if options.quantity == "price" and not ranges:
                 lengths = whole_hours(times, marks_end)
-            if marks_end:
-                lengths = interval_lengths(-times[::-1], lengths[::-1], True)[::-1]
-                times = times - lengths
-            else:
-                lengths = interval_lengths(times, lengths, not columns.elapsed or is_energy)
+            times, lengths = intervals(times, lengths, marks_end, not columns.elapsed or is_energy)
         if is_energy:
             values = values / (lengths / US_PER_H)
         is_irradiance = options.unit is None and source.unit(values_at[0]) == IRRADIANCE
@@ -164,22 +158,39 @@ class SeriesFile:
         others = _others_note(table, [at for at in numeric if at not in used and self._cells[at]])
         notes.insert(0, f"Read {read}, at the times in {table.titles(columns.shown)}. {marks}{others}")
 
-        local = None if columns.elapsed else WallClock(zone or source.local_zone or clock.zone)
-        if local and local.zone and zone is None and options.is_zone_assumed:
+        if is_irradiance and source.site is not None:
+            times = times + source.site.shift_us(int(np.median(lengths)))
+        series = self._placed(
+            times, lengths, values, None if columns.elapsed else clock, year, options, notes
+        )
+        codes = unit.currencies if isinstance(unit, PriceUnit) else ()
+        return replace(series, currencies=codes, is_irradiance=is_irradiance)
+
+    def _placed(
+        self,
+        times: Times,
+        lengths: Times,
+        values: Values,
+        clock: WallClock | None,
+        year: int | None,
+        options: Options,
+        notes: list[str],
+    ) -> Series:
+        """Fills the gaps, and counts the times from the start; or, in a typical `year`, from 1 January."""
+        local = WallClock(self._zone or self.source.local_zone or clock.zone) if clock else None
+        if local and local.zone and self._zone is None and options.is_zone_assumed:
             notes.append(f"The scenario has no timezone, so its clock is taken to be on {local.zone}.")
+        path = self._table.path
         times, values, end, holes = without_gaps(path, times, values, lengths, options.gaps, local, notes)
         origin, first, typical = 0, local.calendar(int(times[0])) if local else None, None
-        if local and year:
+        if clock and local and year:
             typical = TypicalYear(-clock.moments(0)[0], year == LEAP_YEAR, local.zone)
             origin = year_start_us(year, typical)
         elif local:
             notes += clock_changes(local, int(times[0]), end)
             origin = int(times[0]) if options.start is None else local.moment(options.start)
         spans = tuple((begin - origin, stop - origin) for begin, stop in holes)
-        codes = unit.currencies if isinstance(unit, PriceUnit) else ()
-        return Series(
-            times - origin, values, end - origin, first, tuple(notes), spans, codes, typical, is_irradiance
-        )
+        return Series(times - origin, values, end - origin, first, tuple(notes), spans, typical=typical)
 
 
 def _given_zone(path: Path, options: Options) -> tzinfo | None:

@@ -1,11 +1,12 @@
 """The text above and below a table, which often gives a column's unit or the zone of its times."""
 
 import re
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
 from peakshift.tables import Row, Table
 from peakshift.tables.dates import cell_form
 from peakshift.tables.series.slots import split_range
+from peakshift.tables.zones import ZONE_TITLE
 
 _MOST_FOOTER_ROWS = 200
 _FEW_LETTERS = 3
@@ -42,6 +43,16 @@ def about_column(table: Table, at: int) -> list[str]:
     pattern = re.compile(rf"(?<![^\s#:;]){re.escape(title)}(?: ?[:=]| (?:is )?in )([^;]*)", re.IGNORECASE)
     rows = [*table.above(), *(row.cells for row in table.below)]
     return [match[1].strip() for row in rows for text in _phrases(row) if (match := pattern.search(text))]
+
+
+def stated_zones(table: Table) -> list[str]:
+    """What stands under a title such as `timezone`, in a small table about the site above the header."""
+    return [
+        cell
+        for titles, cells in pairwise(table.above())
+        for title, cell in zip(titles, cells, strict=False)
+        if ZONE_TITLE.fullmatch(title.lower()) and titles[1:]
+    ]
 
 
 def general_remarks(table: Table) -> list[list[str]]:

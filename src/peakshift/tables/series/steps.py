@@ -59,7 +59,15 @@ def in_order(points: list[Point], clock: WallClock) -> tuple[dict[int, Point], l
     return dict(sorted(seen.items())), skipped, repeats
 
 
-def interval_lengths(times: Times, stated: Times, regular: bool) -> Times:
+def intervals(times: Times, stated: Times, marks_end: bool, regular: bool) -> tuple[Times, Times]:
+    """The start and the length of each row's interval."""
+    if not marks_end:
+        return times, _lengths(times, stated, regular)
+    lengths = _lengths(-times[::-1], stated[::-1], True)[::-1]
+    return times - lengths, lengths
+
+
+def _lengths(times: Times, stated: Times, regular: bool) -> Times:
     """How long each row's interval lasts: as it states, if that fits before the next row."""
     room = np.diff(times, append=times[-1] + stated[-1])
     return np.where(stated > 0, np.minimum(stated, room), _usual_lengths(times, regular))

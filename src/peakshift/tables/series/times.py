@@ -10,7 +10,7 @@ from peakshift.model.units import MAX_HOURS, US_PER_DAY, US_PER_H
 from peakshift.tables import NumberColumn, Table, is_missing
 from peakshift.tables.dates import Dates, joined
 from peakshift.tables.rows import shown, whole
-from peakshift.tables.series.remarks import about_column, general_remarks
+from peakshift.tables.series.remarks import about_column, general_remarks, stated_zones
 from peakshift.tables.series.slots import clock_slot, numbered_slot, period_length, split_range, whole_length
 from peakshift.tables.series.time_columns import END, HOUR, YEARLESS, TimeColumns
 from peakshift.tables.series.typical import COMMON_YEAR, LEAP_YEAR
@@ -45,7 +45,7 @@ class RowTimes:
             table.path, lambda: (self._day(row.cells) for row in table.rows()), date_order, swapped_dates
         )
         titles = [table.header[at] for at in reversed(columns.shown) if at != columns.part]
-        about = [text for at in columns.shown for text in about_column(table, at)]
+        about = [text for at in columns.shown for text in about_column(table, at)] + stated_zones(table)
         # A time of day in the text below is when the file was made.
         below = [row for row in general_remarks(table) if not re.search(r"\s\d\d?:\d\d", " ".join(row))]
         remarks = map(", ".join, (*table.above(), *below))

@@ -52,7 +52,9 @@ def read(content: Content) -> Source | None:
     if not (latitude and longitude):
         return replace(source, is_typical=True)
     place = str(content.path)
-    site = stated_site(place, latitude, longitude, stated_number(place, "time offset", offset or "0", 1))
+    site = stated_site(
+        place, latitude, longitude, stated_number(place, "time offset", offset, 1) if offset else None
+    )
     return replace(
         source, is_typical=True, site=site, local_zone=stated_zone(place, f"{site.longitude / 15:.0f}")
     )

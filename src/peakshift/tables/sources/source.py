@@ -15,6 +15,7 @@ from peakshift.tables.titles import title_key
 from peakshift.tables.zones import fixed_zone
 
 IRRADIANCE = "W/m2"
+_GRAIN_US = US_PER_H // 12
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,12 @@ class Site:
     latitude: float
     longitude: float
     sampled_h: float | None = None  # how long into its interval the sunshine was taken; None for a mean
+
+    def shift_us(self, step_us: int) -> int:
+        """What moves each interval so that its sample of sunshine is in its middle, to five minutes."""
+        if self.sampled_h is None:
+            return 0
+        return round((self.sampled_h * US_PER_H - step_us / 2) / _GRAIN_US) * _GRAIN_US
 
 
 @dataclass(frozen=True)
