@@ -1,5 +1,7 @@
 """A sweep's yearly saving and years to pay back. The values are worked out by hand."""
 
+from pathlib import Path
+
 import pytest
 from cases import cli
 
@@ -101,3 +103,13 @@ def test_the_natural_spellings_mean_the_same(given, asset, amount, years):
 def test_other_spellings_are_told_what_to_write(settings, words):
     with pytest.raises(InputError, match=words):
         load_scenario(house(**settings))
+
+
+@pytest.mark.slow
+def test_the_run_without_solar_keeps_the_date_that_its_file_set():
+    hours = "".join(f"2025-06-07 {hour:02}:00,{int(10 <= hour < 14)}\n" for hour in range(24))
+    Path("solar.csv").write_text(f"time,solar_kw\n{hours}")
+    tariff = {"price": {"daily": 0.9, "weekend": 0.3}}  # that day is a Saturday
+    scenario = house(solar="solar.csv", battery=None, tariff=tariff)
+    results = peakshift.sweep(scenario, {"solar.peak": [1]}, jobs=1)
+    assert paybacks(results) == [pytest.approx((1095, 438, 2.5))]

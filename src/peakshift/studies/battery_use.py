@@ -35,7 +35,7 @@ class BatteryUse:
         for spec in scenario.batteries:
             own = None if spec.home is None else scenario.homes[spec.home].policy
             name = (own or scenario.policy).name
-            if runs_batteries(name, limited=own is None and scenario.limits is not None):
+            if runs_batteries(name, limited=own is None and scenario.limits_import):
                 self._run.add(spec)
             else:
                 self._idle.setdefault(spec, (name, own is not None))

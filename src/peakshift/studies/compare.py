@@ -109,7 +109,7 @@ def _own_name(scenario: Scenario) -> str:
 
 def _suits(name: str, scenario: Scenario) -> bool:
     """Whether a built-in policy is compared when none is named."""
-    lacking = _FOLLOW_PRICES * (scenario.tariff is None) + _SHARE_ROOM * (scenario.limits is None)
+    lacking = _FOLLOW_PRICES * (scenario.tariff is None) + _SHARE_ROOM * (not scenario.limits_import)
     deciding = sum(kind.policy is not None for kind in scenario.homes.values())
     if name == "quote":
         return deciding > 0
@@ -170,7 +170,7 @@ def _findings(batch: Batch, unsuited: Mapping[str, str], outcomes: Outcomes) -> 
         "paired_seeds": shared,
         "modelled_network": batch.scenario.settings.network is not None,
         "told": told_in_a_word(batch.scenario.told),
-        "limited": batch.scenario.limits is not None,
+        "limited": batch.scenario.limits_import,
         **batch.scenario.deciding(),
         "time": time_section(batch.scenario.calendar),
         "currency": None if tariff is None else tariff.currency,

@@ -41,6 +41,10 @@ class Resolved:
     phased_base: PhasedBase = ()  # of `base`
 
     @property
+    def limits_import(self) -> bool:
+        return self.limits is not None and bool(self.limits.rows)
+
+    @property
     def standing(self) -> tuple[StandingSpec, ...]:
         return self.batteries
 
