@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from peakshift.model.billing.demand_charge import DemandCharge, Ratchet
 from peakshift.model.billing.energy_tiers import EnergyTiers
-from peakshift.model.billing.periods import period_at, period_edges_us
+from peakshift.model.billing.periods import period_edges_us
 from peakshift.model.billing.scale import FREE, Scale
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import MW_PER_KW, NEVER, US_PER_H
@@ -117,14 +117,14 @@ class RunningPeak:
         periods, months_kw = [], dict(self._months_kw)
         for start_us, stop_us in pairwise(periods_us):
             terms, floor_kw = charge.terms(start_us, stop_us, end_us), charge.floor_kw(start_us, months_kw)
-            measured_kw, so_far = 0.0, ((), 0.0)
+            measured_kw, days_kw, today_kw = 0.0, tuple[float, ...](), 0.0
             if start_us <= now_us:
-                measured_kw = months_kw[calendar.month(now_us)] = self._measured_kw(terms.peaks)
-                so_far = self._days_kw, self._today_kw  # type: ignore[assignment]
+                measured_kw, days_kw, today_kw = self._measured_kw(terms.peaks), self._days_kw, self._today_kw
+                months_kw[calendar.month(now_us)] = measured_kw
             peak_kw = max(measured_kw, floor_kw)
             start_h, end_h, billed_h = (us / US_PER_H for us in (start_us, stop_us, min(stop_us, end_us)))
             rate, own = terms.scale.rate_at(peak_kw), (terms.scale, floor_kw, terms.peaks)
-            periods.append(ChargePeriod(start_h, end_h, rate, peak_kw, billed_h, *own, *so_far))
+            periods.append(ChargePeriod(start_h, end_h, rate, peak_kw, billed_h, *own, days_kw, today_kw))
         edges_us = charge.edges_us(now_us, until_us)
         midnights_us = period_edges_us(calendar, "day", now_us, until_us)[1:] if charge.peaks > 1 else []
         return ChargeOutlook(
@@ -163,11 +163,11 @@ class RunningTiers:
     def __init__(self, tiers: EnergyTiers, horizon_us: int | None) -> None:
         self._tiers, self._horizon_us = tiers, horizon_us
         self._time_us = self._load_mw = self._imported = 0  # in mW·µs
-        self._end_us = period_at(tiers.use.calendar, "month", 0)[1]
+        self._end_us = tiers.month_at(0)[1]
 
     def note(self, now_us: int, load_mw: int) -> None:
         if now_us >= self._end_us:
-            self._time_us, self._end_us = period_at(self._tiers.use.calendar, "month", now_us)
+            self._time_us, self._end_us = self._tiers.month_at(now_us)
             self._imported = 0
         self._imported += self._load_mw * (now_us - self._time_us)
         self._time_us, self._load_mw = now_us, max(0, load_mw)

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from peakshift.model.units import US_PER_H, to_us
 from peakshift.scenario.series import SeriesReader
 from peakshift.scenario.settings.root import Settings
+from peakshift.scenario.settings.tariff import TariffSettings
 from peakshift.scenario.text.document import KeyPath, Node
 
 MAX_DEMANDS = 100_000_000  # a month in a million homes
@@ -57,10 +58,16 @@ def check_series(reader: SeriesReader) -> None:
         _check(reader.root, {path: steps}, MAX_SERIES_STEPS, "steps in one series", advice)
         in_all[path] = steps * (settings.homes[int(path[1])].size if path[0] == "homes" else 1)
     _check(reader.root, in_all, MAX_EVENTS, "steps in all its homes and series", advice)
-    for at, charge in settings.tariff.charges.items() if settings.tariff else ():
-        _check(
-            reader.root, {(*at, "interval"): end_h / charge.interval}, MAX_SERIES_STEPS, "intervals", advice
-        )
+    if settings.tariff is not None:
+        _check_tariff(reader.root, settings.tariff, end_h, advice)
+
+
+def _check_tariff(root: Node, tariff: TariffSettings, end_h: float, advice: str) -> None:
+    for at, charge in tariff.charges.items():
+        _check(root, {(*at, "interval"): end_h / charge.interval}, MAX_SERIES_STEPS, "intervals", advice)
+    for at, form in (tariff.parts("price") | tariff.parts("export_price")).items():
+        per_day = len({end for period in form.priced_periods for span in period.hours or () for end in span})
+        _check(root, {at: per_day * end_h / 24}, MAX_SERIES_STEPS, "steps in one series", advice)
 
 
 def _end_h(reader: SeriesReader) -> float:

@@ -124,6 +124,7 @@ def _bill(summary: Summary) -> Table:
     figures.columns[1].style = f"bold {ACCENT}"
     for index, (label, *cells, saving) in enumerate(rows):
         style = "red" if saving.startswith("-") else "" if saving.startswith("0.00") else "bold green"
+        style = "" if label == "Rounding" else style
         figures.add_row("  " * bool(index) + printable(label), *cells, Text(saving, style))
     return figures
 

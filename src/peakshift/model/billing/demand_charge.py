@@ -95,9 +95,11 @@ class DemandCharge:
             return np.ones(len(edges_us) - 1, bool)
         return self._use.at(edges_us[:-1]) >= 0
 
+    @lru_cache(maxsize=256)  # noqa: B019 (it is a small value, and every home asks the same)
     def period_at(self, time_us: int) -> tuple[int, int]:
         return period_at(self.calendar, self.period, time_us)
 
+    @lru_cache(maxsize=256)  # noqa: B019
     def round_at(self, time_us: int) -> tuple[int, int]:
         """The edges of the time that has one peak: a day if several days are averaged, or else the period."""
         return period_at(self.calendar, "day" if self.peaks > 1 else self.period, time_us)

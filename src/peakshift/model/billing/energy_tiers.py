@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peakshift.model.billing.periods import covered_us, period_edges_us
+from peakshift.model.billing.periods import covered_us, period_at, period_edges_us
 from peakshift.model.billing.scale import Scale
 from peakshift.model.billing.time_of_use import TimeOfUse
 from peakshift.model.cost import Ints
@@ -37,6 +37,10 @@ class EnergyTiers:
     scales: tuple[Scale, ...]
     daily: bool = False  # the tiers' sizes are for each day of the month
 
+    @lru_cache(maxsize=64)  # noqa: B019 (it is a small value, and every home asks the same)
+    def month_at(self, time_us: int) -> tuple[int, int]:
+        return period_at(self.use.calendar, "month", time_us)
+
     def at(self, times_us: Ints) -> Ints:
         """The index of the scale at each time."""
         return np.array(self.which, np.int64)[self.use.at(times_us)]
@@ -47,7 +51,7 @@ class EnergyTiers:
         cuts_us: Ints = times_us[np.diff(self.at(times_us), prepend=-1) != 0]
         return cuts_us
 
-    @lru_cache(maxsize=64)  # noqa: B019 (it is a small value, and every home asks the same)
+    @lru_cache(maxsize=64)  # noqa: B019
     def scales_in(self, start_us: int, stop_us: int, end_us: int) -> tuple[Scale, ...]:
         """For the month between two edges. A month covered in part has that share of each tier."""
         share = covered_us(start_us, stop_us, end_us) / (stop_us - start_us)

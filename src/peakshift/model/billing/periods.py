@@ -1,7 +1,6 @@
 """The calendar's periods, for which a utility bills, and the clock's intervals, over which it averages."""
 
 from datetime import date, timedelta
-from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -39,7 +38,6 @@ def period_edges_us(calendar: Calendar, period: Period, from_us: int, until_us: 
     return edges_us
 
 
-@lru_cache(maxsize=256)  # every home asks the same
 def period_at(calendar: Calendar, period: Period, time_us: int) -> tuple[int, int]:
     """The edges of the period that holds a time."""
     start_us, stop_us = period_edges_us(calendar, period, time_us, time_us + 1)

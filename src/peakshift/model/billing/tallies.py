@@ -7,7 +7,6 @@ import numpy as np
 
 from peakshift.model.billing.demand_charge import DemandCharge, PeriodTerms
 from peakshift.model.billing.energy_tiers import EnergyTiers
-from peakshift.model.billing.periods import period_at
 from peakshift.model.billing.scale import Scale
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.units import NEVER, US_PER_H
@@ -217,7 +216,7 @@ class TierUse(Tally):
         self._start_month(self.stop_us)
 
     def _start_month(self, now_us: int) -> None:
-        self._start_us, self.stop_us = period_at(self.tiers.use.calendar, "month", now_us)
+        self._start_us, self.stop_us = self.tiers.month_at(now_us)
         self._kwh = np.zeros((len(self.tiers.scales), len(self._paid)))
 
     def _scales(self, end_us: int) -> tuple[Scale, ...]:

@@ -182,6 +182,6 @@ def _titled(key: str, labels: list[str], bare_only: bool = False) -> str:
     *_, before, last = ["", *key.replace("]", "").replace("[", ".").split(".")]
     unit = given or _BARE_UNITS.get(before if last in _PARAMETERS else last)
     unit = unit or {"kw": "kW", "h": "h", "kwh": "kWh"}.get(last.rpartition("_")[2])
-    unit = "per kW" if (before, last) == ("demand_charge", "rate") else unit
+    unit = "per kW" if last == "rate" and "demand_charge" in key else unit
     as_typed = bare_only or _numbers(labels) is None
     return f"{short(key, 44)}, {unit}" if found and unit and not (as_typed and given) else short(key, 44)

@@ -24,25 +24,24 @@ def bill_table(summary: Summary) -> Table:
     """The bill of a run or a plan, and its parts. A run cut short has made no saving yet."""
     subject = "This plan" if summary.get("kind") == "plan" else "This run"
     titles = ["", subject, "No scheduling", "Optimum", "Saving"]
-    rows, by = [], judged_by(summary)
-    for measure in dict.fromkeys((by, *BILL_PARTS, BILL)):
+    by, is_complete = judged_by(summary), summary.get("complete", True)
+    amounts: dict[Measure, list[float | None]] = {}
+    for measure in (by, *BILL_PARTS, BILL):
         ours, before, best = (value_at(summary, key) for key in (measure.key, measure.baseline, measure.best))
         if ours or before or best or not measure.part:
-            at_meter = measure is BILL and by is not BILL
-            saved = _saving(before - ours, before) if summary.get("complete", True) and not at_meter else ""
-            label = "At the meter" if at_meter else measure.label(summary["bill"]["currency"])
-            rows.append([label, *map(to_the_cent, (ours, before, best)), saved])
-    if any(lacking := [_rounding(summary, by, column) for column in ("key", "baseline", "best")]):
-        rows.insert(
-            len(rows) - (by is not BILL), ["Rounding", *(to_the_cent(each or None) for each in lacking), ""]
-        )
-    return without_empty_columns(titles, rows)
+            amounts[measure] = [ours, before, best, before - ours if is_complete else None]
 
+    def row(label: str, *columns: float | None) -> list[str]:
+        *bills, saved = columns
+        return [label, *map(to_the_cent, bills), "" if saved is None else _saving(saved, bills[1] or 0)]
 
-def _rounding(summary: Summary, total: Measure, column: str) -> float:
-    """What a column's parts lack of its total, as they are shown."""
-    whole, *parts = (value_at(summary, getattr(measure, column)) for measure in (total, *BILL_PARTS))
-    return 0.0 if whole is None else rounding(whole, filter(None, parts))
+    at_meter = [] if by is BILL else [row("At the meter", *amounts.pop(BILL)[:-1], None)]
+    rows = [row(measure.label(summary["bill"]["currency"]), *each) for measure, each in amounts.items()]
+    columns = zip(*amounts.values(), strict=True)
+    lacking = [None if whole is None else rounding(whole, filter(None, parts)) for whole, *parts in columns]
+    if any(lacking):
+        rows.append(["Rounding", *(to_the_cent(each or None) for each in lacking)])
+    return without_empty_columns(titles, rows + at_meter)
 
 
 def periods_table(summary: Summary) -> Table:
@@ -126,4 +125,4 @@ def why_dearer(
 
 def _saving(saved: float, unscheduled: float) -> str:
     share = share_saved(saved, unscheduled) if abs(unscheduled) >= 0.005 else None
-    return money(saved) if share is None else f"{money(saved)} ({percent(share)})"
+    return to_the_cent(saved) + ("" if share is None else f" ({percent(share)})")

@@ -45,17 +45,15 @@ def rate_notes(
 ) -> list[str]:
     """A site that generates is refused a rate whose payment for exports is not modelled."""
     notes = []
-    if rate.export_rule and given.export_price is None:
+    if (rule := rate.energy.export_rule) and given.export_price is None:
         if generates:
             raise root.error(
                 URDB,
-                f"pays for exports by {rate.export_rule}, which is not modelled, and the site generates. "
+                f"pays for exports by {rule}, which is not modelled, and the site generates. "
                 "Say what an exported kWh earns, as in export_price: 0.05.",
             )
         if has_batteries:
-            notes.append(
-                f"{rate.export_rule} is for sites that generate. What a battery exports earns nothing."
-            )
+            notes.append(f"{rule} is for sites that generate. What a battery exports earns nothing.")
     if given.urdb and given.urdb.without:
         notes.append(f"The bill leaves out the rate's {', '.join(given.urdb.without)}.")
     if rate.remarks:

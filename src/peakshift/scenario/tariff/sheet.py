@@ -8,13 +8,13 @@ from peakshift.model.calendar import Calendar
 from peakshift.model.series import StepSeries
 from peakshift.model.tariff import PRICE_SCALE, FixedCharge, Tariff
 from peakshift.model.units import to_us
-from peakshift.scenario.settings.tariff import TariffSettings, UrdbSettings
+from peakshift.scenario.settings.tariff import TariffSettings
 from peakshift.scenario.settings.tariff.charges import DemandChargeSettings
 from peakshift.scenario.tariff.holidays import read_holidays
 from peakshift.scenario.tariff.periods import PricedTimes, read_periods
 from peakshift.scenario.tariff.prices import price_factor
-from peakshift.scenario.tariff.urdb import UtilityRate
-from peakshift.scenario.tariff.urdb_file import RateFault, RateFile
+from peakshift.scenario.tariff.urdb import UtilityRate, read_rate
+from peakshift.scenario.tariff.urdb.file import RateFault
 from peakshift.scenario.text.document import KeyPath, Node, path_text
 
 URDB: KeyPath = ("tariff", "urdb")
@@ -30,7 +30,7 @@ def read_sheet(
             raise root.error(
                 (*path, "days"), "is holidays, and the tariff has none. Add them, as in holidays: NO."
             )
-    rate = _read_rate(root, given.urdb, calendar) if given.urdb else None
+    rate = _read_rate(root, given, calendar)
 
     def by_periods(key: str, of_rate: list[PricedTimes]) -> list[tuple[KeyPath, PricedTimes]]:
         own = [
@@ -40,9 +40,9 @@ def read_sheet(
         ]
         return [*((URDB, priced) for priced in of_rate), *own]
 
-    prices = by_periods("price", rate.prices if rate else [])
-    sells = rate is not None and given.export_price is None and not rate.export_rule
-    export_prices = by_periods("export_price", rate.export_prices if rate and sells else [])
+    prices = by_periods("price", rate.energy.prices if rate else [])
+    sold = rate.energy.export_prices if rate and given.export_price is None else []
+    export_prices = by_periods("export_price", sold)
     tiers = [(path, each) for path, priced in prices if (each := priced.tiers(calendar))]
     if len(tiers) > 1:
         raise root.error(tiers[1][0], f"has tiers, and so has {path_text(tiers[0][0])}. Add them up in one.")
@@ -69,21 +69,14 @@ def read_sheet(
     return sheet, rate
 
 
-def _read_rate(root: Node, given: UrdbSettings, calendar: Calendar) -> UtilityRate:
+def _read_rate(root: Node, given: TariffSettings, calendar: Calendar) -> UtilityRate | None:
+    if given.urdb is None:
+        return None
     _, shown = root.file_at((*URDB, "file"))
     try:
-        rate = UtilityRate(RateFile(shown, given.label), given.without, calendar)
+        return read_rate(shown, given.urdb, calendar, given.export_price is not None)
     except RateFault as fault:
         raise root.error(URDB, f"names {shown}, which {fault}") from None
-    if rate.refused:
-        parts = "; ".join(f"{key}, {what}" for key, what in rate.refused.items())
-        without = ", ".join([*given.without, *rate.refused])
-        raise root.error(
-            URDB,
-            f"has parts that would change the bill and are not modelled: {parts}. "
-            f"To bill only the rest, write urdb: {{file: ..., without: [{without}]}}.",
-        )
-    return rate
 
 
 def _charge(given: DemandChargeSettings, calendar: Calendar) -> DemandCharge:

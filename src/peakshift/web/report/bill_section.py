@@ -40,5 +40,8 @@ def bill_section(summary: Summary, name: str) -> list[Part]:
             "Each period is charged on its highest mean import over an interval, which began at that time."
         )
         about += f" These are the first {_MOST_PERIODS} of {len(rows):,}." * (len(rows) > _MOST_PERIODS)
-        parts += [table("Demand charge", titles, rows[:_MOST_PERIODS], names=0), sentences([about])]
+        parts += [
+            table("Demand charge", titles, rows[:_MOST_PERIODS], names=2 * ("Name" in titles)),
+            sentences([about]),
+        ]
     return parts

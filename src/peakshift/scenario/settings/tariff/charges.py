@@ -31,8 +31,8 @@ from peakshift.scenario.settings.values import (
 )
 from peakshift.tables.series.money import PriceUnit, named_price_unit
 
-MOST_TIERS = 100
-_MOST_LOOKBACK = 120
+_MOST_TIERS = 100
+MOST_LOOKBACK = 120
 _MOST_PEAKS = {"month": 28, "week": 7, "day": 1}
 _FIXED = re.compile(
     r"(?P<before>[^-+\d.]*)(?P<amount>[-+]?[\d.]+(e[-+]?\d+)?)(?P<after>[^/\d,]*?)\s*(/|\bper\b|\ba\b)\s*"
@@ -46,9 +46,9 @@ LADDER_SCHEMA = WithJsonSchema({"type": "object"})
 def read_ladder(value: object, dimension: Dimension, read_price: Callable[[object], float]) -> Ladder:
     """Tiers or steps."""
     unit = "kW" if dimension == "power" else "kWh"
-    if not isinstance(value, dict) or not 0 < len(value) <= MOST_TIERS:
+    if not isinstance(value, dict) or not 0 < len(value) <= _MOST_TIERS:
         raise ValueError(
-            f"must give from 1 to {MOST_TIERS} prices, each by the {unit} from which it applies, "
+            f"must give from 1 to {_MOST_TIERS} prices, each by the {unit} from which it applies, "
             "as in {0: 10, 50: 14}."
         )
     ladder: list[tuple[float, float]] = []
@@ -85,7 +85,7 @@ class RatchetSettings(Section):
 
     share: Fraction
     """Give the share of that peak, such as 80%."""
-    lookback: Annotated[int, BeforeValidator(whole(1, _MOST_LOOKBACK)), whole_schema(1, _MOST_LOOKBACK)] = 11
+    lookback: Annotated[int, BeforeValidator(whole(1, MOST_LOOKBACK)), whole_schema(1, MOST_LOOKBACK)] = 11
     """How many earlier months count."""
     months: Months = YEAR
     """Of those, only the peaks of these count, such as jun-sep."""

@@ -3,10 +3,12 @@
 import json
 import math
 import re
+from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from peakshift.model.errors import InputError
+from peakshift.model.errors import InputError, suggestion
 from peakshift.model.text import shorten
 from peakshift.tables.text import read_text
 
@@ -24,16 +26,22 @@ _SPELLINGS = {
 
 
 class RateFault(ValueError):
-    """A phrase that reads on from the name of the setting."""
+    """A phrase that reads on from the name of the file."""
 
 
 class RateFile:
     """One rate. It remembers which keys have been read, so that none is dropped unseen."""
 
-    def __init__(self, path: Path, label: str | None) -> None:
+    def __init__(self, path: Path, label: str | None, without: Sequence[str]) -> None:
+        rate, left_out = _chosen(_rates(path), label), list(map(_plain_key, without))
+        if missing := [key for key in left_out if key not in rate]:
+            raise RateFault(
+                f'has no key "{shorten(missing[0])}" to leave out. {suggestion(missing[0][:80], rate)}'
+            )
         self.path = path
-        self.values = _chosen(_rates(path), label)
+        self.values = {key: value for key, value in rate.items() if key not in left_out}
         self.read = set[str]()
+        self.refused: dict[str, str] = {}  # by key, what would change the bill and is not modelled
 
     def get(self, key: str) -> Any:
         self.read.add(key)
@@ -88,28 +96,39 @@ class RateFile:
         return InputError(f"{self.path}: {place} {phrase}. Correct it, or download the rate again.")
 
 
+def has_amount(value: Any) -> bool:
+    """Whether a number other than 0 stands anywhere in a value. The size of a tier is no amount."""
+    if isinstance(value, dict):
+        return any(has_amount(each) for key, each in value.items() if key.lower() != "max")
+    if isinstance(value, list):
+        return any(map(has_amount, value))
+    return bool(re.match(r"\W*[0.]*[1-9]", value) if isinstance(value, str) else value)
+
+
 def _is_list_of(value: Any, kind: type) -> bool:
     return isinstance(value, list) and all(isinstance(each, kind) for each in value)
 
 
+@lru_cache(maxsize=1024)  # the whole database has tens of thousands of rates
+def _plain_key(key: str) -> str:
+    key = key.strip().lower()
+    for pattern, spelling in _SPELLINGS.items():
+        key = re.sub(pattern, spelling, key)
+    return key
+
+
 def _plain_keys(values: dict[str, Any]) -> dict[str, Any]:
-    plain = {}
-    for key, value in values.items():
-        key = key.strip().lower()
-        for pattern, spelling in _SPELLINGS.items():
-            key = re.sub(pattern, spelling, key)
-        plain[key] = value
+    plain = {_plain_key(key): value for key, value in values.items()}
     if isinstance(plain.get("_id"), dict):
         plain.setdefault("label", plain["_id"].get("$oid"))
     return plain
 
 
 def _rates(path: Path) -> list[dict[str, Any]]:
+    text = read_text(path)
     try:
-        data = json.loads(read_text(path))
+        data = json.loads(text)
     except (ValueError, RecursionError) as error:
-        if isinstance(error, InputError):
-            raise
         raise InputError(f"{path}: this is not valid JSON: {error}. Download the rate as JSON.") from None
     if isinstance(data, dict) and "error" in data:
         raise InputError(f"{path}: this is the database's error, not a rate: {shorten(str(data['error']))}")

@@ -1,0 +1,98 @@
+"""From a rate of OpenEI's Utility Rate Database to the parts of a tariff.
+
+Every key is either modelled, known not to change the bill, or refused by name.
+"""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from peakshift.model.billing.demand_charge import DemandCharge
+from peakshift.model.billing.periods import Period
+from peakshift.model.calendar import Calendar
+from peakshift.model.tariff import FixedCharge
+from peakshift.model.text import shorten
+from peakshift.scenario.settings.tariff import UrdbSettings
+from peakshift.scenario.tariff.urdb.demand import read_demand_charges
+from peakshift.scenario.tariff.urdb.energy import EnergyCharges, read_energy_charges
+from peakshift.scenario.tariff.urdb.file import RateFault, RateFile, has_amount
+
+# These describe a rate, say who may have it, or mean something only beside another key.
+_DESCRIPTIVE = re.compile(
+    r"_id|label|name|utility|eiaid|ur[il]|approved|is_?default|country|sector|description|source.*|phasewiring"
+    r"|super[sc]edes|revisions|.*date|.*comments|.*attrs|.*keyvals|.*units?|.*schedule|fixedchargeeaaddl"
+    r"|(peakkw|voltage|service).*|(demand|energy)(min|max|hist|history)"
+)
+_UNMODELLED = {
+    "coincidentratestructure": "a charge on the load at the grid's peak",
+    "demandreactivepowercharge": "a charge on reactive power",
+    "demandratchetpercentage": "a ratchet that does not say how far it looks back",
+}
+_PERIODS: dict[str, Period] = {"$/day": "day", "$/month": "month", "": "month", "$/year": "year"}
+
+
+class UtilityRate(NamedTuple):
+    name: str
+    currency: str | None
+    energy: EnergyCharges
+    demand_charges: list[DemandCharge]
+    fixed: list[FixedCharge]
+    remarks: list[str]  # the keys that hold further terms in words, which the database itself does not bill
+
+
+def read_rate(path: Path, given: UrdbSettings, calendar: Calendar, has_export_price: bool) -> UtilityRate:
+    file = RateFile(path, given.label, given.without)
+    energy, fixed = read_energy_charges(file, bool(calendar.holidays)), _fixed(file)
+    demand_charges = read_demand_charges(file, calendar)
+    _check_minimum(file, fixed, energy, has_export_price)
+    for key, value in file.values.items():
+        if key not in file.read and not _DESCRIPTIVE.fullmatch(key) and has_amount(value):
+            file.refused[shorten(key)] = _UNMODELLED.get(key, "which is not a known key")
+    if file.refused:
+        parts = "; ".join(f"{key}, {what}" for key, what in file.refused.items())
+        raise RateFault(
+            f"has parts that would change the bill and are not modelled: {parts}. To bill only the rest, "
+            f"write urdb: {{file: ..., without: [{', '.join([*given.without, *file.refused])}]}}."
+        )
+    if not (energy.prices or demand_charges or fixed):
+        raise RateFault("has no prices or charges. Download the rate with detail=full.")
+    return UtilityRate(
+        shorten(str(file.get("name") or path.name)),
+        "USD" if file.text("country") in ("", "usa", "us") else None,
+        energy,
+        demand_charges,
+        fixed,
+        [shorten(key) for key, value in file.values.items() if value and key.endswith(("attrs", "keyvals"))],
+    )
+
+
+def _fixed(file: RateFile) -> list[FixedCharge]:
+    """Older versions of the database have only a monthly charge, under another key."""
+    amount, monthly = file.number("fixedchargefirstmeter"), file.number("fixedmonthlycharge")
+    if amount:
+        return [FixedCharge(amount, _period(file, "fixedchargeunits"))]
+    return [FixedCharge(monthly, "month")] if monthly else []
+
+
+def _check_minimum(
+    file: RateFile, fixed: list[FixedCharge], energy: EnergyCharges, has_export_price: bool
+) -> None:
+    """A minimum that the fixed charge meets cannot change the bill, unless something is credited."""
+    rates = [rate for priced in energy.prices for _, scale in priced.listed for rate in scale.rates]
+    has_credits = min(rates, default=0) < 0 or bool(energy.export_prices) or has_export_price
+    met = {period: amount for amount, period in fixed}
+    met.setdefault("year", 12 * met.get("month", 0))
+    periods: dict[str, Period] = {
+        "mincharge": _period(file, "minchargeunits"),
+        "minmonthlycharge": "month",
+        "annualmincharge": "year",
+    }
+    for key, period in periods.items():
+        if (minimum := file.number(key)) and (has_credits or met.get(period, 0) < minimum):
+            file.refused[key] = f"a minimum charge of {minimum:g} a {period}"
+
+
+def _period(file: RateFile, key: str) -> Period:
+    if (unit := file.text(key).replace(" ", "")) not in _PERIODS:
+        raise file.error(key, f'is "{shorten(unit)}", but must be $/day, $/month or $/year')
+    return _PERIODS[unit]
