@@ -9,6 +9,23 @@ import peakshift
 
 ROOT = Path(__file__).resolve().parents[1]
 COLUMNS = ["id", "home", "arrival_h", "duration_h", "power_kw", "deadline_h"]
+# A tariff with every part, and dates over which a month ends and a holiday falls.
+UTILITY = {
+    "start": "2025-04-30 06:00",
+    "timezone": "Europe/Oslo",
+    "tariff": {
+        "holidays": "NO",
+        "price": {
+            "periods": [{"price": 0.3, "hours": "8-20", "days": "workdays"}, {"tiers": {0: 0.1, 90: 0.2}}]
+        },
+        "demand_charge": [
+            {"tiers": {0: 9, 4: 5}, "hours": "12-18", "days": "workdays", "ratchet": "80%"},
+            {"steps": {0: 10, 5: 40}, "interval": "1h", "peaks": 3},
+        ],
+        "fixed": "30/month",
+        "tax": "25%",
+    },
+}
 
 
 def trace(*rows, extra=(), **settings):

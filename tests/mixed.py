@@ -72,6 +72,36 @@ def demand_charge(random):
     }
 
 
+def window(random):
+    chosen = {
+        "hours": random.choice([None, "06:00-22:00", "17:00-02:00"]),
+        "days": random.choice([None, None, "weekdays", "workdays", "sat-mon"]),
+        "months": random.choice([None, None, None, "feb-oct", "nov-mar"]),
+    }
+    return {key: value for key, value in chosen.items() if value}
+
+
+def utility_price(random):
+    """Tiers are prorated, so a day has about a thirtieth of each."""
+    prices = [{"price": 0.1}, {"price": 0.3}, {"tiers": {0: 0.1, 300: 0.3}}, {"tiers": {0: 0.3, 600: 0.2}}]
+    first = {"hours": "12:00-20:00"} | window(random) | random.choice(prices)
+    return {"periods": [first, *random.sample(prices, 1)]}
+
+
+def utility_charges(random):
+    def charge():
+        priced = [
+            {"rate": 12},
+            {"tiers": {0: 5, 3: 20}},
+            {"tiers": {0: 20, 3: 5}},
+            {"steps": {0: 9, 2: 30, 5: 90}},
+        ]
+        more = [{}, {}, {"peaks": 2}, {"period": "day"}, {"ratchet": {"share": "80%", "earlier_peak": 4}}]
+        return random.choice(priced) | {"interval": random.choice(["15min", "1h"])} | random.choice(more)
+
+    return [charge() | window(random) for _ in range(random.randint(1, 2))]
+
+
 def network(random):
     return {
         "delay": random.choice([0, "5s", {"kind": "exponential", "mean": "2min"}]),
@@ -97,6 +127,12 @@ TARIFF = {
     "price": (1, price),
     "export_price": (0.35, constant_or_daily(-0.05, 0.05, 0.15)),
     "demand_charge": (0.3, demand_charge),
+}
+UTILITY = {  # a price or a demand charge takes the place of the plain one
+    "price": (0.25, utility_price),
+    "demand_charge": (0.3, utility_charges),
+    "fixed": (0.2, one_of("30/month", "1/day")),
+    "tax": (0.25, one_of("25%")),
 }
 HOME = {
     "count": (0.2, one_of(2)),
@@ -216,7 +252,9 @@ def scenario(seed):
     if random.random() < 0.25:
         settings["circuits"] = circuits(random, names)
     if random.random() < 0.7:
-        settings["tariff"] = draw(f"{seed}/tariff", TARIFF)
+        settings["tariff"] = draw(f"{seed}/tariff", TARIFF) | draw(f"{seed}/terms", UTILITY)
+        if "start" in settings:
+            settings["tariff"]["holidays"] = ["NO", "2025-01-31"]
     priced = "tariff" in settings
     if not priced:
         settings.pop("investment", None)

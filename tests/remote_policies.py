@@ -73,7 +73,8 @@ class Watchful(Erratic):
             ]
             for listed in (grid.waiting, grid.running, grid.paused)
         ]
-        self.diary.append((grid.limit_kw, circuits, lists, grid.demand_charge(grid.now_h + 1)))
+        charges = grid.demand_charges(ahead_h), grid.energy_tiers(ahead_h), grid.price
+        self.diary.append((grid.limit_kw, circuits, lists, charges))
         batteries = [(b.name, b.stored_kwh, b.drawn_kw, b.load_kw, b.lasts_h(-1)) for b in grid.batteries]
         self.diary.append((grid.load_kw, grid.base_kw, batteries))
 
@@ -107,7 +108,11 @@ class _LoopedClient(RemoteClient):
         if self._mirror is None:
             tariff = self._scenario.tariff and terms_of(self._scenario.tariff)
             begin = Question(1, "s", 0, "begin", 0, 0, 0, [], seed=self._scenario.seed, tariff=tariff)
+            calendar = self._scenario.calendar
+            begin.start, begin.timezone = calendar.start and calendar.start.isoformat(), calendar.zone
             begin.supply = self._scenario.supply
-            self._mirror = MirrorGrid(begin, question)
+            self._mirror = MirrorGrid(
+                msgspec.json.decode(msgspec.json.encode(begin), type=Question), question
+            )
         getattr(self._served, f"on_{question.hook}")(*self._mirror.catch_up(question), self._mirror)
         return Answer(1, "s", question.seq, self.name, self._mirror.orders)

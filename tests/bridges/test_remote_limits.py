@@ -5,7 +5,7 @@ from pathlib import Path
 
 import jsonschema
 import pytest
-from cases import ROOT, markov, run, trace
+from cases import ROOT, UTILITY, markov, run, trace
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from remote_policies import Looped, Watchful, client, serve
@@ -38,6 +38,14 @@ def twice(scenario):
 @given(sites(), base_loads, st.sampled_from([{}, {"tariff": TARIFF}, {"network": LOSSY}]))
 def test_the_mirror_shows_all_that_the_grid_shows(site, base, more):
     twice(ruled_trace(site[0], **site[1], **base, **more))
+
+
+def test_the_mirror_shows_every_part_of_a_tariff():
+    twice(
+        trace(
+            *[(f"d{at}", "h", at, 2.2, 1 + at % 5, at + 9) for at in range(0, 90, 7)], limit=DIPS, **UTILITY
+        )
+    )
 
 
 def test_limits_keep_coming_over_weeks_and_after_a_long_silence():

@@ -5,9 +5,11 @@ from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
-from cases import norway, rows, run, trace
+from cases import UTILITY, markov, norway, rows, run, trace
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+
+from peakshift.results.display.bills import bill_table
 
 OSLO = ZoneInfo("Europe/Oslo")
 KEYS = ("energy", "export", "demand", "total")
@@ -34,6 +36,23 @@ def test_the_norway_month_with_no_scheduling(shared_data, request, options):
     broker = options.get("broker") or request.getfixturevalue("mosquitto")
     bill = run(norway(shared_data), **options | {"broker": broker})["bill"]
     assert (bill["energy"], bill["demand"]) == pytest.approx((567.148464, 528.273562), abs=1e-6)
+
+
+def test_the_parts_of_a_bill_add_up_to_the_cent_as_they_are_shown():
+    tariff = {"price": 0.104, "demand_charge": {"rate": 0.104, "period": "day"}, "fixed": "0.104/day"}
+    _, shown = bill_table(run(trace(("a", "h", 0, 1, 1, 24), tariff=tariff)).summary)
+    assert [row[:2] for row in shown] == [
+        ["Bill", "0.31"],
+        *([part, "0.10"] for part in ("Energy", "Demand charge", "Fixed charge")),
+        ["Rounding", "0.01"],
+    ]
+
+
+@pytest.mark.slow
+def test_homes_that_decide_on_another_host_follow_every_part_of_a_tariff(mosquitto):
+    scenario = markov(horizon=30, homes=4, policy="default", home_policy="mpc", **UTILITY)
+    here, hosted = run(scenario, broker="direct"), run(scenario, broker=mosquitto, hosts=2)
+    assert (hosted.fingerprint, hosted["bill"]) == (here.fingerprint, here["bill"])
 
 
 def plain_bill(results, start, prices, minutes, period):

@@ -3,7 +3,7 @@ import random
 from pathlib import Path
 
 import pytest
-from cases import markov, run, trace
+from cases import UTILITY, markov, run, trace
 
 from peakshift.agents.messages import Base, Reading, Request
 from peakshift.bridges.listener import Cleared, Heard, Underway
@@ -156,9 +156,15 @@ def test_the_default_pace_takes_between_a_quarter_of_a_minute_and_a_quarter_of_a
     assert 15 <= horizon_h * 3600 / easy_speed(horizon_h, demands) <= 900
 
 
-def test_a_recordings_bill_so_far_ends_at_the_runs_own():
-    tariff = {"price": {"00:00": 0.1, "07:30": -0.05}, "export_price": 0.02, "demand_charge": {"rate": 3}}
-    results = run(markov(horizon=30, tariff=tariff, solar=7), record=True)
+PLAIN = {"price": {"00:00": 0.1, "07:30": -0.05}, "export_price": 0.02, "demand_charge": {"rate": 3}}
+
+
+@pytest.mark.parametrize(
+    ("settings", "prices"),
+    [({"tariff": PLAIN}, [(0, 0.1), (7.5 * H, -0.05)]), (UTILITY, [(0, 0.1), (2 * H, 0.3)])],
+)
+def test_a_recordings_bill_so_far_ends_at_the_runs_own(settings, prices):
+    results = run(markov(horizon=30, solar=7, **settings), record=True)
     board = Board()
     board.tariff = read_tariff(results.folder, results.summary)
     board.post(RunStatus(1, "r", "running", results.summary))
@@ -170,7 +176,8 @@ def test_a_recordings_bill_so_far_ends_at_the_runs_own():
     view = board.view()
     assert view["load"]["bill"] == pytest.approx(results["bill.total"])
     assert view["baseline"]["bill"] == pytest.approx(results["baseline.bill.total"])
-    assert view["prices"]["price"][:2] == [(0, 0.1), (7.5 * H, -0.05)]
+    assert view["prices"]["price"][:2] == prices
+    assert view["bill"]["lines"][1][-1][-1] == f"{results['bill.total']:.2f}"
 
 
 @pytest.mark.parametrize("network", [None, {"delay": "1min"}])
