@@ -65,6 +65,7 @@ nav:
       - reference/homes.md
       - reference/cars.md
       - reference/tariffs.md
+      - reference/utility-rates.md
       - reference/limits.md
       - reference/phases.md
       - reference/deciding-homes.md
