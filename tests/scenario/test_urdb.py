@@ -152,6 +152,7 @@ def test_a_site_that_generates_must_say_what_exports_earn_under_a_rule_that_is_n
         ({"content": RATE | {"energyweekdayschedule": [[2] * 24] * 12}}, "names period 2, .* only 0 to 1"),
         ({"content": RATE | {"energyweekendschedule": None}}, "energyweekendschedule must say which period"),
         ({"content": RATE | {"flatdemandstructure": [[{"rate": "n/a1"}, {"rate": 1}]]}}, "must be a number"),
+        ({"content": RATE | {"flatdemandstructure": [[{"rate": None, "adj": 1}]]}}, "rate is empty"),
         ({"content": RATE | tiers(None, None)}, "tiers out of order"),
         ({"currency": "EUR"}, "tariff.urdb is in USD, but tariff.currency is in EUR"),
         ({"content": RATE | {"mincharge": 1}, "export_price": 0.1}, "mincharge, a minimum charge"),

@@ -16,6 +16,8 @@ def read_scale(file: RateFile, key: str, tiers: list[dict[str, Any]]) -> Scale:
     if not tiers:
         raise file.error(key, "has a period that is in use and has no tiers")
     for tier in tiers:
+        if tier.get("rate", 0) in (None, ""):  # the database leaves the key out where there is no rate
+            raise file.error(key, "has a tier whose rate is empty")
         if unknown := [name for name in tier if name not in _TIER_KEYS and has_amount(tier[name])]:
             file.refused[key] = f'a tier with "{shorten(unknown[0])}", which is not a known key'
     rates = [sum(file.as_number(tier.get(name), key) for name in ("rate", "adj")) for tier in tiers]
