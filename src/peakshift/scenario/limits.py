@@ -22,9 +22,9 @@ from peakshift.scenario.demands.draws import draw_demands
 from peakshift.scenario.demands.growth import original_of
 from peakshift.scenario.homes import Homes
 from peakshift.scenario.series import SeriesReader
-from peakshift.scenario.settings.circuits import depth_first
-from peakshift.scenario.settings.limit import CurrentForm, limit_parts
 from peakshift.scenario.settings.series import SeriesForm
+from peakshift.scenario.settings.site.circuits import depth_first
+from peakshift.scenario.settings.site.limit import CurrentForm, limit_parts
 from peakshift.scenario.text.document import KeyPath
 
 _MOST_DRAWN = 20_000  # to look through for demands that cannot fit

@@ -18,9 +18,9 @@ from peakshift.model.cost import Floats, Ints
 from peakshift.model.series import Recorded, Repeating, StepSeries, Week
 from peakshift.model.units import MAX_KW, US_PER_DAY, US_PER_H
 from peakshift.scenario.photovoltaics import Panels, solar_output
-from peakshift.scenario.settings.limit import CurrentForm
 from peakshift.scenario.settings.root import Settings
 from peakshift.scenario.settings.series import SeriesForm, SolarForm
+from peakshift.scenario.settings.site.limit import CurrentForm
 from peakshift.scenario.settings.tariff.prices import PriceForm
 from peakshift.scenario.text.document import KeyPath, Node, path_text
 from peakshift.tables.series import Series, on_dates, read_series

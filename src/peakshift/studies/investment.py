@@ -8,7 +8,7 @@ from peakshift.model.errors import InputError
 from peakshift.results.payback import Purchase
 from peakshift.scenario.load import load_scenario
 from peakshift.scenario.scenario import Scenario
-from peakshift.scenario.settings.investment import Asset
+from peakshift.scenario.settings.tariff.investment import Asset
 from peakshift.studies.batch import Case
 from peakshift.studies.workers.package import Blobs, Variant, pack
 
@@ -39,7 +39,7 @@ def with_purchases(cases: list[Case], variants: Sequence[Variant | None], blobs:
     }
     for at in sorted(bought, key=lambda at: any(each.size for each in bought[at].values())):
         variant = variants[at]
-        if not keys or variant is None or (prices := variant.scenario.settings.investment) is None:
+        if not keys or variant is None or (prices := variant.scenario.settings.tariff.investment) is None:
             continue
         sized = [each for each in bought[at].values() if each.size]
         without = pack(replace(variant, scenario=_without(variant.scenario, bought[at])), blobs)

@@ -9,8 +9,8 @@ from peakshift.model.demand import MAX_NAME_LENGTH
 from peakshift.model.text import shorten
 from peakshift.scenario.random.streams import stream_name
 from peakshift.scenario.settings.appliance import Appliance
-from peakshift.scenario.settings.battery import BatterySettings
 from peakshift.scenario.settings.series import Load, Solar
+from peakshift.scenario.settings.site.battery import BatterySettings
 from peakshift.scenario.settings.supply import ChargerSettings, GivenPhases
 from peakshift.scenario.settings.values import (
     Fault,

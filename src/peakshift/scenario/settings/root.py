@@ -13,8 +13,6 @@ from peakshift.model.site.supply import Supply
 from peakshift.model.text import shorten
 from peakshift.scenario.random.streams import stream_name
 from peakshift.scenario.settings.appliance import Appliance, Rules
-from peakshift.scenario.settings.battery import BatterySettings
-from peakshift.scenario.settings.circuits import CircuitSettings, depth_first
 from peakshift.scenario.settings.costs import CostForm, QuadraticForm
 from peakshift.scenario.settings.dates import EarlierTime, Moment, Zone, is_skipped
 from peakshift.scenario.settings.distributions import Constant
@@ -25,13 +23,15 @@ from peakshift.scenario.settings.homes import (
     PolicySettings,
     places_by_name,
 )
-from peakshift.scenario.settings.investment import Investment
-from peakshift.scenario.settings.limit import CurrentForm, Limit, limit_parts
-from peakshift.scenario.settings.network import NetworkSettings
 from peakshift.scenario.settings.series import Load, SeriesForm, Solar
 from peakshift.scenario.settings.shapes import Fraction
+from peakshift.scenario.settings.site.battery import BatterySettings
+from peakshift.scenario.settings.site.circuits import CircuitSettings, depth_first
+from peakshift.scenario.settings.site.limit import CurrentForm, Limit, limit_parts
+from peakshift.scenario.settings.site.network import NetworkSettings
 from peakshift.scenario.settings.supply import ADD_SUPPLY, ONE_PHASE, ChargerSettings, SupplySettings, lacks
 from peakshift.scenario.settings.tariff import TariffSettings
+from peakshift.scenario.settings.tariff.investment import Investment
 from peakshift.scenario.settings.tariff.prices import Reward
 from peakshift.scenario.settings.values import (
     Fault,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, WithJsonSchema
 
-from peakshift.scenario.settings.limit import Limit
+from peakshift.scenario.settings.site.limit import Limit
 from peakshift.scenario.settings.values import Fault, Name, Section, listed
 from peakshift.scenario.text.document import KeyPath
 
