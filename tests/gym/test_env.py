@@ -185,7 +185,7 @@ def test_an_outage_falls_only_in_the_episodes_that_it_spans():
     outages = []
     for index in (1, 2, 3):
         env.reset(options={"episode": index})
-        outages.append([(each.start, each.duration) for each in env.scenario.settings.site.network.outages])
+        outages.append([(each.start, each.duration) for each in env.scenario.settings.network.outages])
     assert outages == [[(20, 6)], [(0, 2)], []]
 
 

@@ -102,9 +102,7 @@ def _session(source: Source, given: RunOptions) -> Session:
     is_remote = scenario.policy.name == "remote" or isinstance(own_policy, Remote)
     options.refuse_without_broker("A remote policy needs a broker", is_remote)
     refuse_with_one_client_id(options.broker, "A run with a remote policy", is_remote)
-    options.refuse_without_messages(
-        "A modelled network (the setting network)", scenario.settings.site.network
-    )
+    options.refuse_without_messages("A modelled network (the setting network)", scenario.settings.network)
     has_outside = bool(scenario.outside_homes())
     if has_outside and options.speed and (options.broker in NO_BROKER or options.wire != "single"):
         raise InputError("Outside devices need a broker, and each message on its own topic (--wire single).")

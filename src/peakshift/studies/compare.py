@@ -113,7 +113,7 @@ def _suits(name: str, scenario: Scenario) -> bool:
     deciding = sum(kind.policy is not None for kind in scenario.homes.values())
     if name == "quote":
         return deciding > 0
-    if deciding and deciding == len(scenario.home_names()) and not scenario.settings.site.battery:
+    if deciding and deciding == len(scenario.home_names()) and not scenario.settings.battery:
         return name == NO_SCHEDULING  # the others would have nothing to move
     return name not in (*_ONLY_BY_NAME, *lacking, *["self-consumption"] * (not scenario.batteries))
 
@@ -168,7 +168,7 @@ def _findings(batch: Batch, unsuited: Mapping[str, str], outcomes: Outcomes) -> 
     return {
         "vary": {"policy": [case.labels["policy"] for case in batch.cases]},
         "paired_seeds": shared,
-        "modelled_network": batch.scenario.settings.site.network is not None,
+        "modelled_network": batch.scenario.settings.network is not None,
         "told": told_in_a_word(batch.scenario.told),
         "limited": batch.scenario.limits_import,
         **batch.scenario.deciding(),

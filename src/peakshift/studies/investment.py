@@ -39,7 +39,7 @@ def with_purchases(cases: list[Case], variants: Sequence[Variant | None], blobs:
     }
     for at in sorted(bought, key=lambda at: any(each.size for each in bought[at].values())):
         variant = variants[at]
-        if not keys or variant is None or (prices := variant.scenario.settings.tariff.investment) is None:
+        if not keys or variant is None or (prices := variant.scenario.settings.investment) is None:
             continue
         sized = [each for each in bought[at].values() if each.size]
         without = pack(replace(variant, scenario=_without(variant.scenario, bought[at])), blobs)

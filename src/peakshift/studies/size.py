@@ -200,7 +200,7 @@ class Sizing:
         self, run: Mapping[str, Any], foresight: "Foresight", is_found: bool, is_least: bool
     ) -> list[str]:
         scenario, battery, most_served = self.scenario, run.get("battery"), foresight.most_served
-        has_limit = scenario.settings.site.limit is not None
+        has_limit = scenario.settings.limit is not None
         remarks = {
             "The scenario's own limit on the site is set aside. Those of its circuits hold.": has_limit,
             f"The circuits' limits let at most {most_served or 0:.2%} be served, whatever the site's.": (

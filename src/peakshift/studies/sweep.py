@@ -79,7 +79,7 @@ def plan_sweep(
         try:
             variant = _variant(base, [(axis, value) for axis, (_, value) in zip(axes, point, strict=True)])
             cases.append(Case(labels, pack(variant, blobs), optimum=optimum))
-            variants.append(variant if variant.scenario.settings.tariff.investment else None)
+            variants.append(variant if variant.scenario.settings.investment else None)
             battery_use.add(variant.scenario)
         except InputError as error:
             cases.append(Case(labels, None, _blaming_vary(str(error), axes)))
@@ -159,7 +159,7 @@ def _findings(batch: Batch, outcomes: Outcomes) -> dict[str, Any]:
         if any(figures.get("policy.threshold_method") == "hindsight" for figures in good):
             notes.append("An automatic threshold is tuned in hindsight, on this trace. That flatters it.")
         notes += [outcome.no_optimum for outcome in done if outcome.no_optimum][:1]
-    if bought or batch.scenario.settings.tariff.investment:
+    if bought or batch.scenario.settings.investment:
         notes += payback_notes(bought)
     notes += raised_peaks(
         "the schedule", [each.figures for _, each in sorted(outcomes.items()) if not each.error]

@@ -19,7 +19,7 @@ def prepare(scenario: Scenario, tell: Tell) -> Prepared:
         )
     tell(f"Planning {len(known.problem):,} demands off-line.")
     made = MadePlan(known, policy.objective)  # with no time limit, which would break the promise
-    policy.may_stray = scenario.settings.site.network is not None or bool(
+    policy.may_stray = scenario.settings.network is not None or bool(
         scenario.home_policies or scenario.outside_homes() or any(each.charger_mw for each in known.demands)
     )
     jobs = list(made.jobs())

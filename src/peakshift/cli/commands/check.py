@@ -88,9 +88,7 @@ def check(
             "Supply": describe_supply(scenario.supply) if scenario.supply else "",
             **limit_rows(understood),
             **(tariff_rows(scenario.tariff, scenario.horizon_us) if scenario.tariff else {}),
-            "Investment": scenario.settings.tariff.investment.in_words()
-            if scenario.settings.investment
-            else "",
+            "Investment": scenario.settings.investment.in_words() if scenario.settings.investment else "",
             "Policy": describe_policy(**understood["policy"]),
         }
         lines = [
