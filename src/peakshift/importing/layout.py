@@ -32,7 +32,7 @@ class Layout:
         for at in columns.lengths():
             if rank("slack", columns.words[at]) is not None and columns.is_open("slack"):
                 self._at["slack"] = at
-        self._has_slack = "slack" in self._at or request.slack_us is not None
+        self.has_slack = "slack" in self._at or request.slack_us is not None
         for role in ("energy", "meter_start", "meter_end", "slack"):
             self._settle_unit(role)
         claims = Claims(columns, request.units, self._amounts, self._sampled_windows("end"), self.warnings)
@@ -45,8 +45,8 @@ class Layout:
                 f"{columns.place}: name both meter_start and meter_end with --column, or neither."
             )
         self.has_energy = "energy" in self._at or "meter_end" in self._at
-        self._has_power = "power" in self._at or request.power_kw is not None
-        if self.has_energy and self._has_power and not self._has_slack and "run_start" not in self._at:
+        self.has_power = "power" in self._at or request.power_kw is not None
+        if self.has_energy and self.has_power and not self.has_slack and "run_start" not in self._at:
             self._move("run_end", "end")
         self._windows_h = self._sampled_windows("end")
         self._assign_lengths()
@@ -56,7 +56,6 @@ class Layout:
         if self.has_window and {"duration", "run_end"} & set(self._at) and "idle" not in columns.named:
             self._at.pop("idle", None)
         self._settle_statements()
-        self._check()
         self.amounts = {role: self._amounts[at] for role, at in self._at.items() if role in AMOUNTS}
 
     @property
@@ -155,14 +154,14 @@ class Layout:
             given = (units.get("duration") or units.get("stay")) if only else None
             amount.unit = given or stated or unit_by_windows(amount, columns.sample, self._windows_h)
             role = "idle" if at in idle else self._role_of_length(amount, ranks[at] == 0)
-            if role == "idle" and self._has_power and not any(map(_shows_time, columns.cells[at])):
+            if role == "idle" and self.has_power and not any(map(_shows_time, columns.cells[at])):
                 continue  # a column that the operator does not fill in
             amount.unit = given or stated
             if columns.is_open(role):
                 self._at[role] = at
         # A length whose unit is unclear is left out, if other columns say as much.
         can_spare = {
-            "idle": self._has_power or "duration" in self._at or "run_end" in self._at,
+            "idle": self.has_power or "duration" in self._at or "run_end" in self._at,
             "stay": "end" in self._at,
             "duration": "run_end" in self._at,
         }
@@ -191,7 +190,7 @@ class Layout:
         words = self.columns.words[amount.at]
         if not titled_as_run and rank("stay", words) is not None:
             return "idle" if PARKED.search(words) and self._is_shorter_than_the_stay(amount) else "stay"
-        if titled_as_run and not (self.has_energy and self._has_power):
+        if titled_as_run and not (self.has_energy and self.has_power):
             return "duration"
         if "end" in self._at:
             pairs = zip(map(amount.sampled, self.columns.sample), self._windows_h, strict=True)
@@ -202,20 +201,20 @@ class Layout:
             return "stay" if _nearly_all(same, 0.85 if titled_as_run else 0.6) else "duration"
         if "duration" in self._at or "run_end" in self._at:
             return "stay"
-        is_stay = not titled_as_run and ("idle" in self._at or (self.has_energy and not self._has_slack))
+        is_stay = not titled_as_run and ("idle" in self._at or (self.has_energy and not self.has_slack))
         return "stay" if is_stay else "duration"
 
     def _window_is_the_run(self) -> bool:
         if "idle" in self._at:
             return False
-        if "duration" in self._at and "end" in self._at and self._has_slack:
+        if "duration" in self._at and "end" in self._at and self.has_slack:
             lengths_h = map(self._amounts[self._at["duration"]].sampled, self.columns.sample)
             return self._fill_their_windows(lengths_h)
         if self.has_run:
             return False
-        if not self.has_energy or not self._has_power:
+        if not self.has_energy or not self.has_power:
             # A log that titles its energy as a power has no other, so the mean must do.
-            return not self.has_energy or self._has_slack or self._lost_its_power
+            return not self.has_energy or self.has_slack or self._lost_its_power
         if "power" not in self._at or "energy" not in self._at or "power" in self.columns.named:
             return False
         energy, power = (self._amounts[self._at[role]] for role in ("energy", "power"))
@@ -236,42 +235,6 @@ class Layout:
         return _nearly_all(
             abs(length / window - 1) < 0.02 for length, window in pairs if length and window and window > 0
         )
-
-    def _check(self) -> None:
-        columns = self.columns
-        there = f"there are {columns.table.titles()}."
-        if not self.has_energy and not self._has_power:
-            raise InputError(
-                f"{columns.place}: no column is clearly the energy or the power. Name one with --column "
-                f"energy=TITLE or --column power=TITLE, or give --power, as in --power 7.2kW; {there}"
-            )
-        if not self.has_run and not self.has_energy:
-            raise InputError(
-                f"{columns.place}: no column shows how long a demand runs. Name one with --column "
-                f"energy=TITLE, --column duration=TITLE or --column run_end=TITLE; {there}"
-            )
-        if not self.has_run and not self._has_power:
-            raise InputError(
-                f"{columns.place}: the log gives the energy, but neither a power nor a charging time. Give "
-                "the chargers' power, as in --power 7.2kW. If each row ran from its start to its end, give "
-                "instead how long it could have waited, as in --slack 4h."
-            )
-        if not self.has_window and not {"run_end", "idle"} & set(self._at) and not self._has_slack:
-            raise InputError(
-                f"{columns.place}: no column is clearly a deadline. Say how long a start may wait, as in "
-                f"--slack 4h, or name the column with --column end=TITLE; {there}"
-            )
-        if not self.has_energy and "power" not in self._at:
-            self.warnings.append(
-                "No column is clearly the energy, so each row draws --power for the whole of its run. "
-                f"If one is, name it with --column energy=TITLE; {there}"
-            )
-        for role in ("start", "end"):
-            if role in self._at and columns.forms[self._at[role]] == "day":
-                self.warnings.append(
-                    f"{columns.title(role)} holds no times of day, so each {role} is at midnight. "
-                    f"If they are in another column, name it with --column {role}=TITLE."
-                )
 
 
 def _shows_time(cell: str) -> bool:

@@ -10,6 +10,7 @@ from statistics import median
 from peakshift.importing.columns import Columns
 from peakshift.importing.layout import Layout
 from peakshift.importing.options import Request
+from peakshift.importing.roles import find_roles
 from peakshift.importing.sessions import Sessions
 from peakshift.importing.vocabulary import rank
 from peakshift.model.errors import InputError
@@ -30,7 +31,8 @@ class Trial:
     """
 
     def __init__(self, table: Table, request: Request, barred: tuple[int, ...] = ()) -> None:
-        self.layout = layout = Layout(Columns(table, request.columns, barred), request)
+        self.layout = layout = Layout(find_roles(Columns(table, request.columns, barred)), request)
+        _check_complete(layout)
         self.at = layout.columns.at
         self._named = {role for role, title in request.columns.items() if title}
         # A log in MW is not one of chargers, and what the user names is not a guess.
@@ -165,3 +167,41 @@ def _senseless(trial: Trial, roles: list[str]) -> InputError:
         f"nothing was written. {example} {advice} A column that you name is trusted. "
         f"Choose from: {columns.table.titles(choices)}."
     )
+
+
+def _check_complete(layout: Layout) -> None:
+    """Stops if the columns and options leave a demand's power, length or deadline unknown."""
+    columns, at = layout.columns, layout.columns.at
+    there = f"there are {columns.table.titles()}."
+    if not layout.has_energy and not layout.has_power:
+        raise InputError(
+            f"{columns.place}: no column is clearly the energy or the power. Name one with --column "
+            f"energy=TITLE or --column power=TITLE, or give --power, as in --power 7.2kW; {there}"
+        )
+    if not layout.has_run and not layout.has_energy:
+        raise InputError(
+            f"{columns.place}: no column shows how long a demand runs. Name one with --column "
+            f"energy=TITLE, --column duration=TITLE or --column run_end=TITLE; {there}"
+        )
+    if not layout.has_run and not layout.has_power:
+        raise InputError(
+            f"{columns.place}: the log gives the energy, but neither a power nor a charging time. Give "
+            "the chargers' power, as in --power 7.2kW. If each row ran from its start to its end, give "
+            "instead how long it could have waited, as in --slack 4h."
+        )
+    if not layout.has_window and not {"run_end", "idle"} & set(at) and not layout.has_slack:
+        raise InputError(
+            f"{columns.place}: no column is clearly a deadline. Say how long a start may wait, as in "
+            f"--slack 4h, or name the column with --column end=TITLE; {there}"
+        )
+    if not layout.has_energy and "power" not in at:
+        layout.warnings.append(
+            "No column is clearly the energy, so each row draws --power for the whole of its run. "
+            f"If one is, name it with --column energy=TITLE; {there}"
+        )
+    for role in ("start", "end"):
+        if role in at and columns.forms[at[role]] == "day":
+            layout.warnings.append(
+                f"{columns.title(role)} holds no times of day, so each {role} is at midnight. "
+                f"If they are in another column, name it with --column {role}=TITLE."
+            )
