@@ -139,6 +139,9 @@ class Table:
         # Only a separator too many or too few can push values into the wrong columns.
         if self.separator is None or (len(cells) > width and not any(cells[width:])):
             return ""
+        # Some utilities leave out a last column of notes where it is empty.
+        if len(cells) == width - 1 and cells[-1] and title_key(self.header[-1]) in ("notes", "comments"):
+            return ""
         # Remarks may stand under blank titles. But 14,4 without quotes is a number cut in two.
         if width < len(cells) <= width + self._blank_titles and not (
             self.separator == "," and cells[width].isdecimal() and cells[width - 1].lstrip("-").isdecimal()

@@ -13,7 +13,8 @@ def read():
     def call(text, start, timezone=None, **options):
         Path("file").write_bytes(text if isinstance(text, bytes) else text.encode())
         start = datetime.fromisoformat(start)
-        series = on_dates(read_series(Path("file"), start=start, timezone=timezone, **options), start, 0)
+        options |= {"timezone": timezone, "is_zone_assumed": True}  # the zone is the scenario's
+        series = on_dates(read_series(Path("file"), start=start, **options), start, 0)
         steps, last = {}, None
         for time_us, value in zip(series.times_us.tolist(), series.values.round(9).tolist(), strict=True):
             if value != last:

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone, tzinfo
 
 import numpy as np
@@ -16,24 +17,36 @@ from peakshift.tables.zones import WallClock, fixed_zone
 _OWN_ZONE = "If they are in another, give the file a timezone of its own."
 
 
-def file_clock(
-    points: list[Point],
-    named: tzinfo | None,
-    known: tuple[str, tzinfo] | None,
-    given: tzinfo | None,
-    is_assumed: bool,
-    is_typical: bool,
-) -> tuple[WallClock, str]:
-    """The clock of the times that have no offset, and a note on how it was chosen.
+@dataclass(frozen=True)
+class Zones:
+    """The zones that a file's times could be in."""
 
-    First comes the zone that the file has `named`, then the one `known` for its source, then the one `given`.
-    """
-    offset_us = points[0].offset_us
-    if known is not None and named in (None, known[1]):
-        return WallClock(known[1]), f"{known[0]} keeps its times in {known[1]}."
-    if named is not None:
-        clock = WallClock(standard_time(named)) if is_typical else _titled_clock(named, points)
-        return clock, f"The file names the zone of its times: {clock.zone}."
+    named: tzinfo | None  # by the file
+    source: str
+    usual: tzinfo | None  # for its source
+    given: tzinfo | None
+    is_files_own: bool  # the zone was given for this very file
+    is_assumed: bool  # it is the scenario's
+
+    @property
+    def chosen(self) -> tzinfo | None:
+        return self.named or (None if self.is_files_own else self.usual) or self.given
+
+
+def file_clock(points: list[Point], zones: Zones, is_typical: bool) -> tuple[WallClock, str]:
+    """The clock of the times that have no offset, and a note on how it was chosen."""
+    offset_us, zone, given, is_assumed = points[0].offset_us, zones.chosen, zones.given, zones.is_assumed
+    unused = f" So its timezone, {given}, does not move them." * (zones.is_files_own and given != zone)
+    if zones.usual is not None and zone == zones.usual:
+        return WallClock(zone), f"{zones.source} keeps its times in {zone}.{unused}"
+    if zones.named is not None:
+        clock = WallClock(standard_time(zones.named)) if is_typical else _titled_clock(zones.named, points)
+        return clock, f"The file names the zone of its times: {clock.zone}.{unused}"
+    if zones.usual is not None and given is not None:
+        return WallClock(standard_time(given) if is_typical else given), (
+            f"Its times are read in its own timezone, {given}, though {zones.source} keeps them in "
+            f"{zones.usual}. If they are as {zones.source} wrote them, remove the file's timezone."
+        )
     if offset_us is not None and (given is None or is_typical):
         return WallClock(fixed_zone(offset_us)), ""
     if given is not None and is_typical:
@@ -42,6 +55,11 @@ def file_clock(
         return WallClock(zone), note + f" {_OWN_ZONE}" * is_assumed
     if given is not None and is_assumed and any(point.offset_us is None for point in points):
         return WallClock(given), f"The file names no zone, so its times are read in {given}. {_OWN_ZONE}"
+    if is_typical:
+        return WallClock(None), (
+            "Neither it nor the scenario names a zone, so its hours are taken as they are, with no summer "
+            "time. For that, give the scenario a timezone."
+        )
     return WallClock(given), ""
 
 

@@ -15,15 +15,19 @@ from peakshift.tables.series.time_columns import HOUR, TIME, TimeColumns
 from peakshift.tables.series.units import AMOUNT, is_price, where_setting
 from peakshift.tables.titles import title_name, title_unit, title_words
 
-_LOAD = re.compile(r"load|demand|last\b|consum|consom|verbrauch|verbruik|forbruk|usage")
-_DERIVED = re.compile(r"forecast|ahead|predict|progno|pr[eé]vision|residual|\bin[ck]l")
-_SOLAR = re.compile(r"solar|\bpv|photovolt|generation|erzeugung|production")
+LOAD = re.compile(r"load|demand|last\b|consum|consom|verbrauch|verbruik|forbruk|usage")
+DERIVED = re.compile(
+    r"forecast|ahead|predict|progno|pr[eé]vision|residual|\bin[ck]l"
+    r"|self ?consum|auto ?cons|eigenverbr|dire[ck]t"
+)
+SOLAR = re.compile(
+    r"solar|\bpv|photovolt|generat(?:ion|ed)|erzeug|produ[ck](?:ed|[tc]?i)|\byield|ertrag|opwek"
+)
 _PRICE = re.compile(r"price|preis|pri[sx]|prijs|precio|prezzo|preco|hinta|\bcena|tarif|\brate|\brrp|\blb?mp")
-_IMPORT = re.compile(r"\bimport|\bdelivered|bezug|from (?:the )?grid|afname|soutir|preliev|\b1 8 0\b")
-_EXPORT = re.compile(
+IMPORT = re.compile(r"\bimport|\bdelivered|bezug|from (?:the )?grid|afname|soutir|preliev|\b1 8 0\b")
+EXPORT = re.compile(
     r"\bexport|\breceived|einspeis|feed ?in|to (?:the )?grid|injec|teruglever|immission|\b2 8 0\b"
 )
-_NOT_ENERGY = re.compile(r"var|reactive|blind|cost|price|%", re.IGNORECASE)
 _LABEL = re.compile(r"\b(?:id|no|nr|number|serial|code)\b|nummer|numero|^identifi")
 _SERIES = re.compile(
     r"(?:area|zone|region|country|node|meter|mpan|mprn|nmi|ean|zahler|zahlpunkt|household|customer|site"
@@ -33,7 +37,7 @@ _SERIES = re.compile(
 
 def is_series_title(title: str) -> bool:
     words = title_words(title)
-    found = any(pattern.search(words) for pattern in (TIME, HOUR, _LOAD, _PRICE))
+    found = any(pattern.search(words) for pattern in (TIME, HOUR, LOAD, _PRICE))
     return found or bool(title_unit(title, "power", "energy"))
 
 
@@ -66,16 +70,6 @@ def numeric_columns(table: Table, cells: list[list[str]], times: TimeColumns) ->
     return _narrowed(numeric, [at for at in numeric if not _names_something(header[at])])
 
 
-def import_and_export(table: Table, numeric: list[int]) -> list[int]:
-    """The columns of a meter's two directions, if it has one of each and no other load."""
-    words = {at: title_words(table.header[at]) for at in numeric if not _NOT_ENERGY.search(table.header[at])}
-    words = {at: text for at, text in words.items() if not price_unit(table.header[at]).currencies}
-    drawn, fed = ([at for at in words if side.search(words[at])] for side in (_IMPORT, _EXPORT))
-    if len(drawn) != 1 or len(fed) != 1 or drawn == fed or all(map(is_missing, table.distinct(fed[0]))):
-        return []
-    return [] if any(_LOAD.search(words[at]) for at in words.keys() - {*drawn, *fed}) else drawn + fed
-
-
 def value_column(table: Table, cells: list[list[str]], numeric: list[int], options: Options) -> int:
     header, quantity = table.header, options.quantity
     words = {at: title_words(header[at]) for at in numeric}
@@ -93,16 +87,19 @@ def value_column(table: Table, cells: list[list[str]], numeric: list[int], optio
         numeric = _narrowed(numeric, [at for at in numeric if title_unit(header[at], "power", "energy")])
         numeric = _narrowed(numeric, [at for at in numeric if _is_explained_as_power(table, at)])
     if quantity == "solar":
-        numeric = _narrowed(numeric, [at for at in numeric if _SOLAR.search(words[at])])
+        numeric = _narrowed(numeric, [at for at in numeric if SOLAR.search(words[at])])
+    elif quantity == "temperature":
+        numeric = _narrowed(numeric, [at for at in numeric if re.search(r"temp|°", header[at].lower())])
     if len(numeric) > 1:
         filled = [at for at in numeric if cells[at] or not all(map(is_missing, table.distinct(at)))]
         numeric = _narrowed(numeric, filled)
     if len(numeric) == 1:
         return numeric[0]
-    loads = [at for at in numeric if quantity in POWERS and _LOAD.search(words[at])]
-    loads.sort(key=lambda at: _DERIVED.search(words[at]) is not None)
-    # Beside a column of solar, a load may be what is left of it, or include it.
-    if loads and not any(_SOLAR.search(words[at]) for at in numeric):
+    loads = [at for at in numeric if quantity == "load" and LOAD.search(words[at])]
+    loads.sort(key=lambda at: DERIVED.search(words[at]) is not None)
+    has_solar, has_import = (any(kind.search(words[at]) for at in numeric) for kind in (SOLAR, IMPORT))
+    # Beside a column of solar, a load may be the whole, or else the import if that has no column.
+    if loads and (not has_solar or (has_import and not IMPORT.search(words[loads[0]]))):
         return loads[0]
     cause = "several columns could be the values" if numeric else "no column beside the times holds numbers"
     raise InputError(

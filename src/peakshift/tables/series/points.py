@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from peakshift.model.errors import InputError
 from peakshift.model.units import Dimension
@@ -30,11 +30,11 @@ def read_points(
     decimal: str | None,
     clock: WallClock,
     notes: list[str],
-    opposite: int | None = None,
+    others: Sequence[int] = (),
 ) -> list[Point]:
     """The values are in kW, in kWh or per kWh; with no unit, as they are written.
 
-    `opposite` is the column of a meter's other direction. Beside a value there, an empty cell means 0.
+    `others` are the columns of a meter's other channels. Beside a value there, an empty cell means 0.
     """
     dimension: Dimension | None = None
     if isinstance(unit, str):
@@ -66,7 +66,7 @@ def read_points(
             day = days[times.midnight(cells) if periods else 0]
             for value_at in values_at:
                 blamed, cell = [value_at], cells[value_at]
-                if not cell and opposite is not None and not is_missing(cells[opposite]):
+                if not cell and not all(is_missing(cells[other]) for other in others):
                     cell = "0"
                 value = math.nan if is_missing(cell) else value_of(numbers[value_at], signed(cell))
                 start, length = columns.slots.get(value_at) or (0, length)

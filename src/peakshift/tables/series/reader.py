@@ -1,8 +1,10 @@
 """Puts the reading of a time series together."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import tzinfo
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +12,14 @@ import numpy as np
 
 from peakshift.model.errors import InputError, suggestion
 from peakshift.model.units import US_PER_H
-from peakshift.tables import Table
 from peakshift.tables.content import read_content
 from peakshift.tables.reader import find_table
 from peakshift.tables.rows import listing, shown
 from peakshift.tables.series import columns as choose
-from peakshift.tables.series.clocks import file_clock, ordered
+from peakshift.tables.series import directions
+from peakshift.tables.series.clocks import Zones, file_clock, ordered
 from peakshift.tables.series.money import PriceUnit
+from peakshift.tables.series.notes import footer_notes, marks_note, others_note, sheet_notes
 from peakshift.tables.series.options import GAPS, POWERS, Options
 from peakshift.tables.series.points import read_points
 from peakshift.tables.series.remarks import without_footer
@@ -26,13 +29,13 @@ from peakshift.tables.series.time_columns import TimeColumns, time_columns
 from peakshift.tables.series.times import RowTimes
 from peakshift.tables.series.totals import is_running_total, rises
 from peakshift.tables.series.typical import LEAP_YEAR, mixes_years, on_one_year, year_start_us
-from peakshift.tables.series.units import load_unit, unit_of_price
+from peakshift.tables.series.units import is_fahrenheit, is_per_area, load_unit, unit_of_price
 from peakshift.tables.sources import Source, known_source
 from peakshift.tables.sources.source import IRRADIANCE
 from peakshift.tables.titles import UNITS
 from peakshift.tables.zones import WallClock, zone_named
 
-_MOST_NAMED = 8  # of the columns that are not read
+_Channel = Callable[[Options], Series]
 
 
 def read_series(path: Path, **options: Any) -> Series:
@@ -68,57 +71,68 @@ class SeriesFile:
         options, table, times = replace(self._options, **changes), self._table, self._times
         numeric = choose.numeric_columns(table, self._cells, times)
         if options.column is not None:
-            at = table.named_column(options.column, "column")
-            return self._read([at], replace(times, slots={}, slots_end=False), options, [])
-        if times.slots:
-            return self._read(list(times.slots), times, options, numeric)
-        if (known := self.source.column(options.quantity)) is not None:
-            return self._read([known], times, options, numeric)
-        if options.quantity == "load" and (pair := choose.import_and_export(table, numeric)):
-            return self._net(pair[0], pair[1], options, [at for at in numeric if at not in pair])
-        return self._read(
-            [choose.value_column(table, self._cells, numeric, options)], times, options, numeric
-        )
-
-    def _net(self, drawn_at: int, fed_at: int, options: Options, others: list[int]) -> Series:
-        """Each direction is read alone, since each may be a running total."""
-        drawn = self._read([drawn_at], self._times, options, others, fed_at)
-        # With no start, each would count from its own first value.
-        fed = self._read(
-            [fed_at], self._times, replace(options, start=options.start or drawn.first), [], drawn_at
-        )
-        net = f"The load is the net of {self._table.titles([drawn_at])} less {self._table.titles([fed_at])}."
-        return drawn.less(replace(fed, values=abs(fed.values), notes=(net, *fed.notes[1:])))
+            values_at, numeric = [table.named_column(options.column, "column")], []
+            times = replace(times, slots={}, slots_end=False)
+        elif times.slots:
+            values_at = list(times.slots)
+        elif (known := self.source.column(options.quantity)) is not None:
+            values_at = [known]
+        elif options.quantity == "load" and (pair := directions.in_columns(table, numeric)):
+            channels = [*pair[0], *pair[1]]
+            spare = [at for at in numeric if at not in channels]
+            drawn, fed = (
+                [partial(self._read, [at], times, spare, channels=channels) for at in side] for side in pair
+            )
+            return _net(drawn, fed, options, *map(table.titles, pair))
+        else:
+            values_at = [choose.value_column(table, self._cells, numeric, options)]
+        read = partial(self._read, values_at, times, numeric)
+        if options.quantity not in POWERS or not (rows := directions.in_rows(table, self._cells)):
+            return read(options)
+        if options.quantity == "solar":
+            choose.refuse_several(table, rows[0].at)
+        drawn, fed = ([partial(read, direction=direction)] for direction in rows)
+        return _net(drawn, fed, options, listing(rows[0].names), listing(rows[1].names))
 
     def _read(
         self,
         values_at: list[int],
         columns: TimeColumns,
-        options: Options,
         numeric: list[int],
-        opposite: int | None = None,
+        options: Options,
+        channels: Sequence[int] = (),
+        direction: directions.Direction | None = None,
     ) -> Series:
         source, table, path, zone = self.source, self._table, self._table.path, self._zone
-        used, title = {*columns.used, *values_at}, table.header[values_at[0]]
+        used = {*columns.used, *values_at, direction.at if direction else None}
+        title = table.header[values_at[0]]
         choose.refuse_mixed_series(table, self._cells, used)
         unit = _unit(source, values_at[0], options)
         is_energy = unit in UNITS["energy"]
         if options.running_total and not is_energy:
             raise InputError(f"{path}: running_total needs energies, but {shown(title)} is in {unit}.")
 
-        notes = [*source.notes, *_sheet_notes(table, options.sheet), *_footer_notes(table)]
+        notes = [*source.notes, *sheet_notes(table, options.sheet), *footer_notes(table)]
         time_marks = options.time_marks or source.time_marks
         date_order = options.date_order or source.date_order
         row_times = RowTimes(table, columns, date_order, options.swapped_dates, time_marks, zone)
         is_typical = source.is_typical or columns.is_yearless
         if not is_typical:
             row_times.refuse_swapped()
-        clock = WallClock(
-            None if columns.elapsed or is_typical else row_times.zone or self._known_zone or zone
+        zones = Zones(
+            named=row_times.zone or (self._known_zone if source.states_zone else None),
+            source=source.name,
+            usual=self._known_zone,
+            given=zone,
+            is_files_own=options.timezone is not None and not options.is_zone_assumed,
+            is_assumed=options.is_zone_assumed,
         )
+        clock = WallClock(None if columns.elapsed or is_typical else zones.chosen)
         points = read_points(
-            table, columns, row_times, values_at, unit, options.decimal, clock, notes, opposite
+            table, columns, row_times, values_at, unit, options.decimal, clock, notes, channels
         )
+        if direction is not None:
+            points = direction.of(table, points)
         if all(math.isnan(point.value) for point in points):
             raise InputError(f"{path}: {shown(title)} has no values. Name another column.")
         notes += row_times.dates.notes.values()
@@ -133,29 +147,32 @@ class SeriesFile:
             points, year = on_one_year(points, marks_end)
             notes.append("It is a typical year, and is laid on the run's dates.")
         if not columns.elapsed:
-            known = (source.name, self._known_zone) if self._known_zone else None
-            clock, note = file_clock(points, row_times.zone, known, zone, options.is_zone_assumed, bool(year))
+            clock, note = file_clock(points, zones, bool(year))
             notes += [note] * bool(note)
         times, lengths, values = ordered(table, points, clock, marks_end, used, notes)
 
         place, is_total = f"{path}:{table.header_line}", options.running_total
-        if is_total or (is_total is None and is_energy and is_running_total(place, title, values)):
+        if is_total is None:
+            is_total = is_energy and is_running_total(place, title, values)
+        if is_total:
             # Beside both ends of an interval, a total is the one at its end.
             times, lengths, values = rises(place, times + lengths, values, notes)
             how = " as a meter's running total"
             marks = "running_total: false reads each as an interval's energy."
         else:
             how = " per interval" * is_energy
-            marks = _marks_note(marks_end, bool(time_marks or ranges), row_times.are_periods)
+            marks = marks_note(marks_end, bool(time_marks or ranges), row_times.are_periods)
             if options.quantity == "price" and not ranges:
                 lengths = whole_hours(times, marks_end)
             times, lengths = intervals(times, lengths, marks_end, not columns.elapsed or is_energy)
         if is_energy:
             values = values / (lengths / US_PER_H)
-        is_irradiance = options.unit is None and source.unit(values_at[0]) == IRRADIANCE
+        is_irradiance = options.unit is None and is_per_area(table, values_at[0], source.unit(values_at[0]))
         read = shown(title) + f" to {table.titles(values_at[-1:])}" * (len(values_at) > 1)
-        read += f" in {IRRADIANCE if is_irradiance else unit}{how}" * (unit is not None)
-        others = _others_note(table, [at for at in numeric if at not in used and self._cells[at]])
+        read += f" in {unit}{'/m2' * is_irradiance}{how}" * (unit is not None)
+        if options.quantity == "temperature" and is_fahrenheit(table, values_at[0], options.unit):
+            values, read = (values - 32) / 1.8, f"{read} in °F"
+        others = others_note(table, [at for at in numeric if at not in used and self._cells[at]])
         notes.insert(0, f"Read {read}, at the times in {table.titles(columns.shown)}. {marks}{others}")
 
         if is_irradiance and source.site is not None:
@@ -164,7 +181,7 @@ class SeriesFile:
             times, lengths, values, None if columns.elapsed else clock, year, options, notes
         )
         codes = unit.currencies if isinstance(unit, PriceUnit) else ()
-        return replace(series, currencies=codes, is_irradiance=is_irradiance)
+        return replace(series, currencies=codes, is_irradiance=is_irradiance, is_running_total=is_total)
 
     def _placed(
         self,
@@ -193,6 +210,24 @@ class SeriesFile:
         return Series(times - origin, values, end - origin, first, tuple(notes), spans, typical=typical)
 
 
+def _net(
+    drawn: Sequence[_Channel], fed: Sequence[_Channel], options: Options, drawn_names: str, fed_names: str
+) -> Series:
+    """Each channel is read alone, since a net of running totals would not rise."""
+    channels = [*drawn, *fed]
+    # With no start, each would count from its own first value.
+    first = channels[0](options)
+    options = replace(options, start=options.start or first.first)
+    parts = [first, *(read(options) for read in channels[1:])]
+    if len({part.is_running_total for part in parts}) > 1:  # a total that stands still does not look like one
+        return _net(drawn, fed, replace(options, running_total=True), drawn_names, fed_names)
+    net = first
+    for at, part in enumerate(parts[1:], 1):
+        taken = -part.values if at < len(drawn) else abs(part.values)
+        net = net.less(replace(part, values=taken, notes=part.notes[1:]))
+    return replace(net, notes=(*net.notes, f"The load is the net of {drawn_names} less {fed_names}."))
+
+
 def _given_zone(path: Path, options: Options) -> tzinfo | None:
     if options.timezone is None:
         return options.start.tzinfo if options.start else None
@@ -211,32 +246,3 @@ def _unit(source: Source, at: int, options: Options) -> str | PriceUnit | None:
         if options.quantity in POWERS
         else None
     )
-
-
-def _marks_note(marks_end: bool, certain: bool, numbered: bool) -> str:
-    if numbered:
-        return "Each day's first period starts at midnight."
-    side, other = ("end", "start") if marks_end else ("start", "end")
-    return f"Each time marks the {side} of its interval" + (
-        "." if certain else f"; if not, write time_marks: {other}."
-    )
-
-
-def _sheet_notes(table: Table, sheet: str | None) -> list[str]:
-    if not table.other_sheets or table.sheet is None or (sheet or "all").lower() != "all":
-        return []
-    advice = " The setting sheet chooses one, or all." * (sheet is None)
-    return [f"Read the sheet {shown(table.sheet)}, and not {listing(list(table.other_sheets))}.{advice}"]
-
-
-def _footer_notes(table: Table) -> list[str]:
-    if not table.below:
-        return []
-    first, more = table.below[0], len(table.below) > 1
-    text = shown(next(filter(None, first.cells)))
-    return [f"Line {first.line} ({text}) has no time, and is left out{', as is all below it' * more}."]
-
-
-def _others_note(table: Table, others: list[int]) -> str:
-    titles = table.titles(others[:_MOST_NAMED]) + ", …" * (len(others) > _MOST_NAMED)
-    return f" The setting column chooses another: {titles}." * bool(others)

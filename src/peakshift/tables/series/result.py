@@ -37,6 +37,7 @@ class Series:
     currencies: tuple[str, ...] = ()  # those that a price may be in
     typical: TypicalYear | None = None
     is_irradiance: bool = False  # in kW/m2, and so only the shape of a power
+    is_running_total: bool = False  # in the file; the values are its rises
 
     @property
     def currency(self) -> str | None:

@@ -21,6 +21,12 @@ _UNIT_TITLE = re.compile(
 )
 # In a title row, "Load in kW" gives the unit, and "Connection: 11 kW" does not.
 _SIZE = re.compile(r"\d ?[kMG]?W|^[\d.,]+$", re.IGNORECASE)
+_PER_AREA = re.compile(r"Wh? ?(?:/ ?m|[ ._]?m\^?-?[2²])", re.IGNORECASE)
+_DEGREES = re.compile(
+    r"(?:[°º(\[_]|deg(?:rees?)?|temp(?:erature)?|^|\b(?=fahr|cels)) ?([CF])(?:ahrenheit|elsius)?\b",
+    re.IGNORECASE,
+)
+_KIND_TITLE = re.compile(r"\b(?:type|register|channel|direction)$")
 _PLAIN = re.compile(r"\w[\w ./()-]*")
 
 
@@ -44,6 +50,19 @@ def load_unit(table: Table, at: int, given: str | None) -> str:
         f"{table.path}:{table.header_line}: the column {table.titles([at])} {cause}. Give it, as in "
         "unit: kW for power, or unit: kWh for the energy in each interval."
     )
+
+
+def is_per_area(table: Table, at: int, known: str | None) -> bool:
+    """Whether a column holds sunshine on a square metre. `known` is the unit that its source uses."""
+    texts = [known] if known else [table.header[at], *about_column(table, at)]
+    return any(map(_PER_AREA.search, texts))
+
+
+def is_fahrenheit(table: Table, at: int, given: str | None) -> bool:
+    for texts in [[given]] if given else _places(table, at):
+        if scales := {match[1].upper() for text in texts for match in _DEGREES.finditer(text)}:
+            return scales == {"F"}
+    return False
 
 
 def is_price(title: str) -> bool:
@@ -124,6 +143,9 @@ def _places(table: Table, at: int) -> Iterator[list[str]]:
                 f"{listing(found)}. Choose one, as in {where_setting(table.header[one], found[0])}."
             )
         yield found[:1]
+    # The kind of each reading may end in its unit, as in "Active Import Interval (kW)".
+    kinds = [one for one, title in enumerate(table.header) if _KIND_TITLE.search(title_words(title))]
+    yield [name for one in kinds for name in table.distinct(one) if not _SIZE.search(name)]
     above = table.above()
     yield [row[at] for row in above if at < len(row) and named_unit(row[at], "power", "energy")]
     yield [row[at] for row in above if at < len(row) and named_price_unit(row[at])]

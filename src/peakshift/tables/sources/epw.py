@@ -94,6 +94,7 @@ def read(content: Content) -> Source | None:
         "PVGIS" if is_pvgis else "This EPW file",
         UTC if is_pvgis else zone,
         local_zone=zone,
+        states_zone=True,
         is_typical=is_typical,
         columns=_COLUMNS,
         units=_UNITS,

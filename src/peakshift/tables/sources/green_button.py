@@ -73,7 +73,16 @@ def read(content: Content) -> Source | None:
     local = (
         stated_zone(str(path), str(int(offset_s) / 3600)) if offset_s.removeprefix("-").isdecimal() else None
     )
-    return Source(table, "Green Button", UTC, local, columns=COLUMNS, has_meters=True, notes=tuple(notes))
+    return Source(
+        table,
+        "Green Button",
+        UTC,
+        local,
+        states_zone=True,
+        columns=COLUMNS,
+        has_meters=True,
+        notes=tuple(notes),
+    )
 
 
 def _parsed(content: Content) -> Element:

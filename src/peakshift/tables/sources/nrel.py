@@ -19,8 +19,8 @@ from peakshift.tables.titles import title_key
 
 _NSRDB = {
     "solar": ("GHI",),
-    "temperature": ("Temperature",),
-    "wind": ("Wind Speed",),
+    "temperature": ("Temperature", "Tdry"),
+    "wind": ("Wind Speed", "Wspd"),
     "ghi": ("GHI",),
     "dni": ("DNI",),
     "dhi": ("DHI",),
@@ -96,4 +96,4 @@ def read_tmy3(content: Content) -> Source | None:
 
 def _weather(table: Table, name: str, columns: Mapping[str, tuple[str, ...]]) -> Source:
     units = {columns[quantity][0]: IRRADIANCE for quantity in ("ghi", "dni", "dhi")}
-    return Source(table, name, columns=columns, units=units)
+    return Source(table, name, states_zone=True, columns=columns, units=units)

@@ -1,11 +1,15 @@
 """The hourly series and typical years of the European Commission's PVGIS, as CSV or JSON. All are in UTC."""
 
+import math
 import re
 from dataclasses import replace
 from datetime import UTC
 
 from peakshift.model.errors import InputError
 from peakshift.tables.content import Content
+from peakshift.tables.numbers import number_columns
+from peakshift.tables.reader import Table
+from peakshift.tables.rows import Numeral, Row
 from peakshift.tables.sources.source import (
     IRRADIANCE,
     Source,
@@ -44,6 +48,7 @@ def read(content: Content) -> Source | None:
     cells = [cell for row in table.sample(1) for cell in row]
     if not any(map(_STAMP.fullmatch, cells)) and table.column("T2m") is None:
         return None
+    table = _with_total(table)
     source = Source(table, "PVGIS", UTC, columns=_COLUMNS, units=_UNITS, time_marks="start")
     if source.column("ghi") is None:
         return source
@@ -58,6 +63,21 @@ def read(content: Content) -> Source | None:
     return replace(
         source, is_typical=True, site=site, local_zone=stated_zone(place, f"{site.longitude / 15:.0f}")
     )
+
+
+def _with_total(table: Table) -> Table:
+    """With "Radiation components" ticked, the sunshine on the panels comes only in three parts."""
+    parts = [at for at, title in enumerate(table.header) if title in ("Gb(i)", "Gd(i)", "Gr(i)")]
+    if len(parts) < 3 or {"P", "G(i)"} & set(table.header):
+        return table
+    numbers, rows = number_columns(table, dict.fromkeys(parts)), []
+    for row in table.rows():
+        try:
+            total: str = Numeral(repr(math.fsum(numbers[at].read(row.cells[at]) for at in parts)))
+        except ValueError:
+            total = ""  # a gap, or the legend
+        rows.append(Row(row.line, [*row.cells, total], row.fault))
+    return Table.of_rows(table.path, [*table.header, "G(i)"], rows, table.separator)
 
 
 def _has_output(keys: list[str]) -> bool:

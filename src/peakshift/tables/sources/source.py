@@ -45,6 +45,7 @@ class Source:
     name: str = ""
     zone: tzinfo | None = None
     local_zone: tzinfo | None = None  # the site's, for a scenario that has no timezone
+    states_zone: bool = False  # the file gives `zone`, which is otherwise only the publisher's custom
     is_typical: bool = False
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
