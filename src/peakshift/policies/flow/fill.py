@@ -22,19 +22,17 @@ def fill(
     intervals, count = room.shape
     taken, left = np.zeros((intervals, count), np.int64), energy.copy()
     heads, members = np.zeros(intervals + 1, np.int64), np.empty(intervals * count, np.int64)
+    shortest_first = np.argsort(last - first, kind="mergesort")  # so that less has to be moved later
     for k in range(intervals):
         heads[k + 1] = heads[k]
-        for n in range(count):
+        for n in shortest_first:
             if room[k, n]:
                 members[heads[k + 1]] = n
                 heads[k + 1] += 1
+    unmet = heads[:-1].copy()  # in each interval's members, the first that still has energy to place
     worth = np.full(intervals, np.inf)  # finite once nothing more can be brought to an interval
-    queue, towards, carrier = (
-        np.zeros(intervals, np.int64),
-        np.zeros(intervals, np.int64),
-        np.zeros(intervals, np.int64),
-    )
-    interval_seen, demand_seen, search = np.zeros(intervals, np.int64), np.zeros(count, np.int64), 0
+    queue, towards, interval_seen = np.zeros((3, intervals), np.int64)
+    demand_seen, search = np.zeros(count, np.int64), 0
     for index in np.argsort(costs.ravel(), kind="mergesort"):
         target, tier = index // costs.shape[1], index % costs.shape[1]
         wanted = sizes[target, tier]
@@ -47,23 +45,19 @@ def fill(
                 if looked < size:
                     k = queue[looked]
                     looked += 1
-                    most, j = wanted, k
-                    while j != target:
-                        n, to = carrier[j], towards[j]
-                        most, j = min(most, taken[j, n], room[to, n] - taken[to, n]), to
-                    moved = 0
-                    for at in range(heads[k], heads[k + 1] if most else 0):
-                        n = members[at]
-                        if left[n]:
-                            part = min(most - moved, left[n], room[k, n] - taken[k, n])
-                            taken[k, n] += part
-                            left[n] -= part
-                            moved += part
-                    wanted -= moved
-                    while k != target:
-                        taken[k, carrier[k]] -= moved
-                        taken[towards[k], carrier[k]] += moved
-                        k = towards[k]
+                    while unmet[k] < heads[k + 1] and not left[members[unmet[k]]]:
+                        unmet[k] += 1
+                    spare = members[unmet[k] : heads[k + 1]]
+                    most, j = _movable(spare, left, taken[k], room[k], wanted), k
+                    while most and j != target:
+                        own, to = members[heads[j] : heads[j + 1]], towards[j]
+                        most, j = _movable(own, taken[j], taken[to], room[to], most), to
+                    wanted -= most
+                    _move(spare, left, taken[k], room[k], most)
+                    while most and k != target:
+                        own, to = members[heads[k] : heads[k + 1]], towards[k]
+                        _move(own, taken[k], taken[to], room[to], most)
+                        k = to
                 elif wanted != before:
                     break
                 else:
@@ -75,12 +69,32 @@ def fill(
                             demand_seen[n] = search
                             for j in range(first[n], last[n]):
                                 if interval_seen[j] != search and taken[j, n] and worth[j] == np.inf:
-                                    interval_seen[j], towards[j], carrier[j], queue[size] = search, k, n, j
+                                    interval_seen[j], towards[j], queue[size] = search, k, j
                                     size += 1
             if wanted == before:
                 for at in range(size):
                     worth[queue[at]] = costs[target, tier]
     return taken, worth
+
+
+@compiled
+def _movable(demands: Ints, source: Ints, taken: Ints, room: Ints, most: int) -> int:
+    """How much of their energy in `source` some demands could move into an interval, up to `most`."""
+    found = 0
+    for n in demands:
+        found += min(source[n], room[n] - taken[n])
+        if found >= most:
+            return most
+    return found
+
+
+@compiled
+def _move(demands: Ints, source: Ints, taken: Ints, room: Ints, amount: int) -> None:
+    for n in demands:
+        if not amount:
+            return
+        part = min(amount, source[n], room[n] - taken[n])
+        source[n], taken[n], amount = source[n] - part, taken[n] + part, amount - part
 
 
 @compiled

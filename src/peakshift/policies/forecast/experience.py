@@ -8,6 +8,9 @@ from peakshift.policies.demand import Demand
 
 SLOT_H = 0.5
 SLOTS = 48
+# A group that has had no demand for so many memories has faded to a twentieth, and would only slow each plan.
+_MEMORIES = 3
+_LEAST_KEPT_H = 6 * 168.0
 
 # Demands that arrive in one slot, and are alike in these two ways, are remembered as one.
 _WINDOWS_H = (0.75, 1.5, 2.5, 4, 6, 9, 12, 15, 19, 25, 40)
@@ -37,6 +40,8 @@ class Experience:
         self.watched_h = np.zeros(SLOTS)
         self.base_kwh = np.zeros(SLOTS)
         self.demands = np.zeros((SLOTS, GROUPS, SUMS))
+        self._noted_h = np.zeros((SLOTS, GROUPS))  # when each group last had a demand
+        self._forget_after_h = max(_MEMORIES * memory_h, _LEAST_KEPT_H)
         self._learns = memory_h > 0
         self._fading = memory_h / (memory_h + 24)
         self._slot = 0  # counted from the start of the run
@@ -53,6 +58,8 @@ class Experience:
                 self._slot += 1
                 for sums in (self.watched_h, self.base_kwh, self.demands):
                     sums[self._slot % SLOTS] *= self._fading
+                is_stale = self._noted_h[self._slot % SLOTS] < end_h - self._forget_after_h
+                self.demands[self._slot % SLOTS, is_stale] = 0.0
                 while self.now_h + 24 <= now_h:
                     self._pass_day()
         self.now_h, self.base_kw = now_h, base_kw
@@ -70,3 +77,4 @@ class Experience:
         slack_h = demand.latest_start_h - demand.arrival_h
         group, amounts = remembered(demand.power_kw, duration_h, slack_h, self.now_h % SLOT_H)
         self.demands[self._slot % SLOTS, group] += amounts
+        self._noted_h[self._slot % SLOTS, group] = self.now_h
