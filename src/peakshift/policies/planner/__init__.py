@@ -170,7 +170,7 @@ class Planner(Policy):
 
     def on_battery(self, battery: Battery, grid: Grid) -> None:
         is_free = not (self._is_short or self._crowd)
-        is_spent = grid._circuits and is_free and battery.stored_kwh < 1e-6
+        is_spent = self._batteries.has_run_out(battery) and grid._circuits and is_free
         if is_spent and any(
             grid.slack_h(each) < SECOND_H for each in self._singles.values() if each.drawn_kw
         ):

@@ -9,6 +9,7 @@ from peakshift.policies.planner.look_ahead import Outlook
 from peakshift.policies.planner.pools import Pool, held_at
 from peakshift.policies.planner.relief import relieve
 
+_EMPTY_KWH = 1e-6
 _CREEP = 0.002  # a share of the batteries' power, under which a rise in one instant is let be
 
 
@@ -16,6 +17,7 @@ class Batteries:
     def __init__(self) -> None:
         self.pools: list[Pool] = []
         self.set_at: tuple[float, float] | None = None  # the time and load, if they were set since the plan
+        self._discharged: set[str] = set()  # the batteries that have given energy since they were empty
 
     def run(
         self, outlook: Outlook | None, wishes: Callable[[], dict[Demand, float]], grid: Grid, *, holds: bool
@@ -36,7 +38,16 @@ class Batteries:
         for battery, power_kw in powers_kw.items():
             if not grid.set_battery(battery, power_kw):
                 grid.set_battery(battery, 0)
+            elif power_kw < 0 and battery.stored_kwh >= _EMPTY_KWH:
+                self._discharged.add(battery.name)
         self.set_at = grid.now_h, grid.load_kw
+
+    def has_run_out(self, battery: Battery) -> bool:
+        """True once, when a discharge has emptied the battery."""
+        if battery.stored_kwh >= _EMPTY_KWH or battery.name not in self._discharged:
+            return False
+        self._discharged.remove(battery.name)
+        return True
 
     def _creeps(self, grid: Grid) -> bool:
         """Under a limit, a wish takes whatever room a discharge makes, so the two could creep up for ever."""
