@@ -47,7 +47,7 @@ def prepare(scenario: Scenario, policy: Planner) -> Prepared:
     # With no stated horizon a run ends at its last deadline, which a car may not have told.
     is_told = scenario.settings.horizon or scenario.told == {"all"}
     horizon_h = scenario.horizon_us / US_PER_H if is_told else math.inf
-    policy.start_from(replace(prior, horizon_h=horizon_h))
+    policy.start_from(replace(prior, horizon_h=horizon_h, export_limit=scenario.export_limit))
     note = f"The operator's forecast started from {', and '.join(given.values()) or 'nothing'}."
     if "rates" not in given or prior.worth_days < math.inf:
         note += " It learned from the run's past." if policy.memory else " It expected no demands."

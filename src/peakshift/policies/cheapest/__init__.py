@@ -7,6 +7,7 @@ from peakshift.model.units import US_PER_H, to_mw, to_us
 from peakshift.policies.cheapest.hours import Piece, cheapest_pieces, cheapest_run
 from peakshift.policies.cheapest.minimum_times import keeps_minimum_times, pieces_with_minimum_times
 from peakshift.policies.demand import Demand
+from peakshift.policies.forecast.marginal_prices import MarginalPrices
 from peakshift.policies.grid import Grid
 from peakshift.policies.policy import Policy
 from peakshift.policies.timetable import Timetable
@@ -22,7 +23,7 @@ class Cheapest(Policy):
         if jitter < 0:
             raise ValueError(f"jitter is {jitter:g} h. It must be 0 or more, as in jitter=10min.")
         self.jitter = jitter
-        self._timetable = Timetable()
+        self._prices, self._timetable = MarginalPrices(), Timetable()
         self._unsettled: dict[str, Demand] | None = None  # those with hours whose prices are not yet known
         self._look_again_h = 0.0
 
@@ -53,7 +54,7 @@ class Cheapest(Policy):
         need_us = 1 if left_kwh is None else to_us(left_kwh / demand.power_kw) or 1
         delay_us = self._delay_us(demand, grid) if self.jitter else 0
         end_us = to_us(demand.latest_start_h) + (to_us(demand.duration_h or 0) or 1) - delay_us
-        steps = grid.prices(end_us / US_PER_H)
+        steps = self._prices(end_us / US_PER_H, grid)
         known_us = to_us(steps[-1].end_h) if steps else 0
         if known_us - now_us <= need_us:
             pieces = [(now_us, now_us + need_us, power_mw)]

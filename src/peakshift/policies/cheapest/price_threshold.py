@@ -1,6 +1,8 @@
 """The paper's own consumer, who knows only the price now."""
 
+from peakshift.model.units import US_PER_H
 from peakshift.policies.demand import Demand
+from peakshift.policies.forecast.marginal_prices import MarginalPrices
 from peakshift.policies.grid import Grid
 from peakshift.policies.policy import Policy
 
@@ -15,7 +17,7 @@ class PriceThreshold(Policy):
     def __init__(self, threshold: float) -> None:
         """`threshold` is a price per kWh."""
         self.threshold = threshold
-        self._wake_h = 0.0
+        self._prices, self._wake_h = MarginalPrices(), 0.0
 
     def on_request(self, demand: Demand, grid: Grid) -> None:
         if self._is_cheap(grid):
@@ -32,10 +34,11 @@ class PriceThreshold(Policy):
 
     def _is_cheap(self, grid: Grid) -> bool:
         """With no price at all, as when a quote is lost, there is nothing to hope for."""
-        return (price := grid.price) is None or price < self.threshold
+        steps = self._prices(grid.now_h + 1 / US_PER_H, grid)
+        return not steps or steps[0].price < self.threshold
 
     def _await_change(self, grid: Grid) -> None:
-        change_h = grid.prices(grid.now_h + _AHEAD_H)[0].end_h
+        change_h = self._prices(grid.now_h + _AHEAD_H, grid)[0].end_h
         if change_h != self._wake_h:
             self._wake_h = change_h
             grid.wake_at(change_h)

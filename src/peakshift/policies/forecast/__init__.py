@@ -24,6 +24,13 @@ class Expected(NamedTuple):
     power_kw: Floats
     energy_kwh: Floats
 
+    def times(self, factors: Floats | float) -> "Expected":
+        """So many times as many demands."""
+        return self._replace(power_kw=factors * self.power_kw, energy_kwh=factors * self.energy_kwh)
+
+
+NO_DEMANDS = Expected(*np.zeros((2, 0), np.int64), *np.zeros((2, 0)))
+
 
 class Forecast:
     """Tell it of each request and each change of the base load, and ask it about the intervals ahead.
@@ -59,6 +66,12 @@ class Forecast:
 
     def most_base_kw(self, now_h: float, until_h: float) -> float:
         return float(self.base_kw(np.arange(now_h, until_h + 1)).max())
+
+    def export_limit_kw(self, edges: Floats) -> Floats | None:
+        """In the middle of each interval; None if the site has no such limit."""
+        if (limit := self._prior.export_limit) is None:
+            return None
+        return limit.at(np.rint((edges[:-1] + edges[1:]) / 2 * US_PER_H).astype(np.int64)) / MW_PER_KW
 
     def demands(self, edges: Floats) -> Expected:
         from peakshift.policies.forecast.intervals import expected_demands

@@ -36,6 +36,7 @@ class Prior:
     sample: Sequence[Sampled] = ()  # some demands like those that will come. Only limits need them
     horizon_h: float = math.inf
     circuit_bases: Mapping[str, StepSeries] = field(default_factory=dict)  # as `base`, behind each limit
+    export_limit: StepSeries | None = None
 
     def slots_ahead(self, now_h: float) -> int:
         """By how many slots the clock is ahead of the run's own count."""

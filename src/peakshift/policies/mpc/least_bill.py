@@ -5,18 +5,20 @@ from functools import partial
 
 import numpy as np
 
-from peakshift.control.charges import ChargeOutlook, ChargePeriod
 from peakshift.model.cost import Floats
 from peakshift.policies.balance.rounding import add_runs
 from peakshift.policies.flow.keeping import KwhPrices
 from peakshift.policies.flow.orders import follow
 from peakshift.policies.flow.placing import Plan, SiteAhead
-from peakshift.policies.forecast import Expected, Forecast
+from peakshift.policies.forecast import NO_DEMANDS, Expected, Forecast
 from peakshift.policies.grid import Grid
+from peakshift.policies.mpc.meter import Meter, changes_h
 from peakshift.policies.mpc.prices import PriceForecast
-from peakshift.policies.mpc.problem import Meter, Problem, total
+from peakshift.policies.mpc.problem import Problem, total
+from peakshift.policies.mpc.search import Search
 from peakshift.policies.mpc.tiers import sure_share
-from peakshift.policies.planner.look_ahead import FURTHEST_H, Known, Outlook
+from peakshift.policies.mpc.usual_peaks import UsualPeaks
+from peakshift.policies.planner.look_ahead import Known, Outlook
 from peakshift.policies.planner.usual import Usual
 from peakshift.policies.policy import Policy
 
@@ -32,22 +34,19 @@ class LeastBill:
     def __init__(self, forecast: Forecast, risk: float) -> None:
         self._forecast, self._caution = forecast, math.sqrt(Policy.risk / risk)
         self._prices = PriceForecast()
-        self._usual_peak_kw = self._renew_h = 0.0
+        self._usual = UsualPeaks(forecast, self._prices)
         self._paid_kw = math.inf  # in the present interval of the last plan
 
     def look_ahead(self, known: Known, grid: Grid) -> Outlook:
-        now_h = known.now_h
-        charge = grid.demand_charge(known.horizon_h)
-        kept_h = known.changes_h + ([] if known.step_h is None else [now_h + known.step_h])
-        if charge is not None:
-            kept_h += [charge.edges_h[1], *(period.end_h for period in charge.periods)]
-            if now_h >= self._renew_h:  # often at first, while the forecast is still changing fast
-                self._renew_h = min(now_h + min(max(now_h / 4, 3.0), _DAY_H), charge.periods[0].end_h)
-                headroom = _HEADROOM * self._caution * known.usual.estimated_share
-                self._usual_peak_kw = self._usual_peak(charge.periods[0], known, grid) * (1 + headroom)
-        edges_h = [] if charge is None else charge.edges_h
-        meter = Meter(self._prices.intervals(grid, known.horizon_h, edges_h, kept_h), charge)
-        edges = meter.edges
+        charges = grid.demand_charges(known.horizon_h)
+        if charges:
+            self._usual.renew(known, charges, _HEADROOM * self._caution * known.usual.estimated_share, grid)
+        kept_h = known.changes_h + ([] if known.step_h is None else [known.now_h + known.step_h])
+        kept_h += changes_h(charges) + [charge.edges_h[1] for charge in charges if charge.counted[0]]
+        edges_h = [edge_h for charge in charges for edge_h in charge.edges_h]
+        intervals = self._prices.intervals(grid, known.horizon_h, edges_h, kept_h)
+        edges = intervals[0]
+        meter = Meter(intervals, charges, self._forecast.export_limit_kw(edges))
         base_kw, expected = self._forecast.base_kw(edges), self._forecast.demands(edges)
         add_runs(base_kw, edges, known.runs)
 
@@ -55,9 +54,10 @@ class LeastBill:
         price = max(total(np.abs(prices)) / len(prices), _LEAST_PRICE)
         site = SiteAhead(known, edges, base_kw, expected, price)
         if known.pools:
-            site.value_charge(_kwh_prices(meter, base_kw, charge))
-        site.is_billed_by_means = charge is not None and not known.bounds
-        place = partial(self._plan, meter, site, expected, charge, known.usual)
+            site.value_charge(_kwh_prices(meter, base_kw))
+        site.is_billed_by_means = bool(meter.peaks) and not known.bounds
+        is_told = all(demand.told == "all" for demand in known.free)
+        place = partial(self._plan, meter, site, expected, known.usual, is_told)
         outlook = follow(known, site, base_kw, place)
         return outlook._replace(
             until_h=min(outlook.until_h, grid.next_prices_h or math.inf),
@@ -70,83 +70,60 @@ class LeastBill:
         meter: Meter,
         site: SiteAhead,
         expected: Expected,
-        charge: ChargeOutlook | None,
         usual: Usual,
+        is_told: bool,
         base_kw: Floats,
         table: Floats,
     ) -> Plan:
-        edges, problem = meter.edges, Problem(meter, site, base_kw, table, expected)
-        if charge is None:
-            no_peak, no_risk = np.full(len(base_kw), math.inf), np.zeros(len(base_kw))
-            return problem.solve(no_peak, no_peak, no_risk, no_risk)
-        present, *later = charge.periods
-        split = int(edges[:-1].searchsorted(present.end_h))
-        paid_kw = np.full(len(base_kw), self._usual_peak_kw)
-        paid_kw[:split] = max(self._usual_peak_kw, present.peak_kw)
+        edges, problem, peaks = meter.edges, Problem(meter, site, base_kw, table, expected), meter.peaks
+        paid = [self._usual.paid_kw(peak) for peak in peaks]
         # A kWh too many raises the peak by its share of a rush, which lasts about as long as a window.
-        rush_h = max(min(usual.window_h, _LONGEST_RUSH_H), meter.metered_h)
-        spread_kw, risk = site.spread_kw, meter.rates / rush_h
-        self._paid_kw = float(meter.top_kw(paid_kw)[0])
-        plan = problem.solve(paid_kw, meter.top_kw(paid_kw), spread_kw, risk)
-        if split == len(base_kw) and total(problem.gains(plan, paid_kw)) <= present.rate:
+        rush_h = max([min(usual.window_h, _LONGEST_RUSH_H), *(peak.metered_h for peak in peaks)])
+        risks, tops_kw = (
+            np.array([peak.rate / rush_h for peak in peaks]),
+            meter.tops_kw(paid),
+        )
+        self._paid_kw = float(tops_kw[:, 0].min(initial=math.inf))
+        plan = problem.solve(paid, tops_kw, risks)
+        # A later period's peak will serve more days than are in sight, so these bear only their share.
+        shares = [1.0 if peak.is_present else peak.in_sight for peak in peaks]
+        if not (peaks and Search(problem, shares).paying(paid, problem.gains(plan, paid))):
             return plan
-        # To raise the peak an hour late costs little, and it can never be lowered. So wait to be sure.
-        share = sure_share(edges, expected.first, expected.energy_kwh, usual.energy_kwh, rush_h)
-        kept = share * (edges[expected.first] < edges[0] + _DAY_H)  # the usual peak allows for later days
-        fewer = expected._replace(power_kw=kept * expected.power_kw, energy_kwh=kept * expected.energy_kwh)
-        sure, peaks_kw = Problem(meter, site, base_kw, table, fewer), paid_kw.copy()
-        if split < len(base_kw):
-            # A later period's peak will serve more days than are in sight, so these bear only their share.
-            rate = math.fsum(
-                each.rate * min(1.0, (edges[-1] - each.start_h) / (each.billed_until_h - each.start_h))
-                for each in later
-            )
-            together_kw = sure.raised(
-                paid_kw, len(base_kw), rate + present.rate * (paid_kw[0] <= paid_kw[-1])
-            )
-            peaks_kw[split:] = together_kw[split:]
-        peaks_kw = sure.raised(peaks_kw, split, present.rate)
-        if (peaks_kw == paid_kw).all():
+        # To raise a peak an hour late costs little, and it can never be lowered. So wait to be sure.
+        levels = Search(Problem(meter, site, base_kw, table, NO_DEMANDS), shares).raised(paid)
+        needed = levels if is_told else paid
+        if share := sure_share(edges, expected.first, expected.energy_kwh, usual.energy_kwh, rush_h):
+            kept = share * (edges[expected.first] < edges[0] + _DAY_H)  # the usual peak allows for later days
+            levels = Search(Problem(meter, site, base_kw, table, expected.times(kept)), shares).raised(levels)
+        if levels == paid:
             return plan
-        # Nor is the higher peak set at once, by a burst that makes up for the interval's past.
-        top_kw = np.maximum(np.minimum(meter.top_kw(peaks_kw), peaks_kw), meter.top_kw(paid_kw))
-        self._paid_kw = float(top_kw[0])
-        return problem.solve(peaks_kw, top_kw, spread_kw, risk)
-
-    def _usual_peak(self, period: ChargePeriod, known: Known, grid: Grid) -> float:
-        """The peak that would be worth paying if the rest of the period brought only what is expected."""
-        now_h = grid.now_h
-        until_h = min(now_h + FURTHEST_H, period.billed_until_h)
-        if until_h < now_h + 1:
-            return 0.0
-        # Longer intervals would cut windows short, and so overstate the need.
-        intervals = self._prices.intervals(grid, until_h, [], [*range(int(now_h) + 1, int(until_h))])
-        meter = Meter(intervals, ChargeOutlook([now_h, now_h + 1], 0.0, [period]))
-        base_kw, expected = self._forecast.base_kw(meter.edges), self._forecast.demands(meter.edges)
-        bare = Known(now_h, None)
-        bare.pools = known.pools
-        site = SiteAhead(bare, meter.edges, base_kw, expected, 0.0)
-        site.value_charge(KwhPrices(0.0, 0.0, 0.0, 0.0))
-        problem = Problem(meter, site, base_kw, bare.table, expected)
-        rate = period.rate * (until_h - now_h) / (period.billed_until_h - now_h)
-        return float(problem.raised(np.zeros(len(base_kw)), len(base_kw), rate)[0])
+        # A burst that makes up for the interval's past sets the peak at once. No forecast or estimate
+        # justifies that, but the need of open demands does: to put it off would take a higher peak later.
+        tops_kw = np.maximum(
+            np.minimum(meter.tops_kw(levels), meter.levels_kw(levels)), meter.tops_kw(needed)
+        )
+        self._paid_kw = float(tops_kw[:, 0].min())
+        return problem.solve(levels, tops_kw, risks)
 
 
 def _patience_h(meter: Meter, base_kw: Floats, stake: float) -> float:
     """The least slack with which a car gains by waiting. To wait out all of its slack risks `stake` a kWh."""
-    prices = np.where(base_kw < 0, meter.intervals[1:, :-1].min(axis=0), meter.intervals[1, :-1])
+    prices = meter.first_prices(base_kw)
     gains, waits_h = prices[0] - prices, meter.edges[:-1] - meter.edges[0]
     is_lower = gains > 0
     return float((waits_h[is_lower] * np.maximum(1, stake / gains[is_lower])).min(initial=math.inf))
 
 
-def _kwh_prices(meter: Meter, base_kw: Floats, charge: ChargeOutlook | None) -> KwhPrices:
+def _kwh_prices(meter: Meter, base_kw: Floats) -> KwhPrices:
     """Under a demand charge, a kWh left in a battery guards against a new peak, and so is worth more."""
     prices, export_prices = meter.intervals[1:, :-1]
-    cheapest = float(export_prices[base_kw < 0].min(initial=prices.min()))
+    cheapest = float(meter.first_prices(base_kw).min())
     usual, dearest = float(np.median(prices)), float(max(prices.max(), export_prices.max()))
-    if charge is None:
+    if not meter.peaks:
         return KwhPrices(cheapest, usual, dearest, cheapest)
-    period = charge.periods[0]
-    levy = period.rate / max(period.billed_until_h - period.start_h, meter.metered_h)  # on a kWh drawn evenly
+    levy = math.fsum(  # on a kWh drawn evenly
+        peak.rate / max(peak.period.billed_until_h - peak.period.start_h, peak.metered_h)
+        for peak in meter.peaks
+        if peak.is_present
+    )
     return KwhPrices(cheapest, usual, dearest + levy, usual)

@@ -8,6 +8,7 @@ import numpy as np
 from peakshift.model.cost import Floats
 from peakshift.offline.compiled import compiled
 from peakshift.policies.forecast import FURTHEST_H
+from peakshift.policies.forecast.marginal_prices import MarginalPrices
 from peakshift.policies.grid import Grid
 from peakshift.policies.planner.look_ahead import SECOND_H
 
@@ -20,6 +21,7 @@ class PriceForecast:
     def __init__(self) -> None:
         self._seen: list[tuple[float, float, float]] = []  # from when, the price and the export price
         self._steps = np.empty((0, 3))
+        self._marginal = MarginalPrices()
         self._renew_h = 0.0
 
     def intervals(self, grid: Grid, until_h: float, edges_h: list[float], kept_h: list[float]) -> Floats:
@@ -35,7 +37,7 @@ class PriceForecast:
         now_h = grid.now_h
         self._renew_h = min(now_h + _DAY_H, grid.next_prices_h or math.inf)
         until_h = now_h + _DAY_H + FURTHEST_H
-        known = grid.prices(until_h)
+        known = self._marginal(until_h, grid)
         steps = [step for step in self._seen if step[0] < now_h]
         steps += [(step.start_h, step.price, step.export_price) for step in known]
         day_h = known[-1].end_h - _DAY_H

@@ -7,7 +7,7 @@ from peakshift.offline.compiled import compiled
 from peakshift.policies.flow.tiers import CHANCES
 
 _SURE = 1.5  # standard deviations below the mean
-_TIERS = len(CHANCES) + 3
+_BELOW = len(CHANCES) + 2  # tiers up to the lowest level
 
 
 @compiled
@@ -21,18 +21,45 @@ def sure_share(edges: Floats, first: Ints, energy: Floats, demand_kwh: float, wi
 
 @compiled
 def tariff_tiers(
-    intervals: Floats, peaks_kw: Floats, top_kw: Floats, spread_kw: Floats, risk: Floats, excess: Floats
+    intervals: Floats, levels_kw: Floats, tops_kw: Floats, spread_kw: Floats, risks: Floats, excess: Floats
 ) -> tuple[Floats, Floats]:
-    """A kWh above `top_kw` costs `excess` more, and one just below `risk` times the chance of regret."""
-    tops_kw, costs = np.zeros((len(top_kw), _TIERS)), np.empty((len(top_kw), _TIERS))
-    for k in range(len(top_kw)):
-        price = intervals[1, k]
+    """A kWh costs a peak's `excess` more above its top, and just below, its risk times the chance."""
+    peaks, count = tops_kw.shape
+    ends_kw, costs = np.zeros((count, _BELOW + max(peaks, 1))), np.empty((count, _BELOW + max(peaks, 1)))
+    for k in range(count):
+        price, order = intervals[1, k], np.argsort(tops_kw[:, k], kind="mergesort")
+        counted, level_kw, top_kw, risk = 0, np.inf, np.inf, 0.0
+        for peak in order:
+            counted, level_kw = counted + (tops_kw[peak, k] < np.inf), min(level_kw, levels_kw[peak, k])
+        if counted:
+            top_kw, risk = tops_kw[order[0], k], risks[order[0]]
         costs[k, 0] = min(price, intervals[2, k])  # it would not be convex if export earned more
-        for tier in range(1, _TIERS - 1):
-            up_to_kw = top_kw[k] - (_TIERS - 2 - tier) * spread_kw[k]
-            if tier < _TIERS - 2:  # only need justifies a burst in what is left of a quiet interval
-                up_to_kw = min(up_to_kw, peaks_kw[k])
-            tops_kw[k, tier] = max(up_to_kw, tops_kw[k, tier - 1])
-            costs[k, tier] = price + (risk[k] * CHANCES[tier - 2] if tier > 1 else 0.0)
-        tops_kw[k, -1], costs[k, -1] = np.inf, price + excess[k]
-    return tops_kw, costs
+        for tier in range(1, _BELOW):
+            up_to_kw = top_kw - (_BELOW - 1 - tier) * spread_kw[k]
+            if tier < _BELOW - 1:  # only need justifies a burst in what is left of a quiet interval
+                up_to_kw = min(up_to_kw, level_kw)
+            ends_kw[k, tier] = max(up_to_kw, ends_kw[k, tier - 1])
+            costs[k, tier] = price + (risk * CHANCES[tier - 2] if tier > 1 else 0.0)
+        for tier in range(_BELOW, costs.shape[1]):  # peaks that do not count here leave empty tiers first
+            place = tier - costs.shape[1] + counted
+            price += excess[order[place], k] if place >= 0 else 0.0
+            up_to_kw = tops_kw[order[max(place + 1, 0)], k] if place + 1 < counted else np.inf
+            ends_kw[k, tier] = max(up_to_kw, ends_kw[k, tier - 1])
+            costs[k, tier] = max(price, costs[k, tier - 1])
+    return ends_kw, costs
+
+
+@compiled
+def level_gains(saved: Floats, load_kw: Floats, tops_kw: Floats, excess: Floats, hours: Floats) -> Floats:
+    """What a kW more of each level saves, where a kWh more in each interval would displace `saved`."""
+    gains = np.zeros(len(tops_kw))
+    for peak in range(len(gains)):
+        for k in range(len(saved)):
+            own = saved[k]
+            for other in range(len(gains)):
+                own -= excess[other, k] if other != peak and tops_kw[other, k] <= tops_kw[peak, k] else 0.0
+            is_over = load_kw[k] > tops_kw[peak, k]
+            gains[peak] += hours[peak, k] * (
+                excess[peak, k] if is_over else min(max(own, 0.0), excess[peak, k])
+            )
+    return gains
