@@ -54,6 +54,29 @@ def markov(horizon=20, homes=20, **settings):
     }
 
 
+def house(**changes):
+    """It has a time constant of 25 h, and at 0 °C outdoors would settle at 45 °C if it were left on."""
+    sizes = {"power": "3kW", "cop": 3, "heat_loss": "200W/K", "heat_capacity": "5kWh/K"}
+    wishes = {"setpoint": 20.5, "deadband": 1, "comfort": [19, 23], "initial": 20}
+    settings = {"name": "heat-pump", "kind": "thermal", **sizes, **wishes, **changes}
+    return {key: value for key, value in settings.items() if value is not None}
+
+
+def heated(*appliances, count=None, **settings):
+    """Homes that each have these thermal appliances, or else `house()`, at 0 °C outdoors."""
+    homes = [{"name": "house", "count": count, "appliances": list(appliances or [house()])}]
+    return {"horizon": 24, "outdoor_temperature": 0, "homes": homes, **settings}
+
+
+def street_of_houses(count=200, *, modulating=False, **settings):
+    """Houses of many sizes, which start spread over the deadband."""
+    sizes = {
+        "heat_loss": {"kind": "uniform", "low": "150W/K", "high": "250W/K"},
+        "heat_capacity": {"kind": "uniform", "low": "4kWh/K", "high": "8kWh/K"},
+    }
+    return heated(house(**sizes, initial=None, modulating=modulating), count=count, **settings)
+
+
 def run(scenario, **options):
     return peakshift.run(scenario, **{"broker": "memory", **options})
 

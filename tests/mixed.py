@@ -4,8 +4,8 @@
 
     python tests/mixed.py 17 > mixed.yaml
 
-A new feature is one more line in `SITE`, `HOME`, `APPLIANCE` or `TARIFF`. Each setting has a random stream of
-its own, so a new line leaves the rest of every seed's scenario as it was.
+A new feature is one more line in `SITE`, `HOME`, `APPLIANCE`, `THERMAL` or `TARIFF`. Each setting has a
+random stream of its own, so a new line leaves the rest of every seed's scenario as it was.
 """
 
 import sys
@@ -165,6 +165,22 @@ OF_KIND = {
     "adjustable": ARRIVING | CAR | MINIMUM_TIMES | {"min_power": (0.4, one_of(0.5, 1))},
     "cycling": {"period": (1, one_of(3, 4)), "share": (1, one_of("25%", "50%"))} | MINIMUM_TIMES,
 }
+THERMAL = {
+    "power": (1, one_of(1, 2, 3)),
+    "heat_loss": (1, one_of("100W/K", {"kind": "uniform", "low": "80W/K", "high": "250W/K"})),
+    "heat_capacity": (1, one_of("2kWh/K", "5kWh/K")),
+    "cop": (0.8, one_of(3, {-10: 2, 10: 4, 35: 2.5})),
+    "modulating": (0.5, one_of(True)),
+    "deadband": (0.4, one_of(0.5, 2)),
+    "initial": (0.4, one_of(18, 21, 23)),
+} | MINIMUM_TIMES
+TANK = {"power": 2, "heat_loss": "8W/K", "heat_capacity": "0.2kWh/K", "ambient": 18, "deadband": 6}
+CALL = {
+    "start": (1, one_of(0, 4, 9.5)),
+    "duration": (1, one_of(0.5, 2, 5)),
+    "limit": (1, one_of(0, 3, 6)),
+    "notice": (0.7, one_of(0.25, 3, 12)),
+}
 
 POLICIES = [
     "default",
@@ -233,6 +249,20 @@ def add_supply(random, settings):
             each["base_load"] = {"daily": each["base_load"], "phases": phases(random)}
 
 
+def add_thermals(random, settings):
+    """The first home is heated or cooled, and the others may be. Some have a water tank too."""
+    mode = random.choice(["heat", "heat", "cool"])
+    settings["outdoor_temperature"] = constant_or_daily(
+        *{"heat": (-12, 0, 8, 24), "cool": (18, 29, 36)}[mode]
+    )(random)
+    for each in settings["homes"][: random.randint(1, 3)]:
+        room = {"name": "room", "kind": "thermal", "mode": mode, "setpoint": 21, "comfort": [19, 23]}
+        own = each.setdefault("appliances", [])
+        own.append(room | draw(f"{settings['seed']}/{each['name']}/room", THERMAL))
+        if random.random() < 0.25:
+            own.append({"name": "tank", "kind": "thermal", "setpoint": 60, "comfort": [50, 70]} | TANK)
+
+
 def is_refused_an_export_limit(settings):
     """Or would be in a sizing, which tries limits of a few amperes."""
     has_battery = any("battery" in each for each in [settings, *settings["homes"]])
@@ -267,7 +297,11 @@ def scenario(seed):
         settings["solar"] = SUNNY_MORNING
     if (supplying := Random(f"{seed}/supply")).random() < 0.3:
         add_supply(supplying, settings)
-    if "network" in settings and settings.keys() & {"limit", "circuits"}:
+    if (heating := Random(f"{seed}/thermals")).random() < 0.25:
+        add_thermals(heating, settings)
+    if (calling := Random(f"{seed}/calling")).random() < 0.2:
+        settings["calls"] = [draw(f"{seed}/call{n}", CALL) for n in range(calling.randint(1, 2))]
+    if "network" in settings and settings.keys() & {"limit", "circuits", "calls"}:
         for each in settings["homes"]:
             if each.pop("battery", None):  # refused here: the controller could not tell when it runs empty
                 each.setdefault("base_load", 0.5)

@@ -83,7 +83,7 @@ class Looped(Policy):
     """Both ends of the protocol, joined by JSON with no broker. It is no `Remote`, as that would need one."""
 
     on_request, on_completion, on_wake = Remote.on_request, Remote.on_completion, Remote.on_wake
-    on_update = Remote.on_update
+    on_update, on_thermal = Remote.on_update, Remote.on_thermal
     on_battery, on_booking, _on_enquiry = Remote.on_battery, Remote.on_booking, Remote._on_enquiry
 
     def __init__(self, scenario, served):

@@ -137,11 +137,26 @@ def test_no_battery_adds_to_the_solar_that_is_curtailed(seed):
         assert summary["base_energy_kwh"] <= most_kwh + ROUNDING, policy
 
 
+def test_only_a_limit_makes_a_house_less_comfortable_than_its_thermostat_does(seed):
+    """One that is too small for the weather relies on how warm it is when a cold spell begins."""
+    settings = mixed.scenario(seed)
+    for policy, summary in every_policys_run(seed).items():
+        if "comfort" in summary and not settings.keys() & {"limit", "circuits", "calls"}:
+            is_kept = summary["baseline"]["comfort"]["outside_kh"] == 0 and not any(
+                "too small" in note for note in summary["notes"]
+            )
+            assert not is_kept or summary["comfort"]["unserved_kwh"] == 0, policy
+
+
 @pytest.mark.parametrize("objective", ["cost", "peak", "bill"])
 def test_no_policy_beats_a_plan(seed, objective):
     settings = mixed.scenario(seed)
     if objective == "bill" and "tariff" not in settings:
         with pytest.raises(InputError, match="tariff"):
+            peakshift.plan(settings, objective=objective)
+        return
+    if "outdoor_temperature" in settings:
+        with pytest.raises(InputError, match="thermal appliance"):
             peakshift.plan(settings, objective=objective)
         return
     results = peakshift.plan(settings, objective=objective)
@@ -163,6 +178,10 @@ def test_no_sizing_is_under_its_floor(seed):
     settings = mixed.scenario(seed)
     if is_refused_a_limit(settings):
         with pytest.raises(InputError, match="batteries in homes"):
+            peakshift.size(settings)
+        return
+    if "outdoor_temperature" in settings:
+        with pytest.raises(InputError, match="thermal appliance"):
             peakshift.size(settings)
         return
     results = peakshift.size(settings, policy=Random(seed).choice(["llf", "self-consumption"]))
@@ -201,7 +220,7 @@ def test_an_episodes_rewards_add_up_to_the_adjusted_bill_or_cost(seed):
     try:
         env = Env(mixed.scenario(seed), step="1h")
     except InputError as error:
-        assert "no action would do anything" in str(error)
+        assert "no action" in str(error)
         return
     env.reset(seed=seed)
     env.action_space.seed(seed)

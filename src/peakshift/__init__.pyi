@@ -17,6 +17,7 @@ from .policies.battery import Battery as Battery
 from .policies.demand import Demand as Demand
 from .policies.grid import Grid as Grid
 from .policies.policy import Policy as Policy
+from .policies.thermal import Thermal as Thermal
 from .results.folder import Results as Results
 from .results.folder import load_results as load_results
 from .studies.compare import compare as compare

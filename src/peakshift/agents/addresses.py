@@ -9,6 +9,7 @@ from urllib.parse import quote, unquote
 
 from peakshift.agents.messages import AnyBody
 from peakshift.model.site.standing import StandingSpec
+from peakshift.model.site.thermal import ThermalSpec
 from peakshift.runtime.message import Message, type_of
 from peakshift.runtime.wire import Dialect
 
@@ -35,6 +36,8 @@ def appliance_address(home: str, appliance: str) -> str:
 
 
 def standing_address(spec: StandingSpec) -> str:
+    if isinstance(spec, ThermalSpec):
+        return appliance_address(spec.home, spec.appliance)
     return BATTERY if spec.home is None else device_address(spec.home) + _OWN_BATTERY
 
 

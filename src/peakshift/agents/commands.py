@@ -1,8 +1,12 @@
 """Turns what has changed in control's state into commands, which either path merely delivers."""
 
+from typing import NamedTuple
+
 from peakshift.agents.messages import Activation, AnySetpoint, Cancellation, Quote, Schedule
 from peakshift.agents.standing import setpoint_for
 from peakshift.control.demand import DemandState
+from peakshift.control.flexibility import Flexibility
+from peakshift.control.standing import Standing
 from peakshift.control.state import ControlState
 from peakshift.model.units import NEVER
 
@@ -27,7 +31,9 @@ def take_commands(state: ControlState, announces: bool, grants: "Grants | None")
         commands.append((demand.home, Cancellation(demand.id, demand.terms.appliance)))
     for fleet in state.fleets:
         for device in fleet.switched.values():
-            if device.power_mw != device.commanded_mw:
+            if grants is not None and not device.lowest_mw:
+                commands += grants.setpoints(device)
+            elif device.power_mw != device.commanded_mw:
                 device.commanded_mw = device.power_mw
                 commands.append((device.home, setpoint_for(device)))
         fleet.switched.clear()
@@ -42,6 +48,12 @@ def _has_new_start(demand: DemandState, now_us: int) -> bool:
     return True
 
 
+class _Grant(NamedTuple):
+    power_mw: int
+    until_us: int | None
+    confirm: int | None
+
+
 class Grants:
     """Under a limit on a modelled network, an activation also says when it lapses.
 
@@ -49,16 +61,23 @@ class Grants:
     """
 
     def __init__(self) -> None:
-        self.last: dict[str, Activation] = {}  # for each open demand
+        self.last: dict[str, _Grant] = {}  # for each open demand
+        self.last_standing: dict[str, _Grant] = {}
         self._count = 0
 
     def commands(self, demand: DemandState) -> list[Command]:
-        last = self.last.get(demand.id)
-        until_us = demand.lapse_us if demand.power_mw and demand.lapse_us != NEVER else None
-        if (demand.power_mw, until_us) == ((last.power_mw, last.until_us) if last else (0, None)):
-            return []
+        grant = self._news(demand, self.last)
+        return [(demand.home, Activation(demand.id, demand.terms.appliance, *grant))] if grant else []
+
+    def setpoints(self, device: Standing) -> list[Command]:
+        grant = self._news(device, self.last_standing)
+        return [(device.home, setpoint_for(device, grant.until_us, grant.confirm))] if grant else []
+
+    def _news(self, device: Flexibility, last: dict[str, _Grant]) -> _Grant | None:
+        until_us = device.lapse_us if device.power_mw and device.lapse_us != NEVER else None
+        if (device.power_mw, until_us) == last.get(device.id, (0, None))[:2]:
+            return None
         self._count += 1
-        number = self._count if demand.power_mw < demand.unconfirmed_mw else None
-        order = Activation(demand.id, demand.terms.appliance, demand.power_mw, until_us, number)
-        self.last[demand.id] = order
-        return [(demand.home, order)]
+        number = self._count if device.power_mw < device.unconfirmed_mw else None
+        last[device.id] = _Grant(device.power_mw, until_us, number)
+        return last[device.id]

@@ -11,6 +11,7 @@ from peakshift.agents.messages import AnyReport, AnyWish, Base, Completion, Depa
 from peakshift.agents.standing import fleets_of
 from peakshift.control.agenda import Agenda
 from peakshift.control.allocator import Allocator
+from peakshift.control.calls import Calls
 from peakshift.control.constraints import Constraints
 from peakshift.control.demand import DemandState, demand_state
 from peakshift.control.estimates import Estimator
@@ -38,7 +39,7 @@ class Decider:
         own = [fleet for fleet in state.fleets if fleet.of_policy]
         self._minded = [fleet for fleet in own if has_hook(policy, fleet.hook)]
         self.woken = bool(own)  # whether the policy is to get `on_wake` in the next decision
-        self.next_us = self._review_us = 0 if own else NEVER
+        self.next_us = self._review_us = 0 if own else state.calls.next_us
         self.history: Sequence[DemandSpec] = ()  # earlier sessions, for estimates to start from
         self._estimator: Estimator | None = None
         self.requests: list[Request] = []  # the commonest news, which `hear` puts here
@@ -50,6 +51,7 @@ class Decider:
         self._wakes = Agenda[None]()
         # Whether anything but the policy takes part in a decision. In the paper's model nothing does.
         self._has_parts = bool(state.granter or state.fleets or state.charges or enquiries)
+        self._has_parts |= state.calls.next_us != NEVER
         self._calls: Iterator[Call] | None = None
         self.is_resuming = False
 
@@ -145,7 +147,7 @@ class Decider:
             due.drop_last()  # it has started meanwhile, or has another plan
         self.next_us = due.next_us if due.next_us < self._wakes.next_us else self._wakes.next_us
         if self._has_parts:
-            self.next_us = min(self.next_us, self._review_us, self._standing_us)
+            self.next_us = min(self.next_us, self._review_us, self._standing_us, state.calls.next_us)
 
     @property
     def _standing_us(self) -> int:
@@ -156,6 +158,8 @@ class Decider:
 
     def _begin(self, now_us: int) -> None:
         state = self.state
+        if now_us >= state.calls.next_us:
+            self.woken |= state.calls.advance(now_us, state.constraints)
         if now_us >= state.constraints.next_us:
             state.constraints.advance(now_us)
         if now_us >= self.next_us:
@@ -292,6 +296,7 @@ def operators_decider(policy: Policy, inputs: Inputs) -> Decider:
     specs = [spec for spec in inputs.standing if limits is not None or spec.home not in deciding]
     constraints = Constraints(limits, trusts_reports=network is None)
     state = ControlState(inputs.tariff, constraints, fleets_of(specs, deciding=deciding))
+    state.calls = Calls(inputs.calls, limits)
     if limits is not None:
         state.granter = Allocator(state, limits, inputs.export_limit, commands_lag=network is not None)
     enquiries = Enquiries(state, US_PER_H if network is None else 2 * network.retry_us) if deciding else None

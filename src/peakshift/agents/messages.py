@@ -195,10 +195,38 @@ class Charge(GridBody):
     load_mw: int
 
 
+class ThermalSetpoint(GridBody, tag="thermal-setpoint"):
+    """A house is to draw this power from now on. The last two fields are as in an activation."""
+
+    device: str = field(name="thermal")
+    power_mw: int
+    until_us: int | None = None
+    confirm: int | None = None
+
+
+class ThermalWish(GridBody, tag="thermal-wish"):
+    """Under a limit, what a home that decides for itself wants a house to draw."""
+
+    device: str = field(name="thermal")
+    power_mw: int
+    urgent: bool = False  # it is at the edge of its comfort band, or beyond
+
+
+class Temperature(GridBody):
+    """A house's power after a change, its temperature then, and the total power at its meter."""
+
+    device: str = field(name="thermal")
+    power_mw: int
+    temperature_c: float
+    since_us: int
+    load_mw: int
+    confirmed: int | None = None  # it draws no more than the setpoint of this number allows
+
+
 # Each kind of standing device has one message of each of these sorts.
-AnySetpoint = Setpoint
-AnyWish = BatteryWish
-AnyReport = Charge
+AnySetpoint = Setpoint | ThermalSetpoint
+AnyWish = BatteryWish | ThermalWish
+AnyReport = Charge | Temperature
 
 AnyBody = (
     Request
@@ -217,8 +245,8 @@ AnyBody = (
     | Quote
     | Booked
     | Wish
-    | Setpoint
-    | BatteryWish
-    | Charge
+    | AnySetpoint
+    | AnyWish
+    | AnyReport
 )
 TYPES: tuple[str, ...] = tuple(body.__struct_config__.tag for body in get_args(AnyBody))

@@ -17,6 +17,7 @@ from peakshift.queueing.model import Model
 from peakshift.scenario.scenario import Scenario
 from peakshift.scenario.settings.appliance import Appliance
 from peakshift.scenario.settings.distributions import Choice, Exponential, Law
+from peakshift.scenario.text.document import path_text
 
 
 class Holds(IntEnum):
@@ -52,7 +53,7 @@ _KNOWN = {
     ),
     **dict.fromkeys(("daily", "weekend", "weekly"), (Holds.BOUNDS, "varies the rate, which must be steady")),
     **dict.fromkeys(
-        ("limit", "circuits"), (Holds.NOTHING, "may hold demands back, and the model has no limit")
+        ("limit", "circuits", "calls"), (Holds.NOTHING, "may hold demands back, and the model has no limit")
     ),
     "export_limit": (Holds.NOTHING, "may curtail solar, and the model has only demands"),
     "network": (Holds.POISSON, "delays or loses messages, and in the chain they take no time"),
@@ -116,11 +117,15 @@ class Assumptions:
 def examine(scenario: Scenario) -> Assumptions:
     settings = scenario.settings
     failures = list(_settings(settings, "", _SCENARIO))
+    failures += [
+        Failure(Holds.NOTHING, f"{path_text(at)} has a temperature, and the model has only demands")
+        for at, _, _ in settings.thermals()
+    ]
     sources = []
     kinds = {settings.default_kind}
     for home, group in enumerate(settings.homes):
         failures += _settings(group, f"homes[{home}].", _GROUP)
-        for index, appliance in enumerate(group.appliances if group.size else ()):
+        for index, appliance in group.sources.items() if group.size else ():
             place, arrivals = f"homes[{home}].appliances[{index}]", appliance.arrivals
             if arrivals is not None and not arrivals.rate:
                 continue

@@ -87,7 +87,7 @@ def _from_rates(scenario: Scenario) -> Prior:
 
 def _draw_hourly_means(scenario: Scenario) -> Floats:
     settings = scenario.settings
-    laws = [each.arrivals for group in settings.homes for each in group.appliances if each.arrivals]
+    laws = [each.arrivals for group in settings.homes for each in group.sources.values() if each.arrivals]
     cycle = 7 if any(law.weekend or law.weekly for law in laws) else 1
     per_cycle = rate_per_h(settings) * 24 * cycle
     days = cycle * min(math.ceil(_ENOUGH_DEMANDS / per_cycle), _MOST_DAYS // cycle)

@@ -13,10 +13,12 @@ from msgspec.structs import replace as replace_in
 
 from peakshift.model.demand import DemandSpec, Told
 from peakshift.model.site.inputs import Inputs
+from peakshift.model.site.thermal import ThermalSpec
 from peakshift.model.units import US_PER_H
 from peakshift.scenario.demands.cars import moved
 from peakshift.scenario.scenario import Scenario
 from peakshift.scenario.settings.root import MAX_SEED
+from peakshift.scenario.thermals import draw_thermals
 
 STEPS_PER_DEMAND = 3  # changes of the base load that take as long to play as one demand
 _ENOUGH_DEMANDS = 5_000  # a scenario with fewer is drawn with several seeds
@@ -25,6 +27,8 @@ _SAMPLE_DEMANDS = 15_000  # what more than the most are cut down to
 _MOST_DRAWN = 200_000
 _MOST_SEEDS = 24
 _ENOUGH_HOMES = 1_000
+_CYCLE_US = US_PER_H  # a house takes about as long to play for this time as one demand does
+_FEWEST_HOUSES = 16
 _WEEK_US = 168 * US_PER_H
 
 
@@ -38,7 +42,9 @@ class Sample(Inputs):
 
 
 def draws_demands(scenario: Scenario) -> bool:
-    return scenario.expected_demands() > len(scenario.trace)
+    """Or draws houses, whose thermostats' calls are much like demands."""
+    draws_houses = any(each.follows_seed for _, _, each in scenario.settings.thermals())
+    return draws_houses or scenario.expected_demands() > len(scenario.trace)
 
 
 def follows_seed(scenario: Scenario) -> bool:
@@ -55,6 +61,7 @@ def may_be_sampled(seed: int) -> bool:
 def samples(scenario: Scenario) -> list[Sample]:
     """They are the same for every seed of the scenario, and never use that seed itself."""
     work = scenario.expected_demands() + len(scenario.base.before(scenario.horizon_us)[0]) / STEPS_PER_DEMAND
+    work += len(scenario.thermals) * scenario.horizon_us / _CYCLE_US
     wanted = math.ceil(_ENOUGH_DEMANDS / max(work, 1))
     count = min(wanted, _MOST_SEEDS) if draws_demands(scenario) else 1
     return [_sample(scenario, seed) for seed in islice(other_seeds(scenario), count)]
@@ -90,7 +97,10 @@ def _sample(scenario: Scenario, seed: int) -> Sample:
     is_scaled = bool(weights) or len(chosen) > _MOST_DEMANDS
     chosen = _thinned(chosen)
     inputs = replace(scenario.inputs(), horizon_us=horizon_us, warmup_us=0, demands=chosen.__iter__)
-    inputs = replace(inputs, limits=None)  # they slow a trial tenfold, and scaled demands would not fit
+    # Limits slow a trial tenfold, and scaled demands would not fit under them.
+    inputs = replace(inputs, limits=None, calls=())
+    houses = _some_houses(draw_thermals(scenario.settings, scenario.outdoors), horizon_us)
+    inputs, is_scaled = replace(inputs, thermals=houses), is_scaled or len(houses) < len(scenario.thermals)
     is_partial = is_scaled or len(chosen) < len(drawn)
     return Sample(chosen, is_partial, is_scaled, **vars(inputs))
 
@@ -135,6 +145,24 @@ def _thinned(demands: list[DemandSpec]) -> list[DemandSpec]:
     kept = [each for index, each in enumerate(demands) if index * 0x9E3779B9 % 2**32 < limit]
     before, after = (sum(each.power_mw * each.duration_us for each in some) for some in (demands, kept))
     return [scaled(each, before / after) for each in kept]
+
+
+def _some_houses(houses: tuple[ThermalSpec, ...], horizon_us: int) -> tuple[ThermalSpec, ...]:
+    """Evenly spaced ones, each made larger so that it stands for several at the same temperature."""
+    most = max(_FEWEST_HOUSES, _ENOUGH_DEMANDS * _CYCLE_US // horizon_us)
+    if len(houses) <= most:
+        return houses
+    kept = [houses[(2 * index + 1) * len(houses) // (2 * most)] for index in range(most)]
+    factor = sum(each.power_mw for each in houses) / sum(each.power_mw for each in kept)
+    return tuple(
+        replace_in(
+            each,
+            power_mw=round(each.power_mw * factor),
+            loss_kw_per_k=each.loss_kw_per_k * factor,
+            capacity_kwh_per_k=each.capacity_kwh_per_k * factor,
+        )
+        for each in kept
+    )
 
 
 def scaled(demand: DemandSpec, factor: float) -> DemandSpec:

@@ -9,6 +9,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from hashlib import blake2b
+from itertools import pairwise
+from operator import itemgetter
 
 import msgspec
 import numpy as np
@@ -16,7 +18,10 @@ import numpy as np
 from peakshift.analysis.prepared import Tell
 from peakshift.analysis.samples import STEPS_PER_DEMAND, Sample, draws_demands, may_be_sampled, samples
 from peakshift.analysis.trial import measure
+from peakshift.devices.house import House
+from peakshift.devices.thermostat import LeftAlone
 from peakshift.model.cost import FunctionCost, Ints
+from peakshift.model.site.thermal import ThermalSpec
 from peakshift.model.units import MW_PER_KW
 from peakshift.runtime.tasks import run_to_end
 from peakshift.scenario.policy import PolicyChoice
@@ -60,6 +65,8 @@ def _key(scenario: Scenario, stand_ins: Callable[[], Sequence[Sample]]) -> str:
     digest.update(bytes([draws_demands(scenario), stand_ins()[0].is_partial]))
     if scenario.homes:  # which of them decide, and how, is in no demand
         digest.update(ascii(scenario.settings).encode())
+    if scenario.outdoors is not None:
+        digest.update(np.concatenate(scenario.outdoors.series.before(scenario.horizon_us)).tobytes())
     for each in stand_ins():
         digest.update(msgspec.json.encode((each.horizon_us, each.network, each.chosen)))
         digest.update(np.concatenate(each.base.before(_end_us(each))).tobytes())
@@ -77,6 +84,7 @@ async def _search(choice: PolicyChoice, stand_ins: Sequence[Sample]) -> int:
     least_mw = max(0, int(base_mw.min())) if base_mw.size else 0
     most_mw = max(int(met_mw[-1]), least_mw)
     powers_mw = {demand.power_mw for each in stand_ins for demand in each.chosen}
+    powers_mw |= {1 if house.modulating else house.power_mw for each in stand_ins for house in each.thermals}
     # Loads are multiples of the powers' common divisor, so thresholds in between act alike.
     round_mw = 10 ** max(0, len(str((most_mw - least_mw) // 200)) - 1)
     step_mw = max(math.gcd(*powers_mw, *base_mw.tolist()), round_mw)
@@ -128,6 +136,9 @@ async def _cost(choice: PolicyChoice, sample: Sample, threshold_mw: int) -> floa
 def _loads_met_mw(sample: Sample) -> Ints:
     """The load that each request finds with no scheduling."""
     rows = [(each.arrival_us, each.duration_us, each.power_mw) for each in sample.chosen]
+    for house in sample.thermals:
+        rows += _runs(house, _end_us(sample))
+    rows.sort(key=itemgetter(0))
     arrival_us, duration_us, power_mw = np.array(rows, np.int64).reshape(-1, 3).T
     finish_us = arrival_us + duration_us
     order = np.argsort(finish_us)
@@ -136,6 +147,14 @@ def _loads_met_mw(sample: Sample) -> Ints:
     base_met_mw = np.append(0, base_mw)[times_us.searchsorted(arrival_us, "right")]
     loads_mw: Ints = power_mw.cumsum() - power_mw - finished_mw + base_met_mw
     return loads_mw
+
+
+def _runs(spec: ThermalSpec, end_us: int) -> list[tuple[int, int, int]]:
+    """On its thermostat: the start, length and power of each."""
+    house = LeftAlone(House(spec))
+    house.run(end_us)
+    spans = zip(pairwise([*house.changes[::2], end_us]), house.changes[1::2], strict=True)
+    return [(start_us, stop_us - start_us, power_mw) for (start_us, stop_us), power_mw in spans if power_mw]
 
 
 def _end_us(sample: Sample) -> int:

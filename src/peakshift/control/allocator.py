@@ -50,6 +50,8 @@ class Allocator:
         state, now_us = self._state, self._state.now_us
         if self._export is not None:
             self._export.restore()
+        if state.calls.fresh:
+            self._heed_calls()
         self._look_again()
         raised = [each for each in state.touched if each.power_mw > each.before[0] and each.weights]
         is_tight = self._is_tight()
@@ -72,6 +74,22 @@ class Allocator:
         export_us = NEVER if self._export is None else self._export.hold_back()
         state.commit()
         return min(self._next_us(), export_us) if state.demands or state.fleets else NEVER
+
+    def _heed_calls(self) -> None:
+        """What was settled on the room as it was known must be settled again."""
+        state = self._state
+        start_us = max(state.now_us, min(call.start_us for call in state.calls.fresh))
+        state.calls.fresh.clear()
+        devices = (*sorted(state.demands.values(), key=lambda each: each.id), *state.standing())
+        on = [each for each in devices if (each.before[0] if each in state.touched else each.power_mw) > 0]
+        self._foresight.recommit(on)
+        self._guard.unsettle()
+        for device in on if self._releases is not None else ():
+            # The order to stop may be lost, so the grant is renewed with a lapse at the start of the call.
+            if device.pausable and (lapse_us := max(start_us, device.earliest_off_us)) < device.lapse_us:
+                state.touch(device)
+                device.lapse_us = lapse_us
+                self._agenda.add(lapse_us, device)
 
     def _is_tight(self) -> bool:
         """Whether the wishes need to be gone through one by one. Otherwise they all fit."""

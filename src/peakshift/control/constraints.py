@@ -77,6 +77,12 @@ class Constraints:
                 constraint.load_mw += more_mw * weight
                 constraint.base_mw += more_mw * weight
 
+    def revise(self, name: str, limit: StepSeries, room: StepSeries, now_us: int) -> None:
+        """A limit is now known to take another course."""
+        constraint = self.by_name[name]
+        constraint.limits, constraint.room = Cursor(limit), Cursor(room)
+        constraint.next_us = self.next_us = now_us
+
     def advance(self, now_us: int) -> None:
         """Bring the limits up to date."""
         self.next_us = NEVER

@@ -4,6 +4,8 @@ It counts only on what is certain: the stated base load, devices whose time to s
 that it has bound a battery to keep up.
 """
 
+from collections.abc import Iterable
+
 from peakshift.control.batteries import BatteryState
 from peakshift.control.constraints import Constraint
 from peakshift.control.flexibility import Flexibility
@@ -20,11 +22,20 @@ class Foresight:
         self._committed_mw = {each: dict[int, int]() for each in constraints if not each.room.is_constant}
         self.matters = bool(self._committed_mw)
 
-    def commit(self, device: Flexibility) -> None:
-        """A device has gone on."""
-        for constraint, least_mw, start_us, _, _ in self._steps(device):
+    def commit(self, device: Flexibility, unbroken_us: int | None = None) -> None:
+        """A device has gone on, or is on and cannot be stopped for so long."""
+        for constraint, least_mw, start_us, _, _ in self._steps(device, unbroken_us):
             committed = self._committed_mw[constraint]
             committed[start_us] = committed.get(start_us, 0) + least_mw
+
+    def recommit(self, devices: Iterable[Flexibility]) -> None:
+        """A call has given the room new steps. These are all the devices that were on before this instant."""
+        now_us = self._state.now_us
+        for committed in self._committed_mw.values():
+            committed.clear()
+        for device in devices:
+            remaining_us = -(-(device.remaining(now_us) or 0) // device.full_mw)
+            self.commit(device, device.earliest_off_us - now_us if device.pausable else remaining_us)
 
     def dip_end_us(self, device: Flexibility) -> int:
         """The end of the first dip that a start now would break; 0 if there is none."""
@@ -90,10 +101,14 @@ class Foresight:
             if (lack_mw := self._committed_mw[constraint].get(start_us, 0) + least_mw - room_mw) > 0
         ]
 
-    def _steps(self, device: Flexibility) -> list[tuple[Constraint, int, int, int, int]]:
+    def _steps(
+        self, device: Flexibility, unbroken_us: int | None = None
+    ) -> list[tuple[Constraint, int, int, int, int]]:
         """The steps of its room that would begin before it could be stopped, each with its least load."""
         now_us = self._state.now_us
-        if not self.matters or not (unbroken_us := device.unbroken_us(now_us)):
+        if self.matters and unbroken_us is None:
+            unbroken_us = device.unbroken_us(now_us)
+        if not unbroken_us or unbroken_us < 0:
             return []
         return [
             (constraint, device.least_mw * weight, *step)

@@ -54,6 +54,10 @@ class Guard:
         if self._floors_mw.pop(device, 0):
             self._settled_until_us = 0
 
+    def unsettle(self) -> None:
+        """The room ahead has shrunk."""
+        self._settled_until_us = 0
+
     def floors(self, now_us: int) -> Mapping[Flexibility, int]:
         """The demands that must be on now, most urgent first, and the least that each must be given."""
         if not self._short:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
 from peakshift.control.batteries import Batteries, BatteryState
+from peakshift.control.calls import Calls
 from peakshift.control.charges import running_charges
 from peakshift.control.constraints import Constraints
 from peakshift.control.demand import DemandState
@@ -43,6 +44,7 @@ class ControlState:
         self.constraints, self.fleets = constraints, fleets
         self.fleet_of = {name: fleet for fleet in fleets for name in fleet.all}  # each standing device's
         self.batteries = next((each for each in fleets if isinstance(each, Batteries)), None)
+        self.calls = Calls()
         self.granter: Granter | None = None  # with none, every wish stands
         self.is_guarded = True  # false if the policy follows a plan that answers for every deadline
         self.demands: dict[str, DemandState] = {}  # those that are open

@@ -22,7 +22,7 @@ from peakshift.runtime.hosts.remote_host import RemoteHost
 from peakshift.transport.address import BrokerAddress
 from peakshift.transport.private.child_process import Child, exit_in_words
 
-_DOWNWARD = ("schedule", "activation", "cancellation", "quote", "setpoint")
+_DOWNWARD = ("schedule", "activation", "cancellation", "quote", "setpoint", "thermal-setpoint")
 # A status never leaves its home.
 OPERATOR_FILTERS = [f"grid/+/{kind}" for kind in TYPES if kind not in (*_DOWNWARD, "status")]
 

@@ -14,12 +14,17 @@ _CONSUMERS = 1000  # drawn to see whether any would wait
 def check_influence(scenario: Scenario) -> None:
     """It goes by the settings, since another seed may draw what this one does not."""
     settings = scenario.settings
+    if scenario.thermals:
+        raise InputError(
+            f'{scenario.name} has the thermal appliance "{scenario.thermals[0].name}", which no action can '
+            "yet set. Remove it."
+        )
     if any(spec.home is None for spec in scenario.batteries):
         return
     waiting = [
         group
         for group in settings.homes
-        if group.size and any(_can_wait(appliance, settings) for appliance in group.appliances)
+        if group.size and any(_can_wait(appliance, settings) for appliance in group.sources.values())
     ]
     traced = {demand.home for demand in scenario.trace if demand.latest_start_us() > demand.arrival_us}
     deciding = {name for group in settings.homes if group.policy for name in group.names()}

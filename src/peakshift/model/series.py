@@ -229,7 +229,7 @@ class Cursor:
     """Reads a series at times that never go back. It keeps the weeks ahead in lists, for speed."""
 
     def __init__(self, series: StepSeries) -> None:
-        self._series = series
+        self.series = series
         self.is_constant = series.span[0] == series.span[1]
         self._times_us: list[int] = []
         self._values: list[int] = []
@@ -246,7 +246,7 @@ class Cursor:
         """The start, end and value of each step that has a part between the two times."""
         if until_us > self._listed_us:
             self._listed_us = until_us + _WINDOW_US
-            times_us, values = self._series.between(now_us, self._listed_us)
+            times_us, values = self.series.between(now_us, self._listed_us)
             self._times_us, self._values = [*times_us.tolist(), self._listed_us], values.tolist()
         times = self._times_us
         first, stop = bisect_right(times, now_us) - 1, bisect_left(times, until_us)

@@ -8,10 +8,19 @@ from peakshift.model.demand import Phase
 from peakshift.model.units import MW_PER_KW, US_PER_H, to_us
 from peakshift.policies.battery import Battery
 from peakshift.policies.demand import Demand
+from peakshift.policies.thermal import Thermal
 
 
 class LimitStep(NamedTuple):
     """A stretch of time in which a limit stays the same."""
+
+    start_h: float
+    end_h: float
+    limit_kw: float
+
+
+class CallStep(NamedTuple):
+    """A call to cut back, which lowers the site's limit for a time."""
 
     start_h: float
     end_h: float
@@ -51,7 +60,7 @@ class Circuit:
     def load_a(self) -> float | None:
         return self._state.load_mw / self._state.per_ampere if self.phase else None
 
-    def weight(self, device: Demand | Battery) -> float:
+    def weight(self, device: Demand | Battery | Thermal) -> float:
         """How much of its `limit_kw` one kW of a device takes: 3 for a single-phase car on this phase."""
         return device._state.weight_in(self._state) / self._state.even_weight
 
@@ -70,7 +79,7 @@ class Circuit:
         return self._state.base_mw / self._per_kw
 
     def limits(self, until_h: float) -> list[LimitStep]:
-        """Its limit from now until a time. Limits are known ahead."""
+        """Its limit from now until a time. Limits are known ahead, and calls once they are announced."""
         now_us, until_us = self._control.now_us, to_us(until_h)
         steps = self._state.limits.ahead(now_us, until_us) if until_us > now_us else []
         return [

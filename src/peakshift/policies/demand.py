@@ -1,5 +1,8 @@
 """A demand as a policy sees it."""
 
+from collections.abc import Iterator, Sequence
+from typing import overload
+
 from peakshift.control.demand import DemandState
 from peakshift.model.demand import Kind, Phases, Told
 from peakshift.model.units import MW_PER_KW, US_PER_H
@@ -117,3 +120,38 @@ class Enquirer(Demand):
     """A demand whose home has asked for prices. The operator can read it, and give it no order."""
 
     __slots__ = ()
+
+
+class Demands(Sequence[Demand]):
+    """A live, read-only list. Its ends, length and `in` take constant time; a loop runs over a copy."""
+
+    __slots__ = ("_demands",)
+
+    def __init__(self, demands: dict[str, Demand]) -> None:
+        self._demands = demands
+
+    def __len__(self) -> int:
+        return len(self._demands)
+
+    def __iter__(self) -> Iterator[Demand]:
+        return iter(list(self._demands.values()))
+
+    def __reversed__(self) -> Iterator[Demand]:
+        return reversed(list(self._demands.values()))
+
+    def __contains__(self, demand: object) -> bool:
+        return isinstance(demand, Demand) and demand.id in self._demands
+
+    @overload
+    def __getitem__(self, index: int) -> Demand: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Demand]: ...
+    def __getitem__(self, index: int | slice) -> Demand | list[Demand]:
+        demands = self._demands.values()
+        if index == 0 or index == -1:
+            for demand in reversed(demands) if index else demands:
+                return demand
+        return list(demands)[index]
+
+    def __repr__(self) -> str:
+        return repr(list(self))

@@ -1,11 +1,8 @@
 """What a policy can see and order."""
 
-import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
-from numbers import Real
 from random import Random
-from typing import overload
 
 from peakshift.control.charges import ChargeOutlook, TierStep
 from peakshift.control.constraints import Constraint
@@ -13,55 +10,34 @@ from peakshift.control.demand import DemandState
 from peakshift.control.flexibility import PAUSED, RUNNING, WAITING
 from peakshift.control.prices import PriceStep, QuotedPrices, Span
 from peakshift.control.state import ControlState
+from peakshift.control.thermals import Thermals
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Cost
 from peakshift.model.errors import PolicyError
+from peakshift.model.site.call import NO_LIMIT_MW
 from peakshift.model.site.limits import SITE
-from peakshift.model.units import MAX_HOURS, MW_PER_KW, NEVER, US_PER_H, to_mw, to_us
+from peakshift.model.units import MW_PER_KW, NEVER, US_PER_H, to_mw, to_us
+from peakshift.policies.arguments import ahead_us, in_a_row, in_amperes, number, numbers, thermal_mw
 from peakshift.policies.battery import Battery
-from peakshift.policies.circuit import Circuit
-from peakshift.policies.demand import Demand, Enquirer
-
-
-class _Demands(Sequence[Demand]):
-    """A live, read-only list. Its ends, length and `in` take constant time; a loop runs over a copy."""
-
-    __slots__ = ("_demands",)
-
-    def __init__(self, demands: dict[str, Demand]) -> None:
-        self._demands = demands
-
-    def __len__(self) -> int:
-        return len(self._demands)
-
-    def __iter__(self) -> Iterator[Demand]:
-        return iter(list(self._demands.values()))
-
-    def __reversed__(self) -> Iterator[Demand]:
-        return reversed(list(self._demands.values()))
-
-    def __contains__(self, demand: object) -> bool:
-        return isinstance(demand, Demand) and demand.id in self._demands
-
-    @overload
-    def __getitem__(self, index: int) -> Demand: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[Demand]: ...
-    def __getitem__(self, index: int | slice) -> Demand | list[Demand]:
-        demands = self._demands.values()
-        if index == 0 or index == -1:
-            for demand in reversed(demands) if index else demands:
-                return demand
-        return list(demands)[index]
-
-    def __repr__(self) -> str:
-        return repr(list(self))
+from peakshift.policies.circuit import CallStep, Circuit
+from peakshift.policies.demand import Demand, Demands, Enquirer
+from peakshift.policies.thermal import Thermal
 
 
 class Grid:
     """The present state of the grid, and the orders that change it. Hours and kW throughout."""
 
-    __slots__ = ("_batteries", "_calendar", "_circuits", "_control", "_cost", "_random", "_seed", "_standing")
+    __slots__ = (
+        "_batteries",
+        "_calendar",
+        "_circuits",
+        "_control",
+        "_cost",
+        "_random",
+        "_seed",
+        "_standing",
+        "_thermals",
+    )
 
     def __init__(self, control: ControlState, cost: Cost, seed: int | str, calendar: Calendar) -> None:
         self._control, self._cost, self._seed, self._calendar = control, cost, seed, calendar
@@ -72,22 +48,30 @@ class Grid:
             self._circuits[name] = Circuit(each, parent, control)
         batteries = control.batteries.of_policy if control.batteries else {}
         self._batteries = {name: Battery(each, control) for name, each in batteries.items()}
-        self._standing: dict[str, object] = {**self._batteries}
+        thermals = [
+            each
+            for fleet in control.fleets
+            if isinstance(fleet, Thermals)
+            for each in fleet.of_policy.values()
+        ]
+        self._thermals = tuple(Thermal(each, control) for each in thermals)
+        self._standing: dict[str, Battery | Thermal] = {each.name: each for each in self._thermals}
+        self._standing |= self._batteries
 
     @property
     def waiting(self) -> Sequence[Demand]:
         """The demands that have not yet started, in order of arrival."""
-        return _Demands(self._control.lists[WAITING])
+        return Demands(self._control.lists[WAITING])
 
     @property
     def running(self) -> Sequence[Demand]:
         """Those that are on, or that have been told to be and are held back by a limit."""
-        return _Demands(self._control.lists[RUNNING])
+        return Demands(self._control.lists[RUNNING])
 
     @property
     def paused(self) -> Sequence[Demand]:
         """Those that have started, and are off for now."""
-        return _Demands(self._control.lists[PAUSED])
+        return Demands(self._control.lists[PAUSED])
 
     @property
     def now_h(self) -> float:
@@ -129,7 +113,7 @@ class Grid:
     def prices(self, until_h: float) -> list[PriceStep]:
         """The prices from now until a time, as far as they are known. Empty if there is no tariff."""
         control = self._control
-        return [] if control.prices is None else control.prices.between(control.now_us, _ahead_us(until_h))
+        return [] if control.prices is None else control.prices.between(control.now_us, ahead_us(until_h))
 
     @property
     def next_prices_h(self) -> float | None:
@@ -142,7 +126,7 @@ class Grid:
         """Each of the tariff's demand charges, from now until a time."""
         control = self._control
         peaks = () if control.charges is None else control.charges.peaks
-        return [peak.outlook(control.now_us, _ahead_us(until_h)) for peak in peaks]
+        return [peak.outlook(control.now_us, ahead_us(until_h)) for peak in peaks]
 
     def demand_charge(self, until_h: float) -> ChargeOutlook | None:
         """The first of `demand_charges`; None if the tariff has none."""
@@ -152,7 +136,7 @@ class Grid:
         """What tiers add to the prices, from now until a time. Empty if the tariff has none."""
         control = self._control
         tiers = None if control.charges is None else control.charges.tiers
-        return [] if tiers is None else tiers.outlook(control.now_us, _ahead_us(until_h))
+        return [] if tiers is None else tiers.outlook(control.now_us, ahead_us(until_h))
 
     @property
     def limit_kw(self) -> float | None:
@@ -161,7 +145,15 @@ class Grid:
         if site is None:
             return None
         self._wake_at_change([site])
-        return site.limit_mw / MW_PER_KW
+        return None if site.limit_mw >= NO_LIMIT_MW else site.limit_mw / MW_PER_KW
+
+    @property
+    def calls(self) -> list[CallStep]:
+        """Those announced and not yet over. `on_wake` comes as each is announced, starts and ends."""
+        return [
+            CallStep(each.start_us / US_PER_H, each.end_us / US_PER_H, each.limit_mw / MW_PER_KW)
+            for each in self._control.calls.known
+        ]
 
     @property
     def limit_a(self) -> float | None:
@@ -182,8 +174,8 @@ class Grid:
         room_mw = min(state.full_mw, state.power_mw + state.room_mw())
         return room_mw / MW_PER_KW if room_mw >= state.least_mw else 0.0
 
-    def circuits(self, demand: Demand | Battery | None = None) -> list[Circuit]:
-        """Those that bind a demand or a battery, from the innermost out; or else all, outermost first.
+    def circuits(self, demand: Demand | Battery | Thermal | None = None) -> list[Circuit]:
+        """Those that bind a demand or a device, from the innermost out; or else all, outermost first.
 
         The site is among them if it has a limit, and so is each phase of a limit in amperes. Asking for all
         also asks for `on_wake` at the next change.
@@ -191,7 +183,7 @@ class Grid:
         if demand is None:
             self._wake_at_change(self._control.constraints.by_name.values())
             return list(self._circuits.values())
-        state = demand._state if isinstance(demand, Battery) else self._state(demand, "ask about")
+        state = demand._state if isinstance(demand, Battery | Thermal) else self._state(demand, "ask about")
         return [self._circuits[each.name] for each, _ in state.weights]
 
     def slack_h(self, demand: Demand) -> float:
@@ -203,13 +195,24 @@ class Grid:
         """Those that the policy runs: a home's own, or the site's and those of the homes that obey."""
         return tuple(self._batteries.values())
 
+    @property
+    def thermals(self) -> Sequence[Thermal]:
+        """The houses and tanks that the policy runs: a home's own, or those of the homes that obey."""
+        return self._thermals
+
     def remaining_kwh(self, demand: Demand) -> float | None:
         """The energy that a demand still needs; None if its duration is hidden."""
         remaining = self._state(demand, "ask about").remaining(self._control.now_us)
         return None if remaining is None else remaining / (MW_PER_KW * US_PER_H)
 
-    def start(self, demand: Demand) -> bool:
-        """Start or resume a demand at full power. False if its minimum off time has not passed."""
+    def start(self, demand: Demand | Thermal) -> bool:
+        """Start or resume a demand at full power. False if its minimum off time has not passed.
+
+        A thermal goes back to its thermostat, at its owner's setpoint.
+        """
+        if isinstance(demand, Thermal):
+            self.set_setpoint(demand, demand.setpoint_c)
+            return True
         control, state = self._control, self._state(demand, "start")
         if state.power_mw:
             self._stopped(demand)
@@ -229,23 +232,27 @@ class Grid:
         else:
             control.plan(state, time_us)
 
-    def pause(self, demand: Demand) -> bool:
-        """Stop a demand for now. False if it has no slack left, or its minimum on time forbids it."""
+    def pause(self, demand: Demand | Thermal) -> bool:
+        """Stop a demand or a thermal for now. False if it has no slack, or a minimum time forbids it."""
         return self.set_power(demand, 0)
 
-    def set_power(self, demand: Demand, kw: float) -> bool:
+    def set_power(self, demand: Demand | Thermal, kw: float) -> bool:
         """Run a demand at a power; 0 pauses it. False if its slack or minimum times forbid that now.
 
-        A car's power is rounded down to whole amperes, but not below its least.
+        A car's power is rounded down to whole amperes, but not below its least. A thermal keeps its power
+        until another order, or until it reaches an edge of its comfort band.
         """
+        if isinstance(demand, Thermal):
+            fleet = self._fleet(demand)
+            return fleet.order(self._control, fleet.all[demand.name], thermal_mw(demand._spec, kw))
         state = self._state(demand, "set the power of")
-        terms, power_mw = state.terms, to_mw(_number(kw, "a power in kW"))
+        terms, power_mw = state.terms, to_mw(number(kw, "a power in kW"))
         if state.full_mw < power_mw <= state.rated_mw:
             power_mw = state.full_mw  # the policy may not have noticed that it takes less
         if power_mw == 0 and state.power_mw and not state.pausable:
             raise PolicyError(f'it paused demand "{demand.id}", but a {terms.kind} demand runs unbroken')
         if terms.ampere_mw:
-            power_mw = _in_amperes(state, power_mw)
+            power_mw = in_amperes(state, power_mw)
         least_mw = terms.min_power_mw if terms.kind == "adjustable" else terms.power_mw
         if power_mw and not least_mw <= power_mw <= terms.power_mw:
             span = f"{demand.min_power_kw:g} to " if terms.kind == "adjustable" else "exactly "
@@ -262,7 +269,7 @@ class Grid:
         """As `set_power`, for a car: the current on each of its phases."""
         if not (ampere_mw := self._state(demand, "set the current of").ampere_mw):
             raise PolicyError(f'it set the current of demand "{demand.id}", which is no car on a supply')
-        return self.set_power(demand, _number(amperes, "a current in amperes") * ampere_mw / MW_PER_KW)
+        return self.set_power(demand, number(amperes, "a current in amperes") * ampere_mw / MW_PER_KW)
 
     def set_battery(self, battery: Battery, kw: float) -> bool:
         """Charge a battery, or with a negative power discharge it, until it is full or empty.
@@ -271,7 +278,7 @@ class Grid:
         """
         if not isinstance(battery, Battery) or battery.name not in self._batteries:
             raise PolicyError(f"it passed {battery!r} where the grid expects one of grid.batteries")
-        power_mw = to_mw(_number(kw, "a power in kW"))
+        power_mw = to_mw(number(kw, "a power in kW"))
         state = self._batteries[battery.name]._state
         if abs(power_mw) > state.full_mw:
             raise PolicyError(
@@ -279,11 +286,17 @@ class Grid:
             )
         return self._control.order_battery(state, power_mw)
 
+    def set_setpoint(self, thermal: Thermal, celsius: float) -> None:
+        """Have a thermal follow its thermostat at a temperature, or at the nearest in its comfort band."""
+        fleet, (low_c, high_c) = self._fleet(thermal), thermal.comfort_c
+        celsius = min(max(number(celsius, "a temperature in °C"), low_c), high_c)
+        fleet.set_setpoint(self._control, fleet.all[thermal.name], celsius)
+
     def quote(self, demand: Demand, steps: Iterable[PriceStep]) -> None:
         """Offer prices, from now on without a gap, to a home that has asked. A later quote wakes it."""
         if self._control.quotes is None or not isinstance(demand, Enquirer):
             raise PolicyError(f"it quoted for {demand!r}, which did not come to it through on_enquiry")
-        self._control.quotes[demand.id] = _in_a_row(steps, self._control.now_us)
+        self._control.quotes[demand.id] = in_a_row(steps, self._control.now_us)
 
     def book(self, demand: Demand, spans: Iterable[Span]) -> None:
         """In a home that is quoted prices, tell the operator what a demand will draw. It gives no order.
@@ -292,7 +305,7 @@ class Grid:
         """
         if self._control.booked is not None:
             self._state(demand, "book")
-            self._control.booked[demand.id] = [Span(*_numbers(span, 3, 3, "a Span")) for span in spans]
+            self._control.booked[demand.id] = [Span(*numbers(span, 3, 3, "a Span")) for span in spans]
 
     def quoted_again(self) -> list[Demand]:
         """In a home: the open demands that have had a further quote since this was last asked."""
@@ -323,6 +336,12 @@ class Grid:
             raise PolicyError(f'it tried to {verb} demand "{demand.id}", which has already run and finished')
         return state
 
+    def _fleet(self, thermal: Thermal) -> Thermals:
+        fleet = self._control.fleet_of.get(thermal.name) if isinstance(thermal, Thermal) else None
+        if not isinstance(fleet, Thermals) or thermal.name not in fleet.of_policy:
+            raise PolicyError(f"it passed {thermal!r} where the grid expects one of grid.thermals")
+        return fleet
+
     def _own(self, demand: Demand) -> Demand:
         """The live demand, of which the one given may be a copy."""
         own: Demand = self._control.view(self._state(demand, "plan"))
@@ -345,52 +364,10 @@ class Grid:
         return state
 
     def _time_us(self, time_h: float, overdue_us: int) -> int:
-        time_us = to_us(_number(time_h, "a time in hours"))
+        time_us = to_us(number(time_h, "a time in hours"))
         if time_us < self._control.now_us and time_us < overdue_us:
             raise PolicyError(
                 f"it asked for the time {time_h:g} h, which has passed. Times count from the start of the "
                 "run, so add grid.now_h to a delay"
             )
         return time_us
-
-
-def _in_amperes(car: DemandState, power_mw: int) -> int:
-    """An order that is far outside its range stays as it is, to be refused."""
-    lowest_mw = 0 if car.terms.kind == "adjustable" else car.full_mw - car.ampere_mw
-    if not lowest_mw < power_mw < car.full_mw + car.ampere_mw:
-        return power_mw
-    milliampere_mw = car.ampere_mw // 1000  # so that a policy's own rounding loses no whole ampere
-    return max(car.least_mw, min(car.full_mw, car.whole_below(power_mw + milliampere_mw)))
-
-
-def _in_a_row(steps: Iterable[PriceStep], now_us: int) -> list[PriceStep]:
-    checked, reached_us = [], now_us
-    for step in steps:
-        start_h, end_h, *prices = _numbers(step, 3, 5, "a PriceStep")
-        if (end_us := _ahead_us(end_h)) <= now_us:
-            continue
-        if max(to_us(start_h), now_us) != reached_us or end_us <= reached_us:
-            raise PolicyError(
-                f"it quoted a price from {start_h:g} h to {end_h:g} h, where one from "
-                f"{reached_us / US_PER_H:g} h was due. Give the steps in order, from grid.now_h"
-            )
-        checked.append(PriceStep(reached_us / US_PER_H, end_us / US_PER_H, *prices))
-        reached_us = end_us
-    return checked
-
-
-def _numbers(row: object, least: int, most: int, meaning: str) -> list[float]:
-    if not isinstance(row, tuple | list) or not least <= len(row) <= most:
-        raise PolicyError(f"it passed {row!r} where the grid expects {meaning}")
-    return [_number(value, "a number") for value in row]
-
-
-def _ahead_us(until_h: float) -> int:
-    """Infinity asks for all there is."""
-    return to_us(min(MAX_HOURS if until_h == math.inf else _number(until_h, "a time in hours"), MAX_HOURS))
-
-
-def _number(value: float, meaning: str) -> float:
-    if not (type(value) is float or isinstance(value, Real)) or not abs(float(value)) < 1e15:
-        raise PolicyError(f"it passed {value!r} where the grid expects {meaning}")
-    return float(value)

@@ -8,14 +8,24 @@ from peakshift.control.prices import Span
 from peakshift.policies.battery import Battery
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
+from peakshift.policies.thermal import Thermal
 
-HOOKS = ("on_request", "on_completion", "on_update", "on_wake", "on_battery", "on_enquiry", "on_booking")
+HOOKS = (
+    "on_request",
+    "on_completion",
+    "on_update",
+    "on_wake",
+    "on_battery",
+    "on_thermal",
+    "on_enquiry",
+    "on_booking",
+)
 
 
 class Policy:
     """Decides when demands run. Every hook is optional, and may be `async`; the clock waits for it.
 
-    A demand that the policy leaves alone starts at its latest start.
+    A demand that the policy leaves alone starts at its latest start, and a house follows its thermostat.
     """
 
     needs_tariff: ClassVar[bool] = False
@@ -47,11 +57,18 @@ class Policy:
         return None
 
     def on_wake(self, grid: Grid) -> Awaitable[None] | None:
-        """A time asked for with `grid.wake_at` has come, or the base load has changed."""
+        """A time asked for with `grid.wake_at` has come, the base load has changed, or a call has news."""
         return None
 
     def on_battery(self, battery: Battery, grid: Grid) -> Awaitable[None] | None:
         """The run has begun, a battery has stopped by itself, or its `load_kw` has changed."""
+        return None
+
+    def on_thermal(self, thermal: Thermal, grid: Grid) -> Awaitable[None] | None:
+        """The run has begun, a thermostat has begun or ceased to call, or the comfort guard has stepped in.
+
+        The power that follows from that is already in `grid.load_kw`, and an order can still take it back.
+        """
         return None
 
     def on_enquiry(self, demand: Demand, grid: Grid) -> Awaitable[None] | None:

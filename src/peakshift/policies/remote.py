@@ -10,6 +10,7 @@ from peakshift.policies.battery import Battery
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 from peakshift.policies.policy import Policy
+from peakshift.policies.thermal import Thermal
 
 
 class Client(Protocol):
@@ -48,6 +49,9 @@ class Remote(Policy):
 
     async def on_battery(self, battery: Battery, grid: Grid) -> None:
         await self._ask("battery", None, grid, battery=battery.name)
+
+    async def on_thermal(self, thermal: Thermal, grid: Grid) -> None:
+        await self._ask("thermal", None, grid, thermal=thermal.name)
 
     async def on_booking(self, demand: Demand, spans: Sequence[Span], grid: Grid) -> None:
         await self._ask("booking", demand, grid, spans=[tuple(span) for span in spans])

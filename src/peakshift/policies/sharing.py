@@ -8,6 +8,7 @@ from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 from peakshift.policies.policy import Policy
 from peakshift.policies.room import Room, movable
+from peakshift.policies.thermal import Thermal
 
 _FEW = 200  # open demands. With more, it shares out anew only now and then
 _PAUSE_H = 0.25
@@ -27,6 +28,11 @@ class _Sharing(Policy):
 
     def on_completion(self, demand: Demand, grid: Grid) -> None:
         self._ask(grid)
+
+    def on_thermal(self, thermal: Thermal, grid: Grid) -> None:
+        """A thermostat has its way, and the demands share what is left."""
+        if grid._control.demands and grid.circuits(thermal):
+            self.on_wake(grid)
 
     def on_wake(self, grid: Grid) -> None:
         if _is_crowded(grid) and grid.now_h < self._shared_h + _PAUSE_H - 1e-9:

@@ -11,6 +11,7 @@ from peakshift.model.units import MAX_KW, MW_PER_KW, parse_quantity, to_mw
 from peakshift.policies.demand import Demand
 from peakshift.policies.grid import Grid
 from peakshift.policies.policy import Policy
+from peakshift.policies.thermal import Thermal
 
 Order = Literal["arrival", "latest_start"]
 ThresholdSetting = float | str | Sequence[float | str] | Mapping[int, float | str]
@@ -72,6 +73,16 @@ class Threshold:
         return grid.load_kw < self.at(len(grid.waiting) - asking)
 
 
+def can_wait(thermal: Thermal) -> bool:
+    """A thermostat's call is a request, whose latest start is when the house would leave its band."""
+    return thermal.is_calling and not thermal.is_urgent
+
+
+def load_met_kw(thermal: Thermal, grid: Grid) -> float:
+    """The load that a thermostat's call finds."""
+    return (grid._control.load_mw - thermal._state.power_mw) / MW_PER_KW
+
+
 class AtMeanLoad(Policy):
     """Runs a threshold policy at the mean load that requests have met so far: a flat load costs least."""
 
@@ -81,10 +92,18 @@ class AtMeanLoad(Policy):
         policy.threshold = Threshold(0)
 
     def on_request(self, demand: Demand, grid: Grid) -> None:
-        self._requests += 1
-        self._met_mw += grid._control.load_mw
-        self._policy.threshold = Threshold(self._met_mw // self._requests / MW_PER_KW)
+        self._meet(grid._control.load_mw)
         self._policy.on_request(demand, grid)
+
+    def on_thermal(self, thermal: Thermal, grid: Grid) -> None:
+        if can_wait(thermal):
+            self._meet(to_mw(load_met_kw(thermal, grid)))
+        self._policy.on_thermal(thermal, grid)
+
+    def _meet(self, load_mw: int) -> None:
+        self._requests += 1
+        self._met_mw += load_mw
+        self._policy.threshold = Threshold(self._met_mw // self._requests / MW_PER_KW)
 
     def on_completion(self, demand: Demand, grid: Grid) -> None:
         self._policy.on_completion(demand, grid)
@@ -94,11 +113,13 @@ class AtMeanLoad(Policy):
 
 
 class Queue:
-    """Picks the waiting demand that leaves next."""
+    """Picks the waiting demand, or the thermostat's call, that leaves next."""
 
     def __init__(self, order: Order) -> None:
         self._by_arrival = order == "arrival"
         self._heap: list[tuple[int, int, str]] = []  # latest start, turn and id; some may have started since
+        self._calls: list[tuple[float, int, Thermal]] = []  # a heap too
+        self._last_turns: dict[Thermal, int] = {}
         self._turns = 0
 
     def join(self, demand: Demand, grid: Grid) -> None:
@@ -107,7 +128,28 @@ class Queue:
             self._turns += 1
             heappush(self._heap, (demand._state.terms.latest_start_us, self._turns, demand.id))
 
-    def first(self, grid: Grid) -> Demand | None:
+    def hold(self, thermal: Thermal, grid: Grid) -> None:
+        """Keep a house off, and queue its call."""
+        if grid.pause(thermal):
+            self.first(grid)
+            self._last_turns[thermal] = self._turns = self._turns + 1
+            heappush(
+                self._calls, (grid.now_h + (0 if self._by_arrival else thermal.slack_h), self._turns, thermal)
+            )
+
+    def first(self, grid: Grid) -> Demand | Thermal | None:
+        demand = self._first_demand(grid)
+        while self._calls:
+            time_h, turn, thermal = self._calls[0]
+            if thermal.ordered_kw is None or turn != self._last_turns[thermal]:
+                heappop(self._calls)
+            elif demand is None or time_h < (demand.arrival_h if self._by_arrival else demand.latest_start_h):
+                return thermal
+            else:
+                break
+        return demand
+
+    def _first_demand(self, grid: Grid) -> Demand | None:
         waiting: dict[str, Demand] = grid._control.lists[WAITING]
         if self._by_arrival:
             return next(iter(waiting.values()), None)

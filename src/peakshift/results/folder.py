@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 
 
 FORMAT = 1
-_NAME_COLUMNS = ("id", "home", "appliance", "circuit", "battery", "base_of")
-_TABLES = ("demands", "schedule", "load", "baseline", "prices", "homes")
+_NAME_COLUMNS = ("id", "home", "appliance", "circuit", "battery", "base_of", "thermal")
+_TABLES = ("demands", "schedule", "load", "baseline", "prices", "homes", "temperatures", "thermals")
 _BATCHES = ("comparison", "sweep", "sizing")
 
 
@@ -153,6 +153,21 @@ class Results:
             )
         return self._table("homes.csv")
 
+    @cached_property
+    def temperatures(self) -> pd.DataFrame:
+        """Each thermal's power and temperature, at each change of power and each turn of temperature."""
+        return self._thermal_table("temperatures.csv")
+
+    @cached_property
+    def thermals(self) -> pd.DataFrame:
+        """A row for each thermal appliance, with its sizes, its energy and its comfort."""
+        return self._thermal_table("thermals.csv")
+
+    def _thermal_table(self, name: str) -> pd.DataFrame:
+        if self.kind not in _BATCHES and self.summary.get("cost") and not self.summary.get("comfort"):
+            raise InputError(f"{self.folder} has no {name}, since its scenario has no thermal appliance.")
+        return self._table(name)
+
     def table(self, name: str, *, step: str | float | None = None, timestamps: bool = False) -> pd.DataFrame:
         """A copy of "demands", "schedule", "load", "baseline", "prices" or "homes".
 
@@ -175,7 +190,7 @@ class Results:
         """The mean load in kW, with a column for each "home" or each "circuit", and a row for each step.
 
         The index is the step's start. `step` and `timestamps` are as for `table`. A home's load takes in its
-        own base load, solar and battery; a circuit's, the circuits within it.
+        own base load, solar, battery and heating; a circuit's, the circuits within it.
         """
         from peakshift.results.homes.loads import load_by
 

@@ -32,6 +32,9 @@ from peakshift.agents.messages import (
     Schedule,
     Setpoint,
     Status,
+    Temperature,
+    ThermalSetpoint,
+    ThermalWish,
     Total,
     Usage,
     Wish,
@@ -46,7 +49,7 @@ from peakshift.runtime.message import Body, Message, type_of
 
 LogFormat = Literal["text", "json"]
 
-_TYPE_WIDTH = max(map(len, TYPES))
+_TYPE_WIDTH = 12  # the commonest types fit
 _WIDEST_COLUMN = 48  # one very long name must not push every later line off the screen
 _SAMPLE = 500
 _DIM = "2"
@@ -68,6 +71,9 @@ _COLOURS = {
     "quote": "95",
     "booked": "94",
     "setpoint": "92",
+    "thermal-setpoint": "92",
+    "thermal-wish": "93",
+    "temperature": "96",
     "charge": "96",
 }
 
@@ -214,6 +220,13 @@ def _content(body: Body, sender: str, time: Callable[[int], str]) -> str:
         case Setpoint() | BatteryWish():
             order = _flow(body.power_mw, "charge at", "discharge at", "rest")
             return f"wants to {order}" if isinstance(body, BatteryWish) else order
+        case ThermalSetpoint() | ThermalWish():
+            order = f"draw {_power(body.power_mw)}" if body.power_mw else "be off"
+            return f"{printable(body.device)} {'wants' if isinstance(body, ThermalWish) else 'is'} to {order}"
+        case Temperature():
+            return (
+                f"{printable(body.device)} is at {body.temperature_c:.2f} °C, drawing {_power(body.power_mw)}"
+            )
         case Charge():
             flow = _flow(body.power_mw, "charging at", "discharging at", "resting")
             return f"{flow}, holds {_power(body.stored_mwh)}h"

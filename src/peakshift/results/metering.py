@@ -11,17 +11,18 @@ from peakshift.model.adjustment import MarginalCosts, bill_prices
 from peakshift.model.curve import CurveSink, LoadCurve
 from peakshift.model.demand import told_in_a_word
 from peakshift.model.itemised_bill import ItemisedBill
-from peakshift.model.site.battery import BatterySpec
 from peakshift.model.site.export import CurtailedCurve
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.units import MW_PER_KW, US_PER_H
-from peakshift.results.figures.adjustments import adjusted, unadjusted
+from peakshift.results.figures.adjustments import Unmetered, adjusted
 from peakshift.results.figures.batteries import battery_figures, until
+from peakshift.results.figures.calls import AroundCalls, call_figures
 from peakshift.results.figures.demands import DemandFigures
 from peakshift.results.figures.incentive import IncentiveFigures
 from peakshift.results.figures.limits import LimitFigures
 from peakshift.results.figures.phases import PhaseFigures
 from peakshift.results.figures.solar import SolarUse
+from peakshift.results.figures.thermals import Comfort, Thermostats
 from peakshift.results.homes.figures import HomeFigures
 from peakshift.results.ledger import Batch, Changes, Ledger
 from peakshift.results.load_sum import LoadSum
@@ -42,6 +43,8 @@ class Metering:
                 sinks.append(self._marginal.extend)
             if inputs.tariff is not None:
                 sinks.append(self._bills.setdefault(name, ItemisedBill(inputs.tariff)).extend)
+            if inputs.calls:
+                sinks.append(self._calls.setdefault(name, AroundCalls(inputs.calls)))
             if inputs.solar:
                 sinks.append(self._solar.setdefault(name, SolarUse(inputs.solar)))
             given = inputs.cost, inputs.warmup_us, inputs.horizon_us, sinks
@@ -51,18 +54,20 @@ class Metering:
 
         self._inputs, self._folder, self._has_quotes = inputs, folder, has_quotes
         self._bills: dict[str, ItemisedBill] = {}
+        self._calls: dict[str, AroundCalls] = {}
         self._solar: dict[str, SolarUse] = {}
         self._curtailed: dict[str, CurtailedCurve] = {}
         by_home = inputs.tariff is not None or inputs.has_home_policy or inputs.homes
         self._homes = HomeFigures(inputs) if by_home and folder is not None else None
         self._limits = None if inputs.limits is None else LimitFigures(inputs.limits, folder)
         self._phases = None if inputs.supply is None else PhaseFigures(inputs, inputs.supply, folder)
-        # Only a battery, a limit or a car can leave energy for the operator's cost to be adjusted by.
+        # Only a store, a limit or a car can leave energy for the operator's cost to be adjusted by.
         may_go_short = inputs.limits is not None or inputs.has_cars
-        self._marginal = MarginalCosts(inputs.cost) if inputs.batteries or may_go_short else None
+        self._marginal = MarginalCosts(inputs.cost) if inputs.standing or may_go_short else None
         self.curve = curve("load")
         self._load = None if has_meters else LoadSum(self.curve, inputs.base.steps())
         self._baseline = LoadSum(curve("baseline"), inputs.base.steps())
+        self._thermostats = Thermostats(inputs.thermals)
         self._demands = DemandFigures(inputs.warmup_us, limited=may_go_short)
         tables = [] if folder is None else [DemandTables(folder, inputs.rules, limited=may_go_short)]
         self._incentive = (
@@ -73,13 +78,12 @@ class Metering:
     def _add_loads(self, batch: Batch) -> None:
         self._add_standing()
         self._add(batch.scheduled())
-        self._baseline.add(unscheduled := batch.unscheduled())
-        if self._phases is not None:
-            self._phases.add_unscheduled(unscheduled)
+        self._add_thermostats(int(batch.arrival_us[-1]))
+        self._add_unscheduled(batch.unscheduled())
         if self._incentive is not None:
             self._incentive(batch)
         if self._homes is not None:
-            self._homes.end_batch(batch, unscheduled)
+            self._homes.end_batch(batch)
 
     def _add_standing(self) -> None:
         if steps := self.ledger.standing_steps:
@@ -92,6 +96,32 @@ class Metering:
         for each in (self._load, self._limits, self._phases, self._homes):
             if each is not None:
                 each.add(changes)
+
+    def _add_thermostats(self, until_us: int) -> None:
+        if self._inputs.thermals:
+            self._add_unscheduled(self._thermostats.until(until_us))
+
+    def _add_unscheduled(self, changes: Changes) -> None:
+        self._baseline.add(changes)
+        for each in (self._phases, self._homes):
+            if each is not None:
+                each.add_unscheduled(changes)
+
+    def _stores(
+        self, summary: dict[str, Any], changes: Mapping[str, list[int]], end_us: int, priced_us: int
+    ) -> tuple[list[Unmetered], list[Unmetered]]:
+        """Adds the batteries and the houses to a summary. Gives them with scheduling, and without."""
+        inputs, stores = self._inputs, list[Unmetered]()
+        if inputs.batteries:
+            summary["battery"], stores = battery_figures(inputs.batteries, changes, self._folder)
+        if not inputs.thermals:
+            return stores, []
+        comfort = Comfort(inputs.thermals, changes, end_us, priced_us)
+        before = Comfort(inputs.thermals, self._thermostats.changes, end_us, priced_us)
+        summary["comfort"], summary["baseline"]["comfort"] = comfort.summary(), before.summary()
+        if self._folder is not None:
+            comfort.write(self._folder)
+        return stores + comfort.unmetered, before.unmetered
 
     def _curtail(self, end_us: int) -> tuple[float, float]:
         """Passes on what the closed curves gave up, and gives its kWh with scheduling and without."""
@@ -118,6 +148,7 @@ class Metering:
             self._marginal.until_us = priced_us
         end_us = self.ledger.end_us() if cut_short_us is None else cut_short_us
         self._add_standing()
+        self._add_thermostats(end_us)
         self._demands.add_standing(standing := until(self.ledger.standing, end_us))
         metered, baseline = (self._load or self.curve).close(end_us), self._baseline.close(end_us)
         lost_kwh, unscheduled_lost_kwh = self._curtail(end_us)
@@ -129,7 +160,9 @@ class Metering:
             "load": {"mean_kw": metered.mean_kw, "peak_kw": metered.peak_kw},
             "cost": {
                 "total": metered.cost,
-                **unadjusted(metered.cost),
+                "stored": 0.0,
+                "unserved": 0.0,
+                "adjusted": metered.cost,
                 "mean": metered.mean_cost,
                 "mean_ci95": metered.mean_cost_ci95,
                 "lower_bound": None if metered.mean_kw is None else inputs.cost(metered.mean_kw),
@@ -149,16 +182,19 @@ class Metering:
                 "timezone": inputs.calendar.zone,
             },
         }
-        gains_kwh: dict[BatterySpec, float] = {}
+        stores, stores_before = self._stores(summary, standing, end_us, priced_us)
         unserved_kwh = summary["demands"]["unserved_kwh"]
-        if inputs.batteries:
-            summary["battery"], gains_kwh = battery_figures(inputs.batteries, standing, self._folder)
         if self._marginal is not None:
-            summary["cost"] |= adjusted(metered.cost, self._marginal.prices(), gains_kwh, unserved_kwh)
+            prices = self._marginal.prices()
+            summary["cost"] |= adjusted(metered.cost, prices, stores, unserved_kwh)
+            summary["baseline"]["cost_adjusted"] = adjusted(baseline.cost, prices, stores_before)["adjusted"]
         if self._limits is not None:
             summary |= self._limits.close(end_us)
         if self._phases is not None:
             self._phases.close(end_us, summary, self._limits.excess if self._limits else {})
+        if inputs.calls:
+            around = self._calls["load"], self._calls["baseline"]
+            summary["calls"] = [call_figures(call, *around, end_us) for call in inputs.calls]
         if inputs.solar:
             summary["solar"] = self._solar["load"].summary(end_us, lost_kwh)
             unscheduled = self._solar["baseline"].summary(end_us, unscheduled_lost_kwh)
@@ -168,14 +204,14 @@ class Metering:
                 summary["baseline"]["solar_curtailed_kwh"] = unscheduled_lost_kwh
         if self._homes is not None and self._folder is not None:
             quoted = self.ledger.quoted if self._has_quotes else None
-            self._homes.close(end_us, priced_us, gains_kwh, quoted, self._folder)
+            self._homes.close(end_us, priced_us, stores, stores_before, quoted, self._folder)
         if self._incentive is not None:
             summary["incentive"] = self._incentive.summary()
         if inputs.tariff is not None:
             prices = bill_prices(inputs.tariff, inputs.base, priced_us, inputs.export_limit)
             bill, before = (self._bills[name].summary(end_us) for name in ("load", "baseline"))
-            summary["bill"] = bill | adjusted(bill["total"], prices, gains_kwh, unserved_kwh)
-            summary["baseline"]["bill"] = before | unadjusted(before["total"])
+            summary["bill"] = bill | adjusted(bill["total"], prices, stores, unserved_kwh)
+            summary["baseline"]["bill"] = before | adjusted(before["total"], prices, stores_before)
             if self._folder is not None:
                 times_us, price, export_price = inputs.tariff.between(0, end_us)
                 columns = {"time_h": times_us / US_PER_H, "price": price, "export_price": export_price}

@@ -12,6 +12,7 @@ from peakshift.model.site.battery import BatterySpec
 from peakshift.model.site.home import HomeKind, HomePolicy
 from peakshift.model.site.limits import SITE
 from peakshift.model.site.supply import PhasedBase
+from peakshift.model.site.thermal import ThermalSpec
 from peakshift.scenario.adoption import adopts
 from peakshift.scenario.demands.wiring import Wiring, wiring_of
 from peakshift.scenario.policy import PolicyChoice
@@ -42,7 +43,9 @@ class Homes:
         )
 
 
-def build_homes(reader: SeriesReader, site_base: StepSeries, trace: Sequence[DemandSpec]) -> Homes:
+def build_homes(
+    reader: SeriesReader, site_base: StepSeries, trace: Sequence[DemandSpec], thermals: Sequence[ThermalSpec]
+) -> Homes:
     settings, root = reader.settings, reader.root
     homes = Homes(site_base, _solar(site_base) if settings.solar else StepSeries())
 
@@ -59,7 +62,7 @@ def build_homes(reader: SeriesReader, site_base: StepSeries, trace: Sequence[Dem
         kind = HomeKind(base, group.battery.spec("") if group.battery else None, policy, solar)
         homes.base = homes.base.plus(base, group.size)
         homes.solar = homes.solar.plus(solar, group.size)
-        if base or kind.battery or policy:
+        if base or kind.battery or policy or len(group.sources) < len(group.appliances):
             homes.kinds |= dict.fromkeys(group.names(), kind)
         if wiring is not None:
             _put_on_phases(homes, wiring, group, base, group.names())
@@ -82,11 +85,15 @@ def build_homes(reader: SeriesReader, site_base: StepSeries, trace: Sequence[Dem
             ("homes",),
             f'gives a battery to "{SITE}", which is what the site\'s own is called. Rename the home.',
         )
-    if own and settings.network and (settings.limit or settings.circuits):
+    if clash := {spec.name for spec in own} & {spec.name for spec in thermals}:
+        raise root.error(
+            ("homes",), f'has a home and a thermal appliance that are both called "{min(clash)}". Rename one.'
+        )
+    if own and settings.network and settings.limits_import:
         raise root.error(
             ("network",),
-            "cannot go with a limit and batteries in homes: the controller could not tell when one runs "
-            "empty. Leave out one of the three, or put the battery at the site.",
+            "cannot go with a limit, or a call, and batteries in homes: the controller could not tell when "
+            "one runs empty. Leave out one of the three, or put the battery at the site.",
         )
     homes.batteries = [shared, *own] if shared else own
     return homes

@@ -1,9 +1,10 @@
-"""From the settings limit and circuits to Limits, with a note of what can never fit under them."""
+"""From the settings limit, circuits and calls to Limits, with a note of what can never fit under them."""
 
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from datetime import datetime
 from fnmatch import translate
 from functools import cache
 from itertools import chain, islice
@@ -14,10 +15,12 @@ from peakshift.model.calendar import WEEK_US
 from peakshift.model.demand import DemandSpec, Phases
 from peakshift.model.errors import suggestion
 from peakshift.model.series import StepSeries, lowest
+from peakshift.model.site.call import Call, with_calls
 from peakshift.model.site.limits import SITE, Circuit, Limits, Row
 from peakshift.model.site.supply import LEAST_A, Supply
+from peakshift.model.site.thermal import ThermalSpec
 from peakshift.model.text import counted, shorten
-from peakshift.model.units import MW_PER_KW, US_PER_H
+from peakshift.model.units import MW_PER_KW, US_PER_H, to_mw, to_us
 from peakshift.scenario.demands.draws import draw_demands
 from peakshift.scenario.demands.growth import original_of
 from peakshift.scenario.homes import Homes
@@ -30,16 +33,44 @@ from peakshift.scenario.text.document import KeyPath
 _MOST_DRAWN = 20_000  # to look through for demands that cannot fit
 
 
-def build_limits(reader: SeriesReader, given_homes: Homes, trace: Sequence[DemandSpec]) -> Limits | None:
+def read_calls(reader: SeriesReader) -> tuple[Call, ...]:
+    calls = []
+    for index, given in enumerate(reader.settings.calls):
+        at = ("calls", index, "start")
+        if not isinstance(given.start, datetime):
+            start_us = to_us(given.start)
+        elif reader.calendar.start is None:
+            raise reader.root.error(at, "is a date, but the scenario has no start. Add one, or give hours.")
+        else:
+            start_us = reader.calendar.time_us(given.start)
+        if not 0 <= start_us < reader.horizon_us:
+            reader.notes.append(
+                f"calls[{index}] starts at {start_us / US_PER_H:,g} h, outside the horizon of "
+                f"{reader.horizon_us / US_PER_H:,g} h, and is left out."
+            )
+            continue
+        announced_us = max(0, start_us - to_us(given.notice))
+        calls.append(Call(announced_us, start_us, start_us + to_us(given.duration), to_mw(given.limit)))
+    return tuple(sorted(calls, key=lambda call: call.start_us))
+
+
+def build_limits(
+    reader: SeriesReader,
+    given_homes: Homes,
+    trace: Sequence[DemandSpec],
+    calls: Sequence[Call],
+    thermals: Sequence[ThermalSpec],
+) -> Limits | None:
     settings, root = reader.settings, reader.root
     if (
         settings.limit is None
-        and not settings.circuits
+        and not (settings.circuits or calls)
         and not (settings.export_limit and given_homes.batteries)
     ):
         return None
     supply = settings.built_supply
     limit, current = _limit(reader, limit_parts((), settings.limit), supply)
+    limit, uncalled = (with_calls(limit, calls), limit) if calls else (limit, None)
     circuits = [Circuit(SITE, None, limit, given_homes.base, current, given_homes.phased_base())]
     indexes: dict[KeyPath, int] = {(): 0}
     limits_of: list[KeyPath] = [()]
@@ -82,9 +113,15 @@ def build_limits(reader: SeriesReader, given_homes: Homes, trace: Sequence[Deman
     for place, within in phased.items():
         circuits[place] = replace(circuits[place], phased_base=given_homes.phased_base(within))
     may_starve = settings.export_limit is not None and supply is not None and supply.phases > 1
-    limits = Limits(tuple(circuits), places, supply, given_homes.solar if may_starve else StepSeries())
+    limits = Limits(
+        tuple(circuits), places, supply, given_homes.solar if may_starve else StepSeries(), uncalled
+    )
     drawn = islice(draw_demands(settings, reader.calendar, reader.horizon_us), _MOST_DRAWN)
-    notes = _overloads(limits, reader.reach_us) + _misfits(limits, chain(trace, drawn))
+    notes = (
+        _overloads(limits, reader.reach_us)
+        + _misfits(limits, chain(trace, drawn))
+        + _never_on(limits, thermals)
+    )
     unless = " That holds unless a battery makes room." if given_homes.batteries else ""
     reader.notes += [note + unless for note in notes]
     return limits
@@ -150,6 +187,21 @@ def _overloads(limits: Limits, end_us: int) -> list[str]:
                     f"{over.max() / step:,.4g} {unit}, first at {first_h:,.6g} h. It cannot be held."
                 )
     return list(notes.values())
+
+
+def _never_on(limits: Limits, thermals: Sequence[ThermalSpec]) -> list[str]:
+    """Of the thermal appliances that cannot modulate, and would not fit at any time, even alone."""
+    can_fit = cache(limits.can_fit)
+    names = [
+        each.name
+        for each in thermals
+        if not each.modulating
+        and not can_fit(limits.places.get(each.home, 0), each.power_mw, 0, 0, each.phases)
+    ]
+    others = f", nor can {counted(len(names) - 1, 'other')}" * (len(names) > 1)
+    return [
+        f'"{shorten(name)}" can never fit under its limits{others}, and will stay off.' for name in names[:1]
+    ]
 
 
 def _misfits(limits: Limits, demands: Iterable[DemandSpec]) -> list[str]:

@@ -26,7 +26,7 @@ from peakshift.scenario.demands.wiring import with_charger_powers
 from peakshift.scenario.export_limit import build_export_limit
 from peakshift.scenario.homes import build_homes
 from peakshift.scenario.incentive import read_incentive
-from peakshift.scenario.limits import build_limits
+from peakshift.scenario.limits import build_limits, read_calls
 from peakshift.scenario.policy import (
     PolicyChoice,
     PolicyGiven,
@@ -45,6 +45,7 @@ from peakshift.scenario.text.document import Node, Origin, from_python, is_null,
 from peakshift.scenario.text.overrides import apply_overrides, override, spell_out_policy
 from peakshift.scenario.text.short_forms import spell_out_series
 from peakshift.scenario.text.sources import read_source
+from peakshift.scenario.thermals import check_thermals, draw_thermals, read_outdoors, too_small
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
@@ -137,12 +138,17 @@ def _build(root: Node) -> Scenario:
     check_series(reader)
     site_base, notes = reader.power({("base_load",): 1, ("solar",): -1}), reader.notes
     notes += replay.notes
-    homes = build_homes(reader, site_base, trace)
+    check_thermals(reader)
+    outdoors = read_outdoors(reader)
+    thermals = draw_thermals(settings, outdoors)
+    notes += too_small(thermals, horizon_us)
+    homes = build_homes(reader, site_base, trace, thermals)
     base = homes.base
     tariff = (
         build_tariff(reader, settings.tariff, homes, _end_after(reader, trace)) if settings.tariff else None
     )
-    limits = build_limits(reader, homes, trace)
+    calls = read_calls(reader)
+    limits = build_limits(reader, homes, trace, calls, thermals)
     export_limit = build_export_limit(reader, homes, limits)
     if len(trace) < len(rows):
         notes.append(
@@ -192,10 +198,13 @@ def _build(root: Node) -> Scenario:
         solar=homes.solar,
         homes=homes.kinds,
         batteries=tuple(homes.batteries),
+        thermals=thermals,
+        outdoors=outdoors,
         home_policies=homes.policies,
         tariff=tariff,
         incentive=incentive,
         limits=limits,
+        calls=calls,
         export_limit=export_limit,
         supply=settings.built_supply,
         phased_base=homes.phased_base(),
@@ -248,7 +257,7 @@ def _check_times(root: Node, settings: Settings, horizon_h: float) -> None:
 
 def _reach_us(settings: Settings, trace: Sequence[DemandSpec], horizon_us: int) -> int:
     """About when the run will end."""
-    windows_h = [appliance.mean_window_h for group in settings.homes for appliance in group.appliances]
+    windows_h = [appliance.mean_window_h for group in settings.homes for appliance in group.sources.values()]
     return max(horizon_us + to_us(max(windows_h, default=0)), max(map(_DEADLINE, trace), default=0))
 
 
@@ -304,4 +313,5 @@ def _plausible_peak_kw(settings: Settings, trace: Sequence[DemandSpec]) -> float
     for starts in ([demand.arrival_us for demand in trace], [demand.latest_start_us() for demand in trace]):
         order = np.argsort(np.concatenate([duration_us + starts, starts]), kind="stable")
         peak = max(peak, np.concatenate([-power_kw, power_kw])[order].cumsum().max(initial=0.0))
+    peak += sum(group.size * each.power.moments()[0] for _, group, each in settings.thermals())
     return mean + 6 * math.sqrt(variance) + largest + peak

@@ -77,7 +77,7 @@ class Scenario(Resolved):
 
     def rules(self) -> set[str]:
         """The fields of DemandSpec, beyond `kind`, that some demand may set."""
-        appliances = [appliance for group in self.settings.homes for appliance in group.appliances]
+        appliances = [appliance for group in self.settings.homes for appliance in group.sources.values()]
         rules = {
             rule
             for rule, setting in _RULES.items()

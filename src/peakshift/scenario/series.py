@@ -22,12 +22,14 @@ from peakshift.scenario.settings.root import Settings
 from peakshift.scenario.settings.series import SeriesForm, SolarForm
 from peakshift.scenario.settings.site.limit import CurrentForm
 from peakshift.scenario.settings.tariff.prices import PriceForm
+from peakshift.scenario.settings.thermal import TemperatureForm
 from peakshift.scenario.text.document import KeyPath, Node, path_text
 from peakshift.tables.series import Series, on_dates, read_series
 from peakshift.tables.series.typical import is_whole_year
 
 SHORT_GAP_US = 2 * US_PER_H  # over which a value may be held unasked
 _MAX_PRICE = 1e6  # a kWh, so that a price times its scale is a 64-bit number
+_DAILY = ("base_load", "solar", "outdoor_temperature")  # they follow the day, so none can simply be held
 _MOST_KEPT = 16
 _READ: dict[object, Series] = {}
 _TABLE_OPTIONS = {
@@ -101,7 +103,7 @@ class SeriesReader:
         is written as a few long steps, is meant to hold until it changes.
         """
         series, is_solar = self.read[path], path[-1] == "solar"
-        if "gaps" in self.forms[path].model_fields_set or not (is_solar or path[-1] == "base_load"):
+        if "gaps" in self.forms[path].model_fields_set or path[-1] not in _DAILY:
             return 0
         begin_us, end_us = int(series.times_us[0]), series.end_us
         needed_us = self.reach_us if is_solar and series.values[-1] else self.horizon_us
@@ -121,6 +123,8 @@ class SeriesReader:
         options |= {"start": start, "timezone": zone, "is_zone_assumed": form.timezone is None}
         if isinstance(form, SolarForm):
             options["quantity"] = "solar"
+        if isinstance(form, TemperatureForm):
+            options["quantity"] = "temperature"
         if isinstance(form, CurrentForm):
             if str(form.unit).upper() != "A":
                 raise self.root.error((*path, "unit"), "must be A, for a file that is scaled in amperes.")
@@ -252,4 +256,6 @@ def _read_once(read: Callable[..., Series], path: Path, **options: Any) -> Serie
 
 
 def _unit(form: SeriesForm) -> str:
+    if isinstance(form, TemperatureForm):
+        return "°C"
     return "a kWh" if isinstance(form, PriceForm) else "A" if isinstance(form, CurrentForm) else "kW"

@@ -73,7 +73,7 @@ def _check_tariff(root: Node, tariff: TariffSettings, end_h: float, advice: str)
 def _end_h(reader: SeriesReader) -> float:
     """Under a limit a home starts nothing unless it is told, so an outage prolongs the run."""
     settings, end_h = reader.settings, reader.reach_us / US_PER_H
-    if settings.network and (settings.limit or settings.circuits):
+    if settings.network and settings.limits_import:
         for start_h, duration_h in sorted((each.start, each.duration) for each in settings.network.outages):
             if start_h <= end_h:
                 end_h = max(end_h, start_h + duration_h)

@@ -16,6 +16,7 @@ from peakshift.agents.messages import (
     Quote,
     Request,
     Status,
+    Temperature,
     Total,
     Usage,
 )
@@ -102,5 +103,9 @@ class HomeDevice(Agent):
         self._standing_mw[report.device] = report.power_mw
         report = structs.replace(report, load_mw=self._plain.add_load(more_mw))
         self.send(METRICS, report)
-        if self._shared.lossy and self.home.decider is None:  # the controller's own count may have drifted
-            self._plain.tell_controller(report)
+        if self._shared.lossy:  # control's copy of the device may have drifted
+            if self.home.decider is None or self._shared.limited:
+                self._plain.tell_controller(report)
+            if self.home.decider is not None and type(report) is Temperature:  # it also switches by itself
+                self.home.hear(report)
+                self._deciders.add(self)

@@ -22,6 +22,7 @@ from peakshift.agents.messages import (
 )
 from peakshift.agents.standing import fleets_of, wish_for
 from peakshift.control.asking import Asking
+from peakshift.control.calls import Calls
 from peakshift.control.prices import Prices, PriceStep, QuotedPrices
 from peakshift.control.state import ControlState
 from peakshift.model.cost import Quadratic
@@ -76,7 +77,7 @@ class Home:
         shared, given = self._shared, self._shared.households
         fleets = fleets_of(given.standing.get(self.name, ()), self.name)
         state = ControlState(given.tariff and given.tariff.of_a_home, fleets=fleets)
-        state.prices = shared.prices
+        state.prices, state.calls = shared.prices, Calls(given.calls)
         if shared.limited:
             state.granter = self._asking = Asking(state)
         if given.quoted:
@@ -126,7 +127,7 @@ class Home:
         return None
 
     def take_commands(self) -> list[Command]:
-        return [] if self.decider is None else take_commands(self.decider.state, False, None)
+        return [] if self.decider is None or self._asking else take_commands(self.decider.state, False, None)
 
     def take_reports(self) -> list[Any]:
         """For the operator."""

@@ -13,6 +13,7 @@ from peakshift.agents.homes.device import Deciders, HomeDevice
 from peakshift.agents.homes.home import Shared
 from peakshift.agents.homes.transfer import Households
 from peakshift.agents.network.device import NetworkDevice
+from peakshift.agents.network.house import NetworkHouse
 from peakshift.agents.network.limited_device import LimitedDevice
 from peakshift.agents.standing import StandingAgent
 from peakshift.control.prices import Prices
@@ -22,6 +23,7 @@ from peakshift.model.site.home import HomeKind
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.site.network import Network
 from peakshift.model.site.standing import StandingSpec
+from peakshift.model.site.thermal import ThermalSpec
 from peakshift.policies.forecast.prior import Prior, stated_shapes
 from peakshift.policies.loader import find_policy, policy_maker
 from peakshift.policies.planner import Planner
@@ -45,7 +47,9 @@ def households_of(inputs: Inputs, policy: Policy) -> Households | None:
         return None
     history, standing = _by_home(inputs.history, inputs.homes), _by_home(inputs.standing, inputs.homes)
     quoted = has_hook(policy, "on_enquiry")
-    return Households(inputs.homes, inputs.seed, inputs.calendar, inputs.tariff, quoted, history, standing)
+    return Households(
+        inputs.homes, inputs.seed, inputs.calendar, inputs.tariff, quoted, history, standing, inputs.calls
+    )
 
 
 def _by_home(specs: Iterable[_Spec], homes: Container[str]) -> dict[str, list[_Spec]]:
@@ -93,6 +97,8 @@ def home_host(setup: HomeSetup, households: Households | None, find: Finder | No
         if address.count("/") == 2:
             for spec in () if households is None else households.standing.get(home, ()):
                 if address == standing_address(spec):
+                    if setup.network is not None and isinstance(spec, ThermalSpec):
+                        return NetworkHouse(address, host, spec, device_address(home), setup.limited)
                     return StandingAgent(address, host, spec, device_address(home))
             return Appliance(address, host, setup.limited)
         if setup.network is None:
@@ -107,8 +113,11 @@ def home_host(setup: HomeSetup, households: Households | None, find: Finder | No
 def first_cues(given: Households) -> Iterator[Cue]:
     """For the homes that have something to do before any demand arrives."""
     for home, kind in given.homes.items():
-        if kind.base or (kind.policy and home in given.standing):
+        if kind.base or (kind.policy and (given.calls or home in given.standing)):
             yield 0, device_address(home), None
+        for spec in given.standing.get(home, ()):
+            if isinstance(spec, ThermalSpec):  # its temperature moves even if it is never told anything
+                yield 0, standing_address(spec), None
 
 
 def demand_cues(demands: Iterable[DemandSpec], on_raised: Callable[[DemandSpec], None]) -> Iterator[Cue]:

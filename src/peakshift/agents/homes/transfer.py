@@ -9,9 +9,11 @@ import numpy as np
 
 from peakshift.model.calendar import Calendar
 from peakshift.model.demand import DemandSpec
-from peakshift.model.series import Week
+from peakshift.model.series import StepSeries, Week
+from peakshift.model.site.call import Call
 from peakshift.model.site.home import HomeKind
 from peakshift.model.site.standing import StandingSpec
+from peakshift.model.site.thermal import Weather
 from peakshift.model.tariff import Tariff
 
 
@@ -24,6 +26,7 @@ class Households:
     quoted: bool  # the operator's policy quotes prices
     history: dict[str, list[DemandSpec]]  # by home
     standing: dict[str, list[StandingSpec]]  # likewise
+    calls: tuple[Call, ...]
 
 
 def to_text(given: Households) -> str:
@@ -32,12 +35,23 @@ def to_text(given: Households) -> str:
     for home, kind in given.homes.items():
         names.setdefault(kind, []).append(home)
     rest = replace(given, homes={}, tariff=given.tariff if any(kind.policy for kind in names) else None)
-    return msgspec.json.encode((list(names.items()), rest), enc_hook=_written).decode()
+    weathers: dict[Weather, int] = {}  # many houses share each, so they only give its number
+
+    def written(value: Any) -> Any:
+        return weathers.setdefault(value, len(weathers)) if isinstance(value, Weather) else _written(value)
+
+    homes = msgspec.Raw(msgspec.json.encode((list(names.items()), rest), enc_hook=written))
+    return msgspec.json.encode(([each.series for each in weathers], homes), enc_hook=_written).decode()
 
 
 def from_text(text: str) -> Households:
-    form = tuple[list[tuple[HomeKind, list[str]]], Households]
-    kinds, rest = msgspec.json.decode(text, type=form, dec_hook=_read)
+    series, homes = msgspec.json.decode(text, type=tuple[list[StepSeries], msgspec.Raw], dec_hook=_read)
+    weathers = list(map(Weather, series))
+    kinds, rest = msgspec.json.decode(
+        homes,
+        type=tuple[list[tuple[HomeKind, list[str]]], Households],
+        dec_hook=lambda kind, value: weathers[value] if kind is Weather else _read(kind, value),
+    )
     return replace(rest, homes={home: kind for kind, names in kinds for home in names})
 
 

@@ -6,13 +6,22 @@ they are delayed and lost like messages, but are not published.
 """
 
 from random import Random
+from typing import Any
 
+from peakshift.agents.messages import Temperature, ThermalSetpoint, ThermalWish
 from peakshift.model.site.network import Network
 from peakshift.model.units import NEVER
 from peakshift.runtime.host import Agent, Timer
 from peakshift.runtime.message import Body
 
 COUNTS = ("sent", "lost", "retries", "self_started")
+
+
+def key_of(body: Any) -> str:
+    """Each demand and each house has a channel. A home's other news shares the one with no name."""
+    if isinstance(body, ThermalSetpoint | ThermalWish | Temperature):
+        return f"\0{body.device}"
+    return str(getattr(body, "demand", ""))
 
 
 class Channel:

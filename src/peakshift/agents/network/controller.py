@@ -5,8 +5,8 @@ from typing import Any
 from peakshift.agents.addresses import BATTERY
 from peakshift.agents.commands import Grants
 from peakshift.agents.controller import Controller
-from peakshift.agents.messages import AnySetpoint, Completion, Confirmation, Request
-from peakshift.agents.network.channel import Channel
+from peakshift.agents.messages import Completion, Confirmation, Request, Setpoint, Temperature
+from peakshift.agents.network.channel import Channel, key_of
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.site.network import Network
 from peakshift.policies.policy import Policy
@@ -28,7 +28,10 @@ class NetworkController(Controller):
         if type(body) is Confirmation:
             self._confirm(body)
             return
-        if isinstance(body, Request):
+        if type(body) is Temperature and body.confirmed and self._grants is not None:
+            if self._grants.last_standing[body.device].confirm == body.confirmed:
+                self.decider.state.release(self.decider.state.fleet_of[body.device].all[body.device])
+        elif isinstance(body, Request):
             if body.demand not in self._channels:
                 self._channels[body.demand] = Channel(
                     self._network, self, message.sender, body.demand, gap_us=0
@@ -53,7 +56,7 @@ class NetworkController(Controller):
         if receiver == BATTERY:  # it stands beside the controller
             Agent.send(self, receiver, body)
             return
-        key = f"\0{receiver}" if isinstance(body, AnySetpoint) else body.demand
+        key = f"\0{receiver}" if type(body) is Setpoint else key_of(body)
         if key not in self._channels:
             self._channels[key] = Channel(self._network, self, receiver, key, gap_us=0)
         self._channels[key].insist(body)

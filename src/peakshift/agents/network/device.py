@@ -17,7 +17,7 @@ from peakshift.agents.messages import (
     Status,
     Wish,
 )
-from peakshift.agents.network.channel import Channel
+from peakshift.agents.network.channel import Channel, key_of
 from peakshift.control.demand import DemandState, demand_state
 from peakshift.model.site.network import Network
 from peakshift.model.units import NEVER, US_PER_DAY, US_PER_H
@@ -44,7 +44,7 @@ class NetworkDevice(SmartDevice):
         super().__init__(address, host)
         self._network = network
         self._duties: dict[str, Duty] = {}
-        self._channels: dict[str, Channel] = {}  # by demand, and one for the home's other news
+        self._channels: dict[str, Channel] = {}  # by demand or house, and one for the home's other news
 
     def on_message(self, message: Message[Any]) -> None:
         body = message.body
@@ -61,7 +61,7 @@ class NetworkDevice(SmartDevice):
                 super().on_message(message)
 
     def tell_controller(self, body: Any) -> None:
-        key = getattr(body, "demand", "")
+        key = key_of(body)
         if key not in self._channels:
             # With the gap, the controller never learns of a request and its completion in one instant.
             self._channels[key] = Channel(self._network, self, CONTROLLER, key, gap_us=1)

@@ -57,6 +57,11 @@ def check_objective(scenario: Scenario, objective: str) -> None:
 
 
 def check_size(scenario: Scenario) -> None:
+    if scenario.thermals:
+        raise InputError(
+            f'{scenario.name} has the thermal appliance "{scenario.thermals[0].name}", and a plan or a '
+            "sizing cannot yet heat or cool a house. Use run or compare."
+        )
     if (expected := scenario.expected_demands()) > MAX_DEMANDS:
         raise InputError(
             f"{scenario.name} has about {expected:,.0f} demands, and an off-line problem holds at most "

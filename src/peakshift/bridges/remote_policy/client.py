@@ -20,6 +20,7 @@ from peakshift.bridges.remote_policy.protocol import (
     Revision,
 )
 from peakshift.bridges.remote_policy.tariff import PriceSender, terms_of
+from peakshift.bridges.remote_policy.thermals import ThermalSender
 from peakshift.control.prices import PriceStep
 from peakshift.control.state import ControlState
 from peakshift.model.cost import FunctionCost
@@ -30,6 +31,7 @@ from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.policies.demand import Demand, Enquirer
 from peakshift.policies.grid import Grid
 from peakshift.policies.policy import Policy
+from peakshift.policies.thermal import Thermal
 from peakshift.runtime.exchange import Exchange
 from peakshift.runtime.limits import patience_s
 from peakshift.runtime.presence import silence
@@ -56,6 +58,7 @@ class RemoteClient:
         self._control = ControlState()
         self._prices: PriceSender | None = None
         self._limits: LimitSender | None = None
+        self._thermals = ThermalSender()
         self._hooks = {"request", "completion", "wake"}
         self._loads: list[tuple[float, float]] = []
         self._enquirers: dict[str, Demand] = {}  # until the client has heard that they have ended
@@ -118,6 +121,7 @@ class RemoteClient:
         question = self._question(hook, grid, demand=terms, price=grid.price, **more)
         question.loads, self._loads, question.revised = self._loads, [], self._revisions()
         question.batteries = [battery_terms(battery) for battery in grid.batteries]
+        self._thermals.add_to(question, grid)
         if isinstance(demand, Enquirer):
             self._enquirers[demand.id] = demand
             question.ended = demand.id not in (self._control.enquirers or ())
@@ -126,12 +130,12 @@ class RemoteClient:
             self._limits.add_to(question, deadline_h)
         if self._prices is not None:
             question.prices = self._prices.news(self._control.now_us, deadline_h)
-        may_be_long = question.grants or question.limits or question.batteries
+        may_be_long = question.grants or question.limits or question.batteries or question.thermals
         if may_be_long and len(encode(question)) > MAX_PAYLOAD_BYTES:
             raise PolicyError(
                 f"its question has {len(question.grants):,} grants and {len(question.limits):,} steps of "
-                f"limits, with {len(question.batteries):,} batteries, and is over {MAX_PAYLOAD_BYTES:,} "
-                "bytes. Run the policy inside the run"
+                f"limits, with {len(question.batteries):,} batteries and {len(question.thermals):,} houses, "
+                f"and is over {MAX_PAYLOAD_BYTES:,} bytes. Run the policy inside the run"
             )
         try:
             answer = await self._put(question, self._timeout_s)
@@ -210,6 +214,14 @@ class RemoteClient:
             if order.battery not in grid._batteries:
                 raise PolicyError(f'it gave an order for "{order.battery[:200]}", which is not its battery')
             grid.set_battery(grid._batteries[order.battery], order.kw)
+            return None
+        if isinstance(order, protocol.SetThermal | protocol.SetSetpoint):
+            if not isinstance(thermal := grid._standing.get(order.thermal), Thermal):
+                raise PolicyError(f'it gave an order for "{order.thermal[:200]}", which is not its thermal')
+            self._thermals.forget(thermal.name)
+            if isinstance(order, protocol.SetSetpoint):
+                return grid.set_setpoint(thermal, order.celsius)
+            grid.set_power(thermal, order.kw)
             return None
         if isinstance(order, protocol.Quote):
             if order.demand not in self._enquirers:

@@ -3,7 +3,15 @@
 import numpy as np
 
 from peakshift.bridges.remote_policy.batteries import restore, spec_of
-from peakshift.bridges.remote_policy.protocol import CircuitTerms, Grant, LimitRow, Question
+from peakshift.bridges.remote_policy.protocol import (
+    BatteryTerms,
+    CircuitTerms,
+    Grant,
+    LimitRow,
+    Question,
+    ThermalTerms,
+)
+from peakshift.bridges.remote_policy.thermals import ThermalReceiver
 from peakshift.control.batteries import Batteries
 from peakshift.control.constraints import Constraint, Constraints, Weights
 from peakshift.control.flexibility import UNLISTED, Flexibility
@@ -11,6 +19,7 @@ from peakshift.control.state import ControlState
 from peakshift.model.calendar import WEEK_US
 from peakshift.model.errors import PolicyError
 from peakshift.model.series import Cursor, Recorded, StepSeries
+from peakshift.model.site.call import Call
 from peakshift.model.site.limits import Limits
 from peakshift.model.site.supply import Supply
 from peakshift.model.tariff import Tariff
@@ -24,7 +33,7 @@ class LimitSender:
     def __init__(self, control: ControlState, limits: Limits) -> None:
         self._control = control
         self._limits = limits
-        self._sent_us = 0
+        self._sent_us, self._sent_calls = 0, set[Call]()
         self._grants: dict[tuple[int, str], tuple[int, Grant]] = {}  # the last word of each instant
         control.on_grant = self._note
 
@@ -32,6 +41,9 @@ class LimitSender:
         question.circuits = [
             _terms_of(state, self._control) for state in self._control.constraints.by_name.values()
         ]
+        if (calls := self._control.calls.known) and not set(calls) <= self._sent_calls:
+            self._sent_us, self._sent_calls = 0, set(calls)
+        question.calls = [(c.start_us / US_PER_H, c.end_us / US_PER_H, c.limit_mw / MW_PER_KW) for c in calls]
         question.limits = self._coming(deadline_h)
         question.grants = [grant for _, grant in self._grants.values()]
         self._grants.clear()
@@ -47,7 +59,9 @@ class LimitSender:
         rows: list[LimitRow] = []
         for circuit in self._limits.rows:
             per_kw = circuit.even_weight * MW_PER_KW
-            times_us, limits_mw = circuit.limit.between(from_us, self._sent_us)
+            times_us, limits_mw = self._control.constraints.by_name[circuit.name].limits.series.between(
+                from_us, self._sent_us
+            )
             times_h = [time_us / US_PER_H for time_us in (*times_us.tolist(), self._sent_us)]
             for index, limit_mw in enumerate(limits_mw.tolist()):
                 rows.append((circuit.name, times_h[index], times_h[index + 1], limit_mw / per_kw))
@@ -93,7 +107,7 @@ class _Heard(Cursor):
 
 
 class LimitReceiver:
-    """Keeps a copy of the controller's limits and batteries from its questions, and follows its grants."""
+    """Keeps a copy of the controller's limits and devices from its questions, and follows its grants."""
 
     def __init__(self, tariff: Tariff | None, supply: Supply | None, first: Question) -> None:
         self._rows: dict[str, list[LimitRow]] = {each.name: [] for each in first.circuits}
@@ -105,12 +119,13 @@ class LimitReceiver:
                 each.name, StepSeries(), StepSeries(), self._weights[each.parent], each.phase
             )
         batteries = Batteries(map(spec_of, first.batteries))
-        self.control = ControlState(tariff, constraints, [batteries])
+        self._thermals = ThermalReceiver(first)
+        self.control = ControlState(tariff, constraints, [self._thermals.fleet, batteries])
         self._batteries = batteries.all
-        for battery in first.batteries:
-            self._batteries[battery.name].weights = constraints.on_phases(
-                self._weights[battery.circuit], battery.phases
-            )
+        standing: list[BatteryTerms | ThermalTerms] = [*first.batteries, *first.thermal_terms]
+        for terms in standing:
+            device = self.control.fleet_of[terms.name].all[terms.name]
+            device.weights = constraints.on_phases(self._weights[terms.circuit], terms.phases)
 
     def follow(self, grants: list[Grant]) -> None:
         control = self.control
@@ -132,6 +147,7 @@ class LimitReceiver:
         if question.demand is not None and question.hook == "request":
             demand, even = self.control.demands[question.demand.id], self._weights[question.demand.circuit]
             demand.weights = self.control.constraints.on_phases(even, demand.phases)
+        self._thermals.hear(question, self.control)
         for terms in question.batteries:
             self.control.order(self._batteries[terms.name], to_mw(terms.kw))
             restore(self._batteries[terms.name], terms)
@@ -141,7 +157,10 @@ class LimitReceiver:
             state.limit_mw, state.load_mw, state.base_mw = (
                 to_mw(kw * state.even_weight) for kw in (each.limit_kw, each.load_kw, each.base_kw)
             )
+        self.control.calls.known = [Call(0, to_us(a), to_us(b), to_mw(kw)) for a, b, kw in question.calls]
         if question.limits:
+            for name, rows in self._rows.items():
+                self._rows[name] = [row for row in rows if row[1] < question.limits[0][1]]
             for row in question.limits:
                 self._rows[row[0]].append(row)
             for name, rows in self._rows.items():

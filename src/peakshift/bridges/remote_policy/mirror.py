@@ -14,6 +14,8 @@ from peakshift.bridges.remote_policy.protocol import (
     Revision,
     SetBattery,
     SetPower,
+    SetSetpoint,
+    SetThermal,
     Start,
     StartAt,
     WakeAt,
@@ -27,6 +29,7 @@ from peakshift.model.units import to_mw, to_us
 from peakshift.policies.battery import Battery
 from peakshift.policies.demand import Demand, Enquirer
 from peakshift.policies.grid import Grid
+from peakshift.policies.thermal import Thermal
 
 _COSTS: dict[str, type[Cost]] = {form.__name__.lower(): form for form in (Quadratic, Piecewise, PowerLaw)}
 
@@ -79,8 +82,8 @@ class MirrorGrid(Grid):
 
     def _arguments(self, question: Question) -> tuple[Any, ...]:
         control, terms = self._control, question.demand
-        if question.battery is not None:
-            return (self._batteries[question.battery],)
+        if (name := question.battery or question.thermal) is not None:
+            return (self._standing[name],)
         if terms is None:
             return ()
         if question.hook == "completion":
@@ -106,18 +109,27 @@ class MirrorGrid(Grid):
         if demand.id in self._enquirers and self._control.quotes is not None:
             self.orders.append(Quote(demand.id, [list(step) for step in self._control.quotes[demand.id]]))
 
-    def start(self, demand: Demand) -> bool:
+    def set_setpoint(self, thermal: Thermal, celsius: float) -> None:
+        super().set_setpoint(thermal, celsius)
+        self.orders.append(SetSetpoint(thermal.name, float(celsius)))
+
+    def start(self, demand: Demand | Thermal) -> bool:
         allowed = super().start(demand)
-        self.orders.append(Start(demand.id))
+        if isinstance(demand, Demand):  # for a thermal, that has set its setpoint
+            self.orders.append(Start(demand.id))
         return allowed
 
     def start_at(self, demand: Demand, time_h: float) -> None:
         super().start_at(demand, time_h)
         self.orders.append(StartAt(demand.id, float(time_h)))
 
-    def set_power(self, demand: Demand, kw: float) -> bool:
+    def set_power(self, demand: Demand | Thermal, kw: float) -> bool:
         allowed = super().set_power(demand, kw)
-        self.orders.append(SetPower(demand.id, float(kw)))
+        self.orders.append(
+            SetPower(demand.id, float(kw))
+            if isinstance(demand, Demand)
+            else SetThermal(demand.name, float(kw))
+        )
         return allowed
 
     def wake_at(self, time_h: float) -> None:

@@ -17,7 +17,7 @@ QUESTION_TOPIC, ANSWER_TOPIC, PRESENCE_TOPIC = "policy/question", "policy/answer
 
 Name = Annotated[str, msgspec.Meta(max_length=200)]
 LimitRow = tuple[str, float, float, float]
-OptionalHook = Literal["battery", "enquiry", "booking", "update"]
+OptionalHook = Literal["battery", "thermal", "enquiry", "booking", "update"]
 
 
 class DemandTerms(msgspec.Struct, omit_defaults=True):
@@ -163,19 +163,58 @@ class TariffTerms(msgspec.Struct, omit_defaults=True):
     holidays: list[date] = []
 
 
+class ThermalTerms(msgspec.Struct, omit_defaults=True):
+    """A house or a tank that the policy runs. `cops` are points of °C around it and COP, joined by lines."""
+
+    name: str
+    home: str
+    appliance: str
+    mode: Literal["heat", "cool"]
+    power_kw: float
+    modulating: bool
+    heat_loss_kw_per_k: float
+    heat_capacity_kwh_per_k: float
+    setpoint_c: float
+    deadband_k: float
+    comfort_c: tuple[float, float]
+    initial_c: float
+    min_on_h: float
+    min_off_h: float
+    cops: tuple[tuple[float, float], ...]
+    weather: int
+    circuit: str | None
+    phases: Phases = ()
+
+
+class ThermalNow(msgspec.Struct):
+    """It has been told to draw `kw`. `exact` is its state in the controller's own numbers."""
+
+    name: str
+    temperature_c: float
+    kw: float
+    ordered_kw: float | None
+    setpoint_c: float
+    calling: bool
+    urgent: bool
+    exact: tuple[str, ...]
+
+
 class Question(msgspec.Struct, omit_defaults=True):
     """One decision for the policy to make. It is asked again, unchanged, until it is answered.
 
     After `begin`, `name` says which client makes the run's decisions. With a tariff, `price` is the one
     now, and `prices` are those not sent before: start_h, end_h, price and export price. Under limits,
-    `limits` are those not sent before: circuit, start_h, end_h and limit_kw. With a demand charge or
-    tiers, `loads` are the changes of the load since the last question: time_h and kW.
+    `limits` are those not sent before: circuit, start_h, end_h and limit_kw. Once a call is announced they
+    come again from now, in place of the earlier ones. With a demand charge or tiers, `loads`
+    are the changes of the load since the last question: time_h and kW.
     """
 
     v: Literal[1]
     session: str
     seq: int
-    hook: Literal["begin", "request", "completion", "update", "wake", "battery", "enquiry", "booking", "end"]
+    hook: Literal[
+        "begin", "request", "completion", "update", "wake", "battery", "thermal", "enquiry", "booking", "end"
+    ]
     now_h: float
     load_kw: float
     base_kw: float
@@ -194,10 +233,15 @@ class Question(msgspec.Struct, omit_defaults=True):
     prices: list[tuple[float, float, float, float]] = []
     circuits: list[CircuitTerms] = []
     limits: list[LimitRow] = []
+    calls: list[tuple[float, float, float]] = []  # announced and not yet over: start_h, end_h and limit_kw
     grants: list[Grant] = []
     loads: list[tuple[float, float]] = []
     batteries: list[BatteryTerms] = []
     battery: str | None = None
+    thermal_terms: list[ThermalTerms] = []  # in the first question after `begin`
+    thermals: list[ThermalNow] = []  # those whose power or weather has changed
+    thermal: str | None = None
+    weather: list[tuple[int, float, float]] = []  # steps not sent before: the weather's number, end_h and °C
     spans: list[tuple[float, float, float]] = []
     ended: bool = False
     revised: list[Revision] = []
@@ -230,6 +274,16 @@ class SetBattery(msgspec.Struct, tag_field="do", tag="set_battery", forbid_unkno
     kw: float
 
 
+class SetThermal(msgspec.Struct, tag_field="do", tag="set_thermal", forbid_unknown_fields=True):
+    thermal: str
+    kw: float
+
+
+class SetSetpoint(msgspec.Struct, tag_field="do", tag="set_setpoint", forbid_unknown_fields=True):
+    thermal: str
+    celsius: float
+
+
 class Quote(msgspec.Struct, tag_field="do", tag="quote", forbid_unknown_fields=True):
     """Each step is start_h, end_h and price, and then perhaps an export price and a rise."""
 
@@ -237,7 +291,7 @@ class Quote(msgspec.Struct, tag_field="do", tag="quote", forbid_unknown_fields=T
     steps: list[Annotated[list[float], msgspec.Meta(min_length=3, max_length=5)]]
 
 
-Order = Start | StartAt | Pause | SetPower | WakeAt | SetBattery | Quote
+Order = Start | StartAt | Pause | SetPower | WakeAt | SetBattery | SetThermal | SetSetpoint | Quote
 
 
 class Answer(msgspec.Struct, omit_defaults=True):

@@ -1,14 +1,18 @@
 """`peakshift check`."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from peakshift.cli import options
+from peakshift.model.units import MW_PER_KW, US_PER_H
 
 if TYPE_CHECKING:
+    from peakshift.model.site.call import Call
     from peakshift.model.site.home import HomePolicy
 
+_MOST_CALLS = 6
 _TOLD = {
     "all": "the true deadline and energy, on arrival",
     "stated": "what drivers state, which may be wrong",
@@ -30,7 +34,6 @@ def check(
     from peakshift.cli.output.terminal import console, describe_policy, facts, say
     from peakshift.model.demand import told_in_a_word
     from peakshift.model.text import counted
-    from peakshift.model.units import MW_PER_KW, US_PER_H
     from peakshift.results.figures.batteries import battery_outline
     from peakshift.scenario.load import load_scenario
 
@@ -40,6 +43,7 @@ def check(
     start = scenario.calendar.start
     ends_mw = [end for _, mw in scenario.base.steps(scenario.horizon_us) for end in (mw.min(), mw.max())]
     base_kw = [int(pick(ends_mw)) / MW_PER_KW for pick in (min, max) if ends_mw]
+    outdoors_c = scenario.outdoors.temperatures_c(scenario.horizon_us) if scenario.outdoors else None
     understood: dict[str, Any] = {
         "format": 1,
         "valid": True,
@@ -58,6 +62,11 @@ def check(
         "home_policies": _home_policies(kind.policy for kind in scenario.homes.values()),
         "batteries": len(scenario.batteries),
         "battery": battery_outline(scenario.batteries) if scenario.batteries else None,
+        "thermals": len(scenario.thermals),
+        "outdoor_temperature": None
+        if outdoors_c is None
+        else {"min_c": min(outdoors_c), "max_c": max(outdoors_c)},
+        "calls": len(scenario.calls),
         "expected_demands": scenario.expected_demands(),
         "told": told_in_a_word(scenario.told),
         "history": len(scenario.history),
@@ -85,8 +94,17 @@ def check(
             "Batteries": understood["battery"]
             and f"{understood['batteries']:,}, holding {understood['battery']['start_kwh']:,.6g} "
             f"of {understood['battery']['capacity_kwh']:,.6g} kWh at the start",
+            "Thermals": ", ".join(
+                f"{count:,} × {name}"
+                for name, count in Counter(each.appliance for each in scenario.thermals).items()
+            ),
+            "Outdoors": " to ".join(f"{each:.4g} °C" for each in sorted({min(outdoors_c), max(outdoors_c)}))
+            if outdoors_c
+            else "",
             "Supply": describe_supply(scenario.supply) if scenario.supply else "",
             **limit_rows(understood),
+            "Calls": [_call(each) for each in scenario.calls[:_MOST_CALLS]]
+            + ["..."] * (len(scenario.calls) > _MOST_CALLS),
             **(tariff_rows(scenario.tariff, scenario.horizon_us) if scenario.tariff else {}),
             "Investment": scenario.settings.investment.in_words() if scenario.settings.investment else "",
             "Policy": describe_policy(**understood["policy"]),
@@ -102,6 +120,13 @@ def check(
         for note in scenario.notes:
             say(note, "bold", label="Note:", stderr=False)
     return understood
+
+
+def _call(call: "Call") -> str:
+    return (
+        f"{call.limit_mw / MW_PER_KW:,g} kW from {call.start_us / US_PER_H:,g} h to "
+        f"{call.end_us / US_PER_H:,g} h, announced at {call.announced_us / US_PER_H:,g} h"
+    )
 
 
 def _home_policies(policies: Iterable["HomePolicy | None"]) -> list[dict[str, Any]]:

@@ -19,7 +19,7 @@ def limit_facts(limits: Limits | None, export_limit: StepSeries | None, horizon_
     homes = Counter(index for place in limits.places.values() for index in limits.path(place))
     spans = [
         _range(each.limit, "kw", horizon_us) | (_range(each.current, "a", horizon_us) if each.current else {})
-        for each in limits.circuits
+        for each in limits.usual_circuits
     ]
     circuits = [
         {
@@ -31,7 +31,7 @@ def limit_facts(limits: Limits | None, export_limit: StepSeries | None, horizon_
         for place, each in enumerate(limits.circuits)
         if each.parent is not None
     ]
-    return {"limit": spans[0] if limits.circuits[0].limit else None, **export, "circuits": circuits}
+    return {"limit": spans[0] if limits.usual_circuits[0].limit else None, **export, "circuits": circuits}
 
 
 def _range(series: StepSeries, unit: str, horizon_us: int) -> dict[str, float]:

@@ -23,6 +23,7 @@ from peakshift.model.text import counted, number, percent, printable, shorten
 from peakshift.results.display import measures, site
 from peakshift.results.display.bill_lines import lines_table
 from peakshift.results.display.bills import bill_table, bill_warnings
+from peakshift.results.display.comfort import calls_table, comfort_table
 from peakshift.results.display.dates import calendar_of
 from peakshift.results.display.measures import Summary, judged_by, share_saved, value_at
 from peakshift.results.display.phases import phases_table, unbalance
@@ -40,7 +41,9 @@ def show_results(results: Results, said: Collection[str] = ()) -> None:
     policy = describe_policy(summary["policy"]["name"], summary["policy"]["options"])
     # Demands still waiting have cost nothing yet, so a run cut short would boast of a saving it has not made.
     figures = _table(summary) if results.complete else None
-    drawn = results.complete and (summary["demands"]["requested"] or "battery" in summary)
+    drawn = results.complete and (
+        summary["demands"]["requested"] or "battery" in summary or "comfort" in summary
+    )
     _show(results, {"policy": policy}, figures, drawn, _notes(summary, said))
 
 
@@ -91,6 +94,9 @@ def _show(
         screen.print(figures, "", sep="\n")
         if "limit" in summary:
             screen.print(_circuits(*site.limits_table(summary, site.limit_ranges(folder))), "", sep="\n")
+        for titles, rows in (comfort_table(summary), calls_table(summary)):
+            if rows:
+                screen.print(_circuits(titles, rows), "", sep="\n")
         if "phases" in summary:
             screen.print(_circuits(*phases_table(summary)), "", sep="\n")
     if drawn:
@@ -104,7 +110,7 @@ def _show(
             calendar=calendar_of(summary),
             prices=read_steps(folder / "prices.csv") if billed else None,
             currency=value_at(summary, "bill.currency"),
-            limit=np.array(site.read_limits(folder)[SITE]) if summary.get("limit") else None,
+            limit=np.array(limit) if (limit := site.read_limits(folder).get(SITE)) else None,
         )
         screen.print(chart, soft_wrap=True)
         screen.print()
@@ -184,7 +190,7 @@ def _add_site(figures: Table, summary: Summary) -> None:
 
 
 def _circuits(titles: list[str], rows: list[list[str]]) -> Table:
-    """Of many circuits or phases, those that went furthest over their limits."""
+    """Of many circuits, phases or calls, those that went furthest over their limits."""
 
     def over(row: list[str]) -> float:
         return float(row[-1].replace(",", "") or 0) if titles[-1].startswith("Over") else 0.0

@@ -7,7 +7,7 @@ from peakshift.model.demand import Phases
 PPM = 1_000_000
 
 
-class BatterySpec(msgspec.Struct, frozen=True):
+class BatterySpec(msgspec.Struct, frozen=True, tag=True):
     name: str  # its home's, or "site"
     home: str | None
     capacity_mwh: int  # milliwatt-hours

@@ -8,11 +8,13 @@ from peakshift.model.cost import Cost
 from peakshift.model.demand import DemandSpec, Told
 from peakshift.model.series import StepSeries
 from peakshift.model.site.battery import BatterySpec
+from peakshift.model.site.call import Call
 from peakshift.model.site.home import HomeKind
 from peakshift.model.site.limits import Limits
 from peakshift.model.site.network import Network
 from peakshift.model.site.standing import StandingSpec
 from peakshift.model.site.supply import PhasedBase, Supply
+from peakshift.model.site.thermal import ThermalSpec, Weather
 from peakshift.model.tariff import Tariff
 
 
@@ -27,7 +29,7 @@ class Resolved:
     base: StepSeries  # all the base load less solar, the homes' own included
     site_base: StepSeries  # the part of it that is in no home
     solar: StepSeries  # the part of it that is solar, so negative
-    homes: Mapping[str, HomeKind]  # only those with a base load, solar, a battery or a policy of their own
+    homes: Mapping[str, HomeKind]  # those with a base load, solar, a standing device or a policy of their own
     batteries: tuple[BatterySpec, ...]  # the site's first
     calendar: Calendar
     tariff: Tariff | None
@@ -39,6 +41,9 @@ class Resolved:
     history: tuple[DemandSpec, ...] = ()  # earlier sessions, on the run's clock
     supply: Supply | None = None
     phased_base: PhasedBase = ()  # of `base`
+    thermals: tuple[ThermalSpec, ...] = ()
+    outdoors: Weather | None = None
+    calls: tuple[Call, ...] = ()  # in order of start. The site's limit in `limits` takes them all in
 
     @property
     def limits_import(self) -> bool:
@@ -46,7 +51,7 @@ class Resolved:
 
     @property
     def standing(self) -> tuple[StandingSpec, ...]:
-        return self.batteries
+        return *self.batteries, *self.thermals
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,4 +65,4 @@ class Inputs(Resolved):
     @property
     def has_own_timers(self) -> bool:
         """Whether more than the demands and the site's base load may change the load, until the run's end."""
-        return bool(self.standing) or len(self.base.parts) > len(self.site_base.parts)
+        return bool(self.standing or self.calls) or len(self.base.parts) > len(self.site_base.parts)

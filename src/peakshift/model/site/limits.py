@@ -1,7 +1,7 @@
 """Hard limits on net import: the site's, and those of the circuits within it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -57,6 +57,13 @@ class Limits:
     # The site's solar, if it may be curtailed. No phase then counts on it, since other phases' export could
     # have it curtailed at any time.
     curtailable: StepSeries = field(default_factory=StepSeries)
+    uncalled: StepSeries | None = None  # if calls lower the site's limit: that limit without them
+
+    @property
+    def usual_circuits(self) -> tuple[Circuit, ...]:
+        """With the limits that hold between calls."""
+        site, *others = self.circuits
+        return self.circuits if self.uncalled is None else (replace(site, limit=self.uncalled), *others)
 
     @cached_property
     def rows(self) -> tuple[Row, ...]:

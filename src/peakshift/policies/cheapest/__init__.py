@@ -6,6 +6,7 @@ from peakshift.model.demand import PAUSABLE
 from peakshift.model.units import US_PER_H, to_mw, to_us
 from peakshift.policies.cheapest.hours import Piece, cheapest_pieces, cheapest_run
 from peakshift.policies.cheapest.minimum_times import keeps_minimum_times, pieces_with_minimum_times
+from peakshift.policies.cheapest.preheating import Preheating
 from peakshift.policies.demand import Demand
 from peakshift.policies.forecast.marginal_prices import MarginalPrices
 from peakshift.policies.grid import Grid
@@ -23,7 +24,7 @@ class Cheapest(Policy):
         if jitter < 0:
             raise ValueError(f"jitter is {jitter:g} h. It must be 0 or more, as in jitter=10min.")
         self.jitter = jitter
-        self._prices, self._timetable = MarginalPrices(), Timetable()
+        self._prices, self._timetable, self._preheating = MarginalPrices(), Timetable(), Preheating()
         self._unsettled: dict[str, Demand] | None = None  # those with hours whose prices are not yet known
         self._look_again_h = 0.0
 
@@ -42,6 +43,7 @@ class Cheapest(Policy):
                 self._plan(demand, grid)
         for demand in grid.quoted_again():
             self._plan(demand, grid)
+        self._preheating.look(grid)
         self._timetable.catch_up(grid)
         self._timetable.refused.clear()  # it has run out of slack, and runs on
 

@@ -5,6 +5,8 @@ from peakshift.policies.demand import Demand
 from peakshift.policies.forecast.marginal_prices import MarginalPrices
 from peakshift.policies.grid import Grid
 from peakshift.policies.policy import Policy
+from peakshift.policies.thermal import Thermal
+from peakshift.policies.threshold import can_wait
 
 _AHEAD_H = 24.0  # how far it looks for the next change of price
 
@@ -18,6 +20,7 @@ class PriceThreshold(Policy):
         """`threshold` is a price per kWh."""
         self.threshold = threshold
         self._prices, self._wake_h = MarginalPrices(), 0.0
+        self._held: dict[Thermal, None] = {}
 
     def on_request(self, demand: Demand, grid: Grid) -> None:
         if self._is_cheap(grid):
@@ -25,11 +28,21 @@ class PriceThreshold(Policy):
         else:
             self._await_change(grid)
 
+    def on_thermal(self, thermal: Thermal, grid: Grid) -> None:
+        if can_wait(thermal) and not self._is_cheap(grid) and grid.pause(thermal):
+            self._held[thermal] = None
+            self._await_change(grid)
+        else:
+            self._held.pop(thermal, None)
+            grid.start(thermal)
+
     def on_wake(self, grid: Grid) -> None:
         if self._is_cheap(grid):
             for demand in grid.waiting:
                 grid.start(demand)
-        elif grid.waiting:
+            while self._held:
+                grid.start(self._held.popitem()[0])
+        elif grid.waiting or self._held:
             self._await_change(grid)
 
     def _is_cheap(self, grid: Grid) -> bool:

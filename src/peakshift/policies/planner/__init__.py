@@ -9,6 +9,7 @@ from typing import Literal
 from peakshift.model.demand import PAUSABLE
 from peakshift.model.errors import PolicyError
 from peakshift.policies.battery import Battery
+from peakshift.policies.circuit import CallStep
 from peakshift.policies.demand import Demand
 from peakshift.policies.forecast import Forecast
 from peakshift.policies.forecast.durations import Durations
@@ -69,6 +70,7 @@ class Planner(Policy):
         self._orders = Orders(self._durations, self._IGNORED_CUT)
         self._batteries = Batteries()
         self._last_deadline_h = 0.0
+        self._calls: set[CallStep] = set()  # those that it has heard of
         self._is_short = False  # while it is, the room is shared out as `llf` would
         self._planned_kwh = self._mean_kw = 0.0  # as the last plan found them
         self._news_kwh = 0.0
@@ -159,7 +161,8 @@ class Planner(Policy):
         now_h, base_kw = grid.now_h, grid.base_kw
         self._forecast.pass_time(now_h, base_kw)
         moved_kw = abs(base_kw - self._base_kw)
-        if not self._orders.hold_at(now_h) or (moved_kw and not self._is_small(4 * moved_kw)):
+        is_called, self._calls = not {*grid.calls} <= self._calls, {*grid.calls}
+        if is_called or not self._orders.hold_at(now_h) or (moved_kw and not self._is_small(4 * moved_kw)):
             self._plan(grid)
         self._orders.catch_up(self._singles, grid)
         self._crowd.release(grid)

@@ -97,6 +97,15 @@ OVER_KWH = Measure("limit.over_kwh", "Over the limit", "kWh", rare=True, needs="
 CHANGES = Measure("power_changes.mean", "Power changes a demand", needs="limit", constant=2)
 GAINED = Measure("battery.gained_kwh", "Battery gain", "kWh", needs="battery")
 CYCLES = Measure("battery.cycles", "Battery cycles", needs="battery")
+
+
+def _of_comfort(key: str, name: str, unit: str) -> Measure:
+    return Measure(f"comfort.{key}", name, unit, f"baseline.comfort.{key}", needs="comfort")
+
+
+DISCOMFORT = _of_comfort("outside_kh", "Outside comfort", "K·h")
+LOWEST = _of_comfort("lowest_c", "Lowest temperature", "°C")
+HIGHEST = _of_comfort("highest_c", "Highest temperature", "°C")
 SOLAR_USED = Measure(
     "solar.used_share", "Solar used on site", SHARE, "baseline.solar_used_share", needs="solar"
 )
@@ -111,16 +120,19 @@ PAID = Measure("incentive.paid", "Incentives paid", MONEY, needs="incentive")
 ACCEPTED = Measure("incentive.accepted_share", "Incentives accepted", SHARE, needs="incentive", constant=None)
 DECIDING = Measure("deciding.homes", "Homes that decide", COUNT, needs="deciding")
 
-BESIDE_A_SAVING = (UNSERVED, GAINED, PAID)  # what it may have been bought with
-FURTHER = (SERVED, MISSED, OVER_H, OVER_KWH, CHANGES, CYCLES, SOLAR_USED, CURTAILED, ACCEPTED, DECIDING)
+BESIDE_A_SAVING = (UNSERVED, GAINED, DISCOMFORT, PAID)  # what it may have been bought with
+FURTHER = (
+    *(SERVED, MISSED, OVER_H, OVER_KWH, CHANGES, CYCLES, LOWEST, HIGHEST),
+    *(SOLAR_USED, CURTAILED, ACCEPTED, DECIDING),
+)
 OF_THE_SITE = (UNSERVED, SERVED, CHANGES, GAINED, CYCLES, SOLAR_USED, CURTAILED, PAID, ACCEPTED)
 OF_A_RUN = (COST_PER_HOUR, COST, PEAK, WAIT, LONGEST_WAIT, DELAY, LONGEST_DELAY)  # beside its bill
 _TOTALS = (ADJUSTED_BILL, BILL, *BILL_PARTS, ADJUSTED_COST, COST)
 STUDIED = (*_TOTALS, COST_PER_HOUR, PEAK, WAIT, DELAY, *BESIDE_A_SAVING, *FURTHER)
 GAIN_MEANS = "The battery gain is the charge at the end less that at the start."
 ADJUSTED_MEANS = (
-    "Adjusted figures add the cost of leaving each battery as it began, and a price for unserved energy. "
-    "Savings and ranks are by them."
+    "Adjusted figures add the cost of leaving each battery and each house as it began, and a price for "
+    "unserved energy. Savings and ranks are by them."
 )
 DELAY_MEANS = "The delay is how much later a demand finishes than with no scheduling."
 
@@ -136,9 +148,9 @@ def value_at(summary: Summary, key: str | None) -> Any:
 def is_adjusted(figure: Callable[[str], Any]) -> bool:
     """Whether to show the adjusted figures, given a way to look up a run's figures by their keys.
 
-    With no battery and all served they equal the totals. Folders from before release 0.3.0 lack them.
+    With no battery or house, and all served, they equal the totals. Folders from before 0.3.0 lack them.
     """
-    differs = figure(GAINED.key) is not None or bool(figure(UNSERVED.key))
+    differs = any(figure(each.key) is not None for each in (GAINED, DISCOMFORT)) or bool(figure(UNSERVED.key))
     return differs and figure(ADJUSTED_COST.key) is not None
 
 
@@ -150,7 +162,11 @@ def judged_by(summary: Summary, total: Measure | None = None) -> Measure:
 
 def has_peak_saving(summary: Summary) -> bool:
     """No price adjusts a peak, so it shows no saving where unserved or stored energy may have lowered it."""
-    return not value_at(summary, UNSERVED.key) and (value_at(summary, GAINED.key) or 0) > -NO_KWH
+    lacking_kwh, usually_kwh = (
+        value_at(summary, f"{run}comfort.unserved_kwh") or 0 for run in ("", "baseline.")
+    )
+    is_short = value_at(summary, UNSERVED.key) or lacking_kwh > usually_kwh + NO_KWH
+    return not is_short and (value_at(summary, GAINED.key) or 0) > -NO_KWH
 
 
 def without_empty_columns(titles: list[str], rows: list[list[str]]) -> Table:

@@ -10,6 +10,7 @@ from typing import TextIO
 from peakshift.model.site.limits import SITE
 from peakshift.model.text import counted, number, shorten
 from peakshift.results.display import measures
+from peakshift.results.display.comfort import discomfort
 from peakshift.results.display.measures import Summary, Table, money, value_at, without_empty_columns
 from peakshift.tables.cells import unguard_cell
 
@@ -31,12 +32,21 @@ def adjustments(summary: Summary) -> list[str]:
         return f"That {verb.format(by.text(abs(amount)))} the {by.name.lower()}."
 
     by, words = measures.judged_by(summary), []
+    lacks, stores = [], []
     if (unserved_kwh := figure(measures.UNSERVED.key)) > 0:
         served = measures.SERVED.text(figure(measures.SERVED.key))
-        words.append(f"{number(unserved_kwh)} kWh went unserved, and {served} was served. {adds('unserved')}")
+        lacks.append(f"{number(unserved_kwh)} kWh went unserved, and {served} was served.")
+    if outside := discomfort(summary):
+        lacks.append(outside)
     if abs(gained_kwh := figure(measures.GAINED.key)) >= measures.NO_KWH:
         change = f"{number(abs(gained_kwh))} kWh {'fuller' if gained_kwh > 0 else 'emptier'}"
-        words.append(f"Storage ends {change} than it began. {adds('stored')}")
+        stores.append(f"Storage ends {change} than it began.")
+    if abs(heat_kwh := figure("comfort.gained_kwh")) >= measures.NO_KWH:
+        change = f"{number(abs(heat_kwh))} kWh {'more' if heat_kwh > 0 else 'less'}"
+        stores.append(f"Heating and cooling end with {change} in store than at the start.")
+    words += [
+        " ".join([*said, adds(part)]) for said, part in ((lacks, "unserved"), (stores, "stored")) if said
+    ]
     return words
 
 

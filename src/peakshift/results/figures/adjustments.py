@@ -1,20 +1,24 @@
-"""What a run's batteries and unserved energy add to its bill and to its cost."""
+"""What a run's stores and unserved energy add to its bill and to its cost."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from math import fsum
+from typing import NamedTuple
 
 from peakshift.model.adjustment import EnergyPrices
-from peakshift.model.site.battery import PPM, BatterySpec
+
+
+class Unmetered(NamedTuple):
+    """What no meter shows of a battery or a house, in kWh at its meter."""
+
+    home: str | None
+    gained_kwh: float  # what it would draw to gain as much as it did; negative if it ends emptier
+    unserved_kwh: float = 0.0
 
 
 def adjusted(
-    total: float, prices: EnergyPrices, gains_kwh: Mapping[BatterySpec, float], unserved_kwh: float
+    total: float, prices: EnergyPrices, stores: Sequence[Unmetered], unserved_kwh: float = 0.0
 ) -> dict[str, float]:
-    stored = fsum(prices.stored(kwh, spec.efficiency_ppm / PPM) for spec, kwh in gains_kwh.items())
-    unserved = prices.unserved * unserved_kwh
+    """`unserved_kwh` is the demands'."""
+    stored = fsum(prices.stored(each.gained_kwh, 1) for each in stores)
+    unserved = prices.unserved * (unserved_kwh + fsum(each.unserved_kwh for each in stores))
     return {"stored": stored, "unserved": unserved, "adjusted": total + stored + unserved}
-
-
-def unadjusted(total: float) -> dict[str, float]:
-    """For a schedule that serves everything and runs no battery, as no scheduling does."""
-    return {"stored": 0.0, "unserved": 0.0, "adjusted": total}

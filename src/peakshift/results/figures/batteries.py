@@ -10,6 +10,7 @@ import numpy as np
 from peakshift.devices.battery import BatteryPack
 from peakshift.model.site.battery import PPM, BatterySpec
 from peakshift.model.units import MW_PER_KW, US_PER_H
+from peakshift.results.figures.adjustments import Unmetered
 from peakshift.results.tables import write_table
 
 _TITLES = "battery", "time_h", "power_kw", "stored_kwh"
@@ -38,12 +39,12 @@ def battery_outline(specs: Sequence[BatterySpec]) -> dict[str, float]:
 
 def battery_figures(
     specs: Sequence[BatterySpec], changes: Mapping[str, list[int]], folder: Path | None
-) -> tuple[dict[str, float], dict[BatterySpec, float]]:
-    """The summary's section, and the kWh that each battery gained.
+) -> tuple[dict[str, float], list[Unmetered]]:
+    """The summary's section, and what each battery gained.
 
     Energies in and out are those at the meters. A cycle is as much as they all hold, given up.
     """
-    gains_kwh = {}
+    gains = []
     rows: list[tuple[str, float, float, float]] = []
     charged = discharged = end_mwh = 0
     spent_kwh = 0.0
@@ -61,7 +62,9 @@ def battery_figures(
         spent_kwh += given / (spec.efficiency_ppm * US_PER_H)
         left_mwh = pack.stored_mwh(steps[-1][0] if steps else 0)
         end_mwh += left_mwh
-        gains_kwh[spec] = (left_mwh - spec.initial_mwh) / MW_PER_KW
+        gains.append(
+            Unmetered(spec.home, (left_mwh - spec.initial_mwh) / MW_PER_KW / (spec.efficiency_ppm / PPM))
+        )
     if folder is not None:
         names, *numbers = zip(*rows, strict=True)
         write_table(
@@ -76,4 +79,4 @@ def battery_figures(
         "end_kwh": end_mwh / MW_PER_KW,
         "gained_kwh": (end_mwh - sum(spec.initial_mwh for spec in specs)) / MW_PER_KW,
         "cycles": spent_kwh / capacity_kwh if capacity_kwh else 0.0,
-    }, gains_kwh
+    }, gains

@@ -36,7 +36,7 @@ class LimitFigures:
         peaks_kw = [load.close(end_us).peak_kw for load in self._loads]
         self._table.close()
         table = CurvesTable(self._folder, "limits.csv", "circuit", "limit_kw")
-        for circuit in self._limits.circuits:
+        for circuit in self._limits.usual_circuits:
             table.sink(circuit.name)(*circuit.limit.before(end_us))
         table.close()
         over = {}

@@ -1,19 +1,18 @@
 """homes.csv: each home's figures, as scheduled and with no scheduling. bases.csv: their own base loads."""
 
-from collections.abc import Mapping
-from functools import cache
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
-from peakshift.model.adjustment import bill_prices
+from peakshift.model.adjustment import EnergyPrices, bill_prices
 from peakshift.model.cost import Floats
 from peakshift.model.series import StepSeries
-from peakshift.model.site.battery import PPM, BatterySpec
 from peakshift.model.site.export import share_of
 from peakshift.model.site.inputs import Inputs
-from peakshift.model.tariff import Tariff
 from peakshift.model.units import MW_PER_KW, US_PER_H
+from peakshift.results.figures.adjustments import Unmetered, adjusted
 from peakshift.results.homes.meters import Meters
 from peakshift.results.ledger import Batch, Changes
 from peakshift.results.tables import CurvesTable, write_table
@@ -51,12 +50,14 @@ class HomeFigures:
         homes = changes.by_home(self._numbers, -1)  # the site's battery is in none
         self._metered.add(homes[homes >= 0], changes.times_us[homes >= 0], changes.steps_mw[homes >= 0])
 
-    def end_batch(self, batch: Batch, unscheduled: Changes) -> None:
-        """Its scheduled changes have been added."""
+    def add_unscheduled(self, changes: Changes) -> None:
+        if self._baseline is not None:
+            self._baseline.add(changes.by_home(self._numbers), changes.times_us, changes.steps_mw)
+
+    def end_batch(self, batch: Batch) -> None:
+        """Its changes have been added."""
         for row, lacking in batch.unserved.items():
             self._unserved_kwh[self._numbers[batch.homes[row]]] += lacking / (MW_PER_KW * US_PER_H)
-        if self._baseline is not None:
-            self._baseline.add(unscheduled.by_home(self._numbers), unscheduled.times_us, unscheduled.steps_mw)
         # Only the demands decide when to settle, since their batches are the same on any transport.
         self._waiting += len(batch.owners)
         if self._waiting > _KEPT + len(self._names) and not self._curtailed:
@@ -80,7 +81,8 @@ class HomeFigures:
         self,
         end_us: int,
         priced_us: int,
-        gains_kwh: Mapping[BatterySpec, float],
+        stores: Sequence[Unmetered],
+        stores_before: Sequence[Unmetered],
         quoted: Mapping[str, float] | None,
         folder: Path,
     ) -> None:
@@ -103,17 +105,19 @@ class HomeFigures:
                 table.sink(home)(*base.before(end_us))
             table.close()
         inputs = self._inputs
-        if inputs.tariff is not None and (inputs.batteries or inputs.limits):
-            adjustments = self._adjustments(inputs.tariff, priced_us, gains_kwh)
-            columns["adjusted_bill"] = (metered.bill + adjustments)[rows]
+        if inputs.tariff is not None and baseline is not None and (inputs.standing or inputs.limits):
+            # Each home is priced as if it had its own meter, behind which its own solar may be spare.
+            prices = cache(partial(bill_prices, inputs.tariff, until_us=priced_us))
+            added = self._unserved_kwh * prices(StepSeries()).unserved + self._added(stores, prices)
+            columns["adjusted_bill"] = (metered.bill + added)[rows]
+            if stores_before:
+                columns["baseline_adjusted_bill"] = (baseline.bill + self._added(stores_before, prices))[rows]
         write_table(folder / "homes.csv", {"home": self._names, **columns})
 
-    def _adjustments(self, tariff: Tariff, priced_us: int, gains_kwh: Mapping[BatterySpec, float]) -> Floats:
-        """Each home is priced as if it had its own meter, behind which its own solar may be spare."""
-        prices = cache(lambda base: bill_prices(tariff, base, priced_us))
-        added: Floats = self._unserved_kwh * prices(StepSeries()).unserved
-        for spec, kwh in gains_kwh.items():
-            if spec.home is not None:
-                own = prices(self._inputs.homes[spec.home].base)
-                added[self._numbers[spec.home]] += own.stored(kwh, spec.efficiency_ppm / PPM)
+    def _added(self, stores: Sequence[Unmetered], prices: Callable[[StepSeries], EnergyPrices]) -> Floats:
+        added = np.zeros(len(self._names))
+        for each in stores:
+            if each.home is not None:
+                own = prices(self._inputs.homes[each.home].base)
+                added[self._numbers[each.home]] += adjusted(0, own, [each])["adjusted"]
         return added

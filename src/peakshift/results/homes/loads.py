@@ -42,7 +42,7 @@ def _curve_means(curves: pd.DataFrame, edges_us: Ints) -> pd.DataFrame:
 
 
 def _home_means(results: "Results", edges_us: Ints) -> pd.DataFrame:
-    """A column for each home, with its demands, its own base load and its battery."""
+    """A column for each home, with its demands, its own base load, its battery and its heating."""
     table = results.homes if (results.folder / "homes.csv").exists() else results.demands
     homes, demands, schedule = pd.Index(table.home.unique()), results.demands, results.schedule
     owners = homes.get_indexer(demands.home)[pd.Index(demands.id).get_indexer(schedule.id)]
@@ -57,6 +57,10 @@ def _home_means(results: "Results", edges_us: Ints) -> pd.DataFrame:
     if results.summary.get("battery"):
         batteries = _curve_means(results._table("batteries.csv"), edges_us)
         loads += batteries.drop(columns="site", errors="ignore").reindex_like(loads).fillna(0.0)
+    if results.summary.get("comfort"):
+        houses = _curve_means(results.temperatures, edges_us)
+        by_home = houses.T.groupby(results.thermals.set_index("thermal").home).sum().T
+        loads += by_home.reindex_like(loads).fillna(0.0)
     return loads
 
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec.structs import replace
 
+from peakshift.model import portable
 from peakshift.model.cost import Ints
 from peakshift.model.demand import DemandSpec
 from peakshift.model.text import counted
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_H, to_us
-from peakshift.scenario.random import portable
 from peakshift.scenario.random.streams import Keys, Lane
 
 _LEAST_STAY_US = 60_000_000

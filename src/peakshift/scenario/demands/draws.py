@@ -20,7 +20,9 @@ _WINDOW_DEMANDS = 8192
 
 
 def rate_per_h(settings: Settings) -> float:
-    return math.fsum(group.size * each.demands_per_h for group in settings.homes for each in group.appliances)
+    return math.fsum(
+        group.size * each.demands_per_h for group in settings.homes for each in group.sources.values()
+    )
 
 
 def draw_demands(settings: Settings, calendar: Calendar, horizon_us: int) -> Iterator[DemandSpec]:
@@ -28,7 +30,7 @@ def draw_demands(settings: Settings, calendar: Calendar, horizon_us: int) -> Ite
     step_us = to_us(settings.resolution or 0) or 1
     owners: dict[Appliance, list[Homes]] = {}
     for group in settings.homes:
-        if group.size and (appliances := [each for each in group.appliances if each.demands_per_h]):
+        if group.size and (appliances := [each for each in group.sources.values() if each.demands_per_h]):
             names = group.names()
             keys = hash_names(names, f"seed {settings.seed}")
             rewards = np.zeros(len(names)) if group.policy else offered_rewards(settings, names)

@@ -165,7 +165,7 @@ def check_ids(root: Node, settings: Settings, trace: Sequence[DemandSpec]) -> No
     for demand in trace:
         match = re.fullmatch(r"(.+)(/[^/]+/)[1-9][0-9]*(\.[1-9][0-9]*)?", demand.id, re.DOTALL)
         group = groups.get(match[1]) if match else None
-        if match and group and any(id_infix(each.name) == match[2] for each in group.appliances):
+        if match and group and any(id_infix(each.name) == match[2] for each in group.sources.values()):
             raise root.error(
                 ("demands", "file"),
                 f'has the id "{shorten(demand.id)}", which the home "{shorten(match[1])}" gives to a drawn '

@@ -109,7 +109,7 @@ def with_charger_powers(settings: Settings) -> Settings:
     supply, groups = settings.supply.build(), []
     for group in settings.homes:
         appliances = list(group.appliances)
-        for index, each in enumerate(appliances):
+        for index, each in group.sources.items():
             if group.charger and not each.gives_power:
                 lines = _lines(supply, group, 0, each.phases, at_charger=True)
                 power_kw = group.charger.current * supply.ampere_mw(lines) / MW_PER_KW

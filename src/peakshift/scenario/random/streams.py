@@ -12,8 +12,8 @@ from unicodedata import normalize
 import numpy as np
 from numpy.typing import NDArray
 
+from peakshift.model import portable
 from peakshift.model.cost import Floats, Ints
-from peakshift.scenario.random import portable
 
 Keys = NDArray[np.uint64]
 

@@ -1,16 +1,17 @@
-"""How a power, an energy, a time or a reward is drawn. Values are in kW, kWh, hours or money per kWh."""
+"""How a quantity is drawn. Values are in kW, kWh, hours, °C or money per kWh."""
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from itertools import accumulate
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, ValidationInfo, WithJsonSchema
 
+from peakshift.model import portable
 from peakshift.model.cost import Floats
 from peakshift.model.units import Dimension
-from peakshift.scenario.random import portable
 from peakshift.scenario.random.streams import Lane
 from peakshift.scenario.settings.tariff.prices import REWARD_SCHEMA, read_reward
 from peakshift.scenario.settings.values import (
@@ -25,18 +26,18 @@ from peakshift.scenario.settings.values import (
 )
 from peakshift.scenario.text.document import KeyPath
 
-_Measure = Dimension | Literal["reward"]
+_Measure = Dimension | Callable[[object], float]  # or what reads one value
 
 
 def _read_as(value: object, measure: _Measure) -> float:
-    return read_reward(value) if measure == "reward" else read_amount(value, measure)
+    return measure(value) if callable(measure) else read_amount(value, measure)
 
 
 def _read_in_context(value: object, info: ValidationInfo) -> float:
     return _read_as(value, info.context or "time")
 
 
-Amount = Annotated[float, BeforeValidator(_read_in_context), WithJsonSchema(QUANTITY_SCHEMA)]
+Amount = Annotated[float, BeforeValidator(_read_in_context), WithJsonSchema({"type": ["number", "string"]})]
 
 
 class Law(Section):
@@ -167,7 +168,7 @@ class Choice(Law):
 Distribution = Constant | Exponential | Uniform | Lognormal | Choice
 
 
-def _drawn(measure: _Measure) -> BeforeValidator:
+def drawn(measure: _Measure) -> BeforeValidator:
     def read(value: object) -> object:
         if isinstance(value, dict):
             return pick_kind(value, Distribution, measure)
@@ -178,7 +179,7 @@ def _drawn(measure: _Measure) -> BeforeValidator:
     return BeforeValidator(read)
 
 
-DrawnHours = Annotated[Distribution, _drawn("time"), OrShort(QUANTITY_SCHEMA)]
-DrawnKw = Annotated[Distribution, _drawn("power"), OrShort(QUANTITY_SCHEMA)]
-DrawnReward = Annotated[Distribution, _drawn("reward"), OrShort(REWARD_SCHEMA)]
-DrawnKwh = Annotated[Distribution, _drawn("energy"), OrShort(QUANTITY_SCHEMA)]
+DrawnHours = Annotated[Distribution, drawn("time"), OrShort(QUANTITY_SCHEMA)]
+DrawnKw = Annotated[Distribution, drawn("power"), OrShort(QUANTITY_SCHEMA)]
+DrawnReward = Annotated[Distribution, drawn(read_reward), OrShort(REWARD_SCHEMA)]
+DrawnKwh = Annotated[Distribution, drawn("energy"), OrShort(QUANTITY_SCHEMA)]

@@ -12,6 +12,7 @@ from peakshift.scenario.settings.appliance import Appliance
 from peakshift.scenario.settings.series import Load, Solar
 from peakshift.scenario.settings.site.battery import BatterySettings
 from peakshift.scenario.settings.supply import ChargerSettings, GivenPhases
+from peakshift.scenario.settings.thermal import ThermalAppliance
 from peakshift.scenario.settings.values import (
     Fault,
     Flag,
@@ -39,6 +40,20 @@ class PolicySettings(Section):
 ChosenPolicy = Annotated[PolicySettings, OrShort({"type": "string"})]
 
 
+def _read_appliance(value: object) -> object:
+    given = value if isinstance(value, dict) else {}
+    if str(given.get("kind")).lower() == "thermal":
+        return ThermalAppliance.model_validate(value)
+    if keys := [
+        key for key in given if key in ThermalAppliance.model_fields and key not in Appliance.model_fields
+    ]:
+        raise Fault((keys[0],), "needs kind: thermal. Write that, or remove it.")
+    return Appliance.model_validate(value)
+
+
+_AnyAppliance = Annotated[Appliance | ThermalAppliance, BeforeValidator(_read_appliance)]
+
+
 class HomeGroup(Section):
     """One home, or several alike."""
 
@@ -46,8 +61,8 @@ class HomeGroup(Section):
     """Give it a name, such as flat."""
     count: Annotated[int, BeforeValidator(whole(0, MAX_HOMES)), whole_schema(0, MAX_HOMES)] | None = None
     """How many such homes there are. They are called name-1, name-2 and so on."""
-    appliances: Annotated[tuple[Appliance, ...], listed(may_be_empty=True)] = ()
-    """Its appliances, each with a name, arrivals, power and duration."""
+    appliances: Annotated[tuple[_AnyAppliance, ...], listed(may_be_empty=True)] = ()
+    """Its appliances, each with a name, arrivals, power and duration; or of kind thermal."""
     charger: ChargerSettings | None = None
     """Each home's charger, such as {current: 32A, phases: 3}. Its cars then need no power."""
     phases: GivenPhases | None = None
@@ -72,13 +87,18 @@ class HomeGroup(Section):
             )
         if self.count and len(f"{self.name}-{self.count}") > MAX_NAME_LENGTH:
             raise Fault(("name",), f"has over {MAX_NAME_LENGTH} characters with its number. Shorten it.")
-        for index, appliance in enumerate(self.appliances):
+        for index, appliance in self.sources.items():
             if self.charger is None and not appliance.gives_power:
                 raise Fault(
                     ("appliances", index, "power"),
                     "is missing. Give what it draws while it runs, such as 2kW, or a distribution.",
                 )
         places_by_name(self.appliances, "appliances")
+
+    @property
+    def sources(self) -> dict[int, Appliance]:
+        """The appliances that raise demands, by their place in the list."""
+        return {index: each for index, each in enumerate(self.appliances) if isinstance(each, Appliance)}
 
     @property
     def size(self) -> int:
@@ -90,7 +110,7 @@ class HomeGroup(Section):
         return [f"{self.name}-{number}" for number in range(1, self.count + 1)]
 
 
-def places_by_name(entries: Sequence[Appliance | HomeGroup], key: str) -> dict[str, int]:
+def places_by_name(entries: Sequence[Appliance | ThermalAppliance | HomeGroup], key: str) -> dict[str, int]:
     """Refuses two entries of one name, as they would share their random draws."""
     places: dict[str, int] = {}
     for index, entry in enumerate(entries):

@@ -26,6 +26,7 @@ from peakshift.scenario.settings.homes import (
 from peakshift.scenario.settings.series import Load, SeriesForm, Solar
 from peakshift.scenario.settings.shapes import Fraction
 from peakshift.scenario.settings.site.battery import BatterySettings
+from peakshift.scenario.settings.site.calls import CallSettings
 from peakshift.scenario.settings.site.circuits import CircuitSettings, depth_first
 from peakshift.scenario.settings.site.limit import CurrentForm, Limit, limit_parts
 from peakshift.scenario.settings.site.network import NetworkSettings
@@ -33,6 +34,7 @@ from peakshift.scenario.settings.supply import ADD_SUPPLY, ONE_PHASE, ChargerSet
 from peakshift.scenario.settings.tariff import TariffSettings
 from peakshift.scenario.settings.tariff.investment import Investment
 from peakshift.scenario.settings.tariff.prices import Reward
+from peakshift.scenario.settings.thermal import Outdoors, ThermalAppliance
 from peakshift.scenario.settings.values import (
     Fault,
     Hours,
@@ -142,6 +144,8 @@ class Settings(Section):
     """A load that no policy controls, such as 12kW, {daily: [...]} or {file: load.csv, peak: 40kW}."""
     solar: Solar | None = None
     """Generation, which is taken off the load. As base_load, or {weather: site.epw, peak: 10kW}."""
+    outdoor_temperature: Outdoors | None = None
+    """The °C around the houses, such as 0 or weather.epw. It has the same forms as base_load."""
     battery: BatterySettings | None = None
     """A battery at the site, such as {capacity: 50kWh, power: 25kW}."""
     tariff: TariffSettings | None = None
@@ -154,6 +158,8 @@ class Settings(Section):
     """The phases and the voltage, such as {phases: 3, voltage: 230V}. Amperes and phases need it."""
     limit: Limit | None = None
     """The most that the site may import: 25kW, or 63A a phase, in any form of base_load; or a list."""
+    calls: Annotated[tuple[CallSettings, ...], listed(may_be_empty=True)] = ()
+    """Calls to cut back, each such as {start: 41h, duration: 2h, limit: 0kW, notice: 8h}."""
     export_limit: Load | None = None
     """The most that the site may export, such as 0kW, in any form of base_load. Solar is curtailed to it."""
     circuits: Annotated[tuple[CircuitSettings, ...], listed(may_be_empty=True)] = ()
@@ -212,6 +218,10 @@ class Settings(Section):
         return None if self.supply is None else self.supply.build()
 
     @property
+    def limits_import(self) -> bool:
+        return bool(self.limit or self.circuits or self.calls)
+
+    @property
     def says_told(self) -> bool:
         return self.default_told is not None or any(each.told for _, _, each in self.appliances())
 
@@ -227,10 +237,16 @@ class Settings(Section):
         return list(dict.fromkeys([*listed, *(demand.home for demand in trace)]))
 
     def appliances(self) -> Iterator[tuple[KeyPath, HomeGroup, Appliance]]:
-        """Each with its path and its group of homes."""
+        """Those that raise demands, each with its path and its group of homes."""
+        for home, group in enumerate(self.homes):
+            for index, appliance in group.sources.items():
+                yield ("homes", home, "appliances", index), group, appliance
+
+    def thermals(self) -> Iterator[tuple[KeyPath, HomeGroup, ThermalAppliance]]:
         for home, group in enumerate(self.homes):
             for index, appliance in enumerate(group.appliances):
-                yield ("homes", home, "appliances", index), group, appliance
+                if isinstance(appliance, ThermalAppliance):
+                    yield ("homes", home, "appliances", index), group, appliance
 
     def series(self) -> dict[KeyPath, SeriesForm]:
         """Every setting that changes over time. The first that is a dated file may set the run's start."""
@@ -240,12 +256,19 @@ class Settings(Section):
         for index, group in enumerate(self.homes):
             forms |= {("homes", index, "base_load"): group.base_load, ("homes", index, "solar"): group.solar}
         forms |= limit_parts((), self.limit)
-        forms["export_limit",] = self.export_limit
+        forms |= {("export_limit",): self.export_limit, ("outdoor_temperature",): self.outdoor_temperature}
         for at, circuit in depth_first(self.circuits):
             forms |= limit_parts(at, circuit.limit)
         return {path: form for path, form in forms.items() if form is not None}
 
     def _check_kinds(self) -> None:
+        for at, _, thermal in self.thermals():
+            if thermal.ambient is None and self.outdoor_temperature is None:
+                raise Fault(
+                    at,
+                    "needs the outdoor temperature. Add outdoor_temperature: 0, or a weather file. "
+                    "For a tank indoors, give it ambient: 18.",
+                )
         for at, _, appliance in self.appliances():
             try:
                 appliance.check_against({self.kind_of(appliance)})
@@ -257,7 +280,7 @@ class Settings(Section):
             **self.series(),
             ("demands",): self.demands,
             ("battery",): self.battery,
-            **{at: appliance for at, _, appliance in self.appliances()},
+            **{at: appliance for at, _, appliance in (*self.appliances(), *self.thermals())},
         }
         for index, group in enumerate(self.homes):
             home = ("homes", index)

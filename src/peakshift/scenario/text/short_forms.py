@@ -8,9 +8,10 @@ from peakshift.scenario.text.document import Node, is_null
 _SECTIONS = ("tariff", "homes", "circuits")
 _POWERS = ("base_load", "solar", "limit", "export_limit")
 _PRICES = ("price", "export_price")
+_WEATHER = "outdoor_temperature"
 _HOURLY = 24
 _is_time = re.compile(r"\d+(:\d+)+\s*([ap]m)?|\d+\s*[ap]m", re.IGNORECASE).fullmatch
-_is_price = re.compile(
+_is_number = re.compile(
     r"[-+−]?[€£$]? ?[-+−]?[.,]?\d.*(?<!\.[a-z]{3})(?<!\.[a-z]{4})", re.IGNORECASE
 ).fullmatch
 
@@ -29,7 +30,7 @@ def spell_out_series(section: Node) -> Node:
             key in _PRICES or (key == "limit" and _are_limits(node.value))
         ):
             entries[key] = node.holding([_in_full(item, key) for item in node.value])
-        elif key in _POWERS or key in _PRICES:
+        elif key in _POWERS or key in _PRICES or key == _WEATHER:
             entries[key] = _in_full(node, key)
         elif key == "urdb" and isinstance(node.value, str) and not is_null(node.value):
             entries[key] = node.holding({"file": node})
@@ -55,7 +56,7 @@ def _in_full(node: Node, key: str) -> Node:
     value = node.value
     if is_null(value) or (isinstance(value, dict) and not (value and all(map(_is_time, value)))):
         return node
-    is_file = isinstance(value, str) and not (_is_price(value) if key in _PRICES else _is_power(value))
+    is_file = isinstance(value, str) and not (_is_power(value) if key in _POWERS else _is_number(value))
     return node.holding({"file" if is_file else "daily": node})
 
 

@@ -23,6 +23,7 @@ DERIVED = re.compile(
 SOLAR = re.compile(
     r"solar|\bpv|photovolt|generat(?:ion|ed)|erzeug|produ[ck](?:ed|[tc]?i)|\byield|ertrag|opwek"
 )
+_OUTDOORS = re.compile(r"\bout|ambient|\bair\b|\bdry|aussen|\bext|\bute")
 _PRICE = re.compile(r"price|preis|pri[sx]|prijs|precio|prezzo|preco|hinta|\bcena|tarif|\brate|\brrp|\blb?mp")
 IMPORT = re.compile(r"\bimport|\bdelivered|bezug|from (?:the )?grid|afname|soutir|preliev|\b1 8 0\b")
 EXPORT = re.compile(
@@ -90,6 +91,7 @@ def value_column(table: Table, cells: list[list[str]], numeric: list[int], optio
         numeric = _narrowed(numeric, [at for at in numeric if SOLAR.search(words[at])])
     elif quantity == "temperature":
         numeric = _narrowed(numeric, [at for at in numeric if re.search(r"temp|°", header[at].lower())])
+        numeric = _narrowed(numeric, [at for at in numeric if _OUTDOORS.search(words[at])])
     if len(numeric) > 1:
         filled = [at for at in numeric if cells[at] or not all(map(is_missing, table.distinct(at)))]
         numeric = _narrowed(numeric, filled)

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from peakshift.scenario.random import portable
+from peakshift.model import portable
 from peakshift.scenario.random.streams import splitmix
 
 
@@ -26,3 +26,10 @@ def test_normal_is_box_and_mullers_formula():
 def test_the_generator_gives_splitmix64s_published_outputs():
     outputs = splitmix(np.array([1234567], dtype=np.uint64), np.arange(1, 4))
     assert outputs.tolist() == [6457827717110365317, 3203168211198807973, 9817491932198370423]
+
+
+def test_one_number_gets_the_bits_that_an_array_does():
+    numbers = np.random.default_rng(1).uniform(-40, 40, 2000)
+    assert [portable.exp_of(each) for each in numbers.tolist()] == portable.exp(numbers).tolist()
+    positive = portable.exp(numbers)
+    assert [portable.log_of(each) for each in positive.tolist()] == portable.log(positive).tolist()

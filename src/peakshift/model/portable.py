@@ -41,6 +41,22 @@ def exp(x: ArrayLike) -> Floats:
     return result
 
 
+def log_of(x: float) -> float:
+    """`log` of one number, with the same bits, in a small part of numpy's time."""
+    fraction, exponent = math.frexp(x)
+    if fraction < 0.7071067811865476:
+        fraction, exponent = fraction * 2.0, exponent - 1
+    ratio = (fraction - 1.0) / (fraction + 1.0)
+    return exponent * _LN2 + ratio * _polynomial_of(_ATANH_SERIES, ratio * ratio)
+
+
+def exp_of(power: float) -> float:
+    """`exp` of one number, likewise. It is 0 far below −700."""
+    twos = round(power / _LN2)
+    rest = (power - twos * _LN2_HEAD) - twos * _LN2_TAIL
+    return math.ldexp(_polynomial_of(_EXP_SERIES, rest), twos)
+
+
 def normal(first: Floats, second: Floats) -> Floats:
     """Standard normal draws from two independent uniform draws in (0, 1), by Box and Muller's method."""
     angle = (second - 0.5) * math.pi
@@ -53,4 +69,11 @@ def _polynomial(coefficients: Sequence[float], x: Floats) -> Floats:
     for coefficient in coefficients[-2::-1]:
         total *= x
         total += coefficient
+    return total
+
+
+def _polynomial_of(coefficients: Sequence[float], x: float) -> float:
+    total = 0.0
+    for coefficient in reversed(coefficients):
+        total = total * x + coefficient
     return total
