@@ -44,7 +44,8 @@ async def serves(child: Child, port: int) -> bool:
     client = PahoClient(BrokerAddress("127.0.0.1", port, client_id=""))
     while child.status is None:
         with suppress(OSError, BrokerError), closing(client):
-            await asyncio.wait_for(client.greet(v5=True), _ANSWER_LIMIT_S)
+            async with asyncio.timeout(_ANSWER_LIMIT_S):  # wait_for may swallow the caller's own timeout
+                await client.greet(v5=True)
             # Another run's Mosquitto may have won the race for the port. It shows in the id that it gives us.
             name = getattr(client.terms, "AssignedClientIdentifier", "")
             if name.startswith(f"{_MARK}{os.getpid()}-") or not name.startswith(_MARK):
