@@ -18,7 +18,7 @@ from peakshift.policies.mpc.problem import Problem, total
 from peakshift.policies.mpc.search import Search
 from peakshift.policies.mpc.tiers import sure_share
 from peakshift.policies.mpc.usual_peaks import UsualPeaks
-from peakshift.policies.planner.look_ahead import Known, Outlook
+from peakshift.policies.planner.look_ahead import Known, Outlook, takes_any_share
 from peakshift.policies.planner.usual import Usual
 from peakshift.policies.policy import Policy
 
@@ -56,8 +56,8 @@ class LeastBill:
         if known.pools:
             site.value_charge(_kwh_prices(meter, base_kw))
         site.is_billed_by_means = bool(meter.peaks) and not known.bounds
-        is_told = all(demand.told == "all" for demand in known.free)
-        place = partial(self._plan, meter, site, expected, known.usual, is_told)
+        is_firm = all(demand.told == "all" and takes_any_share(demand) for demand in known.free)
+        place = partial(self._plan, meter, site, expected, known.usual, is_firm)
         outlook = follow(known, site, base_kw, place)
         return outlook._replace(
             until_h=min(outlook.until_h, grid.next_prices_h or math.inf),
@@ -71,10 +71,11 @@ class LeastBill:
         site: SiteAhead,
         expected: Expected,
         usual: Usual,
-        is_told: bool,
+        is_firm: bool,
         base_kw: Floats,
         table: Floats,
     ) -> Plan:
+        """`is_firm`: the open demands have told all, and can take any share of an interval."""
         edges, problem, peaks = meter.edges, Problem(meter, site, base_kw, table, expected), meter.peaks
         paid = [self._usual.paid_kw(peak) for peak in peaks]
         # A kWh too many raises the peak by its share of a rush, which lasts about as long as a window.
@@ -91,7 +92,7 @@ class LeastBill:
             return plan
         # To raise a peak an hour late costs little, and it can never be lowered. So wait to be sure.
         levels = Search(Problem(meter, site, base_kw, table, NO_DEMANDS), shares).raised(paid)
-        needed = levels if is_told else paid
+        needed = levels if is_firm else paid
         if share := sure_share(edges, expected.first, expected.energy_kwh, usual.energy_kwh, rush_h):
             kept = share * (edges[expected.first] < edges[0] + _DAY_H)  # the usual peak allows for later days
             levels = Search(Problem(meter, site, base_kw, table, expected.times(kept)), shares).raised(levels)
