@@ -124,6 +124,30 @@ def test_a_battery_keeps_its_room_for_solar_that_would_be_curtailed():
     assert mpc_told_shapes(scenario)["solar.curtailed_kwh"] == pytest.approx(0, abs=0.01)
 
 
+def test_a_battery_is_shared_out_between_several_charges():
+    """Above 55 kW the day has 3 h of 25 kW and 3 h of 5 kW, which is all that the battery holds."""
+    windows = {"12:00-18:00": 18, "18:00-23:00": 5, "00:00-24:00": 13}
+    price = {"periods": [{"price": 0.14, "hours": "12:00-18:00"}, {"price": 0.07}]}
+    scenario = {
+        "start": "2025-04-01",
+        "horizon": "3d",
+        "base_load": {"daily": {"00:00": 20, "07:00": 50, "13:00": 80, "16:00": 60, "19:00": 25}},
+        "battery": {"capacity": 90, "power": 40, "efficiency": 1},
+        "tariff": {"price": price, "demand_charge": [{"rate": r, "hours": h} for h, r in windows.items()]},
+        "homes": [{"name": "office", "base_load": 0}],
+    }
+    assert mpc_told_shapes(scenario)["bill.demand"] < 1.05 * 55 * sum(windows.values()) * 3 / 30
+
+
+def test_a_months_last_days_keep_to_its_step_where_several_days_are_averaged():
+    nights = [
+        (f"{day}-{n}", f"h{n}", 24 * day + 18, 3, 7, 24 * day + 40) for day in range(9) for n in range(3)
+    ]
+    tariff = {"price": NIGHT, "demand_charge": {"steps": {0: 1, 5: 900}, "peaks": 3, "interval": "1h"}}
+    results = mpc_told_shapes(cars(*nights, start="2025-04-24", tariff=tariff))
+    assert max(peaks(results)) < 5
+
+
 @pytest.mark.parametrize("role", ["policy", "home_policy"])
 @pytest.mark.parametrize("policy", ["cheapest", "mpc"])
 @pytest.mark.parametrize(("oven_kw", "start_h"), [(0.1, 48), (40, 54)])
@@ -151,8 +175,9 @@ def test_it_wins_most_of_the_saving_on_a_californian_rate(shared_data):
 def test_it_reaches_the_lowest_step_that_foresight_could(shared_data):
     """No schedule has a mean of three peaks under 26.3977 kW."""
     scenario = norway(shared_data)
-    scenario["tariff"] |= {"currency": "NOK", "demand_charge": TENSIO}
-    scenario["tariff"]["price"]["exchange_rate"] = 9.85
+    spot = scenario["tariff"]["price"] | {"exchange_rate": 9.85}
+    fee = {"periods": [{"price": 0.227, "hours": "06:00-22:00", "days": "weekdays"}, {"price": 0.113}]}
+    scenario["tariff"] = {"currency": "NOK", "price": [spot, fee], "demand_charge": TENSIO, "tax": "25%"}
     results = run(scenario, policy="mpc", broker="direct")
     assert results["demands.missed_deadline"] == 0
     assert 26.3977 <= peaks(results)[0] < 50

@@ -64,6 +64,11 @@ class Forecast:
             edges, self._stated_h, self._stated_kw, seen.base_kw, seen.base_kwh, seen.watched_h
         )
 
+    def base_changes_h(self, now_h: float, until_h: float) -> list[float]:
+        """When the stated base load changes."""
+        first, stop = self._stated_h.searchsorted([now_h, until_h], "right")
+        return list(self._stated_h[first:stop].tolist())
+
     def most_base_kw(self, now_h: float, until_h: float) -> float:
         return float(self.base_kw(np.arange(now_h, until_h + 1)).max())
 

@@ -1,10 +1,12 @@
 """One look ahead for the least bill, and the orders that follow from it."""
 
 import math
+from bisect import bisect_left
 from functools import partial
 
 import numpy as np
 
+from peakshift.control.charges import ChargeOutlook
 from peakshift.model.cost import Floats
 from peakshift.policies.balance.rounding import add_runs
 from peakshift.policies.flow.keeping import KwhPrices
@@ -39,10 +41,15 @@ class LeastBill:
 
     def look_ahead(self, known: Known, grid: Grid) -> Outlook:
         charges = grid.demand_charges(known.horizon_h)
+        end_h = max([known.end_h, *known.ends_h])
+        if known.now_h < end_h < known.horizon_h:  # no battery is planned past the run's end, nor peak billed
+            charges = [_counted_until(charge, end_h) for charge in charges]
         if charges:
             self._usual.renew(known, charges, _HEADROOM * self._caution * known.usual.estimated_share, grid)
         kept_h = known.changes_h + ([] if known.step_h is None else [known.now_h + known.step_h])
         kept_h += changes_h(charges) + [charge.edges_h[1] for charge in charges if charge.counted[0]]
+        if charges and known.pools:  # a long interval's mean would hide a peak that needs a battery
+            kept_h += self._forecast.base_changes_h(known.now_h, known.now_h + _DAY_H)
         edges_h = [edge_h for charge in charges for edge_h in charge.edges_h]
         intervals = self._prices.intervals(grid, known.horizon_h, edges_h, kept_h)
         edges = intervals[0]
@@ -105,6 +112,11 @@ class LeastBill:
         )
         self._paid_kw = float(tops_kw[:, 0].min())
         return problem.solve(levels, tops_kw, risks)
+
+
+def _counted_until(charge: ChargeOutlook, end_h: float) -> ChargeOutlook:
+    stop = bisect_left(charge.edges_h, end_h, hi=len(charge.counted))
+    return charge._replace(counted=[*charge.counted[:stop], *[False] * (len(charge.counted) - stop)])
 
 
 def _patience_h(meter: Meter, base_kw: Floats, stake: float) -> float:

@@ -32,6 +32,12 @@ class PeakPrice:
                 return max(level_kw, self._level_kw(max(billed_kw, (1 - _MARGIN) * scale.starts[piece])))
         return math.inf
 
+    def allowing_kw(self, usual_kw: float) -> float:
+        """The level that is paid for if days peak at `usual_kw`. Of steps, that names only the step."""
+        if self.scale.has_steps:  # so earlier days above it leave less for the days to come
+            usual_kw = min(usual_kw, max(self._level_kw(usual_kw), 0.0))
+        return self.paid_kw(usual_kw)
+
     def rate(self, level_kw: float) -> float:
         """What a kW above a level costs. Steps spread the next jump over the present step."""
         days = max(self._means, key=lambda mean: mean[0] + mean[1] * (level_kw + 1e-9))[1]

@@ -19,6 +19,7 @@ class Problem:
         self, meter: Meter, site: SiteAhead, base_kw: Floats, known: Floats, expected: Expected
     ) -> None:
         self.meter, self._site, self._base_kw = meter, site, base_kw
+        self.has_batteries = bool(site.pools)
         self._placing = Placing(site, base_kw, known, expected)
 
     def solve(self, levels: Sequence[float], tops_kw: Floats, risks: Floats | None = None) -> Plan:
@@ -48,9 +49,10 @@ class Problem:
         levels_kw, tops_kw = meter.levels_kw(levels), meter.tops_kw(levels)
         if site.pools:
             load_kw = plan.load_kw - LEAST_KW
-            if not (load_kw > tops_kw).any():  # a higher peak would spare the batteries only their losses
-                efficiency = site.pools[-1].efficiency
-                worth = np.minimum(worth, meter.intervals[1].max() / efficiency / efficiency)
+            # What the batteries are spared can at best shave the dearest kWh that is left above a level.
+            dearest = meter.intervals[1].max() + np.max(sum(meter.excess * (load_kw > tops_kw)))
+            efficiency = site.pools[-1].efficiency
+            worth = np.minimum(worth, dearest / efficiency / efficiency)
         moves = levels_kw == np.array(levels)[:, None]
         if site.limit_kw is not None:
             moves &= levels_kw < site.limit_kw

@@ -59,10 +59,12 @@ class Search:
                 tried = self._with(
                     best, at, (low_kw + too_high_kw[at]) / 2 if at in too_high_kw else level_kw
                 )
-                if at in self.paying(tried.levels, tried.gains):
-                    best, rises[at] = tried, min(4 * rise, 1.0)
-                else:
+                if at not in self.paying(tried.levels, tried.gains):
                     too_high_kw[at] = tried.levels[at]
+                elif self._is_vain(best, tried, at):
+                    settled.add(at)
+                else:
+                    best, rises[at], settled = tried, min(4 * rise, 1.0), set()
         return [price.paid_kw(level) for price, level in zip(self._prices, best.levels, strict=True)]
 
     def _best_step(self, start: Trial, at: int) -> Trial:
@@ -75,6 +77,14 @@ class Search:
             if not tried.gains[at]:
                 break
         return best
+
+    def _is_vain(self, start: Trial, tried: Trial, at: int) -> bool:
+        """Beside a battery, gains are only bounds. They may credit a peak with what another holds back."""
+        if not self._problem.has_batteries or len(start.levels) == 1:
+            return False
+        saved = self._problem.cost(start.plan, start.levels) - self._problem.cost(tried.plan, tried.levels)
+        low_kw = start.levels[at]
+        return saved <= self._shares[at] * self._prices[at].rate(low_kw) * (tried.levels[at] - low_kw)
 
     def _value(self, trial: Trial, at: int) -> float:
         """A rush sets a peak for its whole period, however little of that period is in sight."""

@@ -13,6 +13,7 @@ from peakshift.policies.mpc.problem import LEAST_KW, Problem
 from peakshift.policies.mpc.search import Search
 from peakshift.policies.planner.look_ahead import FURTHEST_H, Known
 
+_YOUNG_H = 48.0
 _SOONEST_H = 3.0
 _LATEST_H = FURTHEST_H - 24  # so that one renewal sees the next period, at least a day before it begins
 
@@ -27,7 +28,7 @@ class UsualPeaks:
 
     def paid_kw(self, peak: Peak) -> float:
         """The level that is paid for, or as good as paid for."""
-        return peak.price.paid_kw(self._levels_kw.get(peak.charge, LEAST_KW))
+        return peak.price.allowing_kw(self._levels_kw.get(peak.charge, LEAST_KW))
 
     def renew(self, known: Known, charges: Sequence[ChargeOutlook], headroom: float, grid: Grid) -> None:
         """Often at first, while the forecast changes fast. Expected demands grow by the share `headroom`."""
@@ -45,7 +46,10 @@ class UsualPeaks:
         intervals = self._prices.intervals(grid, until_h, [], kept_h)
         edges, forecast = intervals[0], self._forecast
         meter = Meter(intervals, charges, forecast.export_limit_kw(edges))
-        base_kw, expected = forecast.base_kw(edges), forecast.demands(edges).times(1 + headroom)
+        # A whole step is a high price for a young forecast's error, and to take it late costs little.
+        has_steps = any(peak.price.scale.has_steps for peak in meter.peaks)
+        trust = now_h / (now_h + _YOUNG_H) if has_steps else 1.0
+        base_kw, expected = forecast.base_kw(edges), forecast.demands(edges).times(trust * (1 + headroom))
         bare = Known(now_h, None)
         bare.pools = known.pools
         site = SiteAhead(bare, edges, base_kw, expected, 0.0)
@@ -56,8 +60,8 @@ class UsualPeaks:
 
 
 def _as_one_period(charge: ChargeOutlook) -> ChargeOutlook:
-    """A level that later periods will use too must owe nothing to the peaks that this period has set."""
-    present, *later = charge.periods
-    if later:
-        present = present._replace(end_h=later[-1].end_h, peak_kw=0.0, days_kw=(), today_kw=0.0)
+    """The search starts from the peak so far, unless later periods or other days are to use its result."""
+    present, last = charge.periods[0], charge.periods[-1]
+    if last is not present or present.peaks > 1:
+        present = present._replace(end_h=last.end_h, peak_kw=0.0, peaks=1, days_kw=(), today_kw=0.0)
     return charge._replace(periods=[present])
