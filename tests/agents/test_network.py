@@ -89,7 +89,7 @@ def test_the_networks_luck_follows_the_seed():
 def test_the_summary_says_what_the_network_cost():
     done = cli("run", "markov", "--broker", "memory", "--set", "horizon=60h", "--set", "network.loss=20%")
     assert "The network lost" in done.stdout
-    assert "on a perfect one the total cost is" in " ".join(done.stdout.split())
+    assert "on a perfect one the operator's convex cost is" in " ".join(done.stdout.split())
 
 
 @pytest.mark.parametrize(

@@ -61,7 +61,7 @@ def test_no_arguments_show_the_commands(peakshift):
 def test_run_shows_the_saving_beside_no_scheduling(peakshift):
     status, out, err = peakshift(f"{RUN} --run-id one")
     assert status == 0
-    assert row(out, "Total cost") == ["8.000", "16.00", "50.0%"]
+    assert row(out, "Operator's convex cost") == ["8.000", "16.00", "50.0%"]
     assert row(out, "Peak load, kW") == ["2.000", "4.000", "50.0%"]
     assert row(out, "Results") == ["runs/one"]
     assert "[bold]pair" in out

@@ -123,5 +123,5 @@ def test_bills_below_zero_are_ranked_and_set_against_the_optimum():
         "mine": [figures(-14, -10, None), figures(-36, -30, None)],
     }
     (_, rows), _ = comparison_tables(rank(runs, BILL) | {"currency": "EUR"})
-    assert rows[0][1:5] == ["mine", "5.00 ± 12.71", "25.0%", "25.0%"]
+    assert rows[0][1:5] == ["mine", "5 ± 13", "25.0%", "25.0%"]
     assert rows[2][1:4] == ["off-line optimum", "20.00", "100.0%"]

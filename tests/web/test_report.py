@@ -212,7 +212,7 @@ def test_a_run_over_a_network_shows_its_outages_and_what_they_cost():
     outages = [{"start": "30min", "duration": 5}]
     results = run(trace(*rows, policy="default", network={"outages": outages}), out="out")
     words = " ".join(text_of(report(results)).split())
-    assert "Started unanswered 2 " in words and "Difference Total cost 16.00 8.000 8.000" in words
+    assert "Started unanswered 2 " in words and "Difference Operator's convex cost 16.00 8.000 8.000" in words
     patches = drawn(schedule_page(results).charts[0]).patches
     (band,) = [each for each in patches if type(each) in (Rectangle, Polygon)]  # by Matplotlib's version
     assert tuple(band.get_path().get_extents(band.get_patch_transform()).intervalx) == (0.5, 5.5)

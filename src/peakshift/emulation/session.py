@@ -172,6 +172,7 @@ class Session:
                 **prepared.about,
             },
             "told": told_in_a_word(scenario.told),
+            "cost_applies": scenario.cost_applies(),
             **scenario.deciding(),
             **({"home_policies": names} if (names := scenario.home_policy_names()) else {}),
             "notes": [*scenario.notes, *prepared.notes],

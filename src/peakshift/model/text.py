@@ -8,6 +8,8 @@ from math import floor, log10
 
 import mslex
 
+_NOTHING = 1e-9  # what is left when sums that should cancel do not
+
 
 def printable(text: str) -> str:
     """The text with control characters escaped, so that no name can forge a line or drive a terminal."""
@@ -34,13 +36,14 @@ def _windows_word(word: str) -> str:
 
 
 def number(value: float | None, like: float | None = None) -> str:
-    """Four significant digits or all the whole ones; or as many decimal places as `like` would have."""
+    """Four significant digits, fewer below 1, or all the whole ones; or as many places as `like` has."""
     if value is None:
         return ""
     size = abs(like or value)
-    if size and not 1e-3 <= size < 1e12:
+    if not size < 1e12:
         return f"{value:.4g}"
-    places = min(3, max(0, 3 - floor(log10(size)))) if size else 0
+    power = floor(log10(size)) if size >= _NOTHING else 3
+    places = min(3, max(0, 3 - power)) if power >= -3 else 1 - power
     return f"{round(value, places) + 0.0:,.{places}f}"
 
 

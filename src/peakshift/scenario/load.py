@@ -72,7 +72,10 @@ def load_scenario(
     root = _read(source)
     if policy is not None and not is_own_policy(root, policy):
         root = override(root, "policy", from_python(policy_setting(policy), Origin("--policy", Path.cwd())))
-    root = apply_overrides(_spell_out(root), overrides)
+    # An override such as cost.a=2 needs a cost to reach into. Otherwise the document keeps having none.
+    usual = from_python({"kind": "quadratic", "a": 1}, root.origin)
+    root = apply_overrides(_spell_out(root.holding({"cost": usual, **root.value})), overrides)
+    root = root.holding({key: node for key, node in root.value.items() if node is not usual})
     if seed is not None:
         root = override(root, "seed", from_python(seed, Origin("--seed", Path.cwd())))
     return _build(_spell_out(root))
@@ -102,20 +105,14 @@ def _read(source: object) -> Node:
         raise root.error(
             (), f"{found(root.value)}, but must hold settings, one on each line, as in horizon: 7d."
         )
-    defaults = {
-        "version": VERSION,
-        "name": name,
-        "seed": 1,
-        "cost": {"kind": "quadratic", "a": 1},
-        "policy": "default",
-    }
+    defaults = {"version": VERSION, "name": name, "seed": 1, "policy": "default"}
     return root.holding({**from_python(defaults, root.origin).value, **root.value})
 
 
 def _spell_out(root: Node) -> Node:
     """Short forms in full, so that an override can reach into them."""
-    cost, demands = root.value["cost"], root.value.get("demands")
-    if callable(cost.value):
+    cost, demands = root.value.get("cost"), root.value.get("demands")
+    if cost and callable(cost.value):
         root = override(root, "cost", from_python(spell_out_cost(cost.value), cost.origin))
     if demands and isinstance(demands.value, str) and not is_null(demands.value):
         root = override(root, "demands", demands.holding({"file": demands}))

@@ -65,6 +65,10 @@ class Scenario(Resolved):
         homes = sum(kind.policy is not None for kind in self.homes.values())
         return {"deciding": {"homes": homes, "of": len(self.home_names())}} if self.home_policies else {}
 
+    def cost_applies(self) -> bool:
+        """Beside a tariff or a limit, a convex cost that nobody stated would only mislead a reader."""
+        return "cost" in self.document.value or not (self.tariff or self.limits or self.export_limit)
+
     def home_policy_names(self) -> list[str]:
         return list(dict.fromkeys(choice.name for choice in self.home_policies.values()))
 

@@ -37,6 +37,7 @@ class Case:
     package: Package | None
     error: str | None = None
     optimum: bool = False
+    cost_applies: bool = False
     purchase: Purchase | None = None
     is_listed: bool = True  # false if it is run only for others' purchases to be set against
 

@@ -8,6 +8,7 @@ from typing import Any
 from peakshift.analysis.samples import draws_demands, follows_seed
 from peakshift.model.demand import told_in_a_word
 from peakshift.model.errors import InputError, PeakshiftError, RunError
+from peakshift.model.units import US_PER_H
 from peakshift.policies.loader import BUILT_IN
 from peakshift.results.display.dates import time_section
 from peakshift.results.display.measures import ADJUSTED_BILL, ADJUSTED_COST
@@ -170,9 +171,10 @@ def _findings(batch: Batch, unsuited: Mapping[str, str], outcomes: Outcomes) -> 
         "paired_seeds": shared,
         "modelled_network": batch.scenario.settings.network is not None,
         "told": told_in_a_word(batch.scenario.told),
+        "cost_applies": batch.scenario.cost_applies(),
         "limited": batch.scenario.limits_import,
         **batch.scenario.deciding(),
-        "time": time_section(batch.scenario.calendar),
+        "time": {"horizon_h": batch.scenario.horizon_us / US_PER_H, **time_section(batch.scenario.calendar)},
         "currency": None if tariff is None else tariff.currency,
         **rank(runs, by),
         "left_out": left_out,

@@ -138,6 +138,7 @@ class Sizing:
             "seed": scenario.seed,
             "policy": {"name": scenario.policy.name, "options": scenario.policy.options},
             "told": at_limit["told"],
+            "time": {key: at_limit["time"][key] for key in ("horizon_h", "start", "timezone")},
             **asked,
             "baseline_kw": at_limit["baseline"]["peak_kw"],
             **_baseline_a(at_limit),

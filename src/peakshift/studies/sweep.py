@@ -78,7 +78,8 @@ def plan_sweep(
         labels = {axis.key: label for axis, (label, _) in zip(axes, point, strict=True)}
         try:
             variant = _variant(base, [(axis, value) for axis, (_, value) in zip(axes, point, strict=True)])
-            cases.append(Case(labels, pack(variant, blobs), optimum=optimum))
+            cost_applies = variant.scenario.cost_applies()
+            cases.append(Case(labels, pack(variant, blobs), optimum=optimum, cost_applies=cost_applies))
             variants.append(variant if variant.scenario.settings.investment else None)
             battery_use.add(variant.scenario)
         except InputError as error:
@@ -165,11 +166,14 @@ def _findings(batch: Batch, outcomes: Outcomes) -> dict[str, Any]:
         "the schedule", [each.figures for _, each in sorted(outcomes.items()) if not each.error]
     )
     told = {each.figures["told"] for each in outcomes.values() if not each.error}
+    horizons = {each.figures["time.horizon_h"] for each in outcomes.values() if not each.error}
     vary = {key: list(dict.fromkeys(case.labels[key] for case in cases)) for key in batch.cases[0].labels}
     return {
         "vary": vary,
         "optimum": any(case.optimum for case in batch.cases),
         "told": told.pop() if len(told) == 1 else "varied" if told else None,
+        "cost_applies": any(case.cost_applies for case in cases),
+        "time": {"horizon_h": horizons.pop() if len(horizons) == 1 else None},
         "ranked_by": by.key,
         "currency": currencies.pop() if len(currencies) == 1 else None,
         "points": points,

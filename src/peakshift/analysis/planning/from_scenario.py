@@ -53,6 +53,7 @@ def plan(
         "seed": known.scenario.seed,
         "mode": mode,
         "objective": objective,
+        "cost_applies": known.scenario.cost_applies() or objective == "cost",
         "time_limit_s": None if time_limit is None else float(time_limit),
         "notes": [*known.scenario.notes, *known.notes(), *made.notes()],
     }

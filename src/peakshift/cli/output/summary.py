@@ -25,6 +25,7 @@ from peakshift.results.display.bill_lines import lines_table
 from peakshift.results.display.bills import bill_table, bill_warnings
 from peakshift.results.display.comfort import calls_table, comfort_table
 from peakshift.results.display.dates import calendar_of
+from peakshift.results.display.headlines import gap_text
 from peakshift.results.display.measures import Summary, judged_by, share_saved, value_at
 from peakshift.results.display.phases import phases_table, unbalance
 from peakshift.results.display.told import told_line
@@ -51,8 +52,9 @@ def show_plan(results: Results) -> None:
     summary, objective = results.summary, results["objective"]
     figures = table("This plan", "No scheduling", "Lower bound", "Gap")
     aims = {"bill": judged_by(summary, measures.BILL)} if objective == "bill" else {}
-    for aim, measure in (aims | {"cost": judged_by(summary, measures.COST), "peak": measures.PEAK}).items():
-        bound = (_fine(summary["lower_bound"]), f"{summary['gap']:.4%}") if aim == objective else ()
+    aims |= {"cost": judged_by(summary, measures.COST)} if measures.shows_cost(summary) else {}
+    for aim, measure in (aims | {"peak": measures.PEAK}).items():
+        bound = (_fine(summary["lower_bound"]), gap_text(summary["gap"])) if aim == objective else ()
         value = Text(_fine(results[measure.key]), f"bold {ACCENT}")
         label = printable(measure.label(value_at(summary, "bill.currency")))
         figures.add_row(label, value, _fine(measure.unscheduled(summary)), *bound)
@@ -114,6 +116,8 @@ def _show(
         )
         screen.print(chart, soft_wrap=True)
         screen.print()
+    if billed and measures.shows_cost(summary):
+        screen.print(measures.COST_MEANS)
     short = site.who_went_short(site.unserved_by_home(summary, folder))
     for note in [*(Text(printable(words)) for words in (*site.site_notes(summary), *short)), *notes]:
         screen.print(note)
@@ -168,6 +172,8 @@ def _table(summary: Summary) -> Table:
         value, margin, bound = (
             value_at(summary, key) for key in (measure.key, f"{measure.key}_ci95", measure.best)
         )
+        if measure in measures.COSTS and not measures.shows_cost(summary):
+            continue
         if measure is measures.PEAK and not measures.has_peak_saving(summary):
             figures.add_row(measure.label(), *map(number, (value, measure.unscheduled(summary), bound)))
         elif cost is not measures.COST and measure in (measures.COST, measures.COST_PER_HOUR):
@@ -215,8 +221,8 @@ def _notes(summary: Summary, said: Collection[str]) -> Iterator[Text]:
     yield from (Text(printable(note)) for note in optimum_notes(summary))
     if demands.get("refused"):
         yield Text(f"The consumer refused to wait for {counted(demands['refused'], 'demand')}.")
-    if network := summary.get("network"):
-        yield Text(_about_network(network, judged_by(summary, measures.COST).name.lower()))
+    if summary.get("network"):
+        yield Text(site.network_line(summary))
     if outside := summary.get("outside"):
         accepted = counted(outside["accepted"], "request")
         yield Text(f"Outside devices: {accepted} accepted, {outside['rejected']:,} rejected.")
@@ -236,22 +242,6 @@ def _notes(summary: Summary, said: Collection[str]) -> Iterator[Text]:
         )
 
 
-def _about_network(network: Summary, cost_name: str) -> str:
-    text = (
-        f"The network lost {network['lost']:,} of {counted(network['sent'], 'message')}, and homes started "
-        f"{counted(network['self_started'], 'demand')} unanswered."
-    )
-    if "extra_cost" not in network:
-        return text
-    extra, ideal = network["extra_cost"], network["ideal_cost_adjusted"]
-    share = f" ({extra / ideal:+.1%})" if ideal > 0 else ""
-    verb = "added" if extra >= 0 else "took off"
-    return (
-        f"{text} It {verb} {number(abs(extra))}{share}: on a perfect one the {cost_name} is {number(ideal)} "
-        f"and the peak {number(network['ideal_peak_kw'])} kW."
-    )
-
-
 def _saving(value: float, baseline: float | None) -> Text:
     if baseline is None or (share := share_saved(baseline - value, baseline)) is None:
         return Text()
@@ -262,5 +252,5 @@ def _saving(value: float, baseline: float | None) -> Text:
 def _fine(value: float) -> str:
     """With digits enough to tell a plan from its bound."""
     if value and not 1e-2 <= abs(value) < 1e12:
-        return f"{value:.6g}"
+        return number(value)
     return f"{value:,.{2 if abs(value) >= 1000 else 4}f}"

@@ -8,7 +8,7 @@ import numpy as np
 from peakshift.model.calendar import Calendar
 from peakshift.model.text import number
 from peakshift.model.units import US_PER_DAY, US_PER_H, to_us
-from peakshift.results.display.measures import Summary, value_at
+from peakshift.results.display.measures import Summary, rough, value_at
 
 _STEPS_MIN = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
 _STEPS_DAYS = (1, 2, 3, 7, 14)
@@ -40,6 +40,25 @@ def when(calendar: Calendar | None, time_h: float) -> str:
     if calendar is None:
         return f"{number(time_h)} h"
     return stamp(calendar.moment(to_us(time_h)), "%Y-%m-%d %H:%M")
+
+
+def length(hours: float) -> str:
+    """Roughly, as in "90 minutes" or "34 days"."""
+    size, noun = (hours / 24, "day") if hours >= 48 else (hours, "hour")
+    if hours < 1:
+        size, noun = (60 * hours, "minute") if hours >= 1 / 60 else (3600 * hours, "second")
+    text = f"{size:,.0f}" if size >= 10 else rough(round(size, 1) or size)
+    return f"{text} {noun}{'s' * (text != '1')}"
+
+
+def period(summary: Summary) -> str:
+    """As in "14 days from 3 Feb 2025". Empty if the summary does not say."""
+    if not (hours := value_at(summary, "time.horizon_h")):
+        return ""
+    if (calendar := calendar_of(summary)) is None:
+        return length(hours)
+    first = calendar.moment(0)
+    return f"{length(hours)} from {_day(first)} {first.year}"
 
 
 def axis_title(calendar: Calendar, start_h: float) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from math import floor, inf, log10
 from typing import Any
 
 from peakshift.model.text import number
@@ -9,7 +10,10 @@ from peakshift.model.text import number
 Summary = Mapping[str, Any]
 Table = tuple[list[str], list[list[str]]]  # titles and rows
 MONEY = "money"  # the unit that a tariff's currency stands in for
+PER_KWH = "money/kWh"
 SHARE, COUNT = "%", "count"
+COST_UNITS = "cost units"  # whatever the scenario's convex cost is in
+_SILENT = (SHARE, COUNT, COST_UNITS)  # the figure shows these, or they need no saying but on an axis
 NO_KWH = 5e-4  # less than is ever shown
 
 
@@ -38,26 +42,55 @@ class Measure:
             else any(key.startswith(f"{section}.") for key in figures)
         )
 
-    def label(self, currency: str | None = None) -> str:
-        unit = currency if self.unit == MONEY else self.unit
-        return f"{self.name}, {unit}" if unit and unit not in (SHARE, COUNT) and not self.part else self.name
+    def unit_in(self, currency: str | None = None) -> str:
+        """As it follows a figure. It is empty for a count, a share, or money with no currency."""
+        if self.unit == PER_KWH:
+            return f"{currency}/kWh" if currency else "per kWh"
+        return (currency or "") if self.unit == MONEY else "" if self.unit in _SILENT else self.unit
 
-    def text(self, value: float | None, margin: float | None = None) -> str:
+    def label(self, currency: str | None = None) -> str:
+        unit = self.unit_in(currency)
+        return f"{self.name}, {unit}" if unit and not self.part else self.name
+
+    def axis(self, currency: str | None = None) -> str:
+        return f"{self.name}, {self.unit_in(currency) or self.unit}"
+
+    def text(self, value: float | None, margin: float | None = None, noise: float | None = None) -> str:
+        """It has no digits beyond the second of `noise`, which is the margin unless it is given."""
         if value is None:
             return ""
+        noise = noise or margin
         if self.unit == SHARE:  # nearly all must not read as all
-            whole = f"{100 * (min(value, 0.9999) if value < 1 else value):.2f}".removesuffix("0")
-            return f"{whole} ± {100 * margin:.2f}%" if margin else f"{whole}%"
+            whole = 100 * (min(value, 0.9999) if value < 1 else value)
+            places = min(2, _places(100 * (noise or 0)))
+            places = 2 if round(whole, int(places)) == 100 != whole else max(0, places)
+            if margin:
+                return f"{whole:.{places}f} ± {100 * margin:.{places}f}%"
+            return f"{whole:.{places}f}".removesuffix("0" * (places == 2)) + "%"
         if self.unit == COUNT and not margin and value == round(value):
             return f"{round(value):,}"
         if self is GAINED and abs(value) < NO_KWH:
             value = 0.0
         like = max(abs(value), margin or 0)
         shown = [value, margin] if margin else [value]
-        return " ± ".join(money(each) if self.unit == MONEY else number(each, like) for each in shown)
+        texts = [money(each) if self.unit == MONEY else number(each, like) for each in shown]
+        if like < 1e12 and (places := _places(noise)) < len(texts[0].partition(".")[2]):
+            texts = [f"{round(each, int(places)) + 0.0:,.{max(0, places)}f}" for each in shown]
+        return " ± ".join(texts)
+
+    def amount(self, value: float, currency: str | None = None, margin: float | None = None) -> str:
+        """For a sentence, with its unit, and with no more digits than a reader would repeat."""
+        if margin or self.unit == SHARE or (self.unit == MONEY and abs(value) < 100):
+            return f"{self.text(value, margin)} {self.unit_in(currency)}".rstrip()
+        return f"{rough(value)} {self.unit_in(currency)}".rstrip()
 
     def unscheduled(self, summary: Summary) -> Any:
         return value_at(summary, self.baseline) if self.baseline else self.constant
+
+
+def _places(noise: float | None) -> float:
+    """The decimal places of its second digit, which are negative for tens and above."""
+    return 1 - floor(log10(noise)) if noise else inf
 
 
 def _of_bill(key: str, name: str, part: bool = True) -> Measure:
@@ -72,13 +105,22 @@ METERED = (
 )
 UNMETERED = _of_bill("stored", "Storage cost"), _of_bill("unserved", "Unserved cost")
 BILL_PARTS = (*METERED, *UNMETERED)
-COST = Measure("cost.total", "Total cost", "", "baseline.cost_total", "optimum.cost_total")
+COST = Measure(
+    "cost.total", "Operator's convex cost", COST_UNITS, "baseline.cost_total", "optimum.cost_total"
+)
 ADJUSTED_COST = Measure(
-    "cost.adjusted", "Adjusted cost", "", "baseline.cost_adjusted", "optimum.cost_adjusted"
+    "cost.adjusted", "Adjusted convex cost", COST_UNITS, "baseline.cost_adjusted", "optimum.cost_adjusted"
 )
 ADJUSTED = {BILL: ADJUSTED_BILL, COST: ADJUSTED_COST}
-COST_PER_HOUR = Measure("cost.mean", "Cost per hour", "", "baseline.cost_mean", "cost.lower_bound")
+COST_PER_HOUR = Measure(
+    "cost.mean", "Convex cost per hour", COST_UNITS, "baseline.cost_mean", "cost.lower_bound"
+)
 PEAK = Measure("load.peak_kw", "Peak load", "kW", "baseline.peak_kw", "optimum.peak_kw")
+LOAD = Measure("load.now_kw", "Load", "kW")
+MEAN_LOAD = Measure("load.mean_kw", "Mean load", "kW")
+STORED = Measure("battery.end_kwh", "In batteries", "kWh", needs="battery")
+PRICE = Measure("price", "Price", PER_KWH)
+COMPLETED = Measure("demands.completed", "Completed", COUNT)
 WAIT = Measure("wait.mean_h", "Mean wait", "h")
 DELAY = Measure("delay.mean_h", "Mean delay", "h")
 LONGEST_WAIT = Measure("wait.max_h", "Longest wait", "h")
@@ -94,9 +136,9 @@ SERVED = Measure(
 MISSED = Measure("demands.missed_deadline", "Short or late", COUNT, needs=_MAY_GO_SHORT)
 OVER_H = Measure("limit.over_h", "Over the limit", "h", rare=True, needs="limit", constant=None)
 OVER_KWH = Measure("limit.over_kwh", "Over the limit", "kWh", rare=True, needs="limit", constant=None)
-CHANGES = Measure("power_changes.mean", "Power changes a demand", needs="limit", constant=2)
-GAINED = Measure("battery.gained_kwh", "Battery gain", "kWh", needs="battery")
-CYCLES = Measure("battery.cycles", "Battery cycles", needs="battery")
+CHANGES = Measure("power_changes.mean", "Power changes a demand", COUNT, needs="limit", constant=2)
+GAINED = Measure("battery.gained_kwh", "Change in stored energy", "kWh", needs="battery")
+CYCLES = Measure("battery.cycles", "Battery cycles", COUNT, needs="battery")
 
 
 def _of_comfort(key: str, name: str, unit: str) -> Measure:
@@ -129,7 +171,12 @@ OF_THE_SITE = (UNSERVED, SERVED, CHANGES, GAINED, CYCLES, SOLAR_USED, CURTAILED,
 OF_A_RUN = (COST_PER_HOUR, COST, PEAK, WAIT, LONGEST_WAIT, DELAY, LONGEST_DELAY)  # beside its bill
 _TOTALS = (ADJUSTED_BILL, BILL, *BILL_PARTS, ADJUSTED_COST, COST)
 STUDIED = (*_TOTALS, COST_PER_HOUR, PEAK, WAIT, DELAY, *BESIDE_A_SAVING, *FURTHER)
-GAIN_MEANS = "The battery gain is the charge at the end less that at the start."
+COSTS = (ADJUSTED_COST, COST, COST_PER_HOUR)
+GAIN_MEANS = "The change in stored energy is the batteries' charge at the end, less that at the start."
+IDLE_BATTERIES = "No scheduling leaves the batteries idle."
+COST_MEANS = (
+    "The operator's convex cost is no bill. It grows ever faster with the load, so it rewards a flat load."
+)
 ADJUSTED_MEANS = (
     "Adjusted figures add the cost of leaving each battery and each house as it began, and a price for "
     "unserved energy. Savings and ranks are by them."
@@ -160,6 +207,11 @@ def judged_by(summary: Summary, total: Measure | None = None) -> Measure:
     return ADJUSTED[total] if is_adjusted(lambda key: value_at(summary, key)) else total
 
 
+def shows_cost(summary: Summary) -> bool:
+    """Not where a scenario has a tariff or a limit, and states no cost. Earlier releases did not say."""
+    return summary.get("cost_applies") is not False
+
+
 def has_peak_saving(summary: Summary) -> bool:
     """No price adjusts a peak, so it shows no saving where unserved or stored energy may have lowered it."""
     lacking_kwh, usually_kwh = (
@@ -177,6 +229,12 @@ def without_empty_columns(titles: list[str], rows: list[list[str]]) -> Table:
 def money(value: float, currency: str | None = None) -> str:
     places = 2 if abs(value) < 1e5 else 0
     return f"{round(value, places) + 0.0:,.{places}f} {currency or ''}".rstrip()
+
+
+def rough(value: float) -> str:
+    """For a sentence: three significant digits, or all the whole ones."""
+    text = f"{round(value):,}" if abs(value) >= 100 else number(float(f"{value:.3g}"))
+    return text.rstrip("0").removesuffix(".") if "." in text else text
 
 
 def share_saved(saved: float, unscheduled: float | None) -> float | None:

@@ -25,6 +25,8 @@ def adjustments(summary: Summary) -> list[str]:
         return value if isinstance(value, float) and abs(value) < 1e18 else 0.0
 
     def adds(part: str) -> str:
+        if not (summary.get("bill") or measures.shows_cost(summary)):
+            return ""
         if by not in measures.ADJUSTED.values():
             return "The saving does not count that, since these results are from before release 0.3.0."
         amount = round(figure(by.key.replace("adjusted", part)), 4)
@@ -45,13 +47,15 @@ def adjustments(summary: Summary) -> list[str]:
         change = f"{number(abs(heat_kwh))} kWh {'more' if heat_kwh > 0 else 'less'}"
         stores.append(f"Heating and cooling end with {change} in store than at the start.")
     words += [
-        " ".join([*said, adds(part)]) for said, part in ((lacks, "unserved"), (stores, "stored")) if said
+        " ".join([*said, adds(part)]).rstrip()
+        for said, part in ((lacks, "unserved"), (stores, "stored"))
+        if said
     ]
     return words
 
 
 def site_notes(summary: Summary) -> list[str]:
-    notes = []
+    notes = [measures.IDLE_BATTERIES] * ("battery" in summary)
     if deciding := summary.get("deciding"):
         names = ", ".join(Path(name).name for name in summary.get("home_policies", ()))
         how = f", by {names}" * bool(names)
@@ -60,11 +64,33 @@ def site_notes(summary: Summary) -> list[str]:
         by, currency = measures.judged_by(summary), value_at(summary, "bill.currency")
         saved = by.unscheduled(summary) - value_at(summary, by.key)
         change = f"{money(abs(saved), currency)} {'lower' if saved >= 0 else 'higher'}"
+        paid = f"The operator paid {money(summary['incentive']['paid'], currency)} in incentives"
+        is_shown = summary.get("bill") or measures.shows_cost(summary)
         notes.append(
-            f"The operator paid {money(summary['incentive']['paid'], currency)} in incentives, "
-            f"and the {by.name.lower()} is {change} than with no scheduling."
+            paid + f", and the {by.name.lower()} is {change} than with no scheduling" * bool(is_shown) + "."
         )
     return notes
+
+
+def network_line(summary: Summary) -> str:
+    """What a modelled network lost, and what that cost."""
+    network = summary["network"]
+    text = (
+        f"The network lost {network['lost']:,} of {counted(network['sent'], 'message')}, and homes started "
+        f"{counted(network['self_started'], 'demand')} unanswered."
+    )
+    if "extra_cost" not in network:
+        return text
+    peak = f"{number(network['ideal_peak_kw'])} kW"
+    if not measures.shows_cost(summary):
+        return f"{text} On a perfect one the peak is {peak}."
+    extra, ideal = network["extra_cost"], network.get("ideal_cost_adjusted", network["ideal_cost_total"])
+    share = f" ({extra / ideal:+.1%})" if ideal > 0 else ""
+    name = measures.judged_by(summary, measures.COST).name.lower()
+    return (
+        f"{text} It {'added' if extra >= 0 else 'took off'} {number(abs(extra))}{share}: "
+        f"on a perfect one the {name} is {number(ideal)} and the peak {peak}."
+    )
 
 
 def lateness(summary: Summary) -> str:

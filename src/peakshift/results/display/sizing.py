@@ -45,7 +45,7 @@ def verdict(summary: Summary) -> str:
     name, limit_kw = summary["policy"]["name"], summary["limit_kw"]
     served = "every demand" if summary["serve"] == 1 else f"{100 * summary['serve']:g}% of the energy"
     if limit_kw is None:
-        return f"Under no limit on the site does {name} serve {served} in time."
+        return f"No limit on the site is high enough for {name} to serve {served} in time."
     if unit_of(summary) == "kW":
         return f"Under a limit of {limit_kw:,.1f} kW, {name} serves {served} in time."
     fuse = f" The next standard fuse is {summary['fuse_a']:,} A." if summary["fuse_a"] else ""
