@@ -15,6 +15,7 @@ from peakshift.runtime.wire import Dialect
 
 CONTROLLER = "controller"
 METRICS = "metrics"
+LOG = "log"
 METER = "meter"  # of the base load
 BATTERY = "battery"  # the site's
 _OWN_BATTERY = "/@battery"  # no appliance's level can hold an @
@@ -50,7 +51,7 @@ def topic(message: Message[Any]) -> str:
     sender, receiver, kind = message.sender, message.receiver, type_of(message.body)
     if not sender.startswith(_HOME):
         if not receiver.startswith(_HOME) and sender != METER:
-            return f"{BATTERY}/{kind}"
+            return f"{LOG if receiver == LOG else BATTERY}/{kind}"
         return BASE_TOPIC if sender == METER else f"grid/{receiver[len(_HOME) :]}/{kind}"
     if not receiver.startswith(_HOME):
         return f"grid/{sender[len(_HOME) :]}/{kind}"

@@ -24,7 +24,10 @@ def take_commands(state: ControlState, announces: bool, grants: "Grants | None")
             commands += grants.commands(demand)
         elif demand.power_mw != demand.commanded_mw:
             demand.commanded_mw = demand.power_mw
-            commands.append((demand.home, Activation(demand.id, demand.terms.appliance, demand.power_mw)))
+            order = Activation(demand.id, demand.terms.appliance, demand.power_mw)
+            if state.notes.explains:
+                order.by, order.cut = demand.decided_by if demand.home_decides else demand.by, demand.cut
+            commands.append((demand.home, order))
     state.changed.clear()
     while state.cancelled:
         demand = state.cancelled.pop()
@@ -66,8 +69,10 @@ class Grants:
         self._count = 0
 
     def commands(self, demand: DemandState) -> list[Command]:
-        grant = self._news(demand, self.last)
-        return [(demand.home, Activation(demand.id, demand.terms.appliance, *grant))] if grant else []
+        if (grant := self._news(demand, self.last)) is None:
+            return []
+        order = Activation(demand.id, demand.terms.appliance, *grant, demand.decided_by, demand.cut)
+        return [(demand.home, order)]
 
     def setpoints(self, device: Standing) -> list[Command]:
         grant = self._news(device, self.last_standing)

@@ -6,6 +6,7 @@ from peakshift.agents.addresses import BATTERY, METER, device_address, names_in
 from peakshift.agents.commands import Grants, take_commands
 from peakshift.agents.decider import operators_decider
 from peakshift.agents.enquiries import ROUNDS_PER_QUOTE
+from peakshift.agents.log import post_notes
 from peakshift.agents.messages import Completion, Request, Schedule
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.units import NEVER
@@ -20,6 +21,8 @@ class Controller(Agent):
     def __init__(self, address: str, host: Host, policy: Policy, inputs: Inputs) -> None:
         super().__init__(address, host)
         self.decider = operators_decider(policy, inputs)
+        self._notes = self.decider.state.notes
+        self._notes.explains = True
         self._grants: Grants | None = None
         self._has_news = False
         self._timer: Timer | None = None
@@ -41,6 +44,8 @@ class Controller(Agent):
         self._has_news = False
         while (hook := decider.decide(host.now_us)) is not None:
             await hook
+        if self._notes.pending:
+            post_notes(self, self._notes)
         commands = take_commands(decider.state, True, self._grants)
         if decider.enquiries is not None and (quotes := decider.enquiries.take_quotes()):
             commands += quotes

@@ -15,6 +15,7 @@ from peakshift.control.calls import Calls
 from peakshift.control.constraints import Constraints
 from peakshift.control.demand import DemandState, demand_state
 from peakshift.control.estimates import Estimator
+from peakshift.control.notes import Wake, WakeReason
 from peakshift.control.state import ControlState
 from peakshift.model.demand import DemandSpec
 from peakshift.model.site.inputs import Inputs
@@ -38,7 +39,8 @@ class Decider:
         self.policy, self.state, self.grid, self.enquiries = policy, state, grid, enquiries
         own = [fleet for fleet in state.fleets if fleet.of_policy]
         self._minded = [fleet for fleet in own if has_hook(policy, fleet.hook)]
-        self.woken = bool(own)  # whether the policy is to get `on_wake` in the next decision
+        self.woken: set[WakeReason] = {"start"} if own else set()  # why the next decision has an `on_wake`
+        self._has_on_wake = has_hook(policy, "on_wake")
         self.next_us = self._review_us = 0 if own else state.calls.next_us
         self.history: Sequence[DemandSpec] = ()  # earlier sessions, for estimates to start from
         self._estimator: Estimator | None = None
@@ -48,7 +50,7 @@ class Decider:
         self._bases_mw: dict[str | None, int] = {}
         self._seen_base_mw = 0
         self._due = Agenda[DemandState]()  # when each goes to full power, with no further order
-        self._wakes = Agenda[None]()
+        self._wakes = Agenda[WakeReason]()
         # Whether anything but the policy takes part in a decision. In the paper's model nothing does.
         self._has_parts = bool(state.granter or state.fleets or state.charges or enquiries)
         self._has_parts |= state.calls.next_us != NEVER
@@ -79,7 +81,8 @@ class Decider:
         elif kind is Base:  # a sum has no order, and no hook runs before the instant's decision
             self.state.add_base(body.load_mw - self._bases_mw.get(home, 0), home)
             self._bases_mw[home] = body.load_mw
-            self.woken |= home is None
+            if home is None:
+                self.woken.add("base_load")
             self._has_parts = True
         else:
             self._reports.append((home or "", body))
@@ -129,7 +132,7 @@ class Decider:
         except BaseException as error:
             if not is_policys_fault(error):
                 raise
-            raise blame(self.policy, error, hook, demand, now_us / US_PER_H) from error
+            raise blame(self.policy, error, hook, demand, now_us / US_PER_H, state.notes.pending) from error
         if self._has_parts or state.touched or state.on_load is not None:
             self._conclude()
         self.note_times()
@@ -138,8 +141,8 @@ class Decider:
     def note_times(self) -> None:
         """Work out `next_us`. Its owner calls this after changing the state outside a decision."""
         state, due = self.state, self._due
-        while state.wakes_us:
-            self._wakes.add(state.wakes_us.pop(), None)
+        while state.wakes:
+            self._wakes.add(*state.wakes.pop())
         for demand in state.changed:
             if demand.due_us != NEVER:
                 due.add(demand.due_us, demand)
@@ -158,8 +161,8 @@ class Decider:
 
     def _begin(self, now_us: int) -> None:
         state = self.state
-        if now_us >= state.calls.next_us:
-            self.woken |= state.calls.advance(now_us, state.constraints)
+        if now_us >= state.calls.next_us and state.calls.advance(now_us, state.constraints):
+            self.woken.add("call")
         if now_us >= state.constraints.next_us:
             state.constraints.advance(now_us)
         if now_us >= self.next_us:
@@ -170,12 +173,14 @@ class Decider:
             self._revise(self._estimator)
         if self.enquiries is not None:
             self.ended[:] = filter(self._is_the_policys, sorted(self.ended))
-        self.woken |= state.base_mw != self._seen_base_mw
+        if state.base_mw != self._seen_base_mw:
+            self.woken.add("base_load")
 
     def _pass_time(self, now_us: int) -> None:
         state = self.state
         for fleet in state.fleets:
-            self.woken |= fleet.pass_time(state)
+            if fleet.pass_time(state):
+                self.woken.add("battery")
         due = []
         while self._due.next_us <= now_us:
             due += self._due.pop()
@@ -183,8 +188,7 @@ class Decider:
             if demand.due_us <= now_us:
                 state.force(demand)
         while self._wakes.next_us <= now_us:
-            self._wakes.pop()
-            self.woken = True
+            self.woken.update(self._wakes.pop())
 
     def _revise(self, estimator: Estimator) -> None:
         state = self.state
@@ -222,6 +226,7 @@ class Decider:
             state.order(demand, wish.wish_mw)
         if demand.spare(state.now_us) <= 0:
             state.force(demand)
+            demand.by = "deadline"
 
     def _enquirer(self, enquiry: Request) -> DemandState:
         return demand_state(enquiry) if enquiry.told == "all" else self.estimator.first_terms(enquiry)[0]
@@ -241,12 +246,17 @@ class Decider:
     def _further_calls(self) -> Iterator[Call]:
         state = self.state
         for demand_id in sorted(state.revised):
-            self.woken = True
+            self.woken.add("update")
             if demand_id in state.demands and has_hook(self.policy, "on_update"):
                 yield "on_update", (state.view(state.demands[demand_id]),)
         if self.woken:
-            self.woken = False
+            if self._has_on_wake:
+                state.woken_by = tuple(sorted(self.woken))
+                if state.notes.explains:
+                    state.notes.pending.append(Wake(state.woken_by))
+            self.woken.clear()
             yield "on_wake", ()
+            state.woken_by = ()
         state.revised.clear()
         if self.enquiries is not None:
             yield from self.enquiries.calls()
@@ -278,7 +288,8 @@ class Decider:
         except BaseException as error:
             if not is_policys_fault(error):
                 raise
-            raise blame(self.policy, error, hook, demand, self.state.now_us / US_PER_H) from error
+            now_h, notes = self.state.now_us / US_PER_H, self.state.notes.pending
+            raise blame(self.policy, error, hook, demand, now_h, notes) from error
         if opened is not None:
             self._start_if_due(opened)
 
@@ -303,5 +314,5 @@ def operators_decider(policy: Policy, inputs: Inputs) -> Decider:
     decider = Decider(policy, state, Grid(state, inputs.cost, inputs.seed, inputs.calendar), enquiries)
     decider.history = inputs.history
     if policy.keeps_time:
-        decider.woken, decider.next_us = True, 0
+        decider.woken, decider.next_us = {"start"}, 0
     return decider

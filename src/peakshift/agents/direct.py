@@ -26,6 +26,7 @@ from peakshift.agents.messages import (
 )
 from peakshift.agents.meter import one_by_one
 from peakshift.control.agenda import Agenda
+from peakshift.control.notes import Notes, Record
 from peakshift.devices.catalogue import DEVICES, STANDING
 from peakshift.devices.device import Device, StandingDevice
 from peakshift.model.job import Job
@@ -80,6 +81,7 @@ class DirectSite:
     async def _run(self) -> None:
         operator, changes, pacer = self._operator, self._changes, self._pacer
         demands, limited = self._inputs.demands(), self._inputs.limits is not None
+        notes = operator.state.notes
         coming, repeats, yield_at = next(demands, None), 0, monotonic()
         while True:
             now_us = changes.next_us if changes.next_us < operator.next_us else operator.next_us
@@ -118,6 +120,8 @@ class DirectSite:
                 self._has_news = False
                 while (hook := operator.decide(now_us)) is not None:
                     await hook
+                if notes.pending:
+                    self._keep_records("", notes)
                 commands = take_commands(operator.state, False, None)
                 if operator.enquiries is not None and (quotes := operator.enquiries.take_quotes()):
                     commands += quotes
@@ -194,11 +198,18 @@ class DirectSite:
             home = self._homes_with_news.popitem()[0]
             while (hook := home.decide(self.now_us)) is not None:
                 await hook
+            if home.decider is not None and home.decider.state.notes.pending:
+                self._keep_records(home.name, home.decider.state.notes)
             for _, body in home.take_commands():
                 self._deliver(body)
             for report in home.take_reports():
                 self._tell_operator(home.name, report)
             self._changes.add(home.next_us, partial(self._wake_home, home))
+
+    def _keep_records(self, home: str, notes: Notes) -> None:
+        for note in notes.take():
+            if type(note) is Record:
+                self._ledger.recorded.add(self.now_us, home, note)
 
     def _tell(self, home: str, news: object) -> None:
         self._tell_home(home, news)

@@ -4,6 +4,7 @@ from typing import get_args
 
 from msgspec import field
 
+from peakshift.control.notes import AnyNote, Cut, Decided
 from peakshift.model.demand import DemandSpec, Kind, Phases, Told
 from peakshift.runtime.message import Body
 
@@ -76,13 +77,15 @@ class Schedule(GridBody):
 
 
 class Activation(GridBody):
-    """Draw this power from now on. The last two fields are only for a limit on a modelled network."""
+    """Draw this power from now on. `until_us` and `confirm` are only for a limit on a modelled network."""
 
     demand: str
     appliance: str
     power_mw: int
     until_us: int | None = None  # when the grant lapses
     confirm: int | None = None  # it hands room back, and asks for a confirmation with this number
+    by: Decided | None = None  # who wished for it. Recordings from before 0.3.0 do not say
+    cut: Cut | None = None
 
 
 class Confirmation(GridBody):
@@ -176,6 +179,8 @@ class Setpoint(GridBody):
 
     device: str = field(name="battery")
     power_mw: int
+    by: Decided | None = None
+    cut: Cut | None = None
 
 
 class BatteryWish(GridBody, tag="battery-wish"):
@@ -196,12 +201,14 @@ class Charge(GridBody):
 
 
 class ThermalSetpoint(GridBody, tag="thermal-setpoint"):
-    """A house is to draw this power from now on. The last two fields are as in an activation."""
+    """A house is to draw this power from now on. The further fields are as in an activation."""
 
     device: str = field(name="thermal")
     power_mw: int
     until_us: int | None = None
     confirm: int | None = None
+    by: Decided | None = None
+    cut: Cut | None = None
 
 
 class ThermalWish(GridBody, tag="thermal-wish"):
@@ -248,5 +255,6 @@ AnyBody = (
     | AnySetpoint
     | AnyWish
     | AnyReport
+    | AnyNote
 )
 TYPES: tuple[str, ...] = tuple(body.__struct_config__.tag for body in get_args(AnyBody))

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import TYPE_CHECKING
 
-from peakshift.agents.addresses import BATTERY, CONTROLLER, METER, METRICS
+from peakshift.agents.addresses import BATTERY, CONTROLLER, LOG, METER, METRICS
 from peakshift.agents.controller import Controller
 from peakshift.agents.homes.setup import HomeSetup, demand_cues, first_cues, home_host, households_of
+from peakshift.agents.log import LogAgent
 from peakshift.agents.meter import BaseMeter
 from peakshift.agents.metrics import Metrics
 from peakshift.agents.network.controller import NetworkController
@@ -28,6 +29,7 @@ class Site:
         self.households = households_of(inputs, policy)
         self.host = host = home_host(self.setup, self.households)
         self._metrics = host.agents[METRICS] = Metrics(METRICS, host, curve, ledger.metered, ledger.drew)
+        host.agents[LOG] = LogAgent(LOG, host, ledger.recorded.add)
         if inputs.network is None:
             controller = Controller(CONTROLLER, host, policy, inputs)
         else:

@@ -42,8 +42,8 @@ def fleets_of(
 
 def setpoint_for(device: Standing, until_us: int | None = None, confirm: int | None = None) -> AnySetpoint:
     if isinstance(device, ThermalState):
-        return ThermalSetpoint(device.id, device.power_mw, until_us, confirm)
-    return Setpoint(device.id, device.power_mw)
+        return ThermalSetpoint(device.id, device.power_mw, until_us, confirm, device.decided_by, device.cut)
+    return Setpoint(device.id, device.power_mw, device.decided_by, device.cut)
 
 
 def wish_for(device: Standing, power_mw: int) -> AnyWish:

@@ -26,7 +26,7 @@ RETRY_EVERY_S = 0.2
 # A run resends only what has not come back yet, which is far fewer publishes than this.
 REMEMBERED = 50_000
 # The run's other topics carry what its processes say to each other, and no agent's message.
-TOPICS = ("status", "home/#", "grid/#", "base/#", "bundle/+")
+TOPICS = ("status", "home/#", "grid/#", "base/#", "battery/#", "log/#", "bundle/+")
 
 _read_bundle = msgspec.json.Decoder(Envelope[Bundle[AnyBody]]).decode
 _read_object = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode

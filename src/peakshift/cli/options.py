@@ -65,7 +65,9 @@ LogFormat = Annotated[
 ]
 Homes = Annotated[
     list[str] | None,
-    typer.Option("--home", metavar="NAME", help="Show messages from or to this home. Repeatable."),
+    typer.Option(
+        "--home", metavar="NAME", help="Show messages from or to this home, or group of homes. Repeatable."
+    ),
 ]
 Types = Annotated[
     list[str] | None,

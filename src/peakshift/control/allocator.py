@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from peakshift.control.agenda import Agenda
 from peakshift.control.batteries import BatteryState
 from peakshift.control.constraints import Constraint
+from peakshift.control.cuts import note_cuts
 from peakshift.control.export import ExportRow
 from peakshift.control.flexibility import Flexibility
 from peakshift.control.foresight import Foresight
@@ -72,6 +73,8 @@ class Allocator:
         if self._releases is not None:
             self._releases.end_instant()
         export_us = NEVER if self._export is None else self._export.hold_back()
+        if state.notes.explains:
+            note_cuts(state, self._foresight)
         state.commit()
         return min(self._next_us(), export_us) if state.demands or state.fleets else NEVER
 
@@ -112,12 +115,13 @@ class Allocator:
         """Each of these now wishes for its full power, and takes its floor from whoever has the room."""
         for device, floor_mw in floors_mw.items():
             self._state.touch(device)
-            self._state.insist(device)
+            self._state.insist(device, "guard")
             device.held_until_us = 0
             if floor_mw:
                 self._floors_mw[device] = floor_mw = max(device.whole_above(floor_mw), device.least_mw)
             self._file(device)
             if floor_mw > device.power_mw:
+                device.by = "deadline" if device.by == "deadline" else "guard"
                 self._raise(device, take_room=True)
         self._queues.offer(lambda device: self._raise(device, take_room=False), no_slack_only=False)
         self._floors_mw.clear()

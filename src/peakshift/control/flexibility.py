@@ -3,6 +3,7 @@
 from msgspec import Struct
 
 from peakshift.control.constraints import Constraint, Weights
+from peakshift.control.notes import Cut, Decided
 from peakshift.model.demand import Phases
 from peakshift.model.site.supply import LEAST_A
 from peakshift.model.units import NEVER
@@ -53,6 +54,16 @@ class Flexibility(Struct, kw_only=True, eq=False, gc=False):
     held_until_us: int = 0  # the guard keeps it off until then, for the sake of others
     unconfirmed_mw: int = 0  # on a modelled network: the most that it may still be drawing,
     lapse_us: int = NEVER  # and when its grant lapses
+
+    # For the log.
+    by: Decided = "policy"  # whose wish stands
+    planned_us: int = NEVER  # the policy's last plan for a start
+    cut: Cut | None = None  # why it is granted less than that wish
+    refusal: tuple[str, int] | None = None  # the last that was noted: why, and `switched_us` then
+
+    @property
+    def decided_by(self) -> Decided:
+        return "home" if self.home_decides and self.by == "policy" else self.by
 
     @property
     def phases(self) -> Phases:

@@ -39,15 +39,13 @@ class Foresight:
 
     def dip_end_us(self, device: Flexibility) -> int:
         """The end of the first dip that a start now would break; 0 if there is none."""
-        return next(
-            (end_us for each, end_us, lack_mw in self._dips(device) if lack_mw > each.discharge_mw), 0
-        )
+        return next((end_us for each, end_us, lack_mw in self.dips(device) if lack_mw > each.discharge_mw), 0)
 
     def secure(self, device: Flexibility) -> bool:
         """A device that cannot stop may count on a discharge only if that will last, and then binds it."""
         if self._state.batteries is None:
             return True
-        now_us, lenders, dips = self._state.now_us, dict[BatteryState, None](), self._dips(device)
+        now_us, lenders, dips = self._state.now_us, dict[BatteryState, None](), self.dips(device)
         unbroken_us = device.unbroken_us(now_us)
         end_us = now_us + unbroken_us if unbroken_us or device.pausable else NEVER
         for constraint, weight in device.weights:
@@ -93,7 +91,7 @@ class Foresight:
         batteries = self._state.batteries
         return [each for each in batteries.all.values() if each.discharge_mw] if batteries else []
 
-    def _dips(self, device: Flexibility) -> list[tuple[Constraint, int, int]]:
+    def dips(self, device: Flexibility) -> list[tuple[Constraint, int, int]]:
         """Where a start now would lack room later: the limit, the end of that step, and what is lacking."""
         return [
             (constraint, end_us, lack_mw)

@@ -15,6 +15,7 @@ from peakshift.control.charges import running_charges
 from peakshift.control.constraints import Constraints
 from peakshift.control.demand import DemandState
 from peakshift.control.flexibility import PAUSED, RUNNING, UNLISTED, WAITING, Flexibility
+from peakshift.control.notes import Cut, Decided, Held, Notes, WakeReason
 from peakshift.control.prices import Prices, PriceStep, Span
 from peakshift.control.standing import Fleet, Standing
 from peakshift.model.tariff import Tariff
@@ -57,7 +58,10 @@ class ControlState:
         self.changed: dict[Any, None] = {}  # the demands that may need a command
         self.cancelled: list[DemandState] = []  # those that can never fit, and must leave
         self.revised: dict[str, DemandState] = {}  # whose terms have changed, until the policy has heard
-        self.wakes_us: list[int] = []  # that the policy has asked for
+        self.wakes: list[tuple[int, WakeReason]] = []  # that the policy has asked for
+        self.woken_by: tuple[WakeReason, ...] = ()  # during `on_wake`
+        self.policy_of: Decided = "policy"  # whose orders the grid takes: the operator's policy, or a home's
+        self.notes = Notes()
 
         self.prices = Prices(tariff) if tariff else None
         self.charges = running_charges(tariff)
@@ -134,23 +138,27 @@ class ControlState:
         """Keep a demand off until a time, and then start it."""
         if not demand.is_out_of_slack(self.now_us):
             self.order(demand, 0)
-            demand.due_us, self.changed[demand] = time_us, None
+            demand.due_us = demand.planned_us = time_us
+            self.changed[demand] = None
 
     def force(self, demand: DemandState) -> None:
         """The controller's own start, of a demand that has fallen due."""
         if demand.power_mw != demand.full_mw:
             self.order(demand, demand.full_mw)
+            if demand.planned_us != self.now_us:
+                demand.by = "deadline"
             if self.forced is not None:
                 self.forced.append((self.now_us, demand.id))
         demand.forced = demand.spare(self.now_us) < demand.full_mw
         if self.on_grant is not None:
             self.on_grant(demand)
 
-    def insist(self, device: Flexibility) -> None:
+    def insist(self, device: Flexibility, by: Decided = "deadline") -> None:
         """Make a device's wish its full power, whatever the policy has said."""
         device.forced = True
         if device.wish_mw != device.full_mw:
             self.wish(device, device.full_mw)
+            device.by = by
             if self.forced is not None:
                 self.forced.append((self.now_us, device.id))
         if self.on_grant is not None:
@@ -173,6 +181,7 @@ class ControlState:
         """A demand draws less than it was granted. Count on no more from it, so that others get the room."""
         if 0 < drawn_mw < demand.power_mw and drawn_mw != demand.measured_mw:
             self.order(demand, demand.whole_above(drawn_mw))
+            demand.by = "device"
             demand.slow_to(self.now_us, drawn_mw)
             self.note_revised(demand)
 
@@ -185,6 +194,10 @@ class ControlState:
             self.granter.add(demand)
         if demand.listed != UNLISTED:
             self.revised[demand.id] = demand
+
+    def note_held(self, device: Flexibility, by: Decided, cut: Cut) -> None:
+        names = ("", device.id) if device.stands else (device.id, "")
+        self.notes.pending.append(Held(device.home, device.power_mw, by, cut, *names))
 
     def release(self, device: Flexibility) -> None:
         """On a modelled network: a device is known to draw no more than it was last granted."""
@@ -216,7 +229,7 @@ class ControlState:
     def wish(self, device: Flexibility, power_mw: int) -> None:
         if device.wish_mw <= 0:
             device.turn = self._turns = self._turns + 1
-        device.wish_mw = power_mw
+        device.wish_mw, device.by = power_mw, self.policy_of
         if power_mw != device.full_mw:
             device.forced = False
         listed = RUNNING if power_mw else PAUSED if device.started else WAITING

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 from peakshift.control.flexibility import Flexibility
+from peakshift.control.notes import Decided
 from peakshift.control.standing import Fleet, Standing
 from peakshift.control.state import ControlState
 from peakshift.devices.house import House
@@ -20,6 +21,14 @@ class ThermalState(Standing, gc=False):
     @property
     def phases(self) -> Phases:
         return self.thermostat.house.spec.phases
+
+    @property
+    def decided_by(self) -> Decided:
+        if self.thermostat.is_urgent and self.wish_mw:
+            return "comfort"
+        return (
+            "home" if self.home_decides else "thermostat" if self.thermostat.ordered_mw is None else self.by
+        )
 
     def slack_us(self, now_us: int) -> int:
         """Roughly, as it only ranks. An urgent house has none, so that two cannot swap room without end."""

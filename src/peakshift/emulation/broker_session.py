@@ -175,6 +175,7 @@ class BrokerSession:
             *kept,
             "base/#",
             "battery/#",
+            "log/#",
             STATUS_TOPIC,
             JOIN_TOPIC,
             GONE_TOPIC,

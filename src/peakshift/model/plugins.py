@@ -2,13 +2,20 @@
 
 import hashlib
 import os
+import site
 import sys
+import sysconfig
 import traceback
 from importlib import import_module
+from itertools import groupby
 from pathlib import Path
 from types import ModuleType
 
 from peakshift.model.errors import InputError, suggestion
+from peakshift.model.text import printable
+
+_OURS = f"{Path(__file__).parent.parent}{os.sep}"
+_MOST_FRAMES = 40
 
 
 def split_reference(reference: str) -> tuple[str, str]:
@@ -50,17 +57,53 @@ def load_module(source: str) -> ModuleType:
         ) from error
     except (Exception, SystemExit) as error:
         place = users_line(error) or source
-        raise InputError(f"{place}: cannot be loaded: {type(error).__name__}: {error}") from error
+        cause = f"{type(error).__name__}: {error}{users_frames(error, source.partition('.')[0])}"
+        raise InputError(f"{place}: cannot be loaded: {cause}") from error
 
 
 def users_line(error: BaseException, file: str | None = None) -> str | None:
     """`file:line` of the last frame in `file`, or else in any file. Never one of ours or the importer's."""
-    ours = f"{Path(__file__).parent.parent}{os.sep}"
-    frames = [f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(ours)]
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(_OURS)]
     theirs = [frame for frame in frames if frame.filename == file] or [
         frame for frame in frames if "importlib" not in frame.filename
     ]
     return f"{theirs[-1].filename}:{theirs[-1].lineno}" if theirs else None
+
+
+def users_frames(error: BaseException, package: str = "") -> str:
+    """Lines to put below a message: each call in the user's code, outermost first, and any error's cause.
+
+    Installed code is left out, except for `package`. A single frame gives nothing, as `users_line` names it.
+    """
+    installed = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages(), "<frozen")
+
+    def frames(each: BaseException) -> list[str]:
+        calls = [
+            f"{frame.filename}:{frame.lineno}, in {frame.name}: {frame.line or ''}".removesuffix(": ")
+            for frame, (live, _) in zip(
+                traceback.extract_tb(each.__traceback__), traceback.walk_tb(each.__traceback__), strict=False
+            )
+            if not frame.filename.startswith(_OURS)
+            and (
+                not frame.filename.startswith(installed)
+                or str(live.f_globals.get("__name__")).partition(".")[0] == package
+            )
+        ]
+        runs = [(call, len(list(alike))) for call, alike in groupby(calls)]
+        return [printable(call) + f" ({count} times)" * (count > 1) for call, count in runs]
+
+    lines, seen = frames(error), [error]
+    while (cause := _cause(seen[-1])) is not None and cause not in seen:
+        seen.append(cause)
+        if earlier := frames(cause):
+            lines += [printable(f"That followed {type(cause).__name__}: {cause}"), *earlier]
+    if (extra := len(lines) - _MOST_FRAMES) > 0:
+        lines[_MOST_FRAMES // 2 : -_MOST_FRAMES // 2] = [f"… and {extra:,} more …"]
+    return "".join(f"\n  {line}" for line in lines) if len(lines) > 1 else ""
+
+
+def _cause(error: BaseException) -> BaseException | None:
+    return error.__cause__ if error.__suppress_context__ else error.__context__
 
 
 def _import(name: str) -> ModuleType:

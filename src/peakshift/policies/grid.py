@@ -6,8 +6,10 @@ from random import Random
 
 from peakshift.control.charges import ChargeOutlook, TierStep
 from peakshift.control.constraints import Constraint
+from peakshift.control.refusals import note_refusal
 from peakshift.control.demand import DemandState
 from peakshift.control.flexibility import PAUSED, RUNNING, WAITING
+from peakshift.control.notes import WakeReason
 from peakshift.control.prices import PriceStep, QuotedPrices, Span
 from peakshift.control.state import ControlState
 from peakshift.control.thermals import Thermals
@@ -21,6 +23,7 @@ from peakshift.policies.arguments import ahead_us, in_a_row, in_amperes, number,
 from peakshift.policies.battery import Battery
 from peakshift.policies.circuit import CallStep, Circuit
 from peakshift.policies.demand import Demand, Demands, Enquirer
+from peakshift.policies.notes import note_of, record_of
 from peakshift.policies.thermal import Thermal
 
 
@@ -217,6 +220,7 @@ class Grid:
         if state.power_mw:
             self._stopped(demand)
         if state.started and control.now_us < state.earliest_on_us:
+            note_refusal(control, state, state.full_mw)
             return False
         control.order(state, state.full_mw)
         return True
@@ -243,8 +247,10 @@ class Grid:
         until another order, or until it reaches an edge of its comfort band.
         """
         if isinstance(demand, Thermal):
-            fleet = self._fleet(demand)
-            return fleet.order(self._control, fleet.all[demand.name], thermal_mw(demand._spec, kw))
+            fleet, power_mw = self._fleet(demand), thermal_mw(demand._spec, kw)
+            if not (allowed := fleet.order(self._control, fleet.all[demand.name], power_mw)):
+                note_refusal(self._control, fleet.all[demand.name], power_mw)
+            return allowed
         state = self._state(demand, "set the power of")
         terms, power_mw = state.terms, to_mw(number(kw, "a power in kW"))
         if state.full_mw < power_mw <= state.rated_mw:
@@ -263,6 +269,8 @@ class Grid:
         allowed = state.allows(self._control.now_us, power_mw)
         if allowed:
             self._control.order(state, power_mw)
+        else:
+            note_refusal(self._control, state, power_mw)
         return allowed
 
     def set_current(self, demand: Demand, amperes: float) -> bool:
@@ -317,13 +325,29 @@ class Grid:
 
     def wake_at(self, time_h: float) -> None:
         """Ask for `on_wake` at a time, if the run is still going then. `now_h` is then no less than it."""
+        self._wake_at(time_h, "time")
+
+    @property
+    def woken_by(self) -> tuple[WakeReason, ...]:
+        """In `on_wake`, why it was called, such as ("base_load", "time"). Empty in any other hook."""
+        return self._control.woken_by
+
+    def log(self, text: object, /, **fields: object) -> None:
+        """Write a line to the live log. With `demand=`, the line is among that demand's messages."""
+        self._control.notes.log(note_of(text, fields))
+
+    def record(self, name: str, value: float) -> None:
+        """Add a value to a figure of one's own, which is under `recorded` in the run's summary."""
+        self._control.notes.record(record_of(name, value))
+
+    def _wake_at(self, time_h: float, reason: WakeReason) -> None:
         time_us = self._time_us(time_h, self._control.now_us)
-        self._control.wakes_us.append(time_us + (time_us / US_PER_H < time_h))
+        self._control.wakes.append((time_us + (time_us / US_PER_H < time_h), reason))
 
     def _wake_at_change(self, constraints: Iterable[Constraint]) -> None:
         next_us = min((each.next_us for each in constraints), default=NEVER)
-        if next_us != NEVER and next_us not in self._control.wakes_us:
-            self.wake_at(next_us / US_PER_H)
+        if next_us != NEVER and (next_us, "limit") not in self._control.wakes:
+            self._wake_at(next_us / US_PER_H, "limit")
 
     def _state(self, demand: Demand, verb: str) -> DemandState:
         """By id, since the policy may hold a copy of the demand."""

@@ -12,7 +12,7 @@ from weakref import WeakValueDictionary
 from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError
 
 from peakshift.model.errors import InputError, suggestion
-from peakshift.model.plugins import load_module, load_object, split_reference, users_line
+from peakshift.model.plugins import load_module, load_object, split_reference, users_frames, users_line
 from peakshift.model.units import read_quantity
 from peakshift.policies.policy import HOOKS, Policy
 
@@ -102,9 +102,9 @@ def policy_maker(policy: type[Policy], options: Mapping[str, Any], place: Place)
         try:
             return policy(**(deepcopy(arguments) if is_shared else arguments))
         except Exception as error:
-            line = users_line(error)
+            line, frames = users_line(error), users_frames(error, policy.__module__.partition(".")[0])
             cause = f"{line}: {type(error).__name__}: {error}" if line else str(error)
-            raise InputError(f"{place(None)}: {cause}") from error
+            raise InputError(f"{place(None)}: {cause}{frames}") from error
 
     return make
 

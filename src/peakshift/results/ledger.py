@@ -13,6 +13,7 @@ from peakshift.model.curve import Steps
 from peakshift.model.demand import DemandSpec, Phases
 from peakshift.model.job import Job, Record
 from peakshift.model.site.standing import StandingSpec
+from peakshift.results.recorded import Recorded
 
 _BATCH = 16_384
 
@@ -105,6 +106,7 @@ class Ledger:
         self._last_us = self._closed_us = 0
         self.readers = list(readers)
         self.quoted: Mapping[str, float] = {}  # by home: what its bookings came to at the prices quoted
+        self.recorded = Recorded()
         self.standing: dict[str, list[int]] = {}  # time, power, time, power, …
         self.standing_steps: list[tuple[str, int, int]] = []  # whose, when, how much; its reader clears it
         self._open: dict[str, Job] = {}

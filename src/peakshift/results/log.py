@@ -1,10 +1,9 @@
 """The agents' conversation, printed through structlog as aligned text or JSON lines."""
 
 import os
+import re
 import sys
-from collections.abc import Callable, Iterable
-from datetime import datetime
-from functools import partial
+from collections.abc import Iterable
 from itertools import islice
 from typing import Any, Literal, TextIO, get_args
 
@@ -13,39 +12,19 @@ import structlog
 from rich.cells import cell_len
 from structlog.typing import EventDict
 
-from peakshift.agents.addresses import CONTROLLER, METER, names_in
+from peakshift.agents.addresses import CONTROLLER, names_in
 from peakshift.agents.messages import (
     TYPES,
-    Activation,
-    Base,
-    BatteryWish,
-    Booked,
-    Cancellation,
-    Charge,
-    Completion,
-    Confirmation,
-    Departure,
-    Enquiry,
-    Quote,
-    Reading,
     Request,
-    Schedule,
-    Setpoint,
-    Status,
-    Temperature,
-    ThermalSetpoint,
-    ThermalWish,
-    Total,
-    Usage,
-    Wish,
 )
 from peakshift.model.calendar import Calendar
 from peakshift.model.demand import DemandSpec
 from peakshift.model.errors import InputError, suggestion
-from peakshift.model.text import counted, printable
-from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_DAY, US_PER_H
+from peakshift.model.text import printable
+from peakshift.model.units import US_PER_H
 from peakshift.results.display.dates import stamp
-from peakshift.runtime.message import Body, Message, type_of
+from peakshift.results.display.messages import in_words, moment_at
+from peakshift.runtime.message import Message, type_of
 
 LogFormat = Literal["text", "json"]
 
@@ -75,14 +54,22 @@ _COLOURS = {
     "thermal-wish": "93",
     "temperature": "96",
     "charge": "96",
+    "held": "31",
+    "wake": _DIM,
+    "note": "1",
+    "record": "1",
 }
 
 
 class MessageFilter:
-    """Passes a message that matches each kind of choice given, and any one choice of a kind."""
+    """Passes a message that matches each kind of choice given, and any one choice of a kind.
+
+    A name in `groups` also stands for its numbered homes: `flat` for `flat-1`, `flat-2` and so on.
+    """
 
     def __init__(self, homes: Iterable[str] = (), types: Iterable[str] = (), demands: Iterable[str] = ()):
         self.homes, self.types, self.demands = map(frozenset, (homes, types, demands))
+        self.groups = self.homes
         for unknown in sorted(self.types.difference(TYPES)):
             raise InputError(f'"{unknown}" is not a type of message. {suggestion(unknown, TYPES)}')
 
@@ -91,9 +78,15 @@ class MessageFilter:
             return False
         if self.demands and getattr(message.body, "demand", None) not in self.demands:
             return False
-        return not self.homes or any(
-            name in self.homes for end in (message.sender, message.receiver) for name in names_in(end)[:1]
-        )
+        if not self.homes:
+            return True
+        ends = [name for end in (message.sender, message.receiver) for name in names_in(end)[:1]]
+        homes = [*ends, getattr(message.body, "home", "")]
+        return any(home in self.homes or group_of(home) in self.groups for home in homes)
+
+
+def group_of(home: str) -> str:
+    return re.sub(r"-[0-9]+$", "", home)
 
 
 class MessageLog:
@@ -135,7 +128,7 @@ class MessageLog:
 
 def _flatten(_logger: object, _method: str, event: EventDict) -> EventDict:
     message = event["message"]
-    moment = _moment(event["calendar"], message.time_us)
+    moment = moment_at(event["calendar"], message.time_us)
     return {
         **({} if event["run"] is None else {"run": event["run"]}),
         **({} if moment is None else {"time": moment.isoformat()}),
@@ -158,14 +151,14 @@ class _TextRenderer:
     def __call__(self, _logger: object, _method: str, event: EventDict) -> str:
         message, kind = event["message"], event["event"]
         sender, receiver = _agent(message.sender), _agent(message.receiver)
-        moment = _moment(event["calendar"], message.time_us)
+        moment = moment_at(event["calendar"], message.time_us)
         now = stamp(moment, "%Y-%m-%d %H:%M:%S") if moment else f"{message.time_us / US_PER_H:8.3f} h"
         columns = (
             self._paint(now, _DIM),
             self._pad(f"{sender} {self._arrow} {receiver}", "route"),
             self._paint(kind.ljust(_TYPE_WIDTH), _COLOURS.get(kind)),
             self._paint(self._pad(printable(getattr(message.body, "demand", "")), "demand"), _DIM),
-            _content(message.body, message.sender, partial(_time, event["calendar"], message.time_us)),
+            in_words(message, event["calendar"]),
         )
         run = "" if event["run"] is None else self._pad(printable(event["run"]), "run") + " "
         return run + "  ".join(columns)
@@ -187,99 +180,3 @@ class _TextRenderer:
 
 def _agent(address: str) -> str:
     return printable("/".join(names_in(address)) or address)
-
-
-def _moment(calendar: Calendar | None, time_us: int) -> datetime | None:
-    dated = calendar is not None and calendar.start is not None and 0 <= time_us <= MAX_HOURS * US_PER_H
-    return calendar.moment(time_us) if calendar and dated else None
-
-
-def _time(calendar: Calendar | None, now_us: int, time_us: int) -> str:
-    if (moment := _moment(calendar, time_us)) is None:
-        return _hours(time_us)
-    return stamp(moment, "%a %H:%M" if abs(time_us - now_us) < 6 * US_PER_DAY else "%Y-%m-%d %H:%M")
-
-
-def _content(body: Body, sender: str, time: Callable[[int], str]) -> str:
-    match body:
-        case Wish():
-            return f"wants {_power(body.wish_mw)}" if body.wish_mw else "wants to wait"
-        case Enquiry():
-            return f"asks for prices for {_content(Request(*msgspec.structs.astuple(body)), sender, time)}"
-        case Quote(steps=[*_, last]):
-            prices = [step[2] for step in body.steps]
-            span = " to ".join(dict.fromkeys(f"{end(prices):.4g}" for end in (min, max)))
-            return f"{span} per kWh until {time(last[1])}, in {counted(len(prices), 'step')}"
-        case Quote():
-            return "no prices"
-        case Booked(spans=[first, *_]):
-            most = _power(max(span[2] for span in body.spans))
-            return f"up to {most} from {time(first[0])} to {time(body.spans[-1][1])}, for {body.quoted:.4g}"
-        case Booked():
-            return f"nothing more, for {body.quoted:.4g}"
-        case Setpoint() | BatteryWish():
-            order = _flow(body.power_mw, "charge at", "discharge at", "rest")
-            return f"wants to {order}" if isinstance(body, BatteryWish) else order
-        case ThermalSetpoint() | ThermalWish():
-            order = f"draw {_power(body.power_mw)}" if body.power_mw else "be off"
-            return f"{printable(body.device)} {'wants' if isinstance(body, ThermalWish) else 'is'} to {order}"
-        case Temperature():
-            return (
-                f"{printable(body.device)} is at {body.temperature_c:.2f} °C, drawing {_power(body.power_mw)}"
-            )
-        case Charge():
-            flow = _flow(body.power_mw, "charging at", "discharging at", "resting")
-            return f"{flow}, holds {_power(body.stored_mwh)}h"
-        case Request(latest_start_us=None):
-            said = [f"{_power(body.stated_mwh)}h"] if body.stated_mwh else []
-            said += [] if body.stated_deadline_us is None else [f"until {time(body.stated_deadline_us)}"]
-            told = f"its driver says {' '.join(said)}" if said else "it tells no need and no deadline"
-            return f"up to {_power(body.power_mw)}, {body.kind}; {told}"
-        case Request(latest_start_us=int(latest_start_us)):
-            length = "" if body.duration_us is None else f" for {_hours(body.duration_us)}"
-            kind = "" if body.kind == "shiftable" else f", {body.kind}"
-            return f"{_power(body.power_mw)}{length}, start by {time(latest_start_us)}{kind}"
-        case Schedule():
-            return f"start by {time(body.start_us)}"
-        case Activation():
-            order = f"draw {_power(body.power_mw)}" if body.power_mw else "pause"
-            until = "" if body.until_us is None else f" until {time(body.until_us)}"
-            return order + until + ("" if body.confirm is None else f", and confirm order {body.confirm}")
-        case Confirmation():
-            return f"has followed order {body.number}"
-        case Cancellation():
-            return "can never fit under its limits"
-        case Status():
-            return "finished" if body.finished else f"drawing {_power(body.power_mw)}"
-        case Usage():
-            return f"takes {_power(body.power_mw)}, not what it was offered"
-        case Departure():
-            return "has left"
-        case Completion():
-            return "finished"
-        case Reading() | Total():
-            return f"home draws {_power(body.load_mw)}"
-        case Base() if sender != METER:
-            return f"draws {_power(body.load_mw)} that the operator cannot move"
-        case Base():
-            return f"base load is {_power(body.load_mw)}"
-    fields = msgspec.structs.asdict(body)
-    return printable(" ".join(f"{name}={value}" for name, value in fields.items() if name != "demand"))
-
-
-def _flow(power_mw: int, inward: str, outward: str, neither: str) -> str:
-    return f"{inward if power_mw > 0 else outward} {_power(abs(power_mw))}" if power_mw else neither
-
-
-def _hours(time_us: int) -> str:
-    hours = time_us / US_PER_H
-    return f"{_trimmed(hours, 3 if hours >= 1e-3 else 10)} h"
-
-
-def _power(power_mw: int) -> str:
-    kw = power_mw / MW_PER_KW
-    return f"{_trimmed(kw, 3 if abs(kw) >= 1e-3 else 6)} kW"
-
-
-def _trimmed(value: float, places: int) -> str:
-    return f"{value:.{places}f}".rstrip("0").rstrip(".")

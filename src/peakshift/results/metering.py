@@ -1,6 +1,7 @@
 """The measured part of a summary, and the tables. Runs and plans share it, so their figures agree."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +22,13 @@ from peakshift.results.figures.demands import DemandFigures
 from peakshift.results.figures.incentive import IncentiveFigures
 from peakshift.results.figures.limits import LimitFigures
 from peakshift.results.figures.phases import PhaseFigures
+from peakshift.results.recorded import Recorded
 from peakshift.results.figures.solar import SolarUse
 from peakshift.results.figures.thermals import Comfort, Thermostats
 from peakshift.results.homes.figures import HomeFigures
 from peakshift.results.ledger import Batch, Changes, Ledger
 from peakshift.results.load_sum import LoadSum
-from peakshift.results.tables import CurveTable, DemandTables, write_table
+from peakshift.results.tables import CurveTable, DemandTables, extend_table, write_table
 
 
 class Metering:
@@ -74,6 +76,8 @@ class Metering:
             None if inputs.incentive is None else IncentiveFigures(inputs.incentive, inputs.homes)
         )
         self.ledger = Ledger(inputs.horizon_us, [self._demands, self._add_loads, *tables])
+        if folder is not None:
+            self.ledger.recorded = Recorded(partial(extend_table, folder / "recorded.csv"))
 
     def _add_loads(self, batch: Batch) -> None:
         self._add_standing()
@@ -216,4 +220,4 @@ class Metering:
                 times_us, price, export_price = inputs.tariff.between(0, end_us)
                 columns = {"time_h": times_us / US_PER_H, "price": price, "export_price": export_price}
                 write_table(self._folder / "prices.csv", columns)
-        return summary
+        return summary | self.ledger.recorded.summary()

@@ -110,6 +110,14 @@ def write_table(path: Path, columns: Mapping[str, Column]) -> None:
     _Table(path, list(columns)).add(*columns.values())
 
 
+def extend_table(path: Path, columns: Mapping[str, Column]) -> None:
+    """For a table that exists only once it has a row."""
+    if not path.exists():
+        _Table(path, list(columns))
+    with path.open("ab") as file:
+        file.write(_lines(*columns.values()))
+
+
 class DemandTables:
     """demands.csv and schedule.csv. A time that the run did not reach is an empty cell."""
 

@@ -7,6 +7,7 @@ from msgspec import structs
 from peakshift.agents.addresses import METRICS, standing_address
 from peakshift.agents.device import SmartDevice
 from peakshift.agents.homes.home import Home, Shared
+from peakshift.agents.log import post_notes
 from peakshift.agents.messages import (
     Activation,
     AnyReport,
@@ -54,6 +55,8 @@ class HomeDevice(Agent):
     def __init__(self, plain: SmartDevice, name: str, shared: Shared, deciders: Deciders) -> None:
         super().__init__(plain.address, plain.host)
         self.home = Home(name, shared)
+        if self.home.decider is not None:
+            self.home.decider.state.notes.explains = True
         self._plain, self._shared, self._deciders = plain, shared, deciders
         standing = shared.households.standing.get(name, ())
         self._addresses = {spec.name: standing_address(spec) for spec in standing}
@@ -86,6 +89,8 @@ class HomeDevice(Agent):
         if home.base_mw != self._base_mw:
             self.send(METRICS, Total(plain.add_load(home.base_mw - self._base_mw)))
             self._base_mw = home.base_mw
+        if home.decider is not None and home.decider.state.notes.pending:
+            post_notes(self, home.decider.state.notes)
         for _, body in home.take_commands():
             if isinstance(body, AnySetpoint):
                 self.send(self._addresses[body.device], body)

@@ -77,6 +77,7 @@ class Home:
         shared, given = self._shared, self._shared.households
         fleets = fleets_of(given.standing.get(self.name, ()), self.name)
         state = ControlState(given.tariff and given.tariff.of_a_home, fleets=fleets)
+        state.policy_of = "home"
         state.prices, state.calls = shared.prices, Calls(given.calls)
         if shared.limited:
             state.granter = self._asking = Asking(state)
@@ -169,7 +170,8 @@ class Home:
         if quote.demand in self._enquired:
             decider.hear(self.name, self._enquired.pop(quote.demand)[0])
         else:
-            decider.woken, self._quoted.renewed[quote.demand] = True, None
+            decider.woken.add("quote")
+            self._quoted.renewed[quote.demand] = None
 
     def _take_grant(self, grant: Activation | AnySetpoint, decider: Decider, now_us: int) -> None:
         state = decider.state
@@ -209,4 +211,5 @@ class Home:
             raise self._blamed(error) from error.__cause__
 
     def _blamed(self, error: PolicyError) -> PolicyError:
-        return PolicyError(f'{error} It is the policy of the home "{self.name}".')
+        cause, *frames = str(error).partition("\n")
+        return PolicyError(f'{cause} It is the policy of the home "{self.name}".{"".join(frames)}')

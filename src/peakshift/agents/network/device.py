@@ -113,7 +113,12 @@ class NetworkDevice(SmartDevice):
         terms = duty.demand.terms
         if power_mw != duty.demand.power_mw:
             duty.demand.set_power(self.host.now_us, power_mw)
-            self.send(self.appliances[terms.demand], Activation(terms.demand, terms.appliance, power_mw))
+            command = Activation(terms.demand, terms.appliance, power_mw)
+            if duty.order is not None and duty.order.power_mw == power_mw:
+                command.by, command.cut = duty.order.by, duty.order.cut
+            else:  # it has heard nothing in time, or its grant has lapsed
+                command.by = "deadline" if power_mw == terms.power_mw else "home"
+            self.send(self.appliances[terms.demand], command)
 
     def _obey_again(self, duty: Duty, time_us: int) -> None:
         if duty.timer is not None:

@@ -118,7 +118,7 @@ class RemoteClient:
         if hook not in self._hooks:
             return
         terms = demand and DemandTerms(**{field: getattr(demand, field) for field in _OWN_TERMS})
-        question = self._question(hook, grid, demand=terms, price=grid.price, **more)
+        question = self._question(hook, grid, demand=terms, price=grid.price, woken_by=grid.woken_by, **more)
         question.loads, self._loads, question.revised = self._loads, [], self._revisions()
         question.batteries = [battery_terms(battery) for battery in grid.batteries]
         self._thermals.add_to(question, grid)
@@ -195,7 +195,7 @@ class RemoteClient:
         if isinstance(answer, str):
             raise PolicyError(f"the remote policy's answer is not valid: {answer}")
         if answer.error is not None:
-            raise PolicyError(f'the remote policy "{answer.name}" reports: {answer.error[:2000]}')
+            raise PolicyError(f'the remote policy "{answer.name}" reports: {answer.error[:10_000]}')
         return answer
 
     async def _ask_once(self, question: Question) -> Answer | str | None:
@@ -208,7 +208,11 @@ class RemoteClient:
 
     def _follow(self, order: Order, grid: Grid) -> None:
         if isinstance(order, protocol.WakeAt):
-            return grid.wake_at(order.time_h)
+            return grid._wake_at(order.time_h, order.reason)
+        if isinstance(order, protocol.Log):
+            return grid.log(order.text, **order.fields)
+        if isinstance(order, protocol.Record):
+            return grid.record(order.name, order.value)
         control = self._control
         if isinstance(order, protocol.SetBattery):
             if order.battery not in grid._batteries:

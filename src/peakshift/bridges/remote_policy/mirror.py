@@ -8,9 +8,11 @@ from peakshift.agents.messages import Request
 from peakshift.bridges.remote_policy.limits import LimitReceiver
 from peakshift.bridges.remote_policy.protocol import (
     DemandTerms,
+    Log,
     Order,
     Question,
     Quote,
+    Record,
     Revision,
     SetBattery,
     SetPower,
@@ -21,6 +23,7 @@ from peakshift.bridges.remote_policy.protocol import (
     WakeAt,
 )
 from peakshift.bridges.remote_policy.tariff import PriceReceiver
+from peakshift.control import notes
 from peakshift.control.demand import demand_state
 from peakshift.control.prices import PriceStep, Span
 from peakshift.model.calendar import Calendar
@@ -29,6 +32,7 @@ from peakshift.model.units import to_mw, to_us
 from peakshift.policies.battery import Battery
 from peakshift.policies.demand import Demand, Enquirer
 from peakshift.policies.grid import Grid
+from peakshift.policies.notes import note_of
 from peakshift.policies.thermal import Thermal
 
 _COSTS: dict[str, type[Cost]] = {form.__name__.lower(): form for form in (Quadratic, Piecewise, PowerLaw)}
@@ -49,6 +53,7 @@ class MirrorGrid(Grid):
     def catch_up(self, question: Question) -> tuple[Any, ...]:
         """Bring the copy to the moment of a question. Gives its hook's arguments, before the grid."""
         control, self.orders = self._control, []
+        control.notes.take()
         for time_h, kw in question.loads:
             if control.charges is not None:
                 control.charges.note(to_us(time_h), to_mw(kw))
@@ -63,7 +68,8 @@ class MirrorGrid(Grid):
         for revision in question.revised:
             self._revise(revision)
         control.changed.clear()
-        control.wakes_us.clear()
+        control.wakes.clear()
+        control.woken_by = question.woken_by
         arguments = self._arguments(question)
         self._limits.hear(question)
         return arguments
@@ -132,9 +138,19 @@ class MirrorGrid(Grid):
         )
         return allowed
 
-    def wake_at(self, time_h: float) -> None:
-        super().wake_at(time_h)
-        self.orders.append(WakeAt(float(time_h)))
+    def _wake_at(self, time_h: float, reason: notes.WakeReason) -> None:
+        super()._wake_at(time_h, reason)
+        self.orders.append(WakeAt(float(time_h), reason))
+
+    def log(self, text: object, /, **fields: object) -> None:
+        note = note_of(text, fields)
+        self._control.notes.log(note)
+        if self._control.notes.pending[-1] is note:  # else it is over the limit
+            self.orders.append(Log(note.text, note.fields | ({"demand": note.demand} if note.demand else {})))
+
+    def record(self, name: str, value: float) -> None:
+        super().record(name, value)
+        self.orders.append(Record(str(name), float(value)))
 
 
 def _request(terms: DemandTerms) -> Request:

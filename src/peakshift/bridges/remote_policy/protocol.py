@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 
 from peakshift.control.estimates import Estimates
+from peakshift.control.notes import FieldValue, WakeReason
 from peakshift.model.billing.demand_charge import PeakPeriod, Ratchet
 from peakshift.model.billing.scale import Scale
 from peakshift.model.billing.time_of_use import ALWAYS, Times
@@ -245,6 +246,7 @@ class Question(msgspec.Struct, omit_defaults=True):
     spans: list[tuple[float, float, float]] = []
     ended: bool = False
     revised: list[Revision] = []
+    woken_by: tuple[WakeReason, ...] = ()
 
 
 class Start(msgspec.Struct, tag_field="do", tag="start", forbid_unknown_fields=True):
@@ -265,8 +267,19 @@ class SetPower(msgspec.Struct, tag_field="do", tag="set_power", forbid_unknown_f
     kw: float
 
 
-class WakeAt(msgspec.Struct, tag_field="do", tag="wake_at", forbid_unknown_fields=True):
+class WakeAt(msgspec.Struct, tag_field="do", tag="wake_at", forbid_unknown_fields=True, omit_defaults=True):
     time_h: float
+    reason: WakeReason = "time"
+
+
+class Log(msgspec.Struct, tag_field="do", tag="log", forbid_unknown_fields=True):
+    text: str
+    fields: dict[str, FieldValue] = {}
+
+
+class Record(msgspec.Struct, tag_field="do", tag="record", forbid_unknown_fields=True):
+    name: str
+    value: float
 
 
 class SetBattery(msgspec.Struct, tag_field="do", tag="set_battery", forbid_unknown_fields=True):
@@ -291,7 +304,9 @@ class Quote(msgspec.Struct, tag_field="do", tag="quote", forbid_unknown_fields=T
     steps: list[Annotated[list[float], msgspec.Meta(min_length=3, max_length=5)]]
 
 
-Order = Start | StartAt | Pause | SetPower | WakeAt | SetBattery | SetThermal | SetSetpoint | Quote
+Order = (
+    Start | StartAt | Pause | SetPower | WakeAt | SetBattery | SetThermal | SetSetpoint | Quote | Log | Record
+)
 
 
 class Answer(msgspec.Struct, omit_defaults=True):

@@ -33,6 +33,7 @@ from peakshift.scenario.load import load_scenario
 from peakshift.transport.address import BrokerAddress
 
 _NEED_THE_SCENARIO = ("optimal", "planned", "remote")
+_ENVELOPE_BYTES = 1000
 
 
 def load_policy(choice: str) -> Policy:
@@ -131,11 +132,19 @@ class PolicyServer:
             if isawaitable(result):
                 await result
         except Exception as error:
-            return blame(self._policy, error, hook.__name__, demand, question.now_h)
+            return blame(
+                self._policy, error, hook.__name__, demand, question.now_h, grid._control.notes.pending
+            )
+        if grid._control.notes.pending and len(encode(grid.orders)) > MAX_PAYLOAD_BYTES - _ENVELOPE_BYTES:
+            return PolicyError(
+                f"its answer is over {MAX_PAYLOAD_BYTES:,} bytes. Log and record less in one hook"
+            )
         return None
 
     def _reply(self, question: Question, grid: MirrorGrid, error: str | None) -> None:
-        self._answer = Answer(1, question.session, question.seq, self._name, grid.orders, error)
+        self._answer = Answer(
+            1, question.session, question.seq, self._name, [] if error else grid.orders, error
+        )
         self._exchange.publish(ANSWER_TOPIC, self._answer)
 
     def _announce(self, online: bool) -> None:

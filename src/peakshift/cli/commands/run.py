@@ -71,15 +71,19 @@ def run(
     refuse_with_one_client_id(broker, "The dashboard (--web)", web or web_port is not None)
     messages = None
     if log or log_format or homes or types or demands:
-        from peakshift.results.log import MessageFilter, MessageLog
+        from peakshift.results.log import MessageFilter, MessageLog, group_of
 
-        messages = MessageLog(log_format or "text", MessageFilter(homes or (), types or (), demands or ()))
+        chosen = MessageFilter(homes or (), types or (), demands or ())
+        messages = MessageLog(log_format or "text", chosen)
     scenario = load_scenario(source, policy=policy, overrides=overrides or (), seed=seed)
     if homes:
         known = list(scenario.home_names())
-        for home in sorted(set(homes).difference(known)):
-            advice = suggestion(home, known) if len(known) <= 20 else f'The first is "{known[0]}".'
-            raise InputError(f'--home: the scenario has no home "{home}". {advice}')
+        chosen.groups = chosen.homes.difference(known)
+        groups = list(dict.fromkeys(map(group_of, known)))
+        for home in sorted(chosen.groups.difference(groups)):
+            names = list(dict.fromkeys([*groups, *known])) if len(known) <= 20 else groups
+            advice = suggestion(home, names) if len(names) <= 40 else f'The first is "{known[0]}".'
+            raise InputError(f'--home: the scenario has no home "{home}", nor a group of that name. {advice}')
     if messages is not None:
         messages.calendar = scenario.calendar
         if not (homes or demands):

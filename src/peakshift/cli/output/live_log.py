@@ -117,5 +117,5 @@ def _ending(status: RunStatus) -> str:
         text = f"{text} {outcome_in_a_line(status.about)}".rstrip()
         text += f" Fingerprint {status.about['fingerprint']}"
     elif status.state == "failed" and status.about.get("error"):
-        text += f" {status.about['error']}"
+        text += " " + str(status.about["error"]).partition("\n")[0]  # the run itself prints a policy's frames
     return printable(text)

@@ -1,0 +1,200 @@
+"""A message in words, the same in the terminal's log and on the dashboard."""
+
+from collections.abc import Callable
+from datetime import datetime
+from functools import partial
+from typing import Any
+
+import msgspec
+
+from peakshift.agents.addresses import METER
+from peakshift.agents.messages import (
+    Activation,
+    Base,
+    BatteryWish,
+    Booked,
+    Cancellation,
+    Charge,
+    Completion,
+    Confirmation,
+    Departure,
+    Enquiry,
+    Quote,
+    Reading,
+    Request,
+    Schedule,
+    Setpoint,
+    Status,
+    Temperature,
+    ThermalSetpoint,
+    ThermalWish,
+    Total,
+    Usage,
+    Wish,
+)
+from peakshift.control.notes import Held, Note, Record, Wake
+from peakshift.model.calendar import Calendar
+from peakshift.model.site.limits import SITE
+from peakshift.model.text import counted, printable
+from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_DAY, US_PER_H
+from peakshift.results.display.dates import stamp
+from peakshift.runtime.message import Body, Message
+
+_DECIDERS = {
+    "policy": "the policy",
+    "home": "its home",
+    "deadline": "its deadline",
+    "guard": "the deadline guard",
+    "thermostat": "its thermostat",
+    "comfort": "the comfort guard",
+    "device": "what it takes",
+}
+_CUTS = {
+    "limit": "{limit} has no more room",
+    "ahead": "{limit} would have no room before it could stop",
+    "release": "room under {limit} is not yet confirmed free",
+    "export": "the export limit has no more room",
+    "guard": "the deadline guard keeps the room for others",
+    "min_on": "its minimum on time holds",
+    "min_off": "its minimum off time holds",
+    "slack": "it has too little slack",
+    "comfort": "it is at the edge of its comfort band",
+}
+_WAKES = {
+    "start": "the run has begun",
+    "time": "a time that it asked for has come",
+    "base_load": "the base load has changed",
+    "limit": "a limit has changed",
+    "call": "a call has news",
+    "update": "a demand was updated",
+    "battery": "a battery has stopped or is free again",
+    "quote": "a new quote has come",
+    "prices": "the prices have changed",
+}
+
+
+def in_words(message: Message[Any], calendar: Calendar | None = None) -> str:
+    """One line of plain text, with no control characters. A calendar with a start gives dates for hours."""
+    return _content(message.body, message.sender, partial(_time, calendar, message.time_us))
+
+
+def moment_at(calendar: Calendar | None, time_us: int) -> datetime | None:
+    dated = calendar is not None and calendar.start is not None and 0 <= time_us <= MAX_HOURS * US_PER_H
+    return calendar.moment(time_us) if calendar and dated else None
+
+
+def _time(calendar: Calendar | None, now_us: int, time_us: int) -> str:
+    if (moment := moment_at(calendar, time_us)) is None:
+        return _hours(time_us)
+    return stamp(moment, "%a %H:%M" if abs(time_us - now_us) < 6 * US_PER_DAY else "%Y-%m-%d %H:%M")
+
+
+def _content(body: Body, sender: str, time: Callable[[int], str]) -> str:
+    match body:
+        case Wish():
+            return f"wants {_power(body.wish_mw)}" if body.wish_mw else "wants to wait"
+        case Enquiry():
+            return f"asks for prices for {_content(Request(*msgspec.structs.astuple(body)), sender, time)}"
+        case Quote(steps=[*_, last]):
+            prices = [step[2] for step in body.steps]
+            span = " to ".join(dict.fromkeys(f"{end(prices):.4g}" for end in (min, max)))
+            return f"{span} per kWh until {time(last[1])}, in {counted(len(prices), 'step')}"
+        case Quote():
+            return "no prices"
+        case Booked(spans=[first, *_]):
+            most = _power(max(span[2] for span in body.spans))
+            return f"up to {most} from {time(first[0])} to {time(body.spans[-1][1])}, for {body.quoted:.4g}"
+        case Booked():
+            return f"nothing more, for {body.quoted:.4g}"
+        case Setpoint() | BatteryWish():
+            order = _flow(body.power_mw, "charge at", "discharge at", "rest")
+            return f"wants to {order}" if isinstance(body, BatteryWish) else order + _why(body, time)
+        case ThermalSetpoint() | ThermalWish():
+            order = f"draw {_power(body.power_mw)}" if body.power_mw else "be off"
+            if isinstance(body, ThermalWish):
+                return f"{printable(body.device)} wants to {order}"
+            return f"{printable(body.device)} is to {order}{_why(body, time)}"
+        case Temperature():
+            return (
+                f"{printable(body.device)} is at {body.temperature_c:.2f} °C, drawing {_power(body.power_mw)}"
+            )
+        case Charge():
+            flow = _flow(body.power_mw, "charging at", "discharging at", "resting")
+            return f"{flow}, holds {_power(body.stored_mwh)}h"
+        case Request(latest_start_us=None):
+            said = [f"{_power(body.stated_mwh)}h"] if body.stated_mwh else []
+            said += [] if body.stated_deadline_us is None else [f"until {time(body.stated_deadline_us)}"]
+            told = f"its driver says {' '.join(said)}" if said else "it tells no need and no deadline"
+            return f"up to {_power(body.power_mw)}, {body.kind}; {told}"
+        case Request(latest_start_us=int(latest_start_us)):
+            length = "" if body.duration_us is None else f" for {_hours(body.duration_us)}"
+            kind = "" if body.kind == "shiftable" else f", {body.kind}"
+            return f"{_power(body.power_mw)}{length}, start by {time(latest_start_us)}{kind}"
+        case Schedule():
+            return f"start by {time(body.start_us)}"
+        case Activation():
+            order = f"draw {_power(body.power_mw)}" if body.power_mw else "pause"
+            until = "" if body.until_us is None else f" until {time(body.until_us)}"
+            confirm = "" if body.confirm is None else f", and confirm order {body.confirm}"
+            return order + until + confirm + _why(body, time)
+        case Held():
+            stays = f"stays at {_power(body.power_mw)}" if body.power_mw else "stays off"
+            return f"{printable(body.device)} {stays}{_why(body, time)}".lstrip()
+        case Wake():
+            return ", and ".join(_WAKES[reason] for reason in body.reasons)
+        case Note():
+            return printable(body.line)
+        case Record():
+            return f"{printable(body.name)} = {body.value:.6g}"
+        case Confirmation():
+            return f"has followed order {body.number}"
+        case Cancellation():
+            return "can never fit under its limits"
+        case Status():
+            return "finished" if body.finished else f"drawing {_power(body.power_mw)}"
+        case Usage():
+            return f"takes {_power(body.power_mw)}, not what it was offered"
+        case Departure():
+            return "has left"
+        case Completion():
+            return "finished"
+        case Reading() | Total():
+            return f"home draws {_power(body.load_mw)}"
+        case Base() if sender != METER:
+            return f"draws {_power(body.load_mw)} that the operator cannot move"
+        case Base():
+            return f"base load is {_power(body.load_mw)}"
+    fields = msgspec.structs.asdict(body)
+    return printable(" ".join(f"{name}={value}" for name, value in fields.items() if name != "demand"))
+
+
+def _why(order: Activation | Setpoint | ThermalSetpoint | Held, time: Callable[[int], str]) -> str:
+    if order.by is None:
+        return ""
+    if (cut := order.cut) is None:
+        is_forced = order.by in ("deadline", "guard", "comfort")
+        return f", {'forced' if is_forced else 'set'} by {_DECIDERS[order.by]}"
+    circuit, _, phase = printable(cut.limit or "").rpartition(":L")
+    name, on = (circuit, f" on L{phase}") if circuit and phase in ("1", "2", "3") else (cut.limit or "", "")
+    limit = f"the site's limit{on}" if name == SITE else f"the limit of {printable(name)}{on}"
+    until = "" if cut.until_us is None else f" until {time(cut.until_us)}"
+    wish = _power(cut.wish_mw) if cut.wish_mw else "it off"
+    return f": {_DECIDERS[order.by]} wants {wish}, but {_CUTS[cut.reason].format(limit=limit)}{until}"
+
+
+def _flow(power_mw: int, inward: str, outward: str, neither: str) -> str:
+    return f"{inward if power_mw > 0 else outward} {_power(abs(power_mw))}" if power_mw else neither
+
+
+def _hours(time_us: int) -> str:
+    hours = time_us / US_PER_H
+    return f"{_trimmed(hours, 3 if hours >= 1e-3 else 10)} h"
+
+
+def _power(power_mw: int) -> str:
+    kw = power_mw / MW_PER_KW
+    return f"{_trimmed(kw, 3 if abs(kw) >= 1e-3 else 6)} kW"
+
+
+def _trimmed(value: float, places: int) -> str:
+    return f"{value:.{places}f}".rstrip("0").rstrip(".")
