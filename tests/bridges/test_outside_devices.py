@@ -69,6 +69,7 @@ def test_mosquitto_pub_and_sub_are_enough_to_be_a_smart_device(mosquitto, needs)
     assert schedule["time_us"] == round(float(row["arrival_h"]) * 3600e6) > 0
     assert activation["body"] == {
         "type": "activation",
+        "by": "policy",
         "demand": "lab/wash",
         "appliance": "load",
         "power_mW": 2e6,

@@ -2,7 +2,7 @@
 
 from peakshift.control.flexibility import Flexibility
 from peakshift.control.foresight import Foresight
-from peakshift.control.notes import Cut, Decided, Held
+from peakshift.control.notes import Cut
 from peakshift.control.state import ControlState
 
 
@@ -35,5 +35,3 @@ def _cut(device: Flexibility, now_us: int, foresight: Foresight) -> Cut | None:
         return Cut(wish_mw, "ahead", dips[0][0].name)
     unreleased = next((each for each, _ in device.weights if each.unreleased_mw), None)
     return Cut(wish_mw, "release", unreleased.name) if unreleased else Cut(wish_mw, "ahead", tightest.name)
-
-

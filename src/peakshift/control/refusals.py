@@ -22,5 +22,3 @@ def note_refusal(state: ControlState, device: Flexibility, power_mw: int) -> Non
     if device.refusal != (refusal := (cut.reason, device.switched_us)):
         device.refusal = refusal
         state.note_held(device, state.policy_of, cut)
-
-

@@ -6,11 +6,11 @@ from random import Random
 
 from peakshift.control.charges import ChargeOutlook, TierStep
 from peakshift.control.constraints import Constraint
-from peakshift.control.refusals import note_refusal
 from peakshift.control.demand import DemandState
 from peakshift.control.flexibility import PAUSED, RUNNING, WAITING
 from peakshift.control.notes import WakeReason
 from peakshift.control.prices import PriceStep, QuotedPrices, Span
+from peakshift.control.refusals import note_refusal
 from peakshift.control.state import ControlState
 from peakshift.control.thermals import Thermals
 from peakshift.model.calendar import Calendar

@@ -57,7 +57,7 @@ class Policy:
         return None
 
     def on_wake(self, grid: Grid) -> Awaitable[None] | None:
-        """A time asked for with `grid.wake_at` has come, or there is other news. `grid.woken_by` says which."""
+        """A time asked for with `grid.wake_at` has come, or other news. `grid.woken_by` says which."""
         return None
 
     def on_battery(self, battery: Battery, grid: Grid) -> Awaitable[None] | None:

@@ -17,6 +17,7 @@ from peakshift.results.display.measures import (
     is_adjusted,
     value_at,
 )
+from peakshift.results.recorded import FIGURES
 
 
 class Estimate(TypedDict):
@@ -58,11 +59,18 @@ def mean_at(entry: Summary, key: str | None) -> float | None:
 def measured(ranked_by: Measure, runs: Iterable[Summary]) -> list[Measure]:
     """What a study of these runs estimates. One with no tariff has no bills, and so on."""
     keys = dict.fromkeys(key for run in runs for key in run)
-    return [
+    built_in = [
         measure
         for measure in STUDIED
         if measure.applies(keys) and (ranked_by.unit == MONEY or not measure.key.startswith("bill."))
     ]
+    names = sorted({key.split(".")[1] for key in keys if key.startswith("recorded.")})
+    return [*built_in, *(recorded_measure(name, figure) for name in names for figure in FIGURES)]
+
+
+def recorded_measure(name: str, figure: str = "mean") -> Measure:
+    """Of a name that a policy gave to `grid.record`."""
+    return Measure(f"recorded.{name}.{figure}", f"{name}, {figure}", needs="recorded", constant=None)
 
 
 def is_billed(summary: Summary) -> bool:
@@ -83,7 +91,9 @@ def any_adjusted(entries: Iterable[Summary]) -> bool:
 def worth_showing(entries: Sequence[Summary]) -> list[Measure]:
     """The measures that some policy or point has."""
     hidden = () if any_adjusted(entries) else ADJUSTED.values()
-    means = {each: [mean_at(entry, each.key) for entry in entries] for each in STUDIED if each not in hidden}
+    names = sorted({name for entry in entries for name in entry.get("recorded", ())})
+    measures = [*(each for each in STUDIED if each not in hidden), *map(recorded_measure, names)]
+    means = {each: [mean_at(entry, each.key) for entry in entries] for each in measures}
     return [
         each
         for each, found in means.items()

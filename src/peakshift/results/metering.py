@@ -22,12 +22,12 @@ from peakshift.results.figures.demands import DemandFigures
 from peakshift.results.figures.incentive import IncentiveFigures
 from peakshift.results.figures.limits import LimitFigures
 from peakshift.results.figures.phases import PhaseFigures
-from peakshift.results.recorded import Recorded
 from peakshift.results.figures.solar import SolarUse
 from peakshift.results.figures.thermals import Comfort, Thermostats
 from peakshift.results.homes.figures import HomeFigures
 from peakshift.results.ledger import Batch, Changes, Ledger
 from peakshift.results.load_sum import LoadSum
+from peakshift.results.recorded import Recorded
 from peakshift.results.tables import CurveTable, DemandTables, extend_table, write_table
 
 

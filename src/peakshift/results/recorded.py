@@ -10,6 +10,7 @@ from peakshift.control.notes import Record
 from peakshift.model.errors import PolicyError
 from peakshift.model.units import US_PER_H
 
+FIGURES = ("mean", "count", "sum", "min", "max", "last")  # of each name
 MOST_NAMES = 100
 _CHUNK = 4096  # values
 
