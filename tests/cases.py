@@ -68,6 +68,15 @@ def heated(*appliances, count=None, **settings):
     return {"horizon": 24, "outdoor_temperature": 0, "homes": homes, **settings}
 
 
+NIGHT_RATE = {"price": {"00:00": 0.1, "06:00": 0.3, "22:00": 0.1}}
+
+
+def held_week(**settings):
+    """Held at 20 °C it costs 52.2667. By quarter hours within its band, the least bill is 46.2121."""
+    heater = house(modulating=True, setpoint=20, deadband=None, comfort=[20, 23])
+    return heated(heater, **{"horizon": 168, "tariff": NIGHT_RATE, **settings})
+
+
 def street_of_houses(count=200, *, modulating=False, **settings):
     """Houses of many sizes, which start spread over the deadband."""
     sizes = {

@@ -74,7 +74,7 @@ def flattest_within(known: Known, forecast: Forecast, cost: Callable[[float], fl
     if known.pools:  # were the cost straight from here up, a battery might as well refill in one burst
         tops_kw = np.append(tops_kw, tops_kw[-1] + margin_kw * _WIDE_TIERS)
     middles_kw = tops_kw - step_kw / 2
-    costs = _slopes(cost, tops_kw, step_kw, min(lowest_kw, 0.0))
+    costs = slopes_of(cost, tops_kw, step_kw, min(lowest_kw, 0.0))
     tops_kw[-1] = np.inf
     tiers = Tiers(np.tile(tops_kw, (len(base), 1)), np.tile(costs, (len(base), 1)))
     last_day_h = np.diff(edges.clip(min=edges[-1] - 24))  # a whole day, or the mean would follow the clock
@@ -87,7 +87,7 @@ def flattest_within(known: Known, forecast: Forecast, cost: Callable[[float], fl
     return follow(known, site, base, lambda base, table: Placing(site, base, table, expected).solve(tiers))
 
 
-def _slopes(cost: Callable[[float], float], tops_kw: Floats, step_kw: float, least_kw: float) -> Floats:
+def slopes_of(cost: Callable[[float], float], tops_kw: Floats, step_kw: float, least_kw: float) -> Floats:
     """Of the cost in each tier, rising a little even where it is straight.
 
     A user's function may have no value below `least_kw`, so lower tiers take the slope from there.

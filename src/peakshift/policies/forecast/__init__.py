@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from peakshift.model.cost import Floats, Ints
+from peakshift.model.site.limits import SITE
 from peakshift.model.units import MW_PER_KW, US_PER_H, to_us
 from peakshift.policies.demand import Demand
 from peakshift.policies.forecast.experience import Experience
+from peakshift.policies.forecast.planned_load import PlannedLoad
 from peakshift.policies.forecast.prior import Prior
 
 FURTHEST_H = 120.0  # the last edge is no further ahead than this
@@ -42,6 +44,7 @@ class Forecast:
         self._memory_h = memory_h
         self._prior = prior
         self._experience = Experience(memory_h)
+        self.houses: dict[str, PlannedLoad] = {}  # as planned: in the site, and behind each limit
         self._look_up(0.0)
 
     def pass_time(self, now_h: float, base_kw: float) -> None:
@@ -56,13 +59,14 @@ class Forecast:
             self._experience.note(demand, duration_h)
 
     def base_kw(self, edges: Floats) -> Floats:
-        """The mean base load, less solar, in each interval."""
+        """The mean base load, less solar, in each interval. It takes in the houses, once they are planned."""
         from peakshift.policies.forecast.intervals import expected_base  # Numba is slow to import
 
         seen = self._experience
-        return expected_base(
+        base_kw = expected_base(
             edges, self._stated_h, self._stated_kw, seen.base_kw, seen.base_kwh, seen.watched_h
         )
+        return base_kw + self.houses[SITE].mean_kw(edges) if self.houses else base_kw
 
     def base_changes_h(self, now_h: float, until_h: float) -> list[float]:
         """When the stated base load changes."""

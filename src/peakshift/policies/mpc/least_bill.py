@@ -14,12 +14,14 @@ from peakshift.policies.flow.orders import follow
 from peakshift.policies.flow.placing import Plan, SiteAhead
 from peakshift.policies.forecast import NO_DEMANDS, Expected, Forecast
 from peakshift.policies.grid import Grid
+from peakshift.policies.mpc.houses import bill_terms
 from peakshift.policies.mpc.meter import Meter, changes_h
 from peakshift.policies.mpc.prices import PriceForecast
 from peakshift.policies.mpc.problem import Problem, total
 from peakshift.policies.mpc.search import Search
 from peakshift.policies.mpc.tiers import sure_share
 from peakshift.policies.mpc.usual_peaks import UsualPeaks
+from peakshift.policies.planner.houses.terms import Terms
 from peakshift.policies.planner.look_ahead import Known, Outlook, takes_any_share
 from peakshift.policies.planner.usual import Usual
 from peakshift.policies.policy import Policy
@@ -38,6 +40,9 @@ class LeastBill:
         self._prices = PriceForecast()
         self._usual = UsualPeaks(forecast, self._prices)
         self._paid_kw = math.inf  # in the present interval of the last plan
+
+    def house_terms(self, times_h: list[float], grid: Grid) -> Terms:
+        return bill_terms(times_h, self._prices, self._forecast, grid)
 
     def look_ahead(self, known: Known, grid: Grid) -> Outlook:
         charges = grid.demand_charges(known.horizon_h)

@@ -4,7 +4,7 @@ import math
 import os
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from peakshift.model.demand import PAUSABLE
 from peakshift.model.errors import PolicyError
@@ -18,6 +18,7 @@ from peakshift.policies.grid import Grid
 from peakshift.policies.planner.amperes import in_amperes
 from peakshift.policies.planner.batteries import Batteries
 from peakshift.policies.planner.crowd import Crowd
+from peakshift.policies.planner.houses.terms import Terms
 from peakshift.policies.planner.look_ahead import SECOND_H, Known, Outlook
 from peakshift.policies.planner.orders import INSTANT_H, Orders
 from peakshift.policies.planner.pools import pools_of
@@ -26,13 +27,16 @@ from peakshift.policies.planner.usual import Usual
 from peakshift.policies.policy import Policy
 from peakshift.policies.sharing import LeastLaxityFirst
 
+if TYPE_CHECKING:
+    from peakshift.policies.planner.houses.heating import Heating
+
 _MANY = 64  # a demand is small if this many of it would draw less than the open demands can
 _CROWD_STEP_H = 1 / 6  # the longest that a small demand waits for a plan
 _STALE = 0.25  # a plan is made afresh when new demands come to this share of the energy in it
 
 
 class Planner(Policy):
-    """A subclass says what is best, in `_look_ahead`."""
+    """A subclass says what is best, in `_look_ahead` and `_house_terms`."""
 
     _IGNORED_CUT = 0.02  # a cut in power by less than this share is not worth a message
 
@@ -69,6 +73,7 @@ class Planner(Policy):
         self._outlook: Outlook | None = None
         self._orders = Orders(self._durations, self._IGNORED_CUT)
         self._batteries = Batteries()
+        self._heating: Heating | None = None
         self._last_deadline_h = 0.0
         self._calls: set[CallStep] = set()  # those that it has heard of
         self._is_short = False  # while it is, the room is shared out as `llf` would
@@ -101,6 +106,9 @@ class Planner(Policy):
         return self._prior
 
     def _look_ahead(self, known: Known, grid: Grid) -> Outlook:
+        raise NotImplementedError
+
+    def _house_terms(self, times_h: list[float], grid: Grid) -> Terms:
         raise NotImplementedError
 
     def _can_plan(self, grid: Grid) -> bool:
@@ -162,6 +170,8 @@ class Planner(Policy):
         self._forecast.pass_time(now_h, base_kw)
         moved_kw = abs(base_kw - self._base_kw)
         is_called, self._calls = not {*grid.calls} <= self._calls, {*grid.calls}
+        if grid.thermals and self._run_houses(grid, is_called=is_called):
+            self._orders.plan_by(now_h, grid)
         if is_called or not self._orders.hold_at(now_h) or (moved_kw and not self._is_small(4 * moved_kw)):
             self._plan(grid)
         self._orders.catch_up(self._singles, grid)
@@ -192,6 +202,19 @@ class Planner(Policy):
         for demand in self._singles.values():
             if demand.duration_h is None:
                 self._durations.follow(demand, grid.now_h)
+
+    def _run_houses(self, grid: Grid, *, is_called: bool) -> bool:
+        """True if the demands and batteries must be planned again."""
+        from peakshift.policies.planner.houses.heating import Heating  # Numba is slow to import
+
+        if not self._can_plan(grid):
+            for thermal in grid.thermals if self._heating else ():
+                grid.start(thermal)
+            self._heating, self._forecast.houses = None, {}
+            return False
+        self._heating = self._heating or Heating(grid, self._forecast, self._reach, self._house_terms)
+        end_h = max(self._given_prior().horizon_h, self._last_deadline_h)
+        return self._heating.run(self._known, end_h, grid, is_news=is_called)
 
     def _run_batteries(self, grid: Grid) -> None:
         wishes = partial(self._orders.wishes, self._singles.values(), grid)

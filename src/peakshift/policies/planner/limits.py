@@ -11,6 +11,7 @@ from peakshift.model.series import StepSeries
 from peakshift.model.site.limits import SITE
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.policies.circuit import Circuit
+from peakshift.policies.forecast.planned_load import PlannedLoad
 from peakshift.policies.planner.usual import Usual
 
 
@@ -27,8 +28,14 @@ class Bound:
         self.places: dict[int, float] = {}  # in `Known.free`, each with what a kW of it counts here
         self.runs: list[tuple[float, float]] = []  # of those with no choice left: the end and the power
         self.open_kw = 0.0  # of them all, at full power
+        self.houses: PlannedLoad | None = None
 
     def base_kw(self, edges: Floats) -> Floats:
+        """In each interval, with the houses as they are planned."""
+        highest_kw = self._highest_kw(edges)
+        return highest_kw if self.houses is None else highest_kw + self.houses.mean_kw(edges)
+
+    def _highest_kw(self, edges: Floats) -> Floats:
         """The base load's highest in each interval: as it is now, but for the changes that are known."""
         if not self._shapes:
             return np.full(len(edges) - 1, self._base_kw)

@@ -25,7 +25,7 @@ class Reach:
     def bounds(self, known: Known, open_kw: float, grid: Grid) -> list[Bound]:
         """From the innermost out. `open_kw` is the full power of all the open demands."""
         until_h, reached = known.horizon_h + _PAST_HORIZON_H, []
-        for name, bound in reversed(self._all(known, until_h, grid).items()):
+        for name, bound in reversed(self.every(known, until_h, grid).items()):
             pools = [pool for pool in known.pools if name in pool.circuits]
             if not (bound.is_site or bound.places or pools):
                 continue
@@ -33,17 +33,20 @@ class Reach:
                 reach_kw = self._forecast.most_base_kw(known.now_h, until_h) + open_kw
             else:
                 reach_kw = float(bound.base_kw(np.array([known.now_h, until_h]))[0]) + bound.open_kw
+                reach_kw += 0.0 if bound.houses is None else float(bound.houses.kw.max())
             reach_kw += bound.largest_kw + math.fsum(pool.power_kw for pool in pools)
             reach_kw = self._most_kw[name] = max(reach_kw, self._most_kw.get(name, 0.0))
             if reach_kw > min(step.limit_kw for step in bound.steps):
                 reached.append(bound)
         return reached
 
-    def _all(self, known: Known, until_h: float, grid: Grid) -> dict[str, Bound]:
+    def every(self, known: Known, until_h: float, grid: Grid) -> dict[str, Bound]:
         bounds = {
             each.name: Bound(each, until_h, known.usual, self._bases.get(each.name))
             for each in grid.circuits()
         }
+        for name, bound in bounds.items():
+            bound.houses = self._forecast.houses.get(name)
         for place, demand in enumerate(known.free):
             for circuit in grid.circuits(demand):
                 bounds[circuit.name].places[place] = weight = circuit.weight(demand)

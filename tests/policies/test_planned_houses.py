@@ -1,0 +1,85 @@
+"""`balance` and `mpc` use houses as stores."""
+
+import numpy as np
+import pytest
+from cases import NIGHT_RATE, heated, held_week, house, run, street_of_houses
+
+from peakshift.offline.highs import Linear
+from peakshift.offline.time_limit import TimeLimit
+from peakshift.policies.planner.houses.pricing import Rows, Stores, share
+
+CALL = {"start": "41h", "duration": "2h", "limit": "0kW", "notice": "8h"}
+
+
+def direct(settings, policy):
+    return run(settings, policy=policy, broker="direct")
+
+
+@pytest.mark.parametrize("decides", [False, True])
+def test_mpc_wins_nearly_all_of_the_weeks_saving_within_the_band(decides):
+    settings = held_week(**({"home_policy": "mpc"} if decides else {}))
+    results = direct(settings, "default" if decides else "mpc")
+    assert (52.2667 - results["bill.adjusted"]) / (52.2667 - 46.2121) > 0.98
+    assert results["comfort.outside_kh"] == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("modulating", [False, True])
+def test_balance_sheds_a_street_with_no_rebound_and_no_cold_room(modulating):
+    settings = street_of_houses(200, modulating=modulating, horizon=60, calls=[CALL])
+    unplanned, planned = direct(settings, "default").summary, direct(settings, "balance").summary
+    usual_kw = unplanned["calls"][0]["shed_kwh"] / 2
+    assert planned["calls"][0]["shed_kwh"] == pytest.approx(2 * usual_kw)
+    assert planned["load"]["peak_kw"] < 1.35 * usual_kw < unplanned["load"]["peak_kw"]
+    assert planned["comfort"]["lowest_c"] >= 19 > unplanned["comfort"]["lowest_c"]
+
+
+@pytest.mark.parametrize("policy", ["balance", "mpc"])
+def test_an_air_conditioner_cools_ahead_of_a_call(policy):
+    cooler = house(mode="cool", setpoint=24.5, comfort=[21, 25], initial=24.5)
+    call = {**CALL, "start": "12h"}
+    settings = heated(cooler, count=3, outdoor_temperature=38, calls=[call], tariff={"price": 0.2})
+    assert direct(settings, policy)["comfort.outside_kh"] == 0
+    assert direct(settings, "default")["comfort.outside_kh"] > 0
+
+
+def test_mpc_heats_ahead_of_weather_that_its_heater_cannot_match():
+    """At −28 °C it would settle at 17 °C, so six hours of that need 19.54 °C at their start."""
+    weather = {"00:00": 5, "12:00": -28, "18:00": 5}
+    heater = house(modulating=True, deadband=None, setpoint=19, initial=19)
+    settings = heated(heater, outdoor_temperature=weather, tariff={"price": 0.2})
+    results = direct(settings, "mpc")
+    assert results["comfort.outside_kh"] == 0 < results["baseline.comfort.outside_kh"]
+    assert results["comfort.highest_c"] == pytest.approx(17 + 2 * np.exp(6 / 25), abs=0.01)
+
+
+def test_a_dear_demand_charge_keeps_mpc_from_heating_in_a_burst():
+    tariff = {**NIGHT_RATE, "demand_charge": {"rate": 200}}
+    results = direct(held_week(tariff=tariff, horizon=72), "mpc")
+    assert results["load.peak_kw"] == pytest.approx(20 * 0.2 / 3, rel=0.03)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_prices_lead_stores_to_the_linear_programs_optimum(seed):
+    random, shape = np.random.default_rng(seed), (3, 12)
+    hours, price = random.uniform(0.5, 2, 12), random.uniform(-0.1, 1, 12)
+    most_kw, gain = random.choice([0.0, 1, 2], shape), random.uniform(0.8, 1.2, shape) * hours
+    feasible_kw = most_kw * random.random(shape)
+    content = (gain * feasible_kw).cumsum(axis=1)
+    least, most = content - random.random(shape), content + random.random(shape)
+    room_kw = feasible_kw.sum(axis=0) + 0.2
+
+    program = Linear()
+    drawn, contents = program.columns(0, most_kw), program.rows(least, most)
+    for k in range(12):
+        program.enter(contents[:, k:], drawn[:, k, None], gain[:, k, None])
+    program.enter(program.rows(-np.inf, room_kw), drawn, 1.0)
+    best = program.minimise([(drawn, hours * price)], TimeLimit(None))
+
+    stores = Stores(most_kw, gain, least, most, np.zeros(3), np.zeros((3, 2)))
+    members = np.arange(0, 7, 2), np.array([0, 1] * 3), np.ones(6)
+    curve = np.zeros((12, 1)), price[:, None].copy()
+    rows = Rows(np.array([0 * room_kw, room_kw]), np.array([0, np.inf]), *members, *curve)
+    loads_kw = share(hours, stores, rows, 0.5, 5000, np.zeros(shape), np.zeros((2, 12)))
+    assert (hours * price) @ loads_kw[0] == pytest.approx(best, abs=0.01)
+    assert (loads_kw[1] <= room_kw + 0.01).all()
