@@ -132,6 +132,7 @@ UTILITY = {  # a price or a demand charge takes the place of the plain one
     "price": (0.25, utility_price),
     "demand_charge": (0.3, utility_charges),
     "fixed": (0.2, one_of("30/month", "1/day")),
+    "minimum": (0.15, one_of("8/day", "100/month")),
     "tax": (0.25, one_of("25%")),
 }
 HOME = {

@@ -52,6 +52,21 @@ def test_a_ratchet_makes_a_peak_up_to_its_floor_free_and_the_bound_counts_fixed_
     assert (planned["bill.total"], planned["lower_bound"]) == pytest.approx((bill, bill))
 
 
+@pytest.mark.parametrize(("minimum", "bill"), [("1/day", 2), ("3/day", 3)])
+def test_a_plan_pays_the_minimum_charge_at_least(minimum, bill):
+    planned = least({"price": CHEAP_AT_FIRST, "minimum": minimum}, (0, 2, 10, 24))
+    assert (planned["bill.total"], planned["lower_bound"]) == pytest.approx((bill, bill))
+    assert planned["optimal"]
+
+
+def test_a_plan_claims_no_proof_where_one_month_of_two_pays_a_minimum():
+    # At no cost, January's minimum would cover all 20 kWh. February has load enough of its own.
+    tariff = {"price": {"00:00": 0.1, "02:00": 0.15}, "minimum": "3/day"}
+    planned = least(tariff, (20, 2, 10, 30), (24, 2, 20, 26), start="2024-01-31", horizon=48)
+    assert planned["lower_bound"] <= 3 + 4 <= planned["bill.total"] + 1e-9
+    assert not planned["optimal"] and "minimum charge" in " ".join(planned["notes"])
+
+
 def drawn_tariff(seed):
     """For 2 days of January and 2 of February."""
     chance = random.Random(seed)

@@ -88,7 +88,7 @@ def draw_tariff(random):
         "demand_charge": [draw_charge(random) for _ in range(random.randint(1, 3))],
         "fixed": [f"{random.randint(1, 90)}/{period}" for period in random.sample(list(NAMED), 2)],
         "tax": random.choice([0, 0.25]),
-    }
+    } | some(random, minimum=["900/month", "40/day", "9000/year"])
 
 
 NAMED = {
@@ -179,11 +179,27 @@ class Plain:
                 whole = max(amount for start, amount in charge["steps"].items() if start <= kw + 1e-9)
             yield share * whole * any(applies(charge, hour) for hour in hours)
 
-    def bill(self):
+    def charges(self):
         energy, export = self.energy_and_export()
         demand = sum(sum(self.demand(charge)) for charge in self.tariff["demand_charge"])
         stated = (each.split("/") for each in self.tariff["fixed"])
         fixed = sum(int(amount) * share for amount, period in stated for _, _, share in self.shares(period))
+        return np.array([energy, export, demand, fixed])
+
+    def top_up(self, amount, period):
+        """Each month's or year's charges are those of the run up to its end, less those up to its start."""
+        names = [NAMED["year" if period == "year" else "month"](moment) for moment in self.moments]
+        lacks, tax = [0], self.tariff["tax"]
+        for stop in (n for n in range(1, len(names) + 1) if names[n - 1 : n] != names[n : n + 1]):
+            so_far = Plain(self.tariff, self.moments[0], self.loads_kw[:stop])
+            least = int(amount) * sum(share for _, _, share in so_far.shares(period))
+            lacks.append(least - so_far.charges() @ [1, 1 / (1 + tax), 1, 1])
+        return np.diff(lacks).clip(0).sum()
+
+    def bill(self):
+        energy, export, demand, fixed = self.charges()
+        if "minimum" in self.tariff:
+            fixed += self.top_up(*self.tariff["minimum"].split("/"))
         tax = self.tariff["tax"] * (energy + demand + fixed)
         return [energy, export, demand, fixed, tax, energy + export + demand + fixed + tax]
 

@@ -83,7 +83,14 @@ def test_two_real_rates_give_the_charges_of_the_system_advisor_model(
         {"content": RATE | {"usenetmetering": True, "lookbackmonths": [False] * 12, "fixedchargeeaaddl": 5}},
         {"content": {"items": [{"label": "b2"}, RATE]}, "urdb": {"file": "rate.json", "label": "a1"}},
         {"content": [{"name": "Other"}, DUMPED], "urdb": {"file": "rate.json", "label": "afternoons"}},
-        {"content": RATE | {"mincharge": 99}, "urdb": {"file": "rate.json", "without": "minCharge"}},
+        {"content": RATE | {"mindemand": 20.0, "maxenergy": 500, "energytoulabels": ["Off", "12-6pm"]}},
+        {"content": RATE | {"mincharge": 0, "minchargeunits": "$/kW"}},
+        {"content": json.dumps(json.dumps({"items": [RATE]}))},
+        {
+            "content": RATE | {"flatdemandunit": "kVA"},
+            "urdb": {"file": "rate.json", "without": "flatdemandunit"},
+        },
+        {"content": RATE | {"mincharge": 999}, "urdb": {"file": "rate.json", "without": "minCharge"}},
     ],
 )
 def test_a_rate_gives_one_bill_however_it_was_downloaded(options):
@@ -97,6 +104,33 @@ def test_fuel_adjustments_holidays_and_further_settings_add_to_a_rate():
     assert parts(site(price=0.5, demand_charge={"rate": 1, "period": "day"}, fixed="3/day")) == [5.4, 8, 5]
 
 
+@pytest.mark.parametrize(
+    "minimum",
+    [
+        {"mincharge": 10, "minchargeunits": "$/day"},
+        {"minmonthlycharge": 310, "annualmincharge": 365},
+        {"minmonthlycharge": 279, "annualmincharge": 3650},
+    ],
+)
+def test_a_bill_is_made_up_to_the_highest_minimum_charge(minimum):
+    assert parts(site(RATE | minimum)) == [1.4, 4, 10 - 5.4]
+
+
+def test_a_ratchet_counts_the_peaks_of_the_marked_months_alone():
+    rate = RATE | {"lookbackpercent": 0.5, "lookbackrange": 0, "lookbackmonths": [0] * 6 + [1] + [0] * 5}
+    days = [("june", "h", 0, 1, 20, 1), ("july", "h", 48, 1, 8, 49)]
+    scenario = trace(*days, start="2018-06-30", horizon="33d", tariff=site(rate)["tariff"])
+    assert [each["billed_kw"] for each in run(scenario, broker="direct")["bill.periods"]] == [20, 8, 4]
+
+
+def test_a_ratchet_with_no_demand_charge_is_not_refused():
+    assert parts(site(RATE | {"flatdemandstructure": [], "demandratchetpercentage": [0.8] * 12})) == [
+        1.4,
+        0,
+        2,
+    ]
+
+
 def tiers(*sizes, **more):
     return {"energyratestructure": [[{"rate": 0.1, "max": size, **more}, {"rate": 0.2}] for size in sizes]}
 
@@ -107,14 +141,11 @@ def tiers(*sizes, **more):
         ({"coincidentratestructure": [[{"rate": 4}]]}, "coincidentratestructure, a charge on the load at"),
         ({"demandreactivepowercharge": 0.5}, "demandreactivepowercharge"),
         ({"demandratchetpercentage": [0.8] * 12}, "demandratchetpercentage"),
-        ({"mincharge": 63, "minchargeunits": "$/month"}, "mincharge, a minimum charge of 63 a month"),
-        ({"minmonthlycharge": 100, "annualmincharge": 900}, "minmonthlycharge, .*; annualmincharge"),
-        ({"flatdemandunit": "kVA"}, "flatdemandstructure, a demand charge whose flatdemandunit is kVA"),
+        ({"flatdemandunit": "kVA", "demandunits": "kVA"}, "flatdemandunit, demand in kVA"),
         (TIMED | {"demandrateunit": "kW daily"}, "demandrateunit is kW daily"),
         ({"flatdemandstructure": [[{"rate": 1, "adj": -2}]]}, "a demand charge below 0"),
         ({"demandwindow": 25}, "demandwindow, an interval of 25 min"),
         ({"lookbackpercent": 0.8}, "lookbackpercent, a ratchet that lacks"),
-        ({"lookbackpercent": 0.8, "lookbackmonths": [True] + [False] * 11}, "lookbackmonths"),
         (TIMED | {"lookbackpercent": 0.8, "lookbackrange": 11}, "which demand charges it is for"),
         (tiers(200, 200, unit="kWh/kW"), "energyratestructure, tiers in kWh/kW"),
         (tiers(200, 300), "tiers whose sizes differ"),
@@ -155,7 +186,6 @@ def test_a_site_that_generates_must_say_what_exports_earn_under_a_rule_that_is_n
         ({"content": RATE | {"flatdemandstructure": [[{"rate": None, "adj": 1}]]}}, "rate is empty"),
         ({"content": RATE | tiers(None, None)}, "tiers out of order"),
         ({"currency": "EUR"}, "tariff.urdb is in USD, but tariff.currency is in EUR"),
-        ({"content": RATE | {"mincharge": 1}, "export_price": 0.1}, "mincharge, a minimum charge"),
     ],
 )
 def test_a_bad_rate_file_is_refused(options, message):

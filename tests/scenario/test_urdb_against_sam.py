@@ -60,26 +60,34 @@ def draw_rate(random, exports):
         rate |= schedules(random, "demand", 3)
     elif "flatdemandstructure" in rate:
         rate |= {"lookbackpercent": 0.8, "lookbackrange": random.choice([2, 11])}
+        rate["lookbackmonths"] = random.choice([[True] * 12, [5 <= month <= 8 for month in range(12)]])
+    if random.random() < 0.5:
+        minimum, unit = random.choice([(1500, "$/month"), (20_000, "$/year")])
+        rate |= {"mincharge": minimum, "minchargeunits": unit}
+        rate["fixedchargeunits"] = unit  # SAM spreads a yearly charge in twelfths, and not by the days
     return rate
 
 
 def by_sam(rate, loads_kw):
-    """Each month's energy, demand and fixed charges."""
+    """Each month's energy, demand, and fixed charges with what a minimum adds."""
     from PySAM import Utilityrate5
     from PySAM.UtilityRateTools import URDBv8_to_ElectricityRates
 
     model = Utilityrate5.new()
     model.ElectricityRates.assign(URDBv8_to_ElectricityRates(deepcopy(rate)))
     model.ElectricityRates.assign({"rate_escalation": [0], "ur_yearzero_usage_peaks": [0] * 12})
-    if "lookbackpercent" in rate:  # the converter leaves out the month's own peak
-        model.ElectricityRates.ur_billing_demand_lookback_percentages = [[80, 1]] * 12
+    if (
+        "lookbackpercent" in rate
+    ):  # the converter leaves out the month's own peak, and marks every month alike
+        shares = [[80 * is_marked, 1] for is_marked in rate["lookbackmonths"]]
+        model.ElectricityRates.ur_billing_demand_lookback_percentages = shares
     model.Lifetime.assign({"analysis_period": 1, "inflation_rate": 0, "system_use_lifetime_output": 0})
     model.SystemOutput.assign({"gen": (-loads_kw).clip(0).tolist(), "degradation": [0]})
     model.Load.load = loads_kw.clip(0).tolist()
     model.execute()
     found = {key: np.array(value) for key, value in model.Outputs.export().items() if "monthly" in key}
     demand = found["year1_monthly_dc_fixed_with_system"] + found["year1_monthly_dc_tou_with_system"]
-    fixed = found["year1_monthly_fixed_with_system"]
+    fixed = found["year1_monthly_fixed_with_system"] + found["year1_monthly_minimum_with_system"]
     return found["year1_monthly_utility_bill_w_sys"] - demand - fixed, demand, fixed
 
 

@@ -6,6 +6,7 @@ Its last bits do not depend on how a load is cut in chunks, since every sum is t
 from bisect import bisect_right
 from collections.abc import Callable, Iterable
 from copy import deepcopy
+from functools import partial
 from operator import itemgetter
 from typing import Any, Self
 
@@ -14,6 +15,7 @@ import numpy as np
 from peakshift.model.billing.tallies import BilledPeriod, Peaks, Readings, Tally, TierUse
 from peakshift.model.calendar import WEEK_US
 from peakshift.model.cost import Floats, Ints
+from peakshift.model.minimum_charge import TopUps
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import MW_PER_KW, US_PER_H
 
@@ -26,7 +28,11 @@ class Bills:
         self._energy, self._export, self._zeros = np.zeros((3, count))
         self._peaks = [Peaks(charge, count) for charge in tariff.demand_charges]
         self._tiers = [] if tariff.tiers is None else [TierUse(tariff.tiers, count)]
-        self._tallies: list[Tally] = [*self._peaks, *self._tiers]
+        self._top_ups = [
+            TopUps(tariff, each, partial(self._towards_minimum, at))
+            for at, each in enumerate(tariff.minimums)
+        ]
+        self._tallies: list[Tally] = [*self._peaks, *self._tiers, *self._top_ups]
         self._listed_us = 0  # prices and intervals are looked up ahead, not at every short step
         self._fixed = 0, self._zeros  # for the end of the run that was last asked about
 
@@ -53,14 +59,25 @@ class Bills:
 
     def amounts(self, end_us: int) -> dict[str, Floats]:
         """Each meter's bill so far, in parts. A period that goes on past `end_us` is charged in part."""
-        energy = sum((each.amounts(end_us) for each in self._tiers), self._energy)
-        demand = sum((each.amounts(end_us) for each in self._peaks), self._zeros)
+        energy, demand = self._energy_and_demand(end_us)
         if self._fixed[0] != end_us:
             self._fixed = end_us, self._zeros + self.tariff.fixed_until(end_us)
-        fixed = self._fixed[1]
+        fixed = sum((each.amounts(end_us) for each in self._top_ups), self._fixed[1])
         tax = self.tariff.tax * (energy + demand + fixed) if self.tariff.tax else self._zeros
         parts = {"energy": energy, "export": self._export, "demand": demand, "fixed": fixed, "tax": tax}
         return parts | {"total": energy + self._export + demand + fixed + tax}
+
+    def _energy_and_demand(self, end_us: int) -> tuple[Floats, Floats]:
+        return (
+            sum((each.amounts(end_us) for each in self._tiers), self._energy),
+            sum((each.amounts(end_us) for each in self._peaks), self._zeros),
+        )
+
+    def _towards_minimum(self, index: int, end_us: int) -> Floats:
+        """Exports earn no tax. So divided, they take a bill down to the minimum and its tax, and no lower."""
+        energy, demand = self._energy_and_demand(end_us)
+        metered = energy + demand + self._export / (1 + self.tariff.tax)
+        return sum((each.amounts(end_us) for each in self._top_ups[:index]), metered)
 
     def _look_ahead(self, needed_us: int) -> None:
         if needed_us <= self._listed_us:

@@ -16,6 +16,7 @@ from peakshift.model.billing.tallies import BilledPeriod, Readings, Tally, TierM
 from peakshift.model.billing.time_of_use import ALWAYS, YEAR, in_words
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Ints
+from peakshift.model.minimum_charge import TopUp
 from peakshift.model.series import ByTimeOfUse, Part, StepSeries
 from peakshift.model.tariff import PRICE_SCALE, FixedCharge, Tariff
 from peakshift.model.units import US_PER_H
@@ -32,6 +33,10 @@ class Line(NamedTuple):
     unit: str
     rate: float
     proration: float = 1.0
+
+    @property
+    def amount(self) -> float:
+        return self.quantity * self.rate * self.proration
 
 
 class ItemisedBill(Bill):
@@ -60,8 +65,11 @@ class ItemisedBill(Bill):
         for peaks in closed._peaks:
             for period in peaks.periods(end_us):
                 lines += _demand_lines(peaks.charge, period) if period.terms.is_charged else ()
-        for fixed in tariff.fixed:
-            lines += _fixed_lines(fixed, tariff.calendar, end_us)
+        for month_us in pairwise(period_edges_us(tariff.calendar, "month", 0, end_us)):
+            lines += (_fixed_line(each, tariff.calendar, *month_us, end_us) for each in tariff.fixed)
+        for top_ups in closed._top_ups:
+            for top_up in (*top_ups.ended, top_ups.present(end_us)):
+                lines += _minimum_lines(tariff, top_ups.minimum, top_up, end_us) if top_up.amount else ()
         lines.sort(key=lambda line: max(line.start_us, 0))
         if tariff.tax:
             taxed = summary["energy"] + summary["demand"] + summary["fixed"]
@@ -79,7 +87,7 @@ def _figures(line: Line, end_us: int) -> dict[str, Any]:
         "unit": line.unit,
         "rate": line.rate,
         "proration": line.proration,
-        "amount": line.quantity * line.rate * line.proration,
+        "amount": line.amount,
     }
 
 
@@ -167,11 +175,16 @@ def _filled(scale: Scale, quantity: float) -> Iterator[tuple[float, float, float
             yield start, min(quantity, stop) - start, rate
 
 
-def _fixed_lines(fixed: FixedCharge, calendar: Calendar, end_us: int) -> Iterator[Line]:
-    """A line for each month."""
-    for start_us, stop_us in pairwise(period_edges_us(calendar, "month", 0, end_us)):
-        share = fixed.shares(calendar, max(start_us, 0), min(stop_us, end_us))
-        quantity, proration = (share, 1.0) if fixed.period in ("day", "week") else (1.0, share)
-        yield Line(
-            "fixed", "Fixed charge", start_us, stop_us, quantity, fixed.period, fixed.amount, proration
-        )
+def _fixed_line(fixed: FixedCharge, calendar: Calendar, start_us: int, stop_us: int, end_us: int) -> Line:
+    share = fixed.shares(calendar, max(start_us, 0), min(stop_us, end_us))
+    quantity, proration = (share, 1.0) if fixed.period in ("day", "week") else (1.0, share)
+    return Line("fixed", "Fixed charge", start_us, stop_us, quantity, fixed.period, fixed.amount, proration)
+
+
+def _minimum_lines(tariff: Tariff, minimum: FixedCharge, top_up: TopUp, end_us: int) -> list[Line]:
+    whole = _fixed_line(minimum, tariff.calendar, top_up.start_us, top_up.stop_us, end_us)
+    counted, name = whole.amount - top_up.amount, "Less the charges that count towards it"
+    return [
+        whole._replace(name="Minimum charge"),
+        Line("fixed", name, whole.start_us, whole.stop_us, counted, tariff.currency or "", -1.0),
+    ]

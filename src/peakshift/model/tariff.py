@@ -44,6 +44,7 @@ class Tariff:
     demand_charges: tuple[DemandCharge, ...] = ()
     tiers: EnergyTiers | None = None
     fixed: tuple[FixedCharge, ...] = ()
+    minimums: tuple[FixedCharge, ...] = ()  # the least that a bill comes to; any for a year are last
     tax: float = 0.0  # a share of all that is paid; exports earn none
     known_us: int | None = None  # the time of day at which the next day's prices come out
     horizon_us: int | None = None  # only if it was stated: a trace's last deadline is no policy's business
@@ -65,6 +66,7 @@ class Tariff:
             ),
             tiers=tiers and replace(tiers, scales=tuple(scale.times(factor) for scale in tiers.scales)),
             fixed=tuple(FixedCharge(amount * factor, period) for amount, period in self.fixed),
+            minimums=tuple(FixedCharge(amount * factor, period) for amount, period in self.minimums),
             tax=0.0,
         )
 

@@ -125,6 +125,9 @@ class MadePlan:
                 else "The plan is not proven best, but its lower bound holds for every choice of them."
             )
             notes.append(f"The tariff's steps or tiers make the bill non-convex. {proved}")
+        tariff = self._known.site.tariff
+        if self._objective == "bill" and tariff and tariff.minimums and not found.optimal:
+            notes.append("The bound does not count a minimum charge that only some months have to pay.")
         if found.is_eased and not found.optimal:
             notes.append(
                 "The batteries first bring down load that is above a limit. A run need not, so the bounds "

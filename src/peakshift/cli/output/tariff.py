@@ -39,6 +39,7 @@ def tariff_facts(tariff: Tariff, horizon_us: int) -> dict[str, Any]:
         "demand_charge": charges[0] if charges else None,
         "demand_charges": charges,
         "fixed": [each._asdict() for each in tariff.fixed],
+        "minimums": [each._asdict() for each in tariff.minimums],
         "tax": tariff.tax,
         "holidays": _holidays(tariff, until_us),
     }
@@ -74,6 +75,7 @@ def tariff_rows(tariff: Tariff, horizon_us: int) -> dict[str, str | list[str]]:
         "Export price": prices(tariff.export_price) if any(tariff.export_price.span) else "none",
         "Demand charge": [_charge_in_words(each, money) for each in tariff.demand_charges] or "none",
         "Fixed charge": " plus ".join(f"{money(amount)} a {period}" for amount, period in tariff.fixed),
+        "Minimum charge": " and ".join(f"{money(amount)} a {period}" for amount, period in tariff.minimums),
         "Tax": f"{100 * tariff.tax:g}%, added to all of these but exports" if tariff.tax else "",
         "Holidays": (", ".join(holidays[:_MOST_HOLIDAYS]) + more or "none in the run")
         * bool(tariff.calendar.holidays),

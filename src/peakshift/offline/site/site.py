@@ -123,6 +123,14 @@ class SiteProblem:
     def fixed(self) -> float:
         return self.tariff.fixed_until(self.problem.end_us) if self.tariff else 0.0
 
+    def least_value(self, aim: Aim) -> float:
+        """A bound that the program does not know. A battery's credit could take a value below any minimum."""
+        if aim != "bill" or self.tariff is None or self.stores:
+            return -np.inf
+        calendar, end_us = self.tariff.calendar, self.problem.end_us
+        minimums = (each.amount * each.shares(calendar, 0, end_us) for each in self.tariff.minimums)
+        return max(minimums, default=-np.inf)
+
     @cached_property
     def has_convex_charges(self) -> bool:
         """False if the tariff has steps, falling tiers, or different tiers at different times of use."""

@@ -107,7 +107,7 @@ def _solve_movable(site: SiteProblem, aim: Aim, relaxation: Relaxation, limit: T
     serves = _serves(site, best[0], least_kwh)
     if not serves:  # less energy may cost less
         bound = Relaxation(site, aim, limit, unserved_kwh, eases=False).bound
-    bound = min(bound, value)
+    bound = min(max(bound, site.least_value(aim)), value)
     baseline = site.value_of(*unscheduled, aim)
     gap = _gap(value, bound, baseline)
     optimal = serves and meets(site, aim, best, bound)

@@ -106,9 +106,9 @@ def why_dearer(
     if extra < 0.005:
         return ""
     # What a battery holds at the end is energy bought early, or put off, so it counts with the energy.
-    tax = ours.get("tax", 0) - before.get("tax", 0)
-    energy = extra - demand - tax - unserved
-    changes = {"energy": energy, "demand charge": demand, "tax": tax, "unserved energy": unserved}
+    fixed, tax = (ours.get(part, 0) - before.get(part, 0) for part in ("fixed", "tax"))
+    others = {"demand charge": demand, "fixed charge": fixed, "tax": tax, "unserved energy": unserved}
+    changes = {"energy": extra - sum(others.values()), **others}
     dearer, cheaper = (
         [
             f"{money(abs(change), currency)} {verb} {name}"

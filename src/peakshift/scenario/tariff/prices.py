@@ -54,6 +54,7 @@ def currency_of(reader: SeriesReader, given: TariffSettings, of_rate: str | None
         (path, each) for path, form in forms.items() if not form.exchange_rate for each in codes(path, form)
     ]
     stated += [(("tariff", "fixed"), each.currencies) for each in given.fixed or ()]
+    stated += [(("tariff", "minimum"), given.minimum.currencies)] if given.minimum else []
     possible = possible_currencies(
         root, (each for each in stated if each[1]), given.currency, "tariff.currency"
     )

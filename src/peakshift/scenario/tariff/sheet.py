@@ -51,6 +51,10 @@ def read_sheet(
         *(_charge(each, calendar) for each in given.charges.values()),
     ]
     fixed = [*(rate.fixed if rate else ()), *(FixedCharge(*each[:2]) for each in given.fixed or ())]
+    minimums = [
+        *(rate.minimums if rate else ()),
+        *([FixedCharge(*given.minimum[:2])] if given.minimum else ()),
+    ]
     price, export_price = (
         StepSeries(tuple(priced.part(calendar) for _, priced in parts), PRICE_SCALE)
         for parts in (prices, export_prices)
@@ -63,6 +67,7 @@ def read_sheet(
         demand_charges=_named(charges),
         tiers=tiers[0][1] if tiers else None,
         fixed=tuple(fixed),
+        minimums=tuple(sorted(minimums, key=lambda each: each.period == "year")),
         tax=given.tax,
         name=rate.name if rate else None,
     )
@@ -74,7 +79,7 @@ def _read_rate(root: Node, given: TariffSettings, calendar: Calendar) -> Utility
         return None
     _, shown = root.file_at((*URDB, "file"))
     try:
-        return read_rate(shown, given.urdb, calendar, given.export_price is not None)
+        return read_rate(shown, given.urdb, calendar)
     except RateFault as fault:
         raise root.error(URDB, f"names {shown}, which {fault}") from None
 

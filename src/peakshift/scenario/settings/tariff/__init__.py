@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, TypeAdapter, WithJsonSchema
 
 from peakshift.scenario.settings.shapes import Fraction
-from peakshift.scenario.settings.tariff.charges import DemandChargeSettings, FixedCharges
+from peakshift.scenario.settings.tariff.charges import DemandChargeSettings, FixedCharges, Minimum
 from peakshift.scenario.settings.tariff.prices import Price, PriceForm, Reward
 from peakshift.scenario.settings.tariff.times import WindowSettings
 from peakshift.scenario.settings.values import Fault, Name, OrShort, Reference, Section
@@ -42,7 +42,7 @@ class UrdbSettings(Section):
     label: Reference | None = None
     """Chooses a rate by its label or its name, if the file has several."""
     without: _Names = ()
-    """The keys of the rate to leave out of the bill, such as mincharge."""
+    """The keys of the rate to leave out of the bill, such as demandreactivepowercharge."""
 
 
 class TariffSettings(Section):
@@ -62,6 +62,8 @@ class TariffSettings(Section):
     """A charge on the peak, such as {rate: 6, interval: 1h, period: month}, or a list of them."""
     fixed: FixedCharges | None = None
     """A charge that does not depend on the load, such as 259.2/month, or a list of them."""
+    minimum: Minimum | None = None
+    """The least that a bill comes to before tax, such as 10/month."""
     tax: Fraction = 0.0
     """Added to all that the site pays, such as 25%. Exports earn none."""
     unserved_price: Reward | None = None

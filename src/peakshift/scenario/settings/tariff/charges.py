@@ -185,6 +185,7 @@ def _read_one_fixed(value: Any) -> Fixed:
     return Fixed(read_number(match["amount"]) * (unit.worth or 1), period, unit.currencies)
 
 
+Minimum = Annotated[Fixed, PlainValidator(_read_one_fixed), WithJsonSchema({"type": "string"})]
 FixedCharges = Annotated[
     tuple[Fixed, ...],
     PlainValidator(lambda value: tuple(map(_read_one_fixed, value if isinstance(value, list) else [value]))),

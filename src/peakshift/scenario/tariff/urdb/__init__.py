@@ -20,8 +20,8 @@ from peakshift.scenario.tariff.urdb.file import RateFault, RateFile, has_amount
 # These describe a rate, say who may have it, or mean something only beside another key.
 _DESCRIPTIVE = re.compile(
     r"_id|label|name|utility|eiaid|ur[il]|approved|is_?default|country|sector|description|source.*|phasewiring"
-    r"|super[sc]edes|revisions|.*date|.*comments|.*attrs|.*keyvals|.*units?|.*schedule|fixedchargeeaaddl"
-    r"|(peakkw|voltage|service).*|(demand|energy)(min|max|hist|history)"
+    r"|super[sc]edes|revisions|.*date(_1)?|.*comments|.*attrs|.*keyvals|.*labels|.*units?|.*schedule"
+    r"|fixedchargeeaaddl|(peakkw|voltage|service).*|(demand|energy)(min|max|hist|history)|(min|max)(demand|energy)"
 )
 _UNMODELLED = {
     "coincidentratestructure": "a charge on the load at the grid's peak",
@@ -37,14 +37,15 @@ class UtilityRate(NamedTuple):
     energy: EnergyCharges
     demand_charges: list[DemandCharge]
     fixed: list[FixedCharge]
+    minimums: list[FixedCharge]
     remarks: list[str]  # the keys that hold further terms in words, which the database itself does not bill
 
 
-def read_rate(path: Path, given: UrdbSettings, calendar: Calendar, has_export_price: bool) -> UtilityRate:
+def read_rate(path: Path, given: UrdbSettings, calendar: Calendar) -> UtilityRate:
     file = RateFile(path, given.label, given.without)
     energy, fixed = read_energy_charges(file, bool(calendar.holidays)), _fixed(file)
     demand_charges = read_demand_charges(file, calendar)
-    _check_minimum(file, fixed, energy, has_export_price)
+    minimums = _minimums(file)
     for key, value in file.values.items():
         if key not in file.read and not _DESCRIPTIVE.fullmatch(key) and has_amount(value):
             file.refused[shorten(key)] = _UNMODELLED.get(key, "which is not a known key")
@@ -62,6 +63,7 @@ def read_rate(path: Path, given: UrdbSettings, calendar: Calendar, has_export_pr
         energy,
         demand_charges,
         fixed,
+        minimums,
         [shorten(key) for key, value in file.values.items() if value and key.endswith(("attrs", "keyvals"))],
     )
 
@@ -74,22 +76,15 @@ def _fixed(file: RateFile) -> list[FixedCharge]:
     return [FixedCharge(monthly, "month")] if monthly else []
 
 
-def _check_minimum(
-    file: RateFile, fixed: list[FixedCharge], energy: EnergyCharges, has_export_price: bool
-) -> None:
-    """A minimum that the fixed charge meets cannot change the bill, unless something is credited."""
-    rates = [rate for priced in energy.prices for _, scale in priced.listed for rate in scale.rates]
-    has_credits = min(rates, default=0) < 0 or bool(energy.export_prices) or has_export_price
-    met = {period: amount for amount, period in fixed}
-    met.setdefault("year", 12 * met.get("month", 0))
-    periods: dict[str, Period] = {
-        "mincharge": _period(file, "minchargeunits"),
-        "minmonthlycharge": "month",
-        "annualmincharge": "year",
-    }
-    for key, period in periods.items():
-        if (minimum := file.number(key)) and (has_credits or met.get(period, 0) < minimum):
-            file.refused[key] = f"a minimum charge of {minimum:g} a {period}"
+def _minimums(file: RateFile) -> list[FixedCharge]:
+    """Older versions of the database have a key for each period."""
+    older: dict[str, Period] = {"minmonthlycharge": "month", "annualmincharge": "year"}
+    minimums = (
+        FixedCharge(amount, older.get(key) or _period(file, "minchargeunits"))
+        for key in ("mincharge", *older)
+        if (amount := file.number(key))
+    )
+    return list(dict.fromkeys(minimums))
 
 
 def _period(file: RateFile, key: str) -> Period:

@@ -1,10 +1,11 @@
 """The demand charges of a rate from the Utility Rate Database."""
 
+from itertools import compress
 from typing import Any
 
 from peakshift.model.billing.demand_charge import DemandCharge, Ratchet
 from peakshift.model.billing.scale import FREE, Scale
-from peakshift.model.billing.time_of_use import US_PER_MINUTE, Times
+from peakshift.model.billing.time_of_use import US_PER_MINUTE, YEAR, Times
 from peakshift.model.calendar import Calendar
 from peakshift.model.text import shorten
 from peakshift.scenario.settings.tariff.charges import MOST_LOOKBACK
@@ -16,7 +17,13 @@ def read_demand_charges(file: RateFile, calendar: Calendar) -> list[DemandCharge
     """One on the month's peak, if the rate has it, and one for each time of use."""
     monthly, timed = _monthly_scales(file), _timed_scales(file, bool(calendar.holidays))
     if not (monthly or timed):
-        file.read |= {"lookbackpercent", "lookbackrange", "lookbackmonths", "demandwindow"}
+        file.read |= {
+            "lookbackpercent",
+            "lookbackrange",
+            "lookbackmonths",
+            "demandratchetpercentage",
+            "demandwindow",
+        }
         return []
     minutes, ratchet = file.number("demandwindow") or 15, _ratchet(file)
     if minutes not in range(1, 61) or 60 % minutes:
@@ -55,8 +62,16 @@ def _scale(file: RateFile, key: str, tiers: list[dict[str, Any]], unit_key: str)
     scale = read_scale(file, key, tiers)
     if scale == FREE:
         return scale
-    unit_key = unit_key if file.get(unit_key) else "demandunits"
-    for place, unit in [(unit_key, file.get(unit_key)), *(("unit", tier.get("unit")) for tier in tiers)]:
+    unit_keys = [each for each in (unit_key, "demandunits") if file.text(each)]
+    if unit_keys and file.text(unit_keys[0]) == "kva":
+        for each in (each for each in unit_keys if file.text(each) == "kva"):
+            file.refused[each] = "demand in kVA (without this key it is billed as kW, at a power factor of 1)"
+        unit_keys = []
+    units = [
+        *((each, file.get(each)) for each in unit_keys[:1]),
+        *(("unit", tier.get("unit")) for tier in tiers),
+    ]
+    for place, unit in units:
         if unit and str(unit).strip().lower() != "kw":
             file.refused[key] = f"a demand charge whose {place} is {shorten(str(unit))}"
     if min(scale.rates) < 0:
@@ -65,13 +80,14 @@ def _scale(file: RateFile, key: str, tiers: list[dict[str, Any]], unit_key: str)
 
 
 def _ratchet(file: RateFile) -> Ratchet | None:
-    share, lookback = file.number("lookbackpercent"), file.number("lookbackrange")
-    months = file.by_month("lookbackmonths")
+    """`lookbackmonths` marks the months whose peaks count. A rate that marks some need not give a range."""
+    share = file.number("lookbackpercent")
+    months = tuple(compress(YEAR, file.by_month("lookbackmonths")))
+    lookback = file.number("lookbackrange") or (Ratchet(share).lookback if months else 0)
     if not share:
         return None
-    if any(months) and not all(months):
-        # Some programs read them as the months that set the ratchet, and others as the months that pay it.
-        file.refused["lookbackpercent"] = "a ratchet whose lookbackmonths can be read in two ways"
-    elif not 0 < share <= 1 or lookback not in range(1, MOST_LOOKBACK + 1):
-        file.refused["lookbackpercent"] = "a ratchet that lacks a share from 0 to 1, or a lookbackrange"
-    return Ratchet(share, int(lookback))
+    if not 0 < share <= 1 or lookback not in range(1, MOST_LOOKBACK + 1):
+        file.refused["lookbackpercent"] = (
+            "a ratchet that lacks a share from 0 to 1, or months to look back on"
+        )
+    return Ratchet(share, int(lookback), months or YEAR)

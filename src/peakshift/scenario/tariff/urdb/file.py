@@ -128,6 +128,8 @@ def _rates(path: Path) -> list[dict[str, Any]]:
     text = read_text(path)
     try:
         data = json.loads(text)
+        if isinstance(data, str):  # PySAM saves the API's answer as one JSON string
+            data = json.loads(data)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: this is not valid JSON: {error}. Download the rate as JSON.") from None
     if isinstance(data, dict) and "error" in data:
