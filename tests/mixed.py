@@ -265,11 +265,10 @@ def add_thermals(random, settings):
 
 
 def is_refused_an_export_limit(settings):
-    """Or would be in a sizing, which tries limits of a few amperes."""
+    """Or may be, if a limit is of a few amperes."""
     has_battery = any("battery" in each for each in [settings, *settings["homes"]])
     has_phases = settings.get("supply", {"phases": 1}).get("phases", 3) > 1
-    solar_in_circuit = "circuits" in settings and any("solar" in each for each in settings["homes"][:2])
-    return solar_in_circuit or (has_battery and ("network" in settings or has_phases))
+    return has_battery and ("network" in settings or has_phases)
 
 
 def scenario(seed):

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 from cases import cli
+from mixed import SUNNY_MORNING
 
 import peakshift
 from peakshift import InputError
@@ -51,6 +52,13 @@ def test_each_point_is_set_against_its_own_other_settings():
     results = peakshift.sweep(house(), vary, jobs=1)
     assert verdicts(results) == [None, None, "pays back", "never"]
     assert [saving for _, saving, _ in paybacks(results)] == pytest.approx([0, 0, 365, -146])
+
+
+@pytest.mark.slow
+def test_solar_from_weather_is_priced_by_the_panels_rating():
+    pytest.importorskip("pvlib")
+    results = peakshift.sweep(house(solar=SUNNY_MORNING, battery=None), {"solar.peak": [10]}, jobs=1)
+    assert paybacks(results)[0][0] == 10 * 1095
 
 
 @pytest.mark.slow

@@ -50,7 +50,9 @@ class Constraints:
                     weights = self.add(row.name, row.limit, row.room, weights, row.phase)
                     # A report gives only the whole power, so it cannot say which phases an uneven load is on.
                     # Nor can it say how much is solar that may be curtailed.
-                    is_hidden = row.phase and (circuit.phased_base or limits.curtailable)
+                    is_hidden = (row.phase and circuit.phased_base) or (
+                        circuit.curtailable and (row.phase or row.place)
+                    )
                     weights[0][0].is_stated = not trusts_reports or bool(is_hidden)
                 self.weights.append(weights)
 

@@ -19,7 +19,7 @@ _BATCH = 16_384
 
 
 class Inverter(NamedTuple):
-    """Stands for curtailment, which is a load that is spread evenly and is in no circuit."""
+    """Stands for curtailment, which is a load that is spread evenly and is in no home."""
 
     home: None = None
     phases: Phases = ()
@@ -33,6 +33,11 @@ class Changes(NamedTuple):
     times_us: Ints
     steps_mw: Ints
     before_us: int = 0  # all that are passed on later are at or after this time
+
+    @classmethod
+    def curtailing(cls, curtailment: Steps) -> "Changes":
+        times_us, lost_mw = curtailment
+        return cls([Inverter()], 0 * times_us, times_us, np.diff(lost_mw, prepend=0))
 
     def by_home(self, numbers: Mapping[str, int], otherwise: int = 0) -> Ints:
         """The number that each change's home has, such as that of its circuit."""

@@ -12,7 +12,7 @@ from peakshift.model.adjustment import MarginalCosts, bill_prices
 from peakshift.model.curve import CurveSink, LoadCurve
 from peakshift.model.demand import told_in_a_word
 from peakshift.model.itemised_bill import ItemisedBill
-from peakshift.model.site.export import CurtailedCurve
+from peakshift.model.site.export import CurtailedCurve, share_of
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.figures.adjustments import Unmetered, adjusted
@@ -132,9 +132,19 @@ class Metering:
         if (limit := self._inputs.export_limit) is None:
             return 0.0, 0.0
         metered, baseline = (self._curtailed[name].curtailment() for name in ("load", "baseline"))
-        for each in (self._phases, self._homes):
-            if each is not None:
-                each.add_curtailment(metered, baseline, end_us)
+        solar, limits = self._inputs.solar, self._inputs.limits
+        lost = {0: metered} | {
+            place: share_of(metered, circuit.curtailable, solar, end_us)
+            for place, circuit in enumerate(limits.circuits if limits else ())
+            if place and circuit.curtailable
+        }
+        by_place = {place: Changes.curtailing(each.before(end_us)) for place, each in lost.items()}
+        if self._limits is not None:
+            self._limits.add_curtailment(by_place)
+        if self._phases is not None:
+            self._phases.add_curtailment(by_place, Changes.curtailing(baseline.before(end_us)))
+        if self._homes is not None:
+            self._homes.add_curtailment(metered, baseline, end_us)
         if self._folder is not None:
             times_us, limits_mw = limit.between(0, end_us)
             columns = {"time_h": times_us / US_PER_H, "limit_kw": limits_mw / MW_PER_KW}

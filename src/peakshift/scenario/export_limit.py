@@ -1,10 +1,13 @@
 """From the setting export_limit to a series. It refuses a site on which the limit could not be kept."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from peakshift.model.series import StepSeries
+from peakshift.model.site.battery import BatterySpec
 from peakshift.model.site.limits import Limits
-from peakshift.model.text import shorten
+from peakshift.model.site.supply import Supply
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.scenario.homes import Homes
 from peakshift.scenario.series import SeriesReader
@@ -20,7 +23,7 @@ def build_export_limit(reader: SeriesReader, homes: Homes, limits: Limits | None
     fault = (
         _bad_values(limit, homes, reader.reach_us)
         or _bad_mix(reader.settings, homes)
-        or (limits and _bad_for_limits(limit, homes, limits))
+        or (limits and _bad_currents(limit, homes, limits))
     )
     if fault:
         raise reader.root.error(_AT, fault)
@@ -58,22 +61,22 @@ def _bad_mix(settings: Settings, homes: Homes) -> str | None:
     return None
 
 
-def _bad_for_limits(limit: StepSeries, homes: Homes, limits: Limits) -> str | None:
-    for home, place in limits.places.items():
-        if home in homes.kinds and homes.kinds[home].solar:
-            return (
-                f'cannot go with solar within a circuit, as "{shorten(home)}" has in '
-                f'"{limits.circuits[place].name}": curtailing it could overload the circuit. Give the solar '
-                "to the site, or take the home out of the circuit."
-            )
-    supply, currents = limits.supply, [each.current.span[0] for each in limits.circuits if each.current]
-    if supply is not None and supply.phases > 1 and currents:
-        stored_kw = sum(spec.power_mw for spec in homes.batteries) / MW_PER_KW
-        safe_kw = min(currents) * supply.ampere_mw(supply.in_turn(0)) / MW_PER_KW + limit.span[0]
-        if stored_kw > safe_kw:
-            return (
-                f"cannot go with batteries of {stored_kw:,.4g} kW and a limit as low as {min(currents):g} A: "
-                "in relieving one phase they could export past it on the others. Keep their power within "
-                f"{safe_kw:,.4g} kW, or give the limit in kW."
-            )
-    return None
+def least_current_a(limit: StepSeries, batteries: Sequence[BatterySpec], supply: Supply) -> float:
+    """Under a lower limit, batteries that relieve one phase could pass the export limit on the others."""
+    if supply.phases == 1:
+        return 0.0
+    elsewhere_mw = sum(each.power_mw * (1 if each.phases else 1 - 1 / supply.phases) for each in batteries)
+    return round((elsewhere_mw - limit.span[0] * MW_PER_KW) / supply.ampere_mw(supply.in_turn(0)), 6)
+
+
+def _bad_currents(limit: StepSeries, homes: Homes, limits: Limits) -> str | None:
+    currents = [each.current.span[0] for each in limits.circuits if each.current]
+    if limits.supply is None or not currents:
+        return None
+    if min(currents) >= (least_a := least_current_a(limit, homes.batteries, limits.supply)):
+        return None
+    return (
+        f"cannot go with these batteries and a limit as low as {min(currents):g} A: in relieving one phase "
+        f"they could export past it on the others. They need a limit of {least_a:.4g} A. Lower their power, "
+        "or give the limit in kW."
+    )

@@ -71,7 +71,9 @@ def build_limits(
     supply = settings.built_supply
     limit, current = _limit(reader, limit_parts((), settings.limit), supply)
     limit, uncalled = (with_calls(limit, calls), limit) if calls else (limit, None)
-    circuits = [Circuit(SITE, None, limit, given_homes.base, current, given_homes.phased_base())]
+    curtails = settings.export_limit is not None
+    solar = given_homes.solar if curtails and supply is not None and supply.phases > 1 else StepSeries()
+    circuits = [Circuit(SITE, None, limit, given_homes.base, current, given_homes.phased_base(), solar)]
     indexes: dict[KeyPath, int] = {(): 0}
     limits_of: list[KeyPath] = [()]
     places: dict[str, int] = {}
@@ -99,11 +101,14 @@ def build_limits(
                         "A home may be in two circuits only if one lies within the other.",
                     )
                 places[home] = indexes[at]
-    counts = Counter((places[home], kind.base) for home, kind in given_homes.kinds.items() if home in places)
-    for (place, base), count in counts.items():
+    kinds = given_homes.kinds.items()
+    counts = Counter((places[home], kind.base, kind.solar) for home, kind in kinds if home in places)
+    for (place, base, solar), count in counts.items():
         while place:
-            circuits[place] = replace(circuits[place], base=circuits[place].base.plus(base, count))
-            place = circuits[place].parent or 0
+            circuit = circuits[place]
+            curtailable = circuit.curtailable.plus(solar, count) if curtails else circuit.curtailable
+            circuits[place] = replace(circuit, base=circuit.base.plus(base, count), curtailable=curtailable)
+            place = circuit.parent or 0
     phased: dict[int, list[str]] = {}
     for home in filter(None, given_homes.phased):
         place = places.get(home, 0)
@@ -112,10 +117,7 @@ def build_limits(
             place = circuits[place].parent or 0
     for place, within in phased.items():
         circuits[place] = replace(circuits[place], phased_base=given_homes.phased_base(within))
-    may_starve = settings.export_limit is not None and supply is not None and supply.phases > 1
-    limits = Limits(
-        tuple(circuits), places, supply, given_homes.solar if may_starve else StepSeries(), uncalled
-    )
+    limits = Limits(tuple(circuits), places, supply, uncalled)
     drawn = islice(draw_demands(settings, reader.calendar, reader.horizon_us), _MOST_DRAWN)
     notes = (
         _overloads(limits, reader.reach_us)

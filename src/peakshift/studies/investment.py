@@ -70,7 +70,7 @@ def _holdings(scenario: Scenario) -> dict[str, _Holding]:
         if battery and "battery" in priced:
             found[f"{owner}battery"] = _Holding("battery", count * battery.capacity, battery)
         if solar and "solar" in priced:
-            found[f"{owner}solar"] = _Holding("solar", count * max(solar_kw, 0), solar)
+            found[f"{owner}solar"] = _Holding("solar", count * (solar.peak or max(solar_kw, 0)), solar)
     return found
 
 

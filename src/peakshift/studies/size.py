@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from peakshift.analysis.policy_setup import check_policy
 from peakshift.analysis.prepared import Tell
 from peakshift.model.errors import InputError
+from peakshift.model.site.supply import LEAST_A
 from peakshift.model.text import shorten
 from peakshift.results.display.measures import value_at
 from peakshift.results.display.phases import unbalance
@@ -201,7 +202,7 @@ class Sizing:
         self, run: Mapping[str, Any], foresight: "Foresight", is_found: bool, is_least: bool
     ) -> list[str]:
         scenario, battery, most_served = self.scenario, run.get("battery"), foresight.most_served
-        has_limit = scenario.settings.limit is not None
+        has_limit, least_a = scenario.settings.limit is not None, self._connection.least_a
         remarks = {
             "The scenario's own limit on the site is set aside. Those of its circuits hold.": has_limit,
             f"The circuits' limits let at most {most_served or 0:.2%} be served, whatever the site's.": (
@@ -213,6 +214,8 @@ class Sizing:
             "Foresight is given leave to slow and pause every demand that can wait. Some here allow less, so "
             "its figures are bounds.": not foresight.is_reachable,
             "Not every lower limit was tried, and a policy may do better under a lower one.": not is_least,
+            f"No limit under {least_a} A was tried, even with foresight: the batteries could then pass "
+            "export_limit.": least_a > LEAST_A,
             "The batteries start empty, so all that they give has come through the connection.": battery,
             "This policy leaves the batteries idle, and foresight uses them. Try --policy llf.": (
                 battery and not runs_batteries(scenario.policy.name, limited=True)

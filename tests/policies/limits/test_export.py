@@ -96,6 +96,31 @@ def test_no_phase_relies_on_solar_that_may_be_curtailed():
     assert results["phases.L1.peak_a"] == pytest.approx(16 * 2 / 3, abs=1e-3)
 
 
+def test_a_circuit_relies_on_no_solar_that_may_be_curtailed():
+    circuits = [{"name": "c", "limit": 3, "homes": ["h"]}]
+    settings = site(base_load=None, homes=[{"name": "h", "solar": NOON}], circuits=circuits)
+    scenario = trace(("a", "h", 10, 1, 12, 14, "adjustable"), extra=["kind"], **settings)
+    for results in (run(scenario), peakshift.plan(scenario, objective="bill")):
+        # The car's 3 kW come from the two arrays alike.
+        assert steps(results, "circuits.csv") == [(0, 0), (10, 1.5), (14, 0)]
+        assert (results["solar.curtailed_kwh"], results["demands.unserved_kwh"]) == (4 * 9, 0)
+
+
+def test_a_circuits_phases_show_its_share_of_what_is_curtailed():
+    circuits = [{"name": "c", "limit": "16A", "homes": ["h"]}]
+    homes = [{"name": "h", "solar": NOON}]
+    results = run(site(base_load=3, homes=homes, circuits=circuits, supply=THREE_PHASES))
+    assert results["circuits.c.phases.L1.mean_a"] == pytest.approx(-2 * 4 / 24, abs=1e-3)  # 1.5 kW is 2 A
+
+
+@pytest.mark.slow
+def test_a_sizing_tries_no_current_at_which_a_battery_could_pass_the_limit():
+    scenario = trace(("a", "h", 0, 1, 1, 4), **site(battery=BATTERY, supply=THREE_PHASES))
+    sized = peakshift.size(scenario)
+    assert sized["limit_a"] == 11  # two thirds of 4 kW are 10.67 A at 250 V
+    assert "No limit under 11 A was tried" in " ".join(sized["notes"])
+
+
 @pytest.mark.parametrize(("export_price", "limit", "bill"), [(0.1, 0, 6), (0.1, 2, 5.2), (0.5, 0, 6)])
 def test_a_plan_moves_load_into_solar_that_would_be_lost(export_price, limit, bill):
     more = site(export_limit=limit, tariff={"price": 0.3, "export_price": export_price})
@@ -140,14 +165,7 @@ def test_the_dashboard_draws_the_curtailed_load():
         ({"base_load": {"daily": 1, "scale": -1}}, "negative base_load"),
         ({"battery": BATTERY, "network": {"delay": "5s"}}, "a network and a battery"),
         ({"solar": {"daily": NOON, "phases": ["L2"]}, "supply": THREE_PHASES}, "solar that names its phases"),
-        ({"battery": BATTERY, "supply": THREE_PHASES, "limit": "10A"}, "power within 2.5 kW"),
-        (
-            {
-                "homes": [{"name": "h", "solar": NOON}],
-                "circuits": [{"name": "c", "limit": 5, "homes": ["h"]}],
-            },
-            'solar within a circuit, as "h" has in "c"',
-        ),
+        ({"battery": BATTERY, "supply": THREE_PHASES, "limit": "10A"}, "need a limit of 10.67 A"),
     ],
 )
 def test_a_site_on_which_the_limit_could_not_be_kept_is_refused(settings, words):

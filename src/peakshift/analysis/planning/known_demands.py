@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from numbers import Real
 
 import numpy as np
@@ -167,7 +168,8 @@ class KnownDemands:
 
 def branch_limits(limits: Limits) -> list[Circuit | Row]:
     """What each of a site's branches stands for."""
-    return [*limits.circuits, *(row for row in limits.rows if row.phase)]
+    circuits = (replace(each, base=each.sure_base()) for each in limits.circuits)
+    return [*circuits, *(row for row in limits.rows if row.phase)]
 
 
 def _branches(limits: Limits, end_us: int) -> tuple[Branch, ...]:

@@ -30,6 +30,13 @@ class Circuit:
     base: StepSeries  # all the base load behind it, less solar
     current: StepSeries = field(default_factory=StepSeries)  # its limit on each phase, in amperes
     phased_base: PhasedBase = ()  # of `base`
+    # The solar in `base` that export elsewhere, or on other phases, could have curtailed at any time.
+    curtailable: StepSeries = field(default_factory=StepSeries)
+
+    def sure_base(self, *, on_a_phase: bool = False) -> StepSeries:
+        """What a limit goes by. The whole site's import is never raised by curtailment."""
+        is_exposed = self.curtailable and (on_a_phase or self.parent is not None)
+        return self.base.plus(self.curtailable, -1) if is_exposed else self.base
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +61,6 @@ class Limits:
     circuits: tuple[Circuit, ...]  # the site first, and each before those within it
     places: Mapping[str, int]  # each home's innermost circuit, unless that is the site
     supply: Supply | None = None  # there is one if any circuit has a `current`
-    # The site's solar, if it may be curtailed. No phase then counts on it, since other phases' export could
-    # have it curtailed at any time.
-    curtailable: StepSeries = field(default_factory=StepSeries)
     uncalled: StepSeries | None = None  # if calls lower the site's limit: that limit without them
 
     @property
@@ -71,10 +75,10 @@ class Limits:
         rows, supply = [], self.supply
         for place, each in enumerate(self.circuits):
             if each.limit:
-                rows.append(Row(each.name, place, None, each.limit, each.base))
+                rows.append(Row(each.name, place, None, each.limit, each.sure_base()))
             if supply is not None and each.current:
                 limit = supply.weighted(each.current)
-                sure = each.base if place else each.base.plus(self.curtailable, -1)
+                sure = each.sure_base(on_a_phase=True)
                 for phase in supply.names:
                     base = supply.base_on(phase, sure, each.phased_base)
                     rows.append(Row(f"{each.name}:{phase}", place, phase, limit, base, supply.weight()))

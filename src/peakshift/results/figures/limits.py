@@ -1,5 +1,6 @@
 """The load behind each limit, and how far it went over."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,15 +22,23 @@ class LimitFigures:
         site, *circuits = limits.circuits
         self.site_sinks: list[CurveSink] = [self.excess[site.name]] if site.limit else []
         self._table = CurvesTable(folder, "circuits.csv", "circuit", "load_kw")
+        self._may_curtail = any(each.curtailable for each in circuits)
         self._loads = []
         for circuit in circuits:
             sinks: list[CurveSink] = [self.excess[circuit.name], self._table.sink(circuit.name)]
             self._loads.append(LoadSum(LoadCurve(Quadratic(), 0, 1, sinks), circuit.base.steps()))
 
     def add(self, changes: Changes) -> None:
+        if self._may_curtail:  # curtailment is known only when the run ends, so no time may be settled before
+            changes = changes._replace(before_us=0)
         places = changes.by_home(self._limits.places)
         for place, load in enumerate(self._loads, 1):
             load.add(changes, self._limits.within(place, places))
+
+    def add_curtailment(self, by_place: Mapping[int, Changes]) -> None:
+        for place, load in enumerate(self._loads, 1):
+            if place in by_place:
+                load.add(by_place[place])
 
     def close(self, end_us: int) -> dict[str, Any]:
         site, *circuits = self._limits.circuits

@@ -1,5 +1,6 @@
 """The current on each phase: at the site, and in each circuit that has a limit in amperes."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from peakshift.model.site.limits import SITE, Circuit, Limits
 from peakshift.model.site.supply import Supply
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.figures.excess import Excess, hours_over
-from peakshift.results.ledger import Changes, Inverter
+from peakshift.results.ledger import Changes
 from peakshift.results.load_sum import LoadSum
 from peakshift.results.tables import CurvesTable
 
@@ -76,10 +77,13 @@ class PhaseFigures:
         for line, weight in zip(self._baseline.values(), self._weights(changes), strict=True):
             line.load.add(changes, weight)
 
-    def add_curtailment(self, metered: StepSeries, baseline: StepSeries, end_us: int) -> None:
-        for add, curtailment in ((self.add, metered), (self.add_unscheduled, baseline)):
-            times_us, lost_mw = curtailment.before(end_us)
-            add(Changes([Inverter()], 0 * times_us, times_us, np.diff(lost_mw, prepend=0)))
+    def add_curtailment(self, by_place: Mapping[int, Changes], baseline: Changes) -> None:
+        self.add_unscheduled(baseline)
+        for place, changes in by_place.items():
+            for line, weight in zip(
+                self._lines.get(place, {}).values(), self._weights(changes), strict=False
+            ):
+                line.load.add(changes, weight)
 
     def close(self, end_us: int, summary: dict[str, Any], whole: dict[str, Excess]) -> None:
         """Adds to a summary. A circuit is over while its `whole` power is, or any phase's current."""

@@ -19,6 +19,7 @@ from peakshift.policies.policy import Policy
 from peakshift.policies.sharing import LeastLaxityFirst
 from peakshift.results.ledger import Batch
 from peakshift.runtime.tasks import run_to_end
+from peakshift.scenario.export_limit import least_current_a
 from peakshift.scenario.load import load_scenario
 from peakshift.scenario.scenario import Scenario
 from peakshift.studies.sizing.search import LimitSearch, Trial
@@ -32,6 +33,10 @@ class Connection:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._supply = scenario, scenario.supply
         self._step_mw = _STEP_MW if self._supply is None else self._supply.ampere_mw()
+        self.least_a = LEAST_A
+        if self._supply is not None and scenario.export_limit is not None:
+            needed_a = least_current_a(scenario.export_limit, scenario.batteries, self._supply)
+            self.least_a = max(LEAST_A, math.ceil(needed_a))
 
     def kw(self, steps: int) -> float:
         return steps * self._step_mw / MW_PER_KW
@@ -39,7 +44,7 @@ class Connection:
     def steps_for(self, kw: float) -> int:
         """The least limit that can carry this power."""
         steps = math.ceil(kw * MW_PER_KW / self._step_mw * (1 - 1e-7))
-        return steps if self._supply is None else max(steps, LEAST_A)
+        return steps if self._supply is None else max(steps, self.least_a)
 
     def limited(self, steps: int) -> Scenario:
         limit = self.kw(steps) if self._supply is None else f"{steps}A"

@@ -79,7 +79,7 @@ class SolarPrice(Section):
     """What solar costs, and how long it lasts."""
 
     price: Annotated[UnitPrice, BeforeValidator(partial(_read_price, "solar")), _SCHEMA]
-    """Give the price for each kW of its highest power, such as 1200/kW."""
+    """Give the price for each kW of its peak, such as 1200/kW."""
     lifetime: Years | None = None
     """Such as 25y, where it is not that of the whole investment."""
 
@@ -94,7 +94,7 @@ class InvestmentSettings(Section):
     battery: Annotated[BatteryPrice, _PRICE_ALONE, _SHORT] | None = None
     """The price for each kWh of capacity, such as 400/kWh, or {price: 400/kWh, lifetime: 12y}."""
     solar: Annotated[SolarPrice, _PRICE_ALONE, _SHORT] | None = None
-    """The price for each kW of its highest power, such as 1200/kW, or {price: 1200/kW, lifetime: 25y}."""
+    """The price for each kW of its peak, such as 1200/kW, or {price: 1200/kW, lifetime: 25y}."""
     lifetime: Years | None = None
     """How long they last, such as 12y."""
 
