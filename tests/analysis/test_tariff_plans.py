@@ -32,6 +32,11 @@ def test_a_plan_stays_just_below_a_step_only_where_that_pays(jump, bill, peak_kw
     assert planned["optimal"] and "non-convex. The plan is proven best" in " ".join(planned["notes"])
 
 
+def test_a_peak_just_below_a_step_is_not_shown_as_on_it():
+    lines = least(daily_steps({0: 1, 5: 9}), (0, 2, 10, 24))["bill.lines"]
+    assert "Demand charge: 4.9999 kW is in the step from 0 kW" in [line["name"] for line in lines]
+
+
 def test_a_peak_that_is_exactly_on_a_step_pays_that_step():
     planned = least(daily_steps({0: 1, 5: 100}), (0, 2, 10, 4))
     assert (planned["bill.total"], planned["optimal"]) == (pytest.approx(100 + 20 * 0.1), True)
@@ -57,6 +62,12 @@ def test_a_plan_pays_the_minimum_charge_at_least(minimum, bill):
     planned = least({"price": CHEAP_AT_FIRST, "minimum": minimum}, (0, 2, 10, 24))
     assert (planned["bill.total"], planned["lower_bound"]) == pytest.approx((bill, bill))
     assert planned["optimal"]
+
+
+def test_under_a_minimum_charge_the_bound_allows_for_a_battery_filled_at_no_cost():
+    battery = {"capacity": 4, "power": 4, "efficiency": "100%", "initial": "0%"}
+    planned = least({"price": CHEAP_AT_FIRST, "minimum": "3/day"}, (0, 2, 10, 24), battery=battery)
+    assert planned["lower_bound"] == pytest.approx(3 - 4 * 0.1)
 
 
 def test_a_plan_claims_no_proof_where_one_month_of_two_pays_a_minimum():

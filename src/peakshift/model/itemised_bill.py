@@ -159,7 +159,9 @@ def _demand_lines(charge: DemandCharge, period: BilledPeriod) -> Iterator[Line]:
     line = Line("demand", name, period.start_us, period.stop_us, kw, "kW", sheet.rates[0], period.terms.share)
     if sheet.has_steps:
         step = sheet.piece(kw)
-        name += f": {kw:,.4f} kW is in the step from {sheet.starts[step]:,g} kW"
+        # A plan's peak lies just under the next step, and must not be rounded up to it.
+        shown_kw = min([kw, *(start - 1e-4 for start in sheet.starts[step + 1 :])])
+        name += f": {shown_kw:,.4f} kW is in the step from {sheet.starts[step]:,g} kW"
         yield line._replace(name=name, quantity=1.0, unit=charge.period, rate=sheet.amounts[step])
     elif sheet.is_flat:
         yield line

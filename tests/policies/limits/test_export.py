@@ -162,6 +162,7 @@ def test_the_dashboard_draws_the_curtailed_load():
     ("settings", "words"),
     [
         ({"export_limit": -1}, "export_limit.*0 or more"),
+        ({"export_limit": "70%"}, "export_limit.*70%.*kW"),
         ({"base_load": {"daily": 1, "scale": -1}}, "negative base_load"),
         ({"battery": BATTERY, "network": {"delay": "5s"}}, "a network and a battery"),
         ({"solar": {"daily": NOON, "phases": ["L2"]}, "supply": THREE_PHASES}, "solar that names its phases"),

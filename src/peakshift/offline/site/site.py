@@ -124,12 +124,15 @@ class SiteProblem:
         return self.tariff.fixed_until(self.problem.end_us) if self.tariff else 0.0
 
     def least_value(self, aim: Aim) -> float:
-        """A bound that the program does not know. A battery's credit could take a value below any minimum."""
-        if aim != "bill" or self.tariff is None or self.stores:
+        """A bound that the program does not know: the minimum charge, less the credit for full batteries."""
+        if aim != "bill" or self.tariff is None or not self.tariff.minimums:
             return -np.inf
         calendar, end_us = self.tariff.calendar, self.problem.end_us
-        minimums = (each.amount * each.shares(calendar, 0, end_us) for each in self.tariff.minimums)
-        return max(minimums, default=-np.inf)
+        least = max(each.amount * each.shares(calendar, 0, end_us) for each in self.tariff.minimums)
+        for store in self.stores if aim in self.prices else ():
+            room_kwh = store.spec.capacity_mwh / MW_PER_KW - store.initial_kwh
+            least += self.prices[aim].stored(room_kwh, store.efficiency)
+        return least
 
     @cached_property
     def has_convex_charges(self) -> bool:

@@ -88,6 +88,10 @@ def _advise(key: str, value: object, known: list[str]) -> str:
         return "Write a decimal with a point, as in 1.5h: a comma starts the next setting."
     if key in ("investment", "lifetime", "payback"):
         return "At the top of the scenario, write investment: {battery: 400/kWh, lifetime: 12y}."
+    if key == "export_limit":
+        return "Write it at the top of the scenario, beside limit."
+    if key in ("periods", "tiers", "exchange_rate") and "export_price" in known:
+        return f"Write it within price, as in price: {{{key}: ...}}."
     other = _OTHER_WORDS.get(key, "")
     return suggestion(other if other in known else key[:80], known)
 

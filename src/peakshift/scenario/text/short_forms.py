@@ -63,5 +63,5 @@ def _in_full(node: Node, key: str) -> Node:
 def _is_power(text: str) -> bool:
     # A mistyped power, such as 1,5kW, should not be looked for as a file.
     return read_quantity(text) is not None or (
-        text[:1].isdigit() and text.lower().endswith(("w", "a", "amp", "amps"))
+        text[:1].isdigit() and text.lower().endswith(("w", "a", "amp", "amps", "%"))
     )

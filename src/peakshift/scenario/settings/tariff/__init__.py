@@ -109,6 +109,8 @@ class TariffSettings(Section):
                 "is missing. Give the price per kWh, such as 0.25, {daily: ...} or {file: prices.csv}, "
                 "or a rate's file as urdb.",
             )
+        if self.minimum and self.minimum.amount < 0:
+            raise Fault(("minimum",), f"is {self.minimum.amount:g}. Give 0 or more.")
         for path, form in self.parts("export_price").items():
             if form.has_tiers:
                 raise Fault(

@@ -19,7 +19,6 @@ from peakshift.scenario.settings.values import (
     Hours,
     Kw,
     Name,
-    Number,
     OrShort,
     Section,
     found,
@@ -69,6 +68,10 @@ def read_ladder(value: object, dimension: Dimension, read_price: Callable[[objec
     return tuple(ladder)
 
 
+def _read_rate(value: object) -> float:
+    return _read_charge(re.sub(r"(?i)\s*/\s*kw$", "", value) if isinstance(value, str) else value)
+
+
 def _read_charge(value: object) -> float:
     if (charge := read_number(value)) < 0:
         raise ValueError(f"is {charge:g}, which would reward a peak. Give 0 or more.")
@@ -80,6 +83,15 @@ _Ladder = Annotated[
 ]
 
 
+def _not_a_count(months: object) -> object:
+    if str(months).strip().isdigit():
+        raise ValueError(
+            f"{found(months)}, which could be a month or a number of months. Name the month, as in jul, or "
+            "say how many months count, as in lookback: 11."
+        )
+    return months
+
+
 class RatchetSettings(Section):
     """Bills each month for at least a share of the highest peak of earlier months."""
 
@@ -87,7 +99,7 @@ class RatchetSettings(Section):
     """Give the share of that peak, such as 80%."""
     lookback: Annotated[int, BeforeValidator(whole(1, MOST_LOOKBACK)), whole_schema(1, MOST_LOOKBACK)] = 11
     """How many earlier months count."""
-    months: Months = YEAR
+    months: Annotated[Months, BeforeValidator(_not_a_count)] = YEAR
     """Of those, only the peaks of these count, such as jun-sep."""
     earlier_peak: Kw | None = None
     """The peak of each month before the run, such as 120kW. 0 if left out."""
@@ -105,7 +117,9 @@ class DemandChargeSettings(WindowSettings):
 
     name: Name | None = None
     """What the bill calls the charge, such as On-peak."""
-    rate: Annotated[Number, BeforeValidator(_read_charge)] | None = None
+    rate: (
+        Annotated[float, BeforeValidator(_read_rate), WithJsonSchema({"type": ["number", "string"]})] | None
+    ) = None
     """The charge per kW and period, such as 6."""
     tiers: _Ladder | None = None
     """In place of rate: the charge for each kW from so many kW up, as in {0: 12, 100: 9}."""
