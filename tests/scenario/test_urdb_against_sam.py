@@ -62,7 +62,8 @@ def draw_rate(random, exports):
         rate |= {"lookbackpercent": 0.8, "lookbackrange": random.choice([2, 11])}
         rate["lookbackmonths"] = random.choice([[True] * 12, [5 <= month <= 8 for month in range(12)]])
     if random.random() < 0.5:
-        minimum, unit = random.choice([(1500, "$/month"), (20_000, "$/year")])
+        # SAM counts a month in credit as 0 towards a yearly minimum, and so bills less than that minimum.
+        minimum, unit = random.choice([(1500, "$/month"), (20_000, "$/year")][: 1 if exports else 2])
         rate |= {"mincharge": minimum, "minchargeunits": unit}
         rate["fixedchargeunits"] = unit  # SAM spreads a yearly charge in twelfths, and not by the days
     return rate
