@@ -201,3 +201,21 @@ class TokenProxy(FaultyProxy):
             else:
                 source.sendall(b"HTTP/1.1 403 Forbidden\r\nContent-Length: 0\r\n\r\n")
                 sink.shutdown(socket.SHUT_RDWR)
+
+
+class DroppingProxy(FaultyProxy):
+    """Closes the connection at one subscription, counted over all connections."""
+
+    def __init__(self, broker_port, number):
+        super().__init__(broker_port)
+        self.left = number
+
+    def _spoil(self, source, sink, _):
+        with suppress(OSError), source.makefile("rb") as stream:
+            while packet := read_packet(stream):
+                if packet[0] >> 4 == SUBSCRIBE:
+                    self.left -= 1
+                    if not self.left:
+                        break
+                sink.sendall(packet)
+            sink.shutdown(socket.SHUT_RDWR)

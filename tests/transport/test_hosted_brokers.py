@@ -9,7 +9,7 @@ import pytest
 from brokers import Mosquitto
 from cases import cli, command, markov, run, trace
 from processes import Meddler, beside, descendants
-from proxy import CONNECT, DelayingProxy, PolicyProxy, RateLimitedProxy, TokenProxy
+from proxy import CONNECT, DelayingProxy, DroppingProxy, PolicyProxy, RateLimitedProxy, TokenProxy
 
 from peakshift import BrokerError, InputError
 from peakshift.cli.main import main
@@ -146,6 +146,13 @@ async def test_large_packets_that_come_late_are_not_taken_for_a_limit(limit, usu
     ):
         limits = await find_limits(parse_address(proxy.url), "peakshift/r/link/", 65_536)
     assert limits.usual_bytes == usual_bytes
+
+
+@pytest.mark.parametrize("subscription", [1, 3], ids=["in the trials", "after them"])
+def test_a_run_starts_though_the_broker_drops_it_once_on_arrival(port, subscription):
+    with DroppingProxy(port, subscription) as proxy:
+        assert run(markov(2), broker=proxy.url).fingerprint == run(markov(2)).fingerprint
+        assert proxy.left < 0
 
 
 async def test_a_slow_login_stays_in_mqtt_5(port):

@@ -49,7 +49,8 @@ class Connection(PahoClient):
     def connected(self) -> bool:
         return self.is_open and self._subscribed
 
-    async def open(self) -> None:
+    async def open(self, tries: int = 3) -> None:
+        """It tries again after a drop: amqtt drops a newcomer if another client subscribes just then."""
         self._subscribed = False
         try:
             await (self.greet(self.limits.v5, self._will) if self._tried else self._greet_first())
@@ -57,6 +58,8 @@ class Connection(PahoClient):
             await self._subscribe(0)
         except BaseException as error:
             self.drop()
+            if tries > 1 and isinstance(error.__cause__ or error, ConnectionResetError):
+                return await self.open(tries - 1)
             if isinstance(error, OSError):
                 raise unreachable(self.address, error, paho_client.CONNECT_LIMIT_S, self.last_words) from None
             raise

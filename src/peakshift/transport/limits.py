@@ -51,7 +51,7 @@ async def find_limits(address: BrokerAddress, below: str | None = None, wanted_b
         if below is not None:
             await _try(client, f"{below}{TRIAL_LEVEL}{secrets.token_hex(3)}", wanted_bytes, limits)
     except (OSError, UnicodeError) as error:
-        raise unreachable(address, error, paho_client.CONNECT_LIMIT_S, client.last_words) from None
+        raise unreachable(address, error, paho_client.CONNECT_LIMIT_S, client.last_words) from error
     finally:
         client.close()
     limits.usual_bytes = min(limits.usual_bytes, limits.packet_bytes)

@@ -144,7 +144,7 @@ def test_a_home_policys_mistake_is_named_wherever_it_runs(options, request):
 def test_a_host_loads_no_code_that_it_was_not_given(mosquitto, monkeypatch):
     Path("faulty.py").write_text(FAULTY)
     child = hosts.Child
-    monkeypatch.setattr(hosts, "Child", lambda words: child(words[: words.index("--policy")]))
+    monkeypatch.setattr(hosts, "Child", lambda words, env: child(words[: words.index("--policy")], env))
     with pytest.raises(RunError, match=r"Start it with --policy faulty\.py"):
         run(trace(("a", "x", 1, 1, 1, 9), home_policy="faulty.py"), broker=mosquitto, hosts=1)
 
