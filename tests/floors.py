@@ -8,7 +8,8 @@ ROOT = Path(__file__).resolve().parents[1]
 TOOLS = ("aiomqtt", "hatchling", "hypothesis", "jsonschema", "pytest", "pytest-asyncio", "pytest-xdist")
 
 project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-for dependency in project["dependencies"] + project["optional-dependencies"]["gym"]:
+extras = project["optional-dependencies"]
+for dependency in project["dependencies"] + extras["gym"] + extras["ocpp"]:
     floor = re.match(r"([\w.-]+)>=([\w.]+)", dependency)
     if not floor:
         raise SystemExit(f"pyproject.toml: {dependency} has no floor. Write it as NAME>=VERSION.")

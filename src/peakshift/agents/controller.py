@@ -34,6 +34,11 @@ class Controller(Agent):
         self.decider.hear(None if needs_no_home else names_in(sender)[0], body)
         self._note_news()
 
+    def wake(self) -> None:
+        """The policy gets `on_wake` in the next instant."""
+        self.decider.woken = True
+        self._note_news()
+
     def _note_news(self, _: None = None) -> None:
         if not self._has_news:
             self._has_news = True

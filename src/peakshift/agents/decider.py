@@ -7,7 +7,17 @@ from typing import Any
 
 from peakshift.agents.blame import blame, is_policys_fault
 from peakshift.agents.enquiries import Call, Enquiries
-from peakshift.agents.messages import AnyReport, AnyWish, Base, Completion, Departure, Request, Usage, Wish
+from peakshift.agents.messages import (
+    AnyReport,
+    AnyWish,
+    Base,
+    Completion,
+    Departure,
+    Request,
+    Reserve,
+    Usage,
+    Wish,
+)
 from peakshift.agents.standing import fleets_of
 from peakshift.control.agenda import Agenda
 from peakshift.control.allocator import Allocator
@@ -48,6 +58,7 @@ class Decider:
         self.ended: list[str] = []  # ids
         self._reports: list[tuple[str, Any]] = []  # all other news, with the home that it is from
         self._bases_mw: dict[str | None, int] = {}
+        self._reserves: dict[str, Reserve] = {}
         self._seen_base_mw = 0
         self._due = Agenda[DemandState]()  # when each goes to full power, with no further order
         self._wakes = Agenda[WakeReason]()
@@ -209,6 +220,11 @@ class Decider:
                     state.measure(state.demands[body.demand], body.power_mw)
             elif type(body) is Departure:
                 self.estimator.depart(body.demand)
+            elif type(body) is Reserve:
+                if (before := self._reserves.get(home)) is not None:
+                    state.constraints.reserve(-before.power_mw, home, before.phases)
+                state.constraints.reserve(body.power_mw, home, body.phases)
+                self._reserves[home], self.woken = body, True
             elif isinstance(body, AnyWish):
                 state.fleet_of[body.device].follow_wish(state, body)
             elif isinstance(body, AnyReport):

@@ -37,6 +37,7 @@ class Request(GridBody):
     stated_mwh: int | None = None
     phases: Phases = ()
     ampere_mw: int = 0
+    earlier_mwh: int = 0  # what a real car had taken before this request, as when `serve` restarts
 
 
 def request_for(demand: DemandSpec) -> Request:
@@ -149,6 +150,13 @@ class Total(GridBody):
     load_mw: int
 
 
+class Reserve(GridBody):
+    """From now on, keep this much room free: the home's charger may draw it with no grant."""
+
+    power_mw: int
+    phases: Phases
+
+
 class Enquiry(Request):
     """A home that decides for itself asks for prices, before it plans a demand."""
 
@@ -248,6 +256,7 @@ AnyBody = (
     | Confirmation
     | Cancellation
     | Total
+    | Reserve
     | Enquiry
     | Quote
     | Booked

@@ -20,6 +20,7 @@ from peakshift.cli.commands.listing import listing
 from peakshift.cli.commands.plan import plan
 from peakshift.cli.commands.report import report
 from peakshift.cli.commands.run import run
+from peakshift.cli.commands.serve import serve
 from peakshift.cli.commands.size import size
 from peakshift.cli.commands.sweep import sweep
 from peakshift.cli.commands.theory import theory
@@ -45,6 +46,7 @@ app.command("compare")(compare)
 app.command("sweep")(sweep)
 app.command("size")(size)
 app.command("report")(report)
+app.command("serve")(serve)
 app.command("host")(host)
 app.command("policy")(policy)
 

@@ -24,6 +24,7 @@ class Constraint:
         self.least_room_mw = round(room.span[0] * room.scale)
         self.limit_mw = self.next_us = 0  # the limit now, and when it next changes
         self.load_mw = self.base_mw = 0  # the load as ordered, and the base load in it
+        self.reserved_mw = 0  # the part of that base load which is room kept for real chargers
         self.unreleased_mw = 0  # what homes may still draw beyond that, until they confirm an order
         self.discharge_mw = 0  # by how much batteries lower the load
         self.firm_mw = 0  # what devices draw that may not be free to stop
@@ -85,6 +86,14 @@ class Constraints:
         constraint.limits, constraint.room = Cursor(limit), Cursor(room)
         constraint.next_us = self.next_us = now_us
 
+    def reserve(self, more_mw: int, home: str, phases: Phases) -> None:
+        """Keep room free for a load that may not be there. So it is in no sum but the limits'."""
+        even = self.weights[self.places.get(home, 0)] if self.weights else ()
+        for constraint, weight in self.on_phases(even, phases):
+            constraint.load_mw += more_mw * weight
+            constraint.base_mw += more_mw * weight
+            constraint.reserved_mw += more_mw * weight
+
     def advance(self, now_us: int) -> None:
         """Bring the limits up to date."""
         self.next_us = NEVER
@@ -94,5 +103,6 @@ class Constraints:
             self.next_us = min(self.next_us, each.next_us)
             if each.is_stated:
                 room_mw, until_us = each.room.step(now_us)
+                room_mw -= each.reserved_mw
                 each.load_mw += each.limit_mw - room_mw - each.base_mw
                 each.base_mw, self.next_us = each.limit_mw - room_mw, min(self.next_us, until_us)

@@ -31,6 +31,7 @@ class Terms(Protocol):
     told: Told
     phases: Phases
     ampere_mw: int
+    earlier_mwh: int
 
 
 class DemandState(Flexibility, gc=False):

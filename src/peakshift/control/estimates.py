@@ -69,7 +69,7 @@ class Estimator:
         """The car is full, or has left."""
         if self._open.pop(demand, None) is not None and demand.id in self._parked:
             self._parked[demand.id] = self._parked[demand.id]._replace(
-                need_mwh=demand.drawn_by(self._state.now_us) // US_PER_H
+                need_mwh=demand.terms.earlier_mwh + demand.drawn_by(self._state.now_us) // US_PER_H
             )
         if not self._open:
             self.next_us = NEVER
@@ -106,7 +106,7 @@ class Estimator:
         if self._kind == "none":
             demand.revise(now_us, latest_start_us=now_us + WEEK_US - drawn // full_mw)
             return
-        stayed_us, drawn_mwh = now_us - demand.terms.arrival_us, drawn // US_PER_H
+        stayed_us, drawn_mwh = now_us - demand.terms.arrival_us, demand.terms.earlier_mwh + drawn // US_PER_H
         is_possible = (outcomes.stay_us > stayed_us) & (outcomes.need_mwh > drawn_mwh)
         if len(weight := outcomes.weight[is_possible]):
             need = (outcomes.need_mwh[is_possible] - drawn_mwh) * 60 // full_mw + 1  # in minutes, as is slack

@@ -44,6 +44,7 @@ _COLOURS = {
     "usage": "36",
     "base": "36",
     "total": "36",
+    "reserve": "31",
     "enquiry": "93",
     "wish": "93",
     "battery-wish": "93",

@@ -65,8 +65,11 @@ def refuse_with_one_client_id(choice: str, feature: str, wanted: object) -> None
 
 
 @asynccontextmanager
-async def open_broker(choice: str) -> AsyncIterator[Broker | None]:
-    """The chosen broker, or None if there is none. A private one is listening on entry and gone on exit."""
+async def open_broker(choice: str, port: int = 0) -> AsyncIterator[Broker | None]:
+    """The chosen broker, or None if there is none. A private one is listening on entry and gone on exit.
+
+    It takes `port` if that is given and free.
+    """
     check_choice(choice)
     if choice in NO_BROKER:
         yield None
@@ -76,16 +79,16 @@ async def open_broker(choice: str) -> AsyncIterator[Broker | None]:
         async with AsyncExitStack() as stack:
             with TemporaryDirectory(prefix="peakshift-") as folder:
                 binary = None if choice == "embedded" else mosquitto.find_mosquitto()
-                broker = await _start(stack, binary, folder)
+                broker = await _start(stack, binary, folder, port)
             yield broker
 
 
-async def _start(stack: AsyncExitStack, binary: str | None, folder: str) -> Broker:
+async def _start(stack: AsyncExitStack, binary: str | None, folder: str, wanted_port: int) -> Broker:
     """A private Mosquitto, configured in the folder, or with no binary the embedded broker."""
     kind, alternative = ("mosquitto", "embedded") if binary else ("embedded", "memory")
-    for _ in range(_PORT_ATTEMPTS):
+    for attempt in range(_PORT_ATTEMPTS):
         try:
-            port = _free_port()
+            port = wanted_port if wanted_port and not attempt else _free_port()
             child = Child(mosquitto.command(binary, port, folder) if binary else embedded.command(port))
         except OSError as error:
             raise BrokerError(f"The {kind} broker could not start: {error}. Try --broker memory.") from error

@@ -106,13 +106,17 @@ class RemoteClient:
     def attach(self, control: ControlState, limits: Limits | None) -> None:
         self._control = control
         control.forced = []
-        self._prices = PriceSender(control.prices) if control.prices else None
+        self.resend_prices()
         if limits is not None:
             self._limits = LimitSender(control, limits)
         for fleet in control.fleets:
             fleet.is_heeded = fleet.hook.removeprefix("on_") in self._hooks
         if control.charges is not None:
             control.on_load = self._note_load
+
+    def resend_prices(self) -> None:
+        """The next question carries all the coming prices."""
+        self._prices = PriceSender(self._control.prices) if self._control.prices else None
 
     async def ask(self, hook: str, demand: Demand | None, grid: Grid, **more: Any) -> None:
         if hook not in self._hooks:

@@ -94,7 +94,9 @@ class PriceReceiver:
         self._rows: list[Row] = []
 
     def hear(self, now_h: float, news: list[Row]) -> Prices:
-        self._rows = [*(row for row in self._rows if row[1] > now_h), *news]
+        """New rows replace any that were sent for the same time or later."""
+        kept = (row for row in self._rows if row[1] > now_h and not (news and row[0] >= news[0][0]))
+        self._rows = [*kept, *news]
         starts_h, ends_h, *columns = np.array(self._rows).T
         times_us = np.rint(starts_h * US_PER_H).astype(np.int64)
         price, export_price = (StepSeries((Recorded(times_us, each),), PRICE_SCALE) for each in columns)

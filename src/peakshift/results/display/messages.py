@@ -22,6 +22,7 @@ from peakshift.agents.messages import (
     Quote,
     Reading,
     Request,
+    Reserve,
     Schedule,
     Setpoint,
     Status,
@@ -91,6 +92,8 @@ def _time(calendar: Calendar | None, now_us: int, time_us: int) -> str:
 
 def _content(body: Body, sender: str, time: Callable[[int], str]) -> str:
     match body:
+        case Reserve():
+            return f"keep {_power(body.power_mw)} free" if body.power_mw else "keep nothing free"
         case Wish():
             return f"wants {_power(body.wish_mw)}" if body.wish_mw else "wants to wait"
         case Enquiry():

@@ -29,6 +29,7 @@ from peakshift.scenario.settings.site.battery import BatterySettings
 from peakshift.scenario.settings.site.calls import CallSettings
 from peakshift.scenario.settings.site.circuits import CircuitSettings, depth_first
 from peakshift.scenario.settings.site.limit import CurrentForm, Limit, limit_parts
+from peakshift.scenario.settings.site.meter import MeterSettings
 from peakshift.scenario.settings.site.network import NetworkSettings
 from peakshift.scenario.settings.supply import ADD_SUPPLY, ONE_PHASE, ChargerSettings, SupplySettings, lacks
 from peakshift.scenario.settings.tariff import TariffSettings
@@ -142,6 +143,8 @@ class Settings(Section):
     """A trace to replay, alone or beside homes, such as {file: trace.csv}."""
     base_load: Load | None = None
     """A load that no policy controls, such as 12kW, {daily: [...]} or {file: load.csv, peak: 40kW}."""
+    meter: MeterSettings | None = None
+    """For serve: where MQTT has the building's own load, such as {topic: house/power, unit: W}."""
     solar: Solar | None = None
     """Generation, which is taken off the load. As base_load, or {weather: site.epw, peak: 10kW}."""
     outdoor_temperature: Outdoors | None = None

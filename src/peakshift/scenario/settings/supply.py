@@ -15,10 +15,13 @@ from peakshift.scenario.settings.values import (
     found,
     one_of,
     read_amount,
+    whole,
+    whole_schema,
 )
 
 ONE_PHASE = cast(Phases, ("1",))  # stands for the home's own phase, until the wiring has named that
 ADD_SUPPLY = "the scenario has no supply. Add one, as in supply: {phases: 3, voltage: 230V}."
+MAX_CONNECTORS = 32
 _LEAST_V, _MOST_V = 100, 1000
 
 
@@ -81,8 +84,17 @@ class ChargerSettings(Section):
     """Give the most that it offers on each phase, such as 32A."""
     phases: GivenPhases | None = None
     """1, 3, or names such as [L2]. Its home's if left out."""
+    connectors: Annotated[int, BeforeValidator(whole(1, MAX_CONNECTORS)), whole_schema(1, MAX_CONNECTORS)] = 1
+    """For serve: how many cars it takes at once, each with up to that current. 1 if left out."""
+    fallback: Amperes = 0.0
+    """For serve: a current, such as 6A, that is kept in reserve for when it hears nothing. 0A if left out."""
 
     def _check(self) -> None:
+        if self.fallback and not (LEAST_A <= self.fallback <= self.current and self.fallback % 1 == 0):
+            raise Fault(
+                ("fallback",),
+                f"is {self.fallback:g} A. Give 0A, or whole amperes from {LEAST_A} up to its current.",
+            )
         if self.current < LEAST_A or self.current % 1:
             raise Fault(
                 ("current",), f"is {self.current:g} A. Give whole amperes from {LEAST_A}, such as 16A."

@@ -1,0 +1,1 @@
+"""Real chargers, over OCPP 1.6J."""

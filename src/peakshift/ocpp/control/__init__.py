@@ -1,0 +1,1 @@
+"""The controller's side of `serve`: the usual agents, in real time."""

@@ -1,0 +1,1 @@
+"""What `serve` keeps: its store, and the run's folder that is written from it."""

@@ -1,0 +1,198 @@
+"""A scenario as a real site: its chargers, its clock, and what of it `serve` cannot do."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from peakshift.model.demand import Phases
+from peakshift.model.errors import InputError
+from peakshift.model.site.inputs import Inputs
+from peakshift.model.site.supply import Supply
+from peakshift.model.units import US_PER_DAY, to_mw
+from peakshift.scenario.load import Source, load_scenario
+from peakshift.scenario.scenario import Scenario
+from peakshift.scenario.text.document import KeyPath, path_text
+
+_WEEK_US = 7 * US_PER_DAY
+_AHEAD_US = 5 * 366 * US_PER_DAY  # how far a file of the base load is repeated, from each start
+_NO_CARS = ("fixed", "cycling", "thermal")
+_ONLY_CHARGERS = "serve can only tell chargers what to draw"
+_REFUSED = {
+    "battery": f"{_ONLY_CHARGERS}, and cannot run a battery",
+    "export_limit": f"{_ONLY_CHARGERS}, and cannot curtail solar",
+    "network": "serve has a real network, and cannot model one",
+    "home_policy": "under serve, no home decides for itself",
+    "policy": "under serve, no home decides for itself",
+    "outside": "under serve, requests come only from chargers",
+    "incentive": "serve cannot offer drivers an incentive",
+    "calls": "serve knows its limits ahead, so write a call into the limit",
+}
+
+
+@dataclass(frozen=True)
+class ChargerSpec:
+    name: str
+    phases: Phases
+    ampere_mw: int
+    full_a: int
+    fallback_a: int
+    connectors: int
+
+
+class ServedScenario:
+    """The user's scenario from the moment at which the site was first served, and with no end."""
+
+    def __init__(self, stated: Scenario, start: datetime) -> None:
+        _refuse(stated)
+        assert stated.supply is not None
+        self.supply: Supply = stated.supply
+        self.start, self.settings = start, stated.settings
+        self._stated = stated
+        groups, wiring = [group for group in self.settings.homes if group.charger], stated.wiring()
+        self.chargers = [
+            ChargerSpec(
+                name,
+                phases := wiring.lines(name, None, at_charger=True),
+                self.supply.ampere_mw(phases),
+                round(charger.current),
+                round(charger.fallback),
+                charger.connectors,
+            )
+            for group in groups
+            if wiring and (charger := group.charger)
+            for name in group.names()
+        ]
+
+    @property
+    def notes(self) -> list[str]:
+        series, notes = self.settings.series(), []
+        if any(at[-1] == "solar" for at in series):
+            notes.append(
+                "Serve counts on no stated solar. With a meter, it uses what the panels really give."
+            )
+        if not self._stated.calendar.zone and any(
+            each.daily or each.weekend or each.weekly for each in series.values()
+        ):
+            notes.append(
+                f"The scenario has no timezone, so its times of day are at UTC{self.start:%z} all year. "
+                "Add one, such as timezone: Europe/Oslo."
+            )
+        return notes
+
+    def price_marks(self) -> list[object]:
+        """One for each of the tariff's files, which changes when the file does."""
+        marks: list[object] = []
+        for path in (path for at, path in self._stated.files.items() if at[0] == "tariff"):
+            try:
+                marks.append((path.stat().st_mtime_ns, path.stat().st_size))
+            except OSError:
+                marks.append(None)
+        return marks
+
+    def week(self, now_us: int) -> Scenario:
+        """With its drawn cars, from which a policy may take its first forecast or its threshold."""
+        return self._until(max(_WEEK_US, min(now_us + US_PER_DAY, _AHEAD_US)), {})
+
+    def inputs(self, now_us: int) -> Inputs:
+        """For control. No limit counts on solar, since a stated yield is no promise."""
+        no_solar = {path_text(at): None for at in self.settings.series() if at[-1] == "solar"}
+        inputs = self._until(now_us + _AHEAD_US, self._no_cars() | no_solar | {"investment": None}).inputs()
+        return replace(inputs, tariff=inputs.tariff and replace(inputs.tariff, horizon_us=None))
+
+    def so_far(self, now_us: int, trace: Path | None) -> Scenario:
+        """With the real sessions in place of its own demands."""
+        return self._until(now_us, self._no_cars() | {"demands": trace and {"file": trace}})
+
+    def check_fallbacks(self, inputs: Inputs) -> None:
+        """All may be drawn at once, at the lowest limit and the highest base load."""
+        if (limits := inputs.limits) is None:
+            return
+        loads = Counter[Any]()
+        for each in self.chargers:
+            power_mw = each.fallback_a * each.connectors * self.supply.ampere_mw(each.phases)
+            for row, weight in limits.weights(limits.places.get(each.name, 0), each.phases):
+                loads[row] += power_mw * weight
+        until_us = limits.repeated_by_us(0)
+        for row, load in (+loads).items():
+            room = row.room
+            if self.settings.meter and not row.place:
+                room = room.plus(inputs.base, row.even_weight)
+            least = int(room.between(0, until_us)[1].min())
+            if self.settings.meter and not row.place:
+                least -= to_mw(inputs.base.span[1]) * row.even_weight
+            if load > least:
+                unit, scale = ("A", self.supply.per_ampere) if row.phase else ("kW", to_mw(1))
+                at = next(
+                    at
+                    for at, group in enumerate(self.settings.homes)
+                    if group.charger and group.charger.fallback
+                )
+                raise self._stated.document.error(
+                    ("homes", at, "charger", "fallback"),
+                    f'does not fit: the fallbacks on "{row.name}" come to {load / scale:.4g} {unit}, and at its '
+                    f"lowest that limit leaves {max(0, least) / scale:.4g} {unit}. "
+                    "Give fewer chargers one.",
+                )
+
+    def _no_cars(self) -> dict[str, Any]:
+        return {
+            f"homes[{at}].appliances": [] for at, group in enumerate(self.settings.homes) if group.charger
+        }
+
+    def _until(self, horizon_us: int, changes: Mapping[str, Any]) -> Scenario:
+        """A price file never reaches far, so its last price holds until there are more."""
+        held = {
+            path_text((*at, "gaps")): "hold"
+            for at, form in self.settings.series().items()
+            if at[0] == "tariff" and form.file and form.gaps != "zero"
+        }
+        times = {
+            "start": self.start.isoformat(),
+            "horizon": f"{horizon_us}us",
+            "warmup": 0,
+            "resolution": None,
+        }
+        return load_scenario(self._stated, overrides={**times, **held, **changes})
+
+
+def read_scenario(
+    source: Source, policy: str | None, overrides: Sequence[str], at: datetime | None
+) -> Scenario:
+    """For one minute from a time, or from its own start, since no file need cover the horizon."""
+    times = ["horizon=1min", "warmup=0", "resolution=null", *([f"start={at.isoformat()}"] if at else [])]
+    return load_scenario(source, policy=policy, overrides=[*overrides, *times])
+
+
+def _refuse(scenario: Scenario) -> None:
+    settings, root = scenario.settings, scenario.document
+    sections: dict[KeyPath, Any] = {
+        (): settings,
+        **{("homes", at): each for at, each in enumerate(settings.homes)},
+    }
+    for at, section in sections.items():
+        for key, cause in _REFUSED.items():
+            if getattr(section, key, None) and (at or key != "policy"):
+                raise root.error((*at, key), f"cannot be served: {cause}. Remove it.")
+    for at, group, appliance in settings.appliances():
+        if group.charger is None or settings.kind_of(appliance) in _NO_CARS:
+            raise root.error(
+                at,
+                f"is no car at a charger, and {_ONLY_CHARGERS}. Give its home a charger, as in charger: "
+                "{current: 32A}, or remove it and count its load in base_load.",
+            )
+    if not any(group.charger and group.size for group in settings.homes):
+        raise root.error(
+            (), "has no charger to serve. List one, as in homes: [{name: bay, charger: {current: 32A}}]."
+        )
+    if settings.meter and not scenario.base.plus(scenario.solar, -1).span[1] > 0:
+        raise root.error(
+            ("meter",), "needs a base_load, whose highest value stands in while the meter is silent. Add one."
+        )
+    if scenario.policy.name in ("planned", "optimal"):
+        raise InputError(
+            f'{scenario.policy.place()}: "{scenario.policy.name}" needs to know the demands ahead, so it '
+            "cannot be served. Try llf, or mpc with a tariff."
+        )

@@ -1,0 +1,181 @@
+"""`peakshift serve` from start to stop: it puts the station, the controller and the folder together."""
+
+import asyncio
+import time
+from collections.abc import Callable, Coroutine
+from contextlib import AbstractAsyncContextManager, suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any, NoReturn
+
+from peakshift.emulation.observer import RunObserver, Start, outline
+from peakshift.model.errors import PeakshiftError
+from peakshift.model.text import counted
+from peakshift.ocpp.control.broker import BrokerLink
+from peakshift.ocpp.control.meter import read_meter
+from peakshift.ocpp.control.rule import Rule
+from peakshift.ocpp.launch import Launch, ServeOptions, launch
+from peakshift.ocpp.records.folder import write_folder
+from peakshift.ocpp.station.rooms import Building
+from peakshift.ocpp.station.standing import connector_statuses, phase_statuses
+from peakshift.ocpp.station.station import Station
+from peakshift.ocpp.status import STATUS_TOPIC, SiteStatus
+from peakshift.results.folder import FORMAT
+from peakshift.runtime.tasks import supervised
+from peakshift.runtime.wire import VERSION
+
+__all__ = ["Door", "ServeOptions", "serve"]
+
+Door = Callable[[Station], AbstractAsyncContextManager[str]]  # it listens, and gives its URL
+
+_LOOK_EVERY_S = 1.0
+_UNHEARD_AFTER_S = 10.0
+_WRITE_EVERY_S = 60.0  # or when a session starts or ends
+_IDLE_FOR = 20  # times as long as the folder took to write
+_NAMED = 5
+
+
+async def serve(options: ServeOptions, door: Door, onlooker: RunObserver) -> NoReturn:
+    """Until it is cancelled. The folder is then brought up to date, and the chargers' leases run out."""
+    with launch(options, onlooker.busy) as site:
+        await _Serving(site, options, onlooker).run(door)
+
+
+class _Serving:
+    def __init__(self, site: Launch, options: ServeOptions, onlooker: RunObserver) -> None:
+        self._site, self._options, self._onlooker = site, options, onlooker
+        meter, scenario = site.served.settings.meter, site.prepared.scenario
+        building = Building(
+            site.inputs, site.served.supply, site.clock, meter.stale * 3600 if meter else None
+        )
+        self._station = Station(site.served.chargers, building, site.clock, site.store, onlooker.warn)
+        self._link = BrokerLink(options.broker, site.run_id, self._station.warn)
+        self._rule = Rule(self._station, site.inputs, self._link, onlooker)
+        self._rule.observers += filter(None, [options.log])
+        self._scenario = replace(scenario, notes=(*scenario.notes, *site.served.notes))
+        self._heading = {
+            "format": FORMAT,
+            "complete": False,
+            "error": None,
+            "run_id": site.run_id,
+            "scenario": scenario.name,
+            "seed": scenario.seed,
+            "policy": {
+                "name": scenario.policy.name,
+                "options": dict(scenario.policy.options),
+                **site.prepared.about,
+            },
+            "told": "nothing",
+            "notes": [*self._scenario.notes, *site.prepared.notes],
+        }
+        self._writing: asyncio.Future[dict[str, Any]] | None = None
+
+    async def run(self, door: Door) -> NoReturn:
+        about = self._heading | outline(self._scenario)
+        # The broker is a task apart, so that it outlasts the rest and can carry the last status.
+        broker = asyncio.create_task(self._link.run(about))
+        try:
+            summary = await self._write()
+            await self._link.tried.wait()
+            try:
+                await self._serve(door)
+            finally:
+                with suppress(PeakshiftError, OSError):
+                    summary = await self._write()
+                await self._link.end(summary)
+                await self._onlooker.ended(summary)
+        finally:
+            broker.cancel()
+            await asyncio.wait([broker])
+
+    async def _serve(self, door: Door) -> NoReturn:
+        site, station, onlooker = self._site, self._station, self._onlooker
+        async with door(station) as url:
+            start = Start(site.run_id, self._scenario, self._link.broker, site.folder, None)
+            onlooker.started(start)
+            onlooker.busy(
+                f"Serving {counted(len(station.names), 'charger')}, the first at {url}/{station.names[0]}\n"
+                f"Sessions are kept in {site.folder}"
+            )
+            await onlooker.ready(start)
+            work: list[Coroutine[Any, Any, Any]] = [self._show(), self._keep_folder(), self._follow_prices()]
+            if meter := site.served.settings.meter:
+                work.append(read_meter(meter, self._link, station))
+            policy = site.prepared.policy
+            await supervised(station.run(), self._rule.run(policy, self._scenario.policy.name), *work)
+
+    async def _show(self) -> NoReturn:
+        station, began_s = self._station, time.monotonic()
+        while True:
+            notices = self._notices()
+            for notice in notices if time.monotonic() > began_s + _UNHEARD_AFTER_S else ():
+                station.warn(notice)
+            connectors = connector_statuses(station)
+            phases = phase_statuses(station, self._site.inputs, connectors)
+            notice = " ".join(filter(None, [self._rule.notice, *notices]))
+            status = SiteStatus(
+                VERSION, station.clock.now_us, self._rule.deciding, notice, connectors, phases
+            )
+            self._link.publish(STATUS_TOPIC, status)
+            if self._options.on_status is not None:
+                self._options.on_status(status)
+            await asyncio.sleep(_LOOK_EVERY_S)
+
+    def _notices(self) -> list[str]:
+        station, notices = self._station, []
+        chargers = station.chargers.values()
+        if unheard := [
+            each.name for each in chargers if not each.link and each.connectors[0].outlet.default_a is None
+        ]:
+            names = ", ".join(unheard[:_NAMED]) + f" and {len(unheard) - _NAMED:,} more" * (
+                len(unheard) > _NAMED
+            )
+            notices.append(f"A charger that has not been heard from counts at its full current: {names}.")
+        if station.building.is_stale:
+            notices.append("The meter is silent, so the highest base load is assumed.")
+        if self._link.is_lost:
+            notices.append("The broker is out of reach. Charging goes on without it.")
+        return notices
+
+    async def _write(self) -> dict[str, Any]:
+        site = self._site
+        if self._writing is not None:
+            await asyncio.wait([self._writing])  # a thread cannot be cancelled
+        site.store.commit()
+        heading = self._heading | {"notes": [*self._heading["notes"], *filter(None, [self._rule.notice])]}
+        write = partial(write_folder, site.folder, site.served, site.clock, site.clock.now_us, heading)
+        self._writing = asyncio.ensure_future(asyncio.to_thread(write))
+        return await asyncio.shield(self._writing)
+
+    async def _keep_folder(self) -> NoReturn:
+        written, written_s = self._site.store.tally(), time.monotonic()
+        while True:
+            await asyncio.sleep(_LOOK_EVERY_S)
+            if (
+                tally := self._site.store.tally()
+            ) != written or time.monotonic() > written_s + _WRITE_EVERY_S:
+                written, written_s = tally, time.monotonic()
+                try:
+                    await self._write()
+                except (PeakshiftError, OSError) as error:
+                    self._station.warn(
+                        f"The folder's tables are not up to date, but no session is lost. {error}"
+                    )
+                await asyncio.sleep(_IDLE_FOR * (time.monotonic() - written_s))
+
+    async def _follow_prices(self) -> None:
+        """A file is read once it has stopped changing, so that half of one is not taken for the whole."""
+        served, rule = self._site.served, self._rule
+        seen, read = self._site.price_marks, self._site.price_marks
+        while read:
+            await asyncio.sleep(_LOOK_EVERY_S)
+            before, seen = seen, served.price_marks()
+            if seen == before != read:
+                read = seen
+                try:
+                    inputs = await asyncio.to_thread(served.inputs, self._site.clock.now_us)
+                except (PeakshiftError, OSError) as error:
+                    self._station.warn(f"The prices stay as they were. {error}")
+                else:
+                    rule.inputs = replace(rule.inputs, tariff=inputs.tariff)
+                    self._onlooker.busy("The prices have been read again.")

@@ -1,0 +1,90 @@
+"""The answers to a charger's own calls."""
+
+from ocpp.exceptions import NotImplementedError as UnknownAction
+
+from peakshift.ocpp.clock import US_PER_S
+from peakshift.ocpp.interfaces import Office, Payload
+from peakshift.ocpp.records.store import Session
+from peakshift.ocpp.station.charger import Charger
+from peakshift.ocpp.station.readings import whole_in
+from peakshift.ocpp.station.sessions import Sessions
+
+_HEARTBEAT_S = 300  # each answer sets the charger's clock
+_NOTIFICATIONS = (
+    "MeterValues",
+    "StatusNotification",
+    "DiagnosticsStatusNotification",
+    "FirmwareStatusNotification",
+    "SecurityEventNotification",
+)
+
+
+class Calls:
+    """Of one charger."""
+
+    def __init__(self, charger: Charger) -> None:
+        self._charger, self._site, self._sessions = charger, charger.site, Sessions(charger)
+
+    async def answer(self, action: str, payload: Payload, office: Office) -> Payload:
+        charger, clock = self._charger, self._site.clock
+        session = self._note(action, payload)
+        self._site.changed()
+        heard = await office.hear(charger.name, action, payload, session.id if session else None)
+        tag = (heard or {}).get("idTagInfo")
+        tag = tag if isinstance(tag, dict) else {"status": "Accepted"}
+        match action:
+            case "BootNotification":
+                charger.forget_profiles()
+                interval_s = max(_HEARTBEAT_S, clock.real_us(1) // US_PER_S)
+                return {
+                    "status": "Accepted",
+                    "currentTime": clock.stamp(clock.now_us),
+                    "interval": interval_s,
+                }
+            case "Heartbeat":
+                return {"currentTime": clock.stamp(clock.now_us)}
+            case "StartTransaction" if session is not None:
+                self.admit(session, is_accepted=tag.get("status") == "Accepted")
+                return {"transactionId": session.id, "idTagInfo": tag}
+            case "Authorize":
+                return {"idTagInfo": tag}
+            case "StopTransaction":
+                return {"idTagInfo": tag} if "idTag" in payload else {}
+            case _ if action in _NOTIFICATIONS:
+                return {}
+            case _ if heard is not None:
+                return heard
+            case "DataTransfer":
+                return {"status": "UnknownVendorId"}
+        raise UnknownAction("This server does not know that action.")
+
+    def _note(self, action: str, payload: Payload) -> Session | None:
+        """A start and a stop are durable before they are answered, since the charger then forgets them."""
+        if action == "MeterValues":
+            return self._sessions.read(payload)
+        if action == "StatusNotification":
+            self._note_status(payload)
+        if action not in ("StartTransaction", "StopTransaction"):
+            return None
+        session = (self._sessions.start if action == "StartTransaction" else self._sessions.stop)(payload)
+        self._site.store.commit()
+        return session
+
+    def _note_status(self, payload: Payload) -> None:
+        charger, status = self._charger, str(payload.get("status"))[:40]
+        if (connector := charger.connector(whole_in(payload.get("connectorId")))) is None:
+            return
+        session, time_us = connector.session, charger.time_us(payload.get("timestamp"))
+        if session is not None and status == "Available":
+            if time_us <= session.start_us:
+                return  # it is from before the session
+            self._sessions.end(session, time_us)
+        connector.hear_status(status, self._site.clock.now_us)
+
+    def admit(self, session: Session, *, is_accepted: bool) -> None:
+        connector = self._charger.connectors[session.connector - 1]
+        if connector.session is session:
+            connector.is_admitted, session.is_refused = is_accepted, not is_accepted
+            self._site.store.keep(session)
+        self._site.store.commit()
+        self._site.changed()

@@ -1,0 +1,142 @@
+"""One charger: what is known of it, and the calls that set it up and give it its leases."""
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from msgspec import Struct
+
+from peakshift.model.demand import Phases
+from peakshift.ocpp.clock import SiteClock
+from peakshift.ocpp.link import Link
+from peakshift.ocpp.records.store import Store
+from peakshift.ocpp.scenario import ChargerSpec
+from peakshift.ocpp.station.connector import Connector
+from peakshift.ocpp.station.fuse import Lease, Outlet
+from peakshift.ocpp.station.rooms import Building
+from peakshift.scenario.settings.supply import MAX_CONNECTORS
+
+
+class _Kept(Struct):
+    """Of a connector, in the store."""
+
+    default_a: int | None
+    seen_a: int
+    leases: list[Lease]
+    held: int | None  # its place among the leases
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What all the chargers of a site share."""
+
+    clock: SiteClock
+    store: Store
+    building: Building
+    warn: Callable[[str], None]
+    changed: Callable[[], None]  # has the station look at everything again
+    began_us: int  # when this process took the site up
+
+
+class Charger:
+    def __init__(self, spec: ChargerSpec, site: Surroundings) -> None:
+        self.spec, self.name, self.phases, self.site = spec, spec.name, spec.phases, site
+        self.link: Link | None = None
+        self.connectors: list[Connector] = []
+        self.is_set_up = False  # on this connection, since its last boot
+        self.is_answering = True
+        self.has_refused = False
+        self.shares_profile = False  # it takes one profile for all of its connectors together
+        self.ahead_us = 0  # its clock, of the site's
+        self.boots = 0
+        self.order: tuple[Connector, Lease | None] | None = None  # on its way. With no lease, it is to stop
+        self.woken = asyncio.Event()
+        kept: list[_Kept] = site.store.fact(f"charger {self.name}", list[_Kept]) or []
+        self._grow(max(spec.connectors, len(kept)))
+        for connector, each in zip(self.connectors, kept, strict=False):
+            outlet = connector.outlet
+            outlet.default_a, outlet.leases = each.default_a, each.leases
+            connector.held = None if each.held is None else each.leases[each.held]
+            where = "charger = ? AND connector = ? AND end_us IS NULL"
+            for session in site.store.sessions(where, self.name, connector.number):
+                connector.begin(session)
+                connector.is_admitted, outlet.seen_a = not session.is_refused, each.seen_a
+
+    @property
+    def is_reachable(self) -> bool:
+        return self.link is not None and self.is_set_up and self.is_answering
+
+    @property
+    def fallback_a(self) -> int:
+        """No reserve was checked for connectors that the scenario does not have."""
+        return self.spec.fallback_a if len(self.connectors) == self.spec.connectors else 0
+
+    @property
+    def ampere_mw(self) -> int:
+        return self.site.building.supply.ampere_mw(self.phases)
+
+    @property
+    def phase_count(self) -> int:
+        """As a car counts them. On a delta supply, two lines are one phase."""
+        is_delta = self.site.building.supply.wiring == "delta"
+        return 1 if is_delta and len(self.phases) == 2 else len(self.phases)
+
+    def connector(self, number: int | None) -> Connector | None:
+        """A charger that names more connectors than it was thought to have is believed."""
+        if number is None or not 1 <= number <= MAX_CONNECTORS:
+            return None
+        if number > len(self.connectors):
+            self.warn(f"has {number} connectors or more. Write that as charger.connectors in the scenario.")
+            self._grow(number)
+            self.forget_profiles()
+        return self.connectors[number - 1]
+
+    def load_phases(self, phases: Phases) -> None:
+        self.phases = phases
+        for connector in self.connectors:
+            connector.phases, connector.outlet.weights = phases, self.site.building.weights(self.name, phases)
+
+    def forget_profiles(self) -> None:
+        """It counts in full until it has accepted its default again."""
+        self.is_set_up, self.boots = False, self.boots + 1
+        self.note_default(None)
+        self.woken.set()
+
+    def note_default(self, amperes: int | None) -> None:
+        for connector in self.connectors:
+            connector.outlet.default_a, connector.is_unsure = amperes, True
+        self.keep()
+        self.site.changed()
+
+    def keep(self) -> None:
+        kept = []
+        for connector in self.connectors:
+            outlet, held = connector.outlet, connector.held
+            place = outlet.leases.index(held) if held in outlet.leases else None
+            kept.append(_Kept(outlet.default_a, outlet.seen_a, outlet.leases, place))
+        self.site.store.keep_fact(f"charger {self.name}", kept)
+
+    def time_us(self, stamp: object) -> int:
+        """The site's time for one of the charger's. Messages may be late but never early, so a time in the
+        future shows by how much its clock is ahead, at least."""
+        clock = self.site.clock
+        now_us, time_us = clock.now_us, clock.read(stamp)
+        if time_us is None:
+            return now_us
+        ahead_us = time_us - now_us if time_us - now_us > 2 * clock.margin_us else 0
+        if abs(ahead_us - self.ahead_us) > clock.margin_us:
+            self.ahead_us = ahead_us
+            for connector in self.connectors:
+                connector.is_unsure = True
+            if ahead_us:
+                self.warn("has a clock that is ahead. Its profiles allow for that, but set it right.")
+        return max(0, min(time_us, now_us))
+
+    def warn(self, words: str) -> None:
+        self.site.warn(f'The charger "{self.name}" {words}')
+
+    def _grow(self, count: int) -> None:
+        spec, weights = self.spec, self.site.building.weights(self.name, self.phases)
+        for number in range(len(self.connectors) + 1, count + 1):
+            outlet = Outlet(spec.full_a, weights, spec.fallback_a * (number <= spec.connectors))
+            self.connectors.append(Connector(self.name, number, self.phases, outlet, self.site.clock))

@@ -1,0 +1,203 @@
+"""What a charger is told on one connection: first its lasting default, and then its leases."""
+
+import asyncio
+from contextlib import suppress
+from typing import NoReturn
+
+from ocpp.exceptions import OCPPError
+
+from peakshift.ocpp.clock import US_PER_S
+from peakshift.ocpp.interfaces import Payload
+from peakshift.ocpp.link import Link
+from peakshift.ocpp.station.charger import Charger
+from peakshift.ocpp.station.connector import Connector
+from peakshift.ocpp.station.fuse import Lease
+from peakshift.ocpp.station.profiles import DEFAULT, KEYS, MAXIMUM, TX, Abilities, Form, Wording
+from peakshift.ocpp.station.readings import CURRENT, ENERGY, POWER
+
+_BOOT_WITHIN_S = 0.5  # a charger that has booted ignores calls until that is answered
+_ANSWER_WITHIN_S = 10.0
+_AGAIN_S = 0.5  # a charger may refuse a profile for a transaction whose id it has only just been sent
+_MOST_REFUSALS = 4
+_REFUSED_PAUSE_S = 60
+_SAMPLE_EVERY_S = 10
+_MEASURANDS = ((ENERGY, POWER, CURRENT), (ENERGY, CURRENT), (ENERGY, POWER))
+
+
+class Orders:
+    def __init__(self, charger: Charger, link: Link) -> None:
+        self._charger, self._link, self._site = charger, link, charger.site
+        self._timeout_s = max(2.0, _ANSWER_WITHIN_S / self._site.clock.speed)
+        self._abilities = Abilities()
+        self._default: Form | None = None  # the forms that it has accepted
+        self._grant: Form | None = None
+        self._refusals = 0
+        self._is_asked = False  # for readings
+
+    async def run(self) -> NoReturn:
+        charger = self._charger
+        await self._pause(_BOOT_WITHIN_S)
+        while True:
+            try:
+                if not charger.is_set_up:
+                    await self._set_up()
+                elif charger.order is not None:
+                    await self._carry_out(*charger.order)
+                elif not self._is_asked:
+                    self._is_asked = True
+                    await self._ask_for_readings()
+                elif not await self._pause(_REFUSED_PAUSE_S) and self._is_default_wrong():
+                    charger.is_set_up = False
+            except (TimeoutError, ConnectionError):
+                charger.is_answering = False
+                self._site.changed()
+                await asyncio.sleep(0)
+
+    async def _pause(self, seconds: float) -> bool:
+        """Whether it was woken sooner."""
+        self._charger.woken.clear()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                return await self._charger.woken.wait()
+        return False
+
+    async def _ask(self, action: str, payload: Payload) -> Payload:
+        """An error is an empty answer."""
+        try:
+            answer = await self._link.call(action, payload, self._timeout_s)
+        except OCPPError:
+            answer = {}
+        self._charger.is_answering = True
+        return answer
+
+    async def _ask_in_passing(self, action: str, payload: Payload) -> Payload:
+        """For what a charger can do without. Some never answer a call that they do not know."""
+        with suppress(TimeoutError):
+            return await self._ask(action, payload)
+        return {}
+
+    async def _accepts(self, profile: Payload) -> bool:
+        return _is_accepted(await self._ask("SetChargingProfile", profile))
+
+    def _wording(self) -> Wording:
+        charger, periods = self._charger, self._abilities.periods
+        return Wording(self._site.clock, charger.ahead_us, charger.ampere_mw, charger.phase_count, periods)
+
+    def _default_a(self) -> int:
+        """A fallback that a restart has raised must wait for the leases that did not allow for it."""
+        charger, clock = self._charger, self._site.clock
+        is_counted = clock.now_us >= self._site.began_us + clock.lease_us + clock.margin_us
+        return charger.fallback_a if is_counted else min(charger.fallback_a, charger.connectors[0].default_a)
+
+    def _is_default_wrong(self) -> bool:
+        return self._charger.connectors[0].outlet.default_a != self._default_a()
+
+    async def _set_up(self) -> None:
+        charger = self._charger
+        self._abilities = Abilities.read(await self._ask_in_passing("GetConfiguration", {"key": list(KEYS)}))
+        charger.connector(self._abilities.connectors)
+        boots, amperes, self._default, self._grant = charger.boots, self._default_a(), None, None
+        if charger.connectors[0].outlet.default_a is None:  # so it counts in full, whatever it is left with
+            for purpose in (TX, DEFAULT):
+                await self._ask_in_passing("ClearChargingProfile", {"chargingProfilePurpose": purpose})
+        for form in self._abilities.default_forms():
+            count = len(charger.connectors) if form.purpose == MAXIMUM else 1
+            if await self._accepts(self._wording().default(form, amperes * count)):
+                self._default = form
+                break
+        if charger.boots == boots:
+            charger.shares_profile = self._default is not None and self._default.purpose == MAXIMUM
+            charger.is_set_up, charger.has_refused = True, self._default is None
+            charger.note_default(None if self._default is None else amperes)
+            if charger.has_refused:
+                charger.warn("refuses a default profile, so it counts at its full current.")
+
+    async def _ask_for_readings(self) -> None:
+        for measurands in _MEASURANDS:
+            change = {"key": "MeterValuesSampledData", "value": ",".join(measurands)}
+            if (await self._ask_in_passing("ChangeConfiguration", change)).get("status") != "Rejected":
+                break
+        every_s = max(_SAMPLE_EVERY_S, self._site.clock.real_us(0.25) // US_PER_S)
+        await self._ask_in_passing(
+            "ChangeConfiguration", {"key": "MeterValueSampleInterval", "value": str(every_s)}
+        )
+        for message in ("StatusNotification", "MeterValues"):
+            await self._ask_in_passing("TriggerMessage", {"requestedMessage": message})
+
+    async def _carry_out(self, connector: Connector, lease: Lease | None) -> None:
+        try:
+            if lease is not None:
+                await self._give(connector, lease)
+            elif connector.session is not None:
+                await self._ask("RemoteStopTransaction", {"transactionId": connector.session.transaction_id})
+        finally:
+            if self._charger.link is self._link:
+                self._charger.order = None
+            self._site.changed()
+
+    async def _give(self, connector: Connector, lease: Lease) -> None:
+        """A lease that gets no answer may have been accepted, so it stays counted until it lapses."""
+        charger, session, boots = self._charger, connector.session, self._charger.boots
+        connector.is_unsure = True
+        for form in self._grant_forms():
+            if form is None:
+                await asyncio.sleep(_AGAIN_S)
+            elif connector.session is not session or (form.purpose == TX and session is None):
+                continue
+            elif await self._accepts(self._profile(form, connector, lease)):
+                lease.session = session.id if session and form.purpose == TX else None
+                self._grant, self._refusals = form, 0
+                connector.is_unsure = charger.boots != boots
+                return self._note_accepted(connector, lease)
+        connector.outlet.leases = [each for each in connector.outlet.leases if each is not lease]
+        self._refusals += connector.session is session
+        if self._refusals >= _MOST_REFUSALS or (self._grant is None and connector.session is session):
+            charger.warn("refuses its profiles, so it counts at its full current.")
+            charger.has_refused, self._refusals = True, 0
+            charger.forget_profiles()
+            await self._pause(_REFUSED_PAUSE_S)
+        else:
+            await asyncio.sleep(_AGAIN_S * self._refusals)
+
+    def _grant_forms(self) -> list[Form | None]:
+        """In the order to try them. None is a pause."""
+        default, abilities = self._default, self._abilities
+        if self._grant is not None:
+            return [self._grant]
+        own = [default] if default and abilities.periods > 1 else []
+        if default and default.purpose == MAXIMUM:  # no TxProfile could rise above it
+            return [*own]
+        forms = abilities.forms(TX, default and default.unit)
+        return [*forms, None, *forms, *own]
+
+    def _profile(self, form: Form, connector: Connector, lease: Lease) -> Payload:
+        wording, connectors = self._wording(), self._charger.connectors
+        if form.purpose == TX and connector.session is not None:
+            return wording.for_session(form, connector.number, connector.session.transaction_id, lease)
+        if form.purpose == DEFAULT:
+            number = connector.number if len(connectors) > 1 else 0
+            return wording.as_default(form, number, lease.steps, connector.default_a)
+        leases = [lease if each is connector else each.held or Lease([]) for each in connectors]
+        now_us, default_a = self._site.clock.now_us, connector.default_a
+        ends_us = sorted({until_us for each in leases for until_us, _ in each.steps if until_us > now_us})
+        steps = [(us, sum(_or(each.at(us - 1), default_a) for each in leases)) for us in ends_us]
+        return wording.as_default(form, 0, steps, default_a * len(connectors))
+
+    def _note_accepted(self, connector: Connector, lease: Lease) -> None:
+        outlet, before, clock = connector.outlet, connector.held, self._site.clock
+        if before is not None and (before.session is None) == (lease.session is None):
+            outlet.leases = [each for each in outlet.leases if each is not before]  # it has been replaced
+        connector.held = lease
+        self._charger.keep()
+        if connector.session is not None:
+            times_us = [clock.now_us, *(until_us - clock.margin_us for until_us, _ in lease.steps)]
+            currents_a = [*(amperes for _, amperes in lease.steps), connector.default_a]
+            self._site.store.keep_offers(connector.session.id, list(zip(times_us, currents_a, strict=True)))
+
+
+def _is_accepted(answer: Payload) -> bool:
+    return str(answer.get("status")).lower() == "accepted"
+
+
+def _or(amperes: int | None, otherwise_a: int) -> int:
+    return otherwise_a if amperes is None else amperes
