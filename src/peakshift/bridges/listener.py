@@ -26,7 +26,7 @@ RETRY_EVERY_S = 0.2
 # A run resends only what has not come back yet, which is far fewer publishes than this.
 REMEMBERED = 50_000
 # The run's other topics carry what its processes say to each other, and no agent's message.
-TOPICS = ("status", "home/#", "grid/#", "base/#", "battery/#", "log/#", "bundle/+")
+TOPICS = ("status", "home/#", "grid/#", "base/#", "battery/#", "log/#", "bundle/+", "chargers")
 
 _read_bundle = msgspec.json.Decoder(Envelope[Bundle[AnyBody]]).decode
 _read_object = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
@@ -64,7 +64,15 @@ class Cleared:
     run: str
 
 
-Event = Subscribed | Lost | Underway | Heard | RunStatus | Cleared
+@dataclass(frozen=True)
+class Standing:
+    """How the chargers of a served site stand, as it was published."""
+
+    run: str
+    payload: bytes
+
+
+Event = Subscribed | Lost | Underway | Heard | RunStatus | Cleared | Standing
 Place = tuple[str, str, int]  # run, link and sequence number: a resend has the same
 
 
@@ -79,6 +87,8 @@ def decode(topic: str, payload: bytes) -> tuple[Place | None, list[Event]] | Non
                 return None, [Cleared(run)]
             status = _read_status(payload)
             return (None, [status]) if (status.v, status.run) == (VERSION, run) else None
+        if rest == "chargers":
+            return None, [Standing(run, payload)]
         envelope: Envelope[Any]
         if rest.startswith("bundle/"):
             envelope = _read_bundle(payload)

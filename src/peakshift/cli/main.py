@@ -11,6 +11,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from peakshift import __version__
+from peakshift.cli.commands.chargers import chargers
 from peakshift.cli.commands.check import check
 from peakshift.cli.commands.compare import compare
 from peakshift.cli.commands.host import host, policy
@@ -47,6 +48,7 @@ app.command("sweep")(sweep)
 app.command("size")(size)
 app.command("report")(report)
 app.command("serve")(serve)
+app.command("chargers")(chargers)
 app.command("host")(host)
 app.command("policy")(policy)
 

@@ -81,3 +81,12 @@ Demands = Annotated[
     list[str] | None,
     typer.Option("--demand", metavar="ID", help="Follow this demand from request to completion. Repeatable."),
 ]
+
+PasswordFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--passwords",
+        metavar="FILE",
+        help="A line of NAME:PASSWORD for each charger. Default: the lines in PEAKSHIFT_CHARGER_PASSWORDS.",
+    ),
+]

@@ -42,6 +42,11 @@ class Link:
             self.end()
             await asyncio.wait(self._tasks)
 
+    async def hold(self) -> NoReturn:
+        """As `run`, for a client, to which the connection's end is a failure."""
+        await self.run()
+        raise ConnectionError("it closed the connection")
+
     def end(self) -> None:
         """At once, so that no late answer here is taken for news of the next connection."""
         if not self._has_ended:

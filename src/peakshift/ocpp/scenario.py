@@ -42,29 +42,38 @@ class ChargerSpec:
     connectors: int
 
 
+def chargers_of(scenario: Scenario) -> list[ChargerSpec]:
+    wiring = scenario.wiring()
+    specs = [
+        ChargerSpec(
+            name,
+            phases := wiring.lines(name, None, at_charger=True),
+            wiring.supply.ampere_mw(phases),
+            round(charger.current),
+            round(charger.fallback),
+            charger.connectors,
+        )
+        for group in scenario.settings.homes
+        if wiring and (charger := group.charger)
+        for name in group.names()
+    ]
+    if not specs:
+        raise scenario.document.error(
+            (), "has no charger to serve. List one, as in homes: [{name: bay, charger: {current: 32A}}]."
+        )
+    return specs
+
+
 class ServedScenario:
     """The user's scenario from the moment at which the site was first served, and with no end."""
 
     def __init__(self, stated: Scenario, start: datetime) -> None:
         _refuse(stated)
+        self.chargers = chargers_of(stated)
         assert stated.supply is not None
         self.supply: Supply = stated.supply
         self.start, self.settings = start, stated.settings
         self._stated = stated
-        groups, wiring = [group for group in self.settings.homes if group.charger], stated.wiring()
-        self.chargers = [
-            ChargerSpec(
-                name,
-                phases := wiring.lines(name, None, at_charger=True),
-                self.supply.ampere_mw(phases),
-                round(charger.current),
-                round(charger.fallback),
-                charger.connectors,
-            )
-            for group in groups
-            if wiring and (charger := group.charger)
-            for name in group.names()
-        ]
 
     @property
     def notes(self) -> list[str]:
@@ -183,10 +192,6 @@ def _refuse(scenario: Scenario) -> None:
                 f"is no car at a charger, and {_ONLY_CHARGERS}. Give its home a charger, as in charger: "
                 "{current: 32A}, or remove it and count its load in base_load.",
             )
-    if not any(group.charger and group.size for group in settings.homes):
-        raise root.error(
-            (), "has no charger to serve. List one, as in homes: [{name: bay, charger: {current: 32A}}]."
-        )
     if settings.meter and not scenario.base.plus(scenario.solar, -1).span[1] > 0:
         raise root.error(
             ("meter",), "needs a base_load, whose highest value stands in while the meter is silent. Add one."

@@ -163,11 +163,11 @@ class _Serving:
                     )
                 await asyncio.sleep(_IDLE_FOR * (time.monotonic() - written_s))
 
-    async def _follow_prices(self) -> None:
+    async def _follow_prices(self) -> NoReturn:
         """A file is read once it has stopped changing, so that half of one is not taken for the whole."""
         served, rule = self._site.served, self._rule
         seen, read = self._site.price_marks, self._site.price_marks
-        while read:
+        while True:
             await asyncio.sleep(_LOOK_EVERY_S)
             before, seen = seen, served.price_marks()
             if seen == before != read:

@@ -3,18 +3,22 @@
 import secrets
 import threading
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from peakshift.bridges.listener import Cleared, Event, Heard, Lost, Subscribed, Underway
+import msgspec
+
+from peakshift.bridges.listener import Cleared, Event, Heard, Lost, Standing, Subscribed, Underway
 from peakshift.model.cost import Cost
 from peakshift.model.series import StepSeries
 from peakshift.model.tariff import Tariff
-from peakshift.model.units import to_us
+from peakshift.model.units import MAX_HOURS, US_PER_H, to_us
+from peakshift.ocpp.status import SiteStatus
 from peakshift.results.display.told import told_line
-from peakshift.runtime.wire import RunStatus
+from peakshift.runtime.wire import UNREADABLE, RunStatus
 from peakshift.web.dashboard.billing import bill_view
 from peakshift.web.dashboard.heading import Heading, hours, read_heading, section
 from peakshift.web.dashboard.limits import site_view
@@ -40,6 +44,7 @@ class Board:
         self._connected = True
         self._late = False
         self._site: dict[str, Any] | None = None
+        self._chargers: SiteStatus | None = None
         self._summary: Mapping[str, Any] | None = None
         self._begin(None, Heading())
         self.state = "waiting"  # then running, missing, or one of the endings
@@ -56,6 +61,11 @@ class Board:
                     self.state = event.state if event.state in _ENDINGS else "failed"
                     self._summary, self.controls = event.about, None
                     self._site = site_view(event.about, self.folder)
+                case Standing(run, payload) if run == self._run:
+                    with suppress(*UNREADABLE):
+                        status = msgspec.json.decode(payload, type=SiteStatus)
+                        if 0 <= status.time_us < MAX_HOURS * US_PER_H:
+                            self._chargers = status
                 case Underway(run) if run == self._run:
                     self._late = True
                 case Cleared(run) if run == self._run and self.state == "running":
@@ -77,6 +87,8 @@ class Board:
             run_state, heading = self._run_state, self._run_state.heading
             pace = self.controls and self.controls.pace
             now_us = max(run_state.now_us, to_us(hours(self._summary or {}, "reached_h") or 0))
+            chargers = self._chargers
+            now_us = max(now_us, chargers.time_us) if chargers else now_us
             # The pacer is ahead of messages that are still on their way here.
             if pace and monotonic() - self.heard_at_s > _CAUGHT_UP_AFTER_S:
                 now_us = max(now_us, pace.now_us)
@@ -89,7 +101,7 @@ class Board:
                 "seed": None if heading.seed is None else str(heading.seed),  # JavaScript would round it
                 "policy": heading.policy,
                 "told": told_line(self._summary) if self._summary else heading.told,
-                "horizon_h": heading.horizon_h,
+                "horizon_h": None if chargers else heading.horizon_h,  # a served site has no end
                 "clock": heading.clock,
                 "home_count": heading.homes,
                 "deciding": heading.deciding,
@@ -101,6 +113,7 @@ class Board:
                 "summary": self._summary,
                 "bill": bill_view(self._summary),
                 "site": self._site,
+                "chargers": chargers,
                 "heard": run_state.transcript.count,
                 "messages": run_state.transcript.after(heard if showing == self._showing else 0),
                 **run_state.view(now_us),
@@ -132,10 +145,11 @@ class Board:
         self._run_state = RunState(heading)
         self._summary = None
         self._site = None
+        self._chargers = None
         self._late = self._others = False
 
     def _notes(self) -> list[str]:
-        notes = []
+        notes = [self._chargers.notice] if self._chargers and self._chargers.notice else []
         heard, sent = self._run_state.transcript.count, section(self._summary or {}, "messages").get("sent")
         if self.state == "missing":
             lost = (

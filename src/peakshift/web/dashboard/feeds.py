@@ -4,13 +4,17 @@ import asyncio
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from contextlib import aclosing
+from dataclasses import replace
 from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from peakshift.bridges.listener import Heard, Listener, Subscribed, Underway
+import msgspec
+
+from peakshift.bridges.listener import Heard, Listener, Standing, Subscribed, Underway
 from peakshift.emulation.observer import Start, outline
 from peakshift.model.errors import BrokerError
+from peakshift.ocpp.status import SiteStatus
 from peakshift.runtime.message import Message
 from peakshift.runtime.pacer import Pacer
 from peakshift.runtime.wire import VERSION, RunStatus
@@ -83,6 +87,28 @@ class RunFeed:
         finally:
             if not subscribed.done():
                 subscribed.set_result(None)
+
+
+class ServeFeed(RunFeed):
+    """It hears `serve` itself, since charging goes on while the broker is down."""
+
+    def __init__(
+        self, server: Server, warn: Callable[[str], None], log: Callable[[Message[Any]], None] | None
+    ) -> None:
+        super().__init__(server, warn)
+        self._log = log
+
+    def hear(self, message: Message[Any]) -> None:
+        super().hear(message)
+        if self._log is not None:
+            self._log(message)
+
+    async def ready(self, start: Start) -> None:
+        await super().ready(replace(start, broker=None))
+        self._board.source = "OCPP 1.6J"
+
+    def show(self, status: SiteStatus) -> None:
+        self._board.post(Standing(self._run, msgspec.json.encode(status)))
 
 
 async def play_recording(

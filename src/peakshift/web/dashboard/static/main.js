@@ -1,6 +1,7 @@
 // Asks the server for the latest a few times a second, and hands it to each part of the page.
 
 import { showAgents } from "./agents.js";
+import { showChargers } from "./chargers.js";
 import { redrawCharts, showCharts } from "./charts.js";
 import { setClock } from "./clock.js";
 import { showDemand } from "./demand.js";
@@ -19,6 +20,7 @@ function show(view, before) {
   setClock(view.clock);
   document.body.classList.toggle("dated", Boolean(view.clock));
   showHeader(view);
+  showChargers(view);
   if (!isNew && ["heard", "now_us", "state", "closing"].every((key) => view[key] === before[key])) return;
   showFigures(view);
   showBill(view);

@@ -1,0 +1,1 @@
+"""The front door of `serve`: who may connect, who may charge, and the billing server behind it."""

@@ -1,0 +1,131 @@
+"""`--backend`: stands between the chargers and the site's billing server."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
+
+from ocpp.exceptions import GenericError, OCPPError
+
+from peakshift.model.text import shorten
+from peakshift.ocpp.dialling import Dialler
+from peakshift.ocpp.door.outbox import Outbox, Queued, is_id
+from peakshift.ocpp.door.passwords import Passwords
+from peakshift.ocpp.door.relay import Relay
+from peakshift.ocpp.door.tags import ASKING, Tags, tag_of, verdict
+from peakshift.ocpp.interfaces import Payload
+from peakshift.ocpp.station.station import Station
+
+# A profile from the billing server could undo one of ours, and so break a limit.
+_KEPT_CALLS = {
+    "SetChargingProfile": "Rejected",
+    "ClearChargingProfile": "Unknown",
+    "GetCompositeSchedule": "Rejected",
+}
+# Disobedience is seen in the readings, and a new password would lock the charger out.
+_KEPT_KEYS = ("metervaluessampleddata", "metervaluesampleinterval", "authorizationkey")
+_NEED_ANSWERS = (*ASKING, "DataTransfer")
+
+
+class Backend:
+    """The station's office. While the billing server is down, `tags` says who may charge, if it is given."""
+
+    def __init__(self, dialler: Dialler, station: Station, passwords: Passwords, tags: Tags | None) -> None:
+        self._station, self._tags, self._url = station, tags, dialler.url
+        self._outbox = Outbox(station.store)
+        self._relays = {
+            name: Relay(name, dialler, passwords.header(name), self._outbox, self) for name in station.names
+        }
+        self._cut_off: dict[str, str] = {}  # why each charger's calls cannot be passed on
+        self._tasks: set[asyncio.Task[None]] = set()
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        self._tasks |= {asyncio.create_task(relay.run()) for relay in self._relays.values()}
+        try:
+            yield
+        finally:
+            tasks = list(self._tasks)
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    @contextmanager
+    def attending(self, charger: str, authorization: str | None) -> Iterator[None]:
+        """The billing server sees the charger connected for this long, with the charger's own password."""
+        relay = self._relays[charger]
+        relay.authorization = authorization or relay.authorization
+        relay.connections += 1
+        relay.wake()
+        try:
+            yield
+        finally:
+            relay.connections -= 1
+            relay.wake()
+
+    async def hear(self, charger: str, action: str, payload: Payload, session: int | None) -> Payload | None:
+        relay = self._relays[charger]
+        if action == "Heartbeat" and self._outbox.first(charger):
+            return None  # a late heartbeat says nothing
+        number, answer = self._outbox.add(charger, action, payload, session)
+        relay.wake()
+        if answer is None and action in _NEED_ANSWERS:
+            answer = await relay.answer_to(number)
+        if action in ASKING and _status(answer) is None:
+            tag = tag_of(payload)
+            is_listed = self._tags is None or self._tags.has(tag)
+            return verdict(is_listed and not self._outbox.was_refused(tag))
+        return answer
+
+    def answered(self, charger: str, call: Queued, answer: Payload, *, is_late: bool) -> None:
+        status = _status(answer)
+        if call.action in ASKING and status is not None:
+            self._outbox.note_tag(tag_of(call.payload), status not in ("Accepted", "ConcurrentTx"))
+            if is_late and status != "Accepted" and call.session is not None:
+                self._station.refuse(call.session)
+                self._tasks.add(task := asyncio.create_task(self._stop(charger, call.session)))
+                task.add_done_callback(self._tasks.discard)
+
+    def set_aside(self, charger: str, call: Queued, error: str) -> None:
+        self._station.warn(
+            f'The billing server keeps answering a {shorten(call.action)} of "{shorten(charger)}" with '
+            f"{shorten(error)}. The call is set aside, in the table backend_calls of serve.sqlite."
+        )
+
+    def reached(self, charger: str, failure: str | None) -> None:
+        """An outage is told once, however many chargers meet it."""
+        if failure is None:
+            if self._cut_off.pop(charger, None) and not self._cut_off:
+                self._station.warn(f"The billing server at {self._url} answers again.")
+            return
+        if failure not in self._cut_off.values():
+            self._station.warn(
+                f'Cannot reach the billing server at {self._url} for "{shorten(charger)}": {failure}. '
+                "Calls are kept until it answers."
+            )
+        self._cut_off[charger] = failure
+
+    async def pass_down(self, charger: str, action: str, payload: Payload) -> Payload:
+        """The answer to one of the billing server's own calls."""
+        if action in _KEPT_CALLS:
+            return {"status": _KEPT_CALLS[action]}
+        if action == "ChangeConfiguration" and str(payload.get("key")).lower() in _KEPT_KEYS:
+            return {"status": "Rejected"}
+        if action == "RemoteStartTransaction":
+            payload = {key: value for key, value in payload.items() if key != "chargingProfile"}
+        if action == "RemoteStopTransaction" and is_id(theirs := payload.get("transactionId")):
+            if (ours := self._outbox.ours(charger, theirs)) is None:
+                return {"status": "Rejected"}
+            payload = payload | {"transactionId": ours}
+        try:
+            return await self._station.call(charger, action, payload)
+        except (ConnectionError, TimeoutError):
+            raise GenericError("The charger did not answer.") from None
+
+    async def _stop(self, charger: str, session: int) -> None:
+        with suppress(ConnectionError, TimeoutError, OCPPError):  # it gets no current anyway
+            await self._station.call(charger, "RemoteStopTransaction", {"transactionId": session})
+
+
+def _status(answer: Payload | None) -> object:
+    found = (answer or {}).get("idTagInfo")
+    return found.get("status") if isinstance(found, dict) else None
