@@ -3,6 +3,8 @@
 import json
 import random
 import time
+from contextlib import nullcontext
+from pathlib import Path
 
 import pytest
 from brokers import Mosquitto

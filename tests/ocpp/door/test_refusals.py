@@ -24,7 +24,7 @@ async def refusal(*args, **options):
 
 async def test_strangers_other_versions_big_frames_and_floods_are_refused_while_a_car_charges():
     Path("passwords").write_text(PASSWORDS)
-    with Served(bays(3), "--passwords", "passwords") as site:
+    with Served(bays(3, limit="63A"), "--passwords", "passwords") as site:
         async with charger(site.url, "bay-1", b"first-s3cret") as good:
             await good.start()
             await eventually(lambda: good.granted_a() == 16)
@@ -79,7 +79,7 @@ async def test_only_listed_tags_get_current_and_their_text_stays_text():
             assert (await stranger.start("@other"))["idTagInfo"]["status"] == "Invalid"
             assert (await resident.start("=1+1"))["idTagInfo"]["status"] == "Accepted"
             await resident.call(
-                "StatusNotification", connectorId=1, status="Faulted", errorCode="\x1b[2J\nError: x"
+                "StatusNotification", connectorId=1, status="Charging", errorCode="\x1b[2J\nError: x"
             )
             await eventually(resident.granted_a)
             assert not stranger.granted_a()

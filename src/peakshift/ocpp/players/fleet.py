@@ -91,9 +91,10 @@ class Fleet:
         )
         self._open()
         last_us = max([self._clock.now_us, *(car.deadline_us for car in self._cars)])
+        left = _duration(self._clock.seconds_until(last_us))
         self._say(
             f"{counted(len(chargers), 'charger')} connected to {url}. "
-            f"The last of {counted(len(self._cars), 'car')} will leave in {_duration(self._clock.seconds_until(last_us))}."
+            f"The last of {counted(len(self._cars), 'car')} will leave in {left}."
         )
         await _until(lambda: all(each.hardware.is_done for each in chargers), None)
         if not await _until(lambda: all(each.is_done for each in chargers), self._wait_s):
