@@ -51,6 +51,7 @@ bench: .venv/installed-bench
 	$(BIN)/python benchmarks/clients.py
 	$(BIN)/python benchmarks/direct.py
 	$(BIN)/python benchmarks/environment.py
+	$(BIN)/python benchmarks/chargers.py
 
 build/pandapower: constraints.txt | $(BIN)/pip
 	@echo "Installing pandapower into $@"

@@ -51,6 +51,9 @@ nav:
       - how-to/direct.md
       - how-to/dashboard.md
       - how-to/reports.md
+      - Real chargers:
+          - how-to/chargers/software.md
+          - how-to/chargers/access.md
       - Brokers and networks:
           - how-to/mqtt/brokers.md
           - how-to/mqtt/security.md

@@ -2,8 +2,9 @@
 
 import json
 import random
+import re
 import time
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 
 import pytest
@@ -16,6 +17,8 @@ from peakshift.ocpp.players.faults import FAULTS
 from peakshift.scenario.load import load_scenario
 
 pytestmark = pytest.mark.slow
+
+DISOBEYING = ("no-zero", "ignores-stop", "ignores-profiles")
 
 
 def play(scenario, site, *words):
@@ -45,18 +48,21 @@ def energies(sessions, charger):
     return sorted((each[charger], round(1000 * float(each["delivered_kwh"]))) for each in sessions)
 
 
-@pytest.mark.parametrize("policy", ["fair", "llf"])
-def test_two_days_of_the_garage_deliver_within_one_percent_of_a_run(policy):
-    words = "--speed", 5000, "--set", "horizon=2d"
-    with Served("garage", "--policy", policy, *words) as site, play("garage", site, *words) as chargers:
-        score, stored = score_of(chargers), site.stop()
-    run_kwh = sum(
-        delivered_kwh(run(load_scenario("garage", policy=policy, overrides=["horizon=2d"]), broker="direct"))
-    )
-    print(f"{policy}: {score['delivered_kwh']} kWh, and {run_kwh} in a run")
-    assert score["delivered_kwh"] == pytest.approx(run_kwh, rel=0.01)
-    assert broken(score) == []
-    assert energies(stored, "home") == energies(score["sessions"], "charger")
+def test_two_days_of_the_garage_deliver_within_one_percent_of_a_run():
+    """Both policies at once, since each takes over a minute and little of the processor."""
+    words, playing = ("--speed", 2000, "--set", "horizon=2d"), {}
+    with ExitStack() as stack:
+        for policy in ("fair", "llf"):
+            site = stack.enter_context(Served("garage", "--policy", policy, *words, out=policy))
+            playing[policy] = site, stack.enter_context(play("garage", site, *words))
+        outcomes = {policy: (score_of(chargers), site.stop()) for policy, (site, chargers) in playing.items()}
+    for policy, (score, stored) in outcomes.items():
+        scenario = load_scenario("garage", policy=policy, overrides=["horizon=2d"])
+        run_kwh = sum(delivered_kwh(run(scenario, broker="direct")))
+        print(f"{policy}: {score['delivered_kwh']} kWh, and {run_kwh:.3f} in a run")
+        assert score["delivered_kwh"] == pytest.approx(run_kwh, rel=0.01)
+        assert broken(score) == []
+        assert energies(stored, "home") == energies(score["sessions"], "charger")
 
 
 def test_no_phase_exceeds_its_limit_while_links_the_broker_and_serve_fail():
@@ -94,26 +100,40 @@ def test_no_phase_exceeds_its_limit_while_links_the_broker_and_serve_fail():
             time.sleep(chance.uniform(0, 1.5))
             victim.start()
         score, stored = score_of(chargers), site.stop()
-    print(score["delivered_kwh"], score["asked_kwh"], score["limits"])
+    print(f"{score['delivered_kwh']} of {score['asked_kwh']} kWh in {len(stored)} sessions")
     assert broken(score) == []
     assert max(row["peak"] for row in score["limits"]) > 55  # the limit was not kept by starving the cars
     assert len(stored) == len(cars)
     assert energies(stored, "home") == energies(score["sessions"], "charger")
 
 
-def test_chargers_with_each_fault_charge_within_the_limit_and_are_stored_once():
-    ways = [each for each in FAULTS if each not in ("cuts", "delays", "drops")]
-    scenario = bays(len(ways), [(f"bay-{n + 1}", 0.5 + n / 8, 5, 8) for n in range(len(ways))], limit="100A")
-    faults = [f"--fault={way}=bay-{n + 1}" for n, way in enumerate(ways)]
+def with_one_fault_each(ways, limit):
+    """Each charger is named for its fault."""
+    homes = [{"name": way, "charger": {"current": "16A", "phases": 3}} for way in ways]
+    cars = [(way, 0.7 + n / 12, 4, 25 if way in DISOBEYING else 6) for n, way in enumerate(ways)]
+    scenario = bays(cars=cars, homes=homes, limit=limit)
+    faults = [f"--fault={way}={way}" for way in ways if way in FAULTS]
     with (
-        Served(scenario, "--speed", 1200) as site,
-        play(scenario, site, "--speed", 1200, *faults) as chargers,
+        Served(scenario, "--speed", 1500) as site,
+        play(scenario, site, "--speed", 1500, *faults) as chargers,
     ):
         score, stored = score_of(chargers), site.stop()
-    print(broken(score))
-    assert score["cars"]["short"] == 0
     assert energies(stored, "home") == energies(score["sessions"], "charger")
-    assert f"bay-{ways.index('no-profiles') + 1}" in site.log
+    return score, site.log
+
+
+def test_chargers_with_each_fault_short_of_disobeying_fill_their_cars_within_the_limit():
+    ways = [each for each in FAULTS if each not in (*DISOBEYING, "cuts", "delays", "drops")]
+    score, log = with_one_fault_each(ways, "100A")
+    assert (broken(score), score["cars"]["short"]) == ([], 0)
+    assert set(re.findall(r'The charger "(.*?)"', log)) == {"no-profiles"}
+
+
+def test_a_charger_that_disobeys_is_named_and_the_others_make_way():
+    score, log = with_one_fault_each(["plain-1", "plain-2", "plain-3", *DISOBEYING], "50A")
+    assert set(re.findall(r'The charger "(.*?)"', log)) <= set(DISOBEYING)
+    assert '"ignores-profiles" draws more' in log
+    assert 0 < max(row["over_s"] for row in score["limits"]) < 1800  # of the two hours for which it disobeys
 
 
 OWN_POLICY = """

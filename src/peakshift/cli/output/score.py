@@ -23,7 +23,12 @@ def scoring(fleet: "Fleet", *, shown: bool = True) -> Iterator[None]:
 
 def _show(score: dict[str, Any]) -> None:
     console, cars, asked_kwh = terminal.console(), score["cars"], score["asked_kwh"]
-    lacks = {"short": "short of their energy", "refused": "refused", "missed": "never plugged in"}
+    lacks = {
+        "short": "left short",
+        "plugged_in": "still plugged in",
+        "refused": "refused",
+        "missed": "never plugged in",
+    }
     share = f" ({percent(score['delivered_kwh'] / asked_kwh)})" if asked_kwh else ""
     console.print(terminal.heading(score["scenario"], seed=score["seed"]))
     rows = {

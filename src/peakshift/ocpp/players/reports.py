@@ -20,7 +20,7 @@ BOOT = {
     "chargePointModel": "Software charger",
     "firmwareVersion": __version__,
 }
-_LEAST_INTERVAL_S = 0.5  # of real time, or readings at speed would crowd out all else
+_LEAST_INTERVAL_S = 0.25  # of real time, or readings at speed would crowd out all else
 _UNKNOWN_TRANSACTION = 2_000_000_000
 
 
@@ -142,7 +142,7 @@ class Reports:
 
     def _due_us(self, key: str) -> int:
         interval_s = int(self.settings[key])
-        least_s = _LEAST_INTERVAL_S * self._clock.speed * (10 if key == "HeartbeatInterval" else 1)
+        least_s = _LEAST_INTERVAL_S * self._clock.speed * (4 if key == "HeartbeatInterval" else 1)
         return self._last_us[key] + round(max(interval_s, least_s) * 1e6) if interval_s > 0 else NEVER
 
     def _tell_status(self, connector: int) -> None:

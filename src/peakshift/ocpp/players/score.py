@@ -27,6 +27,7 @@ def score_cars(
             "first_current_h": next(
                 ((at_us - zero_us) / US_PER_H for at_us, mw, _ in each.draws if mw), None
             ),
+            "left": each.demand.deadline_us <= now_us,
             "refused": each.is_refused,
             "asked_kwh": _asked_kwh(each.demand),
             "delivered_kwh": (each.meter_wh(now_us) - each.meter_start_wh) / 1000,
@@ -38,7 +39,10 @@ def score_cars(
             "arrived": len(cars),
             "missed": len(cars) - len(sessions),
             "refused": sum(each.is_refused for each in sessions),
-            "short": sum(row["asked_kwh"] - row["delivered_kwh"] > _SHORT_FROM_KWH for row in rows),
+            "short": sum(
+                row["asked_kwh"] - row["delivered_kwh"] > _SHORT_FROM_KWH for row in rows if row["left"]
+            ),
+            "plugged_in": sum(not row["left"] for row in rows),
         },
         "asked_kwh": round(sum(map(_asked_kwh, cars)), 3),
         "delivered_kwh": round(sum(row["delivered_kwh"] for row in rows), 3),

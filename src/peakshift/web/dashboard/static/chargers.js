@@ -6,9 +6,10 @@ import { count, decimal } from "./words.js";
 const amperes = (value) => (value === null ? "–" : `${decimal(value, 0, 1)}\u00a0A`);
 const COLUMNS = ["Offered", "Drawn", "Energy"];
 
-export function showChargers({ chargers }) {
-  byId("chargers").hidden = byId("phases").hidden = !chargers;
-  if (!chargers) return;
+export function showChargers({ chargers, state, closing }) {
+  const isLive = chargers && state === "running" && !closing; // old currents must not pass for present ones
+  byId("chargers").hidden = byId("phases").hidden = !isLive;
+  if (!isLive) return;
   const circuits = new Map(chargers.phases.map(({ circuit }) => [circuit, []]));
   for (const phase of chargers.phases) circuits.get(phase.circuit).push(phase);
   syncChildren(byId("circuits"), [...circuits], ([name]) => name, makeCircuit, (node, [, phases]) =>
@@ -19,13 +20,14 @@ export function showChargers({ chargers }) {
   const rows = all.map((each) => ({ ...each, name: several.has(each.charger) ? `${each.charger} · ${each.connector}` : each.charger }));
   syncChildren(byId("connectors"), rows, (each) => `${each.connector} ${each.charger}`, makeConnector, updateConnector);
   const tally = (state) => count(all.filter((each) => stateOf(each) === state).length);
-  setText(byId("chargers-tally"), ["charging", "waiting", "idle", "offline"].map((state) => `${tally(state)} ${state}`).join(" · "));
+  setText(byId("chargers-tally"), ["charging", "waiting", "full", "idle", "offline"].map((state) => `${tally(state)} ${state}`).join(" · "));
 }
 
-function stateOf({ connected, session, offered_a, drawn_a }) {
+function stateOf({ connected, session, resting, offered_a, drawn_a }) {
   if (!connected) return "offline";
   if (session === null) return "idle";
-  return (drawn_a ?? offered_a) > 0 ? "charging" : "waiting";
+  if (resting) return "full";
+  return offered_a > 0 || drawn_a > 0 ? "charging" : "waiting";
 }
 
 function makeCircuit([name]) {

@@ -55,7 +55,7 @@ function live({ load, baseline, queue, prices, now_us, limit, stored, ...view })
     { key: "load", label: "Load now", value: kw(load.points.at(-1)[1]), unit: "kW", remark: beside(kw(baseline_mW), KW) },
     { key: "peak", label: "Peak so far", value: kw(load.peak_mW), unit: "kW", remark: beside(kw(baseline.peak_mW), KW) },
     { key: "cost", label: "Cost so far", value: load.cost, remark: load.cost === null ? "Known at the end" : beside(baseline.cost, "") },
-    (limit || view.short) && { key: "unserved", label: "Unserved so far", value: view.unserved_kwh, unit: "kWh", remark: `${count(view.short)} left short${view.unserved_kwh === null ? "; by how much is known at the end" : ""}` },
+    !view.chargers && (limit || view.short) && { key: "unserved", label: "Unserved so far", value: view.unserved_kwh, unit: "kWh", remark: `${count(view.short)} left short${view.unserved_kwh === null ? "; by how much is known at the end" : ""}` },
     stored && { key: "stored", label: "In batteries", value: kw(stored.points.at(-1)[1]), unit: "kWh", remark: `${figure(stored.start_kwh)} at first; ${flow(stored.power_mW, "charging at", "discharging at", "resting")}` },
     { key: "wait", label: "Mean wait", value: view.mean_wait_h, unit: "h", remark: `${count(queue.at(-1)[1])} waiting now` },
     { key: "demands", label: "Completed", value: view.completed, format: count, remark: `of ${count(view.requested)} requested` },

@@ -22,7 +22,7 @@ export function showHeader(view) {
   const name = view.scenario ?? view.run ?? "Peakshift";
   document.title = `${name} · ${STATES[state]} · Peakshift`;
   setText(byId("scenario"), name);
-  const facts = [view.policy, view.seed && `seed ${view.seed}`, view.clock && `from ${dated(0)}, ${view.clock.year}`, view.source];
+  const facts = [view.policy, !view.chargers && view.seed && `seed ${view.seed}`, view.clock && `from ${dated(0)}, ${view.clock.year}`, view.source];
   setText(byId("about"), facts.filter(Boolean).join(" · "));
   setText(byId("told"), view.told ?? "");
   byId("told").hidden = !view.told;
