@@ -23,7 +23,7 @@ from peakshift.ocpp.station.station import Station
 from peakshift.policies.planner import Planner
 from peakshift.policies.policy import Policy, has_hook
 from peakshift.policies.remote import Remote
-from peakshift.policies.sharing import Fair
+from peakshift.policies.sharing import Fair, Sharing
 from peakshift.runtime.exchange import POLICY_LEVEL, Exchange
 from peakshift.runtime.limits import patience_s
 from peakshift.runtime.link import new_token
@@ -111,6 +111,8 @@ class Rule:
         station, inputs, self.deciding = self._station, self.inputs, name
         specs = {name: each.spec for name, each in station.chargers.items()}
         inputs = replace(inputs, history=(*inputs.history, *history(station.store, specs)))
+        if isinstance(policy, Sharing):
+            policy.pause_h = 0  # real time leaves room for it, and a driver waits for each sharing
         agents = Agents(station, inputs, policy, self._link.carry)
         agents.host.observers += self.observers
         if client is not None:
