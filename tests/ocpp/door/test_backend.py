@@ -22,7 +22,7 @@ class Billing:
         self.port, self.refused = free_port(), set(refused)
         self.url = f"ws://127.0.0.1:{self.port}/billing"
         self.calls, self.peers, self.starts, self.errors = [], {}, {}, []
-        self._ids = count(7000)
+        self.barred, self._ids = set(), count(7000)
 
     async def __aenter__(self):
         self._server = await serve(self._attend, "127.0.0.1", self.port, subprotocols=["ocpp1.6"])
@@ -53,7 +53,11 @@ class Billing:
                 "transactionId": next(n for n, start in self.starts.items() if start == (name, payload))
             }
         return {
-            "BootNotification": {"status": "Accepted", "currentTime": "2025-01-01T00:00:00Z", "interval": 60},
+            "BootNotification": {
+                "status": "Rejected" if name in self.barred else "Accepted",
+                "currentTime": "2025-01-01T00:00:00Z",
+                "interval": 60,
+            },
             "Authorize": verdict,
             "DataTransfer": {"status": "Accepted", "data": "from billing"},
         }.get(action, {})
@@ -77,6 +81,8 @@ async def test_all_but_smart_charging_passes_both_ways_and_a_refusal_is_obeyed()
                 ours = (await good.start())["transactionId"]
                 await eventually(lambda: good.granted_a() == 16)
                 assert not thief.granted_a()
+                billing.errors = ["FormationViolation"]
+                assert (await thief.call("Authorize", idTag="x" * 99))["idTagInfo"]["status"] == "Invalid"
                 assert (await good.call("DataTransfer", vendorId="v"))["data"] == "from billing"
 
                 down = billing.peers["bay-1"]
@@ -109,6 +115,11 @@ async def test_all_but_smart_charging_passes_both_ways_and_a_refusal_is_obeyed()
             assert billing.heard("MeterValues") == [reading(7001, 1200)]
             assert billing.heard("StopTransaction") == [stop(7001, 1300)]
             assert "set aside" in site.log
+
+            billing.barred.add("bay-1")
+            async with charger(site.url, "bay-1") as barred:
+                await eventually(lambda: "its answer to the boot is Rejected" in site.log)
+                assert (await barred.start())["idTagInfo"]["status"] == "Invalid"
 
 
 async def test_what_happens_while_it_is_down_reaches_it_in_order_even_after_a_kill():

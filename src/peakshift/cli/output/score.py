@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 from peakshift.cli.output import terminal
@@ -16,6 +17,10 @@ def scoring(fleet: "Fleet", *, shown: bool = True) -> Iterator[None]:
     """Prints the score after the block, also if Ctrl-C cuts that short."""
     try:
         yield
+    except KeyboardInterrupt as interrupt:
+        if fleet.opened_us is not None:  # for --json, as of a run that is cut short
+            interrupt.results = SimpleNamespace(summary=fleet.score())  # type: ignore[attr-defined]
+        raise
     finally:
         if shown and fleet.opened_us is not None:
             _show(fleet.score())

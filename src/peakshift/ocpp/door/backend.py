@@ -68,28 +68,32 @@ class Backend:
             return None  # a late heartbeat says nothing
         number, answer = self._outbox.add(charger, action, payload, session)
         relay.wake()
-        if answer is None and action in _NEED_ANSWERS:
+        if answer is None and action in _NEED_ANSWERS and not relay.is_barred:
             answer = await relay.answer_to(number)
-        if action in ASKING and _status(answer) is None:
-            tag = tag_of(payload)
-            is_listed = self._tags is None or self._tags.has(tag)
-            return verdict(is_listed and not self._outbox.was_refused(tag))
-        return answer
+        if action not in ASKING or _status(answer) is not None:
+            return answer or None
+        if answer is not None or relay.is_barred:
+            return verdict(False)  # the billing server is up, and has not said yes
+        tag = tag_of(payload)
+        return verdict((self._tags is None or self._tags.has(tag)) and not self._outbox.was_refused(tag))
 
-    def answered(self, charger: str, call: Queued, answer: Payload, *, is_late: bool) -> None:
-        status = _status(answer)
-        if call.action in ASKING and status is not None:
+    def answered(
+        self, charger: str, call: Queued, answer: Payload | None, error: str | None, *, is_late: bool
+    ) -> None:
+        """With no answer, the billing server has had trouble of its own."""
+        if error is not None and call.session is not None:
+            self._station.warn(
+                f'The billing server answers a {call.action} of "{charger}" with {shorten(error)}. '
+                "The call is set aside, in the table backend_calls of serve.sqlite."
+            )
+        if call.action not in ASKING or answer is None:
+            return
+        if (status := _status(answer)) is not None:
             self._outbox.note_tag(tag_of(call.payload), status not in ("Accepted", "ConcurrentTx"))
-            if is_late and status != "Accepted" and call.session is not None:
-                self._station.refuse(call.session)
-                self._tasks.add(task := asyncio.create_task(self._stop(charger, call.session)))
-                task.add_done_callback(self._tasks.discard)
-
-    def set_aside(self, charger: str, call: Queued, error: str) -> None:
-        self._station.warn(
-            f'The billing server keeps answering a {shorten(call.action)} of "{shorten(charger)}" with '
-            f"{shorten(error)}. The call is set aside, in the table backend_calls of serve.sqlite."
-        )
+        if is_late and status != "Accepted" and call.session is not None:
+            self._station.refuse(call.session)
+            self._tasks.add(task := asyncio.create_task(self._stop(charger, call.session)))
+            task.add_done_callback(self._tasks.discard)
 
     def reached(self, charger: str, failure: str | None) -> None:
         """An outage is told once, however many chargers meet it."""

@@ -16,8 +16,7 @@ CREATE TABLE IF NOT EXISTS backend_calls (
     id INTEGER PRIMARY KEY AUTOINCREMENT, charger TEXT NOT NULL, action TEXT NOT NULL, payload TEXT NOT NULL,
     session INTEGER, digest BLOB UNIQUE, answer TEXT, error TEXT
 );
-CREATE INDEX IF NOT EXISTS backend_calls_waiting ON backend_calls (charger, id)
-    WHERE answer IS NULL AND error IS NULL;
+CREATE INDEX IF NOT EXISTS backend_calls_waiting ON backend_calls (charger, id) WHERE answer IS NULL;
 CREATE TABLE IF NOT EXISTS backend_transactions (
     session INTEGER PRIMARY KEY, charger TEXT NOT NULL, theirs INTEGER
 );
@@ -47,7 +46,7 @@ class Outbox:
         digest = None
         if action in _OF_A_TRANSACTION:
             digest = blake2b(json.dumps([charger, action, text]).encode(), digest_size=16).digest()
-            known = "SELECT id, iif(error IS NULL, answer, '{}') FROM backend_calls WHERE digest = ?"
+            known = "SELECT id, answer FROM backend_calls WHERE digest = ?"
             if first := self._db.execute(known, [digest]).fetchone():
                 return first[0], first[1] and json.loads(first[1])
         added = self._db.execute(
@@ -64,7 +63,7 @@ class Outbox:
     def first(self, charger: str) -> Queued | None:
         found = self._db.execute(
             "SELECT id, action, payload, session FROM backend_calls "
-            "WHERE charger = ? AND answer IS NULL AND error IS NULL ORDER BY id LIMIT 1",
+            "WHERE charger = ? AND answer IS NULL ORDER BY id LIMIT 1",
             [charger],
         ).fetchone()
         if found is None:
@@ -76,22 +75,23 @@ class Outbox:
             payload["transactionId"] = _NO_TRANSACTION if row[0] is None else row[0]
         return Queued(number, action, payload, session)
 
-    def answered(self, call: Queued, answer: Payload) -> None:
-        self._db.execute("UPDATE backend_calls SET answer = ? WHERE id = ?", [json.dumps(answer), call.id])
+    def answered(self, call: Queued, answer: Payload, error: str | None) -> None:
+        """A transaction's call that got an error stays in the store for good."""
+        kept_error = ascii(error) if error and call.action in _OF_A_TRANSACTION else None
+        self._db.execute(
+            "UPDATE backend_calls SET answer = ?, error = ? WHERE id = ?",
+            [json.dumps(answer), kept_error, call.id],
+        )
         if call.action == "StartTransaction" and is_id(theirs := answer.get("transactionId")):
             self._db.execute(
                 "UPDATE backend_transactions SET theirs = ? WHERE session = ?", [theirs, call.session]
             )
         old = [call.id - _KEPT, call.id]
         self._db.execute(
-            "DELETE FROM backend_calls WHERE answer IS NOT NULL AND (id < ? OR id = ? AND digest IS NULL)",
+            "DELETE FROM backend_calls WHERE answer IS NOT NULL AND error IS NULL "
+            "AND (id < ? OR id = ? AND digest IS NULL)",
             old,
         )
-        self._commit()
-
-    def set_aside(self, call: Queued, error: str) -> None:
-        """It stays in the store for good, and no longer holds up the calls behind it."""
-        self._db.execute("UPDATE backend_calls SET error = ? WHERE id = ?", [error, call.id])
         self._commit()
 
     def ours(self, charger: str, theirs: int) -> int | None:

@@ -18,15 +18,16 @@ from peakshift.runtime.tasks import supervised
 DRIVER_WAITS_S = 5.0  # for the billing server's word on a tag
 _ANSWER_WITHIN_S = 30.0
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.25, 10.0  # between attempts
-# The server's own trouble may pass, so a call is tried for minutes. Any other error blames the call.
-_ATTEMPTS = {"InternalError": 30, "GenericError": 30}
+_OWN_TROUBLE = ("InternalError", "GenericError")  # which may pass. Any other error blames the call
+_ATTEMPTS = 30  # of a transaction's call, during such trouble
 _BOOT_AGAIN_AFTER_S = 10.0
 
 
 class Owner(Protocol):
     async def pass_down(self, charger: str, action: str, payload: Payload) -> Payload: ...
-    def answered(self, charger: str, call: Queued, answer: Payload, *, is_late: bool) -> None: ...
-    def set_aside(self, charger: str, call: Queued, error: str) -> None: ...
+    def answered(
+        self, charger: str, call: Queued, answer: Payload | None, error: str | None, *, is_late: bool
+    ) -> None: ...
     def reached(self, charger: str, failure: str | None) -> None: ...
 
 
@@ -37,6 +38,7 @@ class Relay:
         self._charger, self._dialler, self._outbox, self._owner = charger, dialler, outbox, owner
         self.authorization = authorization
         self.connections = 0  # of the charger to us
+        self.is_barred = False  # the billing server does not accept its boot
         self._woken, self._hurried = asyncio.Event(), asyncio.Event()
         self._awaited: dict[int, asyncio.Future[Payload | None]] = {}
         self._pause_s = _FIRST_PAUSE_S
@@ -78,28 +80,30 @@ class Relay:
             await (self._sleep() if call is None else self._send(link, call))
 
     async def _send(self, link: Link, call: Queued) -> None:
-        attempts = 0
-        while True:
-            try:
-                answer = await link.call(call.action, call.payload, _ANSWER_WITHIN_S)
-            except OCPPError as error:
-                if (attempts := attempts + 1) < _ATTEMPTS.get(error.code, 1) and call.session is not None:
-                    await asyncio.sleep(self._next_pause_s())
-                    continue
-                self._outbox.set_aside(call, error.code)
-                if call.session is not None:
-                    self._owner.set_aside(self._charger, call, error.code)
-                self._settle(call.id, None)
-                return
-            if call.action != "BootNotification" or answer.get("status") not in ("Pending", "Rejected"):
-                break
+        answer, error = await self._ask(link, call)
+        while call.action == "BootNotification" and answer.get("status") in ("Pending", "Rejected"):
+            self.is_barred = True
             self._owner.reached(self._charger, f"its answer to the boot is {answer['status']}")
             await asyncio.sleep(_BOOT_AGAIN_AFTER_S)
-        self._pause_s = _FIRST_PAUSE_S
+            answer, error = await self._ask(link, call)
+        self._pause_s, self.is_barred = _FIRST_PAUSE_S, False
         self._owner.reached(self._charger, None)
-        self._owner.answered(self._charger, call, answer, is_late=call.id not in self._awaited)
-        self._outbox.answered(call, answer)
-        self._settle(call.id, answer)
+        word = None if error in _OWN_TROUBLE else answer
+        self._owner.answered(self._charger, call, word, error, is_late=call.id not in self._awaited)
+        self._outbox.answered(call, answer, error)
+        self._settle(call.id, word)
+
+    async def _ask(self, link: Link, call: Queued) -> tuple[Payload, str | None]:
+        """The answer, or an empty one and the error's code."""
+        attempts_left = 1 if call.session is None else _ATTEMPTS
+        while True:
+            try:
+                return await link.call(call.action, call.payload, _ANSWER_WITHIN_S), None
+            except OCPPError as error:
+                attempts_left -= 1
+                if error.code not in _OWN_TROUBLE or not attempts_left:
+                    return {}, error.code
+            await asyncio.sleep(self._next_pause_s())
 
     def _settle(self, number: int, answer: Payload | None) -> None:
         if (awaited := self._awaited.pop(number, None)) is not None:
