@@ -26,7 +26,7 @@ from peakshift.runtime.tasks import supervised
 
 _ANSWER_WITHIN_S = 30.0
 _DROPPED_AFTER_S = 2.0  # a charger that knows its link to drop answers does not wait as long
-_RECONNECT_AFTER_S = 0.25, 5.0  # least and most
+_RECONNECT_AFTER_S, _LEAST_PAUSE_S = 5.0, 0.25
 _UP_FOR_S, _LONGEST_CUT_S = 3 * 3600, 1800  # of the scenario's time; the first is a mean
 _ATTEMPTS = 3  # of a transaction's message that the server answers with an error
 
@@ -67,7 +67,7 @@ class Charger:
         cuts, losses = (random.Random(f"{seed}:{self.name}:{use}") for use in ("cuts", "losses"))
         try:
             while True:
-                pause_s = max(_RECONNECT_AFTER_S[0], _RECONNECT_AFTER_S[1] / self._clock.speed)
+                pause_s = max(_LEAST_PAUSE_S, _RECONNECT_AFTER_S / self._clock.speed * self.has_booted)
                 try:
                     socket = BadLink(await dialler.dial(self.name, authorization), losses)
                     try:

@@ -139,7 +139,7 @@ class Fleet:
 
 
 def _starting_at(scenario: Scenario, start: datetime) -> Scenario:
-    """A trace's cars keep their hours from the start, whatever their dates were."""
+    """Drawn cars follow the new time of day. A trace's keep their hours from the start."""
     changes = {
         "start": start.isoformat(),
         "horizon": f"{scenario.horizon_us}us",
