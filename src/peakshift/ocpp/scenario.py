@@ -141,8 +141,8 @@ class ServedScenario:
                 )
                 raise self._stated.document.error(
                     ("homes", at, "charger", "fallback"),
-                    f'does not fit: the fallbacks on "{row.name}" come to {load / scale:.4g} {unit}, and at its '
-                    f"lowest that limit leaves {max(0, least) / scale:.4g} {unit}. "
+                    f'does not fit: the fallbacks on "{row.name}" come to {load / scale:.4g} {unit}, '
+                    f"and at its lowest that limit leaves {max(0, least) / scale:.4g} {unit}. "
                     "Give fewer chargers one.",
                 )
 

@@ -53,6 +53,7 @@ class _Serving:
         self._rule = Rule(self._station, site.inputs, self._link, onlooker)
         self._rule.observers += filter(None, [options.log])
         self._scenario = replace(scenario, notes=(*scenario.notes, *site.served.notes))
+        self._notes = [*self._scenario.notes, *site.prepared.notes]
         self._heading = {
             "format": FORMAT,
             "complete": False,
@@ -66,7 +67,7 @@ class _Serving:
                 **site.prepared.about,
             },
             "told": "nothing",
-            "notes": [*self._scenario.notes, *site.prepared.notes],
+            "notes": self._notes,
         }
         self._writing: asyncio.Future[dict[str, Any]] | None = None
 
@@ -98,7 +99,9 @@ class _Serving:
                 f"Sessions are kept in {site.folder}"
             )
             await onlooker.ready(start)
-            work: list[Coroutine[Any, Any, Any]] = [self._show(), self._keep_folder(), self._follow_prices()]
+            work: list[Coroutine[Any, Any, NoReturn]] = [self._show(), self._keep_folder()]
+            if site.price_marks:
+                work.append(self._follow_prices())
             if meter := site.served.settings.meter:
                 work.append(read_meter(meter, self._link, station))
             policy = site.prepared.policy
@@ -142,7 +145,7 @@ class _Serving:
         if self._writing is not None:
             await asyncio.wait([self._writing])  # a thread cannot be cancelled
         site.store.commit()
-        heading = self._heading | {"notes": [*self._heading["notes"], *filter(None, [self._rule.notice])]}
+        heading = self._heading | {"notes": [note for note in (*self._notes, self._rule.notice) if note]}
         write = partial(write_folder, site.folder, site.served, site.clock, site.clock.now_us, heading)
         self._writing = asyncio.ensure_future(asyncio.to_thread(write))
         return await asyncio.shield(self._writing)

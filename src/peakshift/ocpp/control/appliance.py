@@ -41,7 +41,7 @@ class ConnectorAppliance(Agent):
             self.send(self._device, Departure(str(self._parked)))
             self._parked = None
         if wanted is None:
-            connector.granted_a = 0
+            connector.granted_a = None
         elif self.demand is None:
             self._request()
         else:

@@ -75,6 +75,7 @@ class Rule:
 
         while True:
             self._give_way(await self._until_fault(serve_one()))
+            await asyncio.sleep(_AGAIN_S)
 
     async def _invite(self, policy: Remote, stack: AsyncExitStack) -> tuple[RemoteClient, Watchdog]:
         """On a connection of its own, as only one task can wait on an exchange."""

@@ -4,14 +4,15 @@ import asyncio
 import ctypes
 import threading
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 
 
 class PolicyThread:
     def __init__(self) -> None:
-        self._loop = asyncio.SelectorEventLoop()
+        self._loop, self._closed = asyncio.SelectorEventLoop(), asyncio.Event()
+        self._is_deciding = False
         self._thread = threading.Thread(target=self._run, name="policy", daemon=True)
         self._thread.start()
-        self._is_deciding = False
 
     async def decide(self, decision: Callable[[], Awaitable[None]]) -> None:
         async def make() -> None:
@@ -25,13 +26,12 @@ class PolicyThread:
 
     def close(self) -> None:
         """An endless loop in Python is broken. A blocking call is left to return when it will."""
-        self._loop.call_soon_threadsafe(self._loop.call_soon, self._loop.stop)
         if self._is_deciding:
             thread = ctypes.c_ulong(self._thread.ident or 0)
             ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(SystemExit))
+        with suppress(RuntimeError):  # that has already closed the loop
+            self._loop.call_soon_threadsafe(self._closed.set)
 
     def _run(self) -> None:
-        try:
-            self._loop.run_forever()
-        finally:
-            self._loop.close()
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            runner.run(self._closed.wait())

@@ -19,7 +19,7 @@ CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, value BLOB);
 CREATE TABLE IF NOT EXISTS sessions (
     id INTEGER PRIMARY KEY, charger TEXT, connector INTEGER, mark TEXT, start_us INTEGER, start_wh REAL,
     transaction_id INTEGER, zero_wh REAL, energy_wh REAL, read_us INTEGER, end_us INTEGER,
-    is_stopped INTEGER, is_refused INTEGER, UNIQUE (charger, connector, mark));
+    is_stopped INTEGER, stop_wh REAL, is_admitted INTEGER, UNIQUE (charger, connector, mark));
 CREATE INDEX IF NOT EXISTS by_transaction ON sessions (charger, transaction_id);
 CREATE TABLE IF NOT EXISTS readings (
     session INTEGER, time_us INTEGER, energy_wh REAL, PRIMARY KEY (session, time_us)) WITHOUT ROWID;
@@ -43,7 +43,8 @@ class Session(Struct, eq=False):
     read_us: int = 0  # the time of that energy
     end_us: int | None = None
     is_stopped: bool = False  # by its charger's word, which no later message changes
-    is_refused: bool = False
+    stop_wh: float | None = None
+    is_admitted: bool | None = None  # None until its start is answered
 
     @property
     def demand(self) -> str:

@@ -28,7 +28,6 @@ class Calls:
     async def answer(self, action: str, payload: Payload, office: Office) -> Payload:
         charger, clock = self._charger, self._site.clock
         session = self._note(action, payload)
-        self._site.changed()
         heard = await office.hear(charger.name, action, payload, session.id if session else None)
         tag = (heard or {}).get("idTagInfo")
         tag = tag if isinstance(tag, dict) else {"status": "Accepted"}
@@ -59,15 +58,21 @@ class Calls:
         raise UnknownAction("This server does not know that action.")
 
     def _note(self, action: str, payload: Payload) -> Session | None:
-        """A start and a stop are durable before they are answered, since the charger then forgets them."""
+        """A boot, a start and a stop are durable before they are answered, since the charger then forgets them."""
         if action == "MeterValues":
             return self._sessions.read(payload)
+        session = None
         if action == "StatusNotification":
             self._note_status(payload)
-        if action not in ("StartTransaction", "StopTransaction"):
+        elif action == "BootNotification":
+            self._charger.note_default(None)
+        elif action in ("StartTransaction", "StopTransaction"):
+            session = (self._sessions.start if action == "StartTransaction" else self._sessions.stop)(payload)
+        else:
             return None
-        session = (self._sessions.start if action == "StartTransaction" else self._sessions.stop)(payload)
-        self._site.store.commit()
+        if action != "StatusNotification":
+            self._site.store.commit()
+        self._site.changed()
         return session
 
     def _note_status(self, payload: Payload) -> None:
@@ -75,16 +80,16 @@ class Calls:
         if (connector := charger.connector(whole_in(payload.get("connectorId")))) is None:
             return
         session, time_us = connector.session, charger.time_us(payload.get("timestamp"))
+        if session is not None and time_us < session.start_us + (status == "Available"):
+            return  # it is from before the session
         if session is not None and status == "Available":
-            if time_us <= session.start_us:
-                return  # it is from before the session
             self._sessions.end(session, time_us)
         connector.hear_status(status, self._site.clock.now_us)
 
     def admit(self, session: Session, *, is_accepted: bool) -> None:
-        connector = self._charger.connectors[session.connector - 1]
-        if connector.session is session:
-            connector.is_admitted, session.is_refused = is_accepted, not is_accepted
-            self._site.store.keep(session)
+        """A refusal is final. Other messages may have changed the session while its tag was looked up."""
+        session = self._sessions.current(session.id)
+        session.is_admitted = is_accepted and session.is_admitted != 0
+        self._site.store.keep(session)
         self._site.store.commit()
         self._site.changed()

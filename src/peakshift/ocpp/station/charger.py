@@ -3,13 +3,14 @@
 import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from msgspec import Struct
 
 from peakshift.model.demand import Phases
 from peakshift.ocpp.clock import SiteClock
 from peakshift.ocpp.link import Link
-from peakshift.ocpp.records.store import Store
+from peakshift.ocpp.records.store import Session, Store
 from peakshift.ocpp.scenario import ChargerSpec
 from peakshift.ocpp.station.connector import Connector
 from peakshift.ocpp.station.fuse import Lease, Outlet
@@ -24,6 +25,12 @@ class _Kept(Struct):
     seen_a: int
     leases: list[Lease]
     held: int | None  # its place among the leases
+
+
+class Order(NamedTuple):
+    connector: Connector
+    session: Session | None  # that it is meant for
+    lease: Lease | None  # with none, the session is to end
 
 
 @dataclass(frozen=True)
@@ -45,11 +52,12 @@ class Charger:
         self.connectors: list[Connector] = []
         self.is_set_up = False  # on this connection, since its last boot
         self.is_answering = True
-        self.has_refused = False
+        self.has_refused = False  # its default
+        self.takes_leases = True
         self.shares_profile = False  # it takes one profile for all of its connectors together
         self.ahead_us = 0  # its clock, of the site's
         self.boots = 0
-        self.order: tuple[Connector, Lease | None] | None = None  # on its way. With no lease, it is to stop
+        self.order: Order | None = None  # on its way
         self.woken = asyncio.Event()
         kept: list[_Kept] = site.store.fact(f"charger {self.name}", list[_Kept]) or []
         self._grow(max(spec.connectors, len(kept)))
@@ -60,7 +68,7 @@ class Charger:
             where = "charger = ? AND connector = ? AND end_us IS NULL"
             for session in site.store.sessions(where, self.name, connector.number):
                 connector.begin(session)
-                connector.is_admitted, outlet.seen_a = not session.is_refused, each.seen_a
+                outlet.seen_a = each.seen_a
 
     @property
     def is_reachable(self) -> bool:

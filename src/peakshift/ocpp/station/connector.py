@@ -43,8 +43,7 @@ class Connector:
         self.is_unsure = False  # whether the charger still follows that one
         self.status, self.status_us = "", 0
         self.draw: Draw | None = None
-        self.granted_a = 0  # by the controller
-        self.is_admitted = False
+        self.granted_a: int | None = None  # by the controller, once it has answered a request
         self.is_resting = False  # the car takes nothing: it is full, or waits by its own timer
         self.takes_a: float | None = None  # the car takes no more, though it is offered more
         self._doubt_us, self._trust_us = (
@@ -54,14 +53,14 @@ class Connector:
         self._offers: deque[tuple[int, int, int]] = deque(maxlen=100)  # since when, the offer, and its bound
 
     def begin(self, session: Session | None) -> None:
-        self.session, self.draw, self.status, self.granted_a = session, None, "", 0
-        self.is_admitted, self.is_resting, self.takes_a = False, False, None
+        self.session, self.draw, self.status, self.granted_a = session, None, "", None
+        self.is_resting, self.takes_a = False, None
         self._doubt_us, self._trust_us, self.outlet.seen_a = NEVER, US_PER_H, 0
         self._offers.clear()
 
     @property
     def may_charge(self) -> bool:
-        return self.session is not None and self.is_admitted and self.status not in _IDLE
+        return bool(self.session and self.session.is_admitted) and self.status not in _IDLE
 
     @property
     def is_unruly(self) -> bool:

@@ -6,9 +6,10 @@ from typing import NoReturn
 
 from ocpp.exceptions import OCPPError
 
-from peakshift.ocpp.clock import US_PER_S
+from peakshift.ocpp.clock import US_PER_S, SiteClock
 from peakshift.ocpp.interfaces import Payload
 from peakshift.ocpp.link import Link
+from peakshift.ocpp.records.store import Session
 from peakshift.ocpp.station.charger import Charger
 from peakshift.ocpp.station.connector import Connector
 from peakshift.ocpp.station.fuse import Lease
@@ -32,7 +33,7 @@ class Orders:
         self._default: Form | None = None  # the forms that it has accepted
         self._grant: Form | None = None
         self._refusals = 0
-        self._is_asked = False  # for readings
+        self._chores = _asks_for_readings(self._site.clock)  # one at a time, so that no lease waits long
 
     async def run(self) -> NoReturn:
         charger = self._charger
@@ -43,9 +44,8 @@ class Orders:
                     await self._set_up()
                 elif charger.order is not None:
                     await self._carry_out(*charger.order)
-                elif not self._is_asked:
-                    self._is_asked = True
-                    await self._ask_for_readings()
+                elif self._chores:
+                    await self._do_chore()
                 elif not await self._pause(_REFUSED_PAUSE_S) and self._is_default_wrong():
                     charger.is_set_up = False
             except (TimeoutError, ConnectionError):
@@ -107,37 +107,30 @@ class Orders:
                 break
         if charger.boots == boots:
             charger.shares_profile = self._default is not None and self._default.purpose == MAXIMUM
-            charger.is_set_up, charger.has_refused = True, self._default is None
+            charger.is_set_up, charger.takes_leases, charger.has_refused = True, True, self._default is None
             charger.note_default(None if self._default is None else amperes)
             if charger.has_refused:
                 charger.warn("refuses a default profile, so it counts at its full current.")
 
-    async def _ask_for_readings(self) -> None:
-        for measurands in _MEASURANDS:
-            change = {"key": "MeterValuesSampledData", "value": ",".join(measurands)}
-            if (await self._ask_in_passing("ChangeConfiguration", change)).get("status") != "Rejected":
-                break
-        every_s = max(_SAMPLE_EVERY_S, self._site.clock.real_us(0.25) // US_PER_S)
-        await self._ask_in_passing(
-            "ChangeConfiguration", {"key": "MeterValueSampleInterval", "value": str(every_s)}
-        )
-        for message in ("StatusNotification", "MeterValues"):
-            await self._ask_in_passing("TriggerMessage", {"requestedMessage": message})
+    async def _do_chore(self) -> None:
+        choices = self._chores.pop(0)
+        if (await self._ask_in_passing(*choices[0])).get("status") == "Rejected" and choices[1:]:
+            self._chores.insert(0, choices[1:])
 
-    async def _carry_out(self, connector: Connector, lease: Lease | None) -> None:
+    async def _carry_out(self, connector: Connector, session: Session | None, lease: Lease | None) -> None:
         try:
             if lease is not None:
-                await self._give(connector, lease)
-            elif connector.session is not None:
-                await self._ask("RemoteStopTransaction", {"transactionId": connector.session.transaction_id})
+                await self._give(connector, session, lease)
+            elif session is not None:
+                await self._ask("RemoteStopTransaction", {"transactionId": session.transaction_id})
         finally:
             if self._charger.link is self._link:
                 self._charger.order = None
             self._site.changed()
 
-    async def _give(self, connector: Connector, lease: Lease) -> None:
+    async def _give(self, connector: Connector, session: Session | None, lease: Lease) -> None:
         """A lease that gets no answer may have been accepted, so it stays counted until it lapses."""
-        charger, session, boots = self._charger, connector.session, self._charger.boots
+        charger, boots = self._charger, self._charger.boots
         connector.is_unsure = True
         for form in self._grant_forms():
             if form is None:
@@ -153,9 +146,8 @@ class Orders:
         self._refusals += connector.session is session
         if self._refusals >= _MOST_REFUSALS or (self._grant is None and connector.session is session):
             charger.warn("refuses its profiles, so it counts at its full current.")
-            charger.has_refused, self._refusals = True, 0
-            charger.forget_profiles()
-            await self._pause(_REFUSED_PAUSE_S)
+            charger.takes_leases, self._refusals = False, 0
+            charger.note_default(None)
         else:
             await asyncio.sleep(_AGAIN_S * self._refusals)
 
@@ -193,6 +185,20 @@ class Orders:
             times_us = [clock.now_us, *(until_us - clock.margin_us for until_us, _ in lease.steps)]
             currents_a = [*(amperes for _, amperes in lease.steps), connector.default_a]
             self._site.store.keep_offers(connector.session.id, list(zip(times_us, currents_a, strict=True)))
+
+
+def _asks_for_readings(clock: SiteClock) -> list[list[tuple[str, Payload]]]:
+    """Each is a call, and those to try if that is rejected."""
+
+    def change(key: str, *values: object) -> list[tuple[str, Payload]]:
+        return [("ChangeConfiguration", {"key": key, "value": str(value)}) for value in values]
+
+    every_s = max(_SAMPLE_EVERY_S, clock.real_us(0.25) // US_PER_S)
+    return [
+        change("MeterValuesSampledData", *map(",".join, _MEASURANDS)),
+        change("MeterValueSampleInterval", every_s, 6 * every_s),
+        *([("TriggerMessage", {"requestedMessage": each})] for each in ("StatusNotification", "MeterValues")),
+    ]
 
 
 def _is_accepted(answer: Payload) -> bool:

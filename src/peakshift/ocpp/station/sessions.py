@@ -50,9 +50,9 @@ class Sessions:
     def stop(self, payload: Payload) -> Session | None:
         charger, stop_wh = self._charger, number_in(payload.get("meterStop"))
         time_us = charger.time_us(payload.get("timestamp"))
-        named = self._named(whole_in(payload.get("transactionId")))
-        is_stale = named is not None and named.is_stopped and time_us > (named.end_us or 0) + US_PER_S
-        session = self._only_fit(time_us, stop_wh) if named is None or is_stale else named
+        named = session = self._named(transaction := whole_in(payload.get("transactionId")))
+        if named is None or (named.is_stopped and named.stop_wh != stop_wh):  # an unknown or a stale id
+            session = self._best_fit(time_us, stop_wh or 0.0)
         if session is None or session.is_stopped:
             return named
         for sample in samples_in(payload.get("transactionData")):
@@ -61,7 +61,7 @@ class Sessions:
             if stop_wh is not None and zero_wh is not None and self._is_likely(session, stop_wh - zero_wh):
                 session.energy_wh = stop_wh - zero_wh or session.energy_wh
                 break
-        session.is_stopped = True
+        session.is_stopped, session.stop_wh, session.transaction_id = True, stop_wh, transaction or 0
         self.end(session, time_us)
         if session is named:  # on a guess, its leases are left to lapse
             outlet = charger.connectors[session.connector - 1].outlet
@@ -75,6 +75,9 @@ class Sessions:
         self._store.keep(session)
         if (connector := self._charger.connectors[session.connector - 1]).session is session:
             connector.begin(None)
+
+    def current(self, session_id: int) -> Session:
+        return self._live(self._store.sessions("id = ?", session_id)[0])
 
     def _open(self, connector: Connector, mark: str, start_us: int, start_wh: float | None) -> Session:
         number, before = self._store.next_id(), connector.session
@@ -118,22 +121,24 @@ class Sessions:
             connector.begin(named)
         elif named is None and transaction and transaction > 0 and connector.status != "Available":
             session = self._open(connector, f"transaction {transaction}", time_us, None)
-            session.transaction_id = transaction
+            session.transaction_id, session.is_admitted = transaction, True
         else:
             return None
-        connector.is_admitted = not session.is_refused
         self._store.keep(session)
         return session
 
-    def _only_fit(self, time_us: int, stop_wh: float | None) -> Session | None:
-        """For a stop under an unknown id: the one open session that it could be of."""
-        sessions = [each.session for each in self._charger.connectors if each.session]
-        fits = [
-            each
-            for each in sessions
-            if time_us >= each.read_us and self._is_likely(each, (stop_wh or 0) - (each.start_wh or 0))
-        ]
-        return fits[0] if len(fits) == 1 else None
+    def _best_fit(self, time_us: int, stop_wh: float) -> Session | None:
+        """For a stop under a wrong id: of each connector's last session, the one whose meter is nearest."""
+
+        def gap_wh(session: Session) -> float:
+            return stop_wh - (session.start_wh or session.zero_wh or 0) - session.energy_wh
+
+        where = "NOT is_stopped AND id IN (SELECT max(id) FROM sessions WHERE charger = ? GROUP BY connector)"
+        sessions = map(self._live, self._store.sessions(where, self._charger.name))
+        fits = (
+            each for each in sessions if time_us >= each.read_us and self._is_likely(each, gap_wh(each) + 1)
+        )
+        return min(fits, key=gap_wh, default=None)
 
     def _is_likely(self, session: Session, energy_wh: float) -> bool:
         charger = self._charger
@@ -176,9 +181,10 @@ class Sessions:
             draw = draw._replace(amperes=max(0.0, power_w) * 1000 / charger.ampere_mw)
         if connector.draw is not None and time_us < connector.draw.until_us:
             return
-        seen_a = connector.outlet.seen_a
+        before = connector.outlet.seen_a, connector.is_resting, connector.takes_a
         sharing = [each for each in charger.connectors if each is not connector and charger.shares_profile]
         if connector.hear_draw(draw, sum(each.outlet.most_a(time_us) for each in sharing)):
             charger.warn("draws more than it is offered. The others make way for it.")
-        if connector.outlet.seen_a != seen_a:
+        if (connector.outlet.seen_a, connector.is_resting, connector.takes_a) != before:
             charger.keep()
+            charger.site.changed()

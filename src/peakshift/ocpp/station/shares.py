@@ -37,16 +37,18 @@ def shares(chargers: Sequence[Charger], room: list[int], now_us: int) -> dict[Co
                     for row, load in weights:
                         free[row] -= max(0, amperes - had_a) * load
 
-    hand_out(lambda each: min(_wanted_a(each), each.offered_a(now_us)))
-    hand_out(_wanted_a)
+    hand_out(lambda each: min(_wanted_a(each, now_us), each.offered_a(now_us)))
+    hand_out(lambda each: _wanted_a(each, now_us))
     hand_out(lambda each: LEAST_A * each.is_resting)
     return given_a
 
 
-def _wanted_a(connector: Connector) -> int:
+def _wanted_a(connector: Connector, now_us: int) -> int:
     if connector.outlet.default_a is None:
         return connector.outlet.full_a  # the room is kept for it anyway
-    return LEAST_A if connector.is_unruly else connector.granted_a * (not connector.is_resting)
+    if connector.is_unruly or connector.is_resting:
+        return LEAST_A * connector.is_unruly
+    return connector.offered_a(now_us) if connector.granted_a is None else connector.granted_a
 
 
 def breaking(chargers: Sequence[Charger], room: list[int], now_us: int, since_us: int) -> list[Connector]:

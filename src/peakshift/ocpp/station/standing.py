@@ -57,7 +57,7 @@ def phase_statuses(station: Station, site: Resolved, connectors: list[ConnectorS
 def _why(charger: Charger, connector: Connector, now_us: int) -> str:
     outlet, session = connector.outlet, connector.session
     if outlet.default_a is None:
-        if charger.has_refused:
+        if charger.has_refused or not charger.takes_leases:
             return "refuses its profiles, so it counts in full"
         return f"{'being set up' if charger.link else 'not heard from'}, so it counts in full"
     if not charger.is_reachable:
@@ -74,7 +74,9 @@ def _why(charger: Charger, connector: Connector, now_us: int) -> str:
         return "draws more than it is offered"
     if not connector.may_charge:
         return (
-            "its tag is refused" if session.is_refused else f"it is {connector.status.lower() or 'starting'}"
+            "its tag is refused"
+            if session.is_admitted == 0
+            else f"it is {connector.status.lower() or 'starting'}"
         )
     if connector.is_resting:
         return "the car is full, or waits by itself"

@@ -7,13 +7,15 @@ from contextlib import suppress
 from functools import partial
 from typing import NoReturn
 
+from peakshift.model.errors import in_words
+from peakshift.model.text import shorten
 from peakshift.ocpp.clock import US_PER_S, SiteClock
 from peakshift.ocpp.interfaces import Office, OpenOffice, Payload, Socket
 from peakshift.ocpp.link import Link
 from peakshift.ocpp.records.store import Store
 from peakshift.ocpp.scenario import ChargerSpec
 from peakshift.ocpp.station.calls import Calls
-from peakshift.ocpp.station.charger import Charger, Surroundings
+from peakshift.ocpp.station.charger import Charger, Order, Surroundings
 from peakshift.ocpp.station.connector import Connector
 from peakshift.ocpp.station.fuse import Fuse, Lease
 from peakshift.ocpp.station.orders import Orders
@@ -72,6 +74,8 @@ class Station:
         charger.is_set_up, charger.is_answering, charger.order = False, True, None
         try:
             await link.run(Orders(charger, link).run())
+        except Exception as error:  # the other chargers go on, and this one will connect again
+            charger.warn(f"is cut off by a fault in serve. {shorten(in_words(error))}")
         finally:
             if charger.link is link:
                 charger.link = charger.order = None
@@ -114,10 +118,12 @@ class Station:
         fuse = Fuse((each.outlet for each in connectors), rooms, until_us, clock.margin_us)
         wanted_a, ordered = shares(chargers, rooms[0][1], now_us), []
         for charger in chargers:
-            for connector in charger.connectors if charger.link and charger.is_set_up else ():
+            for connector in (
+                charger.connectors if charger.link and charger.is_set_up and charger.takes_leases else ()
+            ):
                 if charger.order is None and (lease := self._due(connector, wanted_a, fuse, now_us)):
                     fuse.book(connector.outlet, lease)
-                    charger.order = connector, lease
+                    charger.order = Order(connector, connector.session, lease)
                     charger.keep()
                     ordered.append(charger)
         if ordered or time.monotonic() >= self._committed_s + _COMMIT_EVERY_S:
@@ -134,14 +140,15 @@ class Station:
         """A lease, if the current is to change, or if it can hold twice as long as the present one does."""
         held, then_us = connector.lease, now_us + self.clock.margin_us
         steps = [step for step in held.steps if step[0] > then_us] if held else []
-        offered_a, wanted_a = connector.offered_a(now_us), shares_a.get(connector, 0)
+        offered_a = connector.offered_a(now_us)
+        wanted_a = shares_a.get(connector, offered_a)  # a charger that does not answer is asked again
         if connector.session is None:  # only a lease that outlasts its session needs taking back
             return (
                 fuse.draft(connector.outlet, connector.default_a)
                 if offered_a != connector.default_a
                 else None
             )
-        if not (connector.is_admitted or connector.session.is_refused):
+        if connector.session.is_admitted is None:
             return None  # its charger does not yet know the transaction's id
         left_us = steps[0][0] - then_us if steps else 0
         is_unsure = connector.is_unsure and bool(connector.outlet.leases)
@@ -163,5 +170,8 @@ class Station:
             is_confirmed = connector.draw and connector.draw.until_us >= since_us + _STOP_AFTER_US
             if is_confirmed and charger.is_reachable and charger.order is None:
                 charger.warn("breaks a limit even with the others off, so it is told to end its session.")
-                charger.order, self._breaking_us[connector] = (connector, None), now_us
+                charger.order, self._breaking_us[connector] = (
+                    Order(connector, connector.session, None),
+                    now_us,
+                )
                 charger.woken.set()

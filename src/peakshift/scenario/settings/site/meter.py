@@ -12,7 +12,7 @@ class MeterSettings(Section):
 
     topic: Reference
     """Give the topic on serve's broker, such as house/power."""
-    unit: Annotated[Literal["kW", "W", "A"], one_of(("kW", "W", "A"))] = "kW"
+    unit: Annotated[Literal["kw", "w", "a"], one_of(("kw", "w", "a"))] = "kw"
     """The unit of a bare number: kW, W, or A on each phase. kW if left out."""
     key: Reference | None = None
     """Where a JSON object holds the value, such as ENERGY.Power."""
