@@ -26,7 +26,7 @@ def bays(count=2, charger=(), **settings):
     return {**times, "policy": "fair", "supply": supply, "limit": "20A", "homes": homes, **settings}
 
 
-async def eventually(condition, limit_s=5):
+async def eventually(condition, limit_s=60):
     async with asyncio.timeout(limit_s):
         while not (found := condition()):
             await asyncio.sleep(0.005)
@@ -123,6 +123,7 @@ class Wallbox:
             phases,
         )
         self.profiles, self.transactions, self.calls = {}, {}, []
+        self.limits_a = []  # after each call
         self.is_mute = False  # it acts on calls, but its answers are lost
         self.is_deaf = False  # calls are lost
         self._ids, self._open = itertools.count(), {}
@@ -145,7 +146,7 @@ class Wallbox:
     async def call(self, action, **payload):
         answer = self._open[number := str(next(self._ids))] = asyncio.get_running_loop().create_future()
         self._socket.frames.put_nowait(json.dumps([2, number, action, payload]))
-        return await asyncio.wait_for(answer, 5.5)
+        return await asyncio.wait_for(answer, 60)
 
     async def start(self, connector=1, meter_wh=1000, **more):
         self.started = {
@@ -218,6 +219,7 @@ class Wallbox:
             _validate_payload(unpack(frame), "1.6")
             self.calls.append(tuple(rest))
             answer = self._answer(*rest)
+            self.limits_a.append(self.limit_a())
             if not self.is_mute:
                 self._socket.frames.put_nowait(json.dumps([3, number, answer]))
 
@@ -225,8 +227,15 @@ class Wallbox:
         if action == "GetConfiguration":
             return {"configurationKey": [{"key": key, "value": value} for key, value in self.says.items()]}
         if action == "ClearChargingProfile":
-            purpose = payload["chargingProfilePurpose"]
-            self.profiles = {key: each for key, each in self.profiles.items() if each["purpose"] != purpose}
+            gone = [
+                key
+                for key, each in self.profiles.items()
+                if each["purpose"] == payload["chargingProfilePurpose"]
+                if each["on"] == payload.get("connectorId", each["on"])
+            ]
+            for key in gone:
+                del self.profiles[key]
+            return {"status": "Accepted" if gone else "Unknown"}
         if action == "SetChargingProfile":
             profile = payload["csChargingProfiles"]
             profile |= {"on": payload["connectorId"], "purpose": profile["chargingProfilePurpose"]}

@@ -116,7 +116,9 @@ def _read(options: ServeOptions, starts: list[datetime | None]) -> Scenario:
     faults = []
     for start in starts:
         try:
-            return read_scenario(options.source, options.policy, overrides, start)
+            scenario = read_scenario(options.source, options.policy, overrides, start)
+            is_chosen = options.policy is not None or scenario.policy.name != "default"
+            return scenario if is_chosen else scenario.with_policy({"policy": "fair"})
         except InputError as fault:
             faults.append(fault)
     raise faults[0]

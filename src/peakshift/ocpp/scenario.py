@@ -83,7 +83,7 @@ class ServedScenario:
                 "Serve counts on no stated solar. With a meter, it uses what the panels really give."
             )
         if not self._stated.calendar.zone and any(
-            each.daily or each.weekend or each.weekly for each in series.values()
+            len(each.daily or ()) > 1 or each.weekend or each.weekly for each in series.values()
         ):
             notes.append(
                 f"The scenario has no timezone, so its times of day are at UTC{self.start:%z} all year. "

@@ -52,7 +52,8 @@ class _Serving:
         self._link = BrokerLink(options.broker, site.run_id, self._station.warn)
         self._rule = Rule(self._station, site.inputs, self._link, onlooker)
         self._rule.observers += filter(None, [options.log])
-        self._scenario = replace(scenario, notes=(*scenario.notes, *site.served.notes))
+        notes = (note for note in scenario.notes if "raises no demands" not in note)
+        self._scenario = replace(scenario, notes=(*notes, *site.served.notes))
         self._notes = [*self._scenario.notes, *site.prepared.notes]
         self._heading = {
             "format": FORMAT,
@@ -127,9 +128,7 @@ class _Serving:
     def _notices(self) -> list[str]:
         station, notices = self._station, []
         chargers = station.chargers.values()
-        if unheard := [
-            each.name for each in chargers if not each.link and each.connectors[0].outlet.default_a is None
-        ]:
+        if unheard := [each.name for each in chargers if not (each.link or each.is_heard)]:
             names = ", ".join(unheard[:_NAMED]) + f" and {len(unheard) - _NAMED:,} more" * (
                 len(unheard) > _NAMED
             )

@@ -18,6 +18,7 @@ class ConnectorStatus(Struct):
     counted_a: float  # the most that it may be drawing
     energy_kwh: float | None
     why: str  # it waits, or is not ruled by its grant; empty otherwise
+    resting: bool = False  # its car is full, or waits by its own timer
 
 
 class PhaseStatus(Struct):

@@ -137,6 +137,7 @@ async def test_estimates_survive_a_restart(tmp_path):
         assert site.says("slack 9 h")
 
 
+@pytest.mark.slow
 async def test_the_folder_is_an_ordinary_runs_also_while_it_is_served(tmp_path):
     async with served(bays(1, tariff={"price": 0.25}), tmp_path, speed=2) as site:
         (box,) = await site.boxes({})

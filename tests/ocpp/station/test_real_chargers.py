@@ -175,6 +175,7 @@ async def test_a_slow_cars_room_is_handed_on(tmp_path):
         slow, plain = await site.boxes({}, {})
         await slow.start()
         await plain.start()
+        await offered((slow, 12), (plain, 12))
         await keep_reading(slow, 7.5, lambda: site.heard(Usage))
         await offered((slow, 8), (plain, 16))
 

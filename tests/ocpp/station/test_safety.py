@@ -118,6 +118,19 @@ async def test_a_charger_that_boots_counts_in_full_until_it_has_its_default_agai
         await offered((one, 8))
 
 
+async def test_a_charger_that_boots_with_a_car_in_it_is_never_left_without_a_profile(tmp_path):
+    async with served(bays(limit="10A"), tmp_path) as site:
+        one, _ = await site.boxes({}, {})
+        await one.start()
+        await offered((one, 10))
+    for folder in tmp_path, tmp_path / "new":
+        async with served(bays(1, limit="10A"), folder) as site:
+            one.limits_a.clear()
+            await one.connect(site)
+            await eventually(lambda: site.station.chargers["bay-1"].is_set_up)
+            assert max(one.limits_a) <= 10
+
+
 async def test_a_fallback_is_kept_in_reserve_and_is_what_a_lease_lapses_to(tmp_path):
     async with served(bays(charger={"fallback": "6A"}), tmp_path) as site:
         one, other = await site.boxes({}, {})

@@ -46,7 +46,7 @@ def write_folder(
         metering = Metering(scenario.inputs(), draft, has_meters=False)
         for session, demand in zip(sessions, demands, strict=True):
             job, drawn = metering.ledger.add(demand), job_of(session, demand, store, clock.lag_us)
-            job.changes, job.finished = drawn.changes, drawn.finished
+            job.changes, job.demand, job.finished = drawn.changes, drawn.demand, drawn.finished
     summary = heading | metering.close()
     summary["notes"] = [*heading["notes"], _NOTE]
     if left_out := len(stored) - len(sessions):
@@ -55,6 +55,7 @@ def write_folder(
         )
     summary |= {
         "complete": True,
+        "told": "nothing",
         "sessions": {
             "count": len(sessions),
             "open": sum(each.end_us is None for each in sessions),

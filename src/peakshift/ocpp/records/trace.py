@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
+from msgspec.structs import replace
+
 from peakshift.model.demand import DemandSpec
 from peakshift.model.job import Job
 from peakshift.model.site.supply import LEAST_A
@@ -12,6 +14,7 @@ from peakshift.ocpp.scenario import ChargerSpec
 
 _LEARNED_FROM = 10_000  # sessions; more than the estimates keep of a small site, and quick to read
 _PER_WH = 1000 * US_PER_H  # mW·µs
+_ROUNDING = 0.005  # of a session's energy
 _LATE_US = 60_000_000  # by so much at full power, a reading may run ahead of the offers
 
 
@@ -71,7 +74,9 @@ def job_of(session: Session, demand: DemandSpec, store: Store, lag_us: int) -> J
         for begin_us, stop_us, amperes in parts:
             power_mw = amperes * demand.ampere_mw
             spans.append([begin_us, stop_us, power_mw, -(-power_mw * (energy - ahead) // (offered or 1))])
-    _place(ahead, spans)
+    _place(ahead, spans, round(_ROUNDING * session.energy_wh * _PER_WH))
+    drawn = sum((stop_us - begin_us) * power_mw for begin_us, stop_us, _, power_mw in spans)
+    demand = replace(demand, duration_us=max(1, min(demand.duration_us, drawn // demand.power_mw)))
     job = Job([], demand, finished=session.end_us is not None)
     for begin_us, _, _, power_mw in spans:
         job.note(begin_us, power_mw)
@@ -93,12 +98,15 @@ def _spans(offers: list[tuple[int, int]], times_us: list[int]) -> Iterator[list[
         yield [*parts, (begin_us, until_us, amperes)]
 
 
-def _place(energy: int, spans: list[list[int]]) -> None:
-    """Energy that ran ahead to the end goes where an offer was not used up, and the rest evenly."""
+def _place(energy: int, spans: list[list[int]], rounding: int) -> None:
+    """Energy that ran ahead to the end goes where an offer was not used up, and the rest evenly.
+
+    A rest within the rounding of times and meters is left out, as it would show as a broken limit.
+    """
     for span in reversed(spans):
         begin_us, stop_us, offered_mw, power_mw = span
         more_mw = max(0, min(offered_mw - power_mw, -(-energy // (stop_us - begin_us))))
         span[3], energy = power_mw + more_mw, energy - more_mw * (stop_us - begin_us)
-    if energy > 0:
+    if energy > rounding:
         for span in spans:
             span[3] -= -energy // (spans[-1][1] - spans[0][0])

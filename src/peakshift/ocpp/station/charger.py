@@ -14,6 +14,7 @@ from peakshift.ocpp.records.store import Session, Store
 from peakshift.ocpp.scenario import ChargerSpec
 from peakshift.ocpp.station.connector import Connector
 from peakshift.ocpp.station.fuse import Lease, Outlet
+from peakshift.ocpp.station.profiles import MAXIMUM, Abilities, Form
 from peakshift.ocpp.station.rooms import Building
 from peakshift.scenario.settings.supply import MAX_CONNECTORS
 
@@ -54,7 +55,10 @@ class Charger:
         self.is_answering = True
         self.has_refused = False  # its default
         self.takes_leases = True
-        self.shares_profile = False  # it takes one profile for all of its connectors together
+        learned = site.store.fact(f"abilities {self.name}", tuple[Abilities, Form | None])
+        self.abilities: Abilities = learned[0] if learned else Abilities()
+        self.default_form: Form | None = learned and learned[1]  # in which it has accepted its default
+        self.is_heard = learned is not None
         self.ahead_us = 0  # its clock, of the site's
         self.boots = 0
         self.order: Order | None = None  # on its way
@@ -73,6 +77,11 @@ class Charger:
     @property
     def is_reachable(self) -> bool:
         return self.link is not None and self.is_set_up and self.is_answering
+
+    @property
+    def shares_profile(self) -> bool:
+        """Whether it takes one profile for all of its connectors together."""
+        return self.default_form is not None and self.default_form.purpose == MAXIMUM
 
     @property
     def fallback_a(self) -> int:
@@ -113,6 +122,8 @@ class Charger:
     def note_default(self, amperes: int | None) -> None:
         for connector in self.connectors:
             connector.outlet.default_a, connector.is_unsure = amperes, True
+        self.is_heard = True
+        self.site.store.keep_fact(f"abilities {self.name}", (self.abilities, self.default_form))
         self.keep()
         self.site.changed()
 

@@ -97,9 +97,12 @@ class Connector:
             self._offers.append((now_us, offered_a, bound_a))
         if now_us >= self._doubt_us and not (self.is_resting and offered_a):
             self.is_resting, self.takes_a, self._doubt_us, self.status_us = False, None, NEVER, now_us
-        is_suspended = self.status == "SuspendedEV" and self.status_us <= now_us - _STARTS_US
-        if is_suspended and not self.is_resting and self._range_a(now_us - _STARTS_US)[0]:
-            self._rest(now_us)
+        if self.status == "SuspendedEV" and not (self.is_resting or self.is_unsure):
+            # A car that has charged, and stops under a standing offer, is full. Another may be slow to start.
+            if self.session.energy_wh and self._range_a(self.status_us - _FOLLOWS_US)[0]:
+                self.is_resting, self.takes_a, self._doubt_us = True, None, NEVER
+            elif self.status_us <= now_us - _STARTS_US and self._range_a(now_us - _STARTS_US)[0]:
+                self._rest(now_us)
 
     def hear_status(self, status: str, now_us: int) -> None:
         if status != self.status:

@@ -29,15 +29,14 @@ class Orders:
     def __init__(self, charger: Charger, link: Link) -> None:
         self._charger, self._link, self._site = charger, link, charger.site
         self._timeout_s = max(2.0, _ANSWER_WITHIN_S / self._site.clock.speed)
-        self._abilities = Abilities()
-        self._default: Form | None = None  # the forms that it has accepted
-        self._grant: Form | None = None
+        self._grant: Form | None = None  # in which it has accepted a lease
         self._refusals = 0
         self._chores = _asks_for_readings(self._site.clock)  # one at a time, so that no lease waits long
 
     async def run(self) -> NoReturn:
         charger = self._charger
-        await self._pause(_BOOT_WITHIN_S)
+        if not charger.woken.is_set():
+            await self._pause(_BOOT_WITHIN_S)
         while True:
             try:
                 if not charger.is_set_up:
@@ -80,7 +79,7 @@ class Orders:
         return _is_accepted(await self._ask("SetChargingProfile", profile))
 
     def _wording(self) -> Wording:
-        charger, periods = self._charger, self._abilities.periods
+        charger, periods = self._charger, self._charger.abilities.periods
         return Wording(self._site.clock, charger.ahead_us, charger.ampere_mw, charger.phase_count, periods)
 
     def _default_a(self) -> int:
@@ -93,24 +92,41 @@ class Orders:
         return self._charger.connectors[0].outlet.default_a != self._default_a()
 
     async def _set_up(self) -> None:
-        charger = self._charger
-        self._abilities = Abilities.read(await self._ask_in_passing("GetConfiguration", {"key": list(KEYS)}))
-        charger.connector(self._abilities.connectors)
-        boots, amperes, self._default, self._grant = charger.boots, self._default_a(), None, None
-        if charger.connectors[0].outlet.default_a is None:  # so it counts in full, whatever it is left with
-            for purpose in (TX, DEFAULT):
-                await self._ask_in_passing("ClearChargingProfile", {"chargingProfilePurpose": purpose})
-        for form in self._abilities.default_forms():
-            count = len(charger.connectors) if form.purpose == MAXIMUM else 1
-            if await self._accepts(self._wording().default(form, amperes * count)):
-                self._default = form
-                break
+        """A known charger gets its default in one call, since it may count in full until then."""
+        charger, self._grant = self._charger, None
+        boots, known = charger.boots, charger.default_form
+        amperes = self._default_a()
+        if known is None or not await self._accepts_default(known, amperes):
+            configuration = await self._ask_in_passing("GetConfiguration", {"key": list(KEYS)})
+            charger.abilities, charger.default_form = Abilities.read(configuration), None
+            charger.connector(charger.abilities.connectors)
+            boots, amperes = charger.boots, self._default_a()
+            charger.default_form = await self._first_default(amperes)
         if charger.boots == boots:
-            charger.shares_profile = self._default is not None and self._default.purpose == MAXIMUM
-            charger.is_set_up, charger.takes_leases, charger.has_refused = True, True, self._default is None
-            charger.note_default(None if self._default is None else amperes)
+            charger.is_set_up, charger.takes_leases = True, True
+            charger.has_refused = charger.default_form is None
+            charger.note_default(None if charger.has_refused else amperes)
             if charger.has_refused:
                 charger.warn("refuses a default profile, so it counts at its full current.")
+
+    async def _accepts_default(self, form: Form, amperes: int) -> bool:
+        count = len(self._charger.connectors) if form.purpose == MAXIMUM else 1
+        return await self._accepts(self._wording().default(form, amperes * count))
+
+    async def _first_default(self, amperes: int) -> Form | None:
+        """What another server has left is cleared only over the default, or a car would get all at once."""
+        for form in self._charger.abilities.default_forms():
+            if await self._accepts_default(form, amperes):
+                break
+        else:
+            return None
+        await self._ask("ClearChargingProfile", {"chargingProfilePurpose": TX})
+        for connector in self._charger.connectors:
+            own = {"connectorId": connector.number, "chargingProfilePurpose": DEFAULT}
+            has_cleared = _is_accepted(await self._ask("ClearChargingProfile", own))
+            if has_cleared and not await self._accepts_default(form, amperes):  # in case that went too
+                return None
+        return form
 
     async def _do_chore(self) -> None:
         choices = self._chores.pop(0)
@@ -153,7 +169,7 @@ class Orders:
 
     def _grant_forms(self) -> list[Form | None]:
         """In the order to try them. None is a pause."""
-        default, abilities = self._default, self._abilities
+        default, abilities = self._charger.default_form, self._charger.abilities
         if self._grant is not None:
             return [self._grant]
         own = [default] if default and abilities.periods > 1 else []

@@ -24,6 +24,7 @@ def connector_statuses(station: Station) -> list[ConnectorStatus]:
             each.outlet.most_a(now_us),
             each.session.energy_wh / 1000 if each.session else None,
             _why(charger, each, now_us),
+            each.is_resting,
         )
         for charger in station.chargers.values()
         for each in charger.connectors
@@ -59,7 +60,8 @@ def _why(charger: Charger, connector: Connector, now_us: int) -> str:
     if outlet.default_a is None:
         if charger.has_refused or not charger.takes_leases:
             return "refuses its profiles, so it counts in full"
-        return f"{'being set up' if charger.link else 'not heard from'}, so it counts in full"
+        state = "being set up" if charger.link else "not set up" if charger.is_heard else "not heard from"
+        return f"{state}, so it counts in full"
     if not charger.is_reachable:
         return (
             "not connected"

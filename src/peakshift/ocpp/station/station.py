@@ -72,6 +72,7 @@ class Station:
             charger.link.end()
         link = charger.link = Link(socket, partial(self._calls[name].answer, office=self.office))
         charger.is_set_up, charger.is_answering, charger.order = False, True, None
+        charger.woken.clear()
         try:
             await link.run(Orders(charger, link).run())
         except Exception as error:  # the other chargers go on, and this one will connect again
@@ -123,6 +124,7 @@ class Station:
             ):
                 if charger.order is None and (lease := self._due(connector, wanted_a, fuse, now_us)):
                     fuse.book(connector.outlet, lease)
+                    connector.pass_time(now_us)
                     charger.order = Order(connector, connector.session, lease)
                     charger.keep()
                     ordered.append(charger)
