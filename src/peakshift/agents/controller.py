@@ -34,9 +34,9 @@ class Controller(Agent):
         self.decider.hear(None if needs_no_home else names_in(sender)[0], body)
         self._note_news()
 
-    def wake(self) -> None:
+    def note_new_prices(self) -> None:
         """The policy gets `on_wake` in the next instant."""
-        self.decider.woken = True
+        self.decider.woken.add("prices")
         self._note_news()
 
     def _note_news(self, _: None = None) -> None:

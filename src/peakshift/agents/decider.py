@@ -224,7 +224,8 @@ class Decider:
                 if (before := self._reserves.get(home)) is not None:
                     state.constraints.reserve(-before.power_mw, home, before.phases)
                 state.constraints.reserve(body.power_mw, home, body.phases)
-                self._reserves[home], self.woken = body, True
+                self._reserves[home] = body
+                self.woken.add("limit")
             elif isinstance(body, AnyWish):
                 state.fleet_of[body.device].follow_wish(state, body)
             elif isinstance(body, AnyReport):

@@ -18,7 +18,7 @@ from peakshift.scenario.text.document import KeyPath, path_text
 
 _WEEK_US = 7 * US_PER_DAY
 _AHEAD_US = 5 * 366 * US_PER_DAY  # how far a file of the base load is repeated, from each start
-_NO_CARS = ("fixed", "cycling", "thermal")
+_NO_CARS = ("fixed", "cycling")
 _ONLY_CHARGERS = "serve can only tell chargers what to draw"
 _REFUSED = {
     "battery": f"{_ONLY_CHARGERS}, and cannot run a battery",
@@ -185,6 +185,8 @@ def _refuse(scenario: Scenario) -> None:
         for key, cause in _REFUSED.items():
             if getattr(section, key, None) and (at or key != "policy"):
                 raise root.error((*at, key), f"cannot be served: {cause}. Remove it.")
+    for at, _, _ in settings.thermals():
+        raise root.error(at, f"cannot be served: {_ONLY_CHARGERS}, and cannot heat or cool. Remove it.")
     for at, group, appliance in settings.appliances():
         if group.charger is None or settings.kind_of(appliance) in _NO_CARS:
             raise root.error(

@@ -13,7 +13,7 @@ from peakshift.bridges.remote_policy.server import PolicyServer, load_policy
 from peakshift.model.errors import InputError
 from peakshift.model.site.supply import Supply
 from peakshift.ocpp.control.meter import load_mw
-from peakshift.scenario.settings.meter import MeterSettings
+from peakshift.scenario.settings.site.meter import MeterSettings
 
 
 def own_policy(folder, *lines):
@@ -36,7 +36,9 @@ async def test_a_session_is_the_usual_messages(tmp_path):
 
 
 async def test_a_plugged_in_policy_sets_the_current(tmp_path):
-    policy = own_policy(tmp_path, "estimates = 'none'", "def on_request(self, car, grid): grid.set_current(car, 7)")
+    policy = own_policy(
+        tmp_path, "estimates = 'none'", "def on_request(self, car, grid): grid.set_current(car, 7)"
+    )
     async with served(bays(1, policy=policy), tmp_path / "site") as site:
         (box,) = await site.boxes({})
         await box.start()
@@ -71,7 +73,9 @@ async def test_a_policy_that_raises_or_stalls_gives_way_to_fair(tmp_path, monkey
 @pytest.mark.slow
 async def test_fair_decides_until_a_remote_policy_joins_and_after_it_has_gone(tmp_path, monkeypatch):
     monkeypatch.setenv("PEAKSHIFT_PATIENCE", "3")
-    own = own_policy(tmp_path, "estimates = 'none'", "def on_request(self, car, grid): grid.set_current(car, 7)")
+    own = own_policy(
+        tmp_path, "estimates = 'none'", "def on_request(self, car, grid): grid.set_current(car, 7)"
+    )
     async with served(bays(1, policy="remote"), tmp_path / "site", broker="auto") as site:
         (box,) = await site.boxes({})
         await box.start()
@@ -125,7 +129,9 @@ def test_a_meters_message_is_a_load(payload, settings, watts):
     assert load_mw(payload, MeterSettings(topic="t", **settings), Supply()) == watts * 1000
 
 
-@pytest.mark.parametrize("payload", [b"", b"unavailable", b"null", b"true", b"NaN", b"1e999", b"5 kWh", b"[1, 2]", b"{}", b"\xff"])
+@pytest.mark.parametrize(
+    "payload", [b"", b"unavailable", b"null", b"true", b"NaN", b"1e999", b"5 kWh", b"[1, 2]", b"{}", b"\xff"]
+)
 def test_a_meters_nonsense_is_no_reading(payload):
     with pytest.raises(ValueError, match="is "):
         load_mw(payload, MeterSettings(topic="t"), Supply())
@@ -133,8 +139,15 @@ def test_a_meters_nonsense_is_no_reading(payload):
 
 @pytest.mark.slow
 async def test_a_price_file_is_read_again_and_a_broken_one_is_not(tmp_path):
-    lines = ["estimates = 'none'", "def on_wake(self, grid):", "    for car in (*grid.running, *grid.waiting):"]
-    lines += ["        grid.set_current(car, grid.price)", "def on_request(self, car, grid): self.on_wake(grid)"]
+    lines = [
+        "estimates = 'none'",
+        "def on_wake(self, grid):",
+        "    for car in (*grid.running, *grid.waiting):",
+    ]
+    lines += [
+        "        grid.set_current(car, grid.price)",
+        "def on_request(self, car, grid): self.on_wake(grid)",
+    ]
     prices = tmp_path / "prices.csv"
     prices.write_text("time,price\n2025-01-13 12:00,7\n2025-01-13 13:00,7\n")
     scenario = bays(1, policy=own_policy(tmp_path, *lines), tariff={"price": str(prices)})
@@ -183,12 +196,16 @@ BAY = {"name": "bay", "charger": {"current": "16A"}}
         ({"homes": [BAY | {"outside": True}]}, r"homes\[0\].outside cannot be served"),
         ({"homes": [BAY, {"name": "flat", "appliances": [CAR]}]}, r"homes\[1\].appliances\[0\] is no car"),
         ({"homes": [{"name": "flat", "base_load": "1kW"}]}, "has no charger to serve"),
+        ({"calls": [{"start": "1h", "duration": "1h", "limit": "1kW"}]}, "calls cannot be served"),
         ({"policy": "planned"}, "needs to know the demands ahead"),
         ({"policy": "remote"}, "A remote policy needs a broker"),
         ({"meter": {"topic": "a/#"}}, "has a wildcard"),
         ({"meter": {"topic": "a"}, "broker": "auto"}, "meter needs a base_load"),
         ({"charger": {"fallback": "3A"}}, "fallback is 3 A"),
-        ({"charger": {"fallback": "6A"}, "limit": {"daily": {"00:00": "20A", "17:00": "10A"}}}, "come to 12 A"),
+        (
+            {"charger": {"fallback": "6A"}, "limit": {"daily": {"00:00": "20A", "17:00": "10A"}}},
+            "come to 12 A",
+        ),
     ],
 )
 async def test_what_serve_cannot_do_is_refused_by_name_and_leaves_no_folder(tmp_path, settings, words):

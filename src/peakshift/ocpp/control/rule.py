@@ -101,11 +101,12 @@ class Rule:
         except sqlite3.Error:
             raise
         except Exception as error:
-            return in_words(error).rstrip(".")
+            return in_words(error)
 
     def _give_way(self, cause: str) -> None:
-        self.notice = f"{cause}. Serve goes on with fair."
-        self._station.warn(self.notice)
+        first, _, frames = cause.partition("\n")
+        self.notice = f"{first.rstrip('.')}. Serve goes on with fair."
+        self._station.warn(f"{self.notice}\n{frames}".rstrip())
 
     async def _decide(self, policy: Policy, name: str, client: RemoteClient | None = None) -> NoReturn:
         """A remote policy's hooks are Peakshift's own, and need this thread's connection."""
@@ -129,7 +130,7 @@ class Rule:
             self._news.clear()
             if self.inputs.tariff is not tariff and (tariff := self.inputs.tariff) is not None:
                 decider.state.prices = Prices(tariff)
-                agents.controller.wake()
+                agents.controller.note_new_prices()
                 if client is not None:
                     client.resend_prices()
             # A timer fires at its own time, as the controller's rules expect, unless that is long past.
