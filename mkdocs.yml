@@ -52,6 +52,7 @@ nav:
       - how-to/dashboard.md
       - how-to/reports.md
       - Real chargers:
+          - how-to/chargers/site.md
           - how-to/chargers/software.md
           - how-to/chargers/access.md
       - Brokers and networks:
@@ -71,6 +72,7 @@ nav:
       - reference/utility-rates.md
       - reference/limits.md
       - reference/phases.md
+      - reference/ocpp.md
       - reference/deciding-homes.md
       - reference/batteries.md
       - reference/policies.md
@@ -88,6 +90,7 @@ nav:
           - reference/formats/remote-protocol.md
   - Explanation:
       - explanation/design.md
+      - explanation/safety.md
       - explanation/layout.md
       - explanation/paper.md
       - explanation/planning.md

@@ -73,7 +73,8 @@ async def test_leases_are_renewed_before_they_lapse(tmp_path):
         one, _ = await site.boxes({}, {})
         await one.start()
         await offered((one, 16))
-        assert one.limit_a(at=(later := one.now() + timedelta(minutes=55))) == 0
+        later = one.now() + timedelta(minutes=55)
+        assert one.limit_a(at=later) == 0
         await eventually(lambda: one.limit_a(at=later) == 16)
 
 

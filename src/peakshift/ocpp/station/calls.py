@@ -58,7 +58,7 @@ class Calls:
         raise UnknownAction("This server does not know that action.")
 
     def _note(self, action: str, payload: Payload) -> Session | None:
-        """A boot, a start and a stop are durable before they are answered, since the charger then forgets them."""
+        """A boot, a start or a stop is durable before its answer, as the charger then forgets it."""
         if action == "MeterValues":
             return self._sessions.read(payload)
         session = None
