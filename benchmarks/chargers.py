@@ -16,13 +16,13 @@ from pathlib import Path
 import numpy as np
 
 FREE = 20  # chargers, at which the measured cars come and go
-EVERY_S, STAY_S, FILLED_AFTER_S = 0.3, 5.5, 18
+EVERY_S, STAY_S, FILLED_AFTER_S = 0.3, 5.5, 16
 COMMAND = [sys.executable, "-m", "peakshift"]
 
 
 def write_site(folder: Path, chargers: int, arrivals: int) -> Path:
     end_s = FILLED_AFTER_S + arrivals * EVERY_S + STAY_S
-    stays = [(f"parked-{n}", n, 4 + 10 * n / chargers, end_s) for n in range(FREE, chargers)]
+    stays = [(f"parked-{n}", n, 1 + 10 * n / chargers, end_s) for n in range(FREE, chargers)]
     for n in range(arrivals):
         come_s = FILLED_AFTER_S + n * EVERY_S
         stays.append((f"measured-{n}", n % FREE, come_s, come_s + STAY_S))
