@@ -116,6 +116,7 @@ async def test_a_charger_that_boots_counts_in_full_until_it_has_its_default_agai
         await offered((one, 16))
         other.is_deaf = True
         await other.connect(site)
+        await other.cut()
         await offered((one, 8))
 
 

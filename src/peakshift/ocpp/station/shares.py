@@ -5,6 +5,7 @@ grants do not fit, this says who goes short. Safety does not rest on it.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from peakshift.model.site.supply import LEAST_A
 from peakshift.ocpp.station.charger import Charger
@@ -12,8 +13,17 @@ from peakshift.ocpp.station.connector import Connector
 
 
 def reserve_a(charger: Charger, connector: Connector, now_us: int) -> int:
-    """What a connector may draw, whatever it is told now."""
-    return connector.outlet.floor_a if charger.is_reachable else connector.outlet.most_a(now_us)
+    """What a connector may draw, whatever it is told now.
+
+    A known charger that has booted is one call from its default, so no car is paused for it unless that call
+    fails. The fuse counts it in full all the same, and raises no current into its room.
+    """
+    outlet = connector.outlet
+    if charger.is_reachable:
+        return outlet.floor_a
+    if charger.link and charger.is_answering and charger.default_form and charger.takes_leases:
+        outlet = replace(outlet, default_a=outlet.fallback_a)
+    return outlet.most_a(now_us)
 
 
 def shares(chargers: Sequence[Charger], room: list[int], now_us: int) -> dict[Connector, int]:
