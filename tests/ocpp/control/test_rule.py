@@ -149,15 +149,15 @@ async def test_a_price_file_is_read_again_and_a_broken_one_is_not(tmp_path):
         "def on_request(self, car, grid): self.on_wake(grid)",
     ]
     prices = tmp_path / "prices.csv"
-    prices.write_text("time,price\n2025-01-13 12:00,7\n2025-01-13 13:00,7\n")
+    prices.write_text("time,EUR/kWh\n2025-01-13 12:00,7\n2025-01-13 13:00,7\n")
     scenario = bays(1, policy=own_policy(tmp_path, *lines), tariff={"price": str(prices)})
     async with served(scenario, tmp_path / "site", speed=2) as site:
         (box,) = await site.boxes({})
         await box.start()
         await offered((box, 7))
-        prices.write_text("time,price\n")
+        prices.write_text("time,EUR/kWh\n")
         await eventually(lambda: site.says("The prices stay as they were"))
-        prices.write_text("time,price\n2025-01-13 12:00,11\n2025-01-13 13:00,11\n")
+        prices.write_text("time,EUR/kWh\n2025-01-13 12:00,11\n2025-01-13 13:00,11\n")
         await offered((box, 11))
 
 
