@@ -21,6 +21,8 @@ from peakshift.cli.main import main
 from peakshift.gym import Env
 from peakshift.model.series import StepSeries, lowest
 from peakshift.model.units import to_us
+from peakshift.policies.paper import Default
+from peakshift.results.display.messages import in_words
 from peakshift.scenario.load import load_scenario
 from peakshift.studies.workers.package import unpack
 from peakshift.studies.workers.worker import perform
@@ -120,6 +122,24 @@ def test_a_run_has_one_fingerprint_with_messages_and_without(seed):
         with pytest.raises(InputError, match=r"A modelled network .* needs messages"):
             run(settings, broker="direct")
     sometimes_report(results, seed)
+
+
+class Recording(Default):
+    def on_request(self, demand, grid):
+        grid.log("starting", demand=demand)
+        grid.record("power_kw", demand.power_kw)
+        super().on_request(demand, grid)
+
+    def on_wake(self, grid):
+        grid.record(grid.woken_by[0], grid.load_kw)
+
+
+def test_logging_and_recording_change_no_schedule_and_every_message_has_words(seed):
+    settings, lines = mixed.scenario(seed), []
+    logged = run(settings, policy=Recording, broker="memory", log=lambda each: lines.append(in_words(each)))
+    assert logged.fingerprint == every_policys_run(seed)["default"]["fingerprint"]
+    assert logged.summary.get("recorded") == run(settings, policy=Recording).summary.get("recorded")
+    assert all(lines) and len(lines) == logged["messages.sent"]
 
 
 def test_every_policy_ends(seed):

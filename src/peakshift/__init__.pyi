@@ -5,6 +5,7 @@ from .analysis.planning.from_scenario import plan as plan
 from .analysis.theory import theory as theory
 from .control.prices import PriceStep as PriceStep
 from .control.prices import Span as Span
+from .emulation.bench import Bench as Bench
 from .emulation.run import run as run
 from .emulation.run import run_async as run_async
 from .importing.log import import_log as import_log

@@ -85,6 +85,22 @@ def test_a_message_must_match_one_value_of_each_filter(choices, passed):
     assert list(map(MessageFilter(**choices), MESSAGES)) == passed
 
 
+def test_a_groups_name_stands_for_its_numbered_homes():
+    homes = ["flat-1", "flat-10", "flat", "flat-a", "flats-1"]
+    messages = [Message(0, "controller", f"home/{home}", Activation("x", "b", 1)) for home in homes]
+    assert list(map(MessageFilter(["flat"]), messages)) == [True, True, True, False, False]
+    assert list(map(MessageFilter(["flat-1"]), messages)) == [True, False, False, False, False]
+
+
+def test_run_takes_a_groups_name(peakshift):
+    status, _, log = peakshift(
+        "run markov --set horizon=1h --set warmup=0 --broker memory --home home --type request"
+    )
+    assert status == 0 and "home-" in log
+    status, _, error = peakshift("run markov --broker memory --home hom")
+    assert status == 2 and 'Did you mean "home"?' in " ".join(error.split())
+
+
 def test_a_recording_reads_back_from_its_folder(recording):
     assert list(read_recording(recording.parent)) == MESSAGES
     assert json.loads(recording.read_text().splitlines()[1]) == {

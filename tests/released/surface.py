@@ -14,8 +14,9 @@ def parameters(function):
     """Each name, and again with its place if it is positional."""
     for place, parameter in enumerate(inspect.signature(function).parameters.values()):
         if parameter.kind is parameter.VAR_KEYWORD:
-            (options,) = typing.get_args(inspect.get_annotations(function, eval_str=True)[parameter.name])
-            yield from options.__annotations__
+            # An Unpack lists its names. Other keywords, such as those of grid.log, are the caller's own.
+            for options in typing.get_args(inspect.get_annotations(function, eval_str=True)[parameter.name]):
+                yield from options.__annotations__
         elif parameter.name != "self":
             yield parameter.name
             if parameter.kind is parameter.POSITIONAL_OR_KEYWORD:

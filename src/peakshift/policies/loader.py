@@ -6,6 +6,7 @@ from contextlib import suppress
 from copy import deepcopy
 from difflib import get_close_matches
 from importlib.metadata import entry_points
+from types import MethodType
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -14,7 +15,7 @@ from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError
 from peakshift.model.errors import InputError, suggestion
 from peakshift.model.plugins import load_module, load_object, split_reference, users_frames, users_line
 from peakshift.model.units import read_quantity
-from peakshift.policies.policy import HOOKS, Policy
+from peakshift.policies.policy import HOOKS, Policy, plain
 
 ENTRY_POINT_GROUP = "peakshift.policies"
 BUILT_IN = {
@@ -109,6 +110,15 @@ def policy_maker(policy: type[Policy], options: Mapping[str, Any], place: Place)
     return make
 
 
+def options_of(policy: Policy) -> dict[str, Any]:
+    """The numbers, texts and lists of them that an object was made with, and its defaults."""
+    parameters, (arguments, named) = _parameters(type(policy)), policy._given
+    in_turn = [key for key, p in parameters.items() if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    defaults = {key: plain(p.default) for key, p in parameters.items()}
+    options = defaults | dict(zip(in_turn, arguments, strict=False)) | named
+    return {key: value for key, value in options.items() if value is not None}
+
+
 def _find(name: str) -> object:
     if name in BUILT_IN:
         return load_object(BUILT_IN[name])
@@ -141,10 +151,14 @@ def _only_policy(file: str) -> type[Policy]:
 
 
 def _parameters(policy: type[Policy]) -> Mapping[str, inspect.Parameter]:
+    """Those of `__init__`, since the class's own signature may be that of `Policy.__new__`."""
+    if policy.__init__ is object.__init__:
+        return {}
+    constructor = MethodType(policy.__init__, policy)
     try:
-        return inspect.signature(policy, eval_str=True).parameters
+        return inspect.signature(constructor, eval_str=True).parameters
     except Exception:  # an annotation that only a type checker can resolve
-        return inspect.signature(policy).parameters
+        return inspect.signature(constructor).parameters
 
 
 def _convert(value: Any, parameter: inspect.Parameter | None, name: str) -> Any:

@@ -1,7 +1,11 @@
 """The base of every policy."""
 
+import os
 from collections.abc import Awaitable, Sequence
-from typing import ClassVar
+from math import isfinite
+from typing import Any, ClassVar, Self
+
+import numpy as np
 
 from peakshift.control.estimates import Estimates
 from peakshift.control.prices import Span
@@ -20,6 +24,7 @@ HOOKS = (
     "on_enquiry",
     "on_booking",
 )
+_LONGEST_LIST = 200
 
 
 class Policy:
@@ -43,6 +48,19 @@ class Policy:
 
     risk: float = 0.005
     """With cautious estimates: the share of a car's need expected to go unserved if it waits them out."""
+
+    _given: tuple[tuple[Any, ...], dict[str, Any]] = (), {}
+
+    def __new__(cls, *arguments: Any, **named: Any) -> Self:
+        # A label is made from these. The attributes would not do: they hold its state too, under any names.
+        if (arguments or named) and cls.__init__ is object.__init__:
+            raise TypeError(f"{cls.__name__}() takes no arguments")
+        policy = super().__new__(cls)
+        vars(policy)["_given"] = (
+            tuple(map(plain, arguments)),
+            {key: plain(each) for key, each in named.items()},
+        )
+        return policy
 
     def on_request(self, demand: Demand, grid: Grid) -> Awaitable[None] | None:
         """A demand has arrived. It is the last of `grid.waiting`."""
@@ -81,6 +99,17 @@ class Policy:
     def on_booking(self, demand: Demand, spans: Sequence[Span], grid: Grid) -> Awaitable[None] | None:
         """A home says what it means to draw from now on, in place of all it said; no spans at the end."""
         return None
+
+
+def plain(value: Any) -> Any:
+    """A copy of a value that a scenario could hold, or else None. It keeps no model or open file alive."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, list | tuple) and len(value) <= _LONGEST_LIST:
+        items = [None if isinstance(each, list | tuple) else plain(each) for each in value]
+        return None if None in items else items
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value if isinstance(value, str | int) or (isinstance(value, float) and isfinite(value)) else None
 
 
 def has_hook(policy: Policy | type[Policy], hook: str) -> bool:

@@ -163,6 +163,14 @@ class Results:
         """A row for each thermal appliance, with its sizes, its energy and its comfort."""
         return self._thermal_table("thermals.csv")
 
+    @cached_property
+    def recorded(self) -> pd.DataFrame:
+        """A row for each value that a policy gave to `grid.record`. The operator's `home` is empty."""
+        if self.kind not in _BATCHES and not self.summary.get("recorded"):
+            raise InputError(f"{self.folder} has no recorded.csv, since no policy called grid.record.")
+        table = self._table("recorded.csv", names=("name", "home"))
+        return table.assign(home=[home if isinstance(home, str) else "" for home in table.home])
+
     def _thermal_table(self, name: str) -> pd.DataFrame:
         if self.kind not in _BATCHES and self.summary.get("cost") and not self.summary.get("comfort"):
             raise InputError(f"{self.folder} has no {name}, since its scenario has no thermal appliance.")

@@ -111,7 +111,7 @@ class Ledger:
         self._last_us = self._closed_us = 0
         self.readers = list(readers)
         self.quoted: Mapping[str, float] = {}  # by home: what its bookings came to at the prices quoted
-        self.recorded = Recorded()
+        self.recorded = Recorded(self.end_us)
         self.standing: dict[str, list[int]] = {}  # time, power, time, power, …
         self.standing_steps: list[tuple[str, int, int]] = []  # whose, when, how much; its reader clears it
         self._open: dict[str, Job] = {}

@@ -27,7 +27,6 @@ from peakshift.results.figures.thermals import Comfort, Thermostats
 from peakshift.results.homes.figures import HomeFigures
 from peakshift.results.ledger import Batch, Changes, Ledger
 from peakshift.results.load_sum import LoadSum
-from peakshift.results.recorded import Recorded
 from peakshift.results.tables import CurveTable, DemandTables, extend_table, write_table
 
 
@@ -77,7 +76,7 @@ class Metering:
         )
         self.ledger = Ledger(inputs.horizon_us, [self._demands, self._add_loads, *tables])
         if folder is not None:
-            self.ledger.recorded = Recorded(partial(extend_table, folder / "recorded.csv"))
+            self.ledger.recorded.write = partial(extend_table, folder / "recorded.csv")
 
     def _add_loads(self, batch: Batch) -> None:
         self._add_standing()

@@ -43,6 +43,7 @@ from peakshift.scenario.size_limits import check_demands, check_series
 from peakshift.scenario.tariff import build_tariff
 from peakshift.scenario.text.document import Node, Origin, from_python, is_null, path_text
 from peakshift.scenario.text.overrides import apply_overrides, override, spell_out_policy
+from peakshift.scenario.text.pandas_tables import is_table, tables_as_files, without_table_paths
 from peakshift.scenario.text.short_forms import spell_out_series
 from peakshift.scenario.text.sources import read_source
 from peakshift.scenario.thermals import check_thermals, draw_thermals, read_outdoors, too_small
@@ -78,7 +79,12 @@ def load_scenario(
     root = root.holding({key: node for key, node in root.value.items() if node is not usual})
     if seed is not None:
         root = override(root, "seed", from_python(seed, Origin("--seed", Path.cwd())))
-    return _build(_spell_out(root))
+    root = _spell_out(root)
+    try:
+        return _build(root)
+    except InputError as error:
+        error.args = (without_table_paths(str(error)),)
+        raise
 
 
 def with_default_kind(scenario: Scenario, kind: Kind | None) -> Scenario:
@@ -95,6 +101,8 @@ def with_default_told(scenario: Scenario, told: Told) -> Scenario:
 def _read(source: object) -> Node:
     if isinstance(source, Scenario):
         return source.document
+    if is_table(source):
+        source = {"demands": source}
     if isinstance(source, Mapping):
         root, name = from_python(source, Origin("scenario", Path.cwd())), "scenario"
     elif isinstance(source, str | os.PathLike):
@@ -111,6 +119,7 @@ def _read(source: object) -> Node:
 
 def _spell_out(root: Node) -> Node:
     """Short forms in full, so that an override can reach into them."""
+    root = tables_as_files(root)
     cost, demands = root.value.get("cost"), root.value.get("demands")
     if cost and callable(cost.value):
         root = override(root, "cost", from_python(spell_out_cost(cost.value), cost.origin))
@@ -186,7 +195,7 @@ def _build(root: Node) -> Scenario:
         warmup_us=to_us(settings.warmup),
         cost=_build_cost(root, settings, trace, base),
         policy=choice,
-        notes=tuple(notes),
+        notes=tuple(map(without_table_paths, notes)),
         settings=settings,
         trace=trace,
         calendar=reader.calendar,

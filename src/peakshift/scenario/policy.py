@@ -1,6 +1,5 @@
 """The policy that a scenario chooses, and its options."""
 
-import inspect
 import math
 import re
 import sys
@@ -11,7 +10,15 @@ from typing import Any
 
 from peakshift.model.errors import InputError
 from peakshift.model.plugins import anchor_reference, split_reference
-from peakshift.policies.loader import BUILT_IN, FROM_PYTHON, PLANNERS, check_hooks, find_policy, policy_maker
+from peakshift.policies.loader import (
+    BUILT_IN,
+    FROM_PYTHON,
+    PLANNERS,
+    check_hooks,
+    find_policy,
+    options_of,
+    policy_maker,
+)
 from peakshift.policies.policy import Policy
 from peakshift.scenario.text.document import Bare, KeyPath, Node, is_null
 from peakshift.scenario.text.overrides import spell_out_policy
@@ -96,12 +103,7 @@ def describe_policy(policy: Policy | type[Policy]) -> dict[str, Any]:
     source = policy_class.__module__
     if source == "__main__" or source.startswith("_peakshift_"):
         source = getattr(sys.modules[source], "__file__", source)
-    kept = {} if isinstance(policy, type) else getattr(policy, "__dict__", {})
-    options = {
-        key: kept[key]
-        for key in inspect.signature(policy_class).parameters
-        if isinstance(kept.get(key), str | int | float) and kept[key] not in (math.inf, -math.inf)
-    }
+    options = {} if isinstance(policy, type) else options_of(policy)
     return options | {"name": f"{source}:{policy_class.__name__}"}
 
 

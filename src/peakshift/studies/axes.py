@@ -15,8 +15,11 @@ import numpy as np
 from peakshift.model.errors import InputError
 from peakshift.model.text import shorten
 from peakshift.model.units import read_quantity
+from peakshift.policies.loader import options_of
+from peakshift.policies.policy import Policy
 from peakshift.scenario.text.document import Origin
 from peakshift.scenario.text.overrides import split_on_commas
+from peakshift.scenario.text.pandas_tables import is_table, table_label
 from peakshift.scenario.text.yaml_text import read_yaml
 from peakshift.tables.series.money import named_price_unit
 
@@ -75,6 +78,11 @@ def label_of(value: object) -> str:
         return str(value)
     if value is None or isinstance(value, int | float | list | tuple | dict):
         return json.dumps(value, default=label_of, ensure_ascii=False)
+    if is_table(value):
+        return table_label(value)
+    if isinstance(value, Policy):
+        options = (f"{key}={label_of(item)}" for key, item in options_of(value).items())
+        return ",".join([type(value).__name__, *options])
     if hasattr(value, "__name__"):
         return str(value.__name__)
     plain = {

@@ -60,7 +60,7 @@ _OPTIONAL: dict[str, tuple[str, object]] = {
     "taper": ("taper_ppm", 0),
     "phases": ("phases", ()),
 }
-_COLUMNS = (*_REQUIRED, *_OPTIONAL, "period_h", "max_power_kw")
+COLUMNS = (*_REQUIRED, *_OPTIONAL, "period_h", "max_power_kw")
 _OF_CARS = {"told", "stated_deadline_h", "stated_kwh", "charger_kw", "max_power_kw", "taper"}
 # By the end of a column's name: what it measures, its whole steps to the unit, and the most of it.
 _UNITS: dict[str, tuple[Dimension, int, int]] = {
@@ -90,7 +90,7 @@ def read_trace(
     """
     if kind is not None and kind not in KINDS:
         raise InputError(f"{path}: {shown(kind)} is not a kind of demand. {suggestion(kind, KINDS)}")
-    table = read_table(path, expected=_COLUMNS, encoding=encoding)
+    table = read_table(path, expected=COLUMNS, encoding=encoding)
     reader = _Reader(table, kind, default_kind, told, supply, decimal)
     demands: list[DemandSpec] = []
     lines: dict[str, int] = {}
@@ -166,7 +166,7 @@ def _written(demand: DemandSpec, field: str) -> str:
 
 
 def _find_columns(table: Table) -> dict[str, int]:
-    found = {name: at for name in _COLUMNS if (at := table.column(name)) is not None}
+    found = {name: at for name in COLUMNS if (at := table.column(name)) is not None}
     missing = [name for name in _REQUIRED if name not in found]
     if not missing:
         return found
