@@ -13,6 +13,7 @@ from cases import command, rows, run
 from processes import beside
 from sites import Served, bays
 
+from peakshift import load_results
 from peakshift.ocpp.players.faults import FAULTS
 from peakshift.scenario.load import load_scenario
 
@@ -145,6 +146,7 @@ class ByBay(Policy):
 
     def on_request(self, demand, grid):
         grid.set_current(demand, {"bay-1": 7, "bay-2": 11}[demand.home])
+        grid.record("cars", 1)
 """
 
 
@@ -161,6 +163,8 @@ def test_a_policy_of_ones_own_drives_the_chargers_as_it_does_a_run(is_remote, mo
     ):
         score, _ = score_of(chargers), site.stop()
     assert "fair" not in site.log
+    (table,) = Path().rglob("recorded.csv")
+    assert load_results(table.parent)["recorded.cars.sum"] == len(load_results(table.parent).recorded) == 2
     assert [row["peak"] for row in score["limits"]] == [7 + 11] * 3
     in_a_run = delivered_kwh(run(scenario, policy="own.py", broker="direct"))
     assert in_a_run == pytest.approx([1.5 * 7 * 0.69, 1.5 * 11 * 0.69])

@@ -21,6 +21,7 @@ from peakshift.ocpp.station.standing import connector_statuses, phase_statuses
 from peakshift.ocpp.station.station import Station
 from peakshift.ocpp.status import STATUS_TOPIC, SiteStatus
 from peakshift.results.folder import FORMAT
+from peakshift.results.tables import extend_table
 from peakshift.runtime.tasks import supervised
 from peakshift.runtime.wire import VERSION
 
@@ -52,6 +53,7 @@ class _Serving:
         self._link = BrokerLink(options.broker, site.run_id, self._station.warn)
         self._rule = Rule(self._station, site.inputs, self._link, onlooker)
         self._rule.observers += filter(None, [options.log])
+        self._rule.recorded.write = partial(extend_table, site.folder / "recorded.csv")
         notes = (note for note in scenario.notes if "raises no demands" not in note)
         self._scenario = replace(scenario, notes=(*notes, *site.served.notes))
         self._notes = [*self._scenario.notes, *site.prepared.notes]
@@ -145,6 +147,7 @@ class _Serving:
             await asyncio.wait([self._writing])  # a thread cannot be cancelled
         site.store.commit()
         heading = self._heading | {"notes": [note for note in (*self._notes, self._rule.notice) if note]}
+        heading |= self._rule.recorded.summary()
         write = partial(write_folder, site.folder, site.served, site.clock, site.clock.now_us, heading)
         self._writing = asyncio.ensure_future(asyncio.to_thread(write))
         return await asyncio.shield(self._writing)

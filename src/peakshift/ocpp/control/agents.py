@@ -23,7 +23,7 @@ Decide = Callable[[Callable[[], Awaitable[None]]], Awaitable[None]]  # runs a de
 
 
 class _Unmetered(Agent):
-    """Readings and notes are for watchers. The figures come from the chargers' meters, through the store."""
+    """Readings are for watchers. The figures come from the chargers' meters, through the store."""
 
     def on_message(self, message: Message[Any]) -> None:
         pass

@@ -8,7 +8,8 @@ from dataclasses import replace
 from typing import Any, NoReturn
 
 from peakshift import __version__
-from peakshift.agents.addresses import DIALECT
+from peakshift.agents.addresses import DIALECT, LOG
+from peakshift.agents.log import LogAgent
 from peakshift.bridges.remote_policy.client import RemoteClient
 from peakshift.control.prices import Prices
 from peakshift.emulation.observer import RunObserver
@@ -24,6 +25,7 @@ from peakshift.policies.planner import Planner
 from peakshift.policies.policy import Policy, has_hook
 from peakshift.policies.remote import Remote
 from peakshift.policies.sharing import Fair, Sharing
+from peakshift.results.recorded import Recorded
 from peakshift.runtime.exchange import POLICY_LEVEL, Exchange
 from peakshift.runtime.limits import patience_s
 from peakshift.runtime.link import new_token
@@ -42,6 +44,7 @@ class Rule:
     def __init__(self, station: Station, inputs: Inputs, link: BrokerLink, onlooker: RunObserver) -> None:
         self.inputs = inputs  # whose tariff may be replaced at any time
         self.observers: list[Callable[[Message[Any]], None]] = []
+        self.recorded = Recorded()
         self.deciding, self.notice = "", ""  # the policy's name, and why that is not the scenario's
         self._station, self._link, self._onlooker = station, link, onlooker
         self._news = asyncio.Event()
@@ -116,6 +119,7 @@ class Rule:
         if isinstance(policy, Sharing):
             policy.pause_h = 0  # real time leaves room for it, and a driver waits for each sharing
         agents = Agents(station, inputs, policy, self._link.carry)
+        agents.host.agents[LOG] = LogAgent(LOG, agents.host, self.recorded.add)
         agents.host.observers += self.observers
         if client is not None:
             client.attach(agents.controller.decider.state, inputs.limits)
