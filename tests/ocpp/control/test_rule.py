@@ -167,7 +167,7 @@ async def test_memory_stays_level_as_sessions_come_and_go(tmp_path):
         boxes, counts = await site.boxes({}, {}), []
         for number in range(300):
             for box in boxes:
-                await box.connect(site, boot=not number % 2)
+                await box.connect(site)
                 await box.start(meter_wh=number)
             await eventually(lambda: all(box.limit_a() or not box.transactions for box in boxes[:1]))
             for box in boxes:
