@@ -128,6 +128,15 @@ def test_a_house_at_the_edge_takes_room_from_a_car_that_can_wait():
     assert (results["comfort.outside_kh"], results["demands.unserved_kwh"]) == (0, 0)
 
 
+@pytest.mark.parametrize("modulating", [False, True])
+def test_the_guard_starts_a_car_in_time_for_the_room_that_a_house_leaves(modulating):
+    car = trace(("car", "garage", 0, 10, 4, 24), default_kind="adjustable")
+    results = run(heated(house(modulating=modulating), limit=4, **car), policy=Policy)
+    assert results["comfort.outside_kh"] == 0 and results["demands.unserved_kwh"] == pytest.approx(
+        0, abs=0.01
+    )
+
+
 @pytest.mark.parametrize("policy", ["tp", "cr", "etp"])
 def test_a_threshold_policy_holds_a_call_back_for_as_long_as_comfort_allows(policy):
     rows = run(heated(base_load=5), policy=f"{policy},threshold=4").temperatures

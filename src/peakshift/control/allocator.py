@@ -32,7 +32,7 @@ class Allocator:
         self._export = ExportRow(state, export_limit) if export_limit and state.batteries else None
         self._releases = Releases(state) if commands_lag else None
         self._foresight = Foresight(state, self._constraints)
-        self._guard = Guard(self._constraints)
+        self._guard = Guard(self._constraints, state.standing())
         self._overdue = Overdue(state, limits)
         self._queues = Queues(self._constraints)
         self._agenda = Agenda[Flexibility]()  # when to look at a device again
@@ -179,6 +179,8 @@ class Allocator:
                 holder = self._queues.weakest(constraint)
                 if holder is None or not (device in self._floors_mw or outranks(device, holder, now_us)):
                     break
+                if holder.stands and device in self._floors_mw and holder.slack_us(now_us) <= 0:
+                    break  # the guard only looks ahead, while a house's need is now
                 taken.append((holder, holder.power_mw))
                 self._lower(holder, constraint, excess_mw)
         return taken

@@ -3,9 +3,11 @@
 It compares two schedules: the latest one from now, and the latest one after the present powers have been
 held for a while. It steps in only when the second leaves more unserved, so it is silent while a policy copes.
 It counts on the stated limits and base load, and not on batteries or on demands whose duration is hidden.
+It leaves houses the mean power that they need.
 """
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from operator import attrgetter
 
@@ -13,6 +15,7 @@ from peakshift.control.constraints import Constraint, Weights
 from peakshift.control.crowd import LOOK_EVERY_US, pressed_in_crowd
 from peakshift.control.flexibility import Flexibility
 from peakshift.control.latest import Latest, Need, Room, latest_schedule
+from peakshift.control.standing import Standing
 from peakshift.model.units import NEVER, US_PER_DAY, US_PER_H
 
 CROWD = 50  # open demands. More get a cheaper test, as the full one takes the square of their number
@@ -26,7 +29,7 @@ Commitment = tuple[Weights, int, int]  # power that cannot be taken back: where,
 
 
 class Guard:
-    def __init__(self, constraints: list[Constraint]) -> None:
+    def __init__(self, constraints: list[Constraint], standing: Sequence[Standing]) -> None:
         """Each limit comes before those that it is within."""
         self._constraints = constraints
         self._devices: dict[Flexibility, int] = {}  # those whose need is known, each with its full power
@@ -40,6 +43,10 @@ class Guard:
         self._settled_until_us = 0  # those floors are enough until then, whatever the policy does
         self.next_us = NEVER  # when to look again, though there is no news
         self._quick_looks = 0
+        self._standing = [each for each in standing if not each.lowest_mw]
+        self._kept_mw, self._kept_hour = Counter[Constraint](), -1  # for those, under each limit
+        for device in self._standing:
+            self._count(device, -device.full_mw)
 
     def add(self, device: Flexibility, now_us: int) -> None:
         """Also when what is known of it has changed."""
@@ -195,6 +202,8 @@ class Guard:
 
     def _room(self, needs: list[Need], commitments: list[Commitment], now_us: int) -> Room:
         end_us = max(need.deadline_us for need in needs)
+        if self._standing and now_us // US_PER_H != self._kept_hour:
+            self._keep_room(now_us)
         used = {constraint for need in needs for constraint in need.weights}
         steps = {each: self._steps(each, now_us, end_us) for each in self._constraints if each in used}
         times_us = sorted({time_us for each in steps.values() for time_us in each})
@@ -207,11 +216,19 @@ class Guard:
             room.take(weights, now_us, until_us, power_mw)
         return room
 
+    def _keep_room(self, now_us: int) -> None:
+        self._kept_mw, self._kept_hour = Counter(), now_us // US_PER_H
+        for device in self._standing:
+            steady_mw = device.steady_mw(now_us)
+            for constraint, weight in device.weights:
+                self._kept_mw[constraint] += steady_mw * weight
+
     def _steps(self, constraint: Constraint, now_us: int, end_us: int) -> dict[int, int]:
         """The changes of the room under a limit. Those above what all its demands can draw do not count."""
         most_mw = constraint.least_room_mw - self._spare_mw[constraint]
         changes, last_mw = {}, None
         for start_us, _, room_mw in constraint.room.ahead(now_us, end_us):
+            room_mw -= min(self._kept_mw[constraint], max(0, room_mw))
             if min(room_mw, most_mw) != last_mw:
                 changes[max(start_us, now_us)] = last_mw = min(room_mw, most_mw)
         return changes

@@ -14,6 +14,10 @@ class Standing(Flexibility, kw_only=True, gc=False):
     stands: bool = True
     unsent_mw: int | None = None  # the latest wish, until a home under a limit passes it on to the operator
 
+    def steady_mw(self, now_us: int) -> int:
+        """The mean power that it cannot do without, and that no demand may count on."""
+        return 0
+
 
 S = TypeVar("S", bound=Standing)
 

@@ -11,7 +11,9 @@ from peakshift.devices.house import House
 from peakshift.devices.thermostat import Thermostat
 from peakshift.model.demand import Phases
 from peakshift.model.site.thermal import ThermalSpec
-from peakshift.model.units import NEVER
+from peakshift.model.units import NEVER, US_PER_H, to_mw
+
+_AHEAD_US = 12 * US_PER_H
 
 
 class ThermalState(Standing, gc=False):
@@ -29,6 +31,13 @@ class ThermalState(Standing, gc=False):
         return (
             "home" if self.home_decides else "thermostat" if self.thermostat.ordered_mw is None else self.by
         )
+
+    def steady_mw(self, now_us: int) -> int:
+        """What holds its setpoint in the worst weather of the next hours."""
+        spec = self.thermostat.house.spec
+        first, last = spec.weather.index_at(now_us), spec.weather.index_at(now_us + _AHEAD_US)
+        worst_c = spec.sign * min(spec.sign * celsius for _, celsius in spec.weather.steps[first : last + 1])
+        return min(self.full_mw, max(0, to_mw(spec.holding_kw(spec.setpoint_c, worst_c))))
 
     def slack_us(self, now_us: int) -> int:
         """Roughly, as it only ranks. An urgent house has none, so that two cannot swap room without end."""
@@ -70,6 +79,7 @@ class Thermals(Fleet[ThermalState]):
         if allowed := thermal.thermostat.allows(state.now_us, power_mw):
             thermal.thermostat.ordered_mw = power_mw
             self._review(state, thermal)
+            state.order(thermal, thermal.wish_mw)  # it counts at once, even if a limit held it back
         return allowed
 
     def set_setpoint(self, state: ControlState, thermal: ThermalState, celsius: float) -> None:
