@@ -36,6 +36,17 @@ def outline(scenario: Scenario) -> dict[str, Any]:
         **({"told": "outside"} if scenario.outside_homes() else {}),  # known only at the end
         "homes": len(scenario.home_names()),
         **({"battery": battery_outline(scenario.batteries)} if scenario.batteries else {}),
+        **({"comfort": {"thermals": len(scenario.thermals)}} if scenario.thermals else {}),
+        **(
+            {
+                "calls": [
+                    {"start_h": each.start_us / US_PER_H, "end_h": each.end_us / US_PER_H}
+                    for each in scenario.calls
+                ]
+            }
+            if scenario.calls
+            else {}
+        ),
         **({"curtails": True} if scenario.export_limit and scenario.solar else {}),
         "cost_form": None if isinstance(scenario.cost, FunctionCost) else spell_out_cost(scenario.cost),
     }

@@ -10,8 +10,11 @@ from peakshift.results.display.measures import (
     ADJUSTED,
     BILL,
     COST,
+    DISCOMFORT,
     MONEY,
+    OF_DEMANDS,
     STUDIED,
+    WAIT,
     Measure,
     Summary,
     is_adjusted,
@@ -90,7 +93,9 @@ def any_adjusted(entries: Iterable[Summary]) -> bool:
 
 def worth_showing(entries: Sequence[Summary]) -> list[Measure]:
     """The measures that some policy or point has."""
-    hidden = () if any_adjusted(entries) else ADJUSTED.values()
+    hidden = [] if any_adjusted(entries) else [*ADJUSTED.values()]
+    if all(mean_at(each, DISCOMFORT.key) is not None and mean_at(each, WAIT.key) is None for each in entries):
+        hidden += OF_DEMANDS  # there are only houses
     names = sorted({name for entry in entries for name in entry.get("recorded", ())})
     measures = [*(each for each in STUDIED if each not in hidden), *map(recorded_measure, names)]
     means = {each: [mean_at(entry, each.key) for entry in entries] for each in measures}

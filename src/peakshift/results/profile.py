@@ -6,8 +6,10 @@ import numpy as np
 
 from peakshift.model.cost import Floats
 from peakshift.model.site.limits import SITE
+from peakshift.results.display.comfort import call_steps
 from peakshift.results.display.site import read_limits
 from peakshift.results.folder import Results
+from peakshift.results.temperatures import temperature_ranges
 
 MOST_STEPS = 2000  # a load with no more is drawn as it is
 BINS = 400
@@ -137,5 +139,7 @@ def profile_of(results: Results, groups: int) -> dict[str, Any]:
         "prices": {name: steps.envelope() for name, steps in price_steps(results).items()},
         **({"limit": limit.envelope()} if limit else {}),
         **({"stored": Charge(results).curve()} if "battery" in results.summary else {}),
+        **({"temperatures": temperature_ranges(results)} if "comfort" in results.summary else {}),
+        **({"calls": call_steps(results.summary)} if "calls" in results.summary else {}),
         "waits": {by: {row["name"]: row["mean_h"] for row in rows[:groups]} for by, rows in waits.items()},
     }

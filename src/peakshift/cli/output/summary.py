@@ -169,6 +169,8 @@ def _table(summary: Summary) -> Table:
     }
     cost = judged_by(summary, measures.COST)
     for measure in (*[cost] * (cost is not measures.COST), *measures.OF_A_RUN):
+        if measure in measures.OF_DEMANDS and measures.has_only_houses(summary):
+            continue
         value, margin, bound = (
             value_at(summary, key) for key in (measure.key, f"{measure.key}_ci95", measure.best)
         )
@@ -226,10 +228,17 @@ def _notes(summary: Summary, said: Collection[str]) -> Iterator[Text]:
     if outside := summary.get("outside"):
         accepted = counted(outside["accepted"], "request")
         yield Text(f"Outside devices: {accepted} accepted, {outside['rejected']:,} rejected.")
-    yield Text.assemble(
+    done: list[str | tuple[str, str]] = [
         f"{demands['completed']:,} of {counted(demands['requested'], 'demand')} completed, ",
         (site.lateness(summary), "bold red" if demands["missed_deadline"] else ""),
-        "," if summary["broker"] == "direct" else f"; {counted(messages['sent'], 'message')}",
+    ]
+    if measures.has_only_houses(summary):
+        done = [f"{counted(summary['comfort']['thermals'], 'thermal appliance')} ran"]
+    yield Text.assemble(
+        *done,
+        "," * (len(done) > 1)
+        if summary["broker"] == "direct"
+        else f"; {counted(messages['sent'], 'message')}",
         f" in {summary['timing']['wall_s']:.1f} s.",
     )
     if messages["ignored"]:

@@ -33,6 +33,7 @@ class Backdrop:
     currency: str | None = None
     limit: Curve | None = None  # an envelope
     stored: Mapping[str, Curve] = field(default_factory=dict)  # curves of profile.Charge, in a panel too
+    calls: Sequence[Sequence[float]] = ()  # each one's start and end in hours, and its limit in kW
 
 
 def is_thinned(envelope: Curve | None) -> bool:
@@ -81,6 +82,7 @@ def load_chart(
                 if start_h < envelope["edges_h"][-1] and end_h > envelope["edges_h"][0]
             ]
             entries += [(span, "Network outage") for span in spans[:1]]
+            entries += draw_calls(axes, backdrop.calls, envelope["edges_h"], with_limits=True)
             drawing.label_axes(axes, "", "Load, kW")
             axes.set_xlim(envelope["edges_h"][0], envelope["edges_h"][-1])
         _from_zero(grid[0], [curve["low_kw"] for curve in (*panels.values(), baseline) if curve])
@@ -164,6 +166,21 @@ def _draw_load(axes: Axes, envelope: Curve, colour: str, layer: int) -> Any:
         )
         return drawn
     return axes.stairs(high_kw, edges_h, baseline=None, linewidth=0.9 if behind else 1.3, **style)
+
+
+def draw_calls(
+    axes: Axes, calls: Sequence[Sequence[float]], times_h: Sequence[float], *, with_limits: bool = False
+) -> list[tuple[Any, str]]:
+    """Those that lie within the times. Gives an entry for the legend, if there are any."""
+    spans = []
+    for start_h, end_h, limit_kw in calls:
+        if start_h < times_h[-1] and end_h > times_h[0]:
+            spans.append(axes.axvspan(start_h, end_h, color=drawing.PURPLE, alpha=0.22, linewidth=0))
+            if with_limits and limit_kw <= axes.dataLim.y1:
+                axes.hlines(
+                    limit_kw, start_h, end_h, drawing.INK, linestyle=(0, (2, 1.5)), linewidth=1, zorder=5
+                )
+    return [(span, "Call") for span in spans[:1]]
 
 
 def _draw_limit(axes: Axes, limit: Curve) -> Any:

@@ -31,8 +31,13 @@ def calls_table(summary: Summary) -> Table:
         ]
         for call in summary.get("calls", ())
     ]
-    titles = ["Call", "Notice, h", "Limit, kW", "Shed, kWh", "Over it, kWh", "Rebound, kW", "No call, kW"]
+    titles = ["Call", "Notice, h", "Limit, kW", "Shed, kWh", "Over it, kWh", "Rebound, kW", "Usual peak, kW"]
     return without_empty_columns(titles, rows)
+
+
+def call_steps(summary: Summary) -> list[tuple[float, float, float]]:
+    """Each call's start and end in hours, and its limit in kW."""
+    return [(each["start_h"], each["end_h"], each["limit_kw"]) for each in summary.get("calls", ())]
 
 
 def call_name(summary: Summary, call: Summary) -> str:

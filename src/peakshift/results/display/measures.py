@@ -148,6 +148,8 @@ def _of_comfort(key: str, name: str, unit: str) -> Measure:
 DISCOMFORT = _of_comfort("outside_kh", "Outside comfort", "K·h")
 LOWEST = _of_comfort("lowest_c", "Lowest temperature", "°C")
 HIGHEST = _of_comfort("highest_c", "Highest temperature", "°C")
+SHED = Measure("all_calls.shed_kwh", "Shed in calls", "kWh", needs="all_calls")
+REBOUND = Measure("all_calls.rebound_kw", "Rebound", "kW", "all_calls.baseline_rebound_kw", needs="all_calls")
 SOLAR_USED = Measure(
     "solar.used_share", "Solar used on site", SHARE, "baseline.solar_used_share", needs="solar"
 )
@@ -162,9 +164,10 @@ PAID = Measure("incentive.paid", "Incentives paid", MONEY, needs="incentive")
 ACCEPTED = Measure("incentive.accepted_share", "Incentives accepted", SHARE, needs="incentive", constant=None)
 DECIDING = Measure("deciding.homes", "Homes that decide", COUNT, needs="deciding")
 
+OF_DEMANDS = (WAIT, LONGEST_WAIT, DELAY, LONGEST_DELAY, UNSERVED, SERVED, MISSED, CHANGES)
 BESIDE_A_SAVING = (UNSERVED, GAINED, DISCOMFORT, PAID)  # what it may have been bought with
 FURTHER = (
-    *(SERVED, MISSED, OVER_H, OVER_KWH, CHANGES, CYCLES, LOWEST, HIGHEST),
+    *(SERVED, MISSED, OVER_H, OVER_KWH, CHANGES, CYCLES, SHED, REBOUND, LOWEST, HIGHEST),
     *(SOLAR_USED, CURTAILED, ACCEPTED, DECIDING),
 )
 OF_THE_SITE = (UNSERVED, SERVED, CHANGES, GAINED, CYCLES, SOLAR_USED, CURTAILED, PAID, ACCEPTED)
@@ -210,6 +213,11 @@ def judged_by(summary: Summary, total: Measure | None = None) -> Measure:
 def shows_cost(summary: Summary) -> bool:
     """Not where a scenario has a tariff or a limit, and states no cost. Earlier releases did not say."""
     return summary.get("cost_applies") is not False
+
+
+def has_only_houses(summary: Summary) -> bool:
+    """Then the figures of demands are left out, as they would say nothing."""
+    return "comfort" in summary and not value_at(summary, "demands.requested")
 
 
 def has_peak_saving(summary: Summary) -> bool:

@@ -113,6 +113,7 @@ def site_table(summary: Summary) -> Table:
             *map(measure.text, (value, measure.unscheduled(summary), value_at(summary, measure.best))),
         ]
         for measure in measures.OF_THE_SITE
+        if not (measure in measures.OF_DEMANDS and measures.has_only_houses(summary))
         if measure.applies(summary) and (value := value_at(summary, measure.key)) is not None
     ]
     subject = "This plan" if summary.get("kind") == "plan" else "This run"

@@ -1,7 +1,9 @@
 """What each call to cut back shed, and the rebound that followed."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from operator import mul
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +32,15 @@ class AroundCalls:
         times_us, loads_mw = np.array(self._steps[call]).T
         held_us = np.diff(np.append(times_us, until_us).clip(from_us, max(from_us, until_us)))
         return loads_mw[held_us > 0].tolist(), held_us[held_us > 0].tolist()
+
+
+def in_all(calls: Sequence[Mapping[str, Any]]) -> dict[str, float | None]:
+    """For studies, which need single figures."""
+    highest = {
+        key: max((each[key] for each in calls if each[key] is not None), default=None)
+        for key in ("rebound_kw", "baseline_rebound_kw")
+    }
+    return {"shed_kwh": math.fsum(each["shed_kwh"] for each in calls), **highest}
 
 
 def call_figures(

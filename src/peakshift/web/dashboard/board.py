@@ -2,7 +2,7 @@
 
 import secrets
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +14,7 @@ import msgspec
 from peakshift.bridges.listener import Cleared, Event, Heard, Lost, Standing, Subscribed, Underway
 from peakshift.model.cost import Cost
 from peakshift.model.series import StepSeries
+from peakshift.model.site.thermal import ThermalSpec
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import MAX_HOURS, US_PER_H, to_us
 from peakshift.ocpp.status import SiteStatus
@@ -37,6 +38,7 @@ class Board:
         self.tariff: Tariff | None = None  # of the next run to begin, where its feed knows that
         self.limit: StepSeries | None = None  # likewise
         self.export_limit: StepSeries | None = None
+        self.thermals: Sequence[ThermalSpec] = ()
         self.folder: Path | None = None
         self.heard_at_s = 0.0
         self._cost = cost
@@ -105,6 +107,7 @@ class Board:
                 "clock": heading.clock,
                 "home_count": heading.homes,
                 "deciding": heading.deciding,
+                "calls_h": heading.calls_h,
                 "from_us": run_state.first_us if self._late else 0,
                 "now_us": now_us,
                 "pace": pace
@@ -136,7 +139,7 @@ class Board:
             heading = read_heading(status.about)
             cost = heading.cost or self._cost
             heading = replace(heading, cost=cost, tariff=self.tariff, limit=self.limit)
-            self._begin(status.run, replace(heading, export_limit=self.export_limit))
+            self._begin(status.run, replace(heading, export_limit=self.export_limit, thermals=self.thermals))
 
     def _begin(self, run: str | None, heading: Heading) -> None:
         self.state = "running"
@@ -170,6 +173,11 @@ class Board:
         if self._run_state.heading.curtails and self.export_limit is None:
             notes.append(
                 "No message says how much solar is curtailed, so the charts show the load before that."
+            )
+        if self._run_state.heading.has_thermals and not self._run_state.heading.thermals:
+            notes.append(
+                "No message gives a house's figures or the weather. So there is no chart of temperatures, "
+                "and that of no scheduling takes the houses as they ran."
             )
         if self._others:
             notes.append("Other runs have been heard on this broker. Choose one with --run-id.")

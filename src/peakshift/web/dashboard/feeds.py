@@ -21,6 +21,7 @@ from peakshift.runtime.wire import VERSION, RunStatus
 from peakshift.web.dashboard.billing import read_tariff
 from peakshift.web.dashboard.board import Board
 from peakshift.web.dashboard.heading import hours, read_cost_form, read_summary, section
+from peakshift.web.dashboard.houses import read_thermals
 from peakshift.web.dashboard.limits import read_export_limit, read_limit
 from peakshift.web.dashboard.pace import Controls, easy_speed
 from peakshift.web.dashboard.server import Server
@@ -45,8 +46,8 @@ class RunFeed:
         self._board.source = "in memory" if start.broker is None else str(start.broker.address)
         heading, self._board.tariff = read_summary(start.folder), start.scenario.tariff
         limits, self._board.folder = start.scenario.limits, start.folder
-        self._board.limit = (limits.circuits[0].limit or None) if limits else None
-        self._board.export_limit = start.scenario.export_limit
+        self._board.limit = (limits.usual_circuits[0].limit or None) if limits else None
+        self._board.export_limit, self._board.thermals = start.scenario.export_limit, start.scenario.thermals
         self._board.post(RunStatus(VERSION, start.run_id, "running", heading | outline(start.scenario)))
         if start.pacer is not None:
             self._board.controls = Controls(start.pacer)
@@ -123,6 +124,7 @@ async def play_recording(
     board.tariff = None if folder is None else read_tariff(folder, summary)
     board.limit, board.folder = None if folder is None else read_limit(folder), folder
     board.export_limit = None if folder is None else read_export_limit(folder)
+    board.thermals = () if folder is None else read_thermals(folder, summary)
     board.post(RunStatus(VERSION, run, "running", about))
     board.controls = Controls(pacer)
     now_us = -1

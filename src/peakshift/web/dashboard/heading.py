@@ -1,7 +1,7 @@
 """What is being run, read from a run's status or from its folder. Either may be anyone's writing."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC
@@ -13,6 +13,7 @@ from pydantic import TypeAdapter
 from peakshift.model.calendar import Calendar
 from peakshift.model.cost import Cost, Quadratic
 from peakshift.model.series import StepSeries
+from peakshift.model.site.thermal import ThermalSpec
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import US_PER_H
 from peakshift.policies.threshold import Threshold
@@ -49,6 +50,9 @@ class Heading:
     curtails: bool = False  # the run has an export limit, though that may not be known here
     batteries: Batteries | None = None
     deciding: int | None = None  # how many homes
+    has_thermals: bool = False
+    thermals: Sequence[ThermalSpec] = ()  # where its feed knows their figures
+    calls_h: Sequence[tuple[float, float]] = ()  # each one's start and end
 
 
 def read_heading(about: Mapping[str, Any]) -> Heading:
@@ -69,6 +73,8 @@ def read_heading(about: Mapping[str, Any]) -> Heading:
         clock=_clock(calendar_of(about), hours(about, "horizon_h") or 0),
         curtails=about.get("curtails") is True,
         batteries=_batteries(section(about, "battery")),
+        has_thermals="comfort" in about,
+        calls_h=_calls(_only(list, about.get("calls")) or []),
         deciding=_only(int, section(about, "deciding").get("homes")),
     )
 
@@ -102,6 +108,15 @@ def _batteries(given: Mapping[str, Any]) -> Batteries | None:
     figures = [_only(float, given.get(key)) for key in ("start_kwh", "capacity_kwh", "efficiency")]
     sound = all(figure is not None and 0 <= figure < 1e12 for figure in figures) and figures[-1] > 1e-3
     return Batteries(*figures) if sound else None
+
+
+def _calls(given: list[Any]) -> list[tuple[float, float]]:
+    spans: list[Any] = [(call.get("start_h"), call.get("end_h")) for call in given if isinstance(call, dict)]
+    return [
+        span
+        for span in spans
+        if all(_only(float, each) is not None and 0 <= each < _MAX_HOURS for each in span)
+    ]
 
 
 def _clock(calendar: Calendar | None, horizon_h: float) -> dict[str, Any] | None:

@@ -12,7 +12,8 @@ from peakshift.model.series import Recorded, StepSeries
 from peakshift.model.site.limits import SITE
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_H
 from peakshift.results.display import site
-from peakshift.results.display.measures import ADJUSTED, Summary, has_peak_saving, judged_by
+from peakshift.results.display.comfort import calls_table, comfort_table
+from peakshift.results.display.measures import ADJUSTED, Summary, has_only_houses, has_peak_saving, judged_by
 from peakshift.results.display.phases import phases_table, unbalance
 from peakshift.web.dashboard.billing import step_points
 
@@ -46,6 +47,7 @@ def site_view(summary: Summary | None, folder: Path | None) -> dict[str, Any] | 
         if summary:
             ranges = site.limit_ranges(folder) if folder else {}
             tables = [site.site_table(summary), site.limits_table(summary, ranges), phases_table(summary)]
+            tables = [calls_table(summary), comfort_table(summary), *tables]
             return {
                 "tables": [[titles, *rows] for titles, rows in tables if rows],
                 "notes": [*site.site_notes(summary), *unbalance(summary)],
@@ -53,6 +55,7 @@ def site_view(summary: Summary | None, folder: Path | None) -> dict[str, Any] | 
                 "who_went_short": folder and _who_went_short(summary, folder),
                 "is_adjusted": judged_by(summary) in ADJUSTED.values(),
                 "has_peak_saving": has_peak_saving(summary),
+                "has_only_houses": has_only_houses(summary),
                 "lateness": site.lateness(summary),
             }
     return None

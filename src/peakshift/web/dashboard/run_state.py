@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from peakshift.agents.addresses import METER, METRICS, names_in
-from peakshift.agents.messages import Base, Charge, Departure, Reading, Request, Total
+from peakshift.agents.messages import Base, Charge, Departure, Reading, Request, Temperature, Total
 from peakshift.model.demand import PAUSABLE
 from peakshift.model.errors import RunError
 from peakshift.model.units import MW_PER_KW, US_PER_H
@@ -16,6 +16,7 @@ from peakshift.runtime.message import Message
 from peakshift.web.dashboard.billing import prices_view
 from peakshift.web.dashboard.heading import Heading
 from peakshift.web.dashboard.history import History
+from peakshift.web.dashboard.houses import Houses
 from peakshift.web.dashboard.limits import limit_view
 from peakshift.web.dashboard.storage import Storage
 from peakshift.web.dashboard.transcript import Transcript
@@ -50,6 +51,7 @@ class RunState:
         self._unscheduled = Unscheduled(History(self._cost_per_h, heading.tariff, heading.export_limit))
         self._queue = History()
         self._storage = Storage(heading.batteries) if heading.batteries else None
+        self._houses = Houses(heading.thermals, heading.horizon_h or 24) if heading.thermals else None
         self._unserved: Counter[str] = Counter()  # by home, in mW µs
         self._lacks_are_known = True  # until a car leaves short that never told its need
         self._homes_mw: dict[str, int] = {}  # and the meters of the site's base load and battery
@@ -64,6 +66,7 @@ class RunState:
     def hear(self, message: Message[Any]) -> None:
         body = message.body
         if message.time_us > self.now_us:
+            self._add_thermostats(self.now_us)
             self._unscheduled.settle(self.now_us)
             self.now_us = message.time_us
         if not self.transcript.count:
@@ -85,12 +88,19 @@ class RunState:
             self._meter(message)
             if self._storage is not None:
                 self._storage.hear(body)
+        elif type(body) is Temperature and message.receiver == METRICS:
+            change_mw = self._meter(message)
+            if self._houses is None:
+                self._unscheduled.change(message.time_us, change_mw)
+            else:
+                self._houses.hear(body)
 
     def request_of(self, demand_id: str) -> Request | None:
         return self._open[demand_id].request if demand_id in self._open else None
 
     def view(self, now_us: int) -> dict[str, Any]:
         """What the page draws, in the wire's units. It shares nothing that a later message can change."""
+        self._add_thermostats(now_us)
         load, unscheduled = self._load.until(now_us), self._unscheduled.until(now_us)
         queue, threshold = self._queue.until(now_us).points, self.heading.threshold
         homes = (meter for meter in self._homes_mw.items() if meter[0].startswith("home/"))
@@ -102,6 +112,7 @@ class RunState:
             "prices": self.heading.tariff and prices_view(self.heading.tariff, now_us),
             "limit": self.heading.limit and limit_view(self.heading.limit, now_us),
             "stored": self._storage and self._storage.view(now_us),
+            "temperatures": self._houses.view(now_us) if self._houses else [],
             "unserved_kwh": sum(lacks_kwh.values()) if self._lacks_are_known else None,
             "short": self._short,
             "who_went_short": who_went_short(lacks_kwh),
@@ -117,12 +128,17 @@ class RunState:
             "appliances": [
                 (name, count - self._waiting_by_appliance[name], self._waiting_by_appliance[name])
                 for name, count in islice(self._open_by_appliance.items(), _APPLIANCES_SHOWN)
-            ],
+            ]
+            + (self._houses.counts() if self._houses else []),
             "traffic": {
                 f"{'home' if in_home else 'grid'}/{kind}": count
                 for (in_home, kind), count in self.transcript.traffic.items()
             },
         }
+
+    def _add_thermostats(self, now_us: int) -> None:
+        for change in self._houses.unscheduled(now_us) if self._houses else ():
+            self._unscheduled.change(*change)
 
     def _meter(self, message: Message[Any]) -> int:
         """Gives the change in the load."""

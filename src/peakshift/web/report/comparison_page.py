@@ -7,6 +7,7 @@ from peakshift.results import wording
 from peakshift.results.charts.bounds import bills_chart, peaks_and_waits_chart, savings_chart
 from peakshift.results.charts.demands import mean_waits_chart
 from peakshift.results.charts.loads import Backdrop, duration_chart, load_chart
+from peakshift.results.charts.temperatures import temperature_chart
 from peakshift.results.display.dates import calendar_of
 from peakshift.results.display.measures import BILL_PARTS, UNSERVED, Summary
 from peakshift.results.estimates import estimate_at, is_billed, mean_at
@@ -77,6 +78,7 @@ def comparison_page(results: Results) -> Page:
     )
     profiles = dict(list(profiles.items())[:_MOST_CURVES])
     page.sections["Load"] = list(_load_charts(profiles, baseline, caption, results))
+    page.sections["Comfort"] = list(_temperatures(profiles, caption, results))
     page.sections["Waits"] = [mean_waits_chart(profiles, by, caption) for by in ("appliance", "home")]
     return page
 
@@ -92,6 +94,16 @@ def _bills(summary: Summary) -> Part:
     return bills_chart(bills, summary["currency"], caption)
 
 
+def _temperatures(profiles: Mapping[str, Any], caption: str, results: Results) -> Iterator[Part]:
+    """Those of the first thermal appliance, under each policy."""
+    first: Mapping[str, Any] = next(iter(profiles.values()), {})
+    for name in list(first.get("temperatures", ()))[:1]:
+        panels = {label: each["temperatures"][name] for label, each in profiles.items()}
+        yield temperature_chart(
+            panels, first.get("calls", ()), calendar_of(results.summary), f"{name}. {caption}"
+        )
+
+
 def _load_charts(
     profiles: Mapping[str, Any], baseline: Any, caption: str, results: Results
 ) -> Iterator[Part]:
@@ -105,6 +117,7 @@ def _load_charts(
             currency=results.summary.get("currency"),
             limit=next(iter(profiles.values())).get("limit"),
             stored={label: each["stored"] for label, each in profiles.items() if "stored" in each},
+            calls=next(iter(profiles.values())).get("calls", ()),
         )
         yield load_chart("load", "Load curves", caption, loads, baseline and baseline["load"], backdrop)
         durations = {label: shape["duration"] for label, shape in shapes.items()}

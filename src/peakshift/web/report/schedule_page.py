@@ -13,6 +13,7 @@ from peakshift.results.charts.bounds import Mark, bars_chart
 from peakshift.results.charts.demands import around, timeline_chart, waits_chart
 from peakshift.results.charts.loads import UNSCHEDULED, Backdrop, duration_chart, is_thinned, load_chart
 from peakshift.results.display.bills import bill_warnings
+from peakshift.results.display.comfort import call_steps
 from peakshift.results.display.dates import calendar_of
 from peakshift.results.display.measures import (
     ACCEPTED,
@@ -20,14 +21,20 @@ from peakshift.results.display.measures import (
     COST_PER_HOUR,
     CYCLES,
     DELAY,
+    DISCOMFORT,
     GAINED,
+    HIGHEST,
+    LOWEST,
     MONEY,
     PAID,
     PEAK,
+    REBOUND,
     SERVED,
+    SHED,
     UNSERVED,
     WAIT,
     Measure,
+    has_only_houses,
     has_peak_saving,
     judged_by,
     money,
@@ -41,6 +48,7 @@ from peakshift.results.wording import optimum_notes
 from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.studies.axes import label_of
 from peakshift.web.report.bill_section import bill_section
+from peakshift.web.report.comfort_sections import calls_section, comfort_section
 from peakshift.web.report.markup import cards, join, sentences, table, warnings
 from peakshift.web.report.page import Page, Part
 from peakshift.web.report.site_sections import site_sections
@@ -106,11 +114,14 @@ def schedule_page(results: Results) -> Page:
     demands, peak = run.demands, run.baseline or run.load
     shown = None if demands is None else around(demands, peak.peak_h() if peak else 0)
     page.sections["Load"] = list(_load_charts(run, shown))
+    if run["calls"] and run.load and run.baseline:
+        page.sections["Calls"] = calls_section(results, run.name, run.load, run.baseline)
+    page.sections["Comfort"] = comfort_section(results)
     page.sections |= site_sections(results)
     # Demands still waiting have cost nothing yet, so a run cut short would boast of a saving it has not made.
     page.sections["Bounds"] = _bounds(run) if run.complete else []
     page.sections["Network"] = _network(run) if run["network"] else []
-    if demands is not None:
+    if demands is not None and not has_only_houses(summary):
         warmup_h = run["time.warmup_h"] or 0
         page.sections["Waits"] = [
             waits_chart(by, waits_by(demands, by, warmup_h)) for by in ("appliance", "home")
@@ -139,12 +150,18 @@ def _headlines(run: _Schedule) -> Iterator[tuple[str, str, str]]:
 
     for measure in (judged_by(run.results.summary), PEAK):
         yield measure.label(run["bill.currency"]), measure.text(run[measure.key]), against(measure)
+    is_houses = has_only_houses(run.results.summary)
+    if run["all_calls"]:
+        yield REBOUND.label(), REBOUND.text(run[REBOUND.key]), f"after {number(run[SHED.key])} kWh was shed"
+    if run["comfort"]:
+        ends = f"from {run[LOWEST.key]:.1f} to {run[HIGHEST.key]:.1f} °C"
+        yield DISCOMFORT.label(), DISCOMFORT.text(run[DISCOMFORT.key]), ends
     for measure, more, words in (
         (UNSERVED, SERVED, "was served"),
         (GAINED, CYCLES, "cycles"),
         (PAID, ACCEPTED, "accepted"),
     ):
-        if measure.applies(run.results.summary):
+        if measure.applies(run.results.summary) and not (measure is UNSERVED and is_houses):
             remark = more.text(run[more.key])
             yield (
                 measure.label(run["bill.currency"]),
@@ -154,6 +171,8 @@ def _headlines(run: _Schedule) -> Iterator[tuple[str, str, str]]:
     if run["gap"] is not None:
         proof = "proved optimal" if run["optimal"] else "not proved optimal"
         yield "Gap to the bound", f"{number(100 * run['gap'])}%", proof
+    if is_houses:
+        return
     for measure, about in ((WAIT, "to start"), (DELAY, "in finishing")):
         longest = run[measure.key.replace("mean", "max")]
         remark = f"{about}; the longest {number(longest)} h" if longest else about
@@ -180,6 +199,7 @@ def _load_charts(run: _Schedule, shown: Any) -> Iterator[Part]:
             run["bill.currency"],
             limit.between(start_h, end_h).envelope() if limit else None,
             {run.name: charge.curve(start_h, end_h)} if charge else {},
+            call_steps(run.results.summary),
         )
 
     caption = "No scheduling is the same demands, each started on arrival. Dots mark the peaks."

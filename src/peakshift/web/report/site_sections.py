@@ -35,7 +35,8 @@ def site_sections(results: Results) -> dict[str, list[Part]]:
     if used:
         title = " and ".join(filter(None, [", ".join(used[:-1]), used[-1]])).capitalize()
         notes = sentences([GAIN_MEANS] * ("battery" in summary))
-        sections[title] = [table(title, *site.site_table(summary)), notes, *_circuits(results)]
+        titles, rows = site.site_table(summary)
+        sections[title] = [table(title, titles, rows) if rows else None, notes, *_circuits(results)]
     if "phases" in summary:
         sections["Phases"] = _phases(results)
     if UNSERVED.applies(summary) and results["demands.missed_deadline"]:
@@ -116,7 +117,8 @@ def _homes(results: Results, unserved_kwh: Counter[str]) -> list[Part]:
         return []
     unit, billed = f", {currency}" if currency else "", bool(results.summary.get("bill"))
     name, bills = ("Adjusted bill", homes.adjusted_bill) if "adjusted_bill" in homes else ("Bill", homes.bill)
-    columns = {f"Saved on its bill{unit}": homes.baseline_bill - bills} if billed else {}
+    before = homes.get("baseline_adjusted_bill", homes.baseline_bill)
+    columns = {f"Saved on its bill{unit}": before - bills} if billed else {}
     if "quoted" in homes:
         columns["Bookings at the quoted prices"] = homes.quoted.fillna(0)
     in_money = len(columns)
@@ -140,7 +142,7 @@ def _homes(results: Results, unserved_kwh: Counter[str]) -> list[Part]:
     if billed:
         cells |= {
             name: map(money, bills[ends]),
-            "No scheduling": map(money, homes.baseline_bill[ends]),
+            "No scheduling": map(money, before[ends]),
         }
     for index, (label, values) in enumerate(columns.items()):
         cells[label] = map(money if index < in_money else number, values[ends])

@@ -9,12 +9,12 @@ const FLIGHT_MS = 700;
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
 
 const ALWAYS = ["request", "status", "completion", "schedule", "activation", "reading"]; // others appear when used
-const BACK = ["schedule", "activation", "cancellation", "quote", "setpoint"];
+const BACK = ["schedule", "activation", "cancellation", "quote", "setpoint", "thermal-setpoint"];
 
 const lanes = [
-  ["home-lanes", "home", ["request", "status", "departure", "charge", "schedule", "activation", "cancellation", "setpoint"]],
-  ["grid-lanes", "grid", ["request", "enquiry", "booked", "wish", "battery-wish", "confirmation", "usage", "completion", "departure", "schedule", "activation", "cancellation", "quote", "setpoint"]],
-  ["meter-lanes", "grid", ["reading", "total", "charge"]],
+  ["home-lanes", "home", ["request", "status", "departure", "charge", "temperature", "schedule", "activation", "cancellation", "setpoint", "thermal-setpoint"]],
+  ["grid-lanes", "grid", ["request", "enquiry", "booked", "wish", "battery-wish", "thermal-wish", "confirmation", "usage", "completion", "departure", "schedule", "activation", "cancellation", "quote", "setpoint", "thermal-setpoint"]],
+  ["meter-lanes", "grid", ["reading", "total", "charge", "temperature"]],
 ].flatMap(([id, place, types]) =>
   types.map((type) => {
     const back = BACK.includes(type);

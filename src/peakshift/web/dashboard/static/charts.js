@@ -1,7 +1,7 @@
-// The load, the price, the charge, the queue and the cost over time, drawn by uPlot on one shared time axis.
+// The load, the price, the charge, the temperatures, the queue and the cost over time, drawn by uPlot on one shared time axis.
 
 import { clockTitle, dated, roundTimes, tickLabel } from "./clock.js";
-import { byId, element, setText } from "./dom.js";
+import { byId, element, setText, syncChildren } from "./dom.js";
 import { MW_PER_KW, US_PER_H, count, decimal, figure } from "./words.js";
 
 const FONT = `12px ${getComputedStyle(document.body).fontFamily}`;
@@ -17,12 +17,21 @@ const LIMIT = { label: "Limit", look: "limit", stroke: colour("ink"), width: 1.2
 const STORED = { label: "In batteries", look: "stored", stroke: colour("good"), fill: colour("good-fill"), width: 1.5 };
 const PRICE = { label: "Price", look: "price", stroke: colour("plum"), width: 1.5, paths: steps };
 const EXPORT_PRICE = { label: "Export price", look: "export", stroke: colour("good"), width: 1.5, dash: [4, 3], paths: steps };
+const SPREAD = { stroke: colour("run"), width: 0.5 };
+const EDGE = { look: "threshold", stroke: colour("threshold"), width: 1.25, dash: [6, 4] };
+const TEMPERATURES = [
+  { ...SPREAD, label: "Highest", look: "spread" },
+  { ...SPREAD, label: "Lowest", look: "spread" },
+  { ...OURS, label: "Mean" },
+  { ...EDGE, label: "Band, low" },
+  { ...EDGE, label: "Band, high" },
+];
 
 let current = null;
 
 class Chart {
   /** Later series are drawn on top. */
-  constructor(name, unit, series, readout, ticks = {}, timeAxis = {}) {
+  constructor(name, unit, series, readout, ticks = {}, timeAxis = {}, more = {}) {
     this.box = byId(`${name}-chart`);
     this.readout = readout;
     this.keys = series.map(({ label, look }) => element("li", look, element("span", "", label), element("b")));
@@ -41,7 +50,8 @@ class Chart {
         { ...axis, label: unit, size: 42, space: 22, grid, values, ...ticks },
       ],
       series: [{}, ...series.map((line) => ({ ...line, points: { show: false } }))],
-      hooks: { setCursor: [() => this.showReadout()] },
+      hooks: { setCursor: [() => this.showReadout()], drawClear: [shadeCalls] },
+      ...more,
     };
     this.plot = new uPlot(options, [[0], ...series.map(() => [null])], this.box);
     new ResizeObserver(() => this.box.clientWidth && this.plot.setSize(this.size())).observe(this.box);
@@ -91,6 +101,22 @@ function timeLabels(_, splits) {
   return splits.map((h) => (clockTitle() ? tickLabel(h * US_PER_H) : decimal(h, 0, 4)));
 }
 
+function shadeCalls(plot) {
+  const { ctx, bbox } = plot;
+  ctx.save();
+  ctx.fillStyle = colour("call-fill")();
+  for (const span of current?.calls_h ?? []) {
+    const [from, until] = span.map((h) => Math.min(Math.max(plot.valToPos(h, "x", true), bbox.left), bbox.left + bbox.width));
+    ctx.fillRect(from, bbox.top, until - from, bbox.height);
+  }
+  ctx.restore();
+}
+
+function temperatureRange(_, least, most) {
+  const spare = 0.08 * (most - least) || 1;
+  return [least - spare, most + spare];
+}
+
 function valueRange(_, least, most) {
   const [low, high] = [Math.min(0, least ?? 0), Math.max(0, most ?? 0)];
   return low === high ? [0, 1] : [low * 1.06, high * 1.06];
@@ -122,6 +148,10 @@ const charts = {
   ),
   price: new Chart("price", "Per kWh", [EXPORT_PRICE, PRICE], (price) => decimal(price, 2, 4), {}, { show: false }),
   stored: new Chart("stored", "kWh", [STORED], (kwh) => `${figure(kwh)} kWh`, {}, { show: false }),
+  temperature: new Chart("temperature", "°C", TEMPERATURES, (celsius) => `${decimal(celsius, 1)} °C`, {}, { show: false }, {
+    scales: { x: { time: false, range: timeRange }, y: { range: temperatureRange } },
+    bands: [{ series: [1, 2], fill: colour("run-fill") }],
+  }),
   queue: new Chart(
     "queue",
     "Demands",
@@ -146,6 +176,8 @@ export function showCharts(view, isNew) {
   if (stored) charts.stored.show(align([kw(stored)], true));
   charts.price.box.hidden = byId("price-key").hidden = !prices;
   if (prices) charts.price.show(align([prices.export_price, prices.price]));
+  byId("call-key").hidden = !view.calls_h.length;
+  showTemperatures(view.temperatures);
   charts.queue.show(align([queue]));
   const unpriced = load.cost === null && view.run !== null;
   byId("unpriced").hidden = !unpriced;
@@ -153,10 +185,23 @@ export function showCharts(view, isNew) {
   charts.cost.show(align([costs(baseline), costs(load)], true));
 }
 
+/** One appliance at a time, over all the homes that have it. */
+function showTemperatures(appliances) {
+  const menu = byId("thermal");
+  syncChildren(menu, appliances, ({ name }) => name, ({ name }) => element("option", "", name), () => {});
+  menu.hidden = appliances.length < 2;
+  charts.temperature.box.hidden = byId("temperature-key").hidden = !appliances.length;
+  if (!appliances.length) return;
+  const { points, band_c } = appliances[Math.max(0, menu.selectedIndex)];
+  const lines = [3, 1, 2].map((at) => points.map((point) => [point[0], point[at]]));
+  charts.temperature.show(align([...lines, ...band_c.map((edge) => points.map(([time]) => [time, edge]))], true));
+}
+
 export function redrawCharts() {
   if (current) showCharts(current, false);
 }
 
+byId("thermal").addEventListener("change", redrawCharts);
 byId("span").addEventListener("change", (event) => {
   event.target.dataset.chosen = "yes";
   redrawCharts();

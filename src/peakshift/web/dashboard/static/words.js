@@ -5,7 +5,8 @@ import { dated } from "./clock.js";
 export const US_PER_H = 3.6e9;
 export const MW_PER_KW = 1e6;
 export const TYPES = ["request", "schedule", "activation", "status", "completion", "departure", "reading", "base", "total",
-  "confirmation", "cancellation", "usage", "wish", "enquiry", "quote", "booked", "setpoint", "battery-wish", "charge"];
+  "confirmation", "cancellation", "usage", "wish", "enquiry", "quote", "booked", "setpoint", "battery-wish", "charge",
+  "thermal-setpoint", "thermal-wish", "temperature"];
 
 const formats = new Map();
 
@@ -95,6 +96,11 @@ export function says({ from, body }) {
       return `wants to ${flow(body.power_mW, "charge at", "discharge at", "rest")}`;
     case "charge":
       return `${flow(body.power_mW, "charging at", "discharging at", "resting")}, holds ${power(body.stored_mWh)}h`;
+    case "thermal-setpoint":
+    case "thermal-wish":
+      return `${body.thermal} ${body.type === "thermal-wish" ? "wants" : "is"} to ${body.power_mW ? `draw ${power(body.power_mW)}` : "be off"}`;
+    case "temperature":
+      return `${body.thermal} is at ${decimal(body.temperature_c, 2)} °C, drawing ${power(body.power_mW)}`;
     case "schedule":
       return `start by ${when(body.start_us)}`;
     case "activation": {
