@@ -44,6 +44,7 @@ nav:
       - how-to/plan.md
       - how-to/size.md
       - how-to/rebound.md
+      - how-to/calls.md
       - how-to/battery.md
       - how-to/power-flow.md
       - how-to/learning.md
@@ -75,6 +76,7 @@ nav:
       - reference/ocpp.md
       - reference/deciding-homes.md
       - reference/batteries.md
+      - reference/thermals.md
       - reference/policies.md
       - reference/gym.md
       - reference/theory.md

@@ -1,4 +1,4 @@
-"""`--broker direct` beside SimPy, beside the brokers, and in a million homes.
+"""`--broker direct` beside SimPy, beside the brokers, in a million homes, and in heated houses.
 
 A time is that of the whole command, with its tables written, less start-up: the time of a run of three
 demands on the same broker. It is the median of interleaved runs, each in a new process. The exit status is 1
@@ -116,7 +116,22 @@ def million_homes(bench: Bench) -> None:
     bench.time({"1,000,000 homes": bench.command("city", *larger, broker="direct")}, 3)
 
 
-PARTS = {"simpy": beside_simpy, "city": beside_brokers, "million": million_homes}
+def many_houses(bench: Bench) -> None:
+    """A day of cold-snap under controlled release, whose threshold is the houses' mean load."""
+    cases = {
+        f"{count:,} houses": bench.command(
+            "cold-snap",
+            f"--policy=cr,threshold={1.37 * count}kW",
+            *settings(horizon="1d", calls="[]", homes__0__count=count),
+            broker="direct",
+        )
+        for count in (1_000, 10_000)
+    }
+    bench.time(cases, 3)
+    bench.faster(*cases, same="")
+
+
+PARTS = {"simpy": beside_simpy, "city": beside_brokers, "million": million_homes, "houses": many_houses}
 
 
 def main() -> None:

@@ -11,6 +11,8 @@ cost:                               # the transformer is rated for 60 kW
   kind: piecewise
   lines: [{slope: 0.2}, {slope: 2, intercept: -108}]
 policy: balance
+outdoor_temperature:                # for each two hours, from midnight
+  daily: [29, 27, 26, 26, 29, 33, 37, 40, 41, 39, 35, 32]
 base_load:
   daily: {"00:00": 6kW, "07:00": 9kW, "13:00": 12kW, "19:00": 15kW, "23:00": 9kW}
 homes:
@@ -18,13 +20,16 @@ homes:
     count: 24
     appliances:
       - name: air-conditioner
-        kind: cycling
+        kind: thermal
+        mode: cool
         power: {kind: choice, values: [2kW, 2.5kW, 3.5kW]}
-        period: 1h
-        share: {"02:00": 0%, "09:00": 25%, "12:00": 50%, "15:00": 65%, "20:00": 45%, "23:00": 20%}
+        cop: {25: 4, 40: 2.7}       # by the outdoor temperature
+        heat_loss: {kind: uniform, low: 220W/K, high: 320W/K}
+        heat_capacity: {kind: uniform, low: 3kWh/K, high: 6kWh/K}
+        setpoint: 24.5
+        comfort: [22, 26]
         min_on: 6min                # these spare the compressor
         min_off: 4min
-        refusal: 5%
       - name: pool-pump
         kind: interruptible
         arrivals: {kind: poisson, rate: 1/day, daily: {"14:00": 1, "18:00": 0}}

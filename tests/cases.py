@@ -8,6 +8,7 @@ from pathlib import Path
 import peakshift
 
 ROOT = Path(__file__).resolve().parents[1]
+CYCLING = str(ROOT / "tests/released/0.2.0/scenarios/heat-wave.yaml")  # air conditioners of kind cycling
 COLUMNS = ["id", "home", "arrival_h", "duration_h", "power_kw", "deadline_h"]
 # A tariff with every part, and dates over which a month ends and a holiday falls.
 UTILITY = {

@@ -4,7 +4,7 @@ import random
 
 import numpy as np
 import pytest
-from cases import markov, rows, run, starts, trace
+from cases import CYCLING, markov, rows, run, starts, trace
 
 from peakshift.policies.forecast import Forecast
 from peakshift.policies.forecast.experience import Experience
@@ -71,7 +71,7 @@ def test_changing_later_arrivals_changes_no_earlier_decision(kind):
     assert heard[0] != heard[1] != heard[2]
 
 
-@pytest.mark.parametrize("name", ["neighbourhood", "evening-charging", "solar-street", "heat-wave"])
+@pytest.mark.parametrize("name", ["neighbourhood", "evening-charging", "solar-street", "heat-wave", CYCLING])
 def test_it_saves_with_every_kind_and_misses_no_deadline(name):
     results = run(name, policy="balance")
     assert results["demands.missed_deadline"] == 0

@@ -78,8 +78,8 @@ def test_a_wrong_policy_is_refused_with_its_cause(policy, words):
 
 
 EXAMPLES = [
-    path for path in sorted((ROOT / "agents").glob("*.py")) if path.stem != "learned"
-]  # it is trained
+    path for path in sorted((ROOT / "agents").glob("*.py")) if path.stem not in ("learned", "preheat")
+]  # the first is trained, and the second runs houses
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import norway, rows, run, starts, trace
+from cases import CYCLING, norway, rows, run, starts, trace
 from scipy.optimize import linprog
 
 from peakshift import InputError
@@ -145,7 +145,7 @@ def test_changing_what_is_not_yet_known_changes_no_earlier_decision(kind, change
     assert heard[0] != heard[1]
 
 
-@pytest.mark.parametrize("name", ["neighbourhood", "evening-charging", "solar-street", "heat-wave"])
+@pytest.mark.parametrize("name", ["neighbourhood", "evening-charging", "solar-street", "heat-wave", CYCLING])
 def test_it_beats_cheapest_with_every_kind_and_misses_no_deadline(name):
     tariff = {"price": NIGHT, "export_price": 0.02, "demand_charge": {"rate": 10}}
     changes = {"tariff": tariff, "horizon": "2d"}

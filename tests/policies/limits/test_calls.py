@@ -1,7 +1,7 @@
 """Calls to cut back: who learns of them when, what they shed, and the rebound."""
 
 import pytest
-from cases import heated, outcome, run, street_of_houses, trace
+from cases import ROOT, heated, outcome, run, street_of_houses, trace
 
 from peakshift import Policy
 
@@ -95,3 +95,15 @@ def test_after_a_call_the_thermostats_of_200_houses_draw_over_twice_the_usual_lo
         2 * usual_kw, rel=0.1
     )
     assert 17.7 < results["comfort.lowest_c"] < 18.5
+
+
+@pytest.mark.slow
+def test_heating_ahead_sheds_as_much_with_no_rebound_and_no_cold_room():
+    plain, ahead = (
+        run("cold-snap", policy=each, broker="direct")
+        for each in ("default", str(ROOT / "agents/preheat.py"))
+    )
+    usual_kw = plain["baseline.comfort.energy_kwh"] / 60
+    assert ahead["all_calls.shed_kwh"] == plain["all_calls.shed_kwh"]
+    assert ahead["load.peak_kw"] < 1.35 * usual_kw < 2 * usual_kw < plain["all_calls.rebound_kw"]
+    assert plain["comfort.lowest_c"] < 19 <= ahead["comfort.lowest_c"]
