@@ -43,7 +43,7 @@ def test_the_dashboard_works_out_the_runs_own_temperatures_and_baseline(recorded
     assert shown["points"][-1][2] == pytest.approx(recorded.temperatures.temperature_c.iloc[-1])
     assert view["load"]["cost"] == pytest.approx(recorded["cost.total"])
     assert view["baseline"]["cost"] == pytest.approx(recorded["baseline.cost_total"])
-    assert view["calls_h"] == [(0, 2)] and "Rebound, kW" in view["site"]["tables"][0][0]
+    assert view["calls_h"] == ((0, 2),) and "Rebound, kW" in view["site"]["tables"][0][0]
 
 
 def test_the_dashboard_says_so_where_it_does_not_know_the_houses(recorded):

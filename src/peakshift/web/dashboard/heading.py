@@ -74,7 +74,7 @@ def read_heading(about: Mapping[str, Any]) -> Heading:
         curtails=about.get("curtails") is True,
         batteries=_batteries(section(about, "battery")),
         has_thermals="comfort" in about,
-        calls_h=_calls(_only(list, about.get("calls")) or []),
+        calls_h=tuple(_calls(_only(list, about.get("calls")) or [])),
         deciding=_only(int, section(about, "deciding").get("homes")),
     )
 
