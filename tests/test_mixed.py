@@ -82,6 +82,10 @@ def in_time(summary):
     return summary["demands"].get("on_time_share", 1.0)
 
 
+def discomfort(summary):
+    return summary.get("comfort", {}).get("unserved_kwh", 0.0)
+
+
 def over_limits_kwh(summary):
     limits = [summary.get("limit") or {}, *(summary.get("circuits") or {}).values()]
     return sum(each.get("over_kwh") or 0 for each in limits)
@@ -175,10 +179,6 @@ def test_no_policy_beats_a_plan(seed, objective):
         with pytest.raises(InputError, match="tariff"):
             peakshift.plan(settings, objective=objective)
         return
-    if "outdoor_temperature" in settings:
-        with pytest.raises(InputError, match="thermal appliance"):
-            peakshift.plan(settings, objective=objective)
-        return
     results = peakshift.plan(settings, objective=objective)
     plan = results.summary
     assert results.complete and shares_above_all(plan) == []
@@ -186,7 +186,8 @@ def test_no_policy_beats_a_plan(seed, objective):
         if over_limits_kwh(rival) > over_limits_kwh(plan) + ROUNDING:
             continue  # it did not foresee a fixed demand, and gained by breaking a limit
         assert in_time(plan) >= in_time(rival) - ROUNDING, f"{policy} serves more"
-        if objective != "peak" and in_time(rival) >= in_time(plan) - 1e-9:
+        serves_as_well = in_time(rival) >= in_time(plan) - 1e-9 and discomfort(rival) <= discomfort(plan)
+        if objective != "peak" and serves_as_well:
             planned, achieved = plan[objective]["adjusted"], rival[objective]["adjusted"]
             allowed = (plan["gap"] + ROUNDING) * abs(planned) + ROUNDING
             assert planned <= achieved + allowed, f"{policy} costs less"
@@ -240,7 +241,7 @@ def test_an_episodes_rewards_add_up_to_the_adjusted_bill_or_cost(seed):
     try:
         env = Env(mixed.scenario(seed), step="1h")
     except InputError as error:
-        assert "no action" in str(error)
+        assert "no action would do anything" in str(error)
         return
     env.reset(seed=seed)
     env.action_space.seed(seed)

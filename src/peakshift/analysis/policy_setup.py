@@ -30,7 +30,8 @@ def check_policy(scenario: Scenario) -> None:
     if scenario.policy.name == "optimal":  # the other thresholds can fall back on a trial
         prepare(scenario)
     if scenario.policy.name == "planned":
-        from peakshift.analysis.planning.known_demands import check_objective, check_size
+        from peakshift.analysis.planning.known_demands import check_followable, check_objective, check_size
 
         check_size(scenario)
+        check_followable(scenario)
         check_objective(scenario, getattr(policy, "objective", ""))

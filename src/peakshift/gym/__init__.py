@@ -10,8 +10,9 @@ except ModuleNotFoundError as error:
 
 from peakshift.gym.agent import AgentPolicy
 from peakshift.gym.env import Env
+from peakshift.gym.houses import OBSERVED_OF_HOUSES
 from peakshift.gym.observation import OBSERVED
 
-__all__ = ["OBSERVED", "AgentPolicy", "Env"]
+__all__ = ["OBSERVED", "OBSERVED_OF_HOUSES", "AgentPolicy", "Env"]
 
 gymnasium.register("Peakshift-v0", entry_point="peakshift.gym.env:Env")

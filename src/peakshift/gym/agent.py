@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from peakshift.control.thermals import Thermals
+from peakshift.gym.houses import set_houses
 from peakshift.gym.observation import Observer
 from peakshift.model.errors import InputError
 from peakshift.model.units import MW_PER_KW, US_PER_H, parse_quantity, to_us
@@ -35,12 +37,17 @@ def read_action(action: object, size: int) -> list[float]:
     except (TypeError, ValueError):
         raise InputError(f"The action is {action!r:.80}, but must be an array of numbers.") from None
     if values.shape != (size,) and (values.shape, size) != ((), 1):
-        parts = "one number for the demands, and one for the site's battery" if size > 1 else "one number"
+        parts = "one number" + " each for the demands, any site battery and any houses" * (size > 1)
         raise InputError(f"The action has the shape {values.shape}, but must have ({size},): {parts}.")
     numbers: list[float] = values.ravel().tolist()
     if any(map(math.isnan, numbers)):
         raise InputError(f"The action is {numbers}, which holds NaN. Give numbers from -1 to 1.")
     return [max(-1.0, min(number, 1.0)) for number in numbers]
+
+
+def _has_houses(grid: Grid) -> bool:
+    """Even in homes that decide, since a seed may change which do, but not an action's shape."""
+    return any(isinstance(fleet, Thermals) for fleet in grid._control.fleets)
 
 
 class AgentPolicy(Policy):
@@ -99,14 +106,18 @@ class AgentPolicy(Policy):
         }
         if grid._circuits:
             room.fill(room.given_mw)
-        return self._observe(grid) if self._observe else self._observer(grid, room), room
+        return self._observe(grid) if self._observe else self._observer(
+            grid, room, with_houses=_has_houses(grid)
+        ), room
 
     async def _follow_later(self, action: Awaitable[Any], room: Room, grid: Grid) -> None:
         self._follow(await action, room, grid)
 
     def _follow(self, action: object, room: Room, grid: Grid) -> None:
         batteries = grid.batteries[:1] if grid.batteries and grid.batteries[0].home is None else ()
-        use, *charging = read_action(action, 1 + len(batteries))
+        use, *charging = read_action(action, 1 + len(batteries) + _has_houses(grid))
+        if _has_houses(grid):
+            set_houses(charging.pop(), grid)
         self._share = (use + 1) / 2
         for battery, share in zip(batteries, charging, strict=True):
             if not grid.set_battery(battery, share * battery.power_kw):

@@ -15,6 +15,7 @@ from peakshift.analysis.samples import follows_seed
 from peakshift.analysis.trial import metering_for, play
 from peakshift.gym.agent import AgentPolicy, Observe, read_action
 from peakshift.gym.episodes import FIRST_DRAWN_SEED, Dates, cut, episode_seed
+from peakshift.gym.houses import OBSERVED_OF_HOUSES, HouseAccount
 from peakshift.gym.influence import check_influence
 from peakshift.gym.observation import OBSERVED
 from peakshift.gym.spending import Spending, energy_prices
@@ -48,7 +49,9 @@ class _Episode(AgentPolicy):
         self.run: Coroutine[Any, Any, Info] = play(inputs, self, self._metering)
         self.grid: Grid
         self.observation = self.action = None
-        self.unserved_kwh = 0.0
+        self._unserved_kwh = 0.0
+        self._houses: HouseAccount | None = None
+        self._horizon_us = scenario.horizon_us
 
     def _note_need(self, demand: DemandSpec) -> DemandSpec:
         self._needs[demand.id] = demand.power_mw * demand.duration_us
@@ -61,7 +64,7 @@ class _Episode(AgentPolicy):
     def on_completion(self, demand: Demand, grid: Grid) -> None:
         super().on_completion(demand, grid)
         lack = self._needs.pop(demand.id) - demand._state.drawn_by(grid._control.now_us)
-        self.unserved_kwh += max(0, lack) / (MW_PER_KW * US_PER_H)
+        self._unserved_kwh += max(0, lack) / (MW_PER_KW * US_PER_H)
 
     def _ask(self, observation: Any) -> Any:
         self.observation, control = observation, self.grid._control
@@ -72,13 +75,23 @@ class _Episode(AgentPolicy):
         yield self
         return self.action
 
-    def stored(self) -> float:
-        """What it would cost now to leave the site's battery as it began."""
-        return sum(
+    def totals(self) -> Info:
+        """So far. `stored` would leave the site's battery and the houses as they began."""
+        grid, unserved_kwh = self.grid, self._unserved_kwh
+        stored = sum(
             self.prices.stored(battery.stored_kwh - battery.initial_kwh, battery.efficiency)
             for battery in self.grid.batteries[:1]
             if battery.home is None
         )
+        if grid.thermals:
+            self._houses = self._houses or HouseAccount(grid, self._horizon_us)
+            stored += self._houses.stored(self.prices, grid)
+            unserved_kwh += self._houses.unserved_kwh(grid)
+        return {
+            "cost": self.spending.until(grid._control.now_us),
+            "stored": stored,
+            "unserved_kwh": unserved_kwh,
+        }
 
     def go_on(self, action: Any) -> Info | None:
         """To the next step. Gives the summary if the run ends first."""
@@ -143,8 +156,10 @@ class Env(gymnasium.Env[Any, Any], EzPickle):
         ):
             raise InputError(f"unserved_price is {unserved_price!r}. Give a price per kWh of 0 or more.")
         batteries = sum(spec.home is None for spec in self._whole.batteries)
-        self.action_space = Box(-1, 1, (1 + batteries,), np.float32)
-        self.observation_space = observation_space or Box(-1, 1, (len(OBSERVED) + batteries,), np.float32)
+        houses = bool(self._whole.thermals)
+        self.action_space = Box(-1, 1, (1 + batteries + houses,), np.float32)
+        observed = len(OBSERVED) + batteries + len(OBSERVED_OF_HOUSES) * houses
+        self.observation_space = observation_space or Box(-1, 1, (observed,), np.float32)
         if observe is not None and observation_space is None:
             self._observe = lambda grid: np.asarray(observe(grid), np.float32)
             self.observation_space = Box(-np.inf, np.inf, self._begin(0, self._whole.seed).shape, np.float32)
@@ -180,13 +195,10 @@ class Env(gymnasium.Env[Any, Any], EzPickle):
         info: Info = {"time_h": grid.now_h}
         if summary is None:
             self._episode = episode
-            totals = {
-                "cost": episode.spending.until(grid._control.now_us),
-                "stored": episode.stored(),
-                "unserved_kwh": episode.unserved_kwh,
-            }
+            totals = episode.totals()
         else:  # the meters have the last word
             money, unserved_kwh = summary.get("bill") or summary["cost"], summary["demands"]["unserved_kwh"]
+            unserved_kwh += summary.get("comfort", {}).get("unserved_kwh", 0.0)
             totals = {"cost": money["total"], "stored": money["stored"], "unserved_kwh": unserved_kwh}
             info = {"time_h": summary["time"]["reached_h"], "summary": self._heading() | summary}
         info |= {key: total - self._totals.get(key, 0.0) for key, total in totals.items()}

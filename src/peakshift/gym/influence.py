@@ -14,12 +14,7 @@ _CONSUMERS = 1000  # drawn to see whether any would wait
 def check_influence(scenario: Scenario) -> None:
     """It goes by the settings, since another seed may draw what this one does not."""
     settings = scenario.settings
-    if scenario.thermals:
-        raise InputError(
-            f'{scenario.name} has the thermal appliance "{scenario.thermals[0].name}", which no action can '
-            "yet set. Remove it."
-        )
-    if any(spec.home is None for spec in scenario.batteries):
+    if any(spec.home is None for spec in scenario.batteries) or _runs_houses(scenario):
         return
     waiting = [
         group
@@ -28,7 +23,7 @@ def check_influence(scenario: Scenario) -> None:
     ]
     traced = {demand.home for demand in scenario.trace if demand.latest_start_us() > demand.arrival_us}
     deciding = {name for group in settings.homes if group.policy for name in group.names()}
-    if not waiting and not traced:
+    if not (waiting or traced or scenario.thermals):
         cause = "no demand can wait, and the site has no battery. Give a demand some slack"
     elif settings.home_policy and settings.adoption == 1:
         cause = 'home_policy makes every home decide for itself. Let some obey, as in set={"adoption": 0.5}'
@@ -37,6 +32,14 @@ def check_influence(scenario: Scenario) -> None:
     else:
         return
     raise InputError(f"{scenario.name}: no action would do anything: {cause}, or add a battery to the site.")
+
+
+def _runs_houses(scenario: Scenario) -> bool:
+    """Whether a home with a thermal appliance may obey."""
+    settings = scenario.settings
+    deciding = {name for group in settings.homes if group.policy for name in group.names()}
+    all_decide = settings.home_policy and settings.adoption == 1
+    return not all_decide and any(spec.home not in deciding for spec in scenario.thermals)
 
 
 def _can_wait(appliance: Appliance, settings: Settings) -> bool:

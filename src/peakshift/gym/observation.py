@@ -5,6 +5,7 @@ from bisect import bisect_right
 import numpy as np
 from numpy.typing import NDArray
 
+from peakshift.gym.houses import OBSERVED_OF_HOUSES, HouseObserver
 from peakshift.model.calendar import WEEK_US
 from peakshift.model.site.limits import SITE
 from peakshift.model.units import MW_PER_KW, US_PER_DAY, US_PER_H, to_us
@@ -36,10 +37,11 @@ class Observer:
 
     def __init__(self, step_us: int) -> None:
         self._step_us = step_us
+        self._houses: HouseObserver | None = None
         self._most_kw, self._most_price = 1.0, 1e-9
         self._rows: dict[int, NDArray[np.float32]] = {}  # by time, with the clock and the prices filled in
 
-    def __call__(self, grid: Grid, room: Room) -> NDArray[np.float32]:
+    def __call__(self, grid: Grid, room: Room, *, with_houses: bool) -> NDArray[np.float32]:
         """`room` has been filled, and no order given."""
         control = grid._control
         now_us, site, battery = (
@@ -49,7 +51,9 @@ class Observer:
         )
         battery = battery if battery is not None and battery.home is None else None
         if now_us not in self._rows:
-            self._work_ahead(grid, len(OBSERVED) + (battery is not None))
+            self._work_ahead(
+                grid, len(OBSERVED) + (battery is not None) + len(OBSERVED_OF_HOUSES) * with_houses
+            )
         energies, firm_mw = (
             [0] * (len(_SLACKS_H) + 1),
             control.load_mw - (battery._state.power_mw if battery else 0),
@@ -77,7 +81,10 @@ class Observer:
         observation = self._rows[now_us].copy()
         observation[_POWERS] = [1.0 if share > 1 else -1.0 if share < -1 else share for share in shares]
         if battery is not None:
-            observation[-1] = battery._state.pack.stored_mwh(now_us) / battery._spec.capacity_mwh
+            observation[len(OBSERVED)] = battery._state.pack.stored_mwh(now_us) / battery._spec.capacity_mwh
+        if grid.thermals:
+            self._houses = self._houses or HouseObserver(grid)
+            observation[-len(OBSERVED_OF_HOUSES) :] = self._houses(grid)
         return observation
 
     def _work_ahead(self, grid: Grid, size: int) -> None:

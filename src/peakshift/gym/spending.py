@@ -6,18 +6,21 @@ from peakshift.model.series import Cursor
 from peakshift.model.site.export import curtailed
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.units import MW_PER_KW, US_PER_H
+from peakshift.results.figures.thermals import Thermostats
 from peakshift.results.ledger import unscheduled_load
 
 
 def energy_prices(inputs: Inputs) -> EnergyPrices:
     """The prices by which the summary will adjust the bill or the cost, known before the run."""
-    if not inputs.batteries and inputs.limits is None and not inputs.has_cars:
+    if not inputs.standing and inputs.limits is None and not inputs.has_cars:
         return EnergyPrices(0.0, 0.0, 0.0)  # nothing can be stored or go unserved
     demands = list(inputs.demands())
     until_us = max([inputs.horizon_us, *(demand.deadline_us for demand in demands)])
     if inputs.tariff is not None:
         return bill_prices(inputs.tariff, inputs.base, until_us, inputs.export_limit)
-    load = unscheduled_load(demands, inputs.base.before(until_us))
+    load = unscheduled_load(
+        demands, inputs.base.before(until_us), Thermostats(inputs.thermals).until(until_us)
+    )
     limit = None if inputs.export_limit is None else inputs.export_limit.before(until_us)
     return cost_prices(inputs.cost, *curtailed(load, limit), until_us)
 

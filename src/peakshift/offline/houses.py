@@ -79,6 +79,14 @@ class Houses:
         margins_k = self.margin_k[:, None] * np.minimum(1.0, times_us / US_PER_H / _MARGIN_BY_H)
         return self.floor[:, None] + margins_k, self.ceiling[:, None] - margins_k
 
+    def cop_range(self, until_us: int) -> Floats:
+        """Each house's worst before a time, and each one's best."""
+        cops = np.empty((2, len(self)))
+        for (weather, _), houses in self._climates.items():
+            met = [*map(self.specs[houses[0]].cop, weather.temperatures_c(until_us))]
+            cops[:, houses] = [[min(met)], [max(met)]]
+        return cops
+
     def response(self, edges_us: Ints, least_tau_h: float = 0.0) -> Response:
         """To the mean weather of each interval."""
         ambient, cop = np.empty((2, len(self), len(edges_us) - 1))

@@ -93,9 +93,10 @@ class Batch:
         return Changes(self.demands, owners, times_us, steps_mw, int(self.arrival_us[-1]))
 
 
-def unscheduled_load(demands: Sequence[DemandSpec], base: Steps) -> Steps:
-    """Each change of the net load, had every demand started on arrival."""
-    times_us, steps_mw = base[0], np.diff(base[1], prepend=0)
+def unscheduled_load(demands: Sequence[DemandSpec], base: Steps, thermostats: Changes) -> Steps:
+    """Each change of the net load, had every demand started on arrival and every house been left alone."""
+    times_us = np.append(base[0], thermostats.times_us)
+    steps_mw = np.append(np.diff(base[1], prepend=0), thermostats.steps_mw)
     if demands:
         changes = Batch([Job([], demand) for demand in demands]).unscheduled()
         times_us, steps_mw = np.append(times_us, changes.times_us), np.append(steps_mw, changes.steps_mw)

@@ -93,6 +93,11 @@ class Sizing:
                 f"{given.policy.place()}: a remote policy needs a broker, and these runs have none. "
                 "Name its file in place of remote."
             )
+        if given.thermals:
+            raise InputError(
+                f'{given.name} has the thermal appliance "{given.thermals[0].name}", and a sizing does not '
+                "weigh comfort. Sweep the limit, or use plan --objective peak for the least with foresight."
+            )
         if own is None:
             check_policy(given)
         self._connection = Connection(given)

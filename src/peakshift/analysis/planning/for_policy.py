@@ -1,6 +1,6 @@
 """Makes the plan that the `planned` policy follows."""
 
-from peakshift.analysis.planning.known_demands import SOLVERS, KnownDemands, check_objective
+from peakshift.analysis.planning.known_demands import SOLVERS, KnownDemands, check_followable, check_objective
 from peakshift.analysis.planning.made_plan import MadePlan
 from peakshift.analysis.prepared import Prepared, Tell
 from peakshift.model.errors import InputError
@@ -11,6 +11,7 @@ from peakshift.scenario.scenario import Scenario
 def prepare(scenario: Scenario, tell: Tell) -> Prepared:
     policy = scenario.policy.build()
     assert isinstance(policy, Planned)
+    check_followable(scenario)
     check_objective(scenario, policy.objective)
     known = KnownDemands(scenario, policy.mode)
     if any(demand.taper_ppm for demand in known.demands):
@@ -24,7 +25,7 @@ def prepare(scenario: Scenario, tell: Tell) -> Prepared:
     )
     jobs = list(made.jobs())
     policy.changes = {job.demand.id: job.changes for job in jobs}
-    policy.battery_changes = made.battery_changes()
+    policy.battery_changes = made.standing_changes()
     policy.short = {job.demand.id for job in jobs if job.unserved}
     for job in jobs if scenario.limits is not None else ():
         demand, end_us = job.demand, max([job.demand.deadline_us, *job.changes[::2]])

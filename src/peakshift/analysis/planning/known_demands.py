@@ -18,7 +18,8 @@ from peakshift.model.site.limits import Circuit, Limits, Row
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.problem import Problem
 from peakshift.offline.rules import Freedom, Rules
-from peakshift.offline.site.site import CONNECTIONS, Aim, Branch, SiteProblem, Storage, place_of
+from peakshift.offline.site.site import CONNECTIONS, Aim, Branch, Heated, SiteProblem, Storage, place_of
+from peakshift.results.figures.thermals import Thermostats
 from peakshift.results.ledger import unscheduled_load
 from peakshift.scenario.load import with_default_kind
 from peakshift.scenario.scenario import Scenario
@@ -57,12 +58,16 @@ def check_objective(scenario: Scenario, objective: str) -> None:
         )
 
 
-def check_size(scenario: Scenario) -> None:
+def check_followable(scenario: Scenario) -> None:
+    """A run's comfort guard would overrule a plan's orders, and take room that the plan gives to others."""
     if scenario.thermals:
         raise InputError(
-            f'{scenario.name} has the thermal appliance "{scenario.thermals[0].name}", and a plan or a '
-            "sizing cannot yet heat or cool a house. Use run or compare."
+            f"{scenario.policy.place()}: planned cannot follow a plan for the thermal appliance "
+            f'"{scenario.thermals[0].name}". Use peakshift plan for its figures, or run mpc or balance.'
         )
+
+
+def check_size(scenario: Scenario) -> None:
     if (expected := scenario.expected_demands()) > MAX_DEMANDS:
         raise InputError(
             f"{scenario.name} has about {expected:,.0f} demands, and an off-line problem holds at most "
@@ -106,17 +111,21 @@ class KnownDemands:
             )
             for spec in scenario.batteries
         )
+        houses = tuple(
+            Heated(place_of(circuits.get(spec.home, 0), spec.phases), spec) for spec in scenario.thermals
+        )
         own = self.rules, branches, places, waits, self._column("ampere_mw")
         export = None if scenario.export_limit is None else scenario.export_limit.before(end_us)
         tariff = scenario.tariff and scenario.tariff.with_tax
-        self.site = SiteProblem(self.problem, *own, tariff, stores, self._prices(export), export)
+        self.site = SiteProblem(self.problem, *own, tariff, stores, self._prices(export), export, houses)
 
     def _prices(self, export_limit: Steps | None) -> dict[Aim, EnergyPrices]:
         scenario, problem = self.scenario, self.problem
-        if not problem.end_us or not (scenario.batteries or scenario.limits):
+        if not problem.end_us or not (scenario.standing or scenario.limits):
             return {}
+        base, thermostats = scenario.base.before(problem.end_us), Thermostats(scenario.thermals)
         unscheduled = curtailed(
-            unscheduled_load(self.demands, scenario.base.before(problem.end_us)), export_limit
+            unscheduled_load(self.demands, base, thermostats.until(problem.end_us)), export_limit
         )
         prices: dict[Aim, EnergyPrices] = {"cost": cost_prices(scenario.cost, *unscheduled, problem.end_us)}
         if scenario.tariff is not None:
@@ -148,6 +157,8 @@ class KnownDemands:
             )
         if (self.site.ampere_mw * (self.site.least_mw < self.problem.power_mw)).any():
             notes.append("The plan's cars draw whole amperes. Its lower bound lets them draw any current.")
+        if not all(spec.modulating for spec in self.scenario.thermals):
+            notes.append("The plan's on/off houses take turns. Its lower bound lets them modulate.")
         if any(demand.hidden for demand in self.demands):
             notes.append("The plan uses durations that are hidden from the controller.")
         if any(demand.taper_ppm for demand in self.demands):

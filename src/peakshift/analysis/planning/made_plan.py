@@ -1,9 +1,11 @@
 """A scenario's plan, as the command writes it and the `planned` policy follows it."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from peakshift.analysis.planning.heated import solve_heated
 from peakshift.analysis.planning.known_demands import KnownDemands
 from peakshift.analysis.planning.late_runs import keeps_limits, with_late_runs
 from peakshift.analysis.planning.policy_runs import MOST_FOR_PLANNERS, policy_runs
@@ -17,6 +19,7 @@ from peakshift.offline.solver import OPTIMAL_GAP
 from peakshift.results.metering import Metering
 
 _NEAR_GAP = 0.05  # a large plan that is this near its bound is not worth the time of many runs
+_NEAR_GAP_OF_HOUSES = 1e-3  # steady powers never quite meet the bound
 
 
 class _Standing(NamedTuple):
@@ -25,6 +28,7 @@ class _Standing(NamedTuple):
     not_in_time_kwh: float
     unserved_kwh: float
     over_kwh: float
+    lacking_kwh: float  # that would have kept the houses in their bands
     drained_kwh: float  # from batteries, where the objective puts no price on that
     value: float
 
@@ -40,7 +44,8 @@ class MadePlan:
 
     def __init__(self, known: KnownDemands, objective: Aim, time_limit_s: float | None = None) -> None:
         self._known, self._objective = known, objective
-        self.found = found = solve(known.site, objective, time_limit_s)
+        solver = partial(solve_heated, known) if known.site.houses else solve
+        self.found = found = solver(known.site, objective, time_limit_s)
         self.schedule, self.flows, limits = found.schedule, found.flows, known.scenario.limits
         if limits is not None and found.unserved_kwh:
             self.schedule = with_late_runs(known.site, limits, found.schedule, found.flows)
@@ -48,6 +53,7 @@ class MadePlan:
         self._is_proven = found.optimal and not self._late
         self._policy: str | None = None  # whose schedule it is
         is_near = len(known.demands) > MOST_FOR_PLANNERS and found.gap < _NEAR_GAP and not found.unserved_kwh
+        is_near |= bool(known.site.houses) and found.gap < _NEAR_GAP_OF_HOUSES and not found.unserved_kwh
         may_run_late = found.unserved_kwh and known.site.waits.any()  # a run may then serve more in the end
         if known.has_all_freedom and (may_run_late or not (found.optimal or is_near)):
             self._match_policies(is_hurried=time_limit_s is not None)
@@ -73,6 +79,7 @@ class MadePlan:
             (1 - summary["demands"].get("on_time_share", 1)) * self._known.energy_kwh,
             summary["demands"]["unserved_kwh"],
             sum(each.get("over_kwh") or 0 for each in limits),
+            summary["comfort"]["unserved_kwh"] if "comfort" in summary else 0.0,
             max(0.0, -gained_kwh) * (self._objective == "peak"),
             self._value(summary),
         )
@@ -86,8 +93,8 @@ class MadePlan:
         for demand, changes in zip(demands, self.schedule.changes(len(demands)), strict=True):
             yield Job(changes, demand, finished=True)
 
-    def battery_changes(self) -> dict[str, list[int]]:
-        return _battery_changes(self._known, self.flows)
+    def standing_changes(self) -> dict[str, list[int]]:
+        return _standing_changes(self._known, self.flows)
 
     def measure(self, folder: Path | None = None) -> dict[str, Any]:
         """Through a run's own ledger, so that a plan and its run have the same fingerprint and figures."""
@@ -96,7 +103,10 @@ class MadePlan:
     def proof(self, summary: Mapping[str, Any]) -> dict[str, Any]:
         """The lower bound and the gap, given what `measure` gave."""
         aim, value = self._objective, self._value(summary)
-        bound = min(value, self.found.bound + (0 if aim == "peak" else summary[aim]["unserved"]))
+        unserved = 0 if aim == "peak" else summary[aim]["unserved"]
+        if unserved and (lacking_kwh := summary.get("comfort", {}).get("unserved_kwh")):
+            unserved -= lacking_kwh * self._known.site.prices[aim].unserved  # the bound has priced that
+        bound = min(value, self.found.bound + unserved)
         if self._is_proven and not self.found.gap:
             bound = value  # they differ only in the order of their sums
         # Where solar cancels the load, the value is next to nothing and no scale for a gap.
@@ -144,14 +154,14 @@ class MadePlan:
         return notes
 
 
-def _battery_changes(known: KnownDemands, flows: Stretches) -> dict[str, list[int]]:
-    specs = known.scenario.batteries
+def _standing_changes(known: KnownDemands, flows: Stretches) -> dict[str, list[int]]:
+    specs = known.scenario.standing
     return dict(zip((spec.name for spec in specs), flows.changes(len(specs)), strict=True))
 
 
 def _measure(known: KnownDemands, draft: Draft, folder: Path | None) -> dict[str, Any]:
     metering = Metering(known.scenario.inputs(), folder, has_meters=False)
-    for name, changes in _battery_changes(known, draft[1]).items():
+    for name, changes in _standing_changes(known, draft[1]).items():
         for time_us, power_mw in zip(changes[::2], changes[1::2], strict=True):
             metering.ledger.drew(name, time_us, power_mw)
     for demand, changes in zip(known.demands, draft[0].changes(len(known.demands)), strict=True):

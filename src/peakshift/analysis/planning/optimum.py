@@ -1,14 +1,18 @@
 """A run's distance from the off-line optimum."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from peakshift.analysis.planning.heated import lacking_kwh, solve_heated, unmetered
 from peakshift.analysis.planning.known_demands import KnownDemands
 from peakshift.model.errors import InputError
 from peakshift.model.text import number
-from peakshift.offline.site.bounds import least_bill, lower_bounds
+from peakshift.offline.site.bounds import least_bill, lower_bounds, relaxed
 from peakshift.offline.site.site import Aim, SiteProblem
 from peakshift.offline.solver import OPTIMAL_GAP
+from peakshift.results.figures.adjustments import adjusted
 from peakshift.scenario.scenario import Scenario
 
 _ROUNDING = 1e-4  # of whole milliwatts, beside a small load
@@ -31,12 +35,16 @@ def optimum_of(scenario: Scenario, summary: Mapping[str, Any]) -> dict[str, Any]
     except InputError as error:
         return optimum | {"note": f"No off-line bound. {error}"}
     baseline, notes = summary["baseline"], []
-    if (bounds := lower_bounds(known.site)) is None:
+    site, heated = known.site, None
+    if site.houses:  # the bounds allow as much discomfort as a plan cannot avoid
+        heated = solve_heated(known, relaxed(site), "cost" if scenario.tariff is None else "bill", None)
+        site = replace(site, lacking_kwh=lacking_kwh(site, heated.flows) if heated.solved else math.inf)
+    if (bounds := lower_bounds(site)) is None:
         notes.append("No off-line bound on the cost and the peak: the linear program is too large.")
     else:
         best = bounds.cost_total + _unserved(known.site, "cost", bounds.unserved_kwh)
         optimum |= {"cost_total": bounds.cost_total, "cost_adjusted": best, "peak_kw": bounds.peak_kw}
-        optimum["share_of_saving"] = _share(baseline["cost_total"], summary["cost"]["adjusted"], best)
+        optimum["share_of_saving"] = _share(baseline["cost_adjusted"], summary["cost"]["adjusted"], best)
         if scenario.limits is not None:
             optimum |= {
                 "unserved_kwh": bounds.unserved_kwh,
@@ -46,7 +54,8 @@ def optimum_of(scenario: Scenario, summary: Mapping[str, Any]) -> dict[str, Any]
                 notes.append(
                     f"Even with foresight the limits leave {number(bounds.unserved_kwh)} kWh unserved."
                 )
-    if scenario.tariff is not None and (least := least_bill(known.site)) is None:
+    least = None if scenario.tariff is None else heated or least_bill(site)
+    if scenario.tariff is not None and (least is None or (heated and not heated.solved)):
         notes.append("No least bill: the linear program is too large.")
     elif scenario.tariff is not None and least is not None:
         load = known.site.load(0, least.schedule, least.flows)
@@ -54,11 +63,14 @@ def optimum_of(scenario: Scenario, summary: Mapping[str, Any]) -> dict[str, Any]
         bill = known.site.bill(load, scenario.tariff).summary(known.site.end_us(load))
         unserved = _unserved(known.site, "bill", least.unserved_kwh)
         best, bound = least.value + unserved, least.bound + unserved
-        bill |= {"stored": known.site.stored(least.flows, "bill"), "unserved": unserved, "adjusted": best}
+        bill |= {"stored": site.stored(least.flows, "bill"), "unserved": unserved, "adjusted": best}
+        if heated:
+            own = adjusted(0.0, site.prices["bill"], unmetered(site, least.flows))
+            bill |= {part: bill[part] + own[part] for part in ("stored", "unserved")}
         optimum |= {f"bill_{part}": bill[part] for part in _BILL_PARTS}
         optimum |= {} if least.optimal else {"bill_bound": bound}
         optimum["share_of_bill_saving"] = _share(
-            baseline["bill"]["total"], summary["bill"]["adjusted"], best if least.optimal else bound
+            baseline["bill"]["adjusted"], summary["bill"]["adjusted"], best if least.optimal else bound
         )
     return optimum | {"note": " ".join(notes) or None}
 

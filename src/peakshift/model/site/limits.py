@@ -62,6 +62,7 @@ class Limits:
     places: Mapping[str, int]  # each home's innermost circuit, unless that is the site
     supply: Supply | None = None  # there is one if any circuit has a `current`
     uncalled: StepSeries | None = None  # if calls lower the site's limit: that limit without them
+    taken: Mapping[str, StepSeries] = field(default_factory=dict)  # by a plan's other loads, of each row
 
     @property
     def usual_circuits(self) -> tuple[Circuit, ...]:
@@ -82,7 +83,10 @@ class Limits:
                 for phase in supply.names:
                     base = supply.base_on(phase, sure, each.phased_base)
                     rows.append(Row(f"{each.name}:{phase}", place, phase, limit, base, supply.weight()))
-        return tuple(rows)
+        return tuple(
+            replace(row, limit=row.limit.plus(self.taken[row.name], -1)) if row.name in self.taken else row
+            for row in rows
+        )
 
     @cached_property
     def rows_at(self) -> list[list[Row]]:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import structs
 
 from peakshift.model.units import MW_PER_KW
 from peakshift.offline import solver as plain
@@ -26,7 +27,7 @@ class Bounds(NamedTuple):
 
 def lower_bounds(site: SiteProblem) -> Bounds | None:
     """None if the program is too large."""
-    if not site.stores and not site.curtails and site.limited in ([], [0]):
+    if not (site.stores or site.houses or site.curtails) and site.limited in ([], [0]):
         free = Bounds(*plain.lower_bounds(site.problem, site.rules), 0.0)
         limit = site.branches[0].limit
         if limit is None or free.peak_kw * MW_PER_KW * (1 + plain.OPTIMAL_GAP) <= limit[1].min(initial=2**62):
@@ -59,4 +60,6 @@ def least_unserved_kwh(site: SiteProblem) -> float | None:
 def relaxed(site: SiteProblem) -> SiteProblem:
     rules = Rules.alike(len(site.problem), Freedom.ADJUSTABLE)
     freedom = np.where(site.rules.freedom == Freedom.PINNED, Freedom.PINNED, Freedom.ADJUSTABLE)
-    return replace(site, rules=replace(rules, freedom=freedom), ampere_mw=0 * site.ampere_mw)
+    free = {"modulating": True, "min_on_us": 0, "min_off_us": 0}
+    houses = tuple(each._replace(spec=structs.replace(each.spec, **free)) for each in site.houses)
+    return replace(site, rules=replace(rules, freedom=freedom), ampere_mw=0 * site.ampere_mw, houses=houses)

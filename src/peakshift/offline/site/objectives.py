@@ -113,6 +113,11 @@ def plain_bound(site: SiteProblem, slots: Slots, aim: Aim) -> float:
         credit += site.prices[aim].stored(
             store.spec.capacity_mwh / MW_PER_KW - store.initial_kwh, store.efficiency
         )
+    for _, spec in site.houses if aim in site.prices else ():
+        room_k = max(0.0, *(spec.sign * (each - spec.initial_c) for each in spec.comfort_c))
+        credit += site.prices[aim].stored(
+            room_k * spec.capacity_kwh_per_k / min(cop for _, cop in spec.cops), 1
+        )
     if aim == "peak":
         return float(slots.lowest_kw.max())
     if aim == "cost":

@@ -7,6 +7,8 @@ import numpy as np
 from peakshift.model.cost import Floats, Ints
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.highs import Linear
+from peakshift.offline.houses import Houses
+from peakshift.offline.site.heating import Heating
 from peakshift.offline.site.site import Aim, Marks, SiteProblem, spans
 from peakshift.offline.site.slots import CHARGES, DISCHARGES, IMPORTS, Cells, Slots, likeness
 from peakshift.offline.time_limit import TimeLimit
@@ -40,6 +42,7 @@ class Program(Linear):
         self._curtail()
         self._add_demands()
         self._add_stores(charging)
+        self.heating = self._add_houses() if site.houses else None
 
     def _rows_for(self, slot: Ints, kw: Floats, *, equal: bool = False) -> Ints:
         """Rows that are at most a power, for as much of a slot as is its own."""
@@ -133,6 +136,25 @@ class Program(Linear):
             self._ends[index] = self.columns(0, leeway_kwh)
             self.enter(books[-1], self._ends[index], [1.0, -1.0])
 
+    def _add_houses(self) -> Heating:
+        site, slots = self.site, self.slots
+        houses = Houses([each.spec for each in site.houses], site.house_places.tolist())
+        house, slot = np.indices((len(houses), len(slots)))
+        most_kw = houses.power_kw[house]
+        drawn = self.columns(0, most_kw)
+        self._draw(drawn.ravel(), slot.ravel(), site.house_places[house.ravel()], 1.0)
+        shared = slots.shared[slot]
+        self.enter(self._rows_for(slot[shared], most_kw[shared]), drawn[shared], 1.0)
+        is_switched = np.array([[not spec.modulating] for spec in houses.specs])
+        for branch, room_kw in slots.room_kw.items() if site.lacking_kwh is None else ():
+            # A plan's houses are settled before its batteries, so they take no room that a discharge makes.
+            weights = site.weights(branch, site.house_places)[:, None]
+            binding = np.flatnonzero(slots.binds[branch])
+            self.most[drawn[is_switched & (most_kw * weights > room_kw.clip(0) + _NOISE) & slots.exact]] = 0
+            if site.stores:
+                self.enter(self._rows_for(binding, room_kw[binding].clip(0)), drawn[:, binding], weights)
+        return Heating(self, site, slots, houses, drawn)
+
     @property
     def most_at_once(self) -> int:
         """The most demands and batteries that may draw in one slot."""
@@ -140,11 +162,12 @@ class Program(Linear):
         return int(np.bincount(self._cells.slot, sizes).max(initial=0)) + len(self.site.stores)
 
     def stored(self, aim: Aim) -> list[tuple[Ints, Floats]]:
-        """The terms of what it would cost to leave the batteries as they began."""
-        if (prices := self.site.prices.get(aim)) is None or not self.kinds:
+        """The terms of what it would cost to leave the batteries and the houses as they began."""
+        if (prices := self.site.prices.get(aim)) is None:
             return []
         costs = [[prices.stored(kwh, store.efficiency) for kwh in (-1, 1)] for store in self.kinds]
-        return [(self._ends, np.array(costs))]
+        houses = self.heating.unmetered(prices) if self.heating else []
+        return [(self._ends, np.array(costs))] * bool(self.kinds) + houses
 
     def keep_charge(self, limit: TimeLimit) -> None:
         """For an objective that puts no price on energy: batteries end no emptier than they must."""
@@ -170,6 +193,11 @@ class Program(Linear):
         unserved_kwh = self.minimise([(self.unserved, 1.0)], limit)
         self.keep_optimal()
         return unserved_kwh
+
+    def keep_comfort(self, limit: TimeLimit) -> None:
+        if self.heating and (terms := self.heating.discomfort()):
+            self.minimise(terms, limit)
+            self.keep_optimal()
 
     def break_ties(self, limit: TimeLimit) -> None:
         """Of the optima, one that works the batteries least, and then serves early, in order of deadline.

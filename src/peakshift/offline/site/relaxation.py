@@ -92,6 +92,15 @@ class Relaxation:
         on_off = (site.rules.freedom < Freedom.ADJUSTABLE).any()
         return steady, whole.switched(site, slots, *drawn) if on_off else steady, flows
 
+    def heating(self, limit: TimeLimit) -> tuple[Ints, Floats]:
+        """Times, and each house's power between them. Of the optima, it is one that heats least."""
+        if not self.solved or (heating := self._program.heating) is None:
+            raise UnsolvedError
+        self._program.keep_optimal()
+        with suppress(UnsolvedError):
+            self._program.minimise(heating.energy(), limit)
+        return heating.edges_us, heating.planned_kw()
+
     def _solve(self, slots: Slots, charging: Marks | None, limit: TimeLimit) -> tuple[Program, float, float]:
         if not slots.affordable:
             raise UnsolvedError
@@ -102,6 +111,7 @@ class Relaxation:
         if self._eases:
             program.ease_limits(limit)
         unserved_kwh = program.serve_most(limit) if self._allowed_kwh is None else self._allowed_kwh
+        program.keep_comfort(limit)
         return (
             program,
             unserved_kwh,

@@ -18,6 +18,7 @@ from peakshift.model.curve import Steps, at
 from peakshift.model.demand import PHASES, Phases
 from peakshift.model.site.battery import PPM, BatterySpec
 from peakshift.model.site.export import curtailed
+from peakshift.model.site.thermal import ThermalSpec
 from peakshift.model.tariff import Tariff
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.problem import Problem, Stretches
@@ -64,11 +65,19 @@ class Storage(NamedTuple):
         return self.spec.initial_mwh / MW_PER_KW
 
 
+class Heated(NamedTuple):
+    """A house or a tank in its place."""
+
+    place: int
+    spec: ThermalSpec
+
+
 @dataclass(frozen=True, eq=False)
 class SiteProblem:
     """`branches[0]` is the whole site, and its base load stands in for the problem's.
 
     A battery's schedule is a Stretches too, by the battery's index, in which discharging is negative.
+    The houses' schedules follow the batteries' in those `flows`.
     With no `prices` for what batteries end with, each must end as full as it began.
     """
 
@@ -82,6 +91,8 @@ class SiteProblem:
     stores: tuple[Storage, ...] = ()
     prices: Mapping[Aim, EnergyPrices] = field(default_factory=dict)  # a peak has none
     export_limit: Steps | None = None
+    houses: tuple[Heated, ...] = ()
+    lacking_kwh: float | None = None  # with this, the program bounds all schedules with no more discomfort
 
     @cached_property
     def curtails(self) -> bool:
@@ -96,6 +107,10 @@ class SiteProblem:
     @cached_property
     def store_places(self) -> Ints:
         return np.array([store.place for store in self.stores], np.int64)
+
+    @cached_property
+    def house_places(self) -> Ints:
+        return np.array([house.place for house in self.houses], np.int64)
 
     @cached_property
     def least_mw(self) -> Ints:
@@ -170,15 +185,14 @@ class SiteProblem:
 
     def load(self, branch: int, schedule: Stretches, flows: Stretches = NOTHING) -> Steps:
         times_us, loads_mw = self.branches[branch].base
-        stored = flows.weighted(self.weights(branch, self.store_places))
-        rows = schedule.weighted(self.weights(branch, self.places)).with_part(
-            np.arange(len(self.stores)), stored
-        )
+        places = np.append(self.store_places, self.house_places)
+        stored = flows.weighted(self.weights(branch, places))
+        rows = schedule.weighted(self.weights(branch, self.places)).with_part(np.arange(len(places)), stored)
         end_us = int(rows.end_us.max(initial=self.problem.end_us))
         return replace(self.problem, base_times_us=times_us, base_mw=loads_mw, end_us=end_us).load(rows)
 
     def only(self, chosen: Ints, around: Stretches, flows: Stretches | None = None) -> "SiteProblem":
-        """For some demands, with a schedule for others as base load; and the batteries' too, if given."""
+        """For some demands, with a schedule for others as base load; and the `flows` too, if given."""
         branches = tuple(
             branch._replace(base=self.load(index, around, flows or NOTHING))
             for index, branch in enumerate(self.branches)
@@ -192,8 +206,10 @@ class SiteProblem:
             self.waits[chosen],
             self.ampere_mw[chosen],
         )
-        stores = self.stores if flows is None else ()
-        return SiteProblem(problem, *own, self.tariff, stores, self.prices, self.export_limit)
+        stores, houses = (self.stores, self.houses) if flows is None else ((), ())
+        return SiteProblem(
+            problem, *own, self.tariff, stores, self.prices, self.export_limit, houses, self.lacking_kwh
+        )
 
     def with_limits(self, limits: dict[int, Steps | None]) -> "SiteProblem":
         branches = (b._replace(limit=limits.get(index, b.limit)) for index, b in enumerate(self.branches))
@@ -226,6 +242,7 @@ class SiteProblem:
         """What it would cost to leave each battery as it began."""
         if aim not in self.prices:
             return 0.0
+        flows = flows.of(np.arange(len(self.stores) + len(self.houses)) < len(self.stores))
         efficiencies = np.array([store.efficiency for store in self.stores])
         metered_kwh = (flows.end_us - flows.start_us) / US_PER_H * flows.power_mw / MW_PER_KW
         gains_kwh = metered_kwh * efficiencies[flows.demand] ** np.sign(metered_kwh)

@@ -20,6 +20,10 @@ IMPORTS, EXPORTS, CHARGES, DISCHARGES = 1, -1, 2, -2  # the sides of a shared sl
 # variables, or this many for each demand; past both, time is cut coarsely, for far fewer.
 _FEW_VARIABLES, _VARIABLES_PER_DEMAND = 20_000, 64
 _COARSE_VARIABLES, _COARSE_PER_DEMAND = 12_000, 12
+# Houses cut time at least this often: the first of these that gives them few enough slots in all.
+_HOUSE_STEPS_H, _HOUSE_SLOTS = (0.25, 0.5, 1, 2), 3000
+_VARIABLES_PER_HOUSE = 30  # in each slot. It has only three, but they slow the solver as this many would
+_SLOWER_FOR_PEAK = 4  # a peak leaves many equal optima, among which the solver wanders
 _MOST_TURNS = 24  # of the batteries, in one slot
 
 
@@ -36,7 +40,7 @@ class _Reach(NamedTuple):
     """In one branch, from each of some times on."""
 
     base_mw: Ints
-    asked_mw: Ints  # by the demands whose windows are open
+    asked_mw: Ints  # by the houses, and the demands whose windows are open
     stored_mw: int  # the power of its batteries
 
 
@@ -63,7 +67,7 @@ class Slots:
         turning: bool = False,
         quick: bool = False,
     ) -> None:
-        self._site, problem = site, site.problem
+        self._site, self.aim, problem = site, aim, site.problem
         needed_us = _needed_cuts(site, aim, divided)
         limits = [branch.limit[0] for branch in site.branches if branch.limit is not None]
         limits += [] if site.export_limit is None else [site.export_limit[0]]
@@ -158,7 +162,7 @@ class Slots:
         alike = likeness(site)[0]
         firsts = cuts_us.searchsorted(problem.arrival_us[alike], "right") - 1
         cells = int((cuts_us.searchsorted(problem.deadline_us[alike]) - firsts).sum())
-        return cells + 3 * len(cuts_us) * len(set(site.stores))
+        return cells + len(cuts_us) * (3 * len(set(site.stores)) + _VARIABLES_PER_HOUSE * len(site.houses))
 
 
 def likeness(site: SiteProblem) -> tuple[Ints, Ints]:
@@ -180,6 +184,12 @@ def _needed_cuts(site: SiteProblem, aim: Aim, divided: tuple[Ints, Ints] | None)
         cuts.append(site.tariff.between(0, end_us)[0])
         cuts += [each.edges_us[_beside(each.counted)].clip(0, end_us) for each in site.charges]
         cuts += [] if site.tiers is None else [site.tiers.edges_us]
+    if site.houses:
+        house_h = len(site.houses) * end_us / US_PER_H * (_SLOWER_FOR_PEAK if aim == "peak" else 1)
+        step_h = next((each for each in _HOUSE_STEPS_H if house_h / each <= _HOUSE_SLOTS), _HOUSE_STEPS_H[-1])
+        cuts.append(np.arange(0, end_us, round(step_h * US_PER_H)))
+        cuts += [each.series.between(0, end_us)[0] for each in {house.spec.weather for house in site.houses}]
+        cuts += [branch.limit[0] for branch in site.branches if branch.limit is not None]
     return np.concatenate(cuts)
 
 
@@ -205,6 +215,8 @@ def _reach(site: SiteProblem, branch: int, times_us: Ints) -> _Reach:
     changes_mw = np.zeros(len(times_us) + 1, np.int64)
     np.add.at(changes_mw, times_us.searchsorted(problem.arrival_us[inside]), powers_mw[inside])
     np.subtract.at(changes_mw, times_us.searchsorted(problem.deadline_us[inside]), powers_mw[inside])
+    houses_mw = np.array([house.spec.power_mw for house in site.houses], np.int64)
+    changes_mw[0] += houses_mw @ site.weights(branch, site.house_places)
     stored_mw = sum(
         store.spec.power_mw * weight
         for store, weight in zip(site.stores, site.weights(branch, site.store_places).tolist(), strict=True)
@@ -222,7 +234,9 @@ def _room(site: SiteProblem, branch: int, times_us: Ints) -> tuple[Ints, Marks]:
         inside = np.flatnonzero(weights := site.weights(branch, site.places))
         powers_mw, ampere_mw = site.problem.power_mw[inside], site.ampere_mw[inside]
         is_switched = site.least_mw[inside] == powers_mw
-        if len(inside) and (is_switched | (ampere_mw > 0)).all():  # such loads come in multiples
+        if (
+            len(inside) and not site.houses and (is_switched | (ampere_mw > 0)).all()
+        ):  # such loads come in multiples
             room_mw -= room_mw % np.gcd.reduce(np.gcd(powers_mw, ampere_mw * ~is_switched) * weights[inside])
     return room_mw, reach.asked_mw + reach.stored_mw > room_mw
 
