@@ -98,5 +98,6 @@ nav:
       - explanation/planning.md
       - explanation/balance.md
       - explanation/mpc.md
+      - explanation/houses-as-stores.md
       - explanation/estimates.md
       - explanation/benchmarks.md
