@@ -19,6 +19,7 @@ TURN_H = 0.25  # on/off units take turns of this length
 _STRAY_ALONE, _STRAY_IN_TURNS = 0.3, 0.7
 _CLEAR_K = 0.002  # nearer than this to an edge, the comfort guard would change the power
 _MOST_MARGIN = 0.25  # of the band
+_RESERVE = 0.3  # of the margin
 _MARGIN_BY_H = 2.0  # a house that starts at an edge is given so long to get clear of it
 
 
@@ -49,6 +50,9 @@ class Houses:
         for house, spec in enumerate(specs):
             self._climates.setdefault((spec.weather, spec.cops), []).append(house)
         self.teams, self.margin_k = self._teams(places)
+        # While a limit holds an on/off unit off, no guard can make up for a turn that it missed just before.
+        shares = [1.0 if each.min_on_us or each.min_off_us else _RESERVE for each in specs]
+        self.reserve_k = self.margin_k * shares
 
     def __len__(self) -> int:
         return len(self.specs)

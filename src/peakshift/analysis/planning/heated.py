@@ -71,7 +71,8 @@ def solve_heated(known: KnownDemands, site: SiteProblem, aim: Aim, time_limit_s:
     if aim in site.prices:
         value += adjusted(0.0, site.prices[aim], unmetered(site, flows))["adjusted"]
     loose = replace(part, lacking_kwh=lacking_kwh(site, flows))
-    bound = min(value, Relaxation(loose, aim, limit, found.unserved_kwh or None, eases=False).bound)
+    bound = Relaxation(loose, aim, limit, found.unserved_kwh or None, eases=False).bound
+    bound = min(value, max(bound, site.least_value(aim)))
     gap = (value - bound) / (max(abs(value), abs(bound)) or 1.0)
     least_kwh = min(least_kwh, found.unserved_kwh)
     is_best = gap <= OPTIMAL_GAP and found.unserved_kwh <= least_kwh + ROUNDING_KWH and not loose.lacking_kwh

@@ -108,16 +108,7 @@ OBJECTIVES: dict[Aim, Callable[[Program], Minimise]] = {"bill": bill, "peak": pe
 
 def plain_bound(site: SiteProblem, slots: Slots, aim: Aim) -> float:
     """A weak bound that needs no program: each slot at the load that suits it best."""
-    credit = 0.0
-    for store in site.stores if aim in site.prices else ():
-        credit += site.prices[aim].stored(
-            store.spec.capacity_mwh / MW_PER_KW - store.initial_kwh, store.efficiency
-        )
-    for _, spec in site.houses if aim in site.prices else ():
-        room_k = max(0.0, *(spec.sign * (each - spec.initial_c) for each in spec.comfort_c))
-        credit += site.prices[aim].stored(
-            room_k * spec.capacity_kwh_per_k / min(cop for _, cop in spec.cops), 1
-        )
+    credit = site.least_stored(aim)
     if aim == "peak":
         return float(slots.lowest_kw.max())
     if aim == "cost":

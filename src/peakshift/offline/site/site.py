@@ -139,14 +139,24 @@ class SiteProblem:
         return self.tariff.fixed_until(self.problem.end_us) if self.tariff else 0.0
 
     def least_value(self, aim: Aim) -> float:
-        """A bound that the program does not know: the minimum charge, less the credit for full batteries."""
+        """A bound that the program does not know: the minimum charge, less the credit for full stores."""
         if aim != "bill" or self.tariff is None or not self.tariff.minimums:
             return -np.inf
         calendar, end_us = self.tariff.calendar, self.problem.end_us
         least = max(each.amount * each.shares(calendar, 0, end_us) for each in self.tariff.minimums)
+        return least + self.least_stored(aim)
+
+    def least_stored(self, aim: Aim) -> float:
+        """The credit for leaving every battery and house full, which is negative."""
+        least = 0.0
         for store in self.stores if aim in self.prices else ():
             room_kwh = store.spec.capacity_mwh / MW_PER_KW - store.initial_kwh
             least += self.prices[aim].stored(room_kwh, store.efficiency)
+        for _, spec in self.houses if aim in self.prices else ():
+            room_k = max(0.0, *(spec.sign * (each - spec.initial_c) for each in spec.comfort_c))
+            least += self.prices[aim].stored(
+                room_k * spec.capacity_kwh_per_k, min(cop for _, cop in spec.cops)
+            )
         return least
 
     @cached_property

@@ -21,6 +21,7 @@ def of_houses(
     """
     kept, drift, gain = response[:3]
     floor, ceiling = houses.band(edges_us[1:])
+    floor += houses.reserve_k[:, None] * (most_kw == 0)
     unheated, left_alone, warmest = np.empty(kept.shape), warmth, warmth
     for k in range(kept.shape[1]):
         unheated[:, k] = left_alone = kept[:, k] * left_alone + drift[:, k]
