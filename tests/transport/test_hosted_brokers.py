@@ -148,7 +148,7 @@ async def test_large_packets_that_come_late_are_not_taken_for_a_limit(limit, usu
     assert limits.usual_bytes == usual_bytes
 
 
-@pytest.mark.parametrize("subscription", [1, 3], ids=["in the trials", "after them"])
+@pytest.mark.parametrize("subscription", [1, 2], ids=["in the trials", "after them"])
 def test_a_run_starts_though_the_broker_drops_it_once_on_arrival(port, subscription):
     with DroppingProxy(port, subscription) as proxy:
         assert run(markov(2), broker=proxy.url).fingerprint == run(markov(2)).fingerprint

@@ -94,7 +94,9 @@ class LocalHosts:
         policies: Collection[str] = (),
     ):
         self._children: dict[str, Child] = {}
-        stack.push_async_callback(lambda: asyncio.gather(*map(Child.aclose, self._children.values())))
+        stack.push_async_callback(
+            lambda: asyncio.gather(*(each.aclose() for each in self._children.values()))
+        )
         for name in local_names(count):
             options = ["--broker", str(address), "--run-id", run_id, "--name", name, "--wait", str(wait_s)]
             options += [
