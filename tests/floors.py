@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-TOOLS = ("aiomqtt", "hatchling", "hypothesis", "jsonschema", "pytest", "pytest-asyncio", "pytest-xdist")
+TOOLS = ("hatchling", "hypothesis", "jsonschema", "pytest", "pytest-asyncio", "pytest-xdist")
 
 project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
