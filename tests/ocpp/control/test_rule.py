@@ -169,7 +169,7 @@ async def test_memory_stays_level_as_sessions_come_and_go(tmp_path):
             for box in boxes:
                 await box.connect(site)
                 await box.start(meter_wh=number)
-            await eventually(lambda: all(box.limit_a() or not box.transactions for box in boxes[:1]))
+            await eventually(lambda: any(box.limit_a() for box in boxes))
             for box in boxes:
                 await box.stop(number + 1)
                 box.calls.clear()
