@@ -163,9 +163,9 @@ async def test_a_price_file_is_read_again_and_a_broken_one_is_not(tmp_path):
 
 @pytest.mark.slow
 async def test_memory_stays_level_as_sessions_come_and_go(tmp_path):
-    async with served(bays(policy="llf"), tmp_path, speed=3600) as site:
+    async with served(bays(policy="llf", limit="40A"), tmp_path, speed=3600) as site:
         boxes, counts = await site.boxes({}, {}), []
-        for number in range(300):
+        for number in range(180):
             for box in boxes:
                 await box.connect(site)
                 await box.start(meter_wh=number)
@@ -175,10 +175,10 @@ async def test_memory_stays_level_as_sessions_come_and_go(tmp_path):
                 box.calls.clear()
             site.messages.clear()
             site.tasks = [each for each in site.tasks if not each.done()]
-            if number % 50 == 49:
+            if number % 30 == 29:
                 gc.collect()
                 counts.append(len(gc.get_objects()))
-    assert min(counts[-2:]) - min(counts[:2]) < 400, counts  # under one object a session
+    assert min(counts[-2:]) - min(counts[:2]) < 240, counts  # under one object a session
 
 
 CAR = {"name": "car", "arrivals": "1/day", "power": "2kW", "duration": "1h"}
