@@ -27,6 +27,7 @@ def score_cars(
             "first_current_h": next(
                 ((at_us - zero_us) / US_PER_H for at_us, mw, _ in each.draws if mw), None
             ),
+            "started": each.began_us is not None,
             "left": each.demand.deadline_us <= now_us,
             "refused": each.is_refused,
             "asked_kwh": _asked_kwh(each.demand),
