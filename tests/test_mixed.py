@@ -107,7 +107,7 @@ def is_drawn(seed):
 
 def sometimes_report(results, seed):
     if is_drawn(seed):
-        assert "<svg" in peakshift.report(results, "report.html").read_text(encoding="utf-8")
+        assert 'id="answer"' in peakshift.report(results, "report.html").read_text(encoding="utf-8")
 
 
 def test_check_accepts_it(seed, capfd):

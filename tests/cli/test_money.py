@@ -11,7 +11,8 @@ import peakshift
 from peakshift.cli.output.summary import show_results
 from peakshift.results.display.bills import bill_table, bill_warnings
 from peakshift.results.display.measures import BILL
-from peakshift.results.wording import comparison_tables, dearer_policies, sweep_tables, verdicts
+from peakshift.results.study_tables import comparison_tables, sweep_tables
+from peakshift.results.wording import dearer_policies, verdicts
 from peakshift.studies.ranking import rank
 from peakshift.web.report.schedule_page import schedule_page
 
@@ -76,7 +77,7 @@ def test_a_sweep_shows_bills_beside_no_scheduling():
         ["4.00", "7.00", "2.00", "2.00"],
         ["22.00", "16.00", "2.00", "20.00"],
     ]
-    assert "Lowest bill, EUR" in peakshift.report(results, "sweep.html").read_text(encoding="utf-8")
+    assert " is lowest with " in peakshift.report(results, "sweep.html").read_text(encoding="utf-8")
 
 
 def test_check_puts_the_tariff_in_words():
@@ -124,4 +125,4 @@ def test_bills_below_zero_are_ranked_and_set_against_the_optimum():
     }
     (_, rows), _ = comparison_tables(rank(runs, BILL) | {"currency": "EUR"})
     assert rows[0][1:5] == ["mine", "5 ± 13", "25.0%", "25.0%"]
-    assert rows[2][1:4] == ["off-line optimum", "20.00", "100.0%"]
+    assert rows[2][1:4] == ["off-line optimum", "20", "100.0%"]

@@ -47,7 +47,7 @@ def test_spending_the_first_charge_saves_nothing_on_the_terminal_or_in_the_repor
         "The adjusted bill is 7.97, against 7.20 with no scheduling. "
         "Storage ends 25.00 kWh emptier than it began. That adds 7.89 to the adjusted bill."
     )
-    assert "10.7% above no scheduling" in peakshift.report(results, "report.html").read_text()
+    assert "(11%) more than with no scheduling" in peakshift.report(results, "report.html").read_text()
 
 
 @pytest.mark.slow
@@ -57,7 +57,7 @@ def test_a_peak_that_the_first_charge_or_unserved_energy_lowered_is_no_saving(ca
         show_results(results)
         [line] = (line for line in capsys.readouterr().out.splitlines() if "Peak load" in line)
         assert line.split()[3:] == peaks
-    assert "against 1.000 with no scheduling" in peakshift.report(spent, "report.html").read_text()
+    assert "No scheduling: 1.000" in peakshift.report(spent, "report.html").read_text()
 
 
 def test_the_first_charge_does_not_dodge_a_demand_charge():

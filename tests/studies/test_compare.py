@@ -7,7 +7,8 @@ from scipy import stats
 
 import peakshift
 from peakshift.results.display.measures import ADJUSTED_BILL, ADJUSTED_COST
-from peakshift.results.wording import comparison_tables, verdicts
+from peakshift.results.study_tables import comparison_tables
+from peakshift.results.wording import verdicts
 from peakshift.studies.compare import compare
 from peakshift.studies.ranking import rank
 

@@ -172,7 +172,7 @@ def test_a_killed_run_shows_what_reached_its_files():
 
 @pytest.mark.slow
 def test_only_a_report_is_ever_replaced():
-    results = run(markov(horizon=0.001), out="out")
+    results = run(markov(horizon=0.001, base_load=1), out="out")
     assert results["demands.requested"] == 0
     first = report(results).read_bytes()
     assert report("out").read_bytes() == first
@@ -234,3 +234,22 @@ def test_a_file_given_for_a_folder_is_named_as_it_was_typed():
     Path("street.yaml").touch()
     with pytest.raises(peakshift.InputError, match=r"^street\.yaml is not a folder of results"):
         report("street.yaml")
+
+
+def test_a_run_in_which_nothing_happens_has_an_answer_and_no_figures():
+    path = report(run(markov(horizon=0.001), out="out"))
+    assert figures_of(path) == [] and "the site has a peak of 0 kW in both cases" in text_of(path)
+
+
+def test_real_sessions_are_answered_in_energy_given_and_claim_nothing_of_what_cars_lacked():
+    results = run(trace(("a", "bay", 0, 2, 3, 9), limit=5), out="out")
+    results.summary["sessions"] = {"count": 1, "open": 0, "delivered_kwh": 6.0}  # as `serve` adds
+    page = schedule_page(results)
+    assert page.answer[0] == "Under default, over 9 hours, the chargers gave 6 kWh in 1 session."
+    assert "Unserved" not in page.lead and "Completed" not in page.lead
+
+
+def test_a_load_over_its_limit_is_in_the_answer():
+    # The base load alone is 1 kW over, for all 4 hours.
+    results = run(trace(("a", "bay", 0, 1, 1, 4), base_load=3, limit=2), out="out")
+    assert "the site is over its limit for 4 hours, by 4 kWh" in schedule_page(results).answer[0]

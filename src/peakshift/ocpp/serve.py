@@ -70,6 +70,7 @@ class _Serving:
                 **site.prepared.about,
             },
             "told": "nothing",
+            "cost_applies": scenario.cost_applies(),
             "notes": self._notes,
         }
         self._writing: asyncio.Future[dict[str, Any]] | None = None

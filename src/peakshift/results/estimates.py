@@ -3,21 +3,26 @@
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from math import sqrt
-from statistics import fmean, stdev
+from statistics import fmean, median, stdev
 from typing import Any, TypedDict
 
 from peakshift.results.display.measures import (
     ADJUSTED,
     BILL,
     COST,
+    COSTS,
+    CURTAILED,
     DISCOMFORT,
     MONEY,
     OF_DEMANDS,
+    PEAK,
     STUDIED,
+    UNSERVED,
     WAIT,
     Measure,
     Summary,
     is_adjusted,
+    shows_cost,
     value_at,
 )
 from peakshift.results.recorded import FIGURES
@@ -84,7 +89,36 @@ def is_billed(summary: Summary) -> bool:
 def ranking_measure(summary: Summary) -> Measure:
     """The measure that it is ranked by, under the plain name if nothing was there to adjust."""
     total = BILL if is_billed(summary) else COST
-    return ADJUSTED[total] if any_adjusted(summary.get("policies") or summary.get("points", ())) else total
+    return ADJUSTED[total] if any_adjusted(entries_of(summary)) else total
+
+
+def is_priced(summary: Summary) -> bool:
+    """Whether the measure that it is ranked by is shown: a bill, or a convex cost that applies."""
+    return is_billed(summary) or shows_cost(summary)
+
+
+def leading_measure(summary: Summary) -> Measure:
+    """What a study's answer is given in. Less is better."""
+    if is_priced(summary):
+        return ranking_measure(summary)
+    losses = UNSERVED, DISCOMFORT, CURTAILED
+    return next((each for each in losses if any(mean_at(e, each.key) for e in entries_of(summary))), PEAK)
+
+
+def entries_of(summary: Summary) -> Sequence[Summary]:
+    """A comparison's policies, or a sweep's points."""
+    entries: Sequence[Summary] = summary.get("policies") or summary.get("points", ())
+    return entries
+
+
+def shown_measures(summary: Summary) -> list[Measure]:
+    return [each for each in worth_showing(entries_of(summary)) if shows_cost(summary) or each not in COSTS]
+
+
+def usual_noise(entries: Iterable[Summary], key: str) -> float | None:
+    """What to round a figure by where it has no interval of its own, and its neighbours have."""
+    margins = [margin for entry in entries if (margin := estimate_at(entry, key)["ci95"])]
+    return median(margins) if margins else None
 
 
 def any_adjusted(entries: Iterable[Summary]) -> bool:

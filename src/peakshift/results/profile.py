@@ -98,6 +98,14 @@ def limit_steps(results: Results) -> dict[str, Steps]:
     return {name: Steps(table[:, 0], table[:, 1], end_h) for name, table in tables.items()}
 
 
+def export_limit_steps(results: Results) -> Steps | None:
+    """As the lowest load that it allows, which is negative."""
+    if not (results.folder / "export_limit.csv").exists():
+        return None
+    table = results._table("export_limit.csv")
+    return Steps.of(table.assign(load_kw=-table.limit_kw), results["time.reached_h"])
+
+
 class Charge:
     """The energy in all of a run's batteries. It goes straight from each of these times to the next."""
 

@@ -2,40 +2,51 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from math import inf
 from typing import Any
 
 from peakshift.model.text import counted, number, percent
 from peakshift.results.display.bills import why_dearer
 from peakshift.results.display.measures import (
-    ADJUSTED_COST,
     ADJUSTED_MEANS,
-    BESIDE_A_SAVING,
-    BILL,
     COST,
+    COST_MEANS,
+    CURTAILED,
     DELAY,
     DELAY_MEANS,
-    FURTHER,
+    DISCOMFORT,
     GAIN_MEANS,
     GAINED,
+    IDLE_BATTERIES,
     MISSED,
+    PEAK,
     UNSERVED,
     Measure,
     Summary,
-    Table,
     money,
+    rough,
+    shows_cost,
     value_at,
-    without_empty_columns,
 )
 from peakshift.results.estimates import (
+    Estimate,
     any_adjusted,
+    entries_of,
     estimate_at,
     is_billed,
-    mean_at,
+    is_priced,
+    leading_measure,
     ranking_measure,
+    shown_measures,
     worth_showing,
 )
-from peakshift.results.payback import payback_tables
+
+UNPRICED_RANKS = "The ranks weigh the energy that goes unserved against how flat the load is."
+_PHRASES = {
+    UNSERVED: "{} unserved",
+    DISCOMFORT: "{} outside comfort",
+    CURTAILED: "{} of solar curtailed",
+    PEAK: "a peak of {}",
+}
 
 
 def optimum_notes(summary: Summary) -> list[str]:
@@ -45,7 +56,11 @@ def optimum_notes(summary: Summary) -> list[str]:
         notes.append(f"The policy won {percent(share)} of the saving on the bill that the optimum makes.")
     if (bound := optimum.get("bill_bound")) is not None:
         notes.append(f"The optimum's bill is the best found. No schedule has one below {money(bound)}.")
-    if (share := optimum.get("share_of_saving")) is not None and not summary.get("bill"):
+    if (
+        (share := optimum.get("share_of_saving")) is not None
+        and not summary.get("bill")
+        and shows_cost(summary)
+    ):
         notes.append(
             f"The policy won {percent(share)} of the saving that the off-line bound leaves possible."
         )
@@ -75,90 +90,18 @@ def heading(summary: Summary) -> str:
     return f"{summary['scenario']}: {summary['kind']} with {seeds_in_words(summary['seeds'])}"
 
 
-def cheapest_first(summary: Summary) -> list[Summary]:
-    """A sweep's points, with those that have no result last."""
-    key = ranking_measure(summary).key
-    return sorted(summary["points"], key=lambda point: inf if (mean := mean_at(point, key)) is None else mean)
+def described(measure: Measure, found: Estimate, currency: str | None) -> str:
+    """A study's leading figure, as it reads after "with"."""
+    amount = measure.amount(found["mean"] or 0.0, currency, found["ci95"])
+    return _PHRASES.get(measure, f"{measure.name.lower()} {{}}").format(amount)
 
 
-def sweep_tables(summary: Summary, most: int, brief: bool = False) -> list[Table]:
-    """A row a point; if there are too many, the cheapest. `brief` has only one interval."""
-    points = summary["points"] if len(summary["points"]) <= most else cheapest_first(summary)[:most]
-    failures, ranked_by = bool(summary["runs"]["failed"]), ranking_measure(summary)
-    columns = [(each, each.key, each.label(summary.get("currency"))) for each in _in_order(points, 1)]
-    if is_billed(summary):
-        beside = {ranked_by.baseline: "No scheduling"}
-        beside |= {ranked_by.best: "Optimum"} if summary["optimum"] else {}
-        columns[1:1] = [(BILL, str(key), title) for key, title in beside.items()]
-    rows = [
-        [
-            *point["values"].values(),
-            *(_cell(each, point, key, brief and key != ranked_by.key) for each, key, _ in columns),
-            *[str(point["failed"] or "")] * failures,
-        ]
-        for point in points
-    ]
-    titles = [*summary["vary"], *(title for *_, title in columns), *["Failed"] * failures]
-    return [*_apart(summary, titles, rows, len(summary["vary"])), *payback_tables(summary, points)]
-
-
-def comparison_tables(summary: Summary, brief: bool = False) -> list[Table]:
-    """`brief` fits a terminal: the only interval is that of the saving, which is paired."""
-    measures, by_bill = _in_order(summary["policies"], 0), is_billed(summary)
-    currency, ranks = summary.get("currency"), [entry["rank"] for entry in summary["policies"]]
-    rows = [
-        [
-            f"{entry['rank']}{'=' * (ranks.count(entry['rank']) > 1)}",
-            policy_name(summary, entry["policy"]),
-            _cell(BILL, entry, "saved") if by_bill else "",
-            percent(entry["saving"]["mean"], None if by_bill else entry["saving"]["ci95"]),
-            "" if brief else percent(entry["share_of_saving"]),
-            *(_cell(each, entry, each.key, brief) for each in measures),
-        ]
-        for entry in summary["policies"]
-    ]
-    if baseline_apart(summary):
-        cells = [
-            _cell(each, summary, each.baseline, brief) if each.baseline else each.text(each.constant)
-            for each in measures
-        ]
-        rows.append(["", "no scheduling", money(0) * by_bill, percent(0), "", *cells])
-    if optimum := summary["optimum"]:
-        cells = [_cell(each, summary, each.best, brief) for each in measures]
-        saved = _cell(BILL, optimum, "saved", brief) if by_bill else ""
-        rows.append(["", "off-line optimum", saved, percent(optimum["saving"]), "", *cells])
-    titles = ["#", "Policy", f"Saved, {currency}" if currency else "Saved", "Saving", "Share won"]
-    titles += [each.label(currency) for each in measures]
-    return _apart(summary, *without_empty_columns(titles, rows), names=2)
-
-
-def _in_order(entries: Sequence[Summary], at: int) -> list[Measure]:
-    """The measures to show. What a saving may have been bought with is moved to this place."""
-    shown = worth_showing(entries)
-    rest = [each for each in shown if each not in BESIDE_A_SAVING]
-    return [*rest[:at], *(each for each in shown if each in BESIDE_A_SAVING), *rest[at:]]
-
-
-def _apart(summary: Summary, titles: list[str], rows: list[list[str]], names: int) -> list[Table]:
-    """Any bills in one table, the figures from the operator's cost on in another, and the further ones."""
-    further = [each.label() for each in FURTHER if each.label() in titles[names:]][:1]
-    costs = [each.label() for each in (ADJUSTED_COST, COST) if each.label() in titles[names:]][:1]
-    firsts = costs * is_billed(summary) + further
-    tables = []
-    for start, stop in pairwise([names, *(titles.index(title, names) for title in firsts), len(titles)]):
-        cut = [[*row[:names], *row[start:stop]] for row in rows if start == names or any(row[start:stop])]
-        tables.append(([*titles[:names], *titles[start:stop]], cut))
-    return tables
-
-
-def study_notes(entries: Sequence[Summary]) -> list[str]:
+def study_notes(summary: Summary) -> list[str]:
     """How to read a comparison's policies, or a sweep's points."""
-    return [ADJUSTED_MEANS] * any_adjusted(entries) + [GAIN_MEANS] * (GAINED in worth_showing(entries))
-
-
-def _cell(measure: Measure, entry: Summary, key: str | None, brief: bool = False) -> str:
-    found = estimate_at(entry, key)
-    return measure.text(found["mean"], None if brief else found["ci95"])
+    shown = shown_measures(summary)
+    notes = [COST_MEANS] * (COST in shown)
+    notes += [ADJUSTED_MEANS] * (is_priced(summary) and any_adjusted(entries_of(summary)))
+    return notes + [f"{GAIN_MEANS} {IDLE_BATTERIES}"] * (GAINED in shown)
 
 
 def verdicts(summary: Summary) -> list[str]:
@@ -170,7 +113,7 @@ def verdicts(summary: Summary) -> list[str]:
 
 def comparison_notes(summary: Summary) -> list[str]:
     notes = [DELAY_MEANS] * (DELAY in worth_showing(summary["policies"]))
-    notes += study_notes(summary["policies"])
+    notes += [UNPRICED_RANKS] * (not is_priced(summary)) + study_notes(summary)
     if summary.get("limited"):
         notes.append("Even default keeps to the limits. Savings are against no scheduling, which does not.")
     if value_at(summary, "deciding.homes"):
@@ -178,8 +121,9 @@ def comparison_notes(summary: Summary) -> list[str]:
             "Homes that decide do so under default too. Savings are against no scheduling, where none does."
         )
     if summary["optimum"] and is_billed(summary):
+        figures = "bill, convex cost" if shows_cost(summary) else "bill"
         notes.append(
-            "The optimum's bill, cost and peak are each the least there is, and not of one schedule."
+            f"The optimum's {figures} and peak are each the least there is, and not of one schedule."
         )
     if any(pair["difference"]["ci95"] for pair in summary["pairs"]):
         notes.append(
@@ -227,6 +171,8 @@ def _verdict(summary: Summary, pair: Summary) -> str:
             f"{first} serves {UNSERVED.text(more['mean'], more['ci95'])} kWh more than {second}, "
             f"and costs {gap(summary, turned)} {'more' if dearer else 'less'}."
         )
+    if not is_priced(summary):
+        return _unpriced_verdict(summary, pair, first, second)
     amount = gap(summary, pair)
     return {
         "lower": f"{first} costs {amount} less than {second}.",
@@ -236,13 +182,24 @@ def _verdict(summary: Summary, pair: Summary) -> str:
     }[pair["verdict"]]
 
 
+def _unpriced_verdict(summary: Summary, pair: Summary, first: str, second: str) -> str:
+    if tie := {"equal": "do equally well", "within noise": "differ only within the noise"}.get(
+        pair["verdict"]
+    ):
+        return f"{first} and {second} {tie}."
+    by, entries = leading_measure(summary), {entry["policy"]: entry for entry in summary["policies"]}
+    ours, theirs = (estimate_at(entries[pair[which]], by.key) for which in ("first", "second"))
+    against = by.amount(theirs["mean"] or 0.0, margin=theirs["ci95"])
+    return f"{first} ranks above {second}, with {described(by, ours, None)} against {against}."
+
+
 def higher_peak(peak_kw: float, unscheduled_kw: float, subject: str = "This schedule") -> list[str]:
     """A note, if scheduling has raised the peak. A lower cost does not rule that out."""
     if peak_kw <= unscheduled_kw:
         return []
     before, after = number(unscheduled_kw), number(peak_kw)
     if before == after:
-        return [f"{subject} raises the peak by {peak_kw - unscheduled_kw:.2g} kW, from {before} kW."]
+        return [f"{subject} raises the peak by {rough(peak_kw - unscheduled_kw)} kW, from {before} kW."]
     return [f"{subject} raises the peak, from {before} kW with no scheduling to {after} kW."]
 
 

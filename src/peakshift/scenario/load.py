@@ -74,9 +74,10 @@ def load_scenario(
     if policy is not None and not is_own_policy(root, policy):
         root = override(root, "policy", from_python(policy_setting(policy), Origin("--policy", Path.cwd())))
     # An override such as cost.a=2 needs a cost to reach into. Otherwise the document keeps having none.
-    usual = from_python({"kind": "quadratic", "a": 1}, root.origin)
+    usual = from_python({"kind": "quadratic", "a": 1}, Origin("the default cost", Path.cwd()))
     root = apply_overrides(_spell_out(root.holding({"cost": usual, **root.value})), overrides)
-    root = root.holding({key: node for key, node in root.value.items() if node is not usual})
+    if root.value["cost"] == usual:
+        root = root.holding({key: node for key, node in root.value.items() if key != "cost"})
     if seed is not None:
         root = override(root, "seed", from_python(seed, Origin("--seed", Path.cwd())))
     root = _spell_out(root)

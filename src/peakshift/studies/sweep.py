@@ -9,7 +9,7 @@ from typing import Any
 from peakshift.model.errors import InputError, RunError
 from peakshift.policies.policy import Policy
 from peakshift.results.display.measures import ADJUSTED_BILL, ADJUSTED_COST, BILL
-from peakshift.results.estimates import estimates, measured, ranking_measure
+from peakshift.results.estimates import estimates, leading_measure, measured
 from peakshift.results.folder import Results
 from peakshift.results.payback import payback_notes, point_figures
 from peakshift.results.wording import raised_peaks
@@ -102,7 +102,7 @@ def run_sweep(batch: Batch, placement: Placement) -> Results:
         failure = RunError(f"Every run failed. The first: {results['points'][0]['error']}")
         failure.results = results
         raise failure
-    sweep_chart(results.summary, ranking_measure(results.summary), "plot").save(results.folder)
+    sweep_chart(results.summary, leading_measure(results.summary), "plot").save(results.folder)
     return results
 
 

@@ -11,22 +11,21 @@ from rich.table import Table
 from peakshift.cli.options import RUNS
 from peakshift.cli.output import terminal
 from peakshift.model.errors import PeakshiftError
+from peakshift.results.display.columns import WIDEST_NAME, split_to_fit, width_of
 from peakshift.results.display.measures import Summary
 from peakshift.results.display.told import told_line
 from peakshift.results.folder import Results
+from peakshift.results.study_tables import comparison_tables, sweep_tables
 from peakshift.results.wording import (
     comparison_notes,
-    comparison_tables,
     dearer_policies,
     heading,
     study_notes,
-    sweep_tables,
     verdicts,
 )
 from peakshift.studies.execution import BatchObserver, Placement
 
 _MOST_ROWS = 40
-_WIDEST_NAME = 16  # a longer one is folded, to keep the figures together
 
 
 class _BatchProgress(BatchObserver):
@@ -86,27 +85,22 @@ def _conclude(results: Results, show: Callable[[Summary], None] | None) -> None:
 def _show_table(titles: list[str], rows: list[list[str]], names: int) -> None:
     """The first `names` columns hold text, and the rest figures. Those that do not fit go on below."""
     screen = terminal.console()
-    table = Table(
-        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, border_style="dim"
-    )
-    used = -2
-    for index, title in enumerate(titles):
-        title = ".\n".join(title.rsplit(".", 1)) if len(title) > _WIDEST_NAME else title
-        widest = max(*(len(terminal.plain(row[index])) for row in rows), *map(len, title.split()))
-        used += 2 + (min(widest, _WIDEST_NAME) if index < names else widest)
-        if used > screen.width and index > names:
-            _show_table(titles[:index], [row[:index] for row in rows], names)
-            rest = [[*row[:names], *row[index:]] for row in (titles, *rows)]
-            _show_table(rest[0], rest[1:], names)
-            return
-        if index < names:
-            table.add_column(title, overflow="fold")
-        else:  # a title may wrap, but never a figure
-            table.add_column(title, justify="right", width=widest)
-    for row in rows:
-        table.add_row(*map(terminal.plain, row))
-    screen.print(table)
-    screen.print()
+    titles = [".\n".join(title.rsplit(".", 1)) if len(title) > WIDEST_NAME else title for title in titles]
+    cells = [[*map(terminal.plain, row)] for row in rows]
+    for own_titles, own_rows in split_to_fit(titles, cells, names, screen.width):
+        table = Table(
+            box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, border_style="dim"
+        )
+        for index, title in enumerate(own_titles):
+            if index < names:
+                table.add_column(title, overflow="fold")
+            else:
+                table.add_column(
+                    title, justify="right", width=width_of(title, [row[index] for row in own_rows])
+                )
+        for row in own_rows:
+            table.add_row(*row)
+        screen.print(table, "", sep="\n")
 
 
 def _show_heading(summary: Summary) -> None:
@@ -133,8 +127,6 @@ def show_sweep(summary: Summary) -> None:
     for titles, rows in sweep_tables(summary, _MOST_ROWS, brief=True):
         _show_table(titles, rows, names=len(summary["vary"]))
     if len(summary["points"]) > _MOST_ROWS:
-        terminal.say(
-            f"These are the {_MOST_ROWS} cheapest of {len(summary['points']):,} points.", stderr=False
-        )
-    for note in [*study_notes(summary["points"]), *summary["notes"]]:
+        terminal.say(f"These are the {_MOST_ROWS} best of {len(summary['points']):,} points.", stderr=False)
+    for note in [*study_notes(summary), *summary["notes"]]:
         terminal.say(note, stderr=False)

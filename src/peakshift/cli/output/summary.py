@@ -1,4 +1,4 @@
-"""A run or a plan on a terminal. Its rows are among `results.measures`."""
+"""A run or a plan on a terminal. Its rows are among `results.display.measures`."""
 
 from collections.abc import Collection, Iterable, Iterator
 
@@ -28,6 +28,7 @@ from peakshift.results.display.dates import calendar_of
 from peakshift.results.display.headlines import gap_text
 from peakshift.results.display.measures import Summary, judged_by, share_saved, value_at
 from peakshift.results.display.phases import phases_table, unbalance
+from peakshift.results.display.recorded import recorded_table
 from peakshift.results.display.told import told_line
 from peakshift.results.folder import Results
 from peakshift.results.wording import optimum_notes
@@ -101,6 +102,10 @@ def _show(
                 screen.print(_circuits(titles, rows), "", sep="\n")
         if "phases" in summary:
             screen.print(_circuits(*phases_table(summary)), "", sep="\n")
+        if summary.get("recorded"):
+            recorded = _circuits(*recorded_table(summary))
+            recorded.columns[0].header = "Recorded"
+            screen.print(recorded, "", sep="\n")
     if drawn:
         load, baseline = read_steps(folder / "load.csv"), read_steps(folder / "baseline.csv")
         chart = draw_load(

@@ -14,15 +14,11 @@ from peakshift.results.display.measures import (
     BESIDE_A_SAVING,
     BILL,
     BILL_PARTS,
-    DELAY,
     METERED,
-    PEAK,
-    WAIT,
     Measure,
     Summary,
-    money,
 )
-from peakshift.results.estimates import estimate_at, is_billed, ranking_measure
+from peakshift.results.estimates import Estimate, estimate_at, is_billed, ranking_measure, usual_noise
 from peakshift.results.wording import baseline_apart, is_unscheduled, policy_name
 
 _BESIDE: dict[str, Any] = {"xytext": (4, 0), "textcoords": "offset points", "va": "center"}
@@ -37,9 +33,11 @@ class Mark(NamedTuple):
 
 
 def bars_chart(name: str, title: str, caption: str, panels: Mapping[str, Sequence[Mark]]) -> Chart | None:
-    """A panel of bars from zero for each measure."""
+    """A panel of bars from zero for each measure, unless all of its bars would be nothing."""
     known = {measure: [mark for mark in marks if mark.value is not None] for measure, marks in panels.items()}
-    known = {measure: marks for measure, marks in known.items() if len(marks) > 1}
+    known = {
+        measure: marks for measure, marks in known.items() if len(marks) > 1 and any(m.value for m in marks)
+    }
     if not known:
         return None
 
@@ -57,7 +55,7 @@ def bars_chart(name: str, title: str, caption: str, panels: Mapping[str, Sequenc
                 axes.annotate(
                     mark.text or number(value), (max(value + margin, 0), row), fontsize=8, **_BESIDE
                 )
-            axes.margins(x=0.1)
+            axes.margins(x=0.2 if narrow else 0.1)
             axes.axvline(0, color=drawing.MUTED, linewidth=0.7)
             drawing.label_axes(axes, measure, "", "x")
             axes.locator_params(axis="x", nbins=4 if narrow else 6)
@@ -66,8 +64,15 @@ def bars_chart(name: str, title: str, caption: str, panels: Mapping[str, Sequenc
     return Chart(name, title, caption, draw)
 
 
-def bills_chart(bills: Mapping[str, Sequence[float | None]], currency: str | None, caption: str) -> Chart:
+def bills_chart(
+    bills: Mapping[str, Sequence[float | None]],
+    currency: str | None,
+    caption: str,
+    noise: float | None = None,
+) -> Chart | None:
     """A bar for each bill, given its parts. What is paid stacks to the right, and earnings to the left."""
+    if not any(map(any, bills.values())):
+        return None
 
     def draw(figure: Figure) -> None:
         figure.set_figheight(0.95 + 0.34 * len(bills))
@@ -83,12 +88,12 @@ def bills_chart(bills: Mapping[str, Sequence[float | None]], currency: str | Non
                 entries.append((axes.barh(rows, amounts, 0.6, lefts, color=colour), measure.name))
                 paid, earned = paid + amounts.clip(min=0), earned + amounts.clip(max=0)
         for row, total in enumerate(parts.sum(axis=1)):
-            axes.annotate(money(total), (paid[row], row), fontsize=8, **_BESIDE)
+            axes.annotate(BILL.text(total, noise=noise), (paid[row], row), fontsize=8, **_BESIDE)
         width = paid.max() - earned.min() or 1
         axes.set_xlim(1.03 * earned.min(), paid.max() + width * (0.3 if drawing.is_narrow(figure) else 0.12))
         axes.axvline(0, color=drawing.MUTED, linewidth=0.7)
         whole = ADJUSTED_BILL if parts[:, len(METERED) :].any() else BILL
-        drawing.label_axes(axes, whole.label(currency), "", "x")
+        drawing.label_axes(axes, whole.axis(currency), "", "x")
         axes.locator_params(axis="x", nbins=3 if drawing.is_narrow(figure) else 6)
         drawing.name_rows(
             axes, [drawing.folded(name, 16 if drawing.is_narrow(figure) else 30) for name in bills]
@@ -105,7 +110,9 @@ def savings_chart(summary: Summary) -> Chart | None:
     def mark(label: str, entry: Summary, share: Summary, colour: str) -> Mark:
         if by_bill:
             saved = entry["saved"]
-            return Mark(label, saved["mean"], colour, saved["ci95"], money(saved["mean"]))
+            return Mark(
+                label, saved["mean"], colour, saved["ci95"], BILL.text(saved["mean"], noise=saved["ci95"])
+            )
         mean = share["mean"]
         return Mark(label, mean and 100 * mean, colour, 100 * (share.get("ci95") or 0), percent(mean))
 
@@ -122,31 +129,36 @@ def savings_chart(summary: Summary) -> Chart | None:
     for measure in BESIDE_A_SAVING:
         found = {entry["policy"]: estimate_at(entry, measure.key) for entry in summary["policies"]}
         if any(each["mean"] for each in found.values()):
-            beside[measure.label(summary.get("currency"))] = [
-                Mark(name, each["mean"], drawing.VERMILION, each["ci95"]) for name, each in found.items()
+            beside[measure.axis(summary.get("currency"))] = [
+                _estimated(name, measure, each, drawing.VERMILION) for name, each in found.items()
             ]
     if summary["optimum"]:
         caption += " The optimum knows the future and may vary any power, so no policy can beat it."
-    unit = f", {summary['currency']}" if summary.get("currency") else ""
-    name = ranking_measure(summary).name.lower()
-    axis = f"Saving on the {name}{unit}" if by_bill else f"Saving in {name}, %"
+    by = ranking_measure(summary)
+    axis = f"Saving on the {by.name.lower()}, {summary.get('currency') or by.unit if by_bill else '%'}"
     return bars_chart("savings", "Saving", caption, {axis: marks} | beside)
 
 
-def peaks_and_waits_chart(summary: Summary) -> Chart | None:
+def policies_chart(summary: Summary, name: str, title: str, measures: Sequence[Measure]) -> Chart | None:
     def marks(measure: Measure) -> Iterator[Mark]:
-        def mark(label: str, entry: Summary, key: str | None, colour: str) -> Mark:
-            found = estimate_at(entry, key)
-            return Mark(label, found["mean"], colour, found["ci95"])
-
-        yield mark("off-line optimum", summary, measure.best, drawing.GREEN)
+        rows = [("off-line optimum", summary, measure.best, drawing.GREEN)]
         for entry in summary["policies"]:
             colour = drawing.GREY if is_unscheduled(summary, entry["policy"]) else drawing.BLUE
-            yield mark(policy_name(summary, entry["policy"]), entry, measure.key, colour)
-        if baseline_apart(summary):
-            yield mark("no scheduling", summary, measure.baseline, drawing.GREY)
+            rows.append((policy_name(summary, entry["policy"]), entry, measure.key, colour))
+        rows += [("no scheduling", summary, measure.baseline, drawing.GREY)] * baseline_apart(summary)
+        noise = usual_noise(summary["policies"], measure.key)
+        for label, entry, key, colour in rows:
+            yield _estimated(label, measure, estimate_at(entry, key), colour, noise)
 
-    panels = {measure.label(): list(marks(measure)) for measure in (PEAK, WAIT, DELAY)}
+    panels = {measure.axis(summary.get("currency")): list(marks(measure)) for measure in measures}
     tested = any(mark.margin for marks in panels.values() for mark in marks)
     caption = "The policies are in order of rank." + " Means over the seeds, with 95% intervals." * tested
-    return bars_chart("peaks-and-waits", "Peak, wait and delay", caption, panels)
+    return bars_chart(name, title, caption, panels)
+
+
+def _estimated(
+    label: str, measure: Measure, found: Estimate, colour: str, noise: float | None = None
+) -> Mark:
+    return Mark(
+        label, found["mean"], colour, found["ci95"], measure.text(found["mean"], noise=found["ci95"] or noise)
+    )

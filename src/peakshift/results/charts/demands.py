@@ -20,7 +20,7 @@ _STRETCHES = 150
 
 
 def waits_chart(column: str, groups: list[dict[str, Any]]) -> Chart | None:
-    if not groups:
+    if not any(group["max_h"] for group in groups):
         return None
     shown = groups[:MOST_GROUPS]
 
@@ -53,7 +53,7 @@ def mean_waits_chart(profiles: Mapping[str, Any], column: str, caption: str) -> 
     """Several policies side by side."""
     waits_h = {label: profile["waits"][column] for label, profile in profiles.items()}
     names = list(dict.fromkeys(name for by_name in waits_h.values() for name in by_name))
-    if not names:
+    if not any(wait_h for by_name in waits_h.values() for wait_h in by_name.values()):
         return None
     if len(names) > _MOST_COMPARED:
         caption += f" These {_MOST_COMPARED} {column}s wait longest under the policy ranked first."

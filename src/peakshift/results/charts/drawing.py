@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -173,11 +174,13 @@ def name_rows(axes: Axes, names: Sequence[str]) -> None:
 
 
 def _tick(value: float, _position: object) -> str:
-    return f"{value + 0.0:,.10g}".replace("-", "−")
+    digits = np.format_float_positional(round(value, 12) + 0.0, 10, fractional=False, trim="-")
+    return (f"{value:,.12g}" if abs(value) >= 1000 else digits).replace("-", "−")
 
 
 def _tidy(svg: bytes) -> bytes:
-    """Drops the groups' ids, which would clash on a page, and the digits of paths that no eye can see."""
+    """Drops ids, which would clash on a page, and digits that no eye can see. Axes and ticks get a class."""
+    svg = re.sub(rb'<g id="(?:matplotlib\.|[xy])(axis|tick)_\d+"', rb'<g class="\1"', svg)
     svg = re.sub(rb'<g id="[^"]*"', b"<g", svg)
     return re.sub(
         rb'<path d="[^"]*"',

@@ -9,23 +9,28 @@ from matplotlib.figure import Figure
 from peakshift.model.cost import Floats
 from peakshift.results.charts import drawing
 from peakshift.results.charts.drawing import Chart
+from peakshift.results.display.measures import NO_KWH, Measure
 from peakshift.results.profile import BINS, Steps
 
 _MOST_NAMED = 24
 
 
-def homes_chart(title: str, caption: str, names: Sequence[str], panels: Mapping[str, Floats]) -> Chart:
-    """A panel for each figure, with the homes in the same order in all."""
+def homes_chart(
+    title: str, caption: str, names: Sequence[str], figures: Mapping[Measure, Floats], currency: str | None
+) -> Chart | None:
+    """A panel for each figure that some home has, with the homes in the same order in all."""
     count = len(names)
+    if not (panels := {each: values for each, values in figures.items() if np.abs(values).max() >= NO_KWH}):
+        return None
 
     def draw(figure: Figure) -> None:
         heights = [2.0] + [1.15] * (len(panels) - 1)
         figure.set_figheight(0.9 + sum(heights))
         grid = figure.subplots(len(panels), squeeze=False, sharex=True, height_ratios=heights).ravel()
-        for axes, (label, values) in zip(grid, panels.items(), strict=True):
+        for axes, (measure, values) in zip(grid, panels.items(), strict=True):
             _draw_homes(axes, values, drawing.BLUE if axes is grid[0] else drawing.GREY)
-            drawing.label_axes(axes, "", "", "y")
-            axes.set_title(label)
+            drawing.label_axes(axes, "", measure.unit_in(currency) or measure.unit, "y")
+            axes.set_title(measure.name)
         axes.set_xlim(0, 100)
         if count > _MOST_NAMED:
             axes.set_xlabel(f"Share of the {count:,} homes, %")

@@ -12,6 +12,7 @@ from peakshift.model.calendar import Calendar
 from peakshift.model.text import number
 from peakshift.results.charts import drawing
 from peakshift.results.charts.drawing import Chart
+from peakshift.results.display.measures import PRICE, STORED
 
 Curve = Mapping[str, Sequence[float]]  # an envelope or a duration curve of results.profile.Steps
 
@@ -34,6 +35,7 @@ class Backdrop:
     limit: Curve | None = None  # an envelope
     stored: Mapping[str, Curve] = field(default_factory=dict)  # curves of profile.Charge, in a panel too
     calls: Sequence[Sequence[float]] = ()  # each one's start and end in hours, and its limit in kW
+    export_limit: Curve | None = None  # an envelope of the lowest load allowed
 
 
 def is_thinned(envelope: Curve | None) -> bool:
@@ -76,6 +78,14 @@ def load_chart(
                 entries.append((line, f"Threshold, {threshold_kw:,g} kW"))
             if backdrop.limit is not None:
                 entries.append((_draw_limit(axes, backdrop.limit), "Limit"))
+            if (floor := backdrop.export_limit) is not None:
+                style: dict[str, Any] = {
+                    "color": drawing.GREEN,
+                    "linestyle": ":",
+                    "baseline": None,
+                    "zorder": 5,
+                }
+                entries.append((axes.stairs(floor["low_kw"], floor["edges_h"], **style), "Export limit"))
             spans = [
                 axes.axvspan(start_h, end_h, color=drawing.ORANGE, alpha=0.2, linewidth=0)
                 for start_h, end_h in backdrop.outages_h
@@ -142,7 +152,7 @@ def duration_chart(curves: Mapping[str, Curve], baseline: Curve | None, caption:
         _from_zero(axes, [curve["load_kw"] for _, curve, _ in series])
         drawing.legend(figure, entries)
 
-    words = f"{caption} The loads sorted from the highest down, with a mark at the peak. Flatter is cheaper."
+    words = f"{caption} The loads sorted from the highest down, with a mark at the peak."
     return Chart("load-duration", "Load-duration curve", words.strip(), draw)
 
 
@@ -201,7 +211,7 @@ def _draw_stored(axes: Axes, stored: Mapping[str, Curve]) -> list[tuple[Any, str
         style = drawing.series_style(index + 2) | style
         (line,) = axes.plot(curve["time_h"], curve["stored_kwh"], **style)
         entries.append((line, f"Stored: {drawing.short(name, 20)}" if len(stored) > 1 else "In batteries"))
-    drawing.label_axes(axes, "", "Stored, kWh", "y")
+    drawing.label_axes(axes, "", STORED.axis().replace(", ", ",\n"), "y")
     axes.set_ylim(bottom=0)
     return entries
 
@@ -217,7 +227,7 @@ def _draw_prices(axes: Axes, backdrop: Backdrop) -> list[tuple[Any, str]]:
                 curve["high_kw"], edges_h, baseline=curve["low_kw"], fill=True, alpha=0.3, color=colour
             )
         entries.append((axes.stairs(curve["mean_kw"], edges_h, baseline=None, linewidth=1, **style), name))
-    drawing.label_axes(axes, "", f"{backdrop.currency}/kWh" if backdrop.currency else "Per kWh", "y")
+    drawing.label_axes(axes, "", PRICE.axis(backdrop.currency).replace(" ", "\n", 1), "y")
     return entries
 
 

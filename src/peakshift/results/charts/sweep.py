@@ -1,5 +1,6 @@
 """A sweep's plot: one setting along the axis, a line for each value of the next, and a panel for the rest."""
 
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from peakshift.model.units import read_quantity
 from peakshift.results.charts import drawing
 from peakshift.results.charts.drawing import Chart, short
+from peakshift.results.charts.settings import numbers_of, titled
 from peakshift.results.display.measures import BESIDE_A_SAVING, FURTHER, SHARE, Measure
 from peakshift.results.estimates import estimate_at
 from peakshift.results.payback import YEARLY_SAVING
@@ -19,32 +20,11 @@ MAX_LINES = 14
 
 Point = Mapping[str, Any]
 
-_UNITS = {
-    "time": "h",
-    "power": "kW",
-    "rate": "per hour",
-    "energy": "kWh",
-    "share": "%",
-    "current": "A",
-    "voltage": "V",
-}
-# What a bare number means, by a word in the setting's path.
-_BARE_UNITS = {
-    **dict.fromkeys(("threshold", "power", "limit", "export_limit", "peak"), "kW"),
-    "capacity": "kWh",
-    "incentive": "per kWh",
-    **dict.fromkeys(("horizon", "warmup", "resolution", "duration", "slack", "delay", "retry"), "h"),
-    **dict.fromkeys(("rate", "arrivals"), "per hour"),
-}
-_PARAMETERS = ("mean", "sd", "low", "high", "value")
-
 
 def sweep_chart(summary: Mapping[str, Any], measure: Measure, name: str) -> Chart:
     unit = summary.get("currency")
-    quantity = f"{measure.name}, {unit}" if measure.part and unit else measure.label(unit)
-    quantity += ", %" * (measure.unit == SHARE)
     vary: dict[str, list[str]] = summary["vary"]
-    keys = sorted((key for key in vary if len(vary[key]) > 1), key=lambda key: _numbers(vary[key]) is None)
+    keys = sorted((key for key in vary if len(vary[key]) > 1), key=lambda key: numbers_of(vary[key]) is None)
     along, lines, rest = next(iter(keys or vary), None), keys[1:2], keys[2:]
     labels = vary[along] if along else [summary["scenario"]]
     panels: dict[str, dict[str, list[Point]]] = {}
@@ -65,10 +45,14 @@ def sweep_chart(summary: Mapping[str, Any], measure: Measure, name: str) -> Char
     beside = [
         each
         for each in BESIDE_A_SAVING
-        if measure not in (*BESIDE_A_SAVING, *FURTHER, YEARLY_SAVING)
+        if not measure.part
+        and measure not in (*BESIDE_A_SAVING, *FURTHER, YEARLY_SAVING)
         and any(estimate_at(point, each.key)["mean"] for point in summary["points"])
     ]
-    stack = {measure: quantity} | {each: each.label(unit).replace(", ", ",\n") for each in beside}
+    stack = {measure: _folded(measure.axis(unit), 28)} | {
+        each: _folded(each.axis(unit), 14) for each in beside
+    }
+    setting = titled(along, labels, unit) if along else ""
 
     def draw(figure: Figure) -> None:
         shown = list(panels.items())[:MAX_PANELS]
@@ -84,25 +68,34 @@ def sweep_chart(summary: Mapping[str, Any], measure: Measure, name: str) -> Char
             for axes, (title, series) in zip(own, shown, strict=False):
                 axes.sharey(own[0])
                 axes.sharex(grid[0, 0])
-                _lay_out(axes, along, labels, label, crowded=drawing.is_narrow(figure) or columns > 1)
+                _lay_out(axes, setting, labels, label, crowded=drawing.is_narrow(figure) or columns > 1)
                 entries |= _draw_panel(axes, dict(list(series.items())[:MAX_LINES]), labels, each)
                 axes.set_title("" if level else title.split("\0")[0])
                 if level < len(beside):
                     axes.set_xlabel("")
+                    axes.tick_params(labelbottom=False)
             for axes in own[len(shown) :]:
                 axes.remove()
-        if entries:
+        if lines or len(entries) > 1:
             named = [(handle, short(label.removeprefix("\0"))) for label, handle in entries.items()]
             drawing.legend(
-                figure, named, _titled(lines[0], vary[lines[0]], bare_only=True) if lines else None
+                figure, named, titled(lines[0], vary[lines[0]], unit, as_typed=True) if lines else None
             )
 
-    return Chart(name, quantity, caption, draw)
+    return Chart(
+        name, f"In the bill: {measure.name.lower()}" if measure.part else measure.name, caption, draw
+    )
 
 
-def _lay_out(axes: Axes, key: str | None, labels: list[str], measure: str, crowded: bool) -> None:
-    numbers = _numbers(labels)
-    drawing.label_axes(axes, _titled(key, labels) if key else "", measure, "y" if numbers is None else "xy")
+def _folded(label: str, width: int) -> str:
+    """An axis's label, so that it is no longer than its panel is high."""
+    name, _, unit = label.rpartition(", ")
+    return label if len(label) <= width else f"{textwrap.fill(name, width + 2)},\n{unit}"
+
+
+def _lay_out(axes: Axes, setting: str, labels: list[str], measure: str, crowded: bool) -> None:
+    numbers = numbers_of(labels)
+    drawing.label_axes(axes, setting, measure, "y" if numbers is None else "xy")
     if numbers is None:
         slanted = sum(map(len, labels)) > (30 if crowded else 70)
         slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
@@ -125,7 +118,7 @@ def _lay_out(axes: Axes, key: str | None, labels: list[str], measure: str, crowd
 def _draw_panel(
     axes: Axes, series: dict[str, list[Point]], labels: list[str], measure: Measure
 ) -> dict[str, Any]:
-    numbers = _numbers(labels)
+    numbers = numbers_of(labels)
     places = np.arange(len(labels)) if numbers is None else numbers
     order = np.argsort(places)
 
@@ -159,29 +152,3 @@ def _draw_panel(
                 places[order], highest, color=drawing.GREY, marker="_", zorder=1, **style
             )
     return entries
-
-
-def _quantities(labels: list[str]) -> list[tuple[float, str | None]]:
-    """Each label that is a quantity, with its dimension. Beside a percentage, 0.2 is 20%."""
-    if not any(label.endswith("%") for label in labels):
-        return [quantity for quantity in map(read_quantity, labels) if quantity]
-    found = [(read_quantity(label.removesuffix("%")), label.endswith("%")) for label in labels]
-    return [(read[0] * (1 if marked else 100), "share") for read, marked in found if read and not read[1]]
-
-
-def _numbers(labels: list[str]) -> Any:
-    """The values in hours, kW and so on; None unless all are different numbers."""
-    found = [quantity[0] for quantity in _quantities(labels)]
-    return np.array(found) if len(set(found)) == len(labels) and np.isfinite(found).all() else None
-
-
-def _titled(key: str, labels: list[str], bare_only: bool = False) -> str:
-    """A setting's name, with its unit where that is known."""
-    found = _quantities(labels)
-    given = next((_UNITS[dimension] for _, dimension in found if dimension), None)
-    *_, before, last = ["", *key.replace("]", "").replace("[", ".").split(".")]
-    unit = given or _BARE_UNITS.get(before if last in _PARAMETERS else last)
-    unit = unit or {"kw": "kW", "h": "h", "kwh": "kWh"}.get(last.rpartition("_")[2])
-    unit = "per kW" if last == "rate" and "demand_charge" in key else unit
-    as_typed = bare_only or _numbers(labels) is None
-    return f"{short(key, 44)}, {unit}" if found and unit and not (as_typed and given) else short(key, 44)

@@ -43,8 +43,9 @@ def when(calendar: Calendar | None, time_h: float) -> str:
 
 
 def length(hours: float) -> str:
-    """Roughly, as in "90 minutes" or "34 days"."""
-    size, noun = (hours / 24, "day") if hours >= 48 else (hours, "hour")
+    """Roughly, as in "40 minutes" or "34 days"."""
+    is_days = hours >= 240 or (hours >= 48 and not hours % 24)
+    size, noun = (hours / 24, "day") if is_days else (hours, "hour")
     if hours < 1:
         size, noun = (60 * hours, "minute") if hours >= 1 / 60 else (3600 * hours, "second")
     text = f"{size:,.0f}" if size >= 10 else rough(round(size, 1) or size)
@@ -59,6 +60,12 @@ def period(summary: Summary) -> str:
         return length(hours)
     first = calendar.moment(0)
     return f"{length(hours)} from {_day(first)} {first.year}"
+
+
+def over_period(summary: Summary) -> str:
+    """As in " over 14 days". Empty if the summary does not say, as where a sweep varies the horizon."""
+    hours = value_at(summary, "time.horizon_h")
+    return f" over {length(hours)}" if hours else ""
 
 
 def axis_title(calendar: Calendar, start_h: float) -> str:

@@ -80,6 +80,11 @@ def _with(summary: Summary, measure: Measure, more: Measure, words: str) -> Head
 
 
 def _of_the_site(summary: Summary) -> Iterator[Headline]:
+    if measures.REBOUND.applies(summary):
+        yield _with(summary, measures.REBOUND, measures.SHED, "After {}\u00a0kWh was shed")
+    if (lowest_c := value_at(summary, measures.LOWEST.key)) is not None:
+        remark = f"From {lowest_c:.1f} to {value_at(summary, measures.HIGHEST.key):.1f}\u00a0°C"
+        yield headline(measures.DISCOMFORT, value_at(summary, measures.DISCOMFORT.key), remark=remark)
     if measures.CYCLES.applies(summary):
         yield headline(measures.CYCLES, value_at(summary, measures.CYCLES.key), remark="No scheduling: idle")
     if measures.CURTAILED.applies(summary):
@@ -92,9 +97,13 @@ def _of_the_site(summary: Summary) -> Iterator[Headline]:
 def _of_demands(summary: Summary) -> Iterator[Headline]:
     if not (requested := value_at(summary, "demands.requested")):
         return
-    if measures.UNSERVED.applies(summary):
+    if sessions := summary.get("sessions"):  # nobody knows what a real car needed, or lacked
+        yield headline(measures.DELIVERED, sessions["delivered_kwh"], remark="By the chargers' meters")
+        yield headline(measures.SESSIONS, sessions["count"], remark=f"{sessions['open']:,} still open")
+    elif measures.UNSERVED.applies(summary):
         yield _with(summary, measures.UNSERVED, measures.SERVED, "{} was served")
     yield _with(summary, measures.WAIT, measures.LONGEST_WAIT, "To start. Longest: {}\u00a0h")
     yield _with(summary, measures.DELAY, measures.LONGEST_DELAY, "In finishing. Longest: {}\u00a0h")
-    remark = f"of {requested:,}, {lateness(summary)}"
-    yield headline(measures.COMPLETED, value_at(summary, measures.COMPLETED.key), remark=remark)
+    if not sessions:
+        remark = f"of {requested:,}, {lateness(summary)}"
+        yield headline(measures.COMPLETED, value_at(summary, measures.COMPLETED.key), remark=remark)

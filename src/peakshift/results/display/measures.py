@@ -9,10 +9,11 @@ from peakshift.model.text import number
 
 Summary = Mapping[str, Any]
 Table = tuple[list[str], list[list[str]]]  # titles and rows
-MONEY = "money"  # the unit that a tariff's currency stands in for
+MONEY = "currency units"  # the unit that a tariff's currency stands in for
 PER_KWH = "money/kWh"
 SHARE, COUNT = "%", "count"
 COST_UNITS = "cost units"  # whatever the scenario's convex cost is in
+AS_RECORDED = "as recorded"  # a user's own figure has no unit that is known
 _SILENT = (SHARE, COUNT, COST_UNITS)  # the figure shows these, or they need no saying but on an axis
 NO_KWH = 5e-4  # less than is ever shown
 
@@ -53,7 +54,7 @@ class Measure:
         return f"{self.name}, {unit}" if unit and not self.part else self.name
 
     def axis(self, currency: str | None = None) -> str:
-        return f"{self.name}, {self.unit_in(currency) or self.unit}"
+        return f"{self.name}, {self.unit_in(currency) or self.unit or AS_RECORDED}"
 
     def text(self, value: float | None, margin: float | None = None, noise: float | None = None) -> str:
         """It has no digits beyond the second of `noise`, which is the margin unless it is given."""
@@ -80,9 +81,9 @@ class Measure:
 
     def amount(self, value: float, currency: str | None = None, margin: float | None = None) -> str:
         """For a sentence, with its unit, and with no more digits than a reader would repeat."""
-        if margin or self.unit == SHARE or (self.unit == MONEY and abs(value) < 100):
-            return f"{self.text(value, margin)} {self.unit_in(currency)}".rstrip()
-        return f"{rough(value)} {self.unit_in(currency)}".rstrip()
+        is_own = margin or self.unit == SHARE or (self.unit == MONEY and abs(value) < 100)
+        unit = self.unit if self.unit == COST_UNITS else self.unit_in(currency)
+        return f"{self.text(value, margin) if is_own else rough(value)} {unit}".rstrip()
 
     def unscheduled(self, summary: Summary) -> Any:
         return value_at(summary, self.baseline) if self.baseline else self.constant
@@ -121,6 +122,8 @@ MEAN_LOAD = Measure("load.mean_kw", "Mean load", "kW")
 STORED = Measure("battery.end_kwh", "In batteries", "kWh", needs="battery")
 PRICE = Measure("price", "Price", PER_KWH)
 COMPLETED = Measure("demands.completed", "Completed", COUNT)
+DELIVERED = Measure("sessions.delivered_kwh", "Delivered", "kWh", needs="sessions")
+SESSIONS = Measure("sessions.count", "Sessions", COUNT, needs="sessions")
 WAIT = Measure("wait.mean_h", "Mean wait", "h")
 DELAY = Measure("delay.mean_h", "Mean delay", "h")
 LONGEST_WAIT = Measure("wait.max_h", "Longest wait", "h")
@@ -178,7 +181,7 @@ COSTS = (ADJUSTED_COST, COST, COST_PER_HOUR)
 GAIN_MEANS = "The change in stored energy is the batteries' charge at the end, less that at the start."
 IDLE_BATTERIES = "No scheduling leaves the batteries idle."
 COST_MEANS = (
-    "The operator's convex cost is no bill. It grows ever faster with the load, so it rewards a flat load."
+    "The operator's convex cost is no bill. It stands for the strain on the grid, and favours a flat load."
 )
 ADJUSTED_MEANS = (
     "Adjusted figures add the cost of leaving each battery and each house as it began, and a price for "

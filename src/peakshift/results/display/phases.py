@@ -20,7 +20,7 @@ def phases_table(summary: Summary) -> Table:
                     *map(number, (each["mean_a"], None if where else before, each.get("over_h"))),
                 ]
             )
-    titles = ["Phase", "Limit, A", "Peak, A", "Used", "Mean, A", "Baseline peak", "Over it, h"]
+    titles = ["Phase", "Limit, A", "Peak, A", "Used", "Mean, A", "Unscheduled, A", "Over it, h"]
     return without_empty_columns(titles, rows)
 
 

@@ -31,7 +31,8 @@ def adjustments(summary: Summary) -> list[str]:
             return "The saving does not count that, since these results are from before release 0.3.0."
         amount = round(figure(by.key.replace("adjusted", part)), 4)
         verb = "takes {} off" if amount < 0 else "adds {} to" if amount else "does not change"
-        return f"That {verb.format(by.text(abs(amount)))} the {by.name.lower()}."
+        size = f"{by.text(abs(amount))} {by.unit_in(value_at(summary, 'bill.currency'))}".rstrip()
+        return f"That {verb.format(size)} the {by.name.lower()}."
 
     by, words = measures.judged_by(summary), []
     lacks, stores = [], []
@@ -96,7 +97,7 @@ def network_line(summary: Summary) -> str:
 def lateness(summary: Summary) -> str:
     """As in "none late", or "3 left short, 1 late"."""
     demands = summary["demands"]
-    missed = demands["missed_deadline"]
+    missed = demands.get("missed_deadline")  # the first release's plans have none
     if not demands.get("unserved_kwh"):
         return f"{missed:,} late" if missed else "none late"
     if not summary.get("complete", True):  # those still open cannot be told from those that left
@@ -114,6 +115,7 @@ def site_table(summary: Summary) -> Table:
         ]
         for measure in measures.OF_THE_SITE
         if not (measure in measures.OF_DEMANDS and measures.has_only_houses(summary))
+        if not (measure in (measures.UNSERVED, measures.SERVED) and "sessions" in summary)
         if measure.applies(summary) and (value := value_at(summary, measure.key)) is not None
     ]
     subject = "This plan" if summary.get("kind") == "plan" else "This run"

@@ -4,27 +4,48 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from peakshift.results import wording
-from peakshift.results.charts.bounds import bills_chart, peaks_and_waits_chart, savings_chart
+from peakshift.results.charts.bounds import bills_chart, policies_chart, savings_chart
 from peakshift.results.charts.demands import mean_waits_chart
+from peakshift.results.charts.drawing import Chart
 from peakshift.results.charts.loads import Backdrop, duration_chart, load_chart
 from peakshift.results.charts.temperatures import temperature_chart
-from peakshift.results.display.dates import calendar_of
-from peakshift.results.display.measures import BILL_PARTS, UNSERVED, Summary
-from peakshift.results.estimates import estimate_at, is_billed, mean_at
+from peakshift.results.display.dates import calendar_of, period
+from peakshift.results.display.measures import (
+    BILL,
+    BILL_PARTS,
+    COST_MEANS,
+    DELAY,
+    PEAK,
+    UNSERVED,
+    WAIT,
+    Summary,
+)
+from peakshift.results.estimates import (
+    estimate_at,
+    is_billed,
+    is_priced,
+    leading_measure,
+    mean_at,
+    shown_measures,
+    usual_noise,
+)
 from peakshift.results.folder import Results
+from peakshift.results.study_tables import comparison_tables
 from peakshift.results.wording import policy_name
 from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.studies.journal import read_journal
-from peakshift.web.report.markup import join, sentences, table, warnings
+from peakshift.web.report.answers.comparison import comparison_answer
+from peakshift.web.report.answers.terms import terms
+from peakshift.web.report.markup import sentences, table, warnings
 from peakshift.web.report.page import Page, Part
 from peakshift.web.saved_scenario import outages_h
 
-_MOST_CURVES = 8
+_MOST_CURVES, _MOST_RECORDED = 8, 6
 _VERDICTS = {
     "serves more": "Serves more",
     "lower": "Clear",
     "within noise": "Within the noise",
-    "equal": "The same cost",
+    "equal": "The same",
     "untested": "No interval",
 }
 
@@ -36,39 +57,29 @@ def comparison_page(results: Results) -> Page:
     ran = [label for label in labels if label not in refused]
     command = ["compare", SAVED_NAME, *(word for label in ran for word in ("--policy", label))]
     command += ["--seed", str(summary["seeds"][0]), "--seeds", str(len(summary["seeds"]))]
-    subtitle = f"Policies on the same demands · {wording.seeds_in_words(summary['seeds'])}"
-    share = ["The share won is of the saving that the off-line optimum makes."] * bool(summary["optimum"])
-    notes = sentences([*share, *wording.comparison_notes(summary)])
-    if not summary["policies"]:
-        return Page(results, subtitle, notes, command)
-    ranking = join(*(table("Ranking", *each, names=2) for each in wording.comparison_tables(summary)))
-    verdicts, dearer = sentences(wording.verdicts(summary), "verdicts"), wording.dearer_policies(summary)
-    page = Page(results, subtitle, join(ranking, warnings(dearer), verdicts, notes), command)
-    page.sections["Bills"] = [_bills(summary)] if is_billed(summary) else []
-    pairs = [
-        [
-            policy_name(summary, pair["first"]),
-            policy_name(summary, pair["second"]),
-            _VERDICTS[pair["verdict"]],
-            wording.gap(summary, pair),
-        ]
-        for pair in summary["pairs"]
+    about = ["Policies on the same demands", wording.seeds_in_words(summary["seeds"]), period(summary)]
+    dearer = warnings(wording.dearer_policies(summary) if summary["policies"] else [])
+    picture, *charts = _charts(summary) if summary["policies"] else [None]
+    page = Page(
+        results, " · ".join(filter(None, about)), comparison_answer(summary), picture, dearer, command
+    )
+    ranked = [each["policy"] for each in summary["policies"]]
+    page.sections["What was compared"] = [
+        terms(results, [label for label in ranked if not wording.is_unscheduled(summary, label)])
     ]
-    page.sections["Savings and bounds"] = [savings_chart(summary), peaks_and_waits_chart(summary)]
-    if pairs:
-        titles = ["Cheaper", "Dearer", "Verdict", "Difference"]
-        if any(pair["verdict"] == "serves more" for pair in summary["pairs"]):  # from release 0.2.0
-            titles = ["Ranked higher", "Ranked lower", "Verdict", "Costs less by", "Serves more by, kWh"]
-            for row, pair in zip(pairs, summary["pairs"], strict=True):
-                more = estimate_at(pair, "more_kwh")
-                row.append(UNSERVED.text(more["mean"], more["ci95"]))
-        caution = "Each interval stands alone: of many pairs that do not differ, one in twenty will seem to."
-        tested = any(pair["difference"]["ci95"] for pair in summary["pairs"])
-        page.sections["Every pair"] = [table("Pairs", titles, pairs, names=3), sentences([caution] * tested)]
+    is_won = bool(summary["optimum"]) and is_priced(summary)
+    share = ["The share won is of the saving that the off-line optimum makes."] * is_won
+    notes = sentences([*share, *(note for note in wording.comparison_notes(summary) if note != COST_MEANS)])
+    if not ranked:
+        page.sections["Ranking"] = [notes]
+        return page
+    tables = [table("Ranking", *each, names=2) for each in comparison_tables(summary)]
+    page.sections["Ranking"] = [sentences(wording.verdicts(summary), "verdicts"), *tables, notes]
+    page.sections["Side by side"] = [*charts]
+    page.sections["Every pair"] = _pairs(summary)
     outcomes, seeds = read_journal(results.folder), summary["seeds"]
     firsts = {label: outcomes.get(index * len(seeds)) for index, label in enumerate(labels)}
-    ranked = [(entry["policy"], firsts[entry["policy"]]) for entry in summary["policies"]]
-    profiles = {label: first.profile for label, first in ranked if first and first.profile}
+    profiles = {label: first.profile for label in ranked if (first := firsts[label]) and first.profile}
     if wording.baseline_apart(summary):
         baseline = next((profile["baseline"] for profile in profiles.values()), None)
     else:
@@ -83,7 +94,37 @@ def comparison_page(results: Results) -> Page:
     return page
 
 
-def _bills(summary: Summary) -> Part:
+def _charts(summary: Summary) -> list[Chart | None]:
+    """The first shows the answer."""
+    if is_priced(summary):
+        leading = [_bills(summary) if is_billed(summary) else None, savings_chart(summary)]
+    else:
+        by = leading_measure(summary)
+        leading = [policies_chart(summary, "ranking", f"{by.name}, by policy", [by])]
+    waits = policies_chart(summary, "peaks-and-waits", "Peak, wait and delay", (PEAK, WAIT, DELAY))
+    recorded = [each for each in shown_measures(summary) if each.needs == "recorded"][:_MOST_RECORDED]
+    return [*filter(None, leading), waits, policies_chart(summary, "recorded", "Recorded values", recorded)]
+
+
+def _pairs(summary: Summary) -> list[Part]:
+    pairs = summary["pairs"]
+    rows = [
+        [*(policy_name(summary, pair[which]) for which in ("first", "second")), _VERDICTS[pair["verdict"]]]
+        + [wording.gap(summary, pair)] * is_priced(summary)
+        for pair in pairs
+    ]
+    titles = ["Ranked higher", "Ranked lower", "Verdict", *["Costs less by"] * is_priced(summary)]
+    if any(pair["verdict"] == "serves more" for pair in pairs):  # from release 0.2.0
+        titles.append("Serves more by, kWh")
+        for row, pair in zip(rows, pairs, strict=True):
+            more = estimate_at(pair, "more_kwh")
+            row.append(UNSERVED.text(more["mean"], more["ci95"]))
+    caution = "Each interval stands alone: of many pairs that do not differ, one in twenty will seem to."
+    tested = any(pair["difference"]["ci95"] for pair in pairs)
+    return [table("Pairs", titles, rows, names=3), sentences([caution] * tested)] if rows else []
+
+
+def _bills(summary: Summary) -> Chart | None:
     bills = {}
     if summary["optimum"]:
         bills["off-line optimum"] = [mean_at(summary, part.best) for part in BILL_PARTS]
@@ -91,7 +132,7 @@ def _bills(summary: Summary) -> Part:
         bills[policy_name(summary, entry["policy"])] = [mean_at(entry, part.key) for part in BILL_PARTS]
     bills["no scheduling"] = [mean_at(summary, part.baseline) for part in BILL_PARTS]
     caption = "On the same demands." + " Means over the seeds." * (len(summary["paired_seeds"]) > 1)
-    return bills_chart(bills, summary["currency"], caption)
+    return bills_chart(bills, summary["currency"], caption, usual_noise(summary["policies"], BILL.key))
 
 
 def _temperatures(profiles: Mapping[str, Any], caption: str, results: Results) -> Iterator[Part]:

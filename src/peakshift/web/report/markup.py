@@ -1,9 +1,15 @@
 """HTML from parts. Every string is escaped unless it is `Html`, so a name cannot become markup."""
 
+import re
 from collections.abc import Iterable, Sequence
 from html import escape
 
 from peakshift.model.text import printable
+from peakshift.results.display.columns import split_to_fit
+
+_A4_CHARACTERS = 92  # across, in page.css's type for print
+_LONGEST_FIGURE = 28  # a longer cell is a list, and may wrap
+_SHORT_ROWS = 20  # a table of no more is kept on one sheet
 
 
 class Html(str):
@@ -22,24 +28,67 @@ def tag(name: str, *parts: str | None, **attributes: str) -> Html:
     return Html(f"<{name}{written}>{join(*parts)}</{name}>")
 
 
-def table(label: str, titles: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> Html:
-    """The first `names` columns hold text, and the rest figures. On a phone it scrolls sideways."""
+def table(
+    label: str,
+    titles: Sequence[str],
+    rows: Iterable[Sequence[str]],
+    names: int = 1,
+    *,
+    is_titled: bool = False,
+) -> Html:
+    """The first `names` columns hold text, and the rest figures.
+
+    Columns that would not fit on paper go on in a further table. On a phone each scrolls sideways.
+    """
 
     def row(cells: Sequence[str], name: str, **more: str) -> Html:
-        kinds = ["text"] * names + ["figure"] * len(cells)
+        kinds = [
+            "text" if at < names else "figure" + " list" * (len(cell) > _LONGEST_FIGURE)
+            for at, cell in enumerate(cells)
+        ]
         return tag(
-            "tr", *(tag(name, cell, class_=kind, **more) for cell, kind in zip(cells, kinds, strict=False))
+            "tr",
+            *(
+                tag(name, (_breakable if name == "th" else _with_whole_dates)(cell), class_=kind, **more)
+                for cell, kind in zip(cells, kinds, strict=True)
+            ),
         )
 
-    body = tag(
-        "table", tag("thead", row(titles, "th", scope="col")), tag("tbody", *(row(r, "td") for r in rows))
-    )
-    return tag("div", body, class_="scroll", tabindex="0", role="region", aria_label=label)
+    def part(titles: Sequence[str], rows: Sequence[Sequence[str]]) -> Html:
+        head, body = (
+            tag("thead", row(titles, "th", scope="col")),
+            tag("tbody", *(row(r, "td") for r in rows)),
+        )
+        kind = "scroll long" if len(rows) > _SHORT_ROWS else "scroll"
+        return tag(
+            "div",
+            tag("h3", label) if is_titled else None,
+            tag("table", head, body),
+            class_=kind,
+            tabindex="0",
+            role="region",
+            aria_label=label,
+        )
+
+    if not (listed := list(rows)):
+        return Html()
+    return join(*(part(*each) for each in split_to_fit(titles, listed, names, _A4_CHARACTERS)))
 
 
-def facts(rows: Iterable[tuple[str, object]]) -> Html:
+def _breakable(title: str) -> Html:
+    """A setting's path may wrap after each dot."""
+    return Html("<wbr>".join(map(_text, re.split(r"(?<=\.)", title))))
+
+
+def _with_whole_dates(cell: str) -> Html:
+    """A browser would wrap a date at its hyphens."""
+    parts = re.split(r"(\d{4}-\d\d-\d\d)", cell)
+    return join(*(tag("time", part) if index % 2 else part for index, part in enumerate(parts)))
+
+
+def facts(rows: Iterable[tuple[str, object]], kind: str = "facts") -> Html:
     known = [(label, str(value)) for label, value in rows if value is not None]
-    return tag("dl", *(join(tag("dt", label), tag("dd", value)) for label, value in known), class_="facts")
+    return tag("dl", *(join(tag("dt", label), tag("dd", value)) for label, value in known), class_=kind)
 
 
 def cards(rows: Iterable[tuple[str, str, str]]) -> Html:
@@ -62,4 +111,4 @@ def warnings(lines: Iterable[str]) -> Html:
 
 
 def _text(text: str) -> str:
-    return escape("\n".join(map(printable, text.split("\n"))))
+    return escape(re.sub("[^\n\u00a0]+", lambda line: printable(line[0]), text))

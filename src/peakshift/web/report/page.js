@@ -2,11 +2,22 @@
 // The page reads well without this: it only switches the theme and saves figures.
 
 const DPI = 300;
+// A PNG's pHYs chunk for that density: 11,811 dots a metre each way, and its checksum.
+const DENSITY = [0, 0, 0, 9, 112, 72, 89, 115, 0, 0, 46, 35, 0, 0, 46, 35, 1, 120, 165, 63, 118];
+const PNG_HEADER_BYTES = 33;
+const THEME = "peakshift-theme";
+const root = document.documentElement;
+
+try {
+  if (localStorage[THEME]) root.dataset.theme = localStorage[THEME];
+} catch {} // a browser may deny storage to a file
 
 document.getElementById("theme").addEventListener("click", () => {
-  const root = document.documentElement;
   const now = root.dataset.theme ?? (matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light");
   root.dataset.theme = now === "dark" ? "light" : "dark";
+  try {
+    localStorage[THEME] = root.dataset.theme;
+  } catch {}
 });
 
 async function asPng(svg, address) {
@@ -17,7 +28,9 @@ async function asPng(svg, address) {
   canvas.width = Math.round((svg.viewBox.baseVal.width * DPI) / 72);
   canvas.height = Math.round((svg.viewBox.baseVal.height * DPI) / 72);
   canvas.getContext("2d").drawImage(image, 0, 0, canvas.width, canvas.height);
-  return new Promise((resolve) => canvas.toBlob(resolve));
+  const png = await new Promise((resolve) => canvas.toBlob(resolve));
+  const parts = [png.slice(0, PNG_HEADER_BYTES), Uint8Array.from(DENSITY), png.slice(PNG_HEADER_BYTES)];
+  return new Blob(parts, { type: png.type });
 }
 
 async function save(figure, form) {

@@ -5,13 +5,14 @@ import hashlib
 import re
 from dataclasses import dataclass, field
 from importlib.resources import files
+from itertools import chain
 
 from peakshift import __version__
 from peakshift.model.text import shell_line
 from peakshift.results.charts.drawing import IN_THE_DARK, NARROW_IN, WIDE_IN, Chart
-from peakshift.results.display.told import told_line
 from peakshift.results.folder import Results
 from peakshift.scenario.text.sources import SAVED_NAME
+from peakshift.web.report.answers.terms import assumptions
 from peakshift.web.report.markup import Html, facts, join, tag
 
 SIGNATURE = '<meta name="generator" content="Peakshift'
@@ -24,13 +25,16 @@ Part = Html | Chart | None
 class Page:
     results: Results
     subtitle: str
-    lead: Html
+    answer: list[str]  # a sentence or two
+    picture: Chart | None  # that shows the answer
+    lead: Html  # what follows the picture
     command: list[str]  # the words after `peakshift` that repeat the work
     sections: dict[str, list[Part]] = field(default_factory=dict)
 
     @property
     def charts(self) -> list[Chart]:
-        return [part for parts in self.sections.values() for part in parts if isinstance(part, Chart)]
+        parts = chain([self.picture], *self.sections.values())
+        return [part for part in parts if isinstance(part, Chart)]
 
     def render(self) -> str:
         results = self.results
@@ -48,7 +52,13 @@ class Page:
             ),
             tag("h1", name),
             tag("p", self.subtitle, class_="subtitle"),
-            tag("p", told_line(results.summary), class_="subtitle"),
+        )
+        opening = join(
+            self._warning(),
+            tag("p", " ".join(self.answer), id="answer"),
+            tag("p", assumptions(results.summary), id="assumptions"),
+            _part(self.picture),
+            self.lead,
             tag(
                 "nav",
                 *(tag("a", title, href=f"#{anchors[title]}") for title in sections),
@@ -71,7 +81,7 @@ class Page:
             f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
             f'{tag("title", f"{name}: Peakshift {results.kind}")}<link rel="icon" href="data:,">\n'
             f"<style>{_asset('page.css')}{_recolouring()}</style></head>\n"
-            f"<body>{header}\n{tag('main', self._warning(), self.lead, *body)}\n"
+            f"<body>{header}\n{tag('main', opening, *body)}\n"
             f"<script>{script}</script></body></html>\n"
         )
 

@@ -2,56 +2,32 @@
 
 import math
 from collections.abc import Iterator
-from pathlib import PurePath
 from typing import Any
 
 from peakshift.model.site.limits import SITE
-from peakshift.model.text import number, percent
 from peakshift.model.units import read_quantity
-from peakshift.results.charts import drawing
-from peakshift.results.charts.bounds import Mark, bars_chart
 from peakshift.results.charts.demands import around, timeline_chart, waits_chart
-from peakshift.results.charts.loads import UNSCHEDULED, Backdrop, duration_chart, is_thinned, load_chart
+from peakshift.results.charts.drawing import Chart
+from peakshift.results.charts.loads import Backdrop, duration_chart, is_thinned, load_chart
 from peakshift.results.display.bills import bill_warnings
 from peakshift.results.display.comfort import call_steps
-from peakshift.results.display.dates import calendar_of
-from peakshift.results.display.measures import (
-    ACCEPTED,
-    COST,
-    COST_PER_HOUR,
-    CYCLES,
-    DELAY,
-    DISCOMFORT,
-    GAINED,
-    HIGHEST,
-    LOWEST,
-    MONEY,
-    PAID,
-    PEAK,
-    REBOUND,
-    SERVED,
-    SHED,
-    UNSERVED,
-    WAIT,
-    Measure,
-    has_only_houses,
-    has_peak_saving,
-    judged_by,
-    money,
-    share_saved,
-    value_at,
-)
-from peakshift.results.display.site import adjustments, lateness, site_notes
+from peakshift.results.display.dates import calendar_of, period, when
+from peakshift.results.display.headlines import gap_text, headlines
+from peakshift.results.display.measures import DELAY, IDLE_BATTERIES, WAIT, has_only_houses, value_at
+from peakshift.results.display.site import adjustments, site_notes
 from peakshift.results.folder import Results
-from peakshift.results.profile import Charge, Steps, limit_steps, price_steps, waits_by
-from peakshift.results.wording import optimum_notes
+from peakshift.results.profile import Charge, Steps, export_limit_steps, limit_steps, price_steps, waits_by
 from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.studies.axes import label_of
-from peakshift.web.report.bill_section import bill_section
-from peakshift.web.report.comfort_sections import calls_section, comfort_section
-from peakshift.web.report.markup import cards, join, sentences, table, warnings
+from peakshift.web.report.answers.schedule import schedule_answer
+from peakshift.web.report.answers.terms import short_name, terms
+from peakshift.web.report.markup import cards, join, sentences, tag, warnings
 from peakshift.web.report.page import Page, Part
-from peakshift.web.report.site_sections import site_sections
+from peakshift.web.report.sections.bill import bill_picture, bill_section
+from peakshift.web.report.sections.bounds import bounds_section, network_section
+from peakshift.web.report.sections.comfort import calls_section, comfort_section
+from peakshift.web.report.sections.recorded import recorded_section
+from peakshift.web.report.sections.site import site_sections
 from peakshift.web.saved_scenario import outages_h
 
 
@@ -88,39 +64,34 @@ class _Schedule:
 
 
 def schedule_page(results: Results) -> Page:
-    run = _Schedule(results)
-    if run.is_plan:
-        choices = {key: run[key] for key in ("mode", "objective") if run[key]}
-        subtitle = ", ".join(f"{key} {value}" for key, value in choices.items()).capitalize()
-        command = ["plan", SAVED_NAME, *(word for key in choices for word in (f"--{key}", choices[key]))]
-        command += ["--time-limit", f"{run['time_limit_s']:g}"] if run["time_limit_s"] else []
-    else:
-        options = (f"{key}={label_of(value)}" for key, value in (run["policy.options"] or {}).items())
-        subtitle = "Policy " + ",".join([PurePath(run["policy.name"]).name, *options])
-        command = ["run", SAVED_NAME, *["--optimum"] * bool(run["optimum"])]
-    if run["seed"] is not None:
-        subtitle += f" · seed {run['seed']}"
-    if run["time.horizon_h"]:
-        subtitle += f" · horizon {run['time.horizon_h']:,g} h"
-    if not run.complete and run["time.reached_h"] is not None:
-        subtitle += f" · stopped at {number(run['time.reached_h'])} h"
-    summary = results.summary
-    warned, notes = (
-        [*adjustments(summary), *bill_warnings(summary)],
-        [*(run["notes"] or []), *site_notes(summary)],
-    )
-    page = Page(results, subtitle, join(cards(_headlines(run)), warnings(warned), sentences(notes)), command)
-    page.sections["Bill"] = bill_section(results.summary, run.name) if run["bill"] and run.complete else []
+    run, summary = _Schedule(results), results.summary
     demands, peak = run.demands, run.baseline or run.load
     shown = None if demands is None else around(demands, peak.peak_h() if peak else 0)
-    page.sections["Load"] = list(_load_charts(run, shown))
-    if run["calls"] and run.load and run.baseline:
-        page.sections["Calls"] = calls_section(results, run.name, run.load, run.baseline)
+    loads = list(_load_charts(run, shown))
+    is_billed = run["bill"] and run.complete
+    calls = (
+        calls_section(results, run.name, run.load, run.baseline)
+        if run["calls"] and run.load and run.baseline
+        else []
+    )
+    picture = (is_billed and bill_picture(summary, run.name)) or _take_clearest(run, loads, calls)
+    lead = join(warnings([*adjustments(summary), *bill_warnings(summary)]), cards(_cards(run)))
+    page = Page(results, _subtitle(run), schedule_answer(summary), picture, lead, _command(run))
+    notes = [note for note in (*(run["notes"] or []), *site_notes(summary)) if note != IDLE_BATTERIES]
+    policies = [] if run.is_plan else [run["policy.name"]]
+    page.sections["What was planned" if run.is_plan else "What was run"] = [
+        terms(results, policies),
+        sentences(notes),
+    ]
+    page.sections["Recorded"] = recorded_section(results)
+    page.sections["Bill"] = bill_section(summary) if is_billed else []
+    page.sections["Load"] = [*loads]
+    page.sections["Calls"] = calls
     page.sections["Comfort"] = comfort_section(results)
     page.sections |= site_sections(results)
     # Demands still waiting have cost nothing yet, so a run cut short would boast of a saving it has not made.
-    page.sections["Bounds"] = _bounds(run) if run.complete else []
-    page.sections["Network"] = _network(run) if run["network"] else []
+    page.sections["Bounds"] = bounds_section(summary, run.name) if run.complete else []
+    page.sections["Network"] = network_section(summary, run.name) if run["network"] else []
     if demands is not None and not has_only_houses(summary):
         warmup_h = run["time.warmup_h"] or 0
         page.sections["Waits"] = [
@@ -132,62 +103,61 @@ def schedule_page(results: Results) -> Page:
     return page
 
 
-def _headlines(run: _Schedule) -> Iterator[tuple[str, str, str]]:
-    def against(measure: Measure) -> str:
-        value, before = run[measure.key], run[str(measure.baseline)]
-        if not run.complete:
-            return "so far"
-        if value is None or before is None:
-            return ""
-        if measure is PEAK and not has_peak_saving(run.results.summary):
-            return f"against {measure.text(before)} with no scheduling"
-        # A share of a bill says little where that is nothing or less.
-        in_money = measure.unit == MONEY and before < 0.005
-        change = money(abs(value - before)) if in_money else percent(share_saved(abs(value - before), before))
-        if change in ("0.0%", "0.00"):
-            return "as with no scheduling"
-        return change and f"{change} {'below' if value < before else 'above'} no scheduling"
+def _subtitle(run: _Schedule) -> str:
+    if run.is_plan:
+        about = [", ".join(f"{key} {value}" for key, value in _choices(run).items()).capitalize()]
+    else:
+        options = (f"{key}={label_of(value)}" for key, value in (run["policy.options"] or {}).items())
+        about = ["Policy " + ",".join([short_name(run["policy.name"]), *options])]
+    seed = f"seed {run['seed']}" * (run["seed"] is not None)
+    about += ["real sessions" if run["sessions"] else seed, period(run.results.summary)]
+    if not run.complete and run["time.reached_h"] is not None:
+        about.append(f"stopped at {when(run.calendar, run['time.reached_h'])}")
+    return " · ".join(filter(None, about))
 
-    for measure in (judged_by(run.results.summary), PEAK):
-        yield measure.label(run["bill.currency"]), measure.text(run[measure.key]), against(measure)
-    is_houses = has_only_houses(run.results.summary)
-    if run["all_calls"]:
-        yield REBOUND.label(), REBOUND.text(run[REBOUND.key]), f"after {number(run[SHED.key])} kWh was shed"
-    if run["comfort"]:
-        ends = f"from {run[LOWEST.key]:.1f} to {run[HIGHEST.key]:.1f} °C"
-        yield DISCOMFORT.label(), DISCOMFORT.text(run[DISCOMFORT.key]), ends
-    for measure, more, words in (
-        (UNSERVED, SERVED, "was served"),
-        (GAINED, CYCLES, "cycles"),
-        (PAID, ACCEPTED, "accepted"),
-    ):
-        if measure.applies(run.results.summary) and not (measure is UNSERVED and is_houses):
-            remark = more.text(run[more.key])
-            yield (
-                measure.label(run["bill.currency"]),
-                measure.text(run[measure.key]),
-                remark and f"{remark} {words}",
-            )
+
+def _choices(run: _Schedule) -> dict[str, str]:
+    return {key: run[key] for key in ("mode", "objective") if run[key]}
+
+
+def _command(run: _Schedule) -> list[str]:
+    if not run.is_plan:
+        return ["run", SAVED_NAME, *["--optimum"] * bool(run["optimum"])]
+    words = [word for key, value in _choices(run).items() for word in (f"--{key}", value)]
+    words += ["--time-limit", f"{run['time_limit_s']:g}"] if run["time_limit_s"] else []
+    return ["plan", SAVED_NAME, *words]
+
+
+def _cards(run: _Schedule) -> Iterator[tuple[str, str, str]]:
+    for each in headlines(run.results.summary):
+        if not each.value and each.key in (WAIT.key, DELAY.key):
+            continue
+        remark = join(tag("strong", each.change), " ", each.remark)
+        yield each.label, join(each.text, " ", tag("small", each.unit)), remark
     if run["gap"] is not None:
-        proof = "proved optimal" if run["optimal"] else "not proved optimal"
-        yield "Gap to the bound", f"{number(100 * run['gap'])}%", proof
-    if is_houses:
-        return
-    for measure, about in ((WAIT, "to start"), (DELAY, "in finishing")):
-        longest = run[measure.key.replace("mean", "max")]
-        remark = f"{about}; the longest {number(longest)} h" if longest else about
-        yield measure.label(), measure.text(run[measure.key]), remark
-    if run["demands.completed"] is not None:
-        late = lateness(run.results.summary)
-        yield "Demands done", f"{run['demands.completed']:,}", f"of {run['demands.requested']:,}, {late}"
+        yield (
+            "Gap to the bound",
+            gap_text(run["gap"]),
+            "Proved optimal" if run["optimal"] else "Not proved optimal",
+        )
 
 
-def _load_charts(run: _Schedule, shown: Any) -> Iterator[Part]:
+def _take_clearest(run: _Schedule, loads: list[Chart], calls: list[Part]) -> Chart | None:
+    """A call, or the load curve. If that is too dense and shows no limit, the load-duration curve."""
+    if call := next((part for part in calls if isinstance(part, Chart)), None):
+        calls.remove(call)
+        return call
+    if not run.load or not loads:
+        return None
+    return loads.pop(-1 if is_thinned(run.load.envelope()) and not run["limit"] else 0)
+
+
+def _load_charts(run: _Schedule, shown: Any) -> Iterator[Chart]:
     load, baseline = run.load, run.baseline
-    if load is None:
+    if load is None or not (load.loads_kw.any() or (baseline and baseline.loads_kw.any())):
         return
     whole, behind = load.envelope(), baseline.envelope() if baseline else None
-    prices = price_steps(run.results)
+    prices, export_limit = price_steps(run.results), export_limit_steps(run.results)
     limit, charge = limit_steps(run.results).get(SITE), run["battery"] and Charge(run.results)
 
     def backdrop(start_h: float = 0.0, end_h: float = math.inf) -> Backdrop:
@@ -200,9 +170,10 @@ def _load_charts(run: _Schedule, shown: Any) -> Iterator[Part]:
             limit.between(start_h, end_h).envelope() if limit else None,
             {run.name: charge.curve(start_h, end_h)} if charge else {},
             call_steps(run.results.summary),
+            export_limit.between(start_h, end_h).envelope() if export_limit else None,
         )
 
-    caption = "No scheduling is the same demands, each started on arrival. Dots mark the peaks."
+    caption = "The same demands, with and without scheduling. Dots mark the peaks."
     yield load_chart("load", "Load curve", caption, {run.name: whole}, behind, backdrop())
     # Where the schedule has made a peak of its own, that is the one to look into.
     raised = baseline is not None and load.loads_kw.max() > baseline.loads_kw.max()
@@ -229,76 +200,3 @@ def _threshold_kw(run: _Schedule) -> float | None:
         return None
     settings = (run["policy.threshold"], run["policy.options.threshold"])
     return next((found[0] for setting in settings if (found := read_quantity(str(setting)))), None)
-
-
-def _network(run: _Schedule) -> list[Part]:
-    network = run["network"]
-    counts = cards(
-        [
-            ("Messages lost", f"{network['lost']:,}", f"of {network['sent']:,} sent"),
-            ("Repeats", f"{network['retries']:,}", "sent for want of an answer"),
-            ("Started unanswered", f"{network['self_started']:,}", "demands, at their latest start"),
-        ]
-    )
-    if "extra_cost" not in network:
-        return [counts]
-    cost = judged_by(run.results.summary, COST)
-    rows = [
-        [measure, number(value), number(ideal), number(value - ideal)]
-        for measure, value, ideal in [
-            (cost.label(), run[cost.key], network[f"ideal_{cost.key.replace('.', '_')}"]),
-            ("Peak load, kW", run["load.peak_kw"], network["ideal_peak_kw"]),
-        ]
-    ]
-    return [counts, table("Network", ["Measure", run.name, "On a perfect network", "Difference"], rows)]
-
-
-def _bounds(run: _Schedule) -> list[Part]:
-    cost = judged_by(run.results.summary, COST)
-    bounds = {measure: run[str(measure.best)] for measure in (cost, COST_PER_HOUR, PEAK)}
-    if run.is_plan and (aim := {"cost": cost, "peak": PEAK}.get(run["objective"] or "cost")):
-        bounds[aim] = run["lower_bound"]
-    measures = {
-        each.label(): (run[each.key], run[f"{each.key}_ci95"], run[str(each.baseline)], bound)
-        for each, bound in bounds.items()
-    }
-    panels = {
-        measure: [
-            Mark(UNSCHEDULED, before, drawing.GREY),
-            Mark(run.name, value),
-            Mark("Lower bound", bound, drawing.GREEN),
-        ]
-        for measure, (value, _, before, bound) in measures.items()
-        if bound is not None
-    }
-    if run["theory"]:
-        exact = (run["theory.mean_cost"], None, run["theory.baseline_mean_cost"], run["theory.lower_bound"])
-        measures["Cost per hour, exact in the long run"] = exact
-    rows = [
-        [measure, COST.text(value, margin), number(before), number(bound)]
-        for measure, (value, margin, before, bound) in measures.items()
-        if value is not None
-    ]
-    notes = []
-    if run["cost.lower_bound"] is not None:
-        notes.append(
-            "The cost per hour is between warm-up and horizon. "
-            "Its bound is the cost of a flat load with the same mean."
-        )
-    if run["cost.mean_ci95"]:
-        notes.append("± is a 95% interval by batch means, which assumes a steady state.")
-    notes += [] if run["bill"] else optimum_notes(run.results.summary)
-    if not run.is_plan and not run["optimum"]:
-        notes.append("Run with --optimum to add the off-line bounds on the total cost and the peak.")
-    return [
-        bars_chart(
-            "bounds",
-            "Distance from the bound",
-            "No schedule of this kind goes below the bound."
-            if run.is_plan
-            else "The nearer the bound, the less is left to win.",
-            panels,
-        ),
-        table("Bounds", ["Measure", run.name, UNSCHEDULED, "Lower bound"], rows),
-        sentences(notes),
-    ]

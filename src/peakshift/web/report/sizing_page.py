@@ -1,6 +1,7 @@
 """The report of a sizing."""
 
 from peakshift.results.charts.sizing import sizing_chart
+from peakshift.results.display.dates import over_period, period
 from peakshift.results.display.sizing import (
     least_limits,
     limit_text,
@@ -14,6 +15,7 @@ from peakshift.results.display.sizing import (
 )
 from peakshift.results.folder import Results
 from peakshift.scenario.text.sources import SAVED_NAME
+from peakshift.web.report.answers.terms import short_name, terms
 from peakshift.web.report.markup import cards, join, sentences, table, warnings
 from peakshift.web.report.page import Page
 
@@ -33,11 +35,12 @@ def sizing_page(results: Results) -> Page:
     ]
     titles, short = who_goes_short(summary)
     lead = join(
-        cards([*figures, ("No scheduling", unscheduled_peak(summary), "the peak")]),
         warnings(summary.get("warnings", ())),
-        sentences([verdict(summary), *summary["notes"]]),
-        table("Least limits", *least_limits(summary)),
+        cards([*figures, ("No scheduling", unscheduled_peak(summary), "the peak")]),
     )
+    why = f"No scheduling peaks at {unscheduled_peak(summary)}{over_period(summary)}"
+    if floor := limit_text(summary, "floor"):
+        why += f", and even with foresight no policy could do with less than {floor} {unit}"
     command = [
         "size",
         SAVED_NAME,
@@ -46,8 +49,12 @@ def sizing_page(results: Results) -> Page:
         "--serve",
         f"{100 * summary['serve']:.10g}%",
     ]
-    page = Page(results, f"Policy {policy_label(summary)} · seed {summary['seed']}", lead, command)
-    page.sections["Energy served"] = [sizing_chart(summary, "served")]
-    page.sections["Who goes short"] = [table("Who goes short", titles, short, names=2)] if short else []
+    about = [f"Policy {short_name(policy_label(summary))}", f"seed {summary['seed']}", period(summary)]
+    answer, picture = [verdict(summary), f"{why}."], sizing_chart(summary, "served")
+    page = Page(results, " · ".join(filter(None, about)), answer, picture, lead, command)
+    policies = [policy_label(summary), *["llf"] * bool(summary.get("curves"))]
+    page.sections["What was sized"] = [terms(results, policies), sentences(summary["notes"])]
+    page.sections["Least limits"] = [table("Least limits", *least_limits(summary))]
+    page.sections["Who goes short"] = [table("Who goes short", titles, short, names=2)]
     page.sections["Limits tried"] = [table("Limits tried", *limits_tried(summary), names=0)]
     return page

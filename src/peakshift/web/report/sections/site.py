@@ -1,26 +1,24 @@
-"""The parts of a run's or a plan's report on its limits, its batteries and solar, and its homes."""
+"""The parts of a run's or a plan's report on its limits, its batteries and solar, and who went short."""
 
 from collections import Counter
-from typing import Any
 
 from peakshift.model.site.limits import SITE
 from peakshift.model.text import counted, number
 from peakshift.results.charts.bounds import Mark, bars_chart
 from peakshift.results.charts.drawing import VERMILION
-from peakshift.results.charts.homes import homes_chart
 from peakshift.results.charts.loads import circuits_chart
 from peakshift.results.display import site
 from peakshift.results.display.dates import calendar_of, when
-from peakshift.results.display.measures import GAIN_MEANS, GAINED, NO_KWH, UNSERVED, money, value_at
+from peakshift.results.display.measures import GAIN_MEANS, UNSERVED, without_empty_columns
 from peakshift.results.display.phases import phases_table, unbalance
 from peakshift.results.folder import Results
 from peakshift.results.profile import Steps, limit_steps
 from peakshift.web.report.markup import sentences, table, warnings
 from peakshift.web.report.page import Part
+from peakshift.web.report.sections.homes import homes_section
 
 _MOST_CIRCUITS = 8
 _MOST_ROWS = 20
-_AT_EACH_END = 5
 _FEATURES = {"limit": "limits", "battery": "batteries", "solar": "solar", "incentive": "incentives"}
 
 
@@ -35,14 +33,13 @@ def site_sections(results: Results) -> dict[str, list[Part]]:
     if used:
         title = " and ".join(filter(None, [", ".join(used[:-1]), used[-1]])).capitalize()
         notes = sentences([GAIN_MEANS] * ("battery" in summary))
-        titles, rows = site.site_table(summary)
-        sections[title] = [table(title, titles, rows) if rows else None, notes, *_circuits(results)]
+        sections[title] = [table(title, *site.site_table(summary)), notes, *_circuits(results)]
     if "phases" in summary:
         sections["Phases"] = _phases(results)
     if UNSERVED.applies(summary) and results["demands.missed_deadline"]:
         sections["Who went short"] = _shortfalls(results, unserved_kwh)
     if results.complete and (results.folder / "homes.csv").exists():
-        sections["Homes"] = _homes(results, unserved_kwh)
+        sections["Homes"] = homes_section(results, unserved_kwh)
     return sections
 
 
@@ -50,7 +47,7 @@ def _circuits(results: Results) -> list[Part]:
     if "limit" not in results.summary:
         return []
     titles, rows = site.limits_table(results.summary, site.limit_ranges(results.folder))
-    parts: list[Part] = [table("Circuits", titles, rows[:500])]
+    parts: list[Part] = [table("Circuits", titles, rows[:500], is_titled=True)]
     circuits, end_h = results["circuits"], results["time.reached_h"]
     if circuits and end_h:
         names = sorted(circuits, key=lambda name: -circuits[name]["over_kwh"])[:_MOST_CIRCUITS]
@@ -98,7 +95,7 @@ def _shortfalls(results: Results, unserved_kwh: Counter[str]) -> list[Part]:
             each.id,
             each.home,
             when(calendar, each.deadline_h),
-            *map(number, (each.power_kw * each.duration_h, each.unserved_kwh, each.late_h)),
+            *map(number, (each.power_kw * each.duration_h, each.unserved_kwh or None, each.late_h or None)),
         ]
         for each in missed.nlargest(_MOST_ROWS, ["unserved_kwh", "late_h"]).itertuples()
     ]
@@ -106,54 +103,6 @@ def _shortfalls(results: Results, unserved_kwh: Counter[str]) -> list[Part]:
     more = f"These are the worst {_MOST_ROWS} of {len(missed):,}. demands.csv has them all."
     return [
         bars_chart("unserved", "Unserved energy by home", caption, {UNSERVED.label(): marks}),
-        table("Short or late demands", titles, rows, names=3),
+        table("Short or late demands", *without_empty_columns(titles, rows), names=3, is_titled=True),
         sentences([more] * (len(missed) > _MOST_ROWS)),
     ]
-
-
-def _homes(results: Results, unserved_kwh: Counter[str]) -> list[Part]:
-    homes, currency = results.homes, value_at(results.summary, "bill.currency")
-    if len(homes) < 2:
-        return []
-    unit, billed = f", {currency}" if currency else "", bool(results.summary.get("bill"))
-    name, bills = ("Adjusted bill", homes.adjusted_bill) if "adjusted_bill" in homes else ("Bill", homes.bill)
-    before = homes.get("baseline_adjusted_bill", homes.baseline_bill)
-    columns = {f"Saved on its bill{unit}": before - bills} if billed else {}
-    if "quoted" in homes:
-        columns["Bookings at the quoted prices"] = homes.quoted.fillna(0)
-    in_money = len(columns)
-    if not billed:
-        columns["Peak, kW"] = homes.peak_kw
-    if unserved_kwh:
-        columns[UNSERVED.label()] = homes.home.map(dict(unserved_kwh)).fillna(0)
-    if "battery" in results.summary:
-        stored_kwh = results._table("batteries.csv").groupby("battery").stored_kwh
-        gained_kwh = homes.home.map(stored_kwh.last() - stored_kwh.first()).fillna(0)
-        columns |= {GAINED.label(): gained_kwh} if gained_kwh.abs().max() >= NO_KWH else {}
-    first = next(iter(columns.values()))
-    order = first.sort_values(ascending=False, kind="stable").index
-    caption = _tally(first) if billed else "With no tariff, the homes have no bills."
-    panels = {label: values[order].to_numpy(float) for label, values in columns.items()}
-    chart = homes_chart(
-        "Who gains and who loses" if billed else "Home by home", caption, [*homes.home[order]], panels
-    )
-    ends = order if len(order) <= _MOST_ROWS else order[:_AT_EACH_END].append(order[-_AT_EACH_END:])
-    cells: dict[str, Any] = {"Home": homes.home[ends], "Energy, kWh": map(number, homes.energy_kwh[ends])}
-    if billed:
-        cells |= {
-            name: map(money, bills[ends]),
-            "No scheduling": map(money, before[ends]),
-        }
-    for index, (label, values) in enumerate(columns.items()):
-        cells[label] = map(money if index < in_money else number, values[ends])
-    more = f"These are the first and last {_AT_EACH_END}. homes.csv has them all."
-    listed = table("Homes", list(cells), zip(*cells.values(), strict=True))
-    return [chart, listed, sentences([more] * (len(ends) < len(order)))]
-
-
-def _tally(saved: Any) -> str:
-    gain, lose = int((saved >= 0.005).sum()), int((saved <= -0.005).sum())
-    return (
-        f"Against no scheduling, the bill is lower in {counted(gain, 'home')}, higher in {lose:,} and "
-        f"the same in {len(saved) - gain - lose:,}. Each is billed on its own meter, before any incentive."
-    )
