@@ -1,13 +1,12 @@
 """Runs the examples in the README and the docs.
 
-Each page runs in an empty folder that holds a copy of agents/. A block after `<!-- file: NAME -->` is saved
-under that name. Other Python blocks run, and so do the `peakshift` commands in `sh` blocks. Other YAML
+Each page runs in an empty folder. A block after `<!-- file: NAME -->` is saved under that name.
+Other Python blocks run, and so do the `peakshift` commands in `sh` blocks. Other YAML
 blocks must be valid scenarios. Commands that need a second terminal or take long are in `text` blocks.
 """
 
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -40,7 +39,6 @@ def commands(language, text):
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=name_of)
 def test_a_pages_examples_work(page):
-    shutil.copytree(ROOT / "agents", "agents", ignore=shutil.ignore_patterns("node_modules"))
     for name, language, text in examples(page):
         if name:
             Path(name).write_text(text, encoding="utf-8")

@@ -15,6 +15,8 @@ from hatchling.builders.wheel import WheelBuilder
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+from peakshift.scenario.text.examples import copy_examples
+
 ROOT = Path(__file__).resolve().parents[1]
 
 
@@ -61,6 +63,13 @@ def test_the_wheel_holds_every_file_of_the_package(installed):
 def test_the_wheel_holds_the_bundled_scenarios(installed):
     assert files(installed / "peakshift" / "bundled") == files(ROOT / "scenarios")
     assert (installed / "peakshift" / "bundled" / "neighbourhood.yaml").is_file()
+
+
+def test_the_wheel_writes_the_same_examples_as_the_checkout(installed):
+    peakshift(installed, "init", "from-wheel", "--examples")
+    copy_examples(Path("from-checkout"))
+    assert files(Path("from-wheel")) == files(Path("from-checkout"))
+    assert files(Path("from-wheel")) >= {Path("agents/preheat.py"), Path("broker/secure/certificates.sh")}
 
 
 def test_the_wheel_claims_no_other_top_level_name(installed):

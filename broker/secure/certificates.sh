@@ -1,6 +1,6 @@
 #!/bin/sh
 # Makes an authority in the working folder, and certificates for the broker and each named client.
-#   ./certificates.sh BROKER_NAME_OR_ADDRESS CLIENT...
+#   sh certificates.sh BROKER_NAME_OR_ADDRESS CLIENT...
 # What exists already is kept, so run it again to add a client.
 set -eu
 [ $# -ge 1 ] || { echo "Usage: $0 BROKER_NAME_OR_ADDRESS CLIENT..." >&2; exit 2; }

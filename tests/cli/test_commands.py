@@ -194,6 +194,25 @@ def test_init_writes_nothing_beside_a_file_that_it_would_overwrite(folder, peaks
     assert not (folder / "scenario.yaml").exists()
 
 
+def test_init_writes_the_examples_again_but_never_over_an_edited_one(folder, peakshift):
+    assert peakshift("init . --examples")[0] == 0
+    assert peakshift("init . --examples")[0] == 0
+    (folder / "agents/cap.py").write_text("mine")
+    (folder / "agents/preheat.py").unlink()
+    status, _, error = peakshift("init . --examples")
+    assert status == 2
+    assert "cap.py exists and differs" in error
+    assert (folder / "agents/cap.py").read_text() == "mine"
+    assert not (folder / "agents/preheat.py").exists()
+
+
+def test_serve_says_how_to_install_its_extra(peakshift, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ocpp", None)
+    status, _, error = peakshift("serve garage")
+    assert status == 2
+    assert "pip install ocpp" in error
+
+
 @pytest.mark.slow
 def test_a_large_run_on_a_broker_suggests_the_bundled_wire():
     Path("stop.py").write_text("import peakshift\nclass Stop(peakshift.Policy):\n    on_request = None\n")

@@ -88,9 +88,31 @@ def init(
     folder: Annotated[
         Path, typer.Argument(metavar="DIR", help="Where to write. It is made if it is missing.")
     ],
+    examples: Annotated[
+        bool, typer.Option("--examples", help="Write the manual's agents/ and broker/ instead.")
+    ] = False,
 ) -> None:
     """Write a scenario and a policy for you to edit."""
     from peakshift.cli.output.terminal import ACCENT, console, facts, say, suggest_run
+
+    try:
+        written = _write_examples(folder) if examples else _write_study(folder)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write here: {error.strerror}. Name another folder.") from error
+    say(f"Wrote in {folder}:", stderr=False)
+    console().print(facts(((f"  {name}", purpose) for name, purpose in written.items()), ACCENT))
+    if not examples:
+        suggest_run(str(folder / "scenario.yaml"), "\nNext:")
+
+
+def _write_examples(folder: Path) -> dict[str, str]:
+    from peakshift.scenario.text.examples import copy_examples
+
+    copy_examples(folder)
+    return {"agents/": "Example policies.", "broker/": "Configurations for Mosquitto."}
+
+
+def _write_study(folder: Path) -> dict[str, str]:
     from peakshift.scenario.settings.schema import json_schema
 
     files = {
@@ -101,16 +123,11 @@ def init(
             "Lets an editor check the scenario.",
         ),
     }
-    try:
-        for path in (folder / name for name in files):
-            if path.exists() or path.is_symlink():
-                raise InputError(f"{path} exists already, so nothing was written. Name another folder.")
-        folder.mkdir(parents=True, exist_ok=True)
-        for name, (text, _) in files.items():
-            with (folder / name).open("x", encoding="utf-8") as file:
-                file.write(text)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write here: {error.strerror}. Name another folder.") from error
-    say(f"Wrote in {folder}:", stderr=False)
-    console().print(facts(((f"  {name}", purpose) for name, (_, purpose) in files.items()), ACCENT))
-    suggest_run(str(folder / "scenario.yaml"), "\nNext:")
+    for path in (folder / name for name in files):
+        if path.exists() or path.is_symlink():
+            raise InputError(f"{path} exists already, so nothing was written. Name another folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, (text, _) in files.items():
+        with (folder / name).open("x", encoding="utf-8") as file:
+            file.write(text)
+    return {name: purpose for name, (_, purpose) in files.items()}

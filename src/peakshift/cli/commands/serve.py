@@ -108,7 +108,7 @@ def serve(
 
 def require_extra() -> None:
     if find_spec("ocpp") is None:
-        raise InputError('Chargers need the extra ocpp. Install it: pip install "peakshift[ocpp]"')
+        raise InputError("Chargers need the extra peakshift[ocpp]. Install that, or run: pip install ocpp")
 
 
 async def _serve_and_play(
