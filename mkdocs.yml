@@ -38,20 +38,23 @@ nav:
   - Tutorial:
       - tutorial/first-run.md
   - How-to:
-      - how-to/import.md
-      - how-to/bills.md
-      - how-to/write-a-policy.md
-      - how-to/plan.md
-      - how-to/size.md
-      - how-to/rebound.md
-      - how-to/calls.md
-      - how-to/battery.md
-      - how-to/power-flow.md
-      - how-to/learning.md
-      - how-to/studies.md
-      - how-to/direct.md
-      - how-to/dashboard.md
-      - how-to/reports.md
+      - The emulator:
+          - how-to/install.md
+          - how-to/dashboard.md
+          - how-to/write-a-policy.md
+          - how-to/learning.md
+          - how-to/studies.md
+          - how-to/plan.md
+          - how-to/direct.md
+          - how-to/reports.md
+      - Questions about a site:
+          - how-to/import.md
+          - how-to/bills.md
+          - how-to/size.md
+          - how-to/calls.md
+          - how-to/rebound.md
+          - how-to/battery.md
+          - how-to/power-flow.md
       - Real chargers:
           - how-to/chargers/site.md
           - how-to/chargers/software.md
