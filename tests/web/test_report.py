@@ -238,7 +238,7 @@ def test_a_file_given_for_a_folder_is_named_as_it_was_typed():
 
 def test_a_run_in_which_nothing_happens_has_an_answer_and_no_figures():
     path = report(run(markov(horizon=0.001), out="out"))
-    assert figures_of(path) == [] and "the site has a peak of 0 kW in both cases" in text_of(path)
+    assert figures_of(path) == [] and "the peak is 0 kW" in text_of(path)
 
 
 def test_real_sessions_are_answered_in_energy_given_and_claim_nothing_of_what_cars_lacked():

@@ -54,7 +54,7 @@ def _saving(summary: Summary, best: Summary) -> str:
     # The first release did not keep the amount.
     size, margin = (share["mean"], share["ci95"]) if saved["mean"] is None else (saved["mean"], saved["ci95"])
     if not size:
-        return f" has the same {by.name.lower()} as no scheduling"
+        return f" leaves the {by.name.lower()} as it is with no scheduling"
     amount = by.amount(abs(size), summary.get("currency"), margin)
     if share["mean"] is not None and not is_billed(summary):
         amount = _SHARE.text(abs(share["mean"]), share["ci95"], share["ci95"] or 0.01)

@@ -40,7 +40,7 @@ class Contrast(NamedTuple):
 
     def peaks(self) -> str:
         ours, theirs = (rough(figures(PEAK) or 0.0) for figures in (self.ours, self.theirs))
-        return f"a peak of {ours} kW " + ("in both cases" if ours == theirs else f"instead of {theirs}")
+        return f"the same peak, {ours} kW" if ours == theirs else f"a peak of {ours} kW instead of {theirs}"
 
 
 def share_words(share: float) -> str:
@@ -56,7 +56,7 @@ def why_bill(contrast: Contrast) -> str:
     total = sum(saved.values())
     along, against = list[str](), list[str]()
     for part in sorted(saved, key=lambda part: -abs(saved[part])):
-        if abs(saved[part]) >= least:
+        if abs(saved[part]) >= least and BILL.text(abs(saved[part]), noise=contrast.noise).strip("0."):
             (along if (saved[part] > 0) == (total >= 0) else against).append(_part(contrast, part))
     if not along:
         return ""
@@ -64,6 +64,8 @@ def why_bill(contrast: Contrast) -> str:
     if all(abs(contrast.saved(part)) < _NO_MONEY for part in measures.UNMETERED):
         return f"It {words}."
     at_meter = f"saves {contrast.money(total)}" if total >= 0 else f"costs {contrast.money(total)} more"
+    if total * contrast.saved(measures.ADJUSTED_BILL) < 0:
+        at_meter += ", before stored and unserved energy are counted"
     return f"At the meter it {at_meter}: it {words}."
 
 

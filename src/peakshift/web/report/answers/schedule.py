@@ -33,7 +33,7 @@ def schedule_answer(summary: Summary) -> list[str]:
         _cost(summary, contrast) if not is_billed and measures.shows_cost(summary) else "",
         _curtailment(summary) if not is_billed else "",
     ]
-    first, *more = [*filter(None, findings)] or [f"the site has {contrast.peaks()}"]
+    first, *more = [*filter(None, findings)] or [f"the peak is {rough(contrast.ours(measures.PEAK) or 0)} kW"]
     why = (is_billed and why_bill(contrast)) or why_load(contrast, measures.UNSERVED)
     second = f"{more[0][0].upper()}{more[0][1:]}." if more else why
     return [f"{under}, over {length(summary['time']['horizon_h'])}, {first}.", second]

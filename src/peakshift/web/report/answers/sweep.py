@@ -6,11 +6,13 @@ from peakshift.model.text import counted
 from peakshift.model.units import read_quantity
 from peakshift.results.charts.settings import bare_unit
 from peakshift.results.display.dates import length, over_period
-from peakshift.results.display.measures import UNSERVED, Measure, Summary, value_at
+from peakshift.results.display.measures import CURTAILED, DISCOMFORT, UNSERVED, Measure, Summary, value_at
 from peakshift.results.estimates import estimate_at, is_billed, leading_measure, mean_at
 from peakshift.results.payback import YEAR_H, YEARLY_SAVING
 from peakshift.results.study_tables import best_first
 from peakshift.web.report.answers.reasons import Contrast, why_bill, why_load
+
+_NOUNS = {UNSERVED: "unserved energy", DISCOMFORT: "discomfort", CURTAILED: "curtailed solar"}
 
 
 def sweep_answer(summary: Summary, policy: str) -> list[str]:
@@ -22,7 +24,7 @@ def sweep_answer(summary: Summary, policy: str) -> list[str]:
     if bought := [point for point in points if value_at(point, "investment.verdict")]:
         return _payback(summary, bought, under)
     by, best, worst = leading_measure(summary), points[0], points[-1]
-    subject = f"{under} {'unserved energy' if by is UNSERVED else by.name.lower()}{over_period(summary)}"
+    subject = f"{under} {_NOUNS.get(by, by.name.lower())}{over_period(summary)}"
     lowest, highest = _amount(summary, by, best), _amount(summary, by, worst)
     tied = [each for each in points if isclose(mean_at(each, by.key) or 0, mean_at(best, by.key) or 0)]
     if len(tied) == len(points):
