@@ -20,7 +20,7 @@ from peakshift.agents.messages import (
 )
 from peakshift.agents.standing import fleets_of
 from peakshift.control.agenda import Agenda
-from peakshift.control.allocator import Allocator
+from peakshift.control.allocation.allocator import Allocator
 from peakshift.control.calls import Calls
 from peakshift.control.constraints import Constraints
 from peakshift.control.demand import DemandState, demand_state

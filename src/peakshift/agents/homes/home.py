@@ -21,7 +21,7 @@ from peakshift.agents.messages import (
     Wish,
 )
 from peakshift.agents.standing import fleets_of, wish_for
-from peakshift.control.asking import Asking
+from peakshift.control.allocation.asking import Asking
 from peakshift.control.calls import Calls
 from peakshift.control.prices import Prices, PriceStep, QuotedPrices
 from peakshift.control.state import ControlState

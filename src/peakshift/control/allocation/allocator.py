@@ -6,16 +6,16 @@ Those with no slack come first, and may take room from others. The rest get what
 from collections.abc import Mapping
 
 from peakshift.control.agenda import Agenda
+from peakshift.control.allocation.cuts import note_cuts
+from peakshift.control.allocation.export import ExportRow
+from peakshift.control.allocation.foresight import Foresight
+from peakshift.control.allocation.guard import Guard
+from peakshift.control.allocation.overdue import Overdue
+from peakshift.control.allocation.queues import SWAP_EVERY_US, Queues, outranks, rank
+from peakshift.control.allocation.releases import Releases
 from peakshift.control.batteries import BatteryState
 from peakshift.control.constraints import Constraint
-from peakshift.control.cuts import note_cuts
-from peakshift.control.export import ExportRow
 from peakshift.control.flexibility import Flexibility
-from peakshift.control.foresight import Foresight
-from peakshift.control.guard import Guard
-from peakshift.control.overdue import Overdue
-from peakshift.control.queues import SWAP_EVERY_US, Queues, outranks, rank
-from peakshift.control.releases import Releases
 from peakshift.control.state import ControlState
 from peakshift.model.series import StepSeries
 from peakshift.model.site.limits import Limits

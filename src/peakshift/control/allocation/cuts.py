@@ -1,7 +1,7 @@
 """Works out why a device does not get what is wished for it. It only reads what has been decided."""
 
+from peakshift.control.allocation.foresight import Foresight
 from peakshift.control.flexibility import Flexibility
-from peakshift.control.foresight import Foresight
 from peakshift.control.notes import Cut
 from peakshift.control.state import ControlState
 

@@ -4,8 +4,8 @@ from bisect import bisect_right
 from collections import Counter
 from itertools import accumulate, pairwise
 
+from peakshift.control.allocation.latest import Need, Room
 from peakshift.control.constraints import Constraint
-from peakshift.control.latest import Need, Room
 from peakshift.model.units import US_PER_H
 
 LOOK_EVERY_US = US_PER_H // 2

@@ -11,10 +11,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from operator import attrgetter
 
+from peakshift.control.allocation.crowd import LOOK_EVERY_US, pressed_in_crowd
+from peakshift.control.allocation.latest import Latest, Need, Room, latest_schedule
 from peakshift.control.constraints import Constraint, Weights
-from peakshift.control.crowd import LOOK_EVERY_US, pressed_in_crowd
 from peakshift.control.flexibility import Flexibility
-from peakshift.control.latest import Latest, Need, Room, latest_schedule
 from peakshift.control.standing import Standing
 from peakshift.model.units import NEVER, US_PER_DAY, US_PER_H
 
