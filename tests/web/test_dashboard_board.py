@@ -5,16 +5,19 @@ from pathlib import Path
 import pytest
 from cases import UTILITY, markov, run, trace
 
-from peakshift.agents.messages import Base, Reading, Request
+from peakshift.agents.messages import Base, Completion, Departure, Reading, Request
 from peakshift.bridges.listener import Cleared, Heard, Underway
 from peakshift.results.recording import read_recording
 from peakshift.runtime.message import Message
 from peakshift.runtime.wire import RunStatus
-from peakshift.web.dashboard import transcript
+from peakshift.scenario.load import load_scenario
 from peakshift.web.dashboard.billing import read_tariff
 from peakshift.web.dashboard.board import Board
 from peakshift.web.dashboard.heading import Heading, read_cost_form, read_heading
-from peakshift.web.dashboard.history import EXACT_POINTS, History
+from peakshift.web.dashboard.heard import transcript
+from peakshift.web.dashboard.heard.circuits import Circuits
+from peakshift.web.dashboard.heard.history import EXACT_POINTS, History
+from peakshift.web.dashboard.heard.run_state import RunState
 from peakshift.web.dashboard.pace import easy_speed
 
 H, KW = 3_600_000_000, 1_000_000
@@ -64,7 +67,7 @@ def test_figures_worked_out_from_the_messages_agree_with_the_runs_own(settings):
     assert view["baseline"]["peak_mW"] == summary["baseline"]["peak_kw"] * KW
     assert view["mean_wait_h"] == pytest.approx(summary["wait"]["mean_h"])
     assert view["completed"] == view["requested"] == summary["demands"]["requested"]
-    assert view["notes"] == []
+    assert (view["notes"], view["caveats"]) == ([], {"run": [], "charts": []})
 
 
 def test_a_paused_demand_queues_again_and_its_hidden_duration_is_found_from_its_energy():
@@ -88,7 +91,7 @@ def test_a_base_load_counts_in_both_curves_and_may_be_negative():
     view = board_after([solar, request(0, 1), reading(1, 2), reading(2, 0, finished=True)]).view()
     assert steps(view["load"]["points"]) == [(0, -3), (1, -1), (2, -3)]
     assert steps(view["baseline"]["points"]) == [(0, -1), (1, -3), (2, -3)]
-    assert (view["load"]["peak_mW"], view["homes"]) == (-KW, [("a", 0)])
+    assert (view["load"]["peak_mW"], view["homes"]) == (-KW, [("a", 0, "0 kW")])
 
 
 def test_a_long_history_stays_small_and_keeps_its_extremes_and_its_latest_points():
@@ -107,20 +110,21 @@ def test_old_messages_are_let_go_but_an_open_demands_request_is_not(monkeypatch)
     monkeypatch.setattr(transcript, "DEMANDS", 2)
     board = board_after(request(0, 1, name) for name in "abcde")
     view = board.view()
-    assert [message.body.demand for message in view["messages"]] == ["c", "d", "e"]
-    assert [message.body.demand for message in board.view(view["showing"], 4)["messages"]] == ["e"]
+    assert [line["body"].demand for line in view["messages"]] == ["c", "d", "e"]
+    assert [line["body"].demand for line in board.view(view["showing"], 4)["messages"]] == ["e"]
     assert board.conversation("a") == {"messages": [], "request": request(0, 1, "a").body}
 
 
 def test_the_page_says_when_it_has_not_heard_everything():
-    board = board_after([request(3, 1)])
+    board = board_after([])
     board.post(Underway("r"))
-    assert board.view()["from_us"] == 3 * H
-    assert "went by unheard" in board.view()["notes"][0]
+    board.post(Heard("r", request(3, 1)))
+    assert board.view()["gaps_us"] == [(0, 3 * H)]
+    assert "went by unheard" in board.view()["caveats"]["run"][0]
     board.post(Cleared("r"))
     assert board.view()["state"] == "missing"
     board.post(RunStatus(1, "r", "done", {"messages": {"sent": 11}}))
-    assert "1 of the run's 11 messages" in board.view()["notes"][0]
+    assert "1 of the run's 11 messages" in board.view()["caveats"]["run"][0]
 
 
 def test_a_second_run_does_not_displace_one_that_is_on():
@@ -129,7 +133,7 @@ def test_a_second_run_does_not_displace_one_that_is_on():
     board.post(Heard("other", request(0, 1, "theirs")))
     view = board.view()
     assert (view["run"], view["requested"]) == ("r", 1)
-    assert "--run-id" in view["notes"][0]
+    assert "--run-id" in view["caveats"]["run"][0]
 
 
 def test_a_switching_threshold_follows_the_queue():
@@ -187,13 +191,42 @@ def test_cars_that_tell_nothing_are_counted_short_only_if_they_leave_while_charg
     results = run(trace(*cars, **settings), policy="fair", record=True)
     board = board_after(read_recording(results.folder), results.summary)
     view = board.view()
-    assert (view["completed"], view["short"], view["unserved_kwh"], view["who_went_short"]) == (
-        1,
-        1,
-        None,
-        [],
-    )
-    assert "told nothing" in view["told"] and "what each one took" in view["notes"][0]
+    tiles = {tile["label"]: tile["text"] for tile in view["figures"]}
+    assert (tiles["Completed"], tiles["Left short"]) == ("1", "1")
+    assert view["notes"] == [("", "So far, 1 home went short: a.")]
+    assert "told nothing" in view["told"] and "what each car took" in view["caveats"]["charts"][0]
     board.folder = results.folder
     board.post(RunStatus(1, "r", "done", results.summary))
-    assert board.view()["site"]["who_went_short"][0].startswith("1 home went short: a (1.")
+    assert "1 home went short: a (1." in board.view()["notes"][0][1]
+
+
+def test_a_line_is_sent_again_once_a_departure_shows_that_its_car_left_short():
+    car = Request("d", "a", "car", 0, 2 * KW, kind="adjustable", told="nothing")
+    ended = [reading(1, 0, finished=True), Message(H, "home/a", "controller", Completion("d"))]
+    board = board_after([Message(0, "home/a", "controller", car), reading(0, 2), *ended])
+    showing = board.view()["showing"]
+    board.post(Heard("r", Message(H, "home/a", "controller", Departure("d"))))
+    lines = board.view(showing, 4)["messages"]
+    assert [(line["number"], line["says"]) for line in lines] == [(3, "left short"), (4, "has left")]
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [("garage", {"base_load": "20kW"}), ("solar-street", {"limit": "3kW"}), ("garage", {})],
+)
+def test_the_limits_that_the_page_finds_broken_are_those_of_the_summary(name, settings):
+    scenario = load_scenario(name, overrides=settings | {"horizon": "1d"})
+    results = run(scenario, record=True)
+    circuits = Circuits(scenario.limits, scenario.batteries)
+    state = RunState(Heading(), circuits)
+    for message in read_recording(results.folder):
+        state.hear(message)
+    end_us = round(results["time.reached_h"] * H)
+    over_h = circuits.over_h(end_us, end_us)
+    assert max(over_h.values(), default=0) == pytest.approx(results["limit.over_h"])
+    assert bool(over_h) == bool(settings)
+
+
+def test_a_site_whose_only_limit_is_a_call_has_a_gauge_only_then():
+    circuits = Circuits(load_scenario("cold-snap", overrides={"homes.0.count": 1}).limits)
+    assert [[each.limit for each in circuits.gauges(time_h * H)] for time_h in (40, 42, 44)] == [[], [0], []]

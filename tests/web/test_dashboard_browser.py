@@ -68,7 +68,7 @@ def test_a_run_through_mosquitto_can_be_followed_and_steered_and_is_unchanged(ta
     tab.click("#hold")
     tab.click("#pause")
     expect(tab.locator("#homes [title$=': 0 kW']").first).to_be_attached()
-    expect(tab.locator("#figures [data-key=demands] data")).not_to_have_text("0")
+    expect(tab.locator("#figures [data-key='demands.completed'] data")).not_to_have_text("0")
     tab.click("#pause")
     expect(tab.locator("#state")).to_have_text("Paused")
     assert int(tab.get_attribute("#load-chart", "data-points")) > points
@@ -102,12 +102,11 @@ def test_a_run_through_mosquitto_can_be_followed_and_steered_and_is_unchanged(ta
     summary = json.loads(Path("out/summary.json").read_text())
     assert (process.returncode, json.loads(out)) == (0, summary)
     assert summary["fingerprint"] == unwatched.fingerprint
-    assert summary["fingerprint"] in tab.inner_text("#notes")
+    assert summary["fingerprint"] in tab.inner_text("#told")
     assert heard(tab) == summary["messages"]["sent"]
     assert figures(tab) == {
-        "Mean load": summary["load"]["mean_kw"],
         "Peak load": summary["load"]["peak_kw"],
-        "Total cost": summary["cost"]["total"],
+        "Operator's convex cost": summary["cost"]["total"],
         "Mean wait": summary["wait"]["mean_h"],
         "Mean delay": summary["delay"]["mean_h"],
         "Completed": summary["demands"]["completed"],
@@ -133,10 +132,12 @@ def test_a_recording_plays_under_the_pages_control(tab, serve, street):
     tab.click("#step")
     expect(tab.locator("#heard")).to_have_text("16 messages heard")
     # Until then, 1.5 kW alone cost 1.5² an hour.
-    assert figures(tab)["Cost so far"] == pytest.approx(2.25 * float(rows(recorded)[1]["arrival_h"]))
+    assert figures(tab)["Operator's convex cost so far"] == pytest.approx(
+        2.25 * float(rows(recorded)[1]["arrival_h"])
+    )
     tab.select_option("#speed", label="Flat out")
     tab.click("#pause")
-    expect(tab.locator("#notes")).to_contain_text(recorded.fingerprint)
+    expect(tab.locator("#told")).to_contain_text(recorded.fingerprint)
     assert process.wait(60) == 0
 
 
@@ -147,7 +148,7 @@ def test_a_page_on_a_broker_waits_for_a_run_and_moves_on_to_the_next(tab, serve,
     expect(tab.locator("#state")).to_have_text("Waiting")
     for how in (["--seed", 1], ["--seed", 2, "--wire", "bundled"]):
         summary = json.loads(cli("run", "street.json", "--broker", mosquitto, "--json", *how).stdout)
-        expect(tab.locator("#notes")).to_have_text(f"The run is done. Fingerprint {summary['fingerprint']}")
+        expect(tab.locator("#told")).to_contain_text(f"Fingerprint {summary['fingerprint']}")
         assert heard(tab) == summary["messages"]["sent"]
     expect(tab.locator("#controls")).to_be_hidden()
 
@@ -159,7 +160,7 @@ def test_a_modelled_networks_repeats_are_marked_and_its_cost_is_told(tab, serve)
     process, url = serve("run", "slow.json", "--broker", "memory", "--speed", 1, "--json")
     tab.goto(url)
     tab.select_option("#speed", label="Flat out")
-    expect(tab.locator("#notes")).to_contain_text("On a perfect one the total cost is 4.00 and the peak 2.00")
+    expect(tab.locator("#notes")).to_contain_text("convex cost is 4.000 and the peak 2.000")
     tab.locator("#rows button").first.click()
     requests = tab.locator(".conversation li", has_text="request").locator(".says")
     asked = "2 kW for 1 h, start by 3 h"
@@ -187,6 +188,6 @@ def test_a_finished_run_with_a_battery_shows_its_adjusted_bill(tab, serve):
     _, url = serve("run", scenario, "--policy", "self-consumption", "--broker", "memory", "--speed", 1)
     tab.goto(url)
     tab.select_option("#speed", label="Flat out")
-    expect(tab.locator("#figures [data-key=bill] dt")).to_have_text("Adjusted bill")
+    expect(tab.locator("#figures [data-key^=bill] dt")).to_have_text("Adjusted bill")
     assert figures(tab)["Adjusted bill"] == pytest.approx(0.25 * 0.3 + 25 / 0.95 * 0.3)
-    expect(tab.locator("#figures [data-key=bill] .change")).to_have_text("+10.7%")
+    expect(tab.locator("#figures [data-key^=bill] .change")).to_have_text("+10.7%")

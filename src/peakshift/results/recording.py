@@ -75,6 +75,11 @@ class Recorder:
 
 def read_recording(path: str | Path, warn: Callable[[str], None] = warnings.warn) -> Iterator[Message[Any]]:
     """The messages in a recording, or in the run folder that holds one."""
+    return (message for _, message in read_numbered(path, warn))
+
+
+def read_numbered(path: str | Path, warn: Callable[[str], None]) -> Iterator[tuple[int, Message[Any]]]:
+    """Each message with its place in the run, from 0. The places show where lines have been cut out."""
     file = Path(path)
     try:
         if file.is_dir():
@@ -82,9 +87,8 @@ def read_recording(path: str | Path, warn: Callable[[str], None] = warnings.warn
         with file.open("rb") as stream:
             lines = iter(lambda: stream.readline(MAX_PAYLOAD_BYTES), b"")
             for number, text in enumerate(lines, start=1):
-                message = _message(text, number, file, warn)
-                if message is not None:
-                    yield message
+                if numbered := _message(text, number, file, warn):
+                    yield numbered
     except OSError as error:
         raise InputError(f"{file}: cannot be read: {error.strerror}. Check the path.") from error
 
@@ -97,7 +101,9 @@ def _recording_in(folder: Path) -> Path:
     raise InputError(f"{folder}: there is no {FILE_NAME} here. Name the folder of a run made with --record.")
 
 
-def _message(text: bytes, number: int, file: Path, warn: Callable[[str], None]) -> Message[Any] | None:
+def _message(
+    text: bytes, number: int, file: Path, warn: Callable[[str], None]
+) -> tuple[int, Message[Any]] | None:
     """The message on a line; None for a blank line, or a last one that was cut off."""
     if number == 1:
         text = text.removeprefix(b"\xef\xbb\xbf")  # an editor's byte order mark
@@ -129,7 +135,7 @@ def _message(text: bytes, number: int, file: Path, warn: Callable[[str], None]) 
             f"{file}:{number}: this is not a recorded message: {error}. "
             f"Name a {FILE_NAME} that a run with --record wrote."
         ) from error
-    return message
+    return line.seq, message
 
 
 def check_range(message: Message[Any]) -> None:

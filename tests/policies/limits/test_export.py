@@ -151,9 +151,7 @@ def test_an_episodes_rewards_are_those_of_the_curtailed_load():
 
 def test_the_dashboard_draws_the_curtailed_load():
     results, board = run(CASE, record=True), Board()
-    asyncio.run(
-        play_recording(board, results.folder, read_recording(results.folder / "messages.jsonl"), 1e12)
-    )
+    asyncio.run(play_recording(board, results.folder, enumerate(read_recording(results.folder)), 1e12))
     view = board._run_state.view(24 * 3_600_000_000)
     assert (view["load"]["bill"], view["baseline"]["bill"]) == pytest.approx((6, 6))
 

@@ -81,7 +81,7 @@ def _check(source: str, run_id: str | None, speed: float | None) -> None:
 def _show(source: str, run_id: str | None, speed: float | None, port: int | None) -> None:
     from peakshift.cli.output.live_log import watch_broker
     from peakshift.cli.output.terminal import warn
-    from peakshift.results.recording import read_recording
+    from peakshift.results.recording import read_numbered
     from peakshift.runtime.tasks import run_to_end
     from peakshift.transport.address import parse_address
     from peakshift.web.dashboard.feeds import play_recording
@@ -90,7 +90,7 @@ def _show(source: str, run_id: str | None, speed: float | None, port: int | None
         with dashboard(port, source=str(parse_address(source))) as server:
             watch_broker(source, run_id, None, False, server.board.post)
         return
-    recording = read_recording(source, warn)
+    recording = read_numbered(source, warn)
     messages = chain(list(islice(recording, 1)), recording)  # a wrong file is refused before a page opens
     with dashboard(port, source="a recording") as server:
         run_to_end(lambda: play_recording(server.board, _folder(source), messages, speed))

@@ -39,6 +39,7 @@ from peakshift.model.site.limits import SITE
 from peakshift.model.text import counted, printable
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_DAY, US_PER_H
 from peakshift.results.display.dates import stamp
+from peakshift.results.display.measures import UNSERVED
 from peakshift.runtime.message import Body, Message
 
 _DECIDERS = {
@@ -79,6 +80,18 @@ def in_words(message: Message[Any], calendar: Calendar | None = None) -> str:
     return _content(message.body, message.sender, partial(_time, calendar, message.time_us))
 
 
+def ending(is_short: bool | None, lacking_kwh: float | None = None) -> str:
+    """No one message says whether a demand got all it needed. Only a reader of them all can know."""
+    if not is_short:
+        return "has ended" if is_short is None else "finished"
+    return "left short" if lacking_kwh is None else f"left {UNSERVED.text(lacking_kwh)} kWh short"
+
+
+def limit_name(circuit: str, phase: str = "") -> str:
+    on = f" on {printable(phase)}" * bool(phase)
+    return f"the site's limit{on}" if circuit == SITE else f"the limit of {printable(circuit)}{on}"
+
+
 def moment_at(calendar: Calendar | None, time_us: int) -> datetime | None:
     dated = calendar is not None and calendar.start is not None and 0 <= time_us <= MAX_HOURS * US_PER_H
     return calendar.moment(time_us) if calendar and dated else None
@@ -93,9 +106,9 @@ def _time(calendar: Calendar | None, now_us: int, time_us: int) -> str:
 def _content(body: Body, sender: str, time: Callable[[int], str]) -> str:
     match body:
         case Reserve():
-            return f"keep {_power(body.power_mw)} free" if body.power_mw else "keep nothing free"
+            return f"keep {power_in_words(body.power_mw)} free" if body.power_mw else "keep nothing free"
         case Wish():
-            return f"wants {_power(body.wish_mw)}" if body.wish_mw else "wants to wait"
+            return f"wants {power_in_words(body.wish_mw)}" if body.wish_mw else "wants to wait"
         case Enquiry():
             return f"asks for prices for {_content(Request(*msgspec.structs.astuple(body)), sender, time)}"
         case Quote(steps=[*_, last]):
@@ -105,7 +118,7 @@ def _content(body: Body, sender: str, time: Callable[[int], str]) -> str:
         case Quote():
             return "no prices"
         case Booked(spans=[first, *_]):
-            most = _power(max(span[2] for span in body.spans))
+            most = power_in_words(max(span[2] for span in body.spans))
             return f"up to {most} from {time(first[0])} to {time(body.spans[-1][1])}, for {body.quoted:.4g}"
         case Booked():
             return f"nothing more, for {body.quoted:.4g}"
@@ -113,35 +126,34 @@ def _content(body: Body, sender: str, time: Callable[[int], str]) -> str:
             order = _flow(body.power_mw, "charge at", "discharge at", "rest")
             return f"wants to {order}" if isinstance(body, BatteryWish) else order + _why(body, time)
         case ThermalSetpoint() | ThermalWish():
-            order = f"draw {_power(body.power_mw)}" if body.power_mw else "be off"
+            order = f"draw {power_in_words(body.power_mw)}" if body.power_mw else "be off"
             if isinstance(body, ThermalWish):
                 return f"{printable(body.device)} wants to {order}"
             return f"{printable(body.device)} is to {order}{_why(body, time)}"
         case Temperature():
-            return (
-                f"{printable(body.device)} is at {body.temperature_c:.2f} °C, drawing {_power(body.power_mw)}"
-            )
+            drawing = power_in_words(body.power_mw)
+            return f"{printable(body.device)} is at {body.temperature_c:.2f} °C, drawing {drawing}"
         case Charge():
             flow = _flow(body.power_mw, "charging at", "discharging at", "resting")
-            return f"{flow}, holds {_power(body.stored_mwh)}h"
+            return f"{flow}, holds {power_in_words(body.stored_mwh)}h"
         case Request(latest_start_us=None):
-            said = [f"{_power(body.stated_mwh)}h"] if body.stated_mwh else []
+            said = [f"{power_in_words(body.stated_mwh)}h"] if body.stated_mwh else []
             said += [] if body.stated_deadline_us is None else [f"until {time(body.stated_deadline_us)}"]
             told = f"its driver says {' '.join(said)}" if said else "it tells no need and no deadline"
-            return f"up to {_power(body.power_mw)}, {body.kind}; {told}"
+            return f"up to {power_in_words(body.power_mw)}, {body.kind}; {told}"
         case Request(latest_start_us=int(latest_start_us)):
             length = "" if body.duration_us is None else f" for {_hours(body.duration_us)}"
             kind = "" if body.kind == "shiftable" else f", {body.kind}"
-            return f"{_power(body.power_mw)}{length}, start by {time(latest_start_us)}{kind}"
+            return f"{power_in_words(body.power_mw)}{length}, start by {time(latest_start_us)}{kind}"
         case Schedule():
             return f"start by {time(body.start_us)}"
         case Activation():
-            order = f"draw {_power(body.power_mw)}" if body.power_mw else "pause"
+            order = f"draw {power_in_words(body.power_mw)}" if body.power_mw else "pause"
             until = "" if body.until_us is None else f" until {time(body.until_us)}"
             confirm = "" if body.confirm is None else f", and confirm order {body.confirm}"
             return order + until + confirm + _why(body, time)
         case Held():
-            stays = f"stays at {_power(body.power_mw)}" if body.power_mw else "stays off"
+            stays = f"stays at {power_in_words(body.power_mw)}" if body.power_mw else "stays off"
             return f"{printable(body.device)} {stays}{_why(body, time)}".lstrip()
         case Wake():
             return ", and ".join(_WAKES[reason] for reason in body.reasons)
@@ -154,19 +166,19 @@ def _content(body: Body, sender: str, time: Callable[[int], str]) -> str:
         case Cancellation():
             return "can never fit under its limits"
         case Status():
-            return "finished" if body.finished else f"drawing {_power(body.power_mw)}"
+            return ending(None) if body.finished else f"drawing {power_in_words(body.power_mw)}"
         case Usage():
-            return f"takes {_power(body.power_mw)}, not what it was offered"
+            return f"takes {power_in_words(body.power_mw)}, not what it was offered"
         case Departure():
             return "has left"
         case Completion():
-            return "finished"
+            return ending(None)
         case Reading() | Total():
-            return f"home draws {_power(body.load_mw)}"
+            return f"home draws {power_in_words(body.load_mw)}"
         case Base() if sender != METER:
-            return f"draws {_power(body.load_mw)} that the operator cannot move"
+            return f"draws {power_in_words(body.load_mw)} that the operator cannot move"
         case Base():
-            return f"base load is {_power(body.load_mw)}"
+            return f"base load is {power_in_words(body.load_mw)}"
     fields = msgspec.structs.asdict(body)
     return printable(" ".join(f"{name}={value}" for name, value in fields.items() if name != "demand"))
 
@@ -177,16 +189,17 @@ def _why(order: Activation | Setpoint | ThermalSetpoint | Held, time: Callable[[
     if (cut := order.cut) is None:
         is_forced = order.by in ("deadline", "guard", "comfort")
         return f", {'forced' if is_forced else 'set'} by {_DECIDERS[order.by]}"
-    circuit, _, phase = printable(cut.limit or "").rpartition(":L")
-    name, on = (circuit, f" on L{phase}") if circuit and phase in ("1", "2", "3") else (cut.limit or "", "")
-    limit = f"the site's limit{on}" if name == SITE else f"the limit of {printable(name)}{on}"
+    circuit, _, phase = (cut.limit or "").rpartition(":")
+    limit = (
+        limit_name(circuit, phase) if circuit and phase in ("L1", "L2", "L3") else limit_name(cut.limit or "")
+    )
     until = "" if cut.until_us is None else f" until {time(cut.until_us)}"
-    wish = _power(cut.wish_mw) if cut.wish_mw else "it off"
+    wish = power_in_words(cut.wish_mw) if cut.wish_mw else "it off"
     return f": {_DECIDERS[order.by]} wants {wish}, but {_CUTS[cut.reason].format(limit=limit)}{until}"
 
 
 def _flow(power_mw: int, inward: str, outward: str, neither: str) -> str:
-    return f"{inward if power_mw > 0 else outward} {_power(abs(power_mw))}" if power_mw else neither
+    return f"{inward if power_mw > 0 else outward} {power_in_words(abs(power_mw))}" if power_mw else neither
 
 
 def _hours(time_us: int) -> str:
@@ -194,7 +207,7 @@ def _hours(time_us: int) -> str:
     return f"{_trimmed(hours, 3 if hours >= 1e-3 else 10)} h"
 
 
-def _power(power_mw: int) -> str:
+def power_in_words(power_mw: int) -> str:
     kw = power_mw / MW_PER_KW
     return f"{_trimmed(kw, 3 if abs(kw) >= 1e-3 else 6)} kW"
 

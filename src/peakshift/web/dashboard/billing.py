@@ -20,6 +20,7 @@ from peakshift.results.wording import optimum_notes
 from peakshift.scenario.settings.tariff import TariffSettings
 from peakshift.scenario.tariff.sheet import read_sheet
 from peakshift.scenario.text.sources import SAVED_NAME, read_source
+from peakshift.web.dashboard.heading import MISSHAPEN
 
 _EXACT_US = 7 * 24 * US_PER_H  # the longest span that the page offers, short of the whole run
 _MOST_LINES = 200
@@ -49,7 +50,6 @@ def prices_view(tariff: Tariff, now_us: int) -> dict[str, Any]:
     times_us, price, export_price = tariff.between(0, end_us)
     exports = step_points(times_us, export_price, end_us) if export_price.any() else []
     return {
-        "currency": tariff.currency,
         "price": step_points(times_us, price, end_us),
         "export_price": exports,
     }
@@ -67,7 +67,7 @@ def step_points(times_us: Any, values: Any, end_us: int, part: str = "mean_kw") 
 
 def bill_view(summary: Summary | None) -> dict[str, Any] | None:
     """A finished run's bill, as the terminal shows it. The summary may be anyone's writing."""
-    with suppress(LookupError, TypeError, ValueError, AttributeError, OverflowError):
+    with suppress(*MISSHAPEN):
         if summary and summary.get("bill"):
             titles, rows = bill_table(summary)
             notes = [*bill_warnings(summary), *optimum_notes(summary)]

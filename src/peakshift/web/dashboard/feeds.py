@@ -21,7 +21,8 @@ from peakshift.runtime.wire import VERSION, RunStatus
 from peakshift.web.dashboard.billing import read_tariff
 from peakshift.web.dashboard.board import Board
 from peakshift.web.dashboard.heading import hours, read_cost_form, read_summary, section
-from peakshift.web.dashboard.houses import read_thermals
+from peakshift.web.dashboard.heard.circuits import Circuits, read_circuits
+from peakshift.web.dashboard.heard.houses import read_thermals
 from peakshift.web.dashboard.limits import read_export_limit, read_limit
 from peakshift.web.dashboard.pace import Controls, easy_speed
 from peakshift.web.dashboard.server import Server
@@ -48,6 +49,7 @@ class RunFeed:
         limits, self._board.folder = start.scenario.limits, start.folder
         self._board.limit = (limits.usual_circuits[0].limit or None) if limits else None
         self._board.export_limit, self._board.thermals = start.scenario.export_limit, start.scenario.thermals
+        self._board.circuits = Circuits(limits, (*start.scenario.batteries, *start.scenario.thermals))
         self._board.post(RunStatus(VERSION, start.run_id, "running", heading | outline(start.scenario)))
         if start.pacer is not None:
             self._board.controls = Controls(start.pacer)
@@ -113,9 +115,9 @@ class ServeFeed(RunFeed):
 
 
 async def play_recording(
-    board: Board, folder: Path | None, messages: Iterable[Message[Any]], speed: float | None
+    board: Board, folder: Path | None, messages: Iterable[tuple[int, Message[Any]]], speed: float | None
 ) -> None:
-    """`folder` is the run's, if the recording is still in it."""
+    """`folder` is the run's, if the recording is still in it. Each message comes with its number."""
     summary = {} if folder is None else read_summary(folder)
     about = summary | {"cost_form": folder and read_cost_form(folder)}
     run = str(summary.get("run_id", "recording"))
@@ -125,10 +127,14 @@ async def play_recording(
     board.limit, board.folder = None if folder is None else read_limit(folder), folder
     board.export_limit = None if folder is None else read_export_limit(folder)
     board.thermals = () if folder is None else read_thermals(folder, summary)
+    board.circuits = None if folder is None else read_circuits(folder)
     board.post(RunStatus(VERSION, run, "running", about))
     board.controls = Controls(pacer)
-    now_us = -1
-    for count, message in enumerate(messages):
+    now_us, expected = -1, 0
+    for count, (place, message) in enumerate(messages):
+        if place > expected:
+            board.skip()
+        expected = place + 1
         while message.time_us > now_us and not await pacer.reach(message.time_us):
             pass
         now_us = max(now_us, message.time_us)

@@ -18,11 +18,13 @@ from peakshift.model.tariff import Tariff
 from peakshift.model.units import US_PER_H
 from peakshift.policies.threshold import Threshold
 from peakshift.results.display.dates import calendar_of
+from peakshift.results.display.measures import shows_cost
 from peakshift.results.display.told import told_line
 from peakshift.scenario.settings.costs import CostForm, FunctionForm
 from peakshift.web.saved_scenario import read_settings
 
 _MAX_HOURS = 1e9
+MISSHAPEN = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError)  # from a stranger's summary
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,9 @@ class Heading:
     homes: int | None = None
     cost: Cost | None = None
     threshold: Threshold | None = None
+    shows_cost: bool = True
+    is_served: bool = False  # its chargers are real
+    calendar: Calendar | None = None
     clock: dict[str, Any] | None = None  # for static/clock.js
     tariff: Tariff | None = None
     limit: StepSeries | None = None
@@ -70,6 +75,8 @@ def read_heading(about: Mapping[str, Any]) -> Heading:
         homes=_only(int, about.get("homes")),
         cost=_cost(about.get("cost_form")),
         threshold=_threshold(policy.get("threshold", options.get("threshold"))),
+        shows_cost=shows_cost(about),
+        calendar=calendar_of(about),
         clock=_clock(calendar_of(about), hours(about, "horizon_h") or 0),
         curtails=about.get("curtails") is True,
         batteries=_batteries(section(about, "battery")),

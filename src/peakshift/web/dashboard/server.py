@@ -78,6 +78,7 @@ class Server:
         app = web.Application(middlewares=[_guard], client_max_size=1000)
         app.router.add_get("/api/view", self._view)
         app.router.add_get("/api/demand", self._demand)
+        app.router.add_get("/api/search", self._search)
         app.router.add_post("/api/control", self._control)
         app.router.add_get("/", _page)
         app.router.add_static("/", _STATIC)
@@ -108,6 +109,9 @@ class Server:
 
     async def _demand(self, request: web.Request) -> web.Response:
         return _json(self.board.conversation(request.query.get("id", "")))
+
+    async def _search(self, request: web.Request) -> web.Response:
+        return _json(self.board.search(request.query.get("home", ""), request.query.get("demand", "")))
 
     async def _control(self, request: web.Request) -> web.Response:
         # Another site can send a request here, but cannot read the token or disguise its origin.

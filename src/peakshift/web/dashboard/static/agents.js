@@ -2,7 +2,7 @@
 
 import { arrowKeys, byId, element, setText, syncChildren } from "./dom.js";
 import { chosenHome, toggleHome } from "./log.js";
-import { count, counted, power } from "./words.js";
+import { count, counted } from "./words.js";
 
 const DOTS_AT_A_TIME = 3;
 const FLIGHT_MS = 700;
@@ -33,8 +33,7 @@ export function showAgents(view, before) {
   }
   setText(byId("heard"), `${counted(view.heard, "message")} heard`);
   setText(byId("controller"), `${count(view.queue.at(-1)[1])} waiting, ${count(view.running)} running`);
-  const base = view.base_mW === null ? "" : `\nBase: ${power(view.base_mW)}`;
-  setText(byId("metrics"), `Load: ${power(view.load.points.at(-1)[1])}${base}`);
+  setText(byId("metrics"), view.meters.join("\n"));
   const makeRow = ([name]) => element("tr", "", element("th", "", name), element("td"), element("td"));
   syncChildren(byId("appliances"), view.appliances, ([name]) => name, makeRow, (row, [, running, waiting]) => {
     setText(row.cells[1], count(running));
@@ -57,9 +56,9 @@ function fly({ wire, back }, messages) {
 function showHomes({ homes, home_count, deciding }) {
   const sorted = [...homes].sort(([a], [b]) => a.localeCompare(b, "en", { numeric: true }));
   const most_mW = Math.max(1, ...homes.map(([, load_mW]) => load_mW));
-  syncChildren(byId("homes"), sorted, ([name]) => name, makeHome, (cell, [name, load_mW]) => {
-    cell.style.setProperty("--share", `${load_mW > 0 ? 25 + (75 * load_mW) / most_mW : 0}%`);
-    cell.title = cell.ariaLabel = `${name}: ${power(load_mW)}`;
+  syncChildren(byId("homes"), sorted, ([name]) => name, makeHome, (cell, [name, load_mW, power]) => {
+    cell.style.setProperty("--share", `${load_mW > 0 ? 15 + (45 * load_mW) / most_mW : 0}%`);
+    cell.title = cell.ariaLabel = `${name}: ${power}`;
   });
   markChosenHome();
   syncChildren(byId("home-names"), sorted, ([name]) => name, ([name]) => new Option(name));
@@ -69,7 +68,7 @@ function showHomes({ homes, home_count, deciding }) {
 }
 
 function makeHome([name]) {
-  const cell = element("button");
+  const cell = element("button", "", name);
   cell.addEventListener("click", () => toggleHome(name));
   return cell;
 }

@@ -1,4 +1,4 @@
-// Under `serve`: each phase against its limit, and each charger.
+// Under `serve`: each charger.
 
 import { byId, element, setText, syncChildren } from "./dom.js";
 import { count, decimal } from "./words.js";
@@ -8,13 +8,8 @@ const COLUMNS = ["Offered", "Drawn", "Energy"];
 
 export function showChargers({ chargers, state, closing }) {
   const isLive = chargers && state === "running" && !closing; // old currents must not pass for present ones
-  byId("chargers").hidden = byId("phases").hidden = !isLive;
+  byId("chargers").hidden = !isLive;
   if (!isLive) return;
-  const circuits = new Map(chargers.phases.map(({ circuit }) => [circuit, []]));
-  for (const phase of chargers.phases) circuits.get(phase.circuit).push(phase);
-  syncChildren(byId("circuits"), [...circuits], ([name]) => name, makeCircuit, (node, [, phases]) =>
-    syncChildren(node.lastChild, phases, ({ phase }) => phase, makePhase, updatePhase));
-
   const all = chargers.connectors;
   const several = new Set(all.filter(({ connector }) => connector > 1).map(({ charger }) => charger));
   const rows = all.map((each) => ({ ...each, name: several.has(each.charger) ? `${each.charger} · ${each.connector}` : each.charger }));
@@ -28,27 +23,6 @@ function stateOf({ connected, session, resting, offered_a, drawn_a }) {
   if (session === null) return "idle";
   if (resting) return "full";
   return offered_a > 0 || drawn_a > 0 ? "charging" : "waiting";
-}
-
-function makeCircuit([name]) {
-  return element("div", "", element("h3", "", name === "site" ? "Site" : name), element("ul"));
-}
-
-function makePhase({ phase }) {
-  const bar = element("span", "gauge", ...["counted", "drawn", "base", "limit"].map((part) => element("i", part)));
-  return element("li", "phase", element("span", "quiet", phase), bar, element("span"));
-}
-
-function updatePhase(node, { limit_a, base_a, counted_a, drawn_a }) {
-  const [, bar, text] = node.children;
-  const full = Math.max(limit_a ?? 0, counted_a, drawn_a, 1);
-  [counted_a, drawn_a, base_a, limit_a ?? 0].forEach((value, index) => {
-    bar.children[index].style.width = `${(100 * Math.max(value, 0)) / full}%`;
-  });
-  bar.lastChild.hidden = limit_a === null;
-  bar.title = `${amperes(drawn_a)} drawn, of which ${amperes(base_a)} is base load. ${amperes(counted_a)} may be drawn.`;
-  node.classList.toggle("over", limit_a !== null && drawn_a > limit_a);
-  setText(text, limit_a === null ? amperes(drawn_a) : `${decimal(drawn_a, 0, 1)} of ${amperes(limit_a)}`);
 }
 
 function makeConnector() {

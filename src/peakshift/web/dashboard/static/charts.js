@@ -2,13 +2,15 @@
 
 import { clockTitle, dated, roundTimes, tickLabel } from "./clock.js";
 import { byId, element, setText, syncChildren } from "./dom.js";
-import { MW_PER_KW, US_PER_H, count, decimal, figure } from "./words.js";
+import { MW_PER_KW, US_PER_H, decimal } from "./words.js";
 
 const FONT = `12px ${getComputedStyle(document.body).fontFamily}`;
 const LONG_RUN_H = 72;
+const SHEET_HEIGHTS_PX = { load: 220, price: 84, stored: 84 };
 const colour = (name) => () => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 const steps = uPlot.paths.stepped({ align: 1 });
 const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
+const readable = new Intl.NumberFormat("en", { maximumSignificantDigits: 4, maximumFractionDigits: 0, roundingPriority: "morePrecision" });
 
 const OURS = { label: "This run", look: "run", stroke: colour("run"), width: 1.75 };
 const UNSCHEDULED = { label: "No scheduling", look: "baseline", stroke: colour("baseline"), width: 1.5 };
@@ -28,12 +30,15 @@ const TEMPERATURES = [
 ];
 
 let current = null;
+let sheet_px = null; // the charts' width while the page is printed
 
 class Chart {
   /** Later series are drawn on top. */
-  constructor(name, unit, series, readout, ticks = {}, timeAxis = {}, more = {}) {
+  constructor(name, series, ticks = {}, timeAxis = {}, more = {}) {
     this.box = byId(`${name}-chart`);
-    this.readout = readout;
+    this.name = name;
+    // Only the chart of the load is tall enough for a name beside its unit.
+    const label = () => current?.labels[name][name === "load" ? "axis" : "unit"] ?? "";
     this.keys = series.map(({ label, look }) => element("li", look, element("span", "", label), element("b")));
     byId(`${name}-key`).append(...this.keys);
     const axis = { stroke: colour("quiet"), font: FONT, labelFont: FONT, labelSize: 16, ticks: { show: false }, gap: 6 };
@@ -41,16 +46,16 @@ class Chart {
     const values = (_, splits) => splits.map((value) => (Math.abs(value) >= 1e4 ? compact.format(value) : decimal(value, 0, 4)));
     const options = {
       ...this.size(),
-      padding: [8, 14, timeAxis.show === false ? 8 : 0, 0],
+      padding: [8, 22, timeAxis.show === false ? 8 : 0, 0],
       legend: { show: false },
       cursor: { y: false, sync: { key: "time" }, drag: { x: false }, points: { show: false } },
       scales: { x: { time: false, range: timeRange }, y: { range: valueRange } },
       axes: [
         { ...axis, label: () => clockTitle() ?? "Time, h", size: 22, space: 64, grid: { show: false }, splits: timeSplits, values: timeLabels, ...timeAxis },
-        { ...axis, label: unit, size: 42, space: 22, grid, values, ...ticks },
+        { ...axis, label, size: 42, space: 22, grid, values, ...ticks },
       ],
       series: [{}, ...series.map((line) => ({ ...line, points: { show: false } }))],
-      hooks: { setCursor: [() => this.showReadout()], drawClear: [shadeCalls] },
+      hooks: { setCursor: [() => this.showReadout()], drawClear: [shadeSpans] },
       ...more,
     };
     this.plot = new uPlot(options, [[0], ...series.map(() => [null])], this.box);
@@ -58,7 +63,7 @@ class Chart {
   }
 
   size() {
-    return { width: this.box.clientWidth, height: this.box.clientHeight };
+    return sheet_px ? { width: sheet_px, height: SHEET_HEIGHTS_PX[this.name] ?? 130 } : { width: this.box.clientWidth, height: this.box.clientHeight };
   }
 
   show(columns) {
@@ -76,7 +81,7 @@ class Chart {
     setText(byId("pointer"), at < 0 ? "" : `at ${dated(time_h * US_PER_H) ?? `${decimal(time_h, 2)} h`}`);
     this.keys.forEach((key, index) => {
       const value = data[index + 1][at] ?? null;
-      setText(key.lastChild, value === null ? "" : this.readout(value));
+      setText(key.lastChild, value === null ? "" : `${readable.format(value)} ${current.labels[this.name].unit}`);
       key.classList.toggle("read", value !== null);
     });
   }
@@ -101,11 +106,16 @@ function timeLabels(_, splits) {
   return splits.map((h) => (clockTitle() ? tickLabel(h * US_PER_H) : decimal(h, 0, 4)));
 }
 
-function shadeCalls(plot) {
+function shadeSpans(plot) {
+  shade(plot, current?.calls_h ?? [], "call-fill");
+  shade(plot, current?.gaps_us.map((gap) => gap.map((us) => us / US_PER_H)) ?? [], "grid");
+}
+
+function shade(plot, spans_h, fill) {
   const { ctx, bbox } = plot;
   ctx.save();
-  ctx.fillStyle = colour("call-fill")();
-  for (const span of current?.calls_h ?? []) {
+  ctx.fillStyle = colour(fill)();
+  for (const span of spans_h) {
     const [from, until] = span.map((h) => Math.min(Math.max(plot.valToPos(h, "x", true), bbox.left), bbox.left + bbox.width));
     ctx.fillRect(from, bbox.top, until - from, bbox.height);
   }
@@ -124,14 +134,16 @@ function valueRange(_, least, most) {
 
 /** Puts lines of [time, value] on common times. Between its points, a line is level or, if `sloped`, straight. */
 function align(lines, sloped = false) {
-  const heard = lines.flatMap((line) => line.map(([time]) => time)).filter((time) => time >= current.from_us);
-  const times = [...new Set(heard)].sort((a, b) => a - b);
+  const gaps = current.gaps_us.filter(([from, until]) => from < until);
+  const isUnheard = (time) => gaps.some(([from, until]) => (from < time || !from) && time < until);
+  const edges = gaps.flatMap(([from, until]) => [from, from + 1, until]);
+  const times = [...new Set([...lines.flatMap((line) => line.map(([time]) => time)), ...edges])].sort((a, b) => a - b);
   const columns = lines.map((line) => {
     let index = 0;
     return times.map((time) => {
       while (line[index + 1]?.[0] <= time) index += 1;
       const [here, next] = [line[index], line[index + 1]];
-      if (!here || (!next && time > here[0])) return null;
+      if (!here || isUnheard(time) || (!next && time > here[0])) return null;
       if (!sloped || !next) return here[1];
       return here[1] + ((next[1] - here[1]) * (time - here[0])) / (next[0] - here[0]);
     });
@@ -142,24 +154,20 @@ function align(lines, sloped = false) {
 const charts = {
   load: new Chart(
     "load",
-    "Load, kW",
     [{ ...UNSCHEDULED, width: 0.75, stroke: colour("baseline-fill"), fill: colour("baseline-fill") }, OURS, THRESHOLD, LIMIT].map((line) => ({ ...line, paths: steps })),
-    (kw) => `${figure(kw)} kW`,
   ),
-  price: new Chart("price", "Per kWh", [EXPORT_PRICE, PRICE], (price) => decimal(price, 2, 4), {}, { show: false }),
-  stored: new Chart("stored", "kWh", [STORED], (kwh) => `${figure(kwh)} kWh`, {}, { show: false }),
-  temperature: new Chart("temperature", "°C", TEMPERATURES, (celsius) => `${decimal(celsius, 1)} °C`, {}, { show: false }, {
+  price: new Chart("price", [EXPORT_PRICE, PRICE], {}, { show: false }),
+  stored: new Chart("stored", [STORED], {}, { show: false }),
+  temperature: new Chart("temperature", TEMPERATURES, {}, { show: false }, {
     scales: { x: { time: false, range: timeRange }, y: { range: temperatureRange } },
     bands: [{ series: [1, 2], fill: colour("run-fill") }],
   }),
   queue: new Chart(
     "queue",
-    "Demands",
     [{ label: "Waiting or paused", look: "queue", stroke: colour("queue"), fill: colour("queue-fill"), width: 1.5, paths: steps }],
-    count,
     { incrs: [1, 10, 100, 1e3, 1e4, 1e5, 1e6].flatMap((size) => [size, 2 * size, 5 * size]) },
   ),
-  cost: new Chart("cost", "Cost so far", [UNSCHEDULED, OURS], figure),
+  cost: new Chart("cost", [UNSCHEDULED, OURS]),
 };
 
 export function showCharts(view, isNew) {
@@ -171,17 +179,22 @@ export function showCharts(view, isNew) {
   const kw = ({ points }) => points.map(([time, mW]) => [time, mW / MW_PER_KW]);
   const costs = ({ points, cost }) => (cost === null ? [] : points.map(([time, , soFar]) => [time, soFar]));
   const threshold = threshold_kw ? queue.map(([time, waiting]) => [time, threshold_kw[waiting]]) : [];
-  charts.load.show(align([kw(baseline), kw(load), threshold, kw({ points: limit ?? [] })]));
-  charts.stored.box.hidden = byId("stored-key").hidden = !stored;
+  // With messages missing, the load is that of some homes only, and cannot be set against no scheduling.
+  const isWhole = !view.gaps_us.length;
+  byId("gap-key").hidden = isWhole;
+  setText(byId("load-key").querySelector(".run span"), isWhole ? OURS.label : "Homes heard");
+  setText(byId("chart-caveats"), isWhole ? view.caveats.charts.join(" ") : "");
+  charts.load.show(align([isWhole && !view.chargers ? kw(baseline) : [], kw(load), threshold, kw({ points: limit ?? [] })]));
+  charts.stored.box.hidden = byId("stored-key").hidden = !stored || !isWhole;
   if (stored) charts.stored.show(align([kw(stored)], true));
   charts.price.box.hidden = byId("price-key").hidden = !prices;
   if (prices) charts.price.show(align([prices.export_price, prices.price]));
   byId("call-key").hidden = !view.calls_h.length;
-  showTemperatures(view.temperatures);
+  showTemperatures(isWhole ? view.temperatures : []);
+  byId("queue").hidden = queue.every(([, waiting]) => !waiting);
   charts.queue.show(align([queue]));
-  const unpriced = load.cost === null && view.run !== null;
-  byId("unpriced").hidden = !unpriced;
-  charts.cost.box.hidden = unpriced;
+  byId("cost").hidden = !view.shows_cost || load.cost === null || !isWhole;
+  setText(byId("cost-title"), view.labels.cost.name);
   charts.cost.show(align([costs(baseline), costs(load)], true));
 }
 
@@ -195,6 +208,14 @@ function showTemperatures(appliances) {
   const { points, band_c } = appliances[Math.max(0, menu.selectedIndex)];
   const lines = [3, 1, 2].map((at) => points.map((point) => [point[0], point[at]]));
   charts.temperature.show(align([...lines, ...band_c.map((edge) => points.map(([time]) => [time, edge]))], true));
+}
+
+/** A page is printed before any observer of sizes runs, so the charts are told the sheet's width. */
+export function fitCharts(width_px) {
+  sheet_px = width_px;
+  for (const chart of Object.values(charts)) {
+    if (chart.box.clientWidth) chart.plot.batch(() => chart.plot.setSize(chart.size()));
+  }
 }
 
 export function redrawCharts() {

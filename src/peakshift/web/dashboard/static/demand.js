@@ -2,33 +2,36 @@
 
 import { byId, element, setText, syncChildren } from "./dom.js";
 import { demandButton, keptMessagesOf, typeBadge } from "./log.js";
-import { figure, hours, route, says, stamp, terms, when } from "./words.js";
+import { hours, route, stamp, when } from "./words.js";
 import { drawWindow, storyOf } from "./window.js";
 
 let current = null;
 let chosen = null; // { id, messages, request, opener }
 
 export function showDemand(view, isNew) {
+  const isFirst = current === null;
   current = view;
-  if (isNew) choose(null);
-  const makeItem = (request) => element("li", "", demandButton(request.demand), element("span", "quiet", terms(request)));
-  syncChildren(byId("waiting-list"), view.waiting, (request) => request.demand, makeItem);
+  if (isNew) choose(isFirst ? new URLSearchParams(location.hash.slice(1)).get("demand") : null);
+  const makeItem = ([id, words]) => element("li", "", demandButton(id), element("span", "quiet", words));
+  syncChildren(byId("waiting-list"), view.waiting, ([id]) => id, makeItem);
   if (chosen) refresh(chosen);
 }
 
 function choose(id, opener) {
   const before = chosen;
   chosen = id === null ? null : { id, messages: [], request: null, opener };
+  // The address holds the choice, so that it outlasts a reload.
+  if (!current.closing) history.replaceState(null, "", id === null ? location.pathname : `#${new URLSearchParams({ demand: id })}`);
   byId("waiting").hidden = chosen !== null;
   byId("trace").hidden = byId("demand-close").hidden = chosen === null;
   setText(byId("demand-title"), id ?? "Waiting now");
   byId("trace").replaceChildren(element("p", "quiet"), element("div"), element("dl", "terms"), element("ol", "conversation"));
   if (chosen) {
-    refresh(chosen);
     byId("demand").focus({ preventScroll: true });
-    byId("demand").scrollIntoView({ block: "nearest" });
+    // Until it is drawn, the card is too short for the page to scroll that far.
+    refresh(chosen).then(() => byId("demand").scrollIntoView({ block: "nearest" }));
   } else {
-    before?.opener.focus();
+    before?.opener?.focus();
   }
 }
 
@@ -63,35 +66,35 @@ function draw({ messages, request }) {
   }
   const makeLine = ([index, message]) => {
     const instant = message.time_us === messages[index - 1]?.time_us ? "" : stamp(message.time_us);
-    const words = says(message) + (isRepeat(messages, index) ? " (repeat)" : "");
-    const what = element("span", "", element("span", "quiet", route(message)), " ", element("span", "says", words));
+    const what = element("span", "", element("span", "quiet", route(message)), " ", element("span", "says"));
     return element("li", instant && "instant", element("time", "", instant), typeBadge(message.body.type), what);
   };
-  syncChildren(conversation, [...messages.entries()], ([index, { time_us, body }]) => `${index}/${time_us}/${body.type}`, makeLine);
+  syncChildren(conversation, [...messages.entries()], ([, { number }]) => number, makeLine, (node, [index, { says }]) =>
+    setText(node.lastChild.lastChild, says + (isRepeat(messages, index) ? " (repeat)" : "")));
 }
 
 /** Over a modelled network, an agent says the same again until it is acknowledged. */
 function isRepeat(messages, index) {
-  const { from, to, body } = messages[index];
+  const { body } = messages[index];
   if (body.type === "reading") return false; // its words are about the whole home
-  const before = messages.findLast((other, at) => at < index && other.from === from && other.to === to && other.body.type === body.type);
+  const before = messages.findLast((other, at) => at < index && route(other) === route(messages[index]) && other.body.type === body.type);
   return before !== undefined && JSON.stringify(before.body) === JSON.stringify(body);
 }
 
-function termsOf({ arrival_us, latest_start_us, deadline_us, start_us, finish_us, left_us, told, unserved_kwh, quoted }) {
+function termsOf({ arrival_us, latest_start_us, deadline_us, start_us, finish_us, left_us, told, ending, booked }) {
   const at = (us, otherwise) => (us === null ? otherwise : when(us));
-  const short = unserved_kwh > 1e-6 || (left_us !== null && left_us === finish_us);
+  const short = ending?.is_short;
   return [
     ["Arrival", when(arrival_us)],
     !told && ["Latest start", when(latest_start_us)],
     ["Deadline", at(deadline_us, told ? "not told" : "hidden")],
     ["Start", at(start_us, finish_us === null ? "not yet" : "never")],
     ["Wait", start_us === null ? "–" : hours(start_us - arrival_us)],
-    [short ? "Left" : "Finish", at(finish_us, "not yet")],
-    short && ["Unserved", told ? "not told" : `${figure(unserved_kwh)} kWh`],
+    [short ? "Left" : ending?.is_short === false ? "Finish" : "End", at(finish_us, "not yet")],
+    short && ["Outcome", ending.says],
     !short && left_us !== null && ["Unplugged", when(left_us)],
     deadline_us !== null && finish_us > deadline_us && !short && ["Late by", hours(finish_us - deadline_us)],
-    quoted !== null && ["At quoted prices", figure(quoted)],
+    booked && ["Booked", booked.says],
   ].filter(Boolean);
 }
 

@@ -2,7 +2,7 @@
 
 import { dated } from "./clock.js";
 import { byId, element, setText, syncChildren } from "./dom.js";
-import { US_PER_H, count, counted, decimal, figure } from "./words.js";
+import { US_PER_H, decimal } from "./words.js";
 
 const STATES = {
   waiting: "Waiting",
@@ -24,13 +24,16 @@ export function showHeader(view) {
   setText(byId("scenario"), name);
   const facts = [view.policy, !view.chargers && view.seed && `seed ${view.seed}`, view.clock && `from ${dated(0)}, ${view.clock.year}`, view.source];
   setText(byId("about"), facts.filter(Boolean).join(" · "));
-  setText(byId("told"), view.told ?? "");
-  byId("told").hidden = !view.told;
+  const fingerprint = view.summary?.fingerprint && `Fingerprint ${view.summary.fingerprint}`;
+  setText(byId("told"), [view.told, fingerprint].filter(Boolean).join(" "));
   setText(byId("state"), STATES[state]);
   byId("state").dataset.state = state;
   showClock(view);
   showControls(view.closing ? null : view.pace);
-  syncChildren(byId("notes"), notes(view), ([, text]) => text, ([kind, text]) => element("p", `note ${kind}`, text));
+  syncChildren(byId("notes"), [...notes(view).entries()], ([index]) => index, () => element("p"), (node, [, [tone, text]]) => {
+    node.className = `note ${tone}`;
+    setText(node, text);
+  });
 }
 
 function showClock({ now_us, horizon_h, summary, run, state }) {
@@ -59,22 +62,11 @@ function rate(speed) {
   return `${decimal(speed / size, 0, 3)} ${unit} a second`;
 }
 
-function notes({ summary, state, source, closing, notes, site, who_went_short }) {
-  const all = notes.map((text) => ["", text]);
-  if (summary?.error) all.unshift(["bad", `${summary.error} The figures are those of the run so far.`]);
-  else if (summary?.fingerprint) all.unshift(["good", `The run is done. Fingerprint ${summary.fingerprint}`]);
-  const adjustments = [...(site?.adjustments ?? []), ...(summary ? site?.who_went_short ?? who_went_short : [])];
-  if (adjustments.length) all.push(["", adjustments.join(" ")]);
-  if (summary?.network) all.push(["", aboutNetwork(summary.network)]);
-  if (closing && !summary) return [["bad", "Peakshift has stopped. This is the last that the page heard."]];
+function notes({ summary, state, source, closing, notes, caveats }) {
+  const all = [...notes, ...caveats.run.map((text) => ["", text])];
+  if (closing && !summary) return [["bad", "Peakshift has stopped. This is the last that the page heard."], ...notes];
   if (state === "waiting") all.push(["", `Waiting for a run to begin${source ? ` on ${source}` : ""}.`]);
   return all;
-}
-
-function aboutNetwork({ lost, sent, self_started, ideal_cost_total, ideal_peak_kw }) {
-  const faults = `The modelled network lost ${count(lost)} of ${counted(sent, "message")}, and homes started ${counted(self_started, "demand")} unanswered.`;
-  if (ideal_cost_total === undefined) return faults;
-  return `${faults} On a perfect one the total cost is ${figure(ideal_cost_total)} and the peak ${figure(ideal_peak_kw)} kW.`;
 }
 
 function command(body) {

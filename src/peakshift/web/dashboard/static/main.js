@@ -2,17 +2,20 @@
 
 import { showAgents } from "./agents.js";
 import { showChargers } from "./chargers.js";
-import { redrawCharts, showCharts } from "./charts.js";
+import { fitCharts, redrawCharts, showCharts } from "./charts.js";
 import { setClock } from "./clock.js";
 import { showDemand } from "./demand.js";
 import { byId } from "./dom.js";
 import { showBill, showFigures, showSite } from "./figures.js";
 import { showHeader } from "./header.js";
+import { showLimits } from "./limits.js";
 import { showLog } from "./log.js";
 
 const EVERY_MS = 200;
 const IDLE_EVERY_MS = 600;
 const RETRIES = 3;
+const THEME = "peakshift-theme";
+const SHEET_PX = 670; // a chart's width on A4
 const page = Math.random().toString(36).slice(2);
 
 function show(view, before) {
@@ -21,8 +24,9 @@ function show(view, before) {
   document.body.classList.toggle("dated", Boolean(view.clock));
   showHeader(view);
   showChargers(view);
-  if (!isNew && ["heard", "now_us", "state", "closing"].every((key) => view[key] === before[key])) return;
+  if (!isNew && ["heard", "now_us", "state", "closing", "summary_size"].every((key) => view[key] === before[key])) return;
   showFigures(view);
+  showLimits(view);
   showBill(view);
   showSite(view);
   showCharts(view, isNew);
@@ -60,7 +64,31 @@ function setTheme(dark) {
   document.documentElement.dataset.theme = dark ? "dark" : "light";
   redrawCharts();
 }
-prefersDark.addEventListener("change", () => setTheme(prefersDark.matches));
-byId("theme").addEventListener("click", () => setTheme(document.documentElement.dataset.theme !== "dark"));
-setTheme(prefersDark.matches);
+function keptTheme() {
+  try {
+    return localStorage[THEME];
+  } catch {
+    return undefined; // a browser may deny storage
+  }
+}
+
+let chosenTheme = keptTheme();
+const showTheme = () => setTheme(chosenTheme ? chosenTheme === "dark" : prefersDark.matches);
+prefersDark.addEventListener("change", showTheme);
+byId("theme").addEventListener("click", () => {
+  chosenTheme = document.documentElement.dataset.theme === "dark" ? "light" : "dark";
+  showTheme();
+  try {
+    localStorage[THEME] = chosenTheme;
+  } catch {}
+});
+addEventListener("beforeprint", () => {
+  setTheme(false);
+  fitCharts(SHEET_PX);
+});
+addEventListener("afterprint", () => {
+  showTheme();
+  fitCharts(null);
+});
+showTheme();
 follow();

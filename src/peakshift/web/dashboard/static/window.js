@@ -1,9 +1,7 @@
 // A demand's window, from arrival to deadline, with the power that was metered inside it.
 
 import { element } from "./dom.js";
-import { MW_PER_KW, US_PER_H, power, when } from "./words.js";
-
-const MOST_KEPT = 400;
+import { MW_PER_KW, decimal, when } from "./words.js";
 
 export function storyOf(request, messages, now_us) {
   const readings = messages.filter(({ body }) => body.type === "reading");
@@ -12,13 +10,10 @@ export function storyOf(request, messages, now_us) {
     .map(({ time_us, body }, index) => ({ from_us: time_us, to_us: readings[index + 1]?.time_us ?? now_us, power_mW: body.power_mW }))
     .filter((spell) => spell.power_mW > 0);
   const deadline_us = request.duration_us === undefined ? null : request.latest_start_us + request.duration_us;
-  const drawn = spells.reduce((sum, { from_us, to_us, power_mW }) => sum + power_mW * (to_us - from_us), 0);
-  // The server drops the middle of a very long conversation, and the sum is then not to be trusted.
-  const whole = finish_us !== null && deadline_us !== null && messages.length < MOST_KEPT && messages[0].body.type === "request";
-  const unserved_kwh = whole ? (request.power_mW * request.duration_us - drawn) / (MW_PER_KW * US_PER_H) : 0;
-  const quoted = messages.findLast(({ body }) => body.type === "booked" && body.quoted)?.body.quoted ?? null;
+  const ending = messages.findLast((line) => "is_short" in line);
+  const booked = messages.findLast(({ body }) => body.type === "booked" && body.quoted);
   const left_us = messages.find(({ body }) => body.type === "departure")?.time_us ?? null;
-  return { ...request, deadline_us, left_us, spells, unserved_kwh, quoted, start_us: spells[0]?.from_us ?? null, finish_us, until_us: finish_us ?? now_us };
+  return { ...request, deadline_us, left_us, spells, ending, booked, start_us: spells[0]?.from_us ?? null, finish_us, until_us: finish_us ?? now_us };
 }
 
 export function drawWindow({ arrival_us, latest_start_us, deadline_us, left_us, until_us, spells, power_mW }) {
@@ -42,7 +37,7 @@ export function drawWindow({ arrival_us, latest_start_us, deadline_us, left_us, 
     "ul",
     "key",
     element("li", "held", "Waiting"),
-    element("li", "drawing", `Drawing up to ${power(power_mW)}`),
+    element("li", "drawing", `Drawing up to ${decimal(power_mW / MW_PER_KW, 0, 3)} kW`),
     isTold ? element("li", "latest", "Latest start") : "",
   );
   return element("div", "window", key, track, ends);

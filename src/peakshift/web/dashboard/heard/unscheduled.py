@@ -4,7 +4,7 @@ from collections import OrderedDict
 from heapq import heappop, heappush
 
 from peakshift.agents.messages import Request
-from peakshift.web.dashboard.history import History
+from peakshift.web.dashboard.heard.history import History
 
 
 class Unscheduled:

@@ -3,7 +3,7 @@
 from peakshift.agents.messages import Charge
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.web.dashboard.heading import Batteries
-from peakshift.web.dashboard.history import History
+from peakshift.web.dashboard.heard.history import History
 
 
 class Storage:

@@ -1,0 +1,1 @@
+"""What can be told of a run from its messages, in bounded memory."""
