@@ -114,7 +114,7 @@ class _Socket:
 
 
 class Wallbox:
-    def __init__(self, name, says=(), refuses=lambda profile: False, ahead_s=0, phases=3):
+    def __init__(self, name, says=(), refuses=lambda profile: False, ahead_s=0, phases=3, ignores=()):
         self.name, self.says, self.refuses, self.ahead_s, self.phases = (
             name,
             dict(says),
@@ -122,6 +122,7 @@ class Wallbox:
             ahead_s,
             phases,
         )
+        self.ignores = ignores  # actions that it never answers
         self.profiles, self.transactions, self.calls = {}, {}, []
         self.limits_a = []  # after each call
         self.is_mute = False  # it acts on calls, but its answers are lost
@@ -215,7 +216,7 @@ class Wallbox:
         kind, number, *rest = json.loads(frame)
         if kind != 2:
             self._open.pop(number).set_result(rest[0])
-        elif not self.is_deaf:
+        elif not self.is_deaf and rest[0] not in self.ignores:
             _validate_payload(unpack(frame), "1.6")
             self.calls.append(tuple(rest))
             answer = self._answer(*rest)

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 US_PER_S = 1_000_000
 _US = timedelta(microseconds=1)
+_FARTHEST_US = 100 * 366 * 86_400 * US_PER_S  # a clock that was never set says 1970
 
 
 class SiteClock:
@@ -47,4 +48,5 @@ class SiteClock:
             return None
         zones = [moment.tzinfo] if moment.tzinfo else [UTC, self._zone]
         times_us = [(moment.replace(tzinfo=zone) - self._start) // _US for zone in zones]
-        return min(times_us, key=lambda time_us: abs(time_us - self.now_us))
+        nearest_us = min(times_us, key=lambda time_us: abs(time_us - self.now_us))
+        return nearest_us if abs(nearest_us - self.now_us) < _FARTHEST_US else None

@@ -82,6 +82,25 @@ async def test_a_stop_under_an_unknown_or_stale_id_ends_the_open_session(tmp_pat
     ]
 
 
+@pytest.mark.parametrize("is_read", [True, False])
+@pytest.mark.parametrize("is_taken_up", [True, False])
+async def test_a_stray_stop_is_undone_when_the_session_goes_on(tmp_path, is_read, is_taken_up):
+    async with served(bays(1), tmp_path, speed=10) as site:
+        (box,) = await site.boxes({})
+        if is_taken_up:
+            box.transactions[1] = 4711
+            await box.read(wh=1000)
+        else:
+            await box.start()
+        await offered((box, 16))
+        await box.call("StopTransaction", transactionId=999, meterStop=9000, timestamp=box.stamp())
+        if is_read:
+            await box.read(wh=2000)
+            assert site.station.chargers["bay-1"].connectors[0].session.energy_wh == 1000
+        await box.stop(4000)
+    assert [(row["delivered_kwh"], row["open"]) for row in site.rows()] == [("3.0", "false")]
+
+
 async def test_a_late_stop_corrects_a_session_that_was_seen_to_have_ended(tmp_path):
     async with served(bays(1), tmp_path) as site:
         (box,) = await site.boxes({})

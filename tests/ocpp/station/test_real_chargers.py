@@ -112,6 +112,31 @@ async def test_the_others_make_way_for_a_charger_that_disobeys_until_it_is_seen_
         await offered((odd, 12), (plain, 12))
 
 
+async def test_a_charger_that_disobeyed_is_made_way_for_as_soon_as_its_next_car_comes(tmp_path):
+    async with served(bays(limit="24A"), tmp_path) as site:
+        odd, plain = await site.boxes({}, {})
+        await plain.start()
+        await offered((plain, 16))
+        await odd.start()
+        await odd.read(amperes=16)
+        await offered((plain, 8))
+        await odd.stop(2000)
+        await offered((plain, 16))
+        await odd.start(meter_wh=2000)
+        await offered((odd, 6), (plain, 8))
+        await odd.read(amperes=6)
+        await offered((odd, 12), (plain, 12))
+
+
+async def test_a_charger_that_answers_only_profiles_still_charges(tmp_path, monkeypatch):
+    monkeypatch.setattr("peakshift.ocpp.station.orders._IN_PASSING_S", 0.01)
+    others = ("GetConfiguration", "ClearChargingProfile", "ChangeConfiguration", "TriggerMessage")
+    async with served(bays(1, limit="10A"), tmp_path) as site:
+        (box,) = await site.boxes({"ignores": others})
+        await box.start()
+        await offered((box, 10))
+
+
 async def test_a_late_reading_is_judged_by_the_offer_of_its_time(tmp_path):
     async with served(bays(), tmp_path, speed=100) as site:
         one, other = await site.boxes({}, {})

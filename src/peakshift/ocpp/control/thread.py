@@ -33,5 +33,5 @@ class PolicyThread:
             self._loop.call_soon_threadsafe(self._closed.set)
 
     def _run(self) -> None:
-        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+        with suppress(SystemExit), asyncio.Runner(loop_factory=lambda: self._loop) as runner:
             runner.run(self._closed.wait())

@@ -92,9 +92,11 @@ class Fleet:
         self._open()
         last_us = max([self._clock.now_us, *(car.deadline_us for car in self._cars)])
         left = _duration(self._clock.seconds_until(last_us))
+        first_us = min((car.arrival_us for car in self._cars), default=0)
+        first = _duration(max(0, self._clock.seconds_until(first_us)))
         self._say(
             f"{counted(len(chargers), 'charger')} connected to {url}. "
-            f"The last of {counted(len(self._cars), 'car')} will leave in {left}."
+            f"The first of {counted(len(self._cars), 'car')} comes in {first}, and the last leaves in {left}."
         )
         await _until(lambda: all(each.hardware.is_done for each in chargers), None)
         if not await _until(lambda: all(each.is_done for each in chargers), self._wait_s):

@@ -42,7 +42,7 @@ class Session(Struct, eq=False):
     energy_wh: float = 0.0
     read_us: int = 0  # the time of that energy
     end_us: int | None = None
-    is_stopped: bool = False  # by its charger's word, which no later message changes
+    is_stopped: bool = False  # by its charger's word, and not only by its status
     stop_wh: float | None = None
     is_admitted: bool | None = None  # None until its start is answered
 

@@ -65,6 +65,7 @@ class Calls:
         if action == "StatusNotification":
             self._note_status(payload)
         elif action == "BootNotification":
+            self._charger.skew.question()
             self._charger.note_default(None)
         elif action in ("StartTransaction", "StopTransaction"):
             session = (self._sessions.start if action == "StartTransaction" else self._sessions.stop)(payload)

@@ -16,6 +16,7 @@ from peakshift.ocpp.station.connector import Connector
 from peakshift.ocpp.station.fuse import Lease, Outlet
 from peakshift.ocpp.station.profiles import MAXIMUM, Abilities, Form
 from peakshift.ocpp.station.rooms import Building
+from peakshift.ocpp.station.skew import Skew
 from peakshift.scenario.settings.supply import MAX_CONNECTORS
 
 
@@ -59,7 +60,7 @@ class Charger:
         self.abilities: Abilities = learned[0] if learned else Abilities()
         self.default_form: Form | None = learned and learned[1]  # in which it has accepted its default
         self.is_heard = learned is not None
-        self.ahead_us = 0  # its clock, of the site's
+        self.skew = Skew(site.clock)
         self.boots = 0
         self.order: Order | None = None  # on its way
         self.woken = asyncio.Event()
@@ -136,20 +137,17 @@ class Charger:
         self.site.store.keep_fact(f"charger {self.name}", kept)
 
     def time_us(self, stamp: object) -> int:
-        """The site's time for one of the charger's. Messages may be late but never early, so a time in the
-        future shows by how much its clock is ahead, at least."""
-        clock = self.site.clock
-        now_us, time_us = clock.now_us, clock.read(stamp)
+        """The site's time for a time in one of the charger's messages."""
+        now_us, time_us, skew = self.site.clock.now_us, self.site.clock.read(stamp), self.skew
         if time_us is None:
             return now_us
-        ahead_us = time_us - now_us if time_us - now_us > 2 * clock.margin_us else 0
-        if abs(ahead_us - self.ahead_us) > clock.margin_us:
-            self.ahead_us = ahead_us
+        if skew.hear(time_us, now_us):
             for connector in self.connectors:
                 connector.is_unsure = True
-            if ahead_us:
-                self.warn("has a clock that is ahead. Its profiles allow for that, but set it right.")
-        return max(0, min(time_us, now_us))
+            if skew.ahead_us:
+                way = "ahead" if skew.ahead_us > 0 else "behind"
+                self.warn(f"has a clock that is {way}. Its profiles allow for that, but set it right.")
+        return max(0, min(time_us - min(0, skew.ahead_us), now_us))
 
     def warn(self, words: str) -> None:
         self.site.warn(f'The charger "{self.name}" {words}')

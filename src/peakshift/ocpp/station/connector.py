@@ -31,13 +31,8 @@ class Draw(NamedTuple):
 
 class Connector:
     def __init__(self, charger: str, number: int, phases: Phases, outlet: Outlet, clock: SiteClock) -> None:
-        self.charger, self.number, self.phases, self.outlet, self._clock = (
-            charger,
-            number,
-            phases,
-            outlet,
-            clock,
-        )
+        self.charger, self.number, self.phases = charger, number, phases
+        self.outlet, self._clock = outlet, clock
         self.session: Session | None = None
         self.held: Lease | None = None  # the last that its charger accepted
         self.is_unsure = False  # whether the charger still follows that one
@@ -46,16 +41,18 @@ class Connector:
         self.granted_a: int | None = None  # by the controller, once it has answered a request
         self.is_resting = False  # the car takes nothing: it is full, or waits by its own timer
         self.takes_a: float | None = None  # the car takes no more, though it is offered more
-        self._doubt_us, self._trust_us = (
-            NEVER,
-            US_PER_H,
-        )  # when to forget those two, and how long the next holds
+        self._retry_us = NEVER  # when `is_resting` and `takes_a` are forgotten
+        self._rest_for_us = US_PER_H
+        self._disobeyed_a = 0  # the most that it has drawn against its profiles, since a session last began
         self._offers: deque[tuple[int, int, int]] = deque(maxlen=100)  # since when, the offer, and its bound
 
     def begin(self, session: Session | None) -> None:
+        """A charger that disobeyed in one session is expected to in the next, until a reading clears it."""
         self.session, self.draw, self.status, self.granted_a = session, None, "", None
         self.is_resting, self.takes_a = False, None
-        self._doubt_us, self._trust_us, self.outlet.seen_a = NEVER, US_PER_H, 0
+        self._retry_us, self._rest_for_us, self.outlet.seen_a = NEVER, US_PER_H, 0
+        if session is not None:
+            self.outlet.seen_a, self._disobeyed_a = self._disobeyed_a, 0
         self._offers.clear()
 
     @property
@@ -89,18 +86,18 @@ class Connector:
 
     def pass_time(self, now_us: int) -> None:
         outlet, offered_a = self.outlet, self.offered_a(now_us)
-        outlet.leases = [lease for lease in outlet.leases if lease.steps[-1][0] > now_us]
+        outlet.leases = [lease for lease in outlet.leases if lease.steps[-1][0] + lease.late_us > now_us]
         if self.session is None:
             return
-        bound_a = max([self.default_a, *(lease.at(now_us) or 0 for lease in outlet.leases)])
+        bound_a = max([self.default_a, *(lease.most_a(now_us) for lease in outlet.leases)])
         if not self._offers or self._offers[-1][1:] != (offered_a, bound_a):
             self._offers.append((now_us, offered_a, bound_a))
-        if now_us >= self._doubt_us and not (self.is_resting and offered_a):
-            self.is_resting, self.takes_a, self._doubt_us, self.status_us = False, None, NEVER, now_us
+        if now_us >= self._retry_us and not (self.is_resting and offered_a):
+            self.is_resting, self.takes_a, self._retry_us, self.status_us = False, None, NEVER, now_us
         if self.status == "SuspendedEV" and not (self.is_resting or self.is_unsure):
             # A car that has charged, and stops under a standing offer, is full. Another may be slow to start.
             if self.session.energy_wh and self._range_a(self.status_us - _FOLLOWS_US)[0]:
-                self.is_resting, self.takes_a, self._doubt_us = True, None, NEVER
+                self.is_resting, self.takes_a, self._retry_us = True, None, NEVER
             elif self.status_us <= now_us - _STARTS_US and self._range_a(now_us - _STARTS_US)[0]:
                 self._rest(now_us)
 
@@ -118,6 +115,7 @@ class Connector:
         _, bound_a = self._range_a(draw.from_us - _FOLLOWS_US - lag_us)
         if amperes > bound_a * (_VOLTAGE_LEEWAY if draw.is_from_power else 1) + shared_a + _LEEWAY_A:
             outlet.seen_a, self.is_resting = math.ceil(amperes), False
+            self._disobeyed_a = max(self._disobeyed_a, min(outlet.seen_a, outlet.full_a))
             return True
         if bound_a < outlet.seen_a:
             outlet.seen_a = 0
@@ -130,13 +128,13 @@ class Connector:
             self.is_resting = self.status == "SuspendedEV" and draw.from_us <= self.status_us
         elif not shared_a and fullest_a < min(_NEARLY * least_a, least_a - 1.5 * _LEEWAY_A):
             self.takes_a = fullest_a
-            self._doubt_us = min(self._doubt_us, draw.until_us + US_PER_H)
+            self._retry_us = min(self._retry_us, draw.until_us + US_PER_H)
         return False
 
     def _rest(self, now_us: int) -> None:
         """A resting car that gets no spare current could not wake, so it is tried again, ever more rarely."""
-        self.is_resting, self.takes_a, self._doubt_us = True, None, now_us + self._trust_us
-        self._trust_us *= 2
+        self.is_resting, self.takes_a, self._retry_us = True, None, now_us + self._rest_for_us
+        self._rest_for_us *= 2
 
     def _range_a(self, since_us: int) -> tuple[int, int]:
         """The least that it has been offered since a time, and the most that it has been allowed."""

@@ -11,9 +11,7 @@ from msgspec import Struct
 
 from peakshift.model.site.supply import LEAST_A
 
-Weights = tuple[
-    tuple[int, int], ...
-]  # the rows of the limits that an outlet loads, each with one ampere's load
+Weights = tuple[tuple[int, int], ...]  # each row of the limits that an outlet loads, and one ampere's load
 Rooms = list[tuple[int, list[int]]]  # now and at each change: the time, and each row's limit less base load
 
 
@@ -22,9 +20,13 @@ class Lease(Struct, eq=False):
 
     steps: list[tuple[int, int]]  # until when, and how many amperes
     session: int | None = None  # if it is known to end with this session
+    late_us: int = 0  # each step may end so much later, if its charger's clock is in doubt
 
     def at(self, time_us: int) -> int | None:
         return next((amperes for until_us, amperes in self.steps if time_us < until_us), None)
+
+    def most_a(self, time_us: int) -> int:
+        return self.at(time_us - self.late_us) or 0
 
 
 @dataclass(eq=False)
@@ -43,7 +45,7 @@ class Outlet:
 
     def most_a(self, time_us: int) -> int:
         """This never rises with time, so a sum that fits at one time fits until the room changes."""
-        return max([self.floor_a, *(lease.at(time_us) or 0 for lease in self.leases)])
+        return max([self.floor_a, *(lease.most_a(time_us) for lease in self.leases)])
 
 
 class Fuse:
@@ -59,7 +61,7 @@ class Fuse:
     def draft(self, outlet: Outlet, wanted_a: int) -> Lease:
         """As much of a current as fits. What the outlet already counts at adds nothing, so it always fits."""
         changes_us = {time_us for time_us, _ in self._free}
-        changes_us |= {until_us for lease in outlet.leases for until_us, _ in lease.steps}
+        changes_us |= {until_us + lease.late_us for lease in outlet.leases for until_us, _ in lease.steps}
         times_us = sorted(each for each in changes_us if self._now_us <= each < self._until_us)
         steps: list[tuple[int, int]] = []
         amperes = wanted_a

@@ -18,6 +18,7 @@ from peakshift.ocpp.station.readings import CURRENT, ENERGY, POWER
 
 _BOOT_WITHIN_S = 0.5  # a charger that has booted ignores calls until that is answered
 _ANSWER_WITHIN_S = 10.0
+_IN_PASSING_S = 3.0  # profiles wait behind such a call
 _AGAIN_S = 0.5  # a charger may refuse a profile for a transaction whose id it has only just been sent
 _MOST_REFUSALS = 4
 _REFUSED_PAUSE_S = 60
@@ -60,10 +61,10 @@ class Orders:
                 return await self._charger.woken.wait()
         return False
 
-    async def _ask(self, action: str, payload: Payload) -> Payload:
+    async def _ask(self, action: str, payload: Payload, within_s: float = _ANSWER_WITHIN_S) -> Payload:
         """An error is an empty answer."""
         try:
-            answer = await self._link.call(action, payload, self._timeout_s)
+            answer = await self._link.call(action, payload, min(within_s, self._timeout_s))
         except OCPPError:
             answer = {}
         self._charger.is_answering = True
@@ -72,7 +73,7 @@ class Orders:
     async def _ask_in_passing(self, action: str, payload: Payload) -> Payload:
         """For what a charger can do without. Some never answer a call that they do not know."""
         with suppress(TimeoutError):
-            return await self._ask(action, payload)
+            return await self._ask(action, payload, _IN_PASSING_S)
         return {}
 
     async def _accepts(self, profile: Payload) -> bool:
@@ -80,7 +81,7 @@ class Orders:
 
     def _wording(self) -> Wording:
         charger, periods = self._charger, self._charger.abilities.periods
-        return Wording(self._site.clock, charger.ahead_us, charger.ampere_mw, charger.phase_count, periods)
+        return Wording(self._site.clock, charger.skew, charger.ampere_mw, charger.phase_count, periods)
 
     def _default_a(self) -> int:
         """A fallback that a restart has raised must wait for the leases that did not allow for it."""
@@ -120,11 +121,12 @@ class Orders:
                 break
         else:
             return None
-        await self._ask("ClearChargingProfile", {"chargingProfilePurpose": TX})
+        await self._ask_in_passing("ClearChargingProfile", {"chargingProfilePurpose": TX})
         for connector in self._charger.connectors:
             own = {"connectorId": connector.number, "chargingProfilePurpose": DEFAULT}
-            has_cleared = _is_accepted(await self._ask("ClearChargingProfile", own))
-            if has_cleared and not await self._accepts_default(form, amperes):  # in case that went too
+            answer = await self._ask_in_passing("ClearChargingProfile", own)
+            may_be_gone = answer.get("status") != "Unknown"  # some chargers clear the default with it
+            if may_be_gone and not await self._accepts_default(form, amperes):
                 return None
         return form
 
@@ -146,7 +148,7 @@ class Orders:
 
     async def _give(self, connector: Connector, session: Session | None, lease: Lease) -> None:
         """A lease that gets no answer may have been accepted, so it stays counted until it lapses."""
-        charger, boots = self._charger, self._charger.boots
+        charger, boots, ahead_us = self._charger, self._charger.boots, self._charger.skew.ahead_us
         connector.is_unsure = True
         for form in self._grant_forms():
             if form is None:
@@ -156,7 +158,8 @@ class Orders:
             elif await self._accepts(self._profile(form, connector, lease)):
                 lease.session = session.id if session and form.purpose == TX else None
                 self._grant, self._refusals = form, 0
-                connector.is_unsure = charger.boots != boots
+                now = charger.boots, charger.skew.ahead_us, charger.skew.doubt_us
+                connector.is_unsure = now != (boots, ahead_us, lease.late_us)
                 return self._note_accepted(connector, lease)
         connector.outlet.leases = [each for each in connector.outlet.leases if each is not lease]
         self._refusals += connector.session is session
@@ -195,6 +198,9 @@ class Orders:
         outlet, before, clock = connector.outlet, connector.held, self._site.clock
         if before is not None and (before.session is None) == (lease.session is None):
             outlet.leases = [each for each in outlet.leases if each is not before]  # it has been replaced
+        for each in outlet.leases:
+            if each is not lease:
+                each.late_us = 0  # or an unanswered lease could count for years after it was replaced
         connector.held = lease
         self._charger.keep()
         if connector.session is not None:

@@ -9,6 +9,7 @@ from peakshift.ocpp.clock import US_PER_S, SiteClock
 from peakshift.ocpp.interfaces import Payload
 from peakshift.ocpp.station.fuse import Lease
 from peakshift.ocpp.station.readings import objects_in, whole_in
+from peakshift.ocpp.station.skew import Skew
 
 TX, DEFAULT, MAXIMUM = "TxProfile", "TxDefaultProfile", "ChargePointMaxProfile"
 _UNIT_KEY, _LEVEL_KEY = "ChargingScheduleAllowedChargingRateUnit", "ChargeProfileMaxStackLevel"
@@ -57,7 +58,7 @@ class Wording:
     """How to put currents and times to one charger."""
 
     clock: SiteClock
-    ahead_us: int  # its clock, of the site's
+    skew: Skew
     ampere_mw: int
     phases: int
     periods: int
@@ -73,7 +74,7 @@ class Wording:
         request = self._profile(form, connector, start_us, periods)
         profile = request["csChargingProfiles"]
         profile["chargingSchedule"]["duration"] = end_s
-        profile["validTo"] = self.clock.stamp(start_us + end_s * US_PER_S + self.ahead_us)
+        profile["validTo"] = self.clock.stamp(start_us + end_s * US_PER_S + self.skew.ahead_us)
         profile["transactionId"] = transaction
         return request
 
@@ -85,7 +86,7 @@ class Wording:
 
     def _start_us(self, before_us: int) -> int:
         """In the past, since a profile sets no limit until it starts."""
-        return (self.clock.now_us - before_us) // US_PER_S * US_PER_S
+        return (self.clock.now_us - self.skew.doubt_us - before_us) // US_PER_S * US_PER_S
 
     def _periods(self, start_us: int, steps: list[tuple[int, int]], then_a: int) -> list[tuple[int, int]]:
         ends_s = [(until_us - self.clock.margin_us - start_us) // US_PER_S for until_us, _ in steps]
@@ -107,7 +108,7 @@ class Wording:
             ],
         }
         if not form.is_relative:
-            schedule["startSchedule"] = self.clock.stamp(start_us + self.ahead_us)
+            schedule["startSchedule"] = self.clock.stamp(start_us + self.skew.ahead_us)
         profile = {
             "chargingProfileId": 1 + connector + 100 * (form.purpose == TX),  # one replaces another of its id
             "stackLevel": form.level,

@@ -13,6 +13,7 @@ from peakshift.ocpp.station.readings import Sample, number_in, samples_in, whole
 _LEEWAY_WH = 100_000  # beyond what a charger could have given, before its meter is taken to have another zero
 _KEEP_EVERY_US = 300 * US_PER_S  # the store has one reading for each such time
 _MEAN_OVER_US = 300 * US_PER_S  # a power that comes from a coarse energy register
+_LAST_OF_EACH = "id IN (SELECT max(id) FROM sessions WHERE charger = ? GROUP BY connector)"
 
 
 class Sessions:
@@ -30,6 +31,7 @@ class Sessions:
         where = "charger = ? AND connector = ? AND mark = ?"
         for session in self._store.sessions(where, charger.name, connector.number, mark):
             return self._live(session)
+        charger.skew.question()
         start_us = charger.time_us(payload.get("timestamp"))
         return self._open(connector, mark, start_us, number_in(payload.get("meterStart")))
 
@@ -50,7 +52,8 @@ class Sessions:
     def stop(self, payload: Payload) -> Session | None:
         charger, stop_wh = self._charger, number_in(payload.get("meterStop"))
         time_us = charger.time_us(payload.get("timestamp"))
-        named = session = self._named(transaction := whole_in(payload.get("transactionId")))
+        transaction = whole_in(payload.get("transactionId"))
+        named = session = self._named(transaction) or self._resume(transaction, time_us + 1)
         if named is None or (named.is_stopped and named.stop_wh != stop_wh):  # an unknown or a stale id
             session = self._best_fit(time_us, stop_wh or 0.0)
         if session is None or session.is_stopped:
@@ -107,6 +110,15 @@ class Sessions:
         where = "charger = ? AND transaction_id = ? ORDER BY id DESC LIMIT 1"
         return next(iter(self._store.sessions(where, self._charger.name, transaction)), None)
 
+    def _resume(self, transaction: int | None, time_us: int) -> Session | None:
+        """A stop under a wrong id was a stray, if the session that it ended goes on under its own id."""
+        where = f"{_LAST_OF_EACH} AND end_us < ? AND (id = ? AND start_wh IS NOT NULL OR mark = ?)"
+        values = self._charger.name, time_us, transaction, _taken_up(transaction)
+        for session in self._store.sessions(where, *values):
+            session.is_stopped, session.transaction_id, session.energy_wh = False, transaction or 0, 0.0
+            return session
+        return None
+
     def _owner(self, connector: Connector | None, transaction: int | None, time_us: int) -> Session | None:
         """The session that a reading is of. One that began before `serve` knew the charger is taken up."""
         named, margin_us = self._named(transaction), self._charger.site.clock.margin_us
@@ -116,16 +128,23 @@ class Sessions:
             return None
         if (session := connector.session) is not None:
             return session if time_us >= session.start_us - margin_us else None
+        named = named or self._resume(transaction, time_us)
         if named is not None and not named.is_stopped and named.connector == connector.number:
             session, named.end_us = named, None  # it was wrongly taken to have ended
             connector.begin(named)
-        elif named is None and transaction and transaction > 0 and connector.status != "Available":
-            session = self._open(connector, f"transaction {transaction}", time_us, None)
+        elif named is None and transaction and transaction > 0 and self._is_free(connector, time_us):
+            session = self._open(connector, _taken_up(transaction), time_us, None)
             session.transaction_id, session.is_admitted = transaction, True
         else:
             return None
         self._store.keep(session)
         return session
+
+    def _is_free(self, connector: Connector, time_us: int) -> bool:
+        """Whether a reading can be of a new session. A late reading must not store an old one again."""
+        where, number = f"{_LAST_OF_EACH} AND connector = ? AND end_us >= ?", connector.number
+        is_late = bool(self._store.sessions(where, self._charger.name, number, time_us))
+        return connector.status != "Available" and not is_late
 
     def _best_fit(self, time_us: int, stop_wh: float) -> Session | None:
         """For a stop under a wrong id: of each connector's last session, the one whose meter is nearest."""
@@ -133,7 +152,7 @@ class Sessions:
         def gap_wh(session: Session) -> float:
             return stop_wh - (session.start_wh or session.zero_wh or 0) - session.energy_wh
 
-        where = "NOT is_stopped AND id IN (SELECT max(id) FROM sessions WHERE charger = ? GROUP BY connector)"
+        where = f"{_LAST_OF_EACH} AND NOT is_stopped"
         sessions = map(self._live, self._store.sessions(where, self._charger.name))
         fits = (
             each for each in sessions if time_us >= each.read_us and self._is_likely(each, gap_wh(each) + 1)
@@ -188,3 +207,8 @@ class Sessions:
         if (connector.outlet.seen_a, connector.is_resting, connector.takes_a) != before:
             charger.keep()
             charger.site.changed()
+
+
+def _taken_up(transaction: int | None) -> str:
+    """The mark of a session whose start was never heard."""
+    return f"transaction {transaction}"

@@ -123,6 +123,7 @@ class Station:
                 charger.connectors if charger.link and charger.is_set_up and charger.takes_leases else ()
             ):
                 if charger.order is None and (lease := self._due(connector, wanted_a, fuse, now_us)):
+                    lease.late_us = charger.skew.doubt_us
                     fuse.book(connector.outlet, lease)
                     connector.pass_time(now_us)
                     charger.order = Order(connector, connector.session, lease)
