@@ -62,7 +62,7 @@ class Site(RunObserver):
         boxes = [Wallbox(f"bay-{number}", **each) for number, each in enumerate(quirks, 1)]
         for box in boxes:
             await box.connect(self)
-        await eventually(lambda: all(self.station.chargers[box.name].is_set_up for box in boxes))
+        await eventually(lambda: all(self.central.chargers[box.name].is_set_up for box in boxes))
         return boxes
 
 
@@ -71,8 +71,8 @@ async def served(scenario, folder, speed=None, broker="memory", **options):
     site = Site(folder)
 
     @asynccontextmanager
-    async def door(station):
-        site.station = station
+    async def listener(central):
+        site.central = central
         yield "memory://ocpp"
 
     def show(status):
@@ -81,7 +81,7 @@ async def served(scenario, folder, speed=None, broker="memory", **options):
     given = ServeOptions(
         scenario, folder, speed=speed, broker=broker, log=site.messages.append, on_status=show, **options
     )
-    site.tasks = [serving := asyncio.create_task(serve(given, door, site))]
+    site.tasks = [serving := asyncio.create_task(serve(given, listener, site))]
     test = asyncio.current_task()
     serving.add_done_callback(lambda _: serving.cancelled() or test.cancel())  # its error is raised below
     try:
@@ -130,8 +130,8 @@ class Wallbox:
         self._ids, self._open = itertools.count(), {}
 
     async def connect(self, site, boot=True):
-        self._socket, self._clock = _Socket(self), site.station.clock
-        site.tasks.append(asyncio.create_task(site.station.attend(self.name, self._socket)))
+        self._socket, self._clock = _Socket(self), site.central.clock
+        site.tasks.append(asyncio.create_task(site.central.attend(self.name, self._socket)))
         if boot:
             await self.call("BootNotification", chargePointVendor="Test", chargePointModel="Wallbox")
 

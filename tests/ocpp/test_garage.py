@@ -14,7 +14,7 @@ from processes import beside
 from sites import Served, bays
 
 from peakshift import load_results
-from peakshift.ocpp.players.faults import FAULTS
+from peakshift.ocpp.simulator.faults import FAULTS
 from peakshift.scenario.load import load_scenario
 
 pytestmark = pytest.mark.slow

@@ -1,4 +1,4 @@
-"""What the station needs from its door: connections, and word of who may charge."""
+"""What the central system needs from the listener: connections, and word of who may charge."""
 
 from typing import Any, Protocol
 
@@ -13,17 +13,17 @@ class Socket(Protocol):
     async def close(self) -> None: ...
 
 
-class Office(Protocol):
+class BackOffice(Protocol):
     async def hear(self, charger: str, action: str, payload: Payload, session: int | None) -> Payload | None:
         """Each call of a charger comes here once it is stored, and before it is answered.
 
-        `session` is the station's transaction id. A call that a charger doubles comes twice, with one id.
-        The station takes `idTagInfo` from the answer, or all of the answer to an action that it does not
-        know. With None, the tag is accepted.
+        `session` is our own transaction id. A call that a charger doubles comes twice, with one id.
+        The central system takes `idTagInfo` from the answer, or all of the answer to an action that it does
+        not know. With None, the tag is accepted.
         """
 
 
-class OpenOffice:
+class NoBackOffice:
     """Anyone may charge."""
 
     async def hear(self, charger: str, action: str, payload: Payload, session: int | None) -> Payload | None:

@@ -15,10 +15,10 @@ from peakshift.analysis.prepared import Prepared, Tell
 from peakshift.emulation.options import needs_messages, new_run_id
 from peakshift.model.errors import InputError
 from peakshift.model.site.inputs import Inputs
+from peakshift.ocpp.central.system import ANCHOR
 from peakshift.ocpp.clock import SiteClock
 from peakshift.ocpp.records.store import FILE, Store, open_store
 from peakshift.ocpp.scenario import ServedScenario, read_scenario
-from peakshift.ocpp.station.station import ANCHOR
 from peakshift.ocpp.status import SiteStatus
 from peakshift.runtime.limits import patience_s
 from peakshift.runtime.message import Message

@@ -59,7 +59,7 @@ async def test_a_meter_may_count_in_kwh_by_phase_or_from_another_zero(tmp_path, 
         (box,) = await site.boxes({})
         await box.start(meter_wh=start_wh)
         await box.read(values=values)
-        assert site.station.chargers["bay-1"].connectors[0].session.energy_wh == 2000
+        assert site.central.chargers["bay-1"].connectors[0].session.energy_wh == 2000
         await box.stop(stop_wh)
     assert delivered(site) == [5]
 
@@ -96,7 +96,7 @@ async def test_a_stray_stop_is_undone_when_the_session_goes_on(tmp_path, is_read
         await box.call("StopTransaction", transactionId=999, meterStop=9000, timestamp=box.stamp())
         if is_read:
             await box.read(wh=2000)
-            assert site.station.chargers["bay-1"].connectors[0].session.energy_wh == 1000
+            assert site.central.chargers["bay-1"].connectors[0].session.energy_wh == 1000
         await box.stop(4000)
     assert [(row["delivered_kwh"], row["open"]) for row in site.rows()] == [("3.0", "false")]
 
@@ -146,8 +146,8 @@ async def test_estimates_survive_a_restart(tmp_path):
     )
     async with served(bays(1), tmp_path / "site", speed=2) as site:
         (box,) = await site.boxes({})
-        site.station.clock.anchor_s -= 5 * 86400
-        site.station.store.keep_fact("anchor_s", site.station.clock.anchor_s)
+        site.central.clock.anchor_s -= 5 * 86400
+        site.central.store.keep_fact("anchor_s", site.central.clock.anchor_s)
         await evenings(site, box, 8)
     async with served(bays(1), tmp_path / "site", speed=2, policy=f"{tmp_path}/spy.py:Spy") as site:
         await box.connect(site)
@@ -160,7 +160,7 @@ async def test_estimates_survive_a_restart(tmp_path):
 async def test_the_folder_is_an_ordinary_runs_also_while_it_is_served(tmp_path):
     async with served(bays(1, tariff={"price": 0.25}), tmp_path, speed=2) as site:
         (box,) = await site.boxes({})
-        site.station.clock.anchor_s -= 2 * 86400
+        site.central.clock.anchor_s -= 2 * 86400
         await evenings(site, box, 3)
         await eventually(lambda: [row["open"] for row in site.rows()] == ["false"] * 3)
         results = load_results(tmp_path)

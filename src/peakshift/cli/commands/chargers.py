@@ -38,9 +38,9 @@ def chargers(
 
     from peakshift.cli.output.score import scoring
     from peakshift.cli.output.terminal import say, warn
+    from peakshift.ocpp.access.passwords import Passwords
     from peakshift.ocpp.dialling import Dialler
-    from peakshift.ocpp.door.passwords import Passwords
-    from peakshift.ocpp.players.fleet import Fleet
+    from peakshift.ocpp.simulator.fleet import Fleet
     from peakshift.runtime.tasks import run_to_end
     from peakshift.scenario.load import load_scenario
 

@@ -14,10 +14,10 @@ from peakshift.model.errors import InputError
 
 if TYPE_CHECKING:
     from peakshift.emulation.observer import RunObserver
-    from peakshift.ocpp.door.server import Door
-    from peakshift.ocpp.players.fleet import Fleet
+    from peakshift.ocpp.access.listener import Listener
+    from peakshift.ocpp.central.system import CentralSystem
     from peakshift.ocpp.serve import ServeOptions
-    from peakshift.ocpp.station.station import Station
+    from peakshift.ocpp.simulator.fleet import Fleet
 
 _PLAY_SPEED = 600.0
 
@@ -73,11 +73,11 @@ def serve(
     from peakshift.cli.output.progress import RunProgress
     from peakshift.cli.output.score import scoring
     from peakshift.cli.output.terminal import say, warn
-    from peakshift.ocpp.door.options import DoorOptions, is_loopback
-    from peakshift.ocpp.door.server import Door
-    from peakshift.ocpp.players.fleet import Fleet
+    from peakshift.ocpp.access.listener import Listener
+    from peakshift.ocpp.access.options import AccessOptions, is_loopback
     from peakshift.ocpp.serve import ServeOptions
     from peakshift.ocpp.serve import serve as serve_site
+    from peakshift.ocpp.simulator.fleet import Fleet
     from peakshift.results.log import MessageLog
     from peakshift.runtime.tasks import run_to_end
     from peakshift.scenario.load import load_scenario
@@ -86,7 +86,7 @@ def serve(
         raise InputError(
             "--play takes the place of every real charger, so it is for loopback. Leave out --host."
         )
-    door = Door(DoorOptions(host, port, passwords, cert, key, backend, tags, any_tag), warn)
+    listener = Listener(AccessOptions(host, port, passwords, cert, key, backend, tags, any_tag), warn)
     speed = speed or (_PLAY_SPEED if play else None)
     messages = MessageLog() if log else None
     given = ServeOptions(source, out, policy, overrides or (), seed, speed, broker, run_id, messages)
@@ -99,11 +99,11 @@ def serve(
             given = replace(given, log=feed.hear, on_status=feed.show)
         progress = RunProgress(with_bar=False, feed=feed)
         if not play:
-            run_to_end(lambda: serve_site(given, door.open, progress))
+            run_to_end(lambda: serve_site(given, listener.open, progress))
         scenario = load_scenario(source, overrides=overrides or (), seed=seed)
         fleet = Fleet(scenario, speed=speed or 1, say=say, warn=warn)
         with scoring(fleet):
-            run_to_end(lambda: _serve_and_play(given, door, progress, fleet))
+            run_to_end(lambda: _serve_and_play(given, listener, progress, fleet))
 
 
 def require_extra() -> None:
@@ -112,7 +112,7 @@ def require_extra() -> None:
 
 
 async def _serve_and_play(
-    given: "ServeOptions", door: "Door", onlooker: "RunObserver", fleet: "Fleet"
+    given: "ServeOptions", listener: "Listener", onlooker: "RunObserver", fleet: "Fleet"
 ) -> None:
     """Until the last car has left."""
     import asyncio
@@ -124,12 +124,12 @@ async def _serve_and_play(
     opened: asyncio.Future[str] = asyncio.Future()
 
     @asynccontextmanager
-    async def open_door(station: "Station") -> AsyncIterator[str]:
-        async with door.open(station) as url:
+    async def listen(central: "CentralSystem") -> AsyncIterator[str]:
+        async with listener.open(central) as url:
             opened.set_result(url)
             yield url
 
     async def play() -> None:
-        await fleet.play(Dialler(await opened, "--host"), door.passwords)
+        await fleet.play(Dialler(await opened, "--host"), listener.passwords)
 
-    await supervised(play(), serve_site(given, open_door, onlooker))
+    await supervised(play(), serve_site(given, listen, onlooker))

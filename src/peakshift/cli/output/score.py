@@ -9,7 +9,7 @@ from peakshift.cli.output import terminal
 from peakshift.model.text import counted, number, percent, printable
 
 if TYPE_CHECKING:
-    from peakshift.ocpp.players.fleet import Fleet
+    from peakshift.ocpp.simulator.fleet import Fleet
 
 
 @contextmanager

@@ -10,10 +10,10 @@ from peakshift.agents.messages import Base, Reserve, Total
 from peakshift.model.series import Cursor
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.units import NEVER
+from peakshift.ocpp.central.connector import Connector
+from peakshift.ocpp.central.shares import reserve_a
+from peakshift.ocpp.central.system import CentralSystem
 from peakshift.ocpp.control.appliance import ConnectorAppliance
-from peakshift.ocpp.station.connector import Connector
-from peakshift.ocpp.station.shares import reserve_a
-from peakshift.ocpp.station.station import Station
 from peakshift.policies.policy import Policy
 from peakshift.runtime.clock import MAX_ROUNDS_PER_INSTANT, Carrier, Clock, stuck
 from peakshift.runtime.host import Agent, Host
@@ -30,11 +30,11 @@ class _Unmetered(Agent):
 
 
 class Agents(Clock):
-    def __init__(self, station: Station, inputs: Inputs, policy: Policy, carrier: Carrier) -> None:
+    def __init__(self, central: CentralSystem, inputs: Inputs, policy: Policy, carrier: Carrier) -> None:
         host = Host(lambda address, host: (SmartDevice if "/" in address else _Unmetered)(address, host))
         host.prompt = True
         super().__init__(host, carrier)
-        self._station, self.decisions = station, 0
+        self._central, self.decisions = central, 0
         self.controller = host.agents[CONTROLLER] = Controller(CONTROLLER, host, policy, inputs)
         self._appliances: dict[Connector, ConnectorAppliance] = {}
         self._bases = {METER: Cursor(inputs.site_base)}
@@ -65,7 +65,7 @@ class Agents(Clock):
         now_us, self._base_us = self.host.now_us, NEVER
         for address, cursor in self._bases.items():
             load_mw, until_us = cursor.step(now_us)
-            load_mw += self._station.building.more_mw(now_us) if address == METER else 0
+            load_mw += self._central.building.more_mw(now_us) if address == METER else 0
             self._base_us = min(self._base_us, until_us)
             if more_mw := load_mw - self._bases_mw.get(address, 0):
                 self._bases_mw[address], sender = load_mw, self.host.agents[address]
@@ -76,8 +76,8 @@ class Agents(Clock):
                 sender.post(now_us, METRICS, reading)
 
     def _report_chargers(self) -> None:
-        host, now_us = self.host, self._station.clock.now_us
-        for charger in self._station.chargers.values():
+        host, now_us = self.host, self._central.clock.now_us
+        for charger in self._central.chargers.values():
             amperes = 0
             for connector in charger.connectors:
                 if (appliance := self._appliances.get(connector)) is None:

@@ -6,9 +6,9 @@ from peakshift.agents.addresses import appliance_address, device_address
 from peakshift.agents.messages import Activation, Departure, Request, Status
 from peakshift.model.demand import Phases
 from peakshift.model.site.supply import LEAST_A
+from peakshift.ocpp.central.charger import Charger
+from peakshift.ocpp.central.connector import Connector
 from peakshift.ocpp.records.trace import appliance_name
-from peakshift.ocpp.station.charger import Charger
-from peakshift.ocpp.station.connector import Connector
 from peakshift.runtime.host import Agent, Host
 from peakshift.runtime.message import Message
 

@@ -8,15 +8,15 @@ from msgspec import DecodeError, json
 from peakshift.model.errors import BrokerError
 from peakshift.model.site.supply import Supply
 from peakshift.model.units import MAX_KW, read_quantity, to_mw
+from peakshift.ocpp.central.system import CentralSystem
 from peakshift.ocpp.control.broker import BrokerLink
-from peakshift.ocpp.station.station import Station
 from peakshift.scenario.settings.site.meter import MeterSettings
 from peakshift.transport.client import connected
 
 _AGAIN_S = 1.0
 
 
-async def read_meter(meter: MeterSettings, link: BrokerLink, station: Station) -> NoReturn:
+async def read_meter(meter: MeterSettings, link: BrokerLink, central: CentralSystem) -> NoReturn:
     while True:
         if link.broker is not None and link.exchange is not None:
             try:
@@ -25,18 +25,18 @@ async def read_meter(meter: MeterSettings, link: BrokerLink, station: Station) -
                 ) as client:
                     async for message in client.messages:
                         if not message.retain:  # which may be of any age
-                            _hear(bytes(message.payload), meter, station)
+                            _hear(bytes(message.payload), meter, central)
             except BrokerError as error:
-                station.warn(f"The meter cannot be heard. {error}")
+                central.warn(f"The meter cannot be heard. {error}")
         await asyncio.sleep(_AGAIN_S)
 
 
-def _hear(payload: bytes, meter: MeterSettings, station: Station) -> None:
+def _hear(payload: bytes, meter: MeterSettings, central: CentralSystem) -> None:
     try:
-        station.building.hear(load_mw(payload, meter, station.building.supply))
+        central.building.hear(load_mw(payload, meter, central.building.supply))
     except ValueError as error:
-        station.warn(f"meter: a message on {meter.topic} {error}.")
-    station.changed()
+        central.warn(f"meter: a message on {meter.topic} {error}.")
+    central.changed()
 
 
 def load_mw(payload: bytes, meter: MeterSettings, supply: Supply) -> int:

@@ -1,0 +1,1 @@
+"""Access to `serve`: who may connect, who may charge, and the billing server behind it."""

@@ -1,1 +1,0 @@
-"""The front door of `serve`: who may connect, who may charge, and the billing server behind it."""

@@ -1,1 +1,0 @@
-"""The chargers' side of `serve`: what each says, what it is told, and the rule that keeps the limits."""
