@@ -163,6 +163,7 @@ async def test_the_folder_is_an_ordinary_runs_also_while_it_is_served(tmp_path):
         site.central.clock.anchor_s -= 2 * 86400
         await evenings(site, box, 3)
         await eventually(lambda: [row["open"] for row in site.rows()] == ["false"] * 3)
+        await eventually(lambda: load_results(tmp_path)["sessions.delivered_kwh"] > 33)  # it is written last
         results = load_results(tmp_path)
         assert results["energy_kwh"] == pytest.approx(33.12)
         assert results["bill.total"] == pytest.approx(33.12 * 0.25)
