@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from cases import heated, house, run
 
-from peakshift.results.recording import read_recording
+from peakshift.results.recording import read_numbered
 from peakshift.results.temperatures import temperature_ranges
 from peakshift.web.dashboard.board import Board
 from peakshift.web.dashboard.feeds import play_recording
@@ -25,7 +25,7 @@ def recorded():
 
 
 def view_of(results, folder):
-    board, messages = Board(), read_recording(results.folder / "messages.jsonl")
+    board, messages = Board(), read_numbered(results.folder, print)
     asyncio.run(play_recording(board, folder, messages, 1e12))
     return board.view()
 
