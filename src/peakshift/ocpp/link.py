@@ -27,7 +27,7 @@ class Link:
         self._turn = asyncio.Lock()  # each side has one call open at a time
         self._calls: asyncio.Queue[Call] = asyncio.Queue(_MOST_WAITING)
         self._awaited: dict[str, asyncio.Future[Any]] = {}
-        self._has_ended = False
+        self.has_ended = False
         self._tasks: list[asyncio.Task[Any]] = []
 
     async def run(self, *callers: Coroutine[Any, Any, NoReturn]) -> None:
@@ -49,8 +49,8 @@ class Link:
 
     def end(self) -> None:
         """At once, so that no late answer here is taken for news of the next connection."""
-        if not self._has_ended:
-            self._has_ended = True
+        if not self.has_ended:
+            self.has_ended = True
             for task in self._tasks:
                 task.cancel()
             for awaited in self._awaited.values():
@@ -61,7 +61,7 @@ class Link:
         """Raises OCPPError for the other side's error. After a ConnectionError or a TimeoutError, the other
         side may have acted all the same."""
         async with self._turn:
-            if self._has_ended:
+            if self.has_ended:
                 raise ConnectionError
             call = Call(str(uuid4()), action, payload)
             awaited = self._awaited[call.unique_id] = asyncio.get_running_loop().create_future()

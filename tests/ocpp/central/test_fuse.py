@@ -66,3 +66,9 @@ def test_whichever_leases_the_chargers_follow_the_sum_fits_at_every_moment(seed)
         for each in some:  # one answer in three is lost
             each.leases = each.leases[-1:] if chance.random() < 2 / 3 else each.leases
     assert given > 1000
+
+
+def test_a_lease_that_may_lapse_late_gives_no_right_to_stay_above_a_falling_limit():
+    outlet = Outlet(32, ((0, 1),), default_a=0, leases=[Lease([(100, 32), (600, 10)], late_us=1000)])
+    fuse = Fuse([outlet], [(0, [32]), (100, [10])], until_us=700, margin_us=0)
+    assert fuse.draft(outlet, 32).steps == [(100, 32), (700, 10)]

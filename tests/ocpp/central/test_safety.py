@@ -55,6 +55,23 @@ async def test_a_grant_that_got_no_answer_still_counts(tmp_path):
         await offered((other, 8))
 
 
+@pytest.mark.parametrize("has_left", [False, True])
+async def test_an_unanswered_grant_is_released_by_the_next_or_by_the_sessions_end(tmp_path, has_left):
+    async with served(bays(), tmp_path) as site:
+        one, other = await site.boxes({}, {})
+        await eventually(lambda: len(one.calls) == 8)  # the last of its set-up
+        one.is_mute = True
+        await one.start()
+        await offered((one, 16))
+        await one.cut()
+        await other.start()
+        one.is_mute = False
+        await one.connect(site, boot=False)
+        if has_left:
+            await one.stop(2000)
+        await offered((one, 0 if has_left else 10), (other, 16 if has_left else 10))
+
+
 @pytest.mark.slow
 async def test_a_cut_chargers_room_is_handed_on_once_its_lease_has_lapsed(tmp_path):
     async with served(bays(), tmp_path, speed=600) as site:

@@ -43,6 +43,10 @@ class Outlet:
         """What it may draw with no lease."""
         return max(self.full_a if self.default_a is None else self.default_a, self.fallback_a, self.seen_a)
 
+    def leased_a(self, time_us: int) -> int:
+        """Without the lateness of a clock in doubt, which no draft has found room for."""
+        return max([self.floor_a, *(lease.at(time_us) or 0 for lease in self.leases)])
+
     def most_a(self, time_us: int) -> int:
         """This never rises with time, so a sum that fits at one time fits until the room changes."""
         return max([self.floor_a, *(lease.most_a(time_us) for lease in self.leases)])
@@ -59,16 +63,16 @@ class Fuse:
             self._count(outlet, 1)
 
     def draft(self, outlet: Outlet, wanted_a: int) -> Lease:
-        """As much of a current as fits. What the outlet already counts at adds nothing, so it always fits."""
+        """As much of a current as fits. What the outlet is already leased adds nothing, and so fits."""
         changes_us = {time_us for time_us, _ in self._free}
-        changes_us |= {until_us + lease.late_us for lease in outlet.leases for until_us, _ in lease.steps}
+        changes_us |= {until_us for lease in outlet.leases for until_us, _ in lease.steps}
         times_us = sorted(each for each in changes_us if self._now_us <= each < self._until_us)
         steps: list[tuple[int, int]] = []
         amperes = wanted_a
         for from_us, until_us in zip(times_us, [*times_us[1:], self._until_us], strict=True):
             since_us, free = next(each for each in reversed(self._free) if each[0] <= from_us)
             spare_a = min((free[row] // load for row, load in outlet.weights), default=wanted_a)
-            amperes = min(amperes, max(outlet.most_a(since_us) + spare_a, outlet.most_a(from_us)))
+            amperes = min(amperes, max(outlet.most_a(since_us) + spare_a, outlet.leased_a(from_us)))
             amperes *= amperes >= LEAST_A
             if steps and steps[-1][1] == amperes:
                 steps.pop()

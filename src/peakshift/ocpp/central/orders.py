@@ -142,7 +142,7 @@ class Orders:
             elif session is not None:
                 await self._ask("RemoteStopTransaction", {"transactionId": session.transaction_id})
         finally:
-            if self._charger.link is self._link:
+            if not self._link.has_ended:  # or a lease would be counted that can never be sent
                 self._charger.order = None
             self._site.changed()
 
@@ -155,8 +155,7 @@ class Orders:
                 await asyncio.sleep(_AGAIN_S)
             elif connector.session is not session or (form.purpose == TX and session is None):
                 continue
-            elif await self._accepts(self._profile(form, connector, lease)):
-                lease.session = session.id if session and form.purpose == TX else None
+            elif await self._accepts_lease(form, connector, lease):
                 self._grant, self._refusals = form, 0
                 now = charger.boots, charger.skew.ahead_us, charger.skew.doubt_us
                 connector.is_unsure = now != (boots, ahead_us, lease.late_us)
@@ -169,6 +168,15 @@ class Orders:
             charger.note_default(None)
         else:
             await asyncio.sleep(_AGAIN_S * self._refusals)
+
+    async def _accepts_lease(self, form: Form, connector: Connector, lease: Lease) -> bool:
+        """Answered or not, a TxProfile ends with its session."""
+        was_for = lease.session
+        lease.session = connector.session.id if connector.session and form.purpose == TX else None
+        if was_for is not None and lease.session is None:  # the store must know that it lasts longer
+            self._charger.keep()
+            self._site.store.commit()
+        return await self._accepts(self._profile(form, connector, lease))
 
     def _grant_forms(self) -> list[Form | None]:
         """In the order to try them. None is a pause."""
@@ -198,6 +206,8 @@ class Orders:
         outlet, before, clock = connector.outlet, connector.held, self._site.clock
         if before is not None and (before.session is None) == (lease.session is None):
             outlet.leases = [each for each in outlet.leases if each is not before]  # it has been replaced
+        if lease.session is not None:  # all of a connector's TxProfiles have one id, so none other is left
+            outlet.leases = [each for each in outlet.leases if each is lease or each.session is None]
         for each in outlet.leases:
             if each is not lease:
                 each.late_us = 0  # or an unanswered lease could count for years after it was replaced
