@@ -197,12 +197,9 @@ def test_no_policy_beats_a_plan(seed, objective):
 
 def test_no_sizing_is_under_its_floor(seed):
     settings = mixed.scenario(seed)
-    if is_refused_a_limit(settings):
-        with pytest.raises(InputError, match="batteries in homes"):
-            peakshift.size(settings)
-        return
-    if "outdoor_temperature" in settings:
-        with pytest.raises(InputError, match="thermal appliance"):
+    has_houses = "outdoor_temperature" in settings
+    if has_houses or is_refused_a_limit(settings):
+        with pytest.raises(InputError, match="thermal appliance" if has_houses else "batteries in homes"):
             peakshift.size(settings)
         return
     results = peakshift.size(settings, policy=Random(seed).choice(["llf", "self-consumption"]))

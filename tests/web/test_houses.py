@@ -49,7 +49,7 @@ def test_the_dashboard_works_out_the_runs_own_temperatures_and_baseline(recorded
 def test_the_dashboard_says_so_where_it_does_not_know_the_houses(recorded):
     (recorded.folder / "scenario.yaml").unlink()
     view = view_of(recorded, recorded.folder)
-    assert view["temperatures"] == [] and "no chart of temperatures" in view["notes"][0]
+    assert view["temperatures"] == [] and "no chart of temperatures" in view["caveats"]["charts"][0]
 
 
 @pytest.mark.slow
@@ -66,6 +66,6 @@ def test_the_page_draws_the_temperatures_and_lists_the_calls(recorded, tab, serv
     expect(tab.locator("#state")).to_have_text("Running")
     tab.select_option("#speed", index=tab.locator("#speed option").count() - 1)
     expect(tab.locator("#site")).to_contain_text("2 h from 0 h")
-    expect(tab.locator("#figures [data-key=rebound] data")).to_have_text("6.00")
+    expect(tab.locator("#figures [data-key='all_calls.rebound_kw'] data")).to_have_text("6.000")
     assert int(tab.get_attribute("#temperature-chart", "data-points")) > 100
     assert tab.locator("main img").count() == 0
