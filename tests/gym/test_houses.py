@@ -54,3 +54,12 @@ def test_heat_and_discomfort_count_in_their_steps_and_the_rewards_add_up(setting
 def test_houses_that_all_decide_for_themselves_are_refused():
     with pytest.raises(InputError, match=r"no action would do anything: home_policy"):
         Env(heated(tariff=NIGHT_RATE, home_policy="mpc"))
+
+
+def test_an_action_keeps_its_shape_where_the_only_house_decides_for_itself():
+    settings = heated(tariff=NIGHT_RATE, horizon=12)
+    settings["homes"][0]["policy"] = "cheapest"
+    washer = {"name": "washer", "power": 2, "duration": 1, "slack": 4, "arrivals": "6/day"}
+    settings["homes"].append({"name": "flat", "appliances": [washer]})
+    _, rewards, summary = play(Env(settings, step="1h"), [1, 0])
+    assert -sum(rewards) == pytest.approx(summary["bill"]["adjusted"])

@@ -325,6 +325,7 @@ def operators_decider(policy: Policy, inputs: Inputs) -> Decider:
     constraints = Constraints(limits, trusts_reports=network is None)
     state = ControlState(inputs.tariff, constraints, fleets_of(specs, deciding=deciding))
     state.calls = Calls(inputs.calls, limits)
+    state.has_unseen_houses = limits is None and any(each.home in deciding for each in inputs.thermals)
     if limits is not None:
         state.granter = Allocator(state, limits, inputs.export_limit, commands_lag=network is not None)
     enquiries = Enquiries(state, US_PER_H if network is None else 2 * network.retry_us) if deciding else None

@@ -47,7 +47,8 @@ def read_action(action: object, size: int) -> list[float]:
 
 def _has_houses(grid: Grid) -> bool:
     """Even in homes that decide, since a seed may change which do, but not an action's shape."""
-    return any(isinstance(fleet, Thermals) for fleet in grid._control.fleets)
+    control = grid._control
+    return control.has_unseen_houses or any(isinstance(fleet, Thermals) for fleet in control.fleets)
 
 
 class AgentPolicy(Policy):
@@ -106,9 +107,9 @@ class AgentPolicy(Policy):
         }
         if grid._circuits:
             room.fill(room.given_mw)
-        return self._observe(grid) if self._observe else self._observer(
-            grid, room, with_houses=_has_houses(grid)
-        ), room
+        if self._observe:
+            return self._observe(grid), room
+        return self._observer(grid, room, with_houses=_has_houses(grid)), room
 
     async def _follow_later(self, action: Awaitable[Any], room: Room, grid: Grid) -> None:
         self._follow(await action, room, grid)
