@@ -164,6 +164,7 @@ async def test_through_an_outage_the_limit_holds_and_the_books_match_the_charger
             await eventually(
                 lambda: len({each["transactionId"] for each in billing.heard("StopTransaction")}) == 9
             )
+            await eventually(lambda: len(billing.heard("Authorize")) >= 12)  # bay-4 has no stop to wait for
     assert (score["limits_kept"], score["cars"]["refused"]) == (True, 3)
     assert score["delivered_kwh"] > 25
     assert (len(billing.heard("BootNotification")), len(billing.heard("Authorize")) >= 12) == (4, True)
