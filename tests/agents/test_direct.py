@@ -29,6 +29,7 @@ def both(scenario, **options):
     return [outcome(run(scenario, broker=broker, **options)) for broker in ("direct", "memory")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -45,6 +46,7 @@ def test_direct_and_memory_agree_under_every_built_in_policy(name, drawn, base, 
     assert direct == memory
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [Erratic, Dreamy])
 @settings(max_examples=30, suppress_health_check=list(HealthCheck))
 @given(demand_rows(), base_loads, st.sampled_from([{}, {"horizon": 5}, {"horizon": 31}]), st.integers(0, 99))

@@ -16,6 +16,7 @@ def down(start, duration, **more):
     return {"outages": [{"start": start, "duration": duration}], **more}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "policy"), [("markov", "cr,threshold=8"), ("neighbourhood", "balance")])
 def test_a_network_with_no_faults_changes_nothing(name, policy):
     options = {"policy": policy, "set": {"horizon": "60h"}}
@@ -107,6 +108,7 @@ def test_a_network_that_cannot_be_is_refused(network, error):
         run(markov(network=network))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["planned", "planned,mode=relaxed", "tp,threshold=25", "etp,threshold=25"])
 def test_every_built_in_policy_copes_with_news_that_comes_late(policy):
     results = run(

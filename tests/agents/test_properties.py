@@ -44,6 +44,7 @@ policies = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=120, suppress_health_check=list(HealthCheck))
 @given(demands, policies, st.integers(0, 99))
 def test_under_any_policy_every_demand_runs_once_inside_its_window_and_the_figures_add_up(

@@ -116,6 +116,7 @@ def test_a_run_with_no_chain_does_not_import_scipy():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "False\n"
 
 
+@pytest.mark.slow
 def test_the_command_prints_a_table_or_one_object(capsys):
     assert json.loads(cli("theory", "markov", "--policy", "tp", "--json").stdout)["policy"]["threshold"] == 9
     show_theory(theory("markov"))

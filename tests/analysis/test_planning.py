@@ -57,6 +57,7 @@ def test_norway_reaches_its_optimum_and_meters_the_same_through_mosquitto(mode, 
     assert_runs_as_planned(planned, run(source, policy=f"planned,mode={mode}", broker=mosquitto))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES)
 def test_a_plans_folder_runs_as_planned(mode):
     planned = plan(markov(3), mode=mode, out="plan")
@@ -68,6 +69,7 @@ def test_a_plans_folder_runs_as_planned(mode):
     assert metered["policy.plan.cost_total"] == pytest.approx(metered["cost.total"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "mode"), list(enumerate(["kinds", "kinds", *MODES])))
 def test_a_plan_for_mixed_kinds_on_a_base_load_runs_as_planned(seed, mode):
     rules = [

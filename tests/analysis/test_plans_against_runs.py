@@ -97,6 +97,7 @@ def test_a_demand_with_a_minimum_time_is_slowed_to_fit_a_limit():
     assert replayed(CASES / "plan-serves-less.yaml")["demands.served_share"] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("min_off_h", "unserved_kwh"), [(0.5, 0), (1.5, 2)])
 def test_a_demand_pauses_for_a_dip_in_the_limit_and_keeps_its_minimum_times(min_off_h, unserved_kwh):
     heater = ("a", "h", 0, 2, 4, 3, "interruptible", "", 0.5, min_off_h)
@@ -127,6 +128,7 @@ def test_a_small_battery_turns_round_as_often_as_it_pays():
     assert (planned["bill.adjusted"], planned["optimal"]) == (pytest.approx(-12 - 4.8, abs=1e-4), True)
 
 
+@pytest.mark.slow
 def test_a_run_that_ends_with_a_fuller_battery_does_not_beat_the_optimum():
     metered = run(CASES / "beats-the-optimum.yaml", broker="direct", optimum=True)
     assert metered["optimum.bill_adjusted"] <= metered["bill.adjusted"]

@@ -58,6 +58,7 @@ def test_an_unbroken_run_on_prices_alone_is_proven_best():
     assert (planned["bill.total"], planned["optimal"]) == (pytest.approx(0.3), True)
 
 
+@pytest.mark.slow
 def test_a_bill_needs_a_tariff():
     with pytest.raises(InputError, match="has no tariff"):
         plan("markov", objective="bill")
@@ -269,6 +270,7 @@ def test_adjustable_demands_reach_the_optimum_of_cvxpy(seed):
     assert_runs_as_planned(planned)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seed", [*range(6), *(pytest.param(n, marks=pytest.mark.slow) for n in range(6, 60))]
 )

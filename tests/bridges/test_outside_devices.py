@@ -219,6 +219,7 @@ def powers(results, name):
     return list(results.schedule[results.schedule.id == f"bay/{name}"].power_kw)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", [["gone"], ["full"], ["full", "gone"]])
 def test_a_car_that_is_full_or_gone_hands_its_room_on_and_the_run_replays(mosquitto, ending):
     results = bay(mosquitto, CAR, CAR | {"id": "van"}, *({"id": "car", "state": each} for each in ending))

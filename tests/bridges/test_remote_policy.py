@@ -75,6 +75,7 @@ def test_faults_on_the_way_to_a_remote_policy_change_nothing(javascript):
     assert (results.fingerprint, results["messages.reconnects"]) == (run(markov()).fingerprint, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["etp,threshold=7", "dice.py"])
 def test_a_served_python_policy_gives_the_schedule_that_it_gives_inside_the_run(mosquitto, policy):
     Path("dice.py").write_text(DICE)
@@ -181,6 +182,7 @@ def test_a_remote_policy_that_cannot_work_is_refused(policy, broker, error):
         run(markov(), policy=policy, broker=broker)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["cr", "planned"])
 def test_a_policy_that_needs_the_scenario_cannot_be_served(mosquitto, policy):
     done = cli("policy", policy, "--broker", mosquitto, "--run-id", "none")
@@ -242,6 +244,7 @@ def test_a_served_policy_outwaits_its_limit_for_a_paced_run_that_has_greeted_it(
         assert main.wait(60) == 0
 
 
+@pytest.mark.slow
 def test_the_javascript_policy_takes_a_negative_threshold(mosquitto, javascript):
     scenario = markov(5, solar={"daily": 12})
     with javascript(mosquitto, "sunny", "-5"):

@@ -45,6 +45,7 @@ def test_a_run_that_stops_between_demands_has_no_share_served():
     assert failure.value.results["demands.served_share"] != 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("work", "name"),
     [

@@ -29,6 +29,7 @@ def expected():
     return measured(run(markov()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("hosts", "wire"), [(0, "bundled"), (2, "single"), (4, "single"), (2, "bundled")])
 def test_any_number_of_hosts_gives_the_result_of_memory(mosquitto, hosts, wire):
     scenario = markov(resolution="10min")
@@ -171,6 +172,7 @@ def test_junk_on_every_subscribed_topic_is_counted_and_changes_nothing(expected)
     assert (measured(results), results["messages.ignored"]) == (expected, len(junk))
 
 
+@pytest.mark.slow
 @linux_only
 def test_a_dead_local_host_ends_the_run_by_name_with_the_results_so_far(mosquitto):
     def kill():

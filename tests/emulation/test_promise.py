@@ -29,6 +29,7 @@ def test_every_broker_and_speed_gives_the_result_of_memory(broker, speed):
     assert measured(run(scenario, broker=broker, speed=speed)) == measured(run(scenario))
 
 
+@pytest.mark.slow
 def test_a_runs_options_may_be_numpy_numbers(mosquitto):
     options = {"speed": np.float32(1e9), "hosts": np.int64(1), "wait": np.int64(60)}
     assert measured(run(markov(), broker=mosquitto, **options)) == measured(run(markov()))
@@ -50,6 +51,7 @@ def test_the_hash_seed_changes_nothing():
     assert [json.loads(output)["fingerprint"] for output in outputs] == [expected, expected]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Another run")
 @pytest.mark.parametrize("run_ids", [("one", "two"), ("same", "same")])
 async def test_two_runs_can_share_a_broker(mosquitto, run_ids):

@@ -56,6 +56,7 @@ def test_gymnasiums_own_checks_pass(name, more):
     check_env(gymnasium.make("Peakshift-v0", scenario=name, set=more).unwrapped)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "more"), [*((name, {}) for name in SCENARIOS), *MORE])
 def test_rewards_add_up_to_the_adjusted_bill_or_cost_and_the_agent_runs_the_same_as_a_policy(name, more):
     env = Env(name, set=SHORT | more)
@@ -101,6 +102,7 @@ def test_a_demand_charge_grows_step_by_step_past_the_horizon():
     assert play(Env(scenario, step="1h"), lambda _: [1])[1] == pytest.approx([-6, 0, 0, -2, -2, -2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "more"), [MORE[0], MORE[1], ("garage", {"battery": BATTERY["battery"]})])
 def test_the_last_step_makes_up_for_no_other(name, more):
     quiet = {
@@ -113,6 +115,7 @@ def test_the_last_step_makes_up_for_no_other(name, more):
     assert abs(costs[-1]) < 0.05 * sum(costs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "more"), [*((name, {}) for name in SCENARIOS), *MORE])
 def test_using_all_with_the_battery_idle_is_no_scheduling(name, more):
     if name == "garage":  # told nothing, the guard follows an agent's estimates, and `default` has none

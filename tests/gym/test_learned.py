@@ -27,6 +27,7 @@ def test_a_briefly_trained_agent_beats_no_scheduling_random_actions_and_its_untr
         assert bill(str(EXAMPLE), seed) < min(bill(each, seed) for each in rivals)
 
 
+@pytest.mark.slow
 def test_with_no_saved_agent_it_says_to_train_one():
     done = cli("run", "depot", "--broker", "direct", "--policy", str(EXAMPLE))
     assert done.returncode == 2 and "Train an agent first" in " ".join(done.stderr.split())

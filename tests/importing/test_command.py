@@ -27,6 +27,7 @@ def test_the_command_shows_its_mapping_and_the_next_step(log):
     assert words.endswith("run 'new/my trace.yaml'")
 
 
+@pytest.mark.slow
 def test_json_is_one_object_even_with_warnings(log):
     done = cli("import", log, "--power", "7.2", "--unit", "power=W", "--json")
     report = json.loads(done.stdout)

@@ -100,6 +100,7 @@ def hourly_optimum(problem, objective):
     return best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_preemptive_with_equal_powers_agrees_with_brute_force_on_any_base_load(seed):
     problem = drawn(seed, 4, (2.3,), H, span_h=2, longest_h=2, base=seed % 5 > 0, cost=list(COSTS)[seed % 3])
@@ -119,6 +120,7 @@ def test_preemptive_with_equal_powers_time_shares_the_relaxed_load(seed):
     assert solved(problem, "preemptive").value == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("objective", ["cost", "peak"])
 def test_more_freedom_never_does_worse_and_no_bound_passes_a_schedule(objective, seed):

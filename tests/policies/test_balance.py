@@ -71,6 +71,7 @@ def test_changing_later_arrivals_changes_no_earlier_decision(kind):
     assert heard[0] != heard[1] != heard[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["neighbourhood", "evening-charging", "solar-street", "heat-wave", CYCLING])
 def test_it_saves_with_every_kind_and_misses_no_deadline(name):
     results = run(name, policy="balance")

@@ -131,6 +131,7 @@ def orders(demands, prices, kind):
     return [(m.time_us / 3.6e9, m.body) for m in heard if m.sender == "controller"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["adjustable", "interruptible", "shiftable"])
 @pytest.mark.parametrize("changed", ["arrivals", "prices"])
 def test_changing_what_is_not_yet_known_changes_no_earlier_decision(kind, changed):
@@ -145,6 +146,7 @@ def test_changing_what_is_not_yet_known_changes_no_earlier_decision(kind, change
     assert heard[0] != heard[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["neighbourhood", "evening-charging", "solar-street", "heat-wave", CYCLING])
 def test_it_beats_cheapest_with_every_kind_and_misses_no_deadline(name):
     tariff = {"price": NIGHT, "export_price": 0.02, "demand_charge": {"rate": 10}}

@@ -79,6 +79,7 @@ def plain_bill(results, start, prices, minutes, period):
     return [energy, export, demand, energy + export + demand]
 
 
+@pytest.mark.slow
 @settings(max_examples=12, suppress_health_check=list(HealthCheck))
 @given(
     st.sampled_from(["2019-03-30 17:15", "2019-10-26 00:00", "2021-10-30 22:45", "2020-02-28 12:00"]),

@@ -125,6 +125,7 @@ def test_a_plan_has_the_table_too():
     assert results.homes.iloc[0, 1:].tolist() == pytest.approx([2, 2, 0.2, 1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("broker", ["memory", "embedded"])
 def test_the_bytes_do_not_depend_on_the_transport(broker, monkeypatch):
     monkeypatch.setattr(figures, "_KEPT", 10)

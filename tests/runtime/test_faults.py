@@ -55,6 +55,7 @@ def test_a_broker_that_vanishes_ends_the_run_with_the_results_so_far(monkeypatch
     assert all(row in rows(whole) for row in finished)
 
 
+@pytest.mark.slow
 def test_a_broker_that_drops_large_messages_is_an_error_that_names_the_topic(monkeypatch):
     monkeypatch.setenv("PEAKSHIFT_PATIENCE", "1")
     with (
@@ -76,6 +77,7 @@ def test_three_broker_restarts_change_nothing(expected):
     assert (results.fingerprint, results["messages.reconnects"]) == (expected, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_lost_repeated_and_reordered_publishes_change_nothing(expected, seed):
     with Mosquitto() as broker, FaultyProxy(broker.port, seed=seed) as proxy:
@@ -116,6 +118,7 @@ async def test_a_stalling_broker_gets_a_warning_that_names_the_setting(monkeypat
     assert "set_tcp_nodelay true" in warnings[0]
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_the_results_so_far_marked_incomplete():
     words = command("run", "markov", "--set", "horizon=500000h", "--broker", "memory", "--out", "out")
     table = Path("out/demands.csv")

@@ -320,6 +320,7 @@ def test_a_misspelt_bundled_name_gets_a_suggestion():
         load_scenario("neighborhood")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", bundled_scenarios())
 def test_a_bundled_scenario_loads_and_fits_the_schema(name):
     path = bundled_scenarios()[name]

@@ -163,6 +163,7 @@ def test_what_is_likely_a_slip_is_noted():
     assert "never fit under the site's limit on L" in notes(bays(car={"kind": "shiftable"}, limit="10A"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wiring", ["wye", "delta"])
 def test_a_run_replays_from_its_demands_and_from_its_folder(wiring):
     site = {"supply": SUPPLY | {"wiring": wiring}, "limit": ["25A", "14kW"], "policy": "llf", "horizon": "3d"}

@@ -66,6 +66,7 @@ def test_check_puts_the_sheet_in_words():
         assert phrase in words
 
 
+@pytest.mark.slow
 def test_the_terminal_and_the_report_show_the_lines():
     shown = " ".join(cli("run", sheet(), "--broker", "direct", "--out", "out").stdout.split())
     page = re.sub(r"(<[^>]*>|\s)+", " ", peakshift.report("out").read_text(encoding="utf-8"))

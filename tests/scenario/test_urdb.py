@@ -193,6 +193,7 @@ def test_a_bad_rate_file_is_refused(options, message):
         load_scenario(site(**options))
 
 
+@pytest.mark.slow
 def test_the_rate_travels_with_a_saved_run_and_a_study():
     results = run(site())
     study = peakshift.sweep(site(), {"tariff.tax": [0, 0.5]}, jobs=1)

@@ -50,6 +50,7 @@ print(*runs.fingerprint)
 """
 
 
+@pytest.mark.slow
 def test_each_row_is_the_run_that_its_values_and_seed_give():
     vary = {"policy.threshold": ["6kW", [7, 8]], "policy": ["tp", "cr"], "cost.b": [-1]}
     results = sweep(markov(horizon=10), vary, seeds=2, seed=4, out="out")

@@ -71,6 +71,7 @@ async def test_a_failure_of_the_run_passes_through_and_ends_the_broker(kind):
     assert not listens(broker.address.port)
 
 
+@pytest.mark.slow
 async def test_a_port_lost_to_another_program_is_replaced(kind, monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as rival:
         taken = rival.getsockname()[1]

@@ -90,6 +90,7 @@ def test_a_token_is_in_no_output_and_no_file(gateway, monkeypatch, given):
     assert TOKEN not in "".join([*said, *(file.read_text() for file in Path("out").iterdir())])
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
 def test_a_token_reaches_a_local_host_outside_its_arguments(gateway):
     words = []

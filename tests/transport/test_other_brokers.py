@@ -51,6 +51,7 @@ async def until_its_end(events):
     return heard
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wire", ["single", "bundled"])
 @pytest.mark.parametrize("kind", BROKERS)
 async def test_a_run_has_one_fingerprint_and_a_listener_hears_it_all(kind, wire):

@@ -97,6 +97,7 @@ def test_no_childs_command_line_holds_the_login(url):
     assert "operator" not in str(words)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "error"),
     [

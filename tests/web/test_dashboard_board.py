@@ -47,6 +47,7 @@ def steps(points, unit=KW):
     return [(time_us / H, value / unit) for time_us, value, _ in points]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [

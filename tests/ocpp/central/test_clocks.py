@@ -20,6 +20,7 @@ async def read_for(box, seconds, **reading):
         await eventually(lambda then=then: (box.now() - then).total_seconds() > 5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("behind_s", [45, 200, 3600, SINCE_1970_S])
 @pytest.mark.parametrize("way", [{}, {"refuses": lambda profile: profile["purpose"] == TX}])
 async def test_a_charger_whose_clock_is_behind_charges_and_counts_until_it_stops(tmp_path, way, behind_s):

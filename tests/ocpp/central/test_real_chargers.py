@@ -33,6 +33,7 @@ WAYS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS)
 async def test_a_charger_gets_its_share_in_a_form_that_it_takes_and_that_lapses(tmp_path, way):
     async with served(bays(), tmp_path) as site:

@@ -82,6 +82,7 @@ async def test_a_stop_under_an_unknown_or_stale_id_ends_the_open_session(tmp_pat
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_read", [True, False])
 @pytest.mark.parametrize("is_taken_up", [True, False])
 async def test_a_stray_stop_is_undone_when_the_session_goes_on(tmp_path, is_read, is_taken_up):

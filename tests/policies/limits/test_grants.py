@@ -132,6 +132,7 @@ def test_equal_shares_keep_to_the_least_power():
     assert [found[name][0][::2] for name in "abc"] == [(0, 1.5), (0, 1.5), (4.666667, 3)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("limit", "least"), [(20, 0.959), (25, 0.996), (28, 1), (30, 1)])
 def test_llf_on_the_norway_month(shared_data, limit, least):
     results = run(norway(shared_data, tariff=None, limit=limit), policy="llf", broker="direct")

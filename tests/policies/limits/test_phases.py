@@ -229,6 +229,7 @@ def judge(results, site, limits):
     assert results["limit.over_h"] == results["circuits.wing.over_h"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_no_phase_is_over_its_limit_every_current_is_whole_and_both_paths_agree(seed):
     site, limits = random_site(seed)

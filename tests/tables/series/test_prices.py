@@ -81,6 +81,7 @@ def test_hours_and_quarter_hours_may_mix(read, ranges):
     assert [*found.times_us.tolist(), found.end_us] == [minute * HOUR_US // 60 for minute in minutes]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "at", "options"), [("nordpool", 14, {"column": "Tr.heim"}), ("entsoe", 1, {})]
 )
