@@ -13,6 +13,7 @@ from peakshift.results.display.measures import GAIN_MEANS, UNSERVED, without_emp
 from peakshift.results.display.phases import phases_table, unbalance
 from peakshift.results.folder import Results
 from peakshift.results.profile import Steps, limit_steps
+from peakshift.web.report.answers.terms import listed
 from peakshift.web.report.markup import sentences, table, warnings
 from peakshift.web.report.page import Part
 from peakshift.web.report.sections.homes import homes_section
@@ -31,7 +32,7 @@ def site_sections(results: Results) -> dict[str, list[Part]]:
     unserved_kwh = site.unserved_by_home(summary, results.folder)
     sections: dict[str, list[Part]] = {}
     if used:
-        title = " and ".join(filter(None, [", ".join(used[:-1]), used[-1]])).capitalize()
+        title = listed(used).capitalize()
         notes = sentences([GAIN_MEANS] * ("battery" in summary))
         sections[title] = [table(title, *site.site_table(summary)), notes, *_circuits(results)]
     if "phases" in summary:
