@@ -1,10 +1,12 @@
 """Brokers on free loopback ports, which a test can kill and start again."""
 
+import random
 import re
 import socket
 import subprocess
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from tools import needs
@@ -13,9 +15,12 @@ OUR_CONFIG = Path(__file__).parents[1] / "broker" / "mosquitto.conf"
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """Below the ports that systems hand out, or a client could take it while its server is down."""
+    while True:
+        port = random.SystemRandom().randrange(20_000, 32_768)
+        with suppress(OSError), socket.socket() as probe:
+            probe.bind(("127.0.0.1", port))
+            return port
 
 
 def listens(port):

@@ -170,6 +170,16 @@ def test_a_broker_that_says_running_before_it_listens_starts_every_run(monkeypat
     assert fingerprints == {run(markov(2)).fingerprint}
 
 
+async def test_a_broker_that_loses_its_port_and_says_nothing_gets_another(monkeypatch):
+    fake_mosquitto(monkeypatch, f'exec {needs("mosquitto")} "$@" 2>/dev/null')
+    with socket.socket() as rival:
+        rival.bind(("127.0.0.1", 0))
+        taken = rival.getsockname()[1]
+        async with open_broker("mosquitto", taken) as broker:
+            assert broker.address.port != taken
+            assert await echo(broker.address) == [0]
+
+
 async def test_a_port_lost_to_another_runs_broker_is_replaced(monkeypatch):
     with Mosquitto(extra="auto_id_prefix peakshift-of-0-") as rival:
         ports = iter([rival.port, free_port(), free_port()])

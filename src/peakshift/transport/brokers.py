@@ -20,7 +20,6 @@ _NAMES = ("auto", "embedded", "mosquitto", *NO_BROKER)
 _LOOPBACK = "127.0.0.1"
 _PORT_ATTEMPTS = 5
 _START_LIMIT_S = 30.0
-_PORT_TAKEN = re.compile("address (already )?in use|only one usage of each socket address", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -84,7 +83,11 @@ async def open_broker(choice: str, port: int = 0) -> AsyncIterator[Broker | None
 
 
 async def _start(stack: AsyncExitStack, binary: str | None, folder: str, wanted_port: int) -> Broker:
-    """A private Mosquitto, configured in the folder, or with no binary the embedded broker."""
+    """A private Mosquitto, configured in the folder, or with no binary the embedded broker.
+
+    A broker that ends at once gets another port. Any socket may have taken the first, even ours that asks
+    whether the broker listens, and brokers differ in how they say so.
+    """
     kind, alternative = ("mosquitto", "embedded") if binary else ("embedded", "memory")
     for attempt in range(_PORT_ATTEMPTS):
         try:
@@ -101,8 +104,6 @@ async def _start(stack: AsyncExitStack, binary: str | None, folder: str, wanted_
             cause = f"was not ready within {_START_LIMIT_S:g} s"
             break
         cause = f"ended at once with status {child.status}"
-        if not _PORT_TAKEN.search(child.output):
-            break
     words = f"It said:\n{textwrap.indent(child.output, '  ')}\n" if child.output else "It said nothing. "
     raise BrokerError(f"The {kind} broker {cause}. {words}Try --broker {alternative}.")
 
