@@ -8,6 +8,7 @@ from peakshift.agents.decider import operators_decider
 from peakshift.agents.enquiries import ROUNDS_PER_QUOTE
 from peakshift.agents.log import post_notes
 from peakshift.agents.messages import Completion, Request, Schedule
+from peakshift.control.prices import Prices
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.units import NEVER
 from peakshift.policies.policy import Policy
@@ -34,9 +35,15 @@ class Controller(Agent):
         self.decider.hear(None if needs_no_home else names_in(sender)[0], body)
         self._note_news()
 
-    def note_new_prices(self) -> None:
-        """The policy gets `on_wake` in the next instant."""
-        self.decider.woken.add("prices")
+    def revise(self, inputs: Inputs) -> None:
+        """The prices and the limits take another course. The policy gets `on_wake` in the next instant."""
+        state, woken = self.decider.state, self.decider.woken
+        if inputs.tariff is not None:
+            state.prices = Prices(inputs.tariff)
+            woken.add("prices")
+        for row in inputs.limits.rows if inputs.limits else ():
+            state.constraints.revise(row.name, row.limit, row.room, state.now_us)
+            woken.add("limit")
         self._note_news()
 
     def _note_news(self, _: None = None) -> None:

@@ -9,12 +9,14 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from peakshift.model.billing.demand_charge import DemandCharge, Ratchet
 from peakshift.model.billing.energy_tiers import EnergyTiers
 from peakshift.model.billing.periods import period_edges_us
 from peakshift.model.billing.scale import FREE, Scale
 from peakshift.model.tariff import Tariff
-from peakshift.model.units import MW_PER_KW, NEVER, US_PER_H
+from peakshift.model.units import MW_PER_KW, NEVER, US_PER_H, to_us
 
 
 class ChargePeriod(NamedTuple):
@@ -71,18 +73,47 @@ class TierStep(NamedTuple):
     """The month's end, or the run's stated horizon if that is earlier."""
 
 
+class SoFar(Struct, frozen=True, omit_defaults=True):
+    """What a demand charge or the tiers had counted by a time.
+
+    `imported_kwh` is the present interval's or, for tiers, the month's. `peak_kw` is the period's or, if
+    several days are averaged, today's; `days_kw` then has the highest of the days before. `months_kw` has the
+    peaks that a ratchet looks back on, by 12 times the years since 1970, plus the month from 0.
+    """
+
+    time_h: float = 0.0
+    imported_kwh: float = 0.0
+    peak_kw: float = 0.0
+    days_kw: tuple[float, ...] = ()
+    months_kw: dict[int, float] = {}
+
+
+_NOTHING_YET = SoFar()
+_PER_KWH = MW_PER_KW * US_PER_H  # mW·µs
+
+
 class RunningPeak:
     """The peaks of one demand charge so far."""
 
     def __init__(self, charge: DemandCharge, horizon_us: int | None) -> None:
         self._charge, self._horizon_us = charge, horizon_us
-        self._time_us = self._load_mw = self._imported = 0  # in this interval, in mW·µs
-        self._start_us, self._end_us, self._counts, self._alike_us = charge.interval_at(0)
-        self._period_us, self._round_end_us = charge.period_at(0), charge.round_at(0)[1]
-        self._today_kw = 0.0
-        self._days_kw: tuple[float, ...] = ()
-        self._months_kw: dict[int, float] = {}
-        self._floor_kw = charge.floor_kw(0, {})
+        self.resume(_NOTHING_YET)
+
+    def resume(self, so_far: SoFar) -> None:
+        """Go on from an earlier count, with no load until the next `note`."""
+        charge, time_us = self._charge, to_us(so_far.time_h)
+        self._time_us, self._load_mw = time_us, 0
+        self._imported = round(so_far.imported_kwh * _PER_KWH)  # in this interval
+        self._start_us, self._end_us, self._counts, self._alike_us = charge.interval_at(time_us)
+        self._period_us, self._round_end_us = charge.period_at(time_us), charge.round_at(time_us)[1]
+        self._today_kw, self._days_kw = so_far.peak_kw, so_far.days_kw
+        self._months_kw = dict(so_far.months_kw)
+        self._floor_kw = charge.floor_kw(time_us, self._months_kw)
+
+    def so_far(self, now_us: int) -> SoFar:
+        self.note(now_us, self._load_mw)
+        peaks = self._today_kw, self._days_kw, dict(self._months_kw)
+        return SoFar(now_us / US_PER_H, self._imported / _PER_KWH, *peaks)
 
     def note(self, now_us: int, load_mw: int) -> None:
         while now_us >= self._end_us:
@@ -129,7 +160,7 @@ class RunningPeak:
         midnights_us = period_edges_us(calendar, "day", now_us, until_us)[1:] if charge.peaks > 1 else []
         return ChargeOutlook(
             (edges_us / US_PER_H).tolist(),
-            self._imported / (MW_PER_KW * US_PER_H),
+            self._imported / _PER_KWH,
             periods,
             charge.counted(edges_us).tolist(),
             [time_us / US_PER_H for time_us in midnights_us],
@@ -162,8 +193,16 @@ class RunningTiers:
 
     def __init__(self, tiers: EnergyTiers, horizon_us: int | None) -> None:
         self._tiers, self._horizon_us = tiers, horizon_us
-        self._time_us = self._load_mw = self._imported = 0  # in mW·µs
-        self._end_us = tiers.month_at(0)[1]
+        self.resume(_NOTHING_YET)
+
+    def resume(self, so_far: SoFar) -> None:
+        self._time_us, self._load_mw = to_us(so_far.time_h), 0
+        self._imported = round(so_far.imported_kwh * _PER_KWH)
+        self._end_us = self._tiers.month_at(self._time_us)[1]
+
+    def so_far(self, now_us: int) -> SoFar:
+        self.note(now_us, self._load_mw)
+        return SoFar(now_us / US_PER_H, self._imported / _PER_KWH)
 
     def note(self, now_us: int, load_mw: int) -> None:
         if now_us >= self._end_us:
@@ -176,10 +215,7 @@ class RunningTiers:
         self.note(now_us, self._load_mw)
         until_us = max(until_us, now_us + 1)
         end_us = max(self._horizon_us or NEVER, until_us)
-        table, imported_kwh = (
-            self._tiers.table(now_us, until_us, end_us),
-            self._imported / (MW_PER_KW * US_PER_H),
-        )
+        table, imported_kwh = self._tiers.table(now_us, until_us, end_us), self._imported / _PER_KWH
         months_h = (table.months_us.clip(max=end_us) / US_PER_H).tolist()
         hours = pairwise((table.edges_us / US_PER_H).tolist())
         return [
@@ -196,6 +232,10 @@ class RunningCharges:
     def __init__(self, tariff: Tariff) -> None:
         self.peaks = [RunningPeak(charge, tariff.horizon_us) for charge in tariff.demand_charges]
         self.tiers = RunningTiers(tariff.tiers, tariff.horizon_us) if tariff.tiers else None
+
+    @property
+    def parts(self) -> list[RunningPeak | RunningTiers]:
+        return [*self.peaks, *filter(None, [self.tiers])]
 
     def note(self, now_us: int, load_mw: int) -> None:
         for peak in self.peaks:

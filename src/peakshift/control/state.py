@@ -48,6 +48,7 @@ class ControlState:
         self.batteries = next((each for each in fleets if isinstance(each, Batteries)), None)
         self.calls = Calls()
         self.granter: Granter | None = None  # with none, every wish stands
+        self.is_real_time = False  # a driver waits for each decision, so none is put off to save work
         self.is_guarded = True  # false if the policy follows a plan that answers for every deadline
         self.demands: dict[str, DemandState] = {}  # those that are open
         # The policy's view of each, by id: waiting, running and paused. An OrderedDict finds its first item

@@ -12,12 +12,12 @@ from peakshift.model.errors import InputError
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.site.supply import Supply
 from peakshift.model.units import US_PER_DAY, to_mw
-from peakshift.scenario.load import Source, load_scenario
+from peakshift.scenario.load import Source, load_scenario, read_document
 from peakshift.scenario.scenario import Scenario
-from peakshift.scenario.text.document import KeyPath, path_text
+from peakshift.scenario.text.document import KeyPath, Node, path_text
 
 _WEEK_US = 7 * US_PER_DAY
-_AHEAD_US = 5 * 366 * US_PER_DAY  # how far a file of the base load is repeated, from each start
+AHEAD_US = 5 * 366 * US_PER_DAY  # how far a file of the base load is repeated, from each start
 _NO_CARS = ("fixed", "cycling")
 _ONLY_CHARGERS = "serve can only tell chargers what to draw"
 _REFUSED = {
@@ -91,31 +91,21 @@ class ServedScenario:
             )
         return notes
 
-    def price_marks(self) -> list[object]:
-        """One for each of the tariff's files, which changes when the file does."""
-        marks: list[object] = []
-        for path in (path for at, path in self._stated.files.items() if at[0] == "tariff"):
-            try:
-                marks.append((path.stat().st_mtime_ns, path.stat().st_size))
-            except OSError:
-                marks.append(None)
-        return marks
-
     def week(self, now_us: int) -> Scenario:
         """With its drawn cars, from which a policy may take its first forecast or its threshold."""
-        return self._until(max(_WEEK_US, min(now_us + US_PER_DAY, _AHEAD_US)), {})
+        return self._until(max(_WEEK_US, min(now_us + US_PER_DAY, AHEAD_US)), {})
 
     def inputs(self, now_us: int) -> Inputs:
         """For control. No limit counts on solar, since a stated yield is no promise."""
         no_solar = {path_text(at): None for at in self.settings.series() if at[-1] == "solar"}
-        inputs = self._until(now_us + _AHEAD_US, self._no_cars() | no_solar | {"investment": None}).inputs()
+        inputs = self._until(now_us + AHEAD_US, self._no_cars() | no_solar | {"investment": None}).inputs()
         return replace(inputs, tariff=inputs.tariff and replace(inputs.tariff, horizon_us=None))
 
     def so_far(self, now_us: int, trace: Path | None) -> Scenario:
         """With the real sessions in place of its own demands."""
         return self._until(now_us, self._no_cars() | {"demands": trace and {"file": trace}})
 
-    def check_fallbacks(self, inputs: Inputs) -> None:
+    def check_fallbacks(self, inputs: Inputs, now_us: int) -> None:
         """All may be drawn at once, at the lowest limit and the highest base load."""
         if (limits := inputs.limits) is None:
             return
@@ -124,12 +114,12 @@ class ServedScenario:
             power_mw = each.fallback_a * each.connectors * self.supply.ampere_mw(each.phases)
             for row, weight in limits.weights(limits.places.get(each.name, 0), each.phases):
                 loads[row] += power_mw * weight
-        until_us = limits.repeated_by_us(0)
+        until_us = limits.repeated_by_us(now_us)
         for row, load in (+loads).items():
             room = row.room
             if self.settings.meter and not row.place:
                 room = room.plus(inputs.base, row.even_weight)
-            least = int(room.between(0, until_us)[1].min())
+            least = int(room.between(now_us, until_us)[1].min())
             if self.settings.meter and not row.place:
                 least -= to_mw(inputs.base.span[1]) * row.even_weight
             if load > least:
@@ -152,27 +142,24 @@ class ServedScenario:
         }
 
     def _until(self, horizon_us: int, changes: Mapping[str, Any]) -> Scenario:
-        """A price file never reaches far, so its last price holds until there are more."""
-        held = {
-            path_text((*at, "gaps")): "hold"
-            for at, form in self.settings.series().items()
-            if at[0] == "tariff" and form.file and form.gaps != "zero"
-        }
         times = {
             "start": self.start.isoformat(),
             "horizon": f"{horizon_us}us",
             "warmup": 0,
             "resolution": None,
         }
-        return load_scenario(self._stated, overrides={**times, **held, **changes})
+        return load_scenario(self._stated, overrides={**times, **changes})
 
 
-def read_scenario(
-    source: Source, policy: str | None, overrides: Sequence[str], at: datetime | None
-) -> Scenario:
-    """For one minute from a time, or from its own start, since no file need cover the horizon."""
-    times = ["horizon=1min", "warmup=0", "resolution=null", *([f"start={at.isoformat()}"] if at else [])]
-    return load_scenario(source, policy=policy, overrides=[*overrides, *times])
+def served_document(source: Source, policy: str | None, overrides: Sequence[str], seed: int | None) -> Node:
+    """For one minute, since a real site has no horizon that a file must cover."""
+    times = ["horizon=1min", "warmup=0", "resolution=null", "files_may_run_out=true"]
+    return read_document(source, policy, [*overrides, *times], seed)
+
+
+def is_about_cover(note: str) -> bool:
+    """Such a note holds only until the file is renewed, and only for the horizon that it was read with."""
+    return ": The file " in note
 
 
 def _refuse(scenario: Scenario) -> None:

@@ -19,6 +19,7 @@ from peakshift.ocpp.control.meter import read_meter
 from peakshift.ocpp.control.supervisor import Supervisor
 from peakshift.ocpp.launch import Launch, ServeOptions, launch
 from peakshift.ocpp.records.folder import write_folder
+from peakshift.ocpp.scenario import is_about_cover
 from peakshift.ocpp.status import STATUS_TOPIC, SiteStatus
 from peakshift.results.folder import FORMAT
 from peakshift.results.tables import extend_table
@@ -38,36 +39,39 @@ _NAMED = 5
 
 async def serve(options: ServeOptions, listen: Listen, onlooker: RunObserver) -> NoReturn:
     """Until it is cancelled. The folder is then brought up to date, and the chargers' leases run out."""
-    with launch(options, onlooker.busy) as site:
-        await _Serving(site, options, onlooker).run(listen)
+    with launch(options, onlooker) as launched:
+        await _Serving(launched, options, onlooker).run(listen)
 
 
 class _Serving:
-    def __init__(self, site: Launch, options: ServeOptions, onlooker: RunObserver) -> None:
-        self._site, self._options, self._onlooker = site, options, onlooker
-        meter, scenario = site.served.settings.meter, site.prepared.scenario
+    def __init__(self, launched: Launch, options: ServeOptions, onlooker: RunObserver) -> None:
+        self._launch, self._options, self._onlooker = launched, options, onlooker
+        site = self._site = launched.site
+        meter, scenario = site.served.settings.meter, launched.prepared.scenario
         building = Building(
-            site.inputs, site.served.supply, site.clock, meter.stale * 3600 if meter else None
+            site.inputs, site.served.supply, launched.clock, meter.stale * 3600 if meter else None
         )
-        self._central = CentralSystem(site.served.chargers, building, site.clock, site.store, onlooker.warn)
-        self._link = BrokerLink(options.broker, site.run_id, self._central.warn)
+        self._central = CentralSystem(
+            site.served.chargers, building, launched.clock, launched.store, onlooker.warn
+        )
+        self._link = BrokerLink(options.broker, launched.run_id, self._central.warn)
         self._supervisor = Supervisor(self._central, site.inputs, self._link, onlooker)
         self._supervisor.observers += filter(None, [options.log])
-        self._supervisor.recorded.write = partial(extend_table, site.folder / "recorded.csv")
-        notes = (note for note in scenario.notes if "raises no demands" not in note)
+        self._supervisor.recorded.write = partial(extend_table, launched.folder / "recorded.csv")
+        notes = (note for note in scenario.notes if not ("raises no demands" in note or is_about_cover(note)))
         self._scenario = replace(scenario, notes=(*notes, *site.served.notes))
-        self._notes = [*self._scenario.notes, *site.prepared.notes]
+        self._notes = [*self._scenario.notes, *launched.prepared.notes]
         self._heading = {
             "format": FORMAT,
             "complete": False,
             "error": None,
-            "run_id": site.run_id,
+            "run_id": launched.run_id,
             "scenario": scenario.name,
             "seed": scenario.seed,
             "policy": {
                 "name": scenario.policy.name,
                 "options": dict(scenario.policy.options),
-                **site.prepared.about,
+                **launched.prepared.about,
             },
             "told": "nothing",
             "cost_applies": scenario.cost_applies(),
@@ -94,32 +98,33 @@ class _Serving:
             await asyncio.wait([broker])
 
     async def _serve(self, listen: Listen) -> NoReturn:
-        site, central, onlooker = self._site, self._central, self._onlooker
+        launched, central, onlooker = self._launch, self._central, self._onlooker
         async with listen(central) as url:
-            start = Start(site.run_id, self._scenario, self._link.broker, site.folder, None)
+            start = Start(launched.run_id, self._scenario, self._link.broker, launched.folder, None)
             onlooker.started(start)
             onlooker.busy(
                 f"Serving {counted(len(central.names), 'charger')}, the first at {url}/{central.names[0]}\n"
-                f"Sessions are kept in {site.folder}"
+                f"Sessions are kept in {launched.folder}"
             )
             await onlooker.ready(start)
             work: list[Coroutine[Any, Any, NoReturn]] = [self._show(), self._keep_folder()]
-            if site.price_marks:
-                work.append(self._follow_prices())
-            if meter := site.served.settings.meter:
+            if launched.files.forms:
+                work.append(self._follow_files())
+            if meter := self._site.served.settings.meter:
                 work.append(read_meter(meter, self._link, central))
-            policy = site.prepared.policy
+            policy = launched.prepared.policy
             await supervised(central.run(), self._supervisor.run(policy, self._scenario.policy.name), *work)
 
     async def _show(self) -> NoReturn:
         central, began_s = self._central, time.monotonic()
         while True:
-            notices = self._notices()
-            for notice in notices if time.monotonic() > began_s + _UNHEARD_AFTER_S else ():
+            now_us, notices = central.clock.now_us, self._notices()
+            gaps = [gap.notice for gap in self._site.gaps if gap.start_us <= now_us < gap.end_us]
+            for notice in gaps + notices * (time.monotonic() > began_s + _UNHEARD_AFTER_S):
                 central.warn(notice)
             connectors = connector_statuses(central)
             phases = phase_statuses(central, self._site.inputs, connectors)
-            notice = " ".join(filter(None, [self._supervisor.notice, *notices]))
+            notice = " ".join(filter(None, [self._supervisor.notice, *notices, *gaps]))
             status = SiteStatus(
                 VERSION, central.clock.now_us, self._supervisor.deciding, notice, connectors, phases
             )
@@ -143,24 +148,26 @@ class _Serving:
         return notices
 
     async def _write(self) -> dict[str, Any]:
-        site = self._site
+        launched = self._launch
         if self._writing is not None:
             await asyncio.wait([self._writing])  # a thread cannot be cancelled
-        site.store.commit()
+        launched.store.commit()
         heading = self._heading | {
             "notes": [note for note in (*self._notes, self._supervisor.notice) if note]
         }
         heading |= self._supervisor.recorded.summary()
-        write = partial(write_folder, site.folder, site.served, site.clock, site.clock.now_us, heading)
+        write = partial(
+            write_folder, launched.folder, self._site.served, launched.clock, launched.clock.now_us, heading
+        )
         self._writing = asyncio.ensure_future(asyncio.to_thread(write))
         return await asyncio.shield(self._writing)
 
     async def _keep_folder(self) -> NoReturn:
-        written, written_s = self._site.store.tally(), time.monotonic()
+        written, written_s = self._central.store.tally(), time.monotonic()
         while True:
             await asyncio.sleep(_LOOK_EVERY_S)
             if (
-                tally := self._site.store.tally()
+                tally := self._central.store.tally()
             ) != written or time.monotonic() > written_s + _WRITE_EVERY_S:
                 written, written_s = tally, time.monotonic()
                 try:
@@ -171,19 +178,24 @@ class _Serving:
                     )
                 await asyncio.sleep(_IDLE_FOR * (time.monotonic() - written_s))
 
-    async def _follow_prices(self) -> NoReturn:
+    async def _follow_files(self) -> NoReturn:
         """A file is read once it has stopped changing, so that half of one is not taken for the whole."""
-        served, supervisor = self._site.served, self._supervisor
-        seen, read = self._site.price_marks, self._site.price_marks
+        files, central = self._launch.files, self._central
+        seen = files.read_marks
         while True:
             await asyncio.sleep(_LOOK_EVERY_S)
-            before, seen = seen, served.price_marks()
-            if seen == before != read:
-                read = seen
+            before, seen = seen, files.marks()
+            if seen == before != files.read_marks:
                 try:
-                    inputs = await asyncio.to_thread(served.inputs, self._site.clock.now_us)
+                    self._site, warnings = await asyncio.to_thread(self._launch.read_again)
                 except (PeakshiftError, OSError) as error:
-                    self._central.warn(f"The prices stay as they were. {error}")
-                else:
-                    supervisor.inputs = replace(supervisor.inputs, tariff=inputs.tariff)
-                    self._onlooker.busy("The prices have been read again.")
+                    central.warn(f"The time series stay as they were. {error}")
+                    continue
+                files.keep(central.store)
+                self._supervisor.inputs = self._site.inputs
+                central.building.follow(self._site.inputs)
+                central.changed()
+                for warning in warnings:
+                    central.warn(warning)
+                if not warnings:
+                    self._onlooker.busy("The time series have been read again.")

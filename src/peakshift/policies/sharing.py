@@ -11,11 +11,11 @@ from peakshift.policies.room import Room, movable
 from peakshift.policies.thermal import Thermal
 
 _FEW = 200  # open demands. With more, it shares out anew only now and then
+_PAUSE_H = 0.25  # between sharings among many demands. It keeps a large run quick
 
 
 class Sharing(Policy):
     estimates: Estimates = "likely"
-    pause_h = 0.25  # between sharings among many demands. It keeps a large run quick
 
     def __init__(self) -> None:
         self._shared_h = -math.inf
@@ -35,7 +35,7 @@ class Sharing(Policy):
             self.on_wake(grid)
 
     def on_wake(self, grid: Grid) -> None:
-        if _is_crowded(grid) and grid.now_h < self._shared_h + self.pause_h - 1e-9:
+        if _is_crowded(grid) and grid.now_h < self._shared_h + _PAUSE_H - 1e-9:
             return self._ask(grid)
         self._shared_h, self._asked_h = grid.now_h, -math.inf
         room = Room(grid, movable(grid), grid.batteries)
@@ -47,7 +47,7 @@ class Sharing(Policy):
 
     def _ask(self, grid: Grid) -> None:
         """For one wake-up, once all of this instant's news is in."""
-        time_h = max(grid.now_h, self._shared_h + self.pause_h * _is_crowded(grid))
+        time_h = max(grid.now_h, self._shared_h + _PAUSE_H * _is_crowded(grid))
         if time_h != self._asked_h and grid.circuits():
             self._asked_h = time_h
             grid.wake_at(time_h)
@@ -61,7 +61,7 @@ class Sharing(Policy):
 
 
 def _is_crowded(grid: Grid) -> bool:
-    return len(grid.waiting) + len(grid.running) + len(grid.paused) > _FEW
+    return len(grid.waiting) + len(grid.running) + len(grid.paused) > _FEW and not grid._control.is_real_time
 
 
 class EarliestDeadlineFirst(Sharing):

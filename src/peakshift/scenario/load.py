@@ -70,6 +70,13 @@ def load_scenario(
     """
     if isinstance(source, Scenario) and policy is None and not overrides and seed is None:
         return source
+    return build_scenario(read_document(source, policy, overrides, seed))
+
+
+def read_document(
+    source: Source, policy: PolicyGiven | None, overrides: Sequence[str] | Mapping[str, Any], seed: int | None
+) -> Node:
+    """The first half of `load_scenario`, which opens no data file."""
     root = _read(source)
     if policy is not None and not is_own_policy(root, policy):
         root = override(root, "policy", from_python(policy_setting(policy), Origin("--policy", Path.cwd())))
@@ -80,7 +87,17 @@ def load_scenario(
         root = root.holding({key: node for key, node in root.value.items() if key != "cost"})
     if seed is not None:
         root = override(root, "seed", from_python(seed, Origin("--seed", Path.cwd())))
-    root = _spell_out(root)
+    return _spell_out(root)
+
+
+def read_settings(root: Node) -> Settings:
+    try:
+        return with_charger_powers(Settings.model_validate(root.unwrap()))
+    except ValidationError as error:
+        raise root.error(*first_fault(error)) from None
+
+
+def build_scenario(root: Node) -> Scenario:
     try:
         return _build(root)
     except InputError as error:
@@ -130,10 +147,7 @@ def _spell_out(root: Node) -> Node:
 
 
 def _build(root: Node) -> Scenario:
-    try:
-        settings = with_charger_powers(Settings.model_validate(root.unwrap()))
-    except ValidationError as error:
-        raise root.error(*first_fault(error)) from None
+    settings = read_settings(root)
     replay = read_replay(root, settings)
     rows = replay.rows
     horizon_us = to_us(settings.horizon) if settings.horizon else max(map(_DEADLINE, rows))

@@ -40,18 +40,19 @@ _TABLE_OPTIONS = {
 
 @dataclass
 class SeriesReader:
-    """It reads every file at once. With no start in the scenario, the first dated one sets `calendar`."""
+    """It reads its files at once. With no start in the scenario, the first dated one sets `calendar`."""
 
     root: Node
     settings: Settings
     horizon_us: int
     reach_us: int  # about when the last demand is due
+    only: KeyPath | None = None  # the one setting to read, if not all
     notes: list[str] = field(default_factory=list)
     files: dict[KeyPath, Path] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.calendar = Calendar(self.settings.start, self.settings.timezone)
-        self.forms = self.settings.series()
+        self.forms = {at: form for at, form in self.settings.series().items() if self.only in (None, at)}
         self._whole = {path: self._read(path, form) for path, form in self.forms.items() if form.file_key}
         self.read = {path: self._on_dates(path, series) for path, series in self._whole.items()}
         if self.calendar.zone is not None and self.calendar.start is None:
@@ -71,7 +72,7 @@ class SeriesReader:
             week = Week(form.daily, form.weekend, form.weekly)
             largest = max(week.peak, -week.least)
             return Repeating(week, self._factor(path, week.peak, week.mean, largest) * times, self.calendar)
-        whole, unit = self._whole[path], _unit(form)
+        whole, unit = self._whole[path], unit_of(form)
         lengths_us = np.diff(whole.times_us, append=whole.end_us)
         mean = math.fsum(whole.values * lengths_us) / int(lengths_us.sum())
         is_rated = form.file_key == "weather"  # its values are shares of the panels' peak
@@ -103,7 +104,9 @@ class SeriesReader:
         is written as a few long steps, is meant to hold until it changes.
         """
         series, is_solar = self.read[path], path[-1] == "solar"
-        if "gaps" in self.forms[path].model_fields_set or path[-1] not in _DAILY:
+        form = self.forms[path]
+        is_overruled = self.settings.files_may_run_out and form.gaps == "error"
+        if ("gaps" in form.model_fields_set and not is_overruled) or path[-1] not in _DAILY:
             return 0
         begin_us, end_us = int(series.times_us[0]), series.end_us
         needed_us = self.reach_us if is_solar and series.values[-1] else self.horizon_us
@@ -192,8 +195,8 @@ class SeriesReader:
         if not abs(factor) * largest <= most:
             raise self.root.error(
                 path,
-                f"reaches {abs(factor) * largest:.3g} {_unit(form)}, over the limit of {most:,.0f} "
-                f"{_unit(form)}. Check its unit, or scale it, as in peak: {example}.",
+                f"reaches {abs(factor) * largest:.3g} {unit_of(form)}, over the limit of {most:,.0f} "
+                f"{unit_of(form)}. Check its unit, or scale it, as in peak: {example}.",
             )
         return factor
 
@@ -206,14 +209,15 @@ class SeriesReader:
             return []
         dated = "" if first is None else f", from {first:%Y-%m-%d %H:%M}"
         span = f"covers {begin_us / US_PER_H:,.6g} h to {end_us / US_PER_H:,.6g} h of the run{dated}"
-        if begin_us >= self.horizon_us or end_us <= 0:
+        must_cover = not self.settings.files_may_run_out
+        if must_cover and (begin_us >= self.horizon_us or end_us <= 0):
             advice = "Count its hours from the start of the run."
             if first is not None:
                 advice = (
                     f"Move the scenario's start, or give {path[-1]} its own, as in start: {first:%Y-%m-%d}."
                 )
             raise self.root.error(at, f"has no values before the horizon: it {span}. {advice}")
-        if gaps == "error" and (begin_us > 0 or end_us < self.horizon_us):
+        if must_cover and gaps == "error" and (begin_us > 0 or end_us < self.horizon_us):
             raise self.root.error(
                 at,
                 f"only {span}. Shorten the horizon, move the start, or write gaps: hold or zero.",
@@ -255,7 +259,7 @@ def _read_once(read: Callable[..., Series], path: Path, **options: Any) -> Serie
     return _READ[key]
 
 
-def _unit(form: SeriesForm) -> str:
+def unit_of(form: SeriesForm) -> str:
     if isinstance(form, TemperatureForm):
         return "°C"
     return "a kWh" if isinstance(form, PriceForm) else "A" if isinstance(form, CurrentForm) else "kW"

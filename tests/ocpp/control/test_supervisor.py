@@ -8,11 +8,14 @@ import aiomqtt
 import pytest
 from wallbox import bays, eventually, offered, served
 
+from peakshift import Bench
+from peakshift.agents.addresses import CONTROLLER
 from peakshift.agents.messages import Activation, Completion, Departure, Request
 from peakshift.bridges.remote_policy.server import PolicyServer, load_policy
 from peakshift.model.errors import InputError
 from peakshift.model.site.supply import Supply
 from peakshift.ocpp.control.meter import load_mw
+from peakshift.scenario.load import load_scenario
 from peakshift.scenario.settings.site.meter import MeterSettings
 
 
@@ -89,6 +92,55 @@ async def test_fair_decides_until_a_remote_policy_joins_and_after_it_has_gone(tm
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("is_remote", [False, True])
+async def test_a_newcomer_to_a_crowd_gets_its_share_at_once(tmp_path, monkeypatch, is_remote):
+    monkeypatch.setattr("peakshift.policies.sharing._FEW", 1)
+    remote = {"policy": "remote", "broker": "auto"} if is_remote else {}
+    async with served(bays(), tmp_path, **remote) as site:
+        one, other = await site.boxes({}, {})
+        if is_remote:
+            server = PolicyServer(site.start.broker.address, site.start.run_id, load_policy("fair"), print)
+            site.tasks.append(asyncio.create_task(server.serve(60)))
+            await eventually(lambda: site.status.policy == "remote")
+        await one.start()
+        await offered((one, 16))
+        await other.start()
+        await offered((one, 10), (other, 10))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_real_time", [False, True])
+def test_in_real_time_a_planner_decides_at_once_on_a_newcomer_to_a_crowd(is_real_time):
+    bench = Bench("mpc", tariff={"price": {"00:00": 0.1, "01:00": 0.4}}, default_kind="adjustable")
+    bench._site.decider.state.is_real_time = is_real_time
+    for number in range(66):
+        bench.advance(0.01 * (number == 65))
+        bench.request(f"car-{number}", power_kw=7, duration_h=2, deadline_h=9)
+    assert ("car-65" in bench.drawing) == is_real_time
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("policy", ["cheapest", "mpc"])
+@pytest.mark.parametrize("is_waiting", [True, False])
+def test_a_built_in_policy_goes_by_prices_that_are_read_again(policy, is_waiting):
+    def settings(now, later):
+        return {"tariff": {"price": {"00:00": now, "05:00": later}}, "default_kind": "adjustable"}
+
+    bench = Bench(policy, **settings(0.4, 0.1))
+    bench.request("first", power_kw=7, duration_h=0.5, deadline_h=9 if is_waiting else 0.9)
+    bench.advance(1)
+    assert bench.drawing == {}
+    host = bench._site.host
+    host.set_timer(host.now_us + 1, lambda _: None, None, True)  # serve plays an instant for such news
+    host.agents[CONTROLLER].revise(load_scenario(bays(start=None, limit=None, **settings(0.1, 0.4))).inputs())
+    bench.advance(0.01)
+    if not is_waiting:
+        bench.request("second", power_kw=7, duration_h=0.5, deadline_h=9)
+    bench.advance(3.99)  # to the end of the hours that are now cheap
+    assert not (bench.grid.waiting or bench.grid.running or bench.grid.paused)
+
+
+@pytest.mark.slow
 async def test_cars_charge_while_the_broker_is_out_of_reach(tmp_path, unused_tcp_port):
     async with served(bays(1), tmp_path, broker=f"mqtt://127.0.0.1:{unused_tcp_port}") as site:
         (box,) = await site.boxes({})
@@ -156,7 +208,7 @@ async def test_a_price_file_is_read_again_and_a_broken_one_is_not(tmp_path):
         await box.start()
         await offered((box, 7))
         prices.write_text("time,EUR/kWh\n")
-        await eventually(lambda: site.says("The prices stay as they were"))
+        await eventually(lambda: site.says("tariff.price stays as it was"))
         prices.write_text("time,EUR/kWh\n2025-01-13 12:00,11\n2025-01-13 13:00,11\n")
         await offered((box, 11))
 

@@ -5,7 +5,7 @@ import sqlite3
 import pytest
 from wallbox import bays, eventually, offered, served
 
-from peakshift import compare, load_results, size
+from peakshift import compare, load_results, report, size
 from peakshift.agents.messages import Request
 from peakshift.model.errors import InputError
 
@@ -168,7 +168,11 @@ async def test_the_folder_is_an_ordinary_runs_also_while_it_is_served(tmp_path):
         results = load_results(tmp_path)
         assert results["energy_kwh"] == pytest.approx(33.12)
         assert results["bill.total"] == pytest.approx(33.12 * 0.25)
-        assert results["demands.unserved_kwh"] == 0
+        for unknown in ("unserved_kwh", "served_share", "on_time_share", "missed_deadline"):
+            assert results[f"demands.{unknown}"] is None
+        assert results.demands.unserved_kwh.isna().all()
+        page = report(results, tmp_path.parent / "served.html").read_text(encoding="utf-8")
+        assert "33.1 kWh in 3 sessions" in page and "Unserved" not in page and "none late" not in page
         runs = compare(tmp_path, ["fair", "llf"], jobs=1).runs
         assert list(runs["energy_kwh"]) == pytest.approx([33.12] * len(runs))
         assert size(tmp_path)["limit_a"] == 6

@@ -21,6 +21,7 @@ from peakshift.bridges.remote_policy.protocol import (
 )
 from peakshift.bridges.remote_policy.tariff import PriceSender, terms_of
 from peakshift.bridges.remote_policy.thermals import ThermalSender
+from peakshift.control.charges import SoFar
 from peakshift.control.prices import PriceStep
 from peakshift.control.state import ControlState
 from peakshift.model.cost import FunctionCost
@@ -60,6 +61,7 @@ class RemoteClient:
         self._limits: LimitSender | None = None
         self._thermals = ThermalSender()
         self._hooks = {"request", "completion", "wake"}
+        self._so_far: list[SoFar] = []
         self._loads: list[tuple[float, float]] = []
         self._enquirers: dict[str, Demand] = {}  # until the client has heard that they have ended
         self._sent_terms: dict[str, object] = {}  # of the demands revised in this instant
@@ -71,7 +73,9 @@ class RemoteClient:
         exchange.handle(protocol.ANSWER_TOPIC, dict[str, Any], self._on_answer)
         exchange.handle(protocol.PRESENCE_TOPIC, Presence, self._on_presence)
 
-    async def begin(self, inputs: Inputs, policy: Policy, wait_s: float, *, quotes: bool) -> None:
+    async def begin(
+        self, inputs: Inputs, policy: Policy, wait_s: float, *, quotes: bool, real_time: bool = False
+    ) -> None:
         """The first client to answer makes every decision of the run."""
         cost, start, form = inputs.cost, inputs.calendar.start, None
         if is_dataclass(cost) and not isinstance(cost, FunctionCost):
@@ -83,6 +87,7 @@ class RemoteClient:
             seed=inputs.seed,
             cost=form,
             max_bytes=limit,
+            real_time=real_time,
             start=start and start.isoformat(),
             timezone=inputs.calendar.zone,
             supply=inputs.supply,
@@ -106,16 +111,20 @@ class RemoteClient:
     def attach(self, control: ControlState, limits: Limits | None) -> None:
         self._control = control
         control.forced = []
-        self.resend_prices()
+        self.resend()
         if limits is not None:
             self._limits = LimitSender(control, limits)
         for fleet in control.fleets:
             fleet.is_heeded = fleet.hook.removeprefix("on_") in self._hooks
         if control.charges is not None:
             control.on_load = self._note_load
+            if control.is_real_time:
+                self._so_far = [each.so_far(control.now_us) for each in control.charges.parts]
 
-    def resend_prices(self) -> None:
-        """The next question carries all the coming prices."""
+    def resend(self) -> None:
+        """The next question carries all the coming prices and limits."""
+        if self._limits is not None:
+            self._limits.resend()
         self._prices = PriceSender(self._control.prices) if self._control.prices else None
 
     async def ask(self, hook: str, demand: Demand | None, grid: Grid, **more: Any) -> None:
@@ -124,6 +133,7 @@ class RemoteClient:
         terms = demand and DemandTerms(**{field: getattr(demand, field) for field in _OWN_TERMS})
         question = self._question(hook, grid, demand=terms, price=grid.price, woken_by=grid.woken_by, **more)
         question.loads, self._loads, question.revised = self._loads, [], self._revisions()
+        question.so_far, self._so_far = self._so_far, []
         question.batteries = [battery_terms(battery) for battery in grid.batteries]
         self._thermals.add_to(question, grid)
         if isinstance(demand, Enquirer):

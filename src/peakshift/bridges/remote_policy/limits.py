@@ -37,6 +37,9 @@ class LimitSender:
         self._grants: dict[tuple[int, str], tuple[int, Grant]] = {}  # the last word of each instant
         control.on_grant = self._note
 
+    def resend(self) -> None:
+        self._sent_us = 0
+
     def add_to(self, question: Question, deadline_h: float) -> None:
         question.circuits = [
             _terms_of(state, self._control) for state in self._control.constraints.by_name.values()

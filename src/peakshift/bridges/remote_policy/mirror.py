@@ -47,6 +47,10 @@ class MirrorGrid(Grid):
         tariff = self._receiver.tariff if self._receiver else None
         self._limits = LimitReceiver(tariff, begin.supply, first)
         super().__init__(self._limits.control, _cost(begin.cost), begin.seed or 0, calendar)
+        self._control.is_real_time = begin.real_time
+        if (charges := self._control.charges) is not None:
+            for part, so_far in zip(charges.parts, first.so_far, strict=False):
+                part.resume(so_far)
         self.orders: list[Order] = []
         self._enquirers: dict[str, Demand] = {}
 

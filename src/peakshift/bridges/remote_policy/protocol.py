@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 
+from peakshift.control.charges import SoFar
 from peakshift.control.estimates import Estimates
 from peakshift.control.notes import FieldValue, WakeReason
 from peakshift.model.billing.demand_charge import PeakPeriod, Ratchet
@@ -207,7 +208,8 @@ class Question(msgspec.Struct, omit_defaults=True):
     now, and `prices` are those not sent before: start_h, end_h, price and export price. Under limits,
     `limits` are those not sent before: circuit, start_h, end_h and limit_kw. Once a call is announced they
     come again from now, in place of the earlier ones. With a demand charge or tiers, `loads`
-    are the changes of the load since the last question: time_h and kW.
+    are the changes of the load since the last question: time_h and kW. Under serve they go on from
+    `so_far`, which the first question after `begin` has for each demand charge, and then for the tiers.
     """
 
     v: Literal[1]
@@ -226,6 +228,7 @@ class Question(msgspec.Struct, omit_defaults=True):
     cost: dict[str, Any] | None = None
     error: str | None = None
     max_bytes: int | None = None  # with `begin`, if the broker has a limit: a larger answer must go in parts
+    real_time: bool = False  # with `begin`, under serve: drivers wait for each decision
     start: str | None = None
     timezone: str | None = None
     tariff: TariffTerms | None = None
@@ -236,6 +239,7 @@ class Question(msgspec.Struct, omit_defaults=True):
     limits: list[LimitRow] = []
     calls: list[tuple[float, float, float]] = []  # announced and not yet over: start_h, end_h and limit_kw
     grants: list[Grant] = []
+    so_far: list[SoFar] = []
     loads: list[tuple[float, float]] = []
     batteries: list[BatteryTerms] = []
     battery: str | None = None

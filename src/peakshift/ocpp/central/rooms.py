@@ -18,12 +18,17 @@ class Building:
 
     def __init__(self, site: Resolved, supply: Supply, clock: SiteClock, stale_s: float | None) -> None:
         """`stale_s` is None if there is no meter."""
-        self.supply, self.limits, self._clock, self._stale_s = supply, site.limits, clock, stale_s
+        self.supply, self._clock, self._stale_s = supply, clock, stale_s
+        self.follow(site)
+        self._readings: deque[tuple[int, int]] = deque()  # until when each counts, and the load
+        self._fresh_us = -NEVER  # until when the meter is believed
+
+    def follow(self, site: Resolved) -> None:
+        """From now on, the limits and the base load are these. The circuits stay the same."""
+        self.limits = site.limits
         self.rows = site.limits.rows if site.limits else ()
         self._rooms = [Cursor(row.room) for row in self.rows]
         self._stated, self._highest_mw = Cursor(site.base), to_mw(site.base.span[1])
-        self._readings: deque[tuple[int, int]] = deque()  # until when each counts, and the load
-        self._fresh_us = -NEVER  # until when the meter is believed
 
     @property
     def is_stale(self) -> bool:

@@ -36,9 +36,11 @@ class Agents(Clock):
         super().__init__(host, carrier)
         self._central, self.decisions = central, 0
         self.controller = host.agents[CONTROLLER] = Controller(CONTROLLER, host, policy, inputs)
+        state = self.controller.decider.state
+        state.is_real_time = True
+        state.now_us = host.now_us = central.clock.now_us
         self._appliances: dict[Connector, ConnectorAppliance] = {}
-        self._bases = {METER: Cursor(inputs.site_base)}
-        self._bases |= {device_address(home): Cursor(kind.base) for home, kind in inputs.homes.items()}
+        self._bases = _bases_of(inputs)
         self._bases_mw: dict[str, int] = {}
         self._reserves: dict[str, Reserve] = {}
         self._base_us = NEVER  # when a stated base load next changes
@@ -46,6 +48,11 @@ class Agents(Clock):
     @property
     def next_us(self) -> int:
         return min(self.host.next_timer_us(), self._base_us)
+
+    def revise(self, inputs: Inputs) -> None:
+        """The scenario's files have been read again."""
+        self._bases = _bases_of(inputs)
+        self.controller.revise(inputs)
 
     async def play(self, time_us: int, decide: Decide) -> None:
         """Tell the controller all that has changed, and carry its commands to the connectors."""
@@ -89,3 +96,9 @@ class Agents(Clock):
             if reserve != self._reserves.get(charger.name, Reserve(0, charger.phases)):
                 self._reserves[charger.name] = reserve
                 host.agents[device_address(charger.name)].send(CONTROLLER, reserve)
+
+
+def _bases_of(inputs: Inputs) -> dict[str, Cursor]:
+    """By the address that reports each."""
+    homes = {device_address(home): Cursor(kind.base) for home, kind in inputs.homes.items()}
+    return {METER: Cursor(inputs.site_base), **homes}

@@ -11,20 +11,21 @@ from peakshift import __version__
 from peakshift.agents.addresses import DIALECT, LOG
 from peakshift.agents.log import LogAgent
 from peakshift.bridges.remote_policy.client import RemoteClient
-from peakshift.control.prices import Prices
 from peakshift.emulation.observer import RunObserver
 from peakshift.model.errors import PolicyError, in_words
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.units import NEVER
 from peakshift.ocpp.central.system import CentralSystem
+from peakshift.ocpp.clock import US_PER_S
 from peakshift.ocpp.control.agents import Agents, Decide
 from peakshift.ocpp.control.broker import BrokerLink
 from peakshift.ocpp.control.thread import PolicyThread
+from peakshift.ocpp.records.charges import keep_charges, resume_charges
 from peakshift.ocpp.records.trace import history
 from peakshift.policies.planner import Planner
 from peakshift.policies.policy import Policy, has_hook
 from peakshift.policies.remote import Remote
-from peakshift.policies.sharing import Fair, Sharing
+from peakshift.policies.sharing import Fair
 from peakshift.results.recorded import Recorded
 from peakshift.runtime.exchange import POLICY_LEVEL, Exchange
 from peakshift.runtime.limits import patience_s
@@ -38,13 +39,14 @@ from peakshift.runtime.wire import VERSION
 _COMPILES_WITHIN_S = 120.0  # a planner's first decision after an install
 _MOST_BEHIND_S = 1.0
 _AGAIN_S = 1.0
+_KEEP_EVERY_US = 10 * US_PER_S  # the most of the bill's count that a kill can lose
 
 
 class Supervisor:
     def __init__(
         self, central: CentralSystem, inputs: Inputs, link: BrokerLink, onlooker: RunObserver
     ) -> None:
-        self.inputs = inputs  # whose tariff may be replaced at any time
+        self.inputs = inputs  # replaced when the scenario's files are read again
         self.observers: list[Callable[[Message[Any]], None]] = []
         self.recorded = Recorded()
         self.deciding, self.notice = "", ""  # the policy's name, and why that is not the scenario's
@@ -97,7 +99,8 @@ class Supervisor:
             f"  peakshift policy llf --broker {link.broker.address} --run-id {link.run_id}"
         )
         watchdog, quotes = Watchdog(exchange), has_hook(policy, "on_enquiry")
-        await supervised(client.begin(self.inputs, policy, NEVER, quotes=quotes), watchdog.run())
+        begin = client.begin(self.inputs, policy, NEVER, quotes=quotes, real_time=True)
+        await supervised(begin, watchdog.run())
         return client, watchdog
 
     async def _until_fault(self, work: Coroutine[Any, Any, NoReturn]) -> str:
@@ -118,27 +121,29 @@ class Supervisor:
         central, inputs, self.deciding = self._central, self.inputs, name
         specs = {name: each.spec for name, each in central.chargers.items()}
         inputs = replace(inputs, history=(*inputs.history, *history(central.store, specs)))
-        if isinstance(policy, Sharing):
-            policy.pause_h = 0  # real time leaves room for it, and a driver waits for each sharing
         agents = Agents(central, inputs, policy, self._link.carry)
         agents.host.agents[LOG] = LogAgent(LOG, agents.host, self.recorded.add)
         agents.host.observers += self.observers
-        if client is not None:
-            client.attach(agents.controller.decider.state, inputs.limits)
-            await self._play(agents, lambda decision: decision(), client)
-        with closing(PolicyThread()) as thread:
-            await self._play(agents, thread.decide, None)
+        state = agents.controller.decider.state
+        resume_charges(central.store, state, state.now_us)
+        try:
+            if client is not None:
+                client.attach(state, inputs.limits)
+                await self._play(agents, lambda decision: decision(), client)
+            with closing(PolicyThread()) as thread:
+                await self._play(agents, thread.decide, None)
+        finally:
+            keep_charges(central.store, state, agents.host.now_us)
 
     async def _play(self, agents: Agents, decide: Decide, client: RemoteClient | None) -> NoReturn:
         central, clock, decider = self._central, self._central.clock, agents.controller.decider
-        tariff, limit_s = self.inputs.tariff, _patience_s(decider.policy)
+        inputs, limit_s, kept_us = self.inputs, _patience_s(decider.policy), clock.now_us
         while True:
             self._news.clear()
-            if self.inputs.tariff is not tariff and (tariff := self.inputs.tariff) is not None:
-                decider.state.prices = Prices(tariff)
-                agents.controller.note_new_prices()
+            if self.inputs is not inputs:
+                agents.revise(inputs := self.inputs)
                 if client is not None:
-                    client.resend_prices()
+                    client.resend()
             # A timer fires at its own time, as the controller's rules expect, unless that is long past.
             now_us = clock.now_us
             time_us = (
@@ -154,6 +159,9 @@ class Supervisor:
                 ) from None
             if agents.decisions != decisions:
                 central.changed()
+            if now_us >= kept_us + _KEEP_EVERY_US:
+                keep_charges(central.store, decider.state, agents.host.now_us)
+                kept_us = now_us
             with suppress(TimeoutError):
                 async with asyncio.timeout(max(0.001, clock.seconds_until(agents.next_us))):
                     await self._news.wait()

@@ -11,13 +11,14 @@ from peakshift.model.text import counted
 from peakshift.ocpp.clock import SiteClock
 from peakshift.ocpp.records.store import FILE, Session, Store
 from peakshift.ocpp.records.trace import demand_of, job_of
-from peakshift.ocpp.scenario import ServedScenario
+from peakshift.ocpp.scenario import ServedScenario, is_about_cover
 from peakshift.results.folder import write_summary
 from peakshift.results.metering import Metering
 from peakshift.results.versions import versions
 from peakshift.scenario.demands.trace import write_trace
 
 _SHORTEST_US = 1_000_000
+_UNKNOWN = ("unserved_kwh", "served_share", "on_time_share", "missed_deadline")  # they depend on the needs
 _NOTE = (
     "These are real sessions. Each one's need is taken to be what its meter gave, so what a car lacked is "
     "not known. The base load is the stated one."
@@ -48,7 +49,8 @@ def write_folder(
             job, drawn = metering.ledger.add(demand), job_of(session, demand, store, clock.lag_us)
             job.changes, job.demand, job.finished = drawn.changes, drawn.demand, drawn.finished
     summary = heading | metering.close()
-    summary["notes"] = [*heading["notes"], _NOTE]
+    summary["demands"] |= {key: None for key in _UNKNOWN if key in summary["demands"]}
+    summary["notes"] = [*heading["notes"], *filter(is_about_cover, scenario.notes), _NOTE]
     if left_out := len(stored) - len(sessions):
         summary["notes"].append(
             f"{counted(left_out, 'session')} of chargers that the scenario no longer has are left out."
@@ -74,6 +76,9 @@ def write_folder(
 def _add_meters(path: Path, sessions: list[Session]) -> None:
     with path.open(encoding="utf-8", newline="") as file:
         header, *rows = csv.reader(file)
+    if "unserved_kwh" in header:
+        for row in rows:
+            row[header.index("unserved_kwh")] = ""
     with path.open("w", encoding="utf-8", newline="") as file:
         table = csv.writer(file, lineterminator="\n")
         table.writerow([*header, "delivered_kwh", "transaction", "open"])

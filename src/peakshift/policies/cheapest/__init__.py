@@ -41,7 +41,8 @@ class Cheapest(Policy):
             unsettled, self._unsettled = self._unsettled, None
             for demand in unsettled.values():
                 self._plan(demand, grid)
-        for demand in grid.quoted_again():
+        are_new = "prices" in grid.woken_by
+        for demand in (*grid.waiting, *grid.paused, *grid.running) if are_new else grid.quoted_again():
             self._plan(demand, grid)
         self._preheating.look(grid)
         self._timetable.catch_up(grid)

@@ -19,6 +19,11 @@ class Mpc(Planner):
     estimates = "likely"  # its caution lies in keeping more room than those need, and in using it
     _IGNORED_CUT = 0.0  # each would add a little to the peak
 
+    def on_wake(self, grid: Grid) -> None:
+        if "prices" in grid.woken_by:
+            self._least_bill.forget_prices()
+        super().on_wake(grid)
+
     def _can_plan(self, grid: Grid) -> bool:
         """A home that goes by quotes alone has no price until it has a demand."""
         return grid.price is not None

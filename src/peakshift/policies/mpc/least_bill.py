@@ -41,6 +41,9 @@ class LeastBill:
         self._usual = UsualPeaks(forecast, self._prices)
         self._paid_kw = math.inf  # in the present interval of the last plan
 
+    def forget_prices(self) -> None:
+        self._prices.renew_h = 0.0
+
     def house_terms(self, times_h: list[float], grid: Grid) -> Terms:
         return bill_terms(times_h, self._prices, self._forecast, grid)
 

@@ -22,12 +22,12 @@ class PriceForecast:
         self._seen: list[tuple[float, float, float]] = []  # from when, the price and the export price
         self._steps = np.empty((0, 3))
         self._marginal = MarginalPrices()
-        self._renew_h = 0.0
+        self.renew_h = 0.0
 
     def intervals(self, grid: Grid, until_h: float, edges_h: list[float], kept_h: list[float]) -> Floats:
         """Rows of edges, prices and export prices. It keeps what it can of `edges_h`, and all of `kept_h`."""
         now_h = grid.now_h
-        if now_h >= self._renew_h:
+        if now_h >= self.renew_h:
             self._renew(grid)
         hours = range(int(now_h) + 1, math.ceil(until_h) + 1)
         wanted = np.array(sorted([*edges_h, *hours]), np.float64)
@@ -35,7 +35,7 @@ class PriceForecast:
 
     def _renew(self, grid: Grid) -> None:
         now_h = grid.now_h
-        self._renew_h = min(now_h + _DAY_H, grid.next_prices_h or math.inf)
+        self.renew_h = min(now_h + _DAY_H, grid.next_prices_h or math.inf)
         until_h = now_h + _DAY_H + FURTHEST_H
         known = self._marginal(until_h, grid)
         steps = [step for step in self._seen if step[0] < now_h]

@@ -128,7 +128,7 @@ class Planner(Policy):
         self._usual.count(is_estimated=demand.told != "all")
         self._news_kwh += power_kw * duration_h
         outlook, orders = self._outlook, self._orders
-        if outlook is None or self._news_kwh > _STALE * self._planned_kwh:
+        if outlook is None or self._news_kwh > _STALE * self._planned_kwh or grid._control.is_real_time:
             orders.plan_by(now_h, grid)  # once, after all of this instant's requests
         if self._is_small(power_kw):
             self._plan_for(power_kw, grid)
@@ -172,7 +172,8 @@ class Planner(Policy):
         is_called, self._calls = not {*grid.calls} <= self._calls, {*grid.calls}
         if grid.thermals and self._run_houses(grid, is_called=is_called):
             self._orders.plan_by(now_h, grid)
-        if is_called or not self._orders.hold_at(now_h) or (moved_kw and not self._is_small(4 * moved_kw)):
+        is_outdated = is_called or "prices" in grid.woken_by
+        if is_outdated or not self._orders.hold_at(now_h) or (moved_kw and not self._is_small(4 * moved_kw)):
             self._plan(grid)
         self._orders.catch_up(self._singles, grid)
         self._crowd.release(grid)

@@ -115,7 +115,6 @@ def site_table(summary: Summary) -> Table:
         ]
         for measure in measures.OF_THE_SITE
         if not (measure in measures.OF_DEMANDS and measures.has_only_houses(summary))
-        if not (measure in (measures.UNSERVED, measures.SERVED) and "sessions" in summary)
         if measure.applies(summary) and (value := value_at(summary, measure.key)) is not None
     ]
     subject = "This plan" if summary.get("kind") == "plan" else "This run"

@@ -38,6 +38,7 @@ from peakshift.scenario.settings.tariff.prices import Reward
 from peakshift.scenario.settings.thermal import Outdoors, ThermalAppliance
 from peakshift.scenario.settings.values import (
     Fault,
+    Flag,
     Hours,
     Name,
     Number,
@@ -125,6 +126,8 @@ class Settings(Section):
     """The date and time at which the run begins, such as 2025-01-06 18:00. A Monday at 00:00 if left out."""
     timezone: Zone | None = None
     """The zone whose clocks the homes follow, such as Europe/Oslo. If left out, the clocks never change."""
+    files_may_run_out: Flag = False
+    """Whether a time series may miss the run, in part or wholly. Serve sets it, as a real site must go on."""
     warmup: Hours = 0.0
     """The time at the start that is left out of the means."""
     resolution: Hours | None = None

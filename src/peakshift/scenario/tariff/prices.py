@@ -73,7 +73,7 @@ def currency_of(reader: SeriesReader, given: TariffSettings, of_rate: str | None
 def check_cover(
     reader: SeriesReader, path: KeyPath, form: PriceForm, ends_by: Callable[[int], int | None]
 ) -> None:
-    """A missing price is made up only for a short gap, or where `gaps` asks for that."""
+    """A missing price is made up only for a short gap, or where the settings ask for that."""
     series, calendar = reader.read[path], reader.calendar
 
     def when(time_us: int) -> str:
@@ -94,12 +94,13 @@ def check_cover(
         lacks.insert(0, f"ends at {when(series.end_us)}, but the run goes on to {when(end_us)}")
     if not lacks:
         return
-    if series.end_us <= 0 or int(series.times_us[0]) >= reader.horizon_us:
+    must_cover = not reader.settings.files_may_run_out
+    if must_cover and (series.end_us <= 0 or int(series.times_us[0]) >= reader.horizon_us):
         advice = f" Move the scenario's start, or give the file its own, as in start: {when(begin_us)}."
         raise reader.root.error(
             (*path, "file"), f"{lacks[0]}, so it has no price for it.{advice * bool(series.first)}"
         )
-    if "gaps" not in form.model_fields_set or form.gaps == "error":
+    if must_cover and ("gaps" not in form.model_fields_set or form.gaps == "error"):
         raise reader.root.error((*path, "file"), f"{lacks[0]}. Add the missing prices, or write gaps: hold.")
     stand_in = "the price is 0" if form.gaps == "zero" else "its nearest prices stand in"
     reader.notes.append(f"{path_text(path)}: The file {lacks[0]}. There, {stand_in}.")
