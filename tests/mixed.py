@@ -1,6 +1,7 @@
 """Small random scenarios in which the features meet.
 
-`scenario(seed)` gives valid settings, for `peakshift.run` and the other commands. To try one by hand:
+`scenario(seed)` gives valid settings, for `peakshift.run` and the other commands, and `for_serve(seed)` gives
+them with chargers. To try one by hand:
 
     python tests/mixed.py 17 > mixed.yaml
 
@@ -182,6 +183,14 @@ CALL = {
     "limit": (1, one_of(0, 3, 6)),
     "notice": (0.7, one_of(0.25, 3, 12)),
 }
+CHARGER = {
+    "current": (1, one_of("10A", "16A", "32A")),
+    "phases": (0.4, one_of(1, 3, "L2")),
+    "connectors": (0.3, one_of(2, 4)),
+    "fallback": (0.25, one_of("6A", "10A")),
+}
+METER = {"topic": (1, one_of("house/power")), "unit": (0.5, one_of("W", "A")), "stale": (0.3, one_of("5s"))}
+NOT_SERVED = ["battery", "export_limit", "network", "incentive", "calls", "home_policy", "adoption"]
 
 POLICIES = [
     "default",
@@ -308,6 +317,27 @@ def scenario(seed):
     if is_refused_an_export_limit(settings):
         settings.pop("export_limit", None)
     return settings
+
+
+def for_serve(seed):
+    """The same site with chargers and perhaps a meter. Most have lost what `serve` cannot do."""
+    settings, random = scenario(seed), Random(f"{seed}/serve")
+    settings.setdefault("supply", {"voltage": "230V"})
+    is_cleared = random.random() < 0.8
+    if "base_load" in settings and random.random() < 0.5:
+        settings["meter"] = draw(f"{seed}/meter", METER)
+    for each in settings["homes"]:
+        each["charger"] = draw(f"{seed}/{each['name']}/charger", CHARGER)
+        if settings["supply"].get("phases") == 1:
+            each["charger"].pop("phases", None)
+        if is_cleared:
+            cars = [own for own in each.pop("appliances", []) if own["kind"] == "adjustable"]
+            each["appliances"] = [
+                {key: value for key, value in car.items() if key not in ("power", "min_power", "phases")}
+                for car in cars
+            ]
+            each.pop("battery", None)
+    return {key: value for key, value in settings.items() if not (is_cleared and key in NOT_SERVED)}
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@
 
 import json
 import os
+import re
 from functools import lru_cache
 from pathlib import Path
 from random import Random
@@ -18,9 +19,13 @@ from cases import trace
 import peakshift
 from peakshift import InputError
 from peakshift.cli.main import main
+from peakshift.emulation.observer import RunObserver
 from peakshift.gym import Env
 from peakshift.model.series import StepSeries, lowest
 from peakshift.model.units import to_us
+from peakshift.ocpp.launch import ServeOptions, launch
+from peakshift.ocpp.records.folder import write_folder
+from peakshift.ocpp.records.store import Session
 from peakshift.policies.paper import Default
 from peakshift.results.display.messages import in_words
 from peakshift.scenario.load import load_scenario
@@ -249,6 +254,27 @@ def test_an_episodes_rewards_add_up_to_the_adjusted_bill_or_cost(seed):
         total += reward
     summary = info["summary"]
     assert -total == pytest.approx(summary.get("bill", summary["cost"])["adjusted"], abs=ROUNDING)
+
+
+@pytest.mark.parametrize("draw", [mixed.scenario, mixed.for_serve])
+def test_serve_takes_it_up_and_again_or_refuses_a_setting_by_name(seed, draw, tmp_path):
+    """At speed, the clock stands still until a charger connects."""
+    settings, folder = draw(seed), tmp_path / "site"
+    options = ServeOptions(settings, folder, speed=60)
+    try:
+        with launch(options, RunObserver()) as first:
+            name = first.site.served.chargers[0].name
+            first.store.keep(Session(1, name, 1, "", to_us(1), 0, energy_wh=2000, end_us=to_us(3)))
+            first.store.commit()
+    except InputError as error:
+        named = re.match(r"scenario: (\w+)", str(error))
+        assert (named and named[1] in settings) or "has no charger to serve" in str(error), error
+        assert not folder.exists()
+        return
+    with launch(options, RunObserver()) as again:
+        summary = write_folder(folder, again.site.served, again.clock, to_us(40 * 24), {"notes": []})
+    assert summary["energy_kwh"] - summary["base_energy_kwh"] == pytest.approx(2, abs=0.01)
+    assert len(load_scenario(folder).trace) == 1
 
 
 def test_demands_that_arrive_together_are_all_served_if_a_plan_serves_them(seed):
