@@ -27,7 +27,8 @@ from peakshift.ocpp.status import SiteStatus
 from peakshift.runtime.limits import patience_s
 from peakshift.runtime.message import Message
 from peakshift.runtime.wire import check_name
-from peakshift.scenario.load import Source, build_scenario, read_settings
+from peakshift.scenario.build import build_scenario, read_settings
+from peakshift.scenario.load import Source
 from peakshift.scenario.scenario import Scenario
 from peakshift.scenario.text.document import Node
 from peakshift.scenario.text.overrides import apply_overrides

@@ -15,7 +15,7 @@ from msgspec import Struct
 from peakshift.model.errors import InputError
 from peakshift.ocpp.records.store import Store
 from peakshift.ocpp.scenario import AHEAD_US
-from peakshift.scenario.load import read_settings
+from peakshift.scenario.build import read_settings
 from peakshift.scenario.series import SeriesReader
 from peakshift.scenario.settings.site.limit import CurrentForm
 from peakshift.scenario.text.document import KeyPath, Node, path_text
