@@ -201,3 +201,21 @@ def test_the_rate_travels_with_a_saved_run_and_a_study():
     shutil.copytree(results.folder, "moved")
     Path("rate.json").unlink()
     assert run("moved")["bill"] == results["bill"]
+
+
+@pytest.mark.parametrize(
+    ("rate", "note"),
+    [
+        (RATE | {"servicetype": "Delivery"}, "for delivery only. Give the supplier's charges"),
+        (RATE | {"servicetype": "Energy"}, "for energy only. Give the network's charges"),
+        (RATE | {"energyratestructure": None}, "has no price for energy"),
+    ],
+)
+def test_a_rate_that_is_only_part_of_a_bill_says_so(rate, note):
+    assert note in " ".join(load_scenario(site(rate)).notes)
+    assert "The rate" not in " ".join(load_scenario(site(RATE | {"servicetype": "Bundled"})).notes)
+
+
+def test_a_rate_inside_another_document_is_not_called_a_part_to_leave_out():
+    with pytest.raises(InputError, match="save it by itself"):
+        load_scenario(site({"ElectricTariff": {"urdb_response": RATE}}))

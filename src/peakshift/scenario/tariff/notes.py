@@ -56,8 +56,5 @@ def rate_notes(
             notes.append(f"{rule} is for sites that generate. What a battery exports earns nothing.")
     if given.urdb and given.urdb.without:
         notes.append(f"The bill leaves out the rate's {', '.join(given.urdb.without)}.")
-    if rate.remarks:
-        notes.append(
-            f"The rate has further terms in words ({', '.join(rate.remarks)}), which are not billed."
-        )
+    notes += rate.omissions
     return [f"{path_text(URDB)}: {note}" for note in notes]

@@ -28,6 +28,7 @@ _UNMODELLED = {
     "demandreactivepowercharge": "a charge on reactive power",
     "demandratchetpercentage": "a ratchet that does not say how far it looks back",
 }
+_WORDED = ("attrs", "keyvals")  # how the keys end that hold terms as text
 _PERIODS: dict[str, Period] = {"$/day": "day", "$/month": "month", "": "month", "$/year": "year"}
 
 
@@ -38,7 +39,7 @@ class UtilityRate(NamedTuple):
     demand_charges: list[DemandCharge]
     fixed: list[FixedCharge]
     minimums: list[FixedCharge]
-    remarks: list[str]  # the keys that hold further terms in words, which the database itself does not bill
+    omissions: list[str]  # notes on what a customer would pay beside this bill
 
 
 def read_rate(path: Path, given: UrdbSettings, calendar: Calendar) -> UtilityRate:
@@ -46,6 +47,10 @@ def read_rate(path: Path, given: UrdbSettings, calendar: Calendar) -> UtilityRat
     energy, fixed = read_energy_charges(file, bool(calendar.holidays)), _fixed(file)
     demand_charges = read_demand_charges(file, calendar)
     minimums = _minimums(file)
+    if not (energy.prices or demand_charges or fixed or file.refused):
+        raise RateFault(
+            "has no prices or charges. Download the rate with detail=full, and save it by itself."
+        )
     for key, value in file.values.items():
         if key not in file.read and not _DESCRIPTIVE.fullmatch(key) and has_amount(value):
             file.refused[shorten(key)] = _UNMODELLED.get(key, "which is not a known key")
@@ -55,8 +60,6 @@ def read_rate(path: Path, given: UrdbSettings, calendar: Calendar) -> UtilityRat
             f"has parts that would change the bill and are not modelled: {parts}. To bill only the rest, "
             f"write urdb: {{file: ..., without: [{', '.join([*given.without, *file.refused])}]}}."
         )
-    if not (energy.prices or demand_charges or fixed):
-        raise RateFault("has no prices or charges. Download the rate with detail=full.")
     return UtilityRate(
         shorten(str(file.get("name") or path.name)),
         "USD" if file.text("country") in ("", "usa", "us") else None,
@@ -64,8 +67,21 @@ def read_rate(path: Path, given: UrdbSettings, calendar: Calendar) -> UtilityRat
         demand_charges,
         fixed,
         minimums,
-        [shorten(key) for key, value in file.values.items() if value and key.endswith(("attrs", "keyvals"))],
+        _omissions(file, bool(energy.prices)),
     )
+
+
+def _omissions(file: RateFile, has_prices: bool) -> list[str]:
+    """Where retail is open, the database has the supplier's part and the network's as rates of their own."""
+    notes = []
+    if (service := file.text("servicetype")) in ("delivery", "energy"):
+        other = "the supplier's" if service == "delivery" else "the network's"
+        notes.append(f"The rate is for {service} only. Give {other} charges as settings beside urdb.")
+    elif not has_prices:
+        notes.append("The rate has no price for energy, so a kWh costs only what a price beside urdb adds.")
+    if worded := [shorten(key) for key, value in file.values.items() if value and key.endswith(_WORDED)]:
+        notes.append(f"The rate has further terms in words ({', '.join(worded)}), which are not billed.")
+    return notes
 
 
 def _fixed(file: RateFile) -> list[FixedCharge]:
