@@ -176,3 +176,17 @@ def test_a_series_that_has_stopped_changing_is_not_searched_further(monkeypatch)
     series = StepSeries((Repeating(Week(None), 3, Calendar()), recorded))
     assert [np.array(chunk).tolist() for chunk in series.steps()] == [[[0, 2 * US_PER_H], [4e6, 7e6]]]
     assert len(windows) == 1
+
+
+@pytest.mark.parametrize("night", ["{},\n", ""], ids=["empty cells", "no rows"])
+def test_the_nights_that_an_inverter_does_not_log_are_dark(night):
+    """It logs from 08:00 to 18:00, but for noon on the first day."""
+    rows = [
+        ("{},3\n" if 8 <= hour < 18 and (day, hour) != (1, 12) else night).format(f"2025-06-0{day} {hour}:00")
+        for day in (1, 2)
+        for hour in range(24)
+    ]
+    Path("solar.csv").write_text("time,kW\n" + "".join(rows))
+    found = steps(load(48, start="2025-06-01", solar="solar.csv"), 48)
+    assert [step for step in found if step[0]] == [(8, -3), (18, 0), (32, -3), (42, 0)]
+    assert steps(load(48, start="2025-06-01", solar={"file": "solar.csv", "gaps": "hold"}), 48) == [(0, -3)]

@@ -125,7 +125,7 @@ class SeriesReader:
         options = {key: getattr(form, key) for key in _TABLE_OPTIONS}
         options |= {"start": start, "timezone": zone, "is_zone_assumed": form.timezone is None}
         if isinstance(form, SolarForm):
-            options["quantity"] = "solar"
+            options |= {"quantity": "solar", "gaps": form.gaps if "gaps" in form.model_fields_set else None}
         if isinstance(form, TemperatureForm):
             options["quantity"] = "temperature"
         if isinstance(form, CurrentForm):

@@ -20,6 +20,7 @@ def hourly(header, *rows):
         ("Consumption", "Feed In"),
         ("1-1:1.8.0", "1-1:2.8.0"),
         ("E1", "B1"),
+        ("Offtake Night", "Injection Night"),
     ],
 )
 def test_rows_of_import_and_export_give_their_net(read, drawn, fed):
@@ -109,3 +110,27 @@ def test_an_empty_last_column_of_notes_may_be_left_out(read):
     assert set(read(hourly(header, "3,1,$1.02")).values) == {2}
     with pytest.raises(InputError, match="4 cells, but the header has 5"):
         read(hourly(header, "3,$1.02,"))
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Verbrauch HT (kWh),Verbrauch NT (kWh)", ",6"),
+        ("Off-Peak Usage (kWh),Mid-Peak Usage (kWh),On-Peak Usage (kWh)", "0,6,0"),
+        ("Consumption L1 (W),Consumption L2 (W),Consumption L3 (W)", "1000,2000,3000"),
+        ("General usage (kWh),Controlled load (kWh)", "2,4"),
+        ("Import T1 kWh,Import T2 kWh", "2,4"),
+        ("Load L1 (kW),Load L2 (kW),Total load (kW)", "2,4,6"),
+        ("Consumption (kWh),Returned (kWh)", "7,1"),
+        ("consumo_kWh,energiaVertida_kWh,energiaAutoconsumida_kWh", "7,1,3"),
+        ("levering_normaal kWh,levering_dal kWh,teruglevering_normaal kWh,teruglevering_dal kWh", "3,4,1,0"),
+    ],
+)
+def test_a_load_in_several_columns_is_read_whole(read, header, row):
+    assert set(read(hourly(header, row)).values) == {6}
+
+
+def test_the_parts_of_a_sum_are_named_and_one_can_be_chosen(read):
+    text = hourly("Load L1 (kW),Load L2 (kW)", "2,4")
+    assert 'The load is the sum of "Load L1 (kW)", "Load L2 (kW)".' in read(text).notes
+    assert set(read(text, column="Load L2").values) == {4}

@@ -115,3 +115,21 @@ def test_times_that_can_only_be_ends_are_read_as_ends(read, text, options, first
 )
 def test_a_meters_export_gives_its_load(read, text, options):
     assert read(text.format(*STAMPS), **options).values.tolist() == [5, 7]
+
+
+@pytest.mark.parametrize(
+    ("header", "values", "options"),
+    [
+        ("Time,Price (EUR/kWh)", ["12.30", "-3.50", "8.15", "9.45"], {"quantity": "price"}),
+        ("Time,Erzeugung\n[yyyy-MM-dd HH:mm],[kW]", ["0.00", "0.00", "1.25", "0.00"], {}),
+        ("Time,Interval kWh", ["0.25", "0.30", "1.15", "0.45"], {}),
+    ],
+)
+def test_values_with_two_decimals_are_not_times_of_day(read, header, values, options):
+    rows = [f"2025-10-14 0{hour}:00,{value}" for hour, value in enumerate(values)]
+    assert read("\n".join([header, *rows]), **options).values.tolist() == list(map(float, values))
+
+
+def test_a_column_with_date_and_time_outranks_one_with_only_the_date(read):
+    found = read(day("Date,From,kW", lambda n, end: f"2025-10-14,{end - timedelta(hours=1)},{n}", 60))
+    assert (found.first, found.values.tolist()) == (DAY, list(range(24)))

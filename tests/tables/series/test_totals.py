@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from peakshift import InputError
@@ -54,3 +55,13 @@ def test_a_new_meter_leaves_a_gap_and_no_negative_load(read):
 def test_a_power_cannot_be_a_running_total(read):
     with pytest.raises(InputError, match="needs energies"):
         read(hourly("kW", [1, 2]), running_total=True)
+
+
+def test_a_yield_that_starts_again_each_day_is_asked_about(read):
+    output = [0] * 7 + [1, 2, 3, 4, 4, 3, 2, 1] + [0] * 9
+    text = hourly("Today (kWh)", [sum(output[:hour]) for hour in range(24)] * 3)
+    with pytest.raises(InputError, match="running_total: true"):
+        read(text, quantity="solar")
+    found = read(text, quantity="solar", running_total=True)
+    assert found.at(np.arange(71) * 3_600_000_000).tolist() == (output * 3)[:71]
+    assert read(hourly("Today (kWh)", output * 3), quantity="solar").values.tolist() == output * 3

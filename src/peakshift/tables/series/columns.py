@@ -21,13 +21,22 @@ DERIVED = re.compile(
     r"|self ?consum|auto ?cons|eigenverbr|dire[ck]t"
 )
 SOLAR = re.compile(
-    r"solar|\bpv|photovolt|generat(?:ion|ed)|erzeug|produ[ck](?:ed|[tc]?i)|\byield|ertrag|opwek"
+    r"solar|\bpv|photovolt|genera(?:[tc]ion|ted)|erzeug|produ[ck](?:ed|[tc]?i)|\byield|ertrag|opwek"
 )
 _OUTDOORS = re.compile(r"\bout|ambient|\bair\b|\bdry|aussen|\bext|\bute")
 _PRICE = re.compile(r"price|preis|pri[sx]|prijs|precio|prezzo|preco|hinta|\bcena|tarif|\brate|\brrp|\blb?mp")
-IMPORT = re.compile(r"\bimport|\bdelivered|bezug|from (?:the )?grid|afname|soutir|preliev|\b1 8 0\b")
+IMPORT = re.compile(
+    r"\bimport|\bdelivered|offtake|bezug|netz bezogen|from (?:the )?grid|afname|\blevering|soutir|preli?ev"
+    r"|\b1 8 0\b"
+)
 EXPORT = re.compile(
-    r"\bexport|\breceived|einspeis|feed ?in|to (?:the )?grid|injec|teruglever|immission|\b2 8 0\b"
+    r"\bexport|\breceived|\breturned|ein(?:ge)?speis|feed ?in|to (?:the )?grid|injec|teruglever|immission"
+    r"|\bvertid|\b2 8 0\b"
+)
+# What sets apart the columns that a meter splits one quantity into: its tariffs, phases or circuits.
+PART = re.compile(
+    r"\b(?:(?:t|l|tariff?|rate|phase) ?\d|phase [abc]|[hn]t|(?:hoch|nieder)tarif|day|night|dag|nacht|normaal"
+    r"|dal|(?:(?:off|mid|on) ?)?peak|shoulder|general usage|controlled load(?: \d)?)\b"
 )
 _LABEL = re.compile(r"\b(?:id|no|nr|number|serial|code)\b|nummer|numero|^identifi")
 _SERIES = re.compile(
@@ -98,7 +107,7 @@ def value_column(table: Table, cells: list[list[str]], numeric: list[int], optio
     if len(numeric) == 1:
         return numeric[0]
     loads = [at for at in numeric if quantity == "load" and LOAD.search(words[at])]
-    loads.sort(key=lambda at: DERIVED.search(words[at]) is not None)
+    loads.sort(key=lambda at: (bool(DERIVED.search(words[at])), bool(PART.search(words[at]))))
     has_solar, has_import = (any(kind.search(words[at]) for at in numeric) for kind in (SOLAR, IMPORT))
     # Beside a column of solar, a load may be the whole, or else the import if that has no column.
     if loads and (not has_solar or (has_import and not IMPORT.search(words[loads[0]]))):

@@ -6,14 +6,13 @@ from collections import Counter
 from dataclasses import dataclass
 
 from peakshift.tables import Table, is_missing
-from peakshift.tables.series.columns import DERIVED, EXPORT, IMPORT, LOAD, SOLAR, refuse_several
+from peakshift.tables.series.columns import DERIVED, EXPORT, IMPORT, LOAD, PART, SOLAR, refuse_several
 from peakshift.tables.series.money import price_unit
 from peakshift.tables.series.steps import Point
 from peakshift.tables.titles import title_words
 
 _MINUTE_US = 60_000_000
 _NOT_ENERGY = re.compile(r"var|reactive|blind|cost|price|%|\bgas\b", re.IGNORECASE)
-_TARIFF = re.compile(r"\b(?:(?:t|tariff?|rate) ?\d|[hn]t|day|night|dag|nacht|(?:off )?peak|shoulder)\b")
 # A utility's meter calls its import the consumption. What is called a load is the site's own.
 _CONSUMPTION = re.compile(r"consum|consom|verbrauch|verbruik|forbruk|usage")
 # In the order of testing. E1 and B1 are the channels of an Australian meter.
@@ -60,24 +59,32 @@ def in_rows(table: Table, cells: list[list[str]]) -> tuple[Direction, Direction]
 
 
 def in_columns(table: Table, numeric: list[int]) -> tuple[list[int], list[int]] | None:
-    """The columns of import and export, if there is no other load. Each may have a column for each tariff."""
+    """The columns to add and to take off, if the load is in several and no column has the whole of it."""
     words = {at: title_words(table.header[at]) for at in numeric if not _NOT_ENERGY.search(table.header[at])}
     words = {at: text for at, text in words.items() if not price_unit(table.header[at]).currencies}
     drawn, fed, loads, solar = (
         [at for at in words if kind.search(words[at])] for kind in (IMPORT, EXPORT, LOAD, SOLAR)
     )
+    loads = [at for at in loads if not DERIVED.search(words[at])]
     if not drawn and set(solar) <= set(fed):
         drawn = [at for at in loads if _kind(table.header[at]) is _CONSUMPTION]
-    if not (_add_up([words[at] for at in drawn]) and _add_up([words[at] for at in fed])):
+    if not (fed or solar):
+        drawn = sorted({*drawn, *loads})
+    if not (_add_up([words[at] for at in drawn]) and (not fed or _add_up([words[at] for at in fed]))):
         return None
     if set(drawn) & set(fed) or set(loads) - {*drawn, *fed}:
         return None
-    return (drawn, fed) if any(not is_missing(cell) for cell in table.distinct(fed[0])) else None
+    if not (fed or (drawn[1:] and not solar)):
+        return None
+    drawn, fed = (
+        [at for at in side if not all(map(is_missing, table.distinct(at)))] for side in (drawn, fed)
+    )
+    return (drawn, fed) if drawn else None
 
 
 def _add_up(titles: list[str]) -> bool:
-    """Whether there is one title, or several that differ only in their tariff. A total has no tariff."""
-    return len(titles) == 1 or len({_TARIFF.sub("#", title) for title in titles}) == 1 < len(set(titles))
+    """Whether there is one title, or several that differ only in the part they name. A total names none."""
+    return len(titles) == 1 or len({PART.sub("#", title) for title in titles}) == 1 < len(set(titles))
 
 
 def _kind(name: str) -> re.Pattern[str] | None:

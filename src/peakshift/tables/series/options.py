@@ -8,6 +8,7 @@ from peakshift.tables.reader import Where
 
 GAPS = ("hold", "zero", "interpolate", "error")
 POWERS = ("load", "solar")
+SUNSHINE = ("solar", "ghi", "dni", "dhi")
 
 Quantity = Literal["load", "solar", "price", "temperature", "wind", "ghi", "dni", "dhi", "number"]
 
@@ -35,5 +36,5 @@ class Options:
     swapped_dates: str | None = None
     decimal: str | None = None
     encoding: str | None = None
-    gaps: str = "hold"
+    gaps: str | None = None
     sheet: str | None = None

@@ -20,7 +20,7 @@ from peakshift.tables.series import directions
 from peakshift.tables.series.clocks import Zones, file_clock, ordered
 from peakshift.tables.series.money import PriceUnit
 from peakshift.tables.series.notes import footer_notes, marks_note, others_note, sheet_notes
-from peakshift.tables.series.options import GAPS, POWERS, Options
+from peakshift.tables.series.options import GAPS, POWERS, SUNSHINE, Options
 from peakshift.tables.series.points import read_points
 from peakshift.tables.series.remarks import without_footer
 from peakshift.tables.series.result import Series, TypicalYear
@@ -50,8 +50,8 @@ class SeriesFile:
     """A file whose table and times have been found, and from which one series or several can be read."""
 
     def __init__(self, path: Path, options: Options) -> None:
-        if options.gaps not in GAPS:
-            raise InputError(f"{path}: gaps is {shown(options.gaps)}. {suggestion(options.gaps, GAPS)}")
+        if (gaps := options.gaps) is not None and gaps not in GAPS:
+            raise InputError(f"{path}: gaps is {shown(gaps)}. {suggestion(gaps, GAPS)}")
         self._zone = _given_zone(path, options)
         content = read_content(path, options.encoding, options.sheet)
         source = known_source(content) or Source(find_table(content, choose.is_series_title))
@@ -197,8 +197,8 @@ class SeriesFile:
         local = WallClock(self._zone or self.source.local_zone or clock.zone) if clock else None
         if local and local.zone and self._zone is None and options.is_zone_assumed:
             notes.append(f"The scenario has no timezone, so its clock is taken to be on {local.zone}.")
-        path = self._table.path
-        times, values, end, holes = without_gaps(path, times, values, lengths, options.gaps, local, notes)
+        path, gaps = self._table.path, options.gaps or ("dark" if options.quantity in SUNSHINE else "hold")
+        times, values, end, holes = without_gaps(path, times, values, lengths, gaps, local, notes)
         origin, first, typical = 0, local.calendar(int(times[0])) if local else None, None
         if clock and local and year:
             typical = TypicalYear(-clock.moments(0)[0], year == LEAP_YEAR, local.zone)
@@ -225,7 +225,8 @@ def _net(
     for at, part in enumerate(parts[1:], 1):
         taken = -part.values if at < len(drawn) else abs(part.values)
         net = net.less(replace(part, values=taken, notes=part.notes[1:]))
-    return replace(net, notes=(*net.notes, f"The load is the net of {drawn_names} less {fed_names}."))
+    whole = f"the net of {drawn_names} less {fed_names}" if fed else f"the sum of {drawn_names}"
+    return replace(net, notes=(*net.notes, *[f"The load is {whole}."] * (len(parts) > 1)))
 
 
 def _given_zone(path: Path, options: Options) -> tzinfo | None:

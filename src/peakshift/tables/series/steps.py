@@ -14,6 +14,7 @@ from peakshift.model.units import US_PER_H
 from peakshift.tables.zones import WallClock
 
 _STEADY_ROWS = 4  # so many equal steps in a row are a new resolution, and not rows that are missing
+_NIGHT_H = 6
 
 Times = NDArray[np.int64]
 Values = NDArray[np.float64]
@@ -104,7 +105,11 @@ def without_gaps(
     clock: WallClock | None,
     notes: list[str],
 ) -> tuple[Times, Values, int, list[tuple[int, int]]]:
-    """The times, the values, the end, and the stretches that were filled."""
+    """The times, the values, the end, and the stretches that were filled.
+
+    Beside the setting's choices, `gaps` may be `dark`, for sunshine: inverters log nothing at night, so a gap
+    as long as a night is 0, and a shorter gap is held.
+    """
 
     def span(begin: int, end: int) -> str:
         first, last = (clock.label(int(us)) if clock else f"{us / US_PER_H:g} h" for us in (begin, end))
@@ -137,10 +142,11 @@ def without_gaps(
     if gaps == "error":
         raise InputError(f"{path}: {found}. Fill them in, or write gaps: hold, zero or interpolate.{hint}")
     how = {"hold": "the value before is held", "zero": "the value is 0", "interpolate": "it is interpolated"}
+    how["dark"] = f"the value is 0 if the gap is over {_NIGHT_H} h, and else the value before is held"
     notes.append(f"{found}; there {how[gaps]}.{hint}")
     if gaps == "hold":
         return begins, kept, int(ends[-1]), spans
-    added = ends[holes]
+    added = ends[holes[sizes > _NIGHT_H * US_PER_H] if gaps == "dark" else holes]
     filled = np.zeros(len(added))
     if gaps == "interpolate":
         steps = np.maximum(ends[holes] - begins[holes], sizes // 1000)

@@ -41,7 +41,7 @@ _PARTS = (
 YEARLESS = re.compile(
     r"(\d\d?([-./])\d\d?|[a-z]{3,9}\.? \d\d?|\d\d?\.?[ -][a-z]{3,9})\.?,?\s+(?=\d\d?:\d\d)", re.IGNORECASE
 )
-_NOT_THE_TIME = re.compile(r"updat|creat|modif|publi|export|issued")
+_NOT_THE_TIME = re.compile(r"updat|creat|modif|revis|publi|export|issued")
 _MIDNIGHT = re.compile(r"[ T]00?:00(?::00(?:\.0+)?)?$")
 
 
@@ -103,7 +103,13 @@ def time_columns(table: Table, cells: list[list[str]], name: str | None, has_zon
             found = _with_time_of_day((at,), _after(at, words) if whole_days else [], forms, words)
         else:
             continue
-        return _completed(found, table, forms, words)
+        found = _completed(found, table, forms, words)
+        # A date that recurs with no time of day labels the rows, and another column may have both.
+        if name is None and found.shown == [at] and not found.slots and _are_recurring_days(cells[at]):
+            timed = (one for one in choices if forms[one] == "stamp" and not _are_recurring_days(cells[one]))
+            if (other := next(timed, None)) is not None and not _NOT_THE_TIME.search(words[other]):
+                return _completed(TimeColumns((other,)), table, forms, words)
+        return found
     if name is None and len(parts) == 3:
         return _completed(_with_time_of_day(parts, _after(0, words), forms, words), table, forms, words)
     if len(parts) == 2 and not any(re.fullmatch(_PARTS[0], words[at]) for at in parts):
@@ -140,13 +146,18 @@ def _form(cells: list[str], words: str) -> str | None:
     if form := column_form(split_range(cell)[0] for cell in cells):
         return form
     titled = HOUR.search(words) or PERIOD.search(words)
-    # 12.30 is a time of day only under a title that says so.
-    plain = [cell for cell in cells if titled or TIME.search(words) or not re.fullmatch(r"[\d.]+", cell)]
-    if plain and mostly([clock_slot(cell) for cell in cells if not is_missing(cell)]):
+    # 12.30 is a time of day only under a title that says so, and that names no kW or kWh.
+    may_be_dotted = (titled or TIME.search(words)) and not title_unit(words, "power", "energy")
+    filled = [cell for cell in cells if not is_missing(cell)]
+    if mostly([(may_be_dotted or not re.fullmatch(r"[\d.]+", cell)) and clock_slot(cell) for cell in filled]):
         return "clock"
     if titled and mostly([numbered_slot(cell) for cell in cells]):
         return "numbered"
     return None
+
+
+def _are_recurring_days(cells: list[str]) -> bool:
+    return len(set(cells)) * 2 <= len(cells) and all(":" not in one or _MIDNIGHT.search(one) for one in cells)
 
 
 def _after(at: int, words: list[str]) -> list[int]:

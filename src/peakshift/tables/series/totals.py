@@ -28,7 +28,9 @@ def is_running_total(place: str, title: str, values: Values) -> bool:
         return falls * 10 <= rises or bool(far_from_zero and falls * 3 <= rises)
     if len(values) > 24 and rises >= 12 and falls * 100 <= rises:
         return True
-    if far_from_zero and rises > 1 and falls * 10 <= rises:
+    # An inverter's yield of the day falls only when it starts again, where a load falls by degrees too.
+    restarts = rises >= max(12, falls * 5) and (values[1:] * 5 <= values[:-1])[steps < 0].all()
+    if restarts or (far_from_zero and rises > 1 and falls * 10 <= rises):
         raise InputError(
             f"{place}: the values in {shown(title)} keep rising, as a meter's running total does. Write "
             "running_total: true if they are one, or running_total: false if each is one interval's energy."
