@@ -123,3 +123,11 @@ def test_a_repeated_hour_with_no_zone_asks_for_one(read):
 
 def test_a_column_that_is_not_read_is_named(read):
     assert 'another: "Other"' in read(row_a_day([*HOURS, "Other"], ""), "2020-11-01", unit="kW")[1]
+
+
+def test_the_dashboard_of_aemo_is_in_market_time(read):
+    text = """Settlement Date,Spot Price ($/MWh),Scheduled Demand (MW),Net Import (MW),Type
+14/01/2024 12:05,-3.50,1200,5,ACTUAL
+14/01/2024 12:10,12.30,1210,5,ACTUAL"""
+    steps = {13: -0.0035, 13.0833: 0.0123}
+    assert read(text, "2024-01-14", "Australia/Sydney", quantity="price")[0] == steps

@@ -179,3 +179,23 @@ def test_no_entity_is_expanded(read, entity):
 def test_any_table_of_import_and_export_gives_their_net(read, titles, rows):
     text = f"time,{titles}\n" + "".join(f"{DAY} 0{hour}:00,{row}\n" for hour, row in enumerate(rows))
     assert read(text, DAY)[0] == {0: 2, 1: -2}
+
+
+@pytest.mark.parametrize(("nmi", "hour"), [("8001234567", 0), ("WAAA123456", 0), ("8590000001", -2)])
+def test_nem12_from_western_australia_is_on_the_clock_of_perth(read, nmi, hour):
+    assert read(nem12(channel("E1", 0.5, nmi=nmi)), DAY, "Australia/Perth")[0] == {hour: 1}
+
+
+def test_a_net_channel_is_not_added_to_its_own_import_and_export(read):
+    assert read(nem12(channel("E1", 2), channel("B1", 0.5), channel("N1", 1.5)), DAY, BRISBANE)[0] == {0: 3}
+    assert read(nem12(channel("E2", 2), channel("N1", 1.5)), DAY, BRISBANE)[0] == {0: 7}
+
+
+def test_a_revised_day_replaces_all_of_one_with_shorter_intervals(read):
+    assert read(nem12(channel("E1", 9, minutes=5), channel("E1", 0.5)), DAY, BRISBANE)[0] == {0: 1}
+
+
+def test_the_xml_of_duke_energy_is_refused_by_name(read):
+    block = tags(interval=tags(secondsPerInterval=900), IntervalReading=tags(value=0.1))
+    with pytest.raises(InputError, match=r"Duke Energy.*local time and kWh"):
+        read(feed(entry("/b", tags(IntervalBlock=block))), DAY)

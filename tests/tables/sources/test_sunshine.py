@@ -115,3 +115,25 @@ def test_output_needs_no_setting(read, name):
 def test_totals_by_the_month_are_refused_with_what_to_download(read, text):
     with pytest.raises(InputError, match=r"totals by the month. Download its .?[Hh]ourly"):
         read(text, "2025-01-01", quantity="solar")
+
+
+def open_meteo(name, unit, values):
+    """As CSV and as JSON. They were downloaded in summer, so January is at UTC+2 too."""
+    times = ["2024-01-14T13:00", "2024-01-14T14:00"]
+    about = {"latitude": 52.5, "utc_offset_seconds": 7200, "timezone": BERLIN}
+    table = "".join(f"{time},{value}\n" for time, value in zip(times, values, strict=True))
+    hourly = {"hourly_units": {"time": "iso8601", name: unit}, "hourly": {"time": times, name: values}}
+    return (
+        f"{','.join(about)}\n{','.join(map(str, about.values()))}\n\ntime,{name} ({unit})\n{table}",
+        json.dumps(about | hourly),
+    )
+
+
+@pytest.mark.parametrize("text", open_meteo("temperature_2m", "°F", [41, 50]), ids=["CSV", "JSON"])
+def test_open_meteo_keeps_its_offset_and_not_its_zone(read, text):
+    assert read(text, "2024-01-14", BERLIN, quantity="temperature")[0] == {12: 5, 13: 10}
+
+
+@pytest.mark.parametrize("text", open_meteo("shortwave_radiation", "W/m²", [200, 100]), ids=["CSV", "JSON"])
+def test_the_sunshine_of_open_meteo_is_that_of_the_hour_before(read, text):
+    assert read(text, "2024-01-14", BERLIN, quantity="solar")[0] == {11: 0.2, 12: 0.1}

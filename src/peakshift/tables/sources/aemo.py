@@ -8,13 +8,20 @@ from peakshift.tables.zones import fixed_zone
 
 MARKET_TIME = fixed_zone(10 * US_PER_H)
 
-_COLUMNS = {"time": ("SETTLEMENTDATE",), "price": ("RRP",), "load": ("TOTALDEMAND",)}
+# The second titles are those of the market's dashboard.
+_COLUMNS = {
+    "time": ("SETTLEMENTDATE",),
+    "price": ("RRP", "Spot Price ($/MWh)"),
+    "load": ("TOTALDEMAND", "Scheduled Demand (MW)"),
+}
+_VALUE_KEYS = {"rrp", "totaldemand", "scheduleddemandmw"}
 _UNITS = {"RRP": "AUD/MWh", "TOTALDEMAND": "MW"}
 
 
 def read(content: Content) -> Source | None:
     table = _report(content) or table_under(
-        content, lambda keys: "settlementdate" in keys and {"rrp", "totaldemand"} & set(keys)
+        content,
+        lambda keys: "settlementdate" in keys and _VALUE_KEYS & set(keys),
     )
     if table is None:
         return None

@@ -38,6 +38,11 @@ def read(content: Content) -> Source | None:
     if not content.text.lstrip().startswith("<") or "IntervalReading" not in content.text:
         return None
     path, root = content.path, _parsed(content)
+    if root.find(".//{*}secondsPerInterval") is not None:
+        raise InputError(
+            f"{path}: this is Duke Energy's own kind of XML, which does not say what clock it is on. Open it "
+            "in a spreadsheet, and save a table with each reading's local time and kWh."
+        )
     parts = _parts(root)
     meters = [
         part for part in parts["UsagePoint"] if _text(part.element, "ServiceCategory/kind") in _ELECTRICITY

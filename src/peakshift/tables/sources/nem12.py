@@ -6,10 +6,12 @@ The library nemreader is not used: it skips a day with too few values, and reads
 import math
 import re
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
 from peakshift.model.errors import InputError
+from peakshift.model.units import US_PER_H
 from peakshift.tables.content import Content, Grid
 from peakshift.tables.numbers import number_columns
 from peakshift.tables.reader import Table
@@ -18,10 +20,12 @@ from peakshift.tables.sources.aemo import MARKET_TIME
 from peakshift.tables.sources.meters import COLUMNS, Channel, meter_table
 from peakshift.tables.sources.source import Source, grid_with
 from peakshift.tables.titles import UNITS, named_unit
+from peakshift.tables.zones import fixed_zone
 
 # By the suffix's first letter. The others are reactive energy, voltages, or a second meter as a check.
 _IS_EXPORT = {"E": False, "N": False, "B": True}
 _QUALITY = re.compile(r"[AEFNSV](?:\d\d)?", re.IGNORECASE)
+_WESTERN_NMI = re.compile(r"80(?:0[1-9]|1\d|2[01])|WAAA")  # Western Australia is outside the market
 _DAY_S = 86_400
 
 
@@ -39,14 +43,23 @@ def read(content: Content) -> Source | None:
         raise InputError(
             f"{content.path}: no channel has the energy imported (E1) or exported (B1). Ask for those."
         )
-    table, notes = meter_table(content.path, "NMI", list(records.channels.values()))
+    table, notes = meter_table(content.path, "NMI", _without_nets(list(records.channels.values())))
     if records.left_out:
         notes.append(f"Left out {listing(list(records.left_out))}: only channels E, B and N hold the energy.")
     if records.estimated:
         notes.append(f"{records.estimated:,} of the readings are marked as estimates or substitutes.")
     if records.revised:
         notes.append(f"{records.revised:,} of the days come twice in a channel, and the later row is read.")
-    return Source(table, "NEM12", MARKET_TIME, columns=COLUMNS, has_meters=True, notes=tuple(notes))
+    source = Source(table, "NEM12", MARKET_TIME, columns=COLUMNS, has_meters=True, notes=tuple(notes))
+    if all(_WESTERN_NMI.match(nmi) for nmi, _ in records.channels):
+        return replace(source, name="NEM12 in Western Australia", zone=fixed_zone(8 * US_PER_H))
+    return source
+
+
+def _without_nets(channels: list[Channel]) -> list[Channel]:
+    """N1 is the net of E1 and B1, so beside those it would count their energy twice."""
+    imports = {(one.meter, one.name[1:]) for one in channels if one.name[0] == "E" and one.readings}
+    return [one for one in channels if one.name[0] != "N" or (one.meter, one.name[1:]) not in imports]
 
 
 class _Records:
@@ -98,7 +111,10 @@ class _Records:
             )
         midnight = _midnight_s(cells[1])
         self._day = range(midnight, midnight + _DAY_S, self._length_s)
-        self.revised += midnight in channel.readings
+        if midnight in channel.readings:  # the earlier row may have had shorter intervals
+            self.revised += 1
+            for start in range(midnight, midnight + _DAY_S, channel.readings[midnight][0]):
+                del channel.readings[start]
         for start, cell in zip(self._day, values, strict=True):
             try:
                 energy = math.nan if is_missing(cell) else self._numbers.read(cell) * self._to_kwh

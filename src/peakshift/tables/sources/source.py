@@ -79,6 +79,15 @@ def table_under(content: Content, test: Callable[[list[str]], object]) -> Table 
     return find_table(content, list(filter(None, found[0].head[found[1]].cells)))
 
 
+def stated_under(content: Content, key: str) -> dict[str, str]:
+    """A small table of one row above the main one, by its titles as keys; empty if none has this key."""
+    if (found := grid_with(content, lambda keys: key in keys)) is None:
+        return {}
+    grid, at = found
+    cells = [cell for row in grid.head[at + 1 : at + 2] for cell in row.cells]
+    return dict(zip(grid.head_keys[at], cells, strict=False))
+
+
 def stated_number(place: str, name: str, cell: str, most: float) -> float:
     """A small number in the lines above a table, such as a latitude."""
     try:
