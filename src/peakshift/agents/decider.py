@@ -157,8 +157,7 @@ class Decider:
         for demand in state.changed:
             if demand.due_us != NEVER:
                 due.add(demand.due_us, demand)
-        while due.next_us != NEVER and due.items[due.next_us][-1].due_us != due.next_us:
-            due.drop_last()  # it has started meanwhile, or has another plan
+        due.drop_stale(_has_moved)
         self.next_us = due.next_us if due.next_us < self._wakes.next_us else self._wakes.next_us
         if self._has_parts:
             self.next_us = min(self.next_us, self._review_us, self._standing_us, state.calls.next_us)
@@ -309,6 +308,11 @@ class Decider:
             raise blame(self.policy, error, hook, demand, now_h, notes) from error
         if opened is not None:
             self._start_if_due(opened)
+
+
+def _has_moved(demand: DemandState, due_us: int) -> bool:
+    """Whether a demand has started since it was entered for this time, or has another plan."""
+    return demand.due_us != due_us
 
 
 def _by_home_and_demand(report: tuple[str, Any]) -> tuple[str, bool, str]:

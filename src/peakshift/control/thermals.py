@@ -123,9 +123,7 @@ class Thermals(Fleet[ThermalState]):
                 if is_stale and thermal.review_us > now_us and not thermal.home_decides:
                     thermal.review_us = thermal.thermostat.next_us(now_us)
                     self.agenda.add(thermal.review_us, thermal)
-        agenda = self.agenda
-        while agenda.next_us != NEVER and agenda.items[agenda.next_us][-1].review_us != agenda.next_us:
-            agenda.drop_last()
+        self.agenda.drop_stale(lambda thermal, time_us: thermal.review_us != time_us)
 
     def _notice(self, state: ControlState, thermal: ThermalState) -> None:
         """A review that no order caused, so the policy hears of what it finds."""

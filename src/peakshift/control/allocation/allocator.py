@@ -246,8 +246,7 @@ class Allocator:
 
     def _next_us(self) -> int:
         state, agenda = self._state, self._agenda
-        while agenda.next_us != NEVER and agenda.items[agenda.next_us][-1].stamp < 0:
-            agenda.drop_last()
+        agenda.drop_stale(lambda device, _: device.stamp < 0)
         next_us = min(
             state.constraints.next_us, agenda.next_us, self._guard.next_us if state.is_guarded else NEVER
         )
