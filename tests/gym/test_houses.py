@@ -4,7 +4,7 @@ import pytest
 from cases import NIGHT_RATE, heated, house, run
 
 from peakshift import InputError
-from peakshift.gym import OBSERVED, OBSERVED_OF_HOUSES, Env
+from peakshift.gym import OBSERVED, OBSERVED_OF_HOUSES, AgentPolicy, Env
 
 
 def play(env, action):
@@ -63,3 +63,4 @@ def test_an_action_keeps_its_shape_where_the_only_house_decides_for_itself():
     settings["homes"].append({"name": "flat", "appliances": [washer]})
     _, rewards, summary = play(Env(settings, step="1h"), [1, 0])
     assert -sum(rewards) == pytest.approx(summary["bill"]["adjusted"])
+    assert run(settings, policy=AgentPolicy(lambda _: [1, 0], "1h")).fingerprint == summary["fingerprint"]

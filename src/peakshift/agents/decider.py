@@ -329,11 +329,11 @@ def operators_decider(policy: Policy, inputs: Inputs) -> Decider:
     constraints = Constraints(limits, trusts_reports=network is None)
     state = ControlState(inputs.tariff, constraints, fleets_of(specs, deciding=deciding))
     state.calls = Calls(inputs.calls, limits)
-    state.has_unseen_houses = limits is None and any(each.home in deciding for each in inputs.thermals)
     if limits is not None:
         state.granter = Allocator(state, limits, inputs.export_limit, commands_lag=network is not None)
     enquiries = Enquiries(state, US_PER_H if network is None else 2 * network.retry_us) if deciding else None
-    decider = Decider(policy, state, Grid(state, inputs.cost, inputs.seed, inputs.calendar), enquiries)
+    grid = Grid(state, inputs.cost, inputs.seed, inputs.calendar, inputs.standing)
+    decider = Decider(policy, state, grid, enquiries)
     decider.history = inputs.history
     if policy.keeps_time:
         decider.woken, decider.next_us = {"start"}, 0

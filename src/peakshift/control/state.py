@@ -43,7 +43,6 @@ class ControlState:
         self.now_us = 0
         self.load_mw = self.base_mw = 0  # the load, and the part of it that the policy cannot move
         self.constraints, self.fleets = constraints, fleets
-        self.has_unseen_houses = False  # in homes that decide, whose load alone is reported
         self.fleet_of = {name: fleet for fleet in fleets for name in fleet.all}  # each standing device's
         self.batteries = next((each for each in fleets if isinstance(each, Batteries)), None)
         self.calls = Calls()

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from peakshift.control.thermals import Thermals
 from peakshift.gym.houses import set_houses
 from peakshift.gym.observation import Observer
+from peakshift.gym.shape import Shape, shape_of
 from peakshift.model.errors import InputError
 from peakshift.model.units import MW_PER_KW, US_PER_H, parse_quantity, to_us
 from peakshift.policies.demand import Demand
@@ -45,12 +45,6 @@ def read_action(action: object, size: int) -> list[float]:
     return [max(-1.0, min(number, 1.0)) for number in numbers]
 
 
-def _has_houses(grid: Grid) -> bool:
-    """Even in homes that decide, since a seed may change which do, but not an action's shape."""
-    control = grid._control
-    return control.has_unseen_houses or any(isinstance(fleet, Thermals) for fleet in control.fleets)
-
-
 class AgentPolicy(Policy):
     """Runs any function from an observation to an action, as `Env` would with the same `step`."""
 
@@ -66,6 +60,7 @@ class AgentPolicy(Policy):
             raise InputError(f"observe is {observe!r:.80}, but must be a function of the grid.")
         self.step, self._step_us = step, read_length_us(step, "step")
         self._act, self._observe, self._observer = act, observe, Observer(self._step_us)
+        self._shape: Shape | None = None
         self._next_us = 0
         self._share = self._spare_mw = 0.0  # of the power on offer; and what is not yet used of that
         self._slowed: set[Demand] = set()
@@ -109,15 +104,20 @@ class AgentPolicy(Policy):
             room.fill(room.given_mw)
         if self._observe:
             return self._observe(grid), room
-        return self._observer(grid, room, with_houses=_has_houses(grid)), room
+        return self._observer(grid, room, self._shape_in(grid)), room
+
+    def _shape_in(self, grid: Grid) -> Shape:
+        self._shape = self._shape or shape_of(grid._specs)
+        return self._shape
 
     async def _follow_later(self, action: Awaitable[Any], room: Room, grid: Grid) -> None:
         self._follow(await action, room, grid)
 
     def _follow(self, action: object, room: Room, grid: Grid) -> None:
-        batteries = grid.batteries[:1] if grid.batteries and grid.batteries[0].home is None else ()
-        use, *charging = read_action(action, 1 + len(batteries) + _has_houses(grid))
-        if _has_houses(grid):
+        shape = self._shape_in(grid)
+        batteries = grid.batteries[: shape.has_battery]
+        use, *charging = read_action(action, shape.actions)
+        if shape.has_houses:
             set_houses(charging.pop(), grid)
         self._share = (use + 1) / 2
         for battery, share in zip(batteries, charging, strict=True):

@@ -15,9 +15,10 @@ from peakshift.analysis.samples import follows_seed
 from peakshift.analysis.trial import metering_for, play
 from peakshift.gym.agent import AgentPolicy, Observe, read_action
 from peakshift.gym.episodes import FIRST_DRAWN_SEED, Dates, cut, episode_seed
-from peakshift.gym.houses import OBSERVED_OF_HOUSES, HouseAccount
+from peakshift.gym.houses import HouseAccount
 from peakshift.gym.influence import check_influence
-from peakshift.gym.observation import OBSERVED
+from peakshift.gym.observation import observed_size
+from peakshift.gym.shape import shape_of
 from peakshift.gym.spending import Spending, energy_prices
 from peakshift.model.adjustment import EnergyPrices
 from peakshift.model.demand import DemandSpec
@@ -155,11 +156,9 @@ class Env(gymnasium.Env[Any, Any], EzPickle):
             isinstance(unserved_price, Real) and 0 <= unserved_price < np.inf
         ):
             raise InputError(f"unserved_price is {unserved_price!r}. Give a price per kWh of 0 or more.")
-        batteries = sum(spec.home is None for spec in self._whole.batteries)
-        houses = bool(self._whole.thermals)
-        self.action_space = Box(-1, 1, (1 + batteries + houses,), np.float32)
-        observed = len(OBSERVED) + batteries + len(OBSERVED_OF_HOUSES) * houses
-        self.observation_space = observation_space or Box(-1, 1, (observed,), np.float32)
+        shape = shape_of((*self._whole.batteries, *self._whole.thermals))
+        self.action_space = Box(-1, 1, (shape.actions,), np.float32)
+        self.observation_space = observation_space or Box(-1, 1, (observed_size(shape),), np.float32)
         if observe is not None and observation_space is None:
             self._observe = lambda grid: np.asarray(observe(grid), np.float32)
             self.observation_space = Box(-np.inf, np.inf, self._begin(0, self._whole.seed).shape, np.float32)

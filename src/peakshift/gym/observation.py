@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peakshift.gym.houses import OBSERVED_OF_HOUSES, HouseObserver
+from peakshift.gym.shape import Shape
 from peakshift.model.calendar import WEEK_US
 from peakshift.model.site.limits import SITE
 from peakshift.model.units import MW_PER_KW, US_PER_DAY, US_PER_H, to_us
@@ -32,6 +33,10 @@ _AHEAD_US = np.array([0, *_AHEAD_H]) * US_PER_H
 _STEPS_AT_ONCE = 128
 
 
+def observed_size(shape: Shape) -> int:
+    return len(OBSERVED) + shape.has_battery + len(OBSERVED_OF_HOUSES) * shape.has_houses
+
+
 class Observer:
     """Powers are shares of the most that has been on offer so far, and prices of the highest one seen."""
 
@@ -41,19 +46,13 @@ class Observer:
         self._most_kw, self._most_price = 1.0, 1e-9
         self._rows: dict[int, NDArray[np.float32]] = {}  # by time, with the clock and the prices filled in
 
-    def __call__(self, grid: Grid, room: Room, *, with_houses: bool) -> NDArray[np.float32]:
+    def __call__(self, grid: Grid, room: Room, shape: Shape) -> NDArray[np.float32]:
         """`room` has been filled, and no order given."""
         control = grid._control
-        now_us, site, battery = (
-            control.now_us,
-            control.constraints.by_name.get(SITE),
-            grid._batteries.get(SITE),
-        )
-        battery = battery if battery is not None and battery.home is None else None
+        now_us, site = control.now_us, control.constraints.by_name.get(SITE)
+        battery = grid._batteries[SITE] if shape.has_battery else None
         if now_us not in self._rows:
-            self._work_ahead(
-                grid, len(OBSERVED) + (battery is not None) + len(OBSERVED_OF_HOUSES) * with_houses
-            )
+            self._work_ahead(grid, observed_size(shape))
         energies, firm_mw = (
             [0] * (len(_SLACKS_H) + 1),
             control.load_mw - (battery._state.power_mw if battery else 0),

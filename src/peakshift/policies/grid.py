@@ -18,6 +18,7 @@ from peakshift.model.cost import Cost
 from peakshift.model.errors import PolicyError
 from peakshift.model.site.call import NO_LIMIT_MW
 from peakshift.model.site.limits import SITE
+from peakshift.model.site.standing import StandingSpec
 from peakshift.model.units import MW_PER_KW, NEVER, US_PER_H, to_mw, to_us
 from peakshift.policies.arguments import ahead_us, in_a_row, in_amperes, number, numbers, thermal_mw
 from peakshift.policies.battery import Battery
@@ -38,11 +39,21 @@ class Grid:
         "_cost",
         "_random",
         "_seed",
+        "_specs",
         "_standing",
         "_thermals",
     )
 
-    def __init__(self, control: ControlState, cost: Cost, seed: int | str, calendar: Calendar) -> None:
+    def __init__(
+        self,
+        control: ControlState,
+        cost: Cost,
+        seed: int | str,
+        calendar: Calendar,
+        specs: Sequence[StandingSpec] = (),
+    ) -> None:
+        """`specs` are the standing devices of this site or home, whoever runs them."""
+        self._specs = specs
         self._control, self._cost, self._seed, self._calendar = control, cost, seed, calendar
         self._random: Random | None = None
         self._circuits: dict[str, Circuit] = {}

@@ -75,7 +75,8 @@ class Home:
 
     def _take_charge(self, policy: Policy) -> None:
         shared, given = self._shared, self._shared.households
-        fleets = fleets_of(given.standing.get(self.name, ()), self.name)
+        standing = given.standing.get(self.name, ())
+        fleets = fleets_of(standing, self.name)
         state = ControlState(given.tariff and given.tariff.of_a_home, fleets=fleets)
         state.policy_of = "home"
         state.prices, state.calls = shared.prices, Calls(given.calls)
@@ -84,7 +85,8 @@ class Home:
         if given.quoted:
             state.prices = self._quoted = QuotedPrices(shared.prices)
             self._intentions = Intentions(state)
-        self.decider = Decider(policy, state, Grid(state, _FLAT, f"{given.seed} {self.name}", given.calendar))
+        grid = Grid(state, _FLAT, f"{given.seed} {self.name}", given.calendar, standing)
+        self.decider = Decider(policy, state, grid)
         self.decider.history = given.history.get(self.name, ())  # each home learns only from its own
         self.next_us = min(self.next_us, self.decider.next_us)
 
