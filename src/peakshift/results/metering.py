@@ -17,7 +17,7 @@ from peakshift.model.site.inputs import Inputs
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.results.figures.adjustments import Unmetered, adjusted
 from peakshift.results.figures.batteries import battery_figures, until
-from peakshift.results.figures.calls import AroundCalls, call_figures, in_all
+from peakshift.results.figures.calls import AroundCalls, calls_summary
 from peakshift.results.figures.demands import DemandFigures
 from peakshift.results.figures.incentive import IncentiveFigures
 from peakshift.results.figures.limits import LimitFigures
@@ -206,9 +206,7 @@ class Metering:
         if self._phases is not None:
             self._phases.close(end_us, summary, self._limits.excess if self._limits else {})
         if inputs.calls:
-            around = self._calls["load"], self._calls["baseline"]
-            summary["calls"] = [call_figures(call, *around, end_us) for call in inputs.calls]
-            summary["all_calls"] = in_all(summary["calls"])
+            summary |= calls_summary(inputs.calls, self._calls["load"], self._calls["baseline"], end_us)
         if inputs.solar:
             summary["solar"] = self._solar["load"].summary(end_us, lost_kwh)
             unscheduled = self._solar["baseline"].summary(end_us, unscheduled_lost_kwh)

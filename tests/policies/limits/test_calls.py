@@ -107,3 +107,13 @@ def test_heating_ahead_sheds_as_much_with_no_rebound_and_no_cold_room():
     assert ahead["all_calls.shed_kwh"] == plain["all_calls.shed_kwh"]
     assert ahead["load.peak_kw"] < 1.35 * usual_kw < 2 * usual_kw < plain["all_calls.rebound_kw"]
     assert plain["comfort.lowest_c"] < 19 <= ahead["comfort.lowest_c"]
+
+
+def test_a_time_in_several_calls_counts_once_in_what_they_all_shed():
+    """The car would draw 5 kW until 4 h. Some call holds it off from 1 h until 3.5 h."""
+    calls = [
+        {"start": start, "duration": hours, "limit": 0} for start, hours in ((2, 1.5), (1, 2), (1.5, 0.5))
+    ]
+    results = run(trace(CAR, default_kind="adjustable", calls=calls))
+    assert sorted(each["shed_kwh"] for each in results["calls"]) == [2.5, 7.5, 10]
+    assert results["all_calls.shed_kwh"] == 12.5

@@ -1,7 +1,6 @@
 """What each call to cut back shed, and the rebound that followed."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from operator import mul
 from typing import Any
 
@@ -34,18 +33,24 @@ class AroundCalls:
         return loads_mw[held_us > 0].tolist(), held_us[held_us > 0].tolist()
 
 
-def in_all(calls: Sequence[Mapping[str, Any]]) -> dict[str, float | None]:
-    """For studies, which need single figures."""
+def calls_summary(
+    calls: Sequence[Call], load: AroundCalls, baseline: AroundCalls, end_us: int
+) -> dict[str, Any]:
+    """`all_calls` is for studies, which need single figures. A time in several calls counts once there."""
+    figures = [_figures(call, load, baseline, end_us) for call in calls]
+    shed = counted_us = 0
+    for call in sorted(calls, key=lambda call: call.start_us):
+        during = max(call.start_us, counted_us), min(call.end_us, end_us)
+        shed += sum(map(mul, *baseline.held(call, *during))) - sum(map(mul, *load.held(call, *during)))
+        counted_us = max(counted_us, call.end_us)
     highest = {
-        key: max((each[key] for each in calls if each[key] is not None), default=None)
+        key: max((kw for each in figures if (kw := each[key]) is not None), default=None)
         for key in ("rebound_kw", "baseline_rebound_kw")
     }
-    return {"shed_kwh": math.fsum(each["shed_kwh"] for each in calls), **highest}
+    return {"calls": figures, "all_calls": {"shed_kwh": shed / (MW_PER_KW * US_PER_H), **highest}}
 
 
-def call_figures(
-    call: Call, load: AroundCalls, baseline: AroundCalls, end_us: int
-) -> dict[str, float | None]:
+def _figures(call: Call, load: AroundCalls, baseline: AroundCalls, end_us: int) -> dict[str, float | None]:
     """The baseline has no call and no scheduling. Nothing after the run's end counts."""
     during, after = (
         (call.start_us, min(call.end_us, end_us)),
