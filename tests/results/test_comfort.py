@@ -5,6 +5,9 @@ import math
 import pytest
 from cases import heated, house, run
 
+from peakshift.results.display.bills import bill_warnings
+from peakshift.results.display.site import adjustments
+
 TARIFF = {"price": {"00:00": 0.1, "01:00": 0.3}, "unserved_price": 2}
 OFF = [{"start": 0, "duration": 2, "limit": 0}]
 
@@ -40,3 +43,18 @@ def test_the_homes_loads_add_up_to_the_sites():
     results = run(heated(house(initial=None), house(name="annex"), count=3))
     by_home = results.load_by("home", step="1h")
     assert list(by_home.sum(axis=1)) == pytest.approx(list(results.table("load", step="1h").load_kw))
+
+
+def test_a_run_that_is_its_own_baseline_is_not_said_to_cost_more():
+    """The heater is too small, so both end colder and with discomfort."""
+    results = run(heated(house(power="1kW"), tariff=TARIFF))
+    assert results["bill.stored"] > 1 and results["bill.unserved"] > 1
+    assert bill_warnings(results.summary) == []
+
+
+def test_a_net_gain_of_heat_that_adds_to_the_bill_is_explained():
+    """One house gains 0.98 K, at 0.1 a kWh, and the other loses 0.86 K, at 0.3."""
+    warm = house(name="warm", initial=22)
+    results = run(heated(house(), warm, horizon=1, tariff={"price": {"00:00": 0.1, "00:30": 0.3}}))
+    [words] = adjustments(results.summary)
+    assert "more in store than at the start. But some end with less" in words and "That adds" in words

@@ -101,7 +101,7 @@ def why_dearer(
     subject: str, ours: Mapping[str, float], before: Mapping[str, float], currency: str | None
 ) -> str:
     """Empty unless the first bill is the higher."""
-    stored, unserved = ours.get("stored", 0), ours.get("unserved", 0)
+    stored, unserved = (ours.get(part, 0) - before.get(part, 0) for part in ("stored", "unserved"))
     extra, demand = ours["total"] + stored + unserved - before["total"], ours["demand"] - before["demand"]
     if extra < 0.005:
         return ""

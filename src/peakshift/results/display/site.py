@@ -47,6 +47,8 @@ def adjustments(summary: Summary) -> list[str]:
     if abs(heat_kwh := figure("comfort.gained_kwh")) >= measures.NO_KWH:
         change = f"{number(abs(heat_kwh))} kWh {'more' if heat_kwh > 0 else 'less'}"
         stores.append(f"Heating and cooling end with {change} in store than at the start.")
+        if heat_kwh > 0 <= gained_kwh and figure(by.key.replace("adjusted", "stored")) > 0:
+            stores.append("But some end with less, and a loss is priced higher than a gain.")
     words += [
         " ".join([*said, adds(part)]).rstrip()
         for said, part in ((lacks, "unserved"), (stores, "stored"))
