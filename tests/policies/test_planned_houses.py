@@ -43,6 +43,28 @@ def test_an_air_conditioner_cools_ahead_of_a_call(policy):
     assert direct(settings, "default")["comfort.outside_kh"] > 0
 
 
+@pytest.mark.parametrize("policy", ["balance", "mpc"])
+def test_a_home_that_decides_heats_ahead_of_a_call(policy):
+    call = {**CALL, "start": "12.1h"}
+    settings = heated(count=2, horizon=16, calls=[call], tariff={"price": 0.2}, home_policy=policy)
+    results = direct(settings, "default")
+    assert results["comfort.outside_kh"] == 0 == results["calls"][0]["over_kwh"]
+
+
+def test_an_on_off_unit_is_filled_to_the_top_for_a_call_that_needs_it():
+    """To be off for 4.4 h, a house must start at 22.66 °C."""
+    settings = heated(count=4, calls=[{**CALL, "start": "12h", "duration": "4.4h"}])
+    assert direct(settings, "balance")["comfort.outside_kh"] == 0
+
+
+def test_mpc_buys_no_heat_at_the_end_for_more_than_the_bill_credits():
+    """Heat that is left counts at the best COP, 4. The run ends at 2, after an hour at 3.5."""
+    heater = house(modulating=True, deadband=None, setpoint=20, comfort=[20, 23], cop={-10: 2, 10: 4})
+    weather = {"00:00": 10, "06:00": -10, "22:00": 5, "23:00": -10}
+    results = direct(heated(heater, outdoor_temperature=weather, tariff={"price": 0.2}), "mpc")
+    assert results["comfort.gained_kwh"] == pytest.approx(0, abs=0.01)
+
+
 def test_mpc_heats_ahead_of_weather_that_its_heater_cannot_match():
     """At −28 °C it would settle at 17 °C, so six hours of that need 19.54 °C at their start."""
     weather = {"00:00": 5, "12:00": -28, "18:00": 5}

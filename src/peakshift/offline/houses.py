@@ -79,9 +79,12 @@ class Houses:
         return list(teams.values()), np.minimum(margin_k, most_k)
 
     def band(self, times_us: Ints) -> tuple[Floats, Floats]:
-        """The least and the most warmth that a plan may give each house at each time."""
+        """The least and the most warmth that a plan may give each house at each time.
+
+        An on/off unit is planned right up to the ceiling, where the comfort guard's stop does no harm.
+        """
         margins_k = self.margin_k[:, None] * np.minimum(1.0, times_us / US_PER_H / _MARGIN_BY_H)
-        return self.floor[:, None] + margins_k, self.ceiling[:, None] - margins_k
+        return self.floor[:, None] + margins_k, self.ceiling[:, None] - margins_k.clip(max=_CLEAR_K)
 
     def cop_range(self, until_us: int) -> Floats:
         """Each house's worst before a time, and each one's best."""

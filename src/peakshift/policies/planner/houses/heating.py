@@ -57,12 +57,15 @@ class Heating:
         times_h = _times_h(now_h, end_h)
         before, forecast.houses, known.end_h = forecast.houses.get(SITE), {}, end_h
         bounds = list(self._reach.every(known, times_h[-1] + 1, grid).values())
-        changes_h = sorted({step.start_h for bound in bounds for step in bound.steps[1:]})[:_MOST_CHANGES]
-        for time_h in changes_h:
+        # A home sees no limit, so it cannot know its share of a call's, and prepares to get none.
+        off = () if bounds else grid.calls
+        changes_h = {step.start_h for bound in bounds for step in bound.steps[1:]}
+        changes_h |= {time_h for call in off for time_h in (call.start_h, call.end_h) if time_h > now_h}
+        for time_h in sorted(changes_h)[:_MOST_CHANGES]:
             if time_h < times_h[-1] and min(abs(time_h - each) for each in times_h) > SECOND_H:
                 times_h.append(time_h)
         terms = self._terms(sorted(times_h), grid)
-        self._problem.solve(terms, self._turns.warmth()[1], known, bounds, forecast, is_news=is_news)
+        self._problem.solve(terms, self._turns.warmth()[1], known, bounds, forecast, off, is_news=is_news)
         forecast.houses = self._problem.loads()
         now_us, every_us = to_us(now_h), US_PER_H if len(houses) > _MANY else TURN_US
         news_us = to_us(min(float(terms.edges[-1]), grid.next_prices_h or math.inf))

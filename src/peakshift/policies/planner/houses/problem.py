@@ -9,6 +9,7 @@ from peakshift.model.cost import Floats
 from peakshift.model.site.limits import SITE
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.offline.houses import Houses
+from peakshift.policies.circuit import CallStep
 from peakshift.policies.forecast import Forecast
 from peakshift.policies.forecast.planned_load import PlannedLoad
 from peakshift.policies.planner.houses.pricing import Rows, Stores, share
@@ -40,15 +41,20 @@ class Problem:
         known: Known,
         bounds: Sequence[Bound],
         forecast: Forecast,
+        off: Sequence[CallStep],
         *,
         is_news: bool,
     ) -> None:
+        """During the calls that are `off`, the houses are planned to draw nothing."""
         houses, edges = self._houses, terms.edges
         edges_us = np.rint(edges * US_PER_H).astype(np.int64)
         response = houses.response(edges_us, LEAST_TAU_H)
         base_kw = forecast.base_kw(edges) + _run_kw(edges, known.runs)
         demands = of_demands(edges, known.table, forecast.demands(edges))
         most_kw = np.tile(houses.power_kw[:, None], len(base_kw))
+        middles = (edges[:-1] + edges[1:]) / 2
+        for call in off:
+            most_kw[:, (call.start_h < middles) & (middles < call.end_h)] = 0
         rooms = self._rooms(edges, bounds, base_kw, most_kw, demands.most_kw)
         everyone = dict.fromkeys(range(len(houses) + len(demands.par)), 1.0)
         rooms += [(each.name, each.paid_kw - base_kw, each.rate, everyone) for each in terms.charges]
@@ -63,7 +69,9 @@ class Problem:
         typical = math.fsum(np.abs(usual)) / len(usual) or max(float(np.abs(curve_price).max()), _LEAST_PRICE)
         self._dearest = max(self._dearest, float(usual.max()))
         self._cheapest = max(0.0, min(self._cheapest, float(usual.min())))
-        worth = np.array([self._dearest, self._cheapest]) * (edges[-1] == known.end_h)
+        worth = np.zeros((len(houses), 2))
+        if edges[-1] == known.end_h:
+            worth = np.array([self._dearest, self._cheapest]) / houses.cop_range(int(edges_us[-1])).T
 
         own = of_houses(houses, edges_us, response, warmth, most_kw, worth)
         stores = Stores(*(np.concatenate(pair) for pair in zip(own, demands, strict=True)))
@@ -74,7 +82,7 @@ class Problem:
         kw, prices = np.vstack((holding_kw, spread_kw)), np.zeros(rows.room_kw.shape)
         prices[0] = usual
         if len(self.edges):
-            earlier = self.edges[1:-1].searchsorted((edges[:-1] + edges[1:]) / 2)
+            earlier = self.edges[1:-1].searchsorted(middles)
             kw[: len(houses)] = self.kw[:, earlier]
             for row, name in enumerate(names):
                 prices[row] = self._prices[name][earlier] if name in self._prices else 0.0

@@ -16,8 +16,8 @@ def of_houses(
 ) -> Stores:
     """Content is the warmth that power has added, divided by the decay since now, so that it only grows.
 
-    Where the band cannot be kept, the bounds give way to what can be reached. `worth` has the price of a kWh
-    that a house ends without, and of one that it ends with beyond its first warmth.
+    Where the band cannot be kept, the bounds give way to what can be reached. `worth` has, for each house,
+    the price of a kWh of heat that it ends without, and of one that it ends with beyond its first warmth.
     """
     kept, drift, gain = response[:3]
     floor, ceiling = houses.band(edges_us[1:])
@@ -30,7 +30,7 @@ def of_houses(
         warmest = np.minimum(cooled + gain[:, k] * most_kw[:, k], ceiling[:, k])
         floor[:, k] = np.minimum(floor[:, k], warmest)
     decay = kept.cumprod(axis=1)
-    kwh_per_unit = decay[:, -1] * houses.capacity_kwh_per_k / response.cop[:, -1]
+    kwh_per_unit = decay[:, -1] * houses.capacity_kwh_per_k
     least, most = (floor - unheated) / decay, (ceiling - unheated) / decay
     par = (houses.initial - left_alone) / decay[:, -1]
     return Stores(most_kw, gain / decay, least, most, par, kwh_per_unit[:, None] * worth)
