@@ -174,3 +174,11 @@ def test_a_power_that_a_unit_cannot_draw_is_the_policys_fault():
 
     with pytest.raises(PolicyError, match=r'"house/heat-pump" to 1\.5 kW, but that draws 0 or 3 kW'):
         run(heated(), policy=Half)
+
+
+@pytest.mark.parametrize("outdoors", [{"00:00": 12, "10:00": 27.5, "20:00": 15}, 21])
+def test_cheapest_stores_no_heat_that_the_weather_will_bring(outdoors):
+    tariff = {"price": {"06:00": 0.3, "22:00": 0.1}}
+    results = run(heated(horizon="3d", outdoor_temperature=outdoors, tariff=tariff), policy="cheapest")
+    assert results["comfort.outside_kh"] == results["baseline.comfort.outside_kh"] == 0
+    assert results["bill.adjusted"] <= results["baseline.bill.adjusted"]

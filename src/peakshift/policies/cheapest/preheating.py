@@ -2,6 +2,7 @@
 
 import math
 
+from peakshift.model.units import US_PER_DAY
 from peakshift.policies.grid import Grid
 from peakshift.policies.thermal import Thermal
 
@@ -26,7 +27,19 @@ class Preheating:
         left_h = next((each.start_h - grid.now_h for each in dearer), math.inf)
         for thermal in grid.thermals:
             full_c = thermal.comfort_c[thermal.mode == "heat"]
-            grid.set_setpoint(thermal, full_c if left_h < _filling_h(thermal, full_c) else thermal.setpoint_c)
+            is_filling = left_h < _filling_h(thermal, full_c)
+            grid.set_setpoint(thermal, _useful_c(thermal, full_c, grid) if is_filling else thermal.setpoint_c)
+
+
+def _useful_c(thermal: Thermal, full_c: float, grid: Grid) -> float:
+    """No more than a day would use, nor so much that the weather would then take the house past its band."""
+    sign, now_us = thermal._spec.sign, grid._control.now_us
+    warmth, aim, full = sign * thermal.temperature_c, sign * thermal.setpoint_c, sign * full_c
+    unheated = [sign * each.end_c for each in thermal._house.ahead(now_us, 0, now_us + US_PER_DAY)]
+    added_k = aim - min(unheated)
+    if max(unheated) > warmth:
+        added_k = min(added_k, full - max(unheated) - thermal.deadband_k / 2)
+    return sign * min(full, max(aim, warmth + added_k))
 
 
 def _filling_h(thermal: Thermal, full_c: float) -> float:
