@@ -1,11 +1,13 @@
 """The settings of houses and the weather, and what is said of bad ones."""
 
+import json
 from pathlib import Path
 
 import pytest
 from cases import ROOT, heated, house, run, street_of_houses
 
 from peakshift import InputError
+from peakshift.cli.main import main
 from peakshift.model.units import US_PER_H
 from peakshift.scenario.load import load_scenario
 
@@ -26,6 +28,10 @@ from peakshift.scenario.load import load_scenario
         ),
         (heated(house(heat_loss="0W/K")), "heat_loss is 0"),
         (heated(house(comfort=[23, 19])), "Give the lowest first"),
+        (heated(house(comfort=[20.49, 20.51])), "Make it at least 0.05 K wide"),
+        (heated(house(setpoint={"06:00": 21})), "setpoint holds settings, but must be one temperature"),
+        (heated(house(cop={"kind": "uniform", "low": 2, "high": 4})), "cop cannot be a distribution"),
+        (heated(outdoor_temperature=95), "reaches 95, which cannot be in °C. Write Fahrenheit as in"),
         (heated(house(comfort=None)), "comfort is missing. Give the lowest and the highest"),
         (heated(house(deadband=0)), "would switch without end"),
         (heated(house(cop={0: 0})), r"cop\S* is 0. Give from 0.1 to 20"),
@@ -110,3 +116,29 @@ def test_a_run_on_a_weather_file_runs_again_from_its_folder(shared_data):
     )
     results = run(scenario)
     assert run(results.folder).fingerprint == results.fingerprint != run(heated()).fingerprint
+
+
+@pytest.mark.parametrize(
+    ("scenario", "words"),
+    [
+        (heated(house(setpoint=69, comfort=[66, 73], initial=None)), "If that is Fahrenheit, write 69°F"),
+        (heated(outdoor_temperature=40), "heats to 20.5 °C, but the air around it is never under 40 °C"),
+        (heated(house(mode="cool"), count=2), "cools to 20.5 °C, but the air around it is never over 0 °C"),
+    ],
+)
+def test_a_likely_slip_in_a_unit_or_the_mode_is_noted_once(scenario, words):
+    assert sum(words in note for note in load_scenario(scenario).notes) == 1
+
+
+def test_a_house_and_a_tank_that_are_plainly_stated_get_no_note():
+    tank = house(name="tank", setpoint=60, comfort=[50, 75], initial=None, ambient=18)
+    assert not load_scenario(heated(house(), tank)).notes
+
+
+def test_check_says_how_it_read_a_house(capsys):
+    given = house(setpoint="68°F", heat_capacity="1.8e7 J/K")
+    Path("street.json").write_text(json.dumps(heated(given, count=2)))
+    with pytest.raises(SystemExit, match="0"):
+        main(["check", "street.json"])
+    shown = " ".join(capsys.readouterr().out.split())
+    assert "2 × heat-pump, heating to 20 °C, within 19 to 23 °C; time constant 25.0 h" in shown

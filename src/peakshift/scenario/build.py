@@ -34,7 +34,7 @@ from peakshift.scenario.tariff import build_tariff
 from peakshift.scenario.text.document import Node, path_text
 from peakshift.scenario.text.overrides import override
 from peakshift.scenario.text.pandas_tables import without_table_paths
-from peakshift.scenario.thermals import check_thermals, draw_thermals, read_outdoors, too_small
+from peakshift.scenario.thermals import check_thermals, draw_thermals, never_needed, read_outdoors, too_small
 
 _FAR = 30  # mean windows, which no drawn one reaches
 _LINE_TO_LINE_V = {208.0: 120, 380.0: 220, 400.0: 230, 415.0: 240, 480.0: 277}
@@ -72,7 +72,7 @@ def _build(root: Node) -> Scenario:
     check_thermals(reader)
     outdoors = read_outdoors(reader)
     thermals = draw_thermals(settings, outdoors)
-    notes += too_small(thermals, horizon_us)
+    notes += too_small(thermals, horizon_us) + never_needed(thermals, horizon_us)
     homes = build_homes(reader, site_base, trace, thermals)
     base = homes.base
     tariff = (

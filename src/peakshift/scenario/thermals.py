@@ -20,16 +20,18 @@ _OUTDOORS = ("outdoor_temperature",)
 _LEAST = 1e-9  # of a drawn heat loss or capacity
 _MOST_SWITCHES = 50_000_000  # each is kept until the run ends
 _FASTEST_K_PER_H = 1000
+_HOTTEST_AIR_C, _HOTTEST_ROOM_C = 60, 45
 
 
 def read_outdoors(reader: SeriesReader) -> Weather | None:
     if not (series := reader.power({_OUTDOORS: 1})):
         return None
     least_c, most_c = series.span
-    if least_c < COLDEST_C or most_c > HOTTEST_C:
+    if least_c < COLDEST_C or most_c > _HOTTEST_AIR_C:
         raise reader.root.error(
             _OUTDOORS,
-            f"goes from {least_c:g} to {most_c:g}, which cannot be in °C. Check its column and its unit.",
+            f"reaches {least_c if least_c < COLDEST_C else most_c:g}, which cannot be in °C. Write "
+            "Fahrenheit as in 95°F. For a file, check its column, and give unit: °F if it names none.",
         )
     if not any(each.ambient is None for _, _, each in reader.settings.thermals()):
         reader.notes.append("outdoor_temperature has no effect, as no thermal appliance stands in it.")
@@ -99,6 +101,11 @@ def check_thermals(reader: SeriesReader) -> None:
     """Refuses what would switch too often to finish, which is nearly always a slip in a unit."""
     switches = 0.0
     for at, group, each in reader.settings.thermals():
+        if each.ambient is None and each.setpoint > _HOTTEST_ROOM_C:
+            reader.notes.append(
+                f'"{shorten(each.name)}" is set to {each.setpoint:g} °C, and stands outdoors. If that is '
+                f"Fahrenheit, write {each.setpoint:g}°F. For a tank indoors, give it ambient: 18."
+            )
         heat_kw = each.power.moments()[0] * max(cop for _, cop in each.cop)
         rise_k_per_h = heat_kw / each.heat_capacity.moments()[0]
         if rise_k_per_h > _FASTEST_K_PER_H:
@@ -115,6 +122,20 @@ def check_thermals(reader: SeriesReader) -> None:
                 f"brings the run to as many as {switches:,.0f} switches of thermostats, over the limit of "
                 f"{_MOST_SWITCHES:,}. Lower a count, shorten the horizon, or widen a deadband.",
             )
+
+
+def never_needed(specs: Sequence[ThermalSpec], until_us: int) -> list[str]:
+    """For each appliance that the weather leaves idle, as it does if `mode` or a unit was left out."""
+    notes = []
+    for spec in {(each.appliance, each.weather, each.sign, each.setpoint_c): each for each in specs}.values():
+        worst_c = spec.sign * min(spec.sign * each for each in spec.weather.temperatures_c(until_us))
+        if spec.holding_kw(spec.setpoint_c, worst_c) < 0:
+            verb, side = ("heats", "under") if spec.sign > 0 else ("cools", "over")
+            notes.append(
+                f'"{shorten(spec.appliance)}" {verb} to {spec.setpoint_c:.4g} °C, but the air around it is '
+                f"never {side} {worst_c:.4g} °C. Check its mode, and that Fahrenheit is written as in 40°F."
+            )
+    return list(dict.fromkeys(notes))
 
 
 def too_small(specs: Sequence[ThermalSpec], until_us: int) -> list[str]:

@@ -1,6 +1,5 @@
 """`peakshift check`."""
 
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
@@ -11,8 +10,9 @@ from peakshift.model.units import MW_PER_KW, US_PER_H
 if TYPE_CHECKING:
     from peakshift.model.site.call import Call
     from peakshift.model.site.home import HomePolicy
+    from peakshift.model.site.thermal import ThermalSpec
 
-_MOST_CALLS = 6
+_MOST_LINES = 6
 _TOLD = {
     "all": "the true deadline and energy, on arrival",
     "stated": "what drivers state, which may be wrong",
@@ -94,17 +94,13 @@ def check(
             "Batteries": understood["battery"]
             and f"{understood['batteries']:,}, holding {understood['battery']['start_kwh']:,.6g} "
             f"of {understood['battery']['capacity_kwh']:,.6g} kWh at the start",
-            "Thermals": ", ".join(
-                f"{count:,} × {name}"
-                for name, count in Counter(each.appliance for each in scenario.thermals).items()
-            ),
+            "Thermals": _first_few(_thermals(scenario.thermals)),
             "Outdoors": " to ".join(f"{each:.4g} °C" for each in sorted({min(outdoors_c), max(outdoors_c)}))
             if outdoors_c
             else "",
             "Supply": describe_supply(scenario.supply) if scenario.supply else "",
             **limit_rows(understood),
-            "Calls": [_call(each) for each in scenario.calls[:_MOST_CALLS]]
-            + ["..."] * (len(scenario.calls) > _MOST_CALLS),
+            "Calls": _first_few([*map(_call, scenario.calls)]),
             **(tariff_rows(scenario.tariff, scenario.horizon_us) if scenario.tariff else {}),
             "Investment": scenario.settings.investment.in_words() if scenario.settings.investment else "",
             "Policy": describe_policy(**understood["policy"]),
@@ -120,6 +116,24 @@ def check(
         for note in scenario.notes:
             say(note, "bold", label="Note:", stderr=False)
     return understood
+
+
+def _first_few(lines: list[str]) -> list[str]:
+    return lines[:_MOST_LINES] + ["..."] * (len(lines) > _MOST_LINES)
+
+
+def _thermals(specs: Iterable["ThermalSpec"]) -> list[str]:
+    """With the time constants, in which a slip in a unit shows."""
+    alike: dict[str, list[float]] = {}
+    for each in specs:
+        verb, (low_c, high_c) = "heating" if each.sign > 0 else "cooling", each.comfort_c
+        words = f"{each.appliance}, {verb} to {each.setpoint_c:.3g} °C, within {low_c:.3g} to {high_c:.3g} °C"
+        alike.setdefault(words, []).append(each.capacity_kwh_per_k / each.loss_kw_per_k)
+    return [
+        f"{len(taus_h):,} × {words}; time constant "
+        + " to ".join(dict.fromkeys(f"{pick(taus_h):,.1f} h" for pick in (min, max)))
+        for words, taus_h in alike.items()
+    ]
 
 
 def _call(call: "Call") -> str:

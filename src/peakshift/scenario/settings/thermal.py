@@ -41,6 +41,8 @@ def _split(value: object, example: str) -> tuple[float, str]:
 
 
 def read_celsius(value: object) -> float:
+    if isinstance(value, dict | list):
+        raise ValueError(f"{found(value)}, but must be one temperature, such as 20 or 68°F.")
     number, unit = _split(value, "20 or 68°F")
     if (scale := unit.removeprefix("°").strip().upper()) not in ("", "C", "F"):
         raise ValueError(f"{found(value)}, which is not a temperature. Write it like 20.5, 20.5°C or 69°F.")
@@ -71,6 +73,8 @@ def _per_kelvin(units: Mapping[str, float], example: str, value: object) -> floa
 
 
 def _read_cop(value: object) -> CopCurve:
+    if isinstance(value, dict) and "kind" in value:
+        raise ValueError("cannot be a distribution. Give one number, or points such as {-10: 2, 7: 4}.")
     points: dict[float, float] = {}
     for key, cop in (value if isinstance(value, dict) and value else {0: value}).items():
         try:
@@ -92,12 +96,15 @@ def _read_band(value: object) -> tuple[float, float]:
         raise ValueError(f"{found(value)}, but must be the lowest and the highest, as in [19, 23].")
     low_c, high_c = map(read_celsius, value)
     if high_c - low_c < _LEAST_K:
-        raise ValueError(f"is from {low_c:g} to {high_c:g} °C. Give the lowest first, and a wider band.")
+        advice = "Give the lowest first" if high_c < low_c else f"Make it at least {_LEAST_K} K wide"
+        raise ValueError(f"is from {low_c:g} to {high_c:g} °C. {advice}.")
     return low_c, high_c
 
 
 _LOSS = partial(_per_kelvin, {"w": 1000, "kw": 1}, "200W/K or 0.2kW/K")
-_CAPACITY = partial(_per_kelvin, {"wh": 1000, "kwh": 1, "kj": 3600, "mj": 3.6}, "5kWh/K or 18MJ/K")
+_CAPACITY = partial(
+    _per_kelvin, {"wh": 1000, "kwh": 1, "j": 3.6e6, "kj": 3600, "mj": 3.6}, "5kWh/K or 18MJ/K"
+)
 Celsius = Annotated[float, BeforeValidator(read_celsius), WithJsonSchema(_NUMBER_OR_TEXT)]
 _DailyCelsius = Annotated[Day, BeforeValidator(lambda value: read_day(value, read_celsius)), SHAPE]
 
