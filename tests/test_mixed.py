@@ -202,14 +202,13 @@ def test_no_policy_beats_a_plan(seed, objective):
 
 def test_no_sizing_is_under_its_floor(seed):
     settings = mixed.scenario(seed)
-    has_houses = "outdoor_temperature" in settings
-    if has_houses or is_refused_a_limit(settings):
-        with pytest.raises(InputError, match="thermal appliance" if has_houses else "batteries in homes"):
+    if is_refused_a_limit(settings):
+        with pytest.raises(InputError, match="batteries in homes"):
             peakshift.size(settings)
         return
     results = peakshift.size(settings, policy=Random(seed).choice(["llf", "self-consumption"]))
     assert shares_above_all(results.summary) == []
-    if results["limit_kw"] is not None:
+    if results["limit_kw"] is not None and "outdoor_temperature" not in settings:
         assert results["limit_kw"] >= results["floor_kw"] - ROUNDING
     sometimes_report(results, seed)
 

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 from peakshift.analysis.policy_setup import check_policy
 from peakshift.analysis.prepared import Tell
 from peakshift.model.errors import InputError
-from peakshift.model.site.supply import LEAST_A
 from peakshift.model.text import shorten
 from peakshift.results.display.measures import value_at
 from peakshift.results.display.phases import unbalance
@@ -21,8 +20,8 @@ from peakshift.scenario.load import Source, load_scenario, with_default_told
 from peakshift.scenario.policy import PolicyGiven, python_policy
 from peakshift.scenario.scenario import Scenario
 from peakshift.studies.batch import TABLE_NAME
-from peakshift.studies.battery_use import runs_batteries
 from peakshift.studies.sizing.growth import growth_warnings
+from peakshift.studies.sizing.notes import sizing_notes
 from peakshift.studies.sizing.search import LimitSearch, Trial
 from peakshift.studies.sizing.trials import Connection
 from peakshift.studies.workers.package import digest
@@ -61,7 +60,8 @@ def size(
     `limit_kw`, which is None if no limit is enough. Beside it are `learned_kw` for `llf` told nothing,
     `told_kw` for `llf` told all, `floor_kw` with foresight, and `baseline_kw`, the peak with no scheduling.
     With a `supply` the limits are whole amperes, and it has `limit_a` and `fuse_a` too. `table` has the same
-    for all, 99.9% and 99% of the energy, and `.runs` a row for each limit tried.
+    for all, 99.9% and 99% of the energy, and `.runs` a row for each limit tried. With houses, a limit must
+    also leave none less comfortable than no limit does, and `floor_kw` is None.
 
     - `policy`: as for `run`. By default `fair`, or `llf` if the controller is told all.
     - `serve`: the share of the energy to serve in time, as 0.99 or "99%".
@@ -93,11 +93,6 @@ class Sizing:
                 f"{given.policy.place()}: a remote policy needs a broker, and these runs have none. "
                 "Name its file in place of remote."
             )
-        if given.thermals:
-            raise InputError(
-                f'{given.name} has the thermal appliance "{given.thermals[0].name}", and a sizing does not '
-                "weigh comfort. Sweep the limit, or use plan --objective peak for the least with foresight."
-            )
         if own is None:
             check_policy(given)
         self._connection = Connection(given)
@@ -116,13 +111,8 @@ class Sizing:
             self._searches["limit"],
         )
         tell(f"Sizing {scenario.name}.")
-        foresight = Foresight(connection.unlimited())
-        floors_kw = {share: foresight.floor_kw(share) for share in sorted({*_SHARES, self._share})}
-        lowest = {share: connection.steps_for(kw or 0) for share, kw in floors_kw.items()}
-        for share, steps in lowest.items():
-            if scenario.supply is not None and floors_kw[share] is not None:  # it took the phases to be even
-                lowest[share] = connection.floor_a(share, steps, self._searches["told"].least(share, steps))
-                floors_kw[share] = connection.kw(lowest[share])
+        foresight = None if scenario.thermals else Foresight(connection.unlimited())
+        floors_kw, lowest = self._floors(foresight)
         first = max(connection.steps_for(0), min(lowest.values()) * 4 // 5)  # where the chart begins
         is_least = self._search(first, lowest, tell)
         table = [self._row(share, lowest[share], floors_kw[share]) for share in reversed(floors_kw)]
@@ -145,6 +135,7 @@ class Sizing:
             "policy": {"name": scenario.policy.name, "options": scenario.policy.options},
             "told": at_limit["told"],
             "time": {key: at_limit["time"][key] for key in ("horizon_h", "start", "timezone")},
+            **({"thermals": len(scenario.thermals)} if scenario.thermals else {}),
             **asked,
             "baseline_kw": at_limit["baseline"]["peak_kw"],
             **_baseline_a(at_limit),
@@ -157,7 +148,15 @@ class Sizing:
                 if all(row[key] is not None for key in floors)
             ],
             "warnings": [*unbalance(at_limit), *([] if is_grown else growth_warnings(scenario.trace))],
-            "notes": self._findings(at_limit, foresight, found is not None, is_least),
+            "notes": sizing_notes(
+                scenario,
+                at_limit,
+                foresight,
+                self._share,
+                connection.least_a,
+                is_found=found is not None,
+                is_least=is_least,
+            ),
             "fingerprint": digest(
                 repr([(each["limit_kw"], each["fingerprint"]) for each in points]).encode()
             ),
@@ -165,6 +164,20 @@ class Sizing:
             "versions": versions(*SOLVERS),
         }
         return _save(summary, scenario if found is None else connection.limited(found), out)
+
+    def _floors(self, foresight: "Foresight | None") -> tuple[dict[float, float | None], dict[float, int]]:
+        """For each share: the least limit with foresight, and the steps at which a search starts."""
+        connection, shares = self._connection, sorted({*_SHARES, self._share})
+        if foresight is None:
+            mean_kw = max(0.0, min(each.unlimited.mean_kw for each in self._searches.values()))
+            return dict.fromkeys(shares), {share: connection.steps_for(share * mean_kw) for share in shares}
+        floors_kw = {share: foresight.floor_kw(share) for share in shares}
+        lowest = {share: connection.steps_for(kw or 0) for share, kw in floors_kw.items()}
+        for share, steps in lowest.items():
+            if self.scenario.supply and floors_kw[share] is not None:  # it took the phases to be even
+                lowest[share] = connection.floor_a(share, steps, self._searches["told"].least(share, steps))
+                floors_kw[share] = connection.kw(lowest[share])
+        return floors_kw, lowest
 
     def _search(self, first: int, lowest: Mapping[float, int], tell: Tell) -> bool:
         """Makes the runs, from the lowest share up. False if a limit under the answer was left untried."""
@@ -199,37 +212,14 @@ class Sizing:
             | ({} if self.scenario.supply is None else {"limit_a": steps})
             | {"enough": trial.serves(self._share)}
             | {name: value_at(trial.summary, key) for name, key in _COLUMNS.items()}
+            | (
+                {"less_comfortable": trial.less_comfortable, "keeps_up": trial.keeps_up}
+                if trial.unlimited
+                else {}
+            )
             for steps, trial in sorted(search.trials.items())
             if steps >= first
         ]
-
-    def _findings(
-        self, run: Mapping[str, Any], foresight: "Foresight", is_found: bool, is_least: bool
-    ) -> list[str]:
-        scenario, battery, most_served = self.scenario, run.get("battery"), foresight.most_served
-        has_limit, least_a = scenario.settings.limit is not None, self._connection.least_a
-        remarks = {
-            "The scenario's own limit on the site is set aside. Those of its circuits hold.": has_limit,
-            f"The circuits' limits let at most {most_served or 0:.2%} be served, whatever the site's.": (
-                most_served is not None and most_served < self._share
-            ),
-            "With ample room on the site, demands are still short or late: look to the circuits' limits, "
-            "and to the policy.": not is_found and run["demands"]["missed_deadline"],
-            "The scenario is too large for some of the figures with foresight.": most_served is None,
-            "Foresight is given leave to slow and pause every demand that can wait. Some here allow less, so "
-            "its figures are bounds.": not foresight.is_reachable,
-            "Not every lower limit was tried, and a policy may do better under a lower one.": not is_least,
-            f"No limit under {least_a} A was tried, even with foresight: the batteries could then pass "
-            "export_limit.": least_a > LEAST_A,
-            "The batteries start empty, so all that they give has come through the connection.": battery,
-            "This policy leaves the batteries idle, and foresight uses them. Try --policy llf.": (
-                battery and not runs_batteries(scenario.policy.name, limited=True)
-            ),
-            "The answer is for this seed's demands. Try other seeds, and allow a margin.": any(
-                group.appliances for group in scenario.settings.homes
-            ),
-        }
-        return [*(() if has_limit else scenario.notes), *(text for text, holds in remarks.items() if holds)]
 
 
 def _baseline_a(run: Mapping[str, Any]) -> dict[str, float]:

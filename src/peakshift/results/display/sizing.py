@@ -21,7 +21,7 @@ def ways(summary: Summary) -> dict[str, str]:
     own = f"{_TOLD[summary.get('told', 'all')]}, {summary['policy']['name']}"
     others = {"learned": "Told nothing, llf", "told": "Told all, llf"}
     ran = {name: label for name, label in others.items() if name in summary.get("curves", ())}
-    return {"limit": own, **ran, "floor": "With foresight"}
+    return {"limit": own, **ran} | ({} if "thermals" in summary else {"floor": "With foresight"})
 
 
 def unit_of(summary: Summary) -> str:
@@ -44,13 +44,14 @@ def unscheduled_peak(summary: Summary) -> str:
 def verdict(summary: Summary) -> str:
     name, limit_kw = summary["policy"]["name"], summary["limit_kw"]
     served = "every demand" if summary["serve"] == 1 else f"{100 * summary['serve']:g}% of the energy"
+    served += " in time" + ", with no house less comfortable than without a limit" * ("thermals" in summary)
     if limit_kw is None:
-        return f"No limit on the site is high enough for {name} to serve {served} in time."
+        return f"No limit on the site is high enough for {name} to serve {served}."
     if unit_of(summary) == "kW":
-        return f"Under a limit of {limit_kw:,.1f} kW, {name} serves {served} in time."
+        return f"Under a limit of {limit_kw:,.1f} kW, {name} serves {served}."
     fuse = f" The next standard fuse is {summary['fuse_a']:,} A." if summary["fuse_a"] else ""
     limit = f"{summary['limit_a']:,} A on each phase ({limit_kw:,.1f} kW)"
-    return f"Under a limit of {limit}, {name} serves {served} in time.{fuse}"
+    return f"Under a limit of {limit}, {name} serves {served}.{fuse}"
 
 
 def least_limits(summary: Summary) -> Table:
@@ -90,11 +91,15 @@ def limits_tried(summary: Summary) -> Table:
             number(point["unserved_kwh"]),
             f"{point['missed_deadline']:,}",
             number(point["over_kwh"]),
-            "yes" if point["enough"] else "no",
+            *([f"{point['less_comfortable']:,}"] if "thermals" in summary else []),
+            "yes" if point["enough"] else "no" if point.get("keeps_up", True) else "no: under the mean load",
         ]
         for point in summary["points"]
     ]
-    return [f"Limit, {unit_of(summary)}", "In time", "Unserved, kWh", "Missed", "Over, kWh", "Enough"], rows
+    titles = ["In time", "Unserved, kWh", "Missed", "Over, kWh"] + ["Less comfortable"] * (
+        "thermals" in summary
+    )
+    return [f"Limit, {unit_of(summary)}", *titles, "Enough"], rows
 
 
 def _shares(summary: Summary) -> Sequence[Summary]:

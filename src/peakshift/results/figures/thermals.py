@@ -57,14 +57,18 @@ class Course:
             span_us, end_c = self._house.time_us(start_c, edge_c, settles_c), edge_c
         return side * ((settles_c - edge_c) * span_us + self._house.tau_us * (start_c - end_c)) / US_PER_H
 
+    @property
+    def lacking_kh(self) -> float:
+        """The discomfort that more power would have spared it."""
+        return self.under_kh if self.spec.sign > 0 else self.over_kh
+
     def unmetered(self, worst_cop: float, best_cop: float) -> Unmetered:
         """Heat beyond the band is worth nothing. The unserved energy is what would have held the band."""
         spec = self.spec
         ceiling = max(spec.sign * each for each in spec.comfort_c)
         gained_k = min(spec.sign * self.end_c, ceiling) - min(spec.sign * spec.initial_c, ceiling)
-        lacking_kh = self.under_kh if spec.sign > 0 else self.over_kh
         gained_kwh = gained_k * spec.capacity_kwh_per_k / (best_cop if gained_k > 0 else worst_cop)
-        return Unmetered(spec.home, gained_kwh, lacking_kh * spec.loss_kw_per_k / worst_cop)
+        return Unmetered(spec.home, gained_kwh, self.lacking_kh * spec.loss_kw_per_k / worst_cop)
 
 
 class Comfort:

@@ -17,6 +17,7 @@ from peakshift.model.site.supply import LEAST_A
 from peakshift.model.units import MW_PER_KW, US_PER_H
 from peakshift.policies.policy import Policy
 from peakshift.policies.sharing import LeastLaxityFirst
+from peakshift.results.figures.thermals import Course
 from peakshift.results.ledger import Batch
 from peakshift.runtime.tasks import run_to_end
 from peakshift.scenario.export_limit import least_current_a
@@ -46,16 +47,12 @@ class Connection:
         steps = math.ceil(kw * MW_PER_KW / self._step_mw * (1 - 1e-7))
         return steps if self._supply is None else max(steps, self.least_a)
 
-    def limited(self, steps: int) -> Scenario:
-        limit = self.kw(steps) if self._supply is None else f"{steps}A"
+    def limited(self, steps: int | None) -> Scenario:
+        limit = None if steps is None else self.kw(steps) if self._supply is None else f"{steps}A"
         return load_scenario(self._scenario, overrides={"limit": limit})
 
     def unlimited(self) -> Scenario:
-        return (
-            self._scenario
-            if self._supply is None
-            else load_scenario(self._scenario, overrides={"limit": None})
-        )
+        return self._scenario if self._supply is None else self.limited(None)
 
     def floor_a(self, share: float, lowest: int, enough: int | None) -> int:
         """The least current with foresight: at least `lowest`, and near what a policy found `enough`."""
@@ -85,16 +82,16 @@ class Connection:
                 found[name] = found["limit"] if is_same else LimitSearch(partial(self._under_llf, demands))
         return found
 
-    def _as_given(self, own: Policy | type[Policy] | None, steps: int) -> Trial:
+    def _as_given(self, own: Policy | type[Policy] | None, steps: int | None) -> Trial:
         prepared = prepare(self.limited(steps), own=deepcopy(own))
         return self._trial(prepared.scenario.inputs(), prepared.policy, steps)
 
-    def _under_llf(self, demands: list[DemandSpec], steps: int) -> Trial:
+    def _under_llf(self, demands: list[DemandSpec], steps: int | None) -> Trial:
         told = frozenset(each.told for each in demands)
         inputs = replace(self.limited(steps).inputs(), demands=demands.__iter__, told=told)
         return self._trial(inputs, LeastLaxityFirst(), steps)
 
-    def _trial(self, inputs: Inputs, policy: Policy, steps: int) -> Trial:
+    def _trial(self, inputs: Inputs, policy: Policy, steps: int | None) -> Trial:
         lacking: Counter[str] = Counter()
 
         def note_who_lacks(batch: Batch) -> None:
@@ -109,7 +106,11 @@ class Connection:
             6 if self._supply else 2
         )
         unserved_kwh = {home: lack / (MW_PER_KW * US_PER_H) for home, lack in lacking.items()}
-        return Trial(summary, unserved_kwh, self.kw(steps) > ample_kw)
+        # Up to the horizon, since a limit can lengthen a run, and with it a small heater's discomfort.
+        changes = metering.ledger.standing
+        courses = (Course(spec, changes.get(spec.name, ()), inputs.horizon_us) for spec in inputs.thermals)
+        is_ample = steps is None or self.kw(steps) > ample_kw
+        return Trial(summary, unserved_kwh, is_ample, tuple(each.lacking_kh for each in courses))
 
 
 def _retold(demand: DemandSpec, told: Told) -> DemandSpec:
