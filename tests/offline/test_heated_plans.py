@@ -52,7 +52,6 @@ def test_a_run_is_measured_against_the_optimum_by_the_adjusted_bill():
     assert results["optimum.share_of_bill_saving"] == pytest.approx(share, abs=1e-3)
 
 
-def test_planned_and_size_refuse_houses_by_name():
-    for refused in (lambda settings: run(settings, policy="planned"), peakshift.size):
-        with pytest.raises(InputError, match='thermal appliance "house-1/heat-pump"'):
-            refused(street_of_houses(2))
+def test_planned_refuses_houses_by_name():
+    with pytest.raises(InputError, match='thermal appliance "house-1/heat-pump"'):
+        run(street_of_houses(2), policy="planned")

@@ -57,6 +57,15 @@ def test_an_on_off_unit_is_filled_to_the_top_for_a_call_that_needs_it():
     assert direct(settings, "balance")["comfort.outside_kh"] == 0
 
 
+def test_a_lone_on_off_unit_is_kept_no_warmer_than_its_pauses_need():
+    """It is on for a third of each turn, and falls by 0.17 K in each pause. So it swings by 0.33 K."""
+    heater = house(power="4kW", heat_capacity="4kWh/K", cop={0: 3, 15: 5}, setpoint=20, comfort=[20, 23])
+    results = direct(heated(heater, tariff={"price": 0.2}), "mpc")
+    settled_c = results.temperatures.query("time_h > 4").temperature_c  # it starts at the edge, on the guard
+    assert results["comfort.outside_kh"] == 0 and settled_c.max() < 20.4
+    assert results["bill.adjusted"] < results["baseline.bill.adjusted"]
+
+
 def test_mpc_buys_no_heat_at_the_end_for_more_than_the_bill_credits():
     """Heat that is left counts at the best COP, 4. The run ends at 2, after an hour at 3.5."""
     heater = house(modulating=True, deadband=None, setpoint=20, comfort=[20, 23], cop={-10: 2, 10: 4})

@@ -17,6 +17,7 @@ from peakshift.model.units import MW_PER_KW, US_PER_H
 TURN_H = 0.25  # on/off units take turns of this length
 # How far an on/off unit strays from its plan, as a share of what one turn adds to its warmth.
 _STRAY_ALONE, _STRAY_IN_TURNS = 0.3, 0.7
+_DIP_ALLOWANCE = 1.1  # for weather that changes within an interval
 _CLEAR_K = 0.002  # nearer than this to an edge, the comfort guard would change the power
 _MOST_MARGIN = 0.25  # of the band
 _RESERVE = 0.3  # of the margin
@@ -50,6 +51,7 @@ class Houses:
         for house, spec in enumerate(specs):
             self._climates.setdefault((spec.weather, spec.cops), []).append(house)
         self.teams, self.margin_k = self._teams(places)
+        self._alone = [team[0] for team in self.teams if self._is_exact(team)]
         # While a limit holds an on/off unit off, no guard can make up for a turn that it missed just before.
         shares = [1.0 if each.min_on_us or each.min_off_us else _RESERVE for each in specs]
         self.reserve_k = self.margin_k * shares
@@ -73,18 +75,33 @@ class Houses:
                 is_quick = _STRAY_IN_TURNS * turns_k[house] > most_k[house]
                 teams.setdefault(spec.name if is_quick else places[house], []).append(house)
         for team in teams.values():
-            spec = self.specs[team[0]]
-            is_exact = len(team) == 1 and not (spec.min_on_us or spec.min_off_us)
-            margin_k[team] = turns_k[team] * (_STRAY_ALONE if is_exact else _STRAY_IN_TURNS)
+            margin_k[team] = turns_k[team] * (_STRAY_ALONE if self._is_exact(team) else _STRAY_IN_TURNS)
         return list(teams.values()), np.minimum(margin_k, most_k)
+
+    def _is_exact(self, team: list[int]) -> bool:
+        """Whether it is one unit, which can run for just its share of each turn."""
+        spec = self.specs[team[0]]
+        return len(team) == 1 and not (spec.min_on_us or spec.min_off_us)
 
     def band(self, times_us: Ints) -> tuple[Floats, Floats]:
         """The least and the most warmth that a plan may give each house at each time.
 
         An on/off unit is planned right up to the ceiling, where the comfort guard's stop does no harm.
         """
-        margins_k = self.margin_k[:, None] * np.minimum(1.0, times_us / US_PER_H / _MARGIN_BY_H)
+        margins_k = np.tile(self.margin_k[:, None], len(times_us))
+        if alone := self._alone:
+            margins_k[alone] = np.minimum(margins_k, self._dips_k(times_us))[alone]
+        margins_k *= np.minimum(1.0, times_us / US_PER_H / _MARGIN_BY_H)
         return self.floor[:, None] + margins_k, self.ceiling[:, None] - margins_k.clip(max=_CLEAR_K)
+
+    def _dips_k(self, times_us: Ints) -> Floats:
+        """How far a unit that holds the floor with its share of each turn falls while it is off."""
+        edges_us = np.union1d(times_us, times_us + 1)
+        ambient, cop = (each[:, edges_us.searchsorted(times_us)] for each in self.response(edges_us)[3:])
+        lost_kw = ((self.floor[:, None] - ambient) * self.loss_kw_per_k[:, None]).clip(0)
+        off_h = TURN_H * (1 - lost_kw / (cop * self.power_kw[:, None])).clip(0)
+        dips_k: Floats = _DIP_ALLOWANCE * lost_kw * off_h / self.capacity_kwh_per_k[:, None] + _CLEAR_K
+        return dips_k
 
     def cop_range(self, until_us: int) -> Floats:
         """Each house's worst before a time, and each one's best."""
