@@ -9,6 +9,7 @@ from peakshift.policies.cheapest.minimum_times import keeps_minimum_times, piece
 from peakshift.policies.cheapest.preheating import Preheating
 from peakshift.policies.demand import Demand
 from peakshift.policies.forecast.marginal_prices import MarginalPrices
+from peakshift.policies.forecast.slowdowns import Slowdowns
 from peakshift.policies.grid import Grid
 from peakshift.policies.policy import Policy
 from peakshift.policies.timetable import Timetable
@@ -25,6 +26,7 @@ class Cheapest(Policy):
             raise ValueError(f"jitter is {jitter:g} h. It must be 0 or more, as in jitter=10min.")
         self.jitter = jitter
         self._prices, self._timetable, self._preheating = MarginalPrices(), Timetable(), Preheating()
+        self._slowdowns = Slowdowns()
         self._unsettled: dict[str, Demand] | None = None  # those with hours whose prices are not yet known
         self._look_again_h = 0.0
 
@@ -35,6 +37,10 @@ class Cheapest(Policy):
         if self._unsettled:
             self._unsettled.pop(demand.id, None)
         self._timetable.forget(demand)
+        self._slowdowns.forget(demand)
+
+    def on_update(self, demand: Demand, grid: Grid) -> None:
+        self._slowdowns.note(demand, grid)
 
     def on_wake(self, grid: Grid) -> None:
         if self._unsettled is not None and grid.now_h >= self._look_again_h:
@@ -57,6 +63,7 @@ class Cheapest(Policy):
         need_us = 1 if left_kwh is None else to_us(left_kwh / demand.power_kw) or 1
         delay_us = self._delay_us(demand, grid) if self.jitter else 0
         end_us = to_us(demand.latest_start_h) + (to_us(demand.duration_h or 0) or 1) - delay_us
+        end_us -= to_us(self._slowdowns.margin_h(demand))
         steps = self._prices(end_us / US_PER_H, grid)
         known_us = to_us(steps[-1].end_h) if steps else 0
         if known_us - now_us <= need_us:
@@ -90,4 +97,5 @@ class Cheapest(Policy):
     def _delay_us(self, demand: Demand, grid: Grid) -> int:
         """A hash, since a generator of random numbers in every home would take 2.5 kB each."""
         digest = blake2b(f"jitter {grid._seed} {demand.id}".encode(), digest_size=6).digest()
-        return to_us(max(0.0, min(self.jitter, grid.slack_h(demand)))) * int.from_bytes(digest) >> 48
+        slack_h = grid.slack_h(demand) - self._slowdowns.margin_h(demand)
+        return to_us(max(0.0, min(self.jitter, slack_h))) * int.from_bytes(digest) >> 48

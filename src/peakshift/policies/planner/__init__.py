@@ -14,6 +14,7 @@ from peakshift.policies.demand import Demand
 from peakshift.policies.forecast import Forecast
 from peakshift.policies.forecast.durations import Durations
 from peakshift.policies.forecast.prior import NOTHING, Prior
+from peakshift.policies.forecast.slowdowns import Slowdowns
 from peakshift.policies.grid import Grid
 from peakshift.policies.planner.amperes import in_amperes
 from peakshift.policies.planner.batteries import Batteries
@@ -65,7 +66,7 @@ class Planner(Policy):
         self.memory, self.forecast = memory, forecast
         self.history = None if history is None else os.fspath(history)
         self._prior = NOTHING if history is None else None
-        self._durations = Durations()
+        self._durations, self._slowdowns = Durations(), Slowdowns()
         self._singles: dict[str, Demand] = {}  # those planned one by one
         self._crowd = Crowd(self._durations)
         self._open_kw = 0.0  # at full power
@@ -114,6 +115,10 @@ class Planner(Policy):
     def _can_plan(self, grid: Grid) -> bool:
         return True
 
+    def _margin_h(self, demand: Demand) -> float:
+        """How long before its deadline a demand is planned to finish."""
+        return self._slowdowns.margin_h(demand)
+
     def on_request(self, demand: Demand, grid: Grid) -> None:
         demand = grid._own(demand)  # not a copy, which would go stale
         now_h, power_kw, duration_h = grid.now_h, demand.power_kw, self._durations.expected_h(demand)
@@ -137,7 +142,7 @@ class Planner(Policy):
                 full_kw = (self._mean_kw if is_planned else self._open_kw / 4) / _MANY
                 self._crowd.join(demand, duration_h, now_h, orders.until_h + INSTANT_H, full_kw)
                 return
-        elif outlook is None or outlook.fit is None or demand.kind == "adjustable":
+        elif outlook is None or outlook.fit is None or demand.kind == "adjustable" or self._margin_h(demand):
             orders.plan_by(now_h, grid)
         elif now_h < orders.until_h:
             start_h = outlook.fit(now_h, demand.latest_start_h, duration_h, power_kw)
@@ -153,6 +158,7 @@ class Planner(Policy):
             self._plan_for(power_kw, grid)
         self._open_kw -= power_kw
         self._orders.forget(demand)
+        self._slowdowns.forget(demand)
         if self._is_short:
             self._orders.plan_by(grid.now_h, grid)
         elif demand.told != "all":  # it did not end as planned
@@ -163,6 +169,7 @@ class Planner(Policy):
             self._crowd.release(grid)
 
     def on_update(self, demand: Demand, grid: Grid) -> None:
+        self._slowdowns.note(demand, grid)
         self._plan_for(demand.power_kw, grid)
 
     def on_wake(self, grid: Grid) -> None:
@@ -232,7 +239,7 @@ class Planner(Policy):
         now_h, crowd = grid.now_h, self._crowd
         known = Known(now_h, _CROWD_STEP_H if crowd else None)
         for demand in self._singles.values():
-            known.add(demand, *self._durations.need(demand, grid))
+            known.add(demand, *self._durations.need(demand, grid), self._margin_h(demand))
         if crowd:
             known.add_crowd(crowd.runs(now_h, now_h + _CROWD_STEP_H + 2 * INSTANT_H), crowd.groups)
         known.usual = self._usual

@@ -47,13 +47,15 @@ class Known:
         self._rows: list[float] = []
         self._runs: list[Run] = []
 
-    def add(self, demand: Demand, left_h: float, deadline_h: float) -> None:
+    def add(self, demand: Demand, left_h: float, deadline_h: float, margin_h: float = 0.0) -> None:
+        """It is planned to finish `margin_h` before its deadline."""
+        deadline_h -= margin_h
         now_h, power_kw, drawn_kw, kind = self.now_h, demand.power_kw, demand.drawn_kw, demand.kind
         if (drawn_kw and kind not in PAUSABLE) or min(deadline_h - now_h - left_h, left_h) < SECOND_H:
             self._add_run(now_h, now_h + left_h, power_kw)
             self.ends_h.append(now_h + left_h)
             self.settled.append((demand, now_h + left_h))
-            if not drawn_kw:
+            if not drawn_kw or (margin_h and drawn_kw < power_kw):  # the guard knows of no margin
                 self.urgent.append(demand)
         else:
             self._add_row(deadline_h, left_h, power_kw, kind == "adjustable", drawn_kw)
