@@ -35,7 +35,5 @@ def test_balance_does_not_rely_on_the_first_drivers_statement():
 
 def test_after_ten_cars_balance_uses_half_of_an_estimated_slack():
     """Each needs an hour at 4 kW, and stays for 9. So the last is spread over 1 + 8 / 2 hours."""
-    results = balanced(
-        *[(day, "h", 24 * day, 1, 4, 24 * day + 9, "stated", 24 * day + 9, 4) for day in range(11)]
-    )
+    results = balanced(*[(at, "h", at, 1, 4, at + 9, "stated", at + 9, 4) for at in range(0, 241, 24)])
     assert results.load.load_kw[results.load.time_h == 240].item() == pytest.approx(4 / 5, abs=0.03)

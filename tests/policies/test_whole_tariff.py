@@ -124,6 +124,21 @@ def test_a_battery_keeps_its_room_for_solar_that_would_be_curtailed():
     assert mpc_told_shapes(scenario)["solar.curtailed_kwh"] == pytest.approx(0, abs=0.01)
 
 
+@pytest.mark.parametrize(("load_from", "cheap_hours"), [("00:00", "00:00-04:00"), ("00:30", "12:00-16:00")])
+def test_on_the_first_day_a_battery_buys_no_tier_that_the_load_will_pass(load_from, cheap_hours):
+    """The first tier holds a kWh a day, and the load takes 47 or more. So no kWh more costs under 0.3."""
+    periods = [{"hours": cheap_hours, "tiers": {0: 0.1, 30: 0.4}}, {"price": 0.3}]
+    scenario = {
+        "start": "2025-04-01",
+        "horizon": "1d",
+        "base_load": {"daily": {"00:00": 0} | {load_from: 2}},
+        "battery": {"capacity": 4, "power": 2, "initial": 0, "efficiency": 0.8},
+        "tariff": {"price": {"periods": periods}},
+        "homes": [{"name": "house", "base_load": 0}],
+    }
+    assert mpc_told_shapes(scenario)["battery.charged_kwh"] == 0
+
+
 def test_a_battery_is_shared_out_between_several_charges():
     """Above 55 kW the day has 3 h of 25 kW and 3 h of 5 kW, which is all that the battery holds."""
     windows = {"12:00-18:00": 18, "18:00-23:00": 5, "00:00-24:00": 13}

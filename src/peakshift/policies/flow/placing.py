@@ -77,6 +77,17 @@ class SiteAhead:
             prices = tiers.tops_kw[:stop], tiers.costs[:stop]
             own_kw[:stop] = battery_plan(self.edges[: stop + 1], rest_kw, *prices, terms, end_worth, floors)
 
+    def worth_left(self, powers_kw: Floats) -> float:
+        """Of the charge with which the pools end a plan, not counting its use as a reserve."""
+        worth = 0.0
+        for own_kw, (terms, end_worth, floors) in zip(powers_kw, self._stores, strict=True):
+            (stored_kwh, _, _, efficiency), (initial_kwh, to_refill) = terms, floors[-1, -1].tolist()
+            left_kwh = stored_kwh + math.fsum(
+                np.minimum(own_kw * efficiency, own_kw / efficiency) * self.widths
+            )
+            worth += end_worth * left_kwh + max(to_refill - end_worth, 0.0) * min(left_kwh, initial_kwh)
+        return worth
+
     def add_run(self, place: int, load_kw: Floats) -> None:
         """The demand at a place in `Known.free` will draw this in each interval."""
         for bound, room_kw in self.circuits:

@@ -10,7 +10,7 @@ _LEAST_H = 24.0  # a month's own pace counts in full once it has lasted so long
 
 
 class MarginalPrices:
-    """It expects the import to go on at the month's pace so far."""
+    """It expects the import to go on at the month's pace so far, and at first at the base load."""
 
     __slots__ = ("_pace_kw",)
 
@@ -26,6 +26,8 @@ class MarginalPrices:
         passed_h = now_h - max(month.month_start_h, 0.0)
         if passed_h >= _LEAST_H or (passed_h and month.month_start_h <= 0):
             self._pace_kw = month.imported_kwh / passed_h
+        elif not now_h:
+            self._pace_kw = max(grid.base_kw, 0.0)
         return list(_added(steps, tiers, [self._surcharge(tier, now_h) for tier in tiers]))
 
     def _surcharge(self, tier: TierStep, now_h: float) -> float:

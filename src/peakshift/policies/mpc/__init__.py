@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from peakshift.policies.grid import Grid
 from peakshift.policies.planner import Planner
 from peakshift.policies.planner.houses.terms import Terms
-from peakshift.policies.planner.look_ahead import DIVISIBLE, Known, Outlook, takes_any_share
+from peakshift.policies.planner.look_ahead import Known, Outlook
 
 if TYPE_CHECKING:
     from peakshift.policies.mpc.least_bill import LeastBill
@@ -35,7 +35,6 @@ class Mpc(Planner):
         return LeastBill(self._forecast, self.risk)
 
     def _look_ahead(self, known: Known, grid: Grid) -> Outlook:
-        known.table[: len(known.free), DIVISIBLE] = [takes_any_share(demand) for demand in known.free]
         return self._least_bill.look_ahead(known, grid)
 
     def _house_terms(self, times_h: list[float], grid: Grid) -> Terms:

@@ -22,7 +22,7 @@ from peakshift.policies.mpc.search import Search
 from peakshift.policies.mpc.tiers import sure_share
 from peakshift.policies.mpc.usual_peaks import UsualPeaks
 from peakshift.policies.planner.houses.terms import Terms
-from peakshift.policies.planner.look_ahead import Known, Outlook, takes_any_share
+from peakshift.policies.planner.look_ahead import DIVISIBLE, Known, Outlook, takes_any_share
 from peakshift.policies.planner.usual import Usual
 from peakshift.policies.policy import Policy
 
@@ -71,7 +71,11 @@ class LeastBill:
         if known.pools:
             site.value_charge(_kwh_prices(meter, base_kw))
         site.is_billed_by_means = bool(meter.peaks) and not known.bounds
-        is_firm = all(demand.told == "all" and takes_any_share(demand) for demand in known.free)
+        # Turns at full power would import while they are on, and leave the solar unused between them.
+        takes_turns = bool(meter.peaks or known.bounds) or base_kw.min() >= 0
+        shared = [takes_any_share(each) if takes_turns else each.kind == "adjustable" for each in known.free]
+        known.table[: len(shared), DIVISIBLE] = shared
+        is_firm = all(shared) and all(demand.told == "all" for demand in known.free)
         place = partial(self._plan, meter, site, expected, known.usual, is_firm)
         outlook = follow(known, site, base_kw, place)
         return outlook._replace(

@@ -35,7 +35,9 @@ class PriceForecast:
 
     def _renew(self, grid: Grid) -> None:
         now_h = grid.now_h
-        self.renew_h = min(now_h + _DAY_H, grid.next_prices_h or math.inf)
+        # Under energy tiers the prices go by the pace of the import, which is little known at first.
+        lasts_h = min(max(now_h, 1.0), _DAY_H) if grid.energy_tiers(now_h) else _DAY_H
+        self.renew_h = min(now_h + lasts_h, grid.next_prices_h or math.inf)
         until_h = now_h + _DAY_H + FURTHEST_H
         known = self._marginal(until_h, grid)
         steps = [step for step in self._seen if step[0] < now_h]

@@ -12,6 +12,7 @@ from peakshift.policies.mpc.meter import Meter
 from peakshift.policies.mpc.tiers import level_gains, tariff_tiers
 
 LEAST_KW = 1e-3  # of a level: a plan cannot tell what room is worth in an interval that has none
+_MAY_BE_SOLAR = 0.02  # the share of its gain that a kWh is credited, where it may turn out to be solar
 
 
 class Problem:
@@ -21,6 +22,11 @@ class Problem:
         self.meter, self._site, self._base_kw = meter, site, base_kw
         self.has_batteries = bool(site.pools)
         self._placing = Placing(site, base_kw, known, expected)
+        # Solar that is planned for expected demands is left over if they do not come. So at equal prices,
+        # it is better to plan an import for the sunny hours than to make it now.
+        self._intervals = meter.intervals.copy()
+        saved = meter.intervals[1, :-1] - meter.first_prices(base_kw)
+        self._intervals[1, :-1] -= _MAY_BE_SOLAR * saved * (site.spread_kw > 0)
 
     def solve(self, levels: Sequence[float], tops_kw: Floats, risks: Floats | None = None) -> Plan:
         """With `risks`, for each peak, it keeps room for the demands that may come."""
@@ -36,11 +42,11 @@ class Problem:
         if site.pools:
             excess = meter.excess.copy()
             excess[:, 0] /= 2
-            rough = self._curtailed(Tiers(*tariff_tiers(meter.intervals, *terms, excess)))
+            rough = self._curtailed(Tiers(*tariff_tiers(self._intervals, *terms, excess)))
             if len(levels):
                 lowest = tops_kw.argmin(axis=0), np.arange(len(spread_kw))
                 rough = site.evened(rough, tops_kw[lowest], excess[lowest])
-        tiers = self._curtailed(Tiers(*tariff_tiers(meter.intervals, *terms, meter.excess)))
+        tiers = self._curtailed(Tiers(*tariff_tiers(self._intervals, *terms, meter.excess)))
         return self._placing.solve(tiers, rough, wary=is_wary)
 
     def gains(self, plan: Plan, levels: Sequence[float]) -> list[float]:
@@ -61,12 +67,14 @@ class Problem:
         return list(gains.tolist())
 
     def cost(self, plan: Plan, levels: Sequence[float]) -> float:
-        """Of the plan's energy, and of what it draws above the levels."""
+        """Of the plan's energy and of what it draws above the levels, less the charge that it leaves."""
         meter, load_kw = self.meter, plan.load_kw
+        if meter.export_kw is not None:
+            load_kw = np.maximum(load_kw, -meter.export_kw)
         prices, export_prices = meter.intervals[1:, :-1]
         per_h = load_kw * np.where(load_kw < 0, np.minimum(prices, export_prices), prices)
         per_h += sum(meter.excess * np.maximum(load_kw - meter.tops_kw(levels), 0.0))
-        return total(per_h * self._site.widths)
+        return total(per_h * self._site.widths) - self._site.worth_left(plan.battery_kw)
 
     def _curtailed(self, tiers: Tiers) -> Tiers:
         """Solar beyond the export limit is lost, so to use it gives up nothing."""

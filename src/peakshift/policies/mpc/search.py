@@ -80,7 +80,7 @@ class Search:
 
     def _is_vain(self, start: Trial, tried: Trial, at: int) -> bool:
         """Beside a battery, gains are only bounds. They may credit a peak with what another holds back."""
-        if not self._problem.has_batteries or len(start.levels) == 1:
+        if not self._problem.has_batteries:
             return False
         saved = self._problem.cost(start.plan, start.levels) - self._problem.cost(tried.plan, tried.levels)
         low_kw = start.levels[at]
