@@ -2,9 +2,9 @@
 
 import asyncio
 import random
+import time
 from collections.abc import Collection
 from contextlib import suppress
-from time import monotonic
 from typing import NoReturn
 
 from ocpp import exceptions
@@ -107,7 +107,7 @@ class Charger:
                 await asyncio.sleep(max(1, answer.get("interval", 0) / self._clock.speed))
             if answer["interval"] > 0:
                 self.reports.settings["HeartbeatInterval"] = str(answer["interval"])
-        self.has_booted, self.failure, self.called_at_s = True, None, monotonic()
+        self.has_booted, self.failure, self.called_at_s = True, None, time.monotonic()
         self.reports.go_online()
         self.update()
         while True:
@@ -141,7 +141,7 @@ class Charger:
         return answer
 
     async def _answer(self, action: str, payload: Payload) -> Payload:
-        self.called_at_s = monotonic()
+        self.called_at_s = time.monotonic()
         if action not in self._orders.answers:
             raise exceptions.NotSupportedError
         self._check(self.name, MessageType.Call, action, payload)

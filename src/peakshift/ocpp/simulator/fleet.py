@@ -1,11 +1,11 @@
 """Plays all of a scenario's chargers against one server, and scores it."""
 
 import asyncio
+import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
-from time import monotonic
 from typing import Any
 
 from peakshift.model.demand import DemandSpec
@@ -19,6 +19,7 @@ from peakshift.ocpp.simulator.clock import Clock, moment, time_us
 from peakshift.ocpp.simulator.faults import deal_faults
 from peakshift.ocpp.simulator.schemas import SchemaCheck
 from peakshift.ocpp.simulator.score import score_cars, score_limits
+from peakshift.results.display.dates import length
 from peakshift.runtime.tasks import supervised
 from peakshift.scenario.demands.cars import moved
 from peakshift.scenario.demands.wiring import is_car
@@ -86,14 +87,14 @@ class Fleet:
     async def _play(self, url: str) -> None:
         chargers = self._chargers
         await self._await_boots(url)
-        await _until(
-            lambda: all(monotonic() - each.called_at_s > _QUIET_FOR_S for each in chargers), _SET_UP_WITHIN_S
-        )
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._await_quiet(), _SET_UP_WITHIN_S)
         self._open()
         last_us = max([self._clock.now_us, *(car.deadline_us for car in self._cars)])
-        left = _duration(self._clock.seconds_until(last_us))
         first_us = min((car.arrival_us for car in self._cars), default=0)
-        first = _duration(max(0, self._clock.seconds_until(first_us)))
+        first, left = (
+            length(max(0, round(self._clock.seconds_until(us))) / 3600) for us in (first_us, last_us)
+        )
         self._say(
             f"{counted(len(chargers), 'charger')} connected to {url}. "
             f"The first of {counted(len(self._cars), 'car')} comes in {first}, and the last leaves in {left}."
@@ -119,6 +120,20 @@ class Fleet:
                 f'"{shorten(each.name)}" cannot use the server at {url}: {cause}. '
                 "Check the URL, and that the server has the same names and passwords."
             )
+
+    async def _await_quiet(self) -> None:
+        """A server that is only held up is quiet too, so it must then answer a heartbeat and stay quiet."""
+
+        def is_quiet() -> bool:
+            return all(time.monotonic() - each.called_at_s > _QUIET_FOR_S for each in self._chargers)
+
+        while await _until(is_quiet, None):
+            for each in self._chargers:
+                each.reports.trigger("Heartbeat", None)
+                each.update()
+            await _until(lambda: not any(each.reports.queue for each in self._chargers), None)
+            if is_quiet():
+                return
 
     def _open(self) -> None:
         """The scenario starts now, unless the server's clock is within the scenario's own time."""
@@ -157,13 +172,3 @@ async def _until(condition: Callable[[], bool], limit_s: float | None) -> bool:
             while not condition():
                 await asyncio.sleep(_LOOK_EVERY_S)
     return condition()
-
-
-def _duration(seconds: float) -> str:
-    return (
-        f"{seconds:.0f} s"
-        if seconds < 120
-        else f"{seconds / 60:.0f} min"
-        if seconds < 7200
-        else f"{seconds / 3600:,.0f} h"
-    )
