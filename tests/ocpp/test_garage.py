@@ -10,8 +10,10 @@ from pathlib import Path
 import pytest
 from brokers import Mosquitto
 from cases import command, rows, run
-from processes import beside
+from fleets import Network, playing
+from processes import beside, until
 from sites import Served, bays
+from wallbox import served
 
 from peakshift import load_results
 from peakshift.ocpp.simulator.faults import FAULTS
@@ -103,6 +105,7 @@ def test_no_phase_exceeds_its_limit_while_links_the_broker_and_serve_fail():
         score, stored = score_of(chargers), site.stop()
     print(f"{score['delivered_kwh']} of {score['asked_kwh']} kWh in {len(stored)} sessions")
     assert broken(score) == []
+    # At this speed a timeout or a restart costs half an hour or more, so test_recovery.py judges the energy.
     assert max(row["peak"] for row in score["limits"]) > 55  # the limit was not kept by starving the cars
     # A car may leave while the answer to its tag is still lost, and then has no session.
     started = [each for each in score["sessions"] if each["started"]]
@@ -110,30 +113,34 @@ def test_no_phase_exceeds_its_limit_while_links_the_broker_and_serve_fail():
     assert energies(stored, "home") == energies(started, "charger")
 
 
-def with_one_fault_each(ways, limit):
-    """Each charger is named for its fault."""
+async def with_one_fault_each(ways, limit):
+    """Each charger is named for its fault. Time is virtual, as what is asserted depends on delays."""
     homes = [{"name": way, "charger": {"current": "16A", "phases": 3}} for way in ways]
     cars = [(way, 0.7 + n / 12, 4, 25 if way in DISOBEYING else 6) for n, way in enumerate(ways)]
     scenario = bays(cars=cars, homes=homes, limit=limit)
-    faults = [f"--fault={way}={way}" for way in ways if way in FAULTS]
-    with (
-        Served(scenario, "--speed", 1500) as site,
-        play(scenario, site, "--speed", 1500, *faults) as chargers,
+    faults = [f"{way}={way}" for way in ways if way in FAULTS]
+    async with (
+        served(scenario, Path("site"), 1500) as site,
+        playing(scenario, Network(site), 1500, faults) as (fleet, played),
     ):
-        score, stored = score_of(chargers), site.stop()
-    assert energies(stored, "home") == energies(score["sessions"], "charger")
-    return score, site.log
+        await played
+    score = fleet.score()
+    assert (score["complete"], score["schema_faults"]) == (True, 0)
+    assert energies(site.rows(), "home") == energies(score["sessions"], "charger")
+    return score, "\n".join(site.said)
 
 
-def test_chargers_with_each_fault_short_of_disobeying_fill_their_cars_within_the_limit():
+@pytest.mark.usefixtures("virtual_time")
+async def test_chargers_with_each_fault_short_of_disobeying_fill_their_cars_within_the_limit():
     ways = [each for each in FAULTS if each not in (*DISOBEYING, "cuts", "delays", "drops")]
-    score, log = with_one_fault_each(ways, "100A")
+    score, log = await with_one_fault_each(ways, "100A")
     assert (broken(score), score["cars"]["short"]) == ([], 0)
     assert set(re.findall(r'The charger "(.*?)"', log)) == {"no-profiles"}
 
 
-def test_a_charger_that_disobeys_is_named_and_the_others_make_way():
-    score, log = with_one_fault_each(["plain-1", "plain-2", "plain-3", *DISOBEYING], "50A")
+@pytest.mark.usefixtures("virtual_time")
+async def test_a_charger_that_disobeys_is_named_and_the_others_make_way():
+    score, log = await with_one_fault_each(["plain-1", "plain-2", "plain-3", *DISOBEYING], "50A")
     assert set(re.findall(r'The charger "(.*?)"', log)) <= set(DISOBEYING)
     assert '"ignores-profiles" draws more' in log
     assert 0 < max(row["over_s"] for row in score["limits"]) < 1800  # of the two hours for which it disobeys
@@ -158,16 +165,16 @@ def test_a_policy_of_ones_own_drives_the_chargers_as_it_does_a_run(is_remote, mo
     scenario, run_id = bays(cars=[("bay-1", 1, 2.5, 16), ("bay-2", 1, 2.5, 16)]), f"own-{is_remote}"
     words = "--speed", 1000, "--run-id", run_id, "--policy", "remote" if is_remote else "own.py"
     remote = command("policy", "own.py", "--broker", mosquitto, "--run-id", run_id)
-    with (
-        beside(remote) if is_remote else nullcontext(),
-        Served(scenario, *words, broker=mosquitto) as site,
-        play(scenario, site, "--speed", 1000) as chargers,
-    ):
-        score, _ = score_of(chargers), site.stop()
+    with beside(remote) if is_remote else nullcontext(), Served(scenario, *words, broker=mosquitto) as site:
+        until(lambda: not is_remote or "The remote policy" in site.log)
+        with play(scenario, site, "--speed", 1000) as chargers:
+            score, _ = score_of(chargers), site.stop()
     assert "fair" not in site.log
     (table,) = Path().rglob("recorded.csv")
     assert load_results(table.parent)["recorded.cars.sum"] == len(load_results(table.parent).recorded) == 2
     assert [row["peak"] for row in score["limits"]] == [7 + 11] * 3
     in_a_run = delivered_kwh(run(scenario, policy="own.py", broker="direct"))
     assert in_a_run == pytest.approx([1.5 * 7 * 0.69, 1.5 * 11 * 0.69])
-    assert [each["delivered_kwh"] for each in score["sessions"]] == pytest.approx(in_a_run, rel=0.1)
+    # A busy machine delays the first current, and a real second is 17 of the scenario's minutes.
+    powers_kw = [each["delivered_kwh"] / (2.5 - each["first_current_h"]) for each in score["sessions"]]
+    assert powers_kw == pytest.approx([kwh / 1.5 for kwh in in_a_run], rel=0.01)

@@ -152,9 +152,9 @@ async def test_through_an_outage_the_limit_holds_and_the_books_match_the_charger
         (f"bay-{bay}", come_h + bay / 10, come_h + 1.5, 4) for bay in (1, 2, 3, 4) for come_h in (1, 3, 5)
     ]
     scenario, billing = bays(4, cars), Billing(refused=["bay-4"])
-    with Served(scenario, "--backend", billing.url, "--speed", 2000) as site:
+    with Served(scenario, "--backend", billing.url, "--speed", 1000) as site:
         words = command(
-            "chargers", scenario, site.url, "--speed", 2000, "--json", "--fault", "sends-twice=bay-1"
+            "chargers", scenario, site.url, "--speed", 1000, "--json", "--fault", "sends-twice=bay-1"
         )
         with beside(words) as chargers:
             async with billing:

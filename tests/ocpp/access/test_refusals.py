@@ -93,7 +93,7 @@ async def test_chargers_connect_over_tls_with_passwords_from_the_environment(nee
     words += " -keyout key.pem -out cert.pem"
     subprocess.run([needs("openssl"), *words.split(), "-addext", "subjectAltName=IP:127.0.0.1"], check=True)
     monkeypatch.setenv("PEAKSHIFT_CHARGER_PASSWORDS", PASSWORDS)
-    scenario = bays(cars=[("bay-1", 1.5, 2.5, 2)])
+    scenario = bays(cars=[("bay-1", 1.5, 6, 2)])
     with Served(scenario, "--cert", "cert.pem", "--key", "key.pem", "--speed", 3000) as site:
         url = site.url.replace("ws:", "wss:")
         assert "its certificate is not trusted" in cli("chargers", scenario, url).stderr

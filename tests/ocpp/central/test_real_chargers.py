@@ -5,6 +5,8 @@ from wallbox import DEFAULT, MAXIMUM, TX, bays, eventually, offered, served
 
 from peakshift.agents.messages import Usage
 
+pytestmark = pytest.mark.usefixtures("virtual_time")
+
 
 def in_amperes(profile):
     return profile["chargingSchedule"]["chargingRateUnit"] == "A"
@@ -33,7 +35,6 @@ WAYS = {
 }
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS)
 async def test_a_charger_gets_its_share_in_a_form_that_it_takes_and_that_lapses(tmp_path, way):
     async with served(bays(), tmp_path) as site:

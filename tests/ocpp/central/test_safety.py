@@ -6,6 +6,8 @@ from datetime import timedelta
 import pytest
 from wallbox import Wallbox, bays, eventually, offered, served
 
+pytestmark = pytest.mark.usefixtures("virtual_time")
+
 
 async def test_a_car_gets_nothing_until_it_is_granted_something_and_cars_then_share(tmp_path):
     async with served(bays(), tmp_path) as site:
@@ -72,7 +74,6 @@ async def test_an_unanswered_grant_is_released_by_the_next_or_by_the_sessions_en
         await offered((one, 0 if has_left else 10), (other, 16 if has_left else 10))
 
 
-@pytest.mark.slow
 async def test_a_cut_chargers_room_is_handed_on_once_its_lease_has_lapsed(tmp_path):
     async with served(bays(), tmp_path, speed=600) as site:
         one, other = await site.boxes({}, {})
@@ -84,7 +85,6 @@ async def test_a_cut_chargers_room_is_handed_on_once_its_lease_has_lapsed(tmp_pa
         assert (one.limit_a(), other.limit_a()) == (0, 16)
 
 
-@pytest.mark.slow
 async def test_leases_are_renewed_before_they_lapse(tmp_path):
     async with served(bays(), tmp_path, speed=600) as site:
         one, _ = await site.boxes({}, {})
