@@ -1,7 +1,7 @@
 """One charger: what is known of it, and the calls that set it up and give it its leases."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -61,6 +61,7 @@ class Charger:
         self.default_form: Form | None = learned and learned[1]  # in which it has accepted its default
         self.is_heard = learned is not None
         self.skew = Skew(site.clock)
+        self._warned_ahead_us = 0
         self.boots = 0
         self.order: Order | None = None  # on its way
         self.woken = asyncio.Event()
@@ -138,19 +139,30 @@ class Charger:
 
     def time_us(self, stamp: object) -> int:
         """The site's time for a time in one of the charger's messages."""
-        now_us, time_us, skew = self.site.clock.now_us, self.site.clock.read(stamp), self.skew
-        if time_us is None:
-            return now_us
-        if skew.hear(time_us, now_us):
-            for connector in self.connectors:
-                connector.is_unsure = True
-            if skew.ahead_us:
-                way = "ahead" if skew.ahead_us > 0 else "behind"
-                self.warn(f"has a clock that is {way}. Its profiles allow for that, but set it right.")
-        return max(0, min(time_us - min(0, skew.ahead_us), now_us))
+        return self.times_us([stamp])[0]
+
+    def times_us(self, stamps: Iterable[object]) -> list[int]:
+        """Of the times in one message, only the latest says anything of the charger's clock."""
+        now_us, told_us = self.site.clock.now_us, list(map(self.site.clock.read, stamps))
+        latest_us = max((each for each in told_us if each is not None), default=None)
+        if latest_us is not None:
+            self._check_clock(latest_us, now_us)
+        behind_us = max(0, -self.skew.ahead_us)
+        return [now_us if each is None else max(0, min(each + behind_us, now_us)) for each in told_us]
 
     def warn(self, words: str) -> None:
         self.site.warn(f'The charger "{self.name}" {words}')
+
+    def _check_clock(self, time_us: int, now_us: int) -> None:
+        skew = self.skew
+        if skew.hear(time_us, now_us):
+            for connector in self.connectors:
+                connector.is_unsure = True
+        if skew.ahead_us != self._warned_ahead_us and skew.is_certain:
+            self._warned_ahead_us = skew.ahead_us
+            if skew.ahead_us:
+                way = "ahead" if skew.ahead_us > 0 else "behind"
+                self.warn(f"has a clock that is {way}. Its profiles allow for that, but set it right.")
 
     def _grow(self, count: int) -> None:
         spec, weights = self.spec, self.site.building.weights(self.name, self.phases)

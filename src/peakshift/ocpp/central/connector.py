@@ -44,7 +44,7 @@ class Connector:
         self._retry_us = NEVER  # when `is_resting` and `takes_a` are forgotten
         self._rest_for_us = US_PER_H
         self._disobeyed_a = 0  # the most that it has drawn against its profiles, since a session last began
-        self._offers: deque[tuple[int, int, int]] = deque(maxlen=100)  # since when, the offer, and its bound
+        self._offers: deque[tuple[int, int, int]] = deque(maxlen=100)  # since when, the least and the most
 
     def begin(self, session: Session | None) -> None:
         """A charger that disobeyed in one session is expected to in the next, until a reading clears it."""
@@ -89,12 +89,13 @@ class Connector:
         outlet.leases = [lease for lease in outlet.leases if lease.steps[-1][0] + lease.late_us > now_us]
         if self.session is None:
             return
+        least_a = self._least_a(now_us)
         bound_a = max([self.default_a, *(lease.most_a(now_us) for lease in outlet.leases)])
-        if not self._offers or self._offers[-1][1:] != (offered_a, bound_a):
-            self._offers.append((now_us, offered_a, bound_a))
+        if not self._offers or self._offers[-1][1:] != (least_a, bound_a):
+            self._offers.append((now_us, least_a, bound_a))
         if now_us >= self._retry_us and not (self.is_resting and offered_a):
             self.is_resting, self.takes_a, self._retry_us, self.status_us = False, None, NEVER, now_us
-        if self.status == "SuspendedEV" and not (self.is_resting or self.is_unsure):
+        if self.status == "SuspendedEV" and not self.is_resting:
             # A car that has charged, and stops under a standing offer, is full. Another may be slow to start.
             if self.session.energy_wh and self._range_a(self.status_us - _FOLLOWS_US)[0]:
                 self.is_resting, self.takes_a, self._retry_us = True, None, NEVER
@@ -110,8 +111,8 @@ class Connector:
         """Whether it shows the charger to disobey. The charger may also give it `shared_a` of its others'."""
         outlet, lag_us, amperes = self.outlet, 2 * self._clock.lag_us, draw.amperes
         self.draw = draw
-        if not self._offers or draw.from_us < self._offers[0][0] - self._clock.margin_us:
-            return False  # what it was offered then is not known
+        if not self._knows_offers(draw.from_us, _FOLLOWS_US + lag_us):
+            return False
         _, bound_a = self._range_a(draw.from_us - _FOLLOWS_US - lag_us)
         if amperes > bound_a * (_VOLTAGE_LEEWAY if draw.is_from_power else 1) + shared_a + _LEEWAY_A:
             outlet.seen_a, self.is_resting = math.ceil(amperes), False
@@ -135,6 +136,22 @@ class Connector:
         """A resting car that gets no spare current could not wake, so it is tried again, ever more rarely."""
         self.is_resting, self.takes_a, self._retry_us = True, None, now_us + self._rest_for_us
         self._rest_for_us *= 2
+
+    def _knows_offers(self, time_us: int, before_us: int) -> bool:
+        """At a time and for a while before it. A restart or a late start leaves earlier offers unknown."""
+        if self.session is None or not self._offers:
+            return False
+        first_us, margin_us = self._offers[0][0], self._clock.margin_us
+        may_inherit = self.held is not None and self.held.session is None  # a lease from the session before
+        is_whole = first_us <= self.session.start_us + margin_us and not may_inherit
+        return time_us >= (first_us - margin_us if is_whole else first_us + before_us)
+
+    def _least_a(self, now_us: int) -> int:
+        """The lowest offer that the charger may be following. A car that keeps to it is not slow or full."""
+        then_us, default_a = now_us + self._clock.margin_us, self.outlet.default_a or 0
+        leased_a = [lease.at(then_us) for lease in self.outlet.leases]
+        offers_a = [default_a if amperes is None else amperes for amperes in leased_a]
+        return min([self.offered_a(now_us), *offers_a, *([default_a] if self.is_unsure else [])])
 
     def _range_a(self, since_us: int) -> tuple[int, int]:
         """The least that it has been offered since a time, and the most that it has been allowed."""

@@ -19,7 +19,7 @@ class Lease(Struct, eq=False):
     """A current that never rises, and then lapses. The charger is told to end each step a margin sooner."""
 
     steps: list[tuple[int, int]]  # until when, and how many amperes
-    session: int | None = None  # if it is known to end with this session
+    session: int | None = None  # with which it ends, unless it has been sent as part of a default
     late_us: int = 0  # each step may end so much later, if its charger's clock is in doubt
 
     def at(self, time_us: int) -> int | None:

@@ -46,6 +46,9 @@ class Orders:
                     await self._carry_out(*charger.order)
                 elif self._chores:
                     await self._do_chore()
+                elif not charger.is_answering:  # with no lease due, only its default can ask it again
+                    if not await self._pause(_AGAIN_S):
+                        charger.is_set_up = False
                 elif not await self._pause(_REFUSED_PAUSE_S) and self._is_default_wrong():
                     charger.is_set_up = False
             except (TimeoutError, ConnectionError):
@@ -142,6 +145,7 @@ class Orders:
             elif session is not None:
                 await self._ask("RemoteStopTransaction", {"transactionId": session.transaction_id})
         finally:
+            connector.is_unsure |= lease is not None and connector.held is not lease
             if not self._link.has_ended:  # or a lease would be counted that can never be sent
                 self._charger.order = None
             self._site.changed()
@@ -149,7 +153,6 @@ class Orders:
     async def _give(self, connector: Connector, session: Session | None, lease: Lease) -> None:
         """A lease that gets no answer may have been accepted, so it stays counted until it lapses."""
         charger, boots, ahead_us = self._charger, self._charger.boots, self._charger.skew.ahead_us
-        connector.is_unsure = True
         for form in self._grant_forms():
             if form is None:
                 await asyncio.sleep(_AGAIN_S)
@@ -161,6 +164,8 @@ class Orders:
                 connector.is_unsure = now != (boots, ahead_us, lease.late_us)
                 return self._note_accepted(connector, lease)
         connector.outlet.leases = [each for each in connector.outlet.leases if each is not lease]
+        if connector.session is session and charger.skew.is_late:  # the session's stop may be in its queue
+            return await asyncio.sleep(_AGAIN_S * _MOST_REFUSALS)
         self._refusals += connector.session is session
         if self._refusals >= _MOST_REFUSALS or (self._grant is None and connector.session is session):
             charger.warn("refuses its profiles, so it counts at its full current.")
@@ -203,11 +208,11 @@ class Orders:
         return writer.as_default(form, 0, steps, default_a * len(connectors))
 
     def _note_accepted(self, connector: Connector, lease: Lease) -> None:
-        outlet, before, clock = connector.outlet, connector.held, self._site.clock
-        if before is not None and (before.session is None) == (lease.session is None):
-            outlet.leases = [each for each in outlet.leases if each is not before]  # it has been replaced
-        if lease.session is not None:  # all of a connector's TxProfiles have one id, so none other is left
-            outlet.leases = [each for each in outlet.leases if each is lease or each.session is None]
+        """A connector's TxProfiles have one id and its defaults another, so each replaces all of its kind."""
+        outlet, clock, is_default = connector.outlet, self._site.clock, lease.session is None
+        outlet.leases = [
+            each for each in outlet.leases if each is lease or (each.session is None) != is_default
+        ]
         for each in outlet.leases:
             if each is not lease:
                 each.late_us = 0  # or an unanswered lease could count for years after it was replaced

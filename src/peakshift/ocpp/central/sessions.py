@@ -40,9 +40,8 @@ class Sessions:
         connector = charger.connector(whole_in(payload.get("connectorId")))
         if connector is None and len(charger.connectors) == 1:
             connector = charger.connectors[0]
-        session = None
-        for sample in samples_in(payload.get("meterValue")):
-            time_us = charger.time_us(sample.stamp)
+        session, samples = None, samples_in(payload.get("meterValue"))
+        for sample, time_us in zip(samples, charger.times_us(each.stamp for each in samples), strict=True):
             if (session := self._owner(connector, transaction, time_us)) is not None:
                 self._meter(session, time_us, sample.register_wh)
                 if connector is not None and connector.session is session:
@@ -202,7 +201,8 @@ class Sessions:
             return
         before = connector.outlet.seen_a, connector.is_resting, connector.takes_a
         sharing = [each for each in charger.connectors if each is not connector and charger.shares_profile]
-        if connector.hear_draw(draw, sum(each.outlet.most_a(time_us) for each in sharing)):
+        disobeys = connector.hear_draw(draw, sum(each.outlet.most_a(time_us) for each in sharing))
+        if disobeys and charger.skew.is_certain:  # or the reading may be from the time of a higher offer
             charger.warn("draws more than it is offered. The others make way for it.")
         if (connector.outlet.seen_a, connector.is_resting, connector.takes_a) != before:
             charger.keep()

@@ -68,9 +68,9 @@ def _why(charger: Charger, connector: Connector, now_us: int) -> str:
         return (
             "not connected"
             if charger.link is None
-            else "does not answer"
-            if charger.is_set_up
             else "being set up"
+            if charger.is_answering
+            else "does not answer"
         )
     if session is None:
         return ""

@@ -72,6 +72,7 @@ class CentralSystem:
             charger.link.end()
         link = charger.link = Link(socket, partial(self._calls[name].answer, office=self.office))
         charger.is_set_up, charger.is_answering, charger.order = False, True, None
+        charger.skew.interrupt()
         charger.woken.clear()
         try:
             await link.run(Orders(charger, link).run())
@@ -124,6 +125,7 @@ class CentralSystem:
             ):
                 if charger.order is None and (lease := self._due(connector, wanted_a, fuse, now_us)):
                     lease.late_us = charger.skew.doubt_us
+                    lease.session = connector.session.id if connector.session else None
                     fuse.book(connector.outlet, lease)
                     connector.pass_time(now_us)
                     charger.order = Order(connector, connector.session, lease)
