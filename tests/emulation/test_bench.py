@@ -177,3 +177,20 @@ def test_a_policys_mistake_is_the_same_error_as_in_a_run():
 
     with pytest.raises(PolicyError, match='it started demand "a" twice'):
         Bench(Twice).request("a", **OVEN)
+
+
+@pytest.mark.parametrize("told", ["nothing", "stated"])
+@pytest.mark.parametrize("homes", [None, [{"name": "home", "policy": Cap}]], ids=["obeys", "decides"])
+def test_a_car_that_told_no_deadline_is_not_said_to_be_forced_by_one(told, homes):
+    bench = Bench(Cap(), limit=6, homes=homes)
+    stated = {"stated_deadline_h": 12} if told == "stated" else {}
+    bench.request("car", **OVEN | {"power_kw": 11}, kind="adjustable", told=told, **stated)
+    assert bench.log == [
+        "0 h car: draw 6 kW: the risk that it leaves short calls for 11 kW, "
+        "but the site's limit has no more room"
+    ]
+
+
+def test_one_object_as_the_policy_of_a_group_of_homes_is_refused_with_what_to_give():
+    with pytest.raises(InputError, match=r"each home needs its own\. Give the class"):
+        Bench("default", homes=[{"name": "home", "policy": Cap()}])

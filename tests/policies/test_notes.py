@@ -11,6 +11,8 @@ from remote_policies import Looped
 import peakshift
 from peakshift import Bench, Policy, PolicyError
 from peakshift.results.estimates import worth_showing
+from peakshift.results.log import MessageFilter
+from peakshift.results.recording import read_recording
 from peakshift.scenario.load import load_scenario
 
 ROWS = [("a", "h-1", 0, 1, 2, 4), ("b", "h-2", 0, 1, 3, 4), ("c", "h-1", 1, 1, 7, 4)]
@@ -103,6 +105,12 @@ def test_a_remote_policy_logs_records_and_learns_why_it_is_woken():
         {"why": "time", "text": 0.5},
         {"why": "limit", "text": 2},
     ]
+
+
+def test_a_line_about_a_demand_passes_its_homes_filter():
+    results = peakshift.run(trace(*ROWS, policy="chatty.py"), broker="memory", record=True)
+    lines = filter(MessageFilter(homes=["h-1"], types=["note"]), read_recording(results.folder))
+    assert [line.body.demand for line in lines] == ["a", "c"]
 
 
 def test_notes_cost_a_lossy_network_nothing():

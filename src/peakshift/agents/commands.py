@@ -26,7 +26,7 @@ def take_commands(state: ControlState, announces: bool, grants: "Grants | None")
             demand.commanded_mw = demand.power_mw
             order = Activation(demand.id, demand.terms.appliance, demand.power_mw)
             if state.notes.explains:
-                order.by, order.cut = demand.decided_by if demand.home_decides else demand.by, demand.cut
+                order.by, order.cut = demand.decided_by, demand.cut
             commands.append((demand.home, order))
     state.changed.clear()
     while state.cancelled:

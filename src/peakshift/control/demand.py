@@ -9,6 +9,7 @@ from typing import Any, Protocol
 from msgspec import structs
 
 from peakshift.control.flexibility import Flexibility
+from peakshift.control.notes import Decided
 from peakshift.model.demand import PAUSABLE, Kind, Phases, Told
 from peakshift.model.site.supply import LEAST_A
 from peakshift.model.units import NEVER
@@ -49,6 +50,10 @@ class DemandState(Flexibility, gc=False):
         self.least_mw = max(1, terms.min_power_mw) if kind == "adjustable" else terms.power_mw
         self.pausable, self.is_fixed = kind in PAUSABLE, kind == "fixed"
         self.forced_us = self.due_us = terms.latest_start_us
+
+    @property
+    def decided_by(self) -> Decided:
+        return "estimate" if self.by == "deadline" and self.terms.told != "all" else super().decided_by
 
     @property
     def phases(self) -> Phases:

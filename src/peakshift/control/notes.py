@@ -9,7 +9,7 @@ from peakshift.runtime.message import Body
 
 MOST_LINES, MOST_VALUES = 10_000, 1_000_000  # in one decision, which holds them all until it ends
 
-Decided = Literal["policy", "home", "deadline", "guard", "thermostat", "comfort", "device"]
+Decided = Literal["policy", "home", "deadline", "estimate", "guard", "thermostat", "comfort", "device"]
 WakeReason = Literal["start", "time", "base_load", "limit", "call", "update", "battery", "quote", "prices"]
 FieldValue = str | int | float | bool | None
 
@@ -46,6 +46,7 @@ class Note(Body):
     text: str
     fields: dict[str, FieldValue] = {}  # noqa: RUF012 (msgspec copies it)
     demand: str = ""
+    home: str = ""  # the demand's
 
     @property
     def line(self) -> str:

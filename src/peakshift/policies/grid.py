@@ -345,7 +345,10 @@ class Grid:
 
     def log(self, text: object, /, **fields: object) -> None:
         """Write a line to the live log. With `demand=`, the line is among that demand's messages."""
-        self._control.notes.log(note_of(text, fields))
+        note = note_of(text, fields)
+        if named := self._control.demands.get(note.demand):  # perhaps by its id alone
+            note.home = named.home
+        self._control.notes.log(note)
 
     def record(self, name: str, value: float) -> None:
         """Add a value to a figure of one's own, which is under `recorded` in the run's summary."""

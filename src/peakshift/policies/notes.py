@@ -24,8 +24,9 @@ def note_of(text: object, fields: Mapping[str, object]) -> Note:
         raise PolicyError(f"it logged {len(fields)} fields in one line. Give at most {_MOST_FIELDS}")
     plain = {_text(name, _LONGEST_NAME): _plain(value) for name, value in fields.items() if name != "demand"}
     demand = fields.get("demand")
-    demand_id = demand.id if isinstance(demand, Demand) else _text("" if demand is None else demand)
-    return Note(_text(text), plain, demand_id)
+    if isinstance(demand, Demand):
+        return Note(_text(text), plain, demand.id, demand.home)
+    return Note(_text(text), plain, _text("" if demand is None else demand))
 
 
 def record_of(name: object, value: object) -> Record:

@@ -107,13 +107,14 @@ def describe_policy(policy: Policy | type[Policy]) -> dict[str, Any]:
     return options | {"name": f"{source}:{policy_class.__name__}"}
 
 
-def name_home_policies(section: Node) -> Node:
+def name_home_policies(section: Node, own_key: str = "home_policy") -> Node:
     """A class that Python gives as a home's policy becomes a name, by which this process can find it."""
     entries = dict(section.value)
     for key, node in section.value.items():
         if key == "homes" and isinstance(node.value, list):
             groups = [
-                name_home_policies(each) if isinstance(each.value, dict) else each for each in node.value
+                name_home_policies(each, "policy") if isinstance(each.value, dict) else each
+                for each in node.value
             ]
             entries[key] = node.holding(groups)
         elif (
@@ -124,7 +125,7 @@ def name_home_policies(section: Node) -> Node:
             name = anchor_reference(describe_policy(node.value)["name"], node.origin.folder)
             FROM_PYTHON[name] = node.value
             entries[key] = node.holding(name)
-        elif key == "home_policy" and isinstance(node.value, Policy):
+        elif key == own_key and isinstance(node.value, Policy):
             raise section.error((key,), "is one object, but each home needs its own. Give the class.")
     return section.holding(entries)
 

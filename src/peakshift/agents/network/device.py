@@ -117,7 +117,7 @@ class NetworkDevice(SmartDevice):
             if duty.order is not None and duty.order.power_mw == power_mw:
                 command.by, command.cut = duty.order.by, duty.order.cut
             else:  # it has heard nothing in time, or its grant has lapsed
-                command.by = "deadline" if power_mw == terms.power_mw else "home"
+                command.by = "deadline" if power_mw == terms.power_mw and terms.told == "all" else "home"
             self.send(self.appliances[terms.demand], command)
 
     def _obey_again(self, duty: Duty, time_us: int) -> None:

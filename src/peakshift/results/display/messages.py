@@ -46,6 +46,7 @@ _DECIDERS = {
     "policy": "the policy",
     "home": "its home",
     "deadline": "its deadline",
+    "estimate": "the risk that it leaves short",
     "guard": "the deadline guard",
     "thermostat": "its thermostat",
     "comfort": "the comfort guard",
@@ -186,8 +187,8 @@ def _content(body: Body, sender: str, time: Callable[[int], str]) -> str:
 def _why(order: Activation | Setpoint | ThermalSetpoint | Held, time: Callable[[int], str]) -> str:
     if order.by is None:
         return ""
+    is_forced = order.by in ("deadline", "estimate", "guard", "comfort")
     if (cut := order.cut) is None:
-        is_forced = order.by in ("deadline", "guard", "comfort")
         return f", {'forced' if is_forced else 'set'} by {_DECIDERS[order.by]}"
     circuit, _, phase = (cut.limit or "").rpartition(":")
     limit = (
@@ -195,7 +196,8 @@ def _why(order: Activation | Setpoint | ThermalSetpoint | Held, time: Callable[[
     )
     until = "" if cut.until_us is None else f" until {time(cut.until_us)}"
     wish = power_in_words(cut.wish_mw) if cut.wish_mw else "it off"
-    return f": {_DECIDERS[order.by]} wants {wish}, but {_CUTS[cut.reason].format(limit=limit)}{until}"
+    wants = "calls for" if is_forced else "wants"
+    return f": {_DECIDERS[order.by]} {wants} {wish}, but {_CUTS[cut.reason].format(limit=limit)}{until}"
 
 
 def _flow(power_mw: int, inward: str, outward: str, neither: str) -> str:
