@@ -143,3 +143,7 @@ def test_a_raised_peak_is_said_plainly_in_runs_and_studies():
     assert run(scenario, policy="default")["notes"] == []
     found = peakshift.compare(scenario, ["tp,threshold=0"], optimum=False, jobs=1)
     assert f"In 1 of 1 run, tp,threshold=0 {rise}" in found["notes"]
+    found = peakshift.compare(scenario, ["tp,threshold=0", "cr,threshold=0"], optimum=False, jobs=1)
+    assert [note for note in found["notes"] if "peak" in note] == [
+        f"In 1 of 1 run, tp,threshold=0 {rise} It also rises under cr,threshold=0 (1 of 1 run)."
+    ]

@@ -72,7 +72,7 @@ def test_a_comparison_is_ranked_by_the_bill_and_not_the_operators_cost():
 def test_a_sweep_shows_bills_beside_no_scheduling():
     results = peakshift.sweep(two_cars(), {"tariff.demand_charge.rate": [0.1, 1]}, jobs=1)
     (titles, rows), _ = sweep_tables(results.summary, 10)
-    assert titles[1:5] == ["Bill, EUR", "No scheduling", "Energy", "Demand charge"]
+    assert titles[1:5] == ["Bill, EUR", "No scheduling", "Energy, EUR", "Demand charge, EUR"]
     assert [row[1:5] for row in rows] == [
         ["4.00", "7.00", "2.00", "2.00"],
         ["22.00", "16.00", "2.00", "20.00"],
@@ -124,5 +124,5 @@ def test_bills_below_zero_are_ranked_and_set_against_the_optimum():
         "mine": [figures(-14, -10, None), figures(-36, -30, None)],
     }
     (_, rows), _ = comparison_tables(rank(runs, BILL) | {"currency": "EUR"})
-    assert rows[0][1:5] == ["mine", "5 ± 13", "25.0%", "25.0%"]
+    assert rows[0][1:5] == ["mine", "5 ± 13", "25%", "25.0%"]
     assert rows[2][1:4] == ["off-line optimum", "20", "100.0%"]

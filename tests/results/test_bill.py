@@ -43,8 +43,8 @@ def test_the_parts_of_a_bill_add_up_to_the_cent_as_they_are_shown():
     _, shown = bill_table(run(trace(("a", "h", 0, 1, 1, 24), tariff=tariff)).summary)
     assert [row[:2] for row in shown] == [
         ["Bill", "0.31"],
-        *([part, "0.10"] for part in ("Energy", "Demand charge", "Fixed charge")),
-        ["Rounding", "0.01"],
+        *([f"  {part}", "0.10"] for part in ("Energy", "Demand charge", "Fixed charge")),
+        ["  Rounding", "0.01"],
     ]
 
 

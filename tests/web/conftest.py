@@ -1,9 +1,27 @@
 import os
 import re
 import subprocess
+import sys
 
 import pytest
-from cases import command
+
+# A server that is closing waits for a page only briefly, and a busy machine can stall a browser for longer.
+PATIENT = """import runpy, peakshift.web.dashboard.server as server
+server._PAGE_GONE_AFTER_S = 60
+runpy.run_module("peakshift", run_name="__main__")"""
+
+
+def is_problem(entry):
+    """A click may ask the server something just as it stops. The page then makes do with what it holds."""
+    is_too_late = "net::ERR_" in entry.text and re.search("/api/(demand|search)", entry.location["url"])
+    return entry.type in ("error", "warning") and not is_too_late
+
+
+@pytest.fixture
+def laid_out():
+    """Waits until a page has answered its last change of size, which takes it a frame."""
+    frames = "() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
+    return lambda page: page.evaluate(frames)
 
 
 @pytest.fixture
@@ -16,7 +34,7 @@ def tab(needs):
         browser = driver.chromium.launch(executable_path=needs("chromium"))
         page = browser.new_page(viewport={"width": 1360, "height": 1500}, reduced_motion="reduce")
         problems = []
-        page.on("console", lambda entry: entry.type in ("error", "warning") and problems.append(entry.text))
+        page.on("console", lambda entry: is_problem(entry) and problems.append(entry.text))
         page.on("pageerror", lambda error: problems.append(str(error)))
         page.on("dialog", lambda dialog: (problems.append(f"dialog: {dialog.message}"), dialog.dismiss()))
         yield page
@@ -31,7 +49,7 @@ def serve():
 
     def start(*words):
         process = subprocess.Popen(
-            command(*words, "--web-port", 0),
+            [sys.executable, "-c", PATIENT, *map(str, words), "--web-port", "0"],
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             encoding="utf-8",

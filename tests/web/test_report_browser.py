@@ -24,6 +24,11 @@ AXES = """() => [...document.querySelectorAll("svg .axis")].map((axis) => ({
   label: [...axis.querySelectorAll(":scope > g:not(.tick) > text")].map((text) => text.textContent).join(" "),
 }))"""
 
+CUT_OFF = """() => [...document.querySelectorAll("svg text, td")].filter((each) => {
+  const [own, frame] = [each, each.closest("svg, .scroll")].map((node) => node.getBoundingClientRect());
+  return own.width && (own.left < frame.left - 1 || own.right > frame.right + 1);
+}).map((each) => each.textContent)"""
+
 
 class Counting(peakshift.Policy):
     def on_request(self, demand, grid):
@@ -114,7 +119,7 @@ def words(page):
     return " ".join(" ".join(parts).split())
 
 
-def test_each_report_opens_with_its_answer_and_one_picture_on_a_phone(pages):
+def test_each_report_opens_with_its_answer_and_one_picture_on_a_phone(pages, laid_out):
     for name, page in pages:
         page.set_viewport_size({"width": 375, "height": 800})
         first = page.eval_on_selector_all("main > *", "all => all.map((each) => each.id || each.tagName)")
@@ -124,6 +129,7 @@ def test_each_report_opens_with_its_answer_and_one_picture_on_a_phone(pages):
         assert page.locator("figure .narrow").first.bounding_box()["y"] < 700, name
         assert page.evaluate("document.documentElement.scrollWidth") == 375, name
         page.set_viewport_size({"width": A4_PX, "height": 800})
+        laid_out(page)
 
 
 def test_a_comparison_names_the_best_policy_and_rounds_its_saving_to_the_noise(opened, reports):
@@ -162,6 +168,28 @@ def test_batteries_are_headed_by_what_they_save_against_standing_idle(opened, re
     assert "Battery gain" not in words(page) and "Export limit" in page.text_content("[data-name=load]")
 
 
+@pytest.mark.parametrize("width_px", [360, A4_PX])
+def test_no_cell_and_no_label_of_a_figure_is_cut_off(pages, laid_out, width_px):
+    for name, page in pages:
+        page.set_viewport_size({"width": width_px, "height": 800})
+        laid_out(page)
+        cut_off = page.evaluate(CUT_OFF)
+        page.set_viewport_size({"width": A4_PX, "height": 800})
+        laid_out(page)
+        assert cut_off == [], name
+
+
+def test_a_plan_says_what_it_was_made_for(opened):
+    assert opened["plan"].inner_text("#answer").startswith("Under this plan for the least convex cost")
+    assert "For the least bill, add --objective bill." in words(opened["plan"])
+
+
+def test_the_adjusted_bill_is_explained_wherever_it_is_the_answer(pages):
+    for name, page in pages:
+        if "adjusted" in page.inner_text("#answer"):
+            assert "Adjusted figures add" in words(page), name
+
+
 def test_no_table_is_wider_than_a_sheet_of_a4(pages):
     for name, page in pages:
         page.emulate_media(media="print")
@@ -178,6 +206,7 @@ def test_no_printed_sheet_ends_on_a_title_or_loses_a_figure_of_a_table(pages, ne
         assert not last_lines & set(page.locator("h2, h3").all_inner_texts()), name
         cells = " ".join(page.locator("td.figure").all_inner_texts())
         assert set(cells.split()) <= set(text.split()), name
+        assert "=" not in (line.strip() for line in text.splitlines()), name  # parted from its rank
 
 
 def test_every_axis_of_numbers_has_a_unit(pages):

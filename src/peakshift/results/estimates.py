@@ -23,6 +23,7 @@ from peakshift.results.display.measures import (
     Summary,
     is_adjusted,
     shows_cost,
+    to_its_noise,
     value_at,
 )
 from peakshift.results.recorded import FIGURES
@@ -62,6 +63,12 @@ def estimate_at(entry: Summary, key: str | None) -> Estimate:
 
 def mean_at(entry: Summary, key: str | None) -> float | None:
     return estimate_at(entry, key)["mean"]
+
+
+def rounded_at(entry: Summary, key: str | None) -> float | None:
+    """The mean as a table shows it, so that a sentence gives the same figure."""
+    found = estimate_at(entry, key)
+    return found["mean"] and to_its_noise(found["mean"], found["ci95"])
 
 
 def measured(ranked_by: Measure, runs: Iterable[Summary]) -> list[Measure]:

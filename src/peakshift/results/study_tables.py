@@ -26,7 +26,7 @@ from peakshift.results.estimates import (
     usual_noise,
 )
 from peakshift.results.payback import payback_tables
-from peakshift.results.wording import baseline_apart, policy_name
+from peakshift.results.wording import baseline_apart, policy_name, saving_text
 
 
 class _Column:
@@ -85,7 +85,7 @@ def comparison_tables(summary: Summary, brief: bool = False) -> list[Table]:
             policy_name(summary, entry["policy"]),
             *savings(
                 saved.cell(entry, "saved"),
-                percent(entry["saving"]["mean"], None if by_bill else entry["saving"]["ci95"]),
+                saving_text(entry["saving"], with_margin=not by_bill),
                 "" if brief else percent(entry["share_of_saving"]),
             ),
             *(each.cell(entry, each.key, brief) for each in columns),

@@ -1,15 +1,17 @@
 """Results in words and table cells, the same on a terminal and on a page."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
-from peakshift.model.text import counted, number, percent
+from peakshift.model.text import counted, listed, number, percent
 from peakshift.results.display.bills import why_dearer
 from peakshift.results.display.measures import (
     ADJUSTED_MEANS,
     COST,
     COST_MEANS,
+    COST_PER_HOUR,
     CURTAILED,
     DELAY,
     DELAY_MEANS,
@@ -19,6 +21,8 @@ from peakshift.results.display.measures import (
     IDLE_BATTERIES,
     MISSED,
     PEAK,
+    PER_HOUR_MEANS,
+    SAVING,
     UNSERVED,
     Measure,
     Summary,
@@ -96,10 +100,14 @@ def described(measure: Measure, found: Estimate, currency: str | None) -> str:
     return _PHRASES.get(measure, f"{measure.name.lower()} {{}}").format(amount)
 
 
+def saving_text(share: Estimate, *, with_margin: bool) -> str:
+    return SAVING.text(share["mean"], share["ci95"] if with_margin else None, share["ci95"] or 0.01)
+
+
 def study_notes(summary: Summary) -> list[str]:
     """How to read a comparison's policies, or a sweep's points."""
     shown = shown_measures(summary)
-    notes = [COST_MEANS] * (COST in shown)
+    notes = [COST_MEANS] * (COST in shown) + [PER_HOUR_MEANS] * (COST_PER_HOUR in shown)
     notes += [ADJUSTED_MEANS] * (is_priced(summary) and any_adjusted(entries_of(summary)))
     return notes + [f"{GAIN_MEANS} {IDLE_BATTERIES}"] * (GAINED in shown)
 
@@ -130,6 +138,11 @@ def comparison_notes(summary: Summary) -> list[str]:
             f"± is a 95% interval over {len(summary['paired_seeds'])} seeds. "
             "Savings and differences are paired by seed."
         )
+    if any(pair["verdict"] == "within noise" for pair in summary["pairs"]):
+        notes.append(
+            "The rows are in order of their means, but a rank counts only the policies that are clearly "
+            "better. More seeds may part those that share one."
+        )
     if summary.get("modelled_network"):
         notes.append(
             "Every policy ran over the modelled network, where even default waits for an answer. "
@@ -150,7 +163,13 @@ def dearer_policies(summary: Summary) -> list[str]:
 
     entries = summary["policies"] if is_billed(summary) else []
     reasons = (
-        why_dearer(entry["policy"], means(entry), means(summary["baseline"]), summary["currency"])
+        why_dearer(
+            entry["policy"],
+            means(entry),
+            means(summary["baseline"]),
+            summary["currency"],
+            estimate_at(entry, "saved")["ci95"],
+        )
         for entry in entries
     )
     return list(filter(None, reasons))
@@ -203,15 +222,17 @@ def higher_peak(peak_kw: float, unscheduled_kw: float, subject: str = "This sche
     return [f"{subject} raises the peak, from {before} kW with no scheduling to {after} kW."]
 
 
-def raised_peaks(subject: str, runs: Sequence[Mapping[str, Any]]) -> list[str]:
-    """The same for many runs, given their figures."""
-    peaks_kw = [(run["load.peak_kw"], run["baseline.peak_kw"]) for run in runs]
-    raised = [(after, before) for after, before in peaks_kw if after > before]
-    if not raised:
-        return []
-    after, before = max(raised, key=lambda pair: pair[0] - pair[1])
-    subject = f"In {len(raised):,} of {counted(len(runs), 'run')}, {subject}"
-    return [
-        note + " That is the largest rise." * (len(set(raised)) > 1)
-        for note in higher_peak(after, before, subject)
+def raised_peaks(runs: Mapping[str, Sequence[Mapping[str, Any]]]) -> list[str]:
+    """One such note for a whole study, given the figures of each policy's runs."""
+    peaks_kw = [
+        (run["load.peak_kw"], run["baseline.peak_kw"], name) for name, each in runs.items() for run in each
     ]
+    if not (raised := [each for each in peaks_kw if each[0] > each[1]]):
+        return []
+    after, before, worst = max(raised, key=lambda each: each[0] - each[1])
+    counts = Counter(name for *_, name in raised)
+    shares = {name: f"{count:,} of {counted(len(runs[name]), 'run')}" for name, count in counts.items()}
+    note = higher_peak(after, before, f"In {shares.pop(worst)}, {worst}")[0]
+    note += " That is the largest rise." * (len({each[:2] for each in raised}) > 1)
+    others = [f"{name} ({share})" for name, share in shares.items()]
+    return [f"{note} It also rises under {listed(others)}." if others else note]

@@ -8,6 +8,7 @@ from typing import Any
 from peakshift.analysis.samples import draws_demands, follows_seed
 from peakshift.model.demand import told_in_a_word
 from peakshift.model.errors import InputError, PeakshiftError, RunError
+from peakshift.model.text import listed
 from peakshift.model.units import US_PER_H
 from peakshift.policies.loader import BUILT_IN
 from peakshift.results.display.dates import time_section
@@ -128,12 +129,13 @@ def _label(policy: PolicyGiven) -> str:
 
 def _findings(batch: Batch, unsuited: Mapping[str, str], outcomes: Outcomes) -> dict[str, Any]:
     left_out = [{"policy": name, "reason": why, "failed": False} for name, why in unsuited.items()]
-    by_seed, notes = {}, list(batch.scenario.notes)
+    by_seed, figures, notes = {}, {}, list(batch.scenario.notes)
+    noted_of: dict[str, list[str]] = {}  # the policies that each note is about
     if options := batch.scenario.policy.options:
-        listed = ", ".join(f"{key}={label_of(value)}" for key, value in options.items())
+        given = ", ".join(f"{key}={label_of(value)}" for key, value in options.items())
         names = [case.labels["policy"] for case in batch.cases]
         own = [name for name in names if is_own_policy(batch.scenario.document, name)]
-        notes += [f"{name} has the scenario's options: {listed}." for name in own]
+        notes += [f"{name} has the scenario's options: {given}." for name in own]
     for index, case in enumerate(batch.cases):
         numbers = zip(batch.seeds, batch.runs_of(index), strict=True)
         done = {seed: outcomes[number] for seed, number in numbers if number in outcomes}
@@ -147,10 +149,12 @@ def _findings(batch: Batch, unsuited: Mapping[str, str], outcomes: Outcomes) -> 
                 str(error).removeprefix("policy: ") if refused else f"It failed with seed {seed}: {error}"
             )
             left_out.append({"policy": name, "reason": reason, "failed": not refused})
-        notes += [f"{name}: {note}" for outcome in done.values() for note in outcome.notes]
-        notes += raised_peaks(name, [outcome.figures for outcome in done.values() if not outcome.error])
+        for note in dict.fromkeys(note for outcome in done.values() for note in outcome.notes):
+            noted_of.setdefault(note, []).append(name)
+        figures[name] = [outcome.figures for outcome in done.values() if not outcome.error]
         which = "Seed {}: " * (len(batch.seeds) > 1)
         notes += [which.format(seed) + each.no_optimum for seed, each in done.items() if each.no_optimum][:1]
+    notes += [f"{listed(names)}: {note}" for note, names in noted_of.items()] + raised_peaks(figures)
     if any(outcome.figures.get("optimum.bill_bound") is not None for outcome in outcomes.values()):
         notes.append(
             "The optimum's bill is the best found, and a lower one is not ruled out. See results.csv."

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from peakshift.analysis.planning.foresight import Foresight
 
 _SHARES = (1.0, 0.999, 0.99)
+_SEARCHES = {"limit": "under the policy", "learned": "under llf, told nothing", "told": "under llf, told all"}
 _FUSES_A = (
     *(6, 10, 13, 16, 20, 25, 32, 35, 40, 50, 63, 80),
     *(100, 125, 160, 200, 250, 315, 400, 500, 630, 800, 1000, 1250),
@@ -182,7 +183,7 @@ class Sizing:
     def _search(self, first: int, lowest: Mapping[float, int], tell: Tell) -> bool:
         """Makes the runs, from the lowest share up. False if a limit under the answer was left untried."""
         for name, search in self._searches.items():
-            tell(f"Searching for {name}_kw.")
+            tell(f"Searching for the least limit {_SEARCHES[name]}.")
             for share, steps in lowest.items():
                 search.least(share, steps)
             search.at(first)

@@ -163,7 +163,7 @@ def _findings(batch: Batch, outcomes: Outcomes) -> dict[str, Any]:
     if bought or batch.scenario.settings.investment:
         notes += payback_notes(bought)
     notes += raised_peaks(
-        "the schedule", [each.figures for _, each in sorted(outcomes.items()) if not each.error]
+        {"the schedule": [each.figures for _, each in sorted(outcomes.items()) if not each.error]}
     )
     told = {each.figures["told"] for each in outcomes.values() if not each.error}
     horizons = {each.figures["time.horizon_h"] for each in outcomes.values() if not each.error}

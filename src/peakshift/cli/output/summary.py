@@ -56,9 +56,10 @@ def show_plan(results: Results) -> None:
     aims |= {"cost": judged_by(summary, measures.COST)} if measures.shows_cost(summary) else {}
     for aim, measure in (aims | {"peak": measures.PEAK}).items():
         bound = (_fine(summary["lower_bound"]), gap_text(summary["gap"])) if aim == objective else ()
-        value = Text(_fine(results[measure.key]), f"bold {ACCENT}")
+        text = _fine if aim == objective else measure.text
+        value = Text(text(results[measure.key]), f"bold {ACCENT}")
         label = printable(measure.label(value_at(summary, "bill.currency")))
-        figures.add_row(label, value, _fine(measure.unscheduled(summary)), *bound)
+        figures.add_row(label, value, text(measure.unscheduled(summary)), *bound)
     figures.add_row(measures.DELAY.label(), Text(number(results["delay.mean_h"]), f"bold {ACCENT}"), "0")
     _add_site(figures, summary)
     verdict = (
@@ -137,10 +138,10 @@ def _bill(summary: Summary) -> Table:
     (_, *titles), rows = bill_table(summary)
     figures = table(*titles)
     figures.columns[1].style = f"bold {ACCENT}"
-    for index, (label, *cells, saving) in enumerate(rows):
+    for label, *cells, saving in rows:
         style = "red" if saving.startswith("-") else "" if saving.startswith("0.00") else "bold green"
-        style = "" if label == "Rounding" else style
-        figures.add_row("  " * bool(index) + printable(label), *cells, Text(saving, style))
+        style = "" if label.strip() == "Rounding" else style
+        figures.add_row(printable(label), *cells, Text(saving, style))
     return figures
 
 
@@ -192,6 +193,7 @@ def _table(summary: Summary) -> Table:
             add("  exact, long run", *exact[measure])
         if measure is measures.PEAK:
             _add_site(figures, summary)
+    figures.columns = [column for column in figures.columns if any(column.cells)]
     return figures
 
 

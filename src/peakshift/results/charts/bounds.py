@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from peakshift.model.text import number, percent
+from peakshift.model.text import number
 from peakshift.results.charts import drawing
 from peakshift.results.charts.drawing import Chart
 from peakshift.results.display.measures import (
@@ -18,8 +18,15 @@ from peakshift.results.display.measures import (
     Measure,
     Summary,
 )
-from peakshift.results.estimates import Estimate, estimate_at, is_billed, ranking_measure, usual_noise
-from peakshift.results.wording import baseline_apart, is_unscheduled, policy_name
+from peakshift.results.estimates import (
+    Estimate,
+    estimate,
+    estimate_at,
+    is_billed,
+    ranking_measure,
+    usual_noise,
+)
+from peakshift.results.wording import baseline_apart, is_unscheduled, policy_name, saving_text
 
 _BESIDE: dict[str, Any] = {"xytext": (4, 0), "textcoords": "offset points", "va": "center"}
 
@@ -30,6 +37,7 @@ class Mark(NamedTuple):
     colour: str = drawing.BLUE
     margin: float | None = None
     text: str | None = None  # what is written beside it, if not its value
+    least: float = -np.inf  # where its whisker stops
 
 
 def bars_chart(name: str, title: str, caption: str, panels: Mapping[str, Sequence[Mark]]) -> Chart | None:
@@ -51,7 +59,8 @@ def bars_chart(name: str, title: str, caption: str, panels: Mapping[str, Sequenc
                 value, margin = mark.value or 0.0, mark.margin or 0.0
                 axes.barh(row, value, 0.6, color=mark.colour)
                 if margin:
-                    axes.errorbar(value, row, xerr=margin, color=drawing.INK, elinewidth=0.8, capsize=2)
+                    reach = [[min(margin, abs(value - mark.least))], [margin]]
+                    axes.errorbar(value, row, xerr=reach, color=drawing.INK, elinewidth=0.8, capsize=2)
                 axes.annotate(
                     mark.text or number(value), (max(value + margin, 0), row), fontsize=8, **_BESIDE
                 )
@@ -83,7 +92,7 @@ def bills_chart(
         metered = drawing.BLUE, drawing.GREEN, drawing.ORANGE, drawing.SKY, drawing.PURPLE
         colours = *metered, drawing.GREY, drawing.VERMILION
         for measure, amounts, colour in zip(BILL_PARTS, parts.T, colours, strict=True):
-            if amounts.any() or not entries:
+            if amounts.round(2).any() or not entries:
                 lefts = np.where(amounts < 0, earned, paid)
                 entries.append((axes.barh(rows, amounts, 0.6, lefts, color=colour), measure.name))
                 paid, earned = paid + amounts.clip(min=0), earned + amounts.clip(max=0)
@@ -100,6 +109,8 @@ def bills_chart(
         )
         drawing.legend(figure, entries)
 
+    if any((part or 0) < 0 for parts in bills.values() for part in parts[: len(METERED)]):
+        caption += " Each figure is what is paid, less what is earned."
     return Chart("bill", "The bill and its parts", caption, draw)
 
 
@@ -107,14 +118,14 @@ def savings_chart(summary: Summary) -> Chart | None:
     """A bill's is in money, which makes sense even where the bill is nothing or less."""
     by_bill = is_billed(summary)
 
-    def mark(label: str, entry: Summary, share: Summary, colour: str) -> Mark:
+    def mark(label: str, entry: Summary, share: Estimate, colour: str) -> Mark:
         if by_bill:
             saved = entry["saved"]
             return Mark(
                 label, saved["mean"], colour, saved["ci95"], BILL.text(saved["mean"], noise=saved["ci95"])
             )
-        mean = share["mean"]
-        return Mark(label, mean and 100 * mean, colour, 100 * (share.get("ci95") or 0), percent(mean))
+        mean, text = share["mean"], saving_text(share, with_margin=False)
+        return Mark(label, mean and 100 * mean, colour, 100 * (share["ci95"] or 0), text)
 
     marks = [
         mark(entry["policy"], entry, entry["saving"], drawing.BLUE)
@@ -122,15 +133,16 @@ def savings_chart(summary: Summary) -> Chart | None:
         if not is_unscheduled(summary, entry["policy"])
     ]
     if marks and (optimum := summary["optimum"]):
-        marks.insert(0, mark("off-line optimum", optimum, {"mean": optimum["saving"]}, drawing.GREEN))
+        marks.insert(0, mark("off-line optimum", optimum, estimate([optimum["saving"]]), drawing.GREEN))
     caption = "Against no scheduling, on the same demands."
     caption += " The whiskers are paired 95% intervals." * any(mark.margin for mark in marks)
     beside = {}
     for measure in BESIDE_A_SAVING:
         found = {entry["policy"]: estimate_at(entry, measure.key) for entry in summary["policies"]}
         if any(each["mean"] for each in found.values()):
+            noise = usual_noise(summary["policies"], measure.key)
             beside[measure.axis(summary.get("currency"))] = [
-                _estimated(name, measure, each, drawing.VERMILION) for name, each in found.items()
+                _estimated(name, measure, each, drawing.VERMILION, noise) for name, each in found.items()
             ]
     if summary["optimum"]:
         caption += " The optimum knows the future and may vary any power, so no policy can beat it."
@@ -156,9 +168,6 @@ def policies_chart(summary: Summary, name: str, title: str, measures: Sequence[M
     return bars_chart(name, title, caption, panels)
 
 
-def _estimated(
-    label: str, measure: Measure, found: Estimate, colour: str, noise: float | None = None
-) -> Mark:
-    return Mark(
-        label, found["mean"], colour, found["ci95"], measure.text(found["mean"], noise=found["ci95"] or noise)
-    )
+def _estimated(label: str, measure: Measure, found: Estimate, colour: str, noise: float | None) -> Mark:
+    text = measure.text(found["mean"], noise=found["ci95"] or noise)
+    return Mark(label, found["mean"], colour, found["ci95"], text, measure.span[0])

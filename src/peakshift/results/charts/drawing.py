@@ -13,7 +13,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from peakshift.model.calendar import Calendar
@@ -95,8 +95,8 @@ class Chart:
             (folder / name).write_bytes(content)
 
 
-def is_narrow(figure: Figure) -> bool:
-    return figure.get_figwidth() < WIDE_IN
+def is_narrow(figure: Figure | SubFigure) -> bool:
+    return bool(figure.bbox.width < WIDE_IN * figure.dpi)
 
 
 def series_style(index: int) -> dict[str, Any]:
@@ -130,7 +130,7 @@ def label_axes(axes: Axes, x: str, y: str, numbers: str = "xy") -> None:
     for name in numbers:
         axis: Axis = getattr(axes, f"{name}axis")
         axis.set_major_formatter(FuncFormatter(_tick))
-        narrow = axes.figure.bbox.width < WIDE_IN * axes.figure.dpi
+        narrow = is_narrow(axes.figure)
         axis.set_major_locator(
             MaxNLocator("auto" if name == "y" else 5 if narrow else 9, steps=[1, 2, 5, 10])
         )
@@ -141,10 +141,18 @@ def label_time(axes: Axes, calendar: Calendar | None) -> None:
     """Along the bottom, once its limits are set: dates and times of day if there is a start, else hours."""
     start_h, end_h = axes.get_xlim()
     axes.set_xlabel("Time, h")
-    narrow = axes.figure.bbox.width < WIDE_IN * axes.figure.dpi
+    narrow = is_narrow(axes.figure)
     if calendar is not None and (ticks := dates.ticks(calendar, start_h, end_h, 4 if narrow else 9)):
         axes.set_xticks([time_h for time_h, _ in ticks], [label for _, label in ticks])
-        axes.set_xlabel(dates.axis_title(calendar, start_h))
+        title = dates.axis_title(calendar, start_h)
+        axes.set_xlabel(title.replace(", ", ",\n") if narrow else title)
+
+
+def title_panel(axes: Axes, name: str, finding: str) -> None:
+    """On two lines where one would run off a narrow figure."""
+    name = short(name, 30)
+    gap = "\n" if is_narrow(axes.figure) and len(name + finding) > 34 else " "
+    axes.set_title(f"{name}:{gap}{finding}")
 
 
 def legend(figure: Figure, entries: Sequence[tuple[Any, str]], title: str | None = None) -> None:

@@ -64,7 +64,7 @@ def load_chart(
         for axes, (label, envelope) in zip(grid, panels.items(), strict=True):
             entries = [(_draw_load(axes, envelope, drawing.BLUE, 3), "With scheduling")]
             if several:
-                axes.set_title(f"{drawing.short(label, 30)}: peak {_peak(envelope)}")
+                drawing.title_panel(axes, label, f"peak {_peak(envelope)}")
             else:
                 entries = [(entries[0][0], f"{drawing.short(label)}, peak {_peak(envelope)}")]
             if baseline is not None:
@@ -117,7 +117,7 @@ def circuits_chart(
         grid = figure.subplots(len(curves), squeeze=False, sharex=True).ravel()
         for axes, (name, (load, limit)) in zip(grid, curves.items(), strict=True):
             entries = [(_draw_load(axes, load, drawing.BLUE, 3), "Load"), (_draw_limit(axes, limit), "Limit")]
-            axes.set_title(f"{drawing.short(name, 30)}: peak {_peak(load)}")
+            drawing.title_panel(axes, name, f"peak {_peak(load)}")
             drawing.label_axes(axes, "", "Load, kW")
             axes.set_xlim(load["edges_h"][0], load["edges_h"][-1])
             _from_zero(axes, [load["low_kw"]])

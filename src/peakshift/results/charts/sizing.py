@@ -53,7 +53,7 @@ def sizing_chart(summary: Summary, name: str) -> Chart:
         drawing.legend(figure, entries)
 
     caption = (
-        "Each dot is a run, and a dotted line marks the least limit that is enough. "
+        "Each dot is a run. A dotted line marks the least limit that serves enough and is never exceeded. "
         f"With no scheduling the peak is {unscheduled_peak(summary)}."
     ) + " Below are the houses that are less comfortable than without a limit." * has_houses
     return Chart(name, "Energy served against the limit", caption, draw)

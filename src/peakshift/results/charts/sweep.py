@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from peakshift.results.charts import drawing
 from peakshift.results.charts.drawing import Chart, short
 from peakshift.results.charts.settings import numbers_of, titled
-from peakshift.results.display.measures import BESIDE_A_SAVING, FURTHER, SHARE, Measure
+from peakshift.results.display.measures import BESIDE_A_SAVING, DELAY, FURTHER, SHARE, WAIT, Measure
 from peakshift.results.estimates import estimate_at
 from peakshift.results.payback import YEARLY_SAVING
 
@@ -46,7 +46,7 @@ def sweep_chart(summary: Mapping[str, Any], measure: Measure, name: str) -> Char
         each
         for each in BESIDE_A_SAVING
         if not measure.part
-        and measure not in (*BESIDE_A_SAVING, *FURTHER, YEARLY_SAVING)
+        and measure not in (*BESIDE_A_SAVING, *FURTHER, YEARLY_SAVING, WAIT, DELAY)
         and any(estimate_at(point, each.key)["mean"] for point in summary["points"])
     ]
     stack = {measure: _folded(measure.axis(unit), 28)} | {
@@ -136,10 +136,11 @@ def _draw_panel(
             np.nan_to_num(column(points, measure.key, "ci95")),
         )
         banded = numbers is not None and np.isfinite(means).all() and len(means) > 1  # bars would overlap
+        least, most = (100 * end if measure.unit == SHARE else end for end in measure.span)
+        low, high = (means - margins).clip(min=least), (means + margins).clip(max=most)
         if banded and margins.any():
-            low, high = means - margins, means + margins
             axes.fill_between(places[order], low, high, color=style["color"], alpha=0.14, linewidth=0)
-        bars = margins if margins.any() and not banded else None
+        bars = np.abs([means - low, high - means]) if margins.any() and not banded else None
         drawn = axes.errorbar(places[order] + aside, means, bars, elinewidth=0.8, capsize=2, **style)
         entries[label or "\0With scheduling"] = drawn.lines[0]
     if measure.baseline:

@@ -30,7 +30,7 @@ def temperature_chart(
             spread = axes.fill_between(times_h, low_c, high_c, color=drawing.BLUE, alpha=0.25, linewidth=0)
             entries = [(mean, "Mean"), (spread, "Lowest to highest"), (edge, "Comfort band")]
             entries += draw_calls(axes, calls, times_h)
-            axes.set_title(f"{drawing.short(name, 30)}: {min(low_c):.1f} to {max(high_c):.1f} °C")
+            drawing.title_panel(axes, name, f"{min(low_c):.1f} to {max(high_c):.1f} °C")
             drawing.label_axes(axes, "", "°C")
             axes.set_xlim(times_h[0], times_h[-1])
         drawing.label_time(axes, calendar)

@@ -26,4 +26,5 @@ def split_to_fit(
         groups[-1].append(at)
     for group in groups:
         kept = [*range(names), *group]
-        yield [titles[at] for at in kept], [[row[at] for at in kept] for row in rows]
+        filled = [row for row in rows if group is groups[0] or any(row[at] for at in group)]
+        yield [titles[at] for at in kept], [[row[at] for at in kept] for row in filled]

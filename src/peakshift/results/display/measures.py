@@ -51,7 +51,7 @@ class Measure:
 
     def label(self, currency: str | None = None) -> str:
         unit = self.unit_in(currency)
-        return f"{self.name}, {unit}" if unit and not self.part else self.name
+        return f"{self.name}, {unit}" if unit else self.name
 
     def axis(self, currency: str | None = None) -> str:
         return f"{self.name}, {self.unit_in(currency) or self.unit or AS_RECORDED}"
@@ -65,7 +65,8 @@ class Measure:
             whole = 100 * (min(value, 0.9999) if value < 1 else value)
             places = min(2, _places(100 * (noise or 0)))
             places = 2 if round(whole, int(places)) == 100 != whole else max(0, places)
-            if margin:
+            whole = round(whole, int(places)) + 0.0
+            if margin and round(100 * margin, int(places)):
                 return f"{whole:.{places}f} ± {100 * margin:.{places}f}%"
             return f"{whole:.{places}f}".removesuffix("0" * (places == 2)) + "%"
         if self.unit == COUNT and not margin and value == round(value):
@@ -77,7 +78,7 @@ class Measure:
         texts = [money(each) if self.unit == MONEY else number(each, like) for each in shown]
         if like < 1e12 and (places := _places(noise)) < len(texts[0].partition(".")[2]):
             texts = [f"{round(each, int(places)) + 0.0:,.{max(0, places)}f}" for each in shown]
-        return " ± ".join(texts)
+        return " ± ".join(texts if texts[-1].strip("0.") else texts[:1])
 
     def amount(self, value: float, currency: str | None = None, margin: float | None = None) -> str:
         """For a sentence, with its unit, and with no more digits than a reader would repeat."""
@@ -85,8 +86,17 @@ class Measure:
         unit = self.unit if self.unit == COST_UNITS else self.unit_in(currency)
         return f"{self.text(value, margin) if is_own else rough(value)} {unit}".rstrip()
 
+    @property
+    def span(self) -> tuple[float, float]:
+        """What it cannot leave. An interval over a few seeds may, and is drawn no further."""
+        return (0, 1) if self.unit == SHARE else (0 if self in _NEVER_NEGATIVE else -inf, inf)
+
     def unscheduled(self, summary: Summary) -> Any:
         return value_at(summary, self.baseline) if self.baseline else self.constant
+
+
+def to_its_noise(value: float, noise: float | None) -> float:
+    return round(value, int(_places(noise))) if noise else value
 
 
 def _places(noise: float | None) -> float:
@@ -116,6 +126,7 @@ ADJUSTED = {BILL: ADJUSTED_BILL, COST: ADJUSTED_COST}
 COST_PER_HOUR = Measure(
     "cost.mean", "Convex cost per hour", COST_UNITS, "baseline.cost_mean", "cost.lower_bound"
 )
+SAVING = Measure("saving", "Saving", SHARE)
 PEAK = Measure("load.peak_kw", "Peak load", "kW", "baseline.peak_kw", "optimum.peak_kw")
 LOAD = Measure("load.now_kw", "Load", "kW")
 MEAN_LOAD = Measure("load.mean_kw", "Mean load", "kW")
@@ -140,9 +151,9 @@ SERVED = Measure(
     "demands.served_share", "Served", SHARE, best="optimum.served_share", needs=_MAY_GO_SHORT, constant=1
 )
 MISSED = Measure("demands.missed_deadline", "Short or late", COUNT, needs=_MAY_GO_SHORT)
-OVER_H = Measure("limit.over_h", "Over the limit", "h", rare=True, needs="limit", constant=None)
-OVER_KWH = Measure("limit.over_kwh", "Over the limit", "kWh", rare=True, needs="limit", constant=None)
-CHANGES = Measure("power_changes.mean", "Power changes a demand", COUNT, needs="limit", constant=2)
+OVER_H = Measure("limit.over_h", "Time over the limit", "h", rare=True, needs="limit", constant=None)
+OVER_KWH = Measure("limit.over_kwh", "Energy over the limit", "kWh", rare=True, needs="limit", constant=None)
+CHANGES = Measure("power_changes.mean", "Power changes per demand", COUNT, needs="limit", constant=2)
 GAINED = Measure("battery.gained_kwh", "Change in stored energy", "kWh", needs="battery")
 CYCLES = Measure("battery.cycles", "Battery cycles", COUNT, needs="battery")
 
@@ -180,6 +191,7 @@ OF_THE_SITE = (UNSERVED, SERVED, CHANGES, GAINED, CYCLES, SOLAR_USED, CURTAILED,
 OF_A_RUN = (COST_PER_HOUR, COST, PEAK, WAIT, LONGEST_WAIT, DELAY, LONGEST_DELAY)  # beside its bill
 _TOTALS = (ADJUSTED_BILL, BILL, *BILL_PARTS, ADJUSTED_COST, COST)
 STUDIED = (*_TOTALS, COST_PER_HOUR, PEAK, WAIT, DELAY, *BESIDE_A_SAVING, *FURTHER)
+_NEVER_NEGATIVE = (*OF_DEMANDS, UNMETERED[1], OVER_H, OVER_KWH, CYCLES, DISCOMFORT, CURTAILED, PAID)
 COSTS = (ADJUSTED_COST, COST, COST_PER_HOUR)
 GAIN_MEANS = "The change in stored energy is the batteries' charge at the end, less that at the start."
 IDLE_BATTERIES = "No scheduling leaves the batteries idle."
@@ -190,6 +202,7 @@ ADJUSTED_MEANS = (
     "Adjusted figures add the cost of leaving each battery and each house as it began, and a price for "
     "unserved energy. Savings and ranks are by them."
 )
+PER_HOUR_MEANS = "The cost per hour stops at the horizon, so it leaves out work that was pushed past it."
 DELAY_MEANS = "The delay is how much later a demand finishes than with no scheduling."
 
 

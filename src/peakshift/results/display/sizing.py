@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import islice
 
 from peakshift.model.text import number, shorten
-from peakshift.results.display.measures import Summary, Table, value_at
+from peakshift.results.display.measures import MISSED, OVER_KWH, UNSERVED, Summary, Table, value_at
 
 _TOLD = {"all": "Told all", "nothing": "Told nothing", "stated": "As drivers state", "mixed": "Told in part"}
 _NAMED = 3
@@ -47,11 +47,13 @@ def verdict(summary: Summary) -> str:
     served += " in time" + ", with no house less comfortable than without a limit" * ("thermals" in summary)
     if limit_kw is None:
         return f"No limit on the site is high enough for {name} to serve {served}."
+    lower = [point for point in summary["points"] if point["limit_kw"] < limit_kw]
+    why = " Load that cannot be held back goes over a lower limit." * bool(lower and lower[-1]["over_kwh"])
     if unit_of(summary) == "kW":
-        return f"Under a limit of {limit_kw:,.1f} kW, {name} serves {served}."
+        return f"Under a limit of {limit_kw:,.1f} kW, {name} serves {served}.{why}"
     fuse = f" The next standard fuse is {summary['fuse_a']:,} A." if summary["fuse_a"] else ""
     limit = f"{summary['limit_a']:,} A on each phase ({limit_kw:,.1f} kW)"
-    return f"Under a limit of {limit}, {name} serves {served}.{fuse}"
+    return f"Under a limit of {limit}, {name} serves {served}.{why}{fuse}"
 
 
 def least_limits(summary: Summary) -> Table:
@@ -96,10 +98,9 @@ def limits_tried(summary: Summary) -> Table:
         ]
         for point in summary["points"]
     ]
-    titles = ["In time", "Unserved, kWh", "Missed", "Over, kWh"] + ["Less comfortable"] * (
-        "thermals" in summary
-    )
-    return [f"Limit, {unit_of(summary)}", *titles, "Enough"], rows
+    labels = [each.label() for each in (UNSERVED, MISSED, OVER_KWH)]
+    labels += ["Less comfortable"] * ("thermals" in summary)
+    return [f"Limit, {unit_of(summary)}", "Served in time", *labels, "Enough"], rows
 
 
 def _shares(summary: Summary) -> Sequence[Summary]:

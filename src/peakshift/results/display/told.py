@@ -6,7 +6,7 @@ _TOLD = {
     "all": "The controller was told all: each demand's deadline and need, as it arrived.",
     "nothing": "The controller was told nothing: not when a car would leave, nor what it needed.",
     "stated": "The controller was told the departures and needs that drivers stated, which may be wrong.",
-    "mixed": "The controller was told more of some demands than of others: see the scenario's told.",
+    "mixed": "The controller was told more about some demands' deadlines and needs than about others'.",
     "outside": "Each outside device chooses what it tells the controller.",
     "varied": "What the controller was told differs from point to point.",
 }

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from peakshift.model.site.supply import LEAST_A
 from peakshift.results.display.comfort import discomfort
+from peakshift.results.display.measures import IDLE_BATTERIES
 from peakshift.scenario.scenario import Scenario
 from peakshift.studies.battery_use import runs_batteries
 
@@ -33,6 +34,7 @@ def sizing_notes(
         f"No limit under {least_a} A was tried, even with foresight: the batteries could then pass "
         "export_limit.": least_a > LEAST_A,
         "The batteries start empty, so all that they give has come through the connection.": battery,
+        IDLE_BATTERIES: battery,
         f"This policy leaves the batteries idle{', and foresight uses them' * bool(foresight)}. "
         "Try --policy llf.": battery and not runs_batteries(scenario.policy.name, limited=True),
         "The answer is for this seed's demands. Try other seeds, and allow a margin.": any(

@@ -38,7 +38,7 @@ def table(
 ) -> Html:
     """The first `names` columns hold text, and the rest figures.
 
-    Columns that would not fit on paper go on in a further table. On a phone each scrolls sideways.
+    Columns that would not fit on paper go on in a further table. On a phone, page.js stacks them.
     """
 
     def row(cells: Sequence[str], name: str, **more: str) -> Html:

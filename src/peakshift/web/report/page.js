@@ -1,5 +1,5 @@
 "use strict";
-// The page reads well without this: it only switches the theme and saves figures.
+// The page reads well without this: it only switches the theme, fits tables to a phone and saves figures.
 
 const DPI = 300;
 // A PNG's pHYs chunk for that density: 11,811 dots a metre each way, and its checksum.
@@ -19,6 +19,19 @@ document.getElementById("theme").addEventListener("click", () => {
     localStorage[THEME] = root.dataset.theme;
   } catch {}
 });
+
+function fitTables() {
+  const boxes = [...document.querySelectorAll(".scroll")];
+  for (const box of boxes) box.classList.remove("stacked");
+  for (const box of boxes.filter((each) => each.scrollWidth > each.clientWidth)) {
+    const titles = [...box.querySelectorAll("th")].map((title) => title.textContent);
+    for (const cell of box.querySelectorAll("td")) cell.dataset.title = titles[cell.cellIndex];
+    box.classList.add("stacked");
+  }
+}
+
+fitTables();
+addEventListener("resize", fitTables);
 
 async function asPng(svg, address) {
   const image = new Image();

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from peakshift.model.text import listed
 from peakshift.results import wording
 from peakshift.results.charts.drawing import Chart
 from peakshift.results.charts.settings import titled
@@ -16,7 +17,7 @@ from peakshift.results.study_tables import sweep_tables
 from peakshift.scenario.text.sources import SAVED_NAME
 from peakshift.studies.axes import as_typed
 from peakshift.web.report.answers.sweep import place, sweep_answer
-from peakshift.web.report.answers.terms import home_policies, listed, short_name, terms
+from peakshift.web.report.answers.terms import home_policies, short_name, terms
 from peakshift.web.report.markup import sentences, table, warnings
 from peakshift.web.report.page import Page, Part
 from peakshift.web.saved_scenario import read_settings

@@ -1,13 +1,12 @@
 """The answer of a comparison."""
 
+from peakshift.model.text import listed
 from peakshift.results import wording
 from peakshift.results.display.dates import over_period
-from peakshift.results.display.measures import SHARE, Measure, Summary
+from peakshift.results.display.measures import Summary
 from peakshift.results.estimates import estimate_at, is_billed, is_priced, leading_measure, mean_at
-from peakshift.web.report.answers.reasons import Contrast, share_words, why_bill, why_load
-from peakshift.web.report.answers.terms import listed, short_name
-
-_SHARE = Measure("saving", "Saving", SHARE)
+from peakshift.web.report.answers.reasons import Contrast, share_words, study_figure, why_bill, why_load
+from peakshift.web.report.answers.terms import short_name
 
 
 def comparison_answer(summary: Summary) -> list[str]:
@@ -15,13 +14,11 @@ def comparison_answer(summary: Summary) -> list[str]:
     if not entries:
         return ["No policy has a result to set against no scheduling."]
     best = entries[0]
-
-    def unscheduled(measure: Measure) -> float | None:
-        return mean_at(summary, measure.baseline)
-
-    noise = estimate_at(best, "saved")["ci95"]
     contrast = Contrast(
-        lambda measure: mean_at(best, measure.key), unscheduled, summary.get("currency"), noise
+        lambda measure: study_figure(best, measure, measure.key),
+        lambda measure: study_figure(summary, measure, measure.baseline),
+        summary.get("currency"),
+        estimate_at(best, "saved")["ci95"],
     )
     winner = _winner(summary, entries)
     if not is_priced(summary):
@@ -57,7 +54,7 @@ def _saving(summary: Summary, best: Summary) -> str:
         return f" leaves the {by.name.lower()} as it is with no scheduling"
     amount = by.amount(abs(size), summary.get("currency"), margin)
     if share["mean"] is not None and not is_billed(summary):
-        amount = _SHARE.text(abs(share["mean"]), share["ci95"], share["ci95"] or 0.01)
+        amount = wording.saving_text(share, with_margin=True).removeprefix("-")
     elif (mean_at(summary, by.baseline) or 0) >= 0.005:
         amount += f" ({share_words(share['mean'])})"
     words = f" {'lowers' if size > 0 else 'raises'} the {by.name.lower()} by {amount} against no scheduling"

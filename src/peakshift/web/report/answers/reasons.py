@@ -1,12 +1,13 @@
 """Why one result differs from another, for runs and studies alike."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
+from peakshift.model.text import listed
 from peakshift.results.display import measures
 from peakshift.results.display.dates import length
-from peakshift.results.display.measures import BILL, PEAK, Measure, rough
-from peakshift.web.report.answers.terms import listed
+from peakshift.results.display.measures import BILL, PEAK, Measure, Summary, rough
+from peakshift.results.estimates import mean_at, rounded_at
 
 Figures = Callable[[Measure], float | None]
 
@@ -19,6 +20,12 @@ _PARTS = {
     "bill.fixed": "pays {} in fixed charges",
     "bill.tax": "pays {} in tax",
     "bill.export": "earns {} for exports",
+}
+_LOSSES = {
+    measures.UNSERVED: "{} kWh more goes unserved",
+    measures.OVER_H: "the load is over its limit for {}",
+    measures.DISCOMFORT: "houses spend {} K·h more outside their comfort band",
+    measures.DELAY: "demands finish {} later on average",
 }
 
 
@@ -43,14 +50,19 @@ class Contrast(NamedTuple):
         return f"the same peak, {ours} kW" if ours == theirs else f"a peak of {ours} kW instead of {theirs}"
 
 
+def study_figure(entry: Summary, measure: Measure, key: str | None) -> float | None:
+    """Rounded as in the tables, but for a bill or a cost, whose difference has a smaller noise of its own."""
+    return (mean_at if measure.unit in (measures.MONEY, measures.COST_UNITS) else rounded_at)(entry, key)
+
+
 def share_words(share: float) -> str:
     """Its size, as one would say it."""
     size = 100 * abs(share)
     return "under 0.1%" if size < 0.05 else f"{size:,.{int(size < 9.95 or 99.5 <= size < 99.95)}f}%"
 
 
-def why_bill(contrast: Contrast) -> str:
-    """The parts of the bill that differ, the largest first. Empty if none does."""
+def why_bill(contrast: Contrast, subject: str = "it") -> str:
+    """The parts of the bill that differ, the largest first, and what was given up. Empty if no part does."""
     saved = {part: contrast.saved(part) for part in measures.METERED}
     least = max(_NO_MONEY, _MINOR * max(map(abs, saved.values())))
     total = sum(saved.values())
@@ -61,12 +73,14 @@ def why_bill(contrast: Contrast) -> str:
     if not along:
         return ""
     words = ", but ".join(_clauses(each) for each in (along, against) if each)
+    if given := _given_up(contrast, [measures.DELAY]):
+        words += f"; {given}"
     if all(abs(contrast.saved(part)) < _NO_MONEY for part in measures.UNMETERED):
-        return f"It {words}."
+        return f"{subject.capitalize()} {words}."
     at_meter = f"saves {contrast.money(total)}" if total >= 0 else f"costs {contrast.money(total)} more"
     if total * contrast.saved(measures.ADJUSTED_BILL) < 0:
         at_meter += ", before stored and unserved energy are counted"
-    return f"At the meter it {at_meter}: it {words}."
+    return f"At the meter {subject} {at_meter}: it {words}."
 
 
 def _clauses(clauses: list[str]) -> str:
@@ -84,17 +98,20 @@ def _part(contrast: Contrast, part: Measure) -> str:
     return words
 
 
-def why_load(contrast: Contrast, said: Measure | None = None) -> str:
-    """What became of the peak, and what the homes gave for it, but for a measure that is `said` already."""
-    given = []
-    if (
-        unserved_kwh := -contrast.saved(measures.UNSERVED)
-    ) >= measures.NO_KWH and said is not measures.UNSERVED:
-        given.append(f"{rough(unserved_kwh)} kWh more goes unserved")
-    if (outside_kh := -contrast.saved(measures.DISCOMFORT)) > 0 and said is not measures.DISCOMFORT:
-        given.append(f"houses spend {rough(outside_kh)} K·h more outside their comfort band")
-    if (delay_h := -contrast.saved(measures.DELAY)) > 0:
-        given.append(f"demands finish {length(delay_h)} later on average")
+def why_load(contrast: Contrast, said: Collection[Measure] = (), subject: str = "it") -> str:
+    """What became of the peak, and what was given up for it."""
     is_flatter = contrast.saved(PEAK) > 0 and contrast.saved(measures.COST) > 0
-    words = f"It {'flattens the load, with' if is_flatter else 'has'} {contrast.peaks()}"
-    return f"{words}; {listed(given)}." if given else f"{words}."
+    words = f"{subject.capitalize()} {'flattens the load, with' if is_flatter else 'has'} {contrast.peaks()}"
+    return f"{words}; {given}." if (given := _given_up(contrast, said)) else f"{words}."
+
+
+def _given_up(contrast: Contrast, left_out: Collection[Measure]) -> str:
+    losses = {each: -contrast.saved(each) for each in _LOSSES if each not in left_out}
+    if measures.OVER_H in losses:  # no scheduling ignores the limits, so there is nothing to subtract
+        losses[measures.OVER_H] = contrast.ours(measures.OVER_H) or 0.0
+    clauses = [
+        _LOSSES[each].format(length(loss) if each.unit == "h" else rough(loss))
+        for each, loss in losses.items()
+        if loss >= (measures.NO_KWH if each.unit == "kWh" else 1e-9)
+    ]
+    return listed(clauses) if clauses else ""

@@ -1,12 +1,13 @@
 """The answer of a run or a plan."""
 
-from peakshift.model.text import counted
+from peakshift.model.text import counted, listed
 from peakshift.results.display import measures
+from peakshift.results.display.bills import AIMS
 from peakshift.results.display.comfort import discomfort
 from peakshift.results.display.dates import length
 from peakshift.results.display.measures import Summary, judged_by, rough, share_saved, value_at
 from peakshift.web.report.answers.reasons import Contrast, share_words, why_bill, why_load
-from peakshift.web.report.answers.terms import listed, short_name
+from peakshift.web.report.answers.terms import short_name
 
 
 def schedule_answer(summary: Summary) -> list[str]:
@@ -34,14 +35,14 @@ def schedule_answer(summary: Summary) -> list[str]:
         _curtailment(summary) if not is_billed else "",
     ]
     first, *more = [*filter(None, findings)] or [f"the peak is {rough(contrast.ours(measures.PEAK) or 0)} kW"]
-    why = (is_billed and why_bill(contrast)) or why_load(contrast, measures.UNSERVED)
+    why = (is_billed and why_bill(contrast)) or why_load(contrast, [measures.UNSERVED, measures.OVER_H])
     second = f"{more[0][0].upper()}{more[0][1:]}." if more else why
     return [f"{under}, over {length(summary['time']['horizon_h'])}, {first}.", second]
 
 
 def _scheduler(summary: Summary) -> str:
     if summary.get("kind") == "plan":
-        return "this plan"
+        return f"this plan for {AIMS[summary['objective']]}"
     name, homes = short_name(summary["policy"]["name"]), summary.get("home_policies")
     if not homes or not (deciding := value_at(summary, "deciding.homes")):
         return name

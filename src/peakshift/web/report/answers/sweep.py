@@ -10,7 +10,7 @@ from peakshift.results.display.measures import CURTAILED, DISCOMFORT, UNSERVED, 
 from peakshift.results.estimates import estimate_at, is_billed, leading_measure, mean_at
 from peakshift.results.payback import YEAR_H, YEARLY_SAVING
 from peakshift.results.study_tables import best_first
-from peakshift.web.report.answers.reasons import Contrast, why_bill, why_load
+from peakshift.web.report.answers.reasons import Contrast, study_figure, why_bill, why_load
 
 _NOUNS = {UNSERVED: "unserved energy", DISCOMFORT: "discomfort", CURTAILED: "curtailed solar"}
 
@@ -34,16 +34,15 @@ def sweep_answer(summary: Summary, policy: str) -> list[str]:
         return [f"{first}."]
     others = f" and {counted(len(tied) - 1, 'other point')}" * (len(tied) > 1)
     contrast = Contrast(
-        lambda measure: mean_at(best, measure.key),
-        lambda measure: mean_at(worst, measure.key),
+        lambda measure: study_figure(best, measure, measure.key),
+        lambda measure: study_figure(worst, measure, measure.key),
         summary.get("currency"),
         estimate_at(best, by.key)["ci95"],
     )
-    why = (is_billed(summary) and why_bill(contrast)) or why_load(contrast, by)
     return [
         f"{subject} is lowest with {place(summary, best)}{others}: {lowest}, "
         f"against {highest} with {place(summary, worst)}, the highest{_doubt(by, best, worst)}.",
-        why.replace("It ", "The lowest ", 1) if why.startswith("It ") else why,
+        (is_billed(summary) and why_bill(contrast, "the lowest")) or why_load(contrast, [by], "the lowest"),
     ]
 
 

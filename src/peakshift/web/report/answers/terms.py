@@ -7,6 +7,7 @@ from pathlib import PurePath
 from typing import Any
 
 from peakshift.model.plugins import load_object
+from peakshift.model.text import listed
 from peakshift.policies.loader import BUILT_IN
 from peakshift.results.display import measures
 from peakshift.results.display.measures import Measure, Summary, shows_cost
@@ -17,6 +18,13 @@ from peakshift.web.report.markup import Html, facts
 from peakshift.web.saved_scenario import read_settings
 
 _OPTIMUM = "The best that any schedule could do, if it knew the future and could vary every power."
+_UNSTEERED = "Steer nothing. Homes that decide go by their own policy, and other demands start when they can."
+_MODES = {
+    "kinds": "Each demand uses all the freedom of its kind.",
+    "relaxed": "A demand may draw any share of its power, unless its stated kind allows less.",
+    "preemptive": "A demand is on or off, and may be paused, unless its stated kind allows less.",
+    "nonpreemptive": "Each demand has one unbroken run.",
+}
 
 
 def assumptions(summary: Summary) -> str:
@@ -38,9 +46,14 @@ def terms(results: Results, policies: Iterable[str]) -> Html:
     settings, summary = read_settings(results.folder), results.summary
     rows = {"The scenario": settings.get("description")}
     for label in policies:
-        rows[short_name(label)] = _about_policy(label)
+        is_left_to_homes = label == "default" and measures.value_at(summary, "deciding.homes")
+        rows[short_name(label)] = _UNSTEERED if is_left_to_homes else _about_policy(label)
     for label in home_policies(summary, settings):
         rows[f"{short_name(label)}, in homes"] = _about_policy(label)
+    if mode := _MODES.get(summary.get("mode", "")):
+        rows[f"Mode {summary['mode']}"] = mode
+    if (by := measures.judged_by(summary)) in measures.ADJUSTED.values() and not entries_of(summary):
+        rows[by.name] = measures.ADJUSTED_MEANS if summary.get("bill") or shows_cost(summary) else None
     if summary.get("optimum"):
         rows["Off-line optimum"] = _OPTIMUM
     if shows_cost(summary) and results.kind != "sizing":
@@ -59,11 +72,6 @@ def short_name(label: str) -> str:
     """A policy's file is held by its whole path."""
     name, comma, options = label.partition(",")
     return PurePath(name).name + comma + options
-
-
-def listed(words: Iterable[str]) -> str:
-    *first, last = words
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def _about_policy(label: str) -> str:

@@ -14,7 +14,6 @@ from peakshift.results.display.measures import (
     PEAK,
     UNSERVED,
     Measure,
-    Summary,
     money,
     rough,
     value_at,
@@ -49,7 +48,9 @@ def homes_section(results: Results, unserved_kwh: Counter[str]) -> list[Part]:
     order = first.sort_values(ascending=False, kind="stable").index
     chart = homes_chart(
         "Who gains and who loses" if is_billed else "Home by home",
-        _tally(first) if is_billed else "With no tariff, the homes have no bills.",
+        _tally(first, "incentive" in results.summary)
+        if is_billed
+        else "With no tariff, the homes have no bills.",
         [*homes.home[order]],
         {measure: values[order].to_numpy(float) for measure, values in drawn.items()},
         currency,
@@ -63,7 +64,7 @@ def homes_section(results: Results, unserved_kwh: Counter[str]) -> list[Part]:
     )
     more = f"These are the first and last {each_end}. homes.csv has them all."
     return [
-        tag("p", _why_apart(results.summary, homes)) if is_billed else None,
+        tag("p", _why_apart(results, homes)) if is_billed else None,
         chart,
         table("Homes", ["Home", *(each.label(currency) for each in columns)], rows),
         sentences([more] * (len(shown) < len(order))),
@@ -83,8 +84,9 @@ def _further(results: Results, unserved_kwh: Counter[str]) -> dict[Measure, Any]
     return columns
 
 
-def _why_apart(summary: Summary, homes: Any) -> str:
+def _why_apart(results: Results, homes: Any) -> str:
     """Why the homes' bills do not add up to the site's."""
+    summary = results.summary
     bill, total = summary["bill"], float(homes.bill.sum())
     theirs, ours = (money(each, bill["currency"]) for each in (total, bill["total"]))
     own_meter = "Each home is billed as if it had a meter of its own."
@@ -102,17 +104,18 @@ def _why_apart(summary: Summary, homes: Any) -> str:
         words.append("Each pays the fixed charges, which the site pays once.")
     if any("tier" in line["name"] for line in bill.get("lines", ())):
         words.append("Each starts again from the tariff's first tier.")
-    if "solar" in summary or "battery" in summary:
-        words.append("At the site's meter, but not at their own, one home's export offsets another's import.")
+    has_battery = "battery" in summary and results._table("batteries.csv").battery.isin(homes.home).any()
+    if has_battery or ("solar" in summary and "base_of" in homes and homes.base_of.notna().any()):
+        words.append("At the site's meter, but not at its own, a home's export offsets others' import.")
     if abs(rest_kwh := summary["energy_kwh"] - homes.energy_kwh.sum()) >= 0.05:
         verb = "draws" if rest_kwh > 0 else "supplies"
         words.append(f"What the site itself {verb}, {rough(abs(rest_kwh))} kWh, is in no home's bill.")
     return " ".join(words)
 
 
-def _tally(saved: Any) -> str:
+def _tally(saved: Any, has_incentive: bool) -> str:
     gain, lose = int((saved >= 0.005).sum()), int((saved <= -0.005).sum())
     return (
         f"Against no scheduling, the bill is lower in {counted(gain, 'home')}, higher in {lose:,} and "
-        f"the same in {len(saved) - gain - lose:,}, before any incentive."
+        f"the same in {len(saved) - gain - lose:,}{', before the incentive' * has_incentive}."
     )

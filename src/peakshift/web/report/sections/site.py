@@ -3,7 +3,7 @@
 from collections import Counter
 
 from peakshift.model.site.limits import SITE
-from peakshift.model.text import counted, number
+from peakshift.model.text import counted, listed, number
 from peakshift.results.charts.bounds import Mark, bars_chart
 from peakshift.results.charts.drawing import VERMILION
 from peakshift.results.charts.loads import circuits_chart
@@ -13,7 +13,6 @@ from peakshift.results.display.measures import GAIN_MEANS, UNSERVED, without_emp
 from peakshift.results.display.phases import phases_table, unbalance
 from peakshift.results.folder import Results
 from peakshift.results.profile import Steps, limit_steps
-from peakshift.web.report.answers.terms import listed
 from peakshift.web.report.markup import sentences, table, warnings
 from peakshift.web.report.page import Part
 from peakshift.web.report.sections.homes import homes_section
