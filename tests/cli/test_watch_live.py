@@ -6,11 +6,14 @@ from contextlib import aclosing
 import aiomqtt
 import pytest
 from brokers import Mosquitto
+from cases import trace
 
+import peakshift
 from peakshift.bridges.listener import Cleared, Listener, Lost, Subscribed, decode
 from peakshift.cli.output import live_log
 from peakshift.model.errors import BrokerError, RunError
 from peakshift.results.log import MessageLog
+from peakshift.runtime.wire import RunStatus
 from peakshift.transport.address import parse_address
 from peakshift.transport.brokers import open_broker
 
@@ -161,3 +164,17 @@ def test_an_unreachable_broker_is_a_clear_error(peakshift):
         status, _, err = peakshift(f"watch mqtt://127.0.0.1:{closed.getsockname()[1]}")
     assert status == 1
     assert "Cannot reach the broker" in err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("extra", "is_stated"), [("", True), ("max_packet_size 5000", False)])
+async def test_a_status_states_the_limits_only_if_it_can_still_be_retained(extra, is_stated):
+    scenario = trace(("a", "h", 0, 1, 2, 9), horizon="200d", limit={"00:00": 5, "12:00": 3})
+    with Mosquitto(extra=extra) as broker:
+        async with aclosing(Listener(parse_address(broker.url), None).events()) as events:
+            assert isinstance(await anext(events), Subscribed)
+            await peakshift.run_async(scenario, broker=broker.url)
+            status = await anext(event async for event in events if isinstance(event, RunStatus))
+    limits = status.about["limits"]
+    assert not status.again
+    assert limits["usual_kw"][:2] == [[0, 5], [12 * 3_600_000_000, 3]] if is_stated else limits is None

@@ -7,6 +7,7 @@ from cases import UTILITY, markov, run, trace
 
 from peakshift.agents.messages import Base, Completion, Departure, Reading, Request
 from peakshift.bridges.listener import Cleared, Heard, Underway
+from peakshift.bridges.stated_limits import stated_limits, wiring_of
 from peakshift.results.recording import read_recording
 from peakshift.runtime.message import Message
 from peakshift.runtime.wire import RunStatus
@@ -15,9 +16,10 @@ from peakshift.web.dashboard.billing import read_tariff
 from peakshift.web.dashboard.board import Board
 from peakshift.web.dashboard.heading import Heading, read_cost_form, read_heading
 from peakshift.web.dashboard.heard import transcript
-from peakshift.web.dashboard.heard.circuits import Circuits
+from peakshift.web.dashboard.heard.circuits import Circuits, heard_limits
 from peakshift.web.dashboard.heard.history import EXACT_POINTS, History
 from peakshift.web.dashboard.heard.run_state import RunState
+from peakshift.web.dashboard.notes import breaches
 from peakshift.web.dashboard.pace import easy_speed
 
 H, KW = 3_600_000_000, 1_000_000
@@ -215,10 +217,12 @@ def test_a_line_is_sent_again_once_a_departure_shows_that_its_car_left_short():
     ("name", "settings"),
     [("garage", {"base_load": "20kW"}), ("solar-street", {"limit": "3kW"}), ("garage", {})],
 )
-def test_the_limits_that_the_page_finds_broken_are_those_of_the_summary(name, settings):
+@pytest.mark.parametrize("is_watched", [False, True], ids=["its own run", "on a broker"])
+def test_the_limits_that_the_page_finds_broken_are_those_of_the_summary(name, settings, is_watched):
     scenario = load_scenario(name, overrides=settings | {"horizon": "1d"})
     results = run(scenario, record=True)
-    circuits = Circuits(scenario.limits, scenario.batteries)
+    stated = json.loads(json.dumps({"limits": stated_limits(scenario)}))
+    circuits = heard_limits(stated)[0] if is_watched else Circuits(scenario.limits, wiring_of(scenario))
     state = RunState(Heading(), circuits)
     for message in read_recording(results.folder):
         state.hear(message)
@@ -231,3 +235,29 @@ def test_the_limits_that_the_page_finds_broken_are_those_of_the_summary(name, se
 def test_a_site_whose_only_limit_is_a_call_has_a_gauge_only_then():
     circuits = Circuits(load_scenario("cold-snap", overrides={"homes.0.count": 1}).limits)
     assert [[each.limit for each in circuits.gauges(time_h * H)] for time_h in (40, 42, 44)] == [[], [0], []]
+
+
+def test_limits_of_too_many_steps_are_not_stated():
+    assert stated_limits(load_scenario("garage", overrides={"horizon": "2000d"})) is None
+
+
+@pytest.mark.parametrize(
+    "limits",
+    [
+        None,
+        {"until_us": -1},
+        {"until_us": H, "circuits": [{"name": "site", "parent": 0, "limit_kw": [[0, 1]]}]},
+        {"until_us": H, "circuits": [{"name": "site", "limit_a": [[0, 1]]}], "supply": {"voltage": 0}},
+    ],
+)
+def test_a_watcher_says_so_where_the_status_gives_it_no_sound_limits(limits):
+    view = board_after([request(0, 1), reading(0, 2)], {"limits": limits}).view()
+    assert view["gauges"] == [] and "only at its end" in view["caveats"]["run"][0]
+
+
+def test_a_breach_names_a_phase_only_if_it_lasted_longer_than_its_circuits():
+    over_h = {("site", ""): 3, ("site", "L1"): 3, ("site", "L2"): 4, ("row", "L3"): 2}
+    assert breaches(over_h)[0][1] == (
+        "The load has been over the site's limit on L2 for 4 hours, the site's limit for 3 hours "
+        "and the limit of row on L3 for 2 hours."
+    )

@@ -12,8 +12,12 @@ HOSTILE = "<img src=x onerror=alert(1)>"
 
 @pytest.fixture
 def street():
-    """The trace's demand has 6 h of slack and asks first; two more homes ask at random."""
-    scenario = markov(horizon=12, homes=2) | trace(("first", HOSTILE, 0, 2, 1.5, 8)) | {"name": HOSTILE}
+    """The trace's demand has 6 h of slack and asks first; two more homes ask at random.
+
+    The last demand is long, so that a paced run cannot end before a slow browser has paused it.
+    """
+    demands = trace(("first", HOSTILE, 0, 2, 1.5, 8), ("last", "north", 11.9, 600, 1, 612))
+    scenario = markov(horizon=12, homes=2) | demands | {"name": HOSTILE}
     Path("street.json").write_text(json.dumps(scenario))
     return scenario
 
@@ -37,7 +41,7 @@ def after_some_polls(tab):
             pass
 
 
-def test_a_run_through_mosquitto_can_be_followed_and_steered_and_is_unchanged(tab, serve, street, mosquitto):
+def test_a_run_through_mosquitto_is_followed_steered_and_unchanged(tab, serve, street, mosquitto, laid_out):
     unwatched = run(street)
     process, url = serve("run", "street.json", "--broker", mosquitto, "--speed", 1, "--out", "out", "--json")
     tab.goto(url)
@@ -121,6 +125,7 @@ def test_a_run_through_mosquitto_can_be_followed_and_steered_and_is_unchanged(ta
     expect(tab.locator("#demand-title")).to_contain_text("home-1/")
     expect(tab.locator(".conversation li")).to_have_count(11)
     tab.set_viewport_size({"width": 320, "height": 700})
+    laid_out(tab)
     assert tab.evaluate("document.documentElement.scrollWidth") == 320
 
 
@@ -151,6 +156,19 @@ def test_a_page_on_a_broker_waits_for_a_run_and_moves_on_to_the_next(tab, serve,
         expect(tab.locator("#told")).to_contain_text(f"Fingerprint {summary['fingerprint']}")
         assert heard(tab) == summary["messages"]["sent"]
     expect(tab.locator("#controls")).to_be_hidden()
+
+
+def test_a_page_on_a_broker_shows_the_limits_while_the_run_lasts(tab, serve, mosquitto):
+    circuits = [{"name": "row", "limit": 6, "homes": ["a"]}]
+    scenario = trace(("oven", "a", 0, 9, 5, 9), default_kind="fixed", limit=4, circuits=circuits)
+    Path("oven.json").write_text(json.dumps(scenario))
+    process, url = serve("watch", mosquitto)
+    assert "Nothing is running" in process.stderr.readline()
+    tab.goto(url)
+    serve("run", "oven.json", "--broker", mosquitto, "--speed", 1)
+    expect(tab.locator("#circuits > div")).to_have_text(["SiteAll5 of 4 kW", "rowAll5 of 6 kW"])
+    expect(tab.locator("#load-key .limit")).to_be_visible()
+    expect(tab.locator("#state")).to_have_text("Running")
 
 
 def test_a_modelled_networks_repeats_are_marked_and_its_cost_is_told(tab, serve):

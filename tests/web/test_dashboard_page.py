@@ -67,6 +67,7 @@ def scenarios():
             policy="cr,threshold=1",
         ),
     )
+    yield "fine", trace(("a", "a", 0, 1.2341, 0.1234, 3.1234), policy="default")
     yield "battery", load_scenario("solar-homes", overrides={"horizon": "12h"})
     yield (
         "houses",
@@ -238,6 +239,17 @@ def test_an_early_demand_can_be_opened_after_a_reload(dashboard, monkeypatch):
     expect(page.locator(".conversation li")).to_have_count(11)
 
 
+def test_the_pointer_and_a_demands_card_round_as_the_servers_words_do(dashboard, laid_out):
+    page = dashboard.replay("fine").open()
+    page.locator("#rows button").first.click()
+    expect(page.locator(".conversation .says").first).to_have_text("0.123 kW for 1.234 h, start by 1.889 h")
+    expect(page.locator(".terms dd")).to_have_text(["0 h", "1.889 h", "3.123 h", "0 h", "0 h", "1.234 h"])
+    laid_out(page)
+    page.hover("#load-chart .u-over", position={"x": 20, "y": 20})
+    expect(page.locator("#load-key .run b")).to_have_text("0.123 kW")
+    expect(page.locator("#figures [data-key='load.peak_kw'] data")).to_have_text("0.123")
+
+
 def test_a_bills_parts_add_up_to_its_total(dashboard):
     page = dashboard.replay("bill").open()
     expect(page.locator("#bill-rows td:nth-child(2)")).to_have_text(["0.21", "0.10", "0.10", "0.01"])
@@ -251,8 +263,9 @@ def test_a_bills_parts_add_up_to_its_total(dashboard):
         ("houses", {"temperature": "°C", "cost": "cost units"}),
     ],
 )
-def test_every_axis_has_a_unit_and_prices_have_their_currency(dashboard, name, units):
+def test_every_axis_has_a_unit_and_prices_have_their_currency(dashboard, laid_out, name, units):
     page = dashboard.replay(name).open()
+    laid_out(page)
     axes, units = page.evaluate(AXES), units | {"load": "Load, kW"}
     assert axes.keys() == {f"{chart}-chart" for chart in units}
     for chart, unit in units.items():
@@ -269,9 +282,17 @@ def test_on_a_phone_a_tapped_demand_comes_into_view_and_homes_are_named(dashboar
     expect(page.locator("#demand .terms")).to_be_in_viewport(ratio=1)
 
 
+def test_on_a_phone_the_load_keeps_its_height_beside_a_price_and_a_battery(dashboard, laid_out):
+    page = dashboard.replay("battery").open(**PHONE)
+    laid_out(page)
+    assert page.locator("#load-chart .u-over").bounding_box()["height"] >= 120
+    expect(page.locator("#site")).to_contain_text("Adjusted figures add")
+
+
 @pytest.mark.parametrize("name", ["phases", "battery"])
-def test_no_table_is_cut_on_a_phone_or_on_paper(dashboard, name):
+def test_no_table_is_cut_on_a_phone_or_on_paper(dashboard, laid_out, name):
     page = dashboard.replay(name).open(**PHONE)
+    laid_out(page)
     page.evaluate("document.getElementById('bill-lines').open = true")
     assert page.evaluate(OVERHANG) <= 0
     assert page.evaluate("document.documentElement.scrollWidth") == 360

@@ -15,6 +15,7 @@ from peakshift.agents.site import Site
 from peakshift.analysis.prepared import Prepared
 from peakshift.bridges.outside_devices import Gateway
 from peakshift.bridges.remote_policy.client import RemoteClient
+from peakshift.bridges.stated_limits import stated_limits
 from peakshift.emulation.hosts import OPERATOR_FILTERS, LocalHosts, home_filters, home_of, local_names
 from peakshift.emulation.options import Options
 from peakshift.policies.policy import has_hook
@@ -31,6 +32,7 @@ from peakshift.runtime.stalls import StallDetector
 from peakshift.runtime.tasks import supervised
 from peakshift.runtime.watchdog import Watchdog, connect
 from peakshift.runtime.wire import STATUS_TOPIC, VERSION
+from peakshift.scenario.scenario import Scenario
 from peakshift.transport.brokers import Broker
 
 
@@ -86,8 +88,11 @@ class BrokerSession:
             return Clock(site.host, carrier, pacer)
         return CoordinatedClock(site.host, carrier, pacer, self._coordinator, home_of)
 
-    def announce(self, about: dict[str, Any]) -> None:
-        self._status.begin(about)
+    def announce(self, about: dict[str, Any], scenario: Scenario) -> None:
+        if scenario.limits is None and not scenario.export_limit:
+            self._status.begin(about)
+        else:
+            self._status.begin(about | {"limits": None}, {"limits": stated_limits(scenario)})
 
     async def play(self, clock: Clock, site: Site) -> None:
         watchers: list[Coroutine[Any, Any, Any]] = [

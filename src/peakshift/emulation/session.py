@@ -110,7 +110,7 @@ class Session:
         state, problem = "done", None
         try:
             if connection is not None:
-                connection.announce(self._heading(None) | outline(self._scenario))
+                connection.announce(self._heading(None) | outline(self._scenario), self._scenario)
             start = Start(options.run_id, self._scenario, self._broker, folder, pacer, site is clock)
             options.onlooker.started(start)
             await options.onlooker.ready(start)

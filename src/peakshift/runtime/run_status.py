@@ -26,18 +26,21 @@ class StatusPublisher:
         self._reminder: RunStatus | None = None
         exchange.handle(STATUS_TOPIC, RunStatus, self._on_status)
 
-    def begin(self, about: dict[str, Any]) -> None:
-        self._status = RunStatus(VERSION, self._run_id, "running", about)
+    def begin(self, about: dict[str, Any], more: dict[str, Any] | None = None) -> None:
+        """`more` is added to `about` only if the whole still fits in one of the broker's packets."""
+        connection = self._exchange.connection
+        room = connection.room(self._exchange.prefix + STATUS_TOPIC)
+        self._status = RunStatus(VERSION, self._run_id, "running", about | (more or {}))
+        if len(encode(self._status)) > room:
+            self._status = replace(self._status, about=about)
         self._exchange.on_connect.append(self._announce)
         self._announce()
-        connection = self._exchange.connection
         if not connection.limits.retains:
             self._warn(
                 "The broker keeps no retained messages, or refuses a retained will. The result is the same, "
                 "but a late onlooker learns of the run only at its next reminder, and another run of the "
                 "same id goes unnoticed."
             )
-        room = connection.room(self._exchange.prefix + STATUS_TOPIC)
         if not connection.limits.retains or len(encode(self._status)) > room:  # parts are not retained
             self._reminder = replace(self._status, again=True)
             asyncio.get_running_loop().call_later(_REMIND_EVERY_S, self._remind)

@@ -25,7 +25,7 @@ from peakshift.web.dashboard import figures, notes
 from peakshift.web.dashboard.billing import bill_view
 from peakshift.web.dashboard.gauges import gauges_view, served_gauges
 from peakshift.web.dashboard.heading import Heading, hours, read_heading, section
-from peakshift.web.dashboard.heard.circuits import Circuits
+from peakshift.web.dashboard.heard.circuits import Circuits, heard_limits
 from peakshift.web.dashboard.heard.run_state import RunState
 from peakshift.web.dashboard.heard.transcript import Line
 from peakshift.web.dashboard.limits import site_view
@@ -160,8 +160,12 @@ class Board:
         else:
             heading = read_heading(status.about)
             cost = heading.cost or self._cost
-            heading = replace(heading, cost=cost, tariff=self.tariff, limit=self.limit)
-            self._begin(status.run, replace(heading, export_limit=self.export_limit, thermals=self.thermals))
+            stated = heard_limits(status.about)
+            circuits, limit, export_limit = stated or (self.circuits, self.limit, self.export_limit)
+            heading = replace(heading, cost=cost, tariff=self.tariff, thermals=self.thermals)
+            heading = replace(heading, limit=limit, export_limit=export_limit)
+            self._begin(status.run, heading, circuits)
+            self._lacks_limits = "limits" in status.about and not stated
 
     def _on_chargers(self, status: SiteStatus) -> None:
         self._chargers, run_state = status, self._run_state
@@ -188,13 +192,13 @@ class Board:
         if not self._final["figures"] and not summary.get("error"):  # as for a recording without its folder
             self._final = {}
 
-    def _begin(self, run: str | None, heading: Heading) -> None:
+    def _begin(self, run: str | None, heading: Heading, circuits: Circuits | None = None) -> None:
         self.state = "running"
         self._run = run
         self._showing = secrets.token_hex(4)
-        self._run_state = RunState(heading, self.circuits)
+        self._run_state = RunState(heading, circuits)
         self._summary, self._chargers, self._final = None, None, {}
-        self._written, self._others = b"", False
+        self._written, self._others, self._lacks_limits = b"", False, False
 
     def _sent(self) -> int | None:
         sent = section(self._summary or {}, "messages").get("sent")
@@ -245,6 +249,8 @@ class Board:
                 "Part of this run went by unheard, so no totals are given. "
                 "The charts count a home only once it has been heard again."
             )
+        if self._lacks_limits and not self.ended:
+            found.append("This run has not published its limits, so any breach is shown only at its end.")
         if self._others:
             found.append("Other runs have been heard on this broker. Choose one with --run-id.")
         return {"run": found, "charts": list(notes.blind_spots(run_state.heading, run_state.demands))}

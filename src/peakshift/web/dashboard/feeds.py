@@ -12,6 +12,7 @@ from typing import Any
 import msgspec
 
 from peakshift.bridges.listener import Heard, Listener, Standing, Subscribed, Underway
+from peakshift.bridges.stated_limits import wiring_of
 from peakshift.emulation.observer import Start, outline
 from peakshift.model.errors import BrokerError
 from peakshift.ocpp.status import SiteStatus
@@ -49,7 +50,7 @@ class RunFeed:
         limits, self._board.folder = start.scenario.limits, start.folder
         self._board.limit = (limits.usual_circuits[0].limit or None) if limits else None
         self._board.export_limit, self._board.thermals = start.scenario.export_limit, start.scenario.thermals
-        self._board.circuits = Circuits(limits, (*start.scenario.batteries, *start.scenario.thermals))
+        self._board.circuits = Circuits(limits, wiring_of(start.scenario))
         self._board.post(RunStatus(VERSION, start.run_id, "running", heading | outline(start.scenario)))
         if start.pacer is not None:
             self._board.controls = Controls(start.pacer)

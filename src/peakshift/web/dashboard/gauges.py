@@ -35,5 +35,7 @@ def gauges_view(gauges: Iterable[Gauge]) -> list[dict[str, Any]]:
 
 def _text(gauge: Gauge) -> str:
     shown = [gauge.drawn] if gauge.limit is None else [gauge.drawn, gauge.limit]
-    amounts = (number(each, like=100).removesuffix(".0") for each in shown)
+    # A power has the digits of the tile above it, and a current the tenths of a charger's card.
+    texts = (number(each, like=100 if gauge.phase else None) for each in shown)
+    amounts = (text.rstrip("0").removesuffix(".") if "." in text else text for text in texts)
     return f"{' of '.join(amounts)}\u00a0{'A' if gauge.phase else 'kW'}"

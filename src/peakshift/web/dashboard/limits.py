@@ -12,7 +12,7 @@ from peakshift.model.site.limits import SITE
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_H
 from peakshift.results.display import site
 from peakshift.results.display.comfort import calls_table, comfort_table
-from peakshift.results.display.measures import Summary
+from peakshift.results.display.measures import ADJUSTED_MEANS, BILL, Summary, judged_by, shows_cost
 from peakshift.results.display.phases import phases_table, unbalance
 from peakshift.web.dashboard.billing import step_points
 from peakshift.web.dashboard.heading import MISSHAPEN
@@ -52,8 +52,11 @@ def site_view(summary: Summary | None, folder: Path | None) -> dict[str, Any] | 
             ranges = site.limit_ranges(folder) if folder else {}
             tables = [site.site_table(summary), site.limits_table(summary, ranges), phases_table(summary)]
             tables = [calls_table(summary), comfort_table(summary), *tables]
+            is_adjusted = judged_by(summary, BILL) is not BILL and (
+                bool(summary.get("bill")) or shows_cost(summary)
+            )
             return {
                 "tables": [[titles, *rows] for titles, rows in tables if rows],
-                "notes": [*site.site_notes(summary), *unbalance(summary)],
+                "notes": [*site.site_notes(summary), *unbalance(summary), *[ADJUSTED_MEANS] * is_adjusted],
             }
     return None

@@ -7,7 +7,7 @@ from heapq import nlargest
 from pathlib import Path
 
 from peakshift.model.site.limits import SITE
-from peakshift.model.text import counted, shorten
+from peakshift.model.text import counted, listed, shorten
 from peakshift.results.display import site
 from peakshift.results.display.dates import length
 from peakshift.results.display.measures import UNSERVED, Summary, value_at
@@ -22,17 +22,21 @@ _NAMED = 3
 
 def breaches(over_h: Mapping[tuple[str, str], float]) -> list[Note]:
     """Given the hours over, by circuit and phase."""
+    # A phase that was over no longer than its whole circuit adds nothing.
+    over_h = {
+        key: hours for key, hours in over_h.items() if not key[1] or hours > over_h.get((key[0], ""), 0)
+    }
     named = [
         f"{limit_name(circuit, phase)} for {length(over_h[circuit, phase])}"
         for circuit, phase in nlargest(_NAMED, over_h, over_h.__getitem__)
     ]
-    more = f", and over {counted(len(over_h) - _NAMED, 'other limit')}" * (len(over_h) > _NAMED)
-    return [("bad", f"The load has been over {', and '.join(named)}{more}.")] if named else []
+    named += [counted(len(over_h) - _NAMED, "other limit")] * (len(over_h) > _NAMED)
+    return [("bad", f"The load has been over {listed(named)}.")] if named else []
 
 
 def over_now(gauges: Iterable[Gauge]) -> list[Note]:
     named = [limit_name(each.circuit, each.phase) for each in gauges if each.is_over]
-    return [("bad", f"The load is over {', and '.join(named[:_NAMED])}.")] if named else []
+    return [("bad", f"The load is over {listed(named[:_NAMED])}.")] if named else []
 
 
 def short_so_far(demands: Demands) -> list[str]:

@@ -1,21 +1,24 @@
 """The load behind each limit, and for how long it has been over."""
 
 import csv
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
+import msgspec
 import numpy as np
 
+from peakshift.bridges.stated_limits import StatedLimits, Wiring, stated_series
 from peakshift.model.demand import Phases
 from peakshift.model.series import Cursor, StepSeries
 from peakshift.model.site.call import NO_LIMIT_MW
 from peakshift.model.site.limits import SITE, Limits
-from peakshift.model.site.standing import StandingSpec
 from peakshift.model.units import MAX_HOURS, MW_PER_KW, US_PER_H
 from peakshift.results.display import site
 from peakshift.tables.cells import unguard_cell
 from peakshift.web.dashboard.gauges import Gauge
+from peakshift.web.dashboard.heading import MISSHAPEN
 from peakshift.web.dashboard.limits import read_series, series_of
 
 _SHOWN = 48
@@ -49,9 +52,15 @@ class _Bound:
 class Circuits:
     """Those of a scenario, whose loads are added up as they are heard. Solar counts as uncurtailed."""
 
-    def __init__(self, limits: Limits | None = None, standing: Iterable[StandingSpec] = ()) -> None:
-        self._limits, self._standing = limits, {(type(spec), spec.name): spec for spec in standing}
-        self._standing_mw: dict[tuple[type, str], int] = {}
+    def __init__(
+        self,
+        limits: Limits | None = None,
+        standing: Wiring | None = None,
+        until_us: int = MAX_HOURS * US_PER_H,
+    ) -> None:
+        """The limits are known up to `until_us`."""
+        self._limits, self._standing, self._until_us = limits, standing or {}, until_us
+        self._standing_mw: dict[str, int] = {}
         self._bounds: dict[object, _Bound] = {}
         self._is_recorded = False
         if limits is None:
@@ -75,16 +84,16 @@ class Circuits:
     def add(self, time_us: int, home: str | None, phases: Phases, change_mw: int) -> None:
         if self._limits is not None and change_mw:
             for row, weight in self._limits.weights(self._limits.places.get(home or "", 0), phases):
-                self._bounds[row].add(_in_range(time_us), weight * change_mw)
+                self._bounds[row].add(self._known(time_us), weight * change_mw)
 
-    def set_standing(self, time_us: int, kind: type, name: str, power_mw: int) -> None:
-        if spec := self._standing.get((kind, name)):
-            self.add(time_us, spec.home, spec.phases, power_mw - self._standing_mw.get((kind, name), 0))
-            self._standing_mw[kind, name] = power_mw
+    def set_standing(self, time_us: int, name: str, power_mw: int) -> None:
+        if name in self._standing:
+            self.add(time_us, *self._standing[name], power_mw - self._standing_mw.get(name, 0))
+            self._standing_mw[name] = power_mw
 
     def over_h(self, heard_us: int, now_us: int) -> dict[tuple[str, str], float]:
         """By circuit and phase. No breach begins after the last message: its remedy may be on the way."""
-        found, heard_us, now_us = {}, _in_range(heard_us), _in_range(now_us)
+        found, heard_us, now_us = {}, self._known(heard_us), self._known(now_us)
         for bound in self._bounds.values():
             is_over = self._is_recorded or bound.over_us(heard_us + 1) > bound.over_us(heard_us)
             if over_us := bound.over_us(now_us if is_over else heard_us):
@@ -92,13 +101,16 @@ class Circuits:
         return found
 
     def gauges(self, now_us: int) -> list[Gauge]:
-        gauges, now = [], np.array([_in_range(now_us)])
-        for bound in list(self._bounds.values())[:_SHOWN]:
+        gauges, now = [], np.array([self._known(now_us)])
+        for bound in list(self._bounds.values())[:_SHOWN] if now_us <= self._until_us else ():
             base, limit, per_unit = int(bound.base.at(now)[0]), int(bound.limit.at(now)[0]), bound.per_unit
             drawn, shown_base = (base + bound.load) / per_unit, 0 if self._is_recorded else base / per_unit
             if limit < NO_LIMIT_MW:  # a site may have a limit only during calls
                 gauges.append(Gauge(bound.circuit, bound.phase, limit / per_unit, shown_base, drawn))
         return gauges
+
+    def _known(self, time_us: int) -> int:
+        return min(max(time_us, 0), self._until_us)
 
 
 def read_circuits(folder: Path) -> Circuits:
@@ -115,5 +127,11 @@ def read_circuits(folder: Path) -> Circuits:
     return Circuits()
 
 
-def _in_range(time_us: int) -> int:
-    return min(max(time_us, 0), MAX_HOURS * US_PER_H)
+def heard_limits(about: Mapping[str, Any]) -> tuple[Circuits, StepSeries | None, StepSeries | None] | None:
+    """The circuits, and the site's limits on import and export, if a run's status states them soundly."""
+    with suppress(*MISSHAPEN):
+        stated = msgspec.convert(about["limits"], StatedLimits)
+        circuits = Circuits(stated.limits(), stated.standing, min(stated.until_us, MAX_HOURS * US_PER_H))
+        circuits.gauges(0)
+        return circuits, stated_series(stated.usual_kw) or None, stated_series(stated.export_kw) or None
+    return None

@@ -7,8 +7,6 @@ from typing import Any
 from peakshift.agents.addresses import METER, METRICS, names_in
 from peakshift.agents.messages import Base, Charge, Departure, Reading, Request, Temperature, Total
 from peakshift.model.errors import RunError
-from peakshift.model.site.battery import BatterySpec
-from peakshift.model.site.thermal import ThermalSpec
 from peakshift.model.units import MW_PER_KW
 from peakshift.results.display.messages import in_words, power_in_words
 from peakshift.runtime.message import Message
@@ -83,12 +81,12 @@ class RunState:
             self._unscheduled.change(time_us, change_mw)
         elif type(body) is Charge and message.receiver == METRICS:
             self._meter(message)
-            self.circuits.set_standing(time_us, BatterySpec, body.device, body.power_mw)
+            self.circuits.set_standing(time_us, body.device, body.power_mw)
             if self._storage is not None:
                 self._storage.hear(body)
         elif type(body) is Temperature and message.receiver == METRICS:
             change_mw = self._meter(message)
-            self.circuits.set_standing(time_us, ThermalSpec, body.device, body.power_mw)
+            self.circuits.set_standing(time_us, body.device, body.power_mw)
             if self._houses is None:
                 self._unscheduled.change(time_us, change_mw)
             else:

@@ -81,10 +81,15 @@ class Chart {
     setText(byId("pointer"), at < 0 ? "" : `at ${dated(time_h * US_PER_H) ?? `${decimal(time_h, 2)} h`}`);
     this.keys.forEach((key, index) => {
       const value = data[index + 1][at] ?? null;
-      setText(key.lastChild, value === null ? "" : `${readable.format(value)} ${current.labels[this.name].unit}`);
+      setText(key.lastChild, value === null ? "" : `${readout(value, this.name)} ${current.labels[this.name].unit}`);
       key.classList.toggle("read", value !== null);
     });
   }
+}
+
+/** Below 1, a figure has three places in the tiles above the chart. A price has no tile, and needs four digits. */
+function readout(value, chart) {
+  return chart !== "price" && Math.abs(value) >= 1e-3 && Math.abs(value) < 1 ? decimal(value, 0, 3) : readable.format(value);
 }
 
 function timeRange() {

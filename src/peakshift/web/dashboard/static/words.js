@@ -17,7 +17,8 @@ export function decimal(value, least, most = least) {
 
 export const count = (value) => (Number.isFinite(value) ? decimal(value, 0) : "–");
 export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
-export const hours = (us) => `${decimal(us / US_PER_H, 0, us && Math.abs(us) < US_PER_H / 10 ? 4 : 2)} h`;
+// To the places that a message's words have, since a demand's card shows both.
+export const hours = (us) => `${decimal(us / US_PER_H, 0, Math.abs(us) < US_PER_H / 1000 ? 10 : 3)} h`;
 export const when = (us) => dated(us) ?? hours(us);
 export const stamp = (us) => dated(us, { seconds: true }) ?? `${decimal(us / US_PER_H, 3)} h`;
 
