@@ -57,13 +57,62 @@ def test_an_on_off_unit_is_filled_to_the_top_for_a_call_that_needs_it():
     assert direct(settings, "balance")["comfort.outside_kh"] == 0
 
 
-def test_a_lone_on_off_unit_is_kept_no_warmer_than_its_pauses_need():
-    """It is on for a third of each turn, and falls by 0.17 K in each pause. So it swings by 0.33 K."""
+@pytest.mark.parametrize("limit", [None, 10])
+def test_a_lone_on_off_unit_is_kept_no_warmer_than_its_pauses_need(limit):
+    """It is on for a third of the time, and falls by 0.33 K in a pause of 20 minutes."""
     heater = house(power="4kW", heat_capacity="4kWh/K", cop={0: 3, 15: 5}, setpoint=20, comfort=[20, 23])
-    results = direct(heated(heater, tariff={"price": 0.2}), "mpc")
+    results = direct(heated(heater, tariff={"price": 0.2}, limit=limit), "mpc")
     settled_c = results.temperatures.query("time_h > 4").temperature_c  # it starts at the edge, on the guard
     assert results["comfort.outside_kh"] == 0 and settled_c.max() < 20.4
     assert results["bill.adjusted"] < results["baseline.bill.adjusted"]
+
+
+@pytest.mark.parametrize(
+    ("count", "times"), [(1, {}), (3, {}), (17, {}), (1, {"min_on": "10min", "min_off": "10min"})]
+)
+def test_on_off_units_win_nine_tenths_of_what_one_that_modulates_can(count, times):
+    """The bills are those of `held_week`."""
+    heater = house(setpoint=20, comfort=[20, 23], **times)
+    results = direct(heated(heater, count=count, horizon=168, tariff=NIGHT_RATE), "mpc")
+    assert (52.2667 - results["bill.adjusted"] / count) / (52.2667 - 46.2121) > 0.9
+    assert results["comfort.outside_kh"] == 0
+    assert (results.temperatures.power_kw.diff() > 0).sum() < 2 * 168 * count
+
+
+@pytest.mark.parametrize(
+    ("mode", "outdoors_c", "ends_c"), [("heat", 0, (20.5, 20)), ("cool", 40, (20, 20.5))]
+)
+def test_an_on_off_unit_is_full_when_the_price_rises_and_empty_when_it_falls(mode, outdoors_c, ends_c):
+    unit = house(mode=mode, setpoint=20.25, initial=20.25, comfort=[20, 20.5])
+    results = direct(heated(unit, outdoor_temperature=outdoors_c, tariff=NIGHT_RATE), "mpc")
+    course = results.temperatures
+    assert np.interp([6, 22], course.time_h, course.temperature_c) == pytest.approx(ends_c, abs=0.01)
+    assert results["comfort.outside_kh"] == 0
+
+
+@pytest.mark.parametrize("forecast", ["stated", "learned"])
+def test_homes_that_decide_keep_heat_in_hand_under_a_limit_that_they_cannot_see(forecast):
+    """Six of the ten can run at once, and they need 4.2 on average."""
+    settings = street_of_houses(10, limit=18, tariff=NIGHT_RATE, home_policy=f"mpc,forecast={forecast}")
+    assert direct(settings, "default")["comfort.outside_kh"] == 0
+
+
+def test_a_few_houses_peak_at_the_fewest_units_that_can_store_a_calls_heat():
+    """In 22 hours they must draw a day's losses at 19 °C, less the 2 K that they may have begun with."""
+    results = direct(street_of_houses(8, seed=4, calls=[{**CALL, "start": "16h"}]), "balance")
+    sizes = results.thermals
+    heat_kwh = 19 * 24 * sizes.heat_loss_kw_per_k.sum() - 2 * sizes.heat_capacity_kwh_per_k.sum()
+    assert results["load.peak_kw"] == 3 * np.ceil(heat_kwh / 3 / 22 / 3)
+    assert results["comfort.outside_kh"] == 0
+
+
+@pytest.mark.parametrize("count", [5, 12])
+def test_units_that_take_turns_reach_the_top_of_the_band_just_as_a_call_begins(count):
+    """To be off for 2 h, the light houses must start at 19 exp(2 / 11) = 22.79 °C."""
+    light = house(power="5kW", heat_loss="400W/K", heat_capacity="4.4kWh/K", initial=None)
+    settings = street_of_houses(20, calls=[{**CALL, "start": "16h"}])
+    settings["homes"].append({"name": "light", "count": count, "appliances": [light]})
+    assert direct(settings, "balance")["comfort.outside_kh"] == 0
 
 
 def test_mpc_buys_no_heat_at_the_end_for_more_than_the_bill_credits():

@@ -18,7 +18,7 @@ TURN_H = 0.25  # on/off units take turns of this length
 # How far an on/off unit strays from its plan, as a share of what one turn adds to its warmth.
 _STRAY_ALONE, _STRAY_IN_TURNS = 0.3, 0.7
 _DIP_ALLOWANCE = 1.1  # for weather that changes within an interval
-_CLEAR_K = 0.002  # nearer than this to an edge, the comfort guard would change the power
+CLEAR_K = 0.002  # nearer than this to an edge, the comfort guard would change the power
 _MOST_MARGIN = 0.25  # of the band
 _RESERVE = 0.3  # of the margin
 _MARGIN_BY_H = 2.0  # a house that starts at an edge is given so long to get clear of it
@@ -35,9 +35,12 @@ class Response(NamedTuple):
 
 
 class Houses:
-    """Each array has an entry for each house. `places` is equal for houses behind the same limits."""
+    """Each array has an entry for each house. `places` is equal for houses behind the same limits.
 
-    def __init__(self, specs: Sequence[ThermalSpec], places: Sequence[object]) -> None:
+    With no `places`, on/off units take no turns, and a plan may use their whole band.
+    """
+
+    def __init__(self, specs: Sequence[ThermalSpec], places: Sequence[object] | None) -> None:
         self.specs = specs
         figures = [
             (each.sign, each.power_mw / MW_PER_KW, each.loss_kw_per_k, each.capacity_kwh_per_k)
@@ -50,7 +53,10 @@ class Houses:
         self._climates: dict[tuple[Weather, object], list[int]] = {}
         for house, spec in enumerate(specs):
             self._climates.setdefault((spec.weather, spec.cops), []).append(house)
-        self.teams, self.margin_k = self._teams(places)
+        self.teams: list[list[int]] = []
+        self.margin_k: Floats = np.full(len(specs), CLEAR_K)
+        if places is not None:
+            self.teams, self.margin_k = self._teams(places)
         self._alone = [team[0] for team in self.teams if self._is_exact(team)]
         # While a limit holds an on/off unit off, no guard can make up for a turn that it missed just before.
         shares = [1.0 if each.min_on_us or each.min_off_us else _RESERVE for each in specs]
@@ -64,7 +70,7 @@ class Houses:
 
         A unit that one turn would take across much of its band is a team of its own.
         """
-        most_k, margin_k = _MOST_MARGIN * (self.ceiling - self.floor), np.full(len(self), _CLEAR_K)
+        most_k, margin_k = _MOST_MARGIN * (self.ceiling - self.floor), np.full(len(self), CLEAR_K)
         teams: dict[object, list[int]] = {}
         turns_k = np.zeros(len(self))
         for house, spec in enumerate(self.specs):
@@ -92,7 +98,7 @@ class Houses:
         if alone := self._alone:
             margins_k[alone] = np.minimum(margins_k, self._dips_k(times_us))[alone]
         margins_k *= np.minimum(1.0, times_us / US_PER_H / _MARGIN_BY_H)
-        return self.floor[:, None] + margins_k, self.ceiling[:, None] - margins_k.clip(max=_CLEAR_K)
+        return self.floor[:, None] + margins_k, self.ceiling[:, None] - margins_k.clip(max=CLEAR_K)
 
     def _dips_k(self, times_us: Ints) -> Floats:
         """How far a unit that holds the floor with its share of each turn falls while it is off."""
@@ -100,7 +106,7 @@ class Houses:
         ambient, cop = (each[:, edges_us.searchsorted(times_us)] for each in self.response(edges_us)[3:])
         lost_kw = ((self.floor[:, None] - ambient) * self.loss_kw_per_k[:, None]).clip(0)
         off_h = TURN_H * (1 - lost_kw / (cop * self.power_kw[:, None])).clip(0)
-        dips_k: Floats = _DIP_ALLOWANCE * lost_kw * off_h / self.capacity_kwh_per_k[:, None] + _CLEAR_K
+        dips_k: Floats = _DIP_ALLOWANCE * lost_kw * off_h / self.capacity_kwh_per_k[:, None] + CLEAR_K
         return dips_k
 
     def cop_range(self, until_us: int) -> Floats:

@@ -18,7 +18,7 @@ from peakshift.agents.network.limited_device import LimitedDevice
 from peakshift.agents.standing import StandingAgent
 from peakshift.control.prices import Prices
 from peakshift.model.demand import DemandSpec
-from peakshift.model.series import Cursor
+from peakshift.model.series import Cursor, StepSeries
 from peakshift.model.site.home import HomeKind
 from peakshift.model.site.inputs import Inputs
 from peakshift.model.site.network import Network
@@ -73,16 +73,17 @@ def shared_parts(setup: HomeSetup, given: Households, find: Finder | None = None
             policy_class = find(kind.policy.name) if find else find_policy(kind.policy.name, _place)
             make = policy_maker(policy_class, kind.policy.options, _place)
             if issubclass(policy_class, Planner):
-                make = partial(_briefed, make, Prior(base=stated_shapes(kind.base)))
+                make = partial(_briefed, make, stated_shapes(kind.base), limited=setup.limited)
         base = Cursor(kind.base) if kind.base else None
         found[kind] = Shared(kind, base, make, prices, given, setup.limited, setup.network is not None)
     return found
 
 
-def _briefed(make: Callable[[], Policy], prior: Prior) -> Policy:
+def _briefed(make: Callable[[], Policy], base: StepSeries, *, limited: bool) -> Policy:
     policy = make()
-    if isinstance(policy, Planner) and policy.forecast == "stated" and policy.memory:
-        policy.start_from(prior)
+    if isinstance(policy, Planner):
+        is_told = policy.forecast == "stated" and policy.memory
+        policy.start_from(Prior(base=base if is_told else StepSeries(), has_hidden_limits=limited))
     return policy
 
 

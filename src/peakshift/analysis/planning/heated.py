@@ -41,7 +41,7 @@ class _Following(Policy):
         if self._next_us <= now_us < self._edges_us[-1]:
             slot = int(self._edges_us.searchsorted(now_us, "right")) - 1
             self._next_us = min(now_us + TURN_US - now_us % TURN_US, int(self._edges_us[slot + 1]))
-            self._turns.follow(self._planned_kw[:, slot], self._next_us, grid)
+            self._turns.follow(self._planned_kw[:, slot:], self._next_us, grid)
             grid.wake_at(self._next_us / US_PER_H)
         self._turns.catch_up(grid)
 

@@ -37,6 +37,7 @@ class Prior:
     horizon_h: float = math.inf
     circuit_bases: Mapping[str, StepSeries] = field(default_factory=dict)  # as `base`, behind each limit
     export_limit: StepSeries | None = None
+    has_hidden_limits: bool = False  # a home that decides sees none of the limits that may hold it back
 
     def slots_ahead(self, now_h: float) -> int:
         """By how many slots the clock is ahead of the run's own count."""

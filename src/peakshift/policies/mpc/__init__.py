@@ -39,3 +39,8 @@ class Mpc(Planner):
 
     def _house_terms(self, times_h: list[float], grid: Grid) -> Terms:
         return self._least_bill.house_terms(times_h, grid)
+
+    def _houses_take_turns(self, grid: Grid) -> bool:
+        """Only a limit or a demand charge makes it dearer to run units at once."""
+        is_limited = grid._circuits or self._given_prior().has_hidden_limits
+        return bool(is_limited or grid.demand_charges(grid.now_h + 1))

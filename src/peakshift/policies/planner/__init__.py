@@ -112,6 +112,10 @@ class Planner(Policy):
     def _house_terms(self, times_h: list[float], grid: Grid) -> Terms:
         raise NotImplementedError
 
+    def _houses_take_turns(self, grid: Grid) -> bool:
+        """Whether it matters how many on/off units run at once."""
+        return True
+
     def _can_plan(self, grid: Grid) -> bool:
         return True
 
@@ -220,7 +224,9 @@ class Planner(Policy):
                 grid.start(thermal)
             self._heating, self._forecast.houses = None, {}
             return False
-        self._heating = self._heating or Heating(grid, self._forecast, self._reach, self._house_terms)
+        self._heating = self._heating or Heating(
+            grid, self._forecast, self._reach, self._house_terms, takes_turns=self._houses_take_turns(grid)
+        )
         end_h = max(self._given_prior().horizon_h, self._last_deadline_h)
         return self._heating.run(self._known, end_h, grid, is_news=is_called)
 
