@@ -129,7 +129,7 @@ def read_circuits(folder: Path) -> Circuits:
 
 def heard_limits(about: Mapping[str, Any]) -> tuple[Circuits, StepSeries | None, StepSeries | None] | None:
     """The circuits, and the site's limits on import and export, if a run's status states them soundly."""
-    with suppress(*MISSHAPEN):
+    with suppress(*MISSHAPEN, msgspec.ValidationError):  # which is no ValueError in older releases
         stated = msgspec.convert(about["limits"], StatedLimits)
         circuits = Circuits(stated.limits(), stated.standing, min(stated.until_us, MAX_HOURS * US_PER_H))
         circuits.gauges(0)
