@@ -12,6 +12,9 @@ from peakshift.model.site.battery import BatterySpec
 if TYPE_CHECKING:
     from peakshift.control.state import ControlState
 
+# Under a limit, a discharge may let a demand displace the very load that called for the discharge.
+_MOST_HEARINGS = 100  # of one battery in one instant. Its news then waits for the next decision
+
 
 class BatteryState(Standing, gc=False):
     """Charging is positive. A limit on import may hold back its charging, and one on export its discharge."""
@@ -19,6 +22,8 @@ class BatteryState(Standing, gc=False):
     pack: BatteryPack
     behind_mw: int | None = None  # the rest of the load behind its meter; None if that is all the load
     heard_mw: int | None = None  # the rest of the load behind its meter, when `on_battery` was last called
+    heard_us: int = -1  # when that was,
+    hearings: int = 0  # and how often it was called then
     bound_mw: int = 0  # a discharge on which some demand relies,
     bound_until_us: int = 0  # and until when
 
@@ -101,13 +106,18 @@ class Batteries(Fleet[BatteryState]):
         return is_news
 
     def has_news(self, state: "ControlState") -> bool:
-        return any(each.other_load_mw(state.load_mw) != each.heard_mw for each in self._perhaps_changed())
+        return any(
+            each.other_load_mw(state.load_mw) != each.heard_mw
+            and (each.heard_us != state.now_us or each.hearings < _MOST_HEARINGS)
+            for each in self._perhaps_changed()
+        )
 
     def news(self, state: "ControlState") -> Iterator[BatteryState]:
         batteries, self._unheard = self._perhaps_changed(), {}
         for battery in batteries:
             if (behind_mw := battery.other_load_mw(state.load_mw)) != battery.heard_mw:
-                battery.heard_mw = behind_mw
+                battery.hearings = battery.hearings + 1 if battery.heard_us == state.now_us else 1
+                battery.heard_mw, battery.heard_us = behind_mw, state.now_us
                 yield battery
 
     def _perhaps_changed(self) -> list[BatteryState]:

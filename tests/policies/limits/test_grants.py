@@ -137,3 +137,13 @@ def test_equal_shares_keep_to_the_least_power():
 def test_llf_on_the_norway_month(shared_data, limit, least):
     results = run(norway(shared_data, tariff=None, limit=limit), policy="llf", broker="direct")
     assert results["demands.served_share"] >= least and results["load.peak_kw"] <= limit
+
+
+def test_a_discharge_that_lets_another_home_displace_its_own_load_does_not_stop_the_clock():
+    """With 3 kW from the battery, `urgent` fits by cutting `own` to 1 kW, and the battery then gives 1 kW."""
+    homes = [{"name": "x", "battery": {"capacity": 20, "power": 3, "initial": "100%"}}]
+    demands = ("own", "x", 0, 2, 3.6, 20, "adjustable"), ("urgent", "y", 1, 1, 7.2, 2, "interruptible")
+    scenario = trace(*demands, extra=["kind"], homes=homes, limit=5.2, policy="self-consumption")
+    direct, in_memory = (run(scenario, broker=each) for each in ("direct", "memory"))
+    assert direct.fingerprint == in_memory.fingerprint
+    assert (direct["limit.over_h"], float(rows(direct)[0]["unserved_kwh"])) == (0, 0)
