@@ -25,8 +25,11 @@ def laid_out():
 
 
 @pytest.fixture
-def tab(needs):
-    """A page in headless Chromium. The test fails if it logs an error or opens a dialog."""
+def tab(needs, serve):
+    """A page in headless Chromium. The test fails if it logs an error or opens a dialog.
+
+    It asks for `serve` so as to close first: a page whose server is killed logs a failed request.
+    """
     # Not kept for the session: while Playwright runs, no other test could run an event loop.
     playwright = pytest.importorskip("playwright.sync_api")
     playwright.expect.set_options(timeout=30_000)
