@@ -47,7 +47,7 @@ def sizing_chart(summary: Summary, name: str) -> Chart:
         across = f"The site's limit, {unit}"
         if has_houses:
             drawing.label_axes(axes, "", "Served in time, %")
-            drawing.label_axes(panels[1], across, "Less comfortable")
+            drawing.label_axes(panels[1], across, "Less comfortable,\nhouses")
         else:
             drawing.label_axes(axes, across, "Energy served in time, %")
         drawing.legend(figure, entries)
